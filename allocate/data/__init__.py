@@ -1,0 +1,1 @@
+"""Validated, immutable inputs, keyed by area label."""

@@ -1,0 +1,137 @@
+"""Area labels: their text, when two are the same area, and their canonical order."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Ints
+from allocate.data.limits import MAX_AREAS
+from allocate.errors import InputError, warn
+
+_DIGITS = re.compile(r"[0-9]+")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\u00ad"))
+_TOTAL_WORDS = re.compile(
+    r"(grand )?totals?|sum|all( areas)?|overall|whole country|yhteensä|yht|koko maa|kaikki|totalt"
+    r"|summa|summe|gesamt|insgesamt|totale|totaal|ensemble|i alt|razem|ogółem|kokku|celkem"
+)
+
+
+def label_text(label: object) -> str:
+    """The label as text. A workbook's 101.0 is `101`."""
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    return str(label)
+
+
+def label_key(label: object) -> str:
+    """What two spellings of one label have in common: case, spacing and Unicode form aside."""
+    text = label_text(label)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
+    return " ".join(text.casefold().split())
+
+
+def is_total_word(label: object) -> bool:
+    return _TOTAL_WORDS.fullmatch(label_key(label).strip(":.* ")) is not None
+
+
+def canonical_order(keys: Sequence[str]) -> Ints:
+    """The order in which all computing is done, so that the order of rows cannot matter."""
+    padded = [(_DIGITS.sub(lambda run: run[0].zfill(20), key), key) for key in keys]
+    return np.array(sorted(range(len(keys)), key=padded.__getitem__), dtype=np.int64)
+
+
+def locate(wanted: Iterable[Hashable], among: Iterable[Hashable]) -> Ints:
+    """The position in `among` of each wanted label, or -1."""
+    position = {label_key(label): index for index, label in enumerate(among)}
+    return np.array([position.get(label_key(label), -1) for label in wanted], dtype=np.int64)
+
+
+def name_some(labels: Iterable[Any], *, near: Iterable[Any] = (), most: int = 5) -> str:
+    """A short list for a message, each with its near match in `near` where it has one."""
+    listed = list(labels)
+    candidates = {label_key(label): label_text(label) for label in near}
+    unpadded = {key.lstrip("0"): key for key in candidates}
+    names = []
+    for label in listed[:most]:
+        key = label_key(label)
+        close = difflib.get_close_matches(key, list(candidates), n=1, cutoff=0.7)
+        match = unpadded.get(key.lstrip("0"), close[0] if close else None)
+        hint = "" if match is None else f" (did you mean '{candidates[match]}'?)"
+        names.append(f"'{label_text(label)}'{hint}")
+    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(names) + rest
+
+
+def require_located(
+    wanted: Iterable[Hashable], among: Iterable[Hashable], what: str, where: str
+) -> Ints:
+    """Like `locate`, but every label must be there."""
+    labels, known = list(wanted), list(among)
+    found = locate(labels, known)
+    if (found < 0).any():
+        lost = [label for label, index in zip(labels, found, strict=True) if index < 0]
+        unused = [known[index] for index in np.setdiff1d(np.arange(len(known)), found)]
+        raise InputError(
+            f"{what} names areas that are not in {where}: {name_some(lost, near=unused)}. "
+            "Correct the labels, or use files that cover the same areas."
+        )
+    return found
+
+
+def encode_areas(column: pd.Series, source: str) -> tuple[Ints, pd.Index]:
+    """Each row's area number, and the labels in canonical order."""
+    codes, found = pd.factorize(column)
+    if len(found) > MAX_AREAS:
+        raise InputError(
+            f"{source}: column '{column.name}' has {len(found):,} different values, above the "
+            f"limit of {MAX_AREAS:,} areas. If it identifies units, name the area column (--area)."
+        )
+    labels = list(found)
+    keys = [label_key(label) for label in labels]
+    blank = np.array([*(key == "" for key in keys), True])[codes]
+    if blank.any():
+        raise InputError(
+            f"{source}: column '{column.name}' is empty in {blank.sum():,} row(s), first in row "
+            f"{column.index[blank.argmax()]}. Give every row its area."
+        )
+    spellings: dict[str, list[int]] = {}
+    for index, key in enumerate(keys):
+        spellings.setdefault(key, []).append(index)
+    groups = list(spellings.values())
+    groups = [groups[index] for index in canonical_order(list(spellings))]
+    if len(groups) < len(labels):
+        _prefer_common_spelling(groups, labels, np.bincount(codes), source)
+    number = np.empty(len(labels), dtype=np.int32)
+    for index, group in enumerate(groups):
+        number[group] = index
+    chosen = [labels[group[0]] for group in groups]
+    return number[codes], pd.Index(chosen, name="area", tupleize_cols=False)
+
+
+def _prefer_common_spelling(
+    groups: list[list[int]], labels: list[Any], counts: Ints, source: str
+) -> None:
+    merged = []
+    for group in groups:
+        if len(group) > 1:
+            group.sort(key=lambda index: (-counts[index], label_text(labels[index])))
+            merged.append(" = ".join(f"'{label_text(labels[index])}'" for index in group))
+    warn(
+        f"{source}: labels that differ only in case, spacing or Unicode form are read as one area: "
+        f"{'; '.join(merged[:5])}{' and others' if len(merged) > 5 else ''}. "
+        "Rename them if they are different areas."
+    )
+
+
+def require_unique(labels: Iterable[Hashable], source: str) -> None:
+    listed = list(labels)
+    repeated = pd.Index([label_key(label) for label in listed]).duplicated()
+    if repeated.any():
+        names = name_some(listed[index] for index in np.flatnonzero(repeated))
+        raise InputError(f"{source} lists an area more than once: {names}. Keep one entry each.")

@@ -1,0 +1,45 @@
+"""The largest inputs that are accepted, and the checks on single numbers."""
+
+import math
+from numbers import Real
+
+from allocate.errors import InputError
+
+MAX_AREAS = 200_000
+MAX_ROWS = 50_000_000
+MAX_SAMPLE = 100_000_000
+MAX_POPULATION = 10**12
+MAX_REPLICATES = 10_000_000
+MAX_COVARIATES = 200
+
+
+def whole_number(value: object, name: str, *, least: int = 1, most: int = MAX_SAMPLE) -> int:
+    """`value` as an int, or an error that names the option."""
+    number = real_number(value, name)
+    if number != round(number):
+        raise InputError(f"{name} must be a whole number, not {value}.")
+    if number < least:
+        raise InputError(f"{name} must be at least {least:,}, not {number:,.0f}.")
+    if number > most:
+        raise InputError(f"{name} is {number:,.0f}, above the limit of {most:,}. Use less.")
+    return round(number)
+
+
+def real_number(
+    value: object, name: str, *, least: float = -math.inf, most: float = math.inf
+) -> float:
+    """`value` as a finite float within a closed range."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    number = float(value)
+    if not least <= number <= most:
+        span = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
+        raise InputError(f"{name} must be {span}, not {number:g}.")
+    return number
+
+
+def positive_number(value: object, name: str) -> float:
+    number = real_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be above 0, not {number:g}.")
+    return number

@@ -1,0 +1,244 @@
+"""The register: one row per unit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints
+from allocate.data.areas import Areas, freeze, with_area_column
+from allocate.data.columns import find_column, numbers, refuse_rows, require_column, source_of
+from allocate.data.covariates import (
+    covariate_columns,
+    covariate_levels,
+    covariate_names,
+    independent_columns,
+)
+from allocate.data.labels import encode_areas, is_total_word, label_key, label_text, name_some
+from allocate.data.limits import MAX_COVARIATES, MAX_ROWS
+from allocate.errors import InputError, warn
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Register:
+    """Unit records with their area statistics. Make one with `read_register`.
+
+    The arrays hold the M units whose study variables are known, area after area, in an order that
+    depends on their values alone.
+    """
+
+    areas: Areas
+    counts: Ints  # (D,) stored units per area; `areas.population` also counts those without y
+    y: Floats  # (V, M)
+    x: Floats  # (p, M), no intercept
+    covariates: tuple[str, ...]
+    kept: Mapping[str, Floats]  # further unit columns, such as a size measure or coordinates
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def variable(self, name: str | None) -> int:
+        """The row of `y` that holds a study variable; by default the first."""
+        names = self.areas.variables
+        return 0 if name is None else names.index(require_column(names, name, self.areas.source))
+
+    def column(self, name: str) -> Floats:
+        header = find_column(self.kept, name, self.areas.source)
+        if header is None:
+            raise InputError(f"The register lacks '{name}'. Read it with keep=['{name}'].")
+        return self.kept[header]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The stored units."""
+        names = [*self.areas.variables, *self.covariates]
+        columns = dict(zip(names, [*self.y, *self.x], strict=True)) | dict(self.kept)
+        return pd.DataFrame({"area": self.areas.labels.repeat(self.counts)} | columns)
+
+    def __repr__(self) -> str:
+        return (
+            f"Register: {self.areas.population.sum():,} units in {len(self.counts):,} areas; "
+            f"y: {', '.join(self.areas.variables)}; x: {', '.join(self.covariates) or 'none'}"
+        )
+
+
+def build_register(
+    table: pd.DataFrame,
+    area: str,
+    y: Sequence[str],
+    x: Sequence[str] = (),
+    *,
+    levels: Sequence[str] = (),
+    keep: Sequence[str] = (),
+    totals_row: bool | None = None,
+) -> Register:
+    table, area = with_area_column(table, area)
+    source = source_of(table)
+    y = [require_column(table.columns, name, source, "--y") for name in y]
+    x = [require_column(table.columns, name, source, "--x") for name in x]
+    keep = [require_column(table.columns, name, source) for name in keep]
+    _check_roles(area, y, x, source)
+    table, codes, labels = list_units(table, area, totals_row)
+    population = np.bincount(codes)
+    if len(labels) > 20 and len(labels) > 0.9 * len(table):
+        raise InputError(
+            f"{source}: column '{area}' has {len(labels):,} different values in {len(table):,} "
+            "rows, so it looks like a unit's identifier. Name the area column with --area, or "
+            "leave out --y if this is an area table."
+        )
+    categories = covariate_levels(table, x)
+    names = covariate_names(categories)
+    if len(names) > MAX_COVARIATES:
+        raise InputError(
+            f"{source}: the covariates make {len(names)} model columns, above the limit of "
+            f"{MAX_COVARIATES}. Use fewer covariates or categories."
+        )
+    study = [_study_variable(table, name, codes, labels) for name in y]
+    columns = [*study, *covariate_columns(table, categories, codes)]
+    columns += [numbers(table, name) for name in keep]
+    order = _unit_order(codes, population, columns)
+    values = np.empty((len(columns), len(order)))
+    for row, column in zip(values, columns, strict=True):
+        np.take(column, order, out=row, mode="clip")
+    moments = np.array([_moments(row, population) for row in values[: len(y)]])
+
+    known = ~np.isnan(values[: len(y)]).any(axis=0)
+    counts = np.add.reduceat(known, np.cumsum(population) - population, dtype=np.int64)
+    if not known.any():
+        raise InputError(f"{source}: no row has all of {name_some(y)}. Use fewer variables.")
+    if not known.all():
+        values = values[:, known]
+    covariates = values[len(y) : len(y) + len(names)]
+    useful = independent_columns(covariates, names, source)
+    groups = {f"column:{name}": _area_constant(table, name, codes, labels) for name in levels}
+    areas = Areas(
+        labels,
+        population,
+        moments[:, 0],
+        moments[:, 1],
+        tuple(map(str, y)),
+        pd.DataFrame(groups, index=labels),
+        np.arange(len(labels)),
+        source,
+    )
+    return Register(
+        areas,
+        counts,
+        values[: len(y)],
+        covariates if len(useful) == len(names) else covariates[useful],
+        tuple(str(names[k]) for k in useful),
+        dict(zip(keep, values[len(y) + len(names) :], strict=True)),
+    )
+
+
+def list_units(
+    table: pd.DataFrame, area: str, totals_row: bool | None = None
+) -> tuple[pd.DataFrame, Ints, pd.Index]:
+    """A list of units without its totals row, each unit's area number, and the labels."""
+    source = source_of(table)
+    if len(table) > MAX_ROWS:
+        raise InputError(
+            f"{source} has {len(table):,} rows, above the limit of {MAX_ROWS:,}. Use a sample of "
+            "them, with an area table as --frame."
+        )
+    last = table[area].iloc[-1]
+    if totals_row:
+        table = table.iloc[:-1]
+    elif totals_row is None and is_total_word(last) and (table[area] == last).sum() == 1 < len(table):
+        warn(
+            f"{source}: the last row, '{last}', is taken as a totals row, not as a unit. If it is "
+            "a unit, use --no-totals-row."
+        )
+        table = table.iloc[:-1]
+    return table, *encode_areas(table[area], source)
+
+
+def count_areas(table: pd.DataFrame, area: str, totals_row: bool | None = None) -> Areas:
+    """The area sizes of a list of units."""
+    table, area = with_area_column(table, area)
+    _, codes, labels = list_units(table, area, totals_row)
+    unknown = np.full((1, len(labels)), np.nan)
+    columns, shown = pd.DataFrame(index=labels), np.arange(len(labels))
+    sizes = np.bincount(codes)
+    return Areas(labels, sizes, unknown, unknown, ("y",), columns, shown, source_of(table))
+
+
+def group_by_area(codes: Ints) -> Ints:
+    """A stable ordering of the units by area."""
+    # NumPy sorts 16-bit integers by radix, in linear time.
+    return np.argsort(codes.astype(np.uint16) if codes.max() < 2**16 else codes, kind="stable")
+
+
+def _check_roles(area: str, y: Sequence[str], x: Sequence[str], source: str) -> None:
+    if not y:
+        raise InputError(f"{source}: a register needs a study variable. Name it with --y.")
+    names = [area, *y, *x]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"{source}: column '{name}' is named twice among --area, --y and --x. "
+                "Give each column one role."
+            )
+
+
+def _study_variable(table: pd.DataFrame, name: str, codes: Ints, labels: pd.Index) -> Floats:
+    values, source = numbers(table, name), source_of(table)
+    gaps = np.isnan(values)
+    if gaps.all():
+        raise InputError(f"{source}: column '{name}' is empty. Name another with --y.")
+    if gaps.any():
+        empty = labels[np.bincount(codes, ~gaps) == 0]
+        warn(
+            f"{source}: '{name}' is missing in {gaps.sum():,} of {len(gaps):,} rows, first in row "
+            f"{table.index[gaps.argmax()]}. These units count in the area sizes; means, spreads "
+            "and the model come from the other rows."
+            + (f" No value at all is known in {name_some(empty)}." if len(empty) else "")
+        )
+    return values
+
+
+def _unit_order(codes: Ints, population: Ints, columns: Sequence[Floats]) -> Ints:
+    """Units by area, then by a unit-free mix of their values, so a seed picks the same records."""
+    mix = np.zeros(len(codes))
+    for k, column in enumerate(columns):
+        low, high = np.fmin.reduce(column), np.fmax.reduce(column)
+        if high > low:
+            # Irrational weights keep different records from tying; the first y dominates.
+            weight = 1.0 if k == 0 else 1e-3 / np.sqrt(k + np.pi)
+            scaled = (column - low) * (weight / (high - low))
+            scaled[np.isnan(scaled)] = -weight
+            mix += scaled
+    order = group_by_area(codes)
+    mix = mix[order]
+    ends = np.cumsum(population).tolist()
+    for start, end in zip([0, *ends], ends, strict=False):
+        order[start:end] = order[start:end][mix[start:end].argsort()]
+    return order
+
+
+def _moments(values: Floats, population: Ints) -> tuple[Floats, Floats]:
+    starts, seen = np.cumsum(population) - population, ~np.isnan(values)
+    count = np.add.reduceat(seen, starts, dtype=np.int64)
+    # Measuring from a value of the area keeps a constant area's spread at exactly zero.
+    origin = np.fmin.reduceat(values, starts)
+    shifted = values - origin.repeat(population)
+    shifted[~seen] = 0.0
+    mean = np.add.reduceat(shifted, starts) / np.where(count > 0, count, np.nan)
+    shifted -= mean.repeat(population)
+    shifted[~seen] = 0.0
+    squares = np.add.reduceat(np.square(shifted, out=shifted), starts)
+    sd = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
+    return origin + mean, sd
+
+
+def _area_constant(table: pd.DataFrame, name: str, codes: Ints, labels: pd.Index) -> list[str]:
+    header = require_column(table.columns, name, source_of(table))
+    cells, values = pd.factorize(table[header])
+    refuse_rows(table, header, cells < 0, "is missing", "Give every unit its domain.")
+    domain = pd.factorize(np.array([label_key(value) for value in values], dtype=object))[0][cells]
+    first = np.empty(len(labels), dtype=np.int64)
+    first[codes[::-1]] = np.arange(len(codes))[::-1]
+    fault = "differs from other units of the same area"
+    remedy = "A domain must be made of whole areas: use areas that are split by this column."
+    refuse_rows(table, header, domain != domain[first][codes], fault, remedy)
+    return [label_text(values[cell]) for cell in cells[first]]

@@ -1,0 +1,1 @@
+"""Domain estimators. Each works on a batch of samples."""

@@ -1,0 +1,1 @@
+"""The nested-error model, its MSE, and the variogram."""

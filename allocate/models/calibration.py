@@ -1,0 +1,75 @@
+"""Estimating the five numbers of the planning model from proxy data."""
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.models.mse import Model, component_covariance
+from allocate.models.nested_error import Sums, fit_nested_error
+from allocate.sampling.design import area_of
+from allocate.sampling.groups import Groups
+from allocate.sampling.stratified import StratifiedSampler
+from allocate.sampling.streams import replicate_keys
+
+
+def standardise(x: Floats) -> tuple[Floats, Floats]:
+    """The centre and scale of each row of (p, n), as (p, 1)."""
+    spread = np.array([row.std() for row in x]).reshape(-1, 1)
+    return x.mean(axis=1, keepdims=True), np.where(spread > 0, spread, 1.0)
+
+
+def calibration_samples(n: int) -> int:
+    """The paper's 1,500, or fewer large ones: the means settle with the units fitted in all."""
+    return int(np.clip(1_500_000 // n, 8, 1500))
+
+
+def calibrate(register: Register, variable: int, n: int, seed: int) -> Model:
+    """Average the REML fits of simple random samples of size n (section 2.2 of the paper)."""
+    stored, y = int(register.counts.sum()), register.y[variable]
+    size = min(n, stored)
+    samples = 1 if size == stored else calibration_samples(size)
+    sampler = StratifiedSampler(np.array([stored]), np.array([size]))
+    (centre, scale), level = standardise(register.x), y.mean()
+    width = (len(register.x) + 2) ** 2 * len(register.counts) // 4
+    block, rows = max(1, 400_000 // max(size, width)), []
+    for start in range(0, samples, block):
+        chunk = range(start, min(start + block, samples))
+        units = sampler.draw(replicate_keys(seed, "calibration", chunk))
+        x = (register.x[:, units] - centre[:, :, None]) / scale[:, :, None]
+        areas = Groups(area_of(register.counts, units), len(register.counts))
+        fit = fit_nested_error(Sums.of(list(x), y[units] - level, areas))
+        # A proxy smaller than n is fitted whole, and the information scaled up to n units.
+        covariance = component_covariance(fit.sums.counts * (n / size), fit.ratio)
+        found = [fit.sigma2_v, fit.sigma2_e, *(part * fit.sigma2_e**2 for part in covariance)]
+        rows.append(np.array(found)[:, areas.sizes.max(axis=1) > 1])
+    usable = np.hstack(rows)
+    if usable.size == 0 or size <= len(register.x) + 1:
+        raise InputError(
+            f"{register.areas.source}: samples of {size:,} units are too small to fit the model. "
+            "Use a larger n or fewer covariates, give the variances with --model, or choose "
+            "--method box."
+        )
+    return Model(*usable.mean(axis=1))
+
+
+def one_way_anova(population: Ints, mean: Floats, sd: Floats) -> tuple[float, float]:
+    """The mean squares between and within areas."""
+    units, areas = float(population.sum()), len(population)
+    centred = mean - mean[0]
+    centred = centred - population @ centred / units
+    between = float(population @ centred**2) / max(areas - 1, 1)
+    return between, float((population - 1) @ sd**2) / max(units - areas, 1)
+
+
+def anova_model(population: Ints, mean: Floats, sd: Floats, n: int) -> Model:
+    """The model without covariates, with the covariance of a proportional sample of size n."""
+    between, within = one_way_anova(population, mean, sd)
+    share = population / population.sum()
+    typical = population.sum() * (1 - share @ share) / max(len(share) - 1, 1)
+    sigma2_v = max(between - within, 0.0) / typical if len(share) > 1 else 0.0
+    if within == 0:
+        return Model(sigma2_v, 0.0)
+    counts = np.maximum(n * share, 1.0)[None]
+    covariance = component_covariance(counts, np.array([sigma2_v / within]))
+    return Model(sigma2_v, within, *(float(part[0]) * within**2 for part in covariance))

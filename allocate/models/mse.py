@@ -1,0 +1,94 @@
+"""The Prasad-Rao MSE of the EBLUP (Eq. 6-7) and its approximation for planning (Eq. 10)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.data.limits import real_number
+from allocate.errors import InputError
+from allocate.models.nested_error import Fit
+from allocate.models.sweep import ratio
+
+
+@dataclass(frozen=True)
+class Model:
+    """The variance between and within areas, and the sampling covariance of their estimates."""
+
+    sigma2_v: float
+    sigma2_e: float
+    var_sigma2_v: float = 0.0
+    var_sigma2_e: float = 0.0
+    cov_sigma2: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            least = -np.inf if name == "cov_sigma2" else 0.0
+            object.__setattr__(self, name, real_number(value, name, least=least))
+        if abs(self.cov_sigma2) > np.sqrt(self.var_sigma2_v) * np.sqrt(self.var_sigma2_e) * 1.000001:
+            raise InputError(
+                "cov_sigma2 is too large for var_sigma2_v and var_sigma2_e: it implies a "
+                "correlation beyond 1. Correct it, or leave all three out."
+            )
+
+    def amse(self, population: Floats, sizes: Floats, *, floor: bool = False) -> Floats:
+        """g1 + 2 g3 + g4 for area totals. `floor` leaves out g3, the one term that can rise."""
+        v, e = self.sigma2_v, self.sigma2_e
+        unseen = np.asarray(population - sizes, dtype=np.float64)
+        if e == 0:
+            return np.asarray(unseen**2 * v * (sizes == 0))
+        lam = v / e
+        h = self.var_sigma2_v + lam**2 * self.var_sigma2_e - 2 * lam * self.cov_sigma2
+        kept = 1 / (1 + sizes * lam)  # 1 - gamma
+        per_unit = kept * (v if floor else v + (2 * max(h, 0.0) / e) * sizes * kept * kept)
+        return np.asarray(unseen * (unseen * per_unit + e))
+
+
+def component_covariance(counts: Floats, lam: Floats) -> tuple[Floats, Floats, Floats]:
+    """V(sigma_v^2), V(sigma_e^2) and their covariance, over sigma_e^4, for counts (R, D).
+
+    They invert the expected information of the ordinary likelihood. Where no area has two units
+    that is singular, and the result is 0.
+    """
+    kept = 1 / (1 + counts * lam[:, None])
+    weight = counts * kept
+    vv, ve = np.vecdot(weight, weight), np.vecdot(weight, kept)
+    ee = np.vecdot(kept, kept) + (counts - 1).sum(axis=1)  # an empty area adds 1 - 1
+    half = np.where(counts.max(axis=1) > 1, (vv * ee - ve**2) / 2, 0.0)
+    return ratio(ee, half), ratio(vv, half), ratio(-ve, half)
+
+
+@dataclass(frozen=True, eq=False)
+class PrasadRao:
+    """The terms for area totals, each (R, D). `g2_total`, (R,), is that of the population total."""
+
+    g1: Floats
+    g2: Floats
+    g3: Floats
+    g4: Floats
+    g2_total: Floats
+
+
+def prasad_rao(fit: Fit, population: Floats, x_means: Floats, *, finite: bool) -> PrasadRao:
+    """`x_means` is (p, D) with the intercept first. Without `finite`, all units are predicted."""
+    counts, lam, variance = fit.sums.counts, fit.ratio[:, None], fit.sigma2_e[:, None]
+    unseen = population - counts if finite else population[None]
+    kept = 1 / (1 + counts * lam)
+    # (N - n) (mean x of the unsampled - gamma * mean x of the sampled), with no division.
+    sampled = unseen * (1 - kept) + (counts if finite else 0.0)
+    lever = (population * x_means)[:, None] - sampled * fit.sums.means[:-1]
+    if finite:
+        lever *= unseen > 0
+    lever, inverse = lever.transpose(1, 0, 2), np.ascontiguousarray(fit.inverse.transpose(2, 0, 1))
+    g2 = np.einsum("rpd,rpd->rd", inverse @ lever, lever)
+    whole = np.einsum("rpd->rp", lever)
+    vv, ee, ve = component_covariance(counts, fit.ratio)
+    h = (vv + fit.ratio**2 * ee - 2 * fit.ratio * ve)[:, None]
+    common = unseen**2 * kept * variance
+    return PrasadRao(
+        g1=common * lam,
+        g2=g2 * variance,
+        g3=common * counts * kept**2 * h,
+        g4=unseen * variance * finite,
+        g2_total=np.einsum("rj,rjk,rk->r", whole, inverse, whole) * fit.sigma2_e,
+    )

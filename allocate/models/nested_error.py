@@ -1,0 +1,192 @@
+"""The nested-error model y = x'beta + v_d + e, fitted to a batch of samples by REML or ML.
+
+With lambda = sigma_v^2 / sigma_e^2, the generalised least squares cross-products of z = (1, x, y)
+are W + sum_d w_d zbar_d zbar_d', where W is their within-area part and w_d = n_d / (1 + n_d lambda).
+Everything else profiles out, so a fit is a search in lambda alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.models.sweep import pivots_of, ratio, sweep
+from allocate.sampling.groups import Groups
+
+# Starting points, as u = log(1 + lambda * mean n_d). The likelihood can have two peaks.
+_GRID = np.log1p([0.0, 0.2, 0.6, 1.5, 3.5, 10.0, 50.0, 1e3])
+_LARGEST = np.log1p(1e9)
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """All that the model needs of R samples, for q columns (1, x, y) and D areas."""
+
+    counts: Floats  # (1, D) or (R, D)
+    means: Floats  # (q, R, D); 0 in an area without units
+    cross: Floats  # (q, q, R)
+
+    @classmethod
+    def of(cls, x: Sequence[Floats], y: Floats, areas: Groups) -> "Sums":
+        """From columns of shape (R, n), which should be centred. Empty places must hold 0."""
+        columns, counts = [*x, y], areas.sizes.astype(np.float64)
+        sums = np.empty((len(columns) + 1, len(y), areas.count))
+        cross = np.empty((len(sums), len(sums), len(y)))
+        sums[0] = counts
+        for j, column in enumerate(columns, 1):
+            sums[j] = areas.sum(column)
+            for k in range(1, j + 1):
+                cross[j, k] = cross[k, j] = np.vecdot(column, columns[k - 1])
+        cross[0] = cross[:, 0] = np.einsum("qrd->qr", sums)
+        return cls(counts, sums / np.maximum(counts, 1), cross)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """R fits. Coefficients start with the intercept."""
+
+    sums: Sums
+    ratio: Floats  # (R,) lambda
+    sigma2_e: Floats  # (R,)
+    beta: Floats  # (p, R)
+    inverse: Floats  # (p, p, R): the covariance of beta over sigma2_e
+    singular: Floats  # (R,) whether a covariate had to be left out of the sample's fit
+    log_likelihood: Floats  # (R,)
+
+    @property
+    def sigma2_v(self) -> Floats:
+        return np.asarray(self.ratio * self.sigma2_e)
+
+    @property
+    def shrinkage(self) -> Floats:
+        """gamma_d of Eq. 8, (R, D)."""
+        scaled = self.sums.counts * self.ratio[:, None]
+        return np.asarray(scaled / (1 + scaled))
+
+    @property
+    def residual_means(self) -> Floats:
+        means = self.sums.means
+        return np.asarray(means[-1] - np.einsum("prd,pr->rd", means[:-1], self.beta))
+
+
+class _Profile:
+    """The profiled deviance as a function of lambda."""
+
+    def __init__(self, sums: Sums, reml: bool) -> None:
+        q, samples, areas = sums.means.shape
+        first, second = np.triu_indices(q)
+        self._square = np.empty((q, q), dtype=np.int64)
+        self._square[first, second] = self._square[second, first] = np.arange(len(first))
+        outer = np.empty((len(first), samples, areas))
+        for row, j, k in zip(outer, first, second, strict=True):
+            np.multiply(sums.means[j], sums.means[k], out=row)
+        self._outer, self.counts, self._reml = outer.transpose(1, 2, 0), sums.counts, reml
+        self._cross = sums.cross
+        self._within = sums.cross - self.weighted(sums.counts[:, None])[:, :, 0]
+        self._within[0] = self._within[:, 0] = 0.0
+        self._units = sums.cross[0, 0]
+        self.noise = 1e-14 * sums.cross[-1, -1] + 1e-300
+        self.rank = (pivots_of(sums.cross)[:-1] > 0).sum(axis=0)
+        self.freedom = np.maximum(self._units - (self.rank if reml else 0), 1)
+
+    def weighted(self, weights: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """sum_d weights zbar zbar' for k sets of weights (R, k, D), as (q, q, k, R)."""
+        packed = np.ascontiguousarray(np.matmul(weights, self._outer[rows]).T)
+        return np.asarray(packed[self._square])
+
+    def matrices(self, ratios: Floats) -> Floats:
+        """The cross-products at lambdas (R, k) or (1, k), as (q, q, k, R)."""
+        counts = self.counts[:, None]
+        weights = counts / (1 + counts * ratios[:, :, None])
+        return np.asarray(self._within[:, :, None] + self.weighted(weights))
+
+    def deviance(self, ratios: Floats, pivots: Floats) -> Floats:
+        """Minus twice the log-likelihood, (k, R)."""
+        variance = np.maximum(pivots[-1], self.noise) / self.freedom
+        value = self.freedom * (np.log(2 * np.pi * variance) + 1)
+        value += np.log1p(self.counts[:, None] * ratios[:, :, None]).sum(axis=2).T
+        if self._reml:
+            value += np.log(np.where(pivots[:-1] > 0, pivots[:-1], 1.0)).sum(axis=0)
+        return np.asarray(value)
+
+    def slopes(self, lam: Floats, rows: Ints | slice) -> tuple[Floats, Floats]:
+        """The first two derivatives of the deviance in lambda."""
+        counts = self.counts if len(self.counts) == 1 else self.counts[rows]
+        powers = np.empty((3, len(lam), counts.shape[1]))
+        np.divide(counts, 1 + counts * lam[:, None], out=powers[0])
+        np.square(powers[0], out=powers[1])
+        np.multiply(powers[0], powers[1], out=powers[2])
+        m1, m2, m3 = np.moveaxis(self.weighted(powers.transpose(1, 0, 2), rows), 2, 0)
+        swept, _ = sweep(self._within[:, :, rows] + m1, len(m1) - 1)
+        inverse, squares = -swept[:-1, :-1], np.maximum(swept[-1, -1], self.noise[rows])
+        b = -swept[-1]
+        b[-1] = 1.0
+        pull = np.einsum("jkr,kr->jr", m2, b)
+        fall = np.einsum("jr,jr->r", pull, b) / squares
+        bend = np.einsum("jkr,jr,kr->r", m3, b, b)
+        bend -= np.einsum("jkr,jr,kr->r", inverse, pull[:-1], pull[:-1])
+        # The intercept's entries of m1 and m2 are the sums of w and w^2.
+        slope = m1[0, 0] - self.freedom[rows] * fall
+        curve = self.freedom[rows] * (2 * bend / squares - fall**2) - m2[0, 0]
+        if self._reml:
+            product = np.einsum("jkr,klr->jlr", inverse, m2[:-1, :-1])
+            slope -= np.einsum("jjr->r", product)
+            curve += 2 * np.einsum("jkr,jkr->r", inverse, m3[:-1, :-1])
+            curve -= np.einsum("jkr,kjr->r", product, product)
+        return slope, curve
+
+
+def fit_nested_error(sums: Sums, *, reml: bool = True) -> Fit:
+    """Fit every sample. Where the data cannot tell the two variances apart, sigma_v^2 is 0."""
+    profile = _Profile(sums, reml)
+    lam = _search(profile, sums.means.shape[1])
+    matrix = profile.matrices(lam[:, None])[:, :, 0]
+    swept, pivots = sweep(matrix, len(matrix) - 1)
+    squares = np.where(swept[-1, -1] > profile.noise, swept[-1, -1], 0.0)
+    deviance = profile.deviance(lam[:, None], np.vstack([pivots, squares])[:, None])[0]
+    singular = profile.rank < len(pivots)
+    beta, inverse = swept[-1, :-1], -swept[:-1, :-1]
+    return Fit(sums, lam, squares / profile.freedom, beta, inverse, singular, -deviance / 2)
+
+
+def _search(profile: _Profile, samples: int) -> Floats:
+    """Newton steps from the best grid point, kept between its neighbours."""
+    counts = profile.counts
+    mean_size = ratio(counts.sum(axis=1), (counts > 0).sum(axis=1), 1.0)
+    grid = np.expm1(_GRID) / mean_size[:, None]
+    pivots = pivots_of(profile.matrices(grid))
+    deviance = profile.deviance(grid, pivots)
+    best = deviance.argmin(axis=0)
+    flat = (np.ptp(deviance, axis=0) < 1e-7) | (pivots[-1, 0] <= 100 * profile.noise)
+    flat |= counts.max(axis=1) <= 1
+    edges = np.concatenate([[0.0], _GRID, [_LARGEST]])
+    low, high = edges[best], edges[best + 2]
+
+    # The vertex of the parabola through the neighbours saves about one step.
+    inner, every = best.clip(1, len(_GRID) - 2), np.arange(samples)
+    left, right = _GRID[inner] - _GRID[inner - 1], _GRID[inner + 1] - _GRID[inner]
+    rise_left = deviance[inner - 1, every] - deviance[inner, every]
+    rise_right = deviance[inner + 1, every] - deviance[inner, every]
+    vertex = ratio(
+        rise_left * right**2 - rise_right * left**2, 2 * (rise_left * right + rise_right * left)
+    )
+    u = np.where(flat, 0.0, _GRID[best] + np.where(best == inner, vertex, 0.0))
+
+    mean_size, rows = np.broadcast_to(mean_size, samples), np.flatnonzero(~flat)
+    for _ in range(80):
+        if len(rows) == 0:
+            break
+        here, stretch = u[rows], np.exp(u[rows]) / mean_size[rows]
+        lam = np.expm1(here) / mean_size[rows]
+        slope, curve = profile.slopes(lam, rows if len(rows) < samples else slice(None))
+        slope, curve = slope * stretch, (curve * stretch + slope) * stretch
+        low[rows] = below = np.where(slope < 0, here, low[rows])
+        high[rows] = above = np.where(slope < 0, high[rows], here)
+        newton = here - ratio(slope, curve, np.nan)
+        inside = (newton >= below) & (newton <= above)
+        u[rows] = np.where(inside, newton, (below + above) / 2)
+        # Newton's error is about the square of its last step.
+        done = (inside & (np.abs(newton - here) < 3e-5)) | (above - below < 1e-9)
+        rows = rows[~done]
+    return np.asarray(np.expm1(u) / mean_size)

@@ -1,0 +1,1 @@
+"""Drawing samples, one or a batch."""

@@ -1,0 +1,140 @@
+"""Sampling designs, and selecting one sample under any of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints
+from allocate.data.constraints import PerArea, per_area
+from allocate.data.labels import name_some
+from allocate.data.limits import whole_number
+from allocate.errors import InfeasibleError, InputError
+from allocate.sampling.pps import draw_sampford, inclusion_probabilities
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Design:
+    """How a sample is drawn: `sizes` per area (stratified), or `n` from the whole population.
+
+    `size_measure` names a column; units are then drawn in proportion to it. `top_up` adds to every
+    area, from units not yet drawn, until it has that many (Brus 2022, section 14.4).
+    """
+
+    sizes: PerArea | None = None
+    n: int | None = None
+    size_measure: str | None = None
+    top_up: int | None = None
+    already_sampled: PerArea | None = None
+    response_rate: PerArea | None = None  # applied in a simulation
+
+    def __post_init__(self) -> None:
+        if self.sizes is not None and self.n is not None:
+            raise InputError("Give either a plan or n, not both.")
+        if self.sizes is None and self.n is None and self.top_up is None:
+            raise InputError("Say how much to draw: give a plan (--plan), -n or --top-up.")
+        for name in ("n", "top_up"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(getattr(self, name), name))
+        if self.size_measure is not None and self.top_up is not None:
+            raise InputError("A top-up needs equal probabilities. Leave out the size measure.")
+
+
+class HasDesign(Protocol):
+    @property
+    def design(self) -> Design: ...
+
+
+DesignLike: TypeAlias = Design | HasDesign | Mapping[Any, int] | pd.Series
+"""A Design, a Plan, or sample sizes by area label."""
+
+
+def as_design(given: DesignLike) -> Design:
+    if isinstance(given, Design):
+        return given
+    if isinstance(given, Mapping | pd.Series):
+        return Design(sizes=given)
+    if isinstance(design := getattr(given, "design", None), Design):
+        return design
+    raise InputError(f"Expected a Plan, a Design or sizes by area, not {type(given).__name__}.")
+
+
+def planned_sizes(sizes: PerArea, labels: pd.Index, room: Ints, name: str, source: str) -> Ints:
+    """A size for every area of `labels`, none above its `room`."""
+    values = per_area(sizes, labels, name, source)
+    if np.isnan(values).any():
+        raise InputError(
+            f"{name} gives no size for {name_some(labels[np.isnan(values)])} of {source}. "
+            "List every area, with 0 if it gets no sample."
+        )
+    if (wrong := (values < 0) | (values != np.round(values))).any():
+        raise InputError(f"{name}: the size of {name_some(labels[wrong])} is not a whole number.")
+    if (over := values > room).any():
+        first = int(over.argmax())
+        raise InputError(
+            f"{name} asks for more units than {source} has left in {name_some(labels[over])} "
+            f"({values[first]:,.0f} of {room[first]:,}). Plan again with this file as the --frame."
+        )
+    return values.astype(np.int64)
+
+
+def check_total(n: int, population: int, source: str) -> int:
+    if n > population:
+        raise InfeasibleError(
+            f"n = {n:,} is more than the {population:,} units of {source}. "
+            f"The largest possible n is {population:,}.",
+            population,
+        )
+    return n
+
+
+class Selector:
+    """Selects units, numbered area after area, under a design with `sizes` or with `n`."""
+
+    def __init__(self, population: Ints, sizes: Ints | int, measure: Floats | None = None) -> None:
+        stratified = isinstance(sizes, np.ndarray)
+        self._population = population if stratified else population.sum(keepdims=True)
+        self._sizes = np.atleast_1d(sizes)
+        self._starts = np.cumsum(self._population) - self._population
+        self._parts = None
+        if measure is not None:
+            parts = zip(np.split(measure, self._starts[1:]), self._sizes, strict=True)
+            self._parts = [inclusion_probabilities(part, int(size)) for part, size in parts]
+
+    def probabilities(self) -> Floats:
+        """Every unit's inclusion probability."""
+        if self._parts is not None:
+            return np.concatenate(self._parts)
+        return np.asarray((self._sizes / np.maximum(self._population, 1)).repeat(self._population))
+
+    def select(self, generator: np.random.Generator) -> Ints:
+        chosen = [
+            np.sort(generator.choice(self._population[k], self._sizes[k], replace=False))
+            if self._parts is None
+            else draw_sampford(self._parts[k], generator)
+            for k in range(len(self._sizes))
+        ]
+        return np.asarray(np.concatenate(chosen) + self._starts.repeat(self._sizes))
+
+
+def add_units(population: Ints, drawn: Ints, extra: Ints, generator: np.random.Generator) -> Ints:
+    """A simple random sample of `extra[d]` units of each area, from those not in `drawn`."""
+    drawn = np.sort(drawn)
+    left = population - count_by_area(population, drawn)
+    ranks = Selector(left, extra).select(generator)
+    return np.asarray(ranks + np.searchsorted(drawn - np.arange(len(drawn)), ranks, side="right"))
+
+
+def area_of(population: Ints, units: Ints) -> Ints:
+    return np.searchsorted(np.cumsum(population), units, side="right")
+
+
+def count_by_area(population: Ints, units: Ints) -> Ints:
+    return np.bincount(area_of(population, units), minlength=len(population))
+
+
+def shortfall(population: Ints, drawn: Ints, target: int) -> Ints:
+    """Units that each area lacks to have `target`, or all that it has."""
+    return np.asarray((np.minimum(population, target) - count_by_area(population, drawn)).clip(0))

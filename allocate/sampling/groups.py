@@ -1,0 +1,47 @@
+"""Sums by group over a batch of samples."""
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+
+
+class Groups:
+    """Assigns the n units of each of R samples to G groups.
+
+    `codes` is (n,) where all samples have one layout, otherwise (R, n). The code G marks an empty
+    place, such as a nonrespondent's.
+    """
+
+    def __init__(self, codes: Ints, count: int) -> None:
+        self.codes, self.count = codes, count
+        self._runs = codes.ndim == 1 and bool((np.diff(codes) >= 0).all() and codes[-1] < count)
+        rows = np.atleast_2d(codes)
+        self._cells = (rows + (count + 1) * np.arange(len(rows))[:, None]).ravel()
+        sizes = np.bincount(self._cells, minlength=len(rows) * (count + 1))
+        self.sizes: Ints = sizes.reshape(len(rows), -1)[:, :count]
+        """Units per group, (1, G) or (R, G)."""
+        self._filled = np.flatnonzero(self.sizes[0])
+        self._starts = (np.cumsum(self.sizes[0]) - self.sizes[0])[self._filled]
+
+    def sum(self, values: Floats) -> Floats:
+        """(R, n) to (R, G)."""
+        if self._runs:
+            sums = np.add.reduceat(values, self._starts, axis=-1)
+            if len(self._filled) == self.count:
+                return sums
+            full = np.zeros((*values.shape[:-1], self.count))
+            full[..., self._filled] = sums
+            return full
+        values = np.broadcast_to(values, np.broadcast_shapes(values.shape, self.codes.shape))
+        values, cells = np.atleast_2d(values), self._cells
+        if len(cells) != values.size:
+            cells = (cells + (self.count + 1) * np.arange(len(values))[:, None]).ravel()
+        sums = np.bincount(cells, values.ravel(), minlength=len(values) * (self.count + 1))
+        return sums.reshape(len(values), -1)[:, : self.count]
+
+    def spread(self, values: Floats) -> Floats:
+        """(R, G) to (R, n): each unit gets its group's value, and an empty place 0."""
+        if self._runs:
+            return values.repeat(self.sizes[0], axis=-1)
+        padded = np.concatenate([values, np.zeros((len(values), 1))], axis=1)
+        return np.take_along_axis(padded, np.atleast_2d(self.codes), axis=1)

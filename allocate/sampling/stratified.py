@@ -1,0 +1,76 @@
+"""Stratified simple random samples without replacement, many at once, in time linear in n."""
+
+import numpy as np
+
+from allocate.arrays import Ints
+from allocate.sampling.streams import keys, scaled
+
+
+class StratifiedSampler:
+    """Draws `sizes[d]` of the `population[d]` units of each stratum. Units are numbered throughout.
+
+    Place j of stratum d uses the same random number whatever the sizes, so the samples of two plans
+    overlap about as far as they can.
+    """
+
+    def __init__(self, population: Ints, sizes: Ints) -> None:
+        self._total, start = int(population.sum()), np.cumsum(population) - population
+        # Past one half it is quicker to draw the units that are left out.
+        inverted = 2 * sizes > population
+        drawn = np.where(inverted, population - sizes, sizes)
+        stratum = np.repeat(np.arange(len(sizes)), drawn)
+        self._keys = keys(keys(0, stratum), _positions(drawn))
+        self._type = np.int32 if self._total < 2**31 else np.int64
+        self._start = start[stratum].astype(self._type)
+        self._size = population[stratum].astype(np.float64)
+
+        self._place_inverted = inverted[stratum]
+        self._out_inverted = inverted.repeat(sizes)
+        whole = np.where(inverted, population, 0)
+        self._listed = start.repeat(whole) + _positions(whole)
+        self._to_list = (np.cumsum(whole) - whole - start)[stratum][self._place_inverted]
+
+    def draw(self, replicates: Ints) -> Ints:
+        """Unit numbers (R, n), stratum after stratum, for R replicate keys."""
+        units = self._distinct(replicates)
+        if not self._out_inverted.any():
+            return units
+        rows = len(replicates)
+        kept = np.ones((rows, len(self._listed)), dtype=bool)
+        kept[np.arange(rows)[:, None], units[:, self._place_inverted] + self._to_list] = False
+        sample = np.empty((rows, len(self._out_inverted)), dtype=np.int64)
+        sample[:, ~self._out_inverted] = units[:, ~self._place_inverted]
+        listed = np.broadcast_to(self._listed, kept.shape)
+        sample[:, self._out_inverted] = listed[kept].reshape(rows, -1)
+        return sample
+
+    def _distinct(self, replicates: Ints) -> Ints:
+        """Draw with replacement, then draw each repeat again until it is new."""
+        units = scaled(replicates[:, None], self._keys, self._size).astype(self._type)
+        units += self._start
+        units.sort(axis=1)
+        flat, width = units.reshape(-1), units.shape[1]
+        repeats = np.flatnonzero(flat[1:] == flat[:-1]) + 1
+        repeats = repeats[repeats % max(width, 1) > 0]
+        # Offsetting each row makes one sorted list that serves all rows.
+        offset = np.arange(len(units)) * self._total
+        taken = [(units + offset[:, None]).reshape(-1)]
+        while len(repeats):
+            row, place = np.divmod(repeats, width)
+            again = keys(self._keys[place], len(taken))
+            unit = scaled(replicates[row], again, self._size[place]).astype(np.int64)
+            unit += self._start[place]
+            fresh, first = np.unique(unit + offset[row], return_index=True)
+            for known in taken:
+                if len(known):
+                    new = known[np.searchsorted(known, fresh).clip(max=len(known) - 1)] != fresh
+                    fresh, first = fresh[new], first[new]
+            flat[repeats[first]] = unit[first]
+            taken.append(fresh)
+            repeats = np.delete(repeats, first)
+        return units.astype(np.int64, copy=False)
+
+
+def _positions(counts: Ints) -> Ints:
+    """0, 1, ... within each run."""
+    return np.asarray(np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts))

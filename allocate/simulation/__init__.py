@@ -1,0 +1,1 @@
+"""The evaluation loop and its quality measures. It takes sizes and knows no method."""

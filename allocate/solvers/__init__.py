@@ -1,0 +1,1 @@
+"""Integer resource allocation. Arrays in, arrays out, no knowledge of surveys."""

@@ -1,0 +1,80 @@
+"""Real-valued allocations within bounds, and rounding them to whole numbers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+
+
+def scale_shares(
+    shares: Floats, lower: Floats, upper: Floats, amount: float, cost: Floats | None = None
+) -> Floats:
+    """clip(s * shares, lower, upper) for the s at which the cost is `amount`.
+
+    Items with no share stay at their lower bound until all others are full.
+    """
+    price = np.ones(len(shares)) if cost is None else cost
+    least, most = np.asarray(lower, dtype=np.float64), np.asarray(upper, dtype=np.float64)
+    idle = shares <= 0
+    if idle.any():
+        full = np.where(idle, least, most)
+        if price @ full <= amount:
+            return scale_shares(most, full, most, amount, cost)
+        most = full
+    if price @ most <= amount:
+        return most
+    # Each round fixes the side whose violations outweigh the other's; that choice is final.
+    sizes, free = least.copy(), np.arange(len(shares))
+    while (weight := price @ shares) > 0:
+        trial = shares * (amount / weight)
+        clipped = np.clip(trial, least, most)
+        sizes[free] = clipped
+        excess = price @ (clipped - trial)
+        fixed = trial < least if excess > 0 else trial > most
+        if excess == 0 or not fixed.any():
+            break
+        amount -= (price * clipped) @ fixed
+        rest = np.flatnonzero(~fixed)
+        free, shares, price = free[rest], shares[rest], price[rest]
+        least, most = least[rest], most[rest]
+    return sizes
+
+
+def round_to_total(sizes: Floats, total: int) -> Ints:
+    """Largest-remainder rounding. Ties go to the earlier item."""
+    whole = np.floor(sizes + 1e-9).astype(np.int64)
+    order = np.argsort(-np.round(sizes - whole, 9), kind="stable")
+    whole[order[: total - int(whole.sum())]] += 1
+    return whole
+
+
+def balance_slopes(
+    slope: Callable[[Floats], Floats], lower: Floats, upper: Floats, amount: float, cost: Floats
+) -> Floats:
+    """The real minimiser of a convex separable sum whose terms fall at the rate `slope`."""
+    least, most = lower.astype(np.float64), upper.astype(np.float64)
+    rates = np.concatenate([slope(least) / cost, slope(most) / cost])
+    rates = rates[rates > 0]
+    low, high = (np.log(rates.min()) - 1, np.log(rates.max()) + 1) if len(rates) else (0.0, 0.0)
+    for _ in range(50 if len(rates) else 0):
+        middle = (low + high) / 2
+        left, right = least, most
+        while (right - left > 1e-11 * right).any():
+            half = (left + right) / 2
+            steep = slope(half) > np.exp(middle) * cost
+            left, right = np.where(steep, half, left), np.where(steep, right, half)
+        if cost @ left > amount:
+            low, most = middle, right
+        else:
+            high, least = middle, left
+    between = scale_shares(most - least, 0 * least, most - least + 1e-300, amount - cost @ least, cost)
+    return np.asarray(np.clip(least + between, lower, upper))
+
+
+def first_true(test: Callable[[int], bool], low: int, high: int) -> int:
+    """The smallest whole number in [low, high] that passes a monotone test; `high` must pass."""
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if test(middle) else (middle + 1, high)
+    return high

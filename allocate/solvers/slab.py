@@ -1,0 +1,99 @@
+"""All non-dominated solutions of two objectives whose weighted sum is below a ceiling."""
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.solvers.dynamic import WORK, Stage, run_stages, unused_resource
+from allocate.solvers.resource import TOLERANCE
+from allocate.solvers.table import Table
+
+
+def enumerate_slab(
+    table: Table, weights: Floats, ceiling: float, work: int = WORK
+) -> tuple[Floats, Ints] | None:
+    """Objectives (m, 2) and sizes (m, D), or None if the search would exceed `work`.
+
+    A first pass finds the cheapest completion of every partial solution. A second runs the other
+    way and keeps the partial solutions that are not dominated and can still end below the ceiling.
+    """
+    relaxed = table.relax(weights)
+    if relaxed.margin < ceiling - relaxed.bound:
+        relaxed = table.relax(weights, ceiling - relaxed.bound)
+    limit = ceiling - relaxed.bound + TOLERANCE * abs(ceiling)
+    stages = run_stages(table, relaxed, limit, limit, work) if relaxed.margin >= limit else None
+    if stages is None:
+        return None
+    need = unused_resource(table, relaxed)
+    base = table.values[:, relaxed.base]
+    noise = TOLERANCE * base.sum(axis=1)
+    shift, reduced, change = np.zeros(1, dtype=np.int64), np.zeros(1), np.zeros((2, 1))
+    if not stages and need and table.resource.exact:
+        return np.empty((0, 2)), np.empty((0, len(relaxed.base)), dtype=np.int64)
+
+    trail = []
+    for position in reversed(range(len(stages))):
+        stage = stages[position]
+        work -= len(shift) * len(stage.options)
+        if work < 0:
+            return None
+        shifts, which = np.unique(shift, return_inverse=True)
+        left = need - shifts[:, None] - stage.steps
+        before = stages[position - 1] if position else None
+        own = relaxed.reduced[stage.options]
+        rest = own + _completion(before, left, relaxed.price, table.resource.exact)
+        parent, choice = np.nonzero(rest[which] <= (limit - reduced)[:, None])
+        shift = shift[parent] + stage.steps[choice]
+        moves = table.values[:, stage.options] - base[:, [stage.item]]
+        change = change[:, parent] + moves[:, choice]
+        best = _undominated_by_group(shift, change, noise[1])
+        parent, choice, shift, change = parent[best], choice[best], shift[best], change[:, best]
+        reduced = reduced[parent] + own[choice]
+        trail.append((stage, parent, choice))
+
+    values = base.sum(axis=1) + change.T
+    label = undominated(values)
+    values = values[label]
+    sizes = np.tile(table.size[relaxed.base], (len(label), 1))
+    for stage, parent, choice in reversed(trail):
+        sizes[:, stage.item] = table.size[stage.options[choice[label]]]
+        label = parent[label]
+    return values, sizes
+
+
+def _completion(stage: Stage | None, left: Ints, price: float, exact: bool) -> Floats:
+    """The least reduced cost at which the stages up to `stage` can take `left` of the resource."""
+    shift = np.zeros(1, dtype=np.int64) if stage is None else stage.shift
+    reduced = np.zeros(1) if stage is None else stage.reduced
+    if len(shift) == 0:
+        return np.full(left.shape, np.inf)
+    state = np.searchsorted(shift, left, side="right") - 1
+    unused = left - shift[state]
+    fits = unused == 0 if exact else state >= 0
+    return np.where(fits, reduced[state] + price * unused, np.inf)
+
+
+def _undominated_by_group(group: Ints, values: Floats, noise: float) -> Ints:
+    order = np.argsort(values[0])
+    if len(order) < 2:
+        return order
+    key = group[order] - group.min()
+    order = order[np.argsort(key.astype(np.uint16) if key.max() < 2**16 else key, kind="stable")]
+    # Complex numbers compare by real part first, which restarts the minimum in each group.
+    running = np.minimum.accumulate(-group[order] + 1j * values[1, order])
+    keep = np.ones(len(order), dtype=bool)
+    keep[1:] = (running.real[1:] != running.real[:-1]) | (
+        running.imag[1:] < running.imag[:-1] - noise
+    )
+    return order[keep]
+
+
+def undominated(values: Floats) -> Ints:
+    """The rows of (m, 2) that no other row beats, by rising first objective. Ties count once."""
+    order = np.lexsort((values[:, 1], values[:, 0]))
+    keep = np.ones(len(order), dtype=bool)
+    second = values[order, 1]
+    keep[1:] = second[1:] < np.minimum.accumulate(second)[:-1] * (1 - TOLERANCE)
+    order = order[keep]
+    keep = np.ones(len(order), dtype=bool)
+    keep[:-1] = values[order[:-1], 0] < values[order[1:], 0] * (1 - TOLERANCE)
+    return order[keep]
