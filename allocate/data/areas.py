@@ -1,5 +1,6 @@
 """The area table: one row per area."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -162,3 +163,9 @@ def _statistics(
         means.append(mean)
         spreads.append(np.where(np.isnan(sd) & (size == 1) & np.isfinite(sd).any(), 0.0, sd))
     return tuple(named or ["y"]), np.array(means), np.array(spreads)
+
+
+def fingerprint(areas: Areas, variable: int = 0) -> str:
+    """A short digest by which a simulation recognises the data that a plan was made from."""
+    figures = [*areas.population, *areas.mean[variable], *areas.sd[variable]]
+    return hashlib.sha256(" ".join(f"{v:.9g}" for v in figures).encode()).hexdigest()[:16]

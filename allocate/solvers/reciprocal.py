@@ -3,7 +3,10 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.solvers.dynamic import minimise
+from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.shares import round_to_total, scale_shares
+from allocate.solvers.table import Table
 
 _TIE = 1e-11
 
@@ -58,3 +61,17 @@ def minimise_reciprocal(a: Floats, lower: Ints, upper: Ints, total: int) -> Ints
     tied = np.flatnonzero(~chosen & (gain >= last * (1 - _TIE)))
     chosen[tied[: need - chosen.sum()]] = True
     return np.asarray(base + np.bincount(item[chosen], minlength=len(a)))
+
+
+def best_reciprocal(a: Floats, resource: Resource, constant: float = 0.0) -> Solution:
+    """Minimise constant + sum(a (1/x - 1/upper)) for a count or for a budget."""
+    lower, upper = resource.lower, resource.upper
+
+    def terms(item: Ints, size: Ints) -> Floats:
+        return np.asarray((a[item] * (1 / size - 1 / upper[item]) + constant / len(a))[None])
+
+    if (resource.cost != 1).any():
+        return minimise(Table(resource, terms), np.ones(1))
+    sizes = minimise_reciprocal(a, lower, upper, min(resource.amount, int(upper.sum())))
+    value = float(a @ (1 / sizes - 1 / upper)) + constant
+    return Solution(sizes, value, value)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.solvers.resource import Resource
 
 
 def scale_shares(
@@ -78,3 +79,18 @@ def first_true(test: Callable[[int], bool], low: int, high: int) -> int:
         middle = (low + high) // 2
         low, high = (low, middle) if test(middle) else (middle + 1, high)
     return high
+
+
+def round_within(sizes: Floats, resource: Resource) -> Ints:
+    """Largest-remainder rounding. With a budget, a unit that it cannot pay for is passed over."""
+    if resource.exact:
+        return round_to_total(sizes, resource.amount)
+    whole = np.floor(sizes + 1e-9).astype(np.int64)
+    if resource.cost @ whole > resource.amount:
+        whole = np.floor(sizes * (1 - 1e-12)).astype(np.int64).clip(resource.lower)
+    left = resource.amount - int(resource.cost @ whole)
+    for item in np.argsort(-np.round(sizes - whole, 9), kind="stable"):
+        if whole[item] < resource.upper[item] and resource.cost[item] <= left:
+            whole[item] += 1
+            left -= int(resource.cost[item])
+    return whole

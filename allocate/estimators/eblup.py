@@ -1,0 +1,62 @@
+"""The empirical best linear unbiased predictor under the nested-error model (Eq. 4)."""
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.estimators.batch import Batch, Result, Settings
+from allocate.models.mse import prasad_rao
+from allocate.models.nested_error import Fit, Sums, fit_nested_error
+from allocate.models.sweep import ratio
+from allocate.sampling.groups import Groups
+
+
+def eblup(batch: Batch, settings: Settings) -> Result:
+    fit = batch.reml if settings.reml else fit_nested_error(batch.sums, reml=False)
+    total = _predict(batch, fit, settings.finite)
+    terms = prasad_rao(fit, batch.population, batch.x_means, finite=settings.finite)
+    shrinkage, residual = fit.shrinkage, fit.residual_means
+    g3 = 2 * terms.g3
+    if settings.variance.startswith("area-specific"):
+        # Rao's g3*: the area's squared mean residual in place of its expectation.
+        expected = fit.sigma2_v[:, None] + ratio(fit.sigma2_e[:, None], fit.sums.counts)
+        own = terms.g3 * ratio(residual**2, expected)
+        g3 = 2 * own if settings.variance == "area-specific" else terms.g3 + own
+    mse = terms.g1 + g3 + terms.g4
+    mse, whole_mse = mse + terms.g2, mse.sum(axis=1) + terms.g2_total
+    if settings.variance == "bootstrap":
+        squares = np.array([_bootstrap(batch, fit, r, settings) for r in range(len(total))])
+        mse, whole_mse = squares[:, :-1], squares[:, -1]
+    columns = {"gamma": shrinkage, "area_effect": shrinkage * residual}
+    columns |= {"g1": terms.g1, "g2": terms.g2, "g3": terms.g3, "g4": terms.g4}
+    return Result(total, mse, total.sum(axis=1), whole_mse, fit.beta, fit.singular, fit, columns)
+
+
+def _predict(batch: Batch, fit: Fit, finite: bool) -> Floats:
+    """With `finite`, sampled units count as observed, and only the others are predicted."""
+    weight = batch.population * fit.shrinkage
+    if finite:
+        weight = weight + fit.sums.counts * (1 - fit.shrinkage)
+    return np.asarray(batch.predicted(fit.beta) + weight * fit.residual_means)
+
+
+def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:
+    """The parametric bootstrap of Gonzalez-Manteiga et al. (2008): D area MSEs, then the whole's."""
+    generator, count = np.random.default_rng(int(batch.keys[r])), batch.areas.count
+    codes = np.broadcast_to(batch.areas.codes, batch.y.shape)[r]
+    areas, x = Groups(codes[codes < count], count), batch.x[:, r, codes < count]
+    beta, between, within = fit.beta[:, r], np.sqrt(fit.sigma2_v[r]), np.sqrt(fit.sigma2_e[r])
+    fixed, expected = beta[0] + beta[1:] @ x, batch.predicted(beta[:, None])
+    unseen = np.sqrt((batch.population - areas.sizes).clip(0))
+    squares, block = np.zeros(count + 1), max(1, 500_000 // max(len(fixed), count * len(beta) ** 2))
+    for start in range(0, settings.bootstrap, block):
+        rows = min(block, settings.bootstrap - start)
+        effect = between * generator.standard_normal((rows, count))
+        noise = within * generator.standard_normal((rows, len(fixed)))
+        truth = expected + batch.population * effect
+        if settings.finite:
+            truth += areas.sum(noise) + within * unseen * generator.standard_normal((rows, count))
+        columns = [np.broadcast_to(column, noise.shape) for column in x]
+        sums = Sums.of(columns, fixed + areas.spread(effect) + noise, areas)
+        error = _predict(batch, fit_nested_error(sums, reml=settings.reml), settings.finite) - truth
+        squares += np.square(np.column_stack([error, error.sum(axis=1)])).sum(axis=0)
+    return squares / settings.bootstrap

@@ -1,0 +1,64 @@
+"""The paper's study: plan on April, judge on October."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from allocate.arrays import Progress
+from allocate.data.constraints import Constraints
+from allocate.data.register import Register
+from allocate.finland.synthetic import finnish_register
+from allocate.finland.tables import METHODS, published
+from allocate.methods.box import box
+from allocate.methods.costa import costa
+from allocate.methods.equal import equal
+from allocate.methods.molefe_clark import molefe_clark
+from allocate.methods.nlp import nlp
+from allocate.methods.pareto import pareto
+from allocate.methods.plan import Plan
+from allocate.simulation.simulate import simulate
+from allocate.simulation.study import Study
+
+N = 216
+
+
+@dataclass(frozen=True, eq=False)
+class Replication:
+    april: Register
+    october: Register
+    plans: dict[str, Plan]
+    study: Study
+
+    def allocations(self) -> pd.DataFrame:
+        """Our sizes, each followed by those of Table 3."""
+        paper = published("published_allocations").set_index("area")
+        columns = {"population": paper["population"]}
+        for name, plan in self.plans.items():
+            columns |= {name: plan.sizes, f"{name}_published": paper[name]}
+        return pd.DataFrame(columns).loc[paper.index]
+
+    def errors(self) -> pd.DataFrame:
+        """The simulation's summary, followed by the figures of Table 4."""
+        return self.study.to_frame().merge(table_four(), on=["method", "estimator"], how="left")
+
+
+def table_four() -> pd.DataFrame:
+    paper = published("published_errors").set_index(["area", "method", "estimator"]) / 100
+    rows = {"mean": paper.loc["Mean over areas"], "total": paper.loc["Population"]}
+    columns = {f"{k}_{m}_published": rows[k][f"{m}_percent"] for m in ("rrmse", "arb") for k in rows}
+    return pd.DataFrame(columns).reset_index()
+
+
+def replicate(seed: int = 0, replicates: int = 1500, progress: Progress | None = None) -> Replication:
+    april, october = (finnish_register(wave, rng=seed) for wave in ("april", "october"))
+    made = [
+        pareto(april, N, frame=october, rng=seed),
+        molefe_clark(april, N, frame=october),
+        equal(april, N, frame=october),
+        costa(april, N, frame=october),
+        nlp(april, N, frame=october, constraints=Constraints(cv_total=0.08)),
+        box(april, N, frame=october),
+    ]
+    plans = dict(zip(METHODS, made, strict=True))
+    study = simulate(october, plans, replicates=replicates, rng=seed, progress=progress)
+    return Replication(april, october, plans, study)

@@ -1,0 +1,76 @@
+"""Synthetic unit records that match the published area tables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Seed
+from allocate.data.register import Register, build_register
+from allocate.errors import InputError
+from allocate.finland.tables import published
+from allocate.sampling.streams import seed_of
+
+_WAVES = ("april", "october")
+_PAIRS = ([0, 0, 1], [1, 2, 2])
+
+
+def finnish_register(wave: str, *, rng: Seed = 0) -> Register:
+    """A synthetic register of apartments for sale in "april" or "october" 2015.
+
+    Each province has its published size, and the totals, CVs and correlations of price (y), size
+    and age (x). Price and size are log-normal, age is gamma, and a Gaussian copula joins them.
+    """
+    if wave not in _WAVES:
+        raise InputError(f"Unknown wave '{wave}'. Choose april or october.")
+    generator = np.random.default_rng([seed_of(rng), _WAVES.index(wave)])
+    areas = published(f"{wave}_areas")
+    values = np.hstack([_province(row, generator) for row in areas.itertuples()])
+    table = pd.DataFrame(values.T, columns=["price", "size", "age"])
+    table["area"] = areas["area"].repeat(areas["population"]).to_numpy()
+    table.attrs["source"] = f"the synthetic {wave.title()} register"
+    register = build_register(table, "area", ["price"], ["size", "age"])
+    shown = register.areas.labels.get_indexer(areas["area"])
+    return replace(register, areas=replace(register.areas, shown=shown))
+
+
+def _province(row: Any, generator: np.random.Generator) -> Floats:
+    """(3, N). The margins are fixed; the copula's correlations are tuned on the sample itself."""
+    size = row.population
+    margins = np.array(
+        [
+            _margin(size, row.total, row.cv, gamma=False),
+            _margin(size, row.size_total, row.size_cv, gamma=False),
+            _margin(size, row.age_total, row.age_cv, gamma=True),
+        ]
+    )
+    noise = generator.standard_normal((3, size))
+    wanted = np.array([row.r_price_size, row.r_price_age, row.r_size_age])
+    latent, best, least = wanted.copy(), margins, np.inf
+    for step in range(25):
+        matrix = np.eye(3)
+        matrix[_PAIRS] = matrix[_PAIRS[::-1]] = latent
+        roots, vectors = np.linalg.eigh(matrix)
+        order = (vectors * np.sqrt(roots.clip(1e-6)) @ vectors.T @ noise).argsort(axis=1)
+        values = np.empty_like(margins)
+        np.put_along_axis(values, order, margins, axis=1)
+        miss = wanted - np.corrcoef(values)[_PAIRS]
+        if np.abs(miss).max() < least:
+            best, least = values, np.abs(miss).max()
+        if least < 1e-3:
+            break
+        latent = (latent + miss * (1 if step < 8 else 0.5)).clip(-0.995, 0.995)
+    return best
+
+
+def _margin(size: int, total: float, cv: float, *, gamma: bool) -> Floats:
+    """Evenly spaced quantiles, raised to the power that gives the CV and scaled to the total."""
+    from scipy.special import gammaincinv, ndtri
+
+    places = (np.arange(size) + 0.5) / size
+    logs = np.log(gammaincinv(cv**-2, places)) if gamma else ndtri(places) * np.sqrt(np.log1p(cv**2))
+    for _ in range(30):
+        values = np.exp(logs)
+        logs *= (cv * values.mean() / values.std(ddof=1)) ** 0.7
+    return np.asarray(values * total / values.sum())

@@ -1,0 +1,44 @@
+"""Box-constrained Neyman allocation."""
+
+import numpy as np
+
+from allocate.data.constraints import Constraints
+from allocate.methods.inputs import Data
+from allocate.methods.plan import Plan
+from allocate.methods.problem import Problem
+from allocate.methods.describe import make_plan
+from allocate.methods.plan import within
+from allocate.methods.targets import Targets
+from allocate.solvers.reciprocal import best_reciprocal
+from allocate.solvers.shares import scale_shares
+
+
+def box(
+    data: Data,
+    n: int | None = None,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+) -> Plan:
+    """The whole sizes within the bounds that minimise the variance of the total (Eq. 32-34).
+
+    Without n or a budget, the smallest sample, or with costs the cheapest, that meets `cv_total`.
+    Limits per area raise the lower bounds.
+    """
+    problem = Problem.of("box", data, n, frame, constraints, ("design_effect", "cv_area", "cv_total"))
+    a, targets = problem.coefficients()[0], Targets.of(problem)
+    targets.require_reachable()
+    floors = targets.floors()
+    if problem.sized:
+        why = "The CV limits" if (floors > problem.lower).any() else "The minimum sizes"
+        resource = problem.resource(floors, why)
+        best = best_reciprocal(a, resource, float(problem.variance(problem.upper).sum()))
+        if targets.usage(best.sizes) > 1 + 1e-11:
+            spent = problem.prices.units @ (targets.cheapest(0).sizes - problem.earlier)
+            raise problem.too_small(int(spent), "The CV limits")
+        cost = resource.cost * 1.0
+        real = scale_shares(np.sqrt(a / cost), targets.real_floors(), problem.upper, resource.amount, cost)
+    else:
+        best, real = targets.cheapest(0), targets.continuous()
+    sizes = problem.break_ties(best.sizes, a, floors)
+    return make_plan(problem, sizes, within(best.gap), continuous=real, floors=floors)

@@ -1,0 +1,58 @@
+"""Costa's mixture of proportional and equal allocation."""
+
+import numpy as np
+
+from allocate.data.constraints import Constraints
+from allocate.methods.inputs import Data
+from allocate.methods.plan import Plan
+from allocate.methods.problem import Problem
+from allocate.arrays import Floats
+from allocate.data.limits import real_number
+from allocate.methods.formula import plan_from, sizes_from
+
+
+def costa(
+    data: Data,
+    n: int | None = None,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    k: float | None = None,
+) -> Plan:
+    """k parts proportional and 1 - k parts equal (Costa, Satorra and Ventura 2004; Eq. 27).
+
+    By default k minimises the range of the areas' direct CVs (Eq. 29-30).
+    """
+    problem = Problem.of("costa", data, n, frame, constraints, ("design_effect",))
+    k = _best_k(problem) if k is None else real_number(k, "k", least=0, most=1)
+    return plan_from(_shares(problem, k), problem, k=k)
+
+
+def _shares(problem: Problem, k: float) -> Floats:
+    size = problem.population
+    return np.asarray(k * size / size.sum() + (1 - k) / len(size))
+
+
+def _best_k(problem: Problem) -> float:
+    """The range has kinks and can have several dips, so scan it and close in on the deepest."""
+    problem.spreads()
+    problem.totals(True)
+    resource = problem.resource()
+
+    def scan(grid: Floats) -> Floats:
+        cvs = (problem.area_cv(sizes_from(_shares(problem, k), problem, resource)) for k in grid)
+        return np.array([np.ptp(cv) for cv in cvs]).round(12)
+
+    grid = np.linspace(0, 1, 1001 if len(problem.labels) <= 5000 else 101)
+    ranges = scan(grid)
+    padded = np.pad(ranges, 1, constant_values=np.inf)
+    dips = np.flatnonzero((ranges < padded[:-2]) & (ranges <= padded[2:]))
+    found = []
+    for dip in dips[np.argsort(ranges[dips], kind="stable")][:5]:
+        k, step = grid[dip], grid[1]
+        for _ in range(7):
+            near = np.linspace(k - step, k + step, 11).clip(0, 1)
+            values = scan(near)
+            k, step = near[values.argmin()], step / 5
+        found.append((values.min(), round(float(k), 9)))
+    return min(found)[1]

@@ -1,0 +1,23 @@
+"""What the methods that are a formula for shares have in common."""
+
+from typing import Any
+
+from allocate.arrays import Floats
+from allocate.methods.describe import make_plan
+from allocate.methods.plan import NO_CLAIM, Plan
+from allocate.methods.problem import Problem
+from allocate.solvers.resource import Resource
+from allocate.solvers.shares import round_within, scale_shares
+
+
+def sizes_from(shares: Floats, problem: Problem, resource: Resource) -> Floats:
+    """Invitations whose respondents follow the shares. What a bound cuts goes to the others."""
+    invited = shares / problem.rate
+    return scale_shares(invited, resource.lower, resource.upper, resource.amount, resource.cost * 1.0)
+
+
+def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:
+    resource = problem.resource()
+    continuous = sizes_from(shares, problem, resource)
+    sizes = round_within(continuous, resource)
+    return make_plan(problem, sizes, NO_CLAIM, continuous=continuous, options=options)

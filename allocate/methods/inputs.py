@@ -1,0 +1,134 @@
+"""Bringing the data, the frame and the constraints onto one list of areas."""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats
+from allocate.data.areas import Areas
+from allocate.data.constraints import PER_AREA, Constraints, per_area
+from allocate.data.labels import locate, name_some, require_located
+from allocate.data.register import Register
+from allocate.errors import InputError, warn
+
+Data: TypeAlias = Register | Areas
+
+_STRICTER = {"minimum": np.fmax, "take_all": np.fmax, "maximum": np.fmin, "cv_area": np.fmin}
+_WHOLE = ("minimum", "maximum", "already_sampled")
+_RANGES = {
+    "minimum": (lambda v: v >= 1, "a whole number of at least 1"),
+    "maximum": (lambda v: v >= 1, "a whole number of at least 1"),
+    "already_sampled": (lambda v: v >= 0, "a whole number of at least 0"),
+    "cost": (lambda v: v > 0, "above 0"),
+    "response_rate": (lambda v: (v > 0) & (v <= 1), "above 0 and at most 1, such as 0.8 or 80%"),
+    "design_effect": (lambda v: v > 0, "above 0"),
+    "priority": (lambda v: v >= 0, "at least 0"),
+    "cv_area": (lambda v: (v > 0) & (v < 1), "above 0 and below 1, such as 0.08 or 8%"),
+}
+
+
+def areas_of(data: Data, name: str = "The data") -> Areas:
+    if isinstance(data, Register):
+        return data.areas
+    if not isinstance(data, Areas):
+        raise InputError(
+            f"{name} must come from allocate.read_register, read_areas or read_frame, which also "
+            f"take a DataFrame. Got {type(data).__name__}."
+        )
+    return data
+
+
+def on_frame(proxy: Areas, frame: Areas) -> Areas:
+    """The frame's areas and sizes, with the proxy's statistics and the columns of both."""
+    found = locate(frame.labels, proxy.labels)
+    new, gone = frame.labels[found < 0], proxy.labels.delete(found[found >= 0])
+    if (found < 0).all():
+        raise InputError(
+            f"{frame.source} and {proxy.source} have no area in common: "
+            f"{name_some(new, near=gone)}. Use the same labels in both."
+        )
+    if len(new):
+        warn(
+            f"Areas of {frame.source} that are not in {proxy.source}: {name_some(new, near=gone)}. "
+            "They are planned with pooled statistics."
+        )
+    if len(gone):
+        warn(
+            f"Areas of {proxy.source} that are not in {frame.source}: {name_some(gone, near=new)}. "
+            "They get no sample."
+        )
+    mean, sd = (np.where(found >= 0, values[:, found], np.nan) for values in (proxy.mean, proxy.sd))
+    columns = proxy.columns.reset_index(drop=True).reindex(found).set_axis(frame.labels)
+    columns = merge_columns(columns, frame.columns)
+    return replace(frame, mean=mean, sd=sd, variables=proxy.variables, columns=columns, source=proxy.source)
+
+
+def merge_columns(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """Of two bounds or limits the stricter holds; of other values, the second."""
+    merged = {name: first[name] for name in first.columns}
+    for name in second.columns:
+        if name in merged and name in _STRICTER:
+            merged[name] = _STRICTER[name](merged[name], second[name])
+        else:
+            merged[name] = second[name].where(second[name].notna(), merged.get(name, np.nan))
+    return pd.DataFrame(merged, index=first.index)
+
+
+def pooled(areas: Areas) -> tuple[Floats, Floats]:
+    """Means and spreads, with those of all other areas where an area has none of its own."""
+    mean, sd, size = areas.mean.copy(), areas.sd.copy(), areas.population.astype(np.float64)
+    for name, means, spreads in zip(areas.variables, mean, sd, strict=True):
+        no_mean, no_sd = np.isnan(means), np.isnan(spreads)
+        if no_mean.all() and no_sd.all():
+            continue
+        spreads[no_sd & (size == 1)] = 0.0
+        lacking = np.zeros(len(size), dtype=bool)
+        if not no_mean.all():
+            means[no_mean] = np.average(means[~no_mean], weights=size[~no_mean])
+            lacking |= no_mean
+        if (known := ~no_sd & (size > 1)).any():
+            lacking |= (gaps := np.isnan(spreads))
+            spreads[gaps] = np.sqrt(np.average(spreads[known] ** 2, weights=size[known] - 1))
+        if lacking.any():
+            warn(
+                f"{areas.source} gives no mean or no spread of {name} for "
+                f"{name_some(areas.labels[lacking])}. The pooled value of the other areas is used."
+            )
+    return mean, sd
+
+
+def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
+    """All per-area columns: the table's, then the side table's, then the fields of `constraints`."""
+    labels, columns, where = areas.labels, areas.columns, areas.source
+    if (side := constraints.side_table) is not None:
+        rows = require_located(side.index, labels, str(side.attrs.get("source", "The side table")), where)
+        columns = merge_columns(columns, side.set_axis(rows).reindex(range(len(labels))).set_axis(labels))
+    fields = {
+        name: per_area(value, labels, name, where)
+        for name in PER_AREA
+        if (value := getattr(constraints, name)) is not None
+    }
+    if constraints.take_all:
+        rows = require_located(constraints.take_all, labels, "take_all", where)
+        fields["take_all"] = np.isin(np.arange(len(labels)), rows).astype(np.float64)
+    for table in (columns, given := pd.DataFrame(fields, index=labels)):
+        _check_ranges(table)
+    columns = merge_columns(columns, given)
+    columns = columns.drop(columns=[name for name in _RANGES if name in columns and columns[name].isna().all()])
+    if "cost" in columns and (gaps := columns["cost"].isna()).any():
+        raise InputError(f"No cost is given for {name_some(labels[gaps])}. Give every area one.")
+    return columns
+
+
+def _check_ranges(columns: pd.DataFrame) -> None:
+    for name, (allowed, wording) in _RANGES.items():
+        if name in columns:
+            values = columns[name].to_numpy(dtype=np.float64)
+            right = allowed(values) & np.isfinite(values)  # type: ignore[no-untyped-call]
+            if name in _WHOLE:
+                right &= values == np.round(values)
+            if (wrong := ~right & ~np.isnan(values)).any():
+                where = "" if wrong.all() else f" for {name_some(columns.index[wrong])}"
+                raise InputError(f"{name} is {values[wrong][0]:g}{where}. It must be {wording}.")

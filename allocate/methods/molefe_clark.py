@@ -1,0 +1,78 @@
+"""Molefe and Clark's model-assisted allocation."""
+
+import numpy as np
+
+from allocate.data.constraints import Constraints
+from allocate.methods.inputs import Data, areas_of
+from allocate.methods.plan import Plan
+from allocate.methods.problem import Problem
+from allocate.arrays import Floats, Ints
+from allocate.data.limits import real_number
+from allocate.methods.describe import make_plan
+from allocate.methods.plan import within
+from allocate.methods.problem import NotApplicableError
+from allocate.models.calibration import one_way_anova
+from allocate.solvers.dynamic import minimise
+from allocate.solvers.shares import balance_slopes
+from allocate.solvers.table import Table
+
+
+def molefe_clark(
+    data: Data,
+    n: int | None = None,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    q: float = 0.25,
+    priority_total: float = 0.0,
+    rho: float | None = None,
+) -> Plan:
+    """The whole sizes within the bounds that minimise Eq. 23 (Molefe and Clark 2015).
+
+    Areas count with N_d^q times their priority, and the population with `priority_total` (G).
+    `rho` is the intra-class correlation; by default the homogeneity coefficient of Eq. 25.
+    """
+    problem = Problem.of("molefe-clark", data, n, frame, constraints, ("design_effect", "priority"))
+    q = real_number(q, "q", least=0, most=2)
+    priority_total = real_number(priority_total, "priority_total", least=0)
+    resource, size, variance = problem.resource(), problem.population, problem.spreads()[0] ** 2
+    correlation = _homogeneity(problem) if rho is None else real_number(rho, "rho", least=0, most=1)
+    free = not np.array_equal(*resource.reachable())
+    if free and (correlation == 1 or correlation == priority_total == 0):
+        raise NotApplicableError(
+            f"The intra-class correlation is {correlation:g}, so Eq. 23 is the same for every plan. "
+            "Give --rho between 0 and 1, or use --method box."
+        )
+    importance = size**q * problem.column("priority", 1)
+    own = importance * variance * correlation * (1 - correlation)
+    shared = priority_total * importance.sum() * variance * (size / size.sum()) ** 2 * (1 - correlation)
+    effective = problem.rate / problem.column("design_effect", 1)
+
+    def terms(item: Ints, sizes: Ints) -> Floats:
+        m = sizes * effective[item]
+        return np.asarray((own[item] / (1 + (m - 1) * correlation) + shared[item] / m)[None])
+
+    def slope(sizes: Floats) -> Floats:
+        m = sizes * effective
+        return np.asarray(effective * (own * correlation / (1 + (m - 1) * correlation) ** 2 + shared / m**2))
+
+    best = minimise(Table(resource, terms), np.ones(1))
+    return make_plan(
+        problem,
+        problem.break_ties(best.sizes, own, shared, effective),
+        within(best.gap),
+        continuous=balance_slopes(slope, resource.lower, resource.upper, resource.amount, resource.cost * 1.0),
+        options={"q": q, "priority_total": priority_total, "rho": correlation},
+    )
+
+
+def _homogeneity(problem: Problem) -> float:
+    """Eq. 25, on the sizes that the statistics were computed from."""
+    problem.totals()
+    areas = areas_of(problem.data)
+    if np.isnan(areas.mean + areas.sd).any():
+        areas = problem.areas
+    between, inside = one_way_anova(areas.population, areas.mean[0], areas.sd[0])
+    count, units = len(areas.labels), float(areas.population.sum())
+    overall = (between * (count - 1) + inside * (units - count)) / max(units - 1, 1)
+    return max(1 - inside / overall, 0.0) if overall > 0 else 0.0

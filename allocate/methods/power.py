@@ -1,0 +1,30 @@
+"""Power allocation."""
+
+import numpy as np
+
+from allocate.data.constraints import Constraints
+from allocate.methods.inputs import Data
+from allocate.methods.plan import Plan
+from allocate.methods.problem import Problem
+from allocate.data.limits import real_number
+from allocate.methods.formula import plan_from
+from allocate.models.sweep import ratio
+
+
+def power(
+    data: Data,
+    n: int | None = None,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    q: float = 0.5,
+) -> Plan:
+    """Sizes in proportion to CV_d * Y_d^q (Bankier 1988), times the area's priority.
+
+    q = 1 is Neyman's allocation, and q = 0 gives all areas about the same CV.
+    """
+    problem = Problem.of("power", data, n, frame, constraints, ("design_effect", "priority"))
+    q, priority = real_number(q, "q", least=0, most=1), problem.column("priority", 1)
+    total = problem.totals(priority > 0)[0].clip(0)
+    spread = problem.spreads()[0] * np.sqrt(problem.column("design_effect", 1))
+    return plan_from(priority * ratio(spread * problem.population, total) * total**q, problem, q=q)

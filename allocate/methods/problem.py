@@ -1,0 +1,264 @@
+"""One allocation problem, validated: what every method starts from."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints, Mask
+from allocate.data.areas import Areas
+from allocate.data.constraints import Constraints, check_cv
+from allocate.data.labels import name_some
+from allocate.data.limits import whole_number
+from allocate.data.register import Register
+from allocate.errors import InfeasibleError, InputError
+from allocate.methods.inputs import Data, areas_of, gather, on_frame, pooled
+from allocate.methods.money import Prices
+from allocate.models.sweep import ratio
+from allocate.solvers.resource import Resource, order_twins
+
+PRECISION = ("cv_area", "cv_mean", "cv_total", "limits")
+OPTIONAL = (*PRECISION, "priority", "design_effect", "variables")
+_HONOURED_BY = {
+    "cv_area": ("a CV limit per area", "nlp, box, pareto or tuned"),
+    "cv_mean": ("a limit on the mean CV", "pareto or tuned"),
+    "cv_total": ("a CV limit for the population", "nlp, box, pareto or tuned"),
+    "limits": ("CV limits by domain", "nlp"),
+    "priority": ("priorities", "power, molefe-clark, pareto or tuned"),
+    "design_effect": ("design effects", "a design-based method such as nlp or box"),
+    "variables": ("several study variables", "nlp or pareto"),
+}
+
+
+class NotApplicableError(InputError):
+    """The method cannot honour one of the constraints."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Sizes here count invitations, those already sampled included. Arrays run over the areas."""
+
+    method: str
+    data: Data
+    areas: Areas  # the frame's, with pooled statistics and all per-area columns
+    constraints: Constraints
+    n: int | None
+    budget: float | None
+    lower: Ints
+    upper: Ints
+
+    @classmethod
+    def of(
+        cls,
+        method: str,
+        data: Data,
+        n: int | None,
+        frame: Data | None,
+        constraints: Constraints | None,
+        honours: Collection[str] = (),
+    ) -> "Problem":
+        """`honours` lists what the method can respect of `OPTIONAL`. The rest is refused."""
+        constraints = Constraints() if constraints is None else constraints
+        if not isinstance(constraints, Constraints):
+            raise InputError("constraints must be an allocate.Constraints.")
+        areas = areas_of(data)
+        if frame is not None:
+            areas = on_frame(areas, areas_of(frame, "The frame"))
+        mean, sd = pooled(areas)
+        areas = replace(areas, mean=mean, sd=sd, columns=gather(areas, constraints))
+        for name in ("cv_mean", "cv_total"):
+            if (limit := getattr(constraints, name)) is not None:
+                check_cv(limit, name)
+        n = None if n is None else whole_number(n, "n")
+        problem = cls(method, data, areas, constraints, n, constraints.budget, *_bounds(areas, constraints))
+        problem._check_request(honours)
+        return problem
+
+    def _check_request(self, honours: Collection[str]) -> None:
+        for name in OPTIONAL:
+            if self.has(name) and name not in honours:
+                what, who = _HONOURED_BY[name]
+                raise NotApplicableError(
+                    f"'{self.method}' cannot honour {what} ({name}). Leave that out, or use {who}."
+                )
+        if self.n is not None and self.budget is not None:
+            raise InputError("Give either n or a budget, not both.")
+        if self.budget is not None and not self.has("cost"):
+            raise InputError("A budget needs unit costs. Add a 'cost' column, or give --cost.")
+        if not self.sized and not any(self.has(name) for name in PRECISION):
+            limits = ", or a limit such as --cv-total" if "cv_total" in honours else ""
+            raise InputError(f"Say how large the sample is: give -n or --budget{limits}.")
+
+    def has(self, name: str) -> bool:
+        if name == "variables":
+            return len(self.areas.variables) > 1
+        return name in self.areas.columns or bool(getattr(self.constraints, name, None))
+
+    @property
+    def sized(self) -> bool:
+        """Whether the size is given, rather than to be found from precision limits."""
+        return self.n is not None or self.budget is not None
+
+    @property
+    def register(self) -> Register | None:
+        return self.data if isinstance(self.data, Register) else None
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.areas.labels
+
+    @cached_property
+    def population(self) -> Floats:
+        return self.areas.population.astype(np.float64)
+
+    def column(self, name: str, default: float) -> Floats:
+        return _column(self.areas, name, default)
+
+    @cached_property
+    def earlier(self) -> Ints:
+        return self.column("already_sampled", 0).astype(np.int64)
+
+    @cached_property
+    def rate(self) -> Floats:
+        return self.column("response_rate", 1)
+
+    @cached_property
+    def prices(self) -> Prices:
+        """What the resource is counted in: money, unless n is given."""
+        return Prices.of(self.column("cost", 1) if self.n is None else np.ones(len(self.upper)), self.upper)
+
+    def spreads(self) -> Floats:
+        """(V, D), or an error if the data have none."""
+        if np.isnan(self.areas.sd).any():
+            raise NotApplicableError(
+                f"'{self.method}' needs each area's spread. Add a column 'sd', 'variance', or 'cv' "
+                f"with 'mean', to {self.areas.source}, or name the study variable with --y."
+            )
+        return self.areas.sd
+
+    def totals(self, positive: Mask | bool = False) -> Floats:
+        """(V, D), or an error if there are none or one is not above 0 where `positive` asks it."""
+        if np.isnan(self.areas.mean).any():
+            raise NotApplicableError(
+                f"'{self.method}' needs each area's mean. Add a column 'mean' or 'total' to "
+                f"{self.areas.source}, or name the study variable with --y."
+            )
+        if (wrong := (self.known_totals <= 0).any(axis=0) & positive).any():
+            ways = "Merge such areas with others, or use --method box, which needs no area CV."
+            if self.method in ("power", "pareto", "tuned"):
+                ways += " A priority of 0 leaves an area out of the criterion."
+            raise NotApplicableError(
+                f"{self.areas.source}: the total is 0 or below in {name_some(self.labels[wrong])}, "
+                f"where a CV has no meaning, and '{self.method}' needs one. {ways}"
+            )
+        return self.known_totals
+
+    @cached_property
+    def known_totals(self) -> Floats:
+        """(V, D), NaN where unknown. A mean that is 0 up to rounding gives 0."""
+        mean = self.areas.mean
+        return np.where(np.abs(mean) <= 1e-13 * np.nan_to_num(self.areas.sd), 0.0, mean) * self.population
+
+    def grand_totals(self) -> Floats:
+        totals = self.totals()
+        if (totals.sum(axis=1) <= 1e-13 * np.abs(totals).sum(axis=1)).any():
+            raise NotApplicableError(
+                f"{self.areas.source}: the population total is 0 or below, where a CV has no "
+                "meaning. Use --method box with n or a budget."
+            )
+        return np.asarray(totals.sum(axis=1))
+
+    def variance(self, sizes: Floats) -> Floats:
+        """(V, D): the design variance of each area's direct total (Eq. 28, 32)."""
+        unseen = ratio(self.population, sizes * self.rate, np.nan) - 1
+        return np.asarray(self._spread_squares * unseen)
+
+    @cached_property
+    def _spread_squares(self) -> Floats:
+        return np.asarray(self.column("design_effect", 1) * self.population * self.areas.sd**2)
+
+    def coefficients(self) -> Floats:
+        """(V, D): the variance is this over the size, less a constant."""
+        self.spreads()
+        return np.asarray(self._spread_squares * self.population / self.rate)
+
+    def area_cv(self, sizes: Floats) -> Floats:
+        return ratio(np.sqrt(self.variance(sizes).clip(0)), self.known_totals, np.nan)
+
+    def with_amount(self, amount: float, *, money: bool) -> "Problem":
+        return replace(self, n=None if money else int(amount), budget=amount if money else None)
+
+    def resource(self, lower: Ints | None = None, why: str = "The minimum sizes") -> Resource:
+        """The feasible set for the given n or budget, or an error with the nearest that works."""
+        lower, cost = self.lower if lower is None else lower, self.prices.units
+        spent = int(cost @ self.earlier)
+        least, most = int(cost @ lower) - spent, int(cost @ self.upper) - spent
+        if self.budget is not None:
+            amount = self.prices.affordable(self.budget)
+            if amount < least:
+                raise self.too_small(least, why)
+            return Resource(lower, self.upper, cost, min(amount, most) + spent, False)
+        assert self.n is not None
+        if self.n < least:
+            raise self.too_small(least, why)
+        if self.n > most:
+            whole = (self.upper == self.areas.population).all()
+            reason = "the population has" if whole else "the maximum sizes allow"
+            raise InfeasibleError(
+                f"n = {self.n:,} is more than {reason}{' left' if spent else ''}. "
+                f"The largest possible n is {most:,}.",
+                most,
+            )
+        return Resource(lower, self.upper, cost, self.n + spent, True)
+
+    def too_small(self, needed: int, why: str) -> InfeasibleError:
+        if self.budget is None:
+            return InfeasibleError(
+                f"{why} need more than n = {self.n:,}. The smallest n that works is {needed:,}; "
+                "use that, or ask for less.",
+                needed,
+            )
+        money = self.prices.money(needed)
+        return InfeasibleError(
+            f"{why} cost more than the budget of {self.budget:,.10g}. The smallest budget that "
+            f"works is {money:,.12g}; use that, or ask for less.",
+            money,
+        )
+
+    def break_ties(self, sizes: Ints, *traits: Floats) -> Ints:
+        """Settle ties between areas that agree in the bounds, the cost and these `traits`."""
+        return order_twins(sizes, np.vstack([self.lower, self.upper, self.prices.units, *traits]))
+
+
+def _column(areas: Areas, name: str, default: float) -> Floats:
+    if name not in areas.columns:
+        return np.full(len(areas.labels), default, dtype=np.float64)
+    return np.asarray(areas.columns[name].to_numpy(dtype=np.float64, na_value=default))
+
+
+def lower_bounds(areas: Areas, constraints: Constraints) -> dict[str, Floats]:
+    """Each reason for a lower bound, with the size that it asks for."""
+    size, cap = areas.population, constraints.max_weight or np.inf
+    return {
+        "take-all": _column(areas, "take_all", 0) * size,
+        "minimum": np.minimum(_column(areas, "minimum", 2), size),
+        "max weight": np.ceil(size / cap * (1 - 1e-13)),
+        "already sampled": _column(areas, "already_sampled", 0),
+    }
+
+
+def _bounds(areas: Areas, constraints: Constraints) -> tuple[Ints, Ints]:
+    upper = np.minimum(_column(areas, "maximum", np.inf), areas.population)
+    reasons = lower_bounds(areas, constraints)
+    for reason, least in reasons.items():
+        if (wrong := least > upper).any():
+            first = int(wrong.argmax())
+            limit = "population" if upper[first] == areas.population[first] else "maximum"
+            raise InfeasibleError(
+                f"In {name_some(areas.labels[wrong])}, '{reason}' asks for {least[first]:,.0f} "
+                f"units but the {limit} is {upper[first]:,.0f}. Change one of them.",
+                float(least[first]),
+            )
+    return np.max(list(reasons.values()), axis=0).astype(np.int64), upper.astype(np.int64)

@@ -1,0 +1,230 @@
+"""Limits on the direct estimator's CV, and the plans that meet them."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints
+from allocate.data.columns import require_column
+from allocate.data.constraints import WHOLE_POPULATION, Limit, check_cv
+from allocate.data.labels import label_key, label_text, name_some
+from allocate.errors import InfeasibleError, InputError
+from allocate.methods.problem import Problem
+from allocate.solvers.limits import Limits
+from allocate.solvers.reciprocal import best_reciprocal
+from allocate.solvers.resource import Resource, Solution
+from allocate.solvers.shares import first_true, round_within, scale_shares
+
+_SLACK = 1 + 1e-12  # a limit that is met exactly is met
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    name: str
+    variable: int
+    members: Ints
+    total: float
+    cv: float
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Limits for single areas, which are just lower bounds, and for domains of several."""
+
+    problem: Problem
+    by_area: Floats  # (V, D), infinite where there is none
+    domains: Sequence[Domain]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Targets":
+        """The limits that the constraints state."""
+        by_area = np.tile(problem.column("cv_area", np.inf), (len(problem.areas.variables), 1))
+        limits, domains = list(problem.constraints.limits), []
+        if problem.constraints.cv_total is not None:
+            limits.append(Limit("national", problem.constraints.cv_total))
+        for limit in limits:
+            for domain in _domains(problem, limit):
+                if len(domain.members) > 1 or limit.level == "national":
+                    domains.append(domain)
+                else:
+                    np.minimum.at(by_area[domain.variable], domain.members, domain.cv)
+        if np.isfinite(by_area).any():
+            problem.totals(np.isfinite(by_area).any(axis=0))
+        return cls(problem, by_area, domains)
+
+    @classmethod
+    def for_areas(cls, problem: Problem, cv: float) -> "Targets":
+        return cls(problem, np.full(problem.totals(True).shape, cv), [])
+
+    @classmethod
+    def for_population(cls, problem: Problem, cv: float) -> "Targets":
+        domains = _domains(problem, Limit("national", 0.5))
+        return cls(problem, np.full(problem.areas.sd.shape, np.inf), [replace(d, cv=cv) for d in domains])
+
+    def __and__(self, other: "Targets") -> "Targets":
+        return Targets(self.problem, np.minimum(self.by_area, other.by_area), [*self.domains, *other.domains])
+
+    def times(self, factor: float) -> "Targets":
+        by_area = self.by_area.copy()
+        by_area[np.isfinite(by_area)] *= factor
+        return Targets(self.problem, by_area, [replace(d, cv=d.cv * factor) for d in self.domains])
+
+    def domain_cvs(self, sizes: Floats) -> Floats:
+        variance = self.problem.variance(sizes).clip(0)
+        return np.array([np.sqrt(variance[d.variable, d.members].sum()) / d.total for d in self.domains])
+
+    def usage(self, sizes: Floats) -> float:
+        """The largest CV as a multiple of its limit."""
+        limited = np.isfinite(self.by_area)
+        areas = self.problem.area_cv(sizes)[limited] / self.by_area[limited]
+        domains = self.domain_cvs(sizes) / [d.cv for d in self.domains]
+        return float(np.concatenate([areas, domains]).max(initial=0.0))
+
+    def require_reachable(self) -> None:
+        problem = self.problem
+        problem.spreads()
+        least = problem.area_cv(problem.upper)
+        missed = [
+            (f"area '{label_text(problem.labels[d])}'", self.by_area[v, d], least[v, d])
+            for v, d in np.argwhere(least > self.by_area * _SLACK)
+        ]
+        reached = zip(self.domains, self.domain_cvs(problem.upper), strict=True)
+        missed += [(d.name, d.cv, cv) for d, cv in reached if cv > d.cv * _SLACK]
+        if missed:
+            name, limit, cv = max(missed, key=lambda miss: miss[2] / miss[1])
+            raise InfeasibleError(
+                f"No sample within the bounds meets the CV limit of {limit:.4%} for {name}. With "
+                f"the largest sizes allowed it is {cv:.4%}. Raise the limit or the maximum.",
+                float(cv),
+            )
+
+    def real_floors(self) -> Floats:
+        problem, limited = self.problem, np.isfinite(self.by_area)
+        a = np.where(limited, problem.coefficients(), 0.0)
+        allowed = (np.where(limited, self.by_area, 0.0) * np.nan_to_num(problem.known_totals) * _SLACK) ** 2
+        needed = a / (allowed + a * problem.rate / problem.population + (a == 0))
+        return np.asarray(needed.max(axis=0).clip(problem.lower, problem.upper))
+
+    def floors(self) -> Ints:
+        return np.asarray(np.ceil(self.real_floors() * (1 - 1e-14)).astype(np.int64))
+
+    def _rows(self) -> list[tuple[Ints, Floats]]:
+        """Each domain's limit as sum a (1/x - 1/upper) <= 1, which loses no digits."""
+        problem, rows = self.problem, []
+        a, least = problem.coefficients(), problem.variance(problem.upper)
+        for d in self.domains:
+            allowed = (d.cv * d.total * _SLACK) ** 2
+            room = max(allowed - least[d.variable, d.members].sum(), 1e-13 * allowed)
+            rows.append((d.members, a[d.variable, d.members] / room))
+        return rows
+
+    def _row(self) -> Floats:
+        """The one domain limit, or else the first variable's variance, as coefficients."""
+        if not self.domains:
+            return np.asarray(self.problem.coefficients()[0])
+        a, ((members, values),) = np.zeros(len(self.problem.labels)), self._rows()
+        a[members] = values
+        return a
+
+    def _limits(self, lower: Floats) -> Limits:
+        from scipy import sparse
+
+        members, values = zip(*self._rows(), strict=True)
+        starts = np.cumsum([0, *map(len, members)])
+        shape = (len(members), len(lower))
+        rows: Any = sparse.csr_array((np.concatenate(values), np.concatenate(members), starts), shape)
+        return Limits(rows, lower, self.problem.upper, self.problem.prices.units)
+
+    def continuous(self) -> Floats:
+        """The cheapest real sizes."""
+        lower, problem = self.real_floors(), self.problem
+        if len(self.domains) > 1:
+            return self._limits(lower).continuous
+        if not self.domains or not (a := self._row()).any():
+            return lower
+        shares = np.sqrt(a / problem.prices.units)
+        low, high = -np.log(shares.max()), np.log(problem.upper.max() / shares[shares > 0].min())
+        for _ in range(60):
+            middle = (low + high) / 2
+            sizes = (np.exp(middle) * shares).clip(lower, problem.upper)
+            low, high = (middle, high) if a @ (1 / sizes - 1 / problem.upper) > 1 else (low, middle)
+        return np.asarray((np.exp(high) * shares).clip(lower, problem.upper))
+
+    def cheapest(self, seconds: float) -> Solution:
+        """The whole sizes of least cost. With one domain limit, the most precise of them."""
+        lower, upper, cost = self.floors(), self.problem.upper, self.problem.prices.units
+        if len(self.domains) > 1:
+            return self._limits(lower).solve(seconds)
+        if not self.domains:
+            return Solution(lower, float(cost @ lower), float(cost @ lower))
+        a, real = self._row(), self.continuous()
+        rounded = np.ceil(real).astype(np.int64).clip(lower, upper)
+        found, floor = {}, max(int(cost @ real * (1 - 1e-9)), int(cost @ lower))
+        bound = floor
+
+        def enough(amount: int) -> bool:
+            nonlocal bound
+            best = best_reciprocal(a, Resource(lower, upper, cost, amount, False))
+            if best.value <= 1:
+                found[amount] = best.sizes
+            elif best.bound > 1:
+                bound = max(bound, amount + 1)
+            return best.value <= 1
+
+        ceiling = int(cost @ rounded)
+        enough(ceiling)
+        sizes = found.get(first_true(enough, floor, ceiling), rounded)
+        return Solution(sizes, float(cost @ sizes), float(min(bound, cost @ sizes)))
+
+    def attempt(self, resource: Resource, deadline: float) -> tuple[Ints | None, bool]:
+        """Sizes that use the resource and meet the limits, or None and whether that is certain."""
+        lower, cost = self.floors(), resource.cost
+        if cost @ lower > resource.amount or self.usage(resource.upper) > _SLACK:
+            return None, True
+        if len(self.domains) <= 1:
+            best = best_reciprocal(self._row(), replace(resource, lower=lower))
+            met = not self.domains or best.value <= 1
+            return (best.sizes if met else None), best.bound > 1
+        best = self._limits(lower).solve(deadline - time.monotonic(), resource.amount)
+        if best.value > resource.amount:
+            return None, best.bound > resource.amount
+        filled = scale_shares(best.sizes, best.sizes, resource.upper, resource.amount, cost * 1.0)
+        return round_within(filled, replace(resource, lower=best.sizes)), True
+
+
+def _domains(problem: Problem, limit: Limit) -> list[Domain]:
+    areas, level = problem.areas, label_key(limit.level)
+    check_cv(limit.cv, f"The CV limit of level '{limit.level}'")
+    columns = {name.removeprefix("column:"): name for name in areas.columns if name.startswith("column:")}
+    if level in WHOLE_POPULATION and level not in map(label_key, columns):
+        groups = {"the population": np.arange(len(areas.labels))}
+    else:
+        cells = pd.Series(areas.labels)
+        if level not in ("area", "stratum") or level in map(label_key, columns):
+            cells = areas.columns[columns[require_column(columns, limit.level, areas.source)]]
+        if (gaps := cells.isna().to_numpy()).any():
+            raise InputError(f"'{limit.level}' is missing for {name_some(areas.labels[gaps])}.")
+        keys = pd.Series([label_key(cell) for cell in cells])
+        chosen = keys.groupby(keys).indices
+        if limit.domain is not None:
+            if (key := label_key(limit.domain)) not in chosen:
+                raise InputError(f"'{limit.level}' has no domain {name_some([limit.domain], near=cells)}.")
+            chosen = {key: chosen[key]}
+        groups = {f"{limit.level} '{label_text(cells.iloc[rows[0]])}'": rows for rows in chosen.values()}
+    names = areas.variables
+    if limit.variable is not None:
+        names = (require_column(names, limit.variable, f"The list of study variables of {areas.source}"),)
+    domains = []
+    for variable in names:
+        row = areas.variables.index(variable)
+        totals = problem.totals()[row]
+        for name, members in groups.items():
+            title = f"{variable} in {name}" if problem.has("variables") else name
+            if (total := float(totals[members].sum())) <= 0:
+                raise InputError(f"The total of {title} is 0 or below, so it can have no CV limit.")
+            domains.append(Domain(title, row, members, total, limit.cv))
+    return domains

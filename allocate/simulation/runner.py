@@ -1,0 +1,139 @@
+"""Running replicates in chunks: here, on all cores, or on a Dask cluster."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from allocate.arrays import Floats, Progress
+from allocate.errors import InputError
+from allocate.estimators.catalog import Estimator, run
+from allocate.sampling.streams import replicate_keys
+from allocate.simulation.population import Population
+from allocate.simulation.scheme import Scheme
+from allocate.simulation.tally import GROUPS, SUMS, tally
+
+_BLOCK_UNITS = 220_000  # sampled units per block: large enough to vectorise, small for the cache
+_CHUNK_UNITS = 4_000_000
+_WORTH_WORKERS = 60_000_000  # below this many sampled units, starting processes costs more
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that decides the figures, apart from the population and the design."""
+
+    estimators: Sequence[Estimator]
+    replicates: int
+    seed: int
+    purpose: str = "simulation"
+    coordinates: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where and in what portions the work is done. None of it changes a figure."""
+
+    count: int | None = None
+    chunk_size: int | None = None
+    cluster: Any = None
+
+
+def block_size(population: Population, width: int) -> int:
+    """Replicates that are computed together. The problem alone decides, so sums never vary."""
+    columns = len(population.values) + 1
+    load = max(width, len(population.sizes) * columns**2 // 4, columns**3) * max(columns, 4) // 4
+    size = int(np.clip(_BLOCK_UNITS // load, 1, 2000))
+    return size if size < GROUPS else size // GROUPS * GROUPS
+
+
+def _run_chunk(population: Population, scheme: Scheme, job: Job, blocks: list[range]) -> list[Floats]:
+    drawer, truth, sums = scheme.prepare(population, job.coordinates), population.totals, []
+    for block in blocks:
+        batch = drawer.draw(replicate_keys(job.seed, job.purpose, block))
+        results = [run(estimator, batch) for estimator in job.estimators]
+        sums.append(np.array([tally(result, truth, batch.counts) for result in results]))
+    return sums
+
+
+def run_schemes(
+    population: Population,
+    schemes: Sequence[Scheme],
+    job: Job,
+    workers: Workers,
+    progress: Progress | None = None,
+) -> Iterator[Floats]:
+    """For each scheme in turn, its sums (estimators, GROUPS, SUMS, D + 4)."""
+    chunks = [(s, blocks) for s in schemes for blocks in _chunks(population, s, job, workers)]
+    work = job.replicates * sum(max(scheme.width, 8 * len(population.sizes)) for scheme in schemes)
+    shape = (len(job.estimators), GROUPS, SUMS, len(population.sizes) + 4)
+    sums, done = np.zeros(shape), 0
+    with _results(population, job, chunks, workers, work) as results:
+        for parts, (_, blocks) in zip(results, chunks, strict=True):
+            for block, part in zip(blocks, parts, strict=True):
+                sums[:, (block.start + np.arange(part.shape[1])) % GROUPS] += part
+                done += len(block)
+            if progress:
+                progress(done, job.replicates * len(schemes))
+            if blocks[-1].stop == job.replicates:
+                yield sums
+                sums = np.zeros(shape)
+
+
+def _chunks(population: Population, scheme: Scheme, job: Job, workers: Workers) -> list[list[range]]:
+    size = block_size(population, scheme.width)
+    slow = any(e.name == "kriging" or e.bootstrap or e.variance == "bootstrap" for e in job.estimators)
+    size = 1 if slow else size
+    blocks = [range(k, min(k + size, job.replicates)) for k in range(0, job.replicates, size)]
+    step = 4 if slow else max(1, _CHUNK_UNITS // max(_BLOCK_UNITS, scheme.width))
+    if workers.chunk_size is not None:
+        step = min(-(-workers.chunk_size // size), 4 * step)
+    return [blocks[k : k + step] for k in range(0, len(blocks), step)]
+
+
+@contextmanager
+def _results(
+    population: Population,
+    job: Job,
+    chunks: list[tuple[Scheme, list[range]]],
+    workers: Workers,
+    work: int,
+) -> Iterator[Iterable[list[Floats]]]:
+    count = workers.count or ((os.cpu_count() or 1) if work > _WORTH_WORKERS else 1)
+    if workers.cluster is None and count == 1:
+        yield (_run_chunk(population, scheme, job, blocks) for scheme, blocks in chunks)
+        return
+    import joblib
+
+    with _backend(population, workers):
+        parallel = joblib.Parallel(return_as="generator", batch_size=1)
+        task = joblib.delayed(_run_chunk)
+        yield parallel(task(population, scheme, job, blocks) for scheme, blocks in chunks)
+
+
+@contextmanager
+def _backend(population: Population, workers: Workers) -> Iterator[None]:
+    import joblib
+
+    if workers.cluster is None:
+        # Large arrays reach the processes as one shared memory map.
+        with joblib.parallel_config("loky", n_jobs=workers.count or -1, inner_max_num_threads=1):
+            yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A cluster needs Dask. Install it with: pip install ".[dask]"') from None
+    own = not isinstance(workers.cluster, Client)
+    try:
+        client = Client(workers.cluster, timeout=10) if own else workers.cluster
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {workers.cluster}: {error}") from None
+    try:
+        with joblib.parallel_config("dask", n_jobs=-1, client=client, scatter=[population]):
+            yield
+    finally:
+        if own:
+            client.close()

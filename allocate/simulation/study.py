@@ -1,0 +1,114 @@
+"""What a simulation found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints
+from allocate.models.checks import ModelChecks
+from allocate.results import Shown
+from allocate.simulation.tally import mean_of_known, measures, standard_error, summarise
+
+_CLASSES = ("minor", "medium", "major")
+_TOLD_APART = 2.0  # standard errors of the paired difference
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Shown):
+    """Simulated errors as fractions. A column ending in `_se` is a Monte Carlo standard error."""
+
+    replicates: int
+    seed: int
+    variable: str
+    optimistic: bool  # whether a plan was made from the very data that it is judged on
+    checks: ModelChecks
+    notes: tuple[str, ...]
+    _summary: pd.DataFrame
+    _areas: pd.DataFrame
+    _classes: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per plan and estimator.
+
+        `rank` orders the plans of an estimator by `sum_rrmse`. `tied_with` names those that this
+        many replicates cannot tell from it.
+        """
+        return self._summary.copy()
+
+    def areas(self) -> pd.DataFrame:
+        """One row per plan, estimator and area."""
+        return self._areas.copy()
+
+    def size_classes(self) -> pd.DataFrame:
+        """Lehtonen's MARE and MCV, for the smallest, middle and largest third of the areas."""
+        return self._classes.copy()
+
+    def plot(self) -> Any:
+        """Area error against population error, as a plotly figure."""
+        from allocate.report.figures import errors_figure
+
+        return errors_figure(self)
+
+    def _headline(self) -> str:
+        return " ".join([f"Errors of {self.variable} in {self.replicates:,} samples.", *self.notes])
+
+
+class Collector:
+    """Reduces each plan's sums to table rows as they arrive."""
+
+    def __init__(self, labels: pd.Index, population: Ints, truth: Floats) -> None:
+        self._labels, self._population, self._truth = labels, population, truth
+        self._rows: list[dict[str, Any]] = []
+        self._scores: list[Floats] = []
+        self._areas: list[pd.DataFrame] = []
+        self._classes: list[dict[str, Any]] = []
+        self._thirds = np.array_split(np.argsort(population, kind="stable"), 3)
+
+    def add(self, method: str, estimator: str, sums: Floats) -> None:
+        names = {"method": method, "estimator": estimator}
+        found = measures(sums, self._truth)
+        summary = summarise(found, self._truth)
+        self._scores.append(summary["sum_rrmse"])
+        # The error of |bias| is that of the bias; a jackknife of |bias| fails near 0.
+        errors = _errors(summary | {"total_arb": found["bias"][:, -1]})
+        size = found["n"][0, :-1]
+        self._rows.append(names | _values(summary) | errors | {"n": size.sum().round(6)})
+
+        wanted = ("rrmse", "arb", "bias", "coverage", "mare", "mcv", "missing_share")
+        own = {name: (found | {"arb": found["bias"]})[name][:, :-1] for name in wanted}
+        columns = {"area": self._labels, "population": self._population, "n": size}
+        columns |= _values(own) | {"arb": np.abs(own["bias"][0])} | _errors(own)
+        self._areas.append(pd.DataFrame(names | columns))
+        for name, members in zip(_CLASSES, self._thirds, strict=True):
+            if len(members):
+                means = {key: mean_of_known(found[key][:, members]) for key in ("mare", "mcv")}
+                about = {"size_class": name, "areas": len(members), "mean_n": size[members].mean()}
+                self._classes.append(names | about | _values(means) | _errors(means))
+
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+        summary, scores = pd.DataFrame(self._rows), np.array(self._scores)
+        summary["rank"] = summary.groupby("estimator")["sum_rrmse"].rank(method="min").astype("Int64")
+        methods, estimators = (summary[name].to_numpy() for name in ("method", "estimator"))
+        summary["tied_with"] = [
+            _ties(scores[row], scores[rivals], methods[rivals])
+            for row in range(len(summary))
+            for rivals in [(estimators == estimators[row]) & (methods != methods[row])]
+        ]
+        return summary, pd.concat(self._areas, ignore_index=True), pd.DataFrame(self._classes)
+
+
+def _values(found: Mapping[str, Floats]) -> dict[str, Any]:
+    return {name: values[0] for name, values in found.items()}
+
+
+def _errors(found: Mapping[str, Floats]) -> dict[str, Any]:
+    return {f"{name}_se": standard_error(values)[()] for name, values in found.items()}
+
+
+def _ties(score: Floats, rivals: Floats, names: Sequence[str]) -> str:
+    difference = (rivals - score).T
+    tied = np.abs(difference[0]) <= _TOLD_APART * standard_error(difference)
+    return ", ".join(np.asarray(names)[tied])

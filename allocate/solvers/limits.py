@@ -1,0 +1,134 @@
+"""The cheapest whole numbers x that keep every row of A (1/x - 1/upper) at or below 1."""
+
+from typing import Any
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.solvers.resource import Solution
+
+_MAX_STEPS = 300_000  # options handed to the integer programme
+
+
+class Limits:
+    """Bethel and Chromy's problem with bounds. `rows` is a sparse matrix (L, D) with no negatives."""
+
+    def __init__(self, rows: Any, lower: Ints, upper: Ints, cost: Ints) -> None:
+        self._rows, self._lower, self._upper, self._cost = rows.tocsc(), lower, upper, cost
+        self._prices = self._find_prices()
+        self.continuous = self._sizes_at(self._prices)
+
+    def _load(self, sizes: Floats) -> Floats:
+        return np.asarray(self._rows @ (1 / sizes - 1 / self._upper))
+
+    def _sizes_at(self, prices: Floats) -> Floats:
+        return np.asarray(np.sqrt(prices @ self._rows / self._cost).clip(self._lower, self._upper))
+
+    def _find_prices(self) -> Floats:
+        """The Lagrange multipliers: Chromy's iteration for their scale, then quasi-Newton steps."""
+        from scipy.optimize import minimize
+
+        fixed = self._rows @ (1 / self._upper)
+        prices = (self._rows.sqrt() @ np.sqrt(self._cost) / (1 + fixed)) ** 2 + 1e-300
+        scale = prices.copy()
+        for _ in range(60):
+            prices *= ((self._load(self._sizes_at(prices)) + fixed) / (1 + fixed)) ** 2
+        spend = float(self._cost @ self._sizes_at(prices))
+        scale = np.maximum(prices, 1e-2 * np.minimum(scale, spend))
+
+        def dual(scaled: Floats) -> tuple[float, Floats]:
+            sizes = self._sizes_at(scaled * scale)
+            excess = (self._load(sizes) - 1) * scale
+            return float(-(self._cost @ sizes + scaled @ excess) / spend), -excess / spend
+
+        options = {"ftol": 0, "gtol": 1e-13, "maxiter": 2000, "maxcor": 30}
+        bounds = [(0, None)] * len(prices)
+        found = minimize(dual, prices / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return np.asarray(found.x * scale)
+
+    def solve(self, seconds: float, enough: float | None = None) -> Solution:
+        """The optimum, or the best found in time with a valid bound.
+
+        With `enough`, stop as soon as it is known whether that cost can be reached.
+        """
+        cost, pull = self._cost, self._prices @ self._rows
+        floor = np.floor(self.continuous).astype(np.int64)
+        above = np.minimum(floor + 1, self._upper)
+        base = np.where(cost * floor + pull / floor <= cost * above + pull / above, floor, above)
+        dual = float(cost @ base + self._prices @ (self._load(base) - 1))
+        sizes = self._trim(self._repair(base.copy()))
+        value, bound = float(cost @ sizes), float(np.ceil(dual * (1 - 1e-11)))
+        aim = value - 1 if enough is None else enough
+        if bound > aim or value <= aim or seconds <= 0:
+            return Solution(sizes, value, min(bound, value))
+
+        # A solution that reaches the aim has c x + pull / x within `slack` of its least value.
+        level = cost * base + pull / base + (aim - dual) * (1 + 1e-9) + 1e-9 * dual
+        root = np.sqrt((level**2 - 4 * cost * pull).clip(0))
+        low = np.ceil(2 * pull / (level + root)).clip(self._lower, base).astype(np.int64)
+        high = np.floor((level + root) / (2 * cost)).clip(base, self._upper).astype(np.int64)
+        if (high - low).sum() > _MAX_STEPS:
+            return Solution(sizes, value, bound)
+        found, reached = self._programme(low, high, aim, seconds, enough is not None)
+        if found is not None and cost @ (found := self._repair(found)) < value:
+            sizes, value = found, float(cost @ found)
+        return Solution(sizes, value, min(value, max(bound, reached)))
+
+    def _programme(
+        self, low: Ints, high: Ints, aim: float, seconds: float, any_will_do: bool
+    ) -> tuple[Ints | None, float]:
+        """HiGHS on one variable per added unit. Their gains fall, so they are taken in order."""
+        from scipy import sparse
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        span, count = high - low, len(low)
+        item = np.repeat(np.arange(count), span)
+        size = low[item] + np.arange(len(item)) - (np.cumsum(span) - span)[item] + 0.0
+        gains = self._rows[:, item].multiply(1 / (size * (size + 1))).tocsr()
+        # Rounding hides the unit of y from the solver; scaling makes its tolerance negligible.
+        gains.data, need = _rounded(gains.data * 1e4), _rounded((self._load(low) - 1) * 1e4)
+        link = sparse.csr_array((np.ones(len(item)), (item, np.arange(len(item)))), (count, len(item)))
+        price, spent = np.append(self._cost, np.zeros(len(item))), float(self._cost @ low)
+        result = milp(
+            price,
+            integrality=price > 0,
+            bounds=Bounds(0, np.append(span, np.ones(len(item)))),
+            constraints=[
+                LinearConstraint(sparse.hstack([sparse.csr_array((len(need), count)), gains]), need),
+                LinearConstraint(sparse.hstack([-sparse.eye_array(count), link]), 0, 0),
+                LinearConstraint(price, ub=aim - spent + 0.5),
+            ],
+            options={"time_limit": seconds, "mip_rel_gap": 1.0 if any_will_do else 0.0},
+        )
+        if result.status == 2:
+            return None, aim + 1
+        known = result.get("mip_dual_bound")
+        bound = spent + np.ceil(known - 1e-6) if known is not None and np.isfinite(known) else 0.0
+        found = None if result.x is None else low + np.round(result.x[:count]).astype(np.int64)
+        return found, min(bound, aim + 1)
+
+    def _repair(self, sizes: Ints) -> Ints:
+        """Add the units that do most for the broken rows until none is broken."""
+        while (excess := (self._load(sizes) - 1).clip(0)).any():
+            gain = (excess @ self._rows) / (sizes * (sizes + 1.0)) * (sizes < self._upper)
+            order = np.argsort(-_rounded(gain / self._cost), kind="stable")[: np.count_nonzero(gain)]
+            sizes[order[: 1 + np.searchsorted(np.cumsum(gain[order]), excess @ excess / 2)]] += 1
+        return sizes
+
+    def _trim(self, sizes: Ints) -> Ints:
+        """Remove units that no row needs, the least useful first."""
+        rows, room = self._rows, 1 - self._load(sizes)
+        worth = _rounded((self._prices @ rows) / (sizes * (sizes - 0.999) * self._cost))
+        for d in np.argsort(worth, kind="stable")[:2000]:
+            own = slice(rows.indptr[d], rows.indptr[d + 1])
+            if sizes[d] > self._lower[d]:
+                use = rows.data[own] / (sizes[d] * (sizes[d] - 1.0))
+                if (use < room[rows.indices[own]] - 1e-12).all():
+                    room[rows.indices[own]] -= use
+                    sizes[d] -= 1
+        return sizes
+
+
+def _rounded(values: Floats) -> Floats:
+    fraction, exponent = np.frexp(values)
+    return np.asarray(np.ldexp(np.round(fraction * 2**36), exponent - 36))
