@@ -1,0 +1,95 @@
+"""Sample allocation for small-area estimation: how many units to sample in each area.
+
+The names load on first use, so `import allocate` and the command's help are quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from allocate.version import __version__
+
+if TYPE_CHECKING:
+    from allocate.data.areas import Areas
+    from allocate.data.constraints import Constraints, Limit
+    from allocate.data.register import Register
+    from allocate.errors import AllocateError, AllocateWarning, InfeasibleError, InputError
+    from allocate.estimators.catalog import Estimator
+    from allocate.estimators.estimate import estimate
+    from allocate.estimators.estimates import Estimates
+    from allocate.files.plans import read_model, read_plan
+    from allocate.files.readers import read_areas, read_frame, read_limits, read_register, read_side_table, read_table
+    from allocate.files.results import save
+    from allocate.finland.synthetic import finnish_register
+    from allocate.methods.box import box
+    from allocate.methods.costa import costa
+    from allocate.methods.criteria import amse
+    from allocate.methods.equal import equal
+    from allocate.methods.evaluate import evaluate
+    from allocate.methods.forecast import forecast
+    from allocate.methods.front import Front, pareto_front
+    from allocate.methods.molefe_clark import molefe_clark
+    from allocate.methods.nlp import nlp
+    from allocate.methods.pareto import pareto
+    from allocate.methods.plan import Plan
+    from allocate.methods.power import power
+    from allocate.methods.proportional import proportional
+    from allocate.methods.sensitivity import Sensitivity, sensitivity
+    from allocate.methods.sizing import Curve, precision_curve, sample_size
+    from allocate.methods.tuned import tuned, tuned_front
+    from allocate.models.mse import Model
+    from allocate.models.variogram import Variogram
+    from allocate.report.page import save_report
+    from allocate.sampling.design import Design
+    from allocate.sampling.draw import Sample, draw
+    from allocate.simulation.simulate import simulate
+    from allocate.simulation.study import Study
+
+_HOMES = {
+    "data.areas": "Areas",
+    "data.constraints": "Constraints Limit",
+    "data.register": "Register",
+    "errors": "AllocateError AllocateWarning InfeasibleError InputError",
+    "estimators.catalog": "Estimator",
+    "estimators.estimate": "estimate",
+    "estimators.estimates": "Estimates",
+    "files.plans": "read_model read_plan",
+    "files.readers": "read_areas read_frame read_limits read_register read_side_table read_table",
+    "files.results": "save",
+    "finland.synthetic": "finnish_register",
+    "methods.box": "box",
+    "methods.costa": "costa",
+    "methods.criteria": "amse",
+    "methods.equal": "equal",
+    "methods.evaluate": "evaluate",
+    "methods.forecast": "forecast",
+    "methods.front": "Front pareto_front",
+    "methods.molefe_clark": "molefe_clark",
+    "methods.nlp": "nlp",
+    "methods.pareto": "pareto",
+    "methods.plan": "Plan",
+    "methods.power": "power",
+    "methods.proportional": "proportional",
+    "methods.sensitivity": "Sensitivity sensitivity",
+    "methods.sizing": "Curve precision_curve sample_size",
+    "methods.tuned": "tuned tuned_front",
+    "models.mse": "Model",
+    "models.variogram": "Variogram",
+    "report.page": "save_report",
+    "sampling.design": "Design",
+    "sampling.draw": "Sample draw",
+    "simulation.simulate": "simulate",
+    "simulation.study": "Study",
+}
+
+__all__ = ["AllocateError", "AllocateWarning", "Areas", "Constraints", "Curve", "Design", "Estimates", "Estimator", "Front", "InfeasibleError", "InputError", "Limit", "Model", "Plan", "Register", "Sample", "Sensitivity", "Study", "Variogram", "__version__", "amse", "box", "costa", "draw", "equal", "estimate", "evaluate", "finnish_register", "forecast", "molefe_clark", "nlp", "pareto", "pareto_front", "power", "precision_curve", "proportional", "read_areas", "read_frame", "read_limits", "read_model", "read_plan", "read_register", "read_side_table", "read_table", "sample_size", "save", "save_report", "sensitivity", "simulate", "tuned", "tuned_front"]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"allocate.{module}"), name)
+    raise AttributeError(f"module 'allocate' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

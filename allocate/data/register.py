@@ -100,7 +100,7 @@ def build_register(
     values = np.empty((len(columns), len(order)))
     for row, column in zip(values, columns, strict=True):
         np.take(column, order, out=row, mode="clip")
-    moments = np.array([_moments(row, population) for row in values[: len(y)]])
+    found = np.array([moments(row, population) for row in values[: len(y)]])
 
     known = ~np.isnan(values[: len(y)]).any(axis=0)
     counts = np.add.reduceat(known, np.cumsum(population) - population, dtype=np.int64)
@@ -114,8 +114,8 @@ def build_register(
     areas = Areas(
         labels,
         population,
-        moments[:, 0],
-        moments[:, 1],
+        found[:, 0],
+        found[:, 1],
         tuple(map(str, y)),
         pd.DataFrame(groups, index=labels),
         np.arange(len(labels)),
@@ -216,7 +216,7 @@ def _unit_order(codes: Ints, population: Ints, columns: Sequence[Floats]) -> Int
     return order
 
 
-def _moments(values: Floats, population: Ints) -> tuple[Floats, Floats]:
+def moments(values: Floats, population: Ints) -> tuple[Floats, Floats]:
     starts, seen = np.cumsum(population) - population, ~np.isnan(values)
     count = np.add.reduceat(seen, starts, dtype=np.int64)
     # Measuring from a value of the area keeps a constant area's spread at exactly zero.

@@ -11,7 +11,7 @@ from allocate.data.limits import whole_number
 from allocate.errors import InputError
 from allocate.methods.criteria import Models
 from allocate.methods.plan import within
-from allocate.methods.tradeoffs import HONOURS, Setting, least_plan
+from allocate.methods.tradeoffs import HONOURS, Setting, least_sizes, require_size
 from allocate.sampling.streams import seed_of
 
 
@@ -45,11 +45,10 @@ def pareto(
         raise InputError("Weights and scaling choose the compromise. Leave them out with limits or --point.")
     if points is not None and point is None:
         raise InputError("--points says which front --point counts on. Give --point as well.")
-    if not problem.sized:
-        if point is not None:
-            raise InputError("A point of the front needs -n or --budget.")
-        return least_plan(problem, model, variable_weights, seed)
-    setting = Setting.of(problem, model, variable_weights, seed)
+    if not problem.sized and point is None:
+        setting, best = least_sizes(problem, model, variable_weights, seed)
+        return setting.plan(best.sizes, within(best.gap))
+    setting = Setting.of(require_size(problem), model, variable_weights, seed)
     if point is not None:
         sizes, gaps, _ = setting.points(points or 48, 1, None)
         row = whole_number(point, "The point", most=len(sizes)) - 1

@@ -58,7 +58,7 @@ class Targets:
 
     @classmethod
     def for_areas(cls, problem: Problem, cv: float) -> "Targets":
-        return cls(problem, np.full(problem.totals(True).shape, cv), [])
+        return cls(problem, np.full(problem.totals(True).shape, float(cv)), [])
 
     @classmethod
     def for_population(cls, problem: Problem, cv: float) -> "Targets":

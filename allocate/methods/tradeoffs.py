@@ -1,7 +1,7 @@
 """Solving the two-criterion problem: what `pareto`, the front and `tuned` share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from allocate.data.limits import positive_number, whole_number
 from allocate.errors import InfeasibleError, InputError
 from allocate.methods.criteria import Criteria, Models, models_for, respondents
 from allocate.methods.describe import make_plan
-from allocate.methods.plan import Optimality, Plan, within
+from allocate.methods.plan import Optimality, Plan
 from allocate.methods.problem import Problem
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.goals import Bounded, Distance
@@ -74,10 +74,10 @@ class Setting:
     def meets_limits(self, sizes: Ints) -> bool:
         return bool((np.array(self.criteria.of(sizes)) <= self.limits * (1 + 1e-11)).all())
 
-    def plan(self, sizes: Ints, optimality: Optimality, notes: Sequence[str] = (), **options: Any) -> Plan:
+    def plan(self, sizes: Ints, optimality: Optimality, notes: Sequence[str] = (), *, settle: bool = True, **options: Any) -> Plan:
         return make_plan(
             self.problem,
-            self.criteria.settle(sizes),
+            self.criteria.settle(sizes) if settle else sizes,
             optimality,
             floors=self.floors,
             criteria=self.criteria,
@@ -161,10 +161,16 @@ class Setting:
         return sizes
 
 
-def least_plan(
+def require_size(problem: Problem) -> Problem:
+    if not problem.sized:
+        raise InputError("A front and its points need -n or --budget.")
+    return problem
+
+
+def least_sizes(
     problem: Problem, model: Models | None, variable_weights: Mapping[str, float] | None, seed: int
-) -> Plan:
-    """The smallest or cheapest plan that meets the ACV limits.
+) -> tuple[Setting, Solution]:
+    """The smallest or cheapest sizes that meet the ACV limits.
 
     The calibration depends a little on n, so it is repeated at the size found.
     """
@@ -177,7 +183,7 @@ def least_plan(
             break
     kind = "cheapest" if problem.has("cost") else "smallest"
     note = f"This is the {kind} sample whose planning criteria meet the limits."
-    return setting.plan(best.sizes, within(best.gap), [note])
+    return replace(setting, notes=[*setting.notes, note]), best
 
 
 def _least(setting: Setting) -> Solution:

@@ -190,3 +190,8 @@ def _search(profile: _Profile, samples: int) -> Floats:
         done = (inside & (np.abs(newton - here) < 3e-5)) | (above - below < 1e-9)
         rows = rows[~done]
     return np.asarray(np.expm1(u) / mean_size)
+
+
+def curvature(fit: Fit) -> Floats:
+    """The second derivative of the REML deviance in lambda, at the fit."""
+    return _Profile(fit.sums, reml=True).slopes(fit.ratio, slice(None))[1]

@@ -1,0 +1,132 @@
+"""Writing tables as CSV, JSON or a workbook."""
+
+import csv
+import io
+import json
+import math
+import os
+import re
+import secrets
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.errors import InputError
+from allocate.files.source import PathLike, split_sheet
+
+FORMATS = (".csv", ".tsv", ".json", ".xlsx")
+_FORMULA = re.compile(r"'*[-=+@\t\r]")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_SHARES = re.compile(r"(^|_)(a?cv|rrmse|arb|bias|coverage|mare|mcv|share|rate)(_se)?$")
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
+
+
+def plain(value: Any) -> Any:
+    """Python's own types throughout, with None for what is missing or not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    return value if isinstance(value, str | int) else str(value)
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with a named index as its first column."""
+    return table if table.index.name is None else table.reset_index()
+
+
+def rows_of(table: pd.DataFrame) -> list[list[Any]]:
+    return [[plain(cell) for cell in row] for row in table.to_numpy(dtype=object).tolist()]
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    table = flat(table)
+    return [dict(zip(map(str, table.columns), row, strict=True)) for row in rows_of(table)]
+
+
+def json_text(record: Any) -> str:
+    return json.dumps(plain(record), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def shielded(cell: Any) -> Any:
+        risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+        return f"'{cell}" if risky else cell
+
+    table, lines = flat(table), []
+    for row in [list(table.columns), *rows_of(table)]:
+        # With this line end the writer quotes a cell that holds either of its characters.
+        csv.writer(line := io.StringIO(), delimiter=delimiter, lineterminator="\r\n").writerow(map(shielded, row))
+        lines.append(line.getvalue()[:-2] + "\n")
+    return "".join(lines)
+
+
+def workbook_bytes(sheets: Mapping[str, pd.DataFrame], hidden: Iterable[str] = ()) -> bytes:
+    import xlsxwriter
+
+    book = xlsxwriter.Workbook(stream := io.BytesIO(), {"in_memory": True})
+    bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
+    share, real = (book.add_format({"num_format": form}) for form in ("0.00%", "#,##0.00##"))
+    for name, given in sheets.items():
+        table, sheet = flat(given), book.add_worksheet(name)
+        if len(table) > _SHEET_ROWS or len(table.columns) > _SHEET_COLUMNS:
+            raise InputError("The result is larger than a sheet of a workbook. Write it as .csv.")
+        rows = rows_of(table)
+        for k, header in enumerate(map(str, table.columns)):
+            sheet.write_string(0, k, header, bold)
+            cells, form = [row[k] for row in rows], share if _SHARES.search(header) else real
+            for row, cell in enumerate(cells, 1):
+                if isinstance(cell, str):
+                    sheet.write_string(row, k, cell)
+                elif cell is not None:
+                    sheet.write(row, k, cell, form if isinstance(cell, float) else None)
+            shown = (f"{cell:,.4f}" if isinstance(cell, float) else str(cell) for cell in cells[:500])
+            sheet.set_column(k, k, min(max(map(len, [header, *shown])) + 2, 60))
+        sheet.freeze_panes(1, 1)
+        if name in hidden:
+            sheet.hide()
+    book.close()
+    return stream.getvalue()
+
+
+def check_target(path: PathLike, inputs: Iterable[PathLike], suffixes: Iterable[str]) -> Path:
+    """Refuse, before any work is done, a file that cannot or must not be written."""
+    target, allowed = Path(path).expanduser(), list(suffixes)
+    if target.suffix.lower() not in allowed:
+        raise InputError(f"Cannot tell the format of {target}. End its name in {' or '.join(allowed)}.")
+    if target.is_dir() or not target.parent.is_dir():
+        raise InputError(f"Cannot write {target}: it must be a file in a folder that exists.")
+    for source in (Path(split_sheet(given)[0]).expanduser() for given in inputs):
+        if target.exists() and source.exists() and target.samefile(source):
+            raise InputError(f"{target} is an input and is never overwritten. Choose another name.")
+    return target
+
+
+def write_atomically(target: Path, content: bytes) -> None:
+    """The file is either as it was or complete."""
+    real = target.resolve()
+    draft = real.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if real.exists():
+            draft.chmod(real.stat().st_mode)
+        draft.replace(real)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {target}: {error.strerror}. Close it if it is open, or choose another place."
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,211 @@
+"""The trade-off between population accuracy and area accuracy."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints, Progress, Seed
+from allocate.data.constraints import Constraints
+from allocate.data.labels import label_text
+from allocate.data.limits import whole_number
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.estimators.catalog import Estimator, as_estimator, label_of
+from allocate.methods.criteria import Models
+from allocate.methods.inputs import Data
+from allocate.methods.plan import NO_CLAIM, Plan, within
+from allocate.methods.problem import Problem
+from allocate.methods.tradeoffs import HONOURS, Setting, require_size
+from allocate.models.mse import Model
+from allocate.results import Shown
+from allocate.sampling.design import as_design, planned_sizes
+from allocate.sampling.streams import seed_of
+from allocate.simulation.simulate import simulate
+from allocate.solvers.evolve import balanced_point, evolve
+
+Objective = Callable[[pd.Series], float]
+"""Maps sizes by area label to a value that should be low."""
+
+_SIMULATED = ("total_rrmse", "mean_rrmse", "total_rrmse_se", "mean_rrmse_se")
+_MOST_SIMULATED = 200
+_OWN_COLUMNS = ("point", "total_acv", "mean_acv", "compromise", "gap", "max_acv", *_SIMULATED)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Front(Shown):
+    """Plans of which none is better than another on every count, numbered from 1.
+
+    The first has the best population accuracy. `ideal` holds the best value of each criterion.
+    """
+
+    ideal: Mapping[str, float]
+    compromise: int
+    proven: bool
+    notes: tuple[str, ...]
+    options: Mapping[str, Any]
+    _setting: Setting
+    _sizes: Ints  # (K, D), those already sampled included
+    _columns: Mapping[str, Floats]
+
+    @property
+    def model(self) -> Model:
+        return self._setting.criteria.models[0]
+
+    @property
+    def seed(self) -> int:
+        return self._setting.seed
+
+    @property
+    def method(self) -> str:
+        return self._setting.problem.method
+
+    @property
+    def sizes(self) -> pd.DataFrame:
+        """Units to draw: one row per point, one column per area."""
+        problem, points = self._setting.problem, pd.RangeIndex(1, len(self) + 1, name="point")
+        return pd.DataFrame(self._sizes - problem.earlier, points, problem.labels).iloc[:, problem.areas.shown]
+
+    def __len__(self) -> int:
+        return len(self._sizes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """`point`, both criteria, `compromise`, `n_<area>`, `gap`, and further objectives or errors."""
+        sizes, rest = self.sizes.rename(columns=lambda label: f"n_{label_text(label)}"), dict(self._columns)
+        first = {name: rest.pop(name) for name in ("total_acv", "mean_acv")}
+        first["compromise"] = sizes.index == self.compromise
+        parts = [pd.DataFrame(first, sizes.index), sizes, pd.DataFrame(rest, sizes.index)]
+        return pd.concat(parts, axis=1).reset_index()
+
+    def plan(self, point: int | None = None) -> Plan:
+        """A point as an ordinary plan; by default the compromise."""
+        row = whole_number(self.compromise if point is None else point, "The point", most=len(self)) - 1
+        gap = self._columns["gap"][row]
+        optimality, chosen = NO_CLAIM if np.isnan(gap) else within(gap), {**self.options, "point": row + 1}
+        return self._setting.plan(self._sizes[row], optimality, settle=False, **chosen)
+
+    def place(self, plan: Plan | pd.Series | Mapping[Any, int]) -> dict[str, float]:
+        """The two criteria of any allocation, under this front's model."""
+        problem, sizes = self._setting.problem, as_design(plan).sizes
+        assert sizes is not None
+        room = problem.areas.population - problem.earlier
+        new = planned_sizes(sizes, problem.labels, room, "The plan", problem.areas.source)
+        return dict(zip(("total_acv", "mean_acv"), self._setting.criteria.of(new + problem.earlier), strict=True))
+
+    def simulate(self, population: Register, *, estimator: Estimator | str = "eblup", **options: Any) -> "Front":
+        """The front with each point's simulated errors. `options` are those of `allocate.simulate`."""
+        if len(self) > _MOST_SIMULATED:
+            raise InputError(f"At most {_MOST_SIMULATED} points can be simulated. Use fewer --points.")
+        plans = {str(point): self.plan(point) for point in range(1, len(self) + 1)}
+        study = simulate(population, plans, estimators=[estimator], **options)
+        errors = {name: study.to_frame()[name].to_numpy() for name in _SIMULATED}
+        note = f"The RRMSEs are those of {label_of(as_estimator(estimator))} in {study.replicates:,} simulated samples."
+        return replace(self, _columns={**self._columns, **errors}, notes=(*self.notes, note, *study.notes))
+
+    def plot(self, plans: Mapping[str, Plan] | None = None) -> Any:
+        """The front and its ideal point, with other `plans` placed on it, as a plotly figure."""
+        from allocate.report.figures import front_figure
+
+        return front_figure(self, plans or {})
+
+    def _headline(self) -> str:
+        proof = "proven optimal" if self.proven else "not proven optimal"
+        return f"Front of {len(self):,} points, {proof}; the compromise is point {self.compromise}"
+
+
+def make_front(
+    setting: Setting,
+    sizes: Ints,
+    gaps: Floats | None,
+    compromise: int,
+    columns: Mapping[str, Floats],
+    notes: Sequence[str],
+    options: Mapping[str, Any],
+) -> Front:
+    total, mean = np.array([setting.criteria.of(row) for row in sizes]).T
+    gap = np.full(len(sizes), np.nan) if gaps is None else gaps
+    return Front(
+        {"total_acv": float(setting.ideal[0]), "mean_acv": float(setting.ideal[1])},
+        compromise + 1,
+        bool((gap == 0).all()),
+        (*setting.notes, *notes),
+        {name: value for name, value in options.items() if value is not None},
+        setting,
+        sizes,
+        {"total_acv": total, "mean_acv": mean, "gap": gap, **columns},
+    )
+
+
+def pareto_front(
+    data: Data,
+    n: int | None = None,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    model: Models | None = None,
+    points: int | str = 48,
+    bounded: str = "mean",
+    worst_area: bool = False,
+    objectives: Mapping[str, Objective] | None = None,
+    generations: int = 150,
+    variable_weights: Mapping[str, float] | None = None,
+    rng: Seed = 0,
+    progress: Progress | None = None,
+) -> Front:
+    """The front of population ACV against mean area ACV, exact in whole numbers.
+
+    `points` is a number, or "all" for every non-dominated allocation. Each point is the best on one
+    criterion under a limit on the `bounded` one, "mean" or "total".
+
+    `worst_area` adds the largest area ACV as an objective, and `objectives` adds others. NSGA-II
+    then searches from the exact points for `generations`, and its result is not proven.
+    """
+    problem = require_size(Problem.of("pareto", data, n, frame, constraints, HONOURS))
+    if bounded not in ("total", "mean"):
+        raise InputError(f"The bounded criterion is 'mean' or 'total', not '{bounded}'.")
+    extra = dict(objectives or {})
+    if (worst_area or extra) and points == "all":
+        raise InputError("Only the front of two criteria can be listed whole. Give a number of points.")
+    if clash := [name for name in extra if name in _OWN_COLUMNS or name.startswith("n_")]:
+        raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
+    setting = Setting.of(problem, model, variable_weights, seed_of(rng))
+    sizes, gaps, middle = setting.points(points, int(bounded == "mean"), progress)
+    options = {"n": n, "points": points, "bounded": bounded}
+    if not (worst_area or extra):
+        return make_front(setting, sizes, gaps, middle, {}, [], options)
+
+    score = _scorer(setting, worst_area, extra)
+    generations = whole_number(generations, "generations", most=100_000)
+    sizes = evolve(score, setting.resource, sizes, int(points), setting.seed, generations, progress)
+    values = score(sizes)[0]
+    sizes, values = sizes[order := np.lexsort(values.T[::-1])], values[order]
+    columns = dict(zip(["max_acv"] * worst_area + list(extra), values.T[2:], strict=True))
+    note = "These points come from NSGA-II and are not proven optimal."
+    options |= {"worst_area": worst_area, "generations": generations}
+    return make_front(setting, sizes, None, balanced_point(values), columns, [note], options)
+
+
+def _scorer(
+    setting: Setting, worst_area: bool, extra: Mapping[str, Objective]
+) -> Callable[[Ints], tuple[Floats, Floats]]:
+    problem, criteria = setting.problem, setting.criteria
+    every, counted = np.arange(len(problem.labels)), problem.column("priority", 1) > 0
+
+    def one(sizes: Ints) -> list[float]:
+        values = list(criteria.of(sizes))
+        broken = criteria.misses(every, sizes).sum() + (np.array(values) / setting.limits - 1 - 1e-11).clip(0).sum()
+        if worst_area:
+            values.append(criteria.by_area(sizes)[counted].max())
+        for name, objective in extra.items():
+            values.append(float(objective(pd.Series(sizes - problem.earlier, problem.labels, name="n"))))
+            if not np.isfinite(values[-1]):
+                raise InputError(f"The objective '{name}' gave {values[-1]}. It must be finite.")
+        return [*values, broken]
+
+    def score(batch: Ints) -> tuple[Floats, Floats]:
+        found = np.array([one(sizes) for sizes in batch])
+        return found[:, :-1], found[:, -1]
+
+    return score

@@ -1,0 +1,111 @@
+"""The allocation that minimises the simulated error."""
+
+import numpy as np
+
+from allocate.arrays import Progress, Seed
+from allocate.data.constraints import Constraints
+from allocate.data.limits import real_number, whole_number
+from allocate.data.register import Register
+from allocate.methods.criteria import Models
+from allocate.methods.front import Front, make_front
+from allocate.methods.inputs import Data
+from allocate.methods.plan import NO_CLAIM, Plan
+from allocate.methods.problem import Problem
+from allocate.methods.tradeoffs import Setting, least_sizes, require_size
+from allocate.methods.tuning import HONOURS, Clock, Tuner, trial_for
+from allocate.sampling.streams import seed_of
+from allocate.simulation.slopes import Trial
+from allocate.solvers.slab import undominated
+
+_RAN_OUT = "The time limit ended the search early. This is the best found so far."
+
+
+def tuned(
+    data: Register,
+    n: int | None = None,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    estimator: str = "eblup",
+    total_weight: float = 0.5,
+    drift: float | None = None,
+    earlier: Register | None = None,
+    model: Models | None = None,
+    time_limit: float = 60.0,
+    rng: Seed = 0,
+    progress: Progress | None = None,
+) -> Plan:
+    """The sizes that minimise the estimator's simulated error. It claims no optimality.
+
+    The objective is (1 - total_weight) * mean area RRMSE + total_weight * population RRMSE.
+    `drift` is 1 less the correlation of the area effects with the next wave's. It is measured if
+    `earlier`, the wave before `data`, is given. CV limits bound the ACVs, as for `pareto`, whose
+    plan is the starting point and is kept unless a safe plan is clearly better.
+    """
+    clock, total_weight = Clock(time_limit, 1, progress), real_number(total_weight, "total_weight", least=0, most=1)
+    problem = Problem.of("tuned", data, n, frame, constraints, HONOURS)
+    tuner = _tuner(problem, trial_for(problem, estimator, drift, earlier, seed_of(rng)), model)
+    sizes, note = tuner.choose(total_weight, clock, hedge=drift is None and earlier is None)
+    notes = [note, _drift_note(tuner.trial, drift, earlier), *([_RAN_OUT] * clock.ran_out)]
+    options = {"n": n, "estimator": estimator, "total_weight": total_weight, "drift": drift}
+    measured = {"measured_drift": None if earlier is None else tuner.trial.drift}
+    return tuner.setting.plan(sizes, NO_CLAIM, notes, settle=sizes is tuner.start, **options, **measured)
+
+
+def tuned_front(
+    data: Register,
+    n: int | None = None,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    points: int = 7,
+    estimator: str = "eblup",
+    drift: float | None = None,
+    earlier: Register | None = None,
+    model: Models | None = None,
+    time_limit: float = 120.0,
+    rng: Seed = 0,
+    progress: Progress | None = None,
+) -> Front:
+    """The trade-off in simulated errors with drift: the search of `tuned` at up to `points` weights.
+
+    Nothing guards the worst area here. The compromise has the least sum of the two errors.
+    """
+    points = whole_number(points, "The number of points", least=3, most=50)
+    clock = Clock(time_limit, points, progress)
+    problem = require_size(Problem.of("tuned", data, n, frame, constraints, HONOURS))
+    tuner = _tuner(problem, trial_for(problem, estimator, drift, earlier, seed_of(rng)), model)
+    plans = [tuner.start]
+    for k, weight in enumerate(np.linspace(0, 0.9, points), 1):
+        plans += tuner.candidates(weight, np.inf, clock.until(0.8 * k / points))[:1]
+    axes = np.column_stack([tuner.weights(1), tuner.weights(0)])
+    values = np.array([tuner.errors(sizes)[0] @ axes for sizes in plans])
+    rows = undominated(values)
+    return make_front(
+        tuner.setting,
+        np.array(plans)[rows],
+        None,
+        int(values[rows].sum(axis=1).argmin()),
+        dict(zip(("total_rrmse", "mean_rrmse"), values[rows].T, strict=True)),
+        [_drift_note(tuner.trial, drift, earlier), *([_RAN_OUT] * clock.ran_out)],
+        {"points": points, "estimator": estimator, "drift": drift},
+    )
+
+
+def _tuner(problem: Problem, trial: Trial, model: Models | None) -> Tuner:
+    if problem.sized:
+        setting = Setting.of(problem, model, None, trial.seed)
+        limited = np.isfinite(setting.limits).any()
+        best = setting.bounded() if limited else setting.compromise()
+    else:
+        setting, best = least_sizes(problem, model, None, trial.seed)
+        spent = problem.prices.money(problem.prices.units @ (best.sizes - problem.earlier))
+        sized = problem.with_amount(spent, money=problem.has("cost"))
+        setting = Setting(sized, setting.criteria, setting.notes, setting.options, trial.seed)
+    return Tuner(setting, trial, setting.criteria.settle(best.sizes))
+
+
+def _drift_note(trial: Trial, given: float | None, earlier: Register | None) -> str:
+    origin = "the default" if given is None else "as given"
+    origin = origin if earlier is None else "measured from the two waves"
+    return f"It allows for a drift of {trial.drift:.2f} in the area effects ({origin})."

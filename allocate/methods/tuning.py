@@ -1,0 +1,119 @@
+"""What `tuned` and its front share: the trial, the search and the final choice."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints, Progress
+from allocate.data.limits import positive_number, real_number
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.methods.descent import STEPS, between, descend
+from allocate.methods.problem import NotApplicableError, Problem
+from allocate.methods.tradeoffs import Setting
+from allocate.simulation.drift import DEFAULT_DRIFT, Effects, measure_drift
+from allocate.simulation.population import Population
+from allocate.simulation.slopes import Trial
+from allocate.simulation.tally import standard_error
+
+HONOURS = ("cv_area", "cv_mean", "cv_total", "priority")
+_ESTIMATORS = ("eblup", "greg", "ht")
+_SHARES = (1.0, 0.85, 0.7, 0.5, 0.25)  # of the way from the Pareto plan to the search's result
+_WORST_AREA = 1.05  # the largest area error, as a multiple of the Pareto plan's
+_FULL_DRIFT = 1.015  # the objective if the effects were all new, as a multiple of the Pareto plan's
+_UNITS = 1_200_000  # sampled per step
+
+
+def trial_for(problem: Problem, estimator: str, drift: float | None, earlier: Register | None, seed: int) -> Trial:
+    if problem.register is None:
+        raise NotApplicableError("'tuned' needs a register with one row per unit. Name --y, or use pareto.")
+    if estimator not in _ESTIMATORS:
+        raise InputError(f"'tuned' cannot tune for '{estimator}'. Choose eblup, greg or ht.")
+    if drift is not None and earlier is not None:
+        raise InputError("Give either --drift or an --earlier wave to measure it from, not both.")
+    units = Population.of(problem.register, 0, problem.labels, problem.areas.population)
+    if earlier is None:
+        effects = Effects.of(units)
+        drift = DEFAULT_DRIFT if drift is None else real_number(drift, "drift", least=0, most=1)
+    elif isinstance(earlier, Register):
+        effects, drift = measure_drift(units, Population.of(earlier, 0, earlier.areas.labels, earlier.areas.population))
+    else:
+        raise InputError("The earlier wave must come from allocate.read_register.")
+    return Trial(units, effects, estimator, problem.rate if (problem.rate < 1).any() else None, drift, seed)
+
+
+class Clock:
+    """Counts steps for the progress callback, and says whether there is time for another."""
+
+    def __init__(self, seconds: float, searches: int, progress: Progress | None) -> None:
+        self._start, self._seconds = time.monotonic(), positive_number(seconds, "time_limit")
+        self._steps, self._done, self._progress = searches * (STEPS + len(_SHARES)), 0, progress
+        self.ran_out = False
+
+    def until(self, share: float) -> Callable[[], bool]:
+        def proceed() -> bool:
+            self._done += 1
+            if self._progress:
+                self._progress(self._done, self._steps)
+            late = time.monotonic() - self._start > share * self._seconds
+            self.ran_out |= late
+            return not late
+
+        return proceed
+
+
+@dataclass(frozen=True, eq=False)
+class Tuner:
+    setting: Setting
+    trial: Trial
+    start: Ints  # the Pareto plan
+
+    @property
+    def replicates(self) -> int:
+        return int(np.clip(_UNITS // max(self.start.sum(), 6 * len(self.start)), 50, 6000))
+
+    def weights(self, total_weight: float) -> Floats:
+        priority = self.setting.problem.column("priority", 1)
+        return np.append((1 - total_weight) * priority / priority.sum(), total_weight)
+
+    def errors(self, sizes: Ints, drift: float | None = None) -> Floats:
+        """On replicates that the search never saw."""
+        trial = self.trial if drift is None else replace(self.trial, drift=drift)
+        return trial.errors(sizes, "tuning choice", (4 if drift is None else 2) * self.replicates)
+
+    def allows(self, sizes: Ints) -> bool:
+        every = np.arange(len(sizes))
+        return self.setting.meets_limits(sizes) and not self.setting.criteria.misses(every, sizes).any()
+
+    def candidates(self, total_weight: float, cap: float, proceed: Callable[[], bool]) -> list[Ints]:
+        """Plans from the search's result back toward the Pareto plan, all within the ACV limits."""
+        resource, weights = self.setting.resource, self.weights(total_weight)
+        end = descend(self.trial, resource, self.start, weights, cap, self.replicates, proceed)
+        plans = {(sizes := between(self.start, end, share, resource)).tobytes(): sizes for share in _SHARES}
+        return [sizes for sizes in plans.values() if self.allows(sizes) and (sizes != self.start).any()]
+
+    def choose(self, total_weight: float, clock: Clock, *, hedge: bool) -> tuple[Ints, str]:
+        """The best plan that passes the guards, and a note. `hedge` is for a drift that is a guess."""
+        weights, counted = self.weights(total_weight), self.weights(0) > 0
+        base = self.errors(self.start)
+        cap = _WORST_AREA * base[0, counted].max()
+        worst_case = _FULL_DRIFT * self.errors(self.start, 1.0)[0] @ weights if hedge else np.inf
+        best, gain, se, proceed = self.start, 0.0, 0.0, clock.until(1)
+        # The search aims below the cap, as noise and rounding move it.
+        for k, sizes in enumerate(self.candidates(total_weight, cap / 1.015, clock.until(0.7))):
+            if not proceed() and k:
+                break
+            errors = self.errors(sizes)
+            gains = 1 - errors @ weights / np.maximum(base @ weights, 1e-300)
+            if gains[0] <= gain or errors[0, counted].max() > cap:
+                continue
+            if not hedge or self.errors(sizes, 1.0)[0] @ weights <= worst_case:
+                best, gain, se = sizes, float(gains[0]), float(standard_error(gains))
+        if gain <= 2 * se or base[0] @ weights < 1e-12:
+            return self.start, "The Pareto plan is kept: no safe plan was better by more than the simulation's noise."
+        return best, (
+            f"On fresh samples with drift, the objective is {gain:.1%} lower than the Pareto plan's "
+            f"(standard error {se:.1%})."
+        )

@@ -1,0 +1,80 @@
+"""How far the area effects of the next wave can be from those of the proxy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints, Mask
+from allocate.data.labels import locate
+from allocate.errors import InputError
+from allocate.models.nested_error import Sums, fit_nested_error
+from allocate.models.sweep import ratio
+from allocate.sampling.streams import keys, scaled
+from allocate.simulation.population import Population
+
+DEFAULT_DRIFT = 0.25
+_OUTLYING = 3.0  # standard deviations
+_PRIOR_AREAS = 3  # what the default counts for beside the areas of two waves
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The areas' mean residuals under the nested-error model, fitted to a whole population.
+
+    An effect far outside the spread of the others, such as a capital's, has a cause that outlasts
+    a wave. It gets the same news as the others, but it does not fade.
+    """
+
+    residual: Floats  # (D,) measured from the mean of the ordinary ones
+    noise: Floats  # (D,) the variance that a residual has from its finite number of units
+    lasting: Mask  # (D,)
+    covariances: Floats  # (p, p, D) within areas, of the covariates and y
+
+    @classmethod
+    def of(cls, population: Population) -> "Effects":
+        size, within = population.stored.astype(np.float64), population.covariances()
+        means = np.vstack([np.ones(len(size)), population.means])
+        cross = (means * size) @ means.T
+        cross[1:, 1:] += within @ (size - 1)
+        fit = fit_nested_error(Sums(size[None], means[:, None], cross[:, :, None]))
+        b = np.append(-fit.beta[1:, 0], 1.0)
+        own = np.where(size > 1, np.einsum("j,jkd,k->d", b, within, b), fit.sigma2_e[0])
+        residual, noise = fit.residual_means[0], own.clip(0) / size
+        away = np.abs(residual - np.median(residual))
+        lasting = away**2 > _OUTLYING**2 * ((1.4826 * np.median(away)) ** 2 + noise)
+        return cls(residual - residual[~lasting].mean(), noise, lasting, within)
+
+    @property
+    def spread(self) -> Floats:
+        """The standard deviation of an ordinary effect in each area."""
+        between = (self.residual**2 - self.noise)[~self.lasting].mean()
+        return np.asarray(np.sqrt(max(between, 0.0) + self.noise))
+
+    def shifts(self, drift: float, replicates: Ints) -> Floats:
+        """(R, D) changes that leave the effects their variance and a correlation of 1 - drift."""
+        from scipy.special import ndtri
+
+        uniform = scaled(keys(replicates, 2)[:, None], keys(2, np.arange(len(self.noise))), 1.0)
+        news = np.sqrt(1 - (1 - drift) ** 2) * self.spread * ndtri(uniform.clip(1e-12))
+        return np.asarray(news - drift * self.residual * ~self.lasting)
+
+
+def measure_drift(proxy: Population, earlier: Population) -> tuple[Effects, float]:
+    """The proxy's effects, and 1 less their correlation with those of an earlier wave.
+
+    An effect now counts as lasting only if it was already there in the earlier wave.
+    """
+    found = locate(proxy.labels, earlier.labels)
+    if (shared := int((found >= 0).sum())) < 3:
+        raise InputError(
+            f"{proxy.source} and {earlier.source} share {shared} area(s), too few to measure "
+            "drift. Use the same labels in both, or give --drift."
+        )
+    now, before = Effects.of(proxy), Effects.of(earlier)
+    a, b = ratio(now.residual, now.spread), ratio(before.residual, before.spread)[found]
+    lasting = now.lasting & ((found < 0) | (b * np.sign(a) > _OUTLYING / 2))
+    a, b = (z[(found >= 0) & ~lasting] for z in (a, b))
+    scale = np.sqrt((a @ a) * (b @ b))
+    seen = 1 - max(float(a @ b / scale), 0.0) if scale > 0 else DEFAULT_DRIFT
+    drift = (len(a) * seen + _PRIOR_AREAS * DEFAULT_DRIFT) / (len(a) + _PRIOR_AREAS)
+    return Effects(now.residual, now.noise, lasting, now.covariances), float(drift)
