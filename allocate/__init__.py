@@ -17,7 +17,14 @@ if TYPE_CHECKING:
     from allocate.estimators.estimate import estimate
     from allocate.estimators.estimates import Estimates
     from allocate.files.plans import read_model, read_plan
-    from allocate.files.readers import read_areas, read_frame, read_limits, read_register, read_side_table, read_table
+    from allocate.files.readers import (
+        read_areas,
+        read_frame,
+        read_limits,
+        read_register,
+        read_side_table,
+        read_table,
+    )
     from allocate.files.results import save
     from allocate.finland.synthetic import finnish_register
     from allocate.methods.box import box
@@ -81,7 +88,59 @@ _HOMES = {
     "simulation.study": "Study",
 }
 
-__all__ = ["AllocateError", "AllocateWarning", "Areas", "Constraints", "Curve", "Design", "Estimates", "Estimator", "Front", "InfeasibleError", "InputError", "Limit", "Model", "Plan", "Register", "Sample", "Sensitivity", "Study", "Variogram", "__version__", "amse", "box", "costa", "draw", "equal", "estimate", "evaluate", "finnish_register", "forecast", "molefe_clark", "nlp", "pareto", "pareto_front", "power", "precision_curve", "proportional", "read_areas", "read_frame", "read_limits", "read_model", "read_plan", "read_register", "read_side_table", "read_table", "sample_size", "save", "save_report", "sensitivity", "simulate", "tuned", "tuned_front"]
+__all__ = [
+    "AllocateError",
+    "AllocateWarning",
+    "Areas",
+    "Constraints",
+    "Curve",
+    "Design",
+    "Estimates",
+    "Estimator",
+    "Front",
+    "InfeasibleError",
+    "InputError",
+    "Limit",
+    "Model",
+    "Plan",
+    "Register",
+    "Sample",
+    "Sensitivity",
+    "Study",
+    "Variogram",
+    "__version__",
+    "amse",
+    "box",
+    "costa",
+    "draw",
+    "equal",
+    "estimate",
+    "evaluate",
+    "finnish_register",
+    "forecast",
+    "molefe_clark",
+    "nlp",
+    "pareto",
+    "pareto_front",
+    "power",
+    "precision_curve",
+    "proportional",
+    "read_areas",
+    "read_frame",
+    "read_limits",
+    "read_model",
+    "read_plan",
+    "read_register",
+    "read_side_table",
+    "read_table",
+    "sample_size",
+    "save",
+    "save_report",
+    "sensitivity",
+    "simulate",
+    "tuned",
+    "tuned_front",
+]
 
 
 def __getattr__(name: str) -> Any:

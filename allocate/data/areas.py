@@ -92,7 +92,9 @@ def build_areas(
     if "population" not in roles:
         hint = "If it has one row per unit, name the study variable with --y."
         try:
-            require_column([c for c in table.columns if c not in (area, *taken)], "population", source)
+            require_column(
+                [c for c in table.columns if c not in (area, *taken)], "population", source
+            )
         except InputError as error:
             raise InputError(f"{error} An area table needs 'population' or 'N'. {hint}") from None
     size = numbers(table, roles["population"])

@@ -56,7 +56,9 @@ def find_column(columns: Iterable[Hashable], name: str, source: str) -> str | No
         header for header in headers if column_key(header) == column_key(name)
     ]
     if len(matches) > 1:
-        raise InputError(f"{source} has {len(matches)} columns called '{name}'. Rename or drop one.")
+        raise InputError(
+            f"{source} has {len(matches)} columns called '{name}'. Rename or drop one."
+        )
     return matches[0] if matches else None  # type: ignore[return-value]
 
 

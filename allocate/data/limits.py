@@ -43,3 +43,12 @@ def positive_number(value: object, name: str) -> float:
     if number <= 0:
         raise InputError(f"{name} must be above 0, not {number:g}.")
     return number
+
+
+def check_replicates(value: object) -> int | None:
+    name = "The number of replicates (--reps)"
+    return None if value is None else whole_number(value, name, least=2, most=MAX_REPLICATES)
+
+
+def check_size(value: object) -> int | None:
+    return None if value is None else whole_number(value, "n")

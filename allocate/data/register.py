@@ -144,7 +144,9 @@ def list_units(
     last = table[area].iloc[-1]
     if totals_row:
         table = table.iloc[:-1]
-    elif totals_row is None and is_total_word(last) and (table[area] == last).sum() == 1 < len(table):
+    elif (
+        totals_row is None and is_total_word(last) and (table[area] == last).sum() == 1 < len(table)
+    ):
         warn(
             f"{source}: the last row, '{last}', is taken as a totals row, not as a unit. If it is "
             "a unit, use --no-totals-row."

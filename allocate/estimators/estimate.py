@@ -104,7 +104,9 @@ def estimate(
         form = JointForm(areas, matrix, yates_grundy=form_name == "yates-grundy")
     space = None
     if known.points is not None:
-        space = Space(survey.coordinates_of(sample, place)[order][None], known.points, known.population)
+        space = Space(
+            survey.coordinates_of(sample, place)[order][None], known.points, known.population
+        )
     batch = Batch(
         ((columns - centre) / scale)[:, None],
         (values - values.mean())[None],
@@ -119,7 +121,9 @@ def estimate(
         space,
     )
     if uses_covariates(chosen) and len(values) <= len(used) + 1:
-        raise InputError(f"{source} has too few units to fit the model. Use fewer covariates, or 'ht'.")
+        raise InputError(
+            f"{source} has too few units to fit the model. Use fewer covariates, or 'ht'."
+        )
     result = run(chosen, batch)
     table, overall = _tabulate(result, batch, known, confidence)
     how = f"{design}; variance: {settings_of(chosen).variance}"
@@ -205,7 +209,10 @@ def _tabulate(
     kind = np.where(np.isnan(total), "missing", np.where(counts == 0, "synthetic", "sample"))
     extra = {name: np.broadcast_to(v, result.total.shape)[0] for name, v in result.columns.items()}
     table = table.iloc[:-1].assign(kind=kind[:-1], **extra).set_axis(known.labels)
-    for which, fate in (("missing", "have no estimate"), ("synthetic", "get the model's prediction")):
+    for which, fate in (
+        ("missing", "have no estimate"),
+        ("synthetic", "get the model's prediction"),
+    ):
         if (found := table["kind"] == which).any():
             warn(f"Areas without a sample {fate}: {name_some(table.index[found])}.")
     if (found := table["total_se"].isna() & (table["n"] > 0)).any():
@@ -215,13 +222,20 @@ def _tabulate(
     return table.iloc[known.shown], overall
 
 
-def _model(result: Result, offset: float, names: list[str], centre: Floats, scale: Floats) -> dict[str, Any]:
+def _model(
+    result: Result, offset: float, names: list[str], centre: Floats, scale: Floats
+) -> dict[str, Any]:
     """The fitted figures, in the units of the data."""
     model: dict[str, Any] = dict(result.model)
     if result.beta is not None:
         slopes = result.beta[1:, 0] / scale
         intercept = result.beta[0, 0] + offset - slopes @ centre
-        model["coefficients"] = dict(zip(["intercept", *names], map(float, [intercept, *slopes]), strict=True))
+        model["coefficients"] = dict(
+            zip(["intercept", *names], map(float, [intercept, *slopes]), strict=True)
+        )
     if result.fit is not None:
-        model |= {"sigma2_v": float(result.fit.sigma2_v[0]), "sigma2_e": float(result.fit.sigma2_e[0])}
+        model |= {
+            "sigma2_v": float(result.fit.sigma2_v[0]),
+            "sigma2_e": float(result.fit.sigma2_e[0]),
+        }
     return model

@@ -30,7 +30,9 @@ class Estimates(Shown):
     def g_weights(self) -> pd.DataFrame:
         """Sample rows by areas: an area's total is the sum of weight * g * y."""
         if self._g_weights is None:
-            raise InputError(f"'{self.estimator}' has no g-weights. Use 'greg-common' or 'greg-area'.")
+            raise InputError(
+                f"'{self.estimator}' has no g-weights. Use 'greg-common' or 'greg-area'."
+            )
         return self._g_weights()
 
     def plot(self) -> Any:

@@ -102,7 +102,9 @@ def _rescaled(batch: Batch, weight: Floats) -> Result:
     return _assisted(batch, fit, weight, batch.needing(2, variance), lever)
 
 
-def _assisted(batch: Batch, fit: CommonFit, weight: Floats, variance: Floats, lever: Floats) -> Result:
+def _assisted(
+    batch: Batch, fit: CommonFit, weight: Floats, variance: Floats, lever: Floats
+) -> Result:
     """The synthetic total plus `weight` times the weighted sum of the area's residuals."""
     total = fit.synthetic + weight * fit.correction
     g = batch.areas.spread(weight) + np.einsum("pr,prn->rn", lever.sum(axis=2), batch.design)

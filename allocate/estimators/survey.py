@@ -52,13 +52,17 @@ def read_population(
     return Frame(labels, shown, population, levels, means.reshape(-1, len(labels)), points)
 
 
-def _from_area_table(frame: pd.DataFrame, sample: pd.DataFrame, area: str, x: Sequence[str]) -> Frame:
+def _from_area_table(
+    frame: pd.DataFrame, sample: pd.DataFrame, area: str, x: Sequence[str]
+) -> Frame:
     """A categorical covariate comes as the share of each category, in columns `name=category`."""
     source, levels = source_of(frame, "the frame"), dict(covariate_levels(sample, x))
     for name, found in levels.items():
         if found is not None:
             parts = [str(header).partition("=") for header in frame.columns]
-            listed = {label_key(level) for head, _, level in parts if label_key(head) == label_key(name)}
+            listed = {
+                label_key(level) for head, _, level in parts if label_key(head) == label_key(name)
+            }
             levels[name] = [*sorted(set(found) - listed), *sorted(listed)]
     names = covariate_names(levels)
     headers = [require_column(frame.columns, name, source, "--x") for name in names]

@@ -13,7 +13,14 @@ from allocate.data.labels import label_key, name_some
 from allocate.errors import InputError
 from allocate.files import layout
 
-_STATS = {".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav", ".por": "por", ".dta": "dta"}
+_STATS = {
+    ".sas7bdat": "sas7bdat",
+    ".xpt": "xport",
+    ".sav": "sav",
+    ".zsav": "sav",
+    ".por": "por",
+    ".dta": "dta",
+}
 _SIGNATURES = {
     b"PK\x03\x04": "workbook",
     b"\xd0\xcf\x11\xe0": "workbook",
@@ -38,7 +45,10 @@ def read_sheets(data: bytes, source: str) -> dict[str, list[list[Any]]]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        return {name: s.to_python(skip_empty_area=False) if s.height else [] for name, s in sheets.items()}
+        return {
+            name: s.to_python(skip_empty_area=False) if s.height else []
+            for name, s in sheets.items()
+        }
     except CalamineError as error:
         raise InputError(
             f"{source} is not a workbook that can be opened ({error}). Unpack it or remove its "
@@ -46,12 +56,16 @@ def read_sheets(data: bytes, source: str) -> dict[str, list[list[Any]]]:
         ) from None
 
 
-def read_workbook(data: bytes, source: str, anchors: Sequence[str], sheet: str | int | None) -> pd.DataFrame:
+def read_workbook(
+    data: bytes, source: str, anchors: Sequence[str], sheet: str | int | None
+) -> pd.DataFrame:
     sheets = read_sheets(data, source)
     if sheet is None:
         filled = [name for name, rows in sheets.items() if rows] or list(sheets)
         tops = {name: sheets[name][: layout.HEAD_ROWS] for name in filled}
-        found = [name for name in filled if any(layout.has_anchor(row, anchors) for row in tops[name])]
+        found = [
+            name for name in filled if any(layout.has_anchor(row, anchors) for row in tops[name])
+        ]
         if len(found or filled) > 1:
             raise InputError(
                 f"{source} has several sheets that could be meant: {name_some(found or filled, most=12)}. "
@@ -59,13 +73,19 @@ def read_workbook(data: bytes, source: str, anchors: Sequence[str], sheet: str |
             )
         chosen = (found or filled)[0]
     else:
-        known = {str(k): name for k, name in enumerate(sheets, 1)} | {label_key(name): name for name in sheets}
+        known = {str(k): name for k, name in enumerate(sheets, 1)} | {
+            label_key(name): name for name in sheets
+        }
         if label_key(sheet) not in known:
-            raise InputError(f"{source} has no sheet '{sheet}'. Choose from {name_some(sheets, most=12)}.")
+            raise InputError(
+                f"{source} has no sheet '{sheet}'. Choose from {name_some(sheets, most=12)}."
+            )
         chosen = known[label_key(sheet)]
     rows = sheets[chosen]
     top = layout.find_header(rows, anchors)
-    return layout.table_from_rows(rows[top:], range(top + 1, len(rows) + 1), source, delimited=False)
+    return layout.table_from_rows(
+        rows[top:], range(top + 1, len(rows) + 1), source, delimited=False
+    )
 
 
 def read_typed(data: bytes, source: str, kind: str) -> pd.DataFrame:
@@ -85,7 +105,11 @@ def read_typed(data: bytes, source: str, kind: str) -> pd.DataFrame:
                 (copy := Path(folder) / "table").write_bytes(data)
                 table = getattr(library, f"read_{kind}")(str(copy))[0]
     except Exception as error:  # each library has error types of its own
-        raise InputError(f"{source} is not a readable {kind} file ({error}). Export it again.") from None
+        raise InputError(
+            f"{source} is not a readable {kind} file ({error}). Export it again."
+        ) from None
     table = table.reset_index(drop=table.index.names == [None])
     layout.check_rows(len(table), source)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1)).rename(columns=lambda name: str(name).strip())
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1)).rename(
+        columns=lambda name: str(name).strip()
+    )

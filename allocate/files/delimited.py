@@ -32,10 +32,14 @@ class _Dialect:
     rows: list[list[str]]  # the header and some rows
 
     def reader(self, lines: Any, *, strict: bool = False) -> Any:
-        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.padded, strict=strict)
+        return csv.reader(
+            lines, delimiter=self.delimiter, skipinitialspace=self.padded, strict=strict
+        )
 
 
-def read_delimited(data: bytes, source: str, anchors: Sequence[str], choose: Choice) -> pd.DataFrame:
+def read_delimited(
+    data: bytes, source: str, anchors: Sequence[str], choose: Choice
+) -> pd.DataFrame:
     """`data` is UTF-8. `anchors` are headers of which the table should have one."""
     if re.match(rb"\s*(<[?!a-zA-Z][^\n]*>|\{\s*\"|\[\s*[{\[]|%PDF)", data[:2000]) and not re.match(
         rb"[^\n]*[,;\t|]\s*\"?" + re.escape(anchors[0].encode()), data[:2000]
@@ -96,11 +100,17 @@ def _read_fast(data: bytes, dialect: _Dialect, source: str, choose: Choice) -> p
     """The chosen columns of a regular table, or None if the file needs a closer look."""
     names, sample = layout.header_names(dialect.rows[0]), dialect.rows[1:-1]
     width = len(names)
-    if len(set(names)) < width or width < 2 or any(len(row) not in (0, len(dialect.rows[0])) for row in sample):
+    if (
+        len(set(names)) < width
+        or width < 2
+        or any(len(row) not in (0, len(dialect.rows[0])) for row in sample)
+    ):
         return None
     columns = {name: {row[k] for row in sample if row} for k, name in enumerate(names)}
     texts, numeric = choose(names) or (names, [])
-    marks = set().union(*(marks_in(list(columns[name])[:200]) for name in names if name not in texts))
+    marks = set().union(
+        *(marks_in(list(columns[name])[:200]) for name in names if name not in texts)
+    )
     mark = "," if marks == {","} and dialect.delimiter != "," else "."
     plain = [name for name in numeric if _is_plain(columns[name], mark)]
     kept = [k for k, name in enumerate(names) if name in texts or name in numeric]
@@ -111,7 +121,10 @@ def _read_fast(data: bytes, dialect: _Dialect, source: str, choose: Choice) -> p
         return None
     stream = io.BytesIO(data)
     stream.seek(start)
-    kinds = {k: "category" if len(columns[names[k]]) < 0.9 * len(sample) or len(kept) < width else object for k in kept}
+    kinds = {
+        k: "category" if len(columns[names[k]]) < 0.9 * len(sample) or len(kept) < width else object
+        for k in kept
+    }
     parts, rows = [], 0
     try:
         with warnings.catch_warnings():
@@ -124,7 +137,9 @@ def _read_fast(data: bytes, dialect: _Dialect, source: str, choose: Choice) -> p
                 index_col=False,
                 dtype={k: kind for k, kind in kinds.items() if names[k] not in plain},
                 keep_default_na=False,
-                na_values={k: MISSING if name in plain else [""] for k, name in enumerate([*names, None])},
+                na_values={
+                    k: MISSING if name in plain else [""] for k, name in enumerate([*names, None])
+                },
                 decimal=mark,
                 skip_blank_lines=False,
                 low_memory=False,
@@ -152,12 +167,16 @@ def _is_plain(cells: set[str], mark: str) -> bool:
     return bool(marks_in(cells)) or not any(mark in cell for cell in cells - set(MISSING))
 
 
-def _assemble(parts: list[tuple[pd.DataFrame, Any]], names: list[str], first: int, source: str) -> pd.DataFrame | None:
+def _assemble(
+    parts: list[tuple[pd.DataFrame, Any]], names: list[str], first: int, source: str
+) -> pd.DataFrame | None:
     columns = {}
     for k in parts[0][0].columns:
         pieces = [chunk[k] for chunk, _ in parts]
         if isinstance(pieces[0].dtype, pd.CategoricalDtype):
-            same = [piece.cat.set_categories(piece.cat.categories.astype(object)) for piece in pieces]
+            same = [
+                piece.cat.set_categories(piece.cat.categories.astype(object)) for piece in pieces
+            ]
             columns[names[k]] = pd.Series(pd.api.types.union_categoricals(same))
             if names[k] in columns[names[k]].cat.categories:  # the header again
                 return None

@@ -13,7 +13,22 @@ import pandas as pd
 from allocate.data.columns import refuse_rows, source_of
 from allocate.errors import warn
 
-MISSING = ("", "NA", "N/A", "n/a", "na", "NaN", "nan", "NULL", "null", "None", "#N/A", ".", "..", "...")
+MISSING = (
+    "",
+    "NA",
+    "N/A",
+    "n/a",
+    "na",
+    "NaN",
+    "nan",
+    "NULL",
+    "null",
+    "None",
+    "#N/A",
+    ".",
+    "..",
+    "...",
+)
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₽₩]|EUR|USD|GBP|CHF|SEK|NOK|DKK|kr\.?|zł|Kč)"
 _DRESSED = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])? ?{_CURRENCY}? ?(?P<inner>[-+])?"
@@ -58,7 +73,11 @@ def parse(cell: object) -> Numeral:
         return Numeral(float(cell), float(cell))
     text = str(cell).translate(_PLAIN).strip().lstrip("'")
     word = text.lower()
-    if text in MISSING or word.lstrip("+-") in ("inf", "infinity", "∞") or word in ("true", "false"):
+    if (
+        text in MISSING
+        or word.lstrip("+-") in ("inf", "infinity", "∞")
+        or word in ("true", "false")
+    ):
         value = math.nan if text in MISSING else {"true": 1.0, "false": 0.0}.get(word, math.inf)
         return Numeral(value, value)
     found = _DRESSED.fullmatch(text)
@@ -86,7 +105,9 @@ def marks_in(cells: Iterable[object]) -> set[str]:
 class NumberReader:
     """Converts the columns of one table, settling `1,234` by the column and then by the file."""
 
-    def __init__(self, table: pd.DataFrame, decimal: str | None, counts: Iterable[str] = ()) -> None:
+    def __init__(
+        self, table: pd.DataFrame, decimal: str | None, counts: Iterable[str] = ()
+    ) -> None:
         self._table, self._decimal, self._counts = table, decimal, set(counts)
         self._cells = cache(self._parse)
 
@@ -99,7 +120,9 @@ class NumberReader:
         if pd.api.types.is_numeric_dtype(self._table[header]):
             return True
         cells = [parse(cell).under(".") for cell in self._table[header].dropna().iloc[:2000]]
-        return 2 * cells.count(None) < sum(v is None or not math.isnan(v) for v in cells) or not cells
+        return (
+            2 * cells.count(None) < sum(v is None or not math.isnan(v) for v in cells) or not cells
+        )
 
     def has_percent_signs(self, header: str) -> bool:
         if pd.api.types.is_numeric_dtype(self._table[header]):
@@ -124,7 +147,11 @@ class NumberReader:
         def refuse(wrong: list[bool], fault: str, remedy: str) -> None:
             refuse_rows(table, header, np.array([*wrong, False])[codes], fault, remedy)
 
-        refuse([n.under(".") is None for n in numerals], "is not a number", "Correct it or leave it empty.")
+        refuse(
+            [n.under(".") is None for n in numerals],
+            "is not a number",
+            "Correct it or leave it empty.",
+        )
         marks = [numeral.mark for numeral in numerals if numeral.mark]
         mark: str | None = max(".,", key=marks.count)
         fault = "has another decimal mark than the rest of the column"

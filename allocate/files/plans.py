@@ -9,13 +9,27 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.areas import unique_areas, with_area_column
-from allocate.data.columns import complete_numbers, find_column, refuse_rows, require_column, source_of
+from allocate.data.columns import (
+    complete_numbers,
+    find_column,
+    refuse_rows,
+    require_column,
+    source_of,
+)
 from allocate.data.labels import label_text, name_some
 from allocate.data.totals import find_totals_row
 from allocate.errors import InputError
 from allocate.files.binary import binary_kind, read_sheets
 from allocate.files.numerals import NumberReader
-from allocate.files.source import FileOptions, PathLike, Reading, name_of, read_bytes, split_sheet, to_utf8
+from allocate.files.source import (
+    FileOptions,
+    PathLike,
+    Reading,
+    name_of,
+    read_bytes,
+    split_sheet,
+    to_utf8,
+)
 from allocate.files.tables import Source, convert_standard, load
 from allocate.files.write import plain, records
 from allocate.methods.plan import NO_CLAIM, Optimality, Plan
@@ -39,7 +53,10 @@ def plan_record(plan: Plan) -> dict[str, Any]:
         "optimality": asdict(plan.optimality),
         "model": plan.model and asdict(plan.model),
         "forecast": forecast,
-        **{name: getattr(plan, name) for name in ("cost", "notes", "options", "seed", "fingerprint", "version")},
+        **{
+            name: getattr(plan, name)
+            for name in ("cost", "notes", "options", "seed", "fingerprint", "version")
+        },
     }
 
 
@@ -69,21 +86,30 @@ def read_plan(source: Source, *, area: str = "area", **options: Unpack[FileOptio
     if stored[:1] != [["json"]]:
         return _from_table(load(source, anchors, reading, content=data), area, reading)
     saved = _from_record(_parse("".join(row[0][1:-1] for row in stored[1:]).encode(), name), name)
-    shown = _from_table(load(source, anchors, replace(reading, sheet="plan"), content=data), area, reading)
+    shown = _from_table(
+        load(source, anchors, replace(reading, sheet="plan"), content=data), area, reading
+    )
     sizes = [{label_text(k).strip(): n for k, n in plan.sizes.items()} for plan in (saved, shown)]
     return saved if sizes[0] == sizes[1] else shown
 
 
 def _from_table(table: pd.DataFrame, area: str, reading: Reading) -> Plan:
     where = source_of(table)
-    table, header = with_area_column(table, area if find_column(table.columns, area, where) else "area")
+    table, header = with_area_column(
+        table, area if find_column(table.columns, area, where) else "area"
+    )
     roles = {"n": require_column(table.columns, "n", where)}
     for role in ("population", "already_sampled", "response_rate"):
         if found := find_column(table.columns, role, where):
             roles[role] = found
     table = convert_standard(table, roles, reading)
-    labels, size = table[header].astype(object).fillna("").tolist(), table[roles.get("population", roles["n"])]
-    total = find_totals_row(labels, size.to_numpy(float, na_value=np.nan), where, declared=reading.totals_row)
+    labels, size = (
+        table[header].astype(object).fillna("").tolist(),
+        table[roles.get("population", roles["n"])],
+    )
+    total = find_totals_row(
+        labels, size.to_numpy(float, na_value=np.nan), where, declared=reading.totals_row
+    )
     table = table[np.arange(len(table)) != total]
     sizes = complete_numbers(table, roles["n"])
     wrong = (sizes < 0) | (sizes != sizes.round()) | (sizes > 1e12)
@@ -97,7 +123,9 @@ def _from_table(table: pd.DataFrame, area: str, reading: Reading) -> Plan:
         except InputError:
             columns[name] = table[name]
     result = pd.DataFrame(columns).set_axis(index[position])
-    counts = [c for c in ("population", "n", "already_sampled") if c in result and not result[c].hasnans]
+    counts = [
+        c for c in ("population", "n", "already_sampled") if c in result and not result[c].hasnans
+    ]
     return Plan("supplied", {}, NO_CLAIM, result.astype(dict.fromkeys(counts, np.int64)))
 
 
@@ -130,7 +158,9 @@ def _parse(data: bytes, name: str) -> dict[str, Any]:
 def _from_record(record: dict[str, Any], name: str) -> Plan:
     rows = record.get("areas")
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-        raise InputError(f"{name} is not a plan: it needs a list 'areas', each with 'area' and 'n'.")
+        raise InputError(
+            f"{name} is not a plan: it needs a list 'areas', each with 'area' and 'n'."
+        )
     try:
         table = pd.DataFrame(rows, index=range(1, len(rows) + 1))
         table.attrs["source"] = name
@@ -141,7 +171,11 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
         if forecast is not None:
             by_area = {key: table.pop(f"forecast_{key}").rename(key) for key in _BY_AREA}
             forecast = Forecast(**_known(Forecast, _with_nan(forecast)), **by_area)
-        given = {key: record[key] for key in ("cost", "options", "seed", "fingerprint", "version") if key in record}
+        given = {
+            key: record[key]
+            for key in ("cost", "options", "seed", "fingerprint", "version")
+            if key in record
+        }
         return Plan(
             record.get("method", "supplied"),
             _with_nan(record.get("criteria", {})),
@@ -183,10 +217,14 @@ def _model(record: Mapping[str, Any], name: str) -> Model:
     names = [field.name for field in fields(Model)]
     # A misspelt variance would silently count as 0. Other keys, such as a comment, do no harm.
     if unknown := [key for key in record if key not in names and "sigma" in key.lower()]:
-        raise InputError(f"{name} has unknown keys: {name_some(unknown, near=names)}. Use {', '.join(names)}.")
+        raise InputError(
+            f"{name} has unknown keys: {name_some(unknown, near=names)}. Use {', '.join(names)}."
+        )
     if absent := [key for key in names[:2] if key not in record]:
         raise InputError(f"{name} lacks {name_some(absent)}. A model needs both variances.")
     try:
-        return Model(**{key: record[key] for key in names if key in names[:2] or record.get(key) is not None})
+        return Model(
+            **{key: record[key] for key in names if key in names[:2] or record.get(key) is not None}
+        )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

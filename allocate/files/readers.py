@@ -30,7 +30,14 @@ from allocate.data.register import Register, build_register, count_areas
 from allocate.errors import InputError, warn
 from allocate.files.numerals import NumberReader, marks_in
 from allocate.files.source import FileOptions, Reading
-from allocate.files.tables import Source, as_categories, convert_standard, load, unshield, with_columns
+from allocate.files.tables import (
+    Source,
+    as_categories,
+    convert_standard,
+    load,
+    unshield,
+    with_columns,
+)
 
 Names = str | Sequence[str]
 
@@ -59,19 +66,31 @@ def read_register(
     those in `categorical`. `levels` are columns that group whole areas, for CV limits. `keep` are
     further numeric columns for a simulation, such as a size measure or coordinates.
     """
-    reading, (y, x, categorical, levels, keep) = Reading(**options), map(as_names, (y, x, categorical, levels, keep))
+    reading, (y, x, categorical, levels, keep) = (
+        Reading(**options),
+        map(as_names, (y, x, categorical, levels, keep)),
+    )
     x += [name for name in categorical if column_key(name) not in map(column_key, x)]
 
     def choose(headers: list[str]) -> tuple[list[str], list[str]] | None:
-        texts, numeric = _among(headers, [area, *categorical, *levels]), _among(headers, [*y, *x, *keep])
-        return None if texts is None or numeric is None else (texts, [h for h in numeric if h not in texts])
+        texts, numeric = (
+            _among(headers, [area, *categorical, *levels]),
+            _among(headers, [*y, *x, *keep]),
+        )
+        return (
+            None
+            if texts is None or numeric is None
+            else (texts, [h for h in numeric if h not in texts])
+        )
 
     table, header = with_area_column(load(source, [area], reading, choose), area)
     reader, columns, where = NumberReader(table, reading.decimal), {}, source_of(table)
     forced = {column_key(name) for name in categorical}
     for names, option in ((y, "--y"), (keep, ""), (x, "--x")):
         for name in (require_column(table.columns, name, where, option) for name in names):
-            typed = isinstance(source, pd.DataFrame) and isinstance(table[name].dtype, pd.CategoricalDtype)
+            typed = isinstance(source, pd.DataFrame) and isinstance(
+                table[name].dtype, pd.CategoricalDtype
+            )
             if name == header:
                 continue
             if names is x and (column_key(name) in forced or typed or not reader.is_numeric(name)):
@@ -79,7 +98,9 @@ def read_register(
             else:
                 columns[name] = reader.column(name)
     table = with_columns(table, columns)
-    return build_register(table, area, y, x, levels=levels, keep=keep, totals_row=reading.totals_row)
+    return build_register(
+        table, area, y, x, levels=levels, keep=keep, totals_row=reading.totals_row
+    )
 
 
 def read_areas(
@@ -104,7 +125,9 @@ def _areas(table: pd.DataFrame, area: str, levels: Sequence[str], reading: Readi
 def _label_column(table: pd.DataFrame, area: str) -> str:
     """A table of areas may call its labels `area`, whatever the register calls them."""
     source = source_of(table)
-    if find_column(table.columns, area, source) or not (header := find_column(table.columns, "area", source)):
+    if find_column(table.columns, area, source) or not (
+        header := find_column(table.columns, "area", source)
+    ):
         return area
     return "area" if table[header].is_unique else area
 
@@ -115,7 +138,11 @@ def read_frame(source: Source, *, area: str = "area", **options: Unpack[FileOpti
 
     def choose(headers: list[str]) -> tuple[list[str], list[str]] | None:
         labels = _among(headers, [area])
-        return None if labels is None or _among(headers, ["N"]) or _among(headers, ["population"]) else (labels, [])
+        return (
+            None
+            if labels is None or _among(headers, ["N"]) or _among(headers, ["population"])
+            else (labels, [])
+        )
 
     table = load(source, [area, "area"], reading, choose)
     if is_area_table(table, label := _label_column(table, area)):
@@ -129,7 +156,9 @@ def read_frame(source: Source, *, area: str = "area", **options: Unpack[FileOpti
     return areas
 
 
-def read_side_table(source: Source, *, area: str = "area", **options: Unpack[FileOptions]) -> pd.DataFrame:
+def read_side_table(
+    source: Source, *, area: str = "area", **options: Unpack[FileOptions]
+) -> pd.DataFrame:
     """Read per-area bounds, costs, response rates and the like, for `Constraints.side_table`."""
     reading = Reading(**options)
     table = load(source, [area, "area"], reading)
@@ -139,7 +168,11 @@ def read_side_table(source: Source, *, area: str = "area", **options: Unpack[Fil
     if reading.totals_row is not False and is_total_word(last := table[header].iloc[-1]):
         warn(f"{where}: the row '{last}' is taken as a totals row, not as an area.")
         table = table.iloc[:-1]
-    given = {role: name for role, name in roles.items() if role.partition(":")[0] not in ("population", *STATISTICS)}
+    given = {
+        role: name
+        for role, name in roles.items()
+        if role.partition(":")[0] not in ("population", *STATISTICS)
+    }
     table = convert_standard(table, given, reading)
     position, labels = unique_areas(table, header)
     side = other_columns(table, header, given).set_axis(labels[position])
@@ -161,8 +194,13 @@ def read_limits(source: Source, **options: Unpack[FileOptions]) -> list[Limit]:
         cells = [None] * len(table) if header is None else table[header]
         return [None if pd.isna(cell) else label_text(cell).strip() for cell in cells]
 
-    rows = zip(texts("level"), complete_numbers(table, cv), texts("variable"), texts("domain"), strict=True)
-    limits = [Limit(level or "", float(value), variable, domain) for level, value, variable, domain in rows]
+    rows = zip(
+        texts("level"), complete_numbers(table, cv), texts("variable"), texts("domain"), strict=True
+    )
+    limits = [
+        Limit(level or "", float(value), variable, domain)
+        for level, value, variable, domain in rows
+    ]
     if len({(limit.level, limit.variable, limit.domain) for limit in limits}) < len(limits):
         warn(f"{where} gives several limits for the same level and variable. The strictest holds.")
     return limits
@@ -189,7 +227,9 @@ def read_table(
     table, header = with_area_column(table, area)
     if table.columns.has_duplicates:
         find_column(table.columns, table.columns[table.columns.duplicated()][0], where)
-    forced = [name for name in table.columns if column_key(name) in map(column_key, as_names(categorical))]
+    forced = [
+        name for name in table.columns if column_key(name) in map(column_key, as_names(categorical))
+    ]
     wanted = None if numeric is None else {column_key(name) for name in as_names(numeric)}
     counts = []
     if is_area_table(table, area):
@@ -200,7 +240,9 @@ def read_table(
         cells = table[name]
         if pd.api.types.is_numeric_dtype(cells):
             continue
-        named = name in counts or (wanted is not None and column_key(str(name).partition("=")[0]) in wanted)
+        named = name in counts or (
+            wanted is not None and column_key(str(name).partition("=")[0]) in wanted
+        )
         head = cells.dropna().iloc[:2000]
         if named and reader.is_numeric(name):
             columns[name] = reader.column(name)
@@ -209,13 +251,17 @@ def read_table(
         elif (values := _whole_column(reader, name, head, wanted is None)) is not None:
             columns[name] = values
         elif any(isinstance(cell, str) and cell[:1] in "'=" for cell in cells.unique()):
-            columns[name] = cells.astype(object).map(lambda c: unshield(c) if isinstance(c, str) else c)
+            columns[name] = cells.astype(object).map(
+                lambda c: unshield(c) if isinstance(c, str) else c
+            )
         elif isinstance(cells.dtype, pd.CategoricalDtype) and not isinstance(source, pd.DataFrame):
             columns[name] = cells.astype(object)
     return with_columns(table, columns)
 
 
-def _whole_column(reader: NumberReader, name: str, head: pd.Series, wanted: bool) -> pd.Series | None:
+def _whole_column(
+    reader: NumberReader, name: str, head: pd.Series, wanted: bool
+) -> pd.Series | None:
     """A column that nobody named, as numbers if it is wanted so or has a decimal comma.
 
     Everything is written back with a decimal point, so a comma must not stay beside it.

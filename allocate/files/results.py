@@ -37,9 +37,13 @@ def _parts(result: Result | pd.DataFrame) -> tuple[dict[str, pd.DataFrame], dict
         return tables, facts | {"model_checks": result.checks.to_dict()}
     if isinstance(result, Front):
         model = {"model": result.model and asdict(result.model)}
-        return {"points": table}, named("ideal", "compromise", "proven", "notes", "options", "seed") | model
+        return {"points": table}, named(
+            "ideal", "compromise", "proven", "notes", "options", "seed"
+        ) | model
     if isinstance(result, Estimates):
-        return {"areas": table}, named("estimator", "variable", "design", "confidence", "overall", "model")
+        return {"areas": table}, named(
+            "estimator", "variable", "design", "confidence", "overall", "model"
+        )
     return {"rows": table}, {}
 
 
@@ -57,7 +61,10 @@ def facts_of(record: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str,
         if isinstance(value, dict):
             yield from facts_of(value, f"{prefix}{key}.")
         elif isinstance(value, list):
-            yield from ((f"{prefix}{key}", item if isinstance(item, int | float) else str(item)) for item in value)
+            yield from (
+                (f"{prefix}{key}", item if isinstance(item, int | float) else str(item))
+                for item in value
+            )
         elif value is not None:
             yield f"{prefix}{key}", value
 

@@ -8,8 +8,9 @@ import re
 import sys
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import TypeAlias, TypedDict
+from typing import BinaryIO, TypeAlias, TypedDict
 
 from allocate.errors import InputError, warn
 
@@ -51,7 +52,9 @@ class Reading:
         try:
             "".encode(self.encoding or "utf-8")
         except LookupError:
-            raise InputError(f"Unknown encoding '{self.encoding}'. Try one such as cp1252.") from None
+            raise InputError(
+                f"Unknown encoding '{self.encoding}'. Try one such as cp1252."
+            ) from None
 
 
 def split_sheet(path: PathLike) -> tuple[str, str | None]:
@@ -70,7 +73,7 @@ def read_bytes(path: str) -> bytes:
     name = name_of(path)
     try:
         if path == "-":
-            data = sys.stdin.buffer.read()
+            data = _drain(sys.stdin.buffer)
         elif (file := Path(path).expanduser()).stat().st_size <= MAX_BYTES:
             data = file.read_bytes()
         else:
@@ -91,6 +94,12 @@ def read_bytes(path: str) -> bytes:
     if not data or data.isspace():
         raise InputError(f"{name} is empty. Give a file with a header and rows.")
     return data
+
+
+@lru_cache(maxsize=1)
+def _drain(stream: BinaryIO) -> bytes:
+    """Kept, as one command may read two waves from the same input."""
+    return stream.read()
 
 
 def _too_large(name: str) -> InputError:

@@ -31,7 +31,11 @@ def load(
 ) -> pd.DataFrame:
     """The table as it is written. The first of `anchors` that it has is its column of labels."""
     if isinstance(source, pd.DataFrame):
-        table = source.reset_index() if source.index.name in set(anchors) - set(source.columns) else source
+        table = (
+            source.reset_index()
+            if source.index.name in set(anchors) - set(source.columns)
+            else source
+        )
         return table.copy(deep=False)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected a file's path or a DataFrame, not {type(source).__name__}.")
@@ -92,8 +96,12 @@ def convert_standard(
     for role, header in roles.items():
         if role != "take_all":
             values, kind = reader.column(header), role.partition(":")[0]
-            share = kind in ("cv", "cv_area", "response_rate") and not reader.has_percent_signs(header)
-            if share and _in_percent(values, kind, f"{source_of(table)}, column '{header}'", reading):
+            share = kind in ("cv", "cv_area", "response_rate") and not reader.has_percent_signs(
+                header
+            )
+            if share and _in_percent(
+                values, kind, f"{source_of(table)}, column '{header}'", reading
+            ):
                 values = values / 100
             columns[header] = values
     return with_columns(table, columns)

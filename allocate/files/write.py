@@ -20,7 +20,9 @@ from allocate.files.source import PathLike, split_sheet
 FORMATS = (".csv", ".tsv", ".json", ".xlsx")
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_SHARES = re.compile(r"(^|_)(a?cv|rrmse|arb|bias|coverage|mare|mcv|share|rate)(_se)?$")
+SHARES = re.compile(
+    r"(^|_)(a?cv|rrmse|arb|bias|coverage|mare|mcv|share|rate|gap|overall_sum)(_se)?$"
+)
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 
 
@@ -66,7 +68,9 @@ def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:
     table, lines = flat(table), []
     for row in [list(table.columns), *rows_of(table)]:
         # With this line end the writer quotes a cell that holds either of its characters.
-        csv.writer(line := io.StringIO(), delimiter=delimiter, lineterminator="\r\n").writerow(map(shielded, row))
+        csv.writer(line := io.StringIO(), delimiter=delimiter, lineterminator="\r\n").writerow(
+            map(shielded, row)
+        )
         lines.append(line.getvalue()[:-2] + "\n")
     return "".join(lines)
 
@@ -84,13 +88,15 @@ def workbook_bytes(sheets: Mapping[str, pd.DataFrame], hidden: Iterable[str] = (
         rows = rows_of(table)
         for k, header in enumerate(map(str, table.columns)):
             sheet.write_string(0, k, header, bold)
-            cells, form = [row[k] for row in rows], share if _SHARES.search(header) else real
+            cells, form = [row[k] for row in rows], share if SHARES.search(header) else real
             for row, cell in enumerate(cells, 1):
                 if isinstance(cell, str):
                     sheet.write_string(row, k, cell)
                 elif cell is not None:
                     sheet.write(row, k, cell, form if isinstance(cell, float) else None)
-            shown = (f"{cell:,.4f}" if isinstance(cell, float) else str(cell) for cell in cells[:500])
+            shown = (
+                f"{cell:,.4f}" if isinstance(cell, float) else str(cell) for cell in cells[:500]
+            )
             sheet.set_column(k, k, min(max(map(len, [header, *shown])) + 2, 60))
         sheet.freeze_panes(1, 1)
         if name in hidden:
@@ -103,7 +109,9 @@ def check_target(path: PathLike, inputs: Iterable[PathLike], suffixes: Iterable[
     """Refuse, before any work is done, a file that cannot or must not be written."""
     target, allowed = Path(path).expanduser(), list(suffixes)
     if target.suffix.lower() not in allowed:
-        raise InputError(f"Cannot tell the format of {target}. End its name in {' or '.join(allowed)}.")
+        raise InputError(
+            f"Cannot tell the format of {target}. End its name in {' or '.join(allowed)}."
+        )
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"Cannot write {target}: it must be a file in a folder that exists.")
     for source in (Path(split_sheet(given)[0]).expanduser() for given in inputs):

@@ -45,11 +45,15 @@ class Replication:
 def table_four() -> pd.DataFrame:
     paper = published("published_errors").set_index(["area", "method", "estimator"]) / 100
     rows = {"mean": paper.loc["Mean over areas"], "total": paper.loc["Population"]}
-    columns = {f"{k}_{m}_published": rows[k][f"{m}_percent"] for m in ("rrmse", "arb") for k in rows}
+    columns = {
+        f"{k}_{m}_published": rows[k][f"{m}_percent"] for m in ("rrmse", "arb") for k in rows
+    }
     return pd.DataFrame(columns).reset_index()
 
 
-def replicate(seed: int = 0, replicates: int = 1500, progress: Progress | None = None) -> Replication:
+def replicate(
+    seed: int = 0, replicates: int = 1500, progress: Progress | None = None
+) -> Replication:
     april, october = (finnish_register(wave, rng=seed) for wave in ("april", "october"))
     made = [
         pareto(april, N, frame=october, rng=seed),

@@ -69,7 +69,9 @@ def _margin(size: int, total: float, cv: float, *, gamma: bool) -> Floats:
     from scipy.special import gammaincinv, ndtri
 
     places = (np.arange(size) + 0.5) / size
-    logs = np.log(gammaincinv(cv**-2, places)) if gamma else ndtri(places) * np.sqrt(np.log1p(cv**2))
+    logs = (
+        np.log(gammaincinv(cv**-2, places)) if gamma else ndtri(places) * np.sqrt(np.log1p(cv**2))
+    )
     for _ in range(30):
         values = np.exp(logs)
         logs *= (cv * values.mean() / values.std(ddof=1)) ** 0.7

@@ -3,11 +3,10 @@
 import numpy as np
 
 from allocate.data.constraints import Constraints
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan
-from allocate.methods.problem import Problem
 from allocate.methods.describe import make_plan
-from allocate.methods.plan import within
+from allocate.methods.inputs import Data
+from allocate.methods.plan import Plan, within
+from allocate.methods.problem import Problem
 from allocate.methods.targets import Targets
 from allocate.solvers.reciprocal import best_reciprocal
 from allocate.solvers.shares import scale_shares
@@ -25,7 +24,9 @@ def box(
     Without n or a budget, the smallest sample, or with costs the cheapest, that meets `cv_total`.
     Limits per area raise the lower bounds.
     """
-    problem = Problem.of("box", data, n, frame, constraints, ("design_effect", "cv_area", "cv_total"))
+    problem = Problem.of(
+        "box", data, n, frame, constraints, ("design_effect", "cv_area", "cv_total")
+    )
     a, targets = problem.coefficients()[0], Targets.of(problem)
     targets.require_reachable()
     floors = targets.floors()
@@ -37,7 +38,9 @@ def box(
             spent = problem.prices.units @ (targets.cheapest(0).sizes - problem.earlier)
             raise problem.too_small(int(spent), "The CV limits")
         cost = resource.cost * 1.0
-        real = scale_shares(np.sqrt(a / cost), targets.real_floors(), problem.upper, resource.amount, cost)
+        real = scale_shares(
+            np.sqrt(a / cost), targets.real_floors(), problem.upper, resource.amount, cost
+        )
     else:
         best, real = targets.cheapest(0), targets.continuous()
     sizes = problem.break_ties(best.sizes, a, floors)

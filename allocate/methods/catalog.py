@@ -34,7 +34,9 @@ METHODS: dict[str, Callable[..., Plan]] = {
 def method_name(given: str) -> str:
     name = str(given).strip().lower().replace("_", "-")
     if name not in METHODS:
-        raise InputError(f"Unknown method {name_some([given], near=METHODS)}. Choose from: {', '.join(METHODS)}.")
+        raise InputError(
+            f"Unknown method {name_some([given], near=METHODS)}. Choose from: {', '.join(METHODS)}."
+        )
     return name
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from allocate.arrays import Floats
 from allocate.data.constraints import Constraints
+from allocate.data.limits import real_number
+from allocate.methods.formula import plan_from, sizes_from
 from allocate.methods.inputs import Data
 from allocate.methods.plan import Plan
 from allocate.methods.problem import Problem
-from allocate.arrays import Floats
-from allocate.data.limits import real_number
-from allocate.methods.formula import plan_from, sizes_from
 
 
 def costa(

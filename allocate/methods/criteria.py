@@ -33,26 +33,41 @@ def amse(population: ArrayLike, sizes: ArrayLike, model: Model) -> Any:
     Two Series are matched by label and give a Series. `evaluate` gives the ACVs of Eq. 11-15.
     """
     if isinstance(population, pd.Series) and isinstance(sizes, pd.Series):
-        sizes = planned_sizes(sizes, population.index, population.to_numpy(), "sizes", "the population")
+        sizes = planned_sizes(
+            sizes, population.index, population.to_numpy(), "sizes", "the population"
+        )
     size, taken = np.asarray(population, dtype=np.float64), np.asarray(sizes, dtype=np.float64)
     if not ((taken >= 0) & (taken <= size)).all():
         raise InputError("Each sample size must lie between 0 and its area's population.")
     values = model.amse(size, taken)
-    return pd.Series(values, population.index, name="amse") if isinstance(population, pd.Series) else values
+    return (
+        pd.Series(values, population.index, name="amse")
+        if isinstance(population, pd.Series)
+        else values
+    )
 
 
-def models_for(problem: Problem, given: Models | None, n: float, seed: int) -> tuple[list[Model], list[str]]:
+def models_for(
+    problem: Problem, given: Models | None, n: float, seed: int
+) -> tuple[list[Model], list[str]]:
     """A model per study variable for samples of about n respondents, and notes on its origin."""
     names, notes = problem.areas.variables, []
     if isinstance(given, Model):
         given = {names[0]: given}
     if given is not None:
-        known = {require_column(names, name, "The list of study variables"): m for name, m in given.items()}
+        known = {
+            require_column(names, name, "The list of study variables"): m
+            for name, m in given.items()
+        }
         if len(known) < len(names):
-            raise InputError(f"No model is given for {name_some(v for v in names if v not in known)}.")
+            raise InputError(
+                f"No model is given for {name_some(v for v in names if v not in known)}."
+            )
         models = [known[name] for name in names]
     elif problem.register is not None:
-        models = [calibrate(problem.register, row, max(round(n), 1), seed) for row in range(len(names))]
+        models = [
+            calibrate(problem.register, row, max(round(n), 1), seed) for row in range(len(names))
+        ]
     else:
         problem.totals()
         pairs = zip(problem.areas.mean, problem.spreads(), strict=True)

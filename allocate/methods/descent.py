@@ -10,7 +10,7 @@ from allocate.simulation.slopes import Trial
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, scale_shares
 
-STEPS = 36
+STEPS = 48
 _LONGEST = 0.35  # step, in the logarithm of a size
 
 
@@ -37,8 +37,14 @@ def descend(
         if not proceed():
             break
         # Rounding at random lets a size feel the slope on both of its sides.
-        sizes = np.floor(real + generator.random(len(real))).astype(np.int64).clip(resource.lower, resource.upper)
-        slopes, seen = trial.slopes(sizes, ratio(weights + penalty, 2 * errors), f"tuning {step}", replicates)
+        sizes = (
+            np.floor(real + generator.random(len(real)))
+            .astype(np.int64)
+            .clip(resource.lower, resource.upper)
+        )
+        slopes, seen = trial.slopes(
+            sizes, ratio(weights + penalty, 2 * errors), f"tuning {step}", replicates
+        )
         errors = (errors + seen) / 2
         penalty = (penalty + 0.3 * (ratio(seen, np.array(cap)) - 1) * guarded).clip(0, 1)
         gain = -slopes / cost
@@ -47,7 +53,9 @@ def descend(
         if not price > 0:
             break
         move = ((gain / price - 1) * 0.5).clip(-_LONGEST, _LONGEST) / (1 + step / 24)
-        real = scale_shares(real * np.exp(move), resource.lower, resource.upper, resource.amount, cost)
+        real = scale_shares(
+            real * np.exp(move), resource.lower, resource.upper, resource.amount, cost
+        )
         path.append(real)
     return np.asarray(np.mean(path[len(path) * 2 // 3 :] or [real], axis=0))
 
@@ -56,4 +64,6 @@ def between(start: Ints, end: Floats, share: float, resource: Resource) -> Ints:
     """The whole sizes that lie this share of the way from `start` to `end`."""
     real = start + share * (end - start)
     cost = resource.cost.astype(np.float64)
-    return round_within(scale_shares(real, resource.lower, resource.upper, resource.amount, cost), resource)
+    return round_within(
+        scale_shares(real, resource.lower, resource.upper, resource.amount, cost), resource
+    )

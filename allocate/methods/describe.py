@@ -49,7 +49,10 @@ def make_plan(
         columns["cost"] = problem.column("cost", 1) * new
         cost = min(prices.money(prices.units @ new), float(columns["cost"].sum()))
         if problem.n is not None:
-            notes = [*notes, "The costs are added up but do not steer the plan. For that, give a budget."]
+            notes = [
+                *notes,
+                "The costs are added up but do not steer the plan. For that, give a budget.",
+            ]
 
     spread = np.sqrt(problem.variance(sizes).clip(0).sum(axis=1))
     defined = columns["cv"][(problem.known_totals > 0).all(axis=0)]

@@ -25,25 +25,37 @@ Sizes = Plan | pd.Series | Mapping[Any, int]
 
 
 def _problem_of(
-    data: Data, plan: Sizes, frame: Data | None, constraints: Constraints | None, honours: tuple[str, ...]
+    data: Data,
+    plan: Sizes,
+    frame: Data | None,
+    constraints: Constraints | None,
+    honours: tuple[str, ...],
 ) -> tuple[Problem, Ints, list[str]]:
     """The problem that has the plan's size or cost, with bounds wide enough to hold it."""
     design, given = as_design(plan), constraints or Constraints()
     if design.sizes is None or given.budget is not None:
         raise InputError("Give sizes by area, and no n or budget: the plan's own size is used.")
     problem = Problem.of("supplied", data, 1, frame, given, honours)
-    carried = {name: getattr(design, name) for name in ("already_sampled", "response_rate") if not problem.has(name)}
+    carried = {
+        name: getattr(design, name)
+        for name in ("already_sampled", "response_rate")
+        if not problem.has(name)
+    }
     if any(value is not None for value in carried.values()):
         problem = Problem.of("supplied", data, 1, frame, replace(given, **carried), honours)
     room = problem.areas.population - problem.earlier
-    sizes = problem.earlier + planned_sizes(design.sizes, problem.labels, room, "The plan", problem.areas.source)
+    sizes = problem.earlier + planned_sizes(
+        design.sizes, problem.labels, room, "The plan", problem.areas.source
+    )
     outside = problem.labels[(sizes < problem.lower) | (sizes > problem.upper)]
     notes = [f"The plan is outside the bounds in {name_some(outside)}."] * (len(outside) > 0)
     if (sizes == 0).any():
         notes.append(f"{name_some(problem.labels[sizes == 0])}: no sample, so no direct estimate.")
     lower, upper = np.minimum(problem.lower, sizes).clip(1), np.maximum(problem.upper, sizes)
     problem = replace(problem, lower=lower, upper=upper, n=None)
-    spent = problem.prices.money(problem.prices.units @ (np.maximum(sizes, lower) - problem.earlier))
+    spent = problem.prices.money(
+        problem.prices.units @ (np.maximum(sizes, lower) - problem.earlier)
+    )
     return problem.with_amount(spent, money=problem.has("cost")), sizes, notes
 
 
@@ -80,9 +92,16 @@ def evaluate(
         found = make_plan(problem, sizes, NO_CLAIM, notes=notes)
     else:
         found = setting.plan(sizes, NO_CLAIM, notes, settle=False)
-    least = [problem.variance(best_reciprocal(row, problem.resource()).sizes)[k].sum() for k, row in enumerate(a)]
+    least = [
+        problem.variance(best_reciprocal(row, problem.resource()).sizes)[k].sum()
+        for k, row in enumerate(a)
+    ]
     own = problem.variance(sizes).sum(axis=1)
-    losses = {"total_cv_loss": float(np.max([_loss(*np.sqrt(pair)) for pair in zip(own, least, strict=True)]))}
+    losses = {
+        "total_cv_loss": float(
+            np.max([_loss(*np.sqrt(pair)) for pair in zip(own, least, strict=True)])
+        )
+    }
     if setting is not None:
         for name, best in zip(("total_acv", "mean_acv"), setting.ideal, strict=True):
             losses[f"{name}_loss"] = _loss(found.criteria[name], best)
@@ -94,7 +113,12 @@ def _loss(value: float, best: float) -> float:
 
 
 def with_criteria(
-    plan: Plan, data: Data, frame: Data | None, constraints: Constraints, model: Models | None, seed: int
+    plan: Plan,
+    data: Data,
+    frame: Data | None,
+    constraints: Constraints,
+    model: Models | None,
+    seed: int,
 ) -> Plan:
     """A design-based method's plan with the planning criteria too, where they exist."""
     if plan.model is not None:
@@ -106,4 +130,10 @@ def with_criteria(
     acv = pd.Series(setting.criteria.by_area(sizes), problem.labels)
     table.insert(table.columns.get_loc("bound"), "acv", acv)
     criteria = dict(zip(("total_acv", "mean_acv"), setting.criteria.of(sizes), strict=True))
-    return replace(plan, _table=table, criteria={**plan.criteria, **criteria}, model=setting.criteria.models[0], seed=seed)
+    return replace(
+        plan,
+        _table=table,
+        criteria={**plan.criteria, **criteria},
+        model=setting.criteria.models[0],
+        seed=seed,
+    )

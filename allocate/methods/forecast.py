@@ -6,7 +6,7 @@ import numpy as np
 
 from allocate.arrays import Progress, Seed
 from allocate.data.labels import canonical_order, label_key, name_some, require_located
-from allocate.data.limits import MAX_REPLICATES, whole_number
+from allocate.data.limits import check_replicates
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator
@@ -25,7 +25,9 @@ def population_for(register: Register, plan: Plan, variable: str | None = None) 
     if "population" in table:
         sizes = table["population"].to_numpy()
     else:
-        sizes = areas.population[require_located(table.index, areas.labels, "The plan", areas.source)]
+        sizes = areas.population[
+            require_located(table.index, areas.labels, "The plan", areas.source)
+        ]
     units = Population.of(register, register.variable(variable), table.index, sizes)
     if not units.totals[:-1].any():
         raise InputError(f"{areas.source}: every area total is 0, so no error has a relative size.")
@@ -46,8 +48,7 @@ def forecast(
 
     It warns of areas where bias makes up more than half of the MSE.
     """
-    if replicates is not None:
-        replicates = whole_number(replicates, "The number of replicates (--reps)", least=2, most=MAX_REPLICATES)
+    replicates = check_replicates(replicates)
     units, seed = population_for(register, plan, variable), seed_of(rng)
     found = forecast_errors(units, plan.design, as_estimator(estimator), seed, replicates, progress)
     biased = found.rrmse[(found.bias**2 > found.rrmse**2 / 2) & (found.rrmse > 1e-9)]

@@ -13,7 +13,9 @@ from allocate.solvers.shares import round_within, scale_shares
 def sizes_from(shares: Floats, problem: Problem, resource: Resource) -> Floats:
     """Invitations whose respondents follow the shares. What a bound cuts goes to the others."""
     invited = shares / problem.rate
-    return scale_shares(invited, resource.lower, resource.upper, resource.amount, resource.cost * 1.0)
+    return scale_shares(
+        invited, resource.lower, resource.upper, resource.amount, resource.cost * 1.0
+    )
 
 
 def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:

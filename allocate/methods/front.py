@@ -66,14 +66,19 @@ class Front(Shown):
     def sizes(self) -> pd.DataFrame:
         """Units to draw: one row per point, one column per area."""
         problem, points = self._setting.problem, pd.RangeIndex(1, len(self) + 1, name="point")
-        return pd.DataFrame(self._sizes - problem.earlier, points, problem.labels).iloc[:, problem.areas.shown]
+        return pd.DataFrame(self._sizes - problem.earlier, points, problem.labels).iloc[
+            :, problem.areas.shown
+        ]
 
     def __len__(self) -> int:
         return len(self._sizes)
 
     def to_frame(self) -> pd.DataFrame:
         """`point`, both criteria, `compromise`, `n_<area>`, `gap`, and further objectives or errors."""
-        sizes, rest = self.sizes.rename(columns=lambda label: f"n_{label_text(label)}"), dict(self._columns)
+        sizes, rest = (
+            self.sizes.rename(columns=lambda label: f"n_{label_text(label)}"),
+            dict(self._columns),
+        )
         first = {name: rest.pop(name) for name in ("total_acv", "mean_acv")}
         first["compromise"] = sizes.index == self.compromise
         parts = [pd.DataFrame(first, sizes.index), sizes, pd.DataFrame(rest, sizes.index)]
@@ -81,9 +86,15 @@ class Front(Shown):
 
     def plan(self, point: int | None = None) -> Plan:
         """A point as an ordinary plan; by default the compromise."""
-        row = whole_number(self.compromise if point is None else point, "The point", most=len(self)) - 1
+        row = (
+            whole_number(self.compromise if point is None else point, "The point", most=len(self))
+            - 1
+        )
         gap = self._columns["gap"][row]
-        optimality, chosen = NO_CLAIM if np.isnan(gap) else within(gap), {**self.options, "point": row + 1}
+        optimality, chosen = (
+            NO_CLAIM if np.isnan(gap) else within(gap),
+            {**self.options, "point": row + 1},
+        )
         return self._setting.plan(self._sizes[row], optimality, settle=False, **chosen)
 
     def place(self, plan: Plan | pd.Series | Mapping[Any, int]) -> dict[str, float]:
@@ -92,17 +103,29 @@ class Front(Shown):
         assert sizes is not None
         room = problem.areas.population - problem.earlier
         new = planned_sizes(sizes, problem.labels, room, "The plan", problem.areas.source)
-        return dict(zip(("total_acv", "mean_acv"), self._setting.criteria.of(new + problem.earlier), strict=True))
+        return dict(
+            zip(
+                ("total_acv", "mean_acv"),
+                self._setting.criteria.of(new + problem.earlier),
+                strict=True,
+            )
+        )
 
-    def simulate(self, population: Register, *, estimator: Estimator | str = "eblup", **options: Any) -> "Front":
+    def simulate(
+        self, population: Register, *, estimator: Estimator | str = "eblup", **options: Any
+    ) -> "Front":
         """The front with each point's simulated errors. `options` are those of `allocate.simulate`."""
         if len(self) > _MOST_SIMULATED:
-            raise InputError(f"At most {_MOST_SIMULATED} points can be simulated. Use fewer --points.")
+            raise InputError(
+                f"At most {_MOST_SIMULATED} points can be simulated. Use fewer --points."
+            )
         plans = {str(point): self.plan(point) for point in range(1, len(self) + 1)}
         study = simulate(population, plans, estimators=[estimator], **options)
         errors = {name: study.to_frame()[name].to_numpy() for name in _SIMULATED}
         note = f"The RRMSEs are those of {label_of(as_estimator(estimator))} in {study.replicates:,} simulated samples."
-        return replace(self, _columns={**self._columns, **errors}, notes=(*self.notes, note, *study.notes))
+        return replace(
+            self, _columns={**self._columns, **errors}, notes=(*self.notes, note, *study.notes)
+        )
 
     def plot(self, plans: Mapping[str, Plan] | None = None) -> Any:
         """The front and its ideal point, with other `plans` placed on it, as a plotly figure."""
@@ -167,7 +190,9 @@ def pareto_front(
         raise InputError(f"The bounded criterion is 'mean' or 'total', not '{bounded}'.")
     extra = dict(objectives or {})
     if (worst_area or extra) and points == "all":
-        raise InputError("Only the front of two criteria can be listed whole. Give a number of points.")
+        raise InputError(
+            "Only the front of two criteria can be listed whole. Give a number of points."
+        )
     if clash := [name for name in extra if name in _OWN_COLUMNS or name.startswith("n_")]:
         raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
     setting = Setting.of(problem, model, variable_weights, seed_of(rng))
@@ -195,11 +220,16 @@ def _scorer(
 
     def one(sizes: Ints) -> list[float]:
         values = list(criteria.of(sizes))
-        broken = criteria.misses(every, sizes).sum() + (np.array(values) / setting.limits - 1 - 1e-11).clip(0).sum()
+        broken = (
+            criteria.misses(every, sizes).sum()
+            + (np.array(values) / setting.limits - 1 - 1e-11).clip(0).sum()
+        )
         if worst_area:
             values.append(criteria.by_area(sizes)[counted].max())
         for name, objective in extra.items():
-            values.append(float(objective(pd.Series(sizes - problem.earlier, problem.labels, name="n"))))
+            values.append(
+                float(objective(pd.Series(sizes - problem.earlier, problem.labels, name="n")))
+            )
             if not np.isfinite(values[-1]):
                 raise InputError(f"The objective '{name}' gave {values[-1]}. It must be finite.")
         return [*values, broken]

@@ -62,7 +62,9 @@ def on_frame(proxy: Areas, frame: Areas) -> Areas:
     mean, sd = (np.where(found >= 0, values[:, found], np.nan) for values in (proxy.mean, proxy.sd))
     columns = proxy.columns.reset_index(drop=True).reindex(found).set_axis(frame.labels)
     columns = merge_columns(columns, frame.columns)
-    return replace(frame, mean=mean, sd=sd, variables=proxy.variables, columns=columns, source=proxy.source)
+    return replace(
+        frame, mean=mean, sd=sd, variables=proxy.variables, columns=columns, source=proxy.source
+    )
 
 
 def merge_columns(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
@@ -103,8 +105,12 @@ def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     """All per-area columns: the table's, then the side table's, then the fields of `constraints`."""
     labels, columns, where = areas.labels, areas.columns, areas.source
     if (side := constraints.side_table) is not None:
-        rows = require_located(side.index, labels, str(side.attrs.get("source", "The side table")), where)
-        columns = merge_columns(columns, side.set_axis(rows).reindex(range(len(labels))).set_axis(labels))
+        rows = require_located(
+            side.index, labels, str(side.attrs.get("source", "The side table")), where
+        )
+        columns = merge_columns(
+            columns, side.set_axis(rows).reindex(range(len(labels))).set_axis(labels)
+        )
     fields = {
         name: per_area(value, labels, name, where)
         for name in PER_AREA
@@ -116,7 +122,9 @@ def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     for table in (columns, given := pd.DataFrame(fields, index=labels)):
         _check_ranges(table)
     columns = merge_columns(columns, given)
-    columns = columns.drop(columns=[name for name in _RANGES if name in columns and columns[name].isna().all()])
+    columns = columns.drop(
+        columns=[name for name in _RANGES if name in columns and columns[name].isna().all()]
+    )
     if "cost" in columns and (gaps := columns["cost"].isna()).any():
         raise InputError(f"No cost is given for {name_some(labels[gaps])}. Give every area one.")
     return columns

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from allocate.data.constraints import Constraints
-from allocate.methods.inputs import Data, areas_of
-from allocate.methods.plan import Plan
-from allocate.methods.problem import Problem
 from allocate.arrays import Floats, Ints
+from allocate.data.constraints import Constraints
 from allocate.data.limits import real_number
 from allocate.methods.describe import make_plan
-from allocate.methods.plan import within
-from allocate.methods.problem import NotApplicableError
+from allocate.methods.inputs import Data, areas_of
+from allocate.methods.plan import Plan, within
+from allocate.methods.problem import NotApplicableError, Problem
 from allocate.models.calibration import one_way_anova
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.shares import balance_slopes
@@ -45,7 +43,9 @@ def molefe_clark(
         )
     importance = size**q * problem.column("priority", 1)
     own = importance * variance * correlation * (1 - correlation)
-    shared = priority_total * importance.sum() * variance * (size / size.sum()) ** 2 * (1 - correlation)
+    shared = (
+        priority_total * importance.sum() * variance * (size / size.sum()) ** 2 * (1 - correlation)
+    )
     effective = problem.rate / problem.column("design_effect", 1)
 
     def terms(item: Ints, sizes: Ints) -> Floats:
@@ -54,14 +54,18 @@ def molefe_clark(
 
     def slope(sizes: Floats) -> Floats:
         m = sizes * effective
-        return np.asarray(effective * (own * correlation / (1 + (m - 1) * correlation) ** 2 + shared / m**2))
+        return np.asarray(
+            effective * (own * correlation / (1 + (m - 1) * correlation) ** 2 + shared / m**2)
+        )
 
     best = minimise(Table(resource, terms), np.ones(1))
     return make_plan(
         problem,
         problem.break_ties(best.sizes, own, shared, effective),
         within(best.gap),
-        continuous=balance_slopes(slope, resource.lower, resource.upper, resource.amount, resource.cost * 1.0),
+        continuous=balance_slopes(
+            slope, resource.lower, resource.upper, resource.amount, resource.cost * 1.0
+        ),
         options={"q": q, "priority_total": priority_total, "rho": correlation},
     )
 

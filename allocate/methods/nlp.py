@@ -4,14 +4,13 @@ import time
 
 import numpy as np
 
-from allocate.data.constraints import Constraints
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan
-from allocate.methods.problem import Problem
 from allocate.arrays import Ints
+from allocate.data.constraints import Constraints
 from allocate.data.limits import positive_number
 from allocate.methods.describe import make_plan
-from allocate.methods.plan import within
+from allocate.methods.inputs import Data
+from allocate.methods.plan import Plan, within
+from allocate.methods.problem import Problem
 from allocate.methods.targets import Targets
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.shares import round_within, scale_shares
@@ -48,21 +47,29 @@ def nlp(
         note = f"This is the {'cheapest' if problem.has('cost') else 'smallest'} sample found that meets every limit."
     sizes, floors = best.sizes, met.floors()
     if all(len(domain.members) == len(sizes) for domain in met.domains):
-        sizes = problem.break_ties(sizes, problem.coefficients(), floors, np.nan_to_num(problem.known_totals))
+        sizes = problem.break_ties(
+            sizes, problem.coefficients(), floors, np.nan_to_num(problem.known_totals)
+        )
     reached = zip(stated.domains, stated.domain_cvs(sizes), strict=True)
     tight = [f"{d.name} {cv:.3%} (limit {d.cv:.3%})" for d, cv in reached if cv > 0.98 * d.cv]
     notes = [note, f"CVs near their limit: {'; '.join(tight[:12])}."] if tight else [note]
     return make_plan(problem, sizes, within(best.gap), continuous=real, floors=floors, notes=notes)
 
 
-def _within_size(problem: Problem, stated: Targets, deadline: float) -> tuple[Solution, Targets, str]:
+def _within_size(
+    problem: Problem, stated: Targets, deadline: float
+) -> tuple[Solution, Targets, str]:
     resource = problem.resource()
     start, _ = stated.attempt(resource, deadline)
     if start is None:
         cheapest = stated.cheapest(max(deadline - time.monotonic(), 1.0)).sizes
         if resource.cost @ cheapest > resource.amount:
-            raise problem.too_small(int(resource.cost @ (cheapest - problem.earlier)), "The CV limits")
-        real = scale_shares(cheapest, cheapest, resource.upper, resource.amount, resource.cost * 1.0)
+            raise problem.too_small(
+                int(resource.cost @ (cheapest - problem.earlier)), "The CV limits"
+            )
+        real = scale_shares(
+            cheapest, cheapest, resource.upper, resource.amount, resource.cost * 1.0
+        )
         start = round_within(real, resource)
     given = [name for name in ("cv_area", "cv_total", "limits") if problem.has(name)]
     none = Targets(problem, np.full(stated.by_area.shape, np.inf), [])
@@ -86,7 +93,9 @@ def _within_size(problem: Problem, stated: Targets, deadline: float) -> tuple[So
     return best, fixed & moving.times(max(best.value, 1e-100)), note
 
 
-def _tighten(fixed: Targets, moving: Targets, sizes: Ints, resource: Resource, deadline: float) -> Solution:
+def _tighten(
+    fixed: Targets, moving: Targets, sizes: Ints, resource: Resource, deadline: float
+) -> Solution:
     """The least factor on the moving limits. It is proven when a shade below it is impossible."""
     low, bound, high, step = 0.0, 0.0, moving.usage(sizes), 0
     while low < high * (1 - 2e-10):

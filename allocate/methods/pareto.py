@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from allocate.data.constraints import Constraints
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan
-from allocate.methods.problem import Problem
 from allocate.arrays import Seed
+from allocate.data.constraints import Constraints
 from allocate.data.limits import whole_number
 from allocate.errors import InputError
 from allocate.methods.criteria import Models
-from allocate.methods.plan import within
+from allocate.methods.inputs import Data
+from allocate.methods.plan import Plan, within
+from allocate.methods.problem import Problem
 from allocate.methods.tradeoffs import HONOURS, Setting, least_sizes, require_size
 from allocate.sampling.streams import seed_of
 
@@ -42,7 +41,9 @@ def pareto(
     limited = problem.has("cv_mean") or problem.has("cv_total")
     weighted = weights is not None or scale is not None
     if weighted and (limited or point is not None or not problem.sized):
-        raise InputError("Weights and scaling choose the compromise. Leave them out with limits or --point.")
+        raise InputError(
+            "Weights and scaling choose the compromise. Leave them out with limits or --point."
+        )
     if points is not None and point is None:
         raise InputError("--points says which front --point counts on. Give --point as well.")
     if not problem.sized and point is None:
@@ -54,4 +55,9 @@ def pareto(
         row = whole_number(point, "The point", most=len(sizes)) - 1
         return setting.plan(sizes[row], within(gaps[row]), point=point, points=points)
     best = setting.bounded() if limited else setting.compromise(weights, scale)
-    return setting.plan(best.sizes, within(best.gap), weights=None if weights is None else list(weights), scale=scale)
+    return setting.plan(
+        best.sizes,
+        within(best.gap),
+        weights=None if weights is None else list(weights),
+        scale=scale,
+    )

@@ -77,7 +77,7 @@ class Plan(Shown):
     @property
     def design(self) -> Design:
         optional = {name: self._table.get(name) for name in ("already_sampled", "response_rate")}
-        return Design(sizes=self.sizes, **optional)
+        return Design(sizes=self.sizes, _fingerprint=self.fingerprint, **optional)
 
     def to_frame(self) -> pd.DataFrame:
         """Per area: population, n, weight, direct CV, the bound that binds, and what else applies."""
@@ -94,4 +94,6 @@ class Plan(Shown):
         return sizes_figure(self)
 
     def _headline(self) -> str:
-        return f"Plan '{self.method}': n = {self.n:,} in {len(self._table):,} areas, {self.optimality}"
+        return (
+            f"Plan '{self.method}': n = {self.n:,} in {len(self._table):,} areas, {self.optimality}"
+        )

@@ -3,11 +3,11 @@
 import numpy as np
 
 from allocate.data.constraints import Constraints
+from allocate.data.limits import real_number
+from allocate.methods.formula import plan_from
 from allocate.methods.inputs import Data
 from allocate.methods.plan import Plan
 from allocate.methods.problem import Problem
-from allocate.data.limits import real_number
-from allocate.methods.formula import plan_from
 from allocate.models.sweep import ratio
 
 

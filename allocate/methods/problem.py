@@ -11,7 +11,7 @@ from allocate.arrays import Floats, Ints, Mask
 from allocate.data.areas import Areas
 from allocate.data.constraints import Constraints, check_cv
 from allocate.data.labels import name_some
-from allocate.data.limits import whole_number
+from allocate.data.limits import check_size
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
 from allocate.methods.inputs import Data, areas_of, gather, on_frame, pooled
@@ -71,8 +71,10 @@ class Problem:
         for name in ("cv_mean", "cv_total"):
             if (limit := getattr(constraints, name)) is not None:
                 check_cv(limit, name)
-        n = None if n is None else whole_number(n, "n")
-        problem = cls(method, data, areas, constraints, n, constraints.budget, *_bounds(areas, constraints))
+        n = check_size(n)
+        problem = cls(
+            method, data, areas, constraints, n, constraints.budget, *_bounds(areas, constraints)
+        )
         problem._check_request(honours)
         return problem
 
@@ -127,7 +129,9 @@ class Problem:
     @cached_property
     def prices(self) -> Prices:
         """What the resource is counted in: money, unless n is given."""
-        return Prices.of(self.column("cost", 1) if self.n is None else np.ones(len(self.upper)), self.upper)
+        return Prices.of(
+            self.column("cost", 1) if self.n is None else np.ones(len(self.upper)), self.upper
+        )
 
     def spreads(self) -> Floats:
         """(V, D), or an error if the data have none."""
@@ -159,7 +163,10 @@ class Problem:
     def known_totals(self) -> Floats:
         """(V, D), NaN where unknown. A mean that is 0 up to rounding gives 0."""
         mean = self.areas.mean
-        return np.where(np.abs(mean) <= 1e-13 * np.nan_to_num(self.areas.sd), 0.0, mean) * self.population
+        return (
+            np.where(np.abs(mean) <= 1e-13 * np.nan_to_num(self.areas.sd), 0.0, mean)
+            * self.population
+        )
 
     def grand_totals(self) -> Floats:
         totals = self.totals()

@@ -62,7 +62,14 @@ class _Request:
     options: dict[str, Any]
 
     def plan(self) -> Plan:
-        return plan_by(self.method, self.data, self.n, frame=self.frame, constraints=self.constraints, **self.options)
+        return plan_by(
+            self.method,
+            self.data,
+            self.n,
+            frame=self.frame,
+            constraints=self.constraints,
+            **self.options,
+        )
 
     def constrained(self, **changes: Any) -> "_Request":
         return replace(self, constraints=replace(self.constraints, **changes))
@@ -78,7 +85,9 @@ class _Request:
         side = self.constraints.side_table
         side = None if side is None else side.drop(columns=name, errors="ignore")
         request = replace(self, data=stripped(self.data), frame=stripped(self.frame))
-        return request.constrained(side_table=side, **{name: {"minimum": 1, "take_all": ()}.get(name)})
+        return request.constrained(
+            side_table=side, **{name: {"minimum": 1, "take_all": ()}.get(name)}
+        )
 
 
 def sensitivity(
@@ -105,7 +114,9 @@ def sensitivity(
     request = _Request(name, data, n, frame, constraints or Constraints(), {**options, "rng": seed})
     base = request.plan()
     plans = {"the plan": base, **dict(_more(request, base))}
-    fixed = replace(request, options=request.options | ({"model": _models(base)} if base.model else {}))
+    fixed = replace(
+        request, options=request.options | ({"model": _models(base)} if base.model else {})
+    )
     relaxed = dict(_relaxed(fixed, base))
     plans |= relaxed | dict(_other_variances(request, base))
     rows = {change: _row(plan, base) for change, plan in plans.items()}
@@ -120,12 +131,26 @@ def sensitivity(
         if progress:
             progress(done, resamples)
     if found := [plan for plan in again if plan is not None]:
-        table, sizes = pd.DataFrame([_row(plan, base) for plan in found]), pd.concat([p.sizes for p in found], axis=1)
-        title = f"proxy resampled ({len(found)} of {resamples} feasible)" if None in again else "proxy resampled"
+        table, sizes = (
+            pd.DataFrame([_row(plan, base) for plan in found]),
+            pd.concat([p.sizes for p in found], axis=1),
+        )
+        title = (
+            f"proxy resampled ({len(found)} of {resamples} feasible)"
+            if None in again
+            else "proxy resampled"
+        )
         for word, how in (("lowest", "min"), ("mean", "mean"), ("highest", "max")):
-            rows[f"{title}: {word}"], areas[f"{title}: {word}"] = table.agg(how).to_dict(), sizes.agg(how, axis=1)
+            rows[f"{title}: {word}"], areas[f"{title}: {word}"] = (
+                table.agg(how).to_dict(),
+                sizes.agg(how, axis=1),
+            )
     columns = ["n", "cost", "saved", "moved", *CRITERIA]
-    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns).dropna(axis=1, how="all")
+    table = (
+        pd.DataFrame.from_dict(rows, orient="index")
+        .reindex(columns=columns)
+        .dropna(axis=1, how="all")
+    )
     return Sensitivity(base, table.rename_axis("change"), pd.DataFrame(areas))
 
 
@@ -133,7 +158,12 @@ def _row(plan: Plan, base: Plan) -> dict[str, float]:
     change = plan.sizes - base.sizes
     moved = min(change.clip(lower=0).sum(), -change.clip(upper=0).sum())
     cost = math.nan if plan.cost is None else plan.cost
-    return {"n": plan.n, "cost": cost, "moved": moved, **{name: plan.criteria[name] for name in CRITERIA}}
+    return {
+        "n": plan.n,
+        "cost": cost,
+        "moved": moved,
+        **{name: plan.criteria[name] for name in CRITERIA},
+    }
 
 
 def _attempt(request: _Request) -> Plan | None:
@@ -146,13 +176,19 @@ def _attempt(request: _Request) -> Plan | None:
 def _models(plan: Plan, factor: float = 1.0) -> Model | dict[str, Model]:
     assert plan.model is not None
     several = {name: Model(**record) for name, record in plan.options.get("models", {}).items()}
-    scaled = {k: replace(m, sigma2_v=m.sigma2_v * factor) for k, m in (several or {"": plan.model}).items()}
+    scaled = {
+        k: replace(m, sigma2_v=m.sigma2_v * factor)
+        for k, m in (several or {"": plan.model}).items()
+    }
     return scaled if several else scaled[""]
 
 
 def _more(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
     if request.n is None and base.cost is not None:
-        yield "10% more budget", request.constrained(budget=1.1 * (request.constraints.budget or base.cost)).plan()
+        yield (
+            "10% more budget",
+            request.constrained(budget=1.1 * (request.constraints.budget or base.cost)).plan(),
+        )
         return
     try:
         yield "10% more sample", replace(request, n=-(-11 * base.n // 10)).plan()
@@ -166,22 +202,40 @@ def _relaxed(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
     problem = Problem.of(request.method, request.data, request.n, request.frame, given, OPTIONAL)
     stated = [name for name in (*_BOUNDS, *PRECISION[:3]) if problem.has(name)]
     stated += ["minimum"] * ("minimum" not in stated and "minimum" in set(base.to_frame()["bound"]))
-    reached = {k: base.criteria[c] * (1 + 1e-9) for k, c in _AS_LIMITS.get(request.method, {}).items() if k not in stated}
-    least = problem.sized and request.method in _AS_LIMITS and all(0 < cv < 1 for cv in reached.values())
+    reached = {
+        k: base.criteria[c] * (1 + 1e-9)
+        for k, c in _AS_LIMITS.get(request.method, {}).items()
+        if k not in stated
+    }
+    least = (
+        problem.sized
+        and request.method in _AS_LIMITS
+        and all(0 < cv < 1 for cv in reached.values())
+    )
     if least:
-        options = {k: v for k, v in request.options.items() if k not in ("weights", "scale", "point", "points")}
+        options = {
+            k: v
+            for k, v in request.options.items()
+            if k not in ("weights", "scale", "point", "points")
+        }
         request = replace(request.constrained(budget=None, **reached), n=None, options=options)
     changes = {name: request.without(name) for name in stated}
     for k, limit in enumerate(given.limits):
-        words = " ".join(str(word) for word in (limit.level, limit.domain, limit.variable) if word is not None)
-        changes[f"the limit {words}"] = request.constrained(limits=[*given.limits[:k], *given.limits[k + 1 :]])
+        words = " ".join(
+            str(word) for word in (limit.level, limit.domain, limit.variable) if word is not None
+        )
+        changes[f"the limit {words}"] = request.constrained(
+            limits=[*given.limits[:k], *given.limits[k + 1 :]]
+        )
     for name, changed in changes.items():
         plan = _attempt(changed)
         if plan is None:  # it was the only limit, so the bounds alone remain
             plan = _attempt(changed.constrained(cv_total=1 - 1e-9))
         if plan is None:
             continue
-        cheaper = plan.n < base.n if plan.cost is None or base.cost is None else plan.cost < base.cost
+        cheaper = (
+            plan.n < base.n if plan.cost is None or base.cost is None else plan.cost < base.cost
+        )
         if cheaper or (problem.sized and not least and not plan.sizes.equals(base.sizes)):
             yield f"without {name}", plan
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from allocate.arrays import Progress, Seed
 from allocate.data.constraints import Constraints, check_cv
-from allocate.data.limits import MAX_REPLICATES, whole_number
+from allocate.data.limits import check_replicates, whole_number
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
 from allocate.estimators.catalog import Estimator, as_estimator
@@ -58,19 +58,33 @@ class _Planner:
     """Makes one method's plan for any amount: of units, or of money's smallest unit."""
 
     def __init__(
-        self, data: Data, method: str, frame: Data | None, given: Constraints | None, money: bool | None, options: dict[str, Any]
+        self,
+        data: Data,
+        method: str,
+        frame: Data | None,
+        given: Constraints | None,
+        money: bool | None,
+        options: dict[str, Any],
     ) -> None:
         self._given = replace(given or Constraints(), budget=None)
         self._data, self._method, self._options = data, method, {"frame": frame, **options}
         problem = Problem.of(method, data, 1, frame, self._given, OPTIONAL)
         self.money = problem.has("cost") if money is None else money
         self.prices = (replace(problem, n=None) if self.money else problem).prices
-        self.least, self.most = (int(self.prices.units @ (b - problem.earlier)) for b in (problem.lower, problem.upper))
+        self.least, self.most = (
+            int(self.prices.units @ (b - problem.earlier)) for b in (problem.lower, problem.upper)
+        )
         self.least = max(self.least, int(self.prices.units.min()))
 
     def plan(self, amount: int) -> Plan:
         given = replace(self._given, budget=self.prices.money(amount) if self.money else None)
-        return plan_by(self._method, self._data, None if self.money else amount, constraints=given, **self._options)
+        return plan_by(
+            self._method,
+            self._data,
+            None if self.money else amount,
+            constraints=given,
+            **self._options,
+        )
 
 
 def precision_curve(
@@ -95,14 +109,25 @@ def precision_curve(
     seed, budget = seed_of(rng), constraints.budget if constraints else None
     if [n is not None, budgets is not None, budget is not None].count(True) != 1:
         raise InputError("Give either sample sizes (-n) or budgets (--budget).")
-    planner = _Planner(data, method, frame, constraints, n is None, _with_estimator(method, estimator, seed, options))
+    planner = _Planner(
+        data,
+        method,
+        frame,
+        constraints,
+        n is None,
+        _with_estimator(method, estimator, seed, options),
+    )
     listed = np.atleast_1d(budget or budgets if n is None else n).tolist()  # type: ignore[arg-type]
     if not 0 < len(listed) <= 200:
         raise InputError("A curve has from 1 to 200 points.")
-    amounts = [planner.prices.affordable(v) if planner.money else whole_number(v, "n") for v in listed]
+    amounts = [
+        planner.prices.affordable(v) if planner.money else whole_number(v, "n") for v in listed
+    ]
     asked = set(amounts)
     if budget is not None or (n is not None and np.ndim(n) == 0):
-        around = np.multiply(amounts[0], [0.5, 0.7, 1.4, 2, 3]).round().clip(planner.least, planner.most)
+        around = (
+            np.multiply(amounts[0], [0.5, 0.7, 1.4, 2, 3]).round().clip(planner.least, planner.most)
+        )
         amounts += around.astype(np.int64).tolist()
     plans = []
     for done, amount in enumerate(amounts := sorted(set(amounts)), 1):
@@ -113,7 +138,9 @@ def precision_curve(
                 raise
             continue
         if simulate and isinstance(data, Register):
-            found = forecast_errors(population_for(data, plan), plan.design, as_estimator(estimator), seed)
+            found = forecast_errors(
+                population_for(data, plan), plan.design, as_estimator(estimator), seed
+            )
             plan = replace(plan, forecast=found)
         plans.append(plan)
         if progress:
@@ -121,7 +148,9 @@ def precision_curve(
     return Curve(tuple(plans))
 
 
-def _with_estimator(method: str, estimator: Estimator | str, seed: int, options: dict[str, Any]) -> dict[str, Any]:
+def _with_estimator(
+    method: str, estimator: Estimator | str, seed: int, options: dict[str, Any]
+) -> dict[str, Any]:
     own = {"estimator": as_estimator(estimator).name} if takes(method, "estimator") else {}
     return {**options, **own, "rng": seed}
 
@@ -149,13 +178,18 @@ def sample_size(
     given = {"mean_rrmse": mean_rrmse, "total_rrmse": total_rrmse, "max_rrmse": max_rrmse}
     targets = {name: check_cv(value, name) for name, value in given.items() if value is not None}
     if not targets or (constraints and constraints.budget):
-        raise InputError("Give a target (--mean-rrmse, --total-rrmse or --max-rrmse), and no budget.")
+        raise InputError(
+            "Give a target (--mean-rrmse, --total-rrmse or --max-rrmse), and no budget."
+        )
     if not isinstance(register, Register):
-        raise InputError("A simulation needs a register: name --y. For an area table, use 'plan' with CV limits.")
-    if replicates is not None:
-        replicates = whole_number(replicates, "The number of replicates (--reps)", least=2, most=MAX_REPLICATES)
+        raise InputError(
+            "A simulation needs a register: name --y. For an area table, use 'plan' with CV limits."
+        )
+    replicates = check_replicates(replicates)
     seed, chosen = seed_of(rng), as_estimator(estimator)
-    planner = _Planner(register, method, frame, constraints, None, _with_estimator(method, chosen, seed, options))
+    planner = _Planner(
+        register, method, frame, constraints, None, _with_estimator(method, chosen, seed, options)
+    )
     plan_at = cache(planner.plan)
 
     def count(plan: Plan) -> int:
@@ -166,7 +200,9 @@ def sample_size(
         plan = plan_at(amount)
         if progress:
             progress(done := errors.cache_info().misses, max(done + 1, 16))
-        return forecast_errors(population_for(register, plan), plan.design, chosen, stream, count(plan))
+        return forecast_errors(
+            population_for(register, plan), plan.design, chosen, stream, count(plan)
+        )
 
     def meets(amount: int, stream: int = seed + 1) -> bool:
         try:
@@ -182,7 +218,9 @@ def sample_size(
             raise _out_of_reach(errors(high, seed + 1), targets)
         low, high = high + 1, min(2 * high, planner.most)
     step = int(planner.prices.units.min()) if planner.money else 1
-    amount = min(step * first_true(lambda k: meets(min(k * step, high)), low // step, -(-high // step)), high)
+    amount = min(
+        step * first_true(lambda k: meets(min(k * step, high)), low // step, -(-high // step)), high
+    )
     while not meets(amount, seed):
         if amount == planner.most:
             raise _out_of_reach(errors(amount, seed), targets)
@@ -190,12 +228,18 @@ def sample_size(
     plan = plan_at(amount)
     plan = forecast(register, plan, estimator=chosen, replicates=count(plan), rng=seed)
     wanted = ", ".join(f"{name} {value:.2%}" for name, value in targets.items())
-    note = f"This is the smallest size found at which the simulated errors meet the targets: {wanted}."
+    note = (
+        f"This is the smallest size found at which the simulated errors meet the targets: {wanted}."
+    )
     return replace(plan, notes=(*plan.notes, note), options={**plan.options, "targets": targets})
 
 
 def _reached(found: Forecast) -> dict[str, float]:
-    return {"mean_rrmse": found.mean_rrmse, "total_rrmse": found.total_rrmse, "max_rrmse": float(found.rrmse.max())}
+    return {
+        "mean_rrmse": found.mean_rrmse,
+        "total_rrmse": found.total_rrmse,
+        "max_rrmse": float(found.rrmse.max()),
+    }
 
 
 def _excess(found: Forecast, targets: dict[str, float]) -> float:

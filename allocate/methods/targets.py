@@ -63,10 +63,14 @@ class Targets:
     @classmethod
     def for_population(cls, problem: Problem, cv: float) -> "Targets":
         domains = _domains(problem, Limit("national", 0.5))
-        return cls(problem, np.full(problem.areas.sd.shape, np.inf), [replace(d, cv=cv) for d in domains])
+        return cls(
+            problem, np.full(problem.areas.sd.shape, np.inf), [replace(d, cv=cv) for d in domains]
+        )
 
     def __and__(self, other: "Targets") -> "Targets":
-        return Targets(self.problem, np.minimum(self.by_area, other.by_area), [*self.domains, *other.domains])
+        return Targets(
+            self.problem, np.minimum(self.by_area, other.by_area), [*self.domains, *other.domains]
+        )
 
     def times(self, factor: float) -> "Targets":
         by_area = self.by_area.copy()
@@ -75,7 +79,9 @@ class Targets:
 
     def domain_cvs(self, sizes: Floats) -> Floats:
         variance = self.problem.variance(sizes).clip(0)
-        return np.array([np.sqrt(variance[d.variable, d.members].sum()) / d.total for d in self.domains])
+        return np.array(
+            [np.sqrt(variance[d.variable, d.members].sum()) / d.total for d in self.domains]
+        )
 
     def usage(self, sizes: Floats) -> float:
         """The largest CV as a multiple of its limit."""
@@ -105,7 +111,9 @@ class Targets:
     def real_floors(self) -> Floats:
         problem, limited = self.problem, np.isfinite(self.by_area)
         a = np.where(limited, problem.coefficients(), 0.0)
-        allowed = (np.where(limited, self.by_area, 0.0) * np.nan_to_num(problem.known_totals) * _SLACK) ** 2
+        allowed = (
+            np.where(limited, self.by_area, 0.0) * np.nan_to_num(problem.known_totals) * _SLACK
+        ) ** 2
         needed = a / (allowed + a * problem.rate / problem.population + (a == 0))
         return np.asarray(needed.max(axis=0).clip(problem.lower, problem.upper))
 
@@ -136,7 +144,9 @@ class Targets:
         members, values = zip(*self._rows(), strict=True)
         starts = np.cumsum([0, *map(len, members)])
         shape = (len(members), len(lower))
-        rows: Any = sparse.csr_array((np.concatenate(values), np.concatenate(members), starts), shape)
+        rows: Any = sparse.csr_array(
+            (np.concatenate(values), np.concatenate(members), starts), shape
+        )
         return Limits(rows, lower, self.problem.upper, self.problem.prices.units)
 
     def continuous(self) -> Floats:
@@ -199,7 +209,9 @@ class Targets:
 def _domains(problem: Problem, limit: Limit) -> list[Domain]:
     areas, level = problem.areas, label_key(limit.level)
     check_cv(limit.cv, f"The CV limit of level '{limit.level}'")
-    columns = {name.removeprefix("column:"): name for name in areas.columns if name.startswith("column:")}
+    columns = {
+        name.removeprefix("column:"): name for name in areas.columns if name.startswith("column:")
+    }
     if level in WHOLE_POPULATION and level not in map(label_key, columns):
         groups = {"the population": np.arange(len(areas.labels))}
     else:
@@ -212,12 +224,18 @@ def _domains(problem: Problem, limit: Limit) -> list[Domain]:
         chosen = keys.groupby(keys).indices
         if limit.domain is not None:
             if (key := label_key(limit.domain)) not in chosen:
-                raise InputError(f"'{limit.level}' has no domain {name_some([limit.domain], near=cells)}.")
+                raise InputError(
+                    f"'{limit.level}' has no domain {name_some([limit.domain], near=cells)}."
+                )
             chosen = {key: chosen[key]}
-        groups = {f"{limit.level} '{label_text(cells.iloc[rows[0]])}'": rows for rows in chosen.values()}
+        groups = {
+            f"{limit.level} '{label_text(cells.iloc[rows[0]])}'": rows for rows in chosen.values()
+        }
     names = areas.variables
     if limit.variable is not None:
-        names = (require_column(names, limit.variable, f"The list of study variables of {areas.source}"),)
+        names = (
+            require_column(names, limit.variable, f"The list of study variables of {areas.source}"),
+        )
     domains = []
     for variable in names:
         row = areas.variables.index(variable)

@@ -59,7 +59,9 @@ class Setting:
     @cached_property
     def resource(self) -> Resource:
         limited = (self.floors > self.problem.lower).any()
-        return self.problem.resource(self.floors, "The ACV limits" if limited else "The minimum sizes")
+        return self.problem.resource(
+            self.floors, "The ACV limits" if limited else "The minimum sizes"
+        )
 
     @cached_property
     def tradeoff(self) -> Tradeoff:
@@ -74,7 +76,15 @@ class Setting:
     def meets_limits(self, sizes: Ints) -> bool:
         return bool((np.array(self.criteria.of(sizes)) <= self.limits * (1 + 1e-11)).all())
 
-    def plan(self, sizes: Ints, optimality: Optimality, notes: Sequence[str] = (), *, settle: bool = True, **options: Any) -> Plan:
+    def plan(
+        self,
+        sizes: Ints,
+        optimality: Optimality,
+        notes: Sequence[str] = (),
+        *,
+        settle: bool = True,
+        **options: Any,
+    ) -> Plan:
         return make_plan(
             self.problem,
             self.criteria.settle(sizes) if settle else sizes,
@@ -86,16 +96,23 @@ class Setting:
             seed=self.seed,
         )
 
-    def compromise(self, weights: Sequence[float] | None = None, scale: str | None = None) -> Solution:
+    def compromise(
+        self, weights: Sequence[float] | None = None, scale: str | None = None
+    ) -> Solution:
         """The point nearest the ideal (Eq. 17). Its gap also covers that of the ideal point."""
         if scale not in (None, "none", "range"):
             raise InputError(f"Unknown scale '{scale}'. Choose none or range.")
         if weights is not None and len(weights) != 2:
             raise InputError("Give two weights: that of the population, then that of the areas.")
-        factors = np.array([positive_number(w, "A weight") for w in ((1, 1) if weights is None else weights)])
+        factors = np.array(
+            [positive_number(w, "A weight") for w in ((1, 1) if weights is None else weights)]
+        )
         front = self.tradeoff
         if scale == "range" and not front.single:
-            factors /= [np.sqrt(front.nadir[0]) - np.sqrt(front.ideal[0]), front.nadir[1] - front.ideal[1]]
+            factors /= [
+                np.sqrt(front.nadir[0]) - np.sqrt(front.ideal[0]),
+                front.nadir[1] - front.ideal[1],
+            ]
         best = front.best(Distance(front.ideal, factors))
         gap = max(best.gap, *(end.gap for end in front.ends))
         return Solution(best.sizes, 1.0, 1.0 - gap)
@@ -118,7 +135,9 @@ class Setting:
             float(least),
         )
 
-    def points(self, count: int | str, axis: int, progress: Progress | None) -> tuple[Ints, Floats, int]:
+    def points(
+        self, count: int | str, axis: int, progress: Progress | None
+    ) -> tuple[Ints, Floats, int]:
         """Sizes (m, D) by rising population ACV, their gaps, and the row of the compromise."""
         middle = self.compromise()
         if count == "all":
@@ -129,7 +148,9 @@ class Setting:
         values = np.array([self.criteria.of(point.sizes) for point in found])
         limited = [self.bounded(axis) for axis in (0, 1) if np.isfinite(self.limits[axis])]
         for extra in [middle, *limited]:
-            away = np.abs(values / np.maximum(self.criteria.of(extra.sizes), 1e-300) - 1).max(axis=1)
+            away = np.abs(values / np.maximum(self.criteria.of(extra.sizes), 1e-300) - 1).max(
+                axis=1
+            )
             if away.min() > 1e-11 and len(found) > 1:
                 if len(found) == count:  # it takes the place of its nearest inner neighbour
                     away[[values[:, 0].argmin(), values[:, 0].argmax()]] = np.inf

@@ -42,14 +42,19 @@ def tuned(
     `earlier`, the wave before `data`, is given. CV limits bound the ACVs, as for `pareto`, whose
     plan is the starting point and is kept unless a safe plan is clearly better.
     """
-    clock, total_weight = Clock(time_limit, 1, progress), real_number(total_weight, "total_weight", least=0, most=1)
+    clock, total_weight = (
+        Clock(time_limit, 1, progress),
+        real_number(total_weight, "total_weight", least=0, most=1),
+    )
     problem = Problem.of("tuned", data, n, frame, constraints, HONOURS)
     tuner = _tuner(problem, trial_for(problem, estimator, drift, earlier, seed_of(rng)), model)
     sizes, note = tuner.choose(total_weight, clock, hedge=drift is None and earlier is None)
     notes = [note, _drift_note(tuner.trial, drift, earlier), *([_RAN_OUT] * clock.ran_out)]
     options = {"n": n, "estimator": estimator, "total_weight": total_weight, "drift": drift}
     measured = {"measured_drift": None if earlier is None else tuner.trial.drift}
-    return tuner.setting.plan(sizes, NO_CLAIM, notes, settle=sizes is tuner.start, **options, **measured)
+    return tuner.setting.plan(
+        sizes, NO_CLAIM, notes, settle=sizes is tuner.start, **options, **measured
+    )
 
 
 def tuned_front(

@@ -22,13 +22,17 @@ HONOURS = ("cv_area", "cv_mean", "cv_total", "priority")
 _ESTIMATORS = ("eblup", "greg", "ht")
 _SHARES = (1.0, 0.85, 0.7, 0.5, 0.25)  # of the way from the Pareto plan to the search's result
 _WORST_AREA = 1.05  # the largest area error, as a multiple of the Pareto plan's
-_FULL_DRIFT = 1.015  # the objective if the effects were all new, as a multiple of the Pareto plan's
+_FULL_DRIFT = 1.02  # the objective if the effects were all new, as a multiple of the Pareto plan's
 _UNITS = 1_200_000  # sampled per step
 
 
-def trial_for(problem: Problem, estimator: str, drift: float | None, earlier: Register | None, seed: int) -> Trial:
+def trial_for(
+    problem: Problem, estimator: str, drift: float | None, earlier: Register | None, seed: int
+) -> Trial:
     if problem.register is None:
-        raise NotApplicableError("'tuned' needs a register with one row per unit. Name --y, or use pareto.")
+        raise NotApplicableError(
+            "'tuned' needs a register with one row per unit. Name --y, or use pareto."
+        )
     if estimator not in _ESTIMATORS:
         raise InputError(f"'tuned' cannot tune for '{estimator}'. Choose eblup, greg or ht.")
     if drift is not None and earlier is not None:
@@ -38,10 +42,14 @@ def trial_for(problem: Problem, estimator: str, drift: float | None, earlier: Re
         effects = Effects.of(units)
         drift = DEFAULT_DRIFT if drift is None else real_number(drift, "drift", least=0, most=1)
     elif isinstance(earlier, Register):
-        effects, drift = measure_drift(units, Population.of(earlier, 0, earlier.areas.labels, earlier.areas.population))
+        effects, drift = measure_drift(
+            units, Population.of(earlier, 0, earlier.areas.labels, earlier.areas.population)
+        )
     else:
         raise InputError("The earlier wave must come from allocate.read_register.")
-    return Trial(units, effects, estimator, problem.rate if (problem.rate < 1).any() else None, drift, seed)
+    return Trial(
+        units, effects, estimator, problem.rate if (problem.rate < 1).any() else None, drift, seed
+    )
 
 
 class Clock:
@@ -85,14 +93,24 @@ class Tuner:
 
     def allows(self, sizes: Ints) -> bool:
         every = np.arange(len(sizes))
-        return self.setting.meets_limits(sizes) and not self.setting.criteria.misses(every, sizes).any()
+        return (
+            self.setting.meets_limits(sizes)
+            and not self.setting.criteria.misses(every, sizes).any()
+        )
 
-    def candidates(self, total_weight: float, cap: float, proceed: Callable[[], bool]) -> list[Ints]:
+    def candidates(
+        self, total_weight: float, cap: float, proceed: Callable[[], bool]
+    ) -> list[Ints]:
         """Plans from the search's result back toward the Pareto plan, all within the ACV limits."""
         resource, weights = self.setting.resource, self.weights(total_weight)
         end = descend(self.trial, resource, self.start, weights, cap, self.replicates, proceed)
-        plans = {(sizes := between(self.start, end, share, resource)).tobytes(): sizes for share in _SHARES}
-        return [sizes for sizes in plans.values() if self.allows(sizes) and (sizes != self.start).any()]
+        plans = {
+            (sizes := between(self.start, end, share, resource)).tobytes(): sizes
+            for share in _SHARES
+        }
+        return [
+            sizes for sizes in plans.values() if self.allows(sizes) and (sizes != self.start).any()
+        ]
 
     def choose(self, total_weight: float, clock: Clock, *, hedge: bool) -> tuple[Ints, str]:
         """The best plan that passes the guards, and a note. `hedge` is for a drift that is a guess."""
@@ -112,7 +130,10 @@ class Tuner:
             if not hedge or self.errors(sizes, 1.0)[0] @ weights <= worst_case:
                 best, gain, se = sizes, float(gains[0]), float(standard_error(gains))
         if gain <= 2 * se or base[0] @ weights < 1e-12:
-            return self.start, "The Pareto plan is kept: no safe plan was better by more than the simulation's noise."
+            return (
+                self.start,
+                "The Pareto plan is kept: no safe plan was better by more than the simulation's noise.",
+            )
         return best, (
             f"On fresh samples with drift, the objective is {gain:.1%} lower than the Pareto plan's "
             f"(standard error {se:.1%})."

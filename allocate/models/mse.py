@@ -25,7 +25,10 @@ class Model:
         for name, value in vars(self).items():
             least = -np.inf if name == "cov_sigma2" else 0.0
             object.__setattr__(self, name, real_number(value, name, least=least))
-        if abs(self.cov_sigma2) > np.sqrt(self.var_sigma2_v) * np.sqrt(self.var_sigma2_e) * 1.000001:
+        if (
+            abs(self.cov_sigma2)
+            > np.sqrt(self.var_sigma2_v) * np.sqrt(self.var_sigma2_e) * 1.000001
+        ):
             raise InputError(
                 "cov_sigma2 is too large for var_sigma2_v and var_sigma2_e: it implies a "
                 "correlation beyond 1. Correct it, or leave all three out."

@@ -1,7 +1,7 @@
 """Sampling designs, and selecting one sample under any of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -29,6 +29,7 @@ class Design:
     top_up: int | None = None
     already_sampled: PerArea | None = None
     response_rate: PerArea | None = None  # applied in a simulation
+    _fingerprint: str | None = field(default=None, repr=False)  # of the data that it was planned on
 
     def __post_init__(self) -> None:
         if self.sizes is not None and self.n is not None:

@@ -122,7 +122,9 @@ def draw(
     return Sample(rows, units, strata, unequal)
 
 
-def _next_wave(design: Design, labels: pd.Index, population: Ints, first: Ints, source: str) -> Ints:
+def _next_wave(
+    design: Design, labels: pd.Index, population: Ints, first: Ints, source: str
+) -> Ints:
     if design.n is not None or design.size_measure is not None:
         raise InputError("With --previous, give --plan or --top-up, and no n or size measure.")
     have = count_by_area(population, first)

@@ -73,7 +73,9 @@ class Population:
     def column(self, name: str) -> Floats:
         """A kept column for every unit."""
         if np.isnan(self.kept[name]).any():
-            raise InputError(f"{self.source}: '{name}' has gaps. Fill them in or remove those rows.")
+            raise InputError(
+                f"{self.source}: '{name}' has gaps. Fill them in or remove those rows."
+            )
         return self.kept[name].repeat(_copies(self.sizes, self.stored))
 
     def covariances(self) -> Floats:
@@ -91,7 +93,9 @@ def _records_of(register: Register, labels: pd.Index) -> tuple[Ints | slice, Int
     ends, total = np.cumsum(counts), int(counts.sum())
     pooled = ((np.arange(min(_POOLED, total)) + 0.5) * total / min(_POOLED, total)).astype(np.int64)
     pooled = pooled[np.argsort(register.y[0, pooled], kind="stable")]
-    parts = [np.arange(ends[d] - counts[d], ends[d]) if d >= 0 and counts[d] else pooled for d in found]
+    parts = [
+        np.arange(ends[d] - counts[d], ends[d]) if d >= 0 and counts[d] else pooled for d in found
+    ]
     return np.concatenate(parts), np.array([len(part) for part in parts])
 
 

@@ -49,7 +49,9 @@ def block_size(population: Population, width: int) -> int:
     return size if size < GROUPS else size // GROUPS * GROUPS
 
 
-def _run_chunk(population: Population, scheme: Scheme, job: Job, blocks: list[range]) -> list[Floats]:
+def _run_chunk(
+    population: Population, scheme: Scheme, job: Job, blocks: list[range]
+) -> list[Floats]:
     drawer, truth, sums = scheme.prepare(population, job.coordinates), population.totals, []
     for block in blocks:
         batch = drawer.draw(replicate_keys(job.seed, job.purpose, block))
@@ -82,9 +84,13 @@ def run_schemes(
                 sums = np.zeros(shape)
 
 
-def _chunks(population: Population, scheme: Scheme, job: Job, workers: Workers) -> list[list[range]]:
+def _chunks(
+    population: Population, scheme: Scheme, job: Job, workers: Workers
+) -> list[list[range]]:
     size = block_size(population, scheme.width)
-    slow = any(e.name == "kriging" or e.bootstrap or e.variance == "bootstrap" for e in job.estimators)
+    slow = any(
+        e.name == "kriging" or e.bootstrap or e.variance == "bootstrap" for e in job.estimators
+    )
     size = 1 if slow else size
     blocks = [range(k, min(k + size, job.replicates)) for k in range(0, job.replicates, size)]
     step = 4 if slow else max(1, _CHUNK_UNITS // max(_BLOCK_UNITS, scheme.width))

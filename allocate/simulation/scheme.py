@@ -40,7 +40,9 @@ class Scheme:
         else:
             earlier = np.nan_to_num(per_area(design.already_sampled, labels, name, source))
             earlier = earlier.astype(np.int64)
-            self._sizes = earlier + planned_sizes(design.sizes, labels, size - earlier, name, source)
+            self._sizes = earlier + planned_sizes(
+                design.sizes, labels, size - earlier, name, source
+            )
         self.planned = design.sizes is not None or design.top_up is not None
         self.n = int(np.sum(self._sizes))
         self.width = min(self.n + len(size) * (design.top_up or 0), int(size.sum()))
@@ -57,7 +59,13 @@ class Scheme:
 
     def prepare(self, population: Population, coordinates: Sequence[str] = ()) -> "Drawer":
         return Drawer(
-            population, self._sizes, self._measure, self._top_up, self._rate, self.width, coordinates
+            population,
+            self._sizes,
+            self._measure,
+            self._top_up,
+            self._rate,
+            self.width,
+            coordinates,
         )
 
 
@@ -94,10 +102,14 @@ class Drawer:
         population = self._population
         units, codes = self._select(replicates)
         count = len(population.sizes)
-        values = population.values.take(population.records(units, codes.clip(max=count - 1)), axis=1)
+        values = population.values.take(
+            population.records(units, codes.clip(max=count - 1)), axis=1
+        )
         if self._fixed is None:
             base = None if self._chance is None else 1 / self._chance[units]
-            areas, weight, form = self._weigh(codes, base, self._answering(replicates, units, codes))
+            areas, weight, form = self._weigh(
+                codes, base, self._answering(replicates, units, codes)
+            )
             values *= areas.codes < count
         else:
             areas, weight, form = self._fixed
@@ -129,7 +141,9 @@ class Drawer:
         padded = np.full((len(units), self._width), size.sum())
         for row, first, key in zip(padded, units, replicates, strict=True):
             extra = shortfall(size, first, self._top_up)
-            both = np.concatenate([first, add_units(size, first, extra, np.random.default_rng(key))])
+            both = np.concatenate(
+                [first, add_units(size, first, extra, np.random.default_rng(key))]
+            )
             row[: len(both)] = both
         return padded % size.sum(), area_of(size, padded)
 

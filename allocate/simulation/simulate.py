@@ -9,7 +9,7 @@ from allocate.arrays import Progress, Seed
 from allocate.data.areas import fingerprint
 from allocate.data.columns import as_names
 from allocate.data.labels import name_some
-from allocate.data.limits import MAX_REPLICATES, whole_number
+from allocate.data.limits import check_replicates, whole_number
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator, label_of
@@ -54,7 +54,7 @@ def simulate(
     chosen = list(dict.fromkeys(as_estimator(estimator) for estimator in listed))
     if not chosen:
         raise InputError("Name at least one estimator.")
-    replicates = whole_number(replicates, "The number of replicates (--reps)", least=2, most=MAX_REPLICATES)
+    replicates = check_replicates(replicates) or 1500
     place = as_names(coordinates)
     if len(place) != (2 if any(estimator.name == "kriging" for estimator in chosen) else 0):
         raise InputError("Kriging, and no other estimator, needs two --coordinates columns.")
@@ -79,7 +79,7 @@ def simulate(
     summary, *others = collector.tables()
 
     digest = fingerprint(areas, row)
-    optimistic = any(getattr(plan, "fingerprint", None) == digest for plan in plans.values())
+    optimistic = any(design._fingerprint == digest for design in designs.values())
     notes = [OPTIMISTIC] if optimistic else []
     if (share := summary["singular_share"].max()) > 0:
         notes.append(
@@ -92,7 +92,16 @@ def simulate(
             "An area's errors are those of the samples in which it has one."
         )
     checks = check_model(population, row, job.seed)
-    return Study(replicates, job.seed, areas.variables[row], optimistic, checks, tuple(notes), summary, *others)
+    return Study(
+        replicates,
+        job.seed,
+        areas.variables[row],
+        optimistic,
+        checks,
+        tuple(notes),
+        summary,
+        *others,
+    )
 
 
 def _check_truth(units: Population, register: Register) -> None:

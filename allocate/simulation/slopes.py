@@ -35,14 +35,19 @@ class Trial:
     drift: float
     seed: int
 
-    def _blocks(self, sizes: Ints, purpose: str, replicates: int) -> Iterator[tuple[Batch, Floats, Floats]]:
+    def _blocks(
+        self, sizes: Ints, purpose: str, replicates: int
+    ) -> Iterator[tuple[Batch, Floats, Floats]]:
         """Batches, their true area means less the offset, and the errors of the area means."""
         units = self.population
         drawer, step = Drawer(units, sizes, rate=self.rate), block_size(units, int(sizes.sum()))
         for start in range(0, replicates, step):
             keys = replicate_keys(self.seed, purpose, range(start, min(start + step, replicates)))
             batch, shift = drawer.draw(keys), self.effects.shifts(self.drift, keys)
-            batch, truth = replace(batch, y=batch.y + batch.areas.spread(shift)), units.means[-1] + shift
+            batch, truth = (
+                replace(batch, y=batch.y + batch.areas.spread(shift)),
+                units.means[-1] + shift,
+            )
             means = run(Estimator(self.estimator), batch).total / units.sizes - units.offset
             # An area without respondents has no direct estimate; the overall mean stands in.
             yield batch, truth, np.nan_to_num(means) - truth
@@ -55,10 +60,14 @@ class Trial:
             squares = np.column_stack([error * size, error @ size]) ** 2
             np.add.at(sums, np.arange(done, done := done + len(error)) % GROUPS, squares)
         count = np.bincount(np.arange(replicates) % GROUPS, minlength=GROUPS)[:, None]
-        mse = np.vstack([sums.sum(axis=0) / replicates, (sums.sum(axis=0) - sums) / (replicates - count)])
+        mse = np.vstack(
+            [sums.sum(axis=0) / replicates, (sums.sum(axis=0) - sums) / (replicates - count)]
+        )
         return ratio(np.sqrt(mse.clip(0)), truth)
 
-    def slopes(self, sizes: Ints, weights: Floats, purpose: str, replicates: int) -> tuple[Floats, Floats]:
+    def slopes(
+        self, sizes: Ints, weights: Floats, purpose: str, replicates: int
+    ) -> tuple[Floats, Floats]:
         """The slopes (D,) of sum(weights * RRMSE^2), and the RRMSEs (D + 1,)."""
         size, truth = self.population.sizes, np.abs(self.population.totals)
         weights = ratio(weights, truth**2)
@@ -90,7 +99,9 @@ class Trial:
         return np.asarray((direct + shared).sum(axis=0))
 
 
-def _through_fit(fit: Fit, within: Floats, dx: Floats, de: Floats, by_beta: Floats, by_lambda: Floats) -> Floats:
+def _through_fit(
+    fit: Fit, within: Floats, dx: Floats, de: Floats, by_beta: Floats, by_lambda: Floats
+) -> Floats:
     """(R, D): what n_d does to the loss by moving the roots of the REML equations (the adjoint)."""
     n, x, e = fit.sums.counts, fit.sums.means[:-1], fit.residual_means
     kept = 1 / (1 + n * fit.ratio[:, None])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints
+from allocate.errors import InputError
 from allocate.models.checks import ModelChecks
 from allocate.results import Shown
 from allocate.simulation.tally import mean_of_known, measures, standard_error, summarise
@@ -46,11 +47,15 @@ class Study(Shown):
         """Lehtonen's MARE and MCV, for the smallest, middle and largest third of the areas."""
         return self._classes.copy()
 
-    def plot(self) -> Any:
-        """Area error against population error, as a plotly figure."""
-        from allocate.report.figures import errors_figure
+    def plot(self, kind: str = "errors") -> Any:
+        """A plotly figure: area against population "errors", the areas' "rrmse" or "arb", or "residuals"."""
+        from allocate.report import figures
 
-        return errors_figure(self)
+        if kind in ("rrmse", "arb"):
+            return figures.spread_figure(self, kind)
+        if kind not in ("errors", "residuals"):
+            raise InputError(f"Unknown plot '{kind}'. Choose errors, rrmse, arb or residuals.")
+        return figures.errors_figure(self) if kind == "errors" else figures.residuals_figure(self)
 
     def _headline(self) -> str:
         return " ".join([f"Errors of {self.variable} in {self.replicates:,} samples.", *self.notes])
@@ -90,7 +95,9 @@ class Collector:
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         summary, scores = pd.DataFrame(self._rows), np.array(self._scores)
-        summary["rank"] = summary.groupby("estimator")["sum_rrmse"].rank(method="min").astype("Int64")
+        summary["rank"] = (
+            summary.groupby("estimator")["sum_rrmse"].rank(method="min").astype("Int64")
+        )
         methods, estimators = (summary[name].to_numpy() for name in ("method", "estimator"))
         summary["tied_with"] = [
             _ties(scores[row], scores[rivals], methods[rivals])

@@ -22,7 +22,9 @@ def _offspring(parents: Ints, count: int, resource: Resource, rng: np.random.Gen
     step = np.ceil(rng.exponential(0.1, count) * mixed[rows, taker])
     mixed[rows, taker] += step
     mixed[rows, giver] -= step * cost[taker] / cost[giver]
-    fitted = (scale_shares(row, lower, upper, resource.amount, cost) for row in mixed.clip(lower, upper))
+    fitted = (
+        scale_shares(row, lower, upper, resource.amount, cost) for row in mixed.clip(lower, upper)
+    )
     return np.array([round_within(row, resource) for row in fitted])
 
 

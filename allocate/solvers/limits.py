@@ -43,7 +43,9 @@ class Limits:
 
         options = {"ftol": 0, "gtol": 1e-13, "maxiter": 2000, "maxcor": 30}
         bounds = [(0, None)] * len(prices)
-        found = minimize(dual, prices / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        found = minimize(
+            dual, prices / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
         return np.asarray(found.x * scale)
 
     def solve(self, seconds: float, enough: float | None = None) -> Solution:
@@ -87,14 +89,18 @@ class Limits:
         gains = self._rows[:, item].multiply(1 / (size * (size + 1))).tocsr()
         # Rounding hides the unit of y from the solver; scaling makes its tolerance negligible.
         gains.data, need = _rounded(gains.data * 1e4), _rounded((self._load(low) - 1) * 1e4)
-        link = sparse.csr_array((np.ones(len(item)), (item, np.arange(len(item)))), (count, len(item)))
+        link = sparse.csr_array(
+            (np.ones(len(item)), (item, np.arange(len(item)))), (count, len(item))
+        )
         price, spent = np.append(self._cost, np.zeros(len(item))), float(self._cost @ low)
         result = milp(
             price,
             integrality=price > 0,
             bounds=Bounds(0, np.append(span, np.ones(len(item)))),
             constraints=[
-                LinearConstraint(sparse.hstack([sparse.csr_array((len(need), count)), gains]), need),
+                LinearConstraint(
+                    sparse.hstack([sparse.csr_array((len(need), count)), gains]), need
+                ),
                 LinearConstraint(sparse.hstack([-sparse.eye_array(count), link]), 0, 0),
                 LinearConstraint(price, ub=aim - spent + 0.5),
             ],
@@ -111,7 +117,9 @@ class Limits:
         """Add the units that do most for the broken rows until none is broken."""
         while (excess := (self._load(sizes) - 1).clip(0)).any():
             gain = (excess @ self._rows) / (sizes * (sizes + 1.0)) * (sizes < self._upper)
-            order = np.argsort(-_rounded(gain / self._cost), kind="stable")[: np.count_nonzero(gain)]
+            order = np.argsort(-_rounded(gain / self._cost), kind="stable")[
+                : np.count_nonzero(gain)
+            ]
             sizes[order[: 1 + np.searchsorted(np.cumsum(gain[order]), excess @ excess / 2)]] += 1
         return sizes
 

@@ -69,7 +69,9 @@ def balance_slopes(
             low, most = middle, right
         else:
             high, least = middle, left
-    between = scale_shares(most - least, 0 * least, most - least + 1e-300, amount - cost @ least, cost)
+    between = scale_shares(
+        most - least, 0 * least, most - least + 1e-300, amount - cost @ least, cost
+    )
     return np.asarray(np.clip(least + between, lower, upper))
 
 

@@ -93,7 +93,9 @@ class Tradeoff:
                 return self._search(goal, self._chord(index), floor, known, int(self._work * share))
             self._refine(index)
 
-    def _search(self, goal: Goal, weights: Floats, floor: float, known: Solution, work: int) -> Solution:
+    def _search(
+        self, goal: Goal, weights: Floats, floor: float, known: Solution, work: int
+    ) -> Solution:
         """Search ever thicker slabs, until one holds all that could beat the best so far."""
         sizes, level, searched = known.sizes, known.value, floor
         depth = (goal.reach(weights, level) - floor) / 16
