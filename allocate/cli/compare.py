@@ -86,17 +86,17 @@ def compare(
 
     rates = gather(population.areas, inputs.constraints).get("response_rate")
     designs: dict[str, Any] = dict(plans)
-    drawing = {"size_measure": size_measure, "top_up": top_up}
+    drawing: dict[str, Any] = {"size_measure": size_measure, "top_up": top_up}
     for name, made in plans.items():
         if size_measure or top_up or (rates is not None and made.design.response_rate is None):
             own = made.design.response_rate
             designs[name] = replace(
                 made.design, response_rate=rates if own is None else own, **drawing
-            )  # type: ignore[arg-type]
+            )
     if srs:
         designs["pps" if size_measure else "srs"] = allocate.Design(
             n=size, response_rate=rates, **drawing
-        )  # type: ignore[arg-type]
+        )
     with progress_bar("Simulating") as progress:
         study = allocate.simulate(
             population,
@@ -153,7 +153,8 @@ def _plans(
                 f"'{min(unused)}' does not apply to plans that are given. Name a --method too."
             )
         return {}
-    plans, common = {}, {"frame": population, "constraints": inputs.constraints, "rng": seed}
+    plans = {}
+    common: dict[str, Any] = {"frame": population, "constraints": inputs.constraints, "rng": seed}
     for method in methods:
         own = {
             name: value for name, value in options[method].items() if name != "points" or not points
@@ -171,7 +172,7 @@ def _plans(
             for name, value in options["pareto"].items()
             if name not in ("weights", "scale")
         }
-        front = allocate.pareto_front(inputs.data, n, **common, **own)  # type: ignore[arg-type]
+        front = allocate.pareto_front(inputs.data, n, **common, **own)
         plans |= {f"point-{point}": front.plan(point) for point in points}
     return plans
 

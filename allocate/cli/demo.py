@@ -51,7 +51,7 @@ def demo(
         for name, table in (
             tables | {"allocations": result.allocations(), "errors": result.errors()}
         ).items():
-            allocate.save(table, folder / f"{name}.csv")  # type: ignore[arg-type]
+            allocate.save(table, folder / f"{name}.csv")
         tell(f"Saved the registers, plans and errors in {out}")
         reports.append(str(folder / "report.html"))
     for path in reports:

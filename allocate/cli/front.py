@@ -1,6 +1,6 @@
 """allocate front"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from allocate.cli import options as o
 
@@ -59,7 +59,7 @@ def front(
         raise allocate.InputError(
             "The options of a simulation need --simulate. Add it, or leave them out."
         )
-    solve = allocate.tuned_front if method == "tuned" else allocate.pareto_front
+    solve: Any = allocate.tuned_front if method == "tuned" else allocate.pareto_front
     own = {
         "bounded": bounded,
         "worst_area": worst_area,
@@ -81,7 +81,7 @@ def front(
             rng=output.seed,
             progress=progress,
             **own,
-        )  # type: ignore[arg-type]
+        )
     if population is not None:
         with progress_bar("Simulating") as progress:
             result = result.simulate(

@@ -43,7 +43,7 @@ Covariates = Annotated[
     list[str] | None, option(BASICS, "A covariate. Repeat for more.", "COL", "--x")
 ]
 Categorical = Annotated[
-    list[str] | None, option(FILES, "A covariate whose numbers are category codes.", "COL")
+    list[str] | None, option(BASICS, "A covariate whose numbers are category codes.", "COL")
 ]
 Size = Annotated[float | None, option(BASICS, "Total sample size.", "N", "-n", "--n")]
 Budget = Annotated[float | None, option(LIMITS, "Money to spend, in place of -n.", "AMOUNT")]
@@ -252,13 +252,15 @@ class Output:
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take a dataclass of options as one parameter."""
     own = inspect.signature(command).parameters
-    groups = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
+    }
     flat = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name in own
         for parameter in (
             inspect.signature(groups[name]).parameters.values() if name in groups else [own[name]]
-        )  # type: ignore[arg-type]
+        )
     ]
 
     @functools.wraps(command)
@@ -266,7 +268,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         built = {
             name: kind(**{f.name: values.pop(f.name) for f in fields(kind)})
             for name, kind in groups.items()
-        }  # type: ignore[operator]
+        }
         command(**values, **built)
 
     expanded.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]

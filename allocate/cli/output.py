@@ -83,8 +83,7 @@ def print_plan(plan: allocate.Plan) -> None:
 
 
 def print_study(study: allocate.Study) -> None:
-    table = study.to_frame()
-    table = table.iloc[pd.factorize(table["estimator"])[0].argsort(kind="stable")]
+    table = words.ranked(study)
     say(
         f"Errors of {study.variable} in {study.replicates:,} simulated samples (± is one standard error)."
     )

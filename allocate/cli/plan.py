@@ -1,6 +1,6 @@
 """allocate plan"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from allocate.cli import options as o
 
@@ -87,13 +87,13 @@ def plan(
     ):
         # Tuning at every size would take minutes, and the shape of the curve is the same.
         along = {"method": "pareto"} if method == "tuned" else {"method": method, **own}
-        common = {
+        common: dict[str, Any] = {
             "frame": inputs.frame,
             "constraints": free,
             "simulate": simulated,
             "estimator": judge,
         }
-        curve = allocate.precision_curve(data, size, rng=seed, progress=progress, **common, **along)  # type: ignore[arg-type]
+        curve = allocate.precision_curve(data, size, rng=seed, progress=progress, **common, **along)
     write_report(
         report, plan=result, front=front, others=others, curve=curve, inputs=inputs.described()
     )

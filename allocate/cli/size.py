@@ -1,6 +1,6 @@
 """allocate size"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from allocate.cli import options as o
 
@@ -37,26 +37,30 @@ def size(
 
     inputs, replicates = Inputs(source, dialect, limits, options, frame), check_replicates(reps)
     check_targets(output, report, inputs.files.values())
-    common = {
+    common: dict[str, Any] = {
         "method": method,
         "frame": inputs.frame,
         "estimator": estimator or "eblup",
         "rng": output.seed,
     }
     common |= inputs.options_for([method])[method]
-    targets = {"mean_rrmse": mean_rrmse, "total_rrmse": total_rrmse, "max_rrmse": max_rrmse}
+    targets: dict[str, Any] = {
+        "mean_rrmse": mean_rrmse,
+        "total_rrmse": total_rrmse,
+        "max_rrmse": max_rrmse,
+    }
     with progress_bar("Searching") as progress:
         result = allocate.sample_size(
-            inputs.data,
+            inputs.data,  # type: ignore[arg-type]
             constraints=inputs.constraints,
             replicates=replicates,
             progress=progress,
             **targets,
             **common,
-        )  # type: ignore[arg-type]
+        )
     result = inputs.recorded(result, output.seed)
     deliver(result, output, lambda: print_plan(result), result.notes)
     if report is not None:
         n, free = context.same_size(result, inputs.constraints)
-        curve = allocate.precision_curve(inputs.data, n, constraints=free, **common)  # type: ignore[arg-type]
+        curve = allocate.precision_curve(inputs.data, n, constraints=free, **common)
         write_report(report, plan=result, curve=curve, inputs=inputs.described())

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,14 +53,14 @@ def as_names(names: str | Iterable[str] | None) -> list[str]:
 def find_column(columns: Iterable[Hashable], name: str, source: str) -> str | None:
     """The header that `name` means: itself, or the one that differs only in case or spacing."""
     headers = list(columns)
-    matches = [header for header in headers if header == name] or [
+    matches: list[Any] = [header for header in headers if header == name] or [
         header for header in headers if column_key(header) == column_key(name)
     ]
     if len(matches) > 1:
         raise InputError(
             f"{source} has {len(matches)} columns called '{name}'. Rename or drop one."
         )
-    return matches[0] if matches else None  # type: ignore[return-value]
+    return matches[0] if matches else None
 
 
 def require_column(columns: Iterable[Hashable], name: str, source: str, option: str = "") -> str:

@@ -81,5 +81,5 @@ def _krige(
     beta[used] = covariance @ (scaled.T @ y)
     mean = beta[used] @ x_means + (y - x @ beta[used]) @ weights + batch.offset
     lever = x_means - x.T @ weights
-    variance = own - np.vecdot(near, weights, axis=0) + np.vecdot(lever, covariance @ lever, axis=0)
+    variance = own - np.vecdot(near.T, weights.T) + np.vecdot(lever.T, lever.T @ covariance)
     return size * mean, size**2 * variance.clip(0), beta, not used.all(), figures

@@ -19,6 +19,8 @@ from allocate.files.numerals import MISSING, marks_in
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**19
 _LARGE = 2**17  # from here on, pandas reads what it can read right
+# Older pandas can be off in the last digit unless asked, at three times the cost.
+_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
 
 Choice = Callable[[list[str]], tuple[list[str], list[str]] | None]
 """From a file's headers, the columns to keep as text and those that may be numbers; None for all."""
@@ -144,7 +146,7 @@ def _read_fast(data: bytes, dialect: _Dialect, source: str, choose: Choice) -> p
                 skip_blank_lines=False,
                 low_memory=False,
                 chunksize=max(1000, 2_000_000 // width),
-                float_precision="round_trip" if len(data) < 2**24 else None,
+                **(_EXACT if len(data) < 2**24 else {}),
             ):
                 filled = chunk.notna().to_numpy()
                 if filled[:, -1].any():

@@ -205,8 +205,8 @@ def read_model(source: PathLike) -> Model | dict[str, Model]:
     record = _parse(to_utf8(read_bytes(path), name, None), name)
     record.pop("format", None)
     if "areas" in record:
-        record = dict(record.get("options") or {}).get("models") or record.get("model")
-        if not isinstance(record, dict):
+        record = dict(record.get("options") or {}).get("models") or record.get("model") or {}
+        if not record or not isinstance(record, dict):
             raise InputError(f"{name} is a plan without a model. Use one made by 'pareto'.")
     if record and all(isinstance(value, dict) for value in record.values()):
         return {variable: _model(value, name) for variable, value in record.items()}

@@ -267,7 +267,9 @@ def _whole_column(
     Everything is written back with a decimal point, so a comma must not stay beside it.
     """
     texts = [cell for cell in head if isinstance(cell, str)]
-    commas = any("," in text for text in texts) and (marks_in(texts) or {reader.file_mark}) == {","}
+    commas = any("," in text for text in texts) and (
+        marks_in(texts) or {reader.file_mark or ""}
+    ) == {","}
     code = any(re.fullmatch(r"0[0-9]+|[0-9]{16,}|(?i:true|false)", text.strip()) for text in texts)
     if code or not (wanted or commas or not texts) or not reader.is_numeric(name):
         return None

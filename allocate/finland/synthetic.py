@@ -61,7 +61,23 @@ def _province(row: Any, generator: np.random.Generator) -> Floats:
         if least < 1e-3:
             break
         latent = (latent + miss * (1 if step < 8 else 0.5)).clip(-0.995, 0.995)
-    return best
+    return best if least < 3e-3 else _swap_toward(best, wanted, generator)
+
+
+def _swap_toward(values: Floats, wanted: Floats, generator: np.random.Generator) -> Floats:
+    """Swap values between units, for the few correlations that no Gaussian copula reaches."""
+    scale = values.std(axis=1, keepdims=True) * np.sqrt(values.shape[1])
+    for step in range(3000):
+        miss, row = np.corrcoef(values)[_PAIRS] - wanted, step % 3
+        if np.abs(miss).max() < 3e-3:
+            break
+        first, second = generator.integers(values.shape[1], size=(2, 200))
+        apart = (values[:, first] - values[:, second]) / scale
+        change = -apart[_PAIRS[0]] * apart[_PAIRS[1]] * (np.array(_PAIRS) == row).any(axis=0)[:, None]
+        left = np.square(miss[:, None] + change).sum(axis=0)
+        if left[k := left.argmin()] < miss @ miss:
+            values[row, [first[k], second[k]]] = values[row, [second[k], first[k]]]
+    return values
 
 
 def _margin(size: int, total: float, cv: float, *, gamma: bool) -> Floats:

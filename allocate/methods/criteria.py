@@ -180,4 +180,4 @@ def _variable_weights(names: Sequence[str], given: Mapping[str, float] | None) -
         weights[row] = real_number(value, f"The weight of '{name}'", least=0)
     if not weights.any():
         raise InputError("Every variable has a weight of 0. Give at least one a positive weight.")
-    return weights / weights.sum()
+    return np.asarray(weights / weights.sum())

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from allocate.sampling.design import as_design, planned_sizes
 from allocate.sampling.streams import seed_of
 from allocate.solvers.reciprocal import best_reciprocal
 
-Sizes = Plan | pd.Series | Mapping[Any, int]
+Sizes: TypeAlias = Plan | pd.Series | Mapping[Any, int]
 
 
 def _problem_of(

@@ -188,7 +188,7 @@ class Targets:
         ceiling = int(cost @ rounded)
         enough(ceiling)
         sizes = found.get(first_true(enough, floor, ceiling), rounded)
-        return Solution(sizes, float(cost @ sizes), float(min(bound, cost @ sizes)))
+        return Solution(sizes, float(cost @ sizes), min(bound, float(cost @ sizes)))
 
     def attempt(self, resource: Resource, deadline: float) -> tuple[Ints | None, bool]:
         """Sizes that use the resource and meet the limits, or None and whether that is certain."""

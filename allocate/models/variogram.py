@@ -72,7 +72,7 @@ def fit_variogram(shape: str, points: Floats, x: Floats, y: Floats) -> tuple[Var
 
         def profile(share: float) -> tuple[float, float]:
             variance = share + (1 - share) * values
-            root = np.abs(np.linalg.qr(rotated / np.sqrt(variance)[:, None], mode="r").diagonal())
+            root = np.abs(np.diag(np.linalg.qr(rotated / np.sqrt(variance)[:, None], mode="r")))
             sill = max(root[-1] ** 2 / freedom, 1e-300)
             logs = np.log(variance).sum() + 2 * np.log(root[:-1]).sum()
             return float(freedom * (np.log(2 * np.pi * sill) + 1) + logs), float(sill)

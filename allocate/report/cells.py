@@ -27,10 +27,10 @@ class Column:
     numeric: bool
 
 
-def percent(value: float | None, *, signed: bool = False) -> str:
+def percent(value: float | None, *, signed: bool = False, typical: float | None = None) -> str:
     if value is None or math.isnan(value):
         return "n/a"
-    digits = 3 if 0 < abs(value) < 0.001 and not signed else 2
+    digits = 3 if 0 < abs(value if typical is None else typical) < 0.001 and not signed else 2
     return f"{round(100 * value, digits) + 0.0:{'+' if signed else ''}.{digits}f}%"
 
 
@@ -61,7 +61,7 @@ def columns_of(
             cells = ["" if pd.isna(value) else label_text(value) for value in values]
         elif SHARES.search(name):
             cells = [
-                "" if pd.isna(value) else percent(value, signed="bias" in name) for value in values
+                "" if pd.isna(value) else percent(value, signed="bias" in name, typical=values.abs().max()) for value in values
             ]
             if name in _MEASURED and f"{name}_se" in table:
                 cells = [

@@ -105,11 +105,13 @@ def front_figure(front: Front, plans: Mapping[str, Plan]) -> Any:
     hover = {"hovertemplate": "%{hovertext}<br>population %{x:.2%}, areas %{y:.2%}<extra></extra>"}
     names, dot = (
         [f"Point {point}" for point in table["point"]],
-        _marker(0, 0, 7 if len(x) < 200 else 3),
+        {"color": "#777", "size": 6 if len(x) < 200 else 3},
     )
     figure.add_scatter(x=x, y=y, mode="markers", marker=dot, name="front", hovertext=names, **hover)
     row = front.compromise - 1
-    marked = {"compromise": (x[row], y[row], {"color": "#000", "symbol": "star", "size": 14})}
+    marked: dict[str, tuple[Any, ...]] = {
+        "compromise": (x[row], y[row], {"color": "#000", "symbol": "star", "size": 14})
+    }
     if kind == "acv":
         marked["ideal point"] = (
             *front.ideal.values(),
@@ -120,7 +122,7 @@ def front_figure(front: Front, plans: Mapping[str, Plan]) -> Any:
             if not np.allclose(place, (x[row], y[row]), rtol=1e-10):
                 marked[name if name not in marked else f"{name} (plan)"] = (
                     *place,
-                    _marker(k % 5 + 1, k + 1),
+                    _marker(k, k),
                 )
     for name, (total, mean, marker) in marked.items():
         text = literal(name)

@@ -141,7 +141,7 @@ def _add_plan(
 
 
 def _add_study(page: dict[str, Any], study: Study) -> None:
-    table = study.to_frame()
+    table = words.ranked(study)
     page |= {
         "study": study,
         "ranking": columns_of(table, words.RANKING),

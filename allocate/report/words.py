@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from allocate.data.labels import label_text
 from allocate.estimators.estimates import Estimates
 from allocate.methods.plan import Plan
@@ -125,6 +127,10 @@ def recommendation(plan: Plan, name: str, study: Study | None) -> list[str]:
         f"With the estimator '{how}', expect an error of about {mean:.1%} in the average area and "
         f"{total:.1%} for the whole population.",
     ]
+
+
+def ranked(study: Study) -> pd.DataFrame:
+    return study.to_frame().sort_values(["estimator", "rank"])
 
 
 def checks_line(study: Study) -> str:

@@ -113,7 +113,10 @@ def draw(
     units, later = units[in_frame], later[in_frame]
     stratum = area_of(strata, units)
     taken = np.bincount(stratum, minlength=len(strata))[stratum]
-    added = {"inclusion_probability": taken / strata[stratum], "weight": strata[stratum] / taken}
+    added: dict[str, Floats] = {
+        "inclusion_probability": taken / strata[stratum],
+        "weight": strata[stratum] / taken,
+    }
     if unequal is not None:
         added = {"inclusion_probability": unequal[units], "weight": 1 / unequal[units]}
     if previous is not None or design.top_up:

@@ -20,7 +20,7 @@ class StratifiedSampler:
         drawn = np.where(inverted, population - sizes, sizes)
         stratum = np.repeat(np.arange(len(sizes)), drawn)
         self._keys = keys(keys(0, stratum), _positions(drawn))
-        self._type = np.int32 if self._total < 2**31 else np.int64
+        self._type: type[np.signedinteger] = np.int32 if self._total < 2**31 else np.int64
         self._start = start[stratum].astype(self._type)
         self._size = population[stratum].astype(np.float64)
 
@@ -46,7 +46,7 @@ class StratifiedSampler:
 
     def _distinct(self, replicates: Ints) -> Ints:
         """Draw with replacement, then draw each repeat again until it is new."""
-        units = scaled(replicates[:, None], self._keys, self._size).astype(self._type)
+        units: Ints = scaled(replicates[:, None], self._keys, self._size).astype(self._type)
         units += self._start
         units.sort(axis=1)
         flat, width = units.reshape(-1), units.shape[1]

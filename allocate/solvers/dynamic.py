@@ -119,7 +119,7 @@ def minimise(table: Table, weights: Floats, work: int = WORK) -> Solution:
 
 
 def _trace(table: Table, relaxed: Relaxation, stages: list[Stage]) -> Ints:
-    sizes = table.size[relaxed.base]
+    sizes: Ints = table.size[relaxed.base]
     state = int(np.argmin(stages[-1].reduced - relaxed.price * stages[-1].shift))
     for stage in reversed(stages):
         state, choice = divmod(int(stage.origin[state]), len(stage.options))

@@ -35,7 +35,7 @@ def scale_shares(
         fixed = trial < least if excess > 0 else trial > most
         if excess == 0 or not fixed.any():
             break
-        amount -= (price * clipped) @ fixed
+        amount -= float((price * clipped) @ fixed)
         rest = np.flatnonzero(~fixed)
         free, shares, price = free[rest], shares[rest], price[rest]
         least, most = least[rest], most[rest]
@@ -70,7 +70,7 @@ def balance_slopes(
         else:
             high, least = middle, left
     between = scale_shares(
-        most - least, 0 * least, most - least + 1e-300, amount - cost @ least, cost
+        most - least, 0 * least, most - least + 1e-300, amount - float(cost @ least), cost
     )
     return np.asarray(np.clip(least + between, lower, upper))
 

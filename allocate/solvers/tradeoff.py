@@ -172,7 +172,7 @@ class Tradeoff:
             for limit in ((near + far) / 2, far * (1 - 100 * TOLERANCE)):
                 if (near, limit) not in closed:
                     closed.add((near, limit))
-                    return limit
+                    return float(limit)
         return None
 
     def complete(self, most: int, progress: Progress | None = None) -> Ints | None:

@@ -1,0 +1,46 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import allocate
+
+PACKAGE = Path(allocate.__file__).parent
+BASE = ["arrays", "errors", "results", "version"]
+LAYERS = ["data", "solvers", "sampling", "models", "estimators", "simulation", "methods", "finland", "files", "report", "cli"]
+
+
+def imports(node, inside=""):
+    if isinstance(node, ast.ImportFrom):
+        yield from ((f"{node.module}.{alias.name}", inside) for alias in node.names)
+    elif isinstance(node, ast.Import):
+        yield from ((alias.name, inside) for alias in node.names)
+    for child in ast.iter_child_nodes(node):
+        yield from imports(child, node.name if isinstance(node, ast.FunctionDef) else inside)
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_imports_point_only_up_the_layers(layer):
+    allowed = {*BASE, layer, *(LAYERS[: LAYERS.index(layer)] if layer != "solvers" else [])}
+    for file in (PACKAGE / layer).glob("*.py"):
+        for name, function in imports(ast.parse(file.read_text("utf-8"))):
+            package, _, rest = name.partition(".")
+            target = rest.partition(".")[0]
+            if package == "allocate" and (target, function) != ("report", "plot"):
+                assert target in allowed, f"{file.name} imports {name}"
+
+
+def test_every_package_is_a_known_layer():
+    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+def test_public_names_exist_and_are_documented():
+    assert all(getattr(allocate, name).__doc__ for name in allocate.__all__)
+    assert sorted(" ".join(allocate._HOMES.values()).split()) == sorted(set(allocate.__all__) - {"__version__"})
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, allocate.cli.main; print({'numpy', 'pandas', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
