@@ -127,7 +127,7 @@ def other_columns(table: pd.DataFrame, area: str, roles: dict[str, str]) -> pd.D
     """Per-area constraints as numbers under their roles, and the remaining columns as they are."""
     columns = {
         f"column:{header}": table[header]
-        for header in table.columns
+        for header in table.columns[~table.columns.duplicated(keep=False)]
         if header != area and header not in roles.values()
     }
     for role, header in roles.items():

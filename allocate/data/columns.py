@@ -83,11 +83,8 @@ def standard_columns(
 
     The statistics of a named variable come back under keys such as `mean:forest`.
     """
-    free = {
-        str(header): PERCENT_SUFFIX.sub("", str(header))
-        for header in columns
-        if header not in taken
-    }
+    headers = [header for header in columns if header not in taken]
+    free = {str(header): PERCENT_SUFFIX.sub("", str(header)) for header in headers}
     found = {}
     for role, names in STANDARD.items():
         keys = [column_key(name) for name in names]
@@ -106,6 +103,8 @@ def standard_columns(
             role, _, variable = column_key(bare).partition("_")
             if role in STATISTICS and variable and header not in found.values():
                 found[f"{role}:{variable}"] = header
+    for header in found.values():
+        find_column(headers, header, source)  # refuses a header that is there twice
     return found
 
 

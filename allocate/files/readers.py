@@ -250,7 +250,7 @@ def read_table(
             columns[name] = as_categories(cells)
         elif (values := _whole_column(reader, name, head, wanted is None)) is not None:
             columns[name] = values
-        elif any(isinstance(cell, str) and cell[:1] in "'=" for cell in cells.unique()):
+        elif "delimiter" in table.attrs and any(str(cell)[:1] in "'=" for cell in cells.unique()):
             columns[name] = cells.astype(object).map(
                 lambda c: unshield(c) if isinstance(c, str) else c
             )

@@ -54,7 +54,7 @@ def load(
     header = next(filter(None, (find_column(table.columns, a, name) for a in anchors)), None)
     if header is not None:
         table.attrs["area"] = header
-        table[header] = as_labels(table[header])
+        table[header] = as_labels(table[header], shielded=kind is None)
     return table
 
 
@@ -64,11 +64,11 @@ def unshield(text: str) -> str:
     return text if found is None else found[1] or found[2] or ""
 
 
-def as_labels(cells: pd.Series) -> pd.Series:
+def as_labels(cells: pd.Series, *, shielded: bool = False) -> pd.Series:
     """Trimmed text, as a categorical so that ten million rows stay small."""
     codes, values = pd.factorize(cells)
-    texts = np.array([unshield(label_text(value).strip()) for value in values], dtype=object)
-    merged, labels = pd.factorize(texts)
+    texts = [label_text(value).strip() for value in values]
+    merged, labels = pd.factorize(np.array([*map(unshield, texts)] if shielded else texts, dtype=object))
     codes = np.append(merged, -1).astype(np.int32)[codes]
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object)), cells.index)
 

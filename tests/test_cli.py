@@ -1,0 +1,169 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from oracles import unit_table
+
+import allocate
+
+UNITS = "units.csv --y y --x x"
+
+
+@pytest.fixture(autouse=True)
+def files(run):
+    unit_table().to_csv("units.csv", index=False)
+    unit_table(1).to_csv("later.csv", index=False)
+    Path("areas.csv").write_text("area,N,mean,sd\nnorth,900,50,30\nsouth,200,20,9\n")
+
+
+def test_plan_as_json_has_the_fixed_keys_and_can_be_made_again(run):
+    plan = run("plan", UNITS, "-n 60 --min 3 --seed 4 --format json").json
+    assert (plan["format"], plan["method"], plan["n"], plan["seed"]) == (1, "pareto", 60, 4)
+    assert plan["optimality"] == {"proven": True, "gap": 0}
+    assert plan["criteria"].keys() >= {"total_acv", "mean_acv", "total_cv", "mean_cv", "max_cv"}
+    options = plan["options"]
+    data = allocate.read_register(options["inputs"]["data"], y=options["inputs"]["y"], x=options["inputs"]["x"])
+    again = allocate.pareto(data, options["n"], constraints=allocate.Constraints(**options["constraints"]), rng=plan["seed"])
+    assert (vars(again.model), again.sizes.tolist()) == (plan["model"], [row["n"] for row in plan["areas"]])
+
+
+def test_the_screen_says_which_figure_is_which(run):
+    screen = run("plan", UNITS, "-n 60 --method box").out
+    assert "Error to expect" in screen and "not a forecast" in screen
+    assert "Error to expect" not in run("plan", UNITS, "-n 60 --no-forecast").out
+
+
+@pytest.mark.parametrize("limit", ["0.08", "8%"])
+def test_a_cv_is_a_fraction_or_a_percent(run, limit):
+    plan = run("plan areas.csv --method neyman --format json --cv-total", limit).json
+    assert plan["options"]["constraints"] == {"cv_total": 0.08}
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("plan areas.csv --cv-total 8", "ambiguous"),
+        ("plan areas.csv", "-n or --budget"),
+        ("plan areas.csv -n 1e12", "above the limit"),
+        ("plan areas.csv -n 2.5", "whole number"),
+        ("plan areas.csv -n nan", "finite"),
+        ("plan areas.csv -n 3", "smallest n that works is 4"),
+        ("plan areas.csv -n 20 --method paretto", "did you mean 'pareto'"),
+        ("plan areas.csv -n 20 --k 0.3", "--k does not apply"),
+        ("plan areas.csv -n 20 --method box --point 2", "does not apply"),
+        ("plan areas.csv -n 20 --x mean", "--y"),
+        ("plan areas.csv -n 20 --method tuned", "needs a register"),
+        ("plan areas.csv -n 20 --out areas.csv", "never overwritten"),
+        ("plan areas.csv -n 20 --out plan.doc", ".xlsx"),
+        ("plan areas.csv -n 20 --out nowhere/plan.csv", "folder that exists"),
+        ("plan absent.csv -n 20", "Cannot read absent.csv"),
+        ("plan units.csv -n 20", "--y"),
+        ("plan units.csv --y yy -n 20", "Did you mean 'y'"),
+        (f"compare {UNITS} -n 20 --reps 1e12", "above the limit"),
+        (f"compare {UNITS} -n 20 --estimator blup", "did you mean 'eblup'"),
+        ("compare areas.csv -n 20", "needs a register"),
+        ("front areas.csv -n 20 --reps 9", "--simulate"),
+        ("front areas.csv -n 20 --drift 0.1", "does not apply"),
+        ("draw units.csv", "--plan"),
+        ("estimate units.csv --frame areas.csv", "not in areas.csv"),
+        ("size areas.csv --mean-rrmse 5%", "needs a register"),
+    ],
+)
+def test_bad_requests_exit_with_2_and_a_message(run, command, message):
+    outcome = run(command)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_labels_cannot_steer_the_terminal(run):
+    Path("odd.csv").write_text('area,N\n[red]x[/red],5\n"\x1b[2J\x07\nb",9\n')
+    screen = run("plan odd.csv -n 6 --method equal").out
+    assert "[red]x[/red]" in screen and r"\x1b[2J\x07\nb" in screen and "\x1b" not in screen
+
+
+def test_front_and_its_points(run):
+    front = run("front", UNITS, "-n 60 --points 5 --format csv").table
+    assert list(front.columns[:9]) == ["point", "total_acv", "mean_acv", "compromise", *(f"n_a{d}" for d in range(5))]
+    assert front["compromise"].sum() == 1
+    plan = run("plan", UNITS, "-n 60 --points 5 --point 2 --format csv").table
+    assert plan["n"].tolist() == front.iloc[1, 4:9].tolist()
+    assert "RRMSE" in run("front", UNITS, "-n 60 --points 3 --simulate --population later.csv --reps 50").out
+
+
+def test_compare_judges_given_plans_and_points(run):
+    Path("mine.csv").write_text("area,n\n" + "".join(f"a{d},12\n" for d in (4, 2, 0, 1, 3)))
+    alone = run("compare", UNITS, "--plan mine.csv --reps 100 --format csv").table
+    assert alone[["method", "estimator"]].to_numpy().tolist() == [["mine", e] for e in ("ht", "greg", "eblup")]
+    outcome = run("compare", UNITS, "-n 60 --plan mine.csv --method equal --point 1 --srs --reps 100 --format csv")
+    errors = outcome.table.groupby("method", sort=False)["mean_rrmse"].apply(list)
+    assert list(errors.index) == ["equal", "point-1", "mine", "srs"]
+    assert errors["equal"] == errors["mine"] == alone["mean_rrmse"].tolist()
+    assert "optimistic" in outcome.err
+    assert "optimistic" not in run("compare", UNITS, "-n 60 --population later.csv --reps 20").out
+
+
+def test_compare_names_the_default_methods_that_it_leaves_out(run):
+    outcome = run("compare", UNITS, "-n 60 --cv-total 0.03 --reps 20 --format csv")
+    assert set(outcome.table["method"]) == {"pareto", "nlp", "box"}
+    assert "'equal' is left out" in outcome.err
+
+
+def test_draw_keeps_the_frames_cells_and_repeats_by_seed(run):
+    rows = [f'{k:04d},{"ab"[k % 2]},1.50,NA,"x, y",-3' for k in range(40)]
+    Path("frame.csv").write_text("\n".join(["id,area,price,code,note,change", *rows]))
+    Path("plan.csv").write_text("area,n\nb,5\na,2\n")
+    first, again, other = (run(f"draw frame.csv --plan plan.csv --format csv --seed {seed}").out for seed in (1, 1, 2))
+    assert first == again != other
+    header, *lines = first.splitlines()
+    assert header == "id,area,price,code,note,change,inclusion_probability,weight"
+    assert {line.rsplit(",", 2)[0] for line in lines} <= set(rows)
+    assert sorted(line.rsplit(",", 1)[1] for line in lines) == ["10.0"] * 2 + ["4.0"] * 5
+
+
+def test_a_european_frame_gives_the_same_estimates(run):
+    unit_table().to_csv("euro.csv", index=False, sep=";", decimal=",")
+    tables = []
+    for frame in ("units.csv", "euro.csv"):
+        assert run(f"draw {frame} -n 80 --size-measure x --id id --joint joint.csv --out sample.csv").status == 0
+        tables.append(run(f"estimate sample.csv --frame {frame} --x x --estimator greg-common --joint joint.csv --format csv").table)
+    pd.testing.assert_frame_equal(*tables)
+    assert ((tables[0]["total"] - unit_table().groupby("area")["y"].sum().to_numpy()).abs() < 5 * tables[0]["total_se"]).all()
+
+
+def test_demo(run):
+    outcome = run("demo --out study --reps 50")
+    assert "125/125" in outcome.out and "synthetic" in outcome.out
+    assert allocate.read_plan("study/pareto.csv").n == 216
+    assert allocate.read_register("study/synthetic_october.csv", y="price").areas.population.sum() == 21_025
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_a_long_run_shows_progress_and_stops_cleanly(workers):
+    import pty
+
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "allocate", "compare", *UNITS.split(), "-n", "60", "--reps", "5e6", "--workers", workers, "--out", "o.csv"]
+    process = subprocess.Popen(
+        command,
+        stderr=terminal,
+        start_new_session=True,
+        env={**os.environ, "TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    os.close(terminal)
+    seen = b""
+    while b"Simulating" not in seen:
+        seen += os.read(screen, 4096)
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(60) == 130
+    with pytest.raises((OSError, EOFError)):  # noqa: PT012
+        while part := os.read(screen, 4096):
+            seen += part
+        raise EOFError
+    assert b"Traceback" not in seen
+    assert not Path("o.csv").exists()
