@@ -244,3 +244,14 @@ def test_any_dialect_reads_back(tmp_path_factory, rows, delimiter, marks, encodi
     assert found.index.tolist() == labels
     assert found["population"].tolist() == [size for _, size, _ in rows]
     assert found["mean"].tolist() == [cents / 100 for _, _, cents in rows]
+
+
+def test_look_alike_labels_stay_apart_with_a_warning(write):
+    with pytest.warns(AllocateWarning, match="'Kainuu' and 'Kainuu.' look alike"):
+        assert len(allocate.read_frame(write("area\nKainuu\nKainuu\nKainuu.\n")).labels) == 2
+
+
+def test_a_registers_totals_row_may_have_its_word_in_another_column(write):
+    path = write("id,area,y\n1,a,2\n2,a,３\n3,b,4\nTotal,,9\n")
+    with pytest.warns(AllocateWarning, match="totals row"):
+        assert allocate.read_register(path, y="y").areas.mean.tolist() == [[2.5, 4]]

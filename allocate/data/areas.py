@@ -1,6 +1,6 @@
 """The area table: one row per area."""
 
-import hashlib
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -117,10 +117,11 @@ def build_areas(
 
 def unique_areas(table: pd.DataFrame, area: str) -> tuple[Ints, pd.Index]:
     """`encode_areas` for a table that must list each area once."""
-    repeated = pd.Index([label_key(label) for label in table[area]]).duplicated()
+    codes, labels = encode_areas(table[area], source_of(table), merging=False)
+    repeated = pd.Index(codes).duplicated()
     remedy = "Keep one row per area. If the file has one row per unit, name the variable with --y."
     refuse_rows(table, area, repeated, "is listed twice", remedy)
-    return encode_areas(table[area], source_of(table))
+    return codes, labels
 
 
 def other_columns(table: pd.DataFrame, area: str, roles: dict[str, str]) -> pd.DataFrame:
@@ -169,5 +170,6 @@ def _statistics(
 
 def fingerprint(areas: Areas, variable: int = 0) -> str:
     """A short digest by which a simulation recognises the data that a plan was made from."""
-    figures = [*areas.population, *areas.mean[variable], *areas.sd[variable]]
-    return hashlib.sha256(" ".join(f"{v:.9g}" for v in figures).encode()).hexdigest()[:16]
+    # Eight digits or so, which the order of summing cannot change.
+    figures = np.nan_to_num([areas.population, areas.mean[variable], areas.sd[variable]])
+    return f"{zlib.crc32((figures.astype('<f8').view('<u8') + (1 << 23) >> 24).tobytes()):08x}"

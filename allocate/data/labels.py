@@ -84,7 +84,7 @@ def require_located(
     return found
 
 
-def encode_areas(column: pd.Series, source: str) -> tuple[Ints, pd.Index]:
+def encode_areas(column: pd.Series, source: str, *, merging: bool = True) -> tuple[Ints, pd.Index]:
     """Each row's area number, and the labels in canonical order."""
     codes, found = pd.factorize(column)
     if len(found) > MAX_AREAS:
@@ -105,8 +105,9 @@ def encode_areas(column: pd.Series, source: str) -> tuple[Ints, pd.Index]:
         spellings.setdefault(key, []).append(index)
     groups = list(spellings.values())
     groups = [groups[index] for index in canonical_order(list(spellings))]
-    if len(groups) < len(labels):
+    if merging and len(groups) < len(labels):
         _prefer_common_spelling(groups, labels, np.bincount(codes), source)
+    _warn_of_look_alikes({key: labels[group[0]] for key, group in spellings.items()}, source)
     number = np.empty(len(labels), dtype=np.int32)
     for index, group in enumerate(groups):
         number[group] = index
@@ -127,6 +128,18 @@ def _prefer_common_spelling(
         f"{'; '.join(merged[:5])}{' and others' if len(merged) > 5 else ''}. "
         "Rename them if they are different areas."
     )
+
+
+def _warn_of_look_alikes(labels: dict[str, Any], source: str) -> None:
+    seen: dict[str, Any] = {}
+    for key, label in labels.items():
+        bare = key.strip(".,;:*'\" ").lstrip("0")
+        if (first := seen.setdefault(bare if bare[:1] == "-" else bare.replace("-", " "), label)) is not label:
+            warn(
+                f"{source}: '{label_text(first)}' and '{label_text(label)}' look alike but are read "
+                "as two areas. If they are one, spell them the same."
+            )
+            return
 
 
 def require_unique(labels: Iterable[Hashable], source: str) -> None:

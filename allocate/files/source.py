@@ -23,7 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936)]
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936, 949)]
 
 
 class FileOptions(TypedDict, total=False):
@@ -114,7 +114,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
         found = "utf-16-le" if odd > even else "utf-16-be"
     if found is None:
         if b"\0" in data.rstrip(b"\0")[:100_000]:
-            raise InputError(f"{name} is not a table in a known format. Save it as CSV or xlsx.")
+            raise InputError(f"{name} holds NUL bytes, so it is not a text table. Save it as CSV or xlsx.")
         if not _is_utf8(data):
             found = encoding or _code_page(data, name)
     if found is not None:
@@ -156,7 +156,7 @@ def _code_page(data: bytes, name: str) -> str:
     chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
     # A few labels say little, so a Western reading without odd signs inside words stands.
     western = sample.decode("cp1252", errors="replace")
-    odd = re.search(r"\ufffd|[a-zA-Z][¡-¬®-³µ-¿]+[a-z]|[À-ÿ]{4}", western)
+    odd = re.search(r"\ufffd|[a-zA-Z][¡-¬®-³µ-¿]+[a-z]|[^\x00-\x7f]{4}", western)
     page = min(chaos, key=chaos.__getitem__) if odd and chaos else "cp1252"
     example = f", which gives '{words[0].decode(page, errors='replace')[:40]}'" if words else ""
     warn(f"{name} is not Unicode. It is read as {page}{example}. If that is wrong, use --encoding.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.columns import PERCENT_SUFFIX, find_column, source_of
-from allocate.data.labels import label_text
+from allocate.data.labels import is_total_word, label_text
 from allocate.errors import InputError, warn
 from allocate.files.binary import binary_kind, read_typed, read_workbook
 from allocate.files.delimited import Choice, read_delimited
@@ -54,7 +54,12 @@ def load(
     header = next(filter(None, (find_column(table.columns, a, name) for a in anchors)), None)
     if header is not None:
         table.attrs["area"] = header
-        table[header] = as_labels(table[header], shielded=kind is None)
+        labels = as_labels(table[header], shielded=kind is None)
+        if len(table) and pd.isna(labels.iloc[-1]) and is_total_word(word := table.iloc[-1, 0]):
+            # A totals row often has its word in the first column, wherever the labels are.
+            labels = labels.cat.set_categories(labels.cat.categories.union([word], sort=False))
+            labels.iloc[-1] = word
+        table[header] = labels
     return table
 
 

@@ -1,0 +1,50 @@
+"""Time and memory at ten times the rows, areas, n and replicates, each in turn."""
+
+import tempfile
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+
+import allocate
+from allocate.sampling.stratified import StratifiedSampler
+from allocate.sampling.streams import replicate_keys
+from benchmarks import registers
+from benchmarks.measure import duration, fastest, heading, row
+
+BASE = {"rows": 500_000, "areas": 200, "n": 10_000, "replicates": 300}
+
+
+def cost(function):
+    seconds, result = fastest(function, 2)
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return [seconds, peak / 2**20], result
+
+
+def stages(rows, areas, n, replicates):
+    with tempfile.TemporaryDirectory() as folder:
+        registers.national(rows, areas).to_csv(path := Path(folder, "units.csv"), index=False)
+        reading, data = cost(lambda: allocate.read_register(path, y="price", x=["size", "age"]))
+    planning, plan = cost(lambda: allocate.pareto(data, n))
+    return np.array([reading, planning, cost(lambda: allocate.simulate(data, {"p": plan}, replicates=replicates, workers=1))[0]])
+
+
+def main():
+    heading("Time, memory", "Read", "`pareto`", "`simulate`")
+    base = stages(**BASE)
+    row(", ".join(f"{name} {value:,}" for name, value in BASE.items()), *(f"{duration(t)}, {m:.0f} MB" for t, m in base))
+    for name, value in BASE.items():
+        row(f"10 times the {name}", *(f"×{t:.1f}, ×{m:.1f}" for t, m in stages(**BASE | {name: 10 * value}) / base))
+
+    heading("Drawing", "Per unit", "With 10 times the units")
+    shapes = {"equal areas, 2%": ([5000] * 100, [100] * 100), "one area has nearly all": ([500_000] + [100] * 99, [9802] + [2] * 99), "50% of each area": ([200] * 100, [100] * 100), "99% of each area": ([101] * 100, [100] * 100)}
+    for name, (population, sizes) in shapes.items():
+        times = []
+        for factor in (1, 10):
+            sampler = StratifiedSampler(factor * np.array(population), factor * np.array(sizes))
+            keys = replicate_keys(0, "benchmark", range(20 // factor))
+            times.append(fastest(lambda: sampler.draw(keys))[0] / 200_000)  # noqa: B023
+        row(name, *(f"{1e9 * t:.0f} ns" for t in times))
