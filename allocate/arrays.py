@@ -1,7 +1,9 @@
-"""Type aliases shared by every layer."""
+"""Type aliases and array helpers that every layer shares."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,3 +16,22 @@ Mask: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the work done and the work in all."""
+
+_T = TypeVar("_T")
+
+
+def in_threads(function: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
+    """`map` on a few cores, for work in which NumPy or pandas lets go of the interpreter."""
+    if len(listed := list(items)) < 2:
+        return [function(item) for item in listed]
+    reuse_temporaries()
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
+    try:
+        return list(pool.map(function, listed))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def reuse_temporaries() -> None:
+    """Free one large block. glibc then keeps smaller ones for reuse, which spares page faults."""
+    np.empty(30 * 2**20, dtype=np.uint8)

@@ -29,18 +29,35 @@ def stages(rows, areas, n, replicates):
         registers.national(rows, areas).to_csv(path := Path(folder, "units.csv"), index=False)
         reading, data = cost(lambda: allocate.read_register(path, y="price", x=["size", "age"]))
     planning, plan = cost(lambda: allocate.pareto(data, n))
-    return np.array([reading, planning, cost(lambda: allocate.simulate(data, {"p": plan}, replicates=replicates, workers=1))[0]])
+    return np.array(
+        [
+            reading,
+            planning,
+            cost(lambda: allocate.simulate(data, {"p": plan}, replicates=replicates, workers=1))[0],
+        ]
+    )
 
 
 def main():
     heading("Time, memory", "Read", "`pareto`", "`simulate`")
     base = stages(**BASE)
-    row(", ".join(f"{name} {value:,}" for name, value in BASE.items()), *(f"{duration(t)}, {m:.0f} MB" for t, m in base))
+    row(
+        ", ".join(f"{name} {value:,}" for name, value in BASE.items()),
+        *(f"{duration(t)}, {m:.0f} MB" for t, m in base),
+    )
     for name, value in BASE.items():
-        row(f"10 times the {name}", *(f"×{t:.1f}, ×{m:.1f}" for t, m in stages(**BASE | {name: 10 * value}) / base))
+        row(
+            f"10 times the {name}",
+            *(f"×{t:.1f}, ×{m:.1f}" for t, m in stages(**BASE | {name: 10 * value}) / base),
+        )
 
     heading("Drawing", "Per unit", "With 10 times the units")
-    shapes = {"equal areas, 2%": ([5000] * 100, [100] * 100), "one area has nearly all": ([500_000] + [100] * 99, [9802] + [2] * 99), "50% of each area": ([200] * 100, [100] * 100), "99% of each area": ([101] * 100, [100] * 100)}
+    shapes = {
+        "equal areas, 2%": ([5000] * 100, [100] * 100),
+        "one area has nearly all": ([500_000] + [100] * 99, [9802] + [2] * 99),
+        "50% of each area": ([200] * 100, [100] * 100),
+        "99% of each area": ([101] * 100, [100] * 100),
+    }
     for name, (population, sizes) in shapes.items():
         times = []
         for factor in (1, 10):

@@ -14,10 +14,23 @@ def national(rows, areas, seed=0):
     """Units in random order, in areas whose sizes are as skewed as a country's counties."""
     rng = np.random.default_rng(seed)
     share = rng.lognormal(0, 1.4, areas)
-    area = rng.permutation(np.arange(areas).repeat(5 + rng.multinomial(rows - 5 * areas, share / share.sum())))
+    area = rng.permutation(
+        np.arange(areas).repeat(5 + rng.multinomial(rows - 5 * areas, share / share.sum()))
+    )
     size, age = rng.lognormal(4.2, 0.4, rows), rng.gamma(2, 15, rows)
-    price = (2.5 * size + 60 - 0.4 * age.clip(max=100)) * rng.lognormal(0, 0.25, areas)[area] * rng.lognormal(0, 0.3, rows)
-    return pd.DataFrame({"area": area + 1001, "price": price.round(1), "size": size.round(1), "age": age.astype(int)})
+    price = (
+        (2.5 * size + 60 - 0.4 * age.clip(max=100))
+        * rng.lognormal(0, 0.25, areas)[area]
+        * rng.lognormal(0, 0.3, rows)
+    )
+    return pd.DataFrame(
+        {
+            "area": area + 1001,
+            "price": price.round(1),
+            "size": size.round(1),
+            "age": age.astype(int),
+        }
+    )
 
 
 def drifting(seed, correlation):
@@ -29,7 +42,9 @@ def drifting(seed, correlation):
     for _ in range(2):
         x = level[area] + rng.normal(size=len(area))
         y = 100 + 20 * x + 25 * (scale * effect[area] + spread[area] * rng.normal(size=len(area)))
-        waves.append(allocate.read_register(pd.DataFrame({"area": area, "x": x, "y": y}), y="y", x="x"))
+        waves.append(
+            allocate.read_register(pd.DataFrame({"area": area, "x": x, "y": y}), y="y", x="x")
+        )
         effect = correlation * effect + np.sqrt(1 - correlation**2) * rng.normal(size=30)
     return *waves, 300
 
@@ -40,9 +55,15 @@ def finland(seed=0):
 
 def california():
     path = SHARED / "data/california_schools.csv"
-    return *(allocate.read_register(path, area="county", y=y, x=["meals", "ell"]) for y in ("api99", "api00")), 400
+    return *(
+        allocate.read_register(path, area="county", y=y, x=["meals", "ell"])
+        for y in ("api99", "api00")
+    ), 400
 
 
 def king_county():
     paths = (SHARED / f"data/king_county_{wave}.csv" for wave in ("early", "late"))
-    return *(allocate.read_register(p, area="zipcode", y="price", x=["sqft_living", "age"]) for p in paths), 700
+    return *(
+        allocate.read_register(p, area="zipcode", y="price", x=["sqft_living", "age"])
+        for p in paths
+    ), 700

@@ -65,7 +65,9 @@ class Outcome:
     @property
     def table(self):
         assert self.status == 0, self.err
-        return pd.read_csv(StringIO(self.out), dtype={"area": str}, keep_default_na=False, na_values=[""])
+        return pd.read_csv(
+            StringIO(self.out), dtype={"area": str}, keep_default_na=False, na_values=[""]
+        )
 
     @property
     def json(self):
@@ -79,7 +81,11 @@ def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def call(*parts):
-        words = [word for part in parts for word in (part.split() if isinstance(part, str) else [str(part)])]
+        words = [
+            word
+            for part in parts
+            for word in (part.split() if isinstance(part, str) else [str(part)])
+        ]
         with pytest.raises(SystemExit) as stop:
             main(words)
         return Outcome(stop.value.code, *capsys.readouterr())

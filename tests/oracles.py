@@ -8,7 +8,13 @@ from scipy.optimize import minimize_scalar
 
 
 def all_allocations(lower, upper, n=None, cost=None, budget=None):
-    grid = np.array(list(itertools.product(*(range(int(a), int(b) + 1) for a, b in zip(lower, upper, strict=True)))))
+    grid = np.array(
+        list(
+            itertools.product(
+                *(range(int(a), int(b) + 1) for a, b in zip(lower, upper, strict=True))
+            )
+        )
+    )
     if n is not None:
         return grid[grid.sum(axis=1) == n]
     return grid if budget is None else grid[grid @ np.asarray(cost) <= budget + 1e-9]
@@ -37,7 +43,9 @@ def acvs(table, sizes, model, priority=None):
     """The population ACV and the mean area ACV, in the last axis."""
     size, mean = table["population"].to_numpy(), table["mean"].to_numpy()
     total = np.sqrt(amse(size, sizes, model).sum(axis=-1)) / (size @ mean)
-    return np.stack([total, np.average(area_acvs(table, sizes, model), axis=-1, weights=priority)], axis=-1)
+    return np.stack(
+        [total, np.average(area_acvs(table, sizes, model), axis=-1, weights=priority)], axis=-1
+    )
 
 
 def non_dominated(points):
@@ -63,14 +71,18 @@ def dense_reml(area, x, y):
 
     grid = np.linspace(-12, 12, 49)
     best = grid[np.argmin([solve(np.exp(u))[0] for u in grid])]
-    found = minimize_scalar(lambda u: solve(np.exp(u))[0], bounds=(best - 0.5, best + 0.5), options={"xatol": 1e-9})
+    found = minimize_scalar(
+        lambda u: solve(np.exp(u))[0], bounds=(best - 0.5, best + 0.5), options={"xatol": 1e-9}
+    )
     return min(solve(0.0), solve(np.exp(found.x)), key=lambda fit: fit[0])[1:]
 
 
 def area_table(seed, areas=4, largest=12):
     rng = np.random.default_rng(seed)
     columns = {"population": rng.integers(3, largest + 1, areas), "mean": rng.uniform(5, 50, areas)}
-    return pd.DataFrame({"area": [f"a{d}" for d in range(areas)], **columns, "sd": rng.lognormal(1.5, 0.8, areas)})
+    return pd.DataFrame(
+        {"area": [f"a{d}" for d in range(areas)], **columns, "sd": rng.lognormal(1.5, 0.8, areas)}
+    )
 
 
 def unit_table(seed=0, sizes=(40, 60, 90, 150, 260), effects=None):
@@ -80,4 +92,11 @@ def unit_table(seed=0, sizes=(40, 60, 90, 150, 260), effects=None):
     effects = rng.normal(0, 6, len(sizes)) if effects is None else np.asarray(effects)
     x = rng.gamma(4, 2, len(area))
     y = 50 + 4 * x + effects[area] + rng.normal(0, 10, len(area))
-    return pd.DataFrame({"id": np.arange(len(area)), "area": [f"a{d}" for d in area], "y": y.round(2), "x": x.round(2)})
+    return pd.DataFrame(
+        {
+            "id": np.arange(len(area)),
+            "area": [f"a{d}" for d in area],
+            "y": y.round(2),
+            "x": x.round(2),
+        }
+    )

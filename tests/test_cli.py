@@ -26,9 +26,19 @@ def test_plan_as_json_has_the_fixed_keys_and_can_be_made_again(run):
     assert plan["optimality"] == {"proven": True, "gap": 0}
     assert plan["criteria"].keys() >= {"total_acv", "mean_acv", "total_cv", "mean_cv", "max_cv"}
     options = plan["options"]
-    data = allocate.read_register(options["inputs"]["data"], y=options["inputs"]["y"], x=options["inputs"]["x"])
-    again = allocate.pareto(data, options["n"], constraints=allocate.Constraints(**options["constraints"]), rng=plan["seed"])
-    assert (vars(again.model), again.sizes.tolist()) == (plan["model"], [row["n"] for row in plan["areas"]])
+    data = allocate.read_register(
+        options["inputs"]["data"], y=options["inputs"]["y"], x=options["inputs"]["x"]
+    )
+    again = allocate.pareto(
+        data,
+        options["n"],
+        constraints=allocate.Constraints(**options["constraints"]),
+        rng=plan["seed"],
+    )
+    assert (vars(again.model), again.sizes.tolist()) == (
+        plan["model"],
+        [row["n"] for row in plan["areas"]],
+    )
 
 
 def test_the_screen_says_which_figure_is_which(run):
@@ -87,18 +97,33 @@ def test_labels_cannot_steer_the_terminal(run):
 
 def test_front_and_its_points(run):
     front = run("front", UNITS, "-n 60 --points 5 --format csv").table
-    assert list(front.columns[:9]) == ["point", "total_acv", "mean_acv", "compromise", *(f"n_a{d}" for d in range(5))]
+    assert list(front.columns[:9]) == [
+        "point",
+        "total_acv",
+        "mean_acv",
+        "compromise",
+        *(f"n_a{d}" for d in range(5)),
+    ]
     assert front["compromise"].sum() == 1
     plan = run("plan", UNITS, "-n 60 --points 5 --point 2 --format csv").table
     assert plan["n"].tolist() == front.iloc[1, 4:9].tolist()
-    assert "RRMSE" in run("front", UNITS, "-n 60 --points 3 --simulate --population later.csv --reps 50").out
+    assert (
+        "RRMSE"
+        in run("front", UNITS, "-n 60 --points 3 --simulate --population later.csv --reps 50").out
+    )
 
 
 def test_compare_judges_given_plans_and_points(run):
     Path("mine.csv").write_text("area,n\n" + "".join(f"a{d},12\n" for d in (4, 2, 0, 1, 3)))
     alone = run("compare", UNITS, "--plan mine.csv --reps 100 --format csv").table
-    assert alone[["method", "estimator"]].to_numpy().tolist() == [["mine", e] for e in ("ht", "greg", "eblup")]
-    outcome = run("compare", UNITS, "-n 60 --plan mine.csv --method equal --point 1 --srs --reps 100 --format csv")
+    assert alone[["method", "estimator"]].to_numpy().tolist() == [
+        ["mine", e] for e in ("ht", "greg", "eblup")
+    ]
+    outcome = run(
+        "compare",
+        UNITS,
+        "-n 60 --plan mine.csv --method equal --point 1 --srs --reps 100 --format csv",
+    )
     errors = outcome.table.groupby("method", sort=False)["mean_rrmse"].apply(list)
     assert list(errors.index) == ["equal", "point-1", "mine", "srs"]
     assert errors["equal"] == errors["mine"] == alone["mean_rrmse"].tolist()
@@ -116,7 +141,9 @@ def test_draw_keeps_the_frames_cells_and_repeats_by_seed(run):
     rows = [f'{k:04d},{"ab"[k % 2]},1.50,NA,"x, y",-3' for k in range(40)]
     Path("frame.csv").write_text("\n".join(["id,area,price,code,note,change", *rows]))
     Path("plan.csv").write_text("area,n\nb,5\na,2\n")
-    first, again, other = (run(f"draw frame.csv --plan plan.csv --format csv --seed {seed}").out for seed in (1, 1, 2))
+    first, again, other = (
+        run(f"draw frame.csv --plan plan.csv --format csv --seed {seed}").out for seed in (1, 1, 2)
+    )
     assert first == again != other
     header, *lines = first.splitlines()
     assert header == "id,area,price,code,note,change,inclusion_probability,weight"
@@ -128,17 +155,32 @@ def test_a_european_frame_gives_the_same_estimates(run):
     unit_table().to_csv("euro.csv", index=False, sep=";", decimal=",")
     tables = []
     for frame in ("units.csv", "euro.csv"):
-        assert run(f"draw {frame} -n 80 --size-measure x --id id --joint joint.csv --out sample.csv").status == 0
-        tables.append(run(f"estimate sample.csv --frame {frame} --x x --estimator greg-common --joint joint.csv --format csv").table)
+        assert (
+            run(
+                f"draw {frame} -n 80 --size-measure x --id id --joint joint.csv --out sample.csv"
+            ).status
+            == 0
+        )
+        tables.append(
+            run(
+                f"estimate sample.csv --frame {frame} --x x --estimator greg-common --joint joint.csv --format csv"
+            ).table
+        )
     pd.testing.assert_frame_equal(*tables)
-    assert ((tables[0]["total"] - unit_table().groupby("area")["y"].sum().to_numpy()).abs() < 5 * tables[0]["total_se"]).all()
+    assert (
+        (tables[0]["total"] - unit_table().groupby("area")["y"].sum().to_numpy()).abs()
+        < 5 * tables[0]["total_se"]
+    ).all()
 
 
 def test_demo(run):
     outcome = run("demo --out study --reps 50")
     assert "125/125" in outcome.out and "synthetic" in outcome.out
     assert allocate.read_plan("study/pareto.csv").n == 216
-    assert allocate.read_register("study/synthetic_october.csv", y="price").areas.population.sum() == 21_025
+    assert (
+        allocate.read_register("study/synthetic_october.csv", y="price").areas.population.sum()
+        == 21_025
+    )
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
@@ -147,7 +189,21 @@ def test_a_long_run_shows_progress_and_stops_cleanly(workers):
     import pty
 
     screen, terminal = pty.openpty()
-    command = [sys.executable, "-m", "allocate", "compare", *UNITS.split(), "-n", "60", "--reps", "5e6", "--workers", workers, "--out", "o.csv"]
+    command = [
+        sys.executable,
+        "-m",
+        "allocate",
+        "compare",
+        *UNITS.split(),
+        "-n",
+        "60",
+        "--reps",
+        "5e6",
+        "--workers",
+        workers,
+        "--out",
+        "o.csv",
+    ]
     process = subprocess.Popen(
         command,
         stderr=terminal,

@@ -5,7 +5,15 @@ import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from oracles import acvs, all_allocations, amse, area_acvs, area_table, design_variance, non_dominated
+from oracles import (
+    acvs,
+    all_allocations,
+    amse,
+    area_acvs,
+    area_table,
+    design_variance,
+    non_dominated,
+)
 
 import allocate
 from allocate import Constraints, Limit, Model
@@ -23,7 +31,12 @@ class Case:
         size, count = table["population"].to_numpy(), len(table)
         lower = rng.integers(1, 3, count)
         table["min"], table["max"] = lower, np.maximum(size - rng.integers(0, 3, count), lower)
-        self.rate, self.earlier, self.cost, self.options = 1.0, np.zeros(count, int), np.ones(count), {}
+        self.rate, self.earlier, self.cost, self.options = (
+            1.0,
+            np.zeros(count, int),
+            np.ones(count),
+            {},
+        )
         if mixed and rng.random() < 0.4:
             table["response_rate"] = self.rate = rng.uniform(0.5, 1, count)
         if mixed and rng.random() < 0.3:
@@ -39,8 +52,12 @@ class Case:
         self.n, self.budget = None, None
         if mixed and rng.random() < 0.5:
             table["cost"] = self.cost = rng.integers(5, 40, count) / 10
-            self.budget = round(rng.uniform(self.spent(self.lower), self.spent(self.upper)) + 0.1, 1)
-            self.plans = all_allocations(self.lower, self.upper, None, self.cost, self.budget + self.cost @ self.earlier)
+            self.budget = round(
+                rng.uniform(self.spent(self.lower), self.spent(self.upper)) + 0.1, 1
+            )
+            self.plans = all_allocations(
+                self.lower, self.upper, None, self.cost, self.budget + self.cost @ self.earlier
+            )
         else:
             self.n = int(rng.integers(max(self.spent(self.lower), 1), self.spent(self.upper) + 1))
             self.plans = all_allocations(self.lower, self.upper, self.n + self.earlier.sum())
@@ -53,7 +70,9 @@ class Case:
 
     def solve(self, method, limits=None, sized=True, **options):
         given = Constraints(budget=self.budget if sized else None, **self.options, **(limits or {}))
-        return method(allocate.read_areas(self.table), self.n if sized else None, constraints=given, **options)
+        return method(
+            allocate.read_areas(self.table), self.n if sized else None, constraints=given, **options
+        )
 
     def sizes(self, plan, sized=True):
         sizes = plan.sizes.to_numpy() + self.earlier
@@ -63,7 +82,10 @@ class Case:
         return sizes
 
     def cvs(self, sizes):
-        variance, total = design_variance(self.table, sizes * self.rate), (self.table["population"] * self.table["mean"]).to_numpy()
+        variance, total = (
+            design_variance(self.table, sizes * self.rate),
+            (self.table["population"] * self.table["mean"]).to_numpy(),
+        )
         return np.sqrt(variance) / total, np.sqrt(variance.sum(axis=-1)) / total.sum()
 
     def acvs(self, sizes, priority=None):
@@ -92,7 +114,9 @@ def test_molefe_clark(seed, q, g, rho):
     def criterion(sizes):
         n = sizes * case.rate
         own = size**q * variance * rho * (1 - rho) / (1 + (n - 1) * rho)
-        return (own + g * (size**q).sum() * variance * (size / size.sum()) ** 2 * (1 - rho) / n).sum(axis=-1)
+        return (
+            own + g * (size**q).sum() * variance * (size / size.sum()) ** 2 * (1 - rho) / n
+        ).sum(axis=-1)
 
     plan = case.solve(allocate.molefe_clark, q=q, priority_total=g, rho=rho)
     assert criterion(case.sizes(plan)) == close(criterion(case.plans).min())
@@ -105,7 +129,9 @@ def test_nlp_finds_the_cheapest_plan_within_two_limits(seed):
     area, total = usable(areas.max(), total)
     every = all_allocations(case.lower, case.upper)
     met = (case.cvs(every)[0].max(axis=1) <= area) & (case.cvs(every)[1] <= total)
-    sizes = case.sizes(case.solve(allocate.nlp, {"cv_area": area, "cv_total": total}, sized=False), sized=False)
+    sizes = case.sizes(
+        case.solve(allocate.nlp, {"cv_area": area, "cv_total": total}, sized=False), sized=False
+    )
     assert (every[met] == sizes).all(axis=1).any()
     assert case.spent(sizes) == close(case.spent(every[met]).min())
 
@@ -121,7 +147,9 @@ def test_nlp_tightens_the_other_limit(seed, given):
     (limit,) = usable(both(case.one_plan())[given])
     sizes = case.sizes(case.solve(allocate.nlp, {("cv_area", "cv_total")[given]: limit}))
     assert both(sizes)[given] <= limit
-    assert both(sizes)[1 - given] == close(both(case.plans)[1 - given][both(case.plans)[given] <= limit].min())
+    assert both(sizes)[1 - given] == close(
+        both(case.plans)[1 - given][both(case.plans)[given] <= limit].min()
+    )
 
 
 @given(seeds)
@@ -138,14 +166,25 @@ def test_nlp_alone_minimises_the_common_factor(seed):
 def test_several_variables_in_crossing_domains(seed):
     rng, first, second = np.random.default_rng(seed), area_table(seed), area_table(seed + 1)
     second["population"], cost = first["population"], rng.integers(1, 4, 4)
-    table = first[["area", "population"]].assign(row=[0, 0, 1, 1], side=["l", "r", "l", "r"], cost=cost)
-    every, witness = all_allocations([2] * 4, first["population"]), rng.integers(2, first["population"])
+    table = first[["area", "population"]].assign(
+        row=[0, 0, 1, 1], side=["l", "r", "l", "r"], cost=cost
+    )
+    every, witness = (
+        all_allocations([2] * 4, first["population"]),
+        rng.integers(2, first["population"]),
+    )
     met, limits = np.ones(len(every), bool), []
     for name, own in (("u", first), ("v", second)):
         table[f"mean_{name}"], table[f"sd_{name}"] = own["mean"], own["sd"]
         for level in ("row", "side"):
-            member, totals = pd.get_dummies(table[level]).to_numpy(), (own["population"] * own["mean"]).to_numpy()
-            worst = [(np.sqrt(design_variance(own, n) @ member) / (totals @ member)).max(axis=-1) for n in (witness, every)]
+            member, totals = (
+                pd.get_dummies(table[level]).to_numpy(),
+                (own["population"] * own["mean"]).to_numpy(),
+            )
+            worst = [
+                (np.sqrt(design_variance(own, n) @ member) / (totals @ member)).max(axis=-1)
+                for n in (witness, every)
+            ]
             limits.append(Limit(level, *usable(worst[0] * 1.001), name))
             met &= worst[1] <= limits[-1].cv
     plan = allocate.nlp(allocate.read_areas(table), constraints=Constraints(limits=limits))
@@ -160,9 +199,16 @@ def test_pareto_compromise(seed, weights, scale):
     case.table["priority"] = priority = case.rng.choice([1, 1, 3], len(case.table))
     points = case.acvs(case.plans, priority)
     front = non_dominated(points)
-    factor = np.array(weights or (1, 1)) / (np.ptp(front, axis=0) if scale and len(front) > 1 else 1)
-    found = case.acvs(case.sizes(case.solve(allocate.pareto, model=case.model, weights=weights, scale=scale)), priority)
-    distances = [np.linalg.norm((p - points.min(axis=0)) * factor, axis=-1) for p in (found, points)]
+    factor = np.array(weights or (1, 1)) / (
+        np.ptp(front, axis=0) if scale and len(front) > 1 else 1
+    )
+    found = case.acvs(
+        case.sizes(case.solve(allocate.pareto, model=case.model, weights=weights, scale=scale)),
+        priority,
+    )
+    distances = [
+        np.linalg.norm((p - points.min(axis=0)) * factor, axis=-1) for p in (found, points)
+    ]
     assert distances[0] == close(distances[1].min(), abs=1e-9)
 
 
@@ -170,7 +216,9 @@ def test_pareto_compromise(seed, weights, scale):
 def test_pareto_under_limits(seed, axis, per_area):
     case = Case(seed)
     witness, points = case.one_plan(), case.acvs(case.plans)
-    limit, worst = usable(case.acvs(witness)[axis], area_acvs(case.table, witness * case.rate, case.model).max())
+    limit, worst = usable(
+        case.acvs(witness)[axis], area_acvs(case.table, witness * case.rate, case.model).max()
+    )
     met, limits = points[:, axis] <= limit, {("cv_total", "cv_mean")[axis]: limit}
     if per_area:
         met &= area_acvs(case.table, case.plans * case.rate, case.model).max(axis=1) <= worst
@@ -185,10 +233,17 @@ def test_pareto_finds_the_cheapest_plan_within_limits(seed):
     case = Case(seed)
     limits = usable(*case.acvs(case.one_plan()))
     every = all_allocations(case.lower, case.upper)
-    plan = case.solve(allocate.pareto, dict(zip(("cv_total", "cv_mean"), limits, strict=True)), False, model=case.model)
+    plan = case.solve(
+        allocate.pareto,
+        dict(zip(("cv_total", "cv_mean"), limits, strict=True)),
+        False,
+        model=case.model,
+    )
     sizes = case.sizes(plan, sized=False)
     assert (case.acvs(sizes) <= limits).all()
-    assert case.spent(sizes) == close(case.spent(every[(case.acvs(every) <= limits).all(axis=1)]).min())
+    assert case.spent(sizes) == close(
+        case.spent(every[(case.acvs(every) <= limits).all(axis=1)]).min()
+    )
 
 
 @given(seeds)
@@ -204,11 +259,16 @@ def test_the_complete_front(seed):
 def test_a_few_points_lie_on_the_front_with_both_ends_and_the_compromise(seed, bounded):
     case = Case(seed)
     front = case.solve(allocate.pareto_front, model=case.model, points=5, bounded=bounded)
-    expected, found = non_dominated(case.acvs(case.plans)), case.acvs(front.sizes.to_numpy() + case.earlier)
+    expected, found = (
+        non_dominated(case.acvs(case.plans)),
+        case.acvs(front.sizes.to_numpy() + case.earlier),
+    )
     assert len(front) == min(5, len(expected))
     assert found[[0, -1]] == close(expected[[0, -1]], abs=1e-11)
     assert all(np.abs(expected - point).max(axis=1).min() < 1e-10 for point in found)
-    distances = np.linalg.norm(np.vstack([found[front.compromise - 1], expected]) - expected.min(axis=0), axis=1)
+    distances = np.linalg.norm(
+        np.vstack([found[front.compromise - 1], expected]) - expected.min(axis=0), axis=1
+    )
     assert distances[0] == close(distances[1:].min(), abs=1e-10)
 
 
@@ -217,11 +277,19 @@ def test_pareto_weighs_several_variables(seed):
     case, other = Case(seed, mixed=False), Model(3, 40, 4, 9)
     second = case.table.assign(mean=case.rng.uniform(5, 50, len(case.table)))
     a, b = case.acvs(case.plans), acvs(second, case.plans, other)
-    points = np.column_stack([np.sqrt(0.75 * a[:, 0] ** 2 + 0.25 * b[:, 0] ** 2), 0.75 * a[:, 1] + 0.25 * b[:, 1]])
-    case.table = case.table.rename(columns={"mean": "mean_u", "sd": "sd_u"}).assign(mean_v=second["mean"], sd_v=1.0)
-    plan = case.solve(allocate.pareto, model={"u": case.model, "v": other}, variable_weights={"u": 3, "v": 1})
+    points = np.column_stack(
+        [np.sqrt(0.75 * a[:, 0] ** 2 + 0.25 * b[:, 0] ** 2), 0.75 * a[:, 1] + 0.25 * b[:, 1]]
+    )
+    case.table = case.table.rename(columns={"mean": "mean_u", "sd": "sd_u"}).assign(
+        mean_v=second["mean"], sd_v=1.0
+    )
+    plan = case.solve(
+        allocate.pareto, model={"u": case.model, "v": other}, variable_weights={"u": 3, "v": 1}
+    )
     distance = np.linalg.norm(points - points.min(axis=0), axis=1)
-    assert distance[(case.plans == case.sizes(plan)).all(axis=1)] == close(distance.min(), abs=1e-12)
+    assert distance[(case.plans == case.sizes(plan)).all(axis=1)] == close(
+        distance.min(), abs=1e-12
+    )
 
 
 def test_amse_is_equation_10_and_is_not_convex():
@@ -243,7 +311,13 @@ def test_a_gap_is_a_true_bound_when_the_work_runs_out(seed):
     values = rng.random((5, 6)) + np.linspace(3, 0, 6)
     best = values[np.arange(5), all_allocations(lower, upper, 11)].sum(axis=1).min()
     for work in (0, 10**7):
-        found = minimise(Table(Resource(lower, upper, np.ones(5, int), 11, True), lambda i, n: values[i, n][None]), np.ones(1), work)
+        found = minimise(
+            Table(
+                Resource(lower, upper, np.ones(5, int), 11, True), lambda i, n: values[i, n][None]
+            ),
+            np.ones(1),
+            work,
+        )
         assert found.bound - 1e-9 <= best <= found.value + 1e-9
     assert found.value == close(best)
 
@@ -255,6 +329,8 @@ def test_costa_searches_k_globally(seed):
 
     def spread(k):
         sizes = 100 * (k * size / size.sum() + (1 - k) / 8)
-        return np.ptp(np.sqrt(design_variance(table, sizes)) / (size * table["mean"].to_numpy()), axis=-1)
+        return np.ptp(
+            np.sqrt(design_variance(table, sizes)) / (size * table["mean"].to_numpy()), axis=-1
+        )
 
     assert spread(plan.options["k"]) <= spread(np.linspace(0, 1, 20001)[:, None]).min() + 1e-8

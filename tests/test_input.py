@@ -36,7 +36,11 @@ def check(areas):
 
 
 def grouped(text, mark):
-    return text.replace("6813", f"6{mark}813").replace("2003", f"2{mark}003").replace("1309", f"1{mark}309")
+    return (
+        text.replace("6813", f"6{mark}813")
+        .replace("2003", f"2{mark}003")
+        .replace("1309", f"1{mark}309")
+    )
 
 
 FORMS = {
@@ -59,7 +63,8 @@ FORMS = {
     "titles": 'Prices, by "area\nApril 2015,,,\n\n' + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "empty columns": "".join(f",{line.replace(',', ',,', 1)},,\n" for line in CLEAN.splitlines()),
-    "footnotes": CLEAN + "\nPreliminary\n* Provisional figures\nSource: an office, its annex, 2015, page 3, table 1\n",
+    "footnotes": CLEAN
+    + "\nPreliminary\n* Provisional figures\nSource: an office, its annex, 2015, page 3, table 1\n",
     "headers": CLEAN.replace("area,population,mean,sd", " Area ,N,MEAN , S"),
     "padding": CLEAN.replace(",", " , "),
     "gzip": gzip.compress(CLEAN.encode()),
@@ -88,7 +93,9 @@ def test_binary_formats(tmp_path, kind):
     path = tmp_path / f"data.{kind}"
     if kind == "xls":
         sheet = (book := xlwt.Workbook()).add_sheet("areas")
-        for (row, column), cell in np.ndenumerate(np.vstack([EXPECTED.columns, EXPECTED.to_numpy(object)])):
+        for (row, column), cell in np.ndenumerate(
+            np.vstack([EXPECTED.columns, EXPECTED.to_numpy(object)])
+        ):
             sheet.write(row, column, cell)
         book.save(path)
     elif kind in ("xlsx", "ods"):
@@ -109,15 +116,27 @@ def test_a_missing_extra_names_its_install_command(write, monkeypatch):
 def test_sheets_and_numeric_labels(tmp_path, write):
     with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
         for name, size in (("April", 5), ("October", 9)):
-            pd.DataFrame({"area": [101, 102], "N": [size, 30]}).to_excel(book, sheet_name=name, index=False)
+            pd.DataFrame({"area": [101, 102], "N": [size, 30]}).to_excel(
+                book, sheet_name=name, index=False
+            )
     with pytest.raises(InputError, match=r"'April', 'October'.*--sheet"):
         allocate.read_areas(path)
     assert allocate.read_areas(path, sheet="april").population.tolist() == [5, 30]
     data = allocate.read_areas(write("area,N,sd\n102,40,1\n101,40,100\n"))
-    assert allocate.box(data, 20, frame=allocate.read_frame(f"{path}#October")).sizes.to_dict() == {"101": 9, "102": 11}
+    assert allocate.box(data, 20, frame=allocate.read_frame(f"{path}#October")).sizes.to_dict() == {
+        "101": 9,
+        "102": 11,
+    }
 
 
-@pytest.mark.parametrize(("page", "names"), [("cp1250", ["Łódź", "Śląskie"]), ("cp1251", ["Московская", "Тверская"]), ("cp1252", ["Île-de-France", "Møre"])])
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1250", ["Łódź", "Śląskie"]),
+        ("cp1251", ["Московская", "Тверская"]),
+        ("cp1252", ["Île-de-France", "Møre"]),
+    ],
+)
 def test_code_pages(write, page, names):
     path = write("".join(["area,N\n", *(f"{name},9\n" for name in names)]).encode(page))
     with pytest.warns(AllocateWarning, match="--encoding"):
@@ -133,7 +152,15 @@ def test_an_ambiguous_number_asks_and_the_option_settles_it(write):
     assert allocate.read_areas(path, decimal=".").mean.tolist() == [[1234, 5678]]
 
 
-@pytest.mark.parametrize("column", ["cv\na,10,100,0.45\nb,20,100,0.8", "cv\na,10,100,45%\nb,20,100,80 %", "CV (%)\na,10,100,45\nb,20,100,80", "cv\na,10,100,45\nb,20,100,80"])
+@pytest.mark.parametrize(
+    "column",
+    [
+        "cv\na,10,100,0.45\nb,20,100,0.8",
+        "cv\na,10,100,45%\nb,20,100,80 %",
+        "CV (%)\na,10,100,45\nb,20,100,80",
+        "cv\na,10,100,45\nb,20,100,80",
+    ],
+)
 def test_a_cv_in_percent(write, column):
     assert allocate.read_areas(write(f"area,N,mean,{column}")).sd.tolist() == [[45, 80]]
 
@@ -148,13 +175,17 @@ def test_an_area_that_happens_to_be_the_sum_is_kept_with_a_warning(write):
 def test_spellings_of_one_label_are_one_area_with_a_warning(write):
     names = ["Häme", "Häme", "häme", unicodedata.normalize("NFD", "Häme"), "New  Town", "New Town"]
     with pytest.warns(AllocateWarning, match="read as one area"):
-        register = allocate.read_register(write("area,y\n" + "".join(f"{name},1\n" for name in names)), y="y")
+        register = allocate.read_register(
+            write("area,y\n" + "".join(f"{name},1\n" for name in names)), y="y"
+        )
     assert register.areas.population.tolist() == [4, 2]
 
 
 def test_missing_values_still_count(write):
     with pytest.warns(AllocateWarning) as caught:
-        register = allocate.read_register(write("area,y,x\na,1,2\na,NA,3\na,5,\nb,2,2\nb,4,7\nb,,\n"), y="y", x="x")
+        register = allocate.read_register(
+            write("area,y,x\na,1,2\na,NA,3\na,5,\nb,2,2\nb,4,7\nb,,\n"), y="y", x="x"
+        )
     assert register.areas.to_frame()[["population", "mean"]].to_numpy().tolist() == [[3, 3], [3, 3]]
     assert "'y' is missing in 2 of 6 rows, first in row 3" in str(caught[0].message)
 
@@ -193,14 +224,18 @@ def test_an_identifier_is_not_an_area():
         allocate.read_register(unit_table(), area="id", y="y")
 
 
-LARGE = unit_table(sizes=[4000] * 3).assign(area=lambda t: t["area"].replace({"a0": "01", "a1": "NA"}))[["area", "y", "x", "id"]]
+LARGE = unit_table(sizes=[4000] * 3).assign(
+    area=lambda t: t["area"].replace({"a0": "01", "a1": "NA"})
+)[["area", "y", "x", "id"]]
 LARGE_FORMS = {
     "clean": lambda text: text,
     "european": lambda text: text.replace(",", ";").replace(".", ","),
     "title and footnote": lambda text: f"Sales\n\n{text}\nSource: an office\n",
     "long footnote": lambda text: f"{text}Note: a, b, c, d, e, f, g\n",
     "cr": lambda text: text.replace("\n", "\r"),
-    "a late currency sign": lambda text: text.replace(f",{LARGE['y'].iloc[-1]},", f",€{LARGE['y'].iloc[-1]},"),
+    "a late currency sign": lambda text: text.replace(
+        f",{LARGE['y'].iloc[-1]},", f",€{LARGE['y'].iloc[-1]},"
+    ),
     "trailing delimiters": lambda text: text.replace("\n", ",,\n"),
 }
 
@@ -213,7 +248,10 @@ def test_large_files(write, form):
     assert found.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-12)
 
 
-@pytest.mark.parametrize(("row", "message"), [("NA,1,234.5,6,7", "it has 5 cells"), ("NA,n.k.,1,2", "'n.k.' is not a number")])
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("NA,1,234.5,6,7", "it has 5 cells"), ("NA,n.k.,1,2", "'n.k.' is not a number")],
+)
 def test_a_fault_deep_in_a_large_file(write, row, message):
     lines = LARGE.to_csv(index=False).splitlines()
     lines[11_000] = row
@@ -221,25 +259,54 @@ def test_a_fault_deep_in_a_large_file(write, row, message):
         allocate.read_register(write("\n".join(lines)), y="y")
 
 
+def test_pieces_of_a_large_file_end_between_rows(write, monkeypatch):
+    monkeypatch.setattr("allocate.files.regular._PIECE", 5000)
+    table = LARGE.assign(
+        note='two\nlines, "quoted"', area=[f"a{k // 100}" for k in range(len(LARGE))]
+    )
+    found = allocate.read_table(write(table.to_csv(index=False)))
+    assert found.to_numpy().tolist() == table.to_numpy().tolist()
+
+
+def test_thousands_points_that_start_late_in_a_large_file(write):
+    text = "area;y\n" + "a;850\n" * 100_000 + "b;1.230\nb;4.560\n"
+    assert allocate.read_register(write(text), y="y").areas.mean.tolist() == [[850, 2895]]
+
+
 @given(
     rows=st.lists(
-        st.tuples(st.text('abÄö09 ,;|"\t-=\n', max_size=6), st.integers(1, 10**7), st.integers(-(10**9), 10**9)), min_size=1, max_size=8
+        st.tuples(
+            st.text('abÄö09 ,;|"\t-=\n', max_size=6),
+            st.integers(1, 10**7),
+            st.integers(-(10**9), 10**9),
+        ),
+        min_size=1,
+        max_size=8,
     ),
     delimiter=st.sampled_from(",;\t|"),
-    marks=st.sampled_from([(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", " "), (",", "\u00a0")]),
+    marks=st.sampled_from(
+        [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", " "), (",", "\u00a0")]
+    ),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     ending=st.sampled_from(["\n", "\r\n", "\r"]),
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     title=st.sampled_from(["", "Table 1. Sales\n\n"]),
 )
-def test_any_dialect_reads_back(tmp_path_factory, rows, delimiter, marks, encoding, ending, quoting, title):
+def test_any_dialect_reads_back(
+    tmp_path_factory, rows, delimiter, marks, encoding, ending, quoting, title
+):
     spelt, text = str.maketrans({".": marks[0], ",": marks[1]}), io.StringIO()
     labels = [f"<{label}{k}" for k, (label, _, _) in enumerate(rows)]
-    cells = [(label, f"{size:,}".translate(spelt), f"{cents / 100:,.2f}".translate(spelt)) for label, (_, size, cents) in zip(labels, rows, strict=True)]
+    cells = [
+        (label, f"{size:,}".translate(spelt), f"{cents / 100:,.2f}".translate(spelt))
+        for label, (_, size, cents) in zip(labels, rows, strict=True)
+    ]
     for row in [("area", "population", "mean"), *cells]:
         csv.writer(line := io.StringIO(), delimiter=delimiter, quoting=quoting).writerow(row)
         text.write(line.getvalue()[:-2] + ending)
-    (path := Path(tmp_path_factory.mktemp("dialect"), "t.csv")).write_bytes((title + text.getvalue()).encode(encoding))
+    (path := Path(tmp_path_factory.mktemp("dialect"), "t.csv")).write_bytes(
+        (title + text.getvalue()).encode(encoding)
+    )
     found = allocate.read_areas(path, totals_row=False).to_frame()
     assert found.index.tolist() == labels
     assert found["population"].tolist() == [size for _, size, _ in rows]

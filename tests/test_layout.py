@@ -9,7 +9,19 @@ import allocate
 
 PACKAGE = Path(allocate.__file__).parent
 BASE = ["arrays", "errors", "results", "version"]
-LAYERS = ["data", "solvers", "sampling", "models", "estimators", "simulation", "methods", "finland", "files", "report", "cli"]
+LAYERS = [
+    "data",
+    "solvers",
+    "sampling",
+    "models",
+    "estimators",
+    "simulation",
+    "methods",
+    "finland",
+    "files",
+    "report",
+    "cli",
+]
 
 
 def imports(node, inside=""):
@@ -38,7 +50,9 @@ def test_every_package_is_a_known_layer():
 
 def test_public_names_exist_and_are_documented():
     assert all(getattr(allocate, name).__doc__ for name in allocate.__all__)
-    assert sorted(" ".join(allocate._HOMES.values()).split()) == sorted(set(allocate.__all__) - {"__version__"})
+    assert sorted(" ".join(allocate._HOMES.values()).split()) == sorted(
+        set(allocate.__all__) - {"__version__"}
+    )
 
 
 def test_help_loads_nothing_heavy():

@@ -16,7 +16,12 @@ every_method = pytest.mark.parametrize("method", [*TABLE_METHODS, "tuned"])
 
 
 def areas(population, **columns):
-    table = {"area": list("abcdefg")[: len(population)], "population": population, "mean": 10.0, "sd": 4.0}
+    table = {
+        "area": list("abcdefg")[: len(population)],
+        "population": population,
+        "mean": 10.0,
+        "sd": 4.0,
+    }
     return allocate.read_areas(pd.DataFrame(table | columns))
 
 
@@ -42,7 +47,9 @@ def test_plans_add_up_and_ignore_row_order_and_unit(method, seed, unit):
     options = {"molefe-clark": {"rho": 0.2}, "costa": {"k": 0.3}}.get(method, {})
     plan = plan_by(method, allocate.read_areas(table), n, **options)
     check(plan, n)
-    other = table.assign(mean=table["mean"] * unit, sd=table["sd"] * unit).sample(frac=1, random_state=seed)
+    other = table.assign(mean=table["mean"] * unit, sd=table["sd"] * unit).sample(
+        frac=1, random_state=seed
+    )
     again = plan_by(method, allocate.read_areas(other), n, **options)
     assert list(again.sizes.index) == list(other["area"])
     assert again.sizes.to_dict() == plan.sizes.to_dict()
@@ -53,7 +60,9 @@ def test_plans_add_up_and_ignore_row_order_and_unit(method, seed, unit):
 @pytest.mark.parametrize("unit", [1e-9, 1e12])
 def test_a_register_plan_ignores_row_order_and_unit(method, unit):
     units = unit_table()
-    other = units.assign(y=units["y"] * unit, x=units["x"] * 1000 + 1e9).sample(frac=1, random_state=0)
+    other = units.assign(y=units["y"] * unit, x=units["x"] * 1000 + 1e9).sample(
+        frac=1, random_state=0
+    )
     assert plan_on(method, other).sizes.equals(plan_on(method, units).sizes)
 
 
@@ -66,7 +75,9 @@ DEGENERATE = {
     "a constant covariate": lambda t: t.assign(x=3.0),
     "a categorical covariate": lambda t: t.assign(x=np.where(t["x"] > 8, "big", "small")),
     "a perfect covariate": lambda t: t.assign(x=5 + 2 * t["y"]),
-    "missing values": lambda t: t.assign(y=t["y"].mask(t["id"] % 7 == 0), x=t["x"].mask(t["id"] % 5 == 0)),
+    "missing values": lambda t: t.assign(
+        y=t["y"].mask(t["id"] % 7 == 0), x=t["x"].mask(t["id"] % 5 == 0)
+    ),
 }
 
 
@@ -77,7 +88,9 @@ def test_degenerate_registers_get_a_plan_and_a_forecast(method, case):
     plan = plan_on(method, units)
     check(plan, 60)
     assert plan.to_frame()["population"].to_dict() == units["area"].value_counts().to_dict()
-    found = allocate.forecast(allocate.read_register(units, y="y", x="x"), plan, replicates=50).forecast
+    found = allocate.forecast(
+        allocate.read_register(units, y="y", x="x"), plan, replicates=50
+    ).forecast
     assert 0 <= found.mean_rrmse < 1
 
 
@@ -86,7 +99,11 @@ def test_degenerate_registers_get_a_plan_and_a_forecast(method, case):
 def test_without_variance_within_or_between(method, case):
     units = unit_table()
     means = units.groupby("area")["y"].transform("mean")
-    units["y"] = {"constant": 5.0, "constant within areas": means, "equal means": units["y"] - means + 80}[case]
+    units["y"] = {
+        "constant": 5.0,
+        "constant within areas": means,
+        "equal means": units["y"] - means + 80,
+    }[case]
     if method == "molefe-clark":
         with pytest.raises(InputError, match="--rho"):
             plan_on(method, units, x=())
@@ -110,7 +127,10 @@ def test_an_area_total_of_zero_or_below(method, value):
 def test_sizes_at_and_past_the_ends(method):
     units = unit_table(effects=[-9, 9, 0, 6, -6])
     assert plan_on(method, units, 600).sizes.tolist() == [40, 60, 90, 150, 260]
-    assert plan_on(method, units, 35, constraints=Constraints(minimum=7, maximum=7)).sizes.tolist() == [7] * 5
+    assert (
+        plan_on(method, units, 35, constraints=Constraints(minimum=7, maximum=7)).sizes.tolist()
+        == [7] * 5
+    )
     for n, nearest in ((601, 600), (9, 10)):
         with pytest.raises(InfeasibleError, match=str(nearest)) as caught:
             plan_on(method, units, n)
@@ -120,7 +140,9 @@ def test_sizes_at_and_past_the_ends(method):
 def test_collinear_covariates_are_named_and_change_nothing():
     units = unit_table().assign(twice=lambda t: 2 * t["x"] + 1)
     with pytest.warns(AllocateWarning, match="'twice' is collinear"):
-        assert plan_on("pareto", units, x=["x", "twice"]).sizes.equals(plan_on("pareto", units).sizes)
+        assert plan_on("pareto", units, x=["x", "twice"]).sizes.equals(
+            plan_on("pareto", units).sizes
+        )
 
 
 @pytest.mark.parametrize("method", TABLE_METHODS)
@@ -151,13 +173,21 @@ def test_power_follows_bankier():
 
 
 def test_a_frame_gives_the_sizes_and_names_the_areas_that_differ():
-    frame = allocate.read_frame(pd.DataFrame({"area": ["A0", "a1", "a2", "a3", "a44"], "N": [400, 60, 90, 150, 70]}))
+    frame = allocate.read_frame(
+        pd.DataFrame({"area": ["A0", "a1", "a2", "a3", "a44"], "N": [400, 60, 90, 150, 70]})
+    )
     with pytest.warns(AllocateWarning) as caught:
         plan = plan_on("pareto", unit_table(), frame=frame)
     said = " ".join(str(warning.message) for warning in caught)
     assert "'a44' (did you mean 'a4'?). They are planned with pooled statistics" in said
     assert "'a4' (did you mean 'a44'?). They get no sample" in said
-    assert plan.to_frame()["population"].to_dict() == {"A0": 400, "a1": 60, "a2": 90, "a3": 150, "a44": 70}
+    assert plan.to_frame()["population"].to_dict() == {
+        "A0": 400,
+        "a1": 60,
+        "a2": 90,
+        "a3": 150,
+        "a44": 70,
+    }
     check(plan, 60)
 
 
@@ -170,7 +200,9 @@ def test_the_callers_labels_and_data_are_kept():
 
 def test_calibration_recovers_the_variances():
     effects = np.random.default_rng(0).normal(size=40)
-    units = unit_table(sizes=[500] * 40, effects=6 * (effects - effects.mean()) / effects.std(ddof=1))
+    units = unit_table(
+        sizes=[500] * 40, effects=6 * (effects - effects.mean()) / effects.std(ddof=1)
+    )
     model = plan_on("pareto", units, 400).model
     assert (model.sigma2_v, model.sigma2_e) == pytest.approx((36, 100), rel=0.06)
     # Balanced-case theory: 2 (sigma_v^2 + sigma_e^2 / 10)^2 / 40 and 2 sigma_e^4 / 360.
@@ -183,7 +215,13 @@ def test_an_area_table_says_that_no_covariate_was_used():
 
 def test_a_large_problem_has_a_small_valid_gap():
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({"area": range(1500), "population": rng.lognormal(6, 1.3, 1500).astype(int) + 3, "mean": rng.uniform(80, 300, 1500)})
+    table = pd.DataFrame(
+        {
+            "area": range(1500),
+            "population": rng.lognormal(6, 1.3, 1500).astype(int) + 3,
+            "mean": rng.uniform(80, 300, 1500),
+        }
+    )
     data, model = allocate.read_areas(table), Model(900, 9000, 4000, 5000, -200)
     plan = allocate.pareto(data, 30_000, model=model)
     check(plan, 30_000)
@@ -216,9 +254,14 @@ def test_design_effects_and_response_rates_steer_box():
 
 
 def test_a_side_table_is_matched_by_label():
-    side = allocate.read_side_table(pd.DataFrame({"area": ["a4", "a0"], "max": [3, None], "take_all": ["no", "yes"]}))
+    side = allocate.read_side_table(
+        pd.DataFrame({"area": ["a4", "a0"], "max": [3, None], "take_all": ["no", "yes"]})
+    )
     table = plan_on("pareto", unit_table(), 80, constraints=Constraints(side_table=side)).to_frame()
-    assert table.loc[["a0", "a4"], ["n", "bound"]].to_numpy().tolist() == [[40, "take-all"], [3, "maximum"]]
+    assert table.loc[["a0", "a4"], ["n", "bound"]].to_numpy().tolist() == [
+        [40, "take-all"],
+        [3, "maximum"],
+    ]
 
 
 def test_an_infeasible_limit_names_the_nearest_size():

@@ -10,17 +10,39 @@ import allocate
 from allocate import Constraints, InputError
 
 LABELS = ["=1+1", "'=2", "Päijät-Häme", "01", '-x, "y"\nz']
-REGISTER = allocate.read_register(unit_table().replace({f"a{d}": label for d, label in enumerate(LABELS)}), y="y", x="x")
-PLAN = allocate.forecast(REGISTER, allocate.pareto(REGISTER, 50, constraints=Constraints(response_rate=0.8, cost=2)), replicates=50)
+REGISTER = allocate.read_register(
+    unit_table().replace({f"a{d}": label for d, label in enumerate(LABELS)}), y="y", x="x"
+)
+PLAN = allocate.forecast(
+    REGISTER,
+    allocate.pareto(REGISTER, 50, constraints=Constraints(response_rate=0.8, cost=2)),
+    replicates=50,
+)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "json", "xlsx"])
 def test_a_saved_plan_loads_again(tmp_path, suffix):
     allocate.save(PLAN, path := tmp_path / f"plan.{suffix}")
     loaded = allocate.read_plan(path)
-    pd.testing.assert_frame_equal(loaded.to_frame(), PLAN.to_frame(), check_like=True, check_dtype=False, check_index_type=False)
+    pd.testing.assert_frame_equal(
+        loaded.to_frame(),
+        PLAN.to_frame(),
+        check_like=True,
+        check_dtype=False,
+        check_index_type=False,
+    )
     if suffix in ("json", "xlsx"):
-        for name in ("method", "criteria", "optimality", "model", "options", "notes", "cost", "seed", "fingerprint"):
+        for name in (
+            "method",
+            "criteria",
+            "optimality",
+            "model",
+            "options",
+            "notes",
+            "cost",
+            "seed",
+            "fingerprint",
+        ):
             assert getattr(loaded, name) == getattr(PLAN, name), name
         assert loaded.forecast.mean_rrmse == PLAN.forecast.mean_rrmse
     assert [file.name for file in tmp_path.iterdir()] == [path.name]
@@ -65,7 +87,9 @@ def test_a_plan_of_format_1_opens_whole(tmp_path, suffix):
     stored = json.loads((folder / "plan_format_1.json").read_text("utf-8"))
     allocate.save(allocate.read_plan(folder / f"plan_format_1.{suffix}"), tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text("utf-8"))
-    assert {key: again[key] for key in stored if key != "format"} == {key: stored[key] for key in stored if key != "format"}
+    assert {key: again[key] for key in stored if key != "format"} == {
+        key: stored[key] for key in stored if key != "format"
+    }
     assert vars(allocate.read_model(folder / "plan_format_1.json")) == stored["model"]
 
 
@@ -78,7 +102,11 @@ def test_a_plan_of_format_1_opens_whole(tmp_path, suffix):
         (allocate.read_plan, '{"areas": [', "not valid JSON"),
         (allocate.read_model, '{"sigma2_v": 1}', "lacks 'sigma2_e'"),
         (allocate.read_model, '{"sigma2_v": 1, "sigma2_e": -1}', "at least 0"),
-        (allocate.read_model, '{"sigma2_v": 1, "sigma2_e": 1, "var_sigma_v": 1}', "did you mean 'var_sigma2_v'"),
+        (
+            allocate.read_model,
+            '{"sigma2_v": 1, "sigma2_e": 1, "var_sigma_v": 1}',
+            "did you mean 'var_sigma2_v'",
+        ),
     ],
 )
 def test_bad_json_is_refused(tmp_path, reader, text, message):

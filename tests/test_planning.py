@@ -8,7 +8,9 @@ from oracles import acvs, all_allocations, design_variance, unit_table
 import allocate
 from allocate import Constraints, Limit, Model
 
-TABLE = pd.DataFrame({"area": list("abc"), "population": [900, 200, 60], "mean": [50, 20, 9], "sd": [30, 9, 6]})
+TABLE = pd.DataFrame(
+    {"area": list("abc"), "population": [900, 200, 60], "mean": [50, 20, 9], "sd": [30, 9, 6]}
+)
 AREAS, MODEL = allocate.read_areas(TABLE), Model(90, 400, 20, 30)
 REGISTER = allocate.read_register(unit_table(sizes=(400, 600, 900, 1500, 2600)), y="y", x="x")
 
@@ -34,7 +36,9 @@ def test_the_smallest_size_for_a_target():
     plan = allocate.sample_size(REGISTER, mean_rrmse=0.025, total_rrmse=0.02)
     assert plan.forecast.mean_rrmse <= 0.025
     plans = {"found": plan, "smaller": allocate.pareto(REGISTER, round(0.9 * plan.n))}
-    errors = allocate.simulate(REGISTER, plans, estimators="eblup", replicates=20_000).to_frame()["mean_rrmse"]
+    errors = allocate.simulate(REGISTER, plans, estimators="eblup", replicates=20_000).to_frame()[
+        "mean_rrmse"
+    ]
     assert errors[0] < 0.0255
     assert errors[1] > 0.025
     with pytest.raises(allocate.InfeasibleError, match="largest sizes"):
@@ -43,7 +47,9 @@ def test_the_smallest_size_for_a_target():
 
 def test_the_cheapest_plan_for_a_target_avoids_the_dear_area():
     cost = {"a0": 1, "a1": 1, "a2": 9.5, "a3": 1, "a4": 1}
-    plan = allocate.sample_size(REGISTER, mean_rrmse=0.03, constraints=Constraints(cost=cost), replicates=500)
+    plan = allocate.sample_size(
+        REGISTER, mean_rrmse=0.03, constraints=Constraints(cost=cost), replicates=500
+    )
     assert plan.forecast.mean_rrmse <= 0.03
     assert plan.sizes.idxmin() == "a2"
 
@@ -52,7 +58,9 @@ def test_curves_against_size_and_budget():
     table = allocate.precision_curve(REGISTER, 100).to_frame()
     assert table["n"].tolist() == [50, 70, 100, 140, 200, 300]
     assert table["mean_rrmse"].is_monotonic_decreasing
-    curve = allocate.precision_curve(AREAS, budgets=[100, 250], method="box", constraints=Constraints(cost=2.5))
+    curve = allocate.precision_curve(
+        AREAS, budgets=[100, 250], method="box", constraints=Constraints(cost=2.5)
+    )
     assert curve.to_frame()[["n", "cost"]].to_numpy().tolist() == [[40, 100], [100, 250]]
 
 
@@ -64,14 +72,24 @@ def test_what_each_limit_costs():
     areas = (np.sqrt(variance) / [45_000, 4000, 540]).max(axis=1) <= 0.15
     total, n = np.sqrt(variance.sum(axis=1)) / 49_540 <= 0.05, every.sum(axis=1)
     both = n[areas & total].min()
-    assert table["saved"].dropna().to_dict() == {"without cv_area": both - n[total].min(), "without the limit national": both - n[areas].min()}
+    assert table["saved"].dropna().to_dict() == {
+        "without cv_area": both - n[total].min(),
+        "without the limit national": both - n[areas].min(),
+    }
 
 
 def test_what_a_bound_costs_at_a_given_size():
-    result = allocate.sensitivity(AREAS, 60, method="box", constraints=Constraints(minimum=12), resamples=0)
+    result = allocate.sensitivity(
+        AREAS, 60, method="box", constraints=Constraints(minimum=12), resamples=0
+    )
     every = all_allocations([1] * 3, [60, 12, 12])
-    as_good = design_variance(TABLE, every).sum(axis=1) <= design_variance(TABLE, np.array([36, 12, 12])).sum()
-    assert result.to_frame().loc["without minimum", "saved"] == 60 - every[as_good].sum(axis=1).min()
+    as_good = (
+        design_variance(TABLE, every).sum(axis=1)
+        <= design_variance(TABLE, np.array([36, 12, 12])).sum()
+    )
+    assert (
+        result.to_frame().loc["without minimum", "saved"] == 60 - every[as_good].sum(axis=1).min()
+    )
     assert result.to_frame().loc["10% more sample", "n"] == 66
 
 
@@ -79,7 +97,19 @@ def test_other_variances_and_a_resampled_proxy():
     result = allocate.sensitivity(AREAS, 40, model=MODEL)
     table, every = result.to_frame(), all_allocations([2] * 3, [36] * 3, 40)
     points = acvs(TABLE, every, Model(45, 400, 20, 30))
-    assert result.areas()["area variance halved"].tolist() == every[np.linalg.norm(points - points.min(axis=0), axis=1).argmin()].tolist()
-    assert table.loc["proxy resampled: lowest", "mean_acv"] < table.loc["the plan", "mean_acv"] < table.loc["proxy resampled: highest", "mean_acv"]
+    assert (
+        result.areas()["area variance halved"].tolist()
+        == every[np.linalg.norm(points - points.min(axis=0), axis=1).argmin()].tolist()
+    )
+    assert (
+        table.loc["proxy resampled: lowest", "mean_acv"]
+        < table.loc["the plan", "mean_acv"]
+        < table.loc["proxy resampled: highest", "mean_acv"]
+    )
     small = allocate.read_register(unit_table(), y="y", x="x")
-    assert allocate.sensitivity(small, 80, method="box", resamples=5).to_frame().loc["proxy resampled: highest", "moved"] > 0
+    assert (
+        allocate.sensitivity(small, 80, method="box", resamples=5)
+        .to_frame()
+        .loc["proxy resampled: highest", "moved"]
+        > 0
+    )

@@ -38,10 +38,17 @@ def test_box_with_fixed_n(reference, case):
 def test_box_with_a_budget(reference, case):
     folder, values = reference(case)
     strata, expected = pd.read_csv(folder / "strata.csv"), values["fixed_budget"]
-    plan = allocate.box(allocate.read_areas(strata, area="stratum"), constraints=Constraints(budget=expected["budget"]))
+    plan = allocate.box(
+        allocate.read_areas(strata, area="stratum"),
+        constraints=Constraints(budget=expected["budget"]),
+    )
     assert plan.continuous.tolist() == close(expected["allocation"], rel=1e-9)
     assert strata["unit_cost"] @ plan.sizes.to_numpy() <= expected["budget"] * (1 + 1e-14)
-    assert expected["variance"] <= variance(strata, plan.sizes.to_numpy()) * (1 + 1e-12) < expected["variance"] * 1.002
+    assert (
+        expected["variance"]
+        <= variance(strata, plan.sizes.to_numpy()) * (1 + 1e-12)
+        < expected["variance"] * 1.002
+    )
     assert plan.optimality.gap < 1e-6
 
 
@@ -49,7 +56,9 @@ def test_box_with_a_budget(reference, case):
 def test_box_with_least_n(reference, case):
     folder, values = reference(case)
     expected = values["min_n_integer"]
-    areas, limit = with_variance_limit(pd.read_csv(folder / "strata.csv").drop(columns="unit_cost"), expected["variance_limit"])
+    areas, limit = with_variance_limit(
+        pd.read_csv(folder / "strata.csv").drop(columns="unit_cost"), expected["variance_limit"]
+    )
     plan = allocate.box(areas, constraints=limit)
     assert (plan.sizes.tolist(), plan.optimality.proven) == (expected["allocation"], True)
 
@@ -69,7 +78,9 @@ def test_box_with_least_cost(reference, case):
 
 def test_stralloc(reference):
     folder, values = reference("stralloc")
-    table = pd.read_csv(folder / "strata.csv").assign(mean=values["totvar"]["population_mean"], min=1)
+    table = pd.read_csv(folder / "strata.csv").assign(
+        mean=values["totvar"]["population_mean"], min=1
+    )
     areas = allocate.read_areas(table, area="stratum")
     plans = {
         "neyman": allocate.box(areas, 100),
@@ -81,7 +92,9 @@ def test_stralloc(reference):
         assert plan.continuous.tolist() == close(values[name]["allocation"], rel=1e-10), name
     assert plans["totcost"].cost <= 100_000
     assert plans["totvar"].criteria["total_cv"] <= 0.05
-    assert allocate.power(areas, 100, q=1).continuous.tolist() == close(values["neyman"]["allocation"])
+    assert allocate.power(areas, 100, q=1).continuous.tolist() == close(
+        values["neyman"]["allocation"]
+    )
 
 
 @pytest.mark.parametrize(("problem", "n"), [("interior", 816), ("bounded", 680)])
@@ -89,14 +102,23 @@ def test_bethel(reference, run, problem, n):
     folder, values = reference("bethel")
     strata, limits = pd.read_csv(folder / "strata.csv"), pd.read_csv(folder / "cv_limits.csv")
     (limits := limits[limits["problem"] == problem]).to_csv("limits.csv", index=False)
-    plan = run("plan", folder / "strata.csv", "--area stratum --method nlp --limits limits.csv --format json").json
+    plan = run(
+        "plan",
+        folder / "strata.csv",
+        "--area stratum --method nlp --limits limits.csv --format json",
+    ).json
     assert (plan["n"], plan["optimality"]["proven"]) == (n, True)
     found = pd.DataFrame(plan["areas"])
     optimum = values[problem].get("exact_continuous_optimum", values[problem]["continuous"])
     assert found["continuous"].tolist() == close(optimum["allocation"], rel=1e-6)
     for limit in limits.itertuples():
         group = strata["region"] * (limit.level == "region")
-        spread = strata["N"] * (strata["N"] - found["n"]) * strata[f"sd_{limit.variable}"] ** 2 / found["n"]
+        spread = (
+            strata["N"]
+            * (strata["N"] - found["n"])
+            * strata[f"sd_{limit.variable}"] ** 2
+            / found["n"]
+        )
         total = strata["N"] * strata[f"mean_{limit.variable}"]
         assert (spread.groupby(group).sum() ** 0.5 / total.groupby(group).sum()).max() <= limit.cv
 
@@ -104,7 +126,11 @@ def test_bethel(reference, run, problem, n):
 @pytest.fixture(scope="module")
 def finland(reference):
     folder, values = reference("pareto_finland")
-    return allocate.read_areas(folder / "areas.csv"), allocate.read_model(folder / "model.json"), values
+    return (
+        allocate.read_areas(folder / "areas.csv"),
+        allocate.read_model(folder / "model.json"),
+        values,
+    )
 
 
 def test_pareto_finland(finland):
@@ -114,15 +140,22 @@ def test_pareto_finland(finland):
     for name in ("total_acv", "mean_acv"):
         assert plan.criteria[name] == close(values["global_criterion"][name], rel=1e-9)
     for limit, best in values["min_total_acv_given_mean_acv_at_most"].items():
-        plan = allocate.pareto(areas, 216, model=model, constraints=Constraints(minimum=1, cv_mean=float(limit)))
+        plan = allocate.pareto(
+            areas, 216, model=model, constraints=Constraints(minimum=1, cv_mean=float(limit))
+        )
         assert (plan.criteria["total_acv"], plan.optimality.proven) == (close(best, rel=1e-9), True)
 
 
 def test_pareto_finland_front(finland):
     areas, model, values = finland
-    whole, few = (allocate.pareto_front(areas, 216, model=model, constraints=Constraints(minimum=1), points=p) for p in ("all", 48))
+    whole, few = (
+        allocate.pareto_front(areas, 216, model=model, constraints=Constraints(minimum=1), points=p)
+        for p in ("all", 48)
+    )
     assert abs(len(whole) - values["front_points"]) <= 3  # ties to rounding error
-    assert list(few.ideal.values()) == close([values["min_total_acv"], values["min_mean_acv"]], rel=1e-9)
+    assert list(few.ideal.values()) == close(
+        [values["min_total_acv"], values["min_mean_acv"]], rel=1e-9
+    )
     assert (len(few), few.proven) == (48, True)
     assert set(few.sizes.itertuples(index=False)) <= set(whole.sizes.itertuples(index=False))
     points = few.to_frame()[["total_acv", "mean_acv"]].to_numpy()
@@ -136,9 +169,14 @@ def table_3():
 
 
 def test_table_3_from_the_area_tables(table_3):
-    april, frame = (allocate.read_areas(published(f"{wave}_areas")) for wave in ("april", "october"))
+    april, frame = (
+        allocate.read_areas(published(f"{wave}_areas")) for wave in ("april", "october")
+    )
     assert allocate.box(april, 216, frame=frame).sizes.to_dict() == table_3["box"].to_dict()
-    assert allocate.costa(april, 216, frame=frame, k=0.3528).sizes.to_dict() == table_3["costa"].to_dict()
+    assert (
+        allocate.costa(april, 216, frame=frame, k=0.3528).sizes.to_dict()
+        == table_3["costa"].to_dict()
+    )
     assert allocate.costa(april, 216, frame=frame).options["k"] == close(0.349, abs=0.001)
     molefe = allocate.molefe_clark(april, 216, frame=frame)
     assert (molefe.sizes - table_3["molefe-clark"]).abs().max() <= 1
@@ -157,7 +195,10 @@ def test_table_3_pareto_from_the_synthetic_register(table_3, seed):
     plan = allocate.pareto(april, 216, frame=october, rng=seed)
     assert (plan.sizes - table_3["pareto"]).drop("North Karelia").abs().max() <= 2
     table = table_3.assign(mean=april.areas.to_frame()["mean"])
-    ours, theirs = (acvs(table, sizes[table.index].to_numpy(), plan.model) - list(front.ideal.values()) for sizes in (plan.sizes, table["pareto"]))
+    ours, theirs = (
+        acvs(table, sizes[table.index].to_numpy(), plan.model) - list(front.ideal.values())
+        for sizes in (plan.sizes, table["pareto"])
+    )
     assert np.linalg.norm(ours) <= np.linalg.norm(theirs)
 
 
@@ -168,17 +209,27 @@ def test_the_synthetic_register_matches_the_tables(wave):
         own = units.get_group(row.area)[["price", "size", "age"]]
         assert len(own) == row.population
         assert own.sum().tolist() == close([row.total, row.size_total, row.age_total])
-        assert (own.std() / own.mean()).tolist() == close([row.cv, row.size_cv, row.age_cv], abs=1e-6)
-        assert own.corr().to_numpy()[[0, 0, 1], [1, 2, 2]] == close([row.r_price_size, row.r_price_age, row.r_size_age], abs=0.01)
+        assert (own.std() / own.mean()).tolist() == close(
+            [row.cv, row.size_cv, row.age_cv], abs=1e-6
+        )
+        assert own.corr().to_numpy()[[0, 0, 1], [1, 2, 2]] == close(
+            [row.r_price_size, row.r_price_age, row.r_size_age], abs=0.01
+        )
 
 
 def test_king_county(shared, run):
-    plan = run("plan", shared / "data/king_county_early.csv", "--area zipcode --y price --x sqft_living --x age -n 700 --format csv").table
+    plan = run(
+        "plan",
+        shared / "data/king_county_early.csv",
+        "--area zipcode --y price --x sqft_living --x age -n 700 --format csv",
+    ).table
     assert list(plan.columns[:3]) == ["area", "population", "n"]
     assert (len(plan), plan["n"].sum(), plan["population"].sum()) == (70, 700, 11751)
 
 
-@pytest.mark.parametrize("method", ["equal", "proportional", "power", "costa", "nlp", "box", "molefe-clark", "pareto"])
+@pytest.mark.parametrize(
+    "method", ["equal", "proportional", "power", "costa", "nlp", "box", "molefe-clark", "pareto"]
+)
 def test_california_with_all_counties(shared, run, method):
     options = f"--area county --y api99 --x meals --x ell -n 400 --no-forecast --format csv --method {method}"
     plan = run("plan", shared / "data/california_schools.csv", options).table

@@ -13,7 +13,9 @@ def same(found, expected, rel=1e-9, absolute=0.0, where=None):
     """Where the reference is null, so are we."""
     found, expected = np.array(found, dtype=float), np.array(expected, dtype=float)
     rows = ... if where is None else np.asarray(where)
-    np.testing.assert_allclose(found[rows], expected[rows], rel, absolute or 1e-12 * np.nanmax(np.abs(expected)))
+    np.testing.assert_allclose(
+        found[rows], expected[rows], rel, absolute or 1e-12 * np.nanmax(np.abs(expected))
+    )
 
 
 class Case:
@@ -28,7 +30,9 @@ class Case:
 
     def run(self, name, options=None, frame=None, **more):
         frame = self.areas if frame is None else frame
-        result = allocate.estimate(self.sample, frame, Estimator(name, **options or {}), y="y", **{"x": self.x} | more)
+        result = allocate.estimate(
+            self.sample, frame, Estimator(name, **options or {}), y="y", **{"x": self.x} | more
+        )
         return result, result.to_frame().loc[self.order]
 
 
@@ -37,7 +41,9 @@ def load(request, reference):
     return lambda name: Case(*reference(name), request.param)
 
 
-@pytest.mark.parametrize("name", ["eblup_corn", "eblup_forest", "eblup_boundary", "eblup_boundary_sparse"])
+@pytest.mark.parametrize(
+    "name", ["eblup_corn", "eblup_forest", "eblup_boundary", "eblup_boundary_sparse"]
+)
 @pytest.mark.parametrize("fit", ["reml", "ml"])
 def test_eblup(load, name, fit):
     case = load(name)
@@ -48,7 +54,11 @@ def test_eblup(load, name, fit):
     for ours, theirs in (("gamma", "gamma"), ("mean", "eblup_mean"), ("total", "eblup_total")):
         same(table[ours], expected["areas"][theirs], 1e-5)
     same(table["area_effect"], expected["areas"]["area_effect"], 0, 2e-4)
-    same(case.run("eblup", {"fit": fit, "finite": False})[1]["mean"], expected["areas"]["eblup_mean_no_fpc"], 1e-5)
+    same(
+        case.run("eblup", {"fit": fit, "finite": False})[1]["mean"],
+        expected["areas"]["eblup_mean_no_fpc"],
+        1e-5,
+    )
     assert (table["kind"] == np.where(table["n"] == 0, "synthetic", "sample")).all()
     if fit == "reml":
         terms = case.values["prasad_rao"]["areas"]
@@ -60,7 +70,11 @@ def test_eblup(load, name, fit):
 def test_forest_without_the_finite_population_form(load):
     case = load("eblup_forest")
     expected = case.values["josae"]["areas"]
-    for variance, key in (("prasad-rao", "se_prasad_rao"), ("area-specific", "se_1"), ("area-specific-mean", "se_2")):
+    for variance, key in (
+        ("prasad-rao", "se_prasad_rao"),
+        ("area-specific", "se_1"),
+        ("area-specific-mean", "se_2"),
+    ):
         table = case.run("eblup", {"finite": False, "variance": variance})[1]
         same(table["mean"], expected["eblup"], 1e-5)
         same(table["mean_se"], expected[key], 1e-5)
@@ -78,8 +92,14 @@ def test_planned_domains(load):
     (result, table), ht = case.run("ht"), case.values["ht"]
     same(table["total"], ht["areas"]["total"])
     same(table["total_se"], ht["areas"]["se"])
-    same([result.overall["total"], result.overall["total_se"]], [ht["population_total"], ht["population_se"]])
-    same(case.run("ht", design_variance="with-replacement")[1]["total_se"], ht["areas"]["se_with_replacement"])
+    same(
+        [result.overall["total"], result.overall["total_se"]],
+        [ht["population_total"], ht["population_se"]],
+    )
+    same(
+        case.run("ht", design_variance="with-replacement")[1]["total_se"],
+        ht["areas"]["se_with_replacement"],
+    )
     for expected in (case.values["greg_one_covariate"], case.values["greg_two_covariates"]):
         result, table = case.run("greg-area", x=expected["covariates"])
         same(table["total"], expected["areas"]["total"])
@@ -107,7 +127,11 @@ def test_unplanned_domains(load):
     same(table["total"], greg["total"])
     same(table["total_se"] ** 2, greg["variance_eq42"], where=sampled)
     same(result.g_weights()["Marin"].sort_index(), case.values["greg"]["g_weights_example"]["g"])
-    same(case.run("greg-common", {"variance": "residual"})[1]["total_se"] ** 2, greg["variance_residual_domain"], where=sampled)
+    same(
+        case.run("greg-common", {"variance": "residual"})[1]["total_se"] ** 2,
+        greg["variance_residual_domain"],
+        where=sampled,
+    )
     same(case.run("synthetic")[1]["total"], greg["synthetic_total"])
     same(case.run("greg-ratio")[1]["total"], greg["total_eq47"], where=sampled)
     same(case.run("dampened")[1]["total"], greg["total_eq48"], where=sampled)
@@ -118,22 +142,41 @@ def test_unplanned_domains(load):
 def test_unequal_probabilities(load):
     case = load("pps")
     case.sample = case.sample.set_index("id")
-    joint, ht, greg = case.read("joint_inclusion").set_index("id"), case.values["ht"], case.values["greg"]["areas"]
-    forms = {"variance_ht": "horvitz-thompson", "variance_syg": "yates-grundy", "variance_with_replacement": "with-replacement"}
+    joint, ht, greg = (
+        case.read("joint_inclusion").set_index("id"),
+        case.values["ht"],
+        case.values["greg"]["areas"],
+    )
+    forms = {
+        "variance_ht": "horvitz-thompson",
+        "variance_syg": "yates-grundy",
+        "variance_with_replacement": "with-replacement",
+    }
     for key, form in forms.items():
-        result, table = case.run("ht", strata="none", design_variance=form, joint=None if "replacement" in form else joint)
+        result, table = case.run(
+            "ht",
+            strata="none",
+            design_variance=form,
+            joint=None if "replacement" in form else joint,
+        )
         same(table["total"], ht["areas"]["total"])
         same(table["total_se"] ** 2, ht["areas"][key])
         same(result.overall["total_se"] ** 2, ht["population"][key])
     table = case.run("greg-common", design_variance="horvitz-thompson", joint=joint)[1]
     same(table["total"], greg["total"])
     same(table["total_se"] ** 2, greg["variance_eq42"])
-    same(case.run("greg-common", design_variance="with-replacement")[1]["total_se"] ** 2, greg["variance_eq42_with_replacement"])
+    same(
+        case.run("greg-common", design_variance="with-replacement")[1]["total_se"] ** 2,
+        greg["variance_eq42_with_replacement"],
+    )
 
 
 def test_sampford_probabilities(reference):
     folder, values = reference("pps")
-    frame, joint = pd.read_csv(folder / "frame.csv"), pd.read_csv(folder / "joint_inclusion.csv", index_col=0)
+    frame, joint = (
+        pd.read_csv(folder / "frame.csv"),
+        pd.read_csv(folder / "joint_inclusion.csv", index_col=0),
+    )
     chances = inclusion_probabilities(frame["size"].to_numpy(float), 40)
     same(chances, values["inclusion_probabilities"])
     same(joint_probabilities(chances, pd.Index(frame["id"]).get_indexer(joint.index)), joint, 1e-8)
@@ -161,7 +204,11 @@ def test_sandwich_estimators(load, name, variance, key):
 @pytest.mark.parametrize("shape", ["spherical", "exponential"])
 def test_kriging(load, shape):
     case = load("kriging")
-    grid, fixed, fitted = case.read("grid"), case.values["fixed_variogram"][shape], case.values["reml"][shape]
+    grid, fixed, fitted = (
+        case.read("grid"),
+        case.values["fixed_variogram"][shape],
+        case.values["reml"][shape],
+    )
     names = ("nugget", "partial_sill", "range")
     options = {"variogram": Variogram(shape, *(fixed[name] for name in names)), "finite": False}
     result, table = case.run("kriging", options, grid, coordinates=["s1", "s2"])
@@ -178,10 +225,30 @@ def test_kriging(load, shape):
 
 def test_the_command_gives_the_same(reference, run):
     folder, values = reference("pps")
-    files = (folder / "sample.csv", "--frame", folder / "areas.csv", "--joint", folder / "joint_inclusion.csv")
+    files = (
+        folder / "sample.csv",
+        "--frame",
+        folder / "areas.csv",
+        "--joint",
+        folder / "joint_inclusion.csv",
+    )
     table = run("estimate", *files, "--estimator ht --format csv").table
-    assert list(table.columns[:7]) == ["area", "population", "n", "total", "total_se", "mean", "mean_se"]
+    assert list(table.columns[:7]) == [
+        "area",
+        "population",
+        "n",
+        "total",
+        "total_se",
+        "mean",
+        "mean_se",
+    ]
     same(table["total_se"] ** 2, values["ht"]["areas"]["variance_syg"])
     folder, values = reference("eblup_corn")
-    table = run("estimate", folder / "sample.csv", "--frame", folder / "areas.csv", "--x corn_pixels --x soy_pixels --format csv").table
+    table = run(
+        "estimate",
+        folder / "sample.csv",
+        "--frame",
+        folder / "areas.csv",
+        "--x corn_pixels --x soy_pixels --format csv",
+    ).table
     same(table["mean"], values["reml"]["areas"]["eblup_mean"], 1e-5)

@@ -31,12 +31,17 @@ def test_it_beats_pareto_on_the_later_wave(april, october):
 @pytest.mark.parametrize("estimator", ["eblup", "greg", "ht"])
 def test_slopes_match_finite_differences(estimator):
     units = population(register(sizes=[300] * 8))
-    trial, weights = Trial(units, Effects.of(units), estimator, None, 0.2, 0), np.append(np.full(8, 1 / 8), 1)
+    trial, weights = (
+        Trial(units, Effects.of(units), estimator, None, 0.2, 0),
+        np.append(np.full(8, 1 / 8), 1),
+    )
     sizes = np.array([6, 8, 10, 12, 16, 20, 24, 30])
     slopes, _ = trial.slopes(sizes, weights, "test", 20_000)
     for area in (1, 5):
         step = np.eye(8, dtype=int)[area] * (sizes[area] // 5)
-        up, down = (trial.errors(n, "test", 40_000)[0] ** 2 @ weights for n in (sizes + step, sizes - step))
+        up, down = (
+            trial.errors(n, "test", 40_000)[0] ** 2 @ weights for n in (sizes + step, sizes - step)
+        )
         assert slopes[area] == pytest.approx((up - down) / (2 * step[area]), rel=0.15)
 
 
@@ -59,7 +64,9 @@ def test_it_keeps_pareto_when_nothing_is_gained():
 
 def test_it_keeps_the_constraints_and_the_time_limit():
     cost = {"a0": 1, "a1": 2.5, "a2": 1, "a3": 4, "a4": 1}
-    given = Constraints(budget=200, cost=cost, response_rate=0.7, take_all="a0", maximum={"a4": 9}, cv_area=0.06)
+    given = Constraints(
+        budget=200, cost=cost, response_rate=0.7, take_all="a0", maximum={"a4": 9}, cv_area=0.06
+    )
     plan = allocate.tuned(register(), constraints=given, time_limit=1e-6)
     table = plan.to_frame()
     assert "time limit" in plan.notes[-1]
@@ -71,12 +78,17 @@ def test_it_keeps_the_constraints_and_the_time_limit():
 def test_drift_is_measured_from_two_waves(correlation):
     first, news = np.random.default_rng(0).normal(0, 6, (2, 400))
     second = correlation * first + np.sqrt(1 - correlation**2) * news
-    waves = [population(register(seed, sizes=[200] * 400, effects=v)) for seed, v in enumerate((first, second))]
+    waves = [
+        population(register(seed, sizes=[200] * 400, effects=v))
+        for seed, v in enumerate((first, second))
+    ]
     assert measure_drift(*waves)[1] == pytest.approx(1 - correlation, abs=0.12)
 
 
 def test_the_front_in_simulated_errors():
     table = allocate.tuned_front(register(), 60, points=3, time_limit=3).to_frame()
     assert len(table) >= 2
-    assert table["total_rrmse"].is_monotonic_increasing and table["mean_rrmse"].is_monotonic_decreasing
+    assert (
+        table["total_rrmse"].is_monotonic_increasing and table["mean_rrmse"].is_monotonic_decreasing
+    )
     assert (table.filter(like="n_a").drop(columns="mean_acv").sum(axis=1) == 60).all()

@@ -117,9 +117,10 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
         wrong = (cells.isna() & text.notna() & (text != "")).to_numpy()
         refuse_rows(table, column, wrong, "is not a number", "Correct it or leave it empty.")
     values: Floats = cells.to_numpy(dtype=np.float64, na_value=np.nan)
-    refuse_rows(table, column, np.isinf(values), "is infinite", "Correct it or leave it empty.")
-    too_large = np.abs(values) > 1e30
-    refuse_rows(table, column, too_large, "is above the limit of 1e30", "Use a larger unit.")
+    if np.fmax.reduce(values, initial=0) > 1e30 or np.fmin.reduce(values, initial=0) < -1e30:
+        refuse_rows(table, column, np.isinf(values), "is infinite", "Correct it or leave it empty.")
+        too_large = np.abs(values) > 1e30
+        refuse_rows(table, column, too_large, "is above the limit of 1e30", "Use a larger unit.")
     return values
 
 

@@ -84,9 +84,20 @@ def require_located(
     return found
 
 
+def factorize(cells: pd.Series) -> tuple[Ints, pd.Index]:
+    """Each cell's number, or -1 if it is missing, and the values that occur."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        codes, values = cells.cat.codes.to_numpy(), cells.cat.categories
+        used = np.zeros(len(values) + 1, dtype=bool)
+        used[codes] = True
+        if used[:-1].all():
+            return codes, values
+    return pd.factorize(cells)  # type: ignore[no-any-return]
+
+
 def encode_areas(column: pd.Series, source: str, *, merging: bool = True) -> tuple[Ints, pd.Index]:
     """Each row's area number, and the labels in canonical order."""
-    codes, found = pd.factorize(column)
+    codes, found = factorize(column)
     if len(found) > MAX_AREAS:
         raise InputError(
             f"{source}: column '{column.name}' has {len(found):,} different values, above the "
@@ -94,8 +105,8 @@ def encode_areas(column: pd.Series, source: str, *, merging: bool = True) -> tup
         )
     labels = list(found)
     keys = [label_key(label) for label in labels]
-    blank = np.array([*(key == "" for key in keys), True])[codes]
-    if blank.any():
+    if "" in keys or codes.min() < 0:
+        blank = np.array([*(key == "" for key in keys), True])[codes]
         raise InputError(
             f"{source}: column '{column.name}' is empty in {blank.sum():,} row(s), first in row "
             f"{column.index[blank.argmax()]}. Give every row its area."
@@ -134,7 +145,9 @@ def _warn_of_look_alikes(labels: dict[str, Any], source: str) -> None:
     seen: dict[str, Any] = {}
     for key, label in labels.items():
         bare = key.strip(".,;:*'\" ").lstrip("0")
-        if (first := seen.setdefault(bare if bare[:1] == "-" else bare.replace("-", " "), label)) is not label:
+        if (
+            first := seen.setdefault(bare if bare[:1] == "-" else bare.replace("-", " "), label)
+        ) is not label:
             warn(
                 f"{source}: '{label_text(first)}' and '{label_text(label)}' look alike but are read "
                 "as two areas. If they are one, spell them the same."

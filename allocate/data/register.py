@@ -8,6 +8,7 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints
 from allocate.data.areas import Areas, freeze, with_area_column
+from allocate.data.arrange import arrange, count_units
 from allocate.data.columns import find_column, numbers, refuse_rows, require_column, source_of
 from allocate.data.covariates import (
     covariate_columns,
@@ -79,7 +80,7 @@ def build_register(
     keep = [require_column(table.columns, name, source) for name in keep]
     _check_roles(area, y, x, source)
     table, codes, labels = list_units(table, area, totals_row)
-    population = np.bincount(codes)
+    population = count_units(codes)
     if len(labels) > 20 and len(labels) > 0.9 * len(table):
         raise InputError(
             f"{source}: column '{area}' has {len(labels):,} different values in {len(table):,} "
@@ -96,17 +97,14 @@ def build_register(
     study = [_study_variable(table, name, codes, labels) for name in y]
     columns = [*study, *covariate_columns(table, categories, codes)]
     columns += [numbers(table, name) for name in keep]
-    order = _unit_order(codes, population, columns)
-    values = np.empty((len(columns), len(order)))
-    for row, column in zip(values, columns, strict=True):
-        np.take(column, order, out=row, mode="clip")
-    found = np.array([moments(row, population) for row in values[: len(y)]])
+    values, mean, sd = arrange(columns, codes, population, len(y))
 
     known = ~np.isnan(values[: len(y)]).any(axis=0)
-    counts = np.add.reduceat(known, np.cumsum(population) - population, dtype=np.int64)
+    counts = population
     if not known.any():
         raise InputError(f"{source}: no row has all of {name_some(y)}. Use fewer variables.")
     if not known.all():
+        counts = np.add.reduceat(known, np.cumsum(population) - population, dtype=np.int64)
         values = values[:, known]
     covariates = values[len(y) : len(y) + len(names)]
     useful = independent_columns(covariates, names, source)
@@ -114,8 +112,8 @@ def build_register(
     areas = Areas(
         labels,
         population,
-        found[:, 0],
-        found[:, 1],
+        mean,
+        sd,
         tuple(map(str, y)),
         pd.DataFrame(groups, index=labels),
         np.arange(len(labels)),
@@ -165,12 +163,6 @@ def count_areas(table: pd.DataFrame, area: str, totals_row: bool | None = None) 
     return Areas(labels, sizes, unknown, unknown, ("y",), columns, shown, source_of(table))
 
 
-def group_by_area(codes: Ints) -> Ints:
-    """A stable ordering of the units by area."""
-    # NumPy sorts 16-bit integers by radix, in linear time.
-    return np.argsort(codes.astype(np.uint16) if codes.max() < 2**16 else codes, kind="stable")
-
-
 def _check_roles(area: str, y: Sequence[str], x: Sequence[str], source: str) -> None:
     if not y:
         raise InputError(f"{source}: a register needs a study variable. Name it with --y.")
@@ -197,40 +189,6 @@ def _study_variable(table: pd.DataFrame, name: str, codes: Ints, labels: pd.Inde
             + (f" No value at all is known in {name_some(empty)}." if len(empty) else "")
         )
     return values
-
-
-def _unit_order(codes: Ints, population: Ints, columns: Sequence[Floats]) -> Ints:
-    """Units by area, then by a unit-free mix of their values, so a seed picks the same records."""
-    mix = np.zeros(len(codes))
-    for k, column in enumerate(columns):
-        low, high = np.fmin.reduce(column), np.fmax.reduce(column)
-        if high > low:
-            # Irrational weights keep different records from tying; the first y dominates.
-            weight = 1.0 if k == 0 else 1e-3 / np.sqrt(k + np.pi)
-            scaled = (column - low) * (weight / (high - low))
-            scaled[np.isnan(scaled)] = -weight
-            mix += scaled
-    order = group_by_area(codes)
-    mix = mix[order]
-    ends = np.cumsum(population).tolist()
-    for start, end in zip([0, *ends], ends, strict=False):
-        order[start:end] = order[start:end][mix[start:end].argsort()]
-    return order
-
-
-def moments(values: Floats, population: Ints) -> tuple[Floats, Floats]:
-    starts, seen = np.cumsum(population) - population, ~np.isnan(values)
-    count = np.add.reduceat(seen, starts, dtype=np.int64)
-    # Measuring from a value of the area keeps a constant area's spread at exactly zero.
-    origin = np.fmin.reduceat(values, starts)
-    shifted = values - origin.repeat(population)
-    shifted[~seen] = 0.0
-    mean = np.add.reduceat(shifted, starts) / np.where(count > 0, count, np.nan)
-    shifted -= mean.repeat(population)
-    shifted[~seen] = 0.0
-    squares = np.add.reduceat(np.square(shifted, out=shifted), starts)
-    sd = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
-    return origin + mean, sd
 
 
 def _area_constant(table: pd.DataFrame, name: str, codes: Ints, labels: pd.Index) -> list[str]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from allocate.data.areas import Areas
-from allocate.data.register import Register, moments
+from allocate.data.arrange import moments
+from allocate.data.register import Register
 
 
 def resample(data: Register | Areas, generator: np.random.Generator) -> Register | Areas:

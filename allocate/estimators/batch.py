@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.estimators.variance import Form
+from allocate.estimators.variance import Form, StratifiedForm
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
+from allocate.models.sweep import ratio
 from allocate.models.variogram import Variogram
 from allocate.sampling.groups import Groups
 
@@ -63,6 +64,27 @@ class Batch:
     @cached_property
     def reml(self) -> Fit:
         return fit_nested_error(self.sums)
+
+    @cached_property
+    def simple(self) -> bool:
+        """Whether these are simple random samples within areas, whose weights add up to N_d."""
+        if not (
+            self.planned
+            and len(self.weight) == 1
+            and isinstance(self.form, StratifiedForm)
+            and self.counts.all()
+        ):
+            return False
+        expected = self.areas.spread(self.population / self.counts)
+        return bool(
+            np.allclose(self.weight, expected, rtol=1e-13, atol=0) and self.form.is_exact(expected)
+        )
+
+    def simple_variance(self, values: Floats, means: Floats) -> Floats:
+        """What `form` gives for weight * values in `simple` samples, from their area means."""
+        centred, n, size = values - self.areas.spread(means), self.counts, self.population
+        factor = np.where(n < size, ratio(size * (size - n), n * (n - 1), np.nan), 0.0)
+        return np.asarray(factor * self.areas.sum(np.square(centred, out=centred)))
 
     def residuals(self, beta: Floats) -> Floats:
         """y - x'beta for coefficients (p, R)."""

@@ -9,8 +9,15 @@ from allocate.models.sweep import ratio
 
 def horvitz_thompson(batch: Batch, settings: Settings) -> Result:
     """Eq. 35."""
-    u = batch.weight * (batch.y + batch.offset)
-    total, variance = batch.areas.sum(u), batch.form.by_area(u)
+    if batch.simple:
+        means = batch.areas.sum(batch.y) / batch.counts
+        total, variance = (
+            batch.population * (means + batch.offset),
+            batch.simple_variance(batch.y, means),
+        )
+    else:
+        u = batch.weight * (batch.y + batch.offset)
+        total, variance = batch.areas.sum(u), batch.form.by_area(u)
     whole_variance = variance.sum(axis=1) if batch.planned else batch.form.whole(u)
     return _direct(batch, total, variance, total.sum(axis=1), whole_variance)
 

@@ -12,6 +12,15 @@ from allocate.models.sweep import ratio, sweep
 def greg_mixed(batch: Batch, settings: Settings) -> Result:
     """Keto's Eq. 36: the nested-error model assists, with the variance of its residuals."""
     fit = batch.reml
+    if batch.simple:  # the area effect cancels
+        total = batch.predicted(fit.beta) + batch.population * fit.residual_means
+        slopes = np.einsum("prn,pr->rn", batch.x, fit.beta[1:])
+        variance = batch.simple_variance(
+            np.subtract(batch.y, slopes, out=slopes), fit.residual_means + fit.beta[0][:, None]
+        )
+        return Result(
+            total, variance, total.sum(axis=1), variance.sum(axis=1), fit.beta, fit.singular, fit
+        )
     effect = fit.shrinkage * fit.residual_means
     u = batch.weight * (batch.residuals(fit.beta) - batch.areas.spread(effect))
     total = batch.predicted(fit.beta) + batch.population * effect + batch.areas.sum(u)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
 from allocate.data.areas import build_areas, is_area_table, with_area_column
+from allocate.data.arrange import group_by_area
 from allocate.data.columns import (
     complete_numbers,
     find_column,
@@ -17,7 +18,7 @@ from allocate.data.columns import (
 )
 from allocate.data.covariates import Levels, covariate_columns, covariate_levels, covariate_names
 from allocate.data.labels import label_key, label_text
-from allocate.data.register import group_by_area, list_units
+from allocate.data.register import list_units
 from allocate.errors import InputError, warn
 from allocate.models.sweep import ratio
 

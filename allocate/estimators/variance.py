@@ -36,6 +36,10 @@ class StratifiedForm:
         self._factor = ratio(count, count - 1)
         self._scaled = c * strata.spread(self._factor)
 
+    def is_exact(self, weight: Floats) -> bool:
+        """Whether this is the without-replacement form for these weights."""
+        return bool(np.allclose(self._c, 1 - 1 / weight, rtol=1e-9))
+
     def _centred(self, u: Floats) -> Floats:
         mean = ratio(self._strata.sum(self._c * u), self._mass)
         return np.asarray(u - self._strata.spread(mean))

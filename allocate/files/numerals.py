@@ -35,7 +35,9 @@ _DRESSED = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<power>[eE][-+]?[0-9]{1,3})?"
     rf" ?(?:(?P<percent>%)|{_CURRENCY})?(?(open)\))"
 )
-_PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | {k: k - 0xFEE0 for k in range(0xFF01, 0xFF20)}
+_PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | {
+    k: k - 0xFEE0 for k in range(0xFF01, 0xFF20)
+}
 _STYLES = {
     mark: re.compile(
         rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])(?:[0-9]{{3}}\1)*[0-9]{{3}}"

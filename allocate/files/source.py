@@ -23,7 +23,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936, 949)]
+_CODE_PAGES = [
+    f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936, 949)
+]
 
 
 class FileOptions(TypedDict, total=False):
@@ -114,7 +116,9 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
         found = "utf-16-le" if odd > even else "utf-16-be"
     if found is None:
         if b"\0" in data.rstrip(b"\0")[:100_000]:
-            raise InputError(f"{name} holds NUL bytes, so it is not a text table. Save it as CSV or xlsx.")
+            raise InputError(
+                f"{name} holds NUL bytes, so it is not a text table. Save it as CSV or xlsx."
+            )
         if not _is_utf8(data):
             found = encoding or _code_page(data, name)
     if found is not None:

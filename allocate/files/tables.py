@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.columns import PERCENT_SUFFIX, find_column, source_of
-from allocate.data.labels import is_total_word, label_text
+from allocate.data.labels import factorize, is_total_word, label_text
 from allocate.errors import InputError, warn
 from allocate.files.binary import binary_kind, read_typed, read_workbook
-from allocate.files.delimited import Choice, read_delimited
+from allocate.files.delimited import read_delimited
 from allocate.files.numerals import MISSING, NumberReader
+from allocate.files.regular import Choice
 from allocate.files.source import PathLike, Reading, name_of, read_bytes, split_sheet, to_utf8
 
 Source: TypeAlias = PathLike | pd.DataFrame
@@ -71,10 +72,13 @@ def unshield(text: str) -> str:
 
 def as_labels(cells: pd.Series, *, shielded: bool = False) -> pd.Series:
     """Trimmed text, as a categorical so that ten million rows stay small."""
-    codes, values = pd.factorize(cells)
+    codes, values = factorize(cells)
     texts = [label_text(value).strip() for value in values]
-    merged, labels = pd.factorize(np.array([*map(unshield, texts)] if shielded else texts, dtype=object))
-    codes = np.append(merged, -1).astype(np.int32)[codes]
+    merged, labels = pd.factorize(
+        np.array([*map(unshield, texts)] if shielded else texts, dtype=object)
+    )
+    if len(labels) < len(values):
+        codes = np.append(merged, -1)[codes]
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object)), cells.index)
 
 

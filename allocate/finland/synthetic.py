@@ -73,7 +73,9 @@ def _swap_toward(values: Floats, wanted: Floats, generator: np.random.Generator)
             break
         first, second = generator.integers(values.shape[1], size=(2, 200))
         apart = (values[:, first] - values[:, second]) / scale
-        change = -apart[_PAIRS[0]] * apart[_PAIRS[1]] * (np.array(_PAIRS) == row).any(axis=0)[:, None]
+        change = (
+            -apart[_PAIRS[0]] * apart[_PAIRS[1]] * (np.array(_PAIRS) == row).any(axis=0)[:, None]
+        )
         left = np.square(miss[:, None] + change).sum(axis=0)
         if left[k := left.argmin()] < miss @ miss:
             values[row, [first[k], second[k]]] = values[row, [second[k], first[k]]]

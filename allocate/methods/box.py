@@ -43,5 +43,8 @@ def box(
         )
     else:
         best, real = targets.cheapest(0), targets.continuous()
-    sizes = problem.break_ties(best.sizes, a, floors)
+    # With equal costs the solver itself gives a tie to the earlier area.
+    sizes = (
+        problem.break_ties(best.sizes, a, floors) if problem.prices.units.max() > 1 else best.sizes
+    )
     return make_plan(problem, sizes, within(best.gap), continuous=real, floors=floors)

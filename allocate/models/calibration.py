@@ -15,7 +15,9 @@ from allocate.sampling.streams import replicate_keys
 
 def standardise(x: Floats) -> tuple[Floats, Floats]:
     """The centre and scale of each row of (p, n), as (p, 1)."""
-    spread = np.array([row.std() for row in x]).reshape(-1, 1)
+    # Any rough scale keeps the sums well conditioned, so a long row gives only some of its values.
+    step = x.shape[1] // 200_000 + 1
+    spread = np.array([row[::step].std() or row.std() for row in x]).reshape(-1, 1)
     return x.mean(axis=1, keepdims=True), np.where(spread > 0, spread, 1.0)
 
 
@@ -36,7 +38,7 @@ def calibrate(register: Register, variable: int, n: int, seed: int) -> Model:
     for start in range(0, samples, block):
         chunk = range(start, min(start + block, samples))
         units = sampler.draw(replicate_keys(seed, "calibration", chunk))
-        x = (register.x[:, units] - centre[:, :, None]) / scale[:, :, None]
+        x = (register.x.take(units, axis=1) - centre[:, :, None]) / scale[:, :, None]
         areas = Groups(area_of(register.counts, units), len(register.counts))
         fit = fit_nested_error(Sums.of(list(x), y[units] - level, areas))
         # A proxy smaller than n is fitted whole, and the information scaled up to n units.

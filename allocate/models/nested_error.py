@@ -7,6 +7,7 @@ Everything else profiles out, so a fit is a search in lambda alone.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -58,13 +59,13 @@ class Fit:
     def sigma2_v(self) -> Floats:
         return np.asarray(self.ratio * self.sigma2_e)
 
-    @property
+    @cached_property
     def shrinkage(self) -> Floats:
         """gamma_d of Eq. 8, (R, D)."""
         scaled = self.sums.counts * self.ratio[:, None]
         return np.asarray(scaled / (1 + scaled))
 
-    @property
+    @cached_property
     def residual_means(self) -> Floats:
         means = self.sums.means
         return np.asarray(means[-1] - np.einsum("prd,pr->rd", means[:-1], self.beta))

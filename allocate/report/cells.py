@@ -60,8 +60,10 @@ def columns_of(
         elif not numeric or (raw and name not in ("inclusion_probability", "weight")):
             cells = ["" if pd.isna(value) else label_text(value) for value in values]
         elif SHARES.search(name):
+            largest = values.abs().max()
             cells = [
-                "" if pd.isna(value) else percent(value, signed="bias" in name, typical=values.abs().max()) for value in values
+                "" if pd.isna(value) else percent(value, signed="bias" in name, typical=largest)
+                for value in values
             ]
             if name in _MEASURED and f"{name}_se" in table:
                 cells = [

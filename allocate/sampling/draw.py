@@ -7,10 +7,11 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints, Seed
 from allocate.data.areas import with_area_column
+from allocate.data.arrange import group_by_area
 from allocate.data.columns import complete_numbers, refuse_rows, require_column, source_of
 from allocate.data.constraints import per_area
 from allocate.data.labels import label_text, name_some
-from allocate.data.register import group_by_area, list_units
+from allocate.data.register import list_units
 from allocate.errors import InputError, warn
 from allocate.sampling.design import (
     Design,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from allocate.arrays import Floats, Progress
+from allocate.arrays import Floats, Progress, reuse_temporaries
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, run
 from allocate.sampling.streams import replicate_keys
@@ -16,7 +16,7 @@ from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
 from allocate.simulation.tally import GROUPS, SUMS, tally
 
-_BLOCK_UNITS = 220_000  # sampled units per block: large enough to vectorise, small for the cache
+_BLOCK_UNITS = 330_000  # sampled units per block: large enough to vectorise, small for the cache
 _CHUNK_UNITS = 4_000_000
 _WORTH_WORKERS = 60_000_000  # below this many sampled units, starting processes costs more
 
@@ -52,6 +52,7 @@ def block_size(population: Population, width: int) -> int:
 def _run_chunk(
     population: Population, scheme: Scheme, job: Job, blocks: list[range]
 ) -> list[Floats]:
+    reuse_temporaries()
     drawer, truth, sums = scheme.prepare(population, job.coordinates), population.totals, []
     for block in blocks:
         batch = drawer.draw(replicate_keys(job.seed, job.purpose, block))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, reuse_temporaries
 from allocate.estimators.batch import Batch
 from allocate.estimators.catalog import Estimator, run
 from allocate.models.nested_error import Fit, curvature
@@ -39,6 +39,7 @@ class Trial:
         self, sizes: Ints, purpose: str, replicates: int
     ) -> Iterator[tuple[Batch, Floats, Floats]]:
         """Batches, their true area means less the offset, and the errors of the area means."""
+        reuse_temporaries()
         units = self.population
         drawer, step = Drawer(units, sizes, rate=self.rate), block_size(units, int(sizes.sum()))
         for start in range(0, replicates, step):

@@ -21,7 +21,9 @@ def _offspring(parents: Ints, count: int, resource: Resource, rng: np.random.Gen
     rows, (giver, taker) = np.arange(count), rng.integers(len(lower), size=(2, count))
     # Mostly small steps, and now and then one that reaches a far end of the front.
     reach = rng.exponential(np.where(rng.random(count) < 0.2, 0.6, 0.1))
-    step = np.ceil(reach * np.maximum(mixed[rows, taker], mixed[rows, giver] * cost[giver] / cost[taker]))
+    step = np.ceil(
+        reach * np.maximum(mixed[rows, taker], mixed[rows, giver] * cost[giver] / cost[taker])
+    )
     mixed[rows, taker] += step
     mixed[rows, giver] -= step * cost[taker] / cost[giver]
     fitted = (

@@ -1,0 +1,85 @@
+"""Putting units in an order that depends on their values alone, and their area statistics."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints, in_threads
+
+_BLOCK = 2**17  # units that are worked on together, in the cache
+
+
+def group_by_area(codes: Ints) -> Ints:
+    """A stable ordering of the units by area."""
+    # NumPy sorts 16-bit integers by radix, in linear time.
+    return np.argsort(codes.astype(np.uint16) if codes.max() < 2**16 else codes, kind="stable")
+
+
+def arrange(
+    columns: Sequence[Floats], codes: Ints, population: Ints, study: int
+) -> tuple[Floats, Floats, Floats]:
+    """The columns as rows of one array, and the area means and spreads of the first `study`.
+
+    Units go by area, then by a unit-free mix of their values, so a seed picks the same records.
+    """
+    values = _grouped(columns, codes, population)
+    low, span = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    span = np.where(span > low, span - low, np.inf)
+    # Irrational weights keep different records from tying; the first y dominates.
+    weights = np.append(1.0, 1e-3 / np.sqrt(np.arange(1, len(values)) + np.pi))
+    edges = np.append(0, np.cumsum(population))
+
+    def settle(areas: tuple[int, int]) -> Floats:
+        first, last = areas
+        block, mix = values[:, edges[first] : edges[last]], np.zeros(edges[last] - edges[first])
+        for row, least, width, weight in zip(block, low, span, weights, strict=True):
+            mix += np.fmax((row - least) * (weight / width), -weight)
+        inner = pairwise((edges[first : last + 1] - edges[first]).tolist())
+        block[:] = block.take(
+            np.concatenate([start + mix[start:end].argsort() for start, end in inner]), axis=1
+        )
+        return np.array([moments(row, population[first:last]) for row in block[:study]])
+
+    cuts = np.unique(np.searchsorted(edges, [*range(0, len(codes), _BLOCK), len(codes)]))
+    found = np.concatenate(in_threads(settle, pairwise(cuts)), axis=2)
+    return values, found[:, 0], found[:, 1]
+
+
+def _grouped(columns: Sequence[Floats], codes: Ints, population: Ints) -> Floats:
+    """A counting sort, a block at a time, as one pass over all units would miss the cache."""
+    step = max(_BLOCK, 20 * len(population))
+    parts = [slice(start, start + step) for start in range(0, len(codes), step)]
+    counts = np.array([np.bincount(codes[part], minlength=len(population)) for part in parts])
+    ends = np.cumsum(population) - population + np.cumsum(counts, axis=0)
+    values = np.empty((len(columns), len(codes)))
+
+    def place(k: int) -> None:
+        order = group_by_area(codes[parts[k]])
+        target = np.arange(len(order)) + (ends[k] - np.cumsum(counts[k])).repeat(counts[k])
+        for row, column in zip(values, columns, strict=True):
+            row[target] = column[parts[k]][order]
+
+    in_threads(place, range(len(parts)))
+    return values
+
+
+def count_units(codes: Ints) -> Ints:
+    """`bincount` without its 64-bit copy of the codes."""
+    areas, starts = int(codes.max()) + 1, range(0, len(codes), 8 * _BLOCK)
+    return np.asarray(sum(np.bincount(codes[k : k + 8 * _BLOCK], minlength=areas) for k in starts))
+
+
+def moments(values: Floats, population: Ints) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of each run of values, with gaps left out."""
+    starts, seen = np.cumsum(population) - population, ~np.isnan(values)
+    count = np.add.reduceat(seen, starts, dtype=np.int64)
+    # Measuring from a value of the area keeps a constant area's spread at exactly zero.
+    origin = np.fmin.reduceat(values, starts)
+    shifted = values - origin.repeat(population)
+    shifted[~seen] = 0.0
+    mean = np.add.reduceat(shifted, starts) / np.where(count > 0, count, np.nan)
+    shifted -= mean.repeat(population)
+    shifted[~seen] = 0.0
+    squares = np.add.reduceat(np.square(shifted, out=shifted), starts)
+    return origin + mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
