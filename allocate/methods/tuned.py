@@ -74,7 +74,7 @@ def tuned_front(
 ) -> Front:
     """The trade-off in simulated errors with drift: the search of `tuned` at up to `points` weights.
 
-    Nothing guards the worst area here. The compromise has the least sum of the two errors.
+    The final guards of `tuned` do not apply here. The compromise has the least sum of the two errors.
     """
     points = whole_number(points, "The number of points", least=3, most=50)
     clock = Clock(time_limit, points, progress)
@@ -82,7 +82,9 @@ def tuned_front(
     tuner = _tuner(problem, trial_for(problem, estimator, drift, earlier, seed_of(rng)), model)
     plans = [tuner.start]
     for k, weight in enumerate(np.linspace(0, 0.9, points), 1):
-        plans += tuner.candidates(weight, np.inf, clock.until(0.8 * k / points))[:1]
+        plans += tuner.candidates(weight, np.inf, tuner.trial.drift, clock.until(0.8 * k / points))[
+            :1
+        ]
     axes = np.column_stack([tuner.weights(1), tuner.weights(0)])
     values = np.array([tuner.errors(sizes)[0] @ axes for sizes in plans])
     rows = undominated(values)

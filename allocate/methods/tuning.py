@@ -11,6 +11,7 @@ from allocate.data.limits import positive_number, real_number
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.methods.descent import STEPS, between, descend
+from allocate.methods.floors import safe_floors
 from allocate.methods.problem import NotApplicableError, Problem
 from allocate.methods.tradeoffs import Setting
 from allocate.simulation.drift import DEFAULT_DRIFT, Effects, measure_drift
@@ -20,7 +21,14 @@ from allocate.simulation.tally import standard_error
 
 HONOURS = ("cv_area", "cv_mean", "cv_total", "priority")
 _ESTIMATORS = ("eblup", "greg", "ht")
-_SHARES = (1.0, 0.85, 0.7, 0.5, 0.25)  # of the way from the Pareto plan to the search's result
+_SHARES = (
+    1.0,
+    0.93,
+    0.85,
+    0.7,
+    0.5,
+    0.25,
+)  # of the way from the Pareto plan to the search's result
 _WORST_AREA = 1.05  # the largest area error, as a multiple of the Pareto plan's
 _FULL_DRIFT = 1.02  # the objective if the effects were all new, as a multiple of the Pareto plan's
 _UNITS = 1_200_000  # sampled per step
@@ -99,10 +107,17 @@ class Tuner:
         )
 
     def candidates(
-        self, total_weight: float, cap: float, proceed: Callable[[], bool]
+        self, total_weight: float, cap: float, drift: float, proceed: Callable[[], bool]
     ) -> list[Ints]:
         """Plans from the search's result back toward the Pareto plan, all within the ACV limits."""
-        resource, weights = self.setting.resource, self.weights(total_weight)
+        resource, weights, model = (
+            self.setting.resource,
+            self.weights(total_weight),
+            self.setting.criteria.models[0],
+        )
+        resource = replace(
+            resource, lower=safe_floors(self.trial, model, self.start, resource.lower, drift)
+        )
         end = descend(self.trial, resource, self.start, weights, cap, self.replicates, proceed)
         plans = {
             (sizes := between(self.start, end, share, resource)).tobytes(): sizes
@@ -119,8 +134,11 @@ class Tuner:
         cap = _WORST_AREA * base[0, counted].max()
         worst_case = _FULL_DRIFT * self.errors(self.start, 1.0)[0] @ weights if hedge else np.inf
         best, gain, se, proceed = self.start, 0.0, 0.0, clock.until(1)
+        feared = 1.0 if hedge else self.trial.drift
         # The search aims below the cap, as noise and rounding move it.
-        for k, sizes in enumerate(self.candidates(total_weight, cap / 1.015, clock.until(0.7))):
+        for k, sizes in enumerate(
+            self.candidates(total_weight, cap / 1.015, feared, clock.until(0.7))
+        ):
             if not proceed() and k:
                 break
             errors = self.errors(sizes)
