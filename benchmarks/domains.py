@@ -60,5 +60,6 @@ def main():
     found = allocate.simulate(register, {"p": design}, estimators="hajek", replicates=5000).areas()
     print(
         f"\n400 at random, topped up to 20: largest bias {found['arb'].max():.2%}; coverage "
-        f"{found['coverage'].min():.1%} to {found['coverage'].max():.1%}, mean {found['coverage'].mean():.1%}."
+        f"{found['coverage'].min():.1%} to {found['coverage'].max():.1%}, mean "
+        f"{found['coverage'].mean():.1%}."
     )

@@ -43,7 +43,8 @@ def test_plan_as_json_has_the_fixed_keys_and_can_be_made_again(run):
 
 def test_the_screen_says_which_figure_is_which(run):
     screen = run("plan", UNITS, "-n 60 --method box").out
-    assert "Error to expect" in screen and "not a forecast" in screen
+    assert "Error to expect" in screen
+    assert "not a forecast" in screen
     assert "Error to expect" not in run("plan", UNITS, "-n 60 --no-forecast").out
 
 
@@ -92,7 +93,9 @@ def test_bad_requests_exit_with_2_and_a_message(run, command, message):
 def test_labels_cannot_steer_the_terminal(run):
     Path("odd.csv").write_text('area,N\n[red]x[/red],5\n"\x1b[2J\x07\nb",9\n')
     screen = run("plan odd.csv -n 6 --method equal").out
-    assert "[red]x[/red]" in screen and r"\x1b[2J\x07\nb" in screen and "\x1b" not in screen
+    assert "[red]x[/red]" in screen
+    assert r"\x1b[2J\x07\nb" in screen
+    assert "\x1b" not in screen
 
 
 def test_front_and_its_points(run):
@@ -163,7 +166,8 @@ def test_a_european_frame_gives_the_same_estimates(run):
         )
         tables.append(
             run(
-                f"estimate sample.csv --frame {frame} --x x --estimator greg-common --joint joint.csv --format csv"
+                f"estimate sample.csv --frame {frame} --x x --estimator greg-common --joint "
+                "joint.csv --format csv"
             ).table
         )
     pd.testing.assert_frame_equal(*tables)
@@ -175,7 +179,8 @@ def test_a_european_frame_gives_the_same_estimates(run):
 
 def test_demo(run):
     outcome = run("demo --out study --reps 50")
-    assert "125/125" in outcome.out and "synthetic" in outcome.out
+    assert "125/125" in outcome.out
+    assert "synthetic" in outcome.out
     assert allocate.read_plan("study/pareto.csv").n == 216
     assert (
         allocate.read_register("study/synthetic_october.csv", y="price").areas.population.sum()
@@ -223,3 +228,11 @@ def test_a_long_run_shows_progress_and_stops_cleanly(workers):
         raise EOFError
     assert b"Traceback" not in seen
     assert not Path("o.csv").exists()
+
+
+def test_a_solvers_own_printing_cannot_reach_the_results():
+    code = (
+        "import os, allocate.cli.main as m; m.app = lambda *a, **k: (os.write(1, b'noise'), "
+        "print('data')); m.main()"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "data\n"

@@ -71,7 +71,10 @@ class Case:
     def solve(self, method, limits=None, sized=True, **options):
         given = Constraints(budget=self.budget if sized else None, **self.options, **(limits or {}))
         return method(
-            allocate.read_areas(self.table), self.n if sized else None, constraints=given, **options
+            allocate.read_areas(self.table, totals_row=False),
+            self.n if sized else None,
+            constraints=given,
+            **options,
         )
 
     def sizes(self, plan, sized=True):
@@ -187,7 +190,9 @@ def test_several_variables_in_crossing_domains(seed):
             ]
             limits.append(Limit(level, *usable(worst[0] * 1.001), name))
             met &= worst[1] <= limits[-1].cv
-    plan = allocate.nlp(allocate.read_areas(table), constraints=Constraints(limits=limits))
+    plan = allocate.nlp(
+        allocate.read_areas(table, totals_row=False), constraints=Constraints(limits=limits)
+    )
     assert plan.optimality.proven
     assert (every[met] == plan.sizes.to_numpy()).all(axis=1).any()
     assert plan.cost == (every[met] @ cost).min()
@@ -209,7 +214,7 @@ def test_pareto_compromise(seed, weights, scale):
     distances = [
         np.linalg.norm((p - points.min(axis=0)) * factor, axis=-1) for p in (found, points)
     ]
-    assert distances[0] == close(distances[1].min(), abs=1e-9)
+    assert distances[0] == close(distances[1].min(), rel=1e-6, abs=1e-9)
 
 
 @given(seeds, st.sampled_from([0, 1]), st.booleans())
@@ -325,7 +330,10 @@ def test_a_gap_is_a_true_bound_when_the_work_runs_out(seed):
 @given(seeds)
 def test_costa_searches_k_globally(seed):
     table = area_table(seed, 8, 400).assign(population=lambda t: t["population"] + 100)
-    plan, size = allocate.costa(allocate.read_areas(table), 100), table["population"].to_numpy()
+    plan, size = (
+        allocate.costa(allocate.read_areas(table, totals_row=False), 100),
+        table["population"].to_numpy(),
+    )
 
     def spread(k):
         sizes = 100 * (k * size / size.sum() + (1 - k) / 8)

@@ -17,7 +17,8 @@ from oracles import unit_table
 import allocate
 from allocate import AllocateWarning, InputError
 
-CLEAN = "area,population,mean,sd\nPäijät-Häme,6813,1309.5,272.25\n01,2003,156.5,98.5\nNA,543,90.25,41\nNone,12,7,1.5\n"
+CLEAN = "area,population,mean,sd\nPäijät-Häme,6813,1309.5,272.25\n"
+CLEAN += "01,2003,156.5,98.5\nNA,543,90.25,41\nNone,12,7,1.5\n"
 EXPECTED = pd.read_csv(io.StringIO(CLEAN), dtype={"area": str}, keep_default_na=False)
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
@@ -71,6 +72,7 @@ FORMS = {
     "total": CLEAN + "Total,9371,,\n",
     "yhteensä": CLEAN + "Yhteensä,9371,990.6,500\n",
     "a row that sums the others": CLEAN + "Finland,9371,990.7,500\n",
+    "a row that sums every column": CLEAN + "Finland,9371,1563.25,413.25\n",
     "header again": CLEAN.replace("NA,", "area,population,mean,sd\nNA,"),
 }
 

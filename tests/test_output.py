@@ -52,7 +52,8 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
     allocate.save(PLAN, tmp_path / "plan.csv")
     content = (tmp_path / "plan.csv").read_bytes()
     assert content.startswith(b"\xef\xbb\xbfarea,population,n,")
-    assert b"\n'=1+1," in content and b"\n=" not in content
+    assert b"\n'=1+1," in content
+    assert b"\n=" not in content
     allocate.save(PLAN, tmp_path / "plan.xlsx")
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
     cells = book["plan"]["A"][1:]

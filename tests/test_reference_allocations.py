@@ -231,7 +231,10 @@ def test_king_county(shared, run):
     "method", ["equal", "proportional", "power", "costa", "nlp", "box", "molefe-clark", "pareto"]
 )
 def test_california_with_all_counties(shared, run, method):
-    options = f"--area county --y api99 --x meals --x ell -n 400 --no-forecast --format csv --method {method}"
+    options = (
+        "--area county --y api99 --x meals --x ell -n 400 --no-forecast --format csv --method "
+        f"{method}"
+    )
     plan = run("plan", shared / "data/california_schools.csv", options).table
     assert (len(plan), plan["n"].sum(), plan["population"].min()) == (57, 400, 3)
     assert plan["n"].between(2, plan["population"]).all()

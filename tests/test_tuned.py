@@ -21,7 +21,8 @@ def test_it_beats_pareto_on_the_later_wave(april, october):
     steps = []
     plan = allocate.tuned(april, 216, frame=october, progress=lambda *step: steps.append(step))
     assert (plan.n, plan.optimality.proven, plan.optimality.gap) == (216, False, None)
-    assert all(done <= total for done, total in steps) and len(steps) > 10
+    assert all(done <= total for done, total in steps)
+    assert len(steps) > 10
     plans = {"tuned": plan, "pareto": allocate.pareto(april, 216, frame=october)}
     table = allocate.simulate(october, plans, estimators="eblup", replicates=20_000).to_frame()
     assert table["sum_rrmse"][0] < 0.96 * table["sum_rrmse"][1]
@@ -70,7 +71,9 @@ def test_it_keeps_the_constraints_and_the_time_limit():
     plan = allocate.tuned(register(), constraints=given, time_limit=1e-6)
     table = plan.to_frame()
     assert "time limit" in plan.notes[-1]
-    assert plan.cost <= 200 and table.loc["a0", "n"] == 40 and table.loc["a4", "n"] <= 9
+    assert plan.cost <= 200
+    assert table.loc["a0", "n"] == 40
+    assert table.loc["a4", "n"] <= 9
     assert table["acv"].max() <= 0.06
 
 
@@ -88,7 +91,6 @@ def test_drift_is_measured_from_two_waves(correlation):
 def test_the_front_in_simulated_errors():
     table = allocate.tuned_front(register(), 60, points=3, time_limit=3).to_frame()
     assert len(table) >= 2
-    assert (
-        table["total_rrmse"].is_monotonic_increasing and table["mean_rrmse"].is_monotonic_decreasing
-    )
+    assert table["total_rrmse"].is_monotonic_increasing
+    assert table["mean_rrmse"].is_monotonic_decreasing
     assert (table.filter(like="n_a").drop(columns="mean_acv").sum(axis=1) == 60).all()

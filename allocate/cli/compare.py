@@ -78,7 +78,7 @@ def compare(
         raise allocate.InputError(f"--table is results, areas or classes, not '{table}'.")
     estimators = [as_estimator(name) for name in estimator or ("ht", "greg", "eblup")]
     population = inputs.population(list(filter(None, [size_measure, *(coordinates or ())])))
-    methods = list(dict.fromkeys(map(method_name, method or (() if plan or srs else METHODS))))
+    methods = list(dict.fromkeys(map(method_name, method or (() if plan else METHODS))))
     plans = _plans(
         inputs, population, size, methods, point or [], output.seed, required=bool(method)
     )

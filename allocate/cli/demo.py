@@ -7,7 +7,10 @@ from allocate.cli import options as o
 if TYPE_CHECKING:
     from allocate.finland.study import Replication
 
-_SYNTHETIC = "The unit records are synthetic, made to match the published tables of Keto, Hakanen and Pahkinen (2018)."
+_SYNTHETIC = (
+    "The unit records are synthetic, made to match the published tables of Keto, Hakanen and "
+    "Pahkinen (2018)."
+)
 
 
 def demo(
@@ -114,9 +117,11 @@ def _print(result: "Replication") -> None:
         [Column("paper", c.cells, True) if c.title.endswith("published") else c for c in columns]
     )
     say(
-        "RRMSE is the relative root mean square error: 'mean' over the areas, 'total' for the country."
+        "RRMSE is the relative root mean square error: 'mean' over the areas, 'total' for the "
+        "country."
     )
     say(words.checks_line(result.study))
     say(
-        "Next: 'allocate demo --out study' saves the data and a report, and 'allocate plan --help' starts on your own file."
+        "Next: 'allocate demo --out study' saves the data and a report, and 'allocate plan "
+        "--help' starts on your own file."
     )

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from allocate import Estimates
 
 _DESIGN = "The design"
-_NAMES = "ht, hajek, greg, greg-area, greg-common, greg-ratio, dampened, composite, synthetic, regression, extended, eblup or kriging"
+_NAMES = (
+    "ht, hajek, greg, greg-area, greg-common, greg-ratio, dampened, composite, synthetic, "
+    "regression, extended, eblup or kriging"
+)
 
 
 @dataclass(frozen=True)

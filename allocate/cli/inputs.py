@@ -97,7 +97,8 @@ class Inputs:
             )
         if (source.x or source.categorical) and not (self.target and self.target.population):
             raise InputError(
-                "Covariates need a register with one row per unit. Name its study variable with --y."
+                "Covariates need a register with one row per unit. Name its study variable with "
+                "--y."
             )
         return allocate.read_areas(
             source.data, area=source.area, **file_options(self.dialect, first=True)
@@ -174,12 +175,13 @@ class Inputs:
     def options_for(
         self, methods: Sequence[str], *, spare: Sequence[str] = ()
     ) -> dict[str, dict[str, Any]]:
-        """Each method's options. One that none of them takes, and that is not `spare`, is refused."""
+        """Each method's options. One that none takes is refused, unless it is `spare`."""
         for name in self.given:
             if name not in spare and not any(takes(method, name) for method in methods):
                 flag = _FLAGS.get(name, name.replace("_", "-"))
                 raise InputError(
-                    f"--{flag} does not apply to {' or '.join(methods) or 'given plans'}. Leave it out."
+                    f"--{flag} does not apply to {' or '.join(methods) or 'given plans'}. Leave "
+                    "it out."
                 )
         return {
             m: {name: value for name, value in self.given.items() if takes(m, name)}

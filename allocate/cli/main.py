@@ -1,8 +1,10 @@
 """The command line: its commands, and how it ends."""
 
 import io
+import os
 import sys
 import warnings
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -23,7 +25,10 @@ from allocate.errors import AllocateError, AllocateWarning
 from allocate.version import __version__
 
 app = typer.Typer(
-    help="How many units to sample in each area, when both the areas and the whole must be estimated well. Start with: allocate demo",
+    help=(
+        "How many units to sample in each area, when both the areas and the whole must be "
+        "estimated well. Start with: allocate demo"
+    ),
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -48,8 +53,18 @@ def _start(
     pass
 
 
+def _guard_stdout() -> None:
+    """HiGHS now and then prints a line from C, which must not land in a CSV."""
+    own = os.dup(1)
+    sys.stdout = os.fdopen(own, "w", encoding=sys.stdout.encoding, closefd=False)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit status 2 means bad input or an infeasible request, and 130 an interruption."""
+    if arguments is None and not sys.stdout.isatty() and sys.stdout is sys.__stdout__:
+        _guard_stdout()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

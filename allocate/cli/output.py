@@ -85,11 +85,13 @@ def print_plan(plan: allocate.Plan) -> None:
 def print_study(study: allocate.Study) -> None:
     table = words.ranked(study)
     say(
-        f"Errors of {study.variable} in {study.replicates:,} simulated samples (± is one standard error)."
+        f"Errors of {study.variable} in {study.replicates:,} simulated samples (± is one standard "
+        "error)."
     )
     print_table(columns_of(table, words.RANKING))
     say(
-        "'mean' is over areas and 'total' is the population's. Plans are ranked by their sum; tied ones cannot be told apart."
+        "'mean' is over areas and 'total' is the population's. Plans are ranked by their sum; "
+        "tied ones cannot be told apart."
     )
     print_table(columns_of(table, words.QUALITY))
     for line in (words.checks_line(study), *study.notes):

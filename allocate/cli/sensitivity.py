@@ -47,7 +47,8 @@ def sensitivity(
         say(f"{result._headline()}.")
         print_table(columns_of(result.to_frame().drop(columns="mean_cv", errors="ignore")))
         say(
-            "'saved' is what a limit costs in units, at the same precision. 'moved' units go to another area."
+            "'saved' is what a limit costs in units, at the same precision. 'moved' units go to "
+            "another area."
         )
 
     deliver(result, output, screen)

@@ -149,7 +149,8 @@ def _warn_of_look_alikes(labels: dict[str, Any], source: str) -> None:
             first := seen.setdefault(bare if bare[:1] == "-" else bare.replace("-", " "), label)
         ) is not label:
             warn(
-                f"{source}: '{label_text(first)}' and '{label_text(label)}' look alike but are read "
+                f"{source}: '{label_text(first)}' and '{label_text(label)}' look alike but are "
+                "read "
                 "as two areas. If they are one, spell them the same."
             )
             return

@@ -10,7 +10,7 @@ from allocate.data.register import Register
 
 
 def resample(data: Register | Areas, generator: np.random.Generator) -> Register | Areas:
-    """A bootstrap of the units within each area, or for an area table its normal-theory stand-in."""
+    """A bootstrap of the units within areas, or for an area table its normal-theory stand-in."""
     if isinstance(data, Areas):
         size = data.population
         sd = data.sd * np.sqrt(

@@ -51,14 +51,16 @@ def _summing_row(
         return None
     if certain or label_key(labels[row]) == "":
         return row
-    share = size[others] / size[row]
     support = len(size) > _CONVINCING
     if mean is not None and np.isfinite(mean[others]).all():
-        if abs(mean[row] - share @ mean[others]) > 0.01 * abs(mean[row]):
-            return None
-        support |= bool(np.isnan(mean[row]) or np.ptp(mean[others]) > 0.05 * abs(mean[row]))
+        # A totals row leaves the mean empty, or has the others' mean or sum.
+        rest, own = mean[others], mean[row]
+        summaries = [size[others] @ rest / size[row], rest.mean(), rest.sum()]
+        agrees = bool(np.isnan(own) or np.isclose(own, summaries, rtol=0.005, atol=0).any())
+        telling = not np.ptp(rest) <= 0.05 * abs(own) and row in (0, len(size) - 1)
+        support = agrees and (support or telling)
     if sd is not None and np.isfinite(sd[others]).all():
-        support |= bool(np.isnan(sd[row]))
+        support |= bool(np.isnan(sd[row]) and size[row] > 1)
     if support:
         return row
     warn(

@@ -40,7 +40,7 @@ def _predict(batch: Batch, fit: Fit, finite: bool) -> Floats:
 
 
 def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:
-    """The parametric bootstrap of Gonzalez-Manteiga et al. (2008): D area MSEs, then the whole's."""
+    """The parametric bootstrap MSEs of the D areas, then of the population."""
     generator, count = np.random.default_rng(int(batch.keys[r])), batch.areas.count
     codes = np.broadcast_to(batch.areas.codes, batch.y.shape)[r]
     areas, x = Groups(codes[codes < count], count), batch.x[:, r, codes < count]

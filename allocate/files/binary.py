@@ -68,7 +68,8 @@ def read_workbook(
         ]
         if len(found or filled) > 1:
             raise InputError(
-                f"{source} has several sheets that could be meant: {name_some(found or filled, most=12)}. "
+                f"{source} has several sheets that could be meant: "
+                f"{name_some(found or filled, most=12)}. "
                 f"Choose one with --sheet, or write the file as {Path(source).name}#SHEET."
             )
         chosen = (found or filled)[0]
@@ -95,7 +96,7 @@ def read_typed(data: bytes, source: str, kind: str) -> pd.DataFrame:
         library = importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f'{source} needs the package {module}. Install it with: pip install {module} (or ".[{extra}]")'
+            f"{source} needs the extra '{extra}'. Install it with: pip install {module}"
         ) from None
     try:
         if kind == "parquet":

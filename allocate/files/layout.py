@@ -68,7 +68,7 @@ def check_rows(count: int, source: str) -> None:
 def table_from_rows(
     rows: Sequence[Row], numbers: Sequence[int], source: str, *, delimited: bool
 ) -> pd.DataFrame:
-    """The rows below the first as a table of objects, indexed by row number. Empty cells are None."""
+    """The rows below the first as a table, indexed by row number. Empty cells are None."""
     check_rows(len(rows), source)
     names = header_names(rows[0] if rows else [])
     if not names:

@@ -114,7 +114,7 @@ def _parse(
 ) -> list[tuple[pd.DataFrame, Ints]] | None:
     """Per piece, the kept columns and each row's number of filled cells."""
 
-    def parse(piece: slice) -> tuple[pd.DataFrame, Ints]:
+    def parse(piece: slice) -> tuple[pd.DataFrame, Any]:
         table = pd.read_csv(io.BytesIO(data[piece]), **options)
         filled = [cells.notna().to_numpy() for _, cells in table.items()]
         if filled[-1].any():

@@ -98,7 +98,7 @@ def with_columns(table: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
 def convert_standard(
     table: pd.DataFrame, roles: dict[str, str], reading: Reading, also: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """The table with its standard columns, and those in `also`, as numbers. Percent becomes a share."""
+    """The table with its standard columns and `also` as numbers. Percent becomes a share."""
     counts = [header for role, header in roles.items() if role in _COUNTS]
     reader = NumberReader(table, reading.decimal, counts)
     columns = {header: reader.column(header) for header in also}

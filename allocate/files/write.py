@@ -134,7 +134,8 @@ def write_atomically(target: Path, content: bytes) -> None:
         draft.replace(real)
     except OSError as error:
         raise InputError(
-            f"Cannot write {target}: {error.strerror}. Close it if it is open, or choose another place."
+            f"Cannot write {target}: {error.strerror}. Close it if it is open, or choose another "
+            "place."
         ) from None
     finally:
         draft.unlink(missing_ok=True)

@@ -45,7 +45,7 @@ def takes(method: str, option: str) -> bool:
 
 
 def plan_by(method: str, *arguments: Any, **options: Any) -> Plan:
-    """Call a method by name. `rng` and `progress` go only to the methods that have a use for them."""
+    """Call a method by name. `rng` and `progress` go only to those that have a use for them."""
     given = {k: v for k, v in options.items() if k not in ("rng", "progress") or takes(method, k)}
     for option in given:
         if not takes(method, option):

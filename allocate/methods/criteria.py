@@ -139,7 +139,8 @@ class Criteria:
         if (wrong := self.misses(every, high) & self.misses(every, low)).any():
             least = float(self._acv(every, high)[wrong].max())
             raise InfeasibleError(
-                f"No size within the bounds meets the ACV limit in {name_some(problem.labels[wrong])}. "
+                "No size within the bounds meets the ACV limit in "
+                f"{name_some(problem.labels[wrong])}. "
                 f"The lowest limit that works is {least:.4%}.",
                 least,
             )
@@ -153,7 +154,7 @@ class Criteria:
         return low
 
     def table(self, resource: Resource) -> Table:
-        """An ACV can rise with the size, so a size that breaks a limit is priced out, not bounded."""
+        """An ACV can rise with the size, so a size past a limit is priced out, not bounded."""
         floor = partial(self.terms, floor=True)
         if not self._problem.has("cv_area"):
             return Table(resource, self.terms, floor)
@@ -166,7 +167,8 @@ class Criteria:
         problem = self._problem
         if (wrong := self.misses(np.arange(len(sizes)), sizes)).any():
             raise InfeasibleError(
-                f"No plan of this size meets the ACV limit in {name_some(problem.labels[wrong])}: at "
+                f"No plan of this size meets the ACV limit in {name_some(problem.labels[wrong])}: "
+                "at "
                 "small sizes an ACV can rise with the sample. Use a few units more."
             )
         limit = np.where(np.isfinite(self._limit), self._limit, 0.0)

@@ -54,7 +54,9 @@ def forecast(
     biased = found.rrmse[(found.bias**2 > found.rrmse**2 / 2) & (found.rrmse > 1e-9)]
     if len(biased):
         warn(
-            f"The model's bias dominates the error in {name_some(biased.index[np.argsort(-biased.to_numpy())])}. "
-            "Their intervals may be too narrow. More sample there, or a better covariate, would help."
+            "The model's bias dominates the error in "
+            f"{name_some(biased.index[np.argsort(-biased.to_numpy())])}. "
+            "Their intervals may be too narrow. More sample there, or a better covariate, would "
+            "help."
         )
     return replace(plan, forecast=found, seed=seed if plan.seed is None else plan.seed)

@@ -74,7 +74,7 @@ class Front(Shown):
         return len(self._sizes)
 
     def to_frame(self) -> pd.DataFrame:
-        """`point`, both criteria, `compromise`, `n_<area>`, `gap`, and further objectives or errors."""
+        """`point`, both criteria, `compromise`, `n_<area>`, `gap`, and any further measures."""
         sizes, rest = (
             self.sizes.rename(columns=lambda label: f"n_{label_text(label)}"),
             dict(self._columns),
@@ -114,7 +114,7 @@ class Front(Shown):
     def simulate(
         self, population: Register, *, estimator: Estimator | str = "eblup", **options: Any
     ) -> "Front":
-        """The front with each point's simulated errors. `options` are those of `allocate.simulate`."""
+        """The front with each point's simulated errors. `options` go to `allocate.simulate`."""
         if len(self) > _MOST_SIMULATED:
             raise InputError(
                 f"At most {_MOST_SIMULATED} points can be simulated. Use fewer --points."
@@ -122,7 +122,10 @@ class Front(Shown):
         plans = {str(point): self.plan(point) for point in range(1, len(self) + 1)}
         study = simulate(population, plans, estimators=[estimator], **options)
         errors = {name: study.to_frame()[name].to_numpy() for name in _SIMULATED}
-        note = f"The RRMSEs are those of {label_of(as_estimator(estimator))} in {study.replicates:,} simulated samples."
+        note = (
+            f"The RRMSEs are those of {label_of(as_estimator(estimator))} in {study.replicates:,} "
+            "simulated samples."
+        )
         return replace(
             self, _columns={**self._columns, **errors}, notes=(*self.notes, note, *study.notes)
         )

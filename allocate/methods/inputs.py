@@ -102,7 +102,7 @@ def pooled(areas: Areas) -> tuple[Floats, Floats]:
 
 
 def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
-    """All per-area columns: the table's, then the side table's, then the fields of `constraints`."""
+    """All per-area columns: the table's, then the side table's, then those of `constraints`."""
     labels, columns, where = areas.labels, areas.columns, areas.source
     if (side := constraints.side_table) is not None:
         rows = require_located(

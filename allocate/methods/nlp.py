@@ -44,7 +44,10 @@ def nlp(
         real = None
     else:
         best, met, real = stated.cheapest(time_limit), stated, stated.continuous()
-        note = f"This is the {'cheapest' if problem.has('cost') else 'smallest'} sample found that meets every limit."
+        note = (
+            f"This is the {'cheapest' if problem.has('cost') else 'smallest'} sample found that "
+            "meets every limit."
+        )
     sizes, floors = best.sizes, met.floors()
     if all(len(domain.members) == len(sizes) for domain in met.domains):
         sizes = problem.break_ties(

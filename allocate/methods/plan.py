@@ -15,7 +15,7 @@ from allocate.version import __version__
 
 @dataclass(frozen=True)
 class Optimality:
-    """`gap` is how far the objective can be from the best, as a share; None where none is claimed."""
+    """`gap` is how far the objective can be from the best, as a share; None without a claim."""
 
     proven: bool
     gap: float | None
@@ -80,7 +80,7 @@ class Plan(Shown):
         return Design(sizes=self.sizes, _fingerprint=self.fingerprint, **optional)
 
     def to_frame(self) -> pd.DataFrame:
-        """Per area: population, n, weight, direct CV, the bound that binds, and what else applies."""
+        """Per area: population, n, weight, direct CV, the bound that binds, and more."""
         table = self._table.copy()
         if self.forecast is not None:
             table["forecast_rrmse"] = self.forecast.rrmse

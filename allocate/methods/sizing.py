@@ -170,7 +170,7 @@ def sample_size(
     progress: Progress | None = None,
     **options: Any,
 ) -> Plan:
-    """The method's smallest plan, or with costs its cheapest, whose simulated errors meet the targets.
+    """The method's smallest or cheapest plan whose simulated errors meet the targets.
 
     A bisection finds the size. It is then raised until fresh replicates, which are the plan's
     forecast, meet the targets too. `options` go to the method.

@@ -72,9 +72,9 @@ def tuned_front(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Front:
-    """The trade-off in simulated errors with drift: the search of `tuned` at up to `points` weights.
+    """The trade-off in simulated errors with drift: the search of `tuned` at `points` weights.
 
-    The final guards of `tuned` do not apply here. The compromise has the least sum of the two errors.
+    The final guards of `tuned` do not apply. The compromise has the least sum of the two errors.
     """
     points = whole_number(points, "The number of points", least=3, most=50)
     clock = Clock(time_limit, points, progress)

@@ -128,7 +128,7 @@ class Tuner:
         ]
 
     def choose(self, total_weight: float, clock: Clock, *, hedge: bool) -> tuple[Ints, str]:
-        """The best plan that passes the guards, and a note. `hedge` is for a drift that is a guess."""
+        """The best plan that passes the guards, and a note. `hedge` if the drift is a guess."""
         weights, counted = self.weights(total_weight), self.weights(0) > 0
         base = self.errors(self.start)
         cap = _WORST_AREA * base[0, counted].max()
@@ -150,9 +150,11 @@ class Tuner:
         if gain <= 2 * se or base[0] @ weights < 1e-12:
             return (
                 self.start,
-                "The Pareto plan is kept: no safe plan was better by more than the simulation's noise.",
+                "The Pareto plan is kept: no safe plan was better by more than the simulation's "
+                "noise.",
             )
         return best, (
-            f"On fresh samples with drift, the objective is {gain:.1%} lower than the Pareto plan's "
+            f"On fresh samples with drift, the objective is {gain:.1%} lower than the Pareto "
+            "plan's "
             f"(standard error {se:.1%})."
         )

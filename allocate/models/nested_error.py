@@ -1,8 +1,8 @@
 """The nested-error model y = x'beta + v_d + e, fitted to a batch of samples by REML or ML.
 
 With lambda = sigma_v^2 / sigma_e^2, the generalised least squares cross-products of z = (1, x, y)
-are W + sum_d w_d zbar_d zbar_d', where W is their within-area part and w_d = n_d / (1 + n_d lambda).
-Everything else profiles out, so a fit is a search in lambda alone.
+are W + sum_d w_d zbar_d zbar_d', where W is their within-area part and
+w_d = n_d / (1 + n_d lambda). Everything else profiles out, so a fit is a search in lambda alone.
 """
 
 from collections.abc import Sequence

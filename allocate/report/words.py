@@ -38,9 +38,17 @@ GLOSSARY = {
     "n": "The number of units to draw in the area.",
     "Weight": "How many units of the population one sampled unit stands for.",
     "Direct CV": "The relative standard error of an estimate from the area's own sample alone.",
-    "ACV": "The planning criterion: the model's approximate relative error. It ranks plans, but it is not the error to expect.",
-    "RRMSE": "The relative root mean square error in simulated samples: the error to expect. ± is its Monte Carlo standard error.",
-    "Mean, total": "A mean figure is the average over areas. A total figure is that of the whole population.",
+    "ACV": (
+        "The planning criterion: the model's approximate relative error. It ranks plans, but it "
+        "is not the error to expect."
+    ),
+    "RRMSE": (
+        "The relative root mean square error in simulated samples: the error to expect. ± is its "
+        "Monte Carlo standard error."
+    ),
+    "Mean, total": (
+        "A mean figure is the average over areas. A total figure is that of the whole population."
+    ),
     "ARB": "The absolute relative bias in simulated samples.",
     "Coverage": "How often the 95% interval held the true value.",
     "Zero variance": "The share of samples whose fitted model had no variance between areas.",
@@ -58,13 +66,15 @@ def plan_lines(plan: Plan) -> list[str]:
     criteria, lines = plan.criteria, []
     if (found := plan.forecast) is not None:
         lines.append(
-            f"Error to expect (RRMSE of {found.estimator}, simulated {found.replicates:,} times on the proxy): "
+            f"Error to expect (RRMSE of {found.estimator}, simulated {found.replicates:,} times "
+            "on the proxy): "
             f"population {percent(found.total_rrmse)} ±{100 * found.total_rrmse_se:.2f}, "
             f"mean over areas {percent(found.mean_rrmse)} ±{100 * found.mean_rrmse_se:.2f}."
         )
     if _has(plan, "total_acv"):
         lines.append(
-            f"Planning criterion (ACV, not a forecast): population {percent(criteria['total_acv'])}, "
+            "Planning criterion (ACV, not a forecast): population "
+            f"{percent(criteria['total_acv'])}, "
             f"mean over areas {percent(criteria['mean_acv'])}."
         )
     if _has(plan, "total_cv") or _has(plan, "mean_cv"):
@@ -103,8 +113,14 @@ def recommendation(plan: Plan, name: str, study: Study | None) -> list[str]:
     sizes = plan.sizes
     spread = f"{sizes.min():,} in each"
     if sizes.min() < sizes.max():
-        spread = f"from {sizes.min():,} in {label_text(sizes.idxmin())} to {sizes.max():,} in {label_text(sizes.idxmax())}"
-    first = f"Sample {plan.n:,} units in {len(sizes):,} area{'s' * (len(sizes) > 1)} by the '{name}' plan, {spread}."
+        spread = (
+            f"from {sizes.min():,} in {label_text(sizes.idxmin())} to {sizes.max():,} in "
+            f"{label_text(sizes.idxmax())}"
+        )
+    first = (
+        f"Sample {plan.n:,} units in {len(sizes):,} area{'s' * (len(sizes) > 1)} by the '{name}' "
+        f"plan, {spread}."
+    )
     if study is not None and len(rows := (table := study.to_frame())[table["method"] == name]):
         best = rows.sort_values("sum_rrmse").iloc[0]
         mean, total, how = best["mean_rrmse"], best["total_rrmse"], best["estimator"]
@@ -117,7 +133,8 @@ def recommendation(plan: Plan, name: str, study: Study | None) -> list[str]:
     elif _has(plan, "total_cv"):
         return [
             first,
-            f"Direct estimates would have a relative standard error of {plan.criteria['mean_cv']:.1%} in the "
+            "Direct estimates would have a relative standard error of "
+            f"{plan.criteria['mean_cv']:.1%} in the "
             f"average area and {plan.criteria['total_cv']:.1%} for the whole population.",
         ]
     else:
@@ -150,7 +167,9 @@ def estimates_lines(estimates: Estimates) -> list[str]:
     overall = estimates.overall
     mean, lower, upper = (f"{overall[name]:,.6g}" for name in ("mean", "mean_lower", "mean_upper"))
     return [
-        f"From {overall['n']:,} units, the population mean of {estimates.variable} is estimated at {mean} "
-        f"({100 * estimates.confidence:g}% interval {lower} to {upper}, CV {percent(overall['cv'])}).",
+        f"From {overall['n']:,} units, the population mean of {estimates.variable} is estimated "
+        f"at {mean} "
+        f"({100 * estimates.confidence:g}% interval {lower} to {upper}, CV "
+        f"{percent(overall['cv'])}).",
         f"Estimator: {estimates.estimator}; {estimates.design}.",
     ]

@@ -132,7 +132,9 @@ def _backend(population: Population, workers: Workers) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('A cluster needs Dask. Install it with: pip install ".[dask]"') from None
+        raise InputError(
+            'A cluster needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from None
     own = not isinstance(workers.cluster, Client)
     try:
         client = Client(workers.cluster, timeout=10) if own else workers.cluster

@@ -48,7 +48,7 @@ class Study(Shown):
         return self._classes.copy()
 
     def plot(self, kind: str = "errors") -> Any:
-        """A plotly figure: area against population "errors", the areas' "rrmse" or "arb", or "residuals"."""
+        """A plotly figure: "errors", the spread of the areas' "rrmse" or "arb", or "residuals"."""
         from allocate.report import figures
 
         if kind in ("rrmse", "arb"):

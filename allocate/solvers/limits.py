@@ -11,7 +11,7 @@ _MAX_STEPS = 300_000  # options handed to the integer programme
 
 
 class Limits:
-    """Bethel and Chromy's problem with bounds. `rows` is a sparse matrix (L, D) with no negatives."""
+    """Bethel and Chromy's problem with bounds. `rows` is sparse, (L, D), with no negatives."""
 
     def __init__(self, rows: Any, lower: Ints, upper: Ints, cost: Ints) -> None:
         self._rows, self._lower, self._upper, self._cost = rows.tocsc(), lower, upper, cost
