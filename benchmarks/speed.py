@@ -98,6 +98,35 @@ def replicate(folder):
     return ours / n
 
 
+def direct_estimates():
+    if importlib.util.find_spec("svy") is None:
+        row("HT totals of one sample", "", "svy", "skipped: not installed", "", "")
+        return
+    import polars
+    import svy
+
+    october = registers.finland()[1]
+    sample, frame = (
+        allocate.draw(october.to_frame(), allocate.equal(october, 216)).to_frame(),
+        october.areas.to_frame(),
+    )
+    ours, found = fastest(
+        lambda: allocate.estimate(
+            sample, frame, "ht", y="price", design_variance="with-replacement"
+        )
+    )
+    units, design = (
+        polars.from_dict(sample.to_dict("list")),
+        svy.Design(stratum="area", wgt="weight"),
+    )
+    theirs, peer = fastest(
+        lambda: svy.Sample(units, design).estimation.total("price", by="area").to_polars()
+    )
+    expected = found.to_frame().loc[peer["area"].to_list(), ["total", "total_se"]]
+    require(np.allclose(peer.select("est", "se").to_numpy(), expected), "svy")
+    report("HT totals of one sample", ours, "svy", theirs, "")
+
+
 def box():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(
@@ -203,6 +232,7 @@ def main():
     heading("Work", "Time", "Peer or floor", "Its time", "Ratio", "Target")
     with tempfile.TemporaryDirectory() as folder:
         per_unit = replicate(Path(folder))
+        direct_estimates()
         box()
         national(Path(folder), per_unit)
     start()

@@ -227,6 +227,27 @@ def test_lehtonens_alternative_variances(variance):
     )
 
 
+def test_lehtonens_pattern_on_the_california_schools(shared):
+    schools = pd.read_csv(shared / "data/california_schools.csv").dropna(subset="enroll")
+    schools = schools[schools.groupby("county")["county"].transform("size") >= 30]
+    register = allocate.read_register(schools, area="county", y="api00", x="meals", keep="enroll")
+    sizes = allocate.proportional(register, 600, constraints=allocate.Constraints(minimum=8)).sizes
+    designs = {
+        "planned": Design(sizes=sizes, size_measure="enroll"),
+        "unplanned": Design(n=600, size_measure="enroll"),
+    }
+    study = allocate.simulate(register, designs, estimators=["ht", "greg-common"], replicates=100)
+    for measure in ("mare", "mcv"):
+        table = study.size_classes().pivot(
+            index="size_class", columns=["method", "estimator"], values=measure
+        )
+        assert (table.xs("greg-common", axis=1, level=1) < table.xs("ht", axis=1, level=1)).all(
+            axis=None
+        )
+        assert (table["planned", "ht"] < table["unplanned", "ht"]).all()
+        assert (table.loc["major"] < table.loc["minor"]).all()
+
+
 def test_kriging_runs_in_the_simulation_and_uses_the_neighbours():
     rng = np.random.default_rng(0)
     east, north = rng.random((2, 900))
