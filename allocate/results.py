@@ -5,6 +5,11 @@ from html import escape
 from typing import Any
 
 
+def number(value: float, digits: int = 5) -> str:
+    """About this many significant digits, and no exponent for a large total."""
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e18 else f"{value:,.{digits}g}"
+
+
 class Shown(ABC):
     @abstractmethod
     def to_frame(self) -> Any:

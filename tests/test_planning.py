@@ -96,7 +96,7 @@ def test_what_a_bound_costs_at_a_given_size():
 def test_other_variances_and_a_resampled_proxy():
     result = allocate.sensitivity(AREAS, 40, model=MODEL)
     table, every = result.to_frame(), all_allocations([2] * 3, [36] * 3, 40)
-    points = acvs(TABLE, every, Model(45, 400, 20, 30))
+    points = acvs(TABLE, every, Model(45, 400, 20 * (75 / 120) ** 2, 30))
     assert (
         result.areas()["area variance halved"].tolist()
         == every[np.linalg.norm(points - points.min(axis=0), axis=1).argmin()].tolist()

@@ -62,7 +62,6 @@ def demo(
         inputs = {
             "data": "the synthetic April register",
             "population": "the synthetic October register",
-            "note": _SYNTHETIC,
         }
         write_report(
             path,
@@ -71,6 +70,7 @@ def demo(
             others=result.plans,
             study=result.study,
             inputs=inputs,
+            note=_SYNTHETIC,
         )
 
 

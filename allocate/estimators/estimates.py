@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from allocate.errors import InputError
-from allocate.results import Shown
+from allocate.results import Shown, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,5 +44,5 @@ class Estimates(Shown):
     def _headline(self) -> str:
         return (
             f"Estimates of {self.variable} by {self.estimator}: population total "
-            f"{self.overall['total']:,.6g} (standard error {self.overall['total_se']:,.4g})"
+            f"{number(self.overall['total'])} (standard error {number(self.overall['total_se'])})"
         )

@@ -24,6 +24,13 @@ from allocate.results import Shown
 from allocate.sampling.streams import seed_of
 
 _BOUNDS = ("minimum", "maximum", "take_all", "max_weight")
+_SHOWN_AS = dict(
+    zip(
+        (*_BOUNDS, "cv_area"),
+        ("minimum", "maximum", "take-all", "max weight", "cv limit"),
+        strict=True,
+    )
+)
 # The criteria that a method's plan of a given size is the best for, as limits.
 _AS_LIMITS = {
     "box": {"cv_total": "total_cv"},
@@ -121,7 +128,8 @@ def sensitivity(
     plans |= relaxed | dict(_other_variances(request, base))
     rows = {change: _row(plan, base) for change, plan in plans.items()}
     for change, plan in relaxed.items():
-        rows[change]["saved"] = base.n - plan.n
+        known = name in _AS_LIMITS  # the other methods have no precision to hold fixed
+        rows[change]["saved"] = base.n - plan.n if known else math.nan
     areas = {change: plan.sizes for change, plan in plans.items()}
 
     generator, again = np.random.default_rng(seed), []
@@ -174,13 +182,22 @@ def _attempt(request: _Request) -> Plan | None:
 
 
 def _models(plan: Plan, factor: float = 1.0) -> Model | dict[str, Model]:
+    """With the area variance times `factor`. Its standard error follows as in a balanced sample."""
+
+    def scaled(model: Model) -> Model:
+        noise = model.sigma2_e * len(plan.sizes) / max(plan.n, 1)
+        growth = (factor * model.sigma2_v + noise) / (model.sigma2_v + noise) if noise else factor
+        changes = {
+            "var_sigma2_v": model.var_sigma2_v * growth**2,
+            "cov_sigma2": model.cov_sigma2 * min(growth, 1),
+        }
+        return replace(model, sigma2_v=factor * model.sigma2_v, **changes)
+
     assert plan.model is not None
-    several = {name: Model(**record) for name, record in plan.options.get("models", {}).items()}
-    scaled = {
-        k: replace(m, sigma2_v=m.sigma2_v * factor)
-        for k, m in (several or {"": plan.model}).items()
+    several = {
+        name: scaled(Model(**record)) for name, record in plan.options.get("models", {}).items()
     }
-    return scaled if several else scaled[""]
+    return several or scaled(plan.model)
 
 
 def _more(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
@@ -197,7 +214,7 @@ def _more(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
 
 
 def _relaxed(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
-    """The plans without each limit whose removal makes a difference."""
+    """The plans without each limit that binds."""
     given = request.constraints
     problem = Problem.of(request.method, request.data, request.n, request.frame, given, OPTIONAL)
     stated = [name for name in (*_BOUNDS, *PRECISION[:3]) if problem.has(name)]
@@ -236,7 +253,7 @@ def _relaxed(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
         cheaper = (
             plan.n < base.n if plan.cost is None or base.cost is None else plan.cost < base.cost
         )
-        if cheaper or (problem.sized and not least and not plan.sizes.equals(base.sizes)):
+        if cheaper or _SHOWN_AS.get(name) in set(base.to_frame()["bound"]):
             yield f"without {name}", plan
 
 

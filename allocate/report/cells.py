@@ -12,7 +12,6 @@ from allocate.files.write import SHARES, flat
 
 _WORDS = {word: word.upper() for word in ("cv", "acv", "rrmse", "arb", "mare", "mcv", "se")}
 _TITLES = {
-    "cv": "direct CV",
     "zero_variance_share": "zero variance",
     "forecast_rrmse": "expected RRMSE",
     "forecast_bias": "expected bias",
@@ -73,5 +72,6 @@ def columns_of(
         else:
             cells = _reals(values)
         if raw or any(cells):
-            columns.append(Column(str(name) if raw else title_of(name), cells, numeric))
+            title = "direct CV" if name == "cv" and "bound" in table else title_of(str(name))
+            columns.append(Column(str(name) if raw else title, cells, numeric))
     return columns

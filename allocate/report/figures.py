@@ -261,7 +261,7 @@ def estimates_figure(estimates: Estimates) -> Any:
         f"Mean of {literal(estimates.variable)}, with {100 * estimates.confidence:g}% interval",
         460,
     )
-    kinds = table["kind"].where(table["mean_se"].notna(), "no interval")
+    kinds = table["kind"].where(table["mean_se"].notna() | (table["n"] == 0), "no interval")
     names = {
         "sample": "from a sample",
         "synthetic": "no sample: synthetic",

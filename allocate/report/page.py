@@ -33,11 +33,12 @@ def save_report(
     curve: Curve | None = None,
     estimates: Estimates | None = None,
     inputs: Mapping[str, Any] | None = None,
+    note: str | None = None,
 ) -> None:
     """Write a page that works offline, with a section for each result given.
 
     It recommends `plan`, or else the front's compromise. `others` are placed on the front, and
-    `inputs` are listed at the end.
+    `inputs` are listed at the end. `note` stands out under the opening sentences.
     """
     import jinja2
     from plotly.offline import get_plotlyjs
@@ -83,7 +84,10 @@ def save_report(
         **page,
         data={"figures": drawn, "picker": page["picker"]},
         facts=[*listed, ("version", f"allocate {__version__}")],
-        glossary=words.GLOSSARY,
+        glossary=(words.GLOSSARY if plan or study or curve else {})
+        | (words.ESTIMATE_TERMS if estimates else {})
+        | words.ESTIMATOR_TERMS,
+        note=note,
         style=(folder / "page.css").read_text("utf-8"),
         script=(folder / "page.js").read_text("utf-8"),
         plotly=get_plotlyjs(),

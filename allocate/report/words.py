@@ -8,6 +8,7 @@ from allocate.data.labels import label_text
 from allocate.estimators.estimates import Estimates
 from allocate.methods.plan import Plan
 from allocate.report.cells import percent, title_of
+from allocate.results import number
 from allocate.simulation.study import Study
 
 PLAN = (
@@ -56,6 +57,15 @@ GLOSSARY = {
     "Ideal point": "The best value of each criterion on its own. No single plan reaches it.",
     "Compromise": "The plan on the front that is nearest the ideal point.",
     "Bound": "The rule that holds the area's size where it is.",
+}
+ESTIMATE_TERMS = {
+    "n": "The number of responding units in the area.",
+    "SE": "The standard error. It is empty where the sample gives none.",
+    "CV": "The standard error over the estimate.",
+    "Lower, upper": "The ends of the interval for the area's mean.",
+    "Synthetic": "Predicted by the model alone, for an area without a sample.",
+}
+ESTIMATOR_TERMS = {
     "HT": "The Horvitz-Thompson estimator, which uses only the area's sample.",
     "GREG": "The regression estimator, which corrects the area's sample with covariates.",
     "EBLUP": "The model-based predictor, which borrows strength from the other areas.",
@@ -84,7 +94,7 @@ def plan_lines(plan: Plan) -> list[str]:
         )
     elif _has(plan, "total_se"):
         lines.append(
-            f"Direct estimator: the total has a standard error of {criteria['total_se']:,.6g}."
+            f"Direct estimator: the total has a standard error of {number(criteria['total_se'])}."
         )
     losses = [
         f"{title_of(k[:-5])} {percent(v, signed=True)}"
@@ -114,8 +124,8 @@ def recommendation(plan: Plan, name: str, study: Study | None) -> list[str]:
     spread = f"{sizes.min():,} in each"
     if sizes.min() < sizes.max():
         spread = (
-            f"from {sizes.min():,} in {label_text(sizes.idxmin())} to {sizes.max():,} in "
-            f"{label_text(sizes.idxmax())}"
+            f"from {sizes.min():,} in '{label_text(sizes.idxmin())}' to {sizes.max():,} in "
+            f"'{label_text(sizes.idxmax())}'"
         )
     first = (
         f"Sample {plan.n:,} units in {len(sizes):,} area{'s' * (len(sizes) > 1)} by the '{name}' "
@@ -165,7 +175,7 @@ def checks_line(study: Study) -> str:
 
 def estimates_lines(estimates: Estimates) -> list[str]:
     overall = estimates.overall
-    mean, lower, upper = (f"{overall[name]:,.6g}" for name in ("mean", "mean_lower", "mean_upper"))
+    mean, lower, upper = (number(overall[name], 4) for name in ("mean", "mean_lower", "mean_upper"))
     return [
         f"From {overall['n']:,} units, the population mean of {estimates.variable} is estimated "
         f"at {mean} "
