@@ -55,8 +55,8 @@ def show(browser, run):
             assert outcome.status == 0, outcome.err
         page = context.new_page()
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", trouble.append)
-        page.on("dialog", trouble.append)
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: trouble.append(dialog))
         page.on(
             "request",
             lambda r: r.url.startswith(("file:", "blob:", "data:")) or trouble.append(r.url),

@@ -49,6 +49,7 @@ def test_eblup(load, name, fit):
     case = load(name)
     (result, table), expected = case.run("eblup", {"fit": fit}), case.values[fit]
     assert result.model["coefficients"] == pytest.approx(expected["beta"], rel=1e-5)
+    assert result.model["log_likelihood"] == pytest.approx(expected["log_likelihood"], abs=1e-7)
     for key in ("sigma_v2", "sigma_e2"):
         assert result.model[f"sigma2_{key[-2]}"] == pytest.approx(expected[key], rel=1e-5, abs=0)
     for ours, theirs in (("gamma", "gamma"), ("mean", "eblup_mean"), ("total", "eblup_total")):
@@ -221,6 +222,7 @@ def test_kriging(load, shape):
     same(table["mean_se"] ** 2, fixed["areas"]["variance_with_sampled_units"], 1e-5)
     model = case.run("kriging", {"variogram": shape}, grid, coordinates=["s1", "s2"])[0].model
     same([model[name] for name in names], [fitted[name] for name in names], 1e-4)
+    assert model["log_likelihood"] == pytest.approx(fitted["log_likelihood"], abs=1e-6)
 
 
 def test_the_command_gives_the_same(reference, run):

@@ -82,7 +82,12 @@ def main(arguments: list[str] | None = None) -> None:
         )  # its notice of tasks cut short by Ctrl-C
         warnings.showwarning = show
         try:
-            app(arguments, prog_name="allocate")
+            try:
+                app(arguments, prog_name="allocate")
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os._exit(1)
         except AllocateError as error:
             tell(f"Error: {error}")
             sys.exit(2)

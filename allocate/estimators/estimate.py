@@ -140,7 +140,14 @@ def estimate(
         f"{how}, {_FORMS[form_name]}" if is_design_based(chosen) else how,
         confidence,
         overall,
-        _model(result, batch.offset, [names[k] for k in used], centre[:, 0], scale[:, 0]),
+        _model(
+            result,
+            batch.offset,
+            [names[k] for k in used],
+            centre[:, 0],
+            scale[:, 0],
+            settings_of(chosen).reml,
+        ),
         table,
         labelled if g_weights else None,
     )
@@ -223,7 +230,7 @@ def _tabulate(
 
 
 def _model(
-    result: Result, offset: float, names: list[str], centre: Floats, scale: Floats
+    result: Result, offset: float, names: list[str], centre: Floats, scale: Floats, reml: bool
 ) -> dict[str, Any]:
     """The fitted figures, in the units of the data."""
     model: dict[str, Any] = dict(result.model)
@@ -238,4 +245,7 @@ def _model(
             "sigma2_v": float(result.fit.sigma2_v[0]),
             "sigma2_e": float(result.fit.sigma2_e[0]),
         }
+        model["log_likelihood"] = float(result.fit.log_likelihood[0])
+    if reml and "log_likelihood" in model:  # the restricted one depends on the covariates' units
+        model["log_likelihood"] -= float(np.log(scale).sum())
     return model

@@ -46,7 +46,15 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def rows_of(table: pd.DataFrame) -> list[list[Any]]:
-    return [[plain(cell) for cell in row] for row in table.to_numpy(dtype=object).tolist()]
+    columns = []
+    for _, cells in table.items():
+        simple = (
+            isinstance(cells.dtype, np.dtype)
+            and cells.dtype.kind in "iuf"
+            and np.isfinite(cells).all()
+        )
+        columns.append(cells.tolist() if simple else [plain(cell) for cell in cells.tolist()])
+    return list(map(list, zip(*columns, strict=True))) if columns else [[]] * len(table)
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -6,29 +6,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from allocate.arrays import Floats, Ints
-from allocate.data.columns import require_column
-from allocate.data.constraints import WHOLE_POPULATION, Limit, check_cv
-from allocate.data.labels import label_key, label_text, name_some
-from allocate.errors import InfeasibleError, InputError
+from allocate.data.constraints import Limit
+from allocate.data.labels import label_text
+from allocate.errors import InfeasibleError
+from allocate.methods.domains import Domain, domains_of
 from allocate.methods.problem import Problem
 from allocate.solvers.limits import Limits
 from allocate.solvers.reciprocal import best_reciprocal
 from allocate.solvers.resource import Resource, Solution
-from allocate.solvers.shares import first_true, round_within, scale_shares
+from allocate.solvers.shares import first_root, round_within, scale_shares
 
 _SLACK = 1 + 1e-12  # a limit that is met exactly is met
-
-
-@dataclass(frozen=True, eq=False)
-class Domain:
-    name: str
-    variable: int
-    members: Ints
-    total: float
-    cv: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +37,7 @@ class Targets:
         if problem.constraints.cv_total is not None:
             limits.append(Limit("national", problem.constraints.cv_total))
         for limit in limits:
-            for domain in _domains(problem, limit):
+            for domain in domains_of(problem, limit):
                 if len(domain.members) > 1 or limit.level == "national":
                     domains.append(domain)
                 else:
@@ -62,7 +52,7 @@ class Targets:
 
     @classmethod
     def for_population(cls, problem: Problem, cv: float) -> "Targets":
-        domains = _domains(problem, Limit("national", 0.5))
+        domains = domains_of(problem, Limit("national", 0.5))
         return cls(
             problem, np.full(problem.areas.sd.shape, np.inf), [replace(d, cv=cv) for d in domains]
         )
@@ -173,21 +163,20 @@ class Targets:
             return Solution(lower, float(cost @ lower), float(cost @ lower))
         a, real = self._row(), self.continuous()
         rounded = np.ceil(real).astype(np.int64).clip(lower, upper)
-        found, floor = {}, max(int(cost @ real * (1 - 1e-9)), int(cost @ lower))
+        found: dict[int, Ints] = {}
+        floor = max(int(cost @ real * (1 - 1e-9)), int(cost @ lower))
         bound = floor
 
-        def enough(amount: int) -> bool:
+        def excess(amount: int) -> float:
             nonlocal bound
             best = best_reciprocal(a, Resource(lower, upper, cost, amount, False))
             if best.value <= 1:
                 found[amount] = best.sizes
             elif best.bound > 1:
                 bound = max(bound, amount + 1)
-            return best.value <= 1
+            return best.value - 1
 
-        ceiling = int(cost @ rounded)
-        enough(ceiling)
-        sizes = found.get(first_true(enough, floor, ceiling), rounded)
+        sizes = found.get(first_root(excess, floor, int(cost @ rounded)), rounded)
         return Solution(sizes, float(cost @ sizes), min(bound, float(cost @ sizes)))
 
     def attempt(self, resource: Resource, deadline: float) -> tuple[Ints | None, bool]:
@@ -204,45 +193,3 @@ class Targets:
             return None, best.bound > resource.amount
         filled = scale_shares(best.sizes, best.sizes, resource.upper, resource.amount, cost * 1.0)
         return round_within(filled, replace(resource, lower=best.sizes)), True
-
-
-def _domains(problem: Problem, limit: Limit) -> list[Domain]:
-    areas, level = problem.areas, label_key(limit.level)
-    check_cv(limit.cv, f"The CV limit of level '{limit.level}'")
-    columns = {
-        name.removeprefix("column:"): name for name in areas.columns if name.startswith("column:")
-    }
-    if level in WHOLE_POPULATION and level not in map(label_key, columns):
-        groups = {"the population": np.arange(len(areas.labels))}
-    else:
-        cells = pd.Series(areas.labels)
-        if level not in ("area", "stratum") or level in map(label_key, columns):
-            cells = areas.columns[columns[require_column(columns, limit.level, areas.source)]]
-        if (gaps := cells.isna().to_numpy()).any():
-            raise InputError(f"'{limit.level}' is missing for {name_some(areas.labels[gaps])}.")
-        keys = pd.Series([label_key(cell) for cell in cells])
-        chosen = keys.groupby(keys).indices
-        if limit.domain is not None:
-            if (key := label_key(limit.domain)) not in chosen:
-                raise InputError(
-                    f"'{limit.level}' has no domain {name_some([limit.domain], near=cells)}."
-                )
-            chosen = {key: chosen[key]}
-        groups = {
-            f"{limit.level} '{label_text(cells.iloc[rows[0]])}'": rows for rows in chosen.values()
-        }
-    names = areas.variables
-    if limit.variable is not None:
-        names = (
-            require_column(names, limit.variable, f"The list of study variables of {areas.source}"),
-        )
-    domains = []
-    for variable in names:
-        row = areas.variables.index(variable)
-        totals = problem.totals()[row]
-        for name, members in groups.items():
-            title = f"{variable} in {name}" if problem.has("variables") else name
-            if (total := float(totals[members].sum())) <= 0:
-                raise InputError(f"The total of {title} is 0 or below, so it can have no CV limit.")
-            domains.append(Domain(title, row, members, total, limit.cv))
-    return domains

@@ -83,7 +83,6 @@ class _Profile:
         for row, j, k in zip(outer, first, second, strict=True):
             np.multiply(sums.means[j], sums.means[k], out=row)
         self._outer, self.counts, self._reml = outer.transpose(1, 2, 0), sums.counts, reml
-        self._cross = sums.cross
         self._within = sums.cross - self.weighted(sums.counts[:, None])[:, :, 0]
         self._within[0] = self._within[:, 0] = 0.0
         self._units = sums.cross[0, 0]

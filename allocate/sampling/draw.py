@@ -160,7 +160,7 @@ def _find_rows(frame: pd.DataFrame, previous: pd.DataFrame, identifier: str | No
     def keyed(table: pd.DataFrame, default: str) -> pd.MultiIndex:
         source = source_of(table, default)
         headers = [require_column(table.columns, name, source, "--id") for name in names]
-        cells = table[headers].astype(object).fillna("").map(label_text)
+        cells = table[headers].astype(object).map(lambda c: "" if pd.isna(c) else label_text(c))
         repeat = cells.groupby(headers).cumcount()
         if identifier:
             remedy = "An identifier must be unique."

@@ -83,6 +83,25 @@ def first_true(test: Callable[[int], bool], low: int, high: int) -> int:
     return high
 
 
+def first_root(excess: Callable[[int], float], low: int, high: int) -> int:
+    """The smallest whole number in [low, high] at which a falling function is at most 0, or `high`.
+
+    It interpolates, which takes a few steps where the function is almost straight.
+    """
+    if (above := excess(low)) <= 0:
+        return low
+    below, step = excess(high), 0
+    while high - low > 1 and below <= 0:
+        step += 1
+        share = 0.5 if step % 5 == 0 else above / (above - below)
+        middle = min(max(low + round(share * (high - low)), low + 1), high - 1)
+        if (value := excess(middle)) <= 0:
+            high, below = middle, value
+        else:
+            low, above = middle, value
+    return high
+
+
 def round_within(sizes: Floats, resource: Resource) -> Ints:
     """Largest-remainder rounding. With a budget, a unit that it cannot pay for is passed over."""
     if resource.exact:
