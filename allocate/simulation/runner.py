@@ -1,8 +1,10 @@
 """Running replicates in chunks: here, on all cores, or on a Dask cluster."""
 
 import os
+import signal
+import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,7 +119,24 @@ def _results(
     with _backend(population, workers):
         parallel = joblib.Parallel(return_as="generator", batch_size=1)
         task = joblib.delayed(_run_chunk)
-        yield parallel(task(population, scheme, job, blocks) for scheme, blocks in chunks)
+        with _deaf_children():
+            results = parallel(task(population, scheme, job, blocks) for scheme, blocks in chunks)
+        with closing(results):
+            yield results
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes started in here ignore Ctrl-C, so that this one alone hears it and stops them."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main or (handler := signal.getsignal(signal.SIGINT)) is None:
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager
