@@ -136,6 +136,7 @@ def test_sheets_and_numeric_labels(tmp_path, write):
     [
         ("cp1250", ["Łódź", "Śląskie"]),
         ("cp1251", ["Московская", "Тверская"]),
+        ("cp1251", ["Зити Зоваза", "Омск"]),
         ("cp1252", ["Île-de-France", "Møre"]),
     ],
 )
@@ -324,3 +325,9 @@ def test_a_registers_totals_row_may_have_its_word_in_another_column(write):
     path = write("id,area,y\n1,a,2\n2,a,３\n3,b,4\nTotal,,9\n")
     with pytest.warns(AllocateWarning, match="totals row"):
         assert allocate.read_register(path, y="y").areas.mean.tolist() == [[2.5, 4]]
+
+
+def test_a_code_saved_as_a_real_number_is_the_same_area(write):
+    data = allocate.read_areas(write("area,N,sd\n101.0,40,1\n102.0,40,3\n"))
+    frame = allocate.read_frame(write("area,N\n102,50\n101,50\n", "frame.csv"))
+    assert allocate.box(data, 20, frame=frame).sizes.to_dict() == {"102": 15, "101": 5}

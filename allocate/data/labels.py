@@ -33,6 +33,8 @@ def label_key(label: object) -> str:
     text = label_text(label)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
+    if text.endswith(".0") and text[:-2].isdigit():  # a code that was saved as a real number
+        return text[:-2]
     return " ".join(text.casefold().split())
 
 

@@ -161,7 +161,9 @@ def _code_page(data: bytes, name: str) -> str:
     # A few labels say little, so a Western reading without odd signs inside words stands.
     western = sample.decode("cp1252", errors="replace")
     odd = re.search(r"\ufffd|[a-zA-Z][¡-¬®-³µ-¿]+[a-z]|[^\x00-\x7f]{4}", western)
-    page = min(chaos, key=chaos.__getitem__) if odd and chaos else "cp1252"
+    # Almost any bytes read as some East Asian text, so near ties go to the earlier page.
+    close = (p for p in _CODE_PAGES if p in chaos and chaos[p] <= min(chaos.values()) + 0.1)
+    page = next(close, "cp1252") if odd else "cp1252"
     example = f", which gives '{words[0].decode(page, errors='replace')[:40]}'" if words else ""
     warn(f"{name} is not Unicode. It is read as {page}{example}. If that is wrong, use --encoding.")
     return page
