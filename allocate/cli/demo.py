@@ -57,8 +57,10 @@ def demo(
             allocate.save(table, folder / f"{name}.csv")
         tell(f"Saved the registers, plans and errors in {out}")
         reports.append(str(folder / "report.html"))
+    front = (
+        allocate.pareto_front(result.april, N, frame=result.october, rng=seed) if reports else None
+    )
     for path in reports:
-        front = allocate.pareto_front(result.april, N, frame=result.october, rng=seed)
         inputs = {
             "data": "the synthetic April register",
             "population": "the synthetic October register",

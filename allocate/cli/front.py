@@ -7,7 +7,7 @@ from allocate.cli import options as o
 if TYPE_CHECKING:
     from allocate import Front
 
-_SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "compromise")
+_SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
 
 
 def front(
@@ -66,9 +66,9 @@ def front(
         "estimator": method == "tuned" and estimator,
     }
     own = inputs.given | {name: value for name, value in own.items() if value}
-    for name in own.keys() - inspect.signature(solve).parameters.keys():
+    if unused := own.keys() - inspect.signature(solve).parameters.keys():
         raise allocate.InputError(
-            f"--{name.replace('_', '-')} does not apply to the front of '{method}'."
+            f"--{min(unused).replace('_', '-')} does not apply to the front of '{method}'."
         )
     population = inputs.population() if simulate else None
     sampled = inputs.frame or (population if target.population else None)
@@ -112,9 +112,7 @@ def _print(result: "Front") -> None:
     table["units_moved"] = (
         (sizes - sizes.loc[result.compromise]).clip(lower=0).sum(axis=1).to_numpy()
     )
-    print_table(
-        columns_of(table, (*_SHOWN[:-1], "units_moved", *["gap"] * (not result.proven), _SHOWN[-1]))
-    )
+    print_table(columns_of(table, (*_SHOWN, *["gap"] * (not result.proven), "compromise")))
     say(
         f"Ideal point: population {percent(result.ideal['total_acv'])}, mean over areas "
         f"{percent(result.ideal['mean_acv'])}. An ACV is a planning criterion, not a forecast."

@@ -11,7 +11,7 @@ from allocate.cli.options import Dialect, Limits, ModelOptions, Source, Target
 from allocate.data.constraints import WHOLE_POPULATION
 from allocate.data.labels import label_key
 from allocate.errors import InputError
-from allocate.files.source import FileOptions, split_sheet
+from allocate.files.source import FileOptions
 from allocate.methods.catalog import takes
 from allocate.methods.inputs import Data
 
@@ -155,7 +155,7 @@ class Inputs:
         """The method options that were set, under the library's names."""
         given = {name: value for name, value in vars(self.options).items() if value is not None}
         if "model" in given:
-            given["model"] = allocate.read_model(split_sheet(given["model"])[0])
+            given["model"] = allocate.read_model(given["model"])
         if "earlier" in given or "earlier_y" in given:
             y = [given.pop("earlier_y")] if "earlier_y" in given else self.source.y
             given["earlier"] = self._register(given.get("earlier", self.source.data), y or ())

@@ -74,8 +74,8 @@ def covariate_columns(table: pd.DataFrame, levels: Levels, area: Ints) -> list[F
                 raise InputError(f"{source}: covariate '{header}' is empty. Leave it out.")
             warn(
                 f"{source}: '{header}' is missing in {gaps.sum():,} of {len(gaps):,} rows, first "
-                "in "
-                f"row {table.index[gaps.argmax()]}. These units are kept, with their area's mean."
+                f"in row {table.index[gaps.argmax()]}. These units are kept, with their "
+                "area's mean."
             )
             parts = [_fill(part, area) for part in parts]
         columns += parts

@@ -152,8 +152,7 @@ def _warn_of_look_alikes(labels: dict[str, Any], source: str) -> None:
         ) is not label:
             warn(
                 f"{source}: '{label_text(first)}' and '{label_text(label)}' look alike but are "
-                "read "
-                "as two areas. If they are one, spell them the same."
+                "read as two areas. If they are one, spell them the same."
             )
             return
 

@@ -52,3 +52,11 @@ def check_replicates(value: object) -> int | None:
 
 def check_size(value: object) -> int | None:
     return None if value is None else whole_number(value, "n")
+
+
+def check_rows(count: int, source: str) -> None:
+    if count > MAX_ROWS:
+        raise InputError(
+            f"{source} has {count:,} rows, above the limit of {MAX_ROWS:,}. Use a sample of "
+            "them, with an area table as --frame."
+        )

@@ -17,7 +17,7 @@ from allocate.data.covariates import (
     independent_columns,
 )
 from allocate.data.labels import encode_areas, is_total_word, label_key, label_text, name_some
-from allocate.data.limits import MAX_COVARIATES, MAX_ROWS
+from allocate.data.limits import MAX_COVARIATES, check_rows
 from allocate.errors import InputError, warn
 
 
@@ -134,11 +134,7 @@ def list_units(
 ) -> tuple[pd.DataFrame, Ints, pd.Index]:
     """A list of units without its totals row, each unit's area number, and the labels."""
     source = source_of(table)
-    if len(table) > MAX_ROWS:
-        raise InputError(
-            f"{source} has {len(table):,} rows, above the limit of {MAX_ROWS:,}. Use a sample of "
-            "them, with an area table as --frame."
-        )
+    check_rows(len(table), source)
     last = table[area].iloc[-1]
     if totals_row:
         table = table.iloc[:-1]

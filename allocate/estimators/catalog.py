@@ -1,6 +1,6 @@
 """The table of estimators, and the choice of one with its options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 
 from allocate.data.labels import name_some
@@ -92,6 +92,11 @@ class Estimator:
 
 def as_estimator(given: Estimator | str) -> Estimator:
     return given if isinstance(given, Estimator) else Estimator(str(given).strip().lower())
+
+
+def check_coordinates(estimators: Iterable[Estimator], coordinates: Sequence[str]) -> None:
+    if len(coordinates) != (2 if any(e.name == "kriging" for e in estimators) else 0):
+        raise InputError("Kriging, and no other estimator, needs two --coordinates columns.")
 
 
 def settings_of(estimator: Estimator) -> Settings:

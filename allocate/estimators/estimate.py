@@ -20,6 +20,7 @@ from allocate.estimators.batch import Batch, Result, Space
 from allocate.estimators.catalog import (
     Estimator,
     as_estimator,
+    check_coordinates,
     is_design_based,
     run,
     settings_of,
@@ -98,7 +99,7 @@ def estimate(
     form: Form
     if joint is None:
         c = np.ones_like(weights) if form_name == "with-replacement" else 1 - 1 / weights
-        form = StratifiedForm(areas, groups, np.where(c > 1e-9, c, 0.0)[None])
+        form = StratifiedForm(areas, groups, c[None])
     else:
         matrix = survey.joint_matrix(joint, units[order], weights)
         form = JointForm(areas, matrix, yates_grundy=form_name == "yates-grundy")
@@ -157,8 +158,7 @@ def _check_options(
     chosen: Estimator, form: str | None, joint: object, place: list[str], confidence: float
 ) -> str:
     real_number(confidence, "confidence", least=0.5, most=0.99999)
-    if len(place) != (2 if chosen.name == "kriging" else 0):
-        raise InputError("Kriging, and no other estimator, needs two --coordinates columns.")
+    check_coordinates([chosen], place)
     if not is_design_based(chosen) and (form is not None or joint is not None):
         raise InputError(
             f"The variance of '{chosen.name}' does not come from the design. Leave out "

@@ -30,6 +30,7 @@ class StratifiedForm:
     """
 
     def __init__(self, areas: Groups, strata: Groups, c: Floats) -> None:
+        c = np.where(c > 1e-9, c, 0.0)  # a unit that is certain up to rounding adds no variance
         self._areas, self._strata, self._c = areas, strata, c
         count = strata.sum((c > 0).astype(np.float64))
         self._mass, self._lonely = strata.sum(c), count == 1

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from allocate.data.labels import label_key, name_some
+from allocate.data.limits import check_rows
 from allocate.errors import InputError
 from allocate.files import layout
 
@@ -110,7 +111,7 @@ def read_typed(data: bytes, source: str, kind: str) -> pd.DataFrame:
             f"{source} is not a readable {kind} file ({error}). Export it again."
         ) from None
     table = table.reset_index(drop=table.index.names == [None])
-    layout.check_rows(len(table), source)
+    check_rows(len(table), source)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1)).rename(
         columns=lambda name: str(name).strip()
     )

@@ -3,10 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import pandas as pd
 
@@ -25,11 +24,6 @@ class _Dialect:
     padded: bool  # whether a space follows the delimiter
     skip: int  # lines above the header
     rows: list[list[str]]  # the header and some rows
-
-    def reader(self, lines: Any, *, strict: bool = False) -> Any:
-        return csv.reader(
-            lines, delimiter=self.delimiter, skipinitialspace=self.padded, strict=strict
-        )
 
 
 def read_delimited(
@@ -78,11 +72,14 @@ def _split(lines: list[str], delimiter: str, padded: bool) -> list[list[str]]:
 
 
 def _read_any(data: bytes, dialect: _Dialect, source: str) -> pd.DataFrame:
-    lines = islice(io.StringIO(data.decode(), newline=""), dialect.skip, None)
+    lines: Iterable[str] = islice(io.StringIO(data.decode(), newline=""), dialect.skip, None)
     if dialect.padded:
         space = re.compile(f'(?<=[^"]") +(?={re.escape(dialect.delimiter)}|\\s*$)')
-        lines = islice((space.sub("", line) for line in lines), None)
-    reader, rows, numbers = dialect.reader(lines, strict=True), [], [dialect.skip + 1]
+        lines = (space.sub("", line) for line in lines)
+    reader = csv.reader(
+        lines, delimiter=dialect.delimiter, skipinitialspace=dialect.padded, strict=True
+    )
+    rows, numbers = [], [dialect.skip + 1]
     try:
         for row in reader:
             rows.append(row)

@@ -11,7 +11,7 @@ import pandas as pd
 from allocate.arrays import Ints
 from allocate.data.columns import column_key
 from allocate.data.labels import label_text
-from allocate.data.limits import MAX_ROWS
+from allocate.data.limits import check_rows
 from allocate.errors import InputError, warn
 
 Row = Sequence[Any]
@@ -55,14 +55,6 @@ def header_names(row: Row) -> list[str]:
     if names and names[0].startswith("# "):
         names[0] = names[0][2:]
     return names
-
-
-def check_rows(count: int, source: str) -> None:
-    if count > MAX_ROWS:
-        raise InputError(
-            f"{source} has more rows than the limit of {MAX_ROWS:,}. Use a sample of them, with "
-            "an area table as --frame."
-        )
 
 
 def table_from_rows(

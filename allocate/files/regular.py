@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Ints, in_threads
+from allocate.data.limits import check_rows
 from allocate.files import layout
 from allocate.files.numerals import MISSING, marks_in
 
@@ -63,7 +64,7 @@ def read_regular(
     if parts is None:
         return None
     filled = np.concatenate([count for _, count in parts])
-    layout.check_rows(len(filled), source)
+    check_rows(len(filled), source)
     joined = in_threads(lambda k: _join([piece[k] for piece, _ in parts]), parts[0][0].columns)
     table = pd.DataFrame(
         dict(zip([names[k] for k in parts[0][0].columns], joined, strict=True)), copy=False

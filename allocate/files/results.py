@@ -36,7 +36,7 @@ def _parts(result: Result | pd.DataFrame) -> tuple[dict[str, pd.DataFrame], dict
         facts = named("variable", "replicates", "seed", "optimistic", "notes")
         return tables, facts | {"model_checks": result.checks.to_dict()}
     if isinstance(result, Front):
-        model = {"model": result.model and asdict(result.model)}
+        model = {"model": asdict(result.model)}
         return {"points": table}, named(
             "ideal", "compromise", "proven", "notes", "options", "seed"
         ) | model

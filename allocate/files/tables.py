@@ -95,13 +95,11 @@ def with_columns(table: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
     return table
 
 
-def convert_standard(
-    table: pd.DataFrame, roles: dict[str, str], reading: Reading, also: Sequence[str] = ()
-) -> pd.DataFrame:
-    """The table with its standard columns and `also` as numbers. Percent becomes a share."""
+def convert_standard(table: pd.DataFrame, roles: dict[str, str], reading: Reading) -> pd.DataFrame:
+    """The table with its standard columns as numbers. Percent becomes a share."""
     counts = [header for role, header in roles.items() if role in _COUNTS]
     reader = NumberReader(table, reading.decimal, counts)
-    columns = {header: reader.column(header) for header in also}
+    columns = {}
     for role, header in roles.items():
         if role != "take_all":
             values, kind = reader.column(header), role.partition(":")[0]

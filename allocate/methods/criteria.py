@@ -168,8 +168,7 @@ class Criteria:
         if (wrong := self.misses(np.arange(len(sizes)), sizes)).any():
             raise InfeasibleError(
                 f"No plan of this size meets the ACV limit in {name_some(problem.labels[wrong])}: "
-                "at "
-                "small sizes an ACV can rise with the sample. Use a few units more."
+                "at small sizes an ACV can rise with the sample. Use a few units more."
             )
         limit = np.where(np.isfinite(self._limit), self._limit, 0.0)
         return problem.break_ties(sizes, problem.population, problem.rate, self._share, limit)

@@ -8,7 +8,7 @@ from allocate.arrays import Floats, Ints
 from allocate.models.sweep import ratio
 from allocate.simulation.slopes import Trial
 from allocate.solvers.resource import Resource
-from allocate.solvers.shares import round_within, scale_shares
+from allocate.solvers.shares import round_within, spend
 
 STEPS = 48
 _LONGEST = 0.35  # step, in the logarithm of a size
@@ -53,17 +53,11 @@ def descend(
         if not price > 0:
             break
         move = ((gain / price - 1) * 0.5).clip(-_LONGEST, _LONGEST) / (1 + step / 24)
-        real = scale_shares(
-            real * np.exp(move), resource.lower, resource.upper, resource.amount, cost
-        )
+        real = spend(real * np.exp(move), resource)
         path.append(real)
     return np.asarray(np.mean(path[len(path) * 2 // 3 :] or [real], axis=0))
 
 
 def between(start: Ints, end: Floats, share: float, resource: Resource) -> Ints:
     """The whole sizes that lie this share of the way from `start` to `end`."""
-    real = start + share * (end - start)
-    cost = resource.cost.astype(np.float64)
-    return round_within(
-        scale_shares(real, resource.lower, resource.upper, resource.amount, cost), resource
-    )
+    return round_within(spend(start + share * (end - start), resource), resource)

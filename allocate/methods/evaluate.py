@@ -17,7 +17,7 @@ from allocate.methods.inputs import Data
 from allocate.methods.plan import NO_CLAIM, Plan
 from allocate.methods.problem import OPTIONAL, NotApplicableError, Problem
 from allocate.methods.tradeoffs import Setting
-from allocate.sampling.design import as_design, planned_sizes
+from allocate.sampling.design import as_design
 from allocate.sampling.streams import seed_of
 from allocate.solvers.reciprocal import best_reciprocal
 
@@ -43,20 +43,14 @@ def _problem_of(
     }
     if any(value is not None for value in carried.values()):
         problem = Problem.of("supplied", data, 1, frame, replace(given, **carried), honours)
-    room = problem.areas.population - problem.earlier
-    sizes = problem.earlier + planned_sizes(
-        design.sizes, problem.labels, room, "The plan", problem.areas.source
-    )
+    sizes = problem.sizes_of(design.sizes)
     outside = problem.labels[(sizes < problem.lower) | (sizes > problem.upper)]
     notes = [f"The plan is outside the bounds in {name_some(outside)}."] * (len(outside) > 0)
     if (sizes == 0).any():
         notes.append(f"{name_some(problem.labels[sizes == 0])}: no sample, so no direct estimate.")
     lower, upper = np.minimum(problem.lower, sizes).clip(1), np.maximum(problem.upper, sizes)
-    problem = replace(problem, lower=lower, upper=upper, n=None)
-    spent = problem.prices.money(
-        problem.prices.units @ (np.maximum(sizes, lower) - problem.earlier)
-    )
-    return problem.with_amount(spent, money=problem.has("cost")), sizes, notes
+    problem = replace(problem, lower=lower, upper=upper)
+    return problem.sized_as(np.maximum(sizes, lower)), sizes, notes
 
 
 def _setting(problem: Problem, model: Models | None, seed: int) -> Setting | None:

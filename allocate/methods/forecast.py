@@ -12,7 +12,7 @@ from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator
 from allocate.methods.plan import Plan
 from allocate.sampling.streams import seed_of
-from allocate.simulation.forecast import forecast_errors
+from allocate.simulation.forecast import Forecast, forecast_errors
 from allocate.simulation.population import Population
 
 
@@ -29,8 +29,7 @@ def population_for(register: Register, plan: Plan, variable: str | None = None) 
             require_located(table.index, areas.labels, "The plan", areas.source)
         ]
     units = Population.of(register, register.variable(variable), table.index, sizes)
-    if not units.totals[:-1].any():
-        raise InputError(f"{areas.source}: every area total is 0, so no error has a relative size.")
+    units.require_a_total()
     return units
 
 
@@ -51,6 +50,10 @@ def forecast(
     replicates = check_replicates(replicates)
     units, seed = population_for(register, plan, variable), seed_of(rng)
     found = forecast_errors(units, plan.design, as_estimator(estimator), seed, replicates, progress)
+    return with_forecast(plan, found, seed)
+
+
+def with_forecast(plan: Plan, found: Forecast, seed: int) -> Plan:
     biased = found.rrmse[(found.bias**2 > found.rrmse**2 / 2) & (found.rrmse > 1e-9)]
     if len(biased):
         warn(

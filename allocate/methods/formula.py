@@ -7,15 +7,12 @@ from allocate.methods.describe import make_plan
 from allocate.methods.plan import NO_CLAIM, Plan
 from allocate.methods.problem import Problem
 from allocate.solvers.resource import Resource
-from allocate.solvers.shares import round_within, scale_shares
+from allocate.solvers.shares import round_within, spend
 
 
 def sizes_from(shares: Floats, problem: Problem, resource: Resource) -> Floats:
     """Invitations whose respondents follow the shares. What a bound cuts goes to the others."""
-    invited = shares / problem.rate
-    return scale_shares(
-        invited, resource.lower, resource.upper, resource.amount, resource.cost * 1.0
-    )
+    return spend(shares / problem.rate, resource)
 
 
 def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:

@@ -21,7 +21,7 @@ from allocate.methods.problem import Problem
 from allocate.methods.tradeoffs import HONOURS, Setting, require_size
 from allocate.models.mse import Model
 from allocate.results import Shown
-from allocate.sampling.design import as_design, planned_sizes
+from allocate.sampling.design import as_design
 from allocate.sampling.streams import seed_of
 from allocate.simulation.simulate import simulate
 from allocate.solvers.evolve import balanced_point, evolve
@@ -41,14 +41,21 @@ class Front(Shown):
     The first has the best population accuracy. `ideal` holds the best value of each criterion.
     """
 
-    ideal: Mapping[str, float]
     compromise: int
-    proven: bool
     notes: tuple[str, ...]
     options: Mapping[str, Any]
     _setting: Setting
     _sizes: Ints  # (K, D), those already sampled included
     _columns: Mapping[str, Floats]
+
+    @property
+    def ideal(self) -> dict[str, float]:
+        total, mean = self._setting.ideal
+        return {"total_acv": float(total), "mean_acv": float(mean)}
+
+    @property
+    def proven(self) -> bool:
+        return bool((self._columns["gap"] == 0).all())
 
     @property
     def model(self) -> Model:
@@ -99,17 +106,10 @@ class Front(Shown):
 
     def place(self, plan: Plan | pd.Series | Mapping[Any, int]) -> dict[str, float]:
         """The two criteria of any allocation, under this front's model."""
-        problem, sizes = self._setting.problem, as_design(plan).sizes
+        sizes, setting = as_design(plan).sizes, self._setting
         assert sizes is not None
-        room = problem.areas.population - problem.earlier
-        new = planned_sizes(sizes, problem.labels, room, "The plan", problem.areas.source)
-        return dict(
-            zip(
-                ("total_acv", "mean_acv"),
-                self._setting.criteria.of(new + problem.earlier),
-                strict=True,
-            )
-        )
+        total, mean = setting.criteria.of(setting.problem.sizes_of(sizes))
+        return {"total_acv": total, "mean_acv": mean}
 
     def simulate(
         self, population: Register, *, estimator: Estimator | str = "eblup", **options: Any
@@ -153,9 +153,7 @@ def make_front(
     total, mean = np.array([setting.criteria.of(row) for row in sizes]).T
     gap = np.full(len(sizes), np.nan) if gaps is None else gaps
     return Front(
-        {"total_acv": float(setting.ideal[0]), "mean_acv": float(setting.ideal[1])},
         compromise + 1,
-        bool((gap == 0).all()),
         (*setting.notes, *notes),
         {name: value for name, value in options.items() if value is not None},
         setting,

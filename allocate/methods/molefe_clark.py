@@ -39,8 +39,7 @@ def molefe_clark(
     if free and (correlation == 1 or correlation == priority_total == 0):
         raise NotApplicableError(
             f"The intra-class correlation is {correlation:g}, so Eq. 23 is the same for every "
-            "plan. "
-            "Give --rho between 0 and 1, or use --method box."
+            "plan. Give --rho between 0 and 1, or use --method box."
         )
     importance = size**q * problem.column("priority", 1)
     own = importance * variance * correlation * (1 - correlation)

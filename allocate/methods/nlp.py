@@ -1,6 +1,7 @@
 """Allocation by nonlinear programming: limits on the CVs of areas, domains and the population."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from allocate.methods.plan import Plan, within
 from allocate.methods.problem import Problem
 from allocate.methods.targets import Targets
 from allocate.solvers.resource import Resource, Solution
-from allocate.solvers.shares import round_within, scale_shares
+from allocate.solvers.shares import round_within, spend
 
 _HONOURS = ("design_effect", "cv_area", "cv_total", "limits", "variables")
 
@@ -70,9 +71,7 @@ def _within_size(
             raise problem.too_small(
                 int(resource.cost @ (cheapest - problem.earlier)), "The CV limits"
             )
-        real = scale_shares(
-            cheapest, cheapest, resource.upper, resource.amount, resource.cost * 1.0
-        )
+        real = spend(cheapest, replace(resource, lower=cheapest))
         start = round_within(real, resource)
     given = [name for name in ("cv_area", "cv_total", "limits") if problem.has(name)]
     none = Targets(problem, np.full(stated.by_area.shape, np.inf), [])

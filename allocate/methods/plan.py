@@ -31,8 +31,8 @@ class Optimality:
 NO_CLAIM = Optimality(False, None)
 
 
-def within(*gaps: float) -> Optimality:
-    return Optimality(bool(max(gaps) == 0), float(max(gaps)))
+def within(gap: float) -> Optimality:
+    return Optimality(bool(gap == 0), float(gap))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

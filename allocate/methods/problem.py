@@ -9,7 +9,7 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
 from allocate.data.areas import Areas
-from allocate.data.constraints import Constraints, check_cv
+from allocate.data.constraints import Constraints, PerArea, check_cv
 from allocate.data.labels import name_some
 from allocate.data.limits import check_size
 from allocate.data.register import Register
@@ -17,6 +17,7 @@ from allocate.errors import InfeasibleError, InputError
 from allocate.methods.inputs import Data, areas_of, gather, on_frame, pooled
 from allocate.methods.money import Prices
 from allocate.models.sweep import ratio
+from allocate.sampling.design import planned_sizes
 from allocate.solvers.resource import Resource, order_twins
 
 PRECISION = ("cv_area", "cv_mean", "cv_total", "limits")
@@ -194,8 +195,18 @@ class Problem:
     def area_cv(self, sizes: Floats) -> Floats:
         return ratio(np.sqrt(self.variance(sizes).clip(0)), self.known_totals, np.nan)
 
-    def with_amount(self, amount: float, *, money: bool) -> "Problem":
-        return replace(self, n=None if money else int(amount), budget=amount if money else None)
+    def sizes_of(self, new: PerArea) -> Ints:
+        """A plan's sizes, matched by label, with the units already sampled added."""
+        room = self.areas.population - self.earlier
+        return self.earlier + planned_sizes(new, self.labels, room, "The plan", self.areas.source)
+
+    def sized_as(self, sizes: Ints) -> "Problem":
+        """The problem with the n of these sizes, or where there are costs with their budget."""
+        prices = replace(self, n=None).prices
+        spent = prices.money(prices.units @ (sizes - self.earlier))
+        if self.has("cost"):
+            return replace(self, n=None, budget=spent)
+        return replace(self, n=int(spent), budget=None)
 
     def resource(self, lower: Ints | None = None, why: str = "The minimum sizes") -> Resource:
         """The feasible set for the given n or budget, or an error with the nearest that works."""

@@ -24,13 +24,13 @@ from allocate.results import Shown
 from allocate.sampling.streams import seed_of
 
 _BOUNDS = ("minimum", "maximum", "take_all", "max_weight")
-_SHOWN_AS = dict(
-    zip(
-        (*_BOUNDS, "cv_area"),
-        ("minimum", "maximum", "take-all", "max weight", "cv limit"),
-        strict=True,
-    )
-)
+_SHOWN_AS = {
+    "minimum": "minimum",
+    "maximum": "maximum",
+    "take_all": "take-all",
+    "max_weight": "max weight",
+    "cv_area": "cv limit",
+}
 # The criteria that a method's plan of a given size is the best for, as limits.
 _AS_LIMITS = {
     "box": {"cv_total": "total_cv"},
@@ -134,7 +134,7 @@ def sensitivity(
 
     generator, again = np.random.default_rng(seed), []
     for done in range(1, resamples + 1):
-        other = replace(request, data=resample(data, generator), frame=frame)
+        other = replace(request, data=resample(data, generator))
         again.append(_attempt(other))
         if progress:
             progress(done, resamples)

@@ -15,7 +15,7 @@ from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
 from allocate.estimators.catalog import Estimator, as_estimator
 from allocate.methods.catalog import plan_by, takes
-from allocate.methods.forecast import forecast, population_for
+from allocate.methods.forecast import population_for, with_forecast
 from allocate.methods.inputs import Data
 from allocate.methods.plan import Plan
 from allocate.methods.problem import OPTIONAL, Problem
@@ -192,17 +192,13 @@ def sample_size(
     )
     plan_at = cache(planner.plan)
 
-    def count(plan: Plan) -> int:
-        return replicates or 2 * forecast_replicates(plan.n)
-
     @cache
     def errors(amount: int, stream: int) -> Forecast:
         plan = plan_at(amount)
         if progress:
             progress(done := errors.cache_info().misses, max(done + 1, 16))
-        return forecast_errors(
-            population_for(register, plan), plan.design, chosen, stream, count(plan)
-        )
+        count = replicates or 2 * forecast_replicates(plan.n)
+        return forecast_errors(population_for(register, plan), plan.design, chosen, stream, count)
 
     def meets(amount: int, stream: int = seed + 1) -> bool:
         try:
@@ -225,8 +221,7 @@ def sample_size(
         if amount == planner.most:
             raise _out_of_reach(errors(amount, seed), targets)
         amount = min(amount + max(step, amount // 200), planner.most)
-    plan = plan_at(amount)
-    plan = forecast(register, plan, estimator=chosen, replicates=count(plan), rng=seed)
+    plan = with_forecast(plan_at(amount), errors(amount, seed), seed)
     wanted = ", ".join(f"{name} {value:.2%}" for name, value in targets.items())
     note = (
         f"This is the smallest size found at which the simulated errors meet the targets: {wanted}."

@@ -16,7 +16,7 @@ from allocate.methods.problem import Problem
 from allocate.solvers.limits import Limits
 from allocate.solvers.reciprocal import best_reciprocal
 from allocate.solvers.resource import Resource, Solution
-from allocate.solvers.shares import first_root, round_within, scale_shares
+from allocate.solvers.shares import first_root, round_within, spend
 
 _SLACK = 1 + 1e-12  # a limit that is met exactly is met
 
@@ -191,5 +191,5 @@ class Targets:
         best = self._limits(lower).solve(deadline - time.monotonic(), resource.amount)
         if best.value > resource.amount:
             return None, best.bound > resource.amount
-        filled = scale_shares(best.sizes, best.sizes, resource.upper, resource.amount, cost * 1.0)
-        return round_within(filled, replace(resource, lower=best.sizes)), True
+        above = replace(resource, lower=best.sizes)
+        return round_within(spend(best.sizes, above), above), True

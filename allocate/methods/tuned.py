@@ -1,5 +1,7 @@
 """The allocation that minimises the simulated error."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from allocate.arrays import Progress, Seed
@@ -106,9 +108,7 @@ def _tuner(problem: Problem, trial: Trial, model: Models | None) -> Tuner:
         best = setting.bounded() if limited else setting.compromise()
     else:
         setting, best = least_sizes(problem, model, None, trial.seed)
-        spent = problem.prices.money(problem.prices.units @ (best.sizes - problem.earlier))
-        sized = problem.with_amount(spent, money=problem.has("cost"))
-        setting = Setting(sized, setting.criteria, setting.notes, setting.options, trial.seed)
+        setting = replace(setting, problem=problem.sized_as(best.sizes))
     return Tuner(setting, trial, setting.criteria.settle(best.sizes))
 
 

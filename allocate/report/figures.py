@@ -49,10 +49,10 @@ def _figure(x: str, y: str, height: int = 420) -> Any:
     return go.Figure(layout=layout)
 
 
-def _marker(colour: int, shape: int, size: int = 11) -> dict[str, Any]:
+def _marker(k: int, size: int = 11) -> dict[str, Any]:
     return {
-        "color": COLOURS[colour % len(COLOURS)],
-        "symbol": _SHAPES[shape % len(_SHAPES)],
+        "color": COLOURS[k % len(COLOURS)],
+        "symbol": _SHAPES[k % len(_SHAPES)],
         "size": size,
     }
 
@@ -122,7 +122,7 @@ def front_figure(front: Front, plans: Mapping[str, Plan]) -> Any:
             if not np.allclose(place, (x[row], y[row]), rtol=1e-10):
                 marked[name if name not in marked else f"{name} (plan)"] = (
                     *place,
-                    _marker(k, k),
+                    _marker(k),
                 )
     for name, (total, mean, marker) in marked.items():
         text = literal(name)
@@ -135,7 +135,7 @@ def front_figure(front: Front, plans: Mapping[str, Plan]) -> Any:
 def realised_figure(front: Front) -> Any:
     table, figure = front.to_frame(), _figure("Population RRMSE", "Mean area RRMSE")
     for name, rows, marker in (
-        ("front", table, _marker(0, 0, 7)),
+        ("front", table, _marker(0, 7)),
         ("compromise", table[table["compromise"]], {"color": "#000", "symbol": "star", "size": 14}),
     ):
         figure.add_scatter(
@@ -173,7 +173,7 @@ def errors_figure(study: Study) -> Any:
             error_x={"array": [2 * row.total_rrmse_se], "thickness": 1, "width": 0},
             error_y={"array": [2 * row.mean_rrmse_se], "thickness": 1, "width": 0},
             mode="markers",
-            marker=_marker(k, k),
+            marker=_marker(k),
             name=literal(row.method),
             legendgroup=str(k),
             showlegend=panel == 0,
@@ -197,7 +197,7 @@ def spread_figure(study: Study, measure: str) -> Any:
             y=rows[measure].round(6).tolist(),
             hovertext=[literal(label) for label in rows["area"]],
             name=literal(estimator),
-            marker=_marker(k, k, 5),
+            marker=_marker(k, 5),
             line_width=1.2,
         )
     figure.update_xaxes(
@@ -218,7 +218,7 @@ def residuals_figure(study: Study) -> Any:
         x=[normal[k] for k in kept],
         y=values[kept].round(3).tolist(),
         mode="markers",
-        marker=_marker(0, 0, 4),
+        marker=_marker(0, 4),
         name="residuals",
     )
     ends = [normal[0], normal[-1]]
@@ -245,7 +245,7 @@ def curve_figure(curve: Curve) -> Any:
                 y=table[name].tolist(),
                 mode="lines+markers",
                 line={"dash": dash},
-                marker=_marker(k, k, 8),
+                marker=_marker(k, 8),
                 name=title_of(name),
             )
     return figure.update_yaxes(rangemode="tozero", **_PERCENT)
@@ -280,7 +280,7 @@ def estimates_figure(estimates: Estimates) -> Any:
                 hovertext=[literal(label) for label in rows.index],
                 hovertemplate="%{hovertext}: %{y}<extra></extra>",
                 mode="markers",
-                marker=_marker(k, k, 7 if len(table) <= _NAMED else 3),
+                marker=_marker(k, 7 if len(table) <= _NAMED else 3),
                 name=name,
             )
     line = {"color": "#000", "dash": "dash", "width": 1}

@@ -57,7 +57,8 @@ def save_report(
             **plan.options,
             "seed": plan.seed,
         }
-        facts.pop("inputs" if inputs else "", None)
+        if inputs:
+            facts.pop("inputs", None)
         facts["model"] = plan.model and asdict(plan.model)
     if study is not None:
         _add_study(page, study)

@@ -62,6 +62,12 @@ class Population:
         noise = 1e-12 * (abs(self.offset) + np.abs(self.means[-1]).max())
         return np.where(np.abs(means + self.offset) > noise, (means + self.offset) * sizes, 0.0)
 
+    def require_a_total(self) -> None:
+        if not self.totals[:-1].any():
+            raise InputError(
+                f"{self.source}: every area total is 0, so no error has a relative size."
+            )
+
     def records(self, units: Ints, area: Ints) -> Ints:
         """The record that stands for each unit."""
         if np.array_equal(self.sizes, self.stored):

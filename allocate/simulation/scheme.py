@@ -43,9 +43,8 @@ class Scheme:
             self._sizes = earlier + planned_sizes(
                 design.sizes, labels, size - earlier, name, source
             )
-        self.planned = design.sizes is not None or design.top_up is not None
-        self.n = int(np.sum(self._sizes))
-        self.width = min(self.n + len(size) * (design.top_up or 0), int(size.sum()))
+        first = int(np.sum(self._sizes))
+        self.width = min(first + len(size) * (design.top_up or 0), int(size.sum()))
         if not 0 < self.width <= MAX_SIMULATED:
             raise InputError(
                 f"{name} has {self.width:,} units. A simulation needs 1 to {MAX_SIMULATED:,}."
@@ -170,4 +169,4 @@ class Drawer:
             weight = base * areas.spread(ratio(invited, areas.sum(base)))
         strata = areas if self._planned else Groups((areas.codes == count).astype(np.int64), 1)
         c = 1 - ratio(np.ones_like(weight), weight, 1.0)
-        return areas, weight, StratifiedForm(areas, strata, np.where(c > 1e-9, c, 0.0))
+        return areas, weight, StratifiedForm(areas, strata, c)

@@ -12,7 +12,7 @@ from allocate.data.labels import name_some
 from allocate.data.limits import check_replicates, whole_number
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import Estimator, as_estimator, label_of
+from allocate.estimators.catalog import Estimator, as_estimator, check_coordinates, label_of
 from allocate.models.checks import check_model
 from allocate.sampling.design import DesignLike, as_design
 from allocate.sampling.streams import seed_of
@@ -56,8 +56,7 @@ def simulate(
         raise InputError("Name at least one estimator.")
     replicates = check_replicates(replicates) or 1500
     place = as_names(coordinates)
-    if len(place) != (2 if any(estimator.name == "kriging" for estimator in chosen) else 0):
-        raise InputError("Kriging, and no other estimator, needs two --coordinates columns.")
+    check_coordinates(chosen, place)
     where = Workers(
         None if workers is None else whole_number(workers, "workers", most=1024),
         None if chunk_size is None else whole_number(chunk_size, "chunk_size"),
@@ -105,9 +104,8 @@ def simulate(
 
 
 def _check_truth(units: Population, register: Register) -> None:
+    units.require_a_total()
     zero = units.totals[:-1] == 0
-    if zero.all():
-        raise InputError(f"{units.source}: every area total is 0, so no error has a relative size.")
     if zero.any():
         warn(
             f"{units.source}: the total is 0 in {name_some(units.labels[zero])}, so there is no "

@@ -84,7 +84,7 @@ class Trial:
     def _along_path(self, batch: Batch, truth: Floats, pull: Floats) -> Floats:
         """The sum over replicates of d loss / d n_d, where `pull` is d loss / d error."""
         n, size, means = batch.sums.counts, batch.population, batch.sums.means
-        speed = -ratio(size + 0 * n, 2 * n * (size - n))
+        speed = -ratio(size, 2 * n * (size - n))
         moves = speed * (means[:-1] - batch.x_means[:, None]), speed * (means[-1] - truth)
         if self.estimator == "ht":
             return np.asarray((pull * moves[1]).sum(axis=0))

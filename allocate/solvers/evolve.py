@@ -7,7 +7,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
 from allocate.solvers.resource import Resource
-from allocate.solvers.shares import round_within, scale_shares
+from allocate.solvers.shares import round_within, spend
 
 Objectives = Callable[[Ints], tuple[Floats, Floats]]
 """Maps allocations (m, D) to objectives (m, K), and to (m,) values that must not exceed 0."""
@@ -26,10 +26,8 @@ def _offspring(parents: Ints, count: int, resource: Resource, rng: np.random.Gen
     )
     mixed[rows, taker] += step
     mixed[rows, giver] -= step * cost[taker] / cost[giver]
-    fitted = (
-        scale_shares(row, lower, upper, resource.amount, cost) for row in mixed.clip(lower, upper)
-    )
-    return np.array([round_within(row, resource) for row in fitted])
+    mixed = mixed.clip(lower, upper)
+    return np.array([round_within(spend(row, resource), resource) for row in mixed])
 
 
 def evolve(

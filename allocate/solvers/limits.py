@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.solvers.resource import Solution
+from allocate.solvers.resource import Solution, without_noise
 
 _MAX_STEPS = 300_000  # options handed to the integer programme
 
@@ -88,7 +88,10 @@ class Limits:
         size = low[item] + np.arange(len(item)) - (np.cumsum(span) - span)[item] + 0.0
         gains = self._rows[:, item].multiply(1 / (size * (size + 1))).tocsr()
         # Rounding hides the unit of y from the solver; scaling makes its tolerance negligible.
-        gains.data, need = _rounded(gains.data * 1e4), _rounded((self._load(low) - 1) * 1e4)
+        gains.data, need = (
+            without_noise(gains.data * 1e4),
+            without_noise((self._load(low) - 1) * 1e4),
+        )
         link = sparse.csr_array(
             (np.ones(len(item)), (item, np.arange(len(item)))), (count, len(item))
         )
@@ -117,7 +120,7 @@ class Limits:
         """Add the units that do most for the broken rows until none is broken."""
         while (excess := (self._load(sizes) - 1).clip(0)).any():
             gain = (excess @ self._rows) / (sizes * (sizes + 1.0)) * (sizes < self._upper)
-            order = np.argsort(-_rounded(gain / self._cost), kind="stable")[
+            order = np.argsort(-without_noise(gain / self._cost), kind="stable")[
                 : np.count_nonzero(gain)
             ]
             sizes[order[: 1 + np.searchsorted(np.cumsum(gain[order]), excess @ excess / 2)]] += 1
@@ -126,7 +129,7 @@ class Limits:
     def _trim(self, sizes: Ints) -> Ints:
         """Remove units that no row needs, the least useful first."""
         rows, room = self._rows, 1 - self._load(sizes)
-        worth = _rounded((self._prices @ rows) / (sizes * (sizes - 0.999) * self._cost))
+        worth = without_noise((self._prices @ rows) / (sizes * (sizes - 0.999) * self._cost))
         for d in np.argsort(worth, kind="stable")[:2000]:
             own = slice(rows.indptr[d], rows.indptr[d + 1])
             if sizes[d] > self._lower[d]:
@@ -135,8 +138,3 @@ class Limits:
                     room[rows.indices[own]] -= use
                     sizes[d] -= 1
         return sizes
-
-
-def _rounded(values: Floats) -> Floats:
-    fraction, exponent = np.frexp(values)
-    return np.asarray(np.ldexp(np.round(fraction * 2**36), exponent - 36))

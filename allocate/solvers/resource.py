@@ -46,13 +46,18 @@ class Solution:
         return gap if gap > 10 * TOLERANCE else 0.0
 
 
+def without_noise(values: Floats) -> Floats:
+    """Rounded to 36 bits, so that values which differ only by rounding error are equal."""
+    fraction, exponent = np.frexp(values)
+    return np.asarray(np.ldexp(np.round(fraction * 2**36), exponent - 36))
+
+
 def order_twins(sizes: Ints, traits: Floats) -> Ints:
     """Among items whose `traits` (k, D) agree, give the larger sizes to the earlier ones.
 
     Such items are interchangeable, and rounding noise would otherwise decide between them.
     """
-    fraction, exponent = np.frexp(traits)
-    keys = np.ldexp(np.round(fraction * 2**36), exponent)
+    keys = without_noise(traits)
     ordered = np.empty_like(sizes)
     ordered[np.lexsort(keys)] = sizes[np.lexsort((-sizes, *keys))]
     return ordered

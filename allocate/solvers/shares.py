@@ -42,6 +42,12 @@ def scale_shares(
     return sizes
 
 
+def spend(shares: Floats, resource: Resource) -> Floats:
+    """`scale_shares` within a resource's bounds, at its costs."""
+    cost = resource.cost.astype(np.float64)
+    return scale_shares(shares, resource.lower, resource.upper, resource.amount, cost)
+
+
 def round_to_total(sizes: Floats, total: int) -> Ints:
     """Largest-remainder rounding. Ties go to the earlier item."""
     whole = np.floor(sizes + 1e-9).astype(np.int64)
