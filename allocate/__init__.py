@@ -9,6 +9,10 @@ from typing import TYPE_CHECKING, Any
 from allocate.version import __version__
 
 if TYPE_CHECKING:
+    from allocate.analysis.evaluate import evaluate
+    from allocate.analysis.forecast import forecast
+    from allocate.analysis.sensitivity import Sensitivity, sensitivity
+    from allocate.analysis.size import Curve, precision_curve, sample_size
     from allocate.data.areas import Areas
     from allocate.data.constraints import Constraints, Limit
     from allocate.data.register import Register
@@ -29,22 +33,18 @@ if TYPE_CHECKING:
     from allocate.finland.synthetic import finnish_register
     from allocate.methods.box import box
     from allocate.methods.costa import costa
-    from allocate.methods.criteria import amse
     from allocate.methods.equal import equal
-    from allocate.methods.evaluate import evaluate
-    from allocate.methods.forecast import forecast
-    from allocate.methods.front import Front, pareto_front
     from allocate.methods.molefe_clark import molefe_clark
     from allocate.methods.nlp import nlp
-    from allocate.methods.pareto import pareto
-    from allocate.methods.plan import Plan
+    from allocate.methods.pareto.acv import amse
+    from allocate.methods.pareto.front import Front, pareto_front
+    from allocate.methods.pareto.method import pareto
     from allocate.methods.power import power
     from allocate.methods.proportional import proportional
-    from allocate.methods.sensitivity import Sensitivity, sensitivity
-    from allocate.methods.sizing import Curve, precision_curve, sample_size
-    from allocate.methods.tuned import tuned, tuned_front
+    from allocate.methods.tuned.method import tuned, tuned_front
     from allocate.models.mse import Model
     from allocate.models.variogram import Variogram
+    from allocate.planning.plan import Plan
     from allocate.report.page import save_report
     from allocate.sampling.design import Design
     from allocate.sampling.draw import Sample, draw
@@ -65,20 +65,20 @@ _HOMES = {
     "finland.synthetic": "finnish_register",
     "methods.box": "box",
     "methods.costa": "costa",
-    "methods.criteria": "amse",
+    "methods.pareto.acv": "amse",
     "methods.equal": "equal",
-    "methods.evaluate": "evaluate",
-    "methods.forecast": "forecast",
-    "methods.front": "Front pareto_front",
+    "analysis.evaluate": "evaluate",
+    "analysis.forecast": "forecast",
+    "methods.pareto.front": "Front pareto_front",
     "methods.molefe_clark": "molefe_clark",
     "methods.nlp": "nlp",
-    "methods.pareto": "pareto",
-    "methods.plan": "Plan",
+    "methods.pareto.method": "pareto",
+    "planning.plan": "Plan",
     "methods.power": "power",
     "methods.proportional": "proportional",
-    "methods.sensitivity": "Sensitivity sensitivity",
-    "methods.sizing": "Curve precision_curve sample_size",
-    "methods.tuned": "tuned tuned_front",
+    "analysis.sensitivity": "Sensitivity sensitivity",
+    "analysis.size": "Curve precision_curve sample_size",
+    "methods.tuned.method": "tuned tuned_front",
     "models.mse": "Model",
     "models.variogram": "Variogram",
     "report.page": "save_report",

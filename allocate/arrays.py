@@ -20,6 +20,14 @@ Progress: TypeAlias = Callable[[int, int], None]
 _T = TypeVar("_T")
 
 
+def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
+    """top / bottom where bottom is positive, and `otherwise` elsewhere."""
+    positive = bottom > 0
+    if positive.all():
+        return np.asarray(top / bottom)
+    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
+
+
 def in_threads(function: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
     """`map` on a few cores, for work in which NumPy or pandas lets go of the interpreter."""
     if len(listed := list(items)) < 2:

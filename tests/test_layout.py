@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +17,9 @@ LAYERS = [
     "models",
     "estimators",
     "simulation",
+    "planning",
     "methods",
+    "analysis",
     "finland",
     "files",
     "report",
@@ -36,12 +39,24 @@ def imports(node, inside=""):
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_imports_point_only_up_the_layers(layer):
     allowed = {*BASE, layer, *(LAYERS[: LAYERS.index(layer)] if layer != "solvers" else [])}
-    for file in (PACKAGE / layer).glob("*.py"):
+    for file in (PACKAGE / layer).rglob("*.py"):
         for name, function in imports(ast.parse(file.read_text("utf-8"))):
             package, _, rest = name.partition(".")
             target = rest.partition(".")[0]
             if package == "allocate" and (target, function) != ("report", "plot"):
                 assert target in allowed, f"{file.name} imports {name}"
+
+
+def test_no_string_below_the_command_line_names_a_flag():
+    flag = re.compile(r"(?<![\w-])(--[a-z]|-n\b)")
+    found = [
+        f"{file.relative_to(PACKAGE)}:{node.lineno}"
+        for file in PACKAGE.rglob("*.py")
+        if file.relative_to(PACKAGE).parts[0] != "cli"
+        for node in ast.walk(ast.parse(file.read_text("utf-8")))
+        if isinstance(node, ast.Constant) and flag.search(str(node.value))
+    ]
+    assert found == []
 
 
 def test_every_package_is_a_known_layer():

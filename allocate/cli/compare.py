@@ -63,11 +63,11 @@ def compare(
     from allocate.cli.inputs import Inputs
     from allocate.cli.output import check_targets, deliver, print_study, print_table, write_report
     from allocate.cli.terminal import progress_bar
-    from allocate.data.limits import check_replicates, check_size
+    from allocate.data.checks import check_replicates, check_size
     from allocate.estimators.catalog import as_estimator
     from allocate.finland.tables import METHODS
     from allocate.methods.catalog import method_name
-    from allocate.methods.inputs import gather
+    from allocate.planning.merge import gather
     from allocate.report import words
     from allocate.report.cells import columns_of
 
@@ -143,7 +143,7 @@ def _plans(
     from allocate.cli.terminal import progress_bar
     from allocate.errors import warn
     from allocate.methods.catalog import plan_by
-    from allocate.methods.problem import NotApplicableError
+    from allocate.planning.problem import NotApplicableError
 
     options = inputs.options_for([*methods, *["pareto"] * bool(points)])
     if not options:

@@ -10,7 +10,7 @@ import allocate
 from allocate.errors import AllocateError, AllocateWarning, warn
 from allocate.finland.tables import METHODS
 from allocate.methods.catalog import plan_by
-from allocate.methods.inputs import Data
+from allocate.planning.merge import Data
 
 
 @contextmanager

@@ -29,7 +29,7 @@ def demo(
     import allocate
     from allocate.cli.output import check_targets, deliver, write_report
     from allocate.cli.terminal import progress_bar, tell
-    from allocate.data.limits import check_replicates
+    from allocate.data.checks import check_replicates
     from allocate.finland.study import N, replicate
 
     output, replicates = o.Output(shape), check_replicates(reps) or 1500

@@ -44,9 +44,9 @@ def draw(
     from allocate.cli.inputs import file_options
     from allocate.cli.output import check_targets, deliver, print_table
     from allocate.cli.terminal import say, tell
+    from allocate.data.checks import check_size
     from allocate.data.columns import require_column
     from allocate.data.labels import label_text
-    from allocate.data.limits import check_size
     from allocate.report.cells import columns_of
 
     check_targets(output, None, [frame, plan, previous])

@@ -48,7 +48,7 @@ def front(
     from allocate.cli.inputs import Inputs
     from allocate.cli.output import check_targets, deliver, write_report
     from allocate.cli.terminal import progress_bar
-    from allocate.data.limits import check_replicates, check_size
+    from allocate.data.checks import check_replicates, check_size
 
     inputs = Inputs(source, dialect, limits, options, frame, budget, target)
     check_targets(output, report, inputs.files.values())

@@ -13,9 +13,7 @@ from allocate.data.labels import label_key
 from allocate.errors import InputError
 from allocate.files.source import FileOptions
 from allocate.methods.catalog import takes
-from allocate.methods.inputs import Data
-
-_FLAGS = {"variable_weights": "variable-weight"}
+from allocate.planning.merge import Data
 
 
 def file_options(dialect: Dialect, *, first: bool = False) -> FileOptions:
@@ -178,9 +176,8 @@ class Inputs:
         """Each method's options. One that none takes is refused, unless it is `spare`."""
         for name in self.given:
             if name not in spare and not any(takes(method, name) for method in methods):
-                flag = _FLAGS.get(name, name.replace("_", "-"))
                 raise InputError(
-                    f"--{flag} does not apply to {' or '.join(methods) or 'given plans'}. Leave "
+                    f"`{name}=` does not apply to {' or '.join(methods) or 'given plans'}. Leave "
                     "it out."
                 )
         return {

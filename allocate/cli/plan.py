@@ -29,14 +29,14 @@ def plan(
     For example: allocate plan sales.csv --area zip --y price --x size -n 700
     """
     import allocate
+    from allocate.analysis.evaluate import with_criteria
     from allocate.cli import context
     from allocate.cli.inputs import Inputs
     from allocate.cli.output import check_targets, deliver, print_plan, write_report
     from allocate.cli.terminal import progress_bar
-    from allocate.data.limits import check_replicates, check_size
+    from allocate.data.checks import check_replicates, check_size
     from allocate.estimators.catalog import as_estimator
     from allocate.methods.catalog import method_name, plan_by, takes
-    from allocate.methods.evaluate import with_criteria
 
     inputs, method = Inputs(source, dialect, limits, options, frame, budget), method_name(method)
     check_targets(output, report, inputs.files.values())

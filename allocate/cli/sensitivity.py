@@ -25,7 +25,7 @@ def sensitivity(
     from allocate.cli.inputs import Inputs
     from allocate.cli.output import check_targets, deliver, print_table
     from allocate.cli.terminal import progress_bar, say
-    from allocate.data.limits import check_size
+    from allocate.data.checks import check_size
     from allocate.report.cells import columns_of
 
     inputs, size = Inputs(source, dialect, limits, options, frame, budget), check_size(n)

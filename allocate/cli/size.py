@@ -33,7 +33,7 @@ def size(
     from allocate.cli.inputs import Inputs
     from allocate.cli.output import check_targets, deliver, print_plan, write_report
     from allocate.cli.terminal import progress_bar
-    from allocate.data.limits import check_replicates
+    from allocate.data.checks import check_replicates
 
     inputs, replicates = Inputs(source, dialect, limits, options, frame), check_replicates(reps)
     check_targets(output, report, inputs.files.values())

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
+from allocate.cli.flags import in_flags
+
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _PATIENCE = 0.4  # seconds before a bar appears
 
@@ -22,7 +24,7 @@ def inert(text: str, keep: str = "") -> str:
 
 def say(text: str, stream: TextIO | None = None) -> None:
     """One paragraph, wrapped on a terminal and on one line elsewhere."""
-    stream, text = stream or sys.stdout, inert(text)
+    stream, text = stream or sys.stdout, inert(in_flags(text))
     if stream.isatty():
         width = min(shutil.get_terminal_size().columns, 110) - 1
         text = textwrap.fill(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints
+from allocate.data.checks import MAX_POPULATION
 from allocate.data.columns import (
     STANDARD,
     STATISTICS,
@@ -19,7 +20,6 @@ from allocate.data.columns import (
     standard_columns,
 )
 from allocate.data.labels import encode_areas, label_key
-from allocate.data.limits import MAX_POPULATION
 from allocate.data.totals import find_totals_row
 from allocate.errors import InputError
 
@@ -70,7 +70,7 @@ def with_area_column(table: pd.DataFrame, area: str) -> tuple[pd.DataFrame, str]
         table = table.reset_index()
     if table.empty:
         raise InputError(f"{source_of(table)} has no rows of data.")
-    return table, require_column(table.columns, area, source_of(table), "--area")
+    return table, require_column(table.columns, area, source_of(table), "area")
 
 
 def is_area_table(table: pd.DataFrame, area: str, taken: Sequence[str] = ()) -> bool:
@@ -90,7 +90,7 @@ def build_areas(
     source = source_of(table)
     roles = standard_columns(table.columns, [area, *taken], source)
     if "population" not in roles:
-        hint = "If it has one row per unit, name the study variable with --y."
+        hint = "If it has one row per unit, name the study variable with `y=`."
         try:
             require_column(
                 [c for c in table.columns if c not in (area, *taken)], "population", source
@@ -119,7 +119,7 @@ def unique_areas(table: pd.DataFrame, area: str) -> tuple[Ints, pd.Index]:
     """`encode_areas` for a table that must list each area once."""
     codes, labels = encode_areas(table[area], source_of(table), merging=False)
     repeated = pd.Index(codes).duplicated()
-    remedy = "Keep one row per area. If the file has one row per unit, name the variable with --y."
+    remedy = "Keep one row per area. If the file has one row per unit, name the variable with `y=`."
     refuse_rows(table, area, repeated, "is listed twice", remedy)
     return codes, labels
 

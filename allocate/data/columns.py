@@ -72,8 +72,12 @@ def require_column(columns: Iterable[Hashable], name: str, source: str, option: 
     close = difflib.get_close_matches(column_key(name), list(keys), n=1)
     hint = f" Did you mean '{keys[close[0]]}'?" if close else ""
     listed = ", ".join(map(str, headers[:20])) + (", ..." if len(headers) > 20 else "")
-    remedy = f" Name the right one with {option}." if option else ""
-    raise InputError(f"{source} has no column '{name}'.{hint} Its columns are: {listed}.{remedy}")
+    remedy = f" Name the right one with `{option}=`." if option else ""
+    raise InputError(
+        f"{source} has no column '{name}'.{hint} Its columns are: {listed}.{remedy}",
+        got=name,
+        expected=headers,
+    )
 
 
 def standard_columns(

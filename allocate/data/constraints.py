@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats
+from allocate.data.checks import positive_number, real_number
 from allocate.data.labels import label_text, require_located, require_unique
-from allocate.data.limits import positive_number, real_number
 from allocate.errors import InputError
 
 PerArea: TypeAlias = float | Mapping[Any, float] | pd.Series

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints
+from allocate.data.checks import MAX_COVARIATES
 from allocate.data.columns import numbers, require_column, source_of
 from allocate.data.labels import label_key
-from allocate.data.limits import MAX_COVARIATES
 from allocate.errors import InputError, warn
 
 Levels = Mapping[str, Sequence[str] | None]
@@ -18,7 +18,7 @@ Levels = Mapping[str, Sequence[str] | None]
 def covariate_levels(table: pd.DataFrame, names: Sequence[str]) -> Levels:
     levels: dict[str, list[str] | None] = {}
     for name in names:
-        cells = table[require_column(table.columns, name, source_of(table), "--x")]
+        cells = table[require_column(table.columns, name, source_of(table), "x")]
         levels[name] = None
         if _is_categorical(cells):
             found = sorted({label_key(cell) for cell in cells.dropna().unique()} - {""})
@@ -52,7 +52,7 @@ def covariate_columns(table: pd.DataFrame, levels: Levels, area: Ints) -> list[F
     """One array per entry of `covariate_names`. A gap takes the mean of the unit's area."""
     source, columns = source_of(table), []
     for name, found in levels.items():
-        header = require_column(table.columns, name, source, "--x")
+        header = require_column(table.columns, name, source, "x")
         if found is None:
             parts = [numbers(table, header)]
         else:

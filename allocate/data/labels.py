@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Ints
-from allocate.data.limits import MAX_AREAS
+from allocate.data.checks import MAX_AREAS
 from allocate.errors import InputError, warn
 
 _DIGITS = re.compile(r"[0-9]+")
@@ -103,7 +103,7 @@ def encode_areas(column: pd.Series, source: str, *, merging: bool = True) -> tup
     if len(found) > MAX_AREAS:
         raise InputError(
             f"{source}: column '{column.name}' has {len(found):,} different values, above the "
-            f"limit of {MAX_AREAS:,} areas. If it identifies units, name the area column (--area)."
+            f"limit of {MAX_AREAS:,} areas. If it identifies units, name the area column (`area=`)."
         )
     labels = list(found)
     keys = [label_key(label) for label in labels]

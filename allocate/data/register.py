@@ -9,6 +9,7 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.areas import Areas, freeze, with_area_column
 from allocate.data.arrange import arrange, count_units
+from allocate.data.checks import MAX_COVARIATES, check_rows
 from allocate.data.columns import find_column, numbers, refuse_rows, require_column, source_of
 from allocate.data.covariates import (
     covariate_columns,
@@ -17,7 +18,6 @@ from allocate.data.covariates import (
     independent_columns,
 )
 from allocate.data.labels import encode_areas, is_total_word, label_key, label_text, name_some
-from allocate.data.limits import MAX_COVARIATES, check_rows
 from allocate.errors import InputError, warn
 
 
@@ -75,8 +75,8 @@ def build_register(
 ) -> Register:
     table, area = with_area_column(table, area)
     source = source_of(table)
-    y = [require_column(table.columns, name, source, "--y") for name in y]
-    x = [require_column(table.columns, name, source, "--x") for name in x]
+    y = [require_column(table.columns, name, source, "y") for name in y]
+    x = [require_column(table.columns, name, source, "x") for name in x]
     keep = [require_column(table.columns, name, source) for name in keep]
     _check_roles(area, y, x, source)
     table, codes, labels = list_units(table, area, totals_row)
@@ -84,8 +84,8 @@ def build_register(
     if len(labels) > 20 and len(labels) > 0.9 * len(table):
         raise InputError(
             f"{source}: column '{area}' has {len(labels):,} different values in {len(table):,} "
-            "rows, so it looks like a unit's identifier. Name the area column with --area, or "
-            "leave out --y if this is an area table."
+            "rows, so it looks like a unit's identifier. Name the area column with `area=`, or "
+            "leave out `y=` if this is an area table."
         )
     categories = covariate_levels(table, x)
     names = covariate_names(categories)
@@ -143,7 +143,7 @@ def list_units(
     ):
         warn(
             f"{source}: the last row, '{last}', is taken as a totals row, not as a unit. If it is "
-            "a unit, use --no-totals-row."
+            "a unit, use `totals_row=False`."
         )
         table = table.iloc[:-1]
     return table, *encode_areas(table[area], source)
@@ -161,12 +161,12 @@ def count_areas(table: pd.DataFrame, area: str, totals_row: bool | None = None) 
 
 def _check_roles(area: str, y: Sequence[str], x: Sequence[str], source: str) -> None:
     if not y:
-        raise InputError(f"{source}: a register needs a study variable. Name it with --y.")
+        raise InputError(f"{source}: a register needs a study variable. Name it with `y=`.")
     names = [area, *y, *x]
     for name in names:
         if names.count(name) > 1:
             raise InputError(
-                f"{source}: column '{name}' is named twice among --area, --y and --x. "
+                f"{source}: column '{name}' is named twice among `area=`, `y=` and `x=`. "
                 "Give each column one role."
             )
 
@@ -175,7 +175,7 @@ def _study_variable(table: pd.DataFrame, name: str, codes: Ints, labels: pd.Inde
     values, source = numbers(table, name), source_of(table)
     gaps = np.isnan(values)
     if gaps.all():
-        raise InputError(f"{source}: column '{name}' is empty. Name another with --y.")
+        raise InputError(f"{source}: column '{name}' is empty. Name another with `y=`.")
     if gaps.any():
         empty = labels[np.bincount(codes, ~gaps) == 0]
         warn(

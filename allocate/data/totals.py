@@ -31,7 +31,7 @@ def find_totals_row(
     if row is not None and declared is None:
         warn(
             f"{source}: the row '{label_text(labels[row])}' is taken as the total of the others, "
-            "not as an area. If it is an area, use --no-totals-row."
+            "not as an area. If it is an area, use `totals_row=False`."
         )
     return row
 
@@ -65,6 +65,6 @@ def _summing_row(
         return row
     warn(
         f"{source}: '{label_text(labels[row])}' is as large as all other areas together. It is "
-        "kept as an area. If it is a totals row, use --totals-row."
+        "kept as an area. If it is a totals row, use `totals_row=True`."
     )
     return None

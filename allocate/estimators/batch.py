@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, ratio
 from allocate.estimators.variance import Form, StratifiedForm
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
-from allocate.models.sweep import ratio
 from allocate.models.variogram import Variogram
 from allocate.sampling.groups import Groups
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 
+from allocate.data.checks import real_number, whole_number
 from allocate.data.labels import name_some
-from allocate.data.limits import real_number, whole_number
 from allocate.errors import InputError
 from allocate.estimators import direct, greg, regression
 from allocate.estimators.batch import Batch, Result, Settings
@@ -96,7 +96,7 @@ def as_estimator(given: Estimator | str) -> Estimator:
 
 def check_coordinates(estimators: Iterable[Estimator], coordinates: Sequence[str]) -> None:
     if len(coordinates) != (2 if any(e.name == "kriging" for e in estimators) else 0):
-        raise InputError("Kriging, and no other estimator, needs two --coordinates columns.")
+        raise InputError("Kriging, and no other estimator, needs two columns in `coordinates=`.")
 
 
 def settings_of(estimator: Estimator) -> Settings:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.models.sweep import ratio
 
 
 def horvitz_thompson(batch: Batch, settings: Settings) -> Result:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.models.mse import prasad_rao
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
-from allocate.models.sweep import ratio
 from allocate.sampling.groups import Groups
 
 

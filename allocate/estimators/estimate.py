@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, Seed
+from allocate.arrays import Floats, Ints, Seed, ratio
 from allocate.data.areas import with_area_column
+from allocate.data.checks import real_number
 from allocate.data.columns import as_names, numbers, require_column, source_of
 from allocate.data.covariates import covariate_columns, covariate_names, independent_columns
 from allocate.data.labels import name_some, require_located
-from allocate.data.limits import real_number
 from allocate.data.register import list_units
 from allocate.errors import InputError, warn
 from allocate.estimators import survey
@@ -29,7 +29,6 @@ from allocate.estimators.catalog import (
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.variance import Form, JointForm, StratifiedForm
 from allocate.models.calibration import standardise
-from allocate.models.sweep import ratio
 from allocate.sampling.groups import Groups
 from allocate.sampling.streams import replicate_keys, seed_of
 
@@ -70,7 +69,7 @@ def estimate(
     units = sample.index
     sample, header = with_area_column(sample, area)
     source = source_of(sample, "the sample")
-    y = require_column(sample.columns, y, source, "--y")
+    y = require_column(sample.columns, y, source, "y")
     x = as_names(x) if uses_covariates(chosen) else []
     sample, codes, labels = list_units(sample, header, False)
     known = survey.read_population(frame, sample, area, x, place)
@@ -162,12 +161,12 @@ def _check_options(
     if not is_design_based(chosen) and (form is not None or joint is not None):
         raise InputError(
             f"The variance of '{chosen.name}' does not come from the design. Leave out "
-            "--design-variance and --joint."
+            "`design_variance=` and `joint=`."
         )
     allowed = list(_FORMS)[:2] if joint is None else ["yates-grundy", "horvitz-thompson"]
     if form not in (None, *allowed):
         raise InputError(
-            f"{'Without' if joint is None else 'With'} joint probabilities (--joint), the design "
+            f"{'Without' if joint is None else 'With'} joint probabilities (`joint=`), the design "
             f"variance is {' or '.join(allowed)}, not '{form}'."
         )
     return form or allowed[0]
@@ -176,14 +175,14 @@ def _check_options(
 def _respondents(sample: pd.DataFrame, y: str, values: Floats, exact: bool) -> Ints:
     source, gaps = source_of(sample, "the sample"), np.isnan(values)
     if gaps.all():
-        raise InputError(f"{source}: column '{y}' is empty. Name another with --y.")
+        raise InputError(f"{source}: column '{y}' is empty. Name another with `y=`.")
     if gaps.any():
         found = (
             f"{source}: '{y}' is missing in {gaps.sum():,} of {len(gaps):,} rows, first in row "
             f"{sample.index[gaps.argmax()]}."
         )
         if exact:
-            raise InputError(f"{found} Joint probabilities do not cover that: leave out --joint.")
+            raise InputError(f"{found} Joint probabilities do not cover that: leave out `joint=`.")
         warn(f"{found} They count as nonresponse: the other weights of their stratum are raised.")
     return ~gaps
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.least_squares import CommonFit
 from allocate.estimators.variance import with_shared_part
-from allocate.models.sweep import ratio, sweep
+from allocate.models.cross_products import regress_out
 
 
 def greg_mixed(batch: Batch, settings: Settings) -> Result:
@@ -37,7 +37,7 @@ def greg_area(batch: Batch, settings: Settings) -> Result:
     for j, column in enumerate(z):
         for k in range(j + 1):
             cross[j, k] = cross[k, j] = areas.sum(batch.weight * column * z[k])
-    swept, pivots = sweep(cross, len(design))
+    swept, pivots = regress_out(cross, len(design))
     beta, rank = swept[-1, :-1], (pivots > 0).sum(axis=0)
     gap = (batch.x_means * batch.population)[:, None] - cross[0, :-1]
     lever = -np.einsum("jkrd,krd->jrd", swept[:-1, :-1], gap)

@@ -5,7 +5,7 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings, Space
-from allocate.models.sweep import pivots_of
+from allocate.models.cross_products import pivots_of
 from allocate.models.variogram import MAX_POINTS, Variogram, fit_variogram
 
 MAX_NODES = 8000
@@ -15,7 +15,7 @@ _CHUNK = 1_000_000
 
 def kriging(batch: Batch, settings: Settings) -> Result:
     if batch.space is None:
-        raise InputError("Kriging needs a frame of units with --coordinates (two columns).")
+        raise InputError("Kriging needs a frame of units with `coordinates=` (two columns).")
     if batch.y.shape[1] > MAX_POINTS:
         raise InputError(f"Kriging is limited to samples of {MAX_POINTS:,} units. Use 'eblup'.")
     parts = np.split(batch.space.frame, np.cumsum(batch.space.counts)[:-1])

@@ -4,7 +4,7 @@ import numpy as np
 
 from allocate.arrays import Floats
 from allocate.estimators.batch import Batch
-from allocate.models.sweep import sweep
+from allocate.models.cross_products import regress_out
 
 
 class CommonFit:
@@ -14,7 +14,7 @@ class CommonFit:
         self._batch = batch
         z = np.concatenate([batch.design, batch.y[None]])
         cross = np.einsum("jrn,krn->jkr", z * batch.weight, z)
-        swept, pivots = sweep(cross, len(z) - 1)
+        swept, pivots = regress_out(cross, len(z) - 1)
         self.beta, self.inverse = swept[-1, :-1], -swept[:-1, :-1]
         self.singular = (pivots == 0).any(axis=0)
         self.residuals = batch.residuals(self.beta)

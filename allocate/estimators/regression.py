@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.least_squares import CommonFit
-from allocate.models.sweep import ratio
 
 
 def synthetic(batch: Batch, settings: Settings) -> Result:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, Mask
+from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.areas import build_areas, is_area_table, with_area_column
 from allocate.data.arrange import group_by_area
 from allocate.data.columns import (
@@ -20,7 +20,6 @@ from allocate.data.covariates import Levels, covariate_columns, covariate_levels
 from allocate.data.labels import label_key, label_text
 from allocate.data.register import list_units
 from allocate.errors import InputError, warn
-from allocate.models.sweep import ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ def _from_area_table(
             }
             levels[name] = [*sorted(set(found) - listed), *sorted(listed)]
     names = covariate_names(levels)
-    headers = [require_column(frame.columns, name, source, "--x") for name in names]
+    headers = [require_column(frame.columns, name, source, "x") for name in names]
     areas = build_areas(frame, area, taken=headers)
     table = areas.columns.rename(columns=lambda name: name.removeprefix("column:"))
     table.attrs["source"] = source
@@ -76,19 +75,19 @@ def _from_area_table(
 
 
 def coordinates_of(table: pd.DataFrame, names: Sequence[str]) -> Floats:
-    headers = [require_column(table.columns, n, source_of(table), "--coordinates") for n in names]
+    headers = [require_column(table.columns, n, source_of(table), "coordinates") for n in names]
     return np.column_stack([complete_numbers(table, header) for header in headers])
 
 
 def design_weights(sample: pd.DataFrame, name: str | None, area: Ints, population: Ints) -> Floats:
     source = source_of(sample, "the sample")
     if name is not None:
-        header: str | None = require_column(sample.columns, name, source, "--weight")
+        header: str | None = require_column(sample.columns, name, source, "weight")
     else:
         header = find_column(sample.columns, "weight", source)
     if header is not None:
         weight = complete_numbers(sample, header)
-        remedy = "A design weight is 1 over the inclusion probability. Name it with --weight."
+        remedy = "A design weight is 1 over the inclusion probability. Name it with `weight=`."
         refuse_rows(sample, header, weight < 1 - 1e-9, "is below 1", remedy)
         return weight
     if (header := find_column(sample.columns, "inclusion_probability", source)) is not None:
@@ -98,7 +97,7 @@ def design_weights(sample: pd.DataFrame, name: str | None, area: Ints, populatio
         return 1 / chance
     warn(
         f"{source} has no column 'weight', so it is taken as a simple random sample within each "
-        "area. If it has weights, name them with --weight."
+        "area. If it has weights, name them with `weight=`."
     )
     return np.asarray(population[area] / np.bincount(area)[area])
 
@@ -117,13 +116,13 @@ def find_strata(
         if not constant:
             warn(
                 "The weights vary within areas, so the sample is taken as unstratified. If it was "
-                "drawn area by area, use --strata area."
+                "drawn area by area, use `strata='area'`."
             )
     if strata == "area":
         return None, "stratified by area"
     if strata == "none":
         return np.zeros(len(area), dtype=np.int64), "not stratified"
-    header = require_column(sample.columns, strata, source_of(sample, "the sample"), "--strata")
+    header = require_column(sample.columns, strata, source_of(sample, "the sample"), "strata")
     refuse_rows(sample, header, sample[header].isna().to_numpy(), "is missing", "Fill it in.")
     codes = np.unique([label_key(cell) for cell in sample[header]], return_inverse=True)[1]
     same = len(np.unique(codes * len(population) + area)) == codes.max() + 1 == len(np.unique(area))
@@ -141,12 +140,12 @@ def joint_matrix(joint: pd.DataFrame, units: pd.Index | pd.Series, weight: Float
     source, wanted = source_of(joint, "the joint probabilities"), [label_text(u) for u in units]
     axes = [pd.Index([label_text(label) for label in axis]) for axis in joint.axes]
     if len(set(wanted)) < len(wanted) or not all(axis.is_unique for axis in axes):
-        raise InputError(f"The sample and {source} must identify each unit once. See --id.")
+        raise InputError(f"The sample and {source} must identify each unit once. See `id=`.")
     rows, columns = (axis.get_indexer(wanted) for axis in axes)
     if (lost := (rows < 0) | (columns < 0)).any():
         raise InputError(
             f"{source} has no row or column for unit '{wanted[lost.argmax()]}'. Name the column "
-            "that identifies the units with --id."
+            "that identifies the units with `id=`."
         )
     matrix = np.column_stack([complete_numbers(joint, c) for c in joint.columns[columns]])[rows]
     if (matrix <= 0).any() or not np.allclose(matrix, matrix.T, rtol=1e-6):

@@ -4,8 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
-from allocate.models.sweep import ratio
+from allocate.arrays import Floats, Ints, ratio
 from allocate.sampling.groups import Groups
 
 

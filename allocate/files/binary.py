@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from allocate.data.checks import check_rows
 from allocate.data.labels import label_key, name_some
-from allocate.data.limits import check_rows
 from allocate.errors import InputError
 from allocate.files import layout
 
@@ -71,7 +71,7 @@ def read_workbook(
             raise InputError(
                 f"{source} has several sheets that could be meant: "
                 f"{name_some(found or filled, most=12)}. "
-                f"Choose one with --sheet, or write the file as {Path(source).name}#SHEET."
+                f"Choose one with `sheet=`, or write the file as {Path(source).name}#SHEET."
             )
         chosen = (found or filled)[0]
     else:

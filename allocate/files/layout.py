@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Ints
+from allocate.data.checks import check_rows
 from allocate.data.columns import column_key
 from allocate.data.labels import label_text
-from allocate.data.limits import check_rows
 from allocate.errors import InputError, warn
 
 Row = Sequence[Any]

@@ -162,7 +162,7 @@ class NumberReader:
             mark = self._settle(header, numerals)
         if mark is None:
             fault = "could have a decimal mark or a thousands separator"
-            remedy = "Say which is the decimal mark: --decimal . or --decimal ,"
+            remedy = "Say which is the decimal mark: `decimal='.'` or `decimal=','`"
             refuse([numeral.ambiguous for numeral in numerals], fault, remedy)
         values = np.array([*(numeral.under(mark or ".") for numeral in numerals), math.nan])
         return pd.Series(values[codes], table.index, name=header)
@@ -190,7 +190,7 @@ class NumberReader:
             return None
         warn(
             f"{source_of(self._table)}, column '{header}': '{unsure[0]}' is read with a point as "
-            "the decimal mark. If it is a comma, use --decimal ,"
+            "the decimal mark. If it is a comma, use `decimal=','`"
         )
         return "."
 

@@ -32,8 +32,8 @@ from allocate.files.source import (
 )
 from allocate.files.tables import Source, convert_standard, load
 from allocate.files.write import plain, records
-from allocate.methods.plan import NO_CLAIM, Optimality, Plan
 from allocate.models.mse import Model
+from allocate.planning.plan import NO_CLAIM, Optimality, Plan
 from allocate.simulation.forecast import Forecast
 
 FORMAT = 1

@@ -86,7 +86,7 @@ def read_register(
     table, header = with_area_column(load(source, [area], reading, choose), area)
     reader, columns, where = NumberReader(table, reading.decimal), {}, source_of(table)
     forced = {column_key(name) for name in categorical}
-    for names, option in ((y, "--y"), (keep, ""), (x, "--x")):
+    for names, option in ((y, "y"), (keep, ""), (x, "x")):
         for name in (require_column(table.columns, name, where, option) for name in names):
             typed = isinstance(source, pd.DataFrame) and isinstance(
                 table[name].dtype, pd.CategoricalDtype

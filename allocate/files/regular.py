@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Ints, in_threads
-from allocate.data.limits import check_rows
+from allocate.data.checks import check_rows
 from allocate.files import layout
 from allocate.files.numerals import MISSING, marks_in
 

@@ -10,8 +10,8 @@ from allocate.estimators.estimates import Estimates
 from allocate.files import write
 from allocate.files.plans import FORMAT, RECORD_SHEET, plan_record, record_sheet
 from allocate.files.source import PathLike
-from allocate.methods.front import Front
-from allocate.methods.plan import Plan
+from allocate.methods.pareto.front import Front
+from allocate.planning.plan import Plan
 from allocate.simulation.study import Study
 from allocate.version import __version__
 

@@ -48,9 +48,9 @@ class Reading:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal is '.' or ',', not '{self.decimal}'.")
+            raise InputError(f"`decimal=` is '.' or ',', not '{self.decimal}'.")
         if self.cv_unit not in (None, "fraction", "percent"):
-            raise InputError(f"--cv-unit is fraction or percent, not '{self.cv_unit}'.")
+            raise InputError(f"`cv_unit=` is fraction or percent, not '{self.cv_unit}'.")
         try:
             "".encode(self.encoding or "utf-8")
         except LookupError:
@@ -125,7 +125,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
         try:
             data = data.decode(found).encode()
         except UnicodeError as error:
-            raise InputError(f"{name} is not valid {found}: {error}. See --encoding.") from None
+            raise InputError(f"{name} is not valid {found}: {error}. See `encoding=`.") from None
     while data.startswith(codecs.BOM_UTF8):
         data = data[3:]
     return data.rstrip(b"\0\x1a")
@@ -165,5 +165,7 @@ def _code_page(data: bytes, name: str) -> str:
     close = (p for p in _CODE_PAGES if p in chaos and chaos[p] <= min(chaos.values()) + 0.1)
     page = next(close, "cp1252") if odd else "cp1252"
     example = f", which gives '{words[0].decode(page, errors='replace')[:40]}'" if words else ""
-    warn(f"{name} is not Unicode. It is read as {page}{example}. If that is wrong, use --encoding.")
+    warn(
+        f"{name} is not Unicode. It is read as {page}{example}. If that is wrong, use `encoding=`."
+    )
     return page

@@ -44,7 +44,7 @@ def load(
     data, name = content or read_bytes(path), name_of(path)
     kind = binary_kind(data, path)
     if kind != "workbook" and reading.sheet is not None:
-        raise InputError(f"{name} is not a workbook. Leave out --sheet.")
+        raise InputError(f"{name} is not a workbook. Leave out `sheet=`.")
     if kind is None:
         table = read_delimited(to_utf8(data, name, reading.encoding), name, anchors, choose)
     elif kind == "workbook":
@@ -125,10 +125,10 @@ def _in_percent(values: pd.Series, role: str, where: str, reading: Reading) -> b
     if role == "cv" and 3 < known.median() < 10:
         raise InputError(
             f"{where}: values such as {known.median():g} could be percent or fractions. Say which "
-            "with --cv-unit percent or --cv-unit fraction."
+            "with `cv_unit='percent'` or `cv_unit='fraction'`."
         )
     percent = bool(known.median() >= 10 if role == "cv" else known.min() > 1)
     if percent:
-        remedy = " If they are fractions, use --cv-unit fraction." if role == "cv" else ""
+        remedy = " If they are fractions, use `cv_unit='fraction'`." if role == "cv" else ""
         warn(f"{where}: values such as {known.median():g} are read as percent.{remedy}")
     return percent

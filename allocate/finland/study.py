@@ -14,8 +14,8 @@ from allocate.methods.costa import costa
 from allocate.methods.equal import equal
 from allocate.methods.molefe_clark import molefe_clark
 from allocate.methods.nlp import nlp
-from allocate.methods.pareto import pareto
-from allocate.methods.plan import Plan
+from allocate.methods.pareto.method import pareto
+from allocate.planning.plan import Plan
 from allocate.simulation.simulate import simulate
 from allocate.simulation.study import Study
 

@@ -1,1 +1,1 @@
-"""The allocation methods and the Plan that they return."""
+"""The allocation methods."""

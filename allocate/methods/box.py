@@ -3,11 +3,11 @@
 import numpy as np
 
 from allocate.data.constraints import Constraints
-from allocate.methods.describe import make_plan
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan, within
-from allocate.methods.problem import Problem
-from allocate.methods.targets import Targets
+from allocate.planning.cv_limits import CvLimits
+from allocate.planning.make_plan import make_plan
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan, within
+from allocate.planning.problem import Problem
 from allocate.solvers.reciprocal import best_reciprocal
 from allocate.solvers.shares import scale_shares
 
@@ -27,7 +27,7 @@ def box(
     problem = Problem.of(
         "box", data, n, frame, constraints, ("design_effect", "cv_area", "cv_total")
     )
-    a, targets = problem.coefficients()[0], Targets.of(problem)
+    a, targets = problem.coefficients()[0], CvLimits.of(problem)
     targets.require_reachable()
     floors = targets.floors()
     if problem.sized:

@@ -11,11 +11,11 @@ from allocate.methods.costa import costa
 from allocate.methods.equal import equal
 from allocate.methods.molefe_clark import molefe_clark
 from allocate.methods.nlp import nlp
-from allocate.methods.pareto import pareto
-from allocate.methods.plan import Plan
+from allocate.methods.pareto.method import pareto
 from allocate.methods.power import power
 from allocate.methods.proportional import proportional
-from allocate.methods.tuned import tuned
+from allocate.methods.tuned.method import tuned
+from allocate.planning.plan import Plan
 
 METHODS: dict[str, Callable[..., Plan]] = {
     "equal": equal,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from allocate.data.constraints import Constraints
-from allocate.methods.formula import plan_from
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan
-from allocate.methods.problem import Problem
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan
+from allocate.planning.problem import Problem
+from allocate.planning.shares import plan_from
 
 
 def equal(

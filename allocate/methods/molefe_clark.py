@@ -3,13 +3,13 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
-from allocate.data.limits import real_number
-from allocate.methods.describe import make_plan
-from allocate.methods.inputs import Data, areas_of
-from allocate.methods.plan import Plan, within
-from allocate.methods.problem import NotApplicableError, Problem
 from allocate.models.calibration import one_way_anova
+from allocate.planning.make_plan import make_plan
+from allocate.planning.merge import Data, areas_of
+from allocate.planning.plan import Plan, within
+from allocate.planning.problem import NotApplicableError, Problem
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.shares import balance_slopes
 from allocate.solvers.table import Table
@@ -39,7 +39,7 @@ def molefe_clark(
     if free and (correlation == 1 or correlation == priority_total == 0):
         raise NotApplicableError(
             f"The intra-class correlation is {correlation:g}, so Eq. 23 is the same for every "
-            "plan. Give --rho between 0 and 1, or use --method box."
+            "plan. Give `rho=` between 0 and 1, or use `method='box'`."
         )
     importance = size**q * problem.column("priority", 1)
     own = importance * variance * correlation * (1 - correlation)

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from allocate.arrays import Ints
+from allocate.data.checks import positive_number
 from allocate.data.constraints import Constraints
-from allocate.data.limits import positive_number
-from allocate.methods.describe import make_plan
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan, within
-from allocate.methods.problem import Problem
-from allocate.methods.targets import Targets
+from allocate.planning.cv_limits import CvLimits
+from allocate.planning.make_plan import make_plan
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan, within
+from allocate.planning.problem import Problem
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.shares import round_within, spend
 
@@ -38,7 +38,7 @@ def nlp(
     """
     problem = Problem.of("nlp", data, n, frame, constraints, _HONOURS)
     deadline = time.monotonic() + positive_number(time_limit, "time_limit")
-    stated = Targets.of(problem)
+    stated = CvLimits.of(problem)
     stated.require_reachable()
     if problem.sized:
         best, met, note = _within_size(problem, stated, deadline)
@@ -61,8 +61,8 @@ def nlp(
 
 
 def _within_size(
-    problem: Problem, stated: Targets, deadline: float
-) -> tuple[Solution, Targets, str]:
+    problem: Problem, stated: CvLimits, deadline: float
+) -> tuple[Solution, CvLimits, str]:
     resource = problem.resource()
     start, _ = stated.attempt(resource, deadline)
     if start is None:
@@ -74,17 +74,17 @@ def _within_size(
         real = spend(cheapest, replace(resource, lower=cheapest))
         start = round_within(real, resource)
     given = [name for name in ("cv_area", "cv_total", "limits") if problem.has(name)]
-    none = Targets(problem, np.full(stated.by_area.shape, np.inf), [])
+    none = CvLimits(problem, np.full(stated.by_area.shape, np.inf), [])
     if given == ["cv_area"]:
-        fixed, moving = stated, Targets.for_population(problem, 1)
+        fixed, moving = stated, CvLimits.for_population(problem, 1)
         note = "The population CV is the lowest that the area limits leave room for."
     elif given == ["cv_total"]:
-        fixed, moving = stated, Targets.for_areas(problem, 1)
+        fixed, moving = stated, CvLimits.for_areas(problem, 1)
         note = "The worst area CV is the lowest that the population limit leaves room for."
     elif given:
         fixed, moving, note = none, stated, "All limits are tightened by one common factor."
     else:
-        sides = Targets.for_areas(problem, 1), Targets.for_population(problem, 1)
+        sides = CvLimits.for_areas(problem, 1), CvLimits.for_population(problem, 1)
         worst, total = (_tighten(none, side, start, resource, deadline).value for side in sides)
         fixed, moving = none, sides[0].times(worst or 1e-9) & sides[1].times(total or 1e-9)
         note = (
@@ -96,7 +96,7 @@ def _within_size(
 
 
 def _tighten(
-    fixed: Targets, moving: Targets, sizes: Ints, resource: Resource, deadline: float
+    fixed: CvLimits, moving: CvLimits, sizes: Ints, resource: Resource, deadline: float
 ) -> Solution:
     """The least factor on the moving limits. It is proven when a shade below it is impossible."""
     low, bound, high, step = 0.0, 0.0, moving.usage(sizes), 0

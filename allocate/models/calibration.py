@@ -49,8 +49,8 @@ def calibrate(register: Register, variable: int, n: int, seed: int) -> Model:
     if usable.size == 0 or size <= len(register.x) + 1:
         raise InputError(
             f"{register.areas.source}: samples of {size:,} units are too small to fit the model. "
-            "Use a larger n or fewer covariates, give the variances with --model, or choose "
-            "--method box."
+            "Use a larger n or fewer covariates, give the variances with `model=`, or choose "
+            "`method='box'`."
         )
     return Model(*usable.mean(axis=1))
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocate.arrays import Floats
-from allocate.data.limits import real_number
+from allocate.arrays import Floats, ratio
+from allocate.data.checks import real_number
 from allocate.errors import InputError
 from allocate.models.nested_error import Fit
-from allocate.models.sweep import ratio
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
-from allocate.models.sweep import pivots_of, ratio, sweep
+from allocate.arrays import Floats, Ints, ratio
+from allocate.models.cross_products import pivots_of, regress_out
 from allocate.sampling.groups import Groups
 
 # Starting points, as u = log(1 + lambda * mean n_d). The likelihood can have two peaks.
@@ -118,7 +118,7 @@ class _Profile:
         np.square(powers[0], out=powers[1])
         np.multiply(powers[0], powers[1], out=powers[2])
         m1, m2, m3 = np.moveaxis(self.weighted(powers.transpose(1, 0, 2), rows), 2, 0)
-        swept, _ = sweep(self._within[:, :, rows] + m1, len(m1) - 1)
+        swept, _ = regress_out(self._within[:, :, rows] + m1, len(m1) - 1)
         inverse, squares = -swept[:-1, :-1], np.maximum(swept[-1, -1], self.noise[rows])
         b = -swept[-1]
         b[-1] = 1.0
@@ -142,7 +142,7 @@ def fit_nested_error(sums: Sums, *, reml: bool = True) -> Fit:
     profile = _Profile(sums, reml)
     lam = _search(profile, sums.means.shape[1])
     matrix = profile.matrices(lam[:, None])[:, :, 0]
-    swept, pivots = sweep(matrix, len(matrix) - 1)
+    swept, pivots = regress_out(matrix, len(matrix) - 1)
     squares = np.where(swept[-1, -1] > profile.noise, swept[-1, -1], 0.0)
     deviance = profile.deviance(lam[:, None], np.vstack([pivots, squares])[:, None])[0]
     singular = profile.rank < len(pivots)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocate.arrays import Floats
-from allocate.data.limits import positive_number, real_number
+from allocate.data.checks import positive_number, real_number
 from allocate.errors import InputError
 
 SHAPES = ("spherical", "exponential")

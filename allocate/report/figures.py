@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from allocate.analysis.size import Curve
 from allocate.data.labels import label_text
 from allocate.estimators.estimates import Estimates
-from allocate.methods.front import Front
-from allocate.methods.plan import Plan
-from allocate.methods.sizing import Curve
+from allocate.methods.pareto.front import Front
+from allocate.planning.plan import Plan
 from allocate.report.cells import title_of
 from allocate.simulation.study import Study
 

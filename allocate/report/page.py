@@ -6,15 +6,15 @@ from dataclasses import asdict
 from importlib.resources import files
 from typing import Any
 
+from allocate.analysis.size import Curve
 from allocate.data.labels import label_text, require_located
 from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
 from allocate.files import write
 from allocate.files.results import facts_of
 from allocate.files.source import PathLike
-from allocate.methods.front import Front
-from allocate.methods.plan import Plan
-from allocate.methods.sizing import Curve
+from allocate.methods.pareto.front import Front
+from allocate.planning.plan import Plan
 from allocate.report import figures, words
 from allocate.report.cells import columns_of, percent, title_of
 from allocate.simulation.study import Study

@@ -6,7 +6,7 @@ import pandas as pd
 
 from allocate.data.labels import label_text
 from allocate.estimators.estimates import Estimates
-from allocate.methods.plan import Plan
+from allocate.planning.plan import Plan
 from allocate.report.cells import percent, title_of
 from allocate.results import number
 from allocate.simulation.study import Study

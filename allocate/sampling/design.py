@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints
+from allocate.data.checks import whole_number
 from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
-from allocate.data.limits import whole_number
 from allocate.errors import InfeasibleError, InputError
 from allocate.sampling.pps import draw_sampford, inclusion_probabilities
 
@@ -35,7 +35,7 @@ class Design:
         if self.sizes is not None and self.n is not None:
             raise InputError("Give either a plan or n, not both.")
         if self.sizes is None and self.n is None and self.top_up is None:
-            raise InputError("Say how much to draw: give a plan (--plan), -n or --top-up.")
+            raise InputError("Say how much to draw: give a plan (`plan=`), `n=` or `top_up=`.")
         for name in ("n", "top_up"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(getattr(self, name), name))
@@ -76,7 +76,7 @@ def planned_sizes(sizes: PerArea, labels: pd.Index, room: Ints, name: str, sourc
         first = int(over.argmax())
         raise InputError(
             f"{name} asks for more units than {source} has left in {name_some(labels[over])} "
-            f"({values[first]:,.0f} of {room[first]:,}). Plan again with this file as the --frame."
+            f"({values[first]:,.0f} of {room[first]:,}). Plan again with this file as `frame=`."
         )
     return values.astype(np.int64)
 

@@ -95,7 +95,7 @@ def draw(
         )
     else:
         if np.nansum(per_area(design.already_sampled, labels, "The plan", source)) > 0:
-            raise InputError("This plan adds to an earlier sample. Give that with --previous.")
+            raise InputError("This plan adds to an earlier sample. Give that with `previous=`.")
         if design.sizes is not None:
             sizes: Ints | int = planned_sizes(design.sizes, labels, population, "The plan", source)
         else:
@@ -130,7 +130,7 @@ def _next_wave(
     design: Design, labels: pd.Index, population: Ints, first: Ints, source: str
 ) -> Ints:
     if design.n is not None or design.size_measure is not None:
-        raise InputError("With --previous, give --plan or --top-up, and no n or size measure.")
+        raise InputError("With `previous=`, give `plan=` or `top_up=`, and no n or size measure.")
     have = count_by_area(population, first)
     expected = per_area(design.already_sampled, labels, "The plan", source)
     if (differs := ~np.isnan(expected) & (expected != have)).any():
@@ -146,7 +146,7 @@ def _next_wave(
 
 
 def _measure(frame: pd.DataFrame, name: str) -> Floats:
-    header = require_column(frame.columns, name, source_of(frame), "--size-measure")
+    header = require_column(frame.columns, name, source_of(frame), "size_measure")
     values = complete_numbers(frame, header)
     remedy = "Such a unit could never be drawn: give it a positive size."
     refuse_rows(frame, header, values <= 0, "is not above 0", remedy)
@@ -159,7 +159,7 @@ def _find_rows(frame: pd.DataFrame, previous: pd.DataFrame, identifier: str | No
 
     def keyed(table: pd.DataFrame, default: str) -> pd.MultiIndex:
         source = source_of(table, default)
-        headers = [require_column(table.columns, name, source, "--id") for name in names]
+        headers = [require_column(table.columns, name, source, "id") for name in names]
         cells = table[headers].astype(object).map(lambda c: "" if pd.isna(c) else label_text(c))
         repeat = cells.groupby(headers).cumcount()
         if identifier:
@@ -168,7 +168,7 @@ def _find_rows(frame: pd.DataFrame, previous: pd.DataFrame, identifier: str | No
         return pd.MultiIndex.from_arrays([*(cells[header] for header in headers), repeat])
 
     rows: Ints = keyed(frame, "the frame").get_indexer(keyed(previous, "the previous sample"))
-    remedy = "Use the frame that it was drawn from, and name the identifier with --id."
+    remedy = "Use the frame that it was drawn from, and name the identifier with `id=`."
     header = require_column(previous.columns, names[0], source_of(previous))
     refuse_rows(previous, header, rows < 0, "starts a row that is not in the frame", remedy)
     return rows

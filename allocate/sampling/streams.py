@@ -8,7 +8,7 @@ study cannot change it, and two plans that ask for the same position get the sam
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Seed
-from allocate.data.limits import whole_number
+from allocate.data.checks import whole_number
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

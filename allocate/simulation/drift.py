@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints, Mask
+from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.labels import locate
 from allocate.errors import InputError
 from allocate.models.nested_error import Sums, fit_nested_error
-from allocate.models.sweep import ratio
 from allocate.sampling.streams import keys, scaled
 from allocate.simulation.population import Population
 
@@ -68,7 +67,7 @@ def measure_drift(proxy: Population, earlier: Population) -> tuple[Effects, floa
     if (shared := int((found >= 0).sum())) < 3:
         raise InputError(
             f"{proxy.source} and {earlier.source} share {shared} area(s), too few to measure "
-            "drift. Use the same labels in both, or give --drift."
+            "drift. Use the same labels in both, or give `drift=`."
         )
     now, before = Effects.of(proxy), Effects.of(earlier)
     a, b = ratio(now.residual, now.spread), ratio(before.residual, before.spread)[found]

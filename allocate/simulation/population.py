@@ -43,7 +43,7 @@ class Population:
     ) -> "Population":
         records, stored = _records_of(register, labels)
         if (sizes.astype(np.float64) * stored).max() > 2e18:
-            raise InputError("The areas are too large to simulate. Use --no-forecast.")
+            raise InputError("The areas are too large to simulate. Use `forecast=False`.")
         (centre, scale), offset = standardise(register.x), float(register.y[variable].mean())
         values = np.empty((len(register.x) + 1, stored.sum()))
         np.subtract(register.x[:, records], centre, out=values[:-1])

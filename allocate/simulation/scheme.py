@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, ratio
 from allocate.data.constraints import per_area
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Space
 from allocate.estimators.variance import StratifiedForm
-from allocate.models.sweep import ratio
 from allocate.sampling.design import (
     Design,
     Selector,

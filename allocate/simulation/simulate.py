@@ -7,9 +7,9 @@ import numpy as np
 
 from allocate.arrays import Progress, Seed
 from allocate.data.areas import fingerprint
+from allocate.data.checks import check_replicates, whole_number
 from allocate.data.columns import as_names
 from allocate.data.labels import name_some
-from allocate.data.limits import check_replicates, whole_number
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator, check_coordinates, label_of
@@ -47,7 +47,7 @@ def simulate(
     `cluster` (a Dask client or scheduler address) never change a figure.
     """
     if not isinstance(population, Register):
-        raise InputError("A simulation needs a register with one row per unit. Name --y.")
+        raise InputError("A simulation needs a register with one row per unit. Name `y=`.")
     if not isinstance(plans, Mapping) or not plans:
         raise InputError("Give at least one plan, by name: {'pareto': plan}.")
     listed = [estimators] if isinstance(estimators, str | Estimator) else estimators

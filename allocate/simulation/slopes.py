@@ -11,11 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints, reuse_temporaries
+from allocate.arrays import Floats, Ints, ratio, reuse_temporaries
 from allocate.estimators.batch import Batch
 from allocate.estimators.catalog import Estimator, run
 from allocate.models.nested_error import Fit, curvature
-from allocate.models.sweep import ratio
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.drift import Effects
 from allocate.simulation.population import Population
@@ -25,7 +24,7 @@ from allocate.simulation.tally import GROUPS
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class DriftingSamples:
     """Repeated samples of a population whose area effects change in every replicate."""
 
     population: Population

@@ -6,9 +6,8 @@ standard error of any measure, and of the difference between two plans.
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Result
-from allocate.models.sweep import ratio
 
 GROUPS = 50
 SUMS = 8

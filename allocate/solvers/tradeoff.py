@@ -1,7 +1,7 @@
 """The exact trade-off between two separable objectives.
 
 Weighted sums find the points on the convex hull. The points between two of them lie in a thin slab
-above their chord, which `enumerate_slab` searches.
+above their chord, which `enumerate_undominated` searches.
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
 from allocate.solvers.dynamic import WORK, minimise
-from allocate.solvers.goals import Bounded, Goal
 from allocate.solvers.resource import TOLERANCE, Solution
-from allocate.solvers.slab import enumerate_slab, undominated
+from allocate.solvers.scalarise import Bounded, Goal
 from allocate.solvers.table import Table
+from allocate.solvers.undominated import enumerate_undominated, undominated
 
 _MANY_ITEMS = 400  # with more, a gap below _GOOD_ENOUGH ends the search
 _GOOD_ENOUGH = 1e-5
@@ -48,7 +48,7 @@ class Tradeoff:
     def _end(self, axis: int) -> Solution:
         weights = np.eye(2)[axis]
         best = minimise(self._table, weights, self._work)
-        ties = enumerate_slab(self._table, weights, best.value, self._work // 10)
+        ties = enumerate_undominated(self._table, weights, best.value, self._work // 10)
         if ties is None or len(ties[0]) == 0:
             return best
         sizes = ties[1][-axis]
@@ -101,7 +101,7 @@ class Tradeoff:
         depth = (goal.reach(weights, level) - floor) / 16
         while (needed := goal.reach(weights, level)) > searched + TOLERANCE:
             ceiling = min(needed, floor + depth)
-            slab = enumerate_slab(self._table, weights, ceiling, work)
+            slab = enumerate_undominated(self._table, weights, ceiling, work)
             if slab is None:
                 return Solution(sizes, level, _lowest_level(goal, weights, searched, level))
             values = goal.value(slab[0])
@@ -200,7 +200,7 @@ class Tradeoff:
                     break
                 needed = float((outer @ weights).max()) - 1
                 depth = min(needed, depth * 3 if depth else needed / (4 if len(outer) == 1 else 1))
-                slab = enumerate_slab(self._table, weights, 1 + depth, self._work)
+                slab = enumerate_undominated(self._table, weights, 1 + depth, self._work)
                 if slab is None or len(points) > most:
                     return None
                 searched = np.vstack([searched, [*weights, 1 + depth]])

@@ -6,7 +6,7 @@ import allocate
 from allocate import Constraints
 from allocate.simulation.drift import Effects, measure_drift
 from allocate.simulation.population import Population
-from allocate.simulation.slopes import Trial
+from allocate.simulation.slopes import DriftingSamples
 
 
 def register(seed=0, **options):
@@ -32,16 +32,17 @@ def test_it_beats_pareto_on_the_later_wave(april, october):
 @pytest.mark.parametrize("estimator", ["eblup", "greg", "ht"])
 def test_slopes_match_finite_differences(estimator):
     units = population(register(sizes=[300] * 8))
-    trial, weights = (
-        Trial(units, Effects.of(units), estimator, None, 0.2, 0),
+    samples, weights = (
+        DriftingSamples(units, Effects.of(units), estimator, None, 0.2, 0),
         np.append(np.full(8, 1 / 8), 1),
     )
     sizes = np.array([6, 8, 10, 12, 16, 20, 24, 30])
-    slopes, _ = trial.slopes(sizes, weights, "test", 20_000)
+    slopes, _ = samples.slopes(sizes, weights, "test", 20_000)
     for area in (1, 5):
         step = np.eye(8, dtype=int)[area] * (sizes[area] // 5)
         up, down = (
-            trial.errors(n, "test", 40_000)[0] ** 2 @ weights for n in (sizes + step, sizes - step)
+            samples.errors(n, "test", 40_000)[0] ** 2 @ weights
+            for n in (sizes + step, sizes - step)
         )
         assert slopes[area] == pytest.approx((up - down) / (2 * step[area]), rel=0.15)
 

@@ -96,7 +96,7 @@ def test_a_second_wave_adds_new_units_and_reweighs():
         == plan.sizes[plan.sizes > 0].to_dict()
     )
     assert both.groupby("area")["weight"].sum().tolist() == pytest.approx([40, 60, 90, 150, 260])
-    with pytest.raises(InputError, match="--previous"):
+    with pytest.raises(InputError, match="previous="):
         allocate.draw(UNITS, plan)
 
 

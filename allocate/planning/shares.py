@@ -3,9 +3,9 @@
 from typing import Any
 
 from allocate.arrays import Floats
-from allocate.methods.describe import make_plan
-from allocate.methods.plan import NO_CLAIM, Plan
-from allocate.methods.problem import Problem
+from allocate.planning.make_plan import make_plan
+from allocate.planning.plan import NO_CLAIM, Plan
+from allocate.planning.problem import Problem
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
 

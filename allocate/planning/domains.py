@@ -10,7 +10,7 @@ from allocate.data.columns import require_column
 from allocate.data.constraints import WHOLE_POPULATION, Limit, check_cv
 from allocate.data.labels import label_key, label_text, name_some
 from allocate.errors import InputError
-from allocate.methods.problem import Problem
+from allocate.planning.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, Mask
+from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.areas import Areas
+from allocate.data.checks import check_size
 from allocate.data.constraints import Constraints, PerArea, check_cv
 from allocate.data.labels import name_some
-from allocate.data.limits import check_size
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
-from allocate.methods.inputs import Data, areas_of, gather, on_frame, pooled
-from allocate.methods.money import Prices
-from allocate.models.sweep import ratio
+from allocate.planning.merge import Data, areas_of, gather, on_frame, pooled
+from allocate.planning.prices import Prices
 from allocate.sampling.design import planned_sizes
 from allocate.solvers.resource import Resource, order_twins
 
@@ -89,10 +88,10 @@ class Problem:
         if self.n is not None and self.budget is not None:
             raise InputError("Give either n or a budget, not both.")
         if self.budget is not None and not self.has("cost"):
-            raise InputError("A budget needs unit costs. Add a 'cost' column, or give --cost.")
+            raise InputError("A budget needs unit costs. Add a 'cost' column, or give `cost=`.")
         if not self.sized and not any(self.has(name) for name in PRECISION):
-            limits = ", or a limit such as --cv-total" if "cv_total" in honours else ""
-            raise InputError(f"Say how large the sample is: give -n or --budget{limits}.")
+            limits = ", or a limit such as `cv_total=`" if "cv_total" in honours else ""
+            raise InputError(f"Say how large the sample is: give `n=` or `budget=`{limits}.")
 
     def has(self, name: str) -> bool:
         if name == "variables":
@@ -139,7 +138,7 @@ class Problem:
         if np.isnan(self.areas.sd).any():
             raise NotApplicableError(
                 f"'{self.method}' needs each area's spread. Add a column 'sd', 'variance', or 'cv' "
-                f"with 'mean', to {self.areas.source}, or name the study variable with --y."
+                f"with 'mean', to {self.areas.source}, or name the study variable with `y=`."
             )
         return self.areas.sd
 
@@ -148,10 +147,10 @@ class Problem:
         if np.isnan(self.areas.mean).any():
             raise NotApplicableError(
                 f"'{self.method}' needs each area's mean. Add a column 'mean' or 'total' to "
-                f"{self.areas.source}, or name the study variable with --y."
+                f"{self.areas.source}, or name the study variable with `y=`."
             )
         if (wrong := (self.known_totals <= 0).any(axis=0) & positive).any():
-            ways = "Merge such areas with others, or use --method box, which needs no area CV."
+            ways = "Merge such areas with others, or use `method='box'`, which needs no area CV."
             if self.method in ("power", "pareto", "tuned"):
                 ways += " A priority of 0 leaves an area out of the criterion."
             raise NotApplicableError(
@@ -174,7 +173,7 @@ class Problem:
         if (totals.sum(axis=1) <= 1e-13 * np.abs(totals).sum(axis=1)).any():
             raise NotApplicableError(
                 f"{self.areas.source}: the population total is 0 or below, where a CV has no "
-                "meaning. Use --method box with n or a budget."
+                "meaning. Use `method='box'` with n or a budget."
             )
         return np.asarray(totals.sum(axis=1))
 

@@ -1,4 +1,4 @@
-"""What `tuned` and its front share: the trial, the search and the final choice."""
+"""What `tuned` and its front share: the samples, the search and the final choice."""
 
 import time
 from collections.abc import Callable
@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
-from allocate.data.limits import positive_number, real_number
+from allocate.data.checks import positive_number, real_number
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.methods.descent import STEPS, between, descend
-from allocate.methods.floors import safe_floors
-from allocate.methods.problem import NotApplicableError, Problem
-from allocate.methods.tradeoffs import Setting
+from allocate.methods.pareto.problem import ParetoProblem
+from allocate.methods.tuned.descent import STEPS, between, descend
+from allocate.methods.tuned.safe_minimum import safe_floors
+from allocate.planning.problem import NotApplicableError, Problem
 from allocate.simulation.drift import DEFAULT_DRIFT, Effects, measure_drift
 from allocate.simulation.population import Population
-from allocate.simulation.slopes import Trial
+from allocate.simulation.slopes import DriftingSamples
 from allocate.simulation.tally import standard_error
 
 HONOURS = ("cv_area", "cv_mean", "cv_total", "priority")
@@ -34,17 +34,19 @@ _FULL_DRIFT = 1.02  # the objective if the effects were all new, as a multiple o
 _UNITS = 1_200_000  # sampled per step
 
 
-def trial_for(
+def samples_for(
     problem: Problem, estimator: str, drift: float | None, earlier: Register | None, seed: int
-) -> Trial:
+) -> DriftingSamples:
     if problem.register is None:
         raise NotApplicableError(
-            "'tuned' needs a register with one row per unit. Name --y, or use pareto."
+            "'tuned' needs a register with one row per unit. Name `y=`, or use pareto."
         )
     if estimator not in _ESTIMATORS:
         raise InputError(f"'tuned' cannot tune for '{estimator}'. Choose eblup, greg or ht.")
     if drift is not None and earlier is not None:
-        raise InputError("Give either --drift or an --earlier wave to measure it from, not both.")
+        raise InputError(
+            "Give either `drift=` or an earlier wave (`earlier=`) to measure it from, not both."
+        )
     units = Population.of(problem.register, 0, problem.labels, problem.areas.population)
     if earlier is None:
         effects = Effects.of(units)
@@ -55,7 +57,7 @@ def trial_for(
         )
     else:
         raise InputError("The earlier wave must come from allocate.read_register.")
-    return Trial(
+    return DriftingSamples(
         units, effects, estimator, problem.rate if (problem.rate < 1).any() else None, drift, seed
     )
 
@@ -82,8 +84,8 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Tuner:
-    setting: Setting
-    trial: Trial
+    setting: ParetoProblem
+    samples: DriftingSamples
     start: Ints  # the Pareto plan
 
     @property
@@ -96,8 +98,8 @@ class Tuner:
 
     def errors(self, sizes: Ints, drift: float | None = None) -> Floats:
         """On replicates that the search never saw."""
-        trial = self.trial if drift is None else replace(self.trial, drift=drift)
-        return trial.errors(sizes, "tuning choice", (4 if drift is None else 2) * self.replicates)
+        samples = self.samples if drift is None else replace(self.samples, drift=drift)
+        return samples.errors(sizes, "tuning choice", (4 if drift is None else 2) * self.replicates)
 
     def allows(self, sizes: Ints) -> bool:
         every = np.arange(len(sizes))
@@ -116,9 +118,9 @@ class Tuner:
             self.setting.criteria.models[0],
         )
         resource = replace(
-            resource, lower=safe_floors(self.trial, model, self.start, resource.lower, drift)
+            resource, lower=safe_floors(self.samples, model, self.start, resource.lower, drift)
         )
-        end = descend(self.trial, resource, self.start, weights, cap, self.replicates, proceed)
+        end = descend(self.samples, resource, self.start, weights, cap, self.replicates, proceed)
         plans = {
             (sizes := between(self.start, end, share, resource)).tobytes(): sizes
             for share in _SHARES
@@ -134,7 +136,7 @@ class Tuner:
         cap = _WORST_AREA * base[0, counted].max()
         worst_case = _FULL_DRIFT * self.errors(self.start, 1.0)[0] @ weights if hedge else np.inf
         best, gain, se, proceed = self.start, 0.0, 0.0, clock.until(1)
-        feared = 1.0 if hedge else self.trial.drift
+        feared = 1.0 if hedge else self.samples.drift
         # The search aims below the cap, as noise and rounding move it.
         for k, sizes in enumerate(
             self.candidates(total_weight, cap / 1.015, feared, clock.until(0.7))

@@ -8,7 +8,7 @@ from allocate.solvers.resource import TOLERANCE
 from allocate.solvers.table import Table
 
 
-def enumerate_slab(
+def enumerate_undominated(
     table: Table, weights: Floats, ceiling: float, work: int = WORK
 ) -> tuple[Floats, Ints] | None:
     """Objectives (m, 2) and sizes (m, D), or None if the search would exceed `work`.

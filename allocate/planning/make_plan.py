@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, ratio
 from allocate.data.areas import fingerprint
-from allocate.methods.criteria import Criteria
-from allocate.methods.inputs import areas_of
-from allocate.methods.money import Prices
-from allocate.methods.plan import Optimality, Plan
-from allocate.methods.problem import Problem, lower_bounds
-from allocate.models.sweep import ratio
+from allocate.methods.pareto.acv import AcvCriteria
+from allocate.planning.merge import areas_of
+from allocate.planning.plan import Optimality, Plan
+from allocate.planning.prices import Prices
+from allocate.planning.problem import Problem, lower_bounds
 
 
 def make_plan(
@@ -23,7 +22,7 @@ def make_plan(
     *,
     continuous: Floats | None = None,
     floors: Ints | None = None,
-    criteria: Criteria | None = None,
+    criteria: AcvCriteria | None = None,
     options: Mapping[str, Any] | None = None,
     notes: Sequence[str] = (),
     seed: int | None = None,

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from allocate.arrays import Seed
+from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
-from allocate.data.limits import whole_number
 from allocate.errors import InputError
-from allocate.methods.criteria import Models
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan, within
-from allocate.methods.problem import Problem
-from allocate.methods.tradeoffs import HONOURS, Setting, least_sizes, require_size
+from allocate.methods.pareto.acv import Models
+from allocate.methods.pareto.problem import HONOURS, ParetoProblem, least_sizes, require_size
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan, within
+from allocate.planning.problem import Problem
 from allocate.sampling.streams import seed_of
 
 
@@ -42,14 +42,14 @@ def pareto(
     weighted = weights is not None or scale is not None
     if weighted and (limited or point is not None or not problem.sized):
         raise InputError(
-            "Weights and scaling choose the compromise. Leave them out with limits or --point."
+            "Weights and scaling choose the compromise. Leave them out with limits or `point=`."
         )
     if points is not None and point is None:
-        raise InputError("--points says which front --point counts on. Give --point as well.")
+        raise InputError("`points=` says which front `point=` counts on. Give `point=` as well.")
     if not problem.sized and point is None:
         setting, best = least_sizes(problem, model, variable_weights, seed)
         return setting.plan(best.sizes, within(best.gap))
-    setting = Setting.of(require_size(problem), model, variable_weights, seed)
+    setting = ParetoProblem.of(require_size(problem), model, variable_weights, seed)
     if point is not None:
         sizes, gaps, _ = setting.points(points or 48, 1, None)
         row = whole_number(point, "The point", most=len(sizes)) - 1

@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from allocate.arrays import Progress, Seed
+from allocate.data.checks import real_number, whole_number
 from allocate.data.constraints import Constraints
-from allocate.data.limits import real_number, whole_number
 from allocate.data.register import Register
-from allocate.methods.criteria import Models
-from allocate.methods.front import Front, make_front
-from allocate.methods.inputs import Data
-from allocate.methods.plan import NO_CLAIM, Plan
-from allocate.methods.problem import Problem
-from allocate.methods.tradeoffs import Setting, least_sizes, require_size
-from allocate.methods.tuning import HONOURS, Clock, Tuner, trial_for
+from allocate.methods.pareto.acv import Models
+from allocate.methods.pareto.front import Front, make_front
+from allocate.methods.pareto.problem import ParetoProblem, least_sizes, require_size
+from allocate.methods.tuned.search import HONOURS, Clock, Tuner, samples_for
+from allocate.planning.merge import Data
+from allocate.planning.plan import NO_CLAIM, Plan
+from allocate.planning.problem import Problem
 from allocate.sampling.streams import seed_of
-from allocate.simulation.slopes import Trial
-from allocate.solvers.slab import undominated
+from allocate.simulation.slopes import DriftingSamples
+from allocate.solvers.undominated import undominated
 
 _RAN_OUT = "The time limit ended the search early. This is the best found so far."
 
@@ -49,11 +49,11 @@ def tuned(
         real_number(total_weight, "total_weight", least=0, most=1),
     )
     problem = Problem.of("tuned", data, n, frame, constraints, HONOURS)
-    tuner = _tuner(problem, trial_for(problem, estimator, drift, earlier, seed_of(rng)), model)
+    tuner = _tuner(problem, samples_for(problem, estimator, drift, earlier, seed_of(rng)), model)
     sizes, note = tuner.choose(total_weight, clock, hedge=drift is None and earlier is None)
-    notes = [note, _drift_note(tuner.trial, drift, earlier), *([_RAN_OUT] * clock.ran_out)]
+    notes = [note, _drift_note(tuner.samples, drift, earlier), *([_RAN_OUT] * clock.ran_out)]
     options = {"n": n, "estimator": estimator, "total_weight": total_weight, "drift": drift}
-    measured = {"measured_drift": None if earlier is None else tuner.trial.drift}
+    measured = {"measured_drift": None if earlier is None else tuner.samples.drift}
     return tuner.setting.plan(
         sizes, NO_CLAIM, notes, settle=sizes is tuner.start, **options, **measured
     )
@@ -81,12 +81,12 @@ def tuned_front(
     points = whole_number(points, "The number of points", least=3, most=50)
     clock = Clock(time_limit, points, progress)
     problem = require_size(Problem.of("tuned", data, n, frame, constraints, HONOURS))
-    tuner = _tuner(problem, trial_for(problem, estimator, drift, earlier, seed_of(rng)), model)
+    tuner = _tuner(problem, samples_for(problem, estimator, drift, earlier, seed_of(rng)), model)
     plans = [tuner.start]
     for k, weight in enumerate(np.linspace(0, 0.9, points), 1):
-        plans += tuner.candidates(weight, np.inf, tuner.trial.drift, clock.until(0.8 * k / points))[
-            :1
-        ]
+        plans += tuner.candidates(
+            weight, np.inf, tuner.samples.drift, clock.until(0.8 * k / points)
+        )[:1]
     axes = np.column_stack([tuner.weights(1), tuner.weights(0)])
     values = np.array([tuner.errors(sizes)[0] @ axes for sizes in plans])
     rows = undominated(values)
@@ -96,23 +96,23 @@ def tuned_front(
         None,
         int(values[rows].sum(axis=1).argmin()),
         dict(zip(("total_rrmse", "mean_rrmse"), values[rows].T, strict=True)),
-        [_drift_note(tuner.trial, drift, earlier), *([_RAN_OUT] * clock.ran_out)],
+        [_drift_note(tuner.samples, drift, earlier), *([_RAN_OUT] * clock.ran_out)],
         {"points": points, "estimator": estimator, "drift": drift},
     )
 
 
-def _tuner(problem: Problem, trial: Trial, model: Models | None) -> Tuner:
+def _tuner(problem: Problem, samples: DriftingSamples, model: Models | None) -> Tuner:
     if problem.sized:
-        setting = Setting.of(problem, model, None, trial.seed)
+        setting = ParetoProblem.of(problem, model, None, samples.seed)
         limited = np.isfinite(setting.limits).any()
         best = setting.bounded() if limited else setting.compromise()
     else:
-        setting, best = least_sizes(problem, model, None, trial.seed)
+        setting, best = least_sizes(problem, model, None, samples.seed)
         setting = replace(setting, problem=problem.sized_as(best.sizes))
-    return Tuner(setting, trial, setting.criteria.settle(best.sizes))
+    return Tuner(setting, samples, setting.criteria.settle(best.sizes))
 
 
-def _drift_note(trial: Trial, given: float | None, earlier: Register | None) -> str:
+def _drift_note(samples: DriftingSamples, given: float | None, earlier: Register | None) -> str:
     origin = "the default" if given is None else "as given"
     origin = origin if earlier is None else "measured from the two waves"
-    return f"It allows for a drift of {trial.drift:.2f} in the area effects ({origin})."
+    return f"It allows for a drift of {samples.drift:.2f} in the area effects ({origin})."

@@ -105,7 +105,7 @@ def test_without_variance_within_or_between(method, case):
         "equal means": units["y"] - means + 80,
     }[case]
     if method == "molefe-clark":
-        with pytest.raises(InputError, match="--rho"):
+        with pytest.raises(InputError, match="rho="):
             plan_on(method, units, x=())
     else:
         check(plan_on(method, units, x=()), 60)
@@ -228,7 +228,7 @@ def test_a_large_problem_has_a_small_valid_gap():
     assert plan.optimality.gap < 1e-4
     front = allocate.pareto_front(data, 30_000, model=model, points=6).to_frame()
     assert front["gap"].between(0, 1e-3).all()
-    with pytest.raises(InputError, match="--points 200"):
+    with pytest.raises(InputError, match="points=200"):
         allocate.pareto_front(data, 30_000, model=model, points="all")
 
 

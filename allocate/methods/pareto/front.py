@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, Progress, Seed
+from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.labels import label_text
-from allocate.data.limits import whole_number
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, as_estimator, label_of
-from allocate.methods.criteria import Models
-from allocate.methods.inputs import Data
-from allocate.methods.plan import NO_CLAIM, Plan, within
-from allocate.methods.problem import Problem
-from allocate.methods.tradeoffs import HONOURS, Setting, require_size
+from allocate.methods.pareto.acv import Models
+from allocate.methods.pareto.problem import HONOURS, ParetoProblem, require_size
 from allocate.models.mse import Model
+from allocate.planning.merge import Data
+from allocate.planning.plan import NO_CLAIM, Plan, within
+from allocate.planning.problem import Problem
 from allocate.results import Shown
 from allocate.sampling.design import as_design
 from allocate.sampling.streams import seed_of
@@ -44,7 +44,7 @@ class Front(Shown):
     compromise: int
     notes: tuple[str, ...]
     options: Mapping[str, Any]
-    _setting: Setting
+    _setting: ParetoProblem
     _sizes: Ints  # (K, D), those already sampled included
     _columns: Mapping[str, Floats]
 
@@ -117,7 +117,7 @@ class Front(Shown):
         """The front with each point's simulated errors. `options` go to `allocate.simulate`."""
         if len(self) > _MOST_SIMULATED:
             raise InputError(
-                f"At most {_MOST_SIMULATED} points can be simulated. Use fewer --points."
+                f"At most {_MOST_SIMULATED} points can be simulated. Use fewer `points=`."
             )
         plans = {str(point): self.plan(point) for point in range(1, len(self) + 1)}
         study = simulate(population, plans, estimators=[estimator], **options)
@@ -142,7 +142,7 @@ class Front(Shown):
 
 
 def make_front(
-    setting: Setting,
+    setting: ParetoProblem,
     sizes: Ints,
     gaps: Floats | None,
     compromise: int,
@@ -196,7 +196,7 @@ def pareto_front(
         )
     if clash := [name for name in extra if name in _OWN_COLUMNS or name.startswith("n_")]:
         raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
-    setting = Setting.of(problem, model, variable_weights, seed_of(rng))
+    setting = ParetoProblem.of(problem, model, variable_weights, seed_of(rng))
     sizes, gaps, middle = setting.points(points, int(bounded == "mean"), progress)
     options = {"n": n, "points": points, "bounded": bounded}
     if not (worst_area or extra):
@@ -214,7 +214,7 @@ def pareto_front(
 
 
 def _scorer(
-    setting: Setting, worst_area: bool, extra: Mapping[str, Objective]
+    setting: ParetoProblem, worst_area: bool, extra: Mapping[str, Objective]
 ) -> Callable[[Ints], tuple[Floats, Floats]]:
     problem, criteria = setting.problem, setting.criteria
     every, counted = np.arange(len(problem.labels)), problem.column("priority", 1) > 0

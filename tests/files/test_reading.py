@@ -121,7 +121,7 @@ def test_sheets_and_numeric_labels(tmp_path, write):
             pd.DataFrame({"area": [101, 102], "N": [size, 30]}).to_excel(
                 book, sheet_name=name, index=False
             )
-    with pytest.raises(InputError, match=r"'April', 'October'.*--sheet"):
+    with pytest.raises(InputError, match=r"'April', 'October'.*sheet="):
         allocate.read_areas(path)
     assert allocate.read_areas(path, sheet="april").population.tolist() == [5, 30]
     data = allocate.read_areas(write("area,N,sd\n102,40,1\n101,40,100\n"))
@@ -142,14 +142,14 @@ def test_sheets_and_numeric_labels(tmp_path, write):
 )
 def test_code_pages(write, page, names):
     path = write("".join(["area,N\n", *(f"{name},9\n" for name in names)]).encode(page))
-    with pytest.warns(AllocateWarning, match="--encoding"):
+    with pytest.warns(AllocateWarning, match="encoding="):
         assert allocate.read_areas(path).to_frame().index.tolist() == names
     assert allocate.read_areas(path, encoding=page).to_frame().index.tolist() == names
 
 
 def test_an_ambiguous_number_asks_and_the_option_settles_it(write):
     path = write("area;N;mean\na;10;1,234\nb;20;5,678\n")
-    with pytest.raises(InputError, match=r"column 'mean', row 2: '1,234'.*--decimal"):
+    with pytest.raises(InputError, match=r"column 'mean', row 2: '1,234'.*decimal="):
         allocate.read_areas(path)
     assert allocate.read_areas(path, decimal=",").mean.tolist() == [[1.234, 5.678]]
     assert allocate.read_areas(path, decimal=".").mean.tolist() == [[1234, 5678]]
@@ -170,7 +170,7 @@ def test_a_cv_in_percent(write, column):
 
 def test_an_area_that_happens_to_be_the_sum_is_kept_with_a_warning(write):
     path = write("area,N\na,10\nb,20\nc,30\n")
-    with pytest.warns(AllocateWarning, match="--totals-row"):
+    with pytest.warns(AllocateWarning, match="totals_row=True"):
         assert len(allocate.read_areas(path).labels) == 3
     assert len(allocate.read_areas(path, totals_row=True).labels) == 2
 
@@ -210,7 +210,7 @@ def test_missing_values_still_count(write):
         ("area,N,sd\na,5,2\nb,6,813,2\n", "row 3: it has 4 cells"),
         ('area,N\n"a,5\nb,6\n', "row 2: a quotation mark"),
         ("area;N;sd\na;5;2,5\nb;5;2.5\nc;5;3,5\n", "row 3.*another decimal mark"),
-        ("area,N,mean,cv\na,5,9,5\nb,5,9,6\n", "--cv-unit"),
+        ("area,N,mean,cv\na,5,9,5\nb,5,9,6\n", "cv_unit="),
         ("area,N\na,5\n,6\nc,9\n", "empty in 1 row"),
         (b"PK\x03\x04broken", "not a workbook"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from allocate.analysis.forecast import population_for, with_forecast
 from allocate.arrays import Progress, Seed
+from allocate.data.checks import check_replicates, whole_number
 from allocate.data.constraints import Constraints, check_cv
-from allocate.data.limits import check_replicates, whole_number
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
 from allocate.estimators.catalog import Estimator, as_estimator
 from allocate.methods.catalog import plan_by, takes
-from allocate.methods.forecast import population_for, with_forecast
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan
-from allocate.methods.problem import OPTIONAL, Problem
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan
+from allocate.planning.problem import OPTIONAL, Problem
 from allocate.results import Shown
 from allocate.sampling.streams import seed_of
 from allocate.simulation.forecast import Forecast, forecast_errors, forecast_replicates
@@ -108,7 +108,7 @@ def precision_curve(
     """
     seed, budget = seed_of(rng), constraints.budget if constraints else None
     if [n is not None, budgets is not None, budget is not None].count(True) != 1:
-        raise InputError("Give either sample sizes (-n) or budgets (--budget).")
+        raise InputError("Give either sample sizes (`n=`) or budgets (`budget=`).")
     planner = _Planner(
         data,
         method,
@@ -179,11 +179,11 @@ def sample_size(
     targets = {name: check_cv(value, name) for name, value in given.items() if value is not None}
     if not targets or (constraints and constraints.budget):
         raise InputError(
-            "Give a target (--mean-rrmse, --total-rrmse or --max-rrmse), and no budget."
+            "Give a target (`mean_rrmse=`, `total_rrmse=` or `max_rrmse=`), and no budget."
         )
     if not isinstance(register, Register):
         raise InputError(
-            "A simulation needs a register: name --y. For an area table, use 'plan' with CV limits."
+            "A simulation needs a register: name `y=`. With an area table, plan under CV limits."
         )
     replicates = check_replicates(replicates)
     seed, chosen = seed_of(rng), as_estimator(estimator)

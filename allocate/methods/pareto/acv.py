@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, ratio
+from allocate.data.checks import real_number
 from allocate.data.columns import require_column
 from allocate.data.labels import name_some
-from allocate.data.limits import real_number
 from allocate.errors import InfeasibleError, InputError
-from allocate.methods.problem import Problem
 from allocate.models.calibration import anova_model, calibrate
 from allocate.models.mse import Model
-from allocate.models.sweep import ratio
+from allocate.planning.problem import Problem
 from allocate.sampling.design import planned_sizes
 from allocate.solvers.resource import Resource
 from allocate.solvers.table import Table
@@ -76,7 +75,7 @@ def models_for(
     if len(problem.labels) > 1 and any(model.sigma2_v == 0 for model in models):
         notes.append(
             "The model has no variance between areas, so the criteria hardly depend on the "
-            "allocation and the optimum can be extreme. Compare it with --method box."
+            "allocation and the optimum can be extreme. Compare it with `method='box'`."
         )
     return models, notes
 
@@ -87,7 +86,7 @@ def respondents(problem: Problem) -> float:
     return float(resource.amount / resource.cost.mean() * problem.rate.mean())
 
 
-class Criteria:
+class AcvCriteria:
     """The squared population ACV and the mean area ACV, each a sum over areas.
 
     With several variables, each is the weighted mean over the variables.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 
 _SINGULAR = 1e-10
 
 
-def sweep(matrix: Floats, count: int) -> tuple[Floats, Floats]:
+def regress_out(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     """Sweep the first `count` columns of symmetric matrices (q, q, ...), with the batch last.
 
     For [[A, b], [b', c]] the result is [[-inv(A), inv(A) b], [., c - b' inv(A) b]]. A column that
@@ -25,18 +25,10 @@ def sweep(matrix: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def pivots_of(matrix: Floats) -> Floats:
-    """All q pivots, as `sweep` would find them, at a fraction of its cost."""
+    """All q pivots, as `regress_out` would find them, at a fraction of its cost."""
     pivots, rest = np.empty(matrix.shape[1:]), matrix
     for k in range(len(matrix) - 1):
         pivots[k] = np.where(rest[0, 0] > _SINGULAR * matrix[k, k], rest[0, 0], 0.0)
         rest = rest[1:, 1:] - rest[1:, :1] * ratio(rest[0, 1:], pivots[k])
     pivots[-1] = rest[0, 0]
     return pivots
-
-
-def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
-    """top / bottom where bottom is positive, and `otherwise` elsewhere."""
-    positive = bottom > 0
-    if positive.all():
-        return np.asarray(top / bottom)
-    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)

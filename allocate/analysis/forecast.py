@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from allocate.arrays import Progress, Seed
+from allocate.data.checks import check_replicates
 from allocate.data.labels import canonical_order, label_key, name_some, require_located
-from allocate.data.limits import check_replicates
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator
-from allocate.methods.plan import Plan
+from allocate.planning.plan import Plan
 from allocate.sampling.streams import seed_of
 from allocate.simulation.forecast import Forecast, forecast_errors
 from allocate.simulation.population import Population
@@ -19,7 +19,7 @@ from allocate.simulation.population import Population
 def population_for(register: Register, plan: Plan, variable: str | None = None) -> Population:
     """The register's units, in the numbers that the plan counts on."""
     if not isinstance(register, Register):
-        raise InputError("A simulation needs a register with one row per unit. Name --y.")
+        raise InputError("A simulation needs a register with one row per unit. Name `y=`.")
     table, areas = plan.to_frame(), register.areas
     table = table.iloc[canonical_order([label_key(label) for label in table.index])]
     if "population" in table:

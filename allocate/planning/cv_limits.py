@@ -11,8 +11,8 @@ from allocate.arrays import Floats, Ints
 from allocate.data.constraints import Limit
 from allocate.data.labels import label_text
 from allocate.errors import InfeasibleError
-from allocate.methods.domains import Domain, domains_of
-from allocate.methods.problem import Problem
+from allocate.planning.domains import Domain, domains_of
+from allocate.planning.problem import Problem
 from allocate.solvers.limits import Limits
 from allocate.solvers.reciprocal import best_reciprocal
 from allocate.solvers.resource import Resource, Solution
@@ -22,7 +22,7 @@ _SLACK = 1 + 1e-12  # a limit that is met exactly is met
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
+class CvLimits:
     """Limits for single areas, which are just lower bounds, and for domains of several."""
 
     problem: Problem
@@ -30,7 +30,7 @@ class Targets:
     domains: Sequence[Domain]
 
     @classmethod
-    def of(cls, problem: Problem) -> "Targets":
+    def of(cls, problem: Problem) -> "CvLimits":
         """The limits that the constraints state."""
         by_area = np.tile(problem.column("cv_area", np.inf), (len(problem.areas.variables), 1))
         limits, domains = list(problem.constraints.limits), []
@@ -47,25 +47,25 @@ class Targets:
         return cls(problem, by_area, domains)
 
     @classmethod
-    def for_areas(cls, problem: Problem, cv: float) -> "Targets":
+    def for_areas(cls, problem: Problem, cv: float) -> "CvLimits":
         return cls(problem, np.full(problem.totals(True).shape, float(cv)), [])
 
     @classmethod
-    def for_population(cls, problem: Problem, cv: float) -> "Targets":
+    def for_population(cls, problem: Problem, cv: float) -> "CvLimits":
         domains = domains_of(problem, Limit("national", 0.5))
         return cls(
             problem, np.full(problem.areas.sd.shape, np.inf), [replace(d, cv=cv) for d in domains]
         )
 
-    def __and__(self, other: "Targets") -> "Targets":
-        return Targets(
+    def __and__(self, other: "CvLimits") -> "CvLimits":
+        return CvLimits(
             self.problem, np.minimum(self.by_area, other.by_area), [*self.domains, *other.domains]
         )
 
-    def times(self, factor: float) -> "Targets":
+    def times(self, factor: float) -> "CvLimits":
         by_area = self.by_area.copy()
         by_area[np.isfinite(by_area)] *= factor
-        return Targets(self.problem, by_area, [replace(d, cv=d.cv * factor) for d in self.domains])
+        return CvLimits(self.problem, by_area, [replace(d, cv=d.cv * factor) for d in self.domains])
 
     def domain_cvs(self, sizes: Floats) -> Floats:
         variance = self.problem.variance(sizes).clip(0)

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
-from allocate.models.sweep import ratio
-from allocate.simulation.slopes import Trial
+from allocate.arrays import Floats, Ints, ratio
+from allocate.simulation.slopes import DriftingSamples
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
 
@@ -15,7 +14,7 @@ _LONGEST = 0.35  # step, in the logarithm of a size
 
 
 def descend(
-    trial: Trial,
+    samples: DriftingSamples,
     resource: Resource,
     start: Ints,
     weights: Floats,
@@ -29,9 +28,9 @@ def descend(
     areas where they buy most, and the result averages the later steps. It stops early once
     `proceed`, which is asked before each step, says no.
     """
-    cost, generator = resource.cost.astype(np.float64), np.random.default_rng(trial.seed)
+    cost, generator = resource.cost.astype(np.float64), np.random.default_rng(samples.seed)
     real, path = start.astype(np.float64), []
-    errors, penalty = trial.errors(start, "tuning start", replicates)[0], np.zeros(len(weights))
+    errors, penalty = samples.errors(start, "tuning start", replicates)[0], np.zeros(len(weights))
     guarded = np.append((weights[:-1] > 0) | (not weights[:-1].any()), False)
     for step in range(STEPS):
         if not proceed():
@@ -42,7 +41,7 @@ def descend(
             .astype(np.int64)
             .clip(resource.lower, resource.upper)
         )
-        slopes, seen = trial.slopes(
+        slopes, seen = samples.slopes(
             sizes, ratio(weights + penalty, 2 * errors), f"tuning {step}", replicates
         )
         errors = (errors + seen) / 2

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
-from allocate.data.limits import positive_number, whole_number
+from allocate.data.checks import positive_number, whole_number
 from allocate.errors import InfeasibleError, InputError
-from allocate.methods.criteria import Criteria, Models, models_for, respondents
-from allocate.methods.describe import make_plan
-from allocate.methods.plan import Optimality, Plan
-from allocate.methods.problem import Problem
+from allocate.methods.pareto.acv import AcvCriteria, Models, models_for, respondents
+from allocate.planning.make_plan import make_plan
+from allocate.planning.plan import Optimality, Plan
+from allocate.planning.problem import Problem
 from allocate.solvers.dynamic import minimise
-from allocate.solvers.goals import Bounded, Distance
 from allocate.solvers.resource import Resource, Solution
+from allocate.solvers.scalarise import Bounded, Distance
 from allocate.solvers.shares import first_true
 from allocate.solvers.tradeoff import Tradeoff
 
@@ -27,11 +27,11 @@ COMPLETE_AREAS, COMPLETE_N, COMPLETE_POINTS = 30, 1000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class ParetoProblem:
     """A problem with its model."""
 
     problem: Problem
-    criteria: Criteria
+    criteria: AcvCriteria
     notes: Sequence[str]
     options: Mapping[str, Any]
     seed: int
@@ -44,13 +44,13 @@ class Setting:
         variable_weights: Mapping[str, float] | None,
         seed: int,
         n: float | None = None,
-    ) -> "Setting":
+    ) -> "ParetoProblem":
         problem.totals(problem.column("priority", 1) > 0)
         models, notes = models_for(problem, model, n or respondents(problem), seed)
         options: dict[str, Any] = {"variable_weights": dict(variable_weights or {})}
         if len(models) > 1:
             options["models"] = dict(zip(problem.areas.variables, map(asdict, models), strict=True))
-        return cls(problem, Criteria(problem, models, variable_weights), notes, options, seed)
+        return cls(problem, AcvCriteria(problem, models, variable_weights), notes, options, seed)
 
     @cached_property
     def floors(self) -> Ints:
@@ -177,27 +177,27 @@ class Setting:
             raise InputError(
                 f"The complete front is too large to list. The limits are {COMPLETE_AREAS} areas, "
                 f"{COMPLETE_N:,} units above the minimum sizes and {COMPLETE_POINTS:,} points. "
-                "Ask for a number of points instead, such as --points 200."
+                "Ask for a number of points instead, such as `points=200`."
             )
         return sizes
 
 
 def require_size(problem: Problem) -> Problem:
     if not problem.sized:
-        raise InputError("A front and its points need -n or --budget.")
+        raise InputError("A front and its points need `n=` or `budget=`.")
     return problem
 
 
 def least_sizes(
     problem: Problem, model: Models | None, variable_weights: Mapping[str, float] | None, seed: int
-) -> tuple[Setting, Solution]:
+) -> tuple[ParetoProblem, Solution]:
     """The smallest or cheapest sizes that meet the ACV limits.
 
     The calibration depends a little on n, so it is repeated at the size found.
     """
     n = max(10.0 * len(problem.labels), 100.0)
     for _ in range(1 if model is not None else 4):
-        setting = Setting.of(problem, model, variable_weights, seed, n)
+        setting = ParetoProblem.of(problem, model, variable_weights, seed, n)
         best = _least(setting)
         n, before = max(float(best.sizes @ problem.rate), len(problem.labels) + 10.0), n
         if abs(n - before) <= 0.02 * n:
@@ -207,7 +207,7 @@ def least_sizes(
     return replace(setting, notes=[*setting.notes, note]), best
 
 
-def _least(setting: Setting) -> Solution:
+def _least(setting: ParetoProblem) -> Solution:
     problem, lower, limits = setting.problem, setting.floors, setting.limits
     cost, axis = problem.prices.units, int(np.isfinite(limits[1]))
     found = {int(cost @ lower): lower} if setting.meets_limits(lower) else {}

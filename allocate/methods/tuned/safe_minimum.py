@@ -2,35 +2,36 @@
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, ratio
 from allocate.models.mse import Model
-from allocate.models.sweep import ratio
 from allocate.sampling.streams import replicate_keys
-from allocate.simulation.slopes import Trial
+from allocate.simulation.slopes import DriftingSamples
 
 _SHOCK = 2.0  # standard deviations
 _ALLOWED = 1.3
 _WAVES = 200
 
 
-def safe_floors(trial: Trial, model: Model, start: Ints, lower: Ints, drift: float) -> Ints:
+def safe_floors(
+    samples: DriftingSamples, model: Model, start: Ints, lower: Ints, drift: float
+) -> Ints:
     """The least sizes at which a bad turn in an area's effect does not make it the worst area.
 
     The yardstick is 1.3 times the worst area's error that `start` can expect. Errors are the
     EBLUP's to first order. No floor is above `start`.
     """
-    units, effects = trial.population, trial.effects
-    if trial.estimator != "eblup" or model.sigma2_e == 0:
+    units, effects = samples.population, samples.effects
+    if samples.estimator != "eblup" or model.sigma2_e == 0:
         return lower
     mean = np.abs(units.totals[:-1]) / units.sizes
 
     def error(sizes: Ints, effect: Floats) -> Floats:
-        n = sizes * (1.0 if trial.rate is None else trial.rate)
+        n = sizes * (1.0 if samples.rate is None else samples.rate)
         kept = (1 - n / units.sizes) / (1 + n * model.sigma2_v / model.sigma2_e)
         variance = effects.noise * units.stored * (1 / n - 1 / units.sizes)
         return ratio(np.sqrt((kept * effect) ** 2 + (1 - kept) ** 2 * variance), mean)
 
-    shifts = effects.shifts(drift, replicate_keys(trial.seed, "floors", range(_WAVES)))
+    shifts = effects.shifts(drift, replicate_keys(samples.seed, "floors", range(_WAVES)))
     ceiling = _ALLOWED * error(start, effects.residual + shifts).max(axis=1).mean()
     shock = np.abs(effects.residual + shifts.mean(axis=0)) + _SHOCK * shifts.std(axis=0)
     low, high = lower.copy(), start.copy()

@@ -11,12 +11,12 @@ from allocate.arrays import Ints, Seed
 from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
 from allocate.errors import InputError
-from allocate.methods.criteria import Models
-from allocate.methods.describe import make_plan
-from allocate.methods.inputs import Data
-from allocate.methods.plan import NO_CLAIM, Plan
-from allocate.methods.problem import OPTIONAL, NotApplicableError, Problem
-from allocate.methods.tradeoffs import Setting
+from allocate.methods.pareto.acv import Models
+from allocate.methods.pareto.problem import ParetoProblem
+from allocate.planning.make_plan import make_plan
+from allocate.planning.merge import Data
+from allocate.planning.plan import NO_CLAIM, Plan
+from allocate.planning.problem import OPTIONAL, NotApplicableError, Problem
 from allocate.sampling.design import as_design
 from allocate.sampling.streams import seed_of
 from allocate.solvers.reciprocal import best_reciprocal
@@ -53,12 +53,12 @@ def _problem_of(
     return problem.sized_as(np.maximum(sizes, lower)), sizes, notes
 
 
-def _setting(problem: Problem, model: Models | None, seed: int) -> Setting | None:
+def _setting(problem: Problem, model: Models | None, seed: int) -> ParetoProblem | None:
     """None where the planning criteria do not exist, unless a model says that they are wanted."""
     try:
         if problem.has("design_effect"):
             raise NotApplicableError("The model has no design effects. Leave out one of the two.")
-        return Setting.of(problem, model, None, seed)
+        return ParetoProblem.of(problem, model, None, seed)
     except InputError:
         if model is not None:
             raise

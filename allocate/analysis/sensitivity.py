@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from allocate.analysis.size import CRITERIA
 from allocate.arrays import Progress, Seed
+from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
-from allocate.data.limits import whole_number
 from allocate.data.register import Register
 from allocate.data.resample import resample
 from allocate.errors import AllocateError, InfeasibleError, InputError
 from allocate.methods.catalog import method_name, plan_by
-from allocate.methods.inputs import Data
-from allocate.methods.plan import Plan
-from allocate.methods.problem import OPTIONAL, PRECISION, Problem
-from allocate.methods.sizing import CRITERIA
 from allocate.models.mse import Model
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan
+from allocate.planning.problem import OPTIONAL, PRECISION, Problem
 from allocate.results import Shown
 from allocate.sampling.streams import seed_of
 
@@ -117,7 +117,7 @@ def sensitivity(
     seed, resamples = seed_of(rng), whole_number(resamples, "resamples", least=0, most=1000)
     name = method_name(method).replace("neyman", "box")
     if name == "tuned":
-        raise InputError("The noise of 'tuned' would hide these changes. Use --method pareto.")
+        raise InputError("The noise of 'tuned' would hide these changes. Use `method='pareto'`.")
     request = _Request(name, data, n, frame, constraints or Constraints(), {**options, "rng": seed})
     base = request.plan()
     plans = {"the plan": base, **dict(_more(request, base))}

@@ -13,15 +13,21 @@ MAX_REPLICATES = 10_000_000
 MAX_COVARIATES = 200
 
 
+def _refusal(message: str, name: str, value: object) -> InputError:
+    return InputError(message, parameter=name if name.isidentifier() else None, got=value)
+
+
 def whole_number(value: object, name: str, *, least: int = 1, most: int = MAX_SAMPLE) -> int:
     """`value` as an int, or an error that names the option."""
     number = real_number(value, name)
     if number != round(number):
-        raise InputError(f"{name} must be a whole number, not {value}.")
+        raise _refusal(f"{name} must be a whole number, not {value}.", name, value)
     if number < least:
-        raise InputError(f"{name} must be at least {least:,}, not {number:,.0f}.")
+        raise _refusal(f"{name} must be at least {least:,}, not {number:,.0f}.", name, value)
     if number > most:
-        raise InputError(f"{name} is {number:,.0f}, above the limit of {most:,}. Use less.")
+        raise _refusal(
+            f"{name} is {number:,.0f}, above the limit of {most:,}. Use less.", name, value
+        )
     return round(number)
 
 
@@ -30,23 +36,23 @@ def real_number(
 ) -> float:
     """`value` as a finite float within a closed range."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
+        raise _refusal(f"{name} must be a finite number, not {value!r}.", name, value)
     number = float(value)
     if not least <= number <= most:
         span = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
-        raise InputError(f"{name} must be {span}, not {number:g}.")
+        raise _refusal(f"{name} must be {span}, not {number:g}.", name, value)
     return number
 
 
 def positive_number(value: object, name: str) -> float:
     number = real_number(value, name)
     if number <= 0:
-        raise InputError(f"{name} must be above 0, not {number:g}.")
+        raise _refusal(f"{name} must be above 0, not {number:g}.", name, value)
     return number
 
 
 def check_replicates(value: object) -> int | None:
-    name = "The number of replicates (--reps)"
+    name = "The number of replicates (`replicates=`)"
     return None if value is None else whole_number(value, name, least=2, most=MAX_REPLICATES)
 
 
@@ -58,5 +64,5 @@ def check_rows(count: int, source: str) -> None:
     if count > MAX_ROWS:
         raise InputError(
             f"{source} has {count:,} rows, above the limit of {MAX_ROWS:,}. Use a sample of "
-            "them, with an area table as --frame."
+            "them, with an area table as `frame=`."
         )

@@ -1,0 +1,1 @@
+"""Questions asked of the methods: what a plan will deliver, and how large it must be."""

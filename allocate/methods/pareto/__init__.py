@@ -1,0 +1,1 @@
+"""The three-term Pareto allocation and its front."""

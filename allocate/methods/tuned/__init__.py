@@ -1,0 +1,1 @@
+"""The allocation that minimises the simulated error."""

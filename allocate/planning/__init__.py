@@ -1,0 +1,1 @@
+"""What all methods share: the problem, prices, precision limits and the plan."""
