@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from allocate.data.checks import whole_number
 from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
+from allocate.sampling.cuts import Cuts
 from allocate.sampling.pps import draw_sampford, inclusion_probabilities
 
 
@@ -29,6 +30,11 @@ class Design:
     top_up: int | None = None
     already_sampled: PerArea | None = None
     response_rate: PerArea | None = None  # applied in a simulation
+    psus: PerArea | None = None  # two stages: clusters per area; `sizes` are then the units
+    take: PerArea | None = None  # units per cluster
+    psu: str | None = None  # the frame's column of clusters
+    psu_selection: Literal["size", "equal"] = "size"
+    cuts: Cuts | None = None  # `sizes` are then by stratum
     _fingerprint: str | None = field(default=None, repr=False)  # of the data that it was planned on
 
     def __post_init__(self) -> None:
