@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from typing import BinaryIO, TypeAlias, TypedDict
 from allocate.errors import InputError, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Codes: TypeAlias = str | float | Sequence[str | float]
 
 MAX_BYTES = 4 * 2**30
 _MARKS = {
@@ -36,6 +38,7 @@ class FileOptions(TypedDict, total=False):
     decimal: str | None
     cv_unit: str | None
     totals_row: bool | None
+    missing: Codes | None
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Reading:
     decimal: str | None = None  # "." or ",", for numbers such as 1,234 that could be either
     cv_unit: str | None = None  # "fraction" or "percent", for a cv column without % signs
     totals_row: bool | None = None  # whether the table has one
+    missing: Codes | None = None  # what stands for no value, such as -9
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -63,7 +67,16 @@ def split_sheet(path: PathLike) -> tuple[str, str | None]:
     """`book.xlsx#April` names a sheet, unless a file has that very name."""
     name = os.fspath(path)
     found = re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", name, re.IGNORECASE)
-    return (found[1], found[2]) if found and not Path(name).exists() else (name, None)
+    return (found[1], found[2]) if found and not os.path.lexists(name) else (name, None)
+
+
+def to_path(path: PathLike) -> Path:
+    """A name such as `~$book.xlsx` starts with no user's home, and stays as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
 
 
 def name_of(path: str) -> str:

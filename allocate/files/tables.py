@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from allocate.data.columns import PERCENT_SUFFIX, find_column, source_of
+from allocate.data.columns import PERCENT_SUFFIX, as_names, find_column, source_of
 from allocate.data.labels import factorize, is_total_word, label_text
 from allocate.errors import InputError, warn
 from allocate.files.binary import binary_kind, read_typed, read_workbook
@@ -25,19 +25,16 @@ _SHIELDED = re.compile(r"""'('*[-=+@\t\r].*)|="(.*)\"""", re.DOTALL)
 
 def load(
     source: Source,
-    anchors: Sequence[str],
+    labels: Sequence[str | Sequence[str]],
     reading: Reading,
     choose: Choice = lambda headers: None,
     content: bytes | None = None,
 ) -> pd.DataFrame:
-    """The table as it is written. The first of `anchors` that it has is its column of labels."""
+    """The table as it is written. The first of `labels` that it has labels its rows."""
+    anchors = [name for names in labels for name in as_names(names)]
     if isinstance(source, pd.DataFrame):
-        table = (
-            source.reset_index()
-            if source.index.name in set(anchors) - set(source.columns)
-            else source
-        )
-        return table.copy(deep=False)
+        indexed = set(source.index.names) & set(anchors) - set(source.columns)
+        return (source.reset_index() if indexed else source).copy(deep=False)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected a file's path or a DataFrame, not {type(source).__name__}.")
     path, sheet = split_sheet(source)
@@ -52,15 +49,15 @@ def load(
     else:
         table = read_typed(data, name, kind)
     table.attrs["source"] = name
-    header = next(filter(None, (find_column(table.columns, a, name) for a in anchors)), None)
-    if header is not None:
+    found = ([find_column(table.columns, a, name) for a in as_names(names)] for names in labels)
+    for header in filter(None, next(filter(all, found), [])):
         table.attrs["area"] = header
-        labels = as_labels(table[header], shielded=kind is None)
-        if len(table) and pd.isna(labels.iloc[-1]) and is_total_word(word := table.iloc[-1, 0]):
+        cells = as_labels(table[header], shielded=kind is None)
+        if len(table) and pd.isna(cells.iloc[-1]) and is_total_word(word := table.iloc[-1, 0]):
             # A totals row often has its word in the first column, wherever the labels are.
-            labels = labels.cat.set_categories(labels.cat.categories.union([word], sort=False))
-            labels.iloc[-1] = word
-        table[header] = labels
+            cells = cells.cat.set_categories(cells.cat.categories.union([word], sort=False))
+            cells.iloc[-1] = word
+        table[header] = cells
     return table
 
 

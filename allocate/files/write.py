@@ -4,18 +4,15 @@ import csv
 import io
 import json
 import math
-import os
 import re
-import secrets
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from allocate.errors import InputError
-from allocate.files.source import PathLike, split_sheet
+from allocate.files.targets import check_target, write_atomically  # noqa: F401
 
 FORMATS = (".csv", ".tsv", ".json", ".xlsx")
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
@@ -111,39 +108,3 @@ def workbook_bytes(sheets: Mapping[str, pd.DataFrame], hidden: Iterable[str] = (
             sheet.hide()
     book.close()
     return stream.getvalue()
-
-
-def check_target(path: PathLike, inputs: Iterable[PathLike], suffixes: Iterable[str]) -> Path:
-    """Refuse, before any work is done, a file that cannot or must not be written."""
-    target, allowed = Path(path).expanduser(), list(suffixes)
-    if target.suffix.lower() not in allowed:
-        raise InputError(
-            f"Cannot tell the format of {target}. End its name in {' or '.join(allowed)}."
-        )
-    if target.is_dir() or not target.parent.is_dir():
-        raise InputError(f"Cannot write {target}: it must be a file in a folder that exists.")
-    for source in (Path(split_sheet(given)[0]).expanduser() for given in inputs):
-        if target.exists() and source.exists() and target.samefile(source):
-            raise InputError(f"{target} is an input and is never overwritten. Choose another name.")
-    return target
-
-
-def write_atomically(target: Path, content: bytes) -> None:
-    """The file is either as it was or complete."""
-    real = target.resolve()
-    draft = real.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        with draft.open("xb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if real.exists():
-            draft.chmod(real.stat().st_mode)
-        draft.replace(real)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror}. Close it if it is open, or choose another "
-            "place."
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)
