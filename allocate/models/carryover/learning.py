@@ -1,0 +1,181 @@
+"""Fitting the earlier wave by penalised quasi-likelihood, with shrunken area effects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.data.areas import fingerprint
+from allocate.data.labels import label_text
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.models.carryover.learnt import Learnt, Lesson, Link, Regression, Term
+from allocate.models.scaled import ScaledSums, fit_scaled, spread_power
+from allocate.sampling.groups import Groups
+
+_UNITS_PER_CURVE = 100  # a covariate gets a curvature where the wave has this many units for each
+_UNLIMITED = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """The units to learn from, area after area."""
+
+    labels: tuple[str, ...]
+    covariates: tuple[str, ...]
+    area: Ints  # (M,)
+    x: Floats  # (p, M)
+    y: Floats  # (M,)
+    weight: Floats  # (M,) sampling weights
+
+    @classmethod
+    def of(cls, register: Register, variable: int) -> "Wave":
+        area = np.arange(len(register.counts)).repeat(register.counts)
+        labels = tuple(label_text(label) for label in register.areas.labels)
+        y = register.y[variable]
+        return cls(labels, register.covariates, area, register.x, y, np.ones(len(y)))
+
+    def only(self, rows: Mask) -> "Wave":
+        area, x, y, weight = self.area[rows], self.x[:, rows], self.y[rows], self.weight[rows]
+        return Wave(self.labels, self.covariates, area, x, y, weight)
+
+    @property
+    def link(self) -> Link:
+        """The link that suits the values of y."""
+        if ((self.y == 0) | (self.y == 1)).all() and 0 < self.y.mean() < 1:
+            return Link.LOGIT
+        return Link.LOG if self.y.min() >= 0 and self.y.max() > 0 else Link.IDENTITY
+
+
+def learn(register: Register) -> Learnt:
+    """What `carryover` needs of an earlier wave, for each of its study variables."""
+    if not isinstance(register, Register):
+        raise InputError(
+            "The earlier wave must have one row per unit, and come from `read_register()`.",
+            parameter="proxy",
+        )
+    lessons, names = [], register.areas.variables
+    for row, name in enumerate(names):
+        wave = Wave.of(register, row)
+        if len(wave.y) <= len(wave.x) + 2:
+            raise InputError(
+                f"{register.areas.source} has too few units to learn from. Use fewer covariates, "
+                "or `estimator='eblup'`."
+            )
+        curved = None if wave.link is Link.IDENTITY else regress(wave, wave.link)
+        lessons.append(Lesson(name, regress(wave, Link.IDENTITY), curved))
+    digests = tuple(fingerprint(register.areas, row) for row in range(len(names)))
+    return Learnt(wave.labels, tuple(lessons), digests)
+
+
+def regress(wave: Wave, link: Link) -> Regression:
+    """Alternate between the mean, which is a weighted nested-error fit, and the spread."""
+    y, areas = wave.y, Groups(wave.area, len(wave.labels))
+    terms = [_term(name, x, link) for name, x in zip(wave.covariates, wave.x, strict=True)]
+    columns, bent = _design(terms, wave.x, link)
+    # Within an area the weights add up to the number of equally weighted units that they are worth.
+    sums = [np.bincount(wave.area, w, areas.count) for w in (wave.weight, wave.weight**2)]
+    weight = wave.weight * ratio(sums[0], sums[1])[wave.area]
+
+    level = float(np.average(y, weights=wave.weight))
+    mean, predictor = _start(y, level, link)
+    power, dispersion = 0.5, np.full(areas.count + 1, _overall_dispersion(y, level, link))
+    for step in range(3 if link is Link.IDENTITY else 12):
+        slope = link.slope(mean)
+        root = slope ** (1 - power) * np.sqrt(weight / dispersion[wave.area])
+        origin = float(np.average(predictor, weights=root**2))
+        working = predictor - origin + (y - mean) / slope
+        scaled = [(root * column)[None] for column in (*columns, working)]
+        # A faint prior keeps a category with no cases, or no units, from running off.
+        ridge = np.append(0.0, np.full(len(columns) - 1, 0.0 if link is Link.IDENTITY else 0.5))
+        fit = fit_scaled(ScaledSums.of(scaled, root[None], areas), ridge=ridge)
+        beta, effects = fit.beta[:, 0], fit.effects[0]
+        predictor = origin + beta @ columns + effects[wave.area]
+        mean = link.mean(predictor)
+        if link is Link.LOG:
+            mean = mean.clip(1e-6 * level, 10 * y.max())
+            predictor = np.log(mean)
+        if link is Link.LOGIT or (link is Link.LOG and step not in (3, 6, 9)):
+            continue
+        squares = (y - mean) ** 2
+        if link is Link.LOG:
+            power = float(spread_power(squares[None], predictor[None], weight[None])[0])
+        pearson = squares / link.slope(mean) ** (2 * power)
+        dispersion = _dispersions(pearson, weight, wave.area, fit.shrinkage[0], dispersion[-1])
+
+    between = float(fit.common_ratio[0] * fit.sigma2_e[0])
+    slopes, curvatures = beta[1 : len(terms) + 1], np.zeros(len(terms))
+    curvatures[bent] = beta[len(terms) + 1 :]
+    fitted = zip(terms, slopes.tolist(), curvatures.tolist(), strict=True)
+    return Regression(
+        link,
+        float(origin + beta[0]),
+        tuple(replace(term, slope=b, curvature=c) for term, b, c in fitted),
+        power,
+        (*effects.tolist(), 0.0),
+        (*(between * (1 - fit.shrinkage[0])).tolist(), between),
+        tuple(dispersion.tolist()),
+        _total_factor(wave, mean, root**2) if link is Link.LOG else 1.0,
+    )
+
+
+def _term(name: str, values: Floats, link: Link) -> Term:
+    """The identity link keeps a covariate as it is, so that its area means are enough."""
+    if link is Link.IDENTITY:
+        centre, scale = float(values.mean()), float(values.std()) or 1.0
+        return Term(name, False, centre, scale, -_UNLIMITED, _UNLIMITED)
+    logged = bool(values.min() > 0) and _varied(values)
+    values = np.log(values) if logged else values
+    centre, scale = float(values.mean()), float(values.std()) or 1.0
+    low, high = (values.min() - centre) / scale, (values.max() - centre) / scale
+    return Term(name, logged, centre, scale, float(np.floor(low - 0.5)), float(np.ceil(high + 0.5)))
+
+
+def _varied(values: Floats) -> bool:
+    """Whether there are more than two values."""
+    return bool(((values > values.min()) & (values < values.max())).any())
+
+
+def _design(terms: Sequence[Term], x: Floats, link: Link) -> tuple[Floats, list[int]]:
+    """The columns of the intercept, the slopes and the curvatures, and which terms have one."""
+    straight = [term.standardised(values) for term, values in zip(terms, x, strict=True)]
+    bent = [k for k, t in enumerate(straight) if link is not Link.IDENTITY and _varied(t)]
+    bent = bent if x.shape[1] >= _UNITS_PER_CURVE * len(bent) else []
+    squares = [terms[k].square(straight[k]) for k in bent]
+    return np.array([np.ones(x.shape[1]), *straight, *squares]), bent
+
+
+def _start(y: Floats, level: float, link: Link) -> tuple[Floats, Floats]:
+    if link is Link.IDENTITY:
+        return y, y
+    if link is Link.LOG:
+        return (mean := (y + level) / 2), np.log(mean)
+    return np.full(len(y), level), np.full(len(y), np.log(level / (1 - level)))
+
+
+def _overall_dispersion(y: Floats, level: float, link: Link) -> float:
+    if link is Link.LOGIT:
+        return 1.0
+    variance = max(float(y.var()), 1e-18 * level**2) or 1.0
+    return variance / level if link is Link.LOG else variance
+
+
+def _dispersions(
+    pearson: Floats, weight: Floats, area: Ints, shrinkage: Floats, before: float
+) -> Floats:
+    """Each area's mean Pearson square, drawn toward the overall one, which comes last."""
+    units = np.bincount(area, weight, len(shrinkage))
+    freedom, sums = (units - shrinkage).clip(0), np.bincount(area, weight * pearson, len(units))
+    overall = max(sums.sum() / max(freedom.sum(), 1.0), 1e-6 * before)
+    own = ratio(sums / overall, freedom, 1.0)
+    noise = ratio(max(np.average((pearson / overall - 1) ** 2, weights=weight), 1.0), freedom, 1e9)
+    between = max(np.average((own - 1) ** 2 - noise, weights=freedom + 1e-12), 0.0)
+    relative = 1 + between / (between + noise) * (own - 1)
+    return np.append(overall * relative.clip(0.05), overall)
+
+
+def _total_factor(wave: Wave, mean: Floats, precision: Floats) -> float:
+    """The fit weighs relative errors, while a total is made mostly of the large units."""
+    weighed = np.average(wave.y / mean, weights=precision * wave.weight)
+    return float((wave.weight @ wave.y) / (wave.weight @ mean) / weighed)
