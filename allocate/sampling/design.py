@@ -12,8 +12,8 @@ from allocate.data.checks import whole_number
 from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
-from allocate.sampling.cuts import Cuts
 from allocate.sampling.pps import draw_sampford, inclusion_probabilities
+from allocate.sampling.stratify import Strata
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,7 +34,7 @@ class Design:
     take: PerArea | None = None  # units per cluster
     psu: str | None = None  # the frame's column of clusters
     psu_selection: Literal["size", "equal"] = "size"
-    cuts: Cuts | None = None  # `sizes` are then by stratum
+    strata: Strata | None = None  # `sizes` are then by stratum
     _fingerprint: str | None = field(default=None, repr=False)  # of the data that it was planned on
 
     def __post_init__(self) -> None:
