@@ -13,15 +13,23 @@ from allocate.data.labels import name_some
 from allocate.errors import InputError
 from allocate.methods.pareto.acv import Models
 from allocate.methods.pareto.problem import ParetoProblem
+from allocate.planning.catalog import Feature, Method, Need
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan
-from allocate.planning.problem import OPTIONAL, NotApplicableError, Problem
+from allocate.planning.problem import NotApplicableError, Problem
 from allocate.sampling.design import as_design
 from allocate.sampling.streams import seed_of
 from allocate.solvers.reciprocal import best_reciprocal
 
 Sizes: TypeAlias = Plan | pd.Series | Mapping[Any, int]
+
+_SUPPLIED = Method(
+    "supplied",
+    "Sizes from elsewhere",
+    Need.SIZES,
+    frozenset({Feature.PRIORITY, Feature.DESIGN_EFFECT, Feature.VARIABLES}),
+)
 
 
 def _problem_of(
@@ -29,20 +37,20 @@ def _problem_of(
     plan: Sizes,
     frame: Data | None,
     constraints: Constraints | None,
-    honours: tuple[str, ...],
+    method: Method,
 ) -> tuple[Problem, Ints, list[str]]:
     """The problem that has the plan's size or cost, with bounds wide enough to hold it."""
     design, given = as_design(plan), constraints or Constraints()
     if design.sizes is None or given.budget is not None:
         raise InputError("Give sizes by area, and no n or budget: the plan's own size is used.")
-    problem = Problem.of("supplied", data, 1, frame, given, honours)
+    problem = Problem.of(method, data, 1, frame, given)
     carried = {
         name: getattr(design, name)
         for name in ("already_sampled", "response_rate")
-        if not problem.has(name)
+        if not problem.has(Feature[name.upper()])
     }
     if any(value is not None for value in carried.values()):
-        problem = Problem.of("supplied", data, 1, frame, replace(given, **carried), honours)
+        problem = Problem.of(method, data, 1, frame, replace(given, **carried))
     sizes = problem.sizes_of(design.sizes)
     outside = problem.labels[(sizes < problem.lower) | (sizes > problem.upper)]
     notes = [f"The plan is outside the bounds in {name_some(outside)}."] * (len(outside) > 0)
@@ -56,7 +64,7 @@ def _problem_of(
 def _setting(problem: Problem, model: Models | None, seed: int) -> ParetoProblem | None:
     """None where the planning criteria do not exist, unless a model says that they are wanted."""
     try:
-        if problem.has("design_effect"):
+        if problem.has(Feature.DESIGN_EFFECT):
             raise NotApplicableError("The model has no design effects. Leave out one of the two.")
         return ParetoProblem.of(problem, model, None, seed)
     except InputError:
@@ -79,8 +87,7 @@ def evaluate(
     `criteria` gains `total_cv_loss`, `total_acv_loss` and `mean_acv_loss`: the share by which each
     exceeds its own minimum.
     """
-    honours = ("priority", "design_effect", "variables")
-    problem, sizes, notes = _problem_of(data, plan, frame, constraints, honours)
+    problem, sizes, notes = _problem_of(data, plan, frame, constraints, _SUPPLIED)
     a, setting = problem.coefficients(), _setting(problem, model, seed_of(rng))
     if setting is None:
         found = make_plan(problem, sizes, NO_CLAIM, notes=notes)
@@ -117,7 +124,13 @@ def with_criteria(
     """A design-based method's plan with the planning criteria too, where they exist."""
     if plan.model is not None:
         return plan
-    problem, sizes, _ = _problem_of(data, plan, frame, replace(constraints, budget=None), OPTIONAL)
+    problem, sizes, _ = _problem_of(
+        data,
+        plan,
+        frame,
+        replace(constraints, budget=None),
+        replace(_SUPPLIED, honours=frozenset(Feature)),
+    )
     if (setting := _setting(problem, model, seed)) is None:
         return plan
     table = plan.to_frame()

@@ -15,11 +15,12 @@ from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.data.resample import resample
 from allocate.errors import AllocateError, InfeasibleError, InputError
-from allocate.methods.catalog import method_name, plan_by
+from allocate.methods.dispatch import plan_by
 from allocate.models.mse import Model
+from allocate.planning.catalog import method_named
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
-from allocate.planning.problem import OPTIONAL, PRECISION, Problem
+from allocate.planning.problem import Problem
 from allocate.results import Shown
 from allocate.sampling.streams import seed_of
 
@@ -115,7 +116,7 @@ def sensitivity(
     `options` go to the method.
     """
     seed, resamples = seed_of(rng), whole_number(resamples, "resamples", least=0, most=1000)
-    name = method_name(method).replace("neyman", "box")
+    name = method_named(method).name
     if name == "tuned":
         raise InputError("The noise of 'tuned' would hide these changes. Use `method='pareto'`.")
     request = _Request(name, data, n, frame, constraints or Constraints(), {**options, "rng": seed})
@@ -216,8 +217,14 @@ def _more(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
 def _relaxed(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
     """The plans without each limit that binds."""
     given = request.constraints
-    problem = Problem.of(request.method, request.data, request.n, request.frame, given, OPTIONAL)
-    stated = [name for name in (*_BOUNDS, *PRECISION[:3]) if problem.has(name)]
+    problem = Problem.of(
+        method_named(request.method), request.data, request.n, request.frame, given
+    )
+    stated = [
+        name
+        for name in (*_BOUNDS, "cv_area", "cv_mean", "cv_total")
+        if name in {f.key for f in problem.features}
+    ]
     stated += ["minimum"] * ("minimum" not in stated and "minimum" in set(base.to_frame()["bound"]))
     reached = {
         k: base.criteria[c] * (1 + 1e-9)

@@ -15,10 +15,11 @@ from allocate.data.constraints import Constraints, check_cv
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
 from allocate.estimators.catalog import Estimator, as_estimator
-from allocate.methods.catalog import plan_by, takes
+from allocate.methods.dispatch import plan_by
+from allocate.planning.catalog import Feature, method_named
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
-from allocate.planning.problem import OPTIONAL, Problem
+from allocate.planning.problem import Problem
 from allocate.results import Shown
 from allocate.sampling.streams import seed_of
 from allocate.simulation.forecast import Forecast, forecast_errors, forecast_replicates
@@ -68,8 +69,8 @@ class _Planner:
     ) -> None:
         self._given = replace(given or Constraints(), budget=None)
         self._data, self._method, self._options = data, method, {"frame": frame, **options}
-        problem = Problem.of(method, data, 1, frame, self._given, OPTIONAL)
-        self.money = problem.has("cost") if money is None else money
+        problem = Problem.of(method_named(method), data, 1, frame, self._given)
+        self.money = problem.has(Feature.COST) if money is None else money
         self.prices = (replace(problem, n=None) if self.money else problem).prices
         self.least, self.most = (
             int(self.prices.units @ (b - problem.earlier)) for b in (problem.lower, problem.upper)
@@ -151,7 +152,11 @@ def precision_curve(
 def _with_estimator(
     method: str, estimator: Estimator | str, seed: int, options: dict[str, Any]
 ) -> dict[str, Any]:
-    own = {"estimator": as_estimator(estimator).name} if takes(method, "estimator") else {}
+    own = (
+        {"estimator": as_estimator(estimator).name}
+        if "estimator" in method_named(method).takes
+        else {}
+    )
     return {**options, **own, "rng": seed}
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocate.data.constraints import Constraints
+from allocate.planning.catalog import BOX
 from allocate.planning.cv_limits import CvLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
@@ -24,9 +25,7 @@ def box(
     Without n or a budget, the smallest sample, or with costs the cheapest, that meets `cv_total`.
     Limits per area raise the lower bounds.
     """
-    problem = Problem.of(
-        "box", data, n, frame, constraints, ("design_effect", "cv_area", "cv_total")
-    )
+    problem = Problem.of(BOX, data, n, frame, constraints)
     a, targets = problem.coefficients()[0], CvLimits.of(problem)
     targets.require_reachable()
     floors = targets.floors()

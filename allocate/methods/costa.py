@@ -5,6 +5,7 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
+from allocate.planning.catalog import COSTA
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
@@ -23,7 +24,7 @@ def costa(
 
     By default k minimises the range of the areas' direct CVs (Eq. 29-30).
     """
-    problem = Problem.of("costa", data, n, frame, constraints, ("design_effect",))
+    problem = Problem.of(COSTA, data, n, frame, constraints)
     k = _best_k(problem) if k is None else real_number(k, "k", least=0, most=1)
     return plan_from(_shares(problem, k), problem, k=k)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocate.data.constraints import Constraints
+from allocate.planning.catalog import EQUAL
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
@@ -17,5 +18,5 @@ def equal(
     constraints: Constraints | None = None,
 ) -> Plan:
     """The same size in every area, within the bounds (Eq. 26). Needs only the area sizes."""
-    problem = Problem.of("equal", data, n, frame, constraints, ("design_effect", "variables"))
+    problem = Problem.of(EQUAL, data, n, frame, constraints)
     return plan_from(np.ones(len(problem.labels)), problem)

@@ -6,6 +6,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
 from allocate.models.calibration import one_way_anova
+from allocate.planning.catalog import MOLEFE_CLARK
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.plan import Plan, within
@@ -30,7 +31,7 @@ def molefe_clark(
     Areas count with N_d^q times their priority, and the population with `priority_total` (G).
     `rho` is the intra-class correlation; by default the homogeneity coefficient of Eq. 25.
     """
-    problem = Problem.of("molefe-clark", data, n, frame, constraints, ("design_effect", "priority"))
+    problem = Problem.of(MOLEFE_CLARK, data, n, frame, constraints)
     q = real_number(q, "q", least=0, most=2)
     priority_total = real_number(priority_total, "priority_total", least=0)
     resource, size, variance = problem.resource(), problem.population, problem.spreads()[0] ** 2
@@ -41,12 +42,12 @@ def molefe_clark(
             f"The intra-class correlation is {correlation:g}, so Eq. 23 is the same for every "
             "plan. Give `rho=` between 0 and 1, or use `method='box'`."
         )
-    importance = size**q * problem.column("priority", 1)
+    importance = size**q * problem.priority
     own = importance * variance * correlation * (1 - correlation)
     shared = (
         priority_total * importance.sum() * variance * (size / size.sum()) ** 2 * (1 - correlation)
     )
-    effective = problem.rate / problem.column("design_effect", 1)
+    effective = problem.rate / problem.design_effect
 
     def terms(item: Ints, sizes: Ints) -> Floats:
         m = sizes * effective[item]

@@ -8,6 +8,7 @@ import numpy as np
 from allocate.arrays import Ints
 from allocate.data.checks import positive_number
 from allocate.data.constraints import Constraints
+from allocate.planning.catalog import NLP, PRECISION
 from allocate.planning.cv_limits import CvLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
@@ -15,8 +16,6 @@ from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.shares import round_within, spend
-
-_HONOURS = ("design_effect", "cv_area", "cv_total", "limits", "variables")
 
 
 def nlp(
@@ -36,7 +35,7 @@ def nlp(
 
     Several domain limits need an integer programme, which stops after `time_limit` seconds.
     """
-    problem = Problem.of("nlp", data, n, frame, constraints, _HONOURS)
+    problem = Problem.of(NLP, data, n, frame, constraints)
     deadline = time.monotonic() + positive_number(time_limit, "time_limit")
     stated = CvLimits.of(problem)
     stated.require_reachable()
@@ -73,7 +72,7 @@ def _within_size(
             )
         real = spend(cheapest, replace(resource, lower=cheapest))
         start = round_within(real, resource)
-    given = [name for name in ("cv_area", "cv_total", "limits") if problem.has(name)]
+    given = [feature.key for feature in problem.features & PRECISION]
     none = CvLimits(problem, np.full(stated.by_area.shape, np.inf), [])
     if given == ["cv_area"]:
         fixed, moving = stated, CvLimits.for_population(problem, 1)

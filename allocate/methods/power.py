@@ -5,6 +5,7 @@ import numpy as np
 from allocate.arrays import ratio
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
+from allocate.planning.catalog import POWER
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
@@ -23,8 +24,8 @@ def power(
 
     q = 1 is Neyman's allocation, and q = 0 gives all areas about the same CV.
     """
-    problem = Problem.of("power", data, n, frame, constraints, ("design_effect", "priority"))
-    q, priority = real_number(q, "q", least=0, most=1), problem.column("priority", 1)
+    problem = Problem.of(POWER, data, n, frame, constraints)
+    q, priority = real_number(q, "q", least=0, most=1), problem.priority
     total = problem.totals(priority > 0)[0].clip(0)
-    spread = problem.spreads()[0] * np.sqrt(problem.column("design_effect", 1))
+    spread = problem.spreads()[0] * np.sqrt(problem.design_effect)
     return plan_from(priority * ratio(spread * problem.population, total) * total**q, problem, q=q)

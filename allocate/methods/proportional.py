@@ -1,6 +1,7 @@
 """Proportional allocation."""
 
 from allocate.data.constraints import Constraints
+from allocate.planning.catalog import PROPORTIONAL
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
@@ -15,6 +16,5 @@ def proportional(
     constraints: Constraints | None = None,
 ) -> Plan:
     """Sizes in proportion to the areas' populations, within the bounds."""
-    honours = ("design_effect", "variables")
-    problem = Problem.of("proportional", data, n, frame, constraints, honours)
+    problem = Problem.of(PROPORTIONAL, data, n, frame, constraints)
     return plan_from(problem.population, problem)

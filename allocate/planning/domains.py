@@ -10,6 +10,7 @@ from allocate.data.columns import require_column
 from allocate.data.constraints import WHOLE_POPULATION, Limit, check_cv
 from allocate.data.labels import label_key, label_text, name_some
 from allocate.errors import InputError
+from allocate.planning.catalog import Feature
 from allocate.planning.problem import Problem
 
 
@@ -57,7 +58,7 @@ def domains_of(problem: Problem, limit: Limit) -> list[Domain]:
         row = areas.variables.index(variable)
         totals = problem.totals()[row]
         for name, members in groups.items():
-            title = f"{variable} in {name}" if problem.has("variables") else name
+            title = f"{variable} in {name}" if problem.has(Feature.VARIABLES) else name
             if (total := float(totals[members].sum())) <= 0:
                 raise InputError(f"The total of {title} is 0 or below, so it can have no CV limit.")
             domains.append(Domain(title, row, members, total, limit.cv))

@@ -9,6 +9,7 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.areas import fingerprint
 from allocate.methods.pareto.acv import AcvCriteria
+from allocate.planning.catalog import Feature
 from allocate.planning.merge import areas_of
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.prices import Prices
@@ -31,21 +32,21 @@ def make_plan(
     areas, new, cv = problem.areas, sizes - problem.earlier, problem.area_cv(sizes)
     columns: dict[str, Any] = {"population": areas.population, "n": new}
     columns |= {"weight": ratio(problem.population, sizes, np.nan), "cv": cv.max(axis=0)}
-    if problem.has("variables"):
+    if problem.has(Feature.VARIABLES):
         columns |= {f"cv_{name}": row for name, row in zip(areas.variables, cv, strict=True)}
     if criteria is not None:
         columns["acv"] = criteria.by_area(sizes)
     columns["bound"] = _binding(problem, sizes, floors)
     if continuous is not None:
         columns["continuous"] = continuous - problem.earlier
-    if problem.has("already_sampled"):
+    if problem.has(Feature.ALREADY_SAMPLED):
         columns["already_sampled"] = problem.earlier
-    if problem.has("response_rate"):
+    if problem.has(Feature.RESPONSE_RATE):
         columns |= {"response_rate": problem.rate, "respondents": new * problem.rate}
     cost = None
-    if problem.has("cost"):
-        prices = Prices.of(problem.column("cost", 1), problem.areas.population)
-        columns["cost"] = problem.column("cost", 1) * new
+    if problem.has(Feature.COST):
+        prices = Prices.of(problem.unit_cost, problem.areas.population)
+        columns["cost"] = problem.unit_cost * new
         cost = min(prices.money(prices.units @ new), float(columns["cost"].sum()))
         if problem.n is not None:
             notes = [
@@ -66,7 +67,7 @@ def make_plan(
     }
     given = {"n": problem.n, **(options or {}), "constraints": problem.constraints.to_dict()}
     return Plan(
-        problem.method,
+        problem.method.name,
         {name: float(value) for name, value in figures.items()},
         optimality,
         pd.DataFrame(columns, index=areas.labels).iloc[areas.shown],

@@ -1,46 +1,106 @@
 """The plan that every method returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from allocate.estimators.catalog import Estimator
 from allocate.models.mse import Model
+from allocate.planning.catalog import METHODS
 from allocate.results import Shown
 from allocate.sampling.design import Design
 from allocate.simulation.forecast import Forecast
 from allocate.version import __version__
 
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 
 @dataclass(frozen=True)
 class Optimality:
-    """`gap` is how far the objective can be from the best, as a share; None without a claim."""
+    """`gap` is how far the `criterion` can be from its best, as a share; None without a claim."""
 
     proven: bool
     gap: float | None
+    criterion: str | None = None
 
     def __str__(self) -> str:
-        if self.proven:
-            return "proven optimal"
-        if self.gap is None:
+        if self.gap is None and not self.proven:
             return "no optimality claimed"
-        return f"within {100 * self.gap:.2g}% of the optimum"
+        claim = f"within {100 * (self.gap or 0):.2g}% of the optimum"
+        return (
+            f"{'proven optimal' if self.proven else claim} for {self.criterion or 'its criterion'}"
+        )
 
 
 NO_CLAIM = Optimality(False, None)
 
 
-def within(gap: float) -> Optimality:
-    return Optimality(bool(gap == 0), float(gap))
+def within(gap: float, criterion: str | None = None) -> Optimality:
+    """Without a `criterion`, the plan names that of its method."""
+    return Optimality(bool(gap == 0), float(gap), criterion)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The relative errors to expect, as fractions, if what it `assumes` comes true."""
+
+    mean_rrmse: float
+    total_rrmse: float
+    assumes: str = ""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A low and a high figure for the errors of the coming survey."""
+
+    low: Scenario
+    high: Scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Shown):
     """Whole sample sizes per area, and how good they are.
 
-    `criteria` holds fractions: `total_cv`, `mean_cv` and `max_cv` of the direct estimator, and with
-    a model the planning criteria `total_acv` and `mean_acv`. One that does not exist is NaN.
+    Every method returns one, and `read_plan` opens a saved one. Plans compare by value.
+
+    Attributes
+    ----------
+    method : str
+        The method that made it, or "supplied".
+    criteria : mapping of str to float
+        As fractions, `total_cv`, `mean_cv` and `max_cv` of the direct estimator, and with a model
+        the planning criteria `total_acv` and `mean_acv`. In the variable's units, `total_se` of the
+        population total. One that does not exist is NaN. A plan for a proportion, or one made with
+        a margin or a confidence level, also has `total_margin`, `mean_margin` and `max_margin`.
+    optimality : Optimality
+        `proven`, `gap`, and the `criterion` that they refer to.
+    model : Model or None
+        The variance components, as calibrated or given.
+    options : mapping
+        The method's options, as given or as found. `columns` holds a register's column roles.
+    notes : tuple of str
+        What the planner should know about it.
+    forecast : Forecast or None
+        Simulated errors; see `forecast`.
+    cost : float or None
+        The total cost, where costs were given.
+    estimator : Estimator or None
+        The estimator that a recommended plan was made for.
+    outlook : Outlook or None
+        A recommended plan's `low` and `high` errors, each with what it `assumes`.
+    alternatives : tuple of dict
+        The runners-up of a recommendation, a row each.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> plan = allocate.equal(allocate.finnish_register("april"), 216)
+    >>> plan.n, int(plan.sizes["Lapland"])
+    (216, 12)
     """
 
     method: str
@@ -48,20 +108,35 @@ class Plan(Shown):
     optimality: Optimality
     _table: pd.DataFrame
     model: Model | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)  # as given, or as found
+    options: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     forecast: Forecast | None = None
     cost: float | None = None
     seed: int | None = None
     fingerprint: str | None = None  # of the data that it was made from
     version: str = __version__
+    estimator: Estimator | None = None
+    outlook: Outlook | None = None
+    alternatives: tuple[Mapping[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "criteria", dict(self.criteria))
         object.__setattr__(self, "options", dict(self.options))
+        object.__setattr__(self, "alternatives", tuple(map(dict, self.alternatives)))
+        claim = self.optimality
+        if claim.gap is not None and claim.criterion is None and self.method in METHODS:
+            named = replace(claim, criterion=METHODS[self.method].criterion)
+            object.__setattr__(self, "optimality", named)
+
+    def __eq__(self, other: object) -> bool:
+        return _same(self, other) if isinstance(other, Plan) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((self.method, self.n))
 
     @property
     def n(self) -> int:
+        """Units to draw in all."""
         return int(self._table["n"].sum())
 
     @property
@@ -76,6 +151,7 @@ class Plan(Shown):
 
     @property
     def design(self) -> Design:
+        """All that `draw` and `simulate` need of the plan."""
         optional = {name: self._table.get(name) for name in ("already_sampled", "response_rate")}
         return Design(sizes=self.sizes, _fingerprint=self.fingerprint, **optional)
 
@@ -87,13 +163,29 @@ class Plan(Shown):
             table["forecast_bias"] = self.forecast.bias
         return table
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """The sample sizes, as a plotly figure."""
         from allocate.report.figures import sizes_figure
 
         return sizes_figure(self)
 
     def _headline(self) -> str:
-        return (
-            f"Plan '{self.method}': n = {self.n:,} in {len(self._table):,} areas, {self.optimality}"
+        areas = f"{len(self._table):,} area{'s' * (len(self._table) != 1)}"
+        return f"Plan '{self.method}': n = {self.n:,} in {areas}, {self.optimality}"
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Equality of nested records, in which NaN equals NaN and tables compare as wholes."""
+    if isinstance(first, pd.DataFrame | pd.Series | pd.Index):
+        return bool(first.equals(second))
+    if is_dataclass(first):
+        return type(first) is type(second) and all(
+            _same(getattr(first, part.name), getattr(second, part.name)) for part in fields(first)
         )
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second, equal_nan=first.dtype.kind == "f")
+    return bool(first == second or (first != first and second != second))

@@ -14,22 +14,11 @@ from allocate.data.constraints import Constraints, PerArea, check_cv
 from allocate.data.labels import name_some
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
+from allocate.planning.catalog import PRECISION, Feature, Method, Need, honouring, method_named
 from allocate.planning.merge import Data, areas_of, gather, on_frame, pooled
 from allocate.planning.prices import Prices
 from allocate.sampling.design import planned_sizes
 from allocate.solvers.resource import Resource, order_twins
-
-PRECISION = ("cv_area", "cv_mean", "cv_total", "limits")
-OPTIONAL = (*PRECISION, "priority", "design_effect", "variables")
-_HONOURED_BY = {
-    "cv_area": ("a CV limit per area", "nlp, box, pareto or tuned"),
-    "cv_mean": ("a limit on the mean CV", "pareto or tuned"),
-    "cv_total": ("a CV limit for the population", "nlp, box, pareto or tuned"),
-    "limits": ("CV limits by domain", "nlp"),
-    "priority": ("priorities", "power, molefe-clark, pareto or tuned"),
-    "design_effect": ("design effects", "a design-based method such as nlp or box"),
-    "variables": ("several study variables", "nlp or pareto"),
-}
 
 
 class NotApplicableError(InputError):
@@ -40,7 +29,7 @@ class NotApplicableError(InputError):
 class Problem:
     """Sizes here count invitations, those already sampled included. Arrays run over the areas."""
 
-    method: str
+    method: Method
     data: Data
     areas: Areas  # the frame's, with pooled statistics and all per-area columns
     constraints: Constraints
@@ -52,14 +41,15 @@ class Problem:
     @classmethod
     def of(
         cls,
-        method: str,
+        method: Method | str,
         data: Data,
         n: int | None,
         frame: Data | None,
         constraints: Constraints | None,
         honours: Collection[str] = (),
     ) -> "Problem":
-        """`honours` lists what the method can respect of `OPTIONAL`. The rest is refused."""
+        """Merge the frame and the constraints, and refuse what the method cannot honour."""
+        method = method_named(method) if isinstance(method, str) else method
         constraints = Constraints() if constraints is None else constraints
         if not isinstance(constraints, Constraints):
             raise InputError("constraints must be an allocate.Constraints.")
@@ -75,28 +65,43 @@ class Problem:
         problem = cls(
             method, data, areas, constraints, n, constraints.budget, *_bounds(areas, constraints)
         )
-        problem._check_request(honours)
+        problem._check_request()
         return problem
 
-    def _check_request(self, honours: Collection[str]) -> None:
-        for name in OPTIONAL:
-            if self.has(name) and name not in honours:
-                what, who = _HONOURED_BY[name]
+    def _check_request(self) -> None:
+        method = self.method
+        for feature in Feature:
+            if self.has(feature) and not method.can_honour(feature):
+                others = honouring(*self.features) or honouring(feature)
+                way_out = f", or choose another `method=`: {', '.join(others)}" if others else ""
                 raise NotApplicableError(
-                    f"'{self.method}' cannot honour {what} ({name}). Leave that out, or use {who}."
+                    f"'{method.name}' cannot honour {feature.value} ({feature.key}). "
+                    f"Leave that out{way_out}."
                 )
+        if method.needs is Need.UNITS and self.register is None:
+            raise NotApplicableError(
+                f"'{method.name}' needs a register with one row per unit. Name its study variable "
+                "with `y=`, or use `method='pareto'`."
+            )
         if self.n is not None and self.budget is not None:
-            raise InputError("Give either n or a budget, not both.")
-        if self.budget is not None and not self.has("cost"):
+            raise InputError("Give either `n=` or `budget=`, not both.")
+        if self.budget is not None and not self.has(Feature.COST):
             raise InputError("A budget needs unit costs. Add a 'cost' column, or give `cost=`.")
-        if not self.sized and not any(self.has(name) for name in PRECISION):
-            limits = ", or a limit such as `cv_total=`" if "cv_total" in honours else ""
-            raise InputError(f"Say how large the sample is: give `n=` or `budget=`{limits}.")
+        if not self.sized and not self.features & PRECISION:
+            limit = ", or a limit such as `cv_total=`" * method.can_honour(Feature.CV_TOTAL)
+            raise InputError(f"Say how large the sample is: give `n=` or `budget=`{limit}.")
 
-    def has(self, name: str) -> bool:
-        if name == "variables":
-            return len(self.areas.variables) > 1
-        return name in self.areas.columns or bool(getattr(self.constraints, name, None))
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        """What the request holds, from whichever source."""
+        columns, given = self.areas.columns, self.constraints
+        found = {f for f in Feature if f.key in columns or getattr(given, f.key, None)}
+        if len(self.areas.variables) > 1:
+            found.add(Feature.VARIABLES)
+        return frozenset(found)
+
+    def has(self, feature: Feature) -> bool:
+        return feature in self.features
 
     @property
     def sized(self) -> bool:
@@ -119,6 +124,18 @@ class Problem:
         return _column(self.areas, name, default)
 
     @cached_property
+    def priority(self) -> Floats:
+        return self.column("priority", 1)
+
+    @cached_property
+    def design_effect(self) -> Floats:
+        return self.column("design_effect", 1)
+
+    @cached_property
+    def unit_cost(self) -> Floats:
+        return self.column("cost", 1)
+
+    @cached_property
     def earlier(self) -> Ints:
         return self.column("already_sampled", 0).astype(np.int64)
 
@@ -129,16 +146,15 @@ class Problem:
     @cached_property
     def prices(self) -> Prices:
         """What the resource is counted in: money, unless n is given."""
-        return Prices.of(
-            self.column("cost", 1) if self.n is None else np.ones(len(self.upper)), self.upper
-        )
+        return Prices.of(self.unit_cost if self.n is None else np.ones(len(self.upper)), self.upper)
 
     def spreads(self) -> Floats:
         """(V, D), or an error if the data have none."""
         if np.isnan(self.areas.sd).any():
             raise NotApplicableError(
-                f"'{self.method}' needs each area's spread. Add a column 'sd', 'variance', or 'cv' "
-                f"with 'mean', to {self.areas.source}, or name the study variable with `y=`."
+                f"'{self.method.name}' needs each area's spread. Add a column 'sd', 'variance', "
+                f"'proportion', or 'cv' with 'mean', to {self.areas.source}, or give "
+                "`proportion=`, or name the study variable with `y=`."
             )
         return self.areas.sd
 
@@ -146,16 +162,16 @@ class Problem:
         """(V, D), or an error if there are none or one is not above 0 where `positive` asks it."""
         if np.isnan(self.areas.mean).any():
             raise NotApplicableError(
-                f"'{self.method}' needs each area's mean. Add a column 'mean' or 'total' to "
+                f"'{self.method.name}' needs each area's mean. Add a column 'mean' or 'total' to "
                 f"{self.areas.source}, or name the study variable with `y=`."
             )
         if (wrong := (self.known_totals <= 0).any(axis=0) & positive).any():
             ways = "Merge such areas with others, or use `method='box'`, which needs no area CV."
-            if self.method in ("power", "pareto", "tuned"):
+            if self.method.can_honour(Feature.PRIORITY):
                 ways += " A priority of 0 leaves an area out of the criterion."
             raise NotApplicableError(
                 f"{self.areas.source}: the total is 0 or below in {name_some(self.labels[wrong])}, "
-                f"where a CV has no meaning, and '{self.method}' needs one. {ways}"
+                f"where a CV has no meaning, and '{self.method.name}' needs one. {ways}"
             )
         return self.known_totals
 
@@ -184,7 +200,7 @@ class Problem:
 
     @cached_property
     def _spread_squares(self) -> Floats:
-        return np.asarray(self.column("design_effect", 1) * self.population * self.areas.sd**2)
+        return np.asarray(self.design_effect * self.population * self.areas.sd**2)
 
     def coefficients(self) -> Floats:
         """(V, D): the variance is this over the size, less a constant."""
@@ -203,7 +219,7 @@ class Problem:
         """The problem with the n of these sizes, or where there are costs with their budget."""
         prices = replace(self, n=None).prices
         spent = prices.money(prices.units @ (sizes - self.earlier))
-        if self.has("cost"):
+        if self.has(Feature.COST):
             return replace(self, n=None, budget=spent)
         return replace(self, n=int(spent), budget=None)
 

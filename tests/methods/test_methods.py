@@ -9,9 +9,10 @@ from oracles import area_table, unit_table
 
 import allocate
 from allocate import AllocateWarning, Constraints, InfeasibleError, InputError, Model
-from allocate.methods.catalog import METHODS, plan_by
+from allocate.methods.dispatch import plan_by
+from allocate.planning.catalog import METHODS
 
-TABLE_METHODS = [name for name in METHODS if name not in ("tuned", "neyman")]
+TABLE_METHODS = [name for name in METHODS if name != "tuned"]
 every_method = pytest.mark.parametrize("method", [*TABLE_METHODS, "tuned"])
 
 

@@ -15,6 +15,7 @@ from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
 from allocate.models.calibration import anova_model, calibrate
 from allocate.models.mse import Model
+from allocate.planning.catalog import Feature
 from allocate.planning.problem import Problem
 from allocate.sampling.design import planned_sizes
 from allocate.solvers.resource import Resource
@@ -96,7 +97,7 @@ class AcvCriteria:
         self, problem: Problem, models: Sequence[Model], weights: Mapping[str, float] | None = None
     ) -> None:
         self.models, self._problem = models, problem
-        priority, self._limit = problem.column("priority", 1), problem.column("cv_area", np.inf)
+        priority, self._limit = problem.priority, problem.column("cv_area", np.inf)
         if not priority.any():
             raise InputError("Every priority is 0. Give at least one area a positive priority.")
         self._totals = problem.totals((priority > 0) | np.isfinite(self._limit))
@@ -133,7 +134,7 @@ class AcvCriteria:
         """The smallest size that meets each area's limit."""
         problem = self._problem
         low, high, every = problem.lower.copy(), problem.upper.copy(), np.arange(len(self._limit))
-        if not problem.has("cv_area"):
+        if not problem.has(Feature.CV_AREA):
             return low
         if (wrong := self.misses(every, high) & self.misses(every, low)).any():
             least = float(self._acv(every, high)[wrong].max())
@@ -155,7 +156,7 @@ class AcvCriteria:
     def table(self, resource: Resource) -> Table:
         """An ACV can rise with the size, so a size past a limit is priced out, not bounded."""
         floor = partial(self.terms, floor=True)
-        if not self._problem.has("cv_area"):
+        if not self._problem.has(Feature.CV_AREA):
             return Table(resource, self.terms, floor)
         every = np.arange(len(resource.lower))
         dear = 100 * self.terms(every, resource.lower).sum(axis=1, keepdims=True)

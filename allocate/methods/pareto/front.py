@@ -15,8 +15,9 @@ from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, as_estimator, label_of
 from allocate.methods.pareto.acv import Models
-from allocate.methods.pareto.problem import HONOURS, ParetoProblem, require_size
+from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.models.mse import Model
+from allocate.planning.catalog import PARETO
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.planning.problem import Problem
@@ -67,7 +68,7 @@ class Front(Shown):
 
     @property
     def method(self) -> str:
-        return self._setting.problem.method
+        return self._setting.problem.method.name
 
     @property
     def sizes(self) -> pd.DataFrame:
@@ -186,7 +187,7 @@ def pareto_front(
     `worst_area` adds the largest area ACV as an objective, and `objectives` adds others. NSGA-II
     then searches from the exact points for `generations`, and its result is not proven.
     """
-    problem = require_size(Problem.of("pareto", data, n, frame, constraints, HONOURS))
+    problem = require_size(Problem.of(PARETO, data, n, frame, constraints))
     if bounded not in ("total", "mean"):
         raise InputError(f"The bounded criterion is 'mean' or 'total', not '{bounded}'.")
     extra = dict(objectives or {})
@@ -217,7 +218,7 @@ def _scorer(
     setting: ParetoProblem, worst_area: bool, extra: Mapping[str, Objective]
 ) -> Callable[[Ints], tuple[Floats, Floats]]:
     problem, criteria = setting.problem, setting.criteria
-    every, counted = np.arange(len(problem.labels)), problem.column("priority", 1) > 0
+    every, counted = np.arange(len(problem.labels)), problem.priority > 0
 
     def one(sizes: Ints) -> list[float]:
         values = list(criteria.of(sizes))

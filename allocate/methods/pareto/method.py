@@ -7,7 +7,8 @@ from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.errors import InputError
 from allocate.methods.pareto.acv import Models
-from allocate.methods.pareto.problem import HONOURS, ParetoProblem, least_sizes, require_size
+from allocate.methods.pareto.problem import ParetoProblem, least_sizes, require_size
+from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
@@ -37,8 +38,8 @@ def pareto(
     Under `cv_mean` the plan has the best population ACV that the limit allows, and conversely under
     `cv_total`. Without n or a budget, it is the smallest or cheapest one that meets the limits.
     """
-    problem, seed = Problem.of("pareto", data, n, frame, constraints, HONOURS), seed_of(rng)
-    limited = problem.has("cv_mean") or problem.has("cv_total")
+    problem, seed = Problem.of(PARETO, data, n, frame, constraints), seed_of(rng)
+    limited = problem.has(Feature.CV_MEAN) or problem.has(Feature.CV_TOTAL)
     weighted = weights is not None or scale is not None
     if weighted and (limited or point is not None or not problem.sized):
         raise InputError(

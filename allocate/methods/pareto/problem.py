@@ -11,6 +11,7 @@ from allocate.arrays import Floats, Ints, Progress
 from allocate.data.checks import positive_number, whole_number
 from allocate.errors import InfeasibleError, InputError
 from allocate.methods.pareto.acv import AcvCriteria, Models, models_for, respondents
+from allocate.planning.catalog import Feature
 from allocate.planning.make_plan import make_plan
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.problem import Problem
@@ -20,7 +21,6 @@ from allocate.solvers.scalarise import Bounded, Distance
 from allocate.solvers.shares import first_true
 from allocate.solvers.tradeoff import Tradeoff
 
-HONOURS = ("cv_area", "cv_mean", "cv_total", "priority", "variables")
 MAX_POINTS = 1000
 COMPLETE_AREAS, COMPLETE_N, COMPLETE_POINTS = 30, 1000, 100_000
 """The largest problem whose whole front is listed."""
@@ -45,7 +45,7 @@ class ParetoProblem:
         seed: int,
         n: float | None = None,
     ) -> "ParetoProblem":
-        problem.totals(problem.column("priority", 1) > 0)
+        problem.totals(problem.priority > 0)
         models, notes = models_for(problem, model, n or respondents(problem), seed)
         options: dict[str, Any] = {"variable_weights": dict(variable_weights or {})}
         if len(models) > 1:
@@ -202,7 +202,7 @@ def least_sizes(
         n, before = max(float(best.sizes @ problem.rate), len(problem.labels) + 10.0), n
         if abs(n - before) <= 0.02 * n:
             break
-    kind = "cheapest" if problem.has("cost") else "smallest"
+    kind = "cheapest" if problem.has(Feature.COST) else "smallest"
     note = f"This is the {kind} sample whose planning criteria meet the limits."
     return replace(setting, notes=[*setting.notes, note]), best
 
