@@ -18,10 +18,43 @@ from allocate.sampling.stratify import Strata
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design:
-    """How a sample is drawn: `sizes` per area (stratified), or `n` from the whole population.
+    """How a sample is drawn. A plan has its own in `Plan.design`.
 
-    `size_measure` names a column; units are then drawn in proportion to it. `top_up` adds to every
-    area, from units not yet drawn, until it has that many (Brus 2022, section 14.4).
+    Parameters
+    ----------
+    sizes : int, or mapping by label
+        Units per area, or per stratum with `strata`.
+    n : int
+        In place of `sizes`: units from the whole population, without strata.
+    size_measure : str
+        A column. Units are drawn in proportion to it.
+    top_up : int
+        Adds to every area, from units not yet drawn, until it has this many (Brus 2022, 14.4).
+    already_sampled, response_rate : float, or mapping by label
+        The units of an earlier wave, and the share that answers in a simulation.
+    psus, take : int, or mapping by label
+        Two stages: clusters per area, and units per cluster.
+    psu : str
+        The frame's column of clusters.
+    psu_selection : {"size", "equal"}
+        Whether clusters are drawn in proportion to their size.
+    self_weighting : bool
+        Whether a cluster that is certain gets the larger take that keeps the weights equal.
+    psu_count : int, or mapping by label
+        The clusters per area that a plan counted on.
+    strata : Strata
+        The cuts of a plan from `stratify`.
+
+    Raises
+    ------
+    InputError
+        If no size is given, or the parts contradict each other.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> allocate.Design(n=400, top_up=20).top_up
+    20
     """
 
     sizes: PerArea | None = None
@@ -29,24 +62,34 @@ class Design:
     size_measure: str | None = None
     top_up: int | None = None
     already_sampled: PerArea | None = None
-    response_rate: PerArea | None = None  # applied in a simulation
-    psus: PerArea | None = None  # two stages: clusters per area; `sizes` are then the units
-    take: PerArea | None = None  # units per cluster
-    psu: str | None = None  # the frame's column of clusters
+    response_rate: PerArea | None = None
+    psus: PerArea | None = None
+    take: PerArea | None = None
+    psu: str | None = None
     psu_selection: Literal["size", "equal"] = "size"
-    strata: Strata | None = None  # `sizes` are then by stratum
+    self_weighting: bool = False
+    psu_count: PerArea | None = None
+    strata: Strata | None = None
     _fingerprint: str | None = field(default=None, repr=False)  # of the data that it was planned on
 
     def __post_init__(self) -> None:
         if self.sizes is not None and self.n is not None:
-            raise InputError("Give either a plan or n, not both.")
-        if self.sizes is None and self.n is None and self.top_up is None:
+            raise InputError("Give either a plan or n, not both.", parameter="n")
+        if (self.psus is None) != (self.take is None):
+            raise InputError("Two stages need both `psus=` and `take=`.")
+        if all(size is None for size in (self.sizes, self.n, self.top_up, self.psus)):
             raise InputError("Say how much to draw: give a plan (`plan=`), `n=` or `top_up=`.")
         for name in ("n", "top_up"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(getattr(self, name), name))
         if self.size_measure is not None and self.top_up is not None:
-            raise InputError("A top-up needs equal probabilities. Leave out the size measure.")
+            raise InputError("A top-up needs equal probabilities. Leave out `size_measure=`.")
+        if self.psu_selection not in ("size", "equal"):
+            raise InputError(f"`psu_selection=` is size or equal, not '{self.psu_selection}'.")
+        if self.psus is not None and (self.n or self.top_up or self.strata):
+            raise InputError("Two stages are drawn area by area. Leave out `n=` and `top_up=`.")
+        if self.strata is not None and self.top_up is not None:
+            raise InputError("A stratified plan cannot be topped up. Leave out `top_up=`.")
 
 
 class HasDesign(Protocol):
