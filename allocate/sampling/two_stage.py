@@ -1,0 +1,205 @@
+"""Two-stage samples, many at once: clusters by Sampford's design, then units at random."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.data.constraints import PerArea, per_area
+from allocate.data.labels import name_some
+from allocate.errors import InputError
+from allocate.sampling.design import Design
+from allocate.sampling.stratified import StratifiedSampler
+from allocate.sampling.streams import keys, scaled
+
+_CLUSTERS, _UNITS, _CERTAIN, _ACCEPTANCE = 11, 12, 13, 14  # separate streams of random numbers
+
+
+def positions(counts: Ints) -> Ints:
+    """0, 1, ... within each of consecutive runs."""
+    return np.asarray(np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts))
+
+
+def certain_from(counts: Ints, measure: Ints) -> Ints:
+    """For each cluster, the least number of clusters of its area at which it is certain.
+
+    The clusters run area after area, by falling `measure` within each.
+    """
+    after = np.cumsum(measure[::-1])[::-1]
+    rest = after - np.append(after, 0)[np.cumsum(counts)].repeat(counts)
+    return np.asarray(positions(counts) - (-rest // measure))
+
+
+def enlarged_take(take: Ints, size: Ints, interval: Floats) -> Ints:
+    """A certain cluster's take at the rate of the others: `take` units per `interval`."""
+    return np.asarray(np.clip(np.rint(take * size / interval).astype(np.int64), take, size))
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """A two-stage design on M clusters, which are numbered area after area."""
+
+    counts: Ints  # (D,) clusters in each area
+    sizes: Ints  # (M,) units in each cluster
+    psus: Ints  # (D,) clusters to select
+    probability: Floats  # (M,) of being selected; exactly 1 for a certain cluster
+    takes: Ints  # (M,) units to draw from a selected cluster
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        labels: pd.Index,
+        counts: Ints,
+        sizes: Ints,
+        name: str = "The plan",
+        source: str = "the frame",
+    ) -> "Stages":
+        psus = _whole(design.psus, labels, f"{name}: the number of clusters", source)
+        take = _whole(design.take, labels, f"{name}: the take", source)
+        if (over := psus > counts).any():
+            first = int(over.argmax())
+            raise InputError(
+                f"{name} asks for more clusters than {source} has in {name_some(labels[over])} "
+                f"({psus[first]:,} of {counts[first]:,}). Plan again with this file as `frame=`."
+            )
+        if (empty := (psus > 0) & (take == 0)).any():
+            raise InputError(
+                f"{name} takes no unit from the clusters of {name_some(labels[empty])}."
+            )
+        area = np.arange(len(counts)).repeat(counts)
+        measure = sizes if design.psu_selection == "size" else np.ones_like(sizes)
+        order, certain = np.lexsort((-measure, area)), np.empty(len(sizes), dtype=bool)
+        certain[order] = certain_from(counts, measure[order]) <= psus[area]
+        left = psus - np.bincount(area[certain], minlength=len(counts))
+        rest = np.bincount(area, measure * ~certain, len(counts))
+        probability = np.where(certain, 1.0, measure * ratio(left * 1.0, rest)[area])
+        takes = np.minimum(take[area], sizes)
+        if design.self_weighting and design.psu_selection == "size":
+            mean = ratio(np.bincount(area, sizes, len(counts)), counts)
+            interval = np.where(left > 0, ratio(rest, left), mean)[area]
+            takes = np.where(certain, enlarged_take(take[area], sizes, interval), takes)
+        return cls(counts, sizes, psus, probability, takes)
+
+    @property
+    def area(self) -> Ints:
+        return np.arange(len(self.counts)).repeat(self.counts)
+
+
+def _whole(given: PerArea | None, labels: pd.Index, name: str, source: str) -> Ints:
+    values = per_area(given, labels, name, source)
+    if (missing := np.isnan(values)).any():
+        raise InputError(
+            f"{name} is missing for {name_some(labels[missing])} of {source}. "
+            "List every area, with 0 if it gets no sample."
+        )
+    if (wrong := (values < 0) | (values > 2**53) | (values != np.round(values))).any():
+        raise InputError(f"{name} in {name_some(labels[wrong])} is not a whole number.")
+    return values.astype(np.int64)
+
+
+class TwoStageSampler:
+    """Draws R samples into one layout of m selected clusters and n places.
+
+    `areas` gives each selected cluster's area, and `slots` each place's selected cluster. A cluster
+    smaller than the take leaves places empty. A cluster has the same random numbers under every
+    design, so the samples of two plans overlap about as far as they can.
+    """
+
+    def __init__(self, stages: Stages) -> None:
+        self._stages, area, count = stages, stages.area, len(stages.counts)
+        self._starts = np.cumsum(stages.sizes) - stages.sizes
+        self._certain = np.flatnonzero(stages.probability == 1)
+        random = np.flatnonzero((stages.probability > 0) & (stages.probability < 1))
+        sure = np.bincount(area[self._certain], minlength=count)
+        self.areas: Ints = np.arange(count).repeat(stages.psus)
+        self._sure: Mask = positions(stages.psus) < sure[self.areas]
+
+        # Areas with about as many clusters share one padded table.
+        listed = np.bincount(area[random], minlength=count)
+        kind, self._lotteries = np.ceil(1.5 * np.log2(np.maximum(listed, 1))), []
+        for value in np.unique(kind[listed > 0]):
+            own = (kind == value) & (listed > 0)
+            members = random[own[area[random]]]
+            lottery = _Sampford(members, stages.probability[members], listed[own])
+            self._lotteries.append((np.flatnonzero(own[self.areas] & ~self._sure), lottery))
+
+        widest = np.zeros(count, dtype=np.int64)
+        np.maximum.at(widest, area[random], stages.takes[random])
+        self._widths = widest[self.areas]
+        self._widths[self._sure] = takes = stages.takes[self._certain]
+        self.slots: Ints = np.arange(len(self.areas)).repeat(self._widths)
+        sizes = stages.sizes[self._certain]
+        self._inside = StratifiedSampler(sizes, takes) if len(sizes) else None
+        self._shift = (self._starts[self._certain] - np.cumsum(sizes) + sizes).repeat(takes)
+
+    def clusters(self, replicates: Ints) -> Ints:
+        """(R, m) cluster numbers, area after area, with an area's certain ones first."""
+        chosen = np.empty((len(replicates), len(self.areas)), dtype=np.int64)
+        chosen[:, self._sure] = self._certain
+        for columns, lottery in self._lotteries:
+            chosen[:, columns] = lottery.draw(replicates)
+        return chosen
+
+    def units(self, replicates: Ints, clusters: Ints) -> Ints:
+        """(R, n) unit numbers, counted cluster after cluster, with -1 in an empty place."""
+        units = np.empty((len(replicates), len(self.slots)), dtype=np.int64)
+        if self._inside is not None:
+            drawn = self._inside.draw(keys(replicates, _CERTAIN))
+            units[:, self._sure[self.slots]] = drawn + self._shift
+        first, root = np.cumsum(self._widths) - self._widths, keys(replicates, _UNITS)[:, None]
+        for width in np.unique(self._widths[~self._sure]):
+            columns = np.flatnonzero((self._widths == width) & ~self._sure)
+            own = clusters[:, columns]
+            ranks = _floyd(keys(root, own), self._stages.sizes[own], int(width))
+            found = np.where(ranks < 0, -1, ranks + self._starts[own])
+            units[:, first[columns] + np.arange(width)[:, None]] = found.swapaxes(0, 1)
+        return units
+
+
+def _floyd(seeds: Ints, sizes: Ints, take: int) -> Ints:
+    """(take, ...): distinct ranks below each of `sizes` by Floyd's algorithm; negative for none."""
+    ranks = np.empty((take, *sizes.shape), dtype=np.int64)
+    for step in range(take):
+        top = sizes - take + step
+        rank = scaled(seeds, keys(_UNITS, take - 1 - step), top + 1.0).astype(np.int64)
+        ranks[step] = np.where((top < 0) | (ranks[:step] == rank).any(axis=0), top, rank)
+    return ranks
+
+
+class _Sampford:
+    """Sampford's design in several areas at once, by accepting or rejecting Pareto samples.
+
+    Pareto sampling takes the m clusters with the least odds(U) / odds(pi). Let the last one taken
+    be k, with the value x. Accepting with probability (1 - pi_k + pi_k x) / max(1, x) leaves a
+    sample s the probability prod odds(pi) * sum (1 - pi) over s, which is Sampford's. As x is
+    near 1, most samples are accepted.
+    """
+
+    def __init__(self, members: Ints, probability: Floats, counts: Ints) -> None:
+        listed = np.arange(counts.max()) < counts[:, None]
+        self._members, self._chance = np.zeros(listed.shape, dtype=np.int64), np.zeros(listed.shape)
+        self._members[listed], self._chance[listed] = members, probability
+        self._against = ratio(1 - self._chance, self._chance, np.inf)
+        self._keys = keys(_CLUSTERS, self._members)
+        self._wanted = np.rint(self._chance.sum(axis=1)).astype(np.int64)
+
+    def draw(self, replicates: Ints) -> Ints:
+        """(R, sum of m) cluster numbers."""
+        count, most = len(self._wanted), int(self._wanted.max())
+        found = np.empty((len(replicates), count, most), dtype=np.int64)
+        row, area = np.divmod(np.arange(len(replicates) * count), count)
+        attempt = 0
+        while len(row):
+            root = keys(keys(replicates, _CLUSTERS), attempt)[row]
+            uniform = scaled(root[:, None], self._keys[area], 1.0) + 2.0**-53
+            value = uniform / (1 - uniform) * self._against[area]
+            order, each = value.argsort(axis=1)[:, :most], np.arange(len(row))
+            last = order[each, self._wanted[area] - 1]
+            x, chance = value[each, last], self._chance[area, last]
+            found[row, area] = self._members[area[:, None], order]
+            test = scaled(keys(root, _ACCEPTANCE), self._keys[area, 0], np.maximum(x, 1.0))
+            again = test >= 1 - chance + chance * x
+            row, area, attempt = row[again], area[again], attempt + 1
+        return np.asarray(found[:, np.arange(most) < self._wanted[:, None]])
