@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
+from allocate.estimators.frame import FrameCovariates
 from allocate.estimators.variance import Form, StratifiedForm
+from allocate.models.carryover import Learnt
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
 from allocate.models.variogram import Variogram
 from allocate.sampling.groups import Groups
@@ -37,6 +39,33 @@ class Batch:
     planned: bool  # whether the areas are the strata
     keys: Ints  # (R,) for estimators that need random numbers
     space: Space | None = None
+    frame: FrameCovariates | None = None
+    records: Ints | None = None  # (R, n): in a simulation, the frame's record of each sampled unit
+    sampled_x: Floats | None = None  # (p, R, n): in a real sample, what `raw_x` gives
+
+    @cached_property
+    def raw_x(self) -> Floats:
+        """The covariates of `frame` for the sampled units. An empty place holds some unit's."""
+        if self.sampled_x is not None:
+            return self.sampled_x
+        assert self.frame is not None and self.frame.units is not None and self.records is not None
+        return self.frame.units.x.take(self.records, axis=1)
+
+    @cached_property
+    def raw_y(self) -> Floats:
+        """(R, n): y in its own units, and 0 in an empty place."""
+        return np.asarray(self.y + self.offset * self.present)
+
+    @cached_property
+    def binary(self) -> bool:
+        """Whether y is 0 or 1 in every sample."""
+        rows = (y + self.offset * self.present[: len(y)] for y in (self.y[:1], self.y))
+        return all(np.abs(y * (1 - y)).max() < 1e-12 for y in rows)
+
+    @property
+    def room(self) -> Floats | None:
+        """(D,): the greatest possible totals, if y is 0 or 1."""
+        return self.population if self.binary else None
 
     @property
     def counts(self) -> Ints:
@@ -113,6 +142,22 @@ class Settings:
     bootstrap: int = 500
     composite_weight: float | None = None
     variogram: Variogram | str = "spherical"
+    learnt: Learnt | None = None
+    variances: bool = True  # without them, an estimator may return `Result.points`
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """What a model says of the units and areas, for area intervals and checks of the model.
+
+    All is in the units of y. None of it includes the area effects fitted to this sample.
+    """
+
+    values: Floats  # (R, n): the predictions for the sampled units; 0 in an empty place
+    totals: Floats  # (R, D): their totals over the frame
+    between: Floats  # (R, D): the variance of the true totals around those
+    unit_variance: Floats | None = None  # (R, n): of y around its prediction; None if constant
+    area_variance: Floats | None = None  # (1 or R, D): its mean over the frame, up to a factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +174,26 @@ class Result:
     columns: Mapping[str, Floats] = field(default_factory=dict)  # further (R, D) figures
     model: Mapping[str, float] = field(default_factory=dict)  # further figures of the first fit
     g_weights: Callable[[], Floats] | None = None  # (n, D), of the first sample
+    fitted: Callable[[], Fitted] | None = None
+    limits: tuple[Floats, Floats] | None = None  # lower and upper, (R, D + 1); `run` sets them
+
+    @classmethod
+    def points(
+        cls,
+        total: Floats,
+        whole: Floats | None = None,
+        *,
+        singular: Floats | None = None,
+        fit: Fit | None = None,
+    ) -> "Result":
+        """Estimates without variances. By default the population's is the sum of the areas'."""
+        unknown = np.broadcast_to(np.nan, total.shape)
+        whole = total.sum(axis=1) if whole is None else whole
+        return cls(total, unknown, whole, unknown[:, 0], singular=singular, fit=fit)
+
+    def with_whole(self) -> tuple[Floats, Floats]:
+        """The totals and their variances as (R, D + 1), the population last."""
+        return (
+            np.column_stack([self.total, self.whole]),
+            np.column_stack([self.variance, self.whole_variance]),
+        )

@@ -1,106 +1,240 @@
-"""The table of estimators, and the choice of one with its options."""
+"""The choice of an estimator with its options, and running it on a batch."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
+from typing import Any, get_args
 
+import numpy as np
+
+from allocate.arrays import Floats
 from allocate.data.checks import real_number, whole_number
 from allocate.data.labels import name_some
 from allocate.errors import InputError
-from allocate.estimators import direct, greg, regression
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.eblup import eblup
-from allocate.estimators.kriging import kriging
+from allocate.estimators.benchmark import benchmarked
+from allocate.estimators.intervals import limits
+from allocate.estimators.table import ESTIMATORS, Entry, Need, Option
+from allocate.models.carryover import Learnt
 from allocate.models.variogram import Variogram, check_shape
 
 
 @dataclass(frozen=True)
-class _Entry:
-    function: Callable[[Batch, Settings], Result]
-    variances: tuple[str, ...]  # the first is the default
-    options: tuple[str, ...] = ()
-    covariates: bool = True
-    design_based: bool = True  # whether its variance comes from the design
-
-
-_TABLE = {
-    "ht": _Entry(direct.horvitz_thompson, ("design",), covariates=False),
-    "hajek": _Entry(direct.hajek, ("design",), covariates=False),
-    "greg": _Entry(greg.greg_mixed, ("residual",)),
-    "greg-area": _Entry(greg.greg_area, ("g-weighted", "residual")),
-    "greg-common": _Entry(
-        greg.greg_common, ("g-weighted", "residual", "domain-sample", "refit", "extended-y")
-    ),
-    "greg-ratio": _Entry(greg.greg_ratio, ("residual",)),
-    "dampened": _Entry(greg.dampened, ("residual",)),
-    "composite": _Entry(greg.composite, ("g-weighted",), ("composite_weight",)),
-    "synthetic": _Entry(regression.synthetic, ("sandwich",), design_based=False),
-    "regression": _Entry(
-        regression.regression,
-        ("sandwich", "external", "sandwich-ratio", "external-ratio"),
-        design_based=False,
-    ),
-    "extended": _Entry(regression.extended, ("sandwich", "external"), design_based=False),
-    "eblup": _Entry(
-        eblup,
-        ("prasad-rao", "bootstrap", "area-specific", "area-specific-mean"),
-        ("fit", "finite", "bootstrap"),
-        design_based=False,
-    ),
-    "kriging": _Entry(kriging, ("kriging",), ("finite", "variogram"), design_based=False),
-}
-
-
-@dataclass(frozen=True)
 class Estimator:
-    """An estimator with its options. Wherever one is asked for, its name alone will do."""
+    """An estimator with its options. Wherever one is asked for, its name alone will do.
+
+    Parameters
+    ----------
+    name : str
+        Such as "ht", "greg", "eblup" or "carryover". The manual's page on estimators lists all.
+    variance : str, optional
+        Which of the estimator's variance or MSE formulas to use.
+    fit : {"reml", "ml"}, optional
+        How a linear mixed model is fitted. The default is REML.
+    finite : bool, optional
+        Whether the sampled units count as known (the default) or are predicted like the others.
+    bootstrap : int, optional
+        Replicates of the bootstrap MSE of "eblup" (default 500).
+    composite_weight : float, optional
+        The GREG's weight in "composite". The default is the area's shrinkage factor.
+    variogram : Variogram or {"spherical", "exponential"}, optional
+        For "kriging": a fixed variogram, or the shape to fit.
+    learnt : Learnt, optional
+        For "carryover": what it learnt from the earlier wave.
+    intervals : {"area", "model", "normal", "t", "wilson"}, optional
+        "area" intervals are made to cover in every area. "model" intervals, the default of a
+        model, cover on average over areas. A design-based estimator has "normal" limits by
+        default, and "t" or, for a proportion, "wilson" limits on request.
+    benchmark : "direct" or float, optional
+        Scale the area totals to add up to the direct estimate of the population total, or to
+        this total.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, or an option is wrong or does not apply to the estimator.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> allocate.Estimator("eblup", intervals="area", benchmark="direct")
+    Estimator('eblup', intervals='area', benchmark='direct')
+    """
 
     name: str
     _: KW_ONLY
-    variance: str | None = None  # which variance or MSE formula
-    fit: str | None = None  # eblup: "reml" (default) or "ml"
-    finite: bool | None = None  # eblup, kriging: sampled units count as known (default)
-    bootstrap: int | None = None  # eblup: replicates of the bootstrap MSE (default 500)
-    composite_weight: float | None = None  # composite: the GREG's weight; default gamma_d
-    variogram: Variogram | str | None = None  # kriging: a shape to fit, or a fixed variogram
+    variance: str | None = None
+    fit: str | None = None
+    finite: bool | None = None
+    bootstrap: int | None = None
+    composite_weight: float | None = None
+    variogram: Variogram | str | None = None
+    learnt: Learnt | None = None
+    intervals: str | None = None
+    benchmark: str | float | None = None
 
     def __post_init__(self) -> None:
-        if self.name not in _TABLE:
+        if not isinstance(self.name, str) or self.name not in ESTIMATORS:
             raise InputError(
-                f"Unknown estimator {name_some([self.name], near=_TABLE)}. "
-                f"Choose from: {', '.join(_TABLE)}."
+                f"Unknown estimator {name_some([self.name], near=ESTIMATORS)}. "
+                f"Choose from: {', '.join(ESTIMATORS)}.",
+                parameter="estimator",
+                got=self.name,
+                expected=tuple(ESTIMATORS),
             )
-        entry = _TABLE[self.name]
-        for option in (field.name for field in fields(self)[2:]):
+        entry = ESTIMATORS[self.name]
+        for option in get_args(Option):
             if getattr(self, option) is not None and option not in entry.options:
-                raise InputError(f"'{option}' does not apply to '{self.name}'. Leave it out.")
-        if self.variance not in (None, *entry.variances):
-            raise InputError(
-                f"'{self.name}' has no variance '{self.variance}'. "
-                f"Choose from: {', '.join(entry.variances)}."
-            )
-        if self.fit not in (None, "reml", "ml"):
-            raise InputError(f"Unknown fit '{self.fit}'. Choose reml or ml.")
+                takers = [name for name, other in ESTIMATORS.items() if option in other.options]
+                raise InputError(
+                    f"`{option}=` does not apply to '{self.name}', only to {name_some(takers)}. "
+                    "Leave it out."
+                )
+        self._choose("variance", entry.variances)
+        self._choose("intervals", entry.intervals)
+        self._choose("fit", ("reml", "ml"))
         if self.bootstrap is not None:
-            whole_number(self.bootstrap, "bootstrap", least=2, most=1_000_000)
+            count = whole_number(self.bootstrap, "bootstrap", least=2, most=1_000_000)
+            object.__setattr__(self, "bootstrap", count)
             if self.variance not in (None, "bootstrap"):
-                raise InputError(f"'bootstrap' does not apply to the variance '{self.variance}'.")
+                raise InputError(f"`bootstrap=` does not apply to the variance '{self.variance}'.")
         if self.composite_weight is not None:
-            real_number(self.composite_weight, "composite_weight", least=0, most=1)
+            weight = real_number(self.composite_weight, "composite_weight", least=0, most=1)
+            object.__setattr__(self, "composite_weight", weight)
         if isinstance(self.variogram, str):
             check_shape(self.variogram)
+        if not isinstance(self.learnt, Learnt | None):
+            raise InputError(
+                f"`learnt=` takes what an estimator has learnt, not a {type(self.learnt).__name__}."
+                " Give the earlier wave to `estimate()` or `simulate()` as `proxy=`."
+            )
+        object.__setattr__(self, "benchmark", _benchmark(self.benchmark))
+
+    def _choose(self, option: str, choices: Sequence[str]) -> None:
+        if (value := getattr(self, option)) not in (None, *choices):
+            raise InputError(
+                f"'{self.name}' has no {option} '{value}'. Choose from: {', '.join(choices)}.",
+                parameter=option,
+                got=value,
+                expected=tuple(choices),
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The name and the options that were set, as plain values for JSON."""
+        plain = {"name": self.name} | _options(self)
+        if isinstance(self.variogram, Variogram):
+            plain["variogram"] = asdict(self.variogram)
+        return plain if self.learnt is None else plain | {"learnt": self.learnt.to_dict()}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Estimator":
+        """The estimator that `to_dict` described."""
+        options, known = dict(saved), [field.name for field in fields(cls)]
+        if "name" not in options or set(options) - set(known):
+            raise InputError(
+                f"A saved estimator has a name, and options among {', '.join(known[1:])}. This "
+                f"one has {name_some(list(options)) or 'nothing'}. Save it again."
+            )
+        if isinstance(options.get("variogram"), Mapping):
+            options["variogram"] = Variogram(**options["variogram"])
+        if options.get("learnt") is not None:
+            options["learnt"] = Learnt.from_dict(options["learnt"])
+        return cls(**options)
+
+    def __repr__(self) -> str:
+        options = [f"{key}={value!r}" for key, value in _options(self).items()]
+        learnt = [] if self.learnt is None else ["learnt=..."]
+        return f"Estimator({', '.join([repr(self.name), *options, *learnt])})"
+
+
+def _options(estimator: Estimator) -> dict[str, Any]:
+    chosen = vars(estimator).items()
+    return {k: value for k, value in chosen if value is not None and k not in ("name", "learnt")}
+
+
+def _benchmark(given: object) -> str | float | None:
+    if given is None or given is False:
+        return None
+    if given is True or given == "direct":
+        return "direct"
+    try:
+        return real_number(float(given) if isinstance(given, str) else given, "benchmark")
+    except ValueError:
+        raise InputError(
+            f"`benchmark=` is 'direct' or the population total to add up to, not {given!r}.",
+            got=given,
+        ) from None
 
 
 def as_estimator(given: Estimator | str) -> Estimator:
-    return given if isinstance(given, Estimator) else Estimator(str(given).strip().lower())
+    if not isinstance(given, Estimator | str):
+        hint = " For a plan's own, pass `plan.estimator`." if hasattr(given, "estimator") else ""
+        raise InputError(
+            f"`estimator=` takes a name or an Estimator, not {type(given).__name__}.{hint}"
+        )
+    return given if isinstance(given, Estimator) else Estimator(given.strip().lower())
+
+
+def entry_of(estimator: Estimator) -> Entry:
+    return ESTIMATORS[estimator.name]
+
+
+def intervals_of(estimator: Estimator) -> str:
+    """The kind of interval that the estimator gives."""
+    return estimator.intervals or entry_of(estimator).intervals[0]
+
+
+def label_of(estimator: Estimator) -> str:
+    """The name, followed by the options that were set."""
+    chosen = [f"{key}={value}" for key, value in _options(estimator).items()]
+    return f"{estimator.name} ({', '.join(chosen)})" if chosen else estimator.name
+
+
+def uses_covariates(estimator: Estimator) -> bool:
+    return entry_of(estimator).covariates
+
+
+def is_design_based(estimator: Estimator) -> bool:
+    return entry_of(estimator).design_based
 
 
 def check_coordinates(estimators: Iterable[Estimator], coordinates: Sequence[str]) -> None:
-    if len(coordinates) != (2 if any(e.name == "kriging" for e in estimators) else 0):
+    needed = any(Need.COORDINATES in entry_of(estimator).needs for estimator in estimators)
+    if len(coordinates) != (2 if needed else 0):
         raise InputError("Kriging, and no other estimator, needs two columns in `coordinates=`.")
 
 
-def settings_of(estimator: Estimator) -> Settings:
-    default = "bootstrap" if estimator.bootstrap else _TABLE[estimator.name].variances[0]
+def unsuited(name: str, y: Floats, *, units: bool = True, what: str = "y") -> str | None:
+    """Why an estimator cannot take these values or this frame, with one that can; else None."""
+    needs, y = ESTIMATORS[name].needs, y[~np.isnan(y)]
+    if Need.UNITS in needs and not units:
+        return (
+            f"'{name}' needs a frame with one row per unit, and this one lists areas. Give such a "
+            "`frame=`, or use `estimator='eblup'`."
+        )
+    binary = bool(((y == 0) | (y == 1)).all())
+    for need, wrong in (
+        (Need.POSITIVE, y <= 0),
+        (Need.NONNEGATIVE, y < 0),
+        (Need.BINARY, (y != 0) & (y != 1)),
+    ):
+        if need in needs and wrong.any():
+            other = "logistic" if binary else "eblup" if y.min() < 0 else "eblup-scaled"
+            return (
+                f"'{name}' needs {need.value}, but {what} has {wrong.sum():,} other "
+                f"value{'s' if wrong.sum() > 1 else ''}, such as {y[wrong][0]:g}. "
+                f"Use `estimator='{other}'`."
+            )
+    return None
+
+
+def check_suited(estimator: Estimator, y: Floats, *, units: bool = True, what: str = "y") -> None:
+    """Refuse a variable or a frame that the estimator cannot take. `what` names the variable."""
+    if entry_of(estimator).needs and (why := unsuited(estimator.name, y, units=units, what=what)):
+        raise InputError(why, parameter="estimator")
+
+
+def settings_of(estimator: Estimator, variances: bool = True) -> Settings:
+    default = "bootstrap" if estimator.bootstrap else entry_of(estimator).variances[0]
     return Settings(
         estimator.variance or default,
         estimator.fit != "ml",
@@ -108,22 +242,24 @@ def settings_of(estimator: Estimator) -> Settings:
         estimator.bootstrap or Settings.bootstrap,
         estimator.composite_weight,
         estimator.variogram or Settings.variogram,
+        estimator.learnt,
+        variances,
     )
 
 
-def label_of(estimator: Estimator) -> str:
-    """The name, followed by the options that were set."""
-    chosen = [f"{k}={v}" for k, v in vars(estimator).items() if k != "name" and v is not None]
-    return f"{estimator.name} ({', '.join(chosen)})" if chosen else estimator.name
-
-
-def uses_covariates(estimator: Estimator) -> bool:
-    return _TABLE[estimator.name].covariates
-
-
-def is_design_based(estimator: Estimator) -> bool:
-    return _TABLE[estimator.name].design_based
-
-
-def run(estimator: Estimator, batch: Batch) -> Result:
-    return _TABLE[estimator.name].function(batch, settings_of(estimator))
+def run(
+    estimator: Estimator, batch: Batch, *, variances: bool = True, confidence: float = 0.95
+) -> Result:
+    """The estimates, benchmarked if asked for; with `variances`, their MSEs and limits too."""
+    entry = entry_of(estimator)
+    if Need.LEARNT in entry.needs and estimator.learnt is None:
+        raise InputError(
+            f"'{estimator.name}' learns from an earlier wave. Give that as `proxy=`, or use the "
+            "estimator of a plan from `recommend()`."
+        )
+    result = entry.function(batch, settings_of(estimator, variances))
+    if estimator.benchmark is not None:
+        result = benchmarked(batch, result, estimator.benchmark, variances)
+    if not variances:
+        return result
+    return replace(result, limits=limits(batch, result, intervals_of(estimator), confidence))

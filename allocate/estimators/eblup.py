@@ -12,6 +12,8 @@ from allocate.sampling.groups import Groups
 def eblup(batch: Batch, settings: Settings) -> Result:
     fit = batch.reml if settings.reml else fit_nested_error(batch.sums, reml=False)
     total = _predict(batch, fit, settings.finite)
+    if not settings.variances:
+        return Result.points(total, singular=fit.singular, fit=fit)
     terms = prasad_rao(fit, batch.population, batch.x_means, finite=settings.finite)
     shrinkage, residual = fit.shrinkage, fit.residual_means
     g3 = 2 * terms.g3

@@ -10,6 +10,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.labels import locate
 from allocate.data.register import Register
 from allocate.errors import InputError
+from allocate.estimators.frame import FrameCovariates, Units
 from allocate.models.calibration import standardise
 
 _POOLED = 500
@@ -31,6 +32,7 @@ class Population:
     means: Floats  # (p, D) of `values`, over the N_d units
     kept: Mapping[str, Floats]
     source: str
+    frame: FrameCovariates
 
     @classmethod
     def of(
@@ -46,13 +48,15 @@ class Population:
             raise InputError("The areas are too large to simulate. Use `forecast=False`.")
         (centre, scale), offset = standardise(register.x), float(register.y[variable].mean())
         values = np.empty((len(register.x) + 1, stored.sum()))
-        np.subtract(register.x[:, records], centre, out=values[:-1])
+        np.subtract(x := register.x[:, records], centre, out=values[:-1])
         values[:-1] /= scale
         np.subtract(register.y[variable, records], offset, out=values[-1])
         copies, starts = _copies(sizes, stored), np.cumsum(stored) - stored
         means = np.array([np.add.reduceat(row * copies, starts) for row in values]) / sizes
         kept = {name: register.column(name)[records] for name in keep}
-        return cls(labels, sizes, stored, values, offset, means, kept, register.areas.source)
+        x_means, units = means[:-1] * scale + centre, Units(x, stored, copies)
+        frame = FrameCovariates(labels, register.covariates, x_means, units, centre, scale)
+        return cls(labels, sizes, stored, values, offset, means, kept, register.areas.source, frame)
 
     @property
     def totals(self) -> Floats:

@@ -1,0 +1,47 @@
+"""Making the area totals add up to a trusted population total."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from allocate.arrays import Floats, ratio
+from allocate.errors import InputError
+from allocate.estimators.batch import Batch, Result, Settings
+from allocate.estimators.direct import hajek
+
+
+def benchmarked(batch: Batch, result: Result, target: str | float, variances: bool) -> Result:
+    """Benchmark to a given total, or to the direct estimate of the total."""
+    if not isinstance(target, str):
+        return scaled_to(result, np.full(len(result.whole), target), 0.0, batch.room)
+    direct = hajek(batch, Settings("design", variances=variances))
+    if len(batch.y) == 1 and np.isnan(direct.whole[0]):
+        raise InputError(
+            "Some areas have no sample, so there is no direct estimate of the population total. "
+            "Give the total to add up to as `benchmark=`."
+        )
+    return scaled_to(result, direct.whole, direct.whole_variance, batch.room)
+
+
+def scaled_to(
+    result: Result, whole: Floats, whole_variance: Floats | float, room: Floats | None = None
+) -> Result:
+    """Share the gap in proportion to the totals' sizes, which is a ratio where they are positive.
+
+    Counts of a 0/1 variable have `room`, their greatest value. They rise by scaling what is left of
+    it. An MSE grows by the square of the adjustment (Steorts and Ghosh 2013).
+    """
+    gap = (whole - result.total.sum(axis=1))[:, None]
+    size = np.abs(result.total)
+    if room is not None:
+        rising = size * (1 + ratio(gap, size.sum(axis=1, keepdims=True), np.inf))
+        size = np.where((rising <= room).all(axis=1, keepdims=True), size, (room - size).clip(0))
+    shift = gap * ratio(size, size.sum(axis=1, keepdims=True), 1 / size.shape[1])
+    return replace(
+        result,
+        total=result.total + shift,
+        variance=result.variance + shift**2,
+        whole=whole,
+        whole_variance=np.broadcast_to(whole_variance, whole.shape),
+        g_weights=None,
+    )

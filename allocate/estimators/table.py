@@ -1,0 +1,142 @@
+"""The table of estimators. Errors, help and the table in the docs are derived from it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum
+from typing import Literal, TypeAlias
+
+from allocate.estimators import direct, greg, regression
+from allocate.estimators.batch import Batch, Result, Settings
+from allocate.estimators.eblup import eblup
+from allocate.estimators.kriging import kriging
+
+Option: TypeAlias = Literal["fit", "finite", "bootstrap", "composite_weight", "variogram", "learnt"]
+Intervals: TypeAlias = Literal["normal", "t", "wilson", "model", "area"]
+
+
+class Need(Enum):
+    """What an estimator cannot do without."""
+
+    UNITS = "a frame of units"
+    COORDINATES = "coordinates"
+    POSITIVE = "y above 0"
+    NONNEGATIVE = "y of 0 or more"
+    BINARY = "y of 0 or 1"
+    LEARNT = "an earlier wave"
+
+
+class Weights(Enum):
+    """What an estimator makes of the design weights."""
+
+    ABSOLUTE = "yes"  # they must add up to the population
+    RELATIVE = "relative ones will do"
+    UNUSED = "no"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One estimator: what it is, needs, honours and takes."""
+
+    function: Callable[[Batch, Settings], Result]
+    summary: str
+    variances: tuple[str, ...]  # the first is the default
+    _: KW_ONLY
+    intervals: tuple[Intervals, ...] = ("normal", "t", "wilson", "area")  # the first is the default
+    options: tuple[Option, ...] = ()
+    needs: tuple[Need, ...] = ()
+    covariates: bool = True
+    weights: Weights = Weights.ABSOLUTE
+    design_based: bool = True  # whether its variance comes from the design
+    clusters: bool = True  # whether its variance allows for a clustered sample
+    slow: bool = False  # whether it works through a batch sample by sample
+
+
+def _model(
+    function: Callable[[Batch, Settings], Result],
+    summary: str,
+    variances: tuple[str, ...],
+    *options: Option,
+    needs: tuple[Need, ...] = (),
+    weights: Weights = Weights.UNUSED,
+    slow: bool = False,
+) -> Entry:
+    """A model of the units. Only its area intervals allow for the design."""
+    return Entry(
+        function,
+        summary,
+        variances,
+        intervals=("model", "area"),
+        options=options,
+        needs=needs,
+        weights=weights,
+        design_based=False,
+        clusters=False,
+        slow=slow,
+    )
+
+
+ESTIMATORS: dict[str, Entry] = {
+    "ht": Entry(
+        direct.horvitz_thompson, "The weighted sum of the sample", ("design",), covariates=False
+    ),
+    "hajek": Entry(
+        direct.hajek,
+        "The weighted mean times the known size",
+        ("design",),
+        covariates=False,
+        weights=Weights.RELATIVE,
+    ),
+    "greg": Entry(greg.greg_mixed, "GREG assisted by the nested-error model", ("residual",)),
+    "greg-area": Entry(
+        greg.greg_area, "GREG with one regression per area", ("g-weighted", "residual")
+    ),
+    "greg-common": Entry(
+        greg.greg_common,
+        "GREG with one regression for all areas",
+        ("g-weighted", "residual", "domain-sample", "refit", "extended-y"),
+    ),
+    "greg-ratio": Entry(
+        greg.greg_ratio, "The common GREG, corrected for the area's size", ("residual",)
+    ),
+    "dampened": Entry(
+        greg.dampened, "The common GREG, with small samples counting for less", ("residual",)
+    ),
+    "composite": Entry(
+        greg.composite,
+        "A weighted mean of the common GREG and the synthetic estimate",
+        ("g-weighted",),
+        options=("composite_weight",),
+    ),
+    "synthetic": _model(
+        regression.synthetic, "The common regression alone", ("sandwich",), weights=Weights.RELATIVE
+    ),
+    "regression": _model(
+        regression.regression,
+        "The synthetic mean plus the area's mean residual",
+        ("sandwich", "external", "sandwich-ratio", "external-ratio"),
+        weights=Weights.RELATIVE,
+    ),
+    "extended": _model(
+        regression.extended,
+        "The regression refitted with the area's indicator",
+        ("sandwich", "external"),
+        weights=Weights.RELATIVE,
+    ),
+    "eblup": _model(
+        eblup,
+        "The best linear predictor under the nested-error model",
+        ("prasad-rao", "bootstrap", "area-specific", "area-specific-mean"),
+        "fit",
+        "finite",
+        "bootstrap",
+    ),
+    "kriging": _model(
+        kriging,
+        "Universal kriging of the area means",
+        ("kriging",),
+        "finite",
+        "variogram",
+        needs=(Need.UNITS, Need.COORDINATES),
+        slow=True,
+    ),
+}
