@@ -48,7 +48,9 @@ class Batch:
         """The covariates of `frame` for the sampled units. An empty place holds some unit's."""
         if self.sampled_x is not None:
             return self.sampled_x
-        assert self.frame is not None and self.frame.units is not None and self.records is not None
+        assert self.frame is not None
+        assert self.frame.units is not None
+        assert self.records is not None
         return self.frame.units.x.take(self.records, axis=1)
 
     @cached_property

@@ -7,14 +7,16 @@ from typing import Any, get_args
 import numpy as np
 
 from allocate.arrays import Floats
+from allocate.data.areas import Areas
 from allocate.data.checks import real_number, whole_number
 from allocate.data.labels import name_some
+from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.benchmark import benchmarked
 from allocate.estimators.intervals import limits
 from allocate.estimators.table import ESTIMATORS, Entry, Need, Option
-from allocate.models.carryover import Learnt
+from allocate.models.carryover import Learnt, learn
 from allocate.models.variogram import Variogram, check_shape
 
 
@@ -263,3 +265,11 @@ def run(
     if not variances:
         return result
     return replace(result, limits=limits(batch, result, intervals_of(estimator), confidence))
+
+
+def ready(estimator: Estimator, variable: str, proxy: Register | Areas | None = None) -> Estimator:
+    """The estimator for one variable, having learnt from `proxy` if it still has to."""
+    if Need.LEARNT not in entry_of(estimator).needs:
+        return estimator
+    learnt = learn(proxy) if estimator.learnt is None and proxy is not None else estimator.learnt
+    return estimator if learnt is None else replace(estimator, learnt=learnt.of(variable))
