@@ -14,6 +14,8 @@ def greg_mixed(batch: Batch, settings: Settings) -> Result:
     fit = batch.reml
     if batch.simple:  # the area effect cancels
         total = batch.predicted(fit.beta) + batch.population * fit.residual_means
+        if not settings.variances:
+            return Result.points(total, singular=fit.singular, fit=fit)
         slopes = np.einsum("prn,pr->rn", batch.x, fit.beta[1:])
         variance = batch.simple_variance(
             np.subtract(batch.y, slopes, out=slopes), fit.residual_means + fit.beta[0][:, None]
@@ -24,8 +26,9 @@ def greg_mixed(batch: Batch, settings: Settings) -> Result:
     effect = fit.shrinkage * fit.residual_means
     u = batch.weight * (batch.residuals(fit.beta) - batch.areas.spread(effect))
     total = batch.predicted(fit.beta) + batch.population * effect + batch.areas.sum(u)
-    variance = batch.needing(2, batch.form.by_area(u))
-    spread = variance.sum(axis=1) if batch.planned else batch.form.whole(u)
+    if not settings.variances:
+        return Result.points(total, singular=fit.singular, fit=fit)
+    variance, spread = batch.needing(2, batch.form.by_area(u)), batch.form.whole(u)
     return Result(total, variance, total.sum(axis=1), spread, fit.beta, fit.singular, fit)
 
 
@@ -39,14 +42,17 @@ def greg_area(batch: Batch, settings: Settings) -> Result:
             cross[j, k] = cross[k, j] = areas.sum(batch.weight * column * z[k])
     swept, pivots = regress_out(cross, len(design))
     beta, rank = swept[-1, :-1], (pivots > 0).sum(axis=0)
+    means = np.einsum("prd,pd->rd", beta, batch.x_means) + batch.offset
+    total = np.where(batch.counts > 0, batch.population * means, np.nan)
+    singular = ((rank < len(design)) & (batch.counts > 0)).any(axis=1)
+    if not settings.variances:
+        return Result.points(total, singular=singular)
     gap = (batch.x_means * batch.population)[:, None] - cross[0, :-1]
     lever = -np.einsum("jkrd,krd->jrd", swept[:-1, :-1], gap)
     residuals, g = batch.y.copy(), np.ones(batch.y.shape)
     for column, slope, pull in zip(design, beta, lever, strict=True):
         residuals -= areas.spread(slope) * column
         g += areas.spread(pull) * column
-    means = np.einsum("prd,pd->rd", beta, batch.x_means) + batch.offset
-    total = np.where(batch.counts > 0, batch.population * means, np.nan)
     u = batch.weight * residuals * (g if settings.variance == "g-weighted" else 1.0)
     variance = batch.needing(np.maximum(rank, 1) + 1, batch.form.by_area(u))
     return Result(
@@ -54,7 +60,7 @@ def greg_area(batch: Batch, settings: Settings) -> Result:
         variance,
         total.sum(axis=1),
         np.where(np.isnan(variance).any(axis=1), np.nan, batch.form.whole(u)),
-        singular=((rank < len(design)) & (batch.counts > 0)).any(axis=1),
+        singular=singular,
         g_weights=lambda: g[0, :, None] * _membership(batch),
     )
 
@@ -62,6 +68,8 @@ def greg_area(batch: Batch, settings: Settings) -> Result:
 def greg_common(batch: Batch, settings: Settings) -> Result:
     """Eq. 37-42: one model for all areas."""
     fit = CommonFit(batch)
+    if not settings.variances:
+        return _points(fit, 1.0)
     form, areas, u = batch.form, batch.areas, fit.scores[0]
     lever = fit.solve(fit.x_totals - fit.area_sums())
     raw = batch.y + batch.offset * batch.present
@@ -86,6 +94,8 @@ def composite(batch: Batch, settings: Settings) -> Result:
     """Eq. 43-46. The weight of the GREG is the one given, or gamma_d of the mixed model."""
     fit, given = CommonFit(batch), settings.composite_weight
     weight = batch.reml.shrinkage if given is None else np.full(fit.synthetic.shape, given)
+    if not settings.variances:
+        return _points(fit, weight)
     lever = fit.solve(fit.x_totals - weight * fit.area_sums())
     own = fit.scores[0] * batch.areas.spread(weight)
     variance = with_shared_part(batch.form, batch.areas, own, fit.scores, lever)
@@ -94,17 +104,24 @@ def composite(batch: Batch, settings: Settings) -> Result:
 
 def greg_ratio(batch: Batch, settings: Settings) -> Result:
     """Eq. 47: the correction is scaled by N / N-hat."""
-    return _rescaled(batch, ratio(batch.population, batch.size_estimate))
+    return _rescaled(batch, settings, ratio(batch.population, batch.size_estimate))
 
 
 def dampened(batch: Batch, settings: Settings) -> Result:
     """Eq. 48: like Eq. 47, but a sample that is smaller than expected counts for less."""
     share = batch.size_estimate / batch.population
-    return _rescaled(batch, np.minimum(share, ratio(batch.population, batch.size_estimate)))
+    weight = np.minimum(share, ratio(batch.population, batch.size_estimate))
+    return _rescaled(batch, settings, weight)
 
 
-def _rescaled(batch: Batch, weight: Floats) -> Result:
+def _points(fit: CommonFit, weight: Floats | float) -> Result:
+    return Result.points(fit.synthetic + weight * fit.correction, singular=fit.singular)
+
+
+def _rescaled(batch: Batch, settings: Settings, weight: Floats) -> Result:
     fit = CommonFit(batch)
+    if not settings.variances:
+        return _points(fit, weight)
     mean = batch.areas.spread(ratio(fit.correction, batch.size_estimate))
     variance = weight**2 * batch.form.by_area(batch.weight * (fit.residuals - mean))
     lever = fit.solve(fit.x_totals - weight * fit.area_sums())
