@@ -61,9 +61,35 @@ def california():
     ), 400
 
 
+def _waves(stem, waves, n, **columns):
+    paths = (SHARED / f"data/{stem}_{wave}.csv" for wave in waves)
+    return *(allocate.read_register(path, **columns) for path in paths), n
+
+
+def county_income(waves=(1991, 1996)):
+    return _waves("county_income", waves, 400, area="state", y="income", x="residents")
+
+
+def hotel():
+    columns = {"area": "country", "y": "rate", "x": ["lead_time", "guests"]}
+    return _waves("hotel", ("winter", "summer"), 240, **columns)
+
+
+def flights():
+    return _waves("flights", ("may", "june"), 1200, area="destination", y="late", x="hour")
+
+
 def king_county():
-    paths = (SHARED / f"data/king_county_{wave}.csv" for wave in ("early", "late"))
-    return *(
-        allocate.read_register(p, area="zipcode", y="price", x=["sqft_living", "age"])
-        for p in paths
-    ), 700
+    columns = {"area": "zipcode", "y": "price", "x": ["sqft_living", "age"]}
+    return _waves("king_county", ("early", "late"), 700, **columns)
+
+
+TWO_WAVES = {
+    "Finland, synthetic": finland,
+    "King County": king_county,
+    "California": california,
+    "County income": county_income,
+    "Hotel": hotel,
+    "Flights": flights,
+}
+"""Each gives the earlier wave, the later one, and n."""

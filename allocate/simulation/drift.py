@@ -16,6 +16,12 @@ _OUTLYING = 3.0  # standard deviations
 _PRIOR_AREAS = 3  # what the default counts for beside the areas of two waves
 
 
+def is_outlying(effects: Floats, noise: Floats) -> Mask:
+    """Which effects lie far outside the robust spread of all, given each one's own variance."""
+    away = np.abs(effects - np.median(effects))
+    return np.asarray(away**2 > _OUTLYING**2 * ((1.4826 * np.median(away)) ** 2 + noise))
+
+
 @dataclass(frozen=True, eq=False)
 class Effects:
     """The areas' mean residuals under the nested-error model, fitted to a whole population.
@@ -39,8 +45,7 @@ class Effects:
         b = np.append(-fit.beta[1:, 0], 1.0)
         own = np.where(size > 1, np.einsum("j,jkd,k->d", b, within, b), fit.sigma2_e[0])
         residual, noise = fit.residual_means[0], own.clip(0) / size
-        away = np.abs(residual - np.median(residual))
-        lasting = away**2 > _OUTLYING**2 * ((1.4826 * np.median(away)) ** 2 + noise)
+        lasting = is_outlying(residual, noise)
         return cls(residual - residual[~lasting].mean(), noise, lasting, within)
 
     @property

@@ -1,0 +1,71 @@
+"""Scoring the units of a new wave with what an earlier one taught."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.data.labels import label_key, name_some
+from allocate.errors import InputError
+from allocate.models.carryover.learnt import Link, Regression
+
+
+class Score(IntEnum):
+    """The rows of a table of scores."""
+
+    MEAN = 0  # the earlier wave's prediction
+    LOADING = 1  # how far it moves with the area's change
+    AREA_PART = 2  # how much of it is owed to the area's earlier effect
+    COVARIATE_PART = 3  # and how much to the covariates
+    VARIANCE = 4  # of y around it
+
+
+def score(regression: Regression, area: Ints, names: Sequence[str], x: Floats) -> Floats:
+    """(len(Score), ...) for units in the regression's areas `area`, with covariates x (p, ...)."""
+    link, effect = regression.link, np.array(regression.effects)[area]
+    part = np.zeros(np.broadcast_shapes(area.shape, x.shape[1:]))
+    for term, values in zip(regression.terms, _columns(regression, names, x), strict=True):
+        part += term.part(values)
+    mean = link.mean(regression.intercept + part + effect)
+    slope = link.slope(mean)
+    variance = np.array(regression.dispersions)[area] * slope ** (2 * regression.power)
+    # Under the identity link a rise in the general level stretches the areas' effects as well.
+    stretch = part + effect if link is Link.IDENTITY else slope * part
+    without_area = link.mean(regression.intercept + part)
+    return np.array([mean, slope, mean - without_area, stretch, variance])
+
+
+def _columns(regression: Regression, names: Sequence[str], x: Floats) -> list[Floats]:
+    """The columns that the terms ask for, by name.
+
+    A category that the new wave does not name is either gone, or is its baseline.
+    """
+    rows = {label_key(name): row for name, row in zip(names, x, strict=True)}
+    columns = []
+    for term in regression.terms:
+        covariate, is_category, level = label_key(term.name).partition("=")
+        others = [name for name in rows if name.startswith(f"{covariate}=")]
+        if (key := label_key(term.name)) in rows:
+            columns.append(rows[key])
+        elif is_category and others:
+            columns.append(_unnamed_level(regression, covariate, level, others, rows))
+        elif is_category:
+            columns.append(np.full(x.shape[1:], term.centre))
+        else:
+            raise InputError(
+                f"The estimator learnt from the covariate '{term.name}', but here the covariates "
+                f"are {name_some(names) or 'none'}. Add it to `x=`."
+            )
+    return columns
+
+
+def _unnamed_level(
+    regression: Regression, covariate: str, level: str, named: list[str], rows: dict[str, Floats]
+) -> Floats:
+    """A baseline is the first category in order, so only an early one can have become it."""
+    key, first = f"{covariate}={level}", min(named)
+    learnt = [label_key(term.name) for term in regression.terms]
+    early = [name for name in learnt if name.startswith(f"{covariate}=") and name < first]
+    rest = 1 - np.sum([rows[name] for name in named], axis=0)
+    return np.asarray(rest / (len(early) + 1) if key in early else 0 * rest)
