@@ -100,9 +100,8 @@ class Drawer:
         population = self._population
         units, codes = self._select(replicates)
         count = len(population.sizes)
-        values = population.values.take(
-            population.records(units, codes.clip(max=count - 1)), axis=1
-        )
+        records = population.records(units, codes.clip(max=count - 1))
+        values = population.values.take(records, axis=1)
         if self._fixed is None:
             base = None if self._chance is None else 1 / self._chance[units]
             areas, weight, form = self._weigh(
@@ -126,6 +125,8 @@ class Drawer:
             self._planned,
             replicates,
             space,
+            frame=population.frame,
+            records=records,
         )
 
     def _select(self, replicates: Ints) -> tuple[Ints, Ints]:

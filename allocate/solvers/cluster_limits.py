@@ -137,7 +137,7 @@ class SumLimits:
         return (best.options if best.value <= amount else None), best.bound > amount
 
     def _search(self, seconds: float, enough: int | None) -> Choice:
-        """Price the limits, round to a feasible choice, then search the options that may beat it."""
+        """Price the limits, round to a feasible choice, then search for a cheaper one."""
         deadline, most = time.monotonic() + seconds, self._offer.most
         cap = np.minimum(GROWTH * self._first.cost, most)
         while True:
