@@ -1,89 +1,79 @@
 """allocate demo"""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
-from allocate.cli import options as o
+from allocate.cli.running import Format, Output, Report, run
+from allocate.errors import InputError
+from allocate.jobs.fields import About, Group
+from allocate.jobs.requests import DemoRequest
 
 if TYPE_CHECKING:
     from allocate.finland.study import Replication
 
-_SYNTHETIC = (
-    "The unit records are synthetic, made to match the published tables of Keto, Hakanen and "
-    "Pahkinen (2018)."
-)
-
 
 def demo(
+    request: DemoRequest,
+    page: Report,
+    format: Format = "table",
     out: Annotated[
         str | None,
-        o.option(o.OUTPUT, "Write the registers, plans, errors and a report here.", "DIR"),
+        About(Group.BASICS, "Write the registers, plans, errors and a report here.", "DIR"),
     ] = None,
-    report: o.Report = None,
-    shape: o.Shape = o.Format.TABLE,
-    seed: o.Seed = 0,
-    reps: o.Reps = None,
 ) -> None:
-    """Run the whole Finnish study on synthetic registers. It needs no input."""
-    from pathlib import Path
+    """Run the whole Finnish study on synthetic registers. It needs no input.
 
-    import allocate
-    from allocate.cli.output import check_targets, deliver, write_report
-    from allocate.cli.terminal import progress_bar, tell
-    from allocate.data.checks import check_replicates
-    from allocate.finland.study import N, replicate
+    allocate demo --out study
+    """
+    from allocate.files.source import reason, to_path
+    from allocate.jobs.demo import demo as job
 
-    output, replicates = o.Output(shape), check_replicates(reps) or 1500
+    files, pages = [], []
     if out is not None:
         try:
-            (folder := Path(out).expanduser()).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise allocate.InputError(
-                f"Cannot make the folder {out}: {error.strerror}. Choose another."
+            (folder := to_path(out)).mkdir(parents=True, exist_ok=True)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot make the folder {out}: {reason(error)}. Choose another."
             ) from None
-    check_targets(output, report, ())
-    with progress_bar("Simulating") as progress:
-        result = replicate(seed, replicates, progress)
-    deliver(result.study, output, lambda: _print(result), [_SYNTHETIC])
-    reports = [report] if report else []
-    if out is not None:
-        tables = {
-            "synthetic_april": result.april,
-            "synthetic_october": result.october,
-            **result.plans,
-        }
-        for name, table in (
-            tables | {"allocations": result.allocations(), "errors": result.errors()}
-        ).items():
-            allocate.save(table, folder / f"{name}.csv")
-        tell(f"Saved the registers, plans and errors in {out}")
-        reports.append(str(folder / "report.html"))
-    front = (
-        allocate.pareto_front(result.april, N, frame=result.october, rng=seed) if reports else None
+        files = [(str(folder / name), part) for name, part in _parts().items()]
+        pages = [path for path in [str(folder / "report.html")] if path != page.report]
+    run(
+        job,
+        request,
+        Output(format),
+        page,
+        screen=_print,
+        data=lambda result: result.study,
+        files=files,
+        pages=pages,
     )
-    for path in reports:
-        inputs = {
-            "data": "the synthetic April register",
-            "population": "the synthetic October register",
-        }
-        write_report(
-            path,
-            plan=result.plans["pareto"],
-            front=front,
-            others=result.plans,
-            study=result.study,
-            inputs=inputs,
-            note=_SYNTHETIC,
-        )
+
+
+def _parts() -> "dict[str, Callable[[Replication], Any]]":
+    from allocate.finland.tables import METHODS
+
+    def plan(name: str) -> "Callable[[Replication], Any]":
+        return lambda result: result.plans[name]
+
+    return {
+        "synthetic_april.csv": lambda result: result.april,
+        "synthetic_october.csv": lambda result: result.october,
+        **{f"{name}.csv": plan(name) for name in METHODS},
+        "allocations.csv": lambda result: result.allocations(),
+        "errors.csv": lambda result: result.errors(),
+    }
 
 
 def _print(result: "Replication") -> None:
-    from allocate.cli.output import print_table
+    from allocate.cli.tables import print_table
     from allocate.cli.terminal import say
+    from allocate.jobs.demo import SYNTHETIC
     from allocate.report import words
     from allocate.report.cells import Column, columns_of
 
     say("Apartment prices in 18 Finnish provinces: plan 216 units on April, judge on October.")
-    say(_SYNTHETIC)
+    say(SYNTHETIC)
     print()
     say("Sample sizes, ours / published:")
     sizes, pairs = result.allocations(), []

@@ -1,6 +1,12 @@
-"""The library's messages in the words of the command line."""
+"""The library's messages and the jobs' requests in the words of the command line."""
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from typing import Any
 
 from allocate.errors import Mention, reword
+from allocate.jobs.fields import About, Form, Points, chosen, file_name
 
 _FLAGS = {
     "n": "-n",
@@ -9,6 +15,17 @@ _FLAGS = {
     "replicates": "--reps",
     "rng": "--seed",
     "variable_weights": "--variable-weight",
+    "identifier": "--id",
+    "estimators": "--estimator",
+    "budgets": "--budget",
+}
+_COMMANDS = {
+    "pareto_front": "front",
+    "tuned_front": "front --method tuned",
+    "sample_size": "size",
+    "precision_curve": "curve",
+    "simulate": "compare",
+    "forecast": "evaluate",
 }
 
 
@@ -22,8 +39,49 @@ def in_flags(message: str) -> str:
 
 def _as_typed(mention: Mention) -> str:
     if mention.is_function:
-        return f"'allocate {mention.name}'"
+        return f"'allocate {_COMMANDS.get(mention.name, mention.name)}'"
     flag = flag_of(mention.name)
     if mention.value == "False":
         return flag.replace("--", "--no-", 1)
     return flag if mention.value in (None, "True") else f"{flag} {mention.value}"
+
+
+def command_for(request: Any) -> str:
+    """The command that asks the same, for a shell."""
+    name, given = type(request).__name__.removesuffix("Request").lower(), chosen(request)
+    first: list[str] = []
+    rest: list[str] = []
+    for parameter, about in _abouts(type(request)):
+        if parameter not in given:
+            continue
+        value, flag = given[parameter], flag_of(parameter)
+        if isinstance(value, bool):
+            rest.append(flag if value else flag.replace("--", "--no-", 1))
+        elif about.form is Form.ARGUMENT:
+            first += [f"./{t}" if t[0] == "-" and t != "-" else t for t in _texts(value, about)]
+        else:
+            rest += [word for text in _texts(value, about) for word in (flag, text)]
+    return shlex.join(["allocate", name, *first, *rest])
+
+
+def _abouts(kind: Any) -> Iterator[tuple[str, About]]:
+    for field in fields(kind):
+        annotation: Any = field.type
+        if is_dataclass(field.type):
+            yield from _abouts(annotation)
+        else:
+            yield field.name, annotation.__metadata__[0]
+
+
+def _texts(value: Any, about: About) -> list[str]:
+    if about.form is Form.PAIRS:
+        return [f"{name}={weight:.15g}" for name, weight in value.items()]
+    if about.form is Form.NUMBERS:
+        return [",".join(f"{part:.15g}" for part in value)]
+    if isinstance(value, tuple | list):
+        return [text for item in value for text in _texts(item, about)]
+    if about.form is Form.SHARE or isinstance(value, Points):
+        return [f"{100 * value:.12g}%"]
+    if isinstance(value, int | float):
+        return [f"{value:.15g}" if isinstance(value, float) else str(value)]
+    return [value if isinstance(value, str) else file_name(value)]

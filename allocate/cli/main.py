@@ -17,6 +17,7 @@ from allocate.cli.estimate import estimate
 from allocate.cli.evaluate import evaluate
 from allocate.cli.front import front
 from allocate.cli.options import grouped
+from allocate.cli.parsing import for_typer
 from allocate.cli.plan import plan
 from allocate.cli.sensitivity import sensitivity
 from allocate.cli.size import size
@@ -35,7 +36,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (demo, plan, front, compare, evaluate, size, curve, sensitivity, draw, estimate):
-    app.command()(grouped(command))
+    is_job = "request" in command.__annotations__
+    app.command()(for_typer(command) if is_job else grouped(command))
 
 
 def _version(wanted: bool) -> None:

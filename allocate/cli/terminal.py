@@ -5,11 +5,12 @@ import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from allocate.cli.flags import in_flags
+from allocate.jobs.outcome import Watch
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _PATIENCE = 0.4  # seconds before a bar appears
@@ -34,24 +35,26 @@ def say(text: str, stream: TextIO | None = None) -> None:
 
 
 def tell(text: str) -> None:
-    say(text, sys.stderr)
+    """A message beside the result. That nobody listens is no reason to stop."""
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):
+            say(text, sys.stderr)
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
+def progress_bar() -> Iterator[Watch | None]:
+    if sys.stderr is None or not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    bar, start = (
-        Progress(console=Console(stderr=True), transient=True, redirect_stdout=False),
-        time.monotonic(),
-    )
-    task = bar.add_task(title)
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task, start = bar.add_task(""), time.monotonic()
 
-    def advance(done: int, total: int) -> None:
+    def advance(title: str, done: int, total: int) -> None:
+        if title != bar.tasks[0].description:
+            bar.reset(task, description=title)
         bar.update(task, completed=done, total=total)
         if time.monotonic() - start > _PATIENCE:
             bar.start()

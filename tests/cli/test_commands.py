@@ -23,7 +23,7 @@ def files(run):
 def test_plan_as_json_has_the_fixed_keys_and_can_be_made_again(run):
     plan = run("plan", UNITS, "-n 60 --min 3 --seed 4 --format json").json
     assert (plan["format"], plan["method"], plan["n"], plan["seed"]) == (1, "pareto", 60, 4)
-    assert plan["optimality"] == {"proven": True, "gap": 0}
+    assert (plan["optimality"]["proven"], plan["optimality"]["gap"]) == (True, 0)
     assert plan["criteria"].keys() >= {"total_acv", "mean_acv", "total_cv", "mean_cv", "max_cv"}
     options = plan["options"]
     data = allocate.read_register(

@@ -1,0 +1,168 @@
+"""From the fields of a request to the options of a command, and back."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, is_dataclass
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import typer
+
+from allocate.cli.flags import flag_of, in_flags
+from allocate.errors import InputError
+from allocate.jobs.fields import About, Form, Points
+
+_NONE = inspect.Parameter.empty
+
+
+@dataclass(frozen=True)
+class Option:
+    """Every value arrives as a list of texts, so that one given twice does not go unseen."""
+
+    name: str
+    about: About
+    kind: Any  # of one value
+    repeats: bool
+    default: Any
+
+    @classmethod
+    def of(cls, parameter: inspect.Parameter) -> "Option":
+        kind, about = get_args(parameter.annotation)
+        if get_origin(kind) in (Union, UnionType):
+            kind = next(part for part in get_args(kind) if part is not NoneType)
+        repeats = get_origin(kind) is tuple and about.form is not Form.NUMBERS
+        kind = get_args(kind)[0] if repeats else kind
+        return cls(parameter.name, about, kind, repeats, parameter.default)
+
+    @property
+    def required(self) -> bool:
+        return self.default is _NONE
+
+    @property
+    def flags(self) -> list[str]:
+        flag = flag_of(self.name)
+        if self.about.form is Form.ARGUMENT:
+            return []
+        if self.kind is bool and self.default is not False:
+            return [flag, flag.replace("--", "--no-", 1)]
+        return [flag, "--n"] if flag == "-n" else [flag]
+
+    def for_typer(self) -> inspect.Parameter:
+        text, value = in_flags(self.about.text), self.about.value
+        kind: Any = list[str] | None
+        if self.about.form is Form.ARGUMENT:
+            kind, declared = str | None, typer.Argument(metavar=value, help=text)
+        elif self.kind is bool:
+            kind, declared = bool | None, typer.Option("/".join(self.flags), help=text)
+        else:
+            declared = typer.Option(*self.flags, metavar=value, help=text)
+        return inspect.Parameter(
+            self.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=_NONE if self.required else None,
+            annotation=Annotated[kind, declared],
+        )
+
+    def value(self, typed: Any) -> Any:
+        if self.kind is bool or self.about.form is Form.ARGUMENT:
+            return self.default if typed is None else typed
+        if not typed:
+            return self.default
+        if self.about.form is Form.PAIRS:
+            return self._pairs(typed)
+        values = [self._read(text) for text in typed]
+        if self.repeats:
+            return tuple(values)
+        if len(set(values)) > 1:
+            raise InputError(
+                f"`{self.name}=` takes one value, but is given {' and '.join(typed)}. Keep one."
+            )
+        return values[0]
+
+    def _read(self, text: str) -> Any:
+        form, bare = self.about.form, text.strip()
+        if form in (Form.SHARE, Form.MARGIN):
+            return self._share(bare)
+        if form is Form.NUMBERS:
+            return tuple(self._number(part) for part in bare.split(","))
+        if form is Form.COUNT_OR_ALL:
+            return "all" if bare.lower() == "all" else self._number(bare)
+        if get_origin(self.kind) is Literal:
+            if bare.lower() not in (choices := get_args(self.kind)):
+                raise self._refusal(f"'{text}' is not one of {', '.join(choices)}.")
+            return bare.lower()
+        if self.kind is int and not isinstance(self._number(bare), int):
+            raise self._refusal(f"'{text}' is not a whole number.")
+        if self.kind is int:
+            return self._number(bare)
+        return float(self._number(bare)) if self.kind is float else text
+
+    def _number(self, text: str) -> float:
+        try:
+            return int(text)
+        except ValueError:
+            pass
+        try:
+            return float(text)
+        except ValueError:
+            raise self._refusal(f"'{text}' is not a number.") from None
+
+    def _share(self, text: str) -> float:
+        """`0.08` or `8%`."""
+        try:
+            value = float(text.removesuffix("%").replace(",", "."))
+        except ValueError:
+            raise self._refusal(f"'{text}' is not a number. Write it like 0.08 or 8%.") from None
+        margin = self.about.form is Form.MARGIN
+        if text.endswith("%"):
+            return (Points if margin else float)(f"{value / 100:.15g}")
+        if margin and len(text.partition(",")[2]) == 3 and value >= 1:
+            raise self._refusal(f"{text} is ambiguous. Write {value:g} or {value * 1000:g}.")
+        if value > 1 and not margin:
+            raise self._refusal(f"{text} is ambiguous. Write {value / 100:g} or {value:g}%.")
+        return value
+
+    def _pairs(self, typed: list[str]) -> dict[str, float]:
+        pairs: dict[str, float] = {}
+        for name, _, text in (pair.rpartition("=") for pair in typed):
+            if not name:
+                raise self._refusal(f"write '{text}' as {self.about.value}.")
+            if pairs.setdefault(name, self._number(text)) != self._number(text):
+                raise self._refusal(f"'{name}' is given two values. Keep one.")
+        return pairs
+
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(f"`{self.name}=`: {reason}")
+
+
+def options_of(taker: Any) -> Iterator[Option]:
+    """The options of a command or a group, through the groups that it takes."""
+    for parameter in inspect.signature(taker).parameters.values():
+        if is_dataclass(parameter.annotation):
+            yield from options_of(parameter.annotation)
+        else:
+            yield Option.of(parameter)
+
+
+def _call(taker: Any, values: dict[str, Any]) -> Any:
+    return taker(
+        **{
+            name: _call(p.annotation, values) if is_dataclass(p.annotation) else values[name]
+            for name, p in inspect.signature(taker).parameters.items()
+        }
+    )
+
+
+def for_typer(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with one parameter for each option."""
+    options = list(options_of(command))
+    flat = [option.for_typer() for option in options]
+
+    @functools.wraps(command)
+    def expanded(**typed: Any) -> None:
+        _call(command, {option.name: option.value(typed[option.name]) for option in options})
+
+    expanded.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return expanded

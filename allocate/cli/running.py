@@ -1,0 +1,115 @@
+"""What every command does around its job: check the outputs, work, write the files, then print."""
+
+import io
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeVar
+
+from allocate.cli.parsing import options_of
+from allocate.cli.terminal import inert, progress_bar, tell
+from allocate.errors import AllocateWarning
+from allocate.jobs.fields import About, Form, Group, leaves
+from allocate.jobs.outcome import Outcome, Result, Watch
+
+Request = TypeVar("Request")
+Format = Annotated[
+    Literal["table", "csv", "json"],
+    About(Group.OUTPUT, "table, csv or json, on standard output.", "FORMAT"),
+]
+
+
+@dataclass(frozen=True)
+class Output:
+    format: Format = "table"
+    out: Annotated[str | None, About(Group.OUTPUT, "Save as .csv, .json or .xlsx.", "FILE")] = None
+
+
+@dataclass(frozen=True)
+class Report:
+    report: Annotated[
+        str | None, About(Group.OUTPUT, "Write a page that works offline.", "FILE.html")
+    ] = None
+
+
+def run(
+    job: Callable[[Request, Watch | None], Outcome[Result]],
+    request: Request,
+    output: Output,
+    page: Report | None = None,
+    *,
+    screen: Callable[[Result], None],
+    data: Callable[[Result], Any] = lambda result: result,
+    files: Sequence[tuple[str | None, Callable[[Result], Any]]] = (),
+    pages: Sequence[str] = (),
+) -> None:
+    """`data` gives what is saved or piped. `files` are more tables, `pages` more reports."""
+    from allocate.files.results import save
+    from allocate.files.targets import check_targets
+    from allocate.files.write import FORMATS
+
+    tables = [(path, part) for path, part in [(output.out, data), *files] if path is not None]
+    reports = [path for path in [page and page.report, *pages] if path is not None]
+    check_targets(
+        [*((path, FORMATS) for path, _ in tables), *((p, (".html", ".htm")) for p in reports)],
+        _inputs(request),
+    )
+    with _warnings_told(), progress_bar() as watch:
+        outcome = job(request, watch)
+        for path, part in tables:
+            save(part(outcome.result), path)
+        if reports and outcome.page is not None:
+            from allocate.report.page import save_report
+
+            content = outcome.page(watch)
+            for path in reports:
+                save_report(path, **content)
+    if output.format == "table":
+        screen(outcome.result)
+    else:
+        _pipe(data(outcome.result), output.format, outcome.notes)
+    if saved := [*(path for path, _ in tables), *reports]:
+        sys.stdout.flush()
+        tell(f"Saved {', '.join(saved)}")
+
+
+def _inputs(request: Any) -> Iterator[object]:
+    values = {name: value for name, value, _ in leaves(request)}
+    for option in options_of(type(request)):
+        if option.about.form is Form.ARGUMENT or (option.about.value or "").startswith("FILE"):
+            yield from values[option.name] if option.repeats else [values[option.name]]
+
+
+@contextmanager
+def _warnings_told() -> Iterator[list[str]]:
+    """Each warning is shown once, as it comes, and kept for the report."""
+    told: list[str] = []
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in told:
+            told.append(str(message))
+            tell(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", AllocateWarning)
+        warnings.filterwarnings("ignore", module="joblib")  # of tasks cut short by Ctrl-C
+        warnings.showwarning = show
+        yield told
+
+
+def _pipe(result: Any, shape: str, notes: Iterable[str]) -> None:
+    from allocate.files import write
+    from allocate.files.results import record_of, table_of
+
+    for note in notes:
+        tell(f"Note: {note}")
+    text = (
+        write.csv_text(table_of(result)) if shape == "csv" else write.json_text(record_of(result))
+    )
+    if sys.stdout.isatty():
+        text = inert(text, keep="\n")
+    elif isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    sys.stdout.write(text)

@@ -1,0 +1,67 @@
+"""Each result as the terminal shows it."""
+
+from allocate.analysis.sensitivity import Sensitivity
+from allocate.analysis.size import Curve
+from allocate.cli.tables import print_table
+from allocate.cli.terminal import say
+from allocate.methods.pareto.front import Front
+from allocate.planning.plan import Plan
+from allocate.report import words
+from allocate.report.cells import columns_of, percent
+from allocate.simulation.study import Study
+
+_SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
+
+
+def print_plan(plan: Plan) -> None:
+    say(f"{plan._headline()}.")
+    table = plan.to_frame()
+    print_table(columns_of(table, words.PLAN))
+    for line in words.plan_lines(plan):
+        say(line)
+
+
+def print_study(study: Study) -> None:
+    table = words.ranked(study)
+    say(
+        f"Errors of {study.variable} in {study.replicates:,} simulated samples (± is one standard "
+        "error)."
+    )
+    print_table(columns_of(table, words.RANKING))
+    say(
+        "'mean' is over areas and 'total' is the population's. Plans are ranked by their sum; "
+        "tied ones cannot be told apart."
+    )
+    print_table(columns_of(table, words.QUALITY))
+    for line in (words.checks_line(study), *study.notes):
+        say(line)
+
+
+def print_front(result: Front) -> None:
+    table, sizes = result.to_frame(), result.sizes
+    say(f"{result._headline()}.")
+    table = table[[name for name in table if not name.startswith("n_")]]
+    table["units_moved"] = (
+        (sizes - sizes.loc[result.compromise]).clip(lower=0).sum(axis=1).to_numpy()
+    )
+    print_table(columns_of(table, (*_SHOWN, *["gap"] * (not result.proven), "compromise")))
+    say(
+        f"Ideal point: population {percent(result.ideal['total_acv'])}, mean over areas "
+        f"{percent(result.ideal['mean_acv'])}. An ACV is a planning criterion, not a forecast."
+    )
+    for note in result.notes:
+        say(note)
+    say("For each point's sizes use --format csv, or --report to explore them.")
+
+
+def print_curve(curve: Curve) -> None:
+    print_table(columns_of(curve.to_frame(), words.CURVE))
+
+
+def print_sensitivity(result: Sensitivity) -> None:
+    say(f"{result._headline()}.")
+    print_table(columns_of(result.to_frame().drop(columns="mean_cv", errors="ignore")))
+    say(
+        "'saved' is what a limit costs in units, at the same precision. 'moved' units go to "
+        "another area."
+    )

@@ -1,0 +1,47 @@
+"""What a report sets beside a plan: the front, and the other methods."""
+
+import warnings
+from dataclasses import replace
+
+from allocate.data.constraints import Constraints
+from allocate.errors import AllocateWarning
+from allocate.finland.tables import METHODS
+from allocate.jobs.inputs import Inputs
+from allocate.jobs.outcome import optional
+from allocate.methods.catalog import plan_by
+from allocate.methods.pareto.front import Front, pareto_front
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan
+
+_OF_THE_FRONT = ("model", "points", "variable_weights")
+
+
+def same_size(plan: Plan, constraints: Constraints) -> tuple[int | None, Constraints]:
+    """The plan's n or budget, without the limits that chose the plan among those of its size."""
+    free = replace(constraints, cv_total=None, cv_mean=None, limits=())
+    if plan.cost is None or "n" in plan.options:
+        return plan.n, free
+    return None, replace(free, budget=constraints.budget or plan.cost)
+
+
+def front_for(plan: Plan, inputs: Inputs, frame: Data | None) -> Front | None:
+    n, free = same_size(plan, inputs.constraints)
+    if plan.method != "pareto":
+        free = replace(free, cv_area=None)
+    options = {name: inputs.given[name] for name in _OF_THE_FRONT if name in inputs.given}
+    with optional("The report's front"):
+        return pareto_front(
+            inputs.data, n, frame=frame, constraints=free, rng=inputs.request.seed, **options
+        )
+    return None
+
+
+def other_methods(plan: Plan, inputs: Inputs, frame: Data | None) -> dict[str, Plan]:
+    """Those of the paper's methods that apply, at the plan's size."""
+    n, free = same_size(plan, replace(inputs.constraints, cv_area=None))
+    plans = {}
+    for method in (method for method in METHODS if method not in ("pareto", plan.method)):
+        with optional(f"On the report's front, '{method}'"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", AllocateWarning)
+            plans[method] = plan_by(method, inputs.data, n, frame=frame, constraints=free)
+    return plans

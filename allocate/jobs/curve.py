@@ -1,0 +1,30 @@
+"""Precision against the sample size or the budget."""
+
+from typing import Any
+
+from allocate.analysis.size import Curve, precision_curve
+from allocate.jobs.inputs import Inputs
+from allocate.jobs.outcome import Outcome, Watch, stage
+from allocate.jobs.requests import CurveRequest
+
+
+def curve(request: CurveRequest, watch: Watch | None = None) -> Outcome[Curve]:
+    budget = request.budget[0] if len(request.budget) == 1 else None
+    inputs = Inputs(request, request.options, request.frame, budget)
+    method = inputs.method(request.method)
+    sizes: Any = request.n[0] if len(request.n) == 1 else request.n or None
+    result = precision_curve(
+        inputs.data,
+        sizes,
+        budgets=request.budget if len(request.budget) > 1 else None,
+        method=method,
+        frame=inputs.frame,
+        constraints=inputs.constraints,
+        simulate=not request.no_forecast,
+        estimator=request.estimator or "eblup",
+        rng=request.seed,
+        progress=stage(watch, "Planning"),
+        **inputs.options_for([method])[method],
+    )
+    facts = inputs.described() | {"method": method, "seed": request.seed}
+    return Outcome(result, (), lambda _: {"curve": result, "inputs": facts})

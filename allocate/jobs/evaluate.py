@@ -1,0 +1,48 @@
+"""The precision of a plan that is given."""
+
+from allocate.analysis.evaluate import evaluate as evaluate_plan
+from allocate.analysis.forecast import forecast
+from allocate.data.checks import check_replicates
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.jobs import context
+from allocate.jobs.inputs import Inputs, plan_of
+from allocate.jobs.options import ModelOptions
+from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
+from allocate.jobs.requests import EvaluateRequest
+from allocate.planning.plan import Plan
+
+
+def evaluate(request: EvaluateRequest, watch: Watch | None = None) -> Outcome[Plan]:
+    inputs = Inputs(request, ModelOptions(request.model), request.frame)
+    replicates = check_replicates(request.reps)
+    given, data = plan_of(request.plan, request.source.area, request.dialect), inputs.data
+    result = evaluate_plan(
+        data,
+        given,
+        frame=inputs.frame,
+        constraints=inputs.constraints,
+        rng=request.seed,
+        **inputs.given,
+    )
+    if isinstance(data, Register) and not request.no_forecast:
+        with optional("The forecast"):
+            result = forecast(
+                data,
+                result,
+                estimator=request.estimator or "eblup",
+                replicates=replicates,
+                rng=request.seed,
+                progress=stage(watch, "Forecasting"),
+            )
+    elif replicates or request.estimator:
+        raise InputError(
+            f"`{'replicates' if replicates else 'estimator'}=` is for the forecast, which needs "
+            "`y=` and no `no_forecast=`. Leave it out."
+        )
+
+    def page(_: Watch | None) -> Page:
+        front = context.front_for(result, inputs, inputs.frame)
+        return {"plan": result, "front": front, "inputs": inputs.described()}
+
+    return Outcome(result, result.notes, page)

@@ -1,0 +1,206 @@
+"""From a request to the library's objects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from allocate.data.areas import Areas
+from allocate.data.constraints import WHOLE_POPULATION, Constraints
+from allocate.data.labels import label_key
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.files.plans import read_model, read_plan
+from allocate.files.readers import (
+    read_areas,
+    read_frame,
+    read_limits,
+    read_register,
+    read_side_table,
+)
+from allocate.files.source import FileOptions
+from allocate.jobs.fields import chosen, file_name
+from allocate.jobs.options import Dialect, ModelOptions, Target
+from allocate.jobs.requests import Request
+from allocate.methods.catalog import method_name, takes
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan
+
+
+def file_options(dialect: Dialect, *, first: bool = False) -> FileOptions:
+    """The sheet and a totals row are one file's. The rest settles any file's ambiguity."""
+    shared: FileOptions = {
+        "encoding": dialect.encoding,
+        "decimal": dialect.decimal,
+        "cv_unit": dialect.cv_unit,
+        "missing": dialect.missing or None,
+    }
+    if first:
+        return {**shared, "sheet": dialect.sheet, "totals_row": dialect.totals_row}
+    return {**shared, "totals_row": False if dialect.totals_row is False else None}
+
+
+def one_or_all(names: Sequence[str]) -> Any:
+    return names[0] if len(names) == 1 else list(names)
+
+
+def plan_of(given: Any, area: Sequence[str], dialect: Dialect) -> Plan:
+    if isinstance(given, Plan):
+        return given
+    return read_plan(given, area=one_or_all(area), **file_options(dialect))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Each file is read once, when it is first needed. What is already read is taken as it is."""
+
+    request: Request
+    options: ModelOptions = field(default_factory=ModelOptions)
+    frame_file: Any = None
+    budget: float | None = None
+    target: Target = field(default_factory=Target)
+
+    @property
+    def area(self) -> Any:
+        return one_or_all(self.request.source.area)
+
+    def described(self) -> dict[str, Any]:
+        """The files and columns, for a report."""
+        source, limits = self.request.source, self.request.limits
+        files = {
+            "data": source.data,
+            "frame": self.frame_file,
+            "population": self.target.population,
+            "side table": limits.side_table,
+            "limits": limits.limits,
+            "model file": self.options.model,
+            "earlier wave": self.options.earlier,
+        }
+        columns = {
+            "area": self.area,
+            "y": list(source.y),
+            "x": list(source.x),
+            "population y": self.target.population_y,
+        }
+        names = {role: file_name(file) for role, file in files.items() if file is not None}
+        return names | {role: value for role, value in columns.items() if value}
+
+    def recorded(self, plan: Plan) -> Plan:
+        """The plan with all that it takes to make it again."""
+        options = {**plan.options, "inputs": self.described()}
+        return replace(plan, options=options, seed=self.request.seed)
+
+    def _register(self, file: Any, y: Sequence[str], **more: Any) -> Register:
+        if isinstance(file, Register):
+            return file
+        source, dialect = self.request.source, self.request.dialect
+        first = file is source.data or (isinstance(file, str) and file == source.data)
+        options = file_options(dialect, first=first and not self._totals_in_frame)
+        if first:
+            options["sheet"] = dialect.sheet
+        columns = {"x": source.x, "categorical": source.categorical}
+        return read_register(file, area=self.area, y=y, **columns, **options, **more)
+
+    @property
+    def _totals_in_frame(self) -> bool:
+        request = self.request
+        return bool(request.source.y and self.frame_file is not None and request.dialect.totals_row)
+
+    def _levels(self) -> list[str]:
+        """The columns of the data that the limits group the areas by."""
+        side = self.constraints.side_table
+        known = {*WHOLE_POPULATION, "area", "stratum", *map(label_key, self.request.source.area)}
+        if side is not None:
+            known |= {label_key(name.removeprefix("column:")) for name in side.columns}
+        levels = dict.fromkeys(limit.level for limit in self.constraints.limits)
+        return [level for level in levels if label_key(level) not in known]
+
+    @cached_property
+    def data(self) -> Data:
+        source = self.request.source
+        file: Any = source.data
+        if isinstance(file, Register | Areas):
+            return file
+        if source.y:
+            return self._register(file, source.y, levels=self._levels())
+        if (source.x or source.categorical) and self.target.population is None:
+            raise InputError(
+                "Covariates need a register with one row per unit. Name its study variable with "
+                "`y=`."
+            )
+        return read_areas(file, area=self.area, **file_options(self.request.dialect, first=True))
+
+    @cached_property
+    def frame(self) -> Data | None:
+        if self.frame_file is None or isinstance(self.frame_file, Register | Areas):
+            return self.frame_file
+        options = file_options(self.request.dialect)
+        if self._totals_in_frame:
+            options["totals_row"] = True
+        return read_frame(self.frame_file, area=self.area, **options)
+
+    def population(self, keep: Sequence[str] = ()) -> Register:
+        target, source = self.target, self.request.source
+        if target.population is None and not (target.population_y or keep):
+            if isinstance(self.data, Register):
+                return self.data
+        elif isinstance(target.population, Register):
+            return target.population
+        if not (y := [target.population_y] if target.population_y else source.y):
+            raise InputError(
+                "A simulation needs a register with one row per unit. Name `y=` or `population_y=`."
+            )
+        file = source.data if target.population is None else target.population
+        return self._register(file, y, keep=keep)
+
+    def running(self) -> dict[str, Any]:
+        given = {
+            "replicates": self.target.reps,
+            "workers": self.target.workers,
+            "chunk_size": self.target.chunk_size,
+            "cluster": self.target.cluster,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        given, options = chosen(self.request.limits), file_options(self.request.dialect)
+        if "side_table" in given:
+            given["side_table"] = read_side_table(given["side_table"], area=self.area, **options)
+        if "limits" in given:
+            own = label_key(" / ".join(self.request.source.area))
+            given["limits"] = [
+                replace(limit, level="area") if label_key(limit.level) == own else limit
+                for limit in read_limits(given["limits"], **options)
+            ]
+        return Constraints(budget=self.budget, **given)
+
+    def method(self, given: str | None) -> str:
+        return method_name(given or "pareto")
+
+    @cached_property
+    def given(self) -> dict[str, Any]:
+        """The method options that were set."""
+        given, source = chosen(self.options), self.request.source
+        if "model" in given:
+            given["model"] = read_model(given["model"])
+        if "earlier" in given or "earlier_y" in given:
+            y = [given.pop("earlier_y")] if "earlier_y" in given else source.y
+            given["earlier"] = self._register(given.get("earlier", source.data), y)
+        return given
+
+    def options_for(
+        self, methods: Sequence[str], *, spare: Sequence[str] = ()
+    ) -> dict[str, dict[str, Any]]:
+        """Each method's options. One that none takes is refused, unless it is `spare`."""
+        for name in chosen(self.options):
+            option = "earlier" if name == "earlier_y" else name
+            if name not in spare and not any(takes(method, option) for method in methods):
+                raise InputError(
+                    f"`{name}=` does not apply to {' or '.join(methods) or 'given plans'}. Leave "
+                    "it out."
+                )
+        return {
+            method: {name: value for name, value in self.given.items() if takes(method, name)}
+            for method in methods
+        }

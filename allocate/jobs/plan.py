@@ -1,0 +1,82 @@
+"""Planning by one method, with the error to expect."""
+
+from collections.abc import Callable
+from typing import Any
+
+from allocate.analysis.evaluate import with_criteria
+from allocate.analysis.forecast import forecast
+from allocate.analysis.size import precision_curve
+from allocate.data.checks import check_replicates, check_size
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.estimators.catalog import as_estimator
+from allocate.jobs import context
+from allocate.jobs.inputs import Inputs
+from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
+from allocate.jobs.requests import PlanRequest
+from allocate.methods.catalog import plan_by, takes
+from allocate.planning.plan import Plan
+
+
+def plan(
+    request: PlanRequest,
+    watch: Watch | None = None,
+    preview: Callable[[Plan], None] | None = None,
+) -> Outcome[Plan]:
+    """`preview` is given the sizes as soon as they are known, before the forecast."""
+    inputs, seed = Inputs(request, request.options, request.frame, request.budget), request.seed
+    n, replicates = check_size(request.n), check_replicates(request.reps)
+    method, judge = inputs.method(request.method), as_estimator(request.estimator or "eblup")
+    own = inputs.options_for([method], spare=["model"])[method]
+    own |= {"estimator": judge.name} if takes(method, "estimator") else {}
+    own |= {} if request.point is None else {"point": request.point}
+    data, frame, constraints = inputs.data, inputs.frame, inputs.constraints
+    simulated = isinstance(data, Register) and not request.no_forecast
+    if not simulated and (replicates or (request.estimator and "estimator" not in own)):
+        raise InputError(
+            f"`{'replicates' if replicates else 'estimator'}=` is for the forecast, which needs "
+            "`y=` and no `no_forecast=`. Leave it out."
+        )
+    progress = stage(watch, "Planning")
+    made = plan_by(
+        method, data, n, frame=frame, constraints=constraints, rng=seed, progress=progress, **own
+    )
+    result = with_criteria(made, data, frame, constraints, inputs.given.get("model"), seed)
+    result = inputs.recorded(result)
+    if preview is not None:
+        preview(result)
+    if simulated and isinstance(data, Register):
+        with optional("The forecast"):
+            result = forecast(
+                data,
+                result,
+                estimator=judge,
+                replicates=replicates,
+                rng=seed,
+                progress=stage(watch, "Forecasting"),
+            )
+
+    def page(watch: Watch | None) -> Page:
+        front, curve = context.front_for(made, inputs, frame), None
+        others = {} if front is None else context.other_methods(made, inputs, frame)
+        size, free = context.same_size(made, constraints)
+        # Tuning at every size would take minutes, and the shape of the curve is the same.
+        along: dict[str, Any] = {"method": "pareto"}
+        if method != "tuned":
+            along = {"method": method, **own}
+        with optional("The report's curve of precision"):
+            curve = precision_curve(
+                data,
+                size,
+                frame=frame,
+                constraints=free,
+                simulate=simulated,
+                estimator=judge,
+                rng=seed,
+                progress=stage(watch, "Trying other sizes"),
+                **along,
+            )
+        beside = {"front": front, "others": others, "curve": curve}
+        return {"plan": result, **beside, "inputs": inputs.described()}
+
+    return Outcome(result, result.notes, page)

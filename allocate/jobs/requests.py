@@ -1,0 +1,146 @@
+"""What the planning commands are asked. A field's name is that of its option."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from allocate.jobs import options as o
+from allocate.jobs.fields import About, Form, Group, PlanTable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The data, and what any plan for them must respect."""
+
+    source: o.Source
+    limits: o.Limits = field(default_factory=o.Limits)
+    dialect: o.Dialect = field(default_factory=o.Dialect)
+    seed: o.Seed = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodRequest(Request):
+    method: o.Method = None
+    frame: o.Frame = None
+    options: o.MethodOptions = field(default_factory=o.MethodOptions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanRequest(MethodRequest):
+    n: o.Size = None
+    budget: o.Budget = None
+    point: Annotated[int | None, About(Group.METHOD, "pareto: this point of the front.", "K")] = (
+        None
+    )
+    no_forecast: o.NoForecast = False
+    estimator: o.Judge = None
+    reps: o.Reps = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontRequest(Request):
+    n: o.Size = None
+    budget: o.Budget = None
+    method: Annotated[
+        str, About(Group.BASICS, "pareto, or tuned for simulated errors. Default: pareto.", "NAME")
+    ] = "pareto"
+    frame: o.Frame = None
+    options: o.ModelOptions = field(default_factory=o.ModelOptions)
+    bounded: Annotated[
+        str | None,
+        About(Group.METHOD, "The criterion that each point limits: mean or total.", "WHICH"),
+    ] = None
+    worst_area: Annotated[
+        bool, About(Group.METHOD, "Add the worst area's ACV as an objective (NSGA-II).")
+    ] = False
+    simulate: Annotated[bool, About(Group.RUNNING, "Simulate the errors of every point.")] = False
+    estimator: o.Judge = None
+    target: o.Target = field(default_factory=o.Target)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareRequest(Request):
+    n: o.Size = None
+    budget: o.Budget = None
+    method: Annotated[
+        o.Names,
+        About(
+            Group.BASICS, f"{o.METHOD_NAMES}. Repeat for more. Default: the paper's six.", "NAME"
+        ),
+    ] = ()
+    plan: Annotated[
+        tuple[PlanTable, ...],
+        About(Group.BASICS, "A saved plan, or a table of area and n. Repeat for more.", "FILE"),
+    ] = ()
+    target: o.Target = field(default_factory=o.Target)
+    table: Annotated[
+        Literal["results", "areas", "classes"],
+        About(Group.OUTPUT, "results (default), areas, or classes of area size.", "WHICH"),
+    ] = "results"
+    estimator: Annotated[
+        o.Names, About(Group.RUNNING, "Repeat for more. Default: ht, greg and eblup.", "NAME")
+    ] = ()
+    point: Annotated[
+        tuple[int, ...], About(Group.RUNNING, "Also judge this point of the front.", "K")
+    ] = ()
+    srs: Annotated[bool, About(Group.DESIGN, "Also judge n units drawn without strata.")] = False
+    size_measure: o.SizeMeasure = None
+    top_up: o.TopUp = None
+    coordinates: o.Coordinates = ()
+    options: o.MethodOptions = field(default_factory=o.MethodOptions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluateRequest(Request):
+    plan: Annotated[
+        PlanTable, About(Group.BASICS, "A saved plan, or a table of area and n.", "FILE")
+    ]
+    frame: o.Frame = None
+    model: o.ModelFile = None
+    no_forecast: o.NoForecast = False
+    estimator: o.Judge = None
+    reps: o.Reps = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SizeRequest(MethodRequest):
+    mean_rrmse: Annotated[
+        float | None,
+        About(Group.BASICS, "Target for the mean error over areas.", "ERROR", Form.SHARE),
+    ] = None
+    total_rrmse: Annotated[
+        float | None, About(Group.BASICS, "Target for the population's error.", "ERROR", Form.SHARE)
+    ] = None
+    max_rrmse: Annotated[
+        float | None, About(Group.BASICS, "Target for the worst area's error.", "ERROR", Form.SHARE)
+    ] = None
+    estimator: o.Judge = None
+    reps: o.Reps = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveRequest(MethodRequest):
+    n: Annotated[
+        tuple[float, ...],
+        About(Group.BASICS, "A sample size. Repeat it, or give one to see those around it.", "N"),
+    ] = ()
+    budget: Annotated[
+        tuple[float, ...],
+        About(Group.LIMITS, "A budget, in place of `n=` and in the same way.", "AMOUNT"),
+    ] = ()
+    no_forecast: o.NoForecast = False
+    estimator: o.Judge = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensitivityRequest(MethodRequest):
+    n: o.Size = None
+    budget: o.Budget = None
+    resamples: Annotated[
+        int, About(Group.RUNNING, "Times to resample the proxy. Default: 20.", "R")
+    ] = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoRequest:
+    seed: o.Seed = 0
+    reps: o.Reps = None

@@ -1,0 +1,42 @@
+"""The smallest sample that meets a target."""
+
+from typing import Any
+
+from allocate.analysis.size import precision_curve, sample_size
+from allocate.data.checks import check_replicates
+from allocate.jobs import context
+from allocate.jobs.inputs import Inputs
+from allocate.jobs.outcome import Outcome, Page, Watch, stage
+from allocate.jobs.requests import SizeRequest
+from allocate.planning.plan import Plan
+
+
+def size(request: SizeRequest, watch: Watch | None = None) -> Outcome[Plan]:
+    inputs = Inputs(request, request.options, request.frame)
+    replicates, method = check_replicates(request.reps), inputs.method(request.method)
+    common: dict[str, Any] = {
+        **inputs.options_for([method])[method],
+        "method": method,
+        "frame": inputs.frame,
+        "estimator": request.estimator or "eblup",
+        "rng": request.seed,
+    }
+    found = sample_size(
+        inputs.data,  # type: ignore[arg-type]
+        mean_rrmse=request.mean_rrmse,
+        total_rrmse=request.total_rrmse,
+        max_rrmse=request.max_rrmse,
+        constraints=inputs.constraints,
+        replicates=replicates,
+        progress=stage(watch, "Searching"),
+        **common,
+    )
+    result = inputs.recorded(found)
+
+    def page(watch: Watch | None) -> Page:
+        n, free = context.same_size(result, inputs.constraints)
+        progress = stage(watch, "Trying other sizes")
+        curve = precision_curve(inputs.data, n, constraints=free, progress=progress, **common)
+        return {"plan": result, "curve": curve, "inputs": inputs.described()}
+
+    return Outcome(result, result.notes, page)
