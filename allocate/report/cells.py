@@ -1,55 +1,123 @@
-"""Tables as people read them: titles in words, and fractions as percent."""
+"""Tables as people read them: titles in words, fractions as percent, and no nan."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from allocate.data.labels import label_text
 from allocate.files.write import SHARES, flat
+from allocate.results import number
 
 _WORDS = {word: word.upper() for word in ("cv", "acv", "rrmse", "arb", "mare", "mcv", "se")}
 _TITLES = {
     "zero_variance_share": "zero variance",
-    "forecast_rrmse": "expected RRMSE",
+    "forecast_rrmse": "expected error",
     "forecast_bias": "expected bias",
+    "psus": "clusters",
+    "psu_count": "all clusters",
+    "effective_n": "effective n",
+    "mean_lower": "lower",
+    "mean_upper": "upper",
 }
 _MEASURED = ("mean_rrmse", "total_rrmse")
+_MOST_DECIMALS = 6
 
 
 @dataclass(frozen=True)
 class Column:
+    """`total` is the whole population's cell. An `optional` column is shown if there is room."""
+
     title: str
     cells: list[str]
     numeric: bool
+    total: str = ""
+    optional: bool = False
+    name: str = ""  # in the table that it was made from
 
 
-def percent(value: float | None, *, signed: bool = False, typical: float | None = None) -> str:
-    if value is None or math.isnan(value):
+def percent(value: float | None, *, signed: bool = False, decimals: int | None = None) -> str:
+    if value is None or not math.isfinite(value):
         return "n/a"
-    digits = 3 if 0 < abs(value if typical is None else typical) < 0.001 and not signed else 2
-    return f"{round(100 * value, digits) + 0.0:{'+' if signed else ''}.{digits}f}%"
+    if decimals is None:
+        decimals = 3 if 0 < abs(value) < 0.001 and not signed else 2
+    return f"{round(100 * value, decimals) + 0.0:{'+' if signed else ''},.{decimals}f}%"
+
+
+def rough(value: float) -> str:
+    """A share for a sentence: one decimal, or two digits if it is small."""
+    small = 1e-7 < abs(value) < 0.01
+    return percent(value, decimals=1 - math.floor(math.log10(100 * abs(value))) if small else 1)
+
+
+def margin(value: float, *, proportion: bool) -> str:
+    """A margin of error for a sentence."""
+    return f"±{rough(value)[:-1]} points" if proportion else f"±{number(value, 3)}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def decimals_apart(shares: Iterable[float]) -> int:
+    """The decimals of a percentage at which different values also look different."""
+    values = np.unique([100 * share for share in shares if math.isfinite(share)])
+    for decimals in range(2, _MOST_DECIMALS):
+        if len(np.unique(values.round(decimals))) == len(np.unique(values.round(9))):
+            return decimals
+    return _MOST_DECIMALS
 
 
 def title_of(name: str) -> str:
     return _TITLES.get(name) or " ".join(_WORDS.get(word, word) for word in name.split("_"))
 
 
-def _reals(values: pd.Series) -> list[str]:
+def real_format(values: pd.Series) -> Callable[[float], str]:
     """The same decimals throughout, enough for three or four digits of a typical value."""
     known = values[values.abs() < math.inf].astype(float)
-    typical = known[known != 0].abs().median()
-    digits = 0 if (known == known.round()).all() else max(0, 2 - math.floor(math.log10(typical)))
-    form = ".3e" if digits > 7 or typical >= 1e15 else f",.{digits}f"
-    return ["" if pd.isna(value) else format(value, form) for value in values]
+    known = known[known.abs() > 1e-13 * known.abs().max()]
+    typical = known.abs().median()
+    whole = np.allclose(known, known.round(), rtol=1e-12, atol=0)
+    digits = 0 if whole else max(0, 2 - math.floor(math.log10(typical)))
+    if digits > 7 or typical >= 1e15:
+        return lambda value: format(value, ".3e")
+    return lambda value: format(round(value, digits) + 0.0, f",.{digits}f")
+
+
+def _format(table: pd.DataFrame, name: str, *, as_share: bool) -> Callable[[float], str]:
+    if not (as_share or SHARES.search(name)):
+        return real_format(table[name])
+    signed = "bias" in name
+    decimals = 3 if 0 < table[name].abs().max() < 0.001 and not signed else 2
+    if "point" in table and name.endswith("_acv"):
+        decimals = decimals_apart(table[name])
+    if as_share and "margin" in name:
+        return lambda value: percent(value, decimals=decimals)[:-1]
+    return lambda value: percent(value, signed=signed, decimals=decimals)
+
+
+def _title(table: pd.DataFrame, name: str, *, as_share: bool) -> str:
+    if name == "cv" and "bound" in table:
+        return "direct CV"
+    return title_of(name) + " (points)" * (as_share and "margin" in name)
 
 
 def columns_of(
-    table: pd.DataFrame, names: Sequence[str] | None = None, *, raw: bool = False
+    table: pd.DataFrame,
+    names: Sequence[str] | None = None,
+    *,
+    raw: bool = False,
+    shares: Sequence[str] = (),
+    missing: str = "",
 ) -> list[Column]:
-    """The named columns that the table has and that are not empty. `raw` keeps the user's own."""
+    """The named columns that the table has and that are not empty. `raw` keeps the user's own.
+
+    `shares` are further columns to show as percent, or for a margin as points. `missing` stands
+    for a number that does not exist.
+    """
     table, columns = flat(table), []
     for name in table.columns if names is None else [name for name in names if name in table]:
         values: Any = table[name]
@@ -58,20 +126,17 @@ def columns_of(
             cells = ["yes" if value else "" for value in values]
         elif not numeric or (raw and name not in ("inclusion_probability", "weight")):
             cells = ["" if pd.isna(value) else label_text(value) for value in values]
-        elif SHARES.search(name):
-            largest = values.abs().max()
-            cells = [
-                "" if pd.isna(value) else percent(value, signed="bias" in name, typical=largest)
-                for value in values
-            ]
+        elif values.isna().all():
+            cells = [""] * len(values)
+        else:
+            form = _format(table, name, as_share=name in shares)
+            cells = [form(v) if math.isfinite(v) else missing for v in values.astype(float)]
             if name in _MEASURED and f"{name}_se" in table:
                 cells = [
-                    cell and f"{cell} ±{100 * se:.2f}"
+                    f"{cell} ±{100 * se:.2f}" if cell != missing and pd.notna(se) else cell
                     for cell, se in zip(cells, table[f"{name}_se"], strict=True)
                 ]
-        else:
-            cells = _reals(values)
         if raw or any(cells):
-            title = "direct CV" if name == "cv" and "bound" in table else title_of(str(name))
-            columns.append(Column(str(name) if raw else title, cells, numeric))
+            title = str(name) if raw else _title(table, str(name), as_share=name in shares)
+            columns.append(Column(title, cells, numeric, name=str(name)))
     return columns

@@ -1,26 +1,31 @@
 """One self-contained HTML page."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import jinja2
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
 from allocate.analysis.size import Curve
-from allocate.data.labels import label_text, require_located
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.estimators.estimates import Estimates
-from allocate.files import write
-from allocate.files.results import facts_of
 from allocate.files.source import PathLike
+from allocate.files.targets import check_target, write_atomically
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.report import figures, words
-from allocate.report.cells import columns_of, percent, title_of
+from allocate.report.blocks import Charts, Explorer, Maps, View
+from allocate.report.maps import Boundaries, read_map
+from allocate.report.terms import terms_in
+from allocate.report.view import Results, facts, map_warnings, view_of
 from allocate.simulation.study import Study
-from allocate.version import __version__
 
-_MOST_FACTS = 60
+_SCRIPTS = ("tables.js", "maps.js", "picker.js", "view.js")
 
 
 def save_report(
@@ -34,123 +39,142 @@ def save_report(
     estimates: Estimates | None = None,
     inputs: Mapping[str, Any] | None = None,
     note: str | None = None,
+    warnings: Sequence[str] = (),
+    opening: Sequence[str] = (),
+    map: PathLike | Boundaries | None = None,
 ) -> None:
     """Write a page that works offline, with a section for each result given.
 
-    It recommends `plan`, or else the front's compromise. `others` are placed on the front, and
-    `inputs` are listed at the end. `note` stands out under the opening sentences.
+    Parameters
+    ----------
+    path : path
+        The file to write, ending in .html.
+    plan : Plan, optional
+        The plan to show. Without it, the page shows the compromise of `front`.
+    front : Front, optional
+        The reader can pick any of its points, and the page then describes that plan.
+    others : mapping of str to Plan, optional
+        Plans to place on the front, by name.
+    study : Study, optional
+        A comparison of plans. A page that has one opens with it.
+    curve : Curve, optional
+        Precision at other sizes.
+    estimates : Estimates, optional
+        Shown with their intervals, and with checks on the model if they have one.
+    inputs : mapping, optional
+        Facts to list at the end. Its `y` names the variable in the title.
+    note : str, optional
+        Stands out at the top, before the `warnings`.
+    warnings : sequence of str, optional
+        What the reader should beware of, shown at the top.
+    opening : sequence of str, optional
+        Sentences to open with, in place of the page's own.
+    map : path, optional
+        A GeoJSON file with a polygon for each area, and a property that holds its label.
+
+    Raises
+    ------
+    InputError
+        If no result is given, `path` cannot be written, or `map` is not GeoJSON.
+
+    Warns
+    -----
+    AllocateWarning
+        If the map has no shape for some of the areas.
+
+    Examples
+    --------
+    >>> import allocate, pathlib, tempfile
+    >>> plan = allocate.box(allocate.finnish_register("april"), 216)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     allocate.save_report(page := pathlib.Path(folder, "plan.html"), plan=plan)
+    ...     "Sample 216 units" in page.read_text("utf-8")
+    True
     """
-    import jinja2
-    from plotly.offline import get_plotlyjs
-
-    target = write.check_target(path, (), (".html", ".htm"))
-    plan = front.plan() if plan is None and front is not None else plan
-    if all(result is None for result in (plan, study, curve, estimates)):
-        raise InputError("Give at least one result for the report.")
-    page: dict[str, Any] = {"lead": [], "figures": {}, "picker": None}
-    facts = dict(inputs or {})
-    if plan is not None:
-        _add_plan(page, plan, front, dict(others or {}), study)
-        facts |= {
-            "method": plan.method,
-            "optimality": str(plan.optimality),
-            **plan.options,
-            "seed": plan.seed,
-        }
-        if inputs:
-            facts.pop("inputs", None)
-        facts["model"] = plan.model and asdict(plan.model)
-    if study is not None:
-        _add_study(page, study)
-        facts |= {"replicates": study.replicates, "seed": study.seed}
-    if curve is not None:
-        page["curve"], page["figures"]["curve"] = (
-            columns_of(curve.to_frame(), words.CURVE),
-            curve.plot(),
-        )
-    if estimates is not None:
-        page["lead"] += words.estimates_lines(estimates)
-        page["estimates"] = columns_of(estimates.to_frame(), (*words.ESTIMATES, "kind"))
-        page["figures"]["estimates"], facts["model"] = estimates.plot(), estimates.model
-    listed = [(k, f"{v:.8g}" if isinstance(v, float) else v) for k, v in facts_of(facts)]
-    if len(listed) > _MOST_FACTS:
-        listed[_MOST_FACTS - 10 : -10] = [
-            ("…", "the saved plan lists the remaining per-area values")
-        ]
-
-    drawn = {name: json.loads(figure.to_json()) for name, figure in page["figures"].items()}
-    folder = files("allocate.report")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    text = environment.from_string((folder / "page.html").read_text("utf-8")).render(
-        **page,
-        data={"figures": drawn, "picker": page["picker"]},
-        facts=[*listed, ("version", f"allocate {__version__}")],
-        glossary=(words.GLOSSARY if plan or study or curve else {})
-        | (words.ESTIMATE_TERMS if estimates else {})
-        | words.ESTIMATOR_TERMS,
-        note=note,
-        style=(folder / "page.css").read_text("utf-8"),
-        script=(folder / "page.js").read_text("utf-8"),
-        plotly=get_plotlyjs(),
+    target = check_target(path, (), (".html", ".htm"))
+    given = {"plan": plan, "front": front, "study": study, "curve": curve, "estimates": estimates}
+    for (name, result), kind in zip(
+        given.items(), (Plan, Front, Study, Curve, Estimates), strict=True
+    ):
+        if result is not None and not isinstance(result, kind):
+            raise InputError(
+                f"`{name}=` takes a result of type {kind.__name__}, not {type(result).__name__}. "
+                "Give each result under its own name, such as `front=` for `pareto_front()`."
+            )
+    results = Results(
+        plan,
+        front,
+        dict(others or {}),
+        study,
+        curve,
+        estimates,
+        dict(inputs or {}),
+        [*filter(None, [note]), *warnings],
+        opening,
+        map if map is None or isinstance(map, Boundaries) else read_map(map),
     )
-    write.write_atomically(target, text.encode())
+    view = view_of(results)
+    for line in map_warnings(view):
+        warn(line)
+    if map is not None and not any(isinstance(block, Maps) for block in view.blocks):
+        warn("The map is left out, since this page has no plan or estimates to show by area.")
+    write_atomically(target, page_text(view, results).encode())
 
 
-def _add_plan(
-    page: dict[str, Any],
-    plan: Plan,
-    front: Front | None,
-    others: dict[str, Plan],
-    study: Study | None,
-) -> None:
-    name = next((name for name, other in others.items() if other is plan), plan.method)
-    table = plan.to_frame()
-    page["lead"] += words.recommendation(plan, name, study)
-    page |= {
-        "sizes": columns_of(table, ("area", "population", "n")),
-        "details": columns_of(table, (*words.PLAN[:-1], "forecast_bias", "bound")),
-        "plan_lines": [f"Optimality: {plan.optimality}.", *words.plan_lines(plan)],
-    }
-    page["figures"]["sizes"] = plan.plot()
-    carried = table[
-        [column for column in ("population", "already_sampled", "response_rate") if column in table]
-    ]
-    page["picker"] = picker = {
-        "name": name,
-        "plan": table["n"].tolist(),
-        "order": figures.bar_order(plan),
-        "header": ["area", *carried.columns],
-        "rows": [
-            [label_text(label), *row]
-            for label, row in zip(table.index, write.rows_of(carried), strict=True)
-        ],
-    }
-    if front is None:
-        return
-    points, sizes = front.to_frame(), front.sizes
-    measures = [
-        m for m in ("total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse") if m in points
-    ]
-    picker |= {
-        "points": sizes.iloc[
-            :, require_located(table.index, sizes.columns, "The plan", "the front")
-        ]
-        .to_numpy()
-        .tolist(),
-        "compromise": front.compromise,
-        "measures": {title_of(m): [percent(value) for value in points[m]] for m in measures},
-    }
-    page["front"], page["figures"]["front"] = front, front.plot({**others, name: plan})
-    if "total_rrmse_se" in points:
-        page["figures"]["realised"] = figures.realised_figure(front)
+@cache
+def templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("allocate.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
 
 
-def _add_study(page: dict[str, Any], study: Study) -> None:
-    table = words.ranked(study)
-    page |= {
-        "study": study,
-        "ranking": columns_of(table, words.RANKING),
-        "quality": columns_of(table, words.QUALITY),
-        "checks": words.checks_line(study),
+def static(name: str) -> str:
+    return (files("allocate.report") / "static" / name).read_text("utf-8")
+
+
+def scripts() -> str:
+    """What brings a view to life. They need plotly, and offer `mountView`."""
+    return "\n".join(static(name) for name in _SCRIPTS)
+
+
+def view_html(view: View) -> Markup:
+    return Markup(templates().get_template("view.html").render(view=view))
+
+
+def view_data(view: View) -> dict[str, Any]:
+    """What `mountView` needs beside the HTML."""
+    blocks = view.blocks
+    charts = [chart for b in blocks if isinstance(b, Charts | Explorer) for chart in b.charts]
+    return {
+        "figures": {chart.name: json.loads(chart.figure.to_json()) for chart in charts},
+        "picker": next((b.data for b in blocks if isinstance(b, Explorer)), None),
+        "maps": {b.table: asdict(b.areas) for b in blocks if isinstance(b, Maps)},
     }
-    page["figures"] |= {kind: study.plot(kind) for kind in ("errors", "rrmse", "arb", "residuals")}
+
+
+def page_text(view: View, results: Results) -> str:
+    body, data = view_html(view), view_data(view)
+    axes = [figure["layout"]["xaxis"].get("title", {}) for figure in data["figures"].values()]
+    return (
+        templates()
+        .get_template("page.html")
+        .render(
+            title=view.title,
+            body=body,
+            data=data,
+            facts=facts(results),
+            terms=terms_in(f"{_visible(body)} {axes}"),
+            style=static("page.css"),
+            script=scripts(),
+            plotly=get_plotlyjs(),
+        )
+    )
+
+
+def _visible(body: Markup) -> str:
+    """The text of a page without the cells of its tables."""
+    return re.sub(r"<tbody>.*?</tbody>|<[^>]*>", " ", body, flags=re.DOTALL)

@@ -1,163 +1,124 @@
-"""What the screen and the page say about a result, and which columns they show."""
+"""What the screen and the page say about a result."""
 
 import math
+from collections.abc import Mapping
 
 import pandas as pd
 
+from allocate.analysis.size import Curve
 from allocate.data.labels import label_text
+from allocate.errors import Mention
 from allocate.estimators.estimates import Estimates
+from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.report.cells import percent, title_of
+from allocate.report.cells import counted, percent, rough
+from allocate.report.precision import further_measures, loss_lines, precision_sentence
+from allocate.report.tables import estimates_columns, plan_columns
 from allocate.results import number
 from allocate.simulation.study import Study
+
+__all__ = ["estimates_columns", "plan_columns"]
 
 PLAN = (
     *("area", "population", "n", "already_sampled", "respondents", "cost", "weight"),
     *("cv", "acv", "forecast_rrmse", "bound"),
 )
+ESTIMATES = ("area", "population", "n", "total", "total_se", "mean", "mean_se", "cv")
 RANKING = ("method", "estimator", "mean_rrmse", "total_rrmse", "sum_rrmse", "rank", "tied_with")
 QUALITY = (
     *("method", "estimator", "mean_arb", "total_arb", "overall_sum"),
     *("mean_coverage", "total_coverage", "zero_variance_share"),
 )
 CLASSES = ("method", "estimator", "size_class", "areas", "mean_n", "mare", "mcv")
-ESTIMATES = (
-    "area",
-    "population",
-    "n",
-    "total",
-    "total_se",
-    "mean",
-    "mean_se",
-    "cv",
-    "mean_lower",
-    "mean_upper",
+CURVE = (
+    *("n", "cost", "total_margin", "max_margin", "total_cv", "max_cv"),
+    *("total_acv", "mean_acv", "total_rrmse", "mean_rrmse"),
 )
-CURVE = ("n", "cost", "total_cv", "max_cv", "total_acv", "mean_acv", "total_rrmse", "mean_rrmse")
-
-GLOSSARY = {
-    "n": "The number of units to draw in the area.",
-    "Weight": "How many units of the population one sampled unit stands for.",
-    "Direct CV": "The relative standard error of an estimate from the area's own sample alone.",
-    "ACV": (
-        "The planning criterion: the model's approximate relative error. It ranks plans, but it "
-        "is not the error to expect."
-    ),
-    "RRMSE": (
-        "The relative root mean square error in simulated samples: the error to expect. ± is its "
-        "Monte Carlo standard error."
-    ),
-    "Mean, total": (
-        "A mean figure is the average over areas. A total figure is that of the whole population."
-    ),
-    "ARB": "The absolute relative bias in simulated samples.",
-    "Coverage": "How often the 95% interval held the true value.",
-    "Zero variance": "The share of samples whose fitted model had no variance between areas.",
-    "Front": "The plans that no other plan beats on both the population and the areas.",
-    "Ideal point": "The best value of each criterion on its own. No single plan reaches it.",
-    "Compromise": "The plan on the front that is nearest the ideal point.",
-    "Bound": "The rule that holds the area's size where it is.",
-}
-ESTIMATE_TERMS = {
-    "n": "The number of responding units in the area.",
-    "SE": "The standard error. It is empty where the sample gives none.",
-    "CV": "The standard error over the estimate.",
-    "Lower, upper": "The ends of the interval for the area's mean.",
-    "Synthetic": "Predicted by the model alone, for an area without a sample.",
-}
-ESTIMATOR_TERMS = {
-    "HT": "The Horvitz-Thompson estimator, which uses only the area's sample.",
-    "GREG": "The regression estimator, which corrects the area's sample with covariates.",
-    "EBLUP": "The model-based predictor, which borrows strength from the other areas.",
-}
 
 
-def plan_lines(plan: Plan) -> list[str]:
-    criteria, lines = plan.criteria, []
-    if (found := plan.forecast) is not None:
-        lines.append(
-            f"Error to expect (RRMSE of {found.estimator}, simulated {found.replicates:,} times "
-            "on the proxy): "
-            f"population {percent(found.total_rrmse)} ±{100 * found.total_rrmse_se:.2f}, "
-            f"mean over areas {percent(found.mean_rrmse)} ±{100 * found.mean_rrmse_se:.2f}."
-        )
-    if _has(plan, "total_acv"):
-        lines.append(
-            "Planning criterion (ACV, not a forecast): population "
-            f"{percent(criteria['total_acv'])}, "
-            f"mean over areas {percent(criteria['mean_acv'])}."
-        )
-    if _has(plan, "total_cv") or _has(plan, "mean_cv"):
-        lines.append(
-            f"Direct estimator (CV): population {percent(criteria['total_cv'])}, mean over areas "
-            f"{percent(criteria['mean_cv'])}, worst area {percent(criteria['max_cv'])}."
-        )
-    elif _has(plan, "total_se"):
-        lines.append(
-            f"Direct estimator: the total has a standard error of {number(criteria['total_se'])}."
-        )
-    losses = [
-        f"{title_of(k[:-5])} {percent(v, signed=True)}"
-        for k, v in criteria.items()
-        if k.endswith("_loss") and _has(plan, k)
-    ]
-    if losses:
-        lines.append(
-            f"Loss against the optimum of each, at this size or cost: {', '.join(losses)}."
-        )
+def on_a_page(mention: Mention) -> str:
+    """A parameter or function in a message, for a reader who has no command before them."""
+    name = mention.name.replace("_", " ")
+    if mention.is_function:
+        return f"“{name}”"
+    return f"the {name} “{mention.value}”" if mention.value else f"the option “{name}”"
+
+
+def plan_lines(plan: Plan, *, details: bool = True) -> list[str]:
+    """The main figure of precision, the cost and the notes. `details` adds the other measures."""
+    lines = [precision_sentence(plan), *loss_lines(plan)]
     if plan.cost is not None:
         lines.append(f"Cost: {plan.cost:,.12g}.")
-    if found_options := [
+    return [*lines, *(detail_lines(plan) if details else ()), *plan.notes]
+
+
+def detail_lines(plan: Plan) -> list[str]:
+    found = ", ".join(
         f"{k} = {plan.options[k]:.4g}" for k in ("k", "q", "rho") if k in plan.options
-    ]:
-        lines.append(f"Made with {', '.join(found_options)}.")
-    return [*lines, *plan.notes]
+    )
+    return [*further_measures(plan), *[f"Made with {found}."] * bool(found)]
 
 
-def _has(plan: Plan, criterion: str) -> bool:
-    return not math.isnan(plan.criteria.get(criterion, math.nan))
-
-
-def recommendation(plan: Plan, name: str, study: Study | None) -> list[str]:
-    """Two plain sentences."""
-    sizes = plan.sizes
+def sizes_sentence(plan: Plan, how: str) -> str:
+    """`how` names the plan, as in "by the 'box' plan"."""
+    sizes, table = plan.sizes, plan.to_frame()
     spread = f"{sizes.min():,} in each"
     if sizes.min() < sizes.max():
         spread = (
             f"from {sizes.min():,} in '{label_text(sizes.idxmin())}' to {sizes.max():,} in "
             f"'{label_text(sizes.idxmax())}'"
         )
-    first = (
-        f"Sample {plan.n:,} units in {len(sizes):,} area{'s' * (len(sizes) > 1)} by the '{name}' "
-        f"plan, {spread}."
+    clusters = f" in {counted(int(table['psus'].sum()), 'cluster')}" if "psus" in table else ""
+    cost = "" if plan.cost is None else f" It costs {plan.cost:,.12g}."
+    return (
+        f"Sample {counted(plan.n, 'unit')}{clusters} across {counted(len(sizes), 'area')} {how}, "
+        f"{spread}.{cost}"
     )
-    if study is not None and len(rows := (table := study.to_frame())[table["method"] == name]):
-        best = rows.sort_values("sum_rrmse").iloc[0]
-        mean, total, how = best["mean_rrmse"], best["total_rrmse"], best["estimator"]
-    elif plan.forecast is not None:
-        mean, total, how = (
-            plan.forecast.mean_rrmse,
-            plan.forecast.total_rrmse,
-            plan.forecast.estimator,
-        )
-    elif _has(plan, "total_cv"):
-        return [
-            first,
-            "Direct estimates would have a relative standard error of "
-            f"{plan.criteria['mean_cv']:.1%} in the "
-            f"average area and {plan.criteria['total_cv']:.1%} for the whole population.",
-        ]
-    else:
-        return [first, "The data do not say how precise the estimates will be."]
-    return [
-        first,
-        f"With the estimator '{how}', expect an error of about {mean:.1%} in the average area and "
-        f"{total:.1%} for the whole population.",
-    ]
+
+
+def front_sentence(front: Front) -> str:
+    table = front.to_frame()
+    if len(table) == 1:
+        return "One plan is best for both the population and the areas, so there is no trade-off."
+    kind = "rrmse" if front.method == "tuned" else "acv"
+    total, mean = (table[f"{side}_{kind}"] for side in ("total", "mean"))
+    return (
+        f"{len(table):,} plans trade the population against the areas. From one end to the other, "
+        f"the population's {kind.upper()} rises from {percent(total.min())} to "
+        f"{percent(total.max())} while the average area's falls from {percent(mean.max())} to "
+        f"{percent(mean.min())}."
+    )
 
 
 def ranked(study: Study) -> pd.DataFrame:
     return study.to_frame().sort_values(["estimator", "rank"])
+
+
+def study_sentences(study: Study) -> list[str]:
+    table = study.to_frame().dropna(subset="sum_rrmse").sort_values("sum_rrmse")
+    if table.empty:
+        return [f"No plan gives an estimate of {study.variable} in every area."]
+    best = table.iloc[0]
+    verb = "has the least error" if len(table) > 1 else "has an error"
+    lines = [
+        f"In {study.replicates:,} simulated samples of {study.variable}, '{best['method']}' with "
+        f"the estimator '{best['estimator']}' {verb}: {rough(best['mean_rrmse'])} in the average "
+        f"area and {rough(best['total_rrmse'])} for the whole population."
+    ]
+    if best["tied_with"]:
+        lines.append(f"So many samples cannot tell it from {best['tied_with']}.")
+    worst = table[table["estimator"] == best["estimator"]].iloc[-1]
+    if worst["sum_rrmse"] > 1.005 * best["sum_rrmse"] > 0:
+        lines.append(
+            f"With the same estimator, the last plan, '{worst['method']}', has "
+            f"{worst['sum_rrmse'] / best['sum_rrmse'] - 1:.0%} more."
+        )
+    return lines
+
+
+def curve_sentences(curve: Curve) -> list[str]:
+    ends = {plan.n: plan for plan in (curve.plans[0], curve.plans[-1])}
+    return [f"For {counted(n, 'unit')}: {precision_sentence(plan)}" for n, plan in ends.items()]
 
 
 def checks_line(study: Study) -> str:
@@ -173,13 +134,39 @@ def checks_line(study: Study) -> str:
     )
 
 
-def estimates_lines(estimates: Estimates) -> list[str]:
-    overall = estimates.overall
-    mean, lower, upper = (number(overall[name], 4) for name in ("mean", "mean_lower", "mean_upper"))
+def _known(overall: Mapping[str, float], name: str) -> bool:
+    return pd.notna(value := overall.get(name)) and math.isfinite(value or 0)
+
+
+def overall_sentence(estimates: Estimates) -> str:
+    overall, name = estimates.overall, estimates.variable
+    if not _known(overall, "mean"):
+        return f"The sample gives no estimate of {name} for the whole population."
+    share = getattr(estimates, "proportion", False)
+
+    def shown(key: str) -> str:
+        return rough(overall[key]) if share else number(overall[key], 4)
+
+    spread = "the sample gives it no standard error"
+    if _known(overall, "mean_lower"):
+        spread = (
+            f"{100 * estimates.confidence:g}% interval {shown('mean_lower')} to "
+            f"{shown('mean_upper')}"
+        ) + (f", CV {percent(overall['cv'])}" if _known(overall, "cv") else "")
+    start = f"From {counted(int(overall['n']), 'unit')}, the" if _known(overall, "n") else "The"
+    return (
+        f"{start} population {'share' if share else 'mean'} of {name} is estimated at "
+        f"{shown('mean')} ({spread})."
+    )
+
+
+def estimator_lines(estimates: Estimates) -> list[str]:
+    kind = getattr(estimates, "intervals", "")
     return [
-        f"From {overall['n']:,} units, the population mean of {estimates.variable} is estimated "
-        f"at {mean} "
-        f"({100 * estimates.confidence:g}% interval {lower} to {upper}, CV "
-        f"{percent(overall['cv'])}).",
         f"Estimator: {estimates.estimator}; {estimates.design}.",
+        *[f"Intervals: {kind}."] * bool(kind),
     ]
+
+
+def estimates_lines(estimates: Estimates) -> list[str]:
+    return [overall_sentence(estimates), *estimator_lines(estimates)]

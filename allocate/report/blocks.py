@@ -1,0 +1,89 @@
+"""What a page is made of. `templates/parts.html` has a macro for each kind of block."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import plotly.graph_objects as go
+
+from allocate.report.cells import Column
+from allocate.report.maps import AreaMap
+
+
+@dataclass(frozen=True)
+class Text:
+    kind: ClassVar[str] = "text"
+    lines: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar[str] = "table"
+    name: str
+    columns: Sequence[Column]
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    figure: go.Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Charts:
+    """Side by side where there is room."""
+
+    kind: ClassVar[str] = "charts"
+    charts: Sequence[Chart]
+
+
+@dataclass(frozen=True)
+class Maps:
+    """A map for each of some columns of a table, which follows that table's cells."""
+
+    kind: ClassVar[str] = "maps"
+    table: str
+    columns: Sequence[Column]
+    areas: AreaMap
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """A plan's table beside the front, on which the reader can pick another plan."""
+
+    kind: ClassVar[str] = "explorer"
+    table: Table
+    front: Chart | None
+    data: Mapping[str, Any]  # for static/picker.js
+
+    @property
+    def charts(self) -> Sequence[Chart]:
+        return [self.front] if self.front else []
+
+
+Block = Text | Table | Charts | Maps | Explorer
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass
+class View:
+    """A page's content: its answer, what to beware of, and the sections that bear them out."""
+
+    title: str
+    opening: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for section in self.sections for block in section.blocks]
+
+
+def chart(name: str, figure: go.Figure, caption: str) -> Charts:
+    return Charts([Chart(name, figure, caption)])

@@ -1,0 +1,153 @@
+"""The sections that a page gives to each kind of result."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from allocate.analysis.size import Curve
+from allocate.estimators.estimates import Estimates
+from allocate.methods.pareto.front import Front
+from allocate.planning.plan import Plan
+from allocate.report import words
+from allocate.report.blocks import Block, Chart, Charts, Maps, Section, Table, Text, chart
+from allocate.report.cells import columns_of
+from allocate.report.explorer import Choice, explorer
+from allocate.report.figures import estimates as drawn
+from allocate.report.figures.front import realised_figure
+from allocate.report.figures.style import quantile_figure
+from allocate.report.maps import Boundaries, area_map
+from allocate.report.precision import is_proportion
+from allocate.report.tables import estimates_columns
+from allocate.simulation.forecast import Forecast
+from allocate.simulation.study import Study
+
+_MAPPED = ("n", "forecast_rrmse", "margin", "cv")
+
+
+def _maps(
+    boundaries: Boundaries | None, labels: Sequence[Hashable], table: Table, names: Sequence[str]
+) -> list[Block]:
+    if boundaries is None:
+        return []
+    columns = [c for name in names for c in table.columns if c.name == name and not c.optional]
+    return [Maps(table.name, columns, area_map(boundaries, labels))]
+
+
+def as_judged(plan: Plan, name: str, study: Study) -> Plan:
+    """The plan with the errors that it had in the study, under its best estimator."""
+    table, areas = study.to_frame(), study.areas()
+    rows = table[table["method"] == name].dropna(subset="sum_rrmse").sort_values("sum_rrmse")
+    if rows.empty:
+        return plan
+    best = rows.iloc[0]
+    own = areas[(areas["method"] == name) & (areas["estimator"] == best["estimator"])]
+    errors = ("mean_rrmse", "total_rrmse", "mean_rrmse_se", "total_rrmse_se")
+    found = Forecast(
+        best["estimator"],
+        study.replicates,
+        **{error: float(best[error]) for error in errors},
+        **{measure: own.set_index("area")[measure] for measure in ("rrmse", "bias")},
+    )
+    return replace(plan, forecast=found)
+
+
+def plan_sections(
+    own: Choice,
+    front: Front | None,
+    others: Mapping[str, Plan],
+    boundaries: Boundaries | None,
+    say: Callable[[str], str],
+) -> list[Section]:
+    block = explorer(own, front, others, say)
+    caption = "Units to draw in each area, from the largest area to the smallest."
+    blocks = [
+        block,
+        *_maps(boundaries, own.plan.sizes.index, block.table, _MAPPED),
+        chart("sizes", own.plan.plot(), caption),
+    ]
+    sections = [Section("", blocks)]
+    if front is not None and front.method != "tuned" and "total_rrmse_se" in front.to_frame():
+        caption = "The same points, by the errors that they had in repeated samples."
+        notes = [say(note) for note in front.notes if note not in own.plan.notes]
+        shown = [chart("realised", realised_figure(front), caption), Text(notes)]
+        sections.append(Section("The trade-off in simulated errors", shown))
+    return sections
+
+
+def study_sections(study: Study) -> list[Section]:
+    table = words.ranked(study)
+    caption = (
+        "Area error against population error: lower and further left is better. The thin bars "
+        "span two Monte Carlo standard errors each way."
+    )
+    results: list[Block] = [
+        chart("errors", study.plot(), caption),
+        Table("ranking", columns_of(table, words.RANKING)),
+        Text(study.notes[int(study.optimistic) :]),
+    ]
+    spreads = [
+        Chart("rrmse", study.plot("rrmse"), "The spread of the areas' errors."),
+        Chart("arb", study.plot("arb"), "The spread of the areas' biases."),
+    ]
+    caption = "Residuals that leave the line make the model's intervals less reliable."
+    checks = [
+        Text([words.checks_line(study)]),
+        chart("residuals", study.plot("residuals"), caption),
+    ]
+    quality = Table("quality", columns_of(table, words.QUALITY))
+    return [
+        Section("What each plan delivers", results),
+        Section("Area by area", [Charts(spreads), quality]),
+        Section("Model checks", checks),
+    ]
+
+
+def curve_section(curve: Curve) -> Section:
+    shares = ("total_margin", "max_margin") * is_proportion(curve.plans[0])
+    columns = columns_of(curve.to_frame(), words.CURVE, shares=shares)
+    caption = f"The method '{curve.plans[0].method}' at each size."
+    blocks = [chart("curve", curve.plot(), caption), Table("curve", columns)]
+    return Section("What another size would give", blocks)
+
+
+def estimates_sections(
+    estimates: Estimates, boundaries: Boundaries | None, suffix: str
+) -> list[Section]:
+    """One variable's. `suffix` tells its figures and tables from another variable's."""
+    table = Table(f"estimates{suffix}", estimates_columns(estimates))
+    blocks = [
+        chart(f"estimates{suffix}", estimates.plot(), "Area means, from highest to lowest."),
+        *_maps(boundaries, estimates.to_frame().index, table, ("mean", "cv")),
+        table,
+    ]
+    sections = [Section(f"{estimates.variable} by area", blocks)]
+    if charts := _model_checks(estimates, suffix):
+        sections.append(Section(f"Model checks for {estimates.variable}", [Charts(charts)]))
+    return sections
+
+
+def _model_checks(estimates: Estimates, suffix: str) -> list[Chart]:
+    areas: pd.DataFrame | None = getattr(estimates, "checks", lambda: None)()
+    units: pd.DataFrame | None = getattr(estimates, "residuals", lambda: None)()
+    charts = []
+    if areas is not None and len(both := areas.dropna(subset=["direct", "mean"])):
+        caption = (
+            "Model against direct estimates. They should scatter about the line, somewhat flatter "
+            "than it. A cloud to one side of the line suggests bias."
+        )
+        charts.append(Chart(f"direct{suffix}", drawn.against_direct_figure(both), caption))
+    if areas is not None and len(shrunk := areas.dropna(subset="shrinkage")):
+        caption = "Shrinkage. Where the weight is low, the estimate rests mostly on the model."
+        charts.append(Chart(f"shrinkage{suffix}", drawn.shrinkage_figure(shrunk), caption))
+    if units is not None and len(units := units.dropna(subset="residual")):
+        caption = "The units' residuals. A funnel or a curve means that the model does not fit."
+        charts.append(Chart(f"fitted{suffix}", drawn.fitted_figure(units), caption))
+    for name, rows in (("units", units), ("areas", areas)):
+        if rows is not None and len(residuals := rows["residual"].dropna().to_numpy()) > 2:
+            caption = (
+                f"The {name}' residuals against the normal distribution. Those that leave the line "
+                "make the model's intervals less reliable."
+            )
+            charts.append(Chart(f"residuals-{name}{suffix}", quantile_figure(residuals), caption))
+    return charts

@@ -1,0 +1,49 @@
+const PLOT_CONFIG = { displaylogo: false, modeBarButtons: [["toImage", "autoScale2d", "resetScale2d"]] };
+const PRINT_WIDTH = 680;
+const NARROW = 520;
+
+function drawFigure(holder, { data, layout }, width) {
+  const fitted = { ...structuredClone(layout), width, uirevision: "kept" };
+  for (const [path, value] of Object.entries((width < NARROW && layout.meta?.narrow) || {})) {
+    const keys = path.split(".");
+    keys.slice(0, -1).reduce((part, key) => (part[key] ??= {}), fitted)[keys.at(-1)] = value;
+  }
+  if (width < NARROW) fitted.dragmode = false; // so that a finger scrolls the page
+  return Plotly.react(holder, structuredClone(data), fitted, PLOT_CONFIG);
+}
+
+// Brings the HTML of a view to life. `state` is the reader's choice on the front, which
+// `onChange` hears of. The figures are drawn last, so the words and tables never wait for them.
+async function mountView(root, { figures, picker: choices, maps }, { state = {}, onChange = () => {} } = {}) {
+  const tables = Object.fromEntries([...root.querySelectorAll(".table")].map(mountTable).map((table) => [table.id, table]));
+  const painters = [...root.querySelectorAll(".map")].map((figure) =>
+    mountMap(figure, maps[figure.dataset.table], tables[figure.dataset.table]),
+  );
+  const holders = Object.fromEntries(Object.keys(figures).map((name) => [name, byId(`figure-${name}`)]));
+  const draw = (name, width = holders[name].clientWidth) => width && drawFigure(holders[name], figures[name], width);
+  const paint = () => painters.forEach((painter) => painter());
+  const redraw = () => (paint(), picker?.moving.forEach((name) => draw(name)));
+  const picker = choices && mountPicker(choices, figures, tables.sizes, { redraw, onChange });
+  picker?.show(state);
+  paint();
+  for (const [name, holder] of Object.entries(holders)) holder.style.minHeight = `${figures[name].layout.height}px`;
+
+  const listening = new AbortController();
+  const { signal } = listening;
+  const drawAll = (width) => Object.keys(figures).forEach((name) => draw(name, width));
+  let width = root.clientWidth;
+  addEventListener("resize", () => width !== (width = root.clientWidth) && drawAll(), { signal });
+  addEventListener("beforeprint", () => drawAll(PRINT_WIDTH), { signal });
+  addEventListener("afterprint", () => drawAll(), { signal });
+  for (const [name, holder] of Object.entries(holders)) {
+    await new Promise((resume) => setTimeout(resume));
+    if (!holder.isConnected) break;
+    await draw(name, holder.clientWidth || PRINT_WIDTH);
+    holder.on("plotly_click", ({ points: [hit] }) => picker?.clicked(name, hit));
+  }
+
+  return {
+    show: (wanted) => (picker?.show(wanted), redraw()),
+    remove: () => (listening.abort(), Object.values(holders).forEach((holder) => Plotly.purge(holder))),
+  };
+}

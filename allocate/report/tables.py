@@ -1,0 +1,114 @@
+"""Which columns the screen and the page show of a plan and of estimates, and their totals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from allocate.data.labels import label_text
+from allocate.estimators.estimates import Estimates
+from allocate.files.write import flat
+from allocate.planning.plan import Plan
+from allocate.report.cells import Column, columns_of
+from allocate.report.precision import is_proportion, main_measure
+
+_SIZES = ("lower", "upper", "population", "n", "psus", "take")
+_SUMMED = ("population", "n", "psus", "already_sampled", "respondents", "cost")
+_PLAN_EXTRAS = (
+    *("already_sampled", "respondents", "cost", "bound", "weight"),
+    *("forecast_rrmse", "margin", "cv", "acv", "forecast_bias"),
+)
+_ESTIMATES = ("n", "mean", "mean_lower", "mean_upper", "cv", "remark")
+_ESTIMATE_EXTRAS = ("total", "mean_se", "total_se", "population", "design_effect", "effective_n")
+_IN_UNITS_OF_Y = ("mean", "mean_se", "mean_lower", "mean_upper", "direct", "direct_se")
+
+
+def label_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that were crossed to make the areas, or else the one of their labels."""
+    table = flat(table)
+    parts = str(label_text(table["area"].iloc[0])).split(" / ") if "area" in table else []
+    names = [str(name) for name in table.columns if name != "area"]
+    for start in range(len(names) if len(parts) > 1 else 0):
+        crossed = names[start : start + len(parts)]
+        if [label_text(cell) for cell in table[crossed].iloc[0]] == parts:
+            return crossed
+    return [str(table.columns[0])] if "area" not in table else ["area"]
+
+
+def _labels(table: pd.DataFrame, total: str) -> list[Column]:
+    first, *rest = columns_of(flat(table)[label_columns(table)].astype(object), raw=True)
+    return [replace(first, total=total), *rest]
+
+
+def _with_totals(
+    table: pd.DataFrame,
+    totals: Sequence[Mapping[str, float]],
+    names: Sequence[str],
+    shares: Sequence[str],
+    missing: str = "",
+) -> tuple[list[Column], list[dict[str, str]]]:
+    """The totals are formatted as further rows, so that they have their column's decimals."""
+    rows, whole = len(table), pd.DataFrame(totals)
+    both = pd.concat([flat(table), whole[whole.columns.intersection(table.columns)]])
+    columns = columns_of(both.reset_index(drop=True), names, shares=shares, missing=missing)
+    cells = [
+        {c.name: c.cells[rows + k] for c in columns if c.name in total}
+        for k, total in enumerate(totals)
+    ]
+    return [replace(c, cells=c.cells[:rows]) for c in columns if any(c.cells[:rows])], cells
+
+
+def _plan_totals(plan: Plan) -> dict[str, float]:
+    table = plan.to_frame()
+    totals = {name: table[name].sum() for name in _SUMMED if name in table}
+    totals |= {name: plan.criteria.get(f"total_{name}", np.nan) for name in ("cv", "acv", "margin")}
+    if plan.forecast is not None:
+        totals["forecast_rrmse"] = plan.forecast.total_rrmse
+    return totals
+
+
+def pooled_plan_columns(
+    rows: pd.DataFrame, plans: Sequence[Plan]
+) -> tuple[list[Column], list[dict[str, str]]]:
+    """The columns of rows taken from several plans, and each plan's totals by column name."""
+    main = [*_SIZES, *dict.fromkeys(filter(None, map(main_measure, plans)))]
+    by_variable = [str(name) for name in rows.columns if str(name).startswith(("cv_", "margin_"))]
+    names = list(dict.fromkeys([*main, *_PLAN_EXTRAS, *by_variable]))
+    shares = ["margin"] * is_proportion(plans[0])
+    columns, totals = _with_totals(rows, [_plan_totals(plan) for plan in plans], names, shares)
+    columns = [
+        replace(column, total=totals[0].get(column.name, ""), optional=column.name not in main)
+        for column in columns
+    ]
+    return [*_labels(rows, "Total"), *columns], totals
+
+
+def plan_columns(plan: Plan) -> list[Column]:
+    """The areas, their sizes and one measure of precision, and then the optional rest."""
+    return pooled_plan_columns(plan.to_frame(), [plan])[0]
+
+
+def _remarks(table: pd.DataFrame) -> np.ndarray:
+    cases = {
+        "no sample": table["mean"].isna(),
+        "synthetic": table.get("kind", pd.Series("", table.index)) == "synthetic",
+        "no SE": table["mean_se"].isna(),
+    }
+    return np.select([case.to_numpy() for case in cases.values()], list(cases), "")
+
+
+def estimates_columns(estimates: Estimates) -> list[Column]:
+    """One variable's means with their intervals, and then the optional rest."""
+    table = estimates.to_frame()
+    table["remark"] = _remarks(table)
+    shares = _IN_UNITS_OF_Y if getattr(estimates, "proportion", False) else ()
+    names = (*_ESTIMATES, *_ESTIMATE_EXTRAS)
+    columns, (totals,) = _with_totals(table, [estimates.overall], names, shares, "none")
+    return [
+        *_labels(table, "All"),
+        *(
+            replace(c, total=totals.get(c.name, ""), optional=c.name in _ESTIMATE_EXTRAS)
+            for c in columns
+        ),
+    ]

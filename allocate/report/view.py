@@ -1,0 +1,144 @@
+"""What a page shows, and in which order: each opens with its own answer."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from allocate.analysis.size import Curve
+from allocate.errors import InputError, Mention, reword
+from allocate.estimators.estimates import Estimates
+from allocate.files.results import facts_of
+from allocate.methods.pareto.front import Front
+from allocate.planning.plan import Plan
+from allocate.report import sections, words
+from allocate.report.blocks import Maps, View
+from allocate.report.explorer import Choice, own_choice, point_choice
+from allocate.report.maps import Boundaries
+from allocate.simulation.study import Study
+from allocate.version import __version__
+
+_MOST_FACTS = 60
+
+
+@dataclass(frozen=True)
+class Results:
+    """The arguments of `save_report`, which describes them."""
+
+    plan: Plan | None = None
+    front: Front | None = None
+    others: Mapping[str, Plan] = field(default_factory=dict)
+    study: Study | None = None
+    curve: Curve | None = None
+    estimates: Estimates | None = None
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    opening: Sequence[str] = ()
+    map: Boundaries | None = None
+
+
+def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_page) -> View:
+    """`wording` names the parameters that the library's messages mention."""
+
+    def say(message: str) -> str:
+        return reword(message, wording)
+
+    study, front = results.study, results.front
+    view = View(_title(results), warnings=list(results.warnings))
+    compared = [] if study is None else sections.study_sections(study)
+    if study is not None:
+        view.opening += words.study_sentences(study)
+        view.warnings += study.notes[: int(study.optimistic)]
+        view.sections += compared[:1]
+    if (own := _own(results)) is not None:
+        if results.plan is None and front is not None and study is None:
+            view.opening.append(words.front_sentence(front))
+        others = dict(results.others)
+        if results.plan is not None:
+            others[_name(results)] = own.plan
+        view.sections += sections.plan_sections(own, front, others, results.map, say)
+    view.sections += compared[1:]
+    if results.curve is not None:
+        if not view.sections:
+            view.opening += words.curve_sentences(results.curve)
+        view.sections.append(sections.curve_section(results.curve))
+    if results.estimates is not None:
+        _add_estimates(view, results.estimates, results.map)
+    if not view.sections:
+        raise InputError("Give at least one result for the report.")
+    view.warnings += map_warnings(view)
+    view.opening = [say(line) for line in results.opening or view.opening]
+    view.warnings = [say(line) for line in dict.fromkeys(view.warnings)]
+    return view
+
+
+def map_warnings(view: View) -> list[str]:
+    found = (line for b in view.blocks if isinstance(b, Maps) for line in b.areas.warnings)
+    return list(dict.fromkeys(found))
+
+
+def _name(results: Results) -> str:
+    plan = results.plan
+    assert plan is not None
+    return next((name for name, other in results.others.items() if other is plan), plan.method)
+
+
+def _own(results: Results) -> Choice | None:
+    plan, front = results.plan, results.front
+    if plan is None:
+        return None if front is None else point_choice(front, front.compromise)
+    if results.study is not None:
+        plan = sections.as_judged(plan, _name(results), results.study)
+    return own_choice(plan, _name(results), front)
+
+
+def _add_estimates(view: View, estimates: Estimates, boundaries: Boundaries | None) -> None:
+    names = getattr(estimates, "variables", ())
+    each = [estimates.of(name) for name in names] if len(names) > 1 else [estimates]
+    view.opening += [*map(words.overall_sentence, each), *words.estimator_lines(estimates)]
+    view.warnings += getattr(estimates, "notes", ())
+    for k, one in enumerate(each):
+        view.sections += sections.estimates_sections(one, boundaries, f"-{k + 1}" if k else "")
+
+
+def _variable(results: Results) -> str:
+    if results.estimates is not None:
+        return ", ".join(getattr(results.estimates, "variables", [results.estimates.variable]))
+    if results.study is not None:
+        return results.study.variable
+    plan = results.plan or (results.curve and results.curve.plans[0]) or None
+    if plan is None and results.front is not None:
+        plan = results.front.plan()
+    named = results.inputs.get("y") or (plan and plan.options.get("columns", {}).get("y")) or ()
+    return named if isinstance(named, str) else ", ".join(map(str, named))
+
+
+def _title(results: Results) -> str:
+    kinds = {
+        "Plans compared": results.study,
+        "Sample allocation": results.plan,
+        "Population against areas": results.front,
+        "Precision by sample size": results.curve,
+        "Area estimates": results.estimates,
+    }
+    title = next((title for title, result in kinds.items() if result is not None), "")
+    return f"{title} for {variable}" if (variable := _variable(results)) else title
+
+
+def facts(results: Results) -> list[tuple[str, Any]]:
+    """The inputs and options, for whoever wants to repeat the work."""
+    found, plan = dict(results.inputs), results.plan
+    if plan is None and results.front is not None:
+        plan = results.front.plan()
+    if plan is not None:
+        repeated = ("point", "alternatives", *("inputs", "columns") * bool(results.inputs))
+        options = {name: value for name, value in plan.options.items() if name not in repeated}
+        found |= {"method": plan.method, **options, "seed": plan.seed}
+        found["model"] = plan.model and asdict(plan.model)
+    if results.study is not None:
+        found |= {"replicates": results.study.replicates, "seed": results.study.seed}
+    if results.estimates is not None:
+        found["model"] = results.estimates.model
+    listed = [(k, f"{v:.8g}" if isinstance(v, float) else v) for k, v in facts_of(found)]
+    if len(listed) > _MOST_FACTS:
+        listed[_MOST_FACTS - 10 : -10] = [("…", "the saved result lists the remaining values")]
+    return [*listed, ("version", f"allocate {__version__}")]
