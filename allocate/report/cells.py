@@ -1,6 +1,7 @@
 """Tables as people read them: titles in words, fractions as percent, and no nan."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,13 +19,14 @@ _TITLES = {
     "forecast_rrmse": "expected error",
     "forecast_bias": "expected bias",
     "psus": "clusters",
-    "psu_count": "all clusters",
+    "certain_psus": "certain clusters",
     "effective_n": "effective n",
     "mean_lower": "lower",
     "mean_upper": "upper",
 }
 _MEASURED = ("mean_rrmse", "total_rrmse")
 _MOST_DECIMALS = 6
+_IN_POINTS = re.compile("margin|detectable")
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ def _format(table: pd.DataFrame, name: str, *, as_share: bool) -> Callable[[floa
     decimals = 3 if 0 < table[name].abs().max() < 0.001 and not signed else 2
     if "point" in table and name.endswith("_acv"):
         decimals = decimals_apart(table[name])
-    if as_share and "margin" in name:
+    if as_share and _IN_POINTS.search(name):
         return lambda value: percent(value, decimals=decimals)[:-1]
     return lambda value: percent(value, signed=signed, decimals=decimals)
 
@@ -102,7 +104,7 @@ def _format(table: pd.DataFrame, name: str, *, as_share: bool) -> Callable[[floa
 def _title(table: pd.DataFrame, name: str, *, as_share: bool) -> str:
     if name == "cv" and "bound" in table:
         return "direct CV"
-    return title_of(name) + " (points)" * (as_share and "margin" in name)
+    return title_of(name) + " (points)" * bool(as_share and _IN_POINTS.search(name))
 
 
 def columns_of(

@@ -61,7 +61,7 @@ def plan_sections(
 ) -> list[Section]:
     block = explorer(own, front, others, say)
     caption = "Units to draw in each area, from the largest area to the smallest."
-    blocks = [
+    blocks: list[Block] = [
         block,
         *_maps(boundaries, own.plan.sizes.index, block.table, _MAPPED),
         chart("sizes", own.plan.plot(), caption),
@@ -70,7 +70,7 @@ def plan_sections(
     if front is not None and front.method != "tuned" and "total_rrmse_se" in front.to_frame():
         caption = "The same points, by the errors that they had in repeated samples."
         notes = [say(note) for note in front.notes if note not in own.plan.notes]
-        shown = [chart("realised", realised_figure(front), caption), Text(notes)]
+        shown: list[Block] = [chart("realised", realised_figure(front), caption), Text(notes)]
         sections.append(Section("The trade-off in simulated errors", shown))
     return sections
 
@@ -91,7 +91,7 @@ def study_sections(study: Study) -> list[Section]:
         Chart("arb", study.plot("arb"), "The spread of the areas' biases."),
     ]
     caption = "Residuals that leave the line make the model's intervals less reliable."
-    checks = [
+    checks: list[Block] = [
         Text([words.checks_line(study)]),
         chart("residuals", study.plot("residuals"), caption),
     ]
@@ -107,7 +107,7 @@ def curve_section(curve: Curve) -> Section:
     shares = ("total_margin", "max_margin") * is_proportion(curve.plans[0])
     columns = columns_of(curve.to_frame(), words.CURVE, shares=shares)
     caption = f"The method '{curve.plans[0].method}' at each size."
-    blocks = [chart("curve", curve.plot(), caption), Table("curve", columns)]
+    blocks: list[Block] = [chart("curve", curve.plot(), caption), Table("curve", columns)]
     return Section("What another size would give", blocks)
 
 
@@ -116,7 +116,7 @@ def estimates_sections(
 ) -> list[Section]:
     """One variable's. `suffix` tells its figures and tables from another variable's."""
     table = Table(f"estimates{suffix}", estimates_columns(estimates))
-    blocks = [
+    blocks: list[Block] = [
         chart(f"estimates{suffix}", estimates.plot(), "Area means, from highest to lowest."),
         *_maps(boundaries, estimates.to_frame().index, table, ("mean", "cv")),
         table,

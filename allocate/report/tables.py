@@ -14,10 +14,11 @@ from allocate.report.cells import Column, columns_of
 from allocate.report.precision import is_proportion, main_measure
 
 _SIZES = ("lower", "upper", "population", "n", "psus", "take")
-_SUMMED = ("population", "n", "psus", "already_sampled", "respondents", "cost")
+_DETECTABLE = ("detectable_change", "detectable_difference")
+_SUMMED = ("population", "n", "psus", "already_sampled", "respondents", "cost", "expected_n")
 _PLAN_EXTRAS = (
     *("already_sampled", "respondents", "cost", "bound", "weight"),
-    *("forecast_rrmse", "margin", "cv", "acv", "forecast_bias"),
+    *("forecast_rrmse", "margin", "cv", "acv", "forecast_bias", "expected_n", "certain_psus"),
 )
 _ESTIMATES = ("n", "mean", "mean_lower", "mean_upper", "cv", "remark")
 _ESTIMATE_EXTRAS = ("total", "mean_se", "total_se", "population", "design_effect", "effective_n")
@@ -72,10 +73,10 @@ def pooled_plan_columns(
     rows: pd.DataFrame, plans: Sequence[Plan]
 ) -> tuple[list[Column], list[dict[str, str]]]:
     """The columns of rows taken from several plans, and each plan's totals by column name."""
-    main = [*_SIZES, *dict.fromkeys(filter(None, map(main_measure, plans)))]
+    main = [*_SIZES, *_DETECTABLE, *dict.fromkeys(filter(None, map(main_measure, plans)))]
     by_variable = [str(name) for name in rows.columns if str(name).startswith(("cv_", "margin_"))]
     names = list(dict.fromkeys([*main, *_PLAN_EXTRAS, *by_variable]))
-    shares = ["margin"] * is_proportion(plans[0])
+    shares = ["margin", *_DETECTABLE] * is_proportion(plans[0])
     columns, totals = _with_totals(rows, [_plan_totals(plan) for plan in plans], names, shares)
     columns = [
         replace(column, total=totals[0].get(column.name, ""), optional=column.name not in main)
