@@ -1,6 +1,15 @@
-"""python -m allocate"""
+"""The command `allocate`, and python -m allocate."""
 
-from allocate.cli.main import main
+import sys
+
+
+def start() -> None:
+    try:
+        from allocate.cli.main import main
+    except KeyboardInterrupt:
+        sys.exit(130)
+    main()
+
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -3,12 +3,12 @@
 import io
 import os
 import sys
-import warnings
-from pathlib import Path
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, NoReturn
 
 import typer
 
+from allocate.cli import process
 from allocate.cli.compare import compare
 from allocate.cli.curve import curve
 from allocate.cli.demo import demo
@@ -16,28 +16,49 @@ from allocate.cli.draw import draw
 from allocate.cli.estimate import estimate
 from allocate.cli.evaluate import evaluate
 from allocate.cli.front import front
+from allocate.cli.help import command_class
 from allocate.cli.options import grouped
 from allocate.cli.parsing import for_typer
 from allocate.cli.plan import plan
+from allocate.cli.running import warnings_told
 from allocate.cli.sensitivity import sensitivity
 from allocate.cli.size import size
 from allocate.cli.terminal import tell
-from allocate.errors import AllocateError, AllocateWarning
+from allocate.errors import AllocateError
 from allocate.version import __version__
+
+# Each command, with the options that its help shows first.
+COMMANDS: dict[Callable[..., None], str] = {
+    demo: "out report",
+    plan: "area y x n frame proportion margin_area method out report",
+    front: "area y x n frame out report",
+    compare: "area y x n population method plan estimator report",
+    evaluate: "plan area y x frame proportion report",
+    size: "area y x mean_rrmse total_rrmse max_rrmse margin_area method out",
+    curve: "area y x n proportion method report",
+    sensitivity: "area y x n method",
+    draw: "",
+    estimate: "",
+}
 
 app = typer.Typer(
     help=(
         "How many units to sample in each area, when both the areas and the whole must be "
         "estimated well. Start with: allocate demo"
     ),
+    epilog="'allocate COMMAND --help' gives an example and the options.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, plan, front, compare, evaluate, size, curve, sensitivity, draw, estimate):
-    is_job = "request" in command.__annotations__
-    app.command()(for_typer(command) if is_job else grouped(command))
+for command, first in COMMANDS.items():
+    if command in (draw, estimate) and "request" not in command.__annotations__:
+        app.command()(grouped(command))
+        continue
+    summary = (command.__doc__ or "").partition("\n")[0]
+    app.command(cls=command_class(command, first.split()), short_help=summary)(for_typer(command))
 
 
 def _version(wanted: bool) -> None:
@@ -55,44 +76,42 @@ def _start(
     pass
 
 
-def _guard_stdout() -> None:
-    """HiGHS now and then prints a line from C, which must not land in a CSV."""
-    own = os.dup(1)
-    sys.stdout = os.fdopen(own, "w", encoding=sys.stdout.encoding, closefd=False)
-    with Path(os.devnull).open("w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-
-
 def main(arguments: list[str] | None = None) -> None:
     """Exit status 2 means bad input or an infeasible request, and 130 an interruption."""
-    if arguments is None and not sys.stdout.isatty() and sys.stdout is sys.__stdout__:
-        _guard_stdout()
+    if arguments is None:
+        process.guard_streams()
+        process.watch_for_interrupts()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    told = set()
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in told:
-            told.add(str(message))
-            tell(f"Warning: {message}")
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", AllocateWarning)
-        warnings.filterwarnings(
-            "ignore", module="joblib"
-        )  # its notice of tasks cut short by Ctrl-C
-        warnings.showwarning = show
+    try:
         try:
-            try:
+            with warnings_told():
                 app(arguments, prog_name="allocate")
-            finally:
-                sys.stdout.flush()
-        except BrokenPipeError:  # the reader, such as head, has seen enough
-            os._exit(1)
-        except AllocateError as error:
-            tell(f"Error: {error}")
-            sys.exit(2)
-        except MemoryError:
-            tell("Error: there is not enough memory for this. Use fewer rows, columns or areas.")
-            sys.exit(2)
+        finally:
+            sys.stdout.flush()
+    except BaseException as error:
+        # Ctrl-C can surface as any error, such as a failed import or a lost worker.
+        if process.interruption.is_set() or isinstance(error, KeyboardInterrupt):
+            sys.exit(process.INTERRUPTED)
+        if isinstance(error, BrokenPipeError):  # the reader, such as head, has seen enough
+            _drop_output()
+            sys.exit(1)
+        if isinstance(error, AllocateError):
+            _fail(str(error))
+        if isinstance(error, MemoryError):
+            _fail("there is not enough memory for this. Use fewer rows, columns or areas.")
+        if isinstance(error, OSError):
+            _drop_output()
+            _fail(f"cannot use {error.filename or 'the output'}: {error.strerror or error}.")
+        raise
+
+
+def _drop_output() -> None:
+    """What could not be written would be tried again, and fail again, as Python ends."""
+    sys.stdout = open(os.devnull, "w")  # noqa: SIM115, PTH123
+
+
+def _fail(message: str) -> NoReturn:
+    tell(f"Error: {message}")
+    sys.exit(2)

@@ -56,7 +56,7 @@ def run(
         [*((path, FORMATS) for path, _ in tables), *((p, (".html", ".htm")) for p in reports)],
         _inputs(request),
     )
-    with _warnings_told(), progress_bar() as watch:
+    with warnings_told(), progress_bar() as watch:
         outcome = job(request, watch)
         for path, part in tables:
             save(part(outcome.result), path)
@@ -83,7 +83,7 @@ def _inputs(request: Any) -> Iterator[object]:
 
 
 @contextmanager
-def _warnings_told() -> Iterator[list[str]]:
+def warnings_told() -> Iterator[list[str]]:
     """Each warning is shown once, as it comes, and kept for the report."""
     told: list[str] = []
 

@@ -1,28 +1,102 @@
 """Tables on the terminal."""
 
+import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 
-from allocate.cli.terminal import inert
+from allocate.cli.terminal import inert, say, width_of
 from allocate.report.cells import Column
 
+_GAP = 2
+_NARROWEST = 80
+_LEAST_TEXT = 24  # the width below which text is not broken to make a table fit
 
-def print_table(columns: Sequence[Column]) -> None:
-    """Titles take two lines where that makes a column narrower. Nothing is cut off."""
-    blocks = []
-    for column in columns:
-        cells, title = [inert(cell) for cell in column.cells], inert(column.title)
-        width = max(map(cell_len, cells), default=0)
-        top, _, bottom = title.rpartition(" ") if cell_len(title) > width else ("", "", title)
-        width = max(width, cell_len(top), cell_len(bottom))
-        texts = [top, bottom, "-" * width, *cells]
-        gaps = [" " * (width - cell_len(text)) for text in texts]
-        blocks.append(
-            [
-                gap + text if column.numeric else text + gap
-                for text, gap in zip(texts, gaps, strict=True)
-            ]
-        )
-    lines = ["  ".join(row).rstrip() for row in zip(*blocks, strict=True)]
-    print("\n".join(["", *(lines if lines[0] else lines[1:]), ""]))
+
+@dataclass(frozen=True)
+class _Block:
+    """A column with its title and each cell as lines."""
+
+    title: list[str]
+    cells: list[list[str]]
+    width: int
+    numeric: bool
+
+    @classmethod
+    def of(cls, column: Column, with_total: bool, widest: int) -> "_Block":
+        texts = [*column.cells, *[column.total or ""] * with_total]
+        cells = [_broken(inert(text), widest) for text in texts]
+        words = inert(column.title).split(" ")
+        width = max((cell_len(line) for cell in cells for line in cell), default=0)
+        # The title takes two lines where that makes the column narrower.
+        halves = ([" ".join(words[:k]), " ".join(words[k:])] for k in range(len(words)))
+        title = min(halves, key=lambda lines: max(width, *map(cell_len, lines)))
+        title = [part for line in title if line for part in _broken(line, widest)]
+        return cls(title, cells, max([width, *map(cell_len, title)]), column.numeric)
+
+    def padded(self, text: str) -> str:
+        gap = " " * (self.width - cell_len(text))
+        return gap + text if self.numeric else text + gap
+
+
+def _broken(text: str, width: int) -> list[str]:
+    if cell_len(text) <= width:
+        return [text]
+    lines: list[str] = []
+    for word in text.split(" "):
+        if lines and cell_len(f"{lines[-1]} {word}") <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines += chop_cells(word, width)
+    return lines
+
+
+def _width(blocks: Sequence[_Block]) -> int:
+    return sum(block.width + _GAP for block in blocks) - _GAP
+
+
+def print_table(columns: Sequence[Column], keys: int = 1) -> None:
+    """Fit the screen, and cut nothing off.
+
+    Optional columns give way first, then long text is broken. What is still too wide goes on in a
+    further table, which repeats the first `keys` columns.
+    """
+    room = max(width_of(sys.stdout), _NARROWEST)
+    shown, with_total = list(columns), any(column.total for column in columns)
+    blocks = [_Block.of(column, with_total, room // 2) for column in shown]
+    dropped = []
+    for place in reversed(range(len(shown))):
+        if _width(blocks) > room and shown[place].optional:
+            dropped.append(shown.pop(place).title)
+            del blocks[place]
+    for widest in (32, _LEAST_TEXT):
+        if _width(blocks) > room:
+            blocks = [_Block.of(column, with_total, widest) for column in shown]
+    first, parts = blocks[:keys], [blocks[:keys]]
+    for block in blocks[keys:]:
+        if len(parts[-1]) > keys and _width([*parts[-1], block]) > room:
+            parts.append(list(first))
+        parts[-1].append(block)
+    for part in parts:
+        print("\n".join(["", *_lines(part, with_total)]))
+    print()
+    if dropped:
+        say(f"No room for {', '.join(reversed(dropped))}: see --format csv.")
+
+
+def _lines(blocks: Sequence[_Block], with_total: bool) -> list[str]:
+    depth = max((len(block.title) for block in blocks), default=0)
+    titles = [[""] * (depth - len(block.title)) + block.title for block in blocks]
+    rule = [["-" * block.width] for block in blocks]
+    rows: list[Sequence[list[str]]] = list(zip(*(block.cells for block in blocks), strict=True))
+    if with_total and any(cell != [""] for cell in rows[-1][1:]):
+        rows.insert(-1, rule)
+    elif with_total:
+        rows.pop()
+    return [
+        (" " * _GAP).join(map(_Block.padded, blocks, line)).rstrip()
+        for row in [titles, rule, *rows]
+        for line in zip_longest(*row, fillvalue="")
+    ]

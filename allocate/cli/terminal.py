@@ -1,7 +1,7 @@
 """Text on the terminal: messages, wrapped lines and the progress bar."""
 
+import os
 import re
-import shutil
 import sys
 import textwrap
 import time
@@ -23,11 +23,18 @@ def inert(text: str, keep: str = "") -> str:
     )
 
 
+def width_of(stream: TextIO) -> int:
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or 80
+    except (OSError, ValueError):
+        return 80
+
+
 def say(text: str, stream: TextIO | None = None) -> None:
     """One paragraph, wrapped on a terminal and on one line elsewhere."""
     stream, text = stream or sys.stdout, inert(in_flags(text))
     if stream.isatty():
-        width = min(shutil.get_terminal_size().columns, 110) - 1
+        width = min(width_of(stream), 110) - 1
         text = textwrap.fill(
             text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
