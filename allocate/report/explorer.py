@@ -17,7 +17,7 @@ from allocate.report.blocks import Chart, Explorer, Table
 from allocate.report.cells import Column, decimals_apart, percent
 from allocate.report.figures import front as geometry
 from allocate.report.figures.plans import bar_order
-from allocate.report.precision import loss_lines, precision_sentence
+from allocate.report.precision import loss_lines, main_measure, precision_sentence
 from allocate.report.tables import pooled_plan_columns
 
 _MOST_POINTS, _MOST_ROWS = 200, 200_000  # that a page carries
@@ -110,6 +110,7 @@ def _pooled(
                 "answer": say(" ".join(choice.answer)),
                 "notes": [say(line) for line in lines],
                 "details": details,
+                "measure": main_measure(plan),
                 "record": plain(record),
                 "header": list(rows[0]),
                 "rows": [

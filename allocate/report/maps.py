@@ -3,6 +3,7 @@
 import json
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ _GRID = 2000  # steps along the longer side of the map
 class Boundaries:
     """The polygons of a GeoJSON file."""
 
-    source: str
+    source: str  # without its folder, since a page may be passed on
     properties: Sequence[Mapping[str, Any]]
     rings: Sequence[Sequence[Floats]]  # of each feature, each (points, 2)
 
@@ -41,11 +42,12 @@ class AreaMap:
 
 
 def read_map(path: PathLike) -> Boundaries:
-    name = name_of(str(path))
+    return parse_map(read_bytes(str(path)), name_of(str(path)))
+
+
+def parse_map(content: bytes, name: str) -> Boundaries:
     try:
-        record = json.loads(read_bytes(str(path)))
-    except InputError:
-        raise
+        record = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{name} is not GeoJSON ({error}). Export the boundaries as GeoJSON in UTF-8.",
@@ -73,7 +75,7 @@ def read_map(path: PathLike) -> Boundaries:
         raise InputError(
             f"{name} has no polygons. A map needs the areas' outlines.", parameter="map"
         )
-    return Boundaries(name, properties, rings)
+    return Boundaries(PurePath(name).name, properties, rings)
 
 
 def _rings(geometry: Mapping[str, Any]) -> list[Floats]:

@@ -73,7 +73,7 @@ def pooled_plan_columns(
     rows: pd.DataFrame, plans: Sequence[Plan]
 ) -> tuple[list[Column], list[dict[str, str]]]:
     """The columns of rows taken from several plans, and each plan's totals by column name."""
-    main = [*_SIZES, *_DETECTABLE, *dict.fromkeys(filter(None, map(main_measure, plans)))]
+    main = [*_SIZES, *_DETECTABLE, *filter(None, [main_measure(plans[0])])]
     by_variable = [str(name) for name in rows.columns if str(name).startswith(("cv_", "margin_"))]
     names = list(dict.fromkeys([*main, *_PLAN_EXTRAS, *by_variable]))
     shares = ["margin", *_DETECTABLE] * is_proportion(plans[0])

@@ -13,9 +13,10 @@ function classesOf(cells, count) {
 }
 
 // Draws the shapes, and returns the function that colours them by the table's present cells.
+// The map of errors follows the `measure` of the chosen plan.
 function mountMap(figure, { shapes }, table) {
-  const { name } = figure.dataset;
-  const palette = ["n", "mean"].includes(name) ? BLUES : ORANGES;
+  const ofErrors = !["n", "mean"].includes(figure.dataset.name);
+  const palette = ofErrors ? ORANGES : BLUES;
   const paths = shapes.map((shape) => {
     const path = document.createElementNS(SVG, "path");
     path.setAttribute("d", shape.path);
@@ -26,7 +27,9 @@ function mountMap(figure, { shapes }, table) {
   });
   figure.classList.toggle("dense", shapes.length > 400);
 
-  return function paint() {
+  return function paint(measure) {
+    const name = (ofErrors && measure) || figure.dataset.name;
+    if (ofErrors) figure.querySelector("h3").textContent = table.title(name);
     const cells = table.cells(name);
     const classes = classesOf(cells, palette.length);
     const colour = (k) => palette[classes.length > 1 ? Math.round((k * (palette.length - 1)) / (classes.length - 1)) : 2];

@@ -21,6 +21,7 @@ function mountPicker(picker, figures, table, { redraw, onChange }) {
   const rowsOf = (choice) => choice.rows.map((row) => picker.values[row]);
   const sizesOf = (choice) => rowsOf(choice).map((row) => row[choice.header.indexOf("n")]);
   const fronts = ["front", "realised"].filter((name) => name in figures);
+  const measures = new Set(choices.map(({ measure }) => measure));
   let shown = own;
   let rule = rules?.own;
 
@@ -36,7 +37,8 @@ function mountPicker(picker, figures, table, { redraw, onChange }) {
 
   function showSizes() {
     for (const [name, cells] of Object.entries(picker.cells)) {
-      table.fill(name, shown.rows.map((row) => cells[row]), shown.totals[name]);
+      const optional = measures.has(name) ? name !== shown.measure : undefined;
+      table.fill(name, shown.rows.map((row) => cells[row]), shown.totals[name], optional);
     }
     const [sizes, before] = [sizesOf(shown), sizesOf(own)];
     const signed = (change) => change.toLocaleString("en", { signDisplay: "exceptZero" });
@@ -129,5 +131,5 @@ function mountPicker(picker, figures, table, { redraw, onChange }) {
     choose(points.reduce((best, choice) => (away(choice) < away(best) ? choice : best)).point);
   }
 
-  return { show, clicked, moving: ["sizes", ...fronts].filter((name) => name in figures) };
+  return { show, clicked, measure: () => shown.measure, moving: ["sizes", ...fronts].filter((name) => name in figures) };
 }

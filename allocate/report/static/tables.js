@@ -67,9 +67,10 @@ function mountTable(holder) {
   return {
     id: table.id,
     arrange,
+    title: (name) => heads[position(name)].textContent,
     cells: (name) => rows.map((row) => row.cells[position(name)].textContent),
     // A column without any text takes no room.
-    fill(name, cells, total) {
+    fill(name, cells, total, optional) {
       const column = position(name);
       if (column < 0) return;
       const empty = !cells.some(Boolean);
@@ -77,6 +78,7 @@ function mountTable(holder) {
       heads[column].hidden = empty;
       const foot = table.tFoot.rows[0].cells[column];
       foot.hidden = empty;
+      if (optional !== undefined) for (const row of table.rows) row.cells[column].classList.toggle("more", optional);
       if (!texts.includes(column)) foot.textContent = total ?? "";
     },
   };

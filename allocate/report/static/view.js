@@ -21,7 +21,7 @@ async function mountView(root, { figures, picker: choices, maps }, { state = {},
   );
   const holders = Object.fromEntries(Object.keys(figures).map((name) => [name, byId(`figure-${name}`)]));
   const draw = (name, width = holders[name].clientWidth) => width && drawFigure(holders[name], figures[name], width);
-  const paint = () => painters.forEach((painter) => painter());
+  const paint = () => painters.forEach((painter) => painter(picker?.measure()));
   const redraw = () => (paint(), picker?.moving.forEach((name) => draw(name)));
   const picker = choices && mountPicker(choices, figures, tables.sizes, { redraw, onChange });
   picker?.show(state);
