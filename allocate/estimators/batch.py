@@ -176,6 +176,8 @@ class Result:
     columns: Mapping[str, Floats] = field(default_factory=dict)  # further (R, D) figures
     model: Mapping[str, float] = field(default_factory=dict)  # further figures of the first fit
     g_weights: Callable[[], Floats] | None = None  # (n, D), of the first sample
+    link: str = "identity"  # with another, `beta` is on that scale and knows no offset
+    boundary: Floats | None = None  # (R,) whether sigma2_v came out as 0, if there is no `fit`
     fitted: Callable[[], Fitted] | None = None
     limits: tuple[Floats, Floats] | None = None  # lower and upper, (R, D + 1); `run` sets them
 
@@ -192,6 +194,12 @@ class Result:
         unknown = np.broadcast_to(np.nan, total.shape)
         whole = total.sum(axis=1) if whole is None else whole
         return cls(total, unknown, whole, unknown[:, 0], singular=singular, fit=fit)
+
+    def no_area_effects(self) -> Floats:
+        """(R,): 1 where the variance between areas came out as 0, and NaN if there is none."""
+        if self.fit is not None:
+            return np.asarray(self.fit.ratio == 0)
+        return np.full(len(self.whole), np.nan) if self.boundary is None else self.boundary
 
     def with_whole(self) -> tuple[Floats, Floats]:
         """The totals and their variances as (R, D + 1), the population last."""

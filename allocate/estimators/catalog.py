@@ -2,20 +2,24 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
+from functools import cache, partial
+from importlib import import_module
 from typing import Any, get_args
 
 import numpy as np
 
 from allocate.arrays import Floats
-from allocate.data.areas import Areas
 from allocate.data.checks import real_number, whole_number
 from allocate.data.labels import name_some
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.benchmark import benchmarked
+from allocate.estimators.diagnostics import residual_design_effect
+from allocate.estimators.eblup import linear_fitted
 from allocate.estimators.intervals import limits
 from allocate.estimators.table import ESTIMATORS, Entry, Need, Option
+from allocate.estimators.variance import TwoStageForm
 from allocate.models.carryover import Learnt, learn
 from allocate.models.variogram import Variogram, check_shape
 
@@ -259,15 +263,30 @@ def run(
             f"'{estimator.name}' learns from an earlier wave. Give that as `proxy=`, or use the "
             "estimator of a plan from `recommend()`."
         )
-    result = entry.function(batch, settings_of(estimator, variances))
+    module, _, name = entry.function.partition(".")
+    function = getattr(import_module(f"allocate.estimators.{module}"), name)
+    result: Result = function(batch, settings_of(estimator, variances))
+    if variances:
+        fitted = result.fitted or partial(linear_fitted, batch, entry.covariates)
+        result = replace(result, fitted=cache(fitted))
+        if not entry.clusters and isinstance(batch.form, TwoStageForm):
+            effect = residual_design_effect(batch, result)
+            variance, whole = result.variance * effect[:, None], result.whole_variance * effect
+            result = replace(result, variance=variance, whole_variance=whole)
     if estimator.benchmark is not None:
         result = benchmarked(batch, result, estimator.benchmark, variances)
     if not variances:
         return result
-    return replace(result, limits=limits(batch, result, intervals_of(estimator), confidence))
+    lower, upper = limits(batch, result, intervals_of(estimator), confidence)
+    if isinstance(estimator.benchmark, float):
+        lower[:, -1] = upper[:, -1] = estimator.benchmark
+    if batch.binary:
+        size = np.append(batch.population, batch.population.sum())
+        lower, upper = lower.clip(0, size), upper.clip(0, size)
+    return replace(result, limits=(lower, upper))
 
 
-def ready(estimator: Estimator, variable: str, proxy: Register | Areas | None = None) -> Estimator:
+def ready(estimator: Estimator, variable: str, proxy: Register | None = None) -> Estimator:
     """The estimator for one variable, having learnt from `proxy` if it still has to."""
     if Need.LEARNT not in entry_of(estimator).needs:
         return estimator

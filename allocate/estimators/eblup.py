@@ -3,7 +3,7 @@
 import numpy as np
 
 from allocate.arrays import Floats, ratio
-from allocate.estimators.batch import Batch, Result, Settings
+from allocate.estimators.batch import Batch, Fitted, Result, Settings
 from allocate.models.mse import prasad_rao
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
 from allocate.sampling.groups import Groups
@@ -61,3 +61,14 @@ def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:
         error = _predict(batch, fit_nested_error(sums, reml=settings.reml), settings.finite) - truth
         squares += np.square(np.column_stack([error, error.sum(axis=1)])).sum(axis=0)
     return squares / settings.bootstrap
+
+
+def linear_fitted(batch: Batch, covariates: bool = True) -> Fitted:
+    """What the nested-error model says, for an estimator that has no predictions of its own."""
+    fit = batch.reml if covariates else fit_nested_error(Sums.of([], batch.y, batch.areas))
+    used, size = len(fit.beta), batch.population
+    values = np.einsum("prn,pr->rn", batch.design[:used], fit.beta) + batch.offset * batch.present
+    x_means = batch.x_means[:used]
+    leverage = np.einsum("rpd,pd->rd", fit.inverse.T @ x_means, x_means)
+    between = fit.sigma2_e[:, None] * (fit.ratio[:, None] + leverage + 1 / size)
+    return Fitted(values, size * (fit.beta.T @ x_means + batch.offset), size**2 * between)

@@ -1,14 +1,11 @@
-"""The table of estimators. Errors, help and the table in the docs are derived from it."""
+"""The table of estimators. Errors, help and the table in the docs are derived from it.
 
-from collections.abc import Callable
+It imports nothing heavy, so that the help can list it.
+"""
+
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 from typing import Literal, TypeAlias
-
-from allocate.estimators import direct, greg, regression
-from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.eblup import eblup
-from allocate.estimators.kriging import kriging
 
 Option: TypeAlias = Literal["fit", "finite", "bootstrap", "composite_weight", "variogram", "learnt"]
 Intervals: TypeAlias = Literal["normal", "t", "wilson", "model", "area"]
@@ -37,7 +34,7 @@ class Weights(Enum):
 class Entry:
     """One estimator: what it is, needs, honours and takes."""
 
-    function: Callable[[Batch, Settings], Result]
+    function: str  # "module.name" in this package, from a Batch and Settings to a Result
     summary: str
     variances: tuple[str, ...]  # the first is the default
     _: KW_ONLY
@@ -52,7 +49,7 @@ class Entry:
 
 
 def _model(
-    function: Callable[[Batch, Settings], Result],
+    function: str,
     summary: str,
     variances: tuple[str, ...],
     *options: Option,
@@ -77,61 +74,99 @@ def _model(
 
 ESTIMATORS: dict[str, Entry] = {
     "ht": Entry(
-        direct.horvitz_thompson, "The weighted sum of the sample", ("design",), covariates=False
+        "direct.horvitz_thompson", "The weighted sum of the sample", ("design",), covariates=False
     ),
     "hajek": Entry(
-        direct.hajek,
+        "direct.hajek",
         "The weighted mean times the known size",
         ("design",),
         covariates=False,
         weights=Weights.RELATIVE,
     ),
-    "greg": Entry(greg.greg_mixed, "GREG assisted by the nested-error model", ("residual",)),
+    "greg": Entry("greg.greg_mixed", "GREG assisted by the nested-error model", ("residual",)),
     "greg-area": Entry(
-        greg.greg_area, "GREG with one regression per area", ("g-weighted", "residual")
+        "greg.greg_area", "GREG with one regression per area", ("g-weighted", "residual")
     ),
     "greg-common": Entry(
-        greg.greg_common,
+        "greg.greg_common",
         "GREG with one regression for all areas",
         ("g-weighted", "residual", "domain-sample", "refit", "extended-y"),
     ),
     "greg-ratio": Entry(
-        greg.greg_ratio, "The common GREG, corrected for the area's size", ("residual",)
+        "greg.greg_ratio", "The common GREG, corrected for the area's size", ("residual",)
     ),
     "dampened": Entry(
-        greg.dampened, "The common GREG, with small samples counting for less", ("residual",)
+        "greg.dampened", "The common GREG, with small samples counting for less", ("residual",)
     ),
     "composite": Entry(
-        greg.composite,
+        "greg.composite",
         "A weighted mean of the common GREG and the synthetic estimate",
         ("g-weighted",),
         options=("composite_weight",),
     ),
     "synthetic": _model(
-        regression.synthetic, "The common regression alone", ("sandwich",), weights=Weights.RELATIVE
+        "regression.synthetic",
+        "The common regression alone",
+        ("sandwich",),
+        weights=Weights.RELATIVE,
     ),
     "regression": _model(
-        regression.regression,
+        "regression.regression",
         "The synthetic mean plus the area's mean residual",
         ("sandwich", "external", "sandwich-ratio", "external-ratio"),
         weights=Weights.RELATIVE,
     ),
     "extended": _model(
-        regression.extended,
+        "regression.extended",
         "The regression refitted with the area's indicator",
         ("sandwich", "external"),
         weights=Weights.RELATIVE,
     ),
     "eblup": _model(
-        eblup,
+        "eblup.eblup",
         "The best linear predictor under the nested-error model",
         ("prasad-rao", "bootstrap", "area-specific", "area-specific-mean"),
         "fit",
         "finite",
         "bootstrap",
     ),
+    "eblup-scaled": _model(
+        "scaled.eblup_scaled",
+        "The EBLUP with relative area effects and a spread that grows with the mean",
+        ("model",),
+        needs=(Need.NONNEGATIVE,),
+    ),
+    "eblup-log": _model(
+        "eblup_log.eblup_log",
+        "The best predictor under the nested-error model for log y",
+        ("linearised",),
+        "fit",
+        needs=(Need.UNITS, Need.POSITIVE),
+    ),
+    "logistic": _model(
+        "logistic.logistic",
+        "The plug-in predictor under a logit model with area effects",
+        ("linearised",),
+        needs=(Need.UNITS, Need.BINARY),
+    ),
+    "fay-herriot": Entry(
+        "fay_herriot.fay_herriot",
+        "The best linear predictor under a model of the direct area means",
+        ("prasad-rao",),
+        intervals=("model", "area"),
+        options=("fit",),
+        weights=Weights.RELATIVE,
+        design_based=False,
+    ),
+    "carryover": _model(
+        "carryover.carryover",
+        "The earlier wave's prediction plus each area's estimated change",
+        ("model",),
+        "learnt",
+        needs=(Need.LEARNT,),
+    ),
     "kriging": _model(
-        kriging,
+        "kriging.kriging",
         "Universal kriging of the area means",
         ("kriging",),
         "finite",
@@ -140,3 +175,14 @@ ESTIMATORS: dict[str, Entry] = {
         slow=True,
     ),
 }
+
+
+def markdown_table() -> str:
+    """The table as the manual shows it."""
+    rows = [["Estimator", "What it is", "Needs", "Uses weights", "`variance`", "Other options"]]
+    rows.append(["---"] * len(rows[0]))
+    for name, entry in ESTIMATORS.items():
+        needs = ", ".join(need.value for need in entry.needs)
+        lists = (", ".join(f"`{item}`" for item in v) for v in (entry.variances, entry.options))
+        rows.append([f"`{name}`", entry.summary, needs, entry.weights.value, *lists])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

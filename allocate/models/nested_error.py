@@ -72,9 +72,9 @@ class Fit:
 
 
 class _Profile:
-    """The profiled deviance as a function of lambda."""
+    """The profiled deviance as a function of lambda. With `known`, sigma_e^2 is 1."""
 
-    def __init__(self, sums: Sums, reml: bool) -> None:
+    def __init__(self, sums: Sums, reml: bool, known: bool = False) -> None:
         q, samples, areas = sums.means.shape
         first, second = np.triu_indices(q)
         self._square = np.empty((q, q), dtype=np.int64)
@@ -85,7 +85,9 @@ class _Profile:
         self._outer, self.counts, self._reml = outer.transpose(1, 2, 0), sums.counts, reml
         self._within = sums.cross - self.weighted(sums.counts[:, None])[:, :, 0]
         self._within[0] = self._within[:, 0] = 0.0
-        self._units = sums.cross[0, 0]
+        self._units, self.known = sums.cross[0, 0], known
+        if known:  # each area is one observation
+            self._within[:] = 0.0
         self.noise = 1e-14 * sums.cross[-1, -1] + 1e-300
         self.rank = (pivots_of(sums.cross)[:-1] > 0).sum(axis=0)
         self.freedom = np.maximum(self._units - (self.rank if reml else 0), 1)
@@ -103,8 +105,9 @@ class _Profile:
 
     def deviance(self, ratios: Floats, pivots: Floats) -> Floats:
         """Minus twice the log-likelihood, (k, R)."""
-        variance = np.maximum(pivots[-1], self.noise) / self.freedom
-        value = self.freedom * (np.log(2 * np.pi * variance) + 1)
+        value = np.maximum(pivots[-1], self.noise)
+        if not self.known:
+            value = self.freedom * (np.log(2 * np.pi * value / self.freedom) + 1)
         value += np.log1p(self.counts[:, None] * ratios[:, :, None]).sum(axis=2).T
         if self._reml:
             value += np.log(np.where(pivots[:-1] > 0, pivots[:-1], 1.0)).sum(axis=0)
@@ -123,12 +126,14 @@ class _Profile:
         b = -swept[-1]
         b[-1] = 1.0
         pull = np.einsum("jkr,kr->jr", m2, b)
-        fall = np.einsum("jr,jr->r", pull, b) / squares
+        precision = 1.0 if self.known else self.freedom[rows] / squares
+        fall = np.einsum("jr,jr->r", pull, b) * precision
         bend = np.einsum("jkr,jr,kr->r", m3, b, b)
         bend -= np.einsum("jkr,jr,kr->r", inverse, pull[:-1], pull[:-1])
         # The intercept's entries of m1 and m2 are the sums of w and w^2.
-        slope = m1[0, 0] - self.freedom[rows] * fall
-        curve = self.freedom[rows] * (2 * bend / squares - fall**2) - m2[0, 0]
+        slope, curve = m1[0, 0] - fall, 2 * bend * precision - m2[0, 0]
+        if not self.known:
+            curve -= fall**2 / self.freedom[rows]
         if self._reml:
             product = np.einsum("jkr,klr->jlr", inverse, m2[:-1, :-1])
             slope -= np.einsum("jjr->r", product)
@@ -137,9 +142,12 @@ class _Profile:
         return slope, curve
 
 
-def fit_nested_error(sums: Sums, *, reml: bool = True) -> Fit:
-    """Fit every sample. Where the data cannot tell the two variances apart, sigma_v^2 is 0."""
-    profile = _Profile(sums, reml)
+def fit_nested_error(sums: Sums, *, reml: bool = True, known_variance: bool = False) -> Fit:
+    """Fit every sample. Where the data cannot tell the two variances apart, sigma_v^2 is 0.
+
+    With `known_variance`, sigma_e^2 is 1 and the log-likelihood leaves out its constant.
+    """
+    profile = _Profile(sums, reml, known_variance)
     lam = _search(profile, sums.means.shape[1])
     matrix = profile.matrices(lam[:, None])[:, :, 0]
     swept, pivots = regress_out(matrix, len(matrix) - 1)
@@ -147,19 +155,22 @@ def fit_nested_error(sums: Sums, *, reml: bool = True) -> Fit:
     deviance = profile.deviance(lam[:, None], np.vstack([pivots, squares])[:, None])[0]
     singular = profile.rank < len(pivots)
     beta, inverse = swept[-1, :-1], -swept[:-1, :-1]
-    return Fit(sums, lam, squares / profile.freedom, beta, inverse, singular, -deviance / 2)
+    variance = np.ones(len(lam)) if known_variance else squares / profile.freedom
+    return Fit(sums, lam, variance, beta, inverse, singular, -deviance / 2)
 
 
 def _search(profile: _Profile, samples: int) -> Floats:
     """Newton steps from the best grid point, kept between its neighbours."""
     counts = profile.counts
     mean_size = ratio(counts.sum(axis=1), (counts > 0).sum(axis=1), 1.0)
+    if profile.known:  # one very precise area must not set the scale
+        mean_size = ratio((counts > 0).sum(axis=1), ratio(np.ones(1), counts).sum(axis=1), 1.0)
     grid = np.expm1(_GRID) / mean_size[:, None]
     pivots = pivots_of(profile.matrices(grid))
     deviance = profile.deviance(grid, pivots)
     best = deviance.argmin(axis=0)
     flat = (np.ptp(deviance, axis=0) < 1e-7) | (pivots[-1, 0] <= 100 * profile.noise)
-    flat |= counts.max(axis=1) <= 1
+    flat |= (counts.max(axis=1) <= 1) & (not profile.known)
     edges = np.concatenate([[0.0], _GRID, [_LARGEST]])
     low, high = edges[best], edges[best + 2]
 

@@ -33,6 +33,7 @@ class Population:
     kept: Mapping[str, Floats]
     source: str
     frame: FrameCovariates
+    clusters: Ints | None = None  # (M,) each record's cluster
 
     @classmethod
     def of(
@@ -56,7 +57,10 @@ class Population:
         kept = {name: register.column(name)[records] for name in keep}
         x_means, units = means[:-1] * scale + centre, Units(x, stored, copies)
         frame = FrameCovariates(labels, register.covariates, x_means, units, centre, scale)
-        return cls(labels, sizes, stored, values, offset, means, kept, register.areas.source, frame)
+        source, own, clusters = register.areas.source, getattr(register, "clusters", None), None
+        if own is not None and not own.from_sample:
+            clusters = np.arange(len(own.counts)).repeat(own.counts)[records]
+        return cls(labels, sizes, stored, values, offset, means, kept, source, frame, clusters)
 
     @property
     def totals(self) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Progress, reuse_temporaries
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator, run
+from allocate.estimators.catalog import Estimator, entry_of, run, settings_of
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
@@ -32,6 +32,7 @@ class Job:
     seed: int
     purpose: str = "simulation"
     coordinates: Sequence[str] = ()
+    variances: bool = True  # without them there is no coverage, width or CV
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _run_chunk(
     drawer, truth, sums = scheme.prepare(population, job.coordinates), population.totals, []
     for block in blocks:
         batch = drawer.draw(replicate_keys(job.seed, job.purpose, block))
-        results = [run(estimator, batch) for estimator in job.estimators]
+        results = [run(estimator, batch, variances=job.variances) for estimator in job.estimators]
         sums.append(np.array([tally(result, truth, batch.counts) for result in results]))
     return sums
 
@@ -92,7 +93,8 @@ def _chunks(
 ) -> list[list[range]]:
     size = block_size(population, scheme.width)
     slow = any(
-        e.name == "kriging" or e.bootstrap or e.variance == "bootstrap" for e in job.estimators
+        entry_of(e).slow or (job.variances and settings_of(e).variance == "bootstrap")
+        for e in job.estimators
     )
     size = 1 if slow else size
     blocks = [range(k, min(k + size, job.replicates)) for k in range(0, job.replicates, size)]

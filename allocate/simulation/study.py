@@ -82,7 +82,7 @@ class Collector:
         size = found["n"][0, :-1]
         self._rows.append(names | _values(summary) | errors | {"n": size.sum().round(6)})
 
-        wanted = ("rrmse", "arb", "bias", "coverage", "mare", "mcv", "missing_share")
+        wanted = ("rrmse", "arb", "bias", "coverage", "mare", "mcv", "missing_share", "width")
         own = {name: (found | {"arb": found["bias"]})[name][:, :-1] for name in wanted}
         columns = {"area": self._labels, "population": self._population, "n": size}
         columns |= _values(own) | {"arb": np.abs(own["bias"][0])} | _errors(own)

@@ -10,29 +10,35 @@ from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Result
 
 GROUPS = 50
-SUMS = 8
-_FOUND, _ERROR, _SQUARE, _ABSOLUTE, _INTERVALS, _COVERED, _CV, _OTHER = range(SUMS)
-_Z = 1.959963984540054
+SUMS = 9
+_FOUND, _ERROR, _SQUARE, _ABSOLUTE, _INTERVALS, _COVERED, _CV, _WIDTH, _OTHER = range(SUMS)
 
 
 def tally(result: Result, truth: Floats, counts: Floats) -> Floats:
     """(at most GROUPS, SUMS, D + 4): the areas, the population, and three shares of replicates."""
     rows, count = len(result.total), len(truth)
-    total = np.concatenate([result.total, result.whole[:, None]], axis=1)
-    variance = np.concatenate([result.variance, result.whole_variance[:, None]], axis=1)
-    error, se = total - truth, np.sqrt(variance.clip(0))
-    found, intervals = ~np.isnan(error), ~np.isnan(error + se)
-    if not intervals.all():
-        error, se = np.where(found, error, 0.0), np.where(intervals, se, 0.0)
-    size = np.abs(error)
-    # An area taken whole has no error and no variance, apart from rounding.
-    covered = intervals & (size <= _Z * se + 1e-12 * np.abs(truth))
-    cv = ratio(se, np.where(found, np.abs(total), 1.0))
+    total = np.column_stack([result.total, result.whole])
+    error = total - truth
+    found = ~np.isnan(error)
+    if not found.all():
+        error = np.where(found, error, 0.0)
+    figures = {_FOUND: found, _ERROR: error, _SQUARE: error * error, _ABSOLUTE: np.abs(error)}
+    if result.limits is not None:
+        (lower, upper), se = result.limits, np.sqrt(result.with_whole()[1].clip(0))
+        width = upper - lower
+        intervals = ~np.isnan(width)
+        if np.isnan(width + se).any():
+            width, se = np.nan_to_num(width), np.where(intervals, np.nan_to_num(se), 0.0)
+        # An area taken whole has no error and no variance, apart from rounding.
+        noise = 1e-12 * np.abs(truth).max()
+        covered = (lower <= truth + noise) & (upper >= truth - noise)
+        cv = ratio(se, np.abs(total))
+        figures |= {_INTERVALS: intervals, _COVERED: covered, _CV: cv, _WIDTH: width}
     sums = np.zeros((min(rows, GROUPS), SUMS, count + 3))
-    for k, values in enumerate([found, error, error * error, size, intervals, covered, cv]):
+    for k, values in figures.items():
         sums[:, k, :count] = _by_group(values)
     sums[:, _OTHER, : count - 1] = _by_group(np.broadcast_to(counts, (rows, count - 1)))
-    zero = np.full(rows, np.nan) if result.fit is None else result.fit.ratio == 0
+    zero = result.no_area_effects()
     singular = np.zeros(rows) if result.singular is None else result.singular
     sums[:, _OTHER, count:] = _by_group(np.column_stack([np.ones(rows), zero, singular]))
     return sums
@@ -68,6 +74,7 @@ def measures(sums: Floats, truth: Floats) -> dict[str, Floats]:
         "mare": mean(_ABSOLUTE, _FOUND) / scale,
         "mcv": mean(_CV, _INTERVALS),
         "coverage": mean(_COVERED, _INTERVALS),
+        "width": mean(_WIDTH, _INTERVALS) / scale,
         "missing_share": 1 - sums[:, _FOUND] / replicates[:, None],
         "zero_variance_share": zero / replicates,
         "singular_share": singular / replicates,
@@ -94,6 +101,8 @@ def summarise(found: dict[str, Floats], truth: Floats) -> dict[str, Floats]:
         "zero_variance_share": found["zero_variance_share"],
         "singular_share": found["singular_share"],
         "missing_share": found["missing_share"][:, :-1].mean(axis=1),
+        "min_coverage": np.fmin.reduce(found["coverage"][:, :-1], axis=1),
+        "mean_width": mean_of_known(found["width"][:, :-1]),
     }
 
 

@@ -1,0 +1,71 @@
+"""Estimating from a table of direct estimates, with no sample of units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.errors import InputError
+from allocate.estimators.batch import Result
+from allocate.estimators.benchmark import scaled_to
+from allocate.estimators.catalog import Estimator, intervals_of, settings_of
+from allocate.estimators.fay_herriot import area_result
+from allocate.estimators.intervals import normal_limits
+from allocate.estimators.pratt import pratt_reach
+from allocate.models.fay_herriot import fit_fay_herriot
+
+
+def from_direct(
+    estimator: Estimator,
+    direct: Floats,
+    variance: Floats,
+    x: Floats,
+    *,
+    confidence: float = 0.95,
+    population: Floats | None = None,
+) -> Result:
+    """The Fay-Herriot estimates from D direct means, their variances and standardised x (p, D).
+
+    An area whose direct estimate is NaN gets the model's prediction. Without `population`, every
+    area has the size 1, so that the result's totals are means.
+    """
+    if estimator.name != "fay-herriot":
+        raise InputError(
+            f"'{estimator.name}' needs a sample of units. For direct estimates with their "
+            "`sampling_variance=`, use `estimator='fay-herriot'`."
+        )
+    known = ~np.isnan(direct + variance)
+    if known.sum() < len(x) + 2:
+        raise InputError(
+            f"The model needs at least {len(x) + 2} areas with a direct estimate and its variance, "
+            f"and there are {known.sum()}. Use more areas, or fewer covariates in `x=`."
+        )
+    size = np.ones(len(direct)) if population is None else population.astype(np.float64)
+    design = np.vstack([np.ones(len(direct)), x])
+    fit = fit_fay_herriot(direct[None], variance[None], design, reml=settings_of(estimator).reml)
+    result = area_result(fit, size, 0.0, True)
+    whole = np.array([size @ direct]), np.array([size**2 @ variance])
+    if estimator.benchmark is not None:
+        if population is None:
+            raise InputError("`benchmark=` needs the areas' sizes. Add a column 'population'.")
+        if not isinstance(estimator.benchmark, str):
+            whole = np.array([estimator.benchmark]), np.zeros(1)
+        elif not known.all():
+            raise InputError(
+                "Some areas have no direct estimate, so the population has none. Give the total "
+                "to add up to as `benchmark=`."
+            )
+        result = scaled_to(result, *whole)
+    lower, upper = normal_limits(result, confidence)
+    if intervals_of(estimator) == "area":
+        between = fit.sigma2_v[:, None] + fit.synthetic_variance()
+        below, above = pratt_reach(direct - fit.synthetic, variance, between, confidence)
+        se, (total, _) = np.sqrt(variance), result.with_whole()
+        ends = normal_limits(replace(result, whole=whole[0], whole_variance=whole[1]), confidence)
+        ends[0][:, :-1], ends[1][:, :-1] = (
+            size * (direct - below * se),
+            size * (direct + above * se),
+        )
+        lower = np.where(np.isnan(ends[0]), lower, np.minimum(ends[0], total))
+        upper = np.where(np.isnan(ends[1]), upper, np.maximum(ends[1], total))
+    return replace(result, limits=(lower, upper))

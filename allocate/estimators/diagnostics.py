@@ -1,0 +1,80 @@
+"""Checks of a model against the sample that it was fitted to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.arrays import Floats, ratio
+from allocate.estimators.batch import Batch, Result, Settings
+from allocate.estimators.direct import hajek
+from allocate.estimators.smoothing import DirectMeans
+from allocate.results import number
+
+_FAR = 4.0  # standard errors of the direct total
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """What a methodologist looks at before publishing a model's estimates."""
+
+    columns: dict[str, Floats]  # (D,) each: `direct` means, `direct_se`, and `shrinkage` if any
+    residuals: Floats | None  # of the units, standardised, without their area's effect
+    warnings: tuple[str, ...]
+
+
+def diagnose(batch: Batch, result: Result) -> Checks:
+    """The checks of a batch of one, from the result of `run`."""
+    direct, size = hajek(batch, Settings("design")), batch.population
+    columns = {"direct": direct.total[0] / size}
+    columns["direct_se"] = np.sqrt(direct.variance[0].clip(0)) / size
+    if "gamma" in result.columns:
+        columns["shrinkage"] = result.columns["gamma"][0]
+    warnings = []
+    if result.no_area_effects()[0] == 1 and "gamma" in result.columns and len(size) > 1:
+        warnings.append(
+            "The variance between areas is estimated as 0, so the estimates follow the covariates "
+            "alone and their standard errors may be too small."
+        )
+    gap, whole = abs(result.whole[0] - direct.whole[0]), direct.whole[0]
+    if gap**2 > _FAR**2 * direct.whole_variance[0] and gap > 0.02 * abs(whole):
+        warnings.append(
+            f"The estimates add up to {number(result.whole[0])}, far from the direct estimate of "
+            f"{number(whole)}. Check that the model suits the covariates in `x=` (a skewed one may "
+            "need its logarithm) and that the sample and the frame measure them alike."
+        )
+    return Checks(columns, _residuals(batch, result), tuple(warnings))
+
+
+def _residuals(batch: Batch, result: Result) -> Floats | None:
+    """Each is measured from its area's fitted effect, and scaled by the model's spread."""
+    if result.fitted is None:
+        return None
+    fitted, areas = result.fitted(), batch.areas
+    spread = np.ones(batch.y.shape) if fitted.unit_variance is None else fitted.unit_variance
+    left = ratio(batch.raw_y - fitted.values, np.sqrt(spread))
+    # Taking out this share of the area's mean leaves independent residuals (Fuller and Battese).
+    share = 1 - np.sqrt(1 - result.columns.get("gamma", 1.0))
+    left = (left - areas.spread(share * ratio(areas.sum(left), batch.counts)))[0]
+    scale, size = np.sqrt(np.mean(left**2)), np.abs(ratio(batch.raw_y, np.sqrt(spread))).max()
+    return np.asarray(left / scale) if scale > 1e-9 * size else None
+
+
+def residual_design_effect(batch: Batch, result: Result) -> Floats:
+    """(R,): how much clustering raises the variance of an area's mean residual; at least 1."""
+    assert result.fitted is not None
+    fitted, areas = result.fitted(), batch.areas
+    left = batch.raw_y - fitted.values
+    if fitted.unit_variance is not None:
+        left = ratio(left, np.sqrt(fitted.unit_variance))
+    direct = DirectMeans.of(batch, left)
+    squares = np.square(left - areas.spread(ratio(areas.sum(left), batch.counts))).sum(axis=1)
+    within = ratio(squares, (batch.counts - 1).clip(0).sum(axis=1))
+    return np.asarray(np.fmax(ratio(direct.factor(), within), 1.0))
+
+
+def clustered_note(name: str) -> str:
+    return (
+        f"The model of '{name}' has no cluster effect, so its MSE is multiplied by the design "
+        "effect of its residuals. `estimator='fay-herriot'` and `intervals='area'` use the "
+        "two-stage variances themselves."
+    )

@@ -1,0 +1,53 @@
+"""The EBLUP of the area-level model, from a sample of units or from direct estimates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.errors import InputError
+from allocate.estimators.batch import Batch, Fitted, Result, Settings
+from allocate.estimators.smoothing import DirectMeans
+from allocate.models.fay_herriot import AreaFit, fit_fay_herriot
+
+
+def fay_herriot(batch: Batch, settings: Settings) -> Result:
+    """The model of the weighted area means, with their design variances smoothed."""
+    direct = DirectMeans.of(batch, batch.y)
+    variance, _ = direct.smoothed()
+    if len(variance) == 1 and np.isnan(variance).any():
+        raise InputError(
+            "'fay-herriot' needs sampling variances, and no area has two units or clusters to "
+            "give one. Use `estimator='synthetic'`."
+        )
+    means = np.where(batch.counts > 0, direct.mean, np.nan)
+    fit = fit_fay_herriot(means, variance, batch.x_means, reml=settings.reml)
+    result = area_result(fit, batch.population, batch.offset, settings.variances)
+    total = result.total if batch.room is None else result.total.clip(0, batch.room)
+    total = np.where(np.isnan(variance).any(axis=1, keepdims=True), np.nan, total)
+
+    def fitted() -> Fitted:
+        level = fit.synthetic + batch.offset
+        between = fit.sigma2_v[:, None] + fit.synthetic_variance()
+        size = batch.population
+        return Fitted(batch.areas.spread(level), size * level, size**2 * between)
+
+    columns = {**result.columns, "sampling_variance": np.where(batch.counts > 0, variance, np.nan)}
+    return replace(result, total=total, whole=total.sum(axis=1), columns=columns, fitted=fitted)
+
+
+def area_result(fit: AreaFit, size: Floats, offset: float, variances: bool) -> Result:
+    """The totals of areas with `size` units."""
+    result = Result.points(size * (fit.mean + offset), singular=fit.singular)
+    result = replace(result, boundary=fit.sigma2_v == 0)
+    if not variances:
+        return result
+    variance, whole_variance = fit.mse(size)
+    return replace(
+        result,
+        variance=variance,
+        whole_variance=whole_variance,
+        beta=fit.beta,
+        columns={"gamma": fit.shrinkage, "area_effect": fit.mean - fit.synthetic},
+        model={"sigma2_v": float(fit.sigma2_v[0]), "log_likelihood": float(fit.log_likelihood[0])},
+    )
