@@ -1,62 +1,97 @@
-"""CSV and its relatives."""
+"""CSV and its relatives. Arrow splits the file into text cells, whatever its size."""
 
 import csv
 import io
+import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.files import layout
-from allocate.files.regular import Choice, read_regular
+from allocate.files.encoding import to_utf8
+from allocate.files.notation import TEXT, marks_in
+from allocate.files.source import Content
 
 _DELIMITERS = ",;\t|"
-_HEAD_BYTES = 2**19
-_LARGE = 2**17  # from here on, pandas reads what it can read right
+_HEAD_BYTES = 2**22
+_BLOCK = 2**22
+_EMPTY = ["", " "]
+_LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
 @dataclass(frozen=True)
 class _Dialect:
     delimiter: str
     padded: bool  # whether a space follows the delimiter
-    skip: int  # lines above the header
+    top: int  # lines above the header
     rows: list[list[str]]  # the header and some rows
+
+    def reader(self, lines: Sequence[str]) -> Any:
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.padded)
 
 
 def read_delimited(
-    data: bytes, source: str, anchors: Sequence[str], choose: Choice
+    content: Content, encoding: str | None, anchors: Sequence[str], choose: layout.Choice
 ) -> pd.DataFrame:
-    """`data` is UTF-8. `anchors` are headers of which the table should have one."""
-    if re.match(rb"\s*(<[?!a-zA-Z][^\n]*>|\{\s*\"|\[\s*[{\[]|%PDF)", data[:2000]) and not re.match(
-        rb"[^\n]*[,;\t|]\s*\"?" + re.escape(anchors[0].encode()), data[:2000]
-    ):
+    """`anchors` are headers of which the table should have one."""
+    source, raw = content.name, content.read()
+    data = to_utf8(raw, source, encoding)
+    head = io.StringIO(data[:_HEAD_BYTES].decode(errors="ignore"), newline="")
+    lines = list(islice(head, 1000))
+    dialect = _sniff(lines, anchors)
+    markup = re.match(r"\s*(<[?!a-zA-Z][^\n]*>|\{\s*\"|\[\s*[{\[]|%PDF)", "".join(lines[:9]))
+    if markup and not (dialect.top == 0 and len(dialect.rows[0]) > 1 and markup[1][0] == "<"):
         raise InputError(f"{source} is JSON, markup or PDF, not a table. Save it as CSV or xlsx.")
-    dialect = _sniff(data[:_HEAD_BYTES].decode(errors="ignore"), anchors)
-    table = None
-    if len(data) > _LARGE:
-        table = read_regular(
-            data, dialect.rows[:-1], dialect.skip, dialect.delimiter, dialect.padded, source, choose
-        )
-    if table is None:
-        table = _read_any(data, dialect, source)
+    above = next(dialect.reader(lines[: dialect.top][-1:]), [])
+    header = layout.read_header(above, dialect.rows, anchors, source)
+    list(islice(reader := dialect.reader(lines[dialect.top :]), header.depth))
+    start = len("".join(lines[: dialect.top + reader.line_num]).encode())
+    first = dialect.top + header.depth + 1
+    if data.find(b'"', start) >= 0:
+        data = _check_quotes(data, start, dialect, source)
+    # Where the file already holds these bytes, they need not stay in memory beside the cells.
+    skipped = len(raw) - len(data)
+    on_disk = not isinstance(content.origin, bytes) and (raw is data or raw.endswith(data))
+    origin, start = (content.origin, start + skipped) if on_disk else (data, start)
+    del raw, data
+
+    width = max(map(len, dialect.rows[: header.depth]))
+    types = dict.fromkeys(range(width), pa.large_string())
+    if chosen := choose(list(filter(None, header.names))):
+        kinds = dict.fromkeys(chosen[1], pa.string()) | dict.fromkeys(chosen[0], _LABELS)
+        types = {k: kinds[name] for k, name in enumerate(header.names) if name in kinds}
+    cells = _Cells(dialect, header, width, {header.core[0]: pa.string()} | types)
+    table = cells.read(origin, start, first, source)
+    table = layout.name_columns(table[sorted(table.columns)], header, source)
+    sample = [row for row in dialect.rows[header.depth : -1] if len(row) == width]
+    columns = zip(header.names, zip(*sample, strict=True), strict=False)
+    proofs = {name: marks_in(set(column)) for name, column in columns if name not in table}
+    table.attrs["marks"] = {name: sorted(marks) for name, marks in proofs.items() if marks}
     table.attrs["delimiter"] = dialect.delimiter
     return table
 
 
-def _sniff(head: str, anchors: Sequence[str]) -> _Dialect:
+def _sniff(lines: list[str], anchors: Sequence[str]) -> _Dialect:
     """The delimiter under which a known header appears and most rows have its width."""
-    lines = list(islice(io.StringIO(head, newline=""), 2000))
-    declared = re.match(r'"?sep=(.)"?[\s,;]*$', lines[0], re.IGNORECASE) if lines else None
+    csv.field_size_limit(max(csv.field_size_limit(), 2**31 - 1))
+    declared = re.match(r'"?sep=([\t -~])"?[\s,;]*$', lines[0], re.IGNORECASE) if lines else None
     found = []
     for delimiter in declared[1] if declared else _DELIMITERS:
         # Line by line, so that a stray quote in a title cannot swallow the header.
-        rows = [_split([line], delimiter, True)[0] for line in lines[: layout.HEAD_ROWS]] or [[]]
-        top = layout.find_header(rows, anchors)
-        padded = bool(lines) and f"{delimiter} " in lines[top]
-        rows = _split(lines[top:], delimiter, padded)
+        loose = _Dialect(delimiter, True, 0, [])
+        rows = [next(loose.reader([line]), []) for line in lines[: layout.HEAD_ROWS]]
+        top = layout.find_header([[], *rows[1:]] if declared else rows, anchors)
+        padded = bool(lines) and f"{delimiter} " in re.sub('"[^"]*"', '""', lines[top])
+        rows = list(_Dialect(delimiter, padded, 0, []).reader(lines[top:])) or [[]]
         width, filled = len(rows[0]), [row for row in rows if any(row)] or [[]]
         alike = sum(len(row) == width for row in filled) / len(filled)
         score = (layout.has_anchor(rows[0], anchors), width > 1, round(alike, 1), width)
@@ -64,29 +99,138 @@ def _sniff(head: str, anchors: Sequence[str]) -> _Dialect:
     return max(found, key=lambda pair: pair[0])[1]
 
 
-def _split(lines: list[str], delimiter: str, padded: bool) -> list[list[str]]:
-    try:
-        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=padded)) or [[]]
-    except csv.Error:
-        return [[]]
+def _check_quotes(data: bytes, start: int, dialect: _Dialect, source: str) -> bytes:
+    """Arrow reads on to the next quotation mark, wherever it is, and would lose the rows between.
 
-
-def _read_any(data: bytes, dialect: _Dialect, source: str) -> pd.DataFrame:
-    lines: Iterable[str] = islice(io.StringIO(data.decode(), newline=""), dialect.skip, None)
+    The data comes back without padding around quoted cells.
+    """
+    ends = f"\\x{ord(dialect.delimiter):02x}\\r\\n"
     if dialect.padded:
-        space = re.compile(f'(?<=[^"]") +(?={re.escape(dialect.delimiter)}|\\s*$)')
-        lines = (space.sub("", line) for line in lines)
-    reader = csv.reader(
-        lines, delimiter=dialect.delimiter, skipinitialspace=dialect.padded, strict=True
-    )
-    rows, numbers = [], [dialect.skip + 1]
-    try:
-        for row in reader:
-            rows.append(row)
-            numbers.append(dialect.skip + reader.line_num + 1)
-    except csv.Error as error:
-        raise InputError(
-            f"{source}, row {numbers[-1]}: a quotation mark is not closed properly ({error}). "
-            "Close it, or double a mark that is part of the text."
-        ) from None
-    return layout.table_from_rows(rows, numbers[:-1], source, delimited=True)
+        spaced = re.compile(f'(?<![^{ends}]) *("(?:[^"]|"")*+") *'.encode())
+        data = data[:start] + spaced.sub(rb"\1", data[start:])
+    one_line = f'\\A(?:(?:"(?:[^"\\r\\n]|"")*"|[^"{ends}][^{ends}]*|)(?:[{ends}]|\\z))*\\z'
+    buffers = [None, pa.py_buffer(np.array([start, len(data)])), pa.py_buffer(data)]
+    body = pa.Array.from_buffers(pa.large_binary(), 1, buffers)
+    if pc.match_substring_regex(body, one_line)[0].as_py():
+        return data
+    quoted = re.compile(f'(?<![^{ends}])"((?:[^"]++|"")*+)("(?![^{ends}]))?'.encode())
+    delimiter, others, warned = dialect.delimiter.encode(), len(dialect.rows[0]) - 1, False
+    for cell in quoted.finditer(data, start):
+        lines = cell[1].splitlines()[1:]
+        like_rows = others and lines and all(line.count(delimiter) == others for line in lines[:-1])
+        if cell[2] is None or (like_rows and len(lines) > 1 and not warned):
+            where = f"{source}, row {len(data[: cell.start() + 1].splitlines())}: a quotation mark"
+            remedy = "Close it, or double a mark that is part of the text."
+            if cell[2] is None:
+                raise InputError(f"{where} is not closed properly. {remedy}")
+            warn(
+                f"{where} makes one cell of {len(lines) + 1:,} lines that look like rows. {remedy}"
+            )
+            warned = True
+    return data
+
+
+@dataclass(frozen=True)
+class _Cells:
+    dialect: _Dialect
+    header: layout.Header
+    width: int
+    types: dict[int, Any]  # of the columns to keep, by position
+
+    def read(self, origin: Any, start: int, first: int, source: str) -> pd.DataFrame:
+        """The rows of data from byte `start`, numbered from `first`."""
+        try:
+            batches, ragged = self._split(origin, start, _BLOCK)
+        except pa.ArrowInvalid:  # a row is longer than a block
+            batches, ragged = self._split(origin, start, 2**30)
+        # Arrow takes rows of the header's width. The others are cut or filled to fit.
+        rows = [next(self.dialect.reader([text]), []) for text in ragged.values()]
+        fitted = [[*row, *[""] * self.width][: self.width] for row in rows]
+        columns = zip(*fitted, strict=True) if rows else [()] * self.width
+        arrays = [
+            pa.array([None if cell in _EMPTY else cell for cell in column], self._type(k))
+            for k, column in enumerate(columns)
+        ]
+        batches.append(self._keep(arrays))
+        cells = pa.Table.from_batches(batches)
+        del batches
+        numbers = np.array(list(ragged), dtype=np.int64)
+        if len(rows) and numbers[0] <= len(cells) - len(rows):
+            even = np.arange(len(cells) - len(rows))
+            places = numbers - 1 - np.arange(len(rows))
+            cells = cells.take(np.insert(even, places, len(even) + np.arange(len(rows))))
+        dtypes = {pa.large_string(): TEXT, pa.string(): pd.ArrowDtype(pa.string())}
+        table = cells.to_pandas(types_mapper=dtypes.get, split_blocks=True, use_threads=False)
+        inside, beside = (table.pop(name).to_numpy() for name in ("inside", "beside"))
+        table.columns, table.index = list(self.types), pd.RangeIndex(first, first + len(table))
+        table = layout.trim(table, self.header, inside, beside, source)
+        kept = table.index.get_indexer(numbers + first - 1) >= 0 if rows else []
+        found = zip((numbers + first - 1).tolist(), rows, kept, strict=True)
+        self._check_widths({number: row for number, row, stays in found if stays}, source)
+        return table
+
+    def _type(self, position: int) -> Any:
+        return self.types.get(position, pa.string())
+
+    def _split(self, origin: Any, start: int, block: int) -> tuple[list[Any], dict[int, str]]:
+        """The rows of the right width, and the others' text by number."""
+        ragged: dict[int, str] = {}
+
+        def put_aside(row: Any) -> str:
+            ragged[row.number] = row.text
+            return "skip"
+
+        names = list(map(str, range(self.width)))
+        options = (
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=block, column_names=names),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.dialect.delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=put_aside,
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types={name: self._type(k) for k, name in enumerate(names)},
+                null_values=_EMPTY,
+                strings_can_be_null=True,
+            ),
+        )
+        in_memory = isinstance(origin, bytes)
+        with pa.BufferReader(origin) if in_memory else pa.OSFile(os.fsencode(origin)) as file:
+            if start >= file.size():
+                return [], {}
+            stream = pyarrow.csv.open_csv(file.get_stream(start, file.size() - start), *options)
+            return [self._keep(batch.columns) for batch in stream], ragged
+
+    def _keep(self, columns: list[Any]) -> Any:
+        """The wanted columns of a batch, with how full each row is."""
+        if self.dialect.padded:
+            trimmed = (pc.utf8_trim(column.cast(pa.string()), " ") for column in columns)
+            blanked = (pc.if_else(pc.equal(cells, ""), None, cells) for cells in trimmed)
+            columns = [cells.cast(self._type(k)) for k, cells in enumerate(blanked)]
+        inside, beside = np.zeros(len(columns[0]), np.int16), np.zeros(len(columns[0]), bool)
+        for k, cells in enumerate(columns):
+            filled = cells.is_valid().to_numpy(zero_copy_only=False) if cells.null_count else True
+            if k in self.header.core:
+                inside += filled
+            else:
+                beside |= filled
+        kept = {str(k): columns[k] for k in self.types}
+        return pa.RecordBatch.from_pydict(kept | {"inside": inside, "beside": beside})
+
+    def _check_widths(self, rows: dict[int, list[str]], source: str) -> None:
+        """A surplus cell means that a delimiter inside a value has shifted the row."""
+        width = len(self.header.names)
+        for number, row in rows.items():
+            if len(row) > self.width and any(map(layout.is_filled, row[width:])):
+                raise InputError(
+                    f"{source}, row {number}: it has {len(row)} cells but the header has {width}. "
+                    "Put quotes around values that contain the delimiter, and give every column a "
+                    "header."
+                )
+        if short := [number for number, row in rows.items() if len(row) < width]:
+            warn(
+                f"{source}: {len(short):,} row(s) have fewer cells than the header, first row "
+                f"{short[0]}. Their last columns are read as empty."
+            )

@@ -1,20 +1,24 @@
-"""Finding the table among titles, empty rows and columns, and footnotes."""
+"""Finding the table among titles, empty rows and columns, side notes and footnotes."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Ints
+from allocate.arrays import Ints, Mask
 from allocate.data.checks import check_rows
 from allocate.data.columns import column_key
 from allocate.data.labels import label_text
 from allocate.errors import InputError, warn
+from allocate.files.notation import parse
 
 Row = Sequence[Any]
+Choice = Callable[[list[str]], tuple[list[str], list[str]] | None]
+"""From a file's headers, the columns to read: those of labels and those of numbers. None is all."""
 
 HEAD_ROWS = 200
 """The header must be among this many first rows."""
@@ -25,87 +29,159 @@ _NOTE = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class Header:
+    names: list[str]  # up to the last column that has one
+    depth: int  # the rows that it takes
+    core: range  # the columns that surely are the table's; notes may stand beside them
+
+
 def is_filled(cell: object) -> bool:
     return bool(cell.strip()) if isinstance(cell, str) else cell is not None
 
 
-def count_filled(row: Row) -> int:
-    return sum(map(is_filled, row))
+def _anchored(row: Row, anchors: Sequence[str]) -> list[int]:
+    keys = {column_key(anchor) for anchor in anchors}
+    return [k for k, cell in enumerate(row) if column_key(label_text(cell).lstrip("# ")) in keys]
 
 
 def has_anchor(row: Row, anchors: Sequence[str]) -> bool:
-    keys = {column_key(anchor) for anchor in anchors}
-    return any(column_key(label_text(cell).lstrip("# ")) in keys for cell in row)
+    return bool(_anchored(row, anchors))
 
 
 def find_header(rows: Sequence[Row], anchors: Sequence[str]) -> int:
     """The fullest row that holds a known header, or else the first that is as full as most."""
-    counts = [count_filled(row) for row in rows[:HEAD_ROWS]]
-    if named := [k for k in range(len(counts)) if has_anchor(rows[k], anchors)]:
+    counts = [sum(map(is_filled, row)) for row in rows[:HEAD_ROWS]]
+    usual = Counter(count for count in counts if count).most_common(1) or [(0, 0)]
+    named = [k for k in range(len(counts)) if has_anchor(rows[k], anchors)]
+    # Below rows of numbers, a known header is a cell of data.
+    numeric = (
+        k
+        for k, row in enumerate(rows[: named[0] if named else 0])
+        if counts[k] >= counts[named[0]] > 1
+        and all(map(is_filled, rows[k + 1][: counts[k]]))
+        and any(map(_is_number, rows[named[0]]))
+    )
+    if named and next(numeric, None) is None:
         first = named[0]
         return first if counts[first] > 2 else max(named[:3], key=counts.__getitem__)
-    usual = Counter(count for count in counts if count).most_common(1) or [(0, 0)]
-    return next((k for k, count in enumerate(counts) if count >= usual[0][0]), 0)
+    full = next((k for k, count in enumerate(counts) if count >= usual[0][0]), 0)
+    # A header may lack a name, such as that of a column of row names.
+    above = full > 0 and counts[full - 1] >= max(counts[full] - 1, 2)
+    return full - 1 if above and any(map(_is_number, rows[full])) else full
 
 
-def header_names(row: Row) -> list[str]:
-    names = [label_text(cell).strip() if is_filled(cell) else "" for cell in row]
-    while names and not names[-1]:
+def _is_number(cell: object) -> bool:
+    return is_filled(cell) and parse(cell).under(".") is not None
+
+
+def read_header(above: Row, rows: Sequence[Row], anchors: Sequence[str], source: str) -> Header:
+    """The header that starts `rows`. `above` is the row before it."""
+    width = max(map(len, [above, *rows[:3]]))
+    upper, names, lower, data = (
+        [label_text(cell).strip() if is_filled(cell) else "" for cell in row]
+        + [""] * (width - len(row))
+        for row in [above, *rows[:3], [], [], []][:4]
+    )
+    if not any(names):
+        raise InputError(f"{source} is empty. Give a file with a header and rows.")
+    names[0] = names[0].removeprefix("# ")
+    start = next(k for k, name in enumerate(names) if name)
+    labels, depth = _anchored(names, anchors) or [start], 1
+    under = [k for k, name in enumerate(lower) if name and name != names[k]]
+    if (
+        any(_is_number(data[k]) for k in under)
+        and not any(k in labels or _is_number(lower[k]) for k in under)
+        and all(data[k] for k in labels)
+    ):
+        names, depth = _join(names, lower), 2
+        shown = ", ".join(filter(None, names))
+        warn(f"{source} has a header of two lines. Its columns are read as: {shown}.")
+    elif len(set(filled := list(filter(None, names)))) < len(filled) and any(upper[start + 1 :]):
+        names = _join(upper, names, lower_first=True)
+    while not names[-1]:
         names.pop()
-    if names and names[0].startswith("# "):
-        names[0] = names[0][2:]
+    gaps = (k for k in range(max(*labels, start + 1), len(names)) if not names[k])
+    return Header(names, depth, range(start, next(gaps, len(names))))
+
+
+def _join(upper: list[str], lower: list[str], *, lower_first: bool = False) -> list[str]:
+    """Under a title that spans columns, `mean` stays `mean`, or is `mean_Price` if there are more.
+
+    Under a title of its own, a second line is a unit, of which only percent matters.
+    """
+    titles = pd.Series(upper, dtype=object).mask(lambda cells: cells == "").ffill().tolist()
+    names = []
+    for k, (title, name) in enumerate(zip(titles, lower, strict=True)):
+        spans = any(titles[j] == title and lower[j] for j in range(len(lower)) if j != k)
+        if not name or not isinstance(title, str):
+            names.append(name or upper[k])
+        elif lower.count(name) > 1 and spans:
+            names.append(f"{name}_{title}")
+        elif spans or lower_first:
+            names.append(name)
+        else:
+            names.append(f"{title} (%)" if "%" in name else title)
     return names
 
 
-def table_from_rows(
-    rows: Sequence[Row], numbers: Sequence[int], source: str, *, delimited: bool
+def trim(
+    table: pd.DataFrame, header: Header, inside: Ints, beside: Mask, source: str
 ) -> pd.DataFrame:
-    """The rows below the first as a table, indexed by row number. Empty cells are None."""
-    check_rows(len(rows), source)
-    names = header_names(rows[0] if rows else [])
-    if not names:
-        raise InputError(f"{source} is empty. Give a file with a header and rows.")
-    width = max(map(len, rows)) if not delimited else len(names)
-    start = next(k for k, name in enumerate(names) if name)
-    body = [
-        (number, row)
-        for number, row in zip(numbers[1:], rows[1:], strict=True)
-        if any(map(is_filled, row)) and row != rows[0]
-    ]
-    if (repeats := rows.count(rows[0]) - 1) > 0:
-        warn(f"{source} repeats its header {repeats} time(s). The repeats are not read as data.")
-    firsts = pd.Series([row[start] if len(row) > start else None for _, row in body], dtype=object)
-    firsts.index = pd.Index([number for number, _ in body])
-    tail = np.array([count_filled(row) for _, row in body[-HEAD_ROWS:]])
-    body = body[: len(body) - count_notes(firsts, tail, count_filled(rows[0]), source)]
-    if delimited:
-        _check_widths(body, len(rows[0]), width, source)
-    cells = np.full((len(body), width), None, dtype=object)
-    for line, (_, row) in zip(cells, body, strict=True):
-        line[: len(row)] = [cell if is_filled(cell) else None for cell in row[:width]]
-    names += [""] * (width - len(names))
-    used = [k for k, name in enumerate(names) if name or pd.notna(cells[:, k]).any()]
-    index = [number for number, _ in body]
-    return pd.DataFrame(cells[:, used], index, [names[k] for k in used], dtype=object)
+    """The rows of data, under their headers. `table` has columns by position, rows by number.
 
-
-def _check_widths(body: list[tuple[int, Row]], fields: int, width: int, source: str) -> None:
-    """A surplus cell means that a delimiter inside a value has shifted the row."""
-    for number, row in body:
-        if any(map(is_filled, row[width:])):
-            raise InputError(
-                f"{source}, row {number}: it has {len(row)} cells but the header has {width}. Put "
-                "quotes around values that contain the delimiter, and give every column a header."
-            )
-    short = [number for number, row in body if len(row) < min(fields, width)]
-    if short:
+    `inside` counts each row's filled cells in the core, and `beside` says if it has others.
+    """
+    check_rows(len(table), source)
+    keep = inside > 0
+    if len(header.core) < 2:
+        keep |= beside
+    elif (beside := beside & ~keep).any():
         warn(
-            f"{source}: {len(short):,} row(s) have fewer cells than the header, first row "
-            f"{short[0]}. Their last columns are read as empty."
+            f"{source}: {beside.sum():,} row(s), first row {table.index[beside.argmax()]}, hold "
+            "only notes beside the table, and are not read as data."
         )
+    named = [k for k in table.columns if k < len(header.names) and header.names[k]]
+    again = np.arange(len(table))
+    for k in named:
+        cells = table[k] if len(again) == len(table) else table[k].iloc[again]
+        again = again[(cells == header.names[k]).to_numpy(dtype=bool, na_value=False)]
+    if len(again):
+        warn(f"{source} repeats its header {len(again)} time(s). The repeats are not read as data.")
+        keep[again] = False
+    table, inside = keep_rows(table, keep), inside[keep]
+    notes = _count_notes(table[header.core[0]], inside[-HEAD_ROWS:], len(header.core), source)
+    return table.iloc[: len(table) - notes]
 
 
-def count_notes(firsts: pd.Series, filled: Ints, width: int, source: str) -> int:
+def keep_rows(table: pd.DataFrame, keep: Mask) -> pd.DataFrame:
+    """Without a copy if only last rows go."""
+    count = int(keep.sum())
+    return table.iloc[:count] if keep[:count].all() else table[keep]
+
+
+def name_columns(table: pd.DataFrame, header: Header, source: str) -> pd.DataFrame:
+    """Columns by position become columns by name. Those to the right of the last name are notes."""
+    names: dict[int, str] = {}
+    for k in table.columns:
+        if k < len(header.names) and header.names[k]:
+            names[k] = header.names[k]
+        elif (filled := table[k].notna()).any():
+            if k < len(header.names) or (k - 1 in names and filled.mean() > 0.5):
+                names[k] = f"column_{k + 1}" if "" in names.values() else ""
+            else:
+                warn(
+                    f"{source}: cells without a header, such as '{table[k].dropna().iloc[0]}' in "
+                    f"row {filled.idxmax()}, are read as notes beside the table."
+                )
+                break
+    table = table[list(names)].set_axis(list(names.values()), axis=1)
+    table.attrs["positions"] = {name: int(k) for k, name in names.items()}
+    table.attrs["headers"] = list(filter(None, header.names))
+    return table
+
+
+def _count_notes(firsts: pd.Series, filled: Ints, width: int, source: str) -> int:
     """How many last rows are footnotes. `filled` counts the cells of the last few rows.
 
     A footnote starts with a mark, or is a lone new text that is prose or follows an empty row.
@@ -119,7 +195,7 @@ def count_notes(firsts: pd.Series, filled: Ints, width: int, source: str) -> int
         lone = filled[-back] == 1 < width
         if not (lone or (marked and (filled[-back] < width or " " in cell.strip()))):
             break
-        if (firsts.iloc[:-back] == cell).any():
+        if firsts.iloc[:-back].isin([cell]).any():
             break
         apart = numbers[-back] > numbers[-back - 1] + 1
         if marked or apart or len(cell.split()) > 3 or ":" in cell:

@@ -1,107 +1,78 @@
-"""Reading numbers as people write them."""
+"""Reading a column of numbers: its decimal mark, its values, and its codes for no value."""
 
 import math
-import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
 from decimal import Decimal
-from functools import cache, cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from allocate.arrays import Floats, Mask, in_threads
 from allocate.data.columns import refuse_rows, source_of
 from allocate.errors import warn
+from allocate.files.notation import MISSING, Fault, Numeral, Percent, marks_in, parse
 
-MISSING = (
-    "",
-    "NA",
-    "N/A",
-    "n/a",
-    "na",
-    "NaN",
-    "nan",
-    "NULL",
-    "null",
-    "None",
-    "#N/A",
-    ".",
-    "..",
-    "...",
-)
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₽₩]|EUR|USD|GBP|CHF|SEK|NOK|DKK|kr\.?|zł|Kč)"
-_DRESSED = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+])? ?{_CURRENCY}? ?(?P<inner>[-+])?"
-    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<power>[eE][-+]?[0-9]{1,3})?"
-    rf" ?(?:(?P<percent>%)|{_CURRENCY})?(?(open)\))"
-)
-_PLAIN = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | {
-    k: k - 0xFEE0 for k in range(0xFF01, 0xFF20)
-}
-_STYLES = {
-    mark: re.compile(
-        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])(?:[0-9]{{3}}\1)*[0-9]{{3}}"
-        rf"|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})(?:[{mark}][0-9]*)?"
-    )
-    for mark, other in (".,", ",.")
-}
+OWN_COLUMN = "inclusion_probability"
+"""A drawn sample has this column, and its decimal mark holds for the whole file."""
+
+_SLICE = 2**17
+AMBIGUOUS = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*$"
 
 
-@dataclass(frozen=True)
-class Numeral:
-    """A cell's value with a decimal point and with a decimal comma; None where it is not one."""
-
-    point: float | None
-    comma: float | None
-    digits: str = ""
-    percent: bool = False
-
-    @property
-    def mark(self) -> str | None:
-        """The decimal mark that this cell proves."""
-        return None if (self.point is None) == (self.comma is None) else ".,"[self.point is None]
-
-    @property
-    def ambiguous(self) -> bool:
-        return self.mark is None and self.digits != "" and self.point != self.comma
-
-    def under(self, mark: str) -> float | None:
-        first, second = (self.point, self.comma) if mark == "." else (self.comma, self.point)
-        return second if first is None else first
+def text_of(cells: pd.Series) -> Any:
+    """The cells that are not numbers already, as an Arrow column of text."""
+    if isinstance(cells.dtype, pd.StringDtype | pd.ArrowDtype):
+        text = pa.array(cells.array)
+    elif isinstance(cells.dtype, pd.CategoricalDtype):
+        codes = cells.cat.codes.to_numpy()
+        text = text_of(cells.cat.categories.to_series()).take(pa.array(codes, mask=codes < 0))
+    else:
+        listed = cells.to_numpy(dtype=object, na_value=None)
+        text = pa.array([None if _is_typed(c) else str(c) for c in listed], pa.large_string())
+    text = text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])
+    return text if pa.types.is_string(text.type) else text.cast(pa.large_string())
 
 
-def parse(cell: object) -> Numeral:
-    if isinstance(cell, int | float | Decimal | np.number | np.bool_):
-        return Numeral(float(cell), float(cell))
-    text = str(cell).translate(_PLAIN).strip().lstrip("'")
-    word = text.lower()
-    if (
-        text in MISSING
-        or word.lstrip("+-") in ("inf", "infinity", "∞")
-        or word in ("true", "false")
-    ):
-        value = math.nan if text in MISSING else {"true": 1.0, "false": 0.0}.get(word, math.inf)
-        return Numeral(value, value)
-    found = _DRESSED.fullmatch(text)
-    if found is None or not any(map(str.isdigit, digits := found["digits"])):
-        return Numeral(None, None)
-    sign = "-" if found["open"] or "-" in (found["sign"], found["inner"]) else ""
-    power = int((found["power"] or "e0")[1:]) - (2 if found["percent"] else 0)
-    values: list[float | None] = [None, None]
-    for k, (mark, style) in enumerate(_STYLES.items()):
-        grouped = style.fullmatch(digits)
-        if grouped and digits.count(mark) < 2 and not (found["power"] and grouped[1]):
-            bare = re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
-            values[k] = float(f"{sign}{bare}e{power}")
-    return Numeral(values[0], values[1], digits, bool(found["percent"]))
+def _is_typed(cell: object) -> bool:
+    return cell is None or isinstance(cell, int | float | Decimal | np.number | np.bool_)
 
 
-def marks_in(cells: Iterable[object]) -> set[str]:
-    """The decimal marks that a column of numbers proves. A column with other text proves none."""
-    numerals = [parse(cell) for cell in cells if isinstance(cell, str)]
-    if any(numeral.under(".") is None for numeral in numerals):
-        return set()
-    return {numeral.mark for numeral in numerals if numeral.mark}
+def matches(text: Any, pattern: str) -> Mask:
+    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def _slices(text: Any) -> list[Any]:
+    return [chunk[k : k + _SLICE] for chunk in text.chunks for k in range(0, len(chunk), _SLICE)]
+
+
+def _holds(text: Any, mark: str) -> bool:
+    """Whether any cell has the character, by a search of the bytes that the cells span."""
+    _, offsets, data = text.buffers()
+    ends = np.frombuffer(offsets, np.int32 if pa.types.is_string(text.type) else np.int64)
+    start, end = ends[text.offset], ends[text.offset + len(text)]
+    return bool(end > start) and mark.encode() in data[start:end].to_pybytes()
+
+
+def _convert(text: Any, mark: str, absent: list[str]) -> Floats:
+    """The values under a decimal mark, with infinity for a cell that is not such a number."""
+    if mark == "." or not _holds(text, "."):
+        bare = text if mark == "." else pc.replace_substring(text, ",", ".")
+        with suppress(pa.ArrowInvalid):
+            return np.asarray(bare.cast(pa.float64()))
+        with suppress(pa.ArrowInvalid):
+            known = pc.if_else(pc.is_in(text, pa.array(absent, text.type)), None, bare)
+            return np.asarray(known.cast(pa.float64()))
+    coded = text.dictionary_encode()
+    cells = coded.dictionary.to_pylist()
+    numerals = [parse("" if cell.strip() in absent else cell) for cell in cells]
+    values = [numeral.point if mark == "." else numeral.comma for numeral in numerals]
+    known = np.array([*(math.inf if value is None else value for value in values), math.nan])
+    return np.asarray(known[np.asarray(coded.indices.fill_null(-1))])
 
 
 class NumberReader:
@@ -111,63 +82,157 @@ class NumberReader:
         self, table: pd.DataFrame, decimal: str | None, counts: Iterable[str] = ()
     ) -> None:
         self._table, self._decimal, self._counts = table, decimal, set(counts)
-        self._cells = cache(self._parse)
-
-    def _parse(self, header: str) -> tuple[np.ndarray, list[Numeral]]:
-        codes, cells = pd.factorize(self._table[header])
-        return codes, [parse(cell) for cell in cells]
+        self._absent = [*MISSING, *table.attrs.get("missing", ())]
+        self._head = table.iloc[:500].astype(object)  # as they are before any is converted
 
     def is_numeric(self, header: str) -> bool:
         """Whether most cells are numbers. The others are then faults, not categories."""
-        if pd.api.types.is_numeric_dtype(self._table[header]):
+        cells = self._table[header]
+        if pd.api.types.is_numeric_dtype(cells):
             return True
-        cells = [parse(cell).under(".") for cell in self._table[header].dropna().iloc[:2000]]
-        return (
-            2 * cells.count(None) < sum(v is None or not math.isnan(v) for v in cells) or not cells
-        )
+        # Spread over the table, so that a file's order and size cannot decide.
+        known = cells.dropna() if cells.hasnans else cells
+        spread = known.iloc[np.linspace(0, len(known) - 1, min(len(known), 2000)).astype(int)]
+        values = [
+            parse(cell).under(".")
+            for cell in spread
+            if not isinstance(cell, Fault) and str(cell).strip() not in self._absent
+        ]
+        return 2 * values.count(None) < len(values) or not values
 
-    def has_percent_signs(self, header: str) -> bool:
-        if pd.api.types.is_numeric_dtype(self._table[header]):
-            return False
-        return any(numeral.percent for numeral in self._cells(header)[1])
-
-    @cached_property
-    def file_mark(self) -> str | None:
-        head = self._table.iloc[:500]
-        marks = set(self._table.attrs.get("marks", ()))
-        for k, header in enumerate(head.columns):
-            if header != self._table.attrs.get("area"):
-                marks |= marks_in(head.iloc[:, k].dropna().unique())
-        return marks.pop() if len(marks) == 1 else None
+    def percent_cells(self, header: str) -> Mask:
+        """The cells that are written or shown with a percent sign."""
+        cells = self._table[header]
+        if pd.api.types.is_numeric_dtype(cells):
+            return np.full(
+                len(cells), self._table.attrs.get("formats", {}).get(header, "")[-1:] == "%"
+            )
+        shown = np.array([isinstance(cell, Percent) for cell in cells], dtype=bool)
+        return np.asarray(shown | matches(text_of(cells), "[%％]"))
 
     def column(self, header: str) -> pd.Series:
-        table = self._table
-        if pd.api.types.is_numeric_dtype(table[header]):
-            return table[header]
-        codes, numerals = self._cells(header)
+        """The column as numbers, without the codes that the user or the file declares missing."""
+        table, values = self._table, self._table[header]
+        if not pd.api.types.is_numeric_dtype(values):
+            text = text_of(values)
+            mark, sure = self.mark(header, text)
+            if not sure:
+                self._doubt(header, text, mark)
+            numbers = self.values(header, text, mark or ".")
+            if (wrong := np.isinf(numbers)).any():
+                numbers[wrong] = self._refuse(header, wrong, mark or ".")
+            if "sheet" in table.attrs:
+                self._warn_of_gaps(header, np.isnan(numbers))
+            values = pd.Series(numbers, table.index, name=header, copy=False)
+        codes = (parse(code).under(self._decimal or ".") for code in table.attrs.get("missing", ()))
+        spans = [(code, code) for code in codes if code is not None]
+        for low, high in [*spans, *table.attrs.get("declared", {}).get(header, ())]:
+            if (coded := values.between(low, high).fillna(False)).any():
+                values = values.mask(coded)
+        return values
 
-        def refuse(wrong: list[bool], fault: str, remedy: str) -> None:
-            refuse_rows(table, header, np.array([*wrong, False])[codes], fault, remedy)
+    def values(self, header: str, text: Any, mark: str) -> Floats:
+        convert = partial(_convert, mark=mark, absent=self._absent)
+        pa.default_memory_pool().release_unused()  # the text of the column before
+        numbers, start = np.empty(len(text)), 0
+        for part in in_threads(convert, _slices(text)):
+            numbers[start : (start := start + len(part))] = part
+        cells = self._table[header]
+        if cells.dtype == object or isinstance(cells.dtype, pd.CategoricalDtype):
+            typed = np.asarray(text.is_null()) & cells.notna().to_numpy()
+            numbers[typed] = cells[typed].to_numpy(dtype=object).astype(np.float64)
+        return numbers
 
-        refuse(
-            [n.under(".") is None for n in numerals],
-            "is not a number",
-            "Correct it or leave it empty.",
-        )
-        marks = [numeral.mark for numeral in numerals if numeral.mark]
-        mark: str | None = max(".,", key=marks.count)
-        fault = "has another decimal mark than the rest of the column"
-        refuse([n.mark not in (None, mark) for n in numerals], fault, "Use one throughout.")
-        if not marks and any(numeral.ambiguous for numeral in numerals):
-            mark = self._settle(header, numerals)
+    def _place(self, header: str, rows: Mask) -> str:
+        """Where a workbook has the first of these cells."""
+        if "sheet" not in self._table.attrs:
+            return ""
+        from xlsxwriter.utility import xl_col_to_name
+
+        letters = xl_col_to_name(self._table.attrs["positions"].get(header, 0))
+        return f" in cell {letters}{self._table.index[rows.argmax()]}"
+
+    def _refuse(self, header: str, wrong: Mask, mark: str) -> list[float]:
+        """Name a cell that is no number. True infinities come back, for the caller to judge."""
+        cells = self._table[header][wrong].tolist()
+        parsed = {cell: parse(cell) for cell in cells}
+        values = [parsed[cell].point if mark == "." else parsed[cell].comma for cell in cells]
+        wrong = wrong.copy()
+        wrong[wrong] = [value is None for value in values]
+        if wrong.any():
+            cell = cells[values.index(None)]
+            fault = "is not a number"
+            remedy = "Correct it or leave it empty. If it stands for no value, use `missing=`."
+            if isinstance(cell, Fault) and cell.startswith("="):
+                fault = "is a formula without a saved value"
+                remedy = "Open the workbook in a spreadsheet program, and save it."
+            elif isinstance(cell, Fault):
+                fault = "is a spreadsheet's error"
+            elif parsed[cell].mark:
+                fault = "has another decimal mark than the cells before it"
+                remedy = "Use one throughout."
+            refuse_rows(self._table, header, wrong, fault + self._place(header, wrong), remedy)
+        return [value for value in values if value is not None]
+
+    def _warn_of_gaps(self, header: str, gaps: Mask) -> None:
+        declared = self._table.attrs.get("missing", ())
+        cells = self._table[header][gaps]
+        gaps[gaps] = [isinstance(cell, Fault) and cell not in declared for cell in cells]
+        if gaps.any():
+            warn(
+                f"{source_of(self._table)}, column '{header}': {gaps.sum():,} error(s), first "
+                f"'{self._table[header][gaps].iloc[0]}'{self._place(header, gaps)}, are read as "
+                "empty."
+            )
+
+    def mark(self, header: str, text: Any) -> tuple[str | None, bool]:
+        """The column's decimal mark, if any is likely, and whether it is certain enough."""
+        marked = [part for part in _slices(text) if _holds(part, ".") or _holds(part, ",")]
+        for part in marked:
+            for cells in (part[:100], part):
+                telling = matches(cells, "[.,]") & ~matches(cells, AMBIGUOUS)
+                proofs = (parse(cell.as_py()).mark for cell in cells.filter(telling).unique())
+                if proven := next(filter(None, proofs), None):
+                    return proven, True
+        distinct = text.unique().drop_null().to_pylist() if marked else []
+        numerals = list(map(parse, distinct))
+        if not any(numeral.ambiguous for numeral in numerals):
+            return ".", True
+        return self._settle(header, numerals)
+
+    def _doubt(self, header: str, text: Any, mark: str | None) -> None:
+        unsure = matches(text, AMBIGUOUS)
         if mark is None:
             fault = "could have a decimal mark or a thousands separator"
             remedy = "Say which is the decimal mark: `decimal='.'` or `decimal=','`"
-            refuse([numeral.ambiguous for numeral in numerals], fault, remedy)
-        values = np.array([*(numeral.under(mark or ".") for numeral in numerals), math.nan])
-        return pd.Series(values[codes], table.index, name=header)
+            refuse_rows(self._table, header, unsure, fault, remedy)
+        warn(
+            f"{source_of(self._table)}, column '{header}': '{text[int(unsure.argmax())]}' is read "
+            "with a point as the decimal mark. If it is a comma, use `decimal=','`"
+        )
 
-    def _settle(self, header: str, numerals: list[Numeral]) -> str | None:
+    @cached_property
+    def _proofs(self) -> dict[str, set[str]]:
+        attrs = self._table.attrs
+        proofs = {name: set(marks) for name, marks in attrs.get("marks", {}).items()}
+        for header, cells in self._head.items():
+            if header not in attrs.get("labels", ()):
+                proofs[header] = marks_in({cell for cell in cells if isinstance(cell, str)})
+        return proofs
+
+    @cached_property
+    def file_mark(self) -> str | None:
+        """The decimal mark of the file: as declared, or as its columns prove."""
+        attrs = self._table.attrs
+        if declared := attrs.get("mark") or min(self._proofs.get(OWN_COLUMN) or [""]):
+            return str(declared)
+        marks = set[str]().union(*self._proofs.values())
+        if len(marks) > 1 and attrs.get("delimiter") in (",", ";"):
+            # Between semicolons, points are those of codes. Between commas, commas are in lists.
+            marks = {"." if attrs["delimiter"] == "," else ","}
+        return self._decimal or (marks.pop() if len(marks) == 1 else None)
+
+    def _settle(self, header: str, numerals: list[Numeral]) -> tuple[str | None, bool]:
         """The decimal mark of a column in which no cell proves one."""
         unsure = [numeral.digits for numeral in numerals if numeral.ambiguous]
         seen = unsure[0][-4]
@@ -175,29 +240,20 @@ class NumberReader:
         whole = [numeral.digits for numeral in numerals if numeral.digits.isdigit()]
         if header in self._counts:
             zeros = not whole and all(digits.endswith("000") for digits in unsure)
-            return seen if zeros and (self._decimal or self.file_mark) == seen else other
-        if self._decimal:
-            return self._decimal
+            return seen if zeros and self.file_mark == seen else other, True
+        if self._decimal or "mark" in self._table.attrs or self._proofs.get(OWN_COLUMN):
+            return self.file_mark, True
         # Fixed decimals leave no whole numbers, and trimmed ones end in no zero.
         if whole and max(map(len, whole)) <= 3 and sum(d.endswith("0") for d in unsure) > 1:
-            return other
+            return other, True
         if found := self.file_mark or self._mark_of_counts():
-            return found
+            return found, True
         delimiter = self._table.attrs.get("delimiter")
         if any(len(digits) > 3 for digits in whole) or (seen, delimiter) == (".", ","):
-            return seen
-        if delimiter == ";" or (seen == "," and delimiter != ","):
-            return None
-        warn(
-            f"{source_of(self._table)}, column '{header}': '{unsure[0]}' is read with a point as "
-            "the decimal mark. If it is a comma, use `decimal=','`"
-        )
-        return "."
+            return seen, True
+        return None if delimiter == ";" or (seen == "," and delimiter != ",") else ".", False
 
     def _mark_of_counts(self) -> str | None:
         """A separator in a count is not the decimal mark."""
-        for header in sorted(self._counts):
-            for numeral in self._cells(header)[1]:
-                if numeral.ambiguous:
-                    return ".,"[numeral.digits[-4] == "."]
-        return None
+        cells = (cell for header in sorted(self._counts) for cell in self._head[header])
+        return next((".,"[n.digits[-4] == "."] for n in map(parse, cells) if n.ambiguous), None)

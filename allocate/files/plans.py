@@ -1,7 +1,7 @@
 """The saved forms of a plan and of a model."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any, Unpack
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from allocate.data.areas import unique_areas, with_area_column
 from allocate.data.columns import (
+    as_names,
     complete_numbers,
     find_column,
     refuse_rows,
@@ -19,24 +20,20 @@ from allocate.data.columns import (
 from allocate.data.labels import label_text, name_some
 from allocate.data.totals import find_totals_row
 from allocate.errors import InputError
-from allocate.files.binary import binary_kind, read_sheets
-from allocate.files.numerals import NumberReader
-from allocate.files.source import (
-    FileOptions,
-    PathLike,
-    Reading,
-    name_of,
-    read_bytes,
-    split_sheet,
-    to_utf8,
-)
-from allocate.files.tables import Source, convert_standard, load
+from allocate.estimators.catalog import Estimator
+from allocate.files.cells import type_columns
+from allocate.files.encoding import to_utf8
+from allocate.files.source import Content, File, FileOptions, Reading, fetch
+from allocate.files.tables import Source, as_labels, convert_standard, load
+from allocate.files.typed import kind_of
+from allocate.files.workbook import Workbook
 from allocate.files.write import plain, records
 from allocate.models.mse import Model
-from allocate.planning.plan import NO_CLAIM, Optimality, Plan
+from allocate.planning.plan import NO_CLAIM, Optimality, Outlook, Plan, Scenario
+from allocate.sampling.stratify import Strata
 from allocate.simulation.forecast import Forecast
 
-FORMAT = 1
+FORMATS = (1, 2)
 RECORD_SHEET = "record"
 _CELL = 30_000  # a cell holds 32,767 characters
 _BY_AREA = ("rrmse", "bias")
@@ -44,15 +41,24 @@ _BY_AREA = ("rrmse", "bias")
 
 def plan_record(plan: Plan) -> dict[str, Any]:
     forecast = plan.forecast and {k: v for k, v in vars(plan.forecast).items() if k not in _BY_AREA}
+    table = plan.to_frame()
+    # A release that knows only format 1 must refuse what it would draw or estimate wrongly.
+    is_plain = plan.estimator is None and "psus" not in table and Strata.of(table) is None
+    advice = {
+        "estimator": plan.estimator and plan.estimator.to_dict(),
+        "outlook": plan.outlook and asdict(plan.outlook),
+        "alternatives": plan.alternatives,
+    }
     return {
-        "format": FORMAT,
+        "format": 1 if is_plain else 2,
         "method": plan.method,
         "n": plan.n,
-        "areas": records(plan.to_frame()),
+        "areas": records(table),
         "criteria": plan.criteria,
         "optimality": asdict(plan.optimality),
         "model": plan.model and asdict(plan.model),
         "forecast": forecast,
+        **{name: value for name, value in advice.items() if value},
         **{
             name: getattr(plan, name)
             for name in ("cost", "notes", "options", "seed", "fingerprint", "version")
@@ -66,66 +72,121 @@ def record_sheet(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame({"json": [f"|{text[k : k + _CELL]}|" for k in range(0, len(text), _CELL)]})
 
 
-def read_plan(source: Source, *, area: str = "area", **options: Unpack[FileOptions]) -> Plan:
+def read_plan(
+    source: Source, *, area: str | Sequence[str] = "area", **options: Unpack[FileOptions]
+) -> Plan:
     """Read a saved plan, or any table with the columns `area` and `n`.
 
     JSON and workbooks keep all of a plan. From CSV, or once its sizes have been edited, it is a
     "supplied" plan with no claims.
+
+    Parameters
+    ----------
+    source : path, open file or DataFrame
+    area : str or list of str
+        The column of labels, or those that are crossed, where the table has no column `area`.
+    **options
+        `sheet`, `encoding`, `decimal` and `totals_row`, for an ambiguous table.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If the file is no plan, is damaged, or has a newer format.
+
+    Examples
+    --------
+    >>> import io, allocate
+    >>> allocate.read_plan(io.StringIO("area,n\\nNorth,12\\nSouth,30")).n
+    42
     """
-    reading, anchors = Reading(**options), [area, "area"]
+    reading, names = Reading(**options), as_names(area)
+    labels = [names, "area", "stratum"] if len(names) == 1 else ["area", names, "stratum"]
     if isinstance(source, pd.DataFrame):
-        return _from_table(load(source, anchors, reading), area, reading)
-    path = split_sheet(source)[0]
-    data, name = read_bytes(path), name_of(path)
-    kind = binary_kind(data, path)
+        return _from_table(load(source, labels, reading), names, reading)
+    content = fetch(source)
+    kind, name = kind_of(content), content.name
     if kind is None:
-        data = to_utf8(data, name, reading.encoding)
-        if data.lstrip().startswith(b"{") or path.lower().endswith(".json"):
+        content = Content(name, data := to_utf8(content.read(), name, reading.encoding))
+        if data.lstrip().startswith(b"{") or name.lower().endswith(".json"):
             return _from_record(_parse(data, name), name)
-    stored = read_sheets(data, name).get(RECORD_SHEET, []) if kind == "workbook" else []
+    book = Workbook(content) if kind == "workbook" else None
+    stored = book.sheet(RECORD_SHEET)[0] if book and RECORD_SHEET in book.names else []
     if stored[:1] != [["json"]]:
-        return _from_table(load(source, anchors, reading, content=data), area, reading)
+        return _from_table(load(content, labels, reading), names, reading)
     saved = _from_record(_parse("".join(row[0][1:-1] for row in stored[1:]).encode(), name), name)
-    shown = _from_table(
-        load(source, anchors, replace(reading, sheet="plan"), content=data), area, reading
-    )
-    sizes = [{label_text(k).strip(): n for k, n in plan.sizes.items()} for plan in (saved, shown)]
-    return saved if sizes[0] == sizes[1] else shown
+    sheet = load(content, ["area", "stratum"], replace(reading, sheet="plan"))
+    shown = _from_table(sheet, ["area"], reading)
+    drawn = [_what_is_drawn(plan) for plan in (saved, shown)]
+    return saved if drawn[0] == drawn[1] else _edited(shown, saved.options, saved.estimator)
 
 
-def _from_table(table: pd.DataFrame, area: str, reading: Reading) -> Plan:
+def _what_is_drawn(plan: Plan) -> dict[str, list[Any]]:
+    table = plan.to_frame().filter(["n", "psus", "take", "lower"]).astype(float).fillna(-1)
+    return {label_text(k).strip(): row for k, *row in table.itertuples()}
+
+
+def _edited(plan: Plan, options: Mapping[str, Any], estimator: Estimator | None) -> Plan:
+    """Other sizes void the claims, but not how to draw and to estimate."""
+    kept = {key: options[key] for key in ("columns", "psu_selection") if key in options}
+    return replace(plan, options=kept, estimator=estimator)
+
+
+def _from_table(
+    table: pd.DataFrame, area: Sequence[str], reading: Reading, *, typed: bool = False
+) -> Plan:
+    """`typed` says that text is text, and no number in writing."""
     where = source_of(table)
-    table, header = with_area_column(
-        table, area if find_column(table.columns, area, where) else "area"
-    )
+    stratified = {"stratum", "lower", "variable"} <= set(table.columns)
+    if stratified:
+        table, header = table.assign(stratum=as_labels(table["stratum"])), "stratum"
+    else:
+        own = all(find_column(table.columns, name, where) for name in area)
+        own &= len(area) == 1 or "area" in area or "area" not in table.columns
+        table, header = with_area_column(table, (area if area[1:] else area[0]) if own else "area")
     roles = {"n": require_column(table.columns, "n", where)}
     for role in ("population", "already_sampled", "response_rate"):
-        if found := find_column(table.columns, role, where):
+        if (found := find_column(table.columns, role, where)) not in (None, roles["n"]):
             roles[role] = found
     table = convert_standard(table, roles, reading)
-    labels, size = (
-        table[header].astype(object).fillna("").tolist(),
-        table[roles.get("population", roles["n"])],
-    )
-    total = find_totals_row(
-        labels, size.to_numpy(float, na_value=np.nan), where, declared=reading.totals_row
-    )
+    labels = table[header].astype(object).fillna("").tolist()
+    # Sample sizes prove nothing: one often equals the sum of the others.
+    size = table[roles.get("population", roles["n"])].to_numpy(float, na_value=np.nan)
+    telling = "population" in roles or "" in labels or reading.totals_row
+    declared = False if stratified else reading.totals_row
+    total = find_totals_row(labels, size if telling else None, where, declared=declared)
     table = table[np.arange(len(table)) != total]
     sizes = complete_numbers(table, roles["n"])
     wrong = (sizes < 0) | (sizes != sizes.round()) | (sizes > 1e12)
     refuse_rows(table, roles["n"], wrong, "is not a whole number of units", "Round it.")
     position, index = unique_areas(table, header)
-    reader, rest = NumberReader(table, "."), table.columns.drop([header, *roles.values()])
+    rest = table.loc[:, ~table.columns.duplicated(keep=False)]
+    rest = rest.drop(columns=[header, *roles.values()])
+    if not typed:
+        texts = [name for name in ("bound", "variable", "area", *area) if name in rest]
+        rest = rest.assign(**{name: as_labels(rest[name], shielded=True) for name in texts})
+        rest = type_columns(
+            rest.astype(dict.fromkeys(texts, object)), reading, labels=texts, numeric=None
+        )
     columns = {role: table[roles[role]] for role in ("population", *roles) if role in roles}
-    for name in rest[~rest.duplicated(keep=False)]:
-        try:
-            columns[name] = table[name].fillna("") if name == "bound" else reader.column(name)
-        except InputError:
-            columns[name] = table[name]
+    for name, cells in rest.items():
+        empty = cells.isna().all() or str(cells.dtype) == "Int64"
+        columns[name] = (
+            cells.fillna("") if name == "bound" else cells.astype(float) if empty else cells
+        )
     result = pd.DataFrame(columns).set_axis(index[position])
+    if stratified:
+        result["lower"] = complete_numbers(rest, "lower")
+        result = result.rename_axis("stratum")
+    order = [name for name in table.columns if name in result] if typed or stratified else []
+    result = result[[*order, *result.columns.drop(order)]]
     counts = [
         c for c in ("population", "n", "already_sampled") if c in result and not result[c].hasnans
     ]
+    result.attrs = {}
     return Plan("supplied", {}, NO_CLAIM, result.astype(dict.fromkeys(counts, np.int64)))
 
 
@@ -144,14 +205,16 @@ def _parse(data: bytes, name: str) -> dict[str, Any]:
         record = None
     if not isinstance(record, dict):
         raise InputError(f"{name} must hold one JSON object, in braces.")
-    version = record.get("format", FORMAT)
-    if isinstance(version, int | float) and version > FORMAT:
+    version = record.get("format", 1)
+    if isinstance(version, int | float) and version > FORMATS[-1]:
         raise InputError(
             f"{name} has format {version}, and this version of allocate reads up to format "
-            f"{FORMAT}. Upgrade allocate to a newer version."
+            f"{FORMATS[-1]}. Upgrade allocate to a newer version."
         )
-    if version != FORMAT:
-        raise InputError(f"{name}: 'format' must be the number {FORMAT}, not {version!r}.")
+    if version not in FORMATS:
+        raise InputError(
+            f"{name}: 'format' must be a number from 1 to {FORMATS[-1]}, not {version!r}."
+        )
     return record
 
 
@@ -164,9 +227,14 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
     try:
         table = pd.DataFrame(rows, index=range(1, len(rows) + 1))
         table.attrs["source"] = name
-        supplied = _from_table(table, "area", Reading(totals_row=False))
+        supplied = _from_table(table, ["area"], Reading(totals_row=False), typed=True)
+        estimator, outlook = record.get("estimator"), record.get("outlook")
+        estimator = Estimator.from_dict(estimator) if estimator else None
         if record.get("n") != supplied.n or "optimality" not in record:
-            return supplied
+            return _edited(supplied, record.get("options") or {}, estimator)
+        if outlook is not None:
+            ends = (_known(Scenario, _with_nan(outlook[end])) for end in ("low", "high"))
+            outlook = Outlook(*(Scenario(**end) for end in ends))
         table, forecast = supplied.to_frame(), record.get("forecast")
         if forecast is not None:
             by_area = {key: table.pop(f"forecast_{key}").rename(key) for key in _BY_AREA}
@@ -184,6 +252,9 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
             None if record.get("model") is None else _model(record["model"], name),
             notes=tuple(record.get("notes", ())),
             forecast=forecast,
+            estimator=estimator,
+            outlook=outlook,
+            alternatives=tuple(record.get("alternatives", ())),
             **given,
         )
     except (TypeError, KeyError, AttributeError) as error:
@@ -198,11 +269,31 @@ def _with_nan(record: Mapping[str, Any]) -> dict[str, Any]:
     return {key: np.nan if value is None else value for key, value in record.items()}
 
 
-def read_model(source: PathLike) -> Model | dict[str, Model]:
-    """Read a model from JSON: its own file, a saved plan, or one model per study variable."""
-    path = split_sheet(source)[0]
-    name = name_of(path)
-    record = _parse(to_utf8(read_bytes(path), name, None), name)
+def read_model(source: File) -> Model | dict[str, Model]:
+    """Read a model from JSON: its own file, a saved plan, or one model per study variable.
+
+    Parameters
+    ----------
+    source : path or open file
+
+    Returns
+    -------
+    Model, or dict of Model by study variable
+
+    Raises
+    ------
+    InputError
+        If a variance is absent, misspelt or negative, or the plan has no model.
+
+    Examples
+    --------
+    >>> import io, allocate
+    >>> allocate.read_model(io.StringIO('{"sigma2_v": 4.0, "sigma2_e": 25.0}')).sigma2_e
+    25.0
+    """
+    content = fetch(source)
+    name = content.name
+    record = _parse(to_utf8(content.read(), name, None), name)
     record.pop("format", None)
     if "areas" in record:
         record = dict(record.get("options") or {}).get("models") or record.get("model") or {}

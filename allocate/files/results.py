@@ -1,17 +1,25 @@
 """Each kind of result as a JSON record and as the sheets of a workbook."""
 
+import io
+import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
+from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
+from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
 from allocate.files import write
-from allocate.files.plans import FORMAT, RECORD_SHEET, plan_record, record_sheet
-from allocate.files.source import PathLike
+from allocate.files.plans import RECORD_SHEET, plan_record, record_sheet
+from allocate.files.source import File, name_of, reason
+from allocate.files.spreadsheet import workbook_bytes
+from allocate.files.targets import check_target, write_atomically
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
+from allocate.sampling.draw import Sample
 from allocate.simulation.study import Study
 from allocate.version import __version__
 
@@ -21,7 +29,15 @@ class Result(Protocol):
 
 
 def table_of(result: Result | pd.DataFrame) -> pd.DataFrame:
-    return result if isinstance(result, pd.DataFrame) else result.to_frame()
+    if isinstance(result, pd.DataFrame):
+        return result
+    if not hasattr(result, "to_frame"):
+        raise InputError(
+            f"Expected a result or a DataFrame, not {type(result).__name__}. The result comes "
+            "first, and then the file."
+        )
+    table = result.to_frame()
+    return table if isinstance(result, Sample) else table.replace([np.inf, -np.inf], np.nan)
 
 
 def _parts(result: Result | pd.DataFrame) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
@@ -41,9 +57,7 @@ def _parts(result: Result | pd.DataFrame) -> tuple[dict[str, pd.DataFrame], dict
             "ideal", "compromise", "proven", "notes", "options", "seed"
         ) | model
     if isinstance(result, Estimates):
-        return {"areas": table}, named(
-            "estimator", "variable", "design", "confidence", "overall", "model"
-        )
+        return {"areas": table}, named(*(f.name for f in fields(result) if f.name[0] != "_"))
     return {"rows": table}, {}
 
 
@@ -52,7 +66,7 @@ def record_of(result: Result | pd.DataFrame) -> dict[str, Any]:
         return plan_record(result)
     tables, facts = _parts(result)
     listed = {name: write.records(table) for name, table in tables.items()}
-    return {"format": FORMAT, **listed, **facts, "version": __version__}
+    return {"format": 1, **listed, **facts, "version": __version__}
 
 
 def facts_of(record: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
@@ -75,21 +89,65 @@ def _workbook(result: Result | pd.DataFrame) -> bytes:
     if isinstance(result, Plan):
         tables, hidden = {"plan": tables["rows"]}, {RECORD_SHEET: record_sheet(result)}
         facts = {key: value for key, value in plan_record(result).items() if key != "areas"}
+        facts.get("estimator", {}).pop("learnt", None)  # long, and for no reader
+        facts["options"] = {k: v for k, v in facts["options"].items() if k != "distribution"}
     if facts:
         tables["about"] = pd.DataFrame(facts_of(facts), columns=["item", "value"], dtype=object)
-    return write.workbook_bytes(tables | hidden, hidden)
+    is_ours = not isinstance(result, pd.DataFrame | Sample)
+    return workbook_bytes(tables | hidden, hidden, styled=is_ours)
 
 
-def save(result: Result | pd.DataFrame, path: PathLike) -> None:
-    """Write a result to a .csv, .tsv, .json or .xlsx file. A failed write leaves the old file."""
-    target = write.check_target(path, (), write.FORMATS)
-    suffix = target.suffix.lower()
+def content_of(result: Result | pd.DataFrame, suffix: str) -> bytes:
+    """The file of a result, in one of `write.FORMATS`."""
     if suffix == ".xlsx":
-        content = _workbook(result)
-    elif suffix == ".json":
-        content = write.json_text(record_of(result)).encode()
-    else:
-        text = write.csv_text(table_of(result), "," if suffix == ".csv" else "\t")
-        # Excel needs the mark to read anything beyond ASCII as UTF-8.
-        content = text.encode("utf-8" if text.isascii() else "utf-8-sig")
-    write.write_atomically(target, content)
+        return _workbook(result)
+    if suffix == ".json":
+        return write.json_text(record_of(result)).encode(errors="backslashreplace")
+    text = write.csv_text(table_of(result), "," if suffix == ".csv" else "\t")
+    # Excel needs the mark to read anything beyond ASCII as UTF-8.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="backslashreplace")
+
+
+def save(result: Result | pd.DataFrame, path: File, *, format: str | None = None) -> None:
+    """Write a result as CSV, TSV, JSON or a workbook. A failed write leaves the old file.
+
+    Parameters
+    ----------
+    result : Plan, Front, Study, Sample, Estimates, any other result, or a DataFrame
+    path : path or open file
+        A path ends in .csv, .tsv, .json or .xlsx.
+    format : {"csv", "tsv", "json", "xlsx"}, optional
+        For an open file. The default is what its name ends in, or else CSV.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written or is write-protected, or a workbook cannot hold a cell.
+
+    Examples
+    --------
+    >>> import io, allocate
+    >>> plan = allocate.equal(allocate.finnish_register("april"), 216)
+    >>> allocate.save(plan, file := io.StringIO(), format="json")
+    >>> allocate.read_plan(io.StringIO(file.getvalue())).method
+    'equal'
+    """
+    asked = None if format is None else "." + format.lower().lstrip(".")
+    if asked not in (None, *write.FORMATS):
+        raise InputError(f"`format=` is csv, tsv, json or xlsx, not '{format}'.")
+    if isinstance(path, str | os.PathLike) or not hasattr(path, "write"):
+        target = check_target(path, (), [asked] if asked else write.FORMATS)  # type: ignore[arg-type]
+        write_atomically(target, content_of(result, target.suffix.lower()))
+        return
+    named = Path(name_of(path)).suffix.lower()
+    suffix = asked or (named if named in write.FORMATS else ".csv")
+    stream: Any = path
+    is_text = isinstance(stream, io.TextIOBase) or "b" not in str(getattr(stream, "mode", "b"))
+    is_text &= hasattr(stream, "encoding")
+    if is_text and suffix == ".xlsx":
+        raise InputError("A workbook is not text. Open the file in the mode 'wb'.")
+    content = content_of(result, suffix)
+    try:
+        stream.write(content.decode("utf-8-sig") if is_text else content)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot write {name_of(path)}: {reason(error)}.") from None

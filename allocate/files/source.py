@@ -1,33 +1,24 @@
-"""Getting a file's bytes, and turning them into UTF-8."""
+"""What can be read, the options that settle an ambiguous file, and getting its bytes."""
 
-import codecs
 import gzip
 import io
 import os
 import re
 import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO, TypeAlias, TypedDict
+from typing import IO, Any, TypeAlias, TypedDict
 
-from allocate.errors import InputError, warn
+from allocate.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+File: TypeAlias = PathLike | IO[bytes] | IO[str]
 Codes: TypeAlias = str | float | Sequence[str | float]
 
 MAX_BYTES = 4 * 2**30
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = [
-    f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936, 949)
-]
 
 
 class FileOptions(TypedDict, total=False):
@@ -44,10 +35,10 @@ class FileOptions(TypedDict, total=False):
 @dataclass(frozen=True)
 class Reading:
     sheet: str | int | None = None  # a workbook's sheet: its name, or its number from 1
-    encoding: str | None = None  # of a text file that is not Unicode
+    encoding: str | None = None  # of a file that is not Unicode
     decimal: str | None = None  # "." or ",", for numbers such as 1,234 that could be either
     cv_unit: str | None = None  # "fraction" or "percent", for a cv column without % signs
-    totals_row: bool | None = None  # whether the table has one
+    totals_row: bool | None = None  # whether the table has one; False also keeps subtotals
     missing: Codes | None = None  # what stands for no value, such as -9
 
     def __post_init__(self) -> None:
@@ -57,10 +48,31 @@ class Reading:
             raise InputError(f"`cv_unit=` is fraction or percent, not '{self.cv_unit}'.")
         try:
             "".encode(self.encoding or "utf-8")
-        except LookupError:
+        except (LookupError, ValueError):
             raise InputError(
-                f"Unknown encoding '{self.encoding}'. Try one such as cp1252."
+                f"Unknown encoding '{self.encoding}'. Try one such as cp1252.", parameter="encoding"
             ) from None
+
+    @property
+    def codes(self) -> list[str]:
+        given = [] if self.missing is None else self.missing
+        many = isinstance(given, Iterable) and not isinstance(given, str)
+        return [str(code).strip() for code in (given if many else [given])]  # type: ignore[union-attr]
+
+
+@dataclass(frozen=True)
+class Content:
+    """A file's bytes, which stay on the disk if they can."""
+
+    name: str
+    origin: Path | bytes
+    sheet: str | None = None  # as named by `book.xlsx#April`
+
+    def read(self, size: int = -1) -> bytes:
+        if isinstance(self.origin, bytes):
+            return self.origin if size < 0 else self.origin[:size]
+        with self.origin.open("rb") as stream:
+            return stream.read(size)
 
 
 def split_sheet(path: PathLike) -> tuple[str, str | None]:
@@ -79,106 +91,79 @@ def reason(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error)
 
 
-def name_of(path: str) -> str:
-    return "standard input" if path == "-" else path
+def name_of(file: object) -> str:
+    """What a message calls a path or an open file."""
+    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", None)
+    if not isinstance(name, str | os.PathLike):
+        return "the open file"
+    text = os.fsdecode(name).encode(errors="backslashreplace").decode()
+    return "standard input" if text == "-" else text
 
 
-def read_bytes(path: str) -> bytes:
-    """The content of a file, or of standard input for "-", unpacked if it is gzip."""
-    name = name_of(path)
+def fetch(file: File | Content) -> Content:
+    """The content of a path, an open file, or standard input for "-". gzip is unpacked."""
+    if isinstance(file, Content):
+        return file
+    sheet = None
+    if isinstance(file, str | os.PathLike):
+        file, sheet = split_sheet(file)
+    elif not hasattr(file, "read"):
+        raise InputError(
+            f"Expected a path, an open file or a DataFrame, not {type(file).__name__}."
+        )
+    name = name_of(file)
     try:
-        if path == "-":
-            data = _drain(sys.stdin.buffer)
-        elif (file := Path(path).expanduser()).stat().st_size <= MAX_BYTES:
-            data = file.read_bytes()
-        else:
-            raise _too_large(name)
-    except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
-    if data.startswith(b"\x1f\x8b"):
-        parts, size = [], 0
-        try:
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-                while part := stream.read(2**24):
-                    parts.append(part)
-                    if (size := size + len(part)) > MAX_BYTES:
-                        raise _too_large(name)
-        except (OSError, EOFError, zlib.error):
-            raise InputError(f"{name} is a damaged gzip file. Fetch or pack it again.") from None
-        data = b"".join(parts)
-    if not data or data.isspace():
+        content = Content(name, _origin(file), sheet)
+        start = content.read(2**16)
+    except (OSError, ValueError) as error:
+        remedy = "Check the path." if isinstance(file, str) else "Open it in the mode 'rb'."
+        raise InputError(f"Cannot read {name}: {reason(error)}. {remedy}") from None
+    if start.startswith(b"\x1f\x8b"):
+        content = Content(name, _unpack(content), sheet)
+    origin = content.origin
+    if (len(origin) if isinstance(origin, bytes) else origin.stat().st_size) > MAX_BYTES:
+        raise InputError(
+            f"{name} is above the limit of 4 GB. Keep only the columns that are needed."
+        )
+    if not start.strip():
         raise InputError(f"{name} is empty. Give a file with a header and rows.")
-    return data
+    return content
+
+
+def read_bytes(file: File) -> bytes:
+    return fetch(file).read()
+
+
+def _origin(file: str | IO[Any]) -> Path | bytes:
+    if file == "-":
+        if sys.stdin is None:
+            raise OSError("it is closed")
+        return _drain(sys.stdin.buffer)
+    if isinstance(file, str):
+        path = to_path(file)
+        return path if path.is_file() else path.read_bytes()
+    # The position is restored, as one request may read two waves from the same file.
+    start = file.tell() if hasattr(file, "seekable") and file.seekable() else None
+    data = file.read()
+    if start is not None:
+        file.seek(start)
+    return data.encode() if isinstance(data, str) else bytes(data)
 
 
 @lru_cache(maxsize=1)
-def _drain(stream: BinaryIO) -> bytes:
-    """Kept, as one command may read two waves from the same input."""
+def _drain(stream: IO[bytes]) -> bytes:
     return stream.read()
 
 
-def _too_large(name: str) -> InputError:
-    return InputError(f"{name} is above the limit of 4 GB. Keep only the columns that are needed.")
-
-
-def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
-    """Text in UTF-8 without a mark."""
-    found = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if found is None and max(even, odd) > len(data[:2000]) / 8 > 4 * min(even, odd):
-        found = "utf-16-le" if odd > even else "utf-16-be"
-    if found is None:
-        if b"\0" in data.rstrip(b"\0")[:100_000]:
-            raise InputError(
-                f"{name} holds NUL bytes, so it is not a text table. Save it as CSV or xlsx."
-            )
-        if not _is_utf8(data):
-            found = encoding or _code_page(data, name)
-    if found is not None:
-        try:
-            data = data.decode(found).encode()
-        except UnicodeError as error:
-            raise InputError(f"{name} is not valid {found}: {error}. See `encoding=`.") from None
-    while data.startswith(codecs.BOM_UTF8):
-        data = data[3:]
-    return data.rstrip(b"\0\x1a")
-
-
-def _is_utf8(data: bytes) -> bool:
-    if data.isascii():
-        return True
-    decoder = codecs.getincrementaldecoder("utf-8")()
+def _unpack(content: Content) -> bytes:
+    parts, size = [], 0
     try:
-        for start in range(0, len(data), 2**24):
-            decoder.decode(data[start : start + 2**24])
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _code_page(data: bytes, name: str) -> str:
-    """Western European, unless another Windows code page reads clearly better."""
-    from charset_normalizer import from_bytes
-
-    cells = dict.fromkeys(re.split(rb"[\r\n,;\t\"]+", data[:2_000_000]))
-    words = [cell for cell in cells if not cell.isascii()][:2000]
-    if 2 * sum(map(_is_utf8, words)) >= max(len(words), 1):
-        row = len(data.decode(errors="replace").partition("\ufffd")[0].splitlines())
+        with gzip.GzipFile(fileobj=io.BytesIO(content.read())) as stream:
+            while size <= MAX_BYTES and (part := stream.read(2**24)):
+                parts.append(part)
+                size += len(part)
+    except (OSError, EOFError, zlib.error):
         raise InputError(
-            f"{name} mixes UTF-8 with another encoding, first in row {row}. Save it as UTF-8."
-        )
-    sample = b" ".join(words)
-    matches = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0)
-    chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
-    # A few labels say little, so a Western reading without odd signs inside words stands.
-    western = sample.decode("cp1252", errors="replace")
-    odd = re.search(r"\ufffd|[a-zA-Z][¡-¬®-³µ-¿]+[a-z]|[^\x00-\x7f]{4}", western)
-    # Almost any bytes read as some East Asian text, so near ties go to the earlier page.
-    close = (p for p in _CODE_PAGES if p in chaos and chaos[p] <= min(chaos.values()) + 0.1)
-    page = next(close, "cp1252") if odd else "cp1252"
-    example = f", which gives '{words[0].decode(page, errors='replace')[:40]}'" if words else ""
-    warn(
-        f"{name} is not Unicode. It is read as {page}{example}. If that is wrong, use `encoding=`."
-    )
-    return page
+            f"{content.name} is a damaged gzip file. Fetch or pack it again."
+        ) from None
+    return b"".join(parts)

@@ -1,64 +1,111 @@
-"""From a path or a DataFrame to a table whose labels are text and whose numbers are numbers."""
+"""From a file or a DataFrame to a table whose labels are text and whose numbers are numbers.
 
-import os
+What the reader learnt travels in the table's `attrs`:
+
+source     the file's name, for messages
+headers    all of the file's, also those of columns that were not read
+labels     the columns that label the rows
+missing    the user's codes for no value; `declared` has the file's own, by column
+delimiter  of a text file; `marks` has the decimal marks that its unread columns prove
+sheet      of a workbook; `positions` and `formats` have its columns' places and number formats
+mark       the decimal mark, once `type_columns` has settled it
+numbers    the text columns that a typed format should get as numbers
+"""
+
 import re
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
-from allocate.data.columns import PERCENT_SUFFIX, as_names, find_column, source_of
+from allocate.data.columns import PERCENT_SUFFIX, as_names, find_column, refuse_rows, source_of
 from allocate.data.labels import factorize, is_total_word, label_text
 from allocate.errors import InputError, warn
-from allocate.files.binary import binary_kind, read_typed, read_workbook
 from allocate.files.delimited import read_delimited
-from allocate.files.numerals import MISSING, NumberReader
-from allocate.files.regular import Choice
-from allocate.files.source import PathLike, Reading, name_of, read_bytes, split_sheet, to_utf8
+from allocate.files.layout import Choice
+from allocate.files.notation import MISSING, Fault, parse
+from allocate.files.numerals import NumberReader
+from allocate.files.source import Content, File, FileOptions, Reading, fetch
+from allocate.files.typed import kind_of, read_typed
+from allocate.files.workbook import Workbook
 
-Source: TypeAlias = PathLike | pd.DataFrame
+Source: TypeAlias = File | pd.DataFrame
 
-_COUNTS = ("population", "minimum", "maximum", "already_sampled", "n")
+_MOST_TOTALS = 5000
+_COUNTS = ("population", "minimum", "maximum", "already_sampled", "n", "psu_count")
+_SHARES = ("cv", "cv_area", "response_rate", "proportion", "icc")
 _SHIELDED = re.compile(r"""'('*[-=+@\t\r].*)|="(.*)\"""", re.DOTALL)
 
 
 def load(
-    source: Source,
+    source: Source | Content,
     labels: Sequence[str | Sequence[str]],
     reading: Reading,
     choose: Choice = lambda headers: None,
-    content: bytes | None = None,
 ) -> pd.DataFrame:
-    """The table as it is written. The first of `labels` that it has labels its rows."""
+    """The table as it is written. The first of `labels` that it has labels its rows.
+
+    Each of `labels` is a column, or several that are crossed.
+    """
     anchors = [name for names in labels for name in as_names(names)]
     if isinstance(source, pd.DataFrame):
         indexed = set(source.index.names) & set(anchors) - set(source.columns)
-        return (source.reset_index() if indexed else source).copy(deep=False)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Expected a file's path or a DataFrame, not {type(source).__name__}.")
-    path, sheet = split_sheet(source)
-    data, name = content or read_bytes(path), name_of(path)
-    kind = binary_kind(data, path)
-    if kind != "workbook" and reading.sheet is not None:
-        raise InputError(f"{name} is not a workbook. Leave out `sheet=`.")
-    if kind is None:
-        table = read_delimited(to_utf8(data, name, reading.encoding), name, anchors, choose)
-    elif kind == "workbook":
-        table = read_workbook(data, name, anchors, sheet or reading.sheet)
+        table = (source.reset_index() if indexed else source).copy(deep=False)
     else:
-        table = read_typed(data, name, kind)
-    table.attrs["source"] = name
-    found = ([find_column(table.columns, a, name) for a in as_names(names)] for names in labels)
-    for header in filter(None, next(filter(all, found), [])):
-        table.attrs["area"] = header
-        cells = as_labels(table[header], shielded=kind is None)
-        if len(table) and pd.isna(cells.iloc[-1]) and is_total_word(word := table.iloc[-1, 0]):
-            # A totals row often has its word in the first column, wherever the labels are.
-            cells = cells.cat.set_categories(cells.cat.categories.union([word], sort=False))
-            cells.iloc[-1] = word
-        table[header] = cells
+        table = _read(fetch(source), anchors, reading, choose)
+    if reading.codes:
+        table.attrs["missing"] = reading.codes
+    where = source_of(table)
+    found = ([find_column(table.columns, a, where) for a in as_names(names)] for names in labels)
+    headers = [header for header in next(filter(all, found), []) if header]
+    if isinstance(source, pd.DataFrame):
+        return table
+    for header in headers:
+        _label(table, header)
+    table.attrs["labels"] = headers
     return table
+
+
+def _read(
+    content: Content, anchors: Sequence[str], reading: Reading, choose: Choice
+) -> pd.DataFrame:
+    kind = kind_of(content)
+    if kind != "workbook" and reading.sheet is not None:
+        raise InputError(f"{content.name} is not a workbook. Leave out `sheet=`.")
+    if kind is None:
+        table = read_delimited(content, reading.encoding, anchors, choose)
+        table.columns = [unshield(header) for header in table.columns]
+    elif kind == "workbook":
+        table = Workbook(content).table(content.sheet or reading.sheet, anchors)
+    else:
+        table = read_typed(content, kind, reading.encoding, choose)
+    table.attrs["source"] = content.name
+    return table
+
+
+def _label(table: pd.DataFrame, header: str) -> None:
+    cells, first = table[header], table.iloc[:, 0]
+    if "sheet" in table.attrs:
+        wrong = np.array([isinstance(cell, Fault) for cell in cells], dtype=bool)
+        refuse_rows(table, header, wrong, "is an error or has no saved value", "Correct it.")
+    if pd.api.types.infer_dtype(cells) in ("integer", "floating", "mixed-integer-float"):
+        table.attrs["numbers"] = [*table.attrs.get("numbers", ()), header]
+    labels = as_labels(cells, shielded="delimiter" in table.attrs)
+    # A row of totals often has its word in the first column, wherever the labels are.
+    for row in np.flatnonzero(labels.isna())[-_MOST_TOTALS:]:
+        word = first.iloc[row]
+        if isinstance(word, str) and any(map(is_total_word, [word, *word.split()[-1:]])):
+            word = word if row == len(table) - 1 and is_total_word(word) else "Subtotal"
+            labels = labels.cat.set_categories(labels.cat.categories.union([word], sort=False))
+            labels.iloc[row] = word
+    table[header] = labels
+
+
+def headers_of(source: Source, area: str = "area", **options: Unpack[FileOptions]) -> list[str]:
+    """The names of a file's columns."""
+    table = load(source, [area], Reading(**options), lambda headers: (headers[:1], []))
+    return list(map(str, table.attrs.get("headers", table.columns)))
 
 
 def unshield(text: str) -> str:
@@ -81,7 +128,14 @@ def as_labels(cells: pd.Series, *, shielded: bool = False) -> pd.Series:
 
 def as_categories(cells: pd.Series) -> pd.Series:
     labels = as_labels(cells)
-    gaps = [label for label in labels.cat.categories if label in MISSING and label != "None"]
+    absent = {*MISSING, *cells.attrs.get("missing", ())} - {"None"}
+    spans = cells.attrs.get("declared", {}).get(cells.name, ())
+
+    def declared(label: str) -> bool:
+        value = label if isinstance(spans[0][0], str) else parse(label).point
+        return value is not None and any(low <= value <= high for low, high in spans)
+
+    gaps = [k for k in labels.cat.categories if k in absent or (spans and declared(k))]
     return labels.cat.remove_categories(gaps)
 
 
@@ -99,25 +153,31 @@ def convert_standard(table: pd.DataFrame, roles: dict[str, str], reading: Readin
     columns = {}
     for role, header in roles.items():
         if role != "take_all":
-            values, kind = reader.column(header), role.partition(":")[0]
-            share = kind in ("cv", "cv_area", "response_rate") and not reader.has_percent_signs(
-                header
-            )
-            if share and _in_percent(
-                values, kind, f"{source_of(table)}, column '{header}'", reading
-            ):
-                values = values / 100
+            kind = role.partition(":")[0]
+            values = reader.column(header)
+            if kind in _SHARES or kind.startswith("margin"):
+                signed, where = (
+                    reader.percent_cells(header),
+                    f"{source_of(table)}, column '{header}'",
+                )
+                if _in_percent(values[~signed], kind, where, reading):
+                    values = values.where(signed, values / 100)
             columns[header] = values
     return with_columns(table, columns)
 
 
 def _in_percent(values: pd.Series, role: str, where: str, reading: Reading) -> bool:
-    if PERCENT_SUFFIX.search(str(values.name)):
-        return True
-    if role != "response_rate" and reading.cv_unit is not None:
-        return reading.cv_unit == "percent"
     known = values[values > 0]
-    if known.empty or role == "cv_area":
+    if PERCENT_SUFFIX.search(str(values.name)):
+        if role in ("cv", "response_rate") and 0 < known.max() < 1:
+            warn(
+                f"{where}: {known.iloc[0]:g} is read as {known.iloc[0]:g}%, as the header says. If "
+                "the values are fractions, take the percent out of the header."
+            )
+        return True
+    if role in ("cv", "cv_area") and reading.cv_unit is not None:
+        return reading.cv_unit == "percent"
+    if known.empty or role not in ("cv", "response_rate"):
         return False
     if role == "cv" and 3 < known.median() < 10:
         raise InputError(

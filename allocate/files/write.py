@@ -1,62 +1,95 @@
-"""Writing tables as CSV, JSON or a workbook."""
+"""Tables as plain cells, CSV and JSON."""
 
 import csv
 import io
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from allocate.errors import InputError
-from allocate.files.targets import check_target, write_atomically  # noqa: F401
-
 FORMATS = (".csv", ".tsv", ".json", ".xlsx")
-_FORMULA = re.compile(r"'*[-=+@\t\r]")
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 SHARES = re.compile(
     r"(^|_)(a?cv|rrmse|arb|bias|coverage|mare|mcv|share|rate|gap|overall_sum)(_se)?$"
 )
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
+_FORMULA = re.compile(r"'*[-=+@\t\r]")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def plain(value: Any) -> Any:
-    """Python's own types throughout, with None for what is missing or not finite."""
+    """JSON's own types throughout, with None for what is missing or not finite."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, Decimal):  # as text if a float would lose digits
+        whole = value.is_finite() and value.as_tuple().exponent == 0
+        value = int(value) if whole else float(value) if is_float(value) else f"{value:f}"
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or value is pd.NA or value is pd.NaT:
-        return None
-    return value if isinstance(value, str | int) else str(value)
+    if isinstance(value, pd.DataFrame):
+        return records(value)
+    if is_dataclass(value) and not isinstance(value, type):
+        return plain(asdict(value))
+    return None if value is pd.NA or value is pd.NaT else as_text(value)
+
+
+def is_float(value: Decimal) -> bool:
+    """Whether a float holds all its digits."""
+    return Decimal(repr(float(value))) == value or len(value.as_tuple().digits) == 17
+
+
+def as_text(cell: object) -> str:
+    """Dates as in ISO 8601, and durations in hours, as a spreadsheet reads them."""
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(abs(cell), timedelta(minutes=1))
+        clock = f"{minutes // 60}:{minutes % 60:02}:{seconds.total_seconds():09.6f}"
+        return "-" * (cell < timedelta()) + clock.rstrip("0").rstrip(".")
+    return f"{cell:f}" if isinstance(cell, Decimal) else str(cell)
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with a named index as its first column."""
-    return table if table.index.name is None else table.reset_index()
+    """The table with a named index as its first columns."""
+    return table.reset_index(allow_duplicates=True) if any(table.index.names) else table
 
 
-def rows_of(table: pd.DataFrame) -> list[list[Any]]:
+def columns_of(table: pd.DataFrame, *, typed: bool) -> list[list[Any]]:
+    """Python's own values, with None for an empty cell. `typed` makes numbers of written ones."""
     columns = []
-    for _, cells in table.items():
-        simple = (
-            isinstance(cells.dtype, np.dtype)
-            and cells.dtype.kind in "iuf"
-            and np.isfinite(cells).all()
-        )
-        columns.append(cells.tolist() if simple else [plain(cell) for cell in cells.tolist()])
-    return list(map(list, zip(*columns, strict=True))) if columns else [[]] * len(table)
+    for header, cells in table.items():
+        if cells.dtype == np.float32:  # 0.1, not 0.10000000149
+            cells = cells.astype(str).astype(np.float64)
+        values = [c.item() if isinstance(c, np.number | np.bool_) else c for c in cells.tolist()]
+        values = [None if gap else c for c, gap in zip(values, cells.isna().tolist(), strict=True)]
+        if typed and header in table.attrs.get("numbers", ()):
+            written = (isinstance(cell, str) and _NUMBER.fullmatch(cell) for cell in values)
+            values = [
+                Decimal(c) if number else c for c, number in zip(values, written, strict=True)
+            ]
+        moments = [cell for cell in values if isinstance(cell, datetime)]
+        if moments and all(c == pd.Timestamp(c).normalize() and not c.tzinfo for c in moments):
+            values = [cell.date() if isinstance(cell, datetime) else cell for cell in values]
+        columns.append(values)
+    return columns
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    table = flat(table)
-    return [dict(zip(map(str, table.columns), row, strict=True)) for row in rows_of(table)]
+    table, keys = flat(table), list[str]()
+    for key in map(str, table.columns):
+        while key in keys:
+            key += "_"
+        keys.append(key)
+    columns = [list(map(plain, column)) for column in columns_of(table, typed=True)]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def json_text(record: Any) -> str:
@@ -67,44 +100,16 @@ def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def shielded(cell: Any) -> Any:
-        risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
-        return f"'{cell}" if risky else cell
+        if cell is None or isinstance(cell, int | float | date | time):
+            return cell
+        text = as_text(cell)
+        return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
     table, lines = flat(table), []
-    for row in [list(table.columns), *rows_of(table)]:
+    for row in [list(table.columns), *zip(*columns_of(table, typed=False), strict=True)]:
         # With this line end the writer quotes a cell that holds either of its characters.
         csv.writer(line := io.StringIO(), delimiter=delimiter, lineterminator="\r\n").writerow(
             map(shielded, row)
         )
         lines.append(line.getvalue()[:-2] + "\n")
     return "".join(lines)
-
-
-def workbook_bytes(sheets: Mapping[str, pd.DataFrame], hidden: Iterable[str] = ()) -> bytes:
-    import xlsxwriter
-
-    book = xlsxwriter.Workbook(stream := io.BytesIO(), {"in_memory": True})
-    bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
-    share, real = (book.add_format({"num_format": form}) for form in ("0.00%", "#,##0.00##"))
-    for name, given in sheets.items():
-        table, sheet = flat(given), book.add_worksheet(name)
-        if len(table) > _SHEET_ROWS or len(table.columns) > _SHEET_COLUMNS:
-            raise InputError("The result is larger than a sheet of a workbook. Write it as .csv.")
-        rows = rows_of(table)
-        for k, header in enumerate(map(str, table.columns)):
-            sheet.write_string(0, k, header, bold)
-            cells, form = [row[k] for row in rows], share if SHARES.search(header) else real
-            for row, cell in enumerate(cells, 1):
-                if isinstance(cell, str):
-                    sheet.write_string(row, k, cell)
-                elif cell is not None:
-                    sheet.write(row, k, cell, form if isinstance(cell, float) else None)
-            shown = (
-                f"{cell:,.4f}" if isinstance(cell, float) else str(cell) for cell in cells[:500]
-            )
-            sheet.set_column(k, k, min(max(map(len, [header, *shown])) + 2, 60))
-        sheet.freeze_panes(1, 1)
-        if name in hidden:
-            sheet.hide()
-    book.close()
-    return stream.getvalue()

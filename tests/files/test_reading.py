@@ -262,8 +262,8 @@ def test_a_fault_deep_in_a_large_file(write, row, message):
         allocate.read_register(write("\n".join(lines)), y="y")
 
 
-def test_pieces_of_a_large_file_end_between_rows(write, monkeypatch):
-    monkeypatch.setattr("allocate.files.regular._PIECE", 5000)
+def test_blocks_of_a_large_file_end_between_rows(write, monkeypatch):
+    monkeypatch.setattr("allocate.files.delimited._BLOCK", 5000)
     table = LARGE.assign(
         note='two\nlines, "quoted"', area=[f"a{k // 100}" for k in range(len(LARGE))]
     )

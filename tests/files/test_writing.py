@@ -88,6 +88,7 @@ def test_a_plan_of_format_1_opens_whole(tmp_path, suffix):
     stored = json.loads((folder / "plan_format_1.json").read_text("utf-8"))
     allocate.save(allocate.read_plan(folder / f"plan_format_1.{suffix}"), tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text("utf-8"))
+    again["optimality"].pop("criterion")
     assert {key: again[key] for key in stored if key != "format"} == {
         key: stored[key] for key in stored if key != "format"
     }
@@ -97,7 +98,7 @@ def test_a_plan_of_format_1_opens_whole(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
-        (allocate.read_plan, '{"format": 2, "areas": []}', "format 2.*Upgrade"),
+        (allocate.read_plan, '{"format": 3, "areas": []}', "format 3.*Upgrade"),
         (allocate.read_plan, '{"format": 1}', "not a plan"),
         (allocate.read_plan, '{"areas": [{"area": "a", "n": 1.5}]}', "whole number"),
         (allocate.read_plan, '{"areas": [', "not valid JSON"),

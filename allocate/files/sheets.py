@@ -1,0 +1,161 @@
+"""What a sheet shows beyond its values: errors, percentages and number formats.
+
+calamine reads the values of every kind of workbook quickly, but gives an error as an empty cell and
+no formats. These are looked up here.
+"""
+
+import html
+import io
+import posixpath
+import re
+import zipfile
+from collections import Counter
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+from allocate.files.notation import Fault
+
+Cell = tuple[int, int]  # row and column, from 0
+
+_BUILT_IN = {1: "0", 2: "0.00", 3: "#,##0", 4: "#,##0.00", 9: "0%", 10: "0.00%", 11: "0.00E+00"}
+_CELL = rb'<(?:\w+:)?c (?=[^>]*?\br="([A-Z]+)([0-9]+)")'
+_FAR_ROWS, _FAR_COLUMNS = 5000, 200
+
+
+@dataclass
+class Shown:
+    faults: dict[Cell, Fault] = field(default_factory=dict)
+    percent: set[Cell] = field(default_factory=set)
+    formats: dict[int, str] = field(default_factory=dict)  # each column's most common
+    strays: list[str] = field(default_factory=list)  # cells far from all others, left out
+
+
+def inspect(data: bytes, sheet: str) -> tuple[bytes, Shown]:
+    """The workbook without that sheet's stray cells, and what the sheet shows."""
+    if not data.startswith(b"PK"):
+        return data, _inspect_xls(data, sheet)
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        if "xl/workbook.xml" in book.namelist():
+            return _inspect_xlsx(data, book, sheet)
+        return data, _inspect_ods(book, sheet) if "content.xml" in book.namelist() else Shown()
+
+
+def _is_percent(form: str) -> bool:
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", form)
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters))) - 1
+
+
+def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes, Shown]:
+    index = ElementTree.fromstring(book.read("xl/workbook.xml"))
+    entry = next(e for e in index.iterfind(".//{*}sheet") if e.get("name") == sheet)
+    link = next(value for key, value in entry.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
+    target = next(e.get("Target", "") for e in links if e.get("Id") == link)
+    xml = book.read(path := posixpath.normpath(posixpath.join("/xl", target))[1:])
+    shown, formats = Shown(), _styles(book)
+
+    styles = b"|".join(formats)
+    styled = re.findall(_CELL + rb'[^>]*?\bs="(%b)"[^>]*(?<!/)>' % styles, xml) if formats else []
+    percent = {style for style, form in formats.items() if _is_percent(form)}
+    shown.percent = {(int(row) - 1, _column(at)) for at, row, style in styled if style in percent}
+    for (at, style), _ in reversed(Counter((at, style) for at, _, style in styled).most_common()):
+        shown.formats[_column(at)] = formats[style]
+
+    if b't="e"' in xml:
+        for at, row, error in re.findall(_CELL + rb'[^>]*?\bt="e"[^>]*(?<!/)>.*?v>(#[^<]*)', xml):
+            shown.faults[int(row) - 1, _column(at)] = Fault(error.decode())
+    if re.search(rb"[<:]f[ >]", xml):
+        formula = rb"([^>]*)><(?:\w+:)?f\b[^>]*>([^<]*)(?:</[^>]*f>)?(?:<(?:\w+:)?v>([^<]*))?"
+        found = re.findall(_CELL + formula, xml)
+        # Some programs save 0 for every formula, and ask the spreadsheet to compute them.
+        stale = any(e.get("fullCalcOnLoad") for e in index.iterfind("{*}calcPr"))
+        stale = stale and all(value in (b"", b"0") for *_, value in found)
+        for at, row, kind, text, value in found:
+            if stale or not (value or b't="str"' in kind):
+                shown.faults[int(row) - 1, _column(at)] = Fault(f"={html.unescape(text.decode())}")
+
+    if len(cut := _without_strays(xml, shown)) < len(xml):
+        with zipfile.ZipFile(packed := io.BytesIO(), "w") as copy:
+            for name in book.namelist():
+                copy.writestr(name, cut if name == path else book.read(name))
+        data = packed.getvalue()
+    return data, shown
+
+
+def _styles(book: zipfile.ZipFile) -> dict[bytes, str]:
+    """The number format of each style that has one."""
+    if "xl/styles.xml" not in book.namelist():
+        return {}
+    styles = ElementTree.fromstring(book.read("xl/styles.xml"))
+    own = styles.iterfind("{*}numFmts/{*}numFmt")
+    known = _BUILT_IN | {int(e.get("numFmtId", 0)): e.get("formatCode", "") for e in own}
+    used = (known.get(int(e.get("numFmtId", 0))) for e in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {b"%d" % k: form for k, form in enumerate(used) if form and form.lower() != "general"}
+
+
+def _without_strays(xml: bytes, shown: Shown) -> bytes:
+    """calamine holds the rectangle around all cells, which one far cell can make too large."""
+    wide = re.search(rb' r="[A-Z]{3}[0-9]', xml)
+    last = re.search(rb'\br="[A-Z]*([0-9]+)"', xml[xml.rfind(b"row ") :])
+    if not wide and (last is None or int(last[1]) <= xml.count(b"row ") + _FAR_ROWS):
+        return xml
+    filled = re.compile(_CELL + rb"[^>]*(?<!/)>.*?</(?:\w+:)?c>", re.DOTALL)
+    places = [(int(row), _column(at)) for at, row in filled.findall(xml)]
+    limits = []
+    for axis, gap in enumerate((_FAR_ROWS, _FAR_COLUMNS)):
+        used = sorted({place[axis] for place in places})
+        far = (b for a, b in zip([0, *used], used, strict=False) if b - a > gap)
+        limits.append(next(far, 2**30))
+
+    def near(cell: re.Match[bytes]) -> bytes:
+        if int(cell[2]) < limits[0] and _column(cell[1]) < limits[1]:
+            return cell[0]
+        shown.strays.append((cell[1] + cell[2]).decode())
+        return b""
+
+    return filled.sub(near, xml)
+
+
+def _inspect_xls(data: bytes, sheet: str) -> Shown:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=data, formatting_info=True, on_demand=True, logfile=io.StringIO()
+    )
+    forms = [book.format_map.get(style.format_key) for style in book.xf_list]
+    percent = [form is not None and _is_percent(form.format_str) for form in forms]
+    shown = Shown()
+    for row, cells in enumerate(book.sheet_by_name(sheet).get_rows()):
+        for column, cell in enumerate(cells):
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                shown.faults[row, column] = Fault(xlrd.error_text_from_code[cell.value])
+            elif cell.ctype == xlrd.XL_CELL_NUMBER and percent[cell.xf_index]:
+                shown.percent.add((row, column))
+                shown.formats[column] = forms[cell.xf_index].format_str
+    return shown
+
+
+def _inspect_ods(book: zipfile.ZipFile, sheet: str) -> Shown:
+    def get(element: ElementTree.Element, name: str) -> list[str]:
+        return [value for key, value in element.items() if key.endswith("}" + name)]
+
+    tables = ElementTree.fromstring(book.read("content.xml")).iterfind(".//{*}table")
+    shown, row = Shown(), 0
+    for line in next(t for t in tables if get(t, "name") == [sheet]).iterfind(".//{*}table-row"):
+        rows, column = range(row, row := row + int(*get(line, "number-rows-repeated") or [1])), 0
+        for cell in line:
+            repeats = int(*get(cell, "number-columns-repeated") or [1])
+            columns, kinds = range(column, column := column + repeats), get(cell, "value-type")
+            places = ((r, c) for r in rows for c in columns)
+            if "percentage" in kinds:
+                shown.percent.update(places)
+                shown.formats |= dict.fromkeys(columns, "0.00%")
+            elif "error" in kinds:
+                shown.faults |= dict.fromkeys(places, Fault("".join(cell.itertext()).strip()))
+            elif get(cell, "formula") and not kinds and not len(cell):
+                text = get(cell, "formula")[0].partition("=")[2]
+                shown.faults |= dict.fromkeys(places, Fault(f"={text}"))
+    return shown

@@ -1,0 +1,149 @@
+"""Formats that store types: Parquet, JSON rows, and the files of SAS, SPSS and Stata."""
+
+import codecs
+import json
+import re
+import tempfile
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from allocate.data.checks import check_rows
+from allocate.errors import InputError
+from allocate.files.layout import Choice
+from allocate.files.source import Content
+
+_SUFFIXES = {".sas7bdat": "sas7bdat", ".xpt": "xport", ".zsav": "sav"} | {
+    f".{kind}": kind for kind in ("sav", "por", "dta")
+}
+_SIGNATURES = {
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "workbook",
+    rb"PAR1\x15": "parquet",
+    rb"\$FL[23]": "sav",
+    rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01": "dta",
+    rb"HEADER RECORD\*{7}": "xport",
+    rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb'\{\s*"format":\s*\d+,\s*"rows":': "json",
+}
+# Display formats that mark a number as a time: its origin, its unit in seconds, and if it is a day.
+_SPSS, _SAS = datetime(1582, 10, 14), datetime(1960, 1, 1)
+_CLOCKS: dict[str, list[tuple[str, datetime | None, float, bool]]] = {
+    "spss": [
+        ("DATETIME|YMDHMS", _SPSS, 1, False),
+        ("[AEJS]?DATE|MOYR|QYR|WKYR", _SPSS, 1, True),
+        ("[DM]?TIME", None, 1, False),
+    ],
+    "sas": [
+        ("DATETIME|DATEAMPM|MDYAMPM|[BE]8601DT|IS8601DT", _SAS, 1, False),
+        ("(WEEK)?DAT[EX]|DDMMYY|MMDDYY|YYMMDD|[BE]8601DA|IS8601DA", _SAS, 86_400, True),
+        ("TIME|HHMM|TOD|[BE]8601TM|IS8601TM", None, 1, False),
+    ],
+    "stata": [("%-?t[cC]", _SAS, 0.001, False), ("%-?t?d", _SAS, 86_400, True)],
+}
+
+
+def kind_of(content: Content) -> str | None:
+    """By content first, as a workbook is often a renamed CSV. None means text."""
+    start = content.read(64)
+    found = next((kind for mark, kind in _SIGNATURES.items() if re.match(mark, start)), None)
+    return found or _SUFFIXES.get(Path(content.name.lower().removesuffix(".gz")).suffix)
+
+
+def read_typed(content: Content, kind: str, encoding: str | None, choose: Choice) -> pd.DataFrame:
+    """Coded values stay codes, so they match those of a CSV."""
+    try:
+        if kind == "json":
+            table = pd.DataFrame(json.loads(content.read())["rows"], dtype=object)
+        elif kind == "parquet":
+            table = _read_parquet(content, choose)
+        else:
+            table = _read_statistical(content, kind, encoding, choose)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has error types of its own
+        coded = isinstance(error, UnicodeError) or re.search("encoding|character set", str(error))
+        remedy = "Name its code page with `encoding=`." if coded else "Export it again."
+        raise InputError(
+            f"{content.name} is not a readable {kind} file ({error}). {remedy}"
+        ) from None
+    check_rows(len(table), content.name)
+    table.index, table.columns = pd.RangeIndex(1, len(table) + 1), _trimmed(table.columns)
+    return table
+
+
+def _trimmed(names: Any) -> list[str]:
+    return [str(name).strip() for name in names]
+
+
+def _wanted(names: list[str], choose: Choice) -> list[str] | None:
+    chosen = choose(_trimmed(names))
+    return None if chosen is None else [n for n in names if n.strip() in {*chosen[0], *chosen[1]}]
+
+
+def _read_parquet(content: Content, choose: Choice) -> pd.DataFrame:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(pa.BufferReader(content.read()))
+    names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+    cells = file.read(_wanted(names, choose) or names)
+    table = cells.to_pandas(ignore_metadata=True)
+    for k, column in enumerate(cells.columns):
+        if pa.types.is_integer(column.type) and column.null_count:  # as floats, ids would merge
+            whole = pd.UInt64Dtype() if column.type == pa.uint64() else pd.Int64Dtype()
+            table.isetitem(k, whole.__from_arrow__(column))
+    # pandas saves an index of evenly spaced numbers as a description alone.
+    for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index["name"] not in (None, *names):
+            table.insert(0, index["name"], range(index["start"], index["stop"], index["step"]))
+    table.attrs = {"headers": _trimmed(dict.fromkeys([*names, *table.columns]))}
+    return table
+
+
+def _read_statistical(
+    content: Content, kind: str, encoding: str | None, choose: Choice
+) -> pd.DataFrame:
+    try:
+        import pyreadstat
+    except ImportError:
+        raise InputError(
+            f"{content.name} needs the extra 'stats'. Install it with: pip install pyreadstat"
+        ) from None
+    read = getattr(pyreadstat, f"read_{kind}")
+    options: dict[str, Any] = {"user_missing": True} if kind == "sav" else {}
+    if encoding is not None and kind != "por":
+        options["encoding"] = codecs.lookup(encoding).name
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder) / "table").write_bytes(content.read())
+        names = read(str(copy), metadataonly=True, **options)[1].column_names
+        table, about = read(
+            str(copy), usecols=_wanted(names, choose), disable_datetime_conversion=True, **options
+        )
+    clocks = _CLOCKS[{"sav": "spss", "por": "spss", "dta": "stata"}.get(kind, "sas")]
+    for name, shown in about.original_variable_types.items():
+        clock = next((clock for clock in clocks if re.match(clock[0], shown or "")), None)
+        if clock and pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = pd.Series([_time(cell, *clock[1:]) for cell in table[name]], dtype=object)
+    table.attrs["headers"] = _trimmed(names)
+    table.attrs["declared"] = {
+        name: [[span["lo"], span["hi"]] for span in spans]
+        for name, spans in about.missing_ranges.items()
+    }
+    return table
+
+
+def _time(
+    number: float, origin: datetime | None, unit: float, is_day: bool
+) -> date | timedelta | float | None:
+    """A number that is no possible date stays a number."""
+    if pd.isna(number):
+        return None
+    try:
+        span = timedelta(seconds=number * unit)
+        if origin is None:
+            return span
+        return (origin + span).date() if is_day and not span.seconds else origin + span
+    except OverflowError:
+        return number

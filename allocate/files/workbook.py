@@ -1,0 +1,120 @@
+"""Workbooks: choosing the sheet, and reading its table."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+from allocate.data.labels import label_key, name_some
+from allocate.errors import InputError, warn
+from allocate.files import layout
+from allocate.files.notation import Percent
+from allocate.files.sheets import Shown, inspect
+from allocate.files.source import Content
+
+
+class Workbook:
+    def __init__(self, content: Content) -> None:
+        self._data, self._source = content.read(), content.name
+        with self._opening("is not a workbook that can be opened"):
+            found = CalamineWorkbook.from_filelike(io.BytesIO(self._data)).sheets_metadata
+        self.names = [sheet.name for sheet in found if sheet.typ == SheetTypeEnum.WorkSheet]
+        self._hidden = {s.name for s in found if s.visible != SheetVisibleEnum.Visible}
+
+    @contextmanager
+    def _opening(self, fault: str) -> Iterator[None]:
+        try:
+            yield
+        except PasswordError:
+            raise InputError(f"{self._source} has a password. Save a copy without it.") from None
+        except MemoryError:
+            raise
+        except Exception as error:  # each library has error types of its own
+            raise InputError(f"{self._source} {fault} ({error}). Save it as xlsx or CSV.") from None
+
+    def sheet(self, name: str) -> tuple[list[list[Any]], Shown]:
+        with self._opening(f"has a sheet '{name}' that cannot be read"):
+            data, shown = inspect(self._data, name)
+            sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(name)
+            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False) if sheet.height else []
+        for (row, column), fault in shown.faults.items():
+            if row < len(rows) + layout.HEAD_ROWS and column < 1000:
+                rows += [[] for _ in range(row + 1 - len(rows))]
+                rows[row] += [""] * (column + 1 - len(rows[row]))
+                rows[row][column] = fault
+        for row, column in shown.percent:
+            if row < len(rows) and type(cell := (rows[row][column:] or [""])[0]) in (int, float):
+                rows[row][column] = Percent(cell)
+        return rows, shown
+
+    def _choose(self, anchors: Sequence[str]) -> tuple[str, list[list[Any]], Shown]:
+        """The one sheet that has a known header, or else the one that has anything."""
+        sheets, errors = {}, []
+        for name in self.names:
+            try:
+                sheets[name] = self.sheet(name)
+            except InputError as error:
+                errors.append(error)
+        filled = [name for name, (rows, _) in sheets.items() if rows]
+        found = [
+            name
+            for name in filled
+            if any(layout.has_anchor(row, anchors) for row in sheets[name][0][: layout.HEAD_ROWS])
+        ]
+        if errors and not found:
+            raise errors[0]
+        meant = found or filled
+        meant = [name for name in meant if name not in self._hidden] or meant
+        if not meant:
+            raise InputError(f"{self._source} is empty. Give a file with a header and rows.")
+        if len(meant) > 1:
+            raise InputError(
+                f"{self._source} has several sheets that could be meant: "
+                f"{name_some(meant, most=12)}. Choose one with `sheet=`, or write the file as "
+                f"{Path(self._source).name}#SHEET."
+            )
+        return meant[0], *sheets[meant[0]]
+
+    def table(self, sheet: str | int | None, anchors: Sequence[str]) -> pd.DataFrame:
+        source = self._source
+        if sheet is None:
+            name, rows, shown = self._choose(anchors)
+        else:
+            known = {str(k): name for k, name in enumerate(self.names, 1)}
+            known |= {label_key(name): name for name in self.names}
+            if label_key(sheet) not in known:
+                raise InputError(
+                    f"{source} has no sheet '{sheet}'. Choose from "
+                    f"{name_some(self.names, most=12)}.",
+                    parameter="sheet",
+                )
+            rows, shown = self.sheet(name := known[label_key(sheet)])
+        if shown.strays:
+            warn(f"{source}: cells far from the table are not read: {name_some(shown.strays)}.")
+        top = layout.find_header(rows, anchors)
+        header = layout.read_header(rows[top - 1] if top else [], rows[top:], anchors, source)
+        first = top + header.depth
+        cells = np.full((len(rows) - first, max(map(len, rows))), None, dtype=object)
+        for line, row in zip(cells, rows[first:], strict=True):
+            line[: len(row)] = list(map(_value, row))
+        filled = pd.notna(cells)
+        inside = filled[:, header.core].sum(axis=1)
+        table = pd.DataFrame(cells, pd.RangeIndex(first + 1, len(rows) + 1), dtype=object)
+        table = layout.trim(table, header, inside, filled.sum(axis=1) > inside, source)
+        table = layout.name_columns(table, header, source)
+        positions = table.attrs["positions"].items()
+        table.attrs["formats"] = {h: shown.formats[k] for h, k in positions if k in shown.formats}
+        table.attrs["sheet"] = name
+        return table
+
+
+def _value(cell: Any) -> Any:
+    """A sheet has one kind of number, and shows 101.0 as 101."""
+    if type(cell) is float:
+        return int(cell) if cell.is_integer() and abs(cell) < 2**53 else cell
+    return cell if layout.is_filled(cell) else None
