@@ -51,7 +51,7 @@ def read_delimited(
     markup = re.match(r"\s*(<[?!a-zA-Z][^\n]*>|\{\s*\"|\[\s*[{\[]|%PDF)", "".join(lines[:9]))
     if markup and not (dialect.top == 0 and len(dialect.rows[0]) > 1 and markup[1][0] == "<"):
         raise InputError(f"{source} is JSON, markup or PDF, not a table. Save it as CSV or xlsx.")
-    above = next(dialect.reader(lines[: dialect.top][-1:]), [])
+    above: list[str] = next(dialect.reader(lines[: dialect.top][-1:]), [])
     header = layout.read_header(above, dialect.rows, anchors, source)
     list(islice(reader := dialect.reader(lines[dialect.top :]), header.depth))
     start = len("".join(lines[: dialect.top + reader.line_num]).encode())
@@ -88,7 +88,9 @@ def _sniff(lines: list[str], anchors: Sequence[str]) -> _Dialect:
     for delimiter in declared[1] if declared else _DELIMITERS:
         # Line by line, so that a stray quote in a title cannot swallow the header.
         loose = _Dialect(delimiter, True, 0, [])
-        rows = [next(loose.reader([line]), []) for line in lines[: layout.HEAD_ROWS]]
+        rows: list[list[str]] = [
+            next(loose.reader([line]), []) for line in lines[: layout.HEAD_ROWS]
+        ]
         top = layout.find_header([[], *rows[1:]] if declared else rows, anchors)
         padded = bool(lines) and f"{delimiter} " in re.sub('"[^"]*"', '""', lines[top])
         rows = list(_Dialect(delimiter, padded, 0, []).reader(lines[top:])) or [[]]
@@ -144,7 +146,7 @@ class _Cells:
         except pa.ArrowInvalid:  # a row is longer than a block
             batches, ragged = self._split(origin, start, 2**30)
         # Arrow takes rows of the header's width. The others are cut or filled to fit.
-        rows = [next(self.dialect.reader([text]), []) for text in ragged.values()]
+        rows: list[list[str]] = [next(self.dialect.reader([text]), []) for text in ragged.values()]
         fitted = [[*row, *[""] * self.width][: self.width] for row in rows]
         columns = zip(*fitted, strict=True) if rows else [()] * self.width
         arrays = [

@@ -145,9 +145,9 @@ def _inspect_ods(book: zipfile.ZipFile, sheet: str) -> Shown:
     tables = ElementTree.fromstring(book.read("content.xml")).iterfind(".//{*}table")
     shown, row = Shown(), 0
     for line in next(t for t in tables if get(t, "name") == [sheet]).iterfind(".//{*}table-row"):
-        rows, column = range(row, row := row + int(*get(line, "number-rows-repeated") or [1])), 0
+        rows, column = range(row, row := row + int(*get(line, "number-rows-repeated") or ["1"])), 0
         for cell in line:
-            repeats = int(*get(cell, "number-columns-repeated") or [1])
+            repeats = int(*get(cell, "number-columns-repeated") or ["1"])
             columns, kinds = range(column, column := column + repeats), get(cell, "value-type")
             places = ((r, c) for r in rows for c in columns)
             if "percentage" in kinds:
