@@ -42,6 +42,8 @@ class Design:
         Whether a cluster that is certain gets the larger take that keeps the weights equal.
     psu_count : int, or mapping by label
         The clusters per area that a plan counted on.
+    icc : float, or mapping by label
+        The intraclass correlation from which a simulation builds clusters, where it has none.
     strata : Strata
         The cuts of a plan from `stratify`.
 
@@ -69,6 +71,7 @@ class Design:
     psu_selection: Literal["size", "equal"] = "size"
     self_weighting: bool = False
     psu_count: PerArea | None = None
+    icc: PerArea | None = None
     strata: Strata | None = None
     _fingerprint: str | None = field(default=None, repr=False)  # of the data that it was planned on
 
