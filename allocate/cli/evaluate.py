@@ -1,10 +1,12 @@
 """allocate evaluate"""
 
-from allocate.cli.running import Output, Report, run
+from allocate.cli.running import Details, Output, Report, run
 from allocate.jobs.requests import EvaluateRequest
 
 
-def evaluate(request: EvaluateRequest, output: Output, page: Report) -> None:
+def evaluate(
+    request: EvaluateRequest, output: Output, page: Report, details: Details = False
+) -> None:
     """Show the precision of a plan of your own, and its loss against the optimum.
 
     allocate evaluate sales.csv --area zip --y price --plan ours.csv
@@ -12,4 +14,4 @@ def evaluate(request: EvaluateRequest, output: Output, page: Report) -> None:
     from allocate.cli.screens import print_plan
     from allocate.jobs.evaluate import evaluate as job
 
-    run(job, request, output, page, screen=print_plan)
+    run(job, request, output, page, screen=lambda found: print_plan(found, details))

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from allocate.cli.parsing import options_of
 from allocate.cli.terminal import inert, progress_bar, tell
-from allocate.errors import AllocateWarning
+from allocate.errors import AllocateWarning, InputError
 from allocate.jobs.fields import About, Form, Group, leaves
 from allocate.jobs.outcome import Outcome, Result, Watch
 
@@ -32,6 +32,12 @@ class Report:
     report: Annotated[
         str | None, About(Group.OUTPUT, "Write a page that works offline.", "FILE.html")
     ] = None
+    map: Annotated[
+        str | None, About(Group.OUTPUT, "GeoJSON of the areas, for maps in the report.", "FILE")
+    ] = None
+
+
+Details = Annotated[bool, About(Group.OUTPUT, "Show the other measures of precision too.")]
 
 
 def run(
@@ -54,9 +60,16 @@ def run(
     reports = [path for path in [page and page.report, *pages] if path is not None]
     check_targets(
         [*((path, FORMATS) for path, _ in tables), *((p, (".html", ".htm")) for p in reports)],
-        _inputs(request),
+        [*_inputs(request), page and page.map],
     )
-    with warnings_told(), progress_bar() as watch:
+    boundaries = None
+    if page is not None and page.map is not None:
+        from allocate.report.maps import read_map
+
+        if not reports:
+            raise InputError("`map=` is for the page. Add `report=`, or leave it out.")
+        boundaries = read_map(page.map)
+    with warnings_told() as told, progress_bar() as watch:
         outcome = job(request, watch)
         for path, part in tables:
             save(part(outcome.result), path)
@@ -65,7 +78,7 @@ def run(
 
             content = outcome.page(watch)
             for path in reports:
-                save_report(path, **content)
+                save_report(path, **content, warnings=told, map=boundaries)
     if output.format == "table":
         screen(outcome.result)
     else:

@@ -1,5 +1,7 @@
 """Each result as the terminal shows it."""
 
+from dataclasses import replace
+
 from allocate.analysis.sensitivity import Sensitivity
 from allocate.analysis.size import Curve
 from allocate.cli.tables import print_table
@@ -8,16 +10,21 @@ from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import words
 from allocate.report.cells import columns_of, percent
+from allocate.report.tables import plan_columns
 from allocate.simulation.study import Study
 
+_OF_FIELDWORK = ("already_sampled", "respondents", "cost", "bound", "weight")
 _SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
 
 
-def print_plan(plan: Plan) -> None:
+def print_plan(plan: Plan, details: bool = False) -> None:
     say(f"{plan._headline()}.")
-    table = plan.to_frame()
-    print_table(columns_of(table, words.PLAN))
-    for line in words.plan_lines(plan):
+    columns = plan_columns(plan)
+    if details:
+        print_table([replace(column, optional=False) for column in columns])
+    else:
+        print_table([c for c in columns if not c.optional or c.name in _OF_FIELDWORK])
+    for line in words.plan_lines(plan, details=details):
         say(line)
 
 
@@ -27,12 +34,12 @@ def print_study(study: Study) -> None:
         f"Errors of {study.variable} in {study.replicates:,} simulated samples (± is one standard "
         "error)."
     )
-    print_table(columns_of(table, words.RANKING))
+    print_table(columns_of(table, words.RANKING), keys=2)
     say(
         "'mean' is over areas and 'total' is the population's. Plans are ranked by their sum; "
         "tied ones cannot be told apart."
     )
-    print_table(columns_of(table, words.QUALITY))
+    print_table(columns_of(table, words.QUALITY), keys=2)
     for line in (words.checks_line(study), *study.notes):
         say(line)
 

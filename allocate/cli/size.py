@@ -1,10 +1,10 @@
 """allocate size"""
 
-from allocate.cli.running import Output, Report, run
+from allocate.cli.running import Details, Output, Report, run
 from allocate.jobs.requests import SizeRequest
 
 
-def size(request: SizeRequest, output: Output, page: Report) -> None:
+def size(request: SizeRequest, output: Output, page: Report, details: Details = False) -> None:
     """Find the smallest sample that meets a target.
 
     allocate size sales.csv --area zip --y price --mean-rrmse 10%
@@ -12,4 +12,4 @@ def size(request: SizeRequest, output: Output, page: Report) -> None:
     from allocate.cli.screens import print_plan
     from allocate.jobs.size import size as job
 
-    run(job, request, output, page, screen=print_plan)
+    run(job, request, output, page, screen=lambda found: print_plan(found, details))

@@ -14,8 +14,9 @@ from allocate.jobs.fields import file_name
 from allocate.jobs.inputs import Inputs, plan_of
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import CompareRequest
-from allocate.methods.catalog import method_name, plan_by
+from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import pareto_front
+from allocate.planning.catalog import method_named
 from allocate.planning.merge import gather
 from allocate.planning.plan import Plan
 from allocate.planning.problem import NotApplicableError
@@ -85,7 +86,7 @@ def _made(
 ) -> dict[str, Plan]:
     """A default method that the data or the constraints rule out is left out, with a warning."""
     named, points = request.method or (() if request.plan else METHODS), request.point
-    methods = list(dict.fromkeys(map(method_name, named)))
+    methods = list(dict.fromkeys(method_named(name).name for name in named))
     options = inputs.options_for([*methods, *["pareto"] * bool(points)])
     if not options:
         if unused := inputs.constraints.to_dict().keys() - {"response_rate", "side_table"}:

@@ -8,7 +8,7 @@ from allocate.errors import AllocateWarning
 from allocate.finland.tables import METHODS
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import optional
-from allocate.methods.catalog import plan_by
+from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import Front, pareto_front
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan

@@ -7,7 +7,7 @@ from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.jobs import context
 from allocate.jobs.inputs import Inputs, plan_of
-from allocate.jobs.options import ModelOptions
+from allocate.jobs.method_options import ModelOptions
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import EvaluateRequest
 from allocate.planning.plan import Plan

@@ -20,10 +20,11 @@ from allocate.files.readers import (
 )
 from allocate.files.source import FileOptions
 from allocate.jobs.fields import chosen, file_name
-from allocate.jobs.options import Dialect, ModelOptions, Target
+from allocate.jobs.method_options import ModelOptions
+from allocate.jobs.options import Dialect, Target
 from allocate.jobs.requests import Request
-from allocate.methods.catalog import method_name, takes
-from allocate.planning.merge import Data
+from allocate.planning.catalog import CONTRASTS, MARGINS, method_named
+from allocate.planning.merge import Data, areas_of
 from allocate.planning.plan import Plan
 
 
@@ -38,6 +39,10 @@ def file_options(dialect: Dialect, *, first: bool = False) -> FileOptions:
     if first:
         return {**shared, "sheet": dialect.sheet, "totals_row": dialect.totals_row}
     return {**shared, "totals_row": False if dialect.totals_row is False else None}
+
+
+def takes(method: str, option: str) -> bool:
+    return option in method_named(method).takes
 
 
 def one_or_all(names: Sequence[str]) -> Any:
@@ -176,7 +181,14 @@ class Inputs:
         return Constraints(budget=self.budget, **given)
 
     def method(self, given: str | None) -> str:
-        return method_name(given or "pareto")
+        """A margin is the direct estimator's, so it calls for the method that meets it."""
+        if given is not None:
+            return method_named(given).name
+        tables = [self.constraints.side_table, areas_of(self.data).columns]
+        tables += [] if self.frame is None else [areas_of(self.frame).columns]
+        named = [str(name) for table in tables if table is not None for name in table.columns]
+        asked = {name.partition(":")[0] for name in [*named, *chosen(self.request.limits)]}
+        return "nlp" if any(feature.key in asked for feature in MARGINS | CONTRASTS) else "pareto"
 
     @cached_property
     def given(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The options that requests share, in groups. Nothing heavy is imported, so help is quick."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from allocate.jobs.fields import About, DataTable, Form, Group, Table
 
@@ -20,14 +21,6 @@ Frame = Annotated[
     DataTable | None,
     About(Group.BASICS, "The population to be sampled, as units or as areas.", "FILE"),
 ]
-METHOD_NAMES = "equal, proportional, power, costa, nlp, box, molefe-clark, pareto or tuned"
-Method = Annotated[
-    str | None,
-    About(Group.BASICS, f"{METHOD_NAMES}. Default: pareto, or nlp with a margin.", "NAME"),
-]
-ModelFile = Annotated[
-    str | None, About(Group.METHOD, "JSON with the variances, in place of the calibration.", "FILE")
-]
 Reps = Annotated[float | None, About(Group.RUNNING, "Number of simulated samples.", "R")]
 Judge = Annotated[
     str | None, About(Group.RUNNING, "The estimator whose errors count. Default: eblup.", "NAME")
@@ -41,13 +34,20 @@ SizeMeasure = Annotated[
 ]
 TopUp = Annotated[int | None, About(Group.DESIGN, "Add units until every area has this many.", "K")]
 Seed = Annotated[int, About(Group.OUTPUT, "Seed of all random numbers. Default: 0.", "S")]
-Weights = Annotated[
-    tuple[float, ...] | None,
-    About(Group.METHOD, "pareto: weights of population and areas, as 2,1.", "W,W", Form.NUMBERS),
+Confidence = Annotated[
+    float | None,
+    About(Group.PRECISION, "Level of the margins. Default: 95%.", "LEVEL", Form.SHARE),
 ]
-Scale = Annotated[
-    str | None, About(Group.METHOD, "pareto: 'range' scales both criteria by the front's.", "HOW")
-]
+Column = Annotated[str | None, About(Group.COLUMNS, "The column with this role.", "COL")]
+
+
+def _margin(text: str) -> About:
+    return About(Group.PRECISION, text, "AMOUNT", Form.MARGIN)
+
+
+def listed(names: Iterable[str]) -> str:
+    *most, last = names
+    return f"{', '.join(most)} or {last}" if most else last
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,48 @@ class Source:
     ] = ()
     x: Covariates = ()
     categorical: Categorical = ()
+    proportion: Annotated[
+        float | None,
+        About(
+            Group.DATA, "The share to estimate, if about the same in all areas.", "P", Form.SHARE
+        ),
+    ] = None
+    weight: Annotated[
+        str | None, About(Group.DATA, "DATA is a sample, with its weights in this column.", "COL")
+    ] = None
+    psu: Annotated[
+        str | None, About(Group.STAGES, "Column of the cluster's id within its area.", "COL")
+    ] = None
+    psu_list: Annotated[
+        Table | None, About(Group.STAGES, "With an area table: clusters and their sizes.", "FILE")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Headers of an area table, a frame or a side table that are not the standard ones."""
+
+    population_column: Column = None
+    mean_column: Column = None
+    total_column: Column = None
+    sd_column: Column = None
+    cv_column: Column = None
+    variance_column: Column = None
+    proportion_column: Column = None
+    min_column: Column = None
+    max_column: Column = None
+    take_all_column: Column = None
+    cost_column: Column = None
+    response_rate_column: Column = None
+    design_effect_column: Column = None
+    already_sampled_column: Column = None
+    priority_column: Column = None
+    cv_limit_column: Column = None
+    margin_limit_column: Column = None
+    psu_count_column: Column = None
+    icc_column: Column = None
+    psu_cost_column: Column = None
+    take_column: Column = None
 
 
 @dataclass(frozen=True)
@@ -131,59 +173,44 @@ class Limits:
         Table | None,
         About(Group.PRECISION, "nlp: a table of limits by level, variable and domain.", "FILE"),
     ] = None
-
-
-@dataclass(frozen=True)
-class ModelOptions:
-    """The options of the methods that have a front."""
-
-    model: ModelFile = None
-    variable_weights: Annotated[
-        dict[str, float] | None,
-        About(Group.METHOD, "pareto: the weight of a study variable.", "COL=W", Form.PAIRS),
+    margin_area: Annotated[
+        float | None, _margin("Margin of error of each area's mean. For a share, 3% is 3 points.")
     ] = None
-    points: Annotated[
-        int | str | None,
-        About(Group.METHOD, "Points of the front, or all. Default: 48.", "K", Form.COUNT_OR_ALL),
+    margin_total: Annotated[float | None, _margin("The same for the population's mean.")] = None
+    confidence: Confidence = None
+    change_area: Annotated[
+        float | None, _margin("A change between two waves to detect in each area.")
     ] = None
-    weights: Weights = None
-    scale: Scale = None
-    drift: Annotated[
+    change_total: Annotated[float | None, _margin("The same for the population.")] = None
+    difference: Annotated[float | None, _margin("A difference to detect between two areas.")] = None
+    power: Annotated[
         float | None,
-        About(Group.METHOD, "tuned: 0 if area effects stay, 1 if all are new. Default: 0.25.", "D"),
+        About(Group.PRECISION, "The chance to detect it. Default: 80%.", "P", Form.SHARE),
     ] = None
-    earlier: Annotated[
-        DataTable | None,
-        About(Group.METHOD, "tuned: the wave before DATA, to measure the drift.", "FILE"),
-    ] = None
-    earlier_y: Annotated[
-        str | None, About(Group.METHOD, "tuned: the study variable of that wave.", "COL")
-    ] = None
-    time_limit: Annotated[
-        float | None, About(Group.METHOD, "nlp, tuned: stop searching after this time.", "SECONDS")
-    ] = None
-
-
-@dataclass(frozen=True)
-class MethodOptions(ModelOptions):
-    k: Annotated[
-        float | None, About(Group.METHOD, "costa: the proportional part. Default: the best.", "K")
-    ] = None
-    q: Annotated[
+    wave_correlation: Annotated[
         float | None,
-        About(Group.METHOD, "power, molefe-clark: the exponent. Default: 0.5, 0.25.", "Q"),
+        About(Group.PRECISION, "Correlation of the two waves' estimates. Default: 0.", "R"),
     ] = None
-    priority_total: Annotated[
-        float | None,
-        About(Group.METHOD, "molefe-clark: the population's priority G. Default: 0.", "G"),
+    psu_cost: Annotated[float | None, About(Group.STAGES, "Cost of a cluster.", "AMOUNT")] = None
+    take: Annotated[
+        float | None, About(Group.STAGES, "Units per cluster. Default: the best number.", "K")
     ] = None
-    rho: Annotated[
-        float | None, About(Group.METHOD, "molefe-clark: the intra-class correlation.", "R")
+    icc: Annotated[
+        float | None, About(Group.STAGES, "Correlation of the units within a cluster.", "R")
     ] = None
-    total_weight: Annotated[
-        float | None,
-        About(Group.METHOD, "tuned: the population's part of the objective. Default: 0.5.", "W"),
+    psu_count: Annotated[float | None, About(Group.STAGES, "Clusters that each area has.", "K")] = (
+        None
+    )
+    min_psus: Annotated[
+        float | None, About(Group.STAGES, "Fewest clusters to draw per area. Default: 2.", "K")
     ] = None
+    psu_selection: Annotated[
+        Literal["size", "equal"] | None,
+        About(Group.STAGES, "Chance of a cluster: size (default) or equal.", "HOW"),
+    ] = None
+    self_weighting: Annotated[
+        bool, About(Group.STAGES, "Vary the take so that an area's units weigh the same.")
+    ] = False
 
 
 @dataclass(frozen=True)

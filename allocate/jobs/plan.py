@@ -11,10 +11,10 @@ from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import as_estimator
 from allocate.jobs import context
-from allocate.jobs.inputs import Inputs
+from allocate.jobs.inputs import Inputs, takes
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import PlanRequest
-from allocate.methods.catalog import plan_by, takes
+from allocate.methods.dispatch import plan_by
 from allocate.planning.plan import Plan
 
 

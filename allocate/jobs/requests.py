@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
+from allocate.jobs import method_options as m
 from allocate.jobs import options as o
 from allocate.jobs.fields import About, Form, Group, PlanTable
 
@@ -14,14 +15,15 @@ class Request:
     source: o.Source
     limits: o.Limits = field(default_factory=o.Limits)
     dialect: o.Dialect = field(default_factory=o.Dialect)
+    columns: o.Columns = field(default_factory=o.Columns)
     seed: o.Seed = 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class MethodRequest(Request):
-    method: o.Method = None
+    method: m.Method = None
     frame: o.Frame = None
-    options: o.MethodOptions = field(default_factory=o.MethodOptions)
+    options: m.MethodOptions = field(default_factory=m.MethodOptions)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +46,7 @@ class FrontRequest(Request):
         str, About(Group.BASICS, "pareto, or tuned for simulated errors. Default: pareto.", "NAME")
     ] = "pareto"
     frame: o.Frame = None
-    options: o.ModelOptions = field(default_factory=o.ModelOptions)
+    options: m.ModelOptions = field(default_factory=m.ModelOptions)
     bounded: Annotated[
         str | None,
         About(Group.METHOD, "The criterion that each point limits: mean or total.", "WHICH"),
@@ -64,7 +66,7 @@ class CompareRequest(Request):
     method: Annotated[
         o.Names,
         About(
-            Group.BASICS, f"{o.METHOD_NAMES}. Repeat for more. Default: the paper's six.", "NAME"
+            Group.BASICS, f"{m.METHOD_NAMES}. Repeat for more. Default: the paper's six.", "NAME"
         ),
     ] = ()
     plan: Annotated[
@@ -86,7 +88,7 @@ class CompareRequest(Request):
     size_measure: o.SizeMeasure = None
     top_up: o.TopUp = None
     coordinates: o.Coordinates = ()
-    options: o.MethodOptions = field(default_factory=o.MethodOptions)
+    options: m.MethodOptions = field(default_factory=m.MethodOptions)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +97,7 @@ class EvaluateRequest(Request):
         PlanTable, About(Group.BASICS, "A saved plan, or a table of area and n.", "FILE")
     ]
     frame: o.Frame = None
-    model: o.ModelFile = None
+    model: m.ModelFile = None
     no_forecast: o.NoForecast = False
     estimator: o.Judge = None
     reps: o.Reps = None

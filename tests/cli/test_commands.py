@@ -42,7 +42,7 @@ def test_plan_as_json_has_the_fixed_keys_and_can_be_made_again(run):
 
 
 def test_the_screen_says_which_figure_is_which(run):
-    screen = run("plan", UNITS, "-n 60 --method box").out
+    screen = run("plan", UNITS, "-n 60 --method box --details").out
     assert "Error to expect" in screen
     assert "not a forecast" in screen
     assert "Error to expect" not in run("plan", UNITS, "-n 60 --no-forecast").out
