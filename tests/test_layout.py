@@ -24,8 +24,8 @@ LAYERS = [
     "files",
     "report",
     "jobs",
-    "app",
     "cli",
+    "app",
 ]
 
 
@@ -38,17 +38,17 @@ def imports(node, inside=""):
         yield from imports(child, node.name if isinstance(node, ast.FunctionDef) else inside)
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
+@pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_only_up_the_layers(layer):
     allowed = {*BASE, layer, *(LAYERS[: LAYERS.index(layer)] if layer != "solvers" else [])}
     for file in (PACKAGE / layer).rglob("*.py"):
         for name, function in imports(ast.parse(file.read_text("utf-8"))):
             package, _, rest = name.partition(".")
             target = rest.partition(".")[0]
-            shows_a_command = layer == "app" and name.startswith("allocate.cli.flags.")
+            starts_the_app = (layer, target, function) == ("cli", "app", "app")
             plots = (target, function) == ("report", "plot")
-            assert package != "typer", f"{file.name} imports typer"
-            if package == "allocate" and not (plots or shows_a_command):
+            assert package != "typer" or layer == "cli", f"{file.name} imports typer"
+            if package == "allocate" and not (plots or starts_the_app):
                 assert target in allowed, f"{file.name} imports {name}"
 
 

@@ -12,7 +12,7 @@ from allocate.cli.parsing import Option, options_of
 from allocate.errors import InputError
 from allocate.jobs.fields import Group
 
-_WIDTH, _INDENT = 79, 26
+_WIDTH, _INDENT = 80, 24
 
 
 def command_class(command: Callable[..., None], first: Collection[str]) -> type[TyperCommand]:

@@ -145,10 +145,11 @@ def options_of(taker: Any) -> Iterator[Option]:
             yield Option.of(parameter)
 
 
-def _call(taker: Any, values: dict[str, Any]) -> Any:
+def assemble(taker: Any, values: dict[str, Any]) -> Any:
+    """Call a command, or build a request, from the values of all its options."""
     return taker(
         **{
-            name: _call(p.annotation, values) if is_dataclass(p.annotation) else values[name]
+            name: assemble(p.annotation, values) if is_dataclass(p.annotation) else values[name]
             for name, p in inspect.signature(taker).parameters.items()
         }
     )
@@ -161,7 +162,7 @@ def for_typer(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def expanded(**typed: Any) -> None:
-        _call(command, {option.name: option.value(typed[option.name]) for option in options})
+        assemble(command, {option.name: option.value(typed[option.name]) for option in options})
 
     expanded.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}

@@ -9,7 +9,7 @@ from allocate.jobs.fields import About, DataTable, Form, Group, Table
 Names: TypeAlias = tuple[str, ...]
 
 Area = Annotated[
-    Names, About(Group.BASICS, "Column of area labels. Repeat to cross. Default: area.", "COL")
+    Names, About(Group.BASICS, "Area labels. Default: area. Repeat to cross columns.", "COL")
 ]
 Covariates = Annotated[Names, About(Group.BASICS, "A covariate. Repeat for more.", "COL")]
 Categorical = Annotated[
@@ -56,7 +56,7 @@ class Source:
         DataTable,
         About(
             Group.BASICS,
-            "One row per unit, or one per area. '-' is standard input.",
+            "A table of units or of areas. '-' is standard input.",
             "DATA",
             Form.ARGUMENT,
         ),
@@ -64,15 +64,13 @@ class Source:
     area: Area = ("area",)
     y: Annotated[
         Names,
-        About(Group.BASICS, "Study variable of a file of units. COL=LEVEL for a share.", "COL"),
+        About(Group.BASICS, "Study variable. COL=LEVEL makes a share of a category.", "COL"),
     ] = ()
     x: Covariates = ()
     categorical: Categorical = ()
     proportion: Annotated[
         float | None,
-        About(
-            Group.DATA, "The share to estimate, if about the same in all areas.", "P", Form.SHARE
-        ),
+        About(Group.DATA, "The share to estimate, if all areas have about that.", "P", Form.SHARE),
     ] = None
     weight: Annotated[
         str | None, About(Group.DATA, "DATA is a sample, with its weights in this column.", "COL")
@@ -174,14 +172,16 @@ class Limits:
         About(Group.PRECISION, "nlp: a table of limits by level, variable and domain.", "FILE"),
     ] = None
     margin_area: Annotated[
-        float | None, _margin("Margin of error of each area's mean. For a share, 3% is 3 points.")
+        float | None, _margin("Margin of error in each area. 3% is 3 points of a share.")
     ] = None
-    margin_total: Annotated[float | None, _margin("The same for the population's mean.")] = None
+    margin_total: Annotated[float | None, _margin("Margin of error of the population's mean.")] = (
+        None
+    )
     confidence: Confidence = None
     change_area: Annotated[
         float | None, _margin("A change between two waves to detect in each area.")
     ] = None
-    change_total: Annotated[float | None, _margin("The same for the population.")] = None
+    change_total: Annotated[float | None, _margin("A change to detect in the population.")] = None
     difference: Annotated[float | None, _margin("A difference to detect between two areas.")] = None
     power: Annotated[
         float | None,
