@@ -1,130 +1,232 @@
 """The area table: one row per area."""
 
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints
-from allocate.data.checks import MAX_POPULATION
+from allocate.data.checks import MAX_POPULATION, real_number
+from allocate.data.clusters import Clusters
 from allocate.data.columns import (
-    STANDARD,
     STATISTICS,
     complete_numbers,
+    find_column,
     numbers,
     refuse_rows,
-    require_column,
     source_of,
     standard_columns,
 )
-from allocate.data.labels import encode_areas, label_key
-from allocate.data.totals import find_totals_row
-from allocate.errors import InputError
-
-
-def freeze(record: object) -> None:
-    """Make the arrays of a dataclass read-only."""
-    for field in fields(record):  # type: ignore[arg-type]
-        value = getattr(record, field.name)
-        if isinstance(value, np.ndarray):
-            value.flags.writeable = False
+from allocate.data.crossing import AreaColumns, crossed_columns, label_columns
+from allocate.data.crossing import with_area_column as with_area_column
+from allocate.data.labels import encode_areas, label_key, name_some
+from allocate.data.lookalikes import likely_columns
+from allocate.data.record import Record
+from allocate.data.statistics import proportion_spread, read_statistics
+from allocate.data.totals import find_totals_row, subtotal_rows
+from allocate.errors import InputError, warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Areas:
-    """Sizes, means and spreads per area. Make one with `read_areas`; see it with `to_frame`.
+class Areas(Record):
+    """Sizes, means and spreads per area. Make one with `read_areas` or `read_frame`.
 
-    The arrays run over D areas in canonical label order and V study variables.
+    The arrays run over D areas, sorted by label, and V study variables. Two are equal when their
+    content is, whichever file it came from.
+
+    Attributes
+    ----------
+    labels : pandas.Index
+        The areas. Crossed ones read as in ``North / female``.
+    population : numpy.ndarray
+        (D,) the number of units.
+    mean, sd : numpy.ndarray
+        (V, D), NaN where not known. The standard deviation has divisor N - 1.
+    variables : tuple of str
+        The names of the study variables.
+    is_proportion : tuple of bool
+        For each variable, whether its values are 0 and 1.
+    area_columns : tuple of str
+        The columns that the labels came from.
+    from_units : bool
+        Whether the figures were worked out from a list of units.
+    headers : tuple of str
+        All the columns of the source.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> table = pd.DataFrame({"area": ["North", "South"], "N": [101, 401], "p": [0.5, 0.1]})
+    >>> allocate.read_areas(table).to_frame().round(3).to_dict("list")
+    {'population': [101, 401], 'mean': [0.5, 0.1], 'sd': [0.502, 0.3]}
     """
 
     labels: pd.Index
-    population: Ints  # (D,)
-    mean: Floats  # (V, D), NaN where not known
-    sd: Floats  # (V, D), divisor N - 1, NaN where not known
+    population: Ints
+    mean: Floats
+    sd: Floats
     variables: tuple[str, ...]
     columns: pd.DataFrame  # all other columns, indexed by label; standard ones by their role
     shown: Ints  # (D,) positions in the order in which the user listed the areas
-    source: str
+    source: str = field(compare=False)
+    is_proportion: tuple[bool, ...] = ()
+    area_columns: tuple[str, ...] = ("area",)
+    from_units: bool = False
+    headers: tuple[str, ...] = field(default=(), compare=False)
+    smooth: Floats | None = None  # (2, V, D): the means and spreads of `smoothed`
+    clusters: Clusters | None = None
 
     def __post_init__(self) -> None:
-        freeze(self)
+        super().__post_init__()
+        if len(self.is_proportion) != len(self.variables):
+            object.__setattr__(self, "is_proportion", (False,) * len(self.variables))
+
+    @property
+    def crossed(self) -> pd.DataFrame:
+        """The columns that were crossed, by label. It has none if the areas are not crossed."""
+        return crossed_columns(self.labels, self.area_columns)
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the means and spreads are a weighted sample's, and not yet smoothed."""
+        return self.smooth is not None
+
+    def smoothed(self) -> "Areas":
+        """The figures to plan on: a weighted sample's are drawn towards those of all areas."""
+        if self.smooth is None:
+            return self
+        return replace(self, mean=self.smooth[0], sd=self.smooth[1], smooth=None)
 
     def to_frame(self) -> pd.DataFrame:
+        """The sizes, means and spreads by area, after any crossed columns."""
         table = {"population": self.population}
         for variable, mean, sd in zip(self.variables, self.mean, self.sd, strict=True):
             suffix = f"_{variable}" if len(self.variables) > 1 else ""
             table |= {f"mean{suffix}": mean, f"sd{suffix}": sd}
-        return pd.DataFrame(table, index=self.labels).iloc[self.shown]
+        return self.crossed.assign(**table).iloc[self.shown]
 
     def __repr__(self) -> str:
         return f"Areas: {len(self.labels):,} areas, {self.population.sum():,} units"
 
 
-def with_area_column(table: pd.DataFrame, area: str) -> tuple[pd.DataFrame, str]:
-    """The table, with its index as a column if that holds the labels, and the column's header."""
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(f"Expected a pandas DataFrame, not {type(table).__name__}.")
-    if table.index.name == area and area not in table.columns:
-        table = table.reset_index()
-    if table.empty:
-        raise InputError(f"{source_of(table)} has no rows of data.")
-    return table, require_column(table.columns, area, source_of(table), "area")
+def with_proportion(areas: Areas, proportion: float) -> Areas:
+    """The areas with one proportion as the study variable of all."""
+    if not 0 < real_number(proportion, "proportion") < 1:
+        raise InputError(
+            f"`proportion=` is {proportion:g}. It must be above 0 and below 1, such as 0.12 or 12%."
+        )
+    if np.isfinite([areas.mean, areas.sd]).any():
+        warn(f"`proportion=` takes the place of the means and spreads in {areas.source}.")
+    mean = np.full((1, len(areas.labels)), float(proportion))
+    sd = proportion_spread(mean, areas.population)
+    return replace(areas, mean=mean, sd=sd, variables=("y",), is_proportion=(True,), smooth=None)
 
 
-def is_area_table(table: pd.DataFrame, area: str, taken: Sequence[str] = ()) -> bool:
+def headers_of(table: pd.DataFrame) -> tuple[str, ...]:
+    """All the columns of the table's source, also those that were not read."""
+    return tuple(map(str, table.attrs.get("headers", table.columns)))
+
+
+def is_area_table(table: pd.DataFrame, area: AreaColumns, taken: Sequence[str] = ()) -> bool:
     """Whether a frame lists areas with their sizes rather than units."""
-    table, area = with_area_column(table, area)
+    table, header = with_area_column(table, area)
     # A few repeated labels are a fault in an area table, which is then reported as such.
-    if len(table) >= 2 * table[area].nunique():
+    if len(table) >= 2 * table[header].nunique():
         return False
-    return "population" in standard_columns(table.columns, [area, *taken], source_of(table))
+    busy = [*label_columns(table, area), *taken]
+    return "population" in standard_columns(table.columns, busy, source_of(table))
 
 
 def build_areas(
-    table: pd.DataFrame, area: str, *, taken: Sequence[str] = (), totals_row: bool | None = None
+    table: pd.DataFrame,
+    area: AreaColumns,
+    *,
+    taken: Sequence[str] = (),
+    named: Mapping[str, str] | None = None,
+    totals_row: bool | None = None,
 ) -> Areas:
-    """Validate an area table. Columns in `taken` are never read as standard ones."""
-    table, area = with_area_column(table, area)
-    source = source_of(table)
-    roles = standard_columns(table.columns, [area, *taken], source)
-    if "population" not in roles:
-        hint = "If it has one row per unit, name the study variable with `y=`."
-        try:
-            require_column(
-                [c for c in table.columns if c not in (area, *taken)], "population", source
-            )
-        except InputError as error:
-            raise InputError(f"{error} An area table needs 'population' or 'N'. {hint}") from None
-    size = numbers(table, roles["population"])
-    variables, mean, sd = _statistics(table, roles, size)
-    labels = table[area].astype(object).where(table[area].notna(), "").tolist()
-    total = find_totals_row(labels, size, source, mean=mean[0], sd=sd[0], declared=totals_row)
-    keep = np.arange(len(table)) != total
-    table, mean, sd = table[keep], mean[:, keep], sd[:, keep]
+    """Validate an area table.
 
+    Columns in `taken` are never read as standard ones, and `named` gives the headers of some roles.
+    """
+    table, header = with_area_column(table, area)
+    source, parts = source_of(table), label_columns(table, area)
+    roles = standard_columns(table.columns, [*parts, *taken], source, named)
+    if "population" not in roles:
+        busy = [header, *parts, *roles.values()]
+        raise _no_population(
+            table, busy + [find_column(table.columns, n, source) or n for n in taken]
+        )
+    table = _without_totals(table, header, roles, totals_row)
     size = complete_numbers(table, roles["population"])
     wrong = (size < 1) | (size != np.round(size)) | (size > MAX_POPULATION)
     fault = f"is not a whole number from 1 to {MAX_POPULATION:,}"
     refuse_rows(table, roles["population"], wrong, fault, "Correct it or remove the row.")
-    shown, index = unique_areas(table, area)
-    order = np.argsort(shown)
-    columns = other_columns(table, area, roles).iloc[order].set_axis(index)
-    population = size.astype(np.int64)[order]
-    return Areas(index, population, mean[:, order], sd[:, order], variables, columns, shown, source)
+    shown, labels = unique_areas(table, header)
+    order, statistics = np.argsort(shown), read_statistics(table, roles, size)
+    columns = other_columns(table, header, roles)
+    if "cv" in roles and np.isnan(statistics[0].mean).all():
+        columns["cv"] = numbers(table, roles["cv"])
+    return Areas(
+        labels,
+        size.astype(np.int64)[order],
+        np.array([found.mean[order] for found in statistics]),
+        np.array([found.sd[order] for found in statistics]),
+        tuple(found.variable for found in statistics),
+        columns.iloc[order].set_axis(labels),
+        shown,
+        source,
+        tuple(found.is_proportion for found in statistics),
+        tuple(map(str, parts)),
+        headers=headers_of(table),
+    )
+
+
+def _no_population(table: pd.DataFrame, used: Sequence[str]) -> InputError:
+    likely = likely_columns(table, "population", used)
+    hint = f" Did you mean {' or '.join(name_some([h]) for h in likely[:6])}?" if likely else ""
+    return InputError(
+        f"{source_of(table)} has no column 'population' or 'N' with each area's number of units."
+        f"{hint} Name it with `population_column=`. If the file has one row per unit, name the "
+        "study variable with `y=`.",
+        expected=likely,
+    )
+
+
+def _without_totals(
+    table: pd.DataFrame, area: str, roles: Mapping[str, str], declared: bool | None
+) -> pd.DataFrame:
+    if declared is False:
+        return table
+    source, size = source_of(table), numbers(table, roles["population"])
+    if (skipped := subtotal_rows(table[area], source, size=size)) is not None:
+        table, size = table[~skipped], size[~skipped]
+    first = {role.partition(":")[0]: header for role, header in reversed(list(roles.items()))}
+    mean, sd = (
+        next((numbers(table, first[kind]) for kind in kinds if kind in first), None)
+        for kinds in (("mean", "proportion", "total"), ("sd", "variance", "cv"))
+    )
+    labels = table[area].astype(object).where(table[area].notna(), "").tolist()
+    if skipped is not None:
+        declared = None  # the subtotals may have been all that was meant
+    total = find_totals_row(labels, size, source, mean=mean, sd=sd, declared=declared)
+    return table[np.arange(len(table)) != total]
 
 
 def unique_areas(table: pd.DataFrame, area: str) -> tuple[Ints, pd.Index]:
     """`encode_areas` for a table that must list each area once."""
     codes, labels = encode_areas(table[area], source_of(table), merging=False)
-    repeated = pd.Index(codes).duplicated()
-    remedy = "Keep one row per area. If the file has one row per unit, name the variable with `y=`."
-    refuse_rows(table, area, repeated, "is listed twice", remedy)
+    remedy = (
+        "Keep one row per area, or add the column that tells the rows apart to `area=`. If the "
+        "file has one row per unit, name the variable with `y=`."
+    )
+    refuse_rows(table, area, pd.Index(codes).duplicated(), "is listed twice", remedy)
     return codes, labels
 
 
-def other_columns(table: pd.DataFrame, area: str, roles: dict[str, str]) -> pd.DataFrame:
+def other_columns(table: pd.DataFrame, area: str, roles: Mapping[str, str]) -> pd.DataFrame:
     """Per-area constraints as numbers under their roles, and the remaining columns as they are."""
     columns = {
         f"column:{header}": table[header]
@@ -134,7 +236,7 @@ def other_columns(table: pd.DataFrame, area: str, roles: dict[str, str]) -> pd.D
     for role, header in roles.items():
         if role == "take_all":
             columns[role] = _flags(table, header)
-        elif role in STANDARD and role not in ("population", *STATISTICS):
+        elif role.partition(":")[0] not in ("population", *STATISTICS):
             columns[role] = numbers(table, header)
     return pd.DataFrame(columns, index=table.index)
 
@@ -147,29 +249,9 @@ def _flags(table: pd.DataFrame, header: str) -> Floats:
     return np.asarray(yes, dtype=np.float64)
 
 
-def _statistics(
-    table: pd.DataFrame, roles: dict[str, str], size: Floats
-) -> tuple[tuple[str, ...], Floats, Floats]:
-    named = list(dict.fromkeys(role.partition(":")[2] for role in roles if ":" in role))
-    means, spreads = [], []
-    for suffix in [f":{variable}" for variable in named] or [""]:
-        given = {}
-        for role in STATISTICS:
-            header = roles.get(role + suffix)
-            given[role] = np.full(len(table), np.nan) if header is None else numbers(table, header)
-            if header is not None and role in ("sd", "cv", "variance"):
-                refuse_rows(table, header, given[role] < 0, "is negative", "Correct it.")
-        from_total = given["total"] / np.where(size > 0, size, np.nan)
-        mean = np.where(np.isnan(given["mean"]), from_total, given["mean"])
-        sd = np.where(np.isnan(given["sd"]), np.sqrt(given["variance"]), given["sd"])
-        sd = np.where(np.isnan(sd), given["cv"] * np.abs(mean), sd)
-        means.append(mean)
-        spreads.append(np.where(np.isnan(sd) & (size == 1) & np.isfinite(sd).any(), 0.0, sd))
-    return tuple(named or ["y"]), np.array(means), np.array(spreads)
-
-
 def fingerprint(areas: Areas, variable: int = 0) -> str:
     """A short digest by which a simulation recognises the data that a plan was made from."""
+    areas = areas.smoothed()
     # Eight digits or so, which the order of summing cannot change.
     figures = np.nan_to_num([areas.population, areas.mean[variable], areas.sd[variable]])
     return f"{zlib.crc32((figures.astype('<f8').view('<u8') + (1 << 23) >> 24).tobytes()):08x}"

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ STANDARD: dict[str, tuple[str, ...]] = {
     "sd": ("sd", "S"),
     "cv": ("cv",),
     "variance": ("variance",),
+    "proportion": ("proportion", "p"),
     "minimum": ("min", "lower", "minimum"),
     "maximum": ("max", "upper", "maximum"),
     "take_all": ("take_all",),
@@ -28,16 +29,32 @@ STANDARD: dict[str, tuple[str, ...]] = {
     "already_sampled": ("already_sampled",),
     "priority": ("priority",),
     "cv_area": ("cv_limit",),
+    "margin_area": ("margin_limit",),
+    "psu_count": ("psu_count",),
+    "icc": ("icc",),
+    "psu_cost": ("psu_cost",),
+    "take": ("take",),
 }
 """The columns of an area table, each with the headers that it may have."""
 
-STATISTICS = ("mean", "total", "sd", "cv", "variance")
+COLUMN_OPTIONS = {names[0]: role for role, names in STANDARD.items()}
+"""The role that each option `NAME_column=` gives to a column, by NAME."""
+
+STATISTICS = ("mean", "total", "sd", "cv", "variance", "proportion")
+MEANS = ("mean", "total", "proportion")
+SPREADS = ("sd", "cv", "variance", "proportion")
+_NOT_A_VARIABLE = ("cv_max", "cv_target", "cv_area", "total_cost", "total_population", "p_value")
 PERCENT_SUFFIX = re.compile(r"[\s_,]*[(\[]?(%|percent|pct)[)\]]?$", re.IGNORECASE)
 
 
 def source_of(table: pd.DataFrame, default: str = "the table") -> str:
     """The file that a table came from, for messages."""
     return str(table.attrs.get("source", default))
+
+
+def option_of(role: str) -> str:
+    """The option that names the column of a role."""
+    return f"{STANDARD[role][0]}_column"
 
 
 def column_key(name: object) -> str:
@@ -81,34 +98,69 @@ def require_column(columns: Iterable[Hashable], name: str, source: str, option: 
 
 
 def standard_columns(
-    columns: Iterable[Hashable], taken: Sequence[str], source: str
+    columns: Iterable[Hashable],
+    taken: Sequence[str],
+    source: str,
+    named: Mapping[str, str] | None = None,
 ) -> dict[str, str]:
     """The header of each standard column that is there. Headers in `taken` have another job.
 
-    The statistics of a named variable come back under keys such as `mean:forest`.
+    `named` gives the headers that the user chose for some roles. The figures of a named variable
+    come back under keys such as `mean:forest`.
     """
-    headers = [header for header in columns if header not in taken]
-    free = {str(header): PERCENT_SUFFIX.sub("", str(header)) for header in headers}
-    found = {}
+    everything = list(columns)
+    found = _named_columns(everything, named or {}, source)
+    busy = [*(find_column(everything, name, source) for name in taken), *found.values()]
+    headers: list[Any] = [header for header in everything if header not in busy]
+    free = {header: column_key(PERCENT_SUFFIX.sub("", str(header))) for header in headers}
+    # A statistic that the user named is not to be overruled by another that says the same.
+    settled = {role for group in (MEANS, SPREADS) if found.keys() & set(group) for role in group}
     for role, names in STANDARD.items():
-        keys = [column_key(name) for name in names]
-        matches = [header for header, bare in free.items() if column_key(bare) in keys]
+        matches = [header for header, key in free.items() if key in map(column_key, names)]
         # Beside a population column, `n` is a sample size.
         matches = [header for header in matches if header != "n"] or matches
+        if role in found or role in settled or not matches:
+            continue
         if len(matches) > 1:
             raise InputError(
                 f"{source}: columns '{matches[0]}' and '{matches[1]}' both give the {names[0]}. "
-                "Rename or drop one."
+                f"Rename one, or choose with `{option_of(role)}=`."
             )
-        if matches:
-            found[role] = matches[0]
-    if not any(role in found for role in STATISTICS):
-        for header, bare in free.items():
-            role, _, variable = column_key(bare).partition("_")
-            if role in STATISTICS and variable and header not in found.values():
-                found[f"{role}:{variable}"] = header
+        found[role] = matches[0]
+    spare = {h: key for h, key in free.items() if h not in found.values()}
+    plain = settled or found.keys() & set(STATISTICS) - {"proportion"}
+    variables = {} if plain else _columns_by_variable(spare, STATISTICS)
+    # A plain proportion stands beside totals such as `total_area`, which give no spread.
+    if "proportion" not in found or any(key.startswith(SPREADS) for key in variables):
+        found = {r: h for r, h in found.items() if r != "proportion" or not variables} | variables
+    found |= _columns_by_variable(spare, ["icc"])
     for header in found.values():
-        find_column(headers, header, source)  # refuses a header that is there twice
+        find_column(everything, header, source)  # refuses a header that is there twice
+    return found
+
+
+def _named_columns(
+    headers: list[Hashable], named: Mapping[str, str], source: str
+) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for role, name in named.items():
+        header = require_column(headers, name, source, option_of(role))
+        for other in (other for other in found if found[other] == header):
+            raise InputError(
+                f"{source}: `{option_of(other)}=` and `{option_of(role)}=` both name '{header}'. "
+                "Give each column one role."
+            )
+        found[role] = header
+    return found
+
+
+def _columns_by_variable(keys: Mapping[str, str], kinds: Sequence[str]) -> dict[str, str]:
+    found = {}
+    for header, key in keys.items():
+        kind, _, variable = key.partition("_")
+        kind = "proportion" if kind == "p" else kind
+        if kind in kinds and variable and key not in _NOT_A_VARIABLE:
+            found[f"{kind}:{variable}"] = header
     return found
 
 

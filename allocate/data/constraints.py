@@ -1,8 +1,8 @@
 """What a plan must respect, apart from its total size."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from allocate.arrays import Floats
 from allocate.data.checks import positive_number, real_number
 from allocate.data.labels import label_text, require_located, require_unique
+from allocate.data.record import Record
 from allocate.errors import InputError
 
 PerArea: TypeAlias = float | Mapping[Any, float] | pd.Series
@@ -24,8 +25,17 @@ PER_AREA = (
     "already_sampled",
     "priority",
     "cv_area",
+    "margin_area",
+    "psu_cost",
+    "take",
+    "icc",
+    "psu_count",
+    "min_psus",
+    "change_area",
 )
 WHOLE_POPULATION = ("national", "total", "population", "all")
+_POSITIVE = ("budget", "cv_mean", "cv_total", "margin_total", "change_total", "difference")
+_BELOW_ONE = {"confidence": (0.5, 0.95), "power": (0.5, 0.8), "wave_correlation": (0.0, 0.6)}
 
 
 def check_cv(value: float, name: str) -> float:
@@ -39,50 +49,172 @@ def check_cv(value: float, name: str) -> float:
 
 @dataclass(frozen=True)
 class Limit:
-    """The largest CV allowed in the domains of one level.
+    """The largest CV or margin of error allowed in the domains of one level.
 
-    `level` is "national", "area", or a column that groups whole areas. Without `variable` the limit
-    holds for every study variable; without `domain`, for every domain of the level.
+    Parameters
+    ----------
+    level : str
+        "national", "area", or a column that groups whole areas.
+    cv : float, optional
+        The largest CV, as a fraction.
+    variable : str, optional
+        The study variable. By default the limit holds for each.
+    domain : optional
+        One domain of the level. By default the limit holds in each.
+    margin : float, optional
+        In place of `cv`: the largest half-width of the interval of a domain's mean.
+
+    Raises
+    ------
+    InputError
+        Unless exactly one of `cv` and `margin` is given, and above 0.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> limits = [allocate.Limit("national", 0.02), allocate.Limit("area", 0.2)]
+    >>> april = allocate.finnish_register("april")
+    >>> plan = allocate.nlp(april, constraints=allocate.Constraints(limits=limits))
+    >>> bool(plan.to_frame()["cv"].max() <= 0.2)
+    True
     """
 
     level: str
-    cv: float
+    cv: float | None = None
     variable: str | None = None
     domain: Hashable | None = None
+    margin: float | None = None
 
     def __post_init__(self) -> None:
-        positive_number(self.cv, f"The CV limit of level '{self.level}'")
+        if (self.cv is None) == (self.margin is None):
+            raise InputError(f"The limit of level '{self.level}' needs either a cv or a margin.")
+        kind, value = ("CV", self.cv) if self.margin is None else ("margin", self.margin)
+        positive_number(value, f"The {kind} limit of level '{self.level}'")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Constraints:
+class Constraints(Record):
     """Bounds, money, nonresponse and precision limits. A method refuses what it cannot honour.
 
     Per-area fields take one number, or a mapping or Series by area label. They can also come from
     the columns of an area table or of `side_table`. Where two sources give a bound or a limit, the
     stricter holds; otherwise a field here overrides a column.
+
+    Parameters
+    ----------
+    minimum, maximum : per area, optional
+        Bounds on the sample size: by default 2 and the population. An area below its minimum is
+        taken whole.
+    take_all : collection of labels, optional
+        Areas in which every unit is sampled.
+    max_weight : float, optional
+        A cap on population over sample size.
+    budget : float, optional
+        What may be spent, in place of n.
+    cost : per area, optional
+        The cost of an invited unit.
+    response_rate, design_effect : per area, optional
+        Both are 1 by default.
+    already_sampled : per area, optional
+        Units of earlier waves. n is then the size of the next wave.
+    priority : per area, optional
+        How much an area's error counts; 1 by default.
+    cv_area : per area, optional
+        The largest CV of each area, as a fraction.
+    cv_mean, cv_total : float, optional
+        The largest mean of the areas' CVs, and the largest CV of the population total.
+    margin_area : per area, optional
+        The largest half-width of the interval of an area's mean, in the variable's units. For a
+        proportion, 0.03 is 3 points.
+    margin_total : float, optional
+        The same for the population's mean.
+    confidence : float, optional
+        The level of the margins and tests; 0.95 by default.
+    change_area : per area, optional
+        The smallest change in an area's mean between two waves that must be detected.
+    change_total, difference : float, optional
+        The same for the population's mean, and for the difference between two areas.
+    power : float, optional
+        The chance of detecting it; 0.8 by default.
+    wave_correlation : float, optional
+        The correlation between the estimates of two waves; 0 by default.
+    psu_cost, take, min_psus : per area, optional
+        In two stages: the cost of a cluster, a fixed number of units in each, and the least
+        number of clusters.
+    psu_count, icc : per area, optional
+        The number of clusters and the correlation within them, where no register gives these.
+    psu_selection : {"size", "equal"}, optional
+        Whether clusters are drawn with probability proportional to size.
+    self_weighting : bool, optional
+        Whether a cluster that is certain to be drawn gets a take in proportion to its size.
+    limits : sequence of Limit, optional
+        Limits by domain and variable.
+    side_table : pandas.DataFrame, optional
+        From `read_side_table`.
+
+    Raises
+    ------
+    InputError
+        If a value is not a number or out of its range, or an area is listed twice.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> areas = allocate.read_areas(pd.DataFrame({"area": ["a", "b"], "N": [900, 100]}))
+    >>> bounds = allocate.Constraints(minimum={"b": 30})
+    >>> allocate.proportional(areas, 100, constraints=bounds).sizes.to_dict()
+    {'a': 70, 'b': 30}
     """
 
-    minimum: PerArea | None = None  # default 2; an area that is smaller is taken whole
-    maximum: PerArea | None = None  # default: the area's population
+    minimum: PerArea | None = None
+    maximum: PerArea | None = None
     take_all: Collection[Hashable] = ()
-    max_weight: float | None = None  # cap on population / sample size
-    budget: float | None = None  # in place of n
-    cost: PerArea | None = None  # per invited unit
+    max_weight: float | None = None
+    budget: float | None = None
+    cost: PerArea | None = None
     response_rate: PerArea | None = None
     design_effect: PerArea | None = None
-    already_sampled: PerArea | None = None  # n is then the size of the next wave
-    priority: PerArea | None = None  # default 1
-    cv_area: PerArea | None = None  # limit for each area
-    cv_mean: float | None = None  # limit for the mean over areas
-    cv_total: float | None = None  # limit for the population total
+    already_sampled: PerArea | None = None
+    priority: PerArea | None = None
+    cv_area: PerArea | None = None
+    cv_mean: float | None = None
+    cv_total: float | None = None
+    margin_area: PerArea | None = None
+    margin_total: float | None = None
+    confidence: float | None = None
+    change_area: PerArea | None = None
+    change_total: float | None = None
+    difference: float | None = None
+    power: float | None = None
+    wave_correlation: float | None = None
+    psu_cost: PerArea | None = None
+    take: PerArea | None = None
+    min_psus: PerArea | None = None
+    psu_count: PerArea | None = None
+    icc: PerArea | None = None
+    psu_selection: Literal["size", "equal"] | None = None
+    self_weighting: bool | None = None
     limits: Sequence[Limit] = ()
-    side_table: pd.DataFrame | None = None  # from `read_side_table`
+    side_table: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
-        for name in ("budget", "cv_mean", "cv_total"):
+        for name in _POSITIVE:
             if getattr(self, name) is not None:
                 positive_number(getattr(self, name), name)
+        for name, (least, example) in _BELOW_ONE.items():
+            value = getattr(self, name)
+            if value is not None and not least <= real_number(value, name) < 1:
+                raise InputError(
+                    f"`{name}=` is {value:g}. It must be at least {least:g} and below 1, such as "
+                    f"{example:g} or {example:.0%}."
+                )
+        if self.psu_selection not in (None, "size", "equal"):
+            raise InputError(f"`psu_selection=` is size or equal, not '{self.psu_selection}'.")
+        if self.side_table is not None and not isinstance(self.side_table, pd.DataFrame):
+            raise InputError(
+                f"`side_table=` takes the result of `read_side_table()`, not "
+                f"{type(self.side_table).__name__}."
+            )
         if self.max_weight is not None:
             real_number(self.max_weight, "max_weight", least=1)
         for name in PER_AREA:
@@ -94,7 +226,16 @@ class Constraints:
                 real_number(value, name)
         single = isinstance(self.take_all, str) or not isinstance(self.take_all, Collection)
         object.__setattr__(self, "take_all", (self.take_all,) if single else tuple(self.take_all))
-        object.__setattr__(self, "limits", tuple(self.limits))
+        limits = (self.limits,) if isinstance(self.limits, Limit) else self.limits
+        limits = tuple(limits) if isinstance(limits, Iterable) else (limits,)
+        if not all(isinstance(limit, Limit) for limit in limits):
+            raise InputError("`limits=` takes a list of Limit, such as `read_limits()` returns.")
+        object.__setattr__(self, "limits", limits)
+
+    @property
+    def level(self) -> float:
+        """The confidence level that margins refer to."""
+        return 0.95 if self.confidence is None else self.confidence
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that are set, as plain values."""
@@ -106,10 +247,15 @@ class Constraints:
             elif isinstance(value, dict):
                 record[field.name] = {label_text(label): item for label, item in value.items()}
             elif isinstance(value, tuple) and value:
-                record[field.name] = [vars(v) if isinstance(v, Limit) else v for v in value]
+                record[field.name] = [_plain(v) if isinstance(v, Limit) else v for v in value]
             elif value is not None and not isinstance(value, tuple):
                 record[field.name] = value
         return record
+
+
+def _plain(limit: Limit) -> dict[str, Any]:
+    unused = "margin" if limit.margin is None else "cv"
+    return {name: value for name, value in vars(limit).items() if name != unused}
 
 
 def per_area(value: PerArea | None, labels: pd.Index, name: str, where: str) -> Floats:

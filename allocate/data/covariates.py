@@ -9,6 +9,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.checks import MAX_COVARIATES
 from allocate.data.columns import numbers, require_column, source_of
 from allocate.data.labels import label_key
+from allocate.data.missing import warn_of_missing_codes
 from allocate.errors import InputError, warn
 
 Levels = Mapping[str, Sequence[str] | None]
@@ -55,6 +56,7 @@ def covariate_columns(table: pd.DataFrame, levels: Levels, area: Ints) -> list[F
         header = require_column(table.columns, name, source, "x")
         if found is None:
             parts = [numbers(table, header)]
+            warn_of_missing_codes(parts[0], f"{source}, column '{header}'")
         else:
             codes, values = pd.factorize(table[header])
             position = {level: index for index, level in enumerate(found)} | {"": -1}

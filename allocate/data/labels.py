@@ -15,10 +15,19 @@ from allocate.errors import InputError, warn
 
 _DIGITS = re.compile(r"[0-9]+")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\u00ad"))
-_TOTAL_WORDS = re.compile(
-    r"(grand )?totals?|sum|all( areas)?|overall|whole country|yhteensä|yht|koko maa|kaikki|totalt"
-    r"|summa|summe|gesamt|insgesamt|totale|totaal|ensemble|i alt|razem|ogółem|kokku|celkem"
+_TOTAL = (
+    "(?:grand |sub[- ]?)?totals?|sum|yhteensä|yht|totalt|summa|(?:zwischen|gesamt)?summe|gesamt"
+    "|insgesamt|(?:gesamt)?ergebnis|totale|totaal|sous-total|total général|i alt|razem|ogółem"
+    "|kokku|celkem|итого?"
 )
+_TOTAL_WORDS = re.compile(
+    f"{_TOTAL}|all( areas)?|overall|whole country|koko maa|kaikki|ensemble|both sexes"
+)
+_TOTAL_OF = re.compile(rf"(.+?)[ ,:(-]+(?:{_TOTAL})\)?|(?:{_TOTAL})[ ,:-]+(?:for |of )?(.+)")
+_PART = re.compile(r'(?:"((?:[^"]|"")*)"|(.*?))(?: / |\Z)', re.DOTALL)
+
+JOIN = " / "
+"""What stands between the parts of a crossed label."""
 
 
 def label_text(label: object) -> str:
@@ -26,6 +35,18 @@ def label_text(label: object) -> str:
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
     return str(label)
+
+
+def id_text(cell: object) -> str:
+    """An identifier as text: 4, 4.0 and "4.0" are one, but case and leading zeros count."""
+    text = label_text(cell).strip()
+    return text[:-2] if text.endswith(".0") and text[:-2].removeprefix("-").isdigit() else text
+
+
+def split_label(label: object) -> list[str]:
+    """The parts of a crossed label."""
+    parts = _PART.findall(label_text(label))[:-1]
+    return [quoted.replace('""', '"') or plain for quoted, plain in parts]
 
 
 def label_key(label: object) -> str:
@@ -40,6 +61,16 @@ def label_key(label: object) -> str:
 
 def is_total_word(label: object) -> bool:
     return _TOTAL_WORDS.fullmatch(label_key(label).strip(":.* ")) is not None
+
+
+def totalled_group(label: object) -> str | None:
+    """The key of `North`, for a label such as `North Total`."""
+    found = _TOTAL_OF.fullmatch(label_key(label).strip(":.* "))
+    return None if found is None else found[1] or found[2]
+
+
+def has_total_word(label: object) -> bool:
+    return is_total_word(label) or totalled_group(label) is not None
 
 
 def canonical_order(keys: Sequence[str]) -> Ints:
@@ -97,14 +128,18 @@ def factorize(cells: pd.Series) -> tuple[Ints, pd.Index]:
     return pd.factorize(cells)  # type: ignore[no-any-return]
 
 
+def refuse_many_areas(count: int, header: Hashable, source: str) -> None:
+    if count > MAX_AREAS:
+        raise InputError(
+            f"{source}: column '{header}' has {count:,} different values, above the limit of "
+            f"{MAX_AREAS:,} areas. If it identifies units, name the area column (`area=`)."
+        )
+
+
 def encode_areas(column: pd.Series, source: str, *, merging: bool = True) -> tuple[Ints, pd.Index]:
     """Each row's area number, and the labels in canonical order."""
     codes, found = factorize(column)
-    if len(found) > MAX_AREAS:
-        raise InputError(
-            f"{source}: column '{column.name}' has {len(found):,} different values, above the "
-            f"limit of {MAX_AREAS:,} areas. If it identifies units, name the area column (`area=`)."
-        )
+    refuse_many_areas(len(found), column.name, source)
     labels = list(found)
     keys = [label_key(label) for label in labels]
     if "" in keys or codes.min() < 0:

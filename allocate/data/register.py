@@ -1,43 +1,80 @@
 """The register: one row per unit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints
-from allocate.data.areas import Areas, freeze, with_area_column
-from allocate.data.arrange import arrange, count_units
-from allocate.data.checks import MAX_COVARIATES, check_rows
-from allocate.data.columns import find_column, numbers, refuse_rows, require_column, source_of
+from allocate.arrays import Floats, Ints, ratio
+from allocate.data.areas import Areas
+from allocate.data.arrange import arrange, moments
+from allocate.data.checks import MAX_COVARIATES
+from allocate.data.clusters import Clusters
+from allocate.data.columns import find_column, numbers, require_column, source_of
 from allocate.data.covariates import (
     covariate_columns,
     covariate_levels,
     covariate_names,
     independent_columns,
 )
-from allocate.data.labels import encode_areas, is_total_word, label_key, label_text, name_some
+from allocate.data.crossing import AreaColumns, label_columns, with_area_column
+from allocate.data.labels import name_some
+from allocate.data.missing import warn_of_missing_codes
+from allocate.data.record import Record
+from allocate.data.roles import Roles
+from allocate.data.smoothing import Moments
+from allocate.data.units import Units
+from allocate.data.units import list_units as list_units
+from allocate.data.variables import is_binary, split_variable, study_variable, variable_name
+from allocate.data.weighted import Respondents, WeightedProxy
 from allocate.errors import InputError, warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Register:
+class Register(Record):
     """Unit records with their area statistics. Make one with `read_register`.
 
-    The arrays hold the M units whose study variables are known, area after area, in an order that
-    depends on their values alone.
+    The arrays hold the M units whose study variables are known, area after area and cluster after
+    cluster, in an order that depends on their values alone. For a weighted sample they hold a
+    synthetic population that is built from it. Two registers are equal when their content is.
+
+    Attributes
+    ----------
+    areas : Areas
+        Sizes, means and spreads. The sizes also count units without y.
+    counts : numpy.ndarray
+        (D,) the stored units of each area.
+    y, x : numpy.ndarray
+        (V, M) study variables, and (p, M) covariates without an intercept.
+    covariates : tuple of str
+        The names of the rows of `x`. A category reads ``name=level``.
+    roles : Roles
+        The columns that were read: `area`, `y`, `x`, `categorical`, `weight` and `psu`.
+    sample : Respondents or None
+        The real records of a weighted sample, with their weights.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> units = pd.DataFrame({"area": ["a", "a", "b", "b"], "price": [1, 3, 10, 30]})
+    >>> allocate.read_register(units, y="price")
+    Register: 4 units in 2 areas; y: price; x: none
     """
 
     areas: Areas
-    counts: Ints  # (D,) stored units per area; `areas.population` also counts those without y
-    y: Floats  # (V, M)
-    x: Floats  # (p, M), no intercept
+    counts: Ints
+    y: Floats
+    x: Floats
     covariates: tuple[str, ...]
     kept: Mapping[str, Floats]  # further unit columns, such as a size measure or coordinates
+    roles: Roles = field(default_factory=Roles)
+    sample: Respondents | None = None
 
-    def __post_init__(self) -> None:
-        freeze(self)
+    @property
+    def clusters(self) -> Clusters | None:
+        """The clusters, if the register was read with `psu`."""
+        return self.areas.clusters
 
     def variable(self, name: str | None) -> int:
         """The row of `y` that holds a study variable; by default the first."""
@@ -45,156 +82,192 @@ class Register:
         return 0 if name is None else names.index(require_column(names, name, self.areas.source))
 
     def column(self, name: str) -> Floats:
+        """A column that was read with `keep`."""
         header = find_column(self.kept, name, self.areas.source)
         if header is None:
-            raise InputError(f"The register lacks '{name}'. Read it with keep=['{name}'].")
+            raise InputError(f"The register lacks '{name}'. Read it with `keep='{name}'`.")
         return self.kept[header]
 
     def to_frame(self) -> pd.DataFrame:
-        """The stored units."""
+        """The stored units, or the respondents of a weighted sample with their weights."""
+        units, clusters = self.sample or self, self.clusters
+        table = self.areas.crossed.iloc[np.arange(len(units.counts)).repeat(units.counts)]
+        columns: dict[str, object] = {}
+        if clusters is not None:
+            columns[str(self.roles.psu)] = clusters.labels.repeat(clusters.counts)
         names = [*self.areas.variables, *self.covariates]
-        columns = dict(zip(names, [*self.y, *self.x], strict=True)) | dict(self.kept)
-        return pd.DataFrame({"area": self.areas.labels.repeat(self.counts)} | columns)
+        columns |= dict(zip(names, [*units.y, *units.x], strict=True)) | dict(self.kept)
+        if self.sample is not None:
+            columns[str(self.roles.weight)] = self.sample.weights
+        return pd.DataFrame(dict(table.reset_index().items()) | columns)
 
     def __repr__(self) -> str:
+        clusters = "" if self.clusters is None else f"{len(self.clusters.labels):,} clusters and "
+        units = "" if self.sample is None else f"{self.sample.counts.sum():,} respondents for "
         return (
-            f"Register: {self.areas.population.sum():,} units in {len(self.counts):,} areas; "
-            f"y: {', '.join(self.areas.variables)}; x: {', '.join(self.covariates) or 'none'}"
+            f"Register: {units}{self.areas.population.sum():,} units in {clusters}"
+            f"{len(self.counts):,} areas; y: {', '.join(self.areas.variables)}; "
+            f"x: {', '.join(self.covariates) or 'none'}"
         )
 
 
 def build_register(
     table: pd.DataFrame,
-    area: str,
+    area: AreaColumns,
     y: Sequence[str],
     x: Sequence[str] = (),
     *,
+    weight: str | None = None,
+    psu: str | None = None,
     levels: Sequence[str] = (),
     keep: Sequence[str] = (),
     totals_row: bool | None = None,
 ) -> Register:
-    table, area = with_area_column(table, area)
+    table, _ = with_area_column(table, area)
     source = source_of(table)
-    y = [require_column(table.columns, name, source, "y") for name in y]
-    x = [require_column(table.columns, name, source, "x") for name in x]
+    roles = _find_roles(
+        table, Roles(tuple(label_columns(table, area)), (*y,), (*x,), (), weight, psu)
+    )
     keep = [require_column(table.columns, name, source) for name in keep]
-    _check_roles(area, y, x, source)
-    table, codes, labels = list_units(table, area, totals_row)
-    population = count_units(codes)
-    if len(labels) > 20 and len(labels) > 0.9 * len(table):
+    if keep and weight is not None:
         raise InputError(
-            f"{source}: column '{area}' has {len(labels):,} different values in {len(table):,} "
-            "rows, so it looks like a unit's identifier. Name the area column with `area=`, or "
-            "leave out `y=` if this is an area table."
+            f"{source} is a weighted sample, which does not give {name_some(keep)} for the whole "
+            "population. Use a register of all units, without `weight=`."
         )
-    categories = covariate_levels(table, x)
+    used = [*(split_variable(table, name)[0] for name in roles.y), *roles.x, *keep]
+    units = Units.of(
+        table, area, weight=weight, psu=psu, levels=levels, used=used, totals_row=totals_row
+    )
+    _refuse_identifiers(units)
+    categories = covariate_levels(units.table, roles.x)
     names = covariate_names(categories)
     if len(names) > MAX_COVARIATES:
         raise InputError(
             f"{source}: the covariates make {len(names)} model columns, above the limit of "
             f"{MAX_COVARIATES}. Use fewer covariates or categories."
         )
-    study = [_study_variable(table, name, codes, labels) for name in y]
-    columns = [*study, *covariate_columns(table, categories, codes)]
-    columns += [numbers(table, name) for name in keep]
-    values, mean, sd = arrange(columns, codes, population, len(y))
-
-    known = ~np.isnan(values[: len(y)]).any(axis=0)
-    counts = population
-    if not known.any():
-        raise InputError(f"{source}: no row has all of {name_some(y)}. Use fewer variables.")
-    if not known.all():
-        counts = np.add.reduceat(known, np.cumsum(population) - population, dtype=np.int64)
-        values = values[:, known]
-    covariates = values[len(y) : len(y) + len(names)]
+    columns = [_study_variable(units, name) for name in roles.y]
+    columns += covariate_columns(units.table, categories, units.codes)
+    columns += [numbers(units.table, name) for name in keep]
+    columns += [] if units.weights is None else [units.weights]
+    areas, counts, values = _arranged(units, columns, tuple(map(str, roles.y)))
+    study, covariates, rest = np.split(values, [len(y), len(y) + len(names)])
     useful = independent_columns(covariates, names, source)
-    groups = {f"column:{name}": _area_constant(table, name, codes, labels) for name in levels}
-    areas = Areas(
-        labels,
-        population,
-        mean,
-        sd,
-        tuple(map(str, y)),
-        pd.DataFrame(groups, index=labels),
-        np.arange(len(labels)),
-        source,
-    )
-    return Register(
+    register = Register(
         areas,
         counts,
-        values[: len(y)],
+        study,
         covariates if len(useful) == len(names) else covariates[useful],
         tuple(str(names[k]) for k in useful),
-        dict(zip(keep, values[len(y) + len(names) :], strict=True)),
+        dict(zip(keep, rest, strict=False)),
+        replace(
+            roles, categorical=tuple(n for n, found in categories.items() if found is not None)
+        ),
     )
+    if units.weights is None:
+        return register
+    return with_respondents(register, Respondents(counts, study, register.x, rest[-1]))
 
 
-def list_units(
-    table: pd.DataFrame, area: str, totals_row: bool | None = None
-) -> tuple[pd.DataFrame, Ints, pd.Index]:
-    """A list of units without its totals row, each unit's area number, and the labels."""
-    source = source_of(table)
-    check_rows(len(table), source)
-    last = table[area].iloc[-1]
-    if totals_row:
-        table = table.iloc[:-1]
-    elif (
-        totals_row is None and is_total_word(last) and (table[area] == last).sum() == 1 < len(table)
-    ):
-        warn(
-            f"{source}: the last row, '{last}', is taken as a totals row, not as a unit. If it is "
-            "a unit, use `totals_row=False`."
+def with_respondents(register: Register, sample: Respondents) -> Register:
+    """The register with the smoothed figures of a weighted sample, and a population built on it."""
+    areas, clustering = register.areas, np.ones(len(sample.counts))
+    if (clusters := areas.clusters) is not None:
+        take = ratio(np.bincount(clusters.area, clusters.counts**2.0), sample.counts, 1.0)
+        clustering += (take - 1) * np.nan_to_num(clusters.icc).max()
+    proxy = WeightedProxy(sample, areas.population, clustering)
+    y, x = np.split(proxy.units(), [len(sample.y)])
+    areas = replace(areas, smooth=proxy.smoothed())
+    return replace(register, areas=areas, counts=proxy.counts, y=y, x=x, sample=sample)
+
+
+def _arranged(
+    units: Units, columns: Sequence[Floats], variables: tuple[str, ...]
+) -> tuple[Areas, Ints, Floats]:
+    """The areas with their statistics, and the counts and values of the units with every y."""
+    areas, clusters, study = units.areas, units.clusters, len(variables)
+    values, mean, sd = arrange(columns, units.groups, units.rows, study)
+    known, counts = ~np.isnan(values[:study]).any(axis=0), units.rows
+    if not known.any():
+        raise InputError(
+            f"{areas.source}: no row has all of {name_some(variables)}. Use fewer variables."
         )
-        table = table.iloc[:-1]
-    return table, *encode_areas(table[area], source)
+    if not known.all():
+        counts = np.add.reduceat(known, np.cumsum(counts) - counts, dtype=np.int64)
+    rows = units.rows
+    if clusters is not None:
+        clusters = clusters.with_statistics(counts, mean, sd)
+        starts = np.cumsum(clusters.per_area) - clusters.per_area
+        rows, counts = np.add.reduceat(rows, starts), np.add.reduceat(counts, starts)
+        mean, sd = np.array([moments(row, rows) for row in values[:study]]).swapaxes(0, 1)
+    if units.weights is not None:
+        area = np.arange(len(rows)).repeat(rows)
+        found = [Moments.of(row, values[-1], area, len(rows)) for row in values[:study]]
+        mean, sd = np.array([[each.mean, each.sd] for each in found]).swapaxes(0, 1)
+    areas = replace(
+        areas,
+        mean=mean,
+        sd=sd,
+        variables=variables,
+        is_proportion=tuple(map(is_binary, values[:study])),
+        clusters=clusters,
+    )
+    return areas, counts, values if known.all() else values[:, known]
 
 
-def count_areas(table: pd.DataFrame, area: str, totals_row: bool | None = None) -> Areas:
-    """The area sizes of a list of units."""
-    table, area = with_area_column(table, area)
-    _, codes, labels = list_units(table, area, totals_row)
-    unknown = np.full((1, len(labels)), np.nan)
-    columns, shown = pd.DataFrame(index=labels), np.arange(len(labels))
-    sizes = np.bincount(codes)
-    return Areas(labels, sizes, unknown, unknown, ("y",), columns, shown, source_of(table))
-
-
-def _check_roles(area: str, y: Sequence[str], x: Sequence[str], source: str) -> None:
-    if not y:
+def _find_roles(table: pd.DataFrame, asked: Roles) -> Roles:
+    """The roles under the table's own spelling of the headers."""
+    source = source_of(table)
+    if not asked.y:
         raise InputError(f"{source}: a register needs a study variable. Name it with `y=`.")
-    names = [area, *y, *x]
-    for name in names:
-        if names.count(name) > 1:
+    roles = replace(
+        asked,
+        y=tuple(variable_name(table, name) for name in asked.y),
+        x=tuple(require_column(table.columns, name, source, "x") for name in asked.x),
+        weight=asked.weight and require_column(table.columns, asked.weight, source, "weight"),
+        psu=asked.psu and require_column(table.columns, asked.psu, source, "psu"),
+    )
+    # One of several crossed columns may be a covariate too.
+    named = [("area", name) for name in roles.area if len(roles.area) == 1 or name not in roles.x]
+    named += [*(("y", name) for name in roles.y), *(("x", name) for name in roles.x)]
+    named += [(option, name) for option in ("weight", "psu") if (name := getattr(roles, option))]
+    first: dict[str, str] = {}
+    for option, name in named:
+        if name in first:
             raise InputError(
-                f"{source}: column '{name}' is named twice among `area=`, `y=` and `x=`. "
+                f"{source}: column '{name}' is named twice, by `{first[name]}=` and `{option}=`. "
                 "Give each column one role."
             )
+        first[name] = option
+    for name in roles.y:
+        if (header := split_variable(table, name)[0]) in roles.x:
+            raise InputError(f"{source}: '{header}' gives `y=`, so it cannot be in `x=` too.")
+    return roles
 
 
-def _study_variable(table: pd.DataFrame, name: str, codes: Ints, labels: pd.Index) -> Floats:
-    values, source = numbers(table, name), source_of(table)
+def _refuse_identifiers(units: Units) -> None:
+    areas, rows = units.areas, len(units.table)
+    if len(areas.labels) > 20 and len(areas.labels) > 0.9 * rows:
+        raise InputError(
+            f"{areas.source}: column {name_some(areas.area_columns)} has {len(areas.labels):,} "
+            f"different values in {rows:,} rows, so it looks like a unit's identifier. Name the "
+            "area column with `area=`, or leave out `y=` if this is an area table."
+        )
+
+
+def _study_variable(units: Units, name: str) -> Floats:
+    table, source = units.table, units.areas.source
+    values = study_variable(table, name)
     gaps = np.isnan(values)
     if gaps.all():
         raise InputError(f"{source}: column '{name}' is empty. Name another with `y=`.")
     if gaps.any():
-        empty = labels[np.bincount(codes, ~gaps) == 0]
+        empty = units.areas.labels[np.bincount(units.codes, ~gaps) == 0]
         warn(
             f"{source}: '{name}' is missing in {gaps.sum():,} of {len(gaps):,} rows, first in row "
             f"{table.index[gaps.argmax()]}. These units count in the area sizes; means, spreads "
             "and the model come from the other rows."
             + (f" No value at all is known in {name_some(empty)}." if len(empty) else "")
         )
+    warn_of_missing_codes(values, f"{source}, column '{name}'")
     return values
-
-
-def _area_constant(table: pd.DataFrame, name: str, codes: Ints, labels: pd.Index) -> list[str]:
-    header = require_column(table.columns, name, source_of(table))
-    cells, values = pd.factorize(table[header])
-    refuse_rows(table, header, cells < 0, "is missing", "Give every unit its domain.")
-    domain = pd.factorize(np.array([label_key(value) for value in values], dtype=object))[0][cells]
-    first = np.empty(len(labels), dtype=np.int64)
-    first[codes[::-1]] = np.arange(len(codes))[::-1]
-    fault = "differs from other units of the same area"
-    remedy = "A domain must be made of whole areas: use areas that are split by this column."
-    refuse_rows(table, header, domain != domain[first][codes], fault, remedy)
-    return [label_text(values[cell]) for cell in cells[first]]

@@ -1,9 +1,20 @@
-"""Recognising a totals row in an area table."""
+"""Recognising the rows that hold totals and subtotals."""
 
 import numpy as np
+import pandas as pd
 
-from allocate.arrays import Floats
-from allocate.data.labels import is_total_word, label_key, label_text
+from allocate.arrays import Floats, Mask
+from allocate.data.labels import (
+    JOIN,
+    factorize,
+    has_total_word,
+    is_total_word,
+    label_key,
+    label_text,
+    name_some,
+    split_label,
+    totalled_group,
+)
 from allocate.errors import warn
 
 # With fewer areas than this, one is often the sum of the others by chance (10, 20, 30).
@@ -68,3 +79,47 @@ def _summing_row(
         "kept as an area. If it is a totals row, use `totals_row=True`."
     )
     return None
+
+
+def subtotal_rows(
+    labels: pd.Series, source: str, *, size: Floats | None = None, units: bool = False
+) -> Mask | None:
+    """The rows that total a group of others, such as `North Total`, or None if there are none.
+
+    In a table of areas `size` can prove one. In a list of `units` such a label is not shared.
+    """
+    codes, found = factorize(labels)
+    crossed = JOIN in str(labels.name)
+    parts = [split_label(label) if crossed else [label] for label in found]
+    suspects = [k for k, own in enumerate(parts) if any(map(has_total_word, own))]
+    if not suspects:
+        return None
+    groups = {label_key(part) for own in parts for part in own}
+    chosen = []
+    for k in suspects:
+        rows = np.flatnonzero(codes == k)
+        if len(parts[k]) == 1 and is_total_word(parts[k][0]):
+            # One such row is the grand total. Several, set apart, close a group each.
+            apart = len(rows) > 1 and np.diff(rows).min() > 1 and len(rows) <= len(found)
+            plain = label_key(found[k]).startswith(("total", "sub"))
+            sure = label_key(found[k]).startswith("sub") or (apart and (plain or not units))
+        elif units and len(rows) > 1:
+            sure = False
+        else:
+            sure = any(is_total_word(p) or totalled_group(p) in groups for p in parts[k])
+            sure = sure or (size is not None and _sums_neighbours(size, rows[0]))
+        chosen += [k] if sure else []
+    if not chosen or len(chosen) == len(found):
+        return None
+    skipped = np.isin(codes, chosen)
+    warn(
+        f"{source}: {skipped.sum():,} row(s) are taken as subtotals and skipped: "
+        f"{name_some(found[chosen])}. If they are data, use `totals_row=False`."
+    )
+    return skipped
+
+
+def _sums_neighbours(size: Floats, row: int) -> bool:
+    """Whether a run of rows just above or just below adds up to this one."""
+    runs = (size[:row][::-1], size[row + 1 :])
+    return bool(np.isnan(size[row])) or any(size[row] in np.cumsum(run) for run in runs)

@@ -1,0 +1,78 @@
+"""A list of clusters with their sizes, as offices keep before units are listed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from allocate.data.areas import Areas
+from allocate.data.checks import MAX_POPULATION
+from allocate.data.clusters import Clusters
+from allocate.data.columns import column_key, complete_numbers, refuse_rows, source_of
+from allocate.data.crossing import AreaColumns, with_area_column
+from allocate.data.labels import name_some, require_located
+from allocate.data.units import Units
+from allocate.errors import InputError, warn
+
+_SIZES = ("population", "n", "size", "units", "households")
+_IDS = ("psu", "cluster", "psu_id", "cluster_id", "id")
+
+
+def size_column(table: pd.DataFrame) -> str | None:
+    """The header that would give each cluster's number of units."""
+    headers = {column_key(header): header for header in table.columns}
+    return next((headers[key] for key in _SIZES if key in headers), None)
+
+
+def id_column(table: pd.DataFrame) -> str | None:
+    headers = {column_key(header): header for header in table.columns}
+    return next((headers[key] for key in _IDS if key in headers), None)
+
+
+def areas_from_clusters(
+    table: pd.DataFrame, area: AreaColumns, psu: str | None, size: str, totals_row: bool | None
+) -> Areas:
+    """The areas of a table with one row per cluster. Without `psu`, clusters go by their size."""
+    table, _ = with_area_column(table, area)
+    if psu is None:
+        psu = "number of the cluster"
+        table = table.assign(**{psu: table[size].rank(method="first")})
+    units = Units.of(table, area, psu=psu, used=[size], totals_row=totals_row)
+    table, listed = units.table, units.clusters
+    assert listed is not None
+    remedy = "Keep one row per cluster."
+    refuse_rows(table, psu, pd.Index(units.groups).duplicated(), "is listed twice", remedy)
+    given = complete_numbers(table, size)
+    wrong = (given < 1) | (given != given.round()) | (given > MAX_POPULATION)
+    refuse_rows(table, size, wrong, "is not a whole number of at least 1", "Correct it.")
+    sizes = given.astype(np.int64)[np.argsort(units.groups)]
+    return replace(
+        units.areas,
+        population=np.bincount(listed.area, sizes).astype(np.int64),
+        from_units=False,
+        clusters=Clusters.listed(listed.per_area, listed.labels, sizes),
+    )
+
+
+def require_size_column(table: pd.DataFrame) -> str:
+    if (header := size_column(table)) is None:
+        raise InputError(
+            f"{source_of(table)} has no column 'size' with each cluster's number of units. Its "
+            f"columns are {name_some(table.columns, most=20)}. Rename the right one.",
+            parameter="clusters",
+        )
+    return header
+
+
+def with_clusters(areas: Areas, listed: Areas) -> Areas:
+    """An area table with the clusters of a list, whose sizes then give the areas'."""
+    require_located(listed.labels, areas.labels, listed.source, areas.source)
+    require_located(areas.labels, listed.labels, areas.source, listed.source)
+    if (differs := listed.population != areas.population).any():
+        first = int(differs.argmax())
+        warn(
+            f"The clusters of {listed.source} do not add up to the sizes in {areas.source} for "
+            f"{name_some(areas.labels[differs])}: {listed.population[first]:,} against "
+            f"{areas.population[first]:,} in the first. The sums of the clusters are used."
+        )
+    return replace(areas, population=listed.population, clusters=listed.clusters)

@@ -1,0 +1,42 @@
+"""Noticing the codes that surveys put in place of a missing answer."""
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.errors import warn
+
+_HIGH = [10**digits - last for digits in range(2, 11) for last in (1, 2, 3, 4)]
+_HIGH += [(10**digits - 1) // 9 * figure for digits in range(2, 11) for figure in (7, 8)]
+_LOW = [-code for code in (1, 2, 3, 7, 8, 9, *_HIGH)]
+
+
+def warn_of_missing_codes(values: Floats, where: str) -> None:
+    """Warn of values such as -9 or 999 that lie well apart from all others."""
+    least, most = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    found = _apart(-values, [-code for code in _LOW], negative=True) if least in _LOW else []
+    found += _apart(values, _HIGH, negative=False) if most in _HIGH else []
+    if found:
+        count, listed = np.isin(values, found).sum(), " and ".join(f"{v:.0f}" for v in found)
+        warn(
+            f"{where}: {listed}, in {count:,} row(s), may be a code for a missing answer, but is "
+            f"read as a value. If it is a code, declare it with `missing={found[0]:.0f}`."
+        )
+
+
+def _apart(values: Floats, codes: list[int], *, negative: bool) -> list[float]:
+    """The codes above all other values, if a gap sets them off. Negative ones come mirrored."""
+    coded = np.isin(values, codes)
+    rest = values[~coded & ~np.isnan(values)]
+    if len(rest) < 2 or rest.min() == rest.max():
+        return []
+    top, span = rest.max(), np.ptp(rest)
+    found, counts = np.unique(values[coded & (values > top)], return_counts=True)
+    if not len(found):
+        return []
+    gap = found[0] - top
+    if negative:
+        # The only negative values stand out, unless they continue a short scale such as -2 to 2.
+        apart = gap > 2 * top if top > 0 else gap > 1 or span > 20 or found[-1] - len(found) > 3
+    else:
+        apart = gap > max(span, top) or (counts.max() > 2 and gap > max(span / 4, 5))
+    return [-code if negative else code for code in found] if apart else []

@@ -1,0 +1,125 @@
+"""Area figures from a weighted sample, and their smoothing towards those of all areas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints, ratio
+
+_RATIOS = np.geomspace(1e-4, 1e4, 161)  # of the variance between areas to a typical noise variance
+_POWERS = np.linspace(0.0, 1.5, 16)  # of the mean, to which a spread may be proportional
+_PRIOR_FREEDOM = 4  # the least that the other areas count for in an area's variance
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """One column's weighted figures by area, NaN where an area has too few respondents."""
+
+    count: Ints
+    weight: Floats
+    effective: Floats  # Kish's effective sample size
+    mean: Floats
+    sd: Floats
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats, area: Ints, areas: int) -> "Moments":
+        seen = ~np.isnan(values)
+        values, weights, area = values[seen], weights[seen], area[seen]
+        count, weight = np.bincount(area, minlength=areas), np.bincount(area, weights, areas)
+        # Measuring from a value of the area keeps a constant area's spread at exactly zero.
+        origin = np.zeros(areas)
+        origin[area] = values
+        shifted = values - origin[area]
+        mean = ratio(np.bincount(area, weights * shifted, areas), weight, np.nan)
+        squares = ratio(np.bincount(area, weights * (shifted - mean[area]) ** 2, areas), weight)
+        effective = ratio(weight**2, np.bincount(area, weights**2, areas))
+        sd = np.sqrt(squares * ratio(count, count - 1, np.nan))
+        return cls(count, weight, effective, origin + mean, sd)
+
+    @property
+    def overall(self) -> float:
+        return float(np.nan_to_num(self.mean) @ self.weight / self.weight.sum())
+
+
+def credibility(direct: Floats, noise: Floats) -> tuple[float, Floats]:
+    """The level that areas share, and the part of each area's distance from it that is real.
+
+    The variance between areas is its posterior median under a flat prior on its root. Unlike the
+    REML estimate that is never zero, so a few noisy areas are not declared alike.
+    """
+    noisy = noise[noise > 0]
+    if len(direct) < 2 or not len(noisy):
+        return float(direct.mean()), np.ones(len(direct))
+    grid = _RATIOS * max(float(np.median(noisy)), direct.var() / 100)
+    density = np.empty(len(grid))
+    for k, between in enumerate(grid):
+        precision = 1 / (between + noise)
+        misfit = precision @ (direct - np.average(direct, weights=precision)) ** 2
+        density[k] = np.log(precision).sum() - np.log(precision.sum()) - misfit + np.log(between)
+    mass = np.exp((density - density.max()) / 2)
+    between = np.exp(np.interp(mass.sum() / 2, mass.cumsum() - mass / 2, np.log(grid)))
+    return float(np.average(direct, weights=1 / (between + noise))), between / (between + noise)
+
+
+def pooled_variance(sd: Floats, count: Ints) -> float:
+    known = count > 1
+    return float(np.average(sd[known] ** 2, weights=count[known] - 1)) if known.any() else 0.0
+
+
+def smooth_proportions(found: Moments, noise: Floats, power: float = 1.0) -> Floats:
+    """`noise` is the variance of an area's mean over that of a unit.
+
+    With `power` 1 each figure is the best guess; with 1/2 they differ as much as the true ones.
+    """
+    seen, share = found.count > 0, found.overall
+    smooth = np.full(len(seen), share)
+    if 0 < share < 1:
+        direct, noise = found.mean[seen], noise[seen]
+        level, real = credibility(direct, share * (1 - share) * noise)
+        # The other areas always count for at least one unit with the rarer answer.
+        real = np.minimum(real, 1 / (1 + noise / min(share, 1 - share)))
+        smooth[seen] = level + real**power * (direct - level)
+    return smooth
+
+
+def smooth_means(found: Moments, noise: Floats, *, positive: bool) -> Floats:
+    """The best guess of each area's mean. Those of a `positive` variable differ by factors."""
+    seen = found.count > 0
+    direct, sd = found.mean[seen], found.sd[seen]
+    if positive:
+        direct, sd = np.log(direct), sd / direct
+    level, real = credibility(direct, pooled_variance(sd, found.count[seen]) * noise[seen])
+    smooth = np.full(len(seen), level)
+    smooth[seen] += real * (direct - level)
+    return keep_total(np.exp(smooth) if positive else smooth, found, scaling=positive)
+
+
+def keep_total(means: Floats, found: Moments, *, scaling: bool) -> Floats:
+    """The means, moved together so that they give the sample's estimate of the total."""
+    overall = float(np.average(means, weights=found.weight))
+    return means * (found.overall / overall) if scaling else means + (found.overall - overall)
+
+
+def smooth_spreads(values: Floats, area: Ints, found: Moments, mean: Floats) -> Floats:
+    """Each area's spread, drawn towards a curve in its smoothed `mean` that is fitted to all."""
+    usable = found.count > 1
+    if not usable.any():
+        return np.full(len(mean), np.nanstd(values))
+    variance, freedom = found.sd[usable] ** 2, np.maximum(found.effective[usable] - 1, 0.5)
+    if not variance.any():
+        return np.zeros(len(mean))
+    level = mean / mean.mean() if np.nanmin(values) >= 0 and mean.min() > 0 else np.ones(len(mean))
+
+    def curve(power: float) -> Floats:
+        shape = level ** (2 * power)
+        return np.asarray(shape * np.average(variance / shape[usable], weights=freedom))
+
+    expected = min(map(curve, _POWERS), key=lambda fitted: freedom @ np.log(fitted[usable]))
+    inside = usable[area] & ~np.isnan(values)
+    squares = ((values - found.mean[area]) ** 2 / expected[area])[inside]
+    excess = max(np.mean(squares**2) / np.mean(squares) ** 2 - 3, 0.0)
+    relative = variance / expected[usable]
+    _, real = credibility(relative, 2 / freedom + excess / (freedom + 1))
+    factor = np.ones(len(mean))
+    factor[usable] += np.minimum(real, freedom / (freedom + _PRIOR_FREEDOM)) * (relative - 1)
+    return np.asarray(np.sqrt(expected * factor))

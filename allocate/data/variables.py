@@ -1,0 +1,102 @@
+"""A study variable as numbers: a measurement, a yes or no, or one level of a category."""
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats
+from allocate.data.columns import find_column, numbers, refuse_rows, require_column, source_of
+from allocate.data.labels import factorize, label_key, label_text, name_some
+from allocate.errors import InputError, warn
+
+_ANSWERS = {
+    **dict.fromkeys(["yes", "y", "true", "t", "kyllä", "ja", "oui", "sí", "si", "sim"], 1.0),
+    **dict.fromkeys(["no", "n", "false", "f", "ei", "nein", "nej", "nee", "non", "não"], 0.0),
+}
+_GAPS = ("", "na", "n/a", "nan", "null", "#n/a", ".", "..", "...")
+
+
+def split_variable(table: pd.DataFrame, name: str) -> tuple[str, str | None]:
+    """The header and the level in `status=unemployed`. A header may itself hold an equals sign."""
+    source = source_of(table)
+    if isinstance(name, str) and "=" in name and find_column(table.columns, name, source) is None:
+        cuts = [k for k, letter in enumerate(name) if letter == "="]
+        cut = next((k for k in cuts if find_column(table.columns, name[:k], source)), cuts[0])
+        return require_column(table.columns, name[:cut], source, "y"), name[cut + 1 :].strip()
+    return require_column(table.columns, name, source, "y"), None
+
+
+def variable_name(table: pd.DataFrame, name: str) -> str:
+    """The name with its column spelt as in the table."""
+    header, level = split_variable(table, name)
+    return str(header) if level is None else f"{header}={level}"
+
+
+def study_variable(table: pd.DataFrame, name: str) -> Floats:
+    """The values, with NaN for gaps. Yes, true or the chosen level is 1, and the rest 0."""
+    header, level = split_variable(table, name)
+    if level is None and pd.api.types.is_numeric_dtype(table[header]):
+        return numbers(table, header)
+    codes, found = factorize(table[header])
+    keys = [label_key(value) for value in found]
+    if level is not None:
+        values = _indicator(keys, found, level, f"{source_of(table)}, column '{header}'")
+    elif is_yes_or_no(table[header]):
+        known = _ANSWERS | {"1": 1.0, "0": 0.0} | dict.fromkeys(_GAPS, np.nan)
+        wrong = np.array([*(key not in known for key in keys), False])[codes]
+        remedy = "Correct it, or declare it as no answer with `missing=`."
+        refuse_rows(table, header, wrong, "is neither yes nor no", remedy)
+        values = [known[key] for key in keys]
+    else:
+        refuse_categories(table, header)
+        return numbers(table, header)
+    return np.asarray(np.array([*values, np.nan])[codes])
+
+
+def _indicator(keys: list[str], found: pd.Index, level: str, where: str) -> list[float]:
+    wanted = label_key(level)
+    if wanted not in keys and wanted in _ANSWERS and _is_answers(keys):
+        answers = _ANSWERS | {"1": 1.0, "0": 0.0}
+        keys = [wanted if answers.get(key) == answers[wanted] else key for key in keys]
+    if wanted not in keys and len(set(keys) - set(_GAPS)) == 1:
+        warn(f"{where}: no row is '{level}', so its share is 0.")
+    elif wanted not in keys:
+        raise InputError(
+            f"{where}: no row is {name_some([level], near=found)}. Its values are "
+            f"{name_some(sorted(found, key=label_key), most=10)}. Name one of them in `y=`."
+        )
+    return [1.0 if key == wanted else np.nan if key in _GAPS else 0.0 for key in keys]
+
+
+def _is_answers(keys: list[str]) -> bool:
+    return set(keys) <= {*_ANSWERS, *_GAPS, "0", "1"}
+
+
+def is_yes_or_no(cells: pd.Series) -> bool:
+    """Whether a column of text holds answers. A lone `f` or `n` may be a sex or a direction."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return False
+    keys = {label_key(value) for value in cells.dropna().iloc[:2000].unique()} - set(_GAPS)
+    words = keys & _ANSWERS.keys()
+    spelt_out = any(len(word) > 1 for word in words) and len(keys) <= 12
+    return (
+        spelt_out or {"y", "n"} <= words or (bool(words) and keys <= {"y", "n"}) or keys == {*"tf"}
+    )
+
+
+def refuse_categories(table: pd.DataFrame, header: str) -> None:
+    """Say how to choose a level, where a study variable is words."""
+    cells = table[header].dropna().iloc[:2000].unique()
+    words = [label_text(cell) for cell in cells if label_key(cell) not in _GAPS]
+    if words and all(sum(map(str.isalpha, word)) > sum(map(str.isdigit, word)) for word in words):
+        raise InputError(
+            f"{source_of(table)}: column '{header}' holds categories, not numbers: "
+            f"{name_some(sorted(words), most=10)}. For the share of one, name it as in "
+            f"`y='{header}={min(words)}'`."
+        )
+
+
+def is_binary(values: Floats) -> bool:
+    """Whether all known values are 0 or 1."""
+    return all(
+        ((part == 0) | (part == 1) | np.isnan(part)).all() for part in (values[:1000], values)
+    )
