@@ -1,0 +1,64 @@
+site_name: allocate
+site_description: Sample allocation for small-area estimation
+site_dir: build/site
+strict: true
+use_directory_urls: false
+exclude_docs: "*.py\n!examples/*.py\n__pycache__/"
+hooks: [docs/site.py]
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - toc: { permalink: true }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false }
+            filters: ["!^_"]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            merge_init_into_class: true
+nav:
+  - Overview: index.md
+  - Learn:
+      - tutorial.md
+      - tutorial-margins.md
+      - app.md
+      - from-r.md
+  - Plan:
+      - choosing.md
+      - how-to.md
+      - methods.md
+      - two-stage.md
+      - stratify.md
+  - Draw and estimate:
+      - fieldwork.md
+      - estimators.md
+      - intervals.md
+  - Look up:
+      - data.md
+      - files.md
+      - report.md
+      - commands.md
+      - library.md
+      - reference.md
+      - glossary.md
+  - The project:
+      - performance.md
+      - architecture.md
+      - reports/replication.md
+      - proxy_data/README.md
