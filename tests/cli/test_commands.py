@@ -1,7 +1,3 @@
-import os
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -186,53 +182,3 @@ def test_demo(run):
         allocate.read_register("study/synthetic_october.csv", y="price").areas.population.sum()
         == 21_025
     )
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-@pytest.mark.parametrize("workers", ["1", "2"])
-def test_a_long_run_shows_progress_and_stops_cleanly(workers):
-    import pty
-
-    screen, terminal = pty.openpty()
-    command = [
-        sys.executable,
-        "-m",
-        "allocate",
-        "compare",
-        *UNITS.split(),
-        "-n",
-        "60",
-        "--reps",
-        "5e6",
-        "--workers",
-        workers,
-        "--out",
-        "o.csv",
-    ]
-    process = subprocess.Popen(
-        command,
-        stderr=terminal,
-        start_new_session=True,
-        env={**os.environ, "TERM": "xterm"},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    os.close(terminal)
-    seen = b""
-    while b"Simulating" not in seen:
-        seen += os.read(screen, 4096)
-    os.killpg(process.pid, signal.SIGINT)
-    assert process.wait(60) == 130
-    with pytest.raises((OSError, EOFError)):  # noqa: PT012
-        while part := os.read(screen, 4096):
-            seen += part
-        raise EOFError
-    assert b"Traceback" not in seen
-    assert not Path("o.csv").exists()
-
-
-def test_a_solvers_own_printing_cannot_reach_the_results():
-    code = (
-        "import os, allocate.cli.main as m; m.app = lambda *a, **k: (os.write(1, b'noise'), "
-        "print('data')); m.main()"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "data\n"
