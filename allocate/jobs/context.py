@@ -1,7 +1,9 @@
 """What a report sets beside a plan: the front, and the other methods."""
 
 import warnings
+from collections.abc import Set
 from dataclasses import replace
+from typing import Any
 
 from allocate.data.constraints import Constraints
 from allocate.errors import AllocateWarning
@@ -10,15 +12,24 @@ from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import optional
 from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import Front, pareto_front
+from allocate.planning.catalog import CONTRASTS, PRECISION, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 
 _OF_THE_FRONT = ("model", "points", "variable_weights")
+_BY_AREA = {Feature.CV_AREA, Feature.MARGIN_AREA}
+
+
+def without(constraints: Constraints, features: Set[Feature]) -> Constraints:
+    unset: dict[str, Any] = {f.key: () if f is Feature.LIMITS else None for f in features}
+    if features >= CONTRASTS:
+        unset |= {"power": None, "wave_correlation": None}
+    return replace(constraints, **unset)
 
 
 def same_size(plan: Plan, constraints: Constraints) -> tuple[int | None, Constraints]:
     """The plan's n or budget, without the limits that chose the plan among those of its size."""
-    free = replace(constraints, cv_total=None, cv_mean=None, limits=())
+    free = without(constraints, PRECISION - _BY_AREA)
     if plan.cost is None or "n" in plan.options:
         return plan.n, free
     return None, replace(free, budget=constraints.budget or plan.cost)
@@ -27,7 +38,7 @@ def same_size(plan: Plan, constraints: Constraints) -> tuple[int | None, Constra
 def front_for(plan: Plan, inputs: Inputs, frame: Data | None) -> Front | None:
     n, free = same_size(plan, inputs.constraints)
     if plan.method != "pareto":
-        free = replace(free, cv_area=None)
+        free = without(free, _BY_AREA)
     options = {name: inputs.given[name] for name in _OF_THE_FRONT if name in inputs.given}
     with optional("The report's front"):
         return pareto_front(
@@ -38,7 +49,7 @@ def front_for(plan: Plan, inputs: Inputs, frame: Data | None) -> Front | None:
 
 def other_methods(plan: Plan, inputs: Inputs, frame: Data | None) -> dict[str, Plan]:
     """Those of the paper's methods that apply, at the plan's size."""
-    n, free = same_size(plan, replace(inputs.constraints, cv_area=None))
+    n, free = same_size(plan, without(inputs.constraints, _BY_AREA))
     plans = {}
     for method in (method for method in METHODS if method not in ("pareto", plan.method)):
         with optional(f"On the report's front, '{method}'"), warnings.catch_warnings():

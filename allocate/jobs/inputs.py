@@ -1,5 +1,6 @@
 """From a request to the library's objects."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,9 +18,10 @@ from allocate.files.readers import (
     read_limits,
     read_register,
     read_side_table,
+    share_columns,
 )
 from allocate.files.source import FileOptions
-from allocate.jobs.fields import chosen, file_name
+from allocate.jobs.fields import Points, chosen, file_name
 from allocate.jobs.method_options import ModelOptions
 from allocate.jobs.options import Dialect, Target
 from allocate.jobs.requests import Request
@@ -75,6 +77,7 @@ class Inputs:
         files = {
             "data": source.data,
             "frame": self.frame_file,
+            "clusters": source.psu_list,
             "population": self.target.population,
             "side table": limits.side_table,
             "limits": limits.limits,
@@ -86,6 +89,10 @@ class Inputs:
             "y": list(source.y),
             "x": list(source.x),
             "population y": self.target.population_y,
+            "proportion": source.proportion,
+            "weight": source.weight,
+            "psu": source.psu,
+            **chosen(self.request.columns),
         }
         names = {role: file_name(file) for role, file in files.items() if file is not None}
         return names | {role: value for role, value in columns.items() if value}
@@ -103,8 +110,29 @@ class Inputs:
         options = file_options(dialect, first=first and not self._totals_in_frame)
         if first:
             options["sheet"] = dialect.sheet
-        columns = {"x": source.x, "categorical": source.categorical}
-        return read_register(file, area=self.area, y=y, **columns, **options, **more)
+        columns: dict[str, Any] = {"x": source.x, "categorical": source.categorical, **more}
+        columns.setdefault("weight", source.weight if first else None)
+        return read_register(file, area=self.area, y=y, psu=source.psu, **columns, **options)
+
+    @cached_property
+    def columns(self) -> defaultdict[str, dict[str, Any]]:
+        """For each table of areas, the options that name one of its columns."""
+        request = self.request
+        source, named = request.source, chosen(request.columns)
+        given: dict[str, Any] = {
+            "data": None if source.y else source.data,
+            "frame": self.frame_file,
+            "side_table": request.limits.side_table,
+        }
+        tables = {k: v for k, v in given.items() if not isinstance(v, Register | Areas | None)}
+        if named and not tables:
+            raise InputError(
+                f"`{next(iter(named))}=` names a column of a table of areas, and none is given. "
+                "Give one as `frame=` or `side_table=`, or leave it out."
+            )
+        options = file_options(request.dialect, first="data" in tables)
+        shares = share_columns(named, list(tables.values()), area=self.area, **options)
+        return defaultdict(dict, zip(tables, shares, strict=True))
 
     @property
     def _totals_in_frame(self) -> bool:
@@ -122,18 +150,46 @@ class Inputs:
 
     @cached_property
     def data(self) -> Data:
+        data = self._read_data()
+        limits, areas = chosen(self.request.limits), areas_of(data)
+        points = [name for name, value in limits.items() if isinstance(value, Points)]
+        if points and not all(areas.is_proportion or [False]):
+            relative = "cv_total" if points[0].endswith("total") else "cv_area"
+            raise InputError(
+                f"`{points[0]}=` is in percentage points, which only a proportion has. Give it in "
+                f"the variable's own units, name a `proportion=`, or use `{relative}=` for a "
+                "relative limit."
+            )
+        return data
+
+    def _read_data(self) -> Data:
         source = self.request.source
         file: Any = source.data
         if isinstance(file, Register | Areas):
             return file
         if source.y:
+            if unused := chosen(source).keys() & {"proportion", "psu_list"}:
+                raise InputError(
+                    f"`{min(unused)}=` is for a table of areas. With `y=` the units give it, so "
+                    "leave one of them out."
+                )
+            self.columns  # noqa: B018 (refuses a column that no table has)
             return self._register(file, source.y, levels=self._levels())
         if (source.x or source.categorical) and self.target.population is None:
             raise InputError(
                 "Covariates need a register with one row per unit. Name its study variable with "
                 "`y=`."
             )
-        return read_areas(file, area=self.area, **file_options(self.request.dialect, first=True))
+        return read_areas(
+            file,
+            area=self.area,
+            proportion=source.proportion,
+            weight=source.weight,
+            psu=source.psu,
+            clusters=source.psu_list,
+            **file_options(self.request.dialect, first=True),
+            **self.columns["data"],
+        )
 
     @cached_property
     def frame(self) -> Data | None:
@@ -142,7 +198,9 @@ class Inputs:
         options = file_options(self.request.dialect)
         if self._totals_in_frame:
             options["totals_row"] = True
-        return read_frame(self.frame_file, area=self.area, **options)
+        source = self.request.source
+        roles = {"x": source.x, "psu": source.psu, **self.columns["frame"]}
+        return read_frame(self.frame_file, area=self.area, **roles, **options)
 
     def population(self, keep: Sequence[str] = ()) -> Register:
         target, source = self.target, self.request.source
@@ -171,7 +229,9 @@ class Inputs:
     def constraints(self) -> Constraints:
         given, options = chosen(self.request.limits), file_options(self.request.dialect)
         if "side_table" in given:
-            given["side_table"] = read_side_table(given["side_table"], area=self.area, **options)
+            given["side_table"] = read_side_table(
+                given["side_table"], area=self.area, **options, **self.columns["side_table"]
+            )
         if "limits" in given:
             own = label_key(" / ".join(self.request.source.area))
             given["limits"] = [
@@ -198,7 +258,9 @@ class Inputs:
             given["model"] = read_model(given["model"])
         if "earlier" in given or "earlier_y" in given:
             y = [given.pop("earlier_y")] if "earlier_y" in given else source.y
-            given["earlier"] = self._register(given.get("earlier", source.data), y)
+            given["earlier"] = self._register(
+                given.get("earlier", source.data), y, weight=source.weight
+            )
         return given
 
     def options_for(

@@ -4,9 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias
 
+from allocate.estimators.table import ESTIMATORS
 from allocate.jobs.fields import About, DataTable, Form, Group, Table
 
 Names: TypeAlias = tuple[str, ...]
+
+
+def listed(names: Iterable[str]) -> str:
+    *most, last = names
+    return f"{', '.join(most)} or {last}" if most else last
+
 
 Area = Annotated[
     Names, About(Group.BASICS, "Area labels. Default: area. Repeat to cross columns.", "COL")
@@ -22,8 +29,10 @@ Frame = Annotated[
     About(Group.BASICS, "The population to be sampled, as units or as areas.", "FILE"),
 ]
 Reps = Annotated[float | None, About(Group.RUNNING, "Number of simulated samples.", "R")]
+ESTIMATOR_NAMES = listed(ESTIMATORS)
 Judge = Annotated[
-    str | None, About(Group.RUNNING, "The estimator whose errors count. Default: eblup.", "NAME")
+    str | None,
+    About(Group.RUNNING, f"Whose errors count: {ESTIMATOR_NAMES}. Default: eblup.", "NAME"),
 ]
 NoForecast = Annotated[bool, About(Group.RUNNING, "Skip the simulated forecast of errors.")]
 Coordinates = Annotated[
@@ -43,11 +52,6 @@ Column = Annotated[str | None, About(Group.COLUMNS, "The column with this role."
 
 def _margin(text: str) -> About:
     return About(Group.PRECISION, text, "AMOUNT", Form.MARGIN)
-
-
-def listed(names: Iterable[str]) -> str:
-    *most, last = names
-    return f"{', '.join(most)} or {last}" if most else last
 
 
 @dataclass(frozen=True)

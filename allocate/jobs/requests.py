@@ -79,7 +79,12 @@ class CompareRequest(Request):
         About(Group.OUTPUT, "results (default), areas, or classes of area size.", "WHICH"),
     ] = "results"
     estimator: Annotated[
-        o.Names, About(Group.RUNNING, "Repeat for more. Default: ht, greg and eblup.", "NAME")
+        o.Names,
+        About(
+            Group.RUNNING,
+            f"{o.ESTIMATOR_NAMES}. Repeat for more. Default: ht, greg and eblup.",
+            "NAME",
+        ),
     ] = ()
     point: Annotated[
         tuple[int, ...], About(Group.RUNNING, "Also judge this point of the front.", "K")
