@@ -98,11 +98,12 @@ def subtotal_rows(
     chosen = []
     for k in suspects:
         rows = np.flatnonzero(codes == k)
-        if len(parts[k]) == 1 and is_total_word(parts[k][0]):
+        if any(is_total_word(part) and label_key(part).startswith("sub") for part in parts[k]):
+            sure = True
+        elif len(parts[k]) == 1 and is_total_word(parts[k][0]):
             # One such row is the grand total. Several, set apart, close a group each.
             apart = len(rows) > 1 and np.diff(rows).min() > 1 and len(rows) <= len(found)
-            plain = label_key(found[k]).startswith(("total", "sub"))
-            sure = label_key(found[k]).startswith("sub") or (apart and (plain or not units))
+            sure = apart and (label_key(found[k]).startswith("total") or not units)
         elif units and len(rows) > 1:
             sure = False
         else:

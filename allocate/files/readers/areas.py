@@ -34,9 +34,9 @@ from allocate.data.register import Register
 from allocate.data.units import Units
 from allocate.errors import InputError, warn
 from allocate.files.readers.loading import Names, Readable, among, as_source, label_column
-from allocate.files.readers.standard import AreaOptions, convert_standard, split_options
+from allocate.files.readers.options import AreaOptions, split_options
 from allocate.files.source import Reading
-from allocate.files.tables import Source, load
+from allocate.files.tables import Source, convert_standard, load
 
 
 def read_areas(
@@ -254,7 +254,7 @@ class _Request:
         taken += [h for name in self.x if (h := find_column(table.columns, name, source))]
         roles = standard_columns(table.columns, [*parts, *taken], source, self.named)
         if "population" in roles:
-            table = convert_standard(table, roles, self.reading, of_proportion=self.of_proportion)
+            table = convert_standard(table, roles, self.reading)
         areas = build_areas(
             table, area, taken=taken, named=self.named, totals_row=self.reading.totals_row
         )

@@ -19,9 +19,8 @@ from allocate.data.crossing import with_area_column
 from allocate.data.labels import label_text
 from allocate.data.lookalikes import holds_numbers, spare_columns
 from allocate.errors import InputError, warn
-from allocate.files.readers.standard import convert_standard
 from allocate.files.source import FileOptions, Reading
-from allocate.files.tables import Source, load
+from allocate.files.tables import Source, convert_standard, load
 
 _HEADERS = {"cv_area": ("cv", "cv_limit"), "margin_area": ("margin", "margin_limit")}
 

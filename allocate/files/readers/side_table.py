@@ -19,9 +19,9 @@ from allocate.data.lookalikes import (
 from allocate.data.totals import subtotal_rows
 from allocate.errors import AllocateWarning, InputError, warn
 from allocate.files.readers.loading import among, label_column
-from allocate.files.readers.standard import AreaOptions, convert_standard, split_options
+from allocate.files.readers.options import AreaOptions, split_options
 from allocate.files.source import FileOptions, Reading
-from allocate.files.tables import Source, load
+from allocate.files.tables import Source, convert_standard, load
 
 _OF_THE_DATA = ("population", *STATISTICS)
 
