@@ -93,3 +93,28 @@ TWO_WAVES = {
     "Flights": flights,
 }
 """Each gives the earlier wave, the later one, and n."""
+
+KINDS = ("prices", "wages", "rare counts", "shares", "test scores", "balances")
+
+
+def changing(seed, kind="prices", correlation=0.9, shock=0.0):
+    """Two waves of 25 areas, and n. `shock` raises one middling area in the second wave."""
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    sizes = np.sort(rng.lognormal(6.2, 0.9, 25).astype(int).clip(60))
+    area, effect, level = np.arange(25).repeat(sizes), rng.normal(size=25), rng.normal(0, 0.3, 25)
+    waves = []
+    for wave in range(2):
+        x, v = level[area] + rng.normal(size=len(area)), effect[area]
+        e, growth = rng.normal(size=len(area)), 1 + wave * (0.05 + shock * (area == 12))
+        y = {
+            "prices": growth * 200 * np.exp(0.35 * x + 0.2 * v + 0.25 * e),
+            "wages": growth * 30 * np.exp(0.3 * x + 0.1 * v + 0.7 * e) * (rng.random(len(x)) > 0.2),
+            "rare counts": rng.poisson(growth * 0.15 * np.exp(0.5 * x + 0.4 * v)),
+            "shares": rng.random(len(x)) < 1 / (1 + np.exp(1.5 - 0.6 * x - 0.4 * v) / growth),
+            "test scores": (growth * (60 + 8 * x + 4 * v + 12 * e)).clip(0, 100).round(),
+            "balances": growth * (40 + 15 * x + 8 * v + 30 * e),
+        }[kind]
+        table = pd.DataFrame({"area": area, "x": x, "y": y * 1.0})
+        waves.append(allocate.read_register(table, y="y", x="x"))
+        effect = correlation * effect + np.sqrt(1 - correlation**2) * rng.normal(size=25)
+    return *waves, 1000 if kind in ("rare counts", "shares") else 300

@@ -3,54 +3,133 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from allocate.arrays import Progress, Seed
+from allocate.arrays import Floats, Ints, Progress, Seed
+from allocate.data.areas import fingerprint
 from allocate.data.checks import check_replicates
 from allocate.data.labels import canonical_order, label_key, name_some, require_located
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import Estimator, as_estimator
+from allocate.estimators.catalog import Estimator, as_estimator, check_suited, ready
+from allocate.models.carryover import Learnt, learn
 from allocate.planning.plan import Plan
+from allocate.sampling.design import Design
 from allocate.sampling.streams import seed_of
-from allocate.simulation.forecast import Forecast, forecast_errors
+from allocate.simulation.drift import DEFAULT_DRIFT
+from allocate.simulation.forecast import (
+    Forecast,
+    as_forecast,
+    forecast_errors,
+    forecast_replicates,
+)
+from allocate.simulation.next_wave import NextWave, expected_change
 from allocate.simulation.population import Population
 
-
-def population_for(register: Register, plan: Plan, variable: str | None = None) -> Population:
-    """The register's units, in the numbers that the plan counts on."""
-    if not isinstance(register, Register):
-        raise InputError("A simulation needs a register with one row per unit. Name `y=`.")
-    table, areas = plan.to_frame(), register.areas
-    table = table.iloc[canonical_order([label_key(label) for label in table.index])]
-    if "population" in table:
-        sizes = table["population"].to_numpy()
-    else:
-        sizes = areas.population[
-            require_located(table.index, areas.labels, "The plan", areas.source)
-        ]
-    units = Population.of(register, register.variable(variable), table.index, sizes)
-    units.require_a_total()
-    return units
+_RECORDS = 300_000  # that stand for a larger register in a next wave
 
 
 def forecast(
     register: Register,
     plan: Plan,
     *,
-    estimator: Estimator | str = "eblup",
+    estimator: Estimator | str | None = None,
     variable: str | None = None,
     replicates: int | None = None,
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Plan:
-    """The plan with its `forecast`: the estimator's errors in repeated samples of the register.
+    """Add to a plan the errors to expect, from repeated samples of a register.
 
-    It warns of areas where bias makes up more than half of the MSE.
+    The samples follow the plan's response rates and design effects. A recommended plan, or an
+    estimator that learns, is judged on waves in which the areas have drifted from the register.
+    It warns of areas where bias makes up most of the error, and of intervals that cover too seldom.
+
+    Parameters
+    ----------
+    register : Register
+        The units to sample from.
+    plan : Plan
+        The sizes.
+    estimator : Estimator or str, optional
+        By default the plan's own, or else the EBLUP.
+    variable : str, optional
+        The study variable; by default the first.
+    replicates : int, optional
+        By default 1,500, or fewer for a large sample.
+    rng : int or numpy.random.Generator, default 0
+        The seed.
+    progress : callable, optional
+        Called with the work done and the work in all.
+
+    Returns
+    -------
+    Plan
+        The same plan with its `forecast`: `mean_rrmse`, `total_rrmse`, their standard errors, and
+        `rrmse` and `bias` by area.
+
+    Raises
+    ------
+    InputError
+        If `register` is an area table, or the estimator does not suit the variable.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april")
+    >>> plan = allocate.forecast(april, allocate.equal(april, 216), estimator="ht")
+    >>> 0.1 < plan.forecast.mean_rrmse < 0.2
+    True
     """
-    replicates = check_replicates(replicates)
-    units, seed = population_for(register, plan, variable), seed_of(rng)
-    found = forecast_errors(units, plan.design, as_estimator(estimator), seed, replicates, progress)
+    seed = seed_of(rng)
+    found = expected_errors(
+        register,
+        plan,
+        estimator,
+        seed=seed,
+        replicates=check_replicates(replicates),
+        variable=variable,
+        progress=progress,
+        intervals=True,
+    )
+    notes = design_effect_note(_column(plan, "design_effect"))
+    if variable is None and len(names := register.areas.variables) > 1:
+        notes.append(f"The forecast is for {names[0]}. It leaves out {name_some(names[1:])}.")
+    plan = replace(plan, notes=(*plan.notes, *(note for note in notes if note not in plan.notes)))
     return with_forecast(plan, found, seed)
+
+
+def expected_errors(
+    register: Register,
+    plan: Plan,
+    estimator: Estimator | str | None = None,
+    *,
+    seed: int,
+    replicates: int | None = None,
+    variable: str | None = None,
+    progress: Progress | None = None,
+    intervals: bool = False,
+) -> Forecast:
+    """The forecast alone. With `intervals`, their coverage is simulated and warned of if low."""
+    _check_types(register, plan)
+    chosen, row = as_estimator(estimator or plan.estimator or "eblup"), register.variable(variable)
+    name, digest = register.areas.variables[row], fingerprint(register.areas, row)
+    check_suited(chosen, register.y[row], what=f"'{name}' of {register.areas.source}")
+    chosen, design = ready(chosen, name, register), simulated_design(plan)
+    learnt_here = chosen.learnt is not None and chosen.learnt.fingerprints == (digest,)
+    chosen_here = plan.estimator is not None and plan.fingerprint == fingerprint(register.areas)
+    if not (learnt_here or chosen_here):
+        units = population_for(register, plan, variable)
+        return forecast_errors(units, design, chosen, seed, replicates, progress, intervals)
+
+    wave = next_wave_of(register, row, *_areas_of(register, plan), learn(register), seed)
+    if learnt_here and chosen.learnt is not None:
+        wave.cross_fit(chosen.learnt)
+    count = replicates or forecast_replicates(plan.n)
+    change = expected_change(plan.options.get("drift", DEFAULT_DRIFT))
+    (errors,) = wave.errors(design, [chosen], change, "forecast", count)
+    overall = errors.rrmse[:, :-1][:, wave.counted].mean(axis=1), errors.rrmse[:, -1]
+    return as_forecast(chosen, count, wave.population.labels, (errors.rrmse, errors.bias), overall)
 
 
 def with_forecast(plan: Plan, found: Forecast, seed: int) -> Plan:
@@ -63,3 +142,82 @@ def with_forecast(plan: Plan, found: Forecast, seed: int) -> Plan:
             "help."
         )
     return replace(plan, forecast=found, seed=seed if plan.seed is None else plan.seed)
+
+
+def population_for(register: Register, plan: Plan, variable: str | None = None) -> Population:
+    """The register's units, in the numbers that the plan counts on."""
+    units = Population.of(register, register.variable(variable), *_areas_of(register, plan))
+    units.require_a_total()
+    return units
+
+
+def next_wave_of(
+    register: Register, row: int, labels: pd.Index, sizes: Ints, learnt: Learnt, seed: int
+) -> NextWave:
+    """`learnt` is the register's own."""
+    units = Population.of(_thinned(register), row, labels, sizes)
+    units.require_a_total()
+    return NextWave.of(units, learnt.of(register.areas.variables[row]), seed)
+
+
+def answering(rate: Floats, design_effect: Floats) -> Floats:
+    """The share of invitations that count. A design effect makes a sample worth a smaller one."""
+    return np.asarray(rate / np.maximum(design_effect, 1))
+
+
+def design_effect_note(design_effect: Floats) -> list[str]:
+    """How a simulation of simple random samples deals with these design effects."""
+    above = "The forecast allows for the design effect by counting that many times fewer units."
+    below = "The forecast leaves out design effects below 1, so it errs on the safe side there."
+    return [above] * bool((design_effect > 1).any()) + [below] * bool((design_effect < 1).any())
+
+
+def simulated_design(plan: Plan) -> Design:
+    if not ((design_effect := _column(plan, "design_effect")) > 1).any():
+        return plan.design
+    rate = answering(_column(plan, "response_rate"), design_effect)
+    return replace(plan.design, response_rate=pd.Series(rate, plan.sizes.index))
+
+
+def _column(plan: Plan, name: str) -> Floats:
+    table = plan.to_frame()
+    return np.asarray(table[name].fillna(1) if name in table else np.ones(len(table)))
+
+
+def _check_types(register: object, plan: object) -> None:
+    if isinstance(register, Plan):
+        raise InputError("The register comes first: call allocate.forecast(register, plan).")
+    if not isinstance(register, Register):
+        raise InputError(
+            "A simulation needs a register with one row per unit, from `read_register()`. Name "
+            "its study variable with `y=`."
+        )
+    if not isinstance(plan, Plan):
+        raise InputError(
+            f"Expected a Plan, not {type(plan).__name__}. `evaluate()` makes one of given sizes.",
+            parameter="plan",
+        )
+
+
+def _areas_of(register: Register, plan: Plan) -> tuple[pd.Index, Ints]:
+    """The plan's labels in canonical order, and their populations."""
+    table, areas = plan.to_frame(), register.areas
+    table = table.iloc[canonical_order([label_key(label) for label in table.index])]
+    if "population" in table:
+        return table.index, table["population"].to_numpy()
+    rows = require_located(table.index, areas.labels, "The plan", areas.source)
+    return table.index, areas.population[rows]
+
+
+def _thinned(register: Register) -> Register:
+    """With records taken evenly from the largest areas, which changes their figures little."""
+    counts = register.counts
+    if counts.sum() <= _RECORDS or register.clusters is not None:
+        return register
+    ordered = np.sort(counts)
+    taken = ordered.cumsum() + ordered * np.arange(len(counts))[::-1]
+    kept = np.minimum(counts, max(ordered[taken <= _RECORDS].max(initial=0), 500))
+    rank = np.arange(kept.sum()) - (kept.cumsum() - kept).repeat(kept)
+    rows = (2 * rank + 1) * counts.repeat(kept) // (2 * kept.repeat(kept))
+    rows += (counts.cumsum() - counts).repeat(kept)
+    return replace(register, counts=kept, y=register.y[:, rows], x=register.x[:, rows], kept={})

@@ -77,8 +77,12 @@ def measure_drift(proxy: Population, earlier: Population) -> tuple[Effects, floa
     now, before = Effects.of(proxy), Effects.of(earlier)
     a, b = ratio(now.residual, now.spread), ratio(before.residual, before.spread)[found]
     lasting = now.lasting & ((found < 0) | (b * np.sign(a) > _OUTLYING / 2))
-    a, b = (z[(found >= 0) & ~lasting] for z in (a, b))
-    scale = np.sqrt((a @ a) * (b @ b))
-    seen = 1 - max(float(a @ b / scale), 0.0) if scale > 0 else DEFAULT_DRIFT
-    drift = (len(a) * seen + _PRIOR_AREAS * DEFAULT_DRIFT) / (len(a) + _PRIOR_AREAS)
-    return Effects(now.residual, now.noise, lasting, now.covariances), float(drift)
+    drift = drift_between(*(z[(found >= 0) & ~lasting] for z in (a, b)))
+    return Effects(now.residual, now.noise, lasting, now.covariances), drift
+
+
+def drift_between(now: Floats, before: Floats) -> float:
+    """1 less the correlation of two waves' centred effects, drawn a little toward the default."""
+    scale = np.sqrt((now @ now) * (before @ before))
+    seen = 1 - max(float(now @ before / scale), 0.0) if scale > 0 else DEFAULT_DRIFT
+    return (len(now) * seen + _PRIOR_AREAS * DEFAULT_DRIFT) / (len(now) + _PRIOR_AREAS)

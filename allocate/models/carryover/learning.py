@@ -31,10 +31,12 @@ class Wave:
 
     @classmethod
     def of(cls, register: Register, variable: int) -> "Wave":
-        area = np.arange(len(register.counts)).repeat(register.counts)
+        """A weighted sample's real respondents, not the population that is built from them."""
+        units = register.sample or register
+        area = np.arange(len(units.counts)).repeat(units.counts)
         labels = tuple(label_text(label) for label in register.areas.labels)
-        y = register.y[variable]
-        return cls(labels, register.covariates, area, register.x, y, np.ones(len(y)))
+        weight = np.ones(len(area)) if register.sample is None else register.sample.weights
+        return cls(labels, register.covariates, area, units.x, units.y[variable], weight)
 
     def only(self, rows: Mask) -> "Wave":
         area, x, y, weight = self.area[rows], self.x[:, rows], self.y[rows], self.weight[rows]

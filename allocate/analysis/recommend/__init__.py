@@ -1,0 +1,1 @@
+"""Choosing the sizes and the estimator together."""

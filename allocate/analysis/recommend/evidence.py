@@ -1,0 +1,220 @@
+"""Judging strategies on simulated next waves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from allocate.analysis.forecast import answering, next_wave_of
+from allocate.analysis.recommend.anticipated import Anticipated, anticipate
+from allocate.arrays import Floats, Ints
+from allocate.data.checks import real_number
+from allocate.data.labels import locate
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.estimators.catalog import Estimator, entry_of, ready
+from allocate.estimators.table import Need
+from allocate.methods.pareto.acv import _variable_weights as variable_weights_of
+from allocate.models.carryover import Learnt, learn
+from allocate.planning.catalog import Feature
+from allocate.planning.make_plan import make_plan
+from allocate.planning.plan import NO_CLAIM, Plan
+from allocate.planning.problem import Problem
+from allocate.sampling.design import Design
+from allocate.simulation.drift import DEFAULT_DRIFT, drift_between
+from allocate.simulation.next_wave import NO_CHANGE, Change, NextWave, expected_change
+from allocate.solvers.resource import Resource
+from allocate.solvers.shares import round_within, spend
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """Sizes with an estimator."""
+
+    estimator: Estimator
+    rule: str  # how the sizes came about
+    sizes: Ints  # (D,) those already sampled included
+    design: Design
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """A stream of random numbers, and how many samples to draw from it."""
+
+    purpose: str
+    count: int
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Errors here are (V, 1 + groups, D + 1), as in `Errors` for each study variable."""
+
+    problem: Problem
+    learnt: Learnt
+    waves: Sequence[NextWave]
+    drift: float
+    earlier: Learnt | None  # from the wave before the proxy
+    units: bool  # whether the frame lists units
+    variable_weights: Floats  # (V,)
+    total_weight: float
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        register: Register,
+        *,
+        units: bool,
+        total_weight: float,
+        variable_weights: Mapping[str, float] | None,
+        drift: float | None,
+        earlier: Register | None,
+        seed: int,
+    ) -> "Evidence":
+        if drift is not None and earlier is not None:
+            raise InputError(
+                "Give either `drift=` or an earlier wave (`earlier=`) to measure it from, not both."
+            )
+        drift = DEFAULT_DRIFT if drift is None else real_number(drift, "drift", least=0, most=1)
+        if not problem.priority.any():
+            raise InputError("Every priority is 0. Give at least one area a positive priority.")
+        learnt, names = learn(register), register.areas.variables
+        waves = [
+            next_wave_of(register, row, problem.labels, problem.areas.population, learnt, seed)
+            for row in range(len(names))
+        ]
+        before = None
+        if earlier is not None:
+            if not isinstance(earlier, Register):
+                raise InputError("`earlier=` must come from `read_register()`.")
+            before = learn(earlier)
+            drift = float(
+                np.mean([_measured(w, before.of(v)) for w, v in zip(waves, names, strict=True)])
+            )
+        weights = variable_weights_of(names, variable_weights)
+        total_weight = real_number(total_weight, "total_weight", least=0, most=1)
+        return cls(problem, learnt, waves, drift, before, units, weights, total_weight)
+
+    def complete(self, estimator: Estimator, learnt: Learnt | None = None) -> Estimator:
+        """With what it needs of the proxy, in the form that the frame allows."""
+        if Need.LEARNT not in entry_of(estimator).needs:
+            return estimator
+        learnt = learnt or self.learnt
+        return replace(
+            estimator, learnt=learnt if self.units or not learnt.covariates else learnt.linear()
+        )
+
+    @cached_property
+    def answering(self) -> Floats:
+        return answering(self.problem.rate, self.problem.design_effect)
+
+    def resource(self, amount: int | None = None) -> Resource:
+        """The problem's, or one of another amount. That counts the units already sampled."""
+        problem = self.problem
+        if amount is None:
+            return problem.resource()
+        exact = problem.n is not None or not problem.has(Feature.COST)
+        return Resource(problem.lower, problem.upper, problem.prices.units, amount, exact)
+
+    def with_amount(self, amount: int) -> "Evidence":
+        """For a problem that gave neither n nor a budget, with one of them."""
+        problem = self.problem
+        new = max(amount - int(problem.prices.units @ problem.earlier), 1)
+        if problem.has(Feature.COST):
+            return replace(self, problem=replace(problem, budget=problem.prices.money(new)))
+        return replace(self, problem=replace(problem, n=new))
+
+    def spent(self, strategy: Strategy) -> int:
+        return int(self.problem.prices.units @ (strategy.sizes - self.problem.earlier))
+
+    @property
+    def typical_units(self) -> float:
+        """What one replicate costs to simulate, in sampled units."""
+        resource = self.resource()
+        units = max(resource.amount / resource.cost.mean(), 6.0 * len(resource.cost))
+        return float(units * len(self.waves))
+
+    def strategy(
+        self, estimator: Estimator, rule: str, shares: Floats, amount: int | None = None
+    ) -> Strategy:
+        """With whole sizes in proportion to `shares`, within the bounds."""
+        resource, labels = self.resource(amount), self.problem.labels
+        sizes = round_within(spend(shares, resource), resource)
+        rate = pd.Series(self.answering, labels) if (self.answering < 1).any() else None
+        design = Design(sizes=pd.Series(sizes, labels), response_rate=rate)
+        return Strategy(estimator, rule, sizes, design)
+
+    def plan_of(self, strategy: Strategy) -> Plan:
+        return make_plan(self.problem, strategy.sizes, NO_CLAIM)
+
+    def anticipated(self, estimator: Estimator) -> Anticipated:
+        linear = [lesson.linear for lesson in self.learnt.lessons]
+        entry = entry_of(estimator)
+        return anticipate(estimator.name, entry, self.waves, linear, self.drift, self.answering)
+
+    def weights(self, total_weight: float | None = None) -> Floats:
+        """(V, D + 1): what each error counts for in the objective."""
+        total = self.total_weight if total_weight is None else total_weight
+        priority = np.array([self.problem.priority * wave.counted for wave in self.waves])
+        areas = priority / np.maximum(priority.sum(axis=1, keepdims=True), 1e-300)
+        both = np.column_stack([(1 - total) * areas, np.full(len(areas), total)])
+        return np.asarray(self.variable_weights[:, None] * both)
+
+    def objective(self, errors: Floats, total_weight: float | None = None) -> Floats:
+        """(1 + groups,). A weight of 0 gives the mean area's error, and 1 the population's."""
+        return np.asarray(np.einsum("vgd,vd->g", errors, self.weights(total_weight)))
+
+    def worst_area(self, errors: Floats) -> Floats:
+        counted = self.weights(0)[:, None] > 0
+        return np.asarray((errors * counted).max(axis=(0, 2)))
+
+    def errors(
+        self, strategy: Strategy, replicates: Replicates, change: Change | None = None
+    ) -> Floats:
+        return self.measured(strategy, replicates, change)[0]
+
+    def measured(
+        self, strategy: Strategy, replicates: Replicates, change: Change | None = None
+    ) -> tuple[Floats, Floats]:
+        """The errors, and the biases (V, D + 1)."""
+        found = []
+        for wave, name in zip(self.waves, self.problem.areas.variables, strict=True):
+            estimator = ready(strategy.estimator, name)
+            if estimator.learnt is not None and estimator.learnt.fingerprints[0] in self._own:
+                wave.cross_fit(estimator.learnt)
+            found += wave.errors(
+                strategy.design,
+                [estimator],
+                change or expected_change(self.drift),
+                replicates.purpose,
+                replicates.count,
+            )
+        return np.array([own.rrmse for own in found]), np.array([own.bias for own in found])
+
+    @property
+    def _own(self) -> tuple[str, ...]:
+        return self.learnt.fingerprints
+
+    def backtest(self, strategy: Strategy, replicates: Replicates) -> Floats:
+        """The errors on the proxy as it is, had the estimator learnt from the wave before."""
+        assert self.earlier is not None
+        estimator = self.complete(strategy.estimator, self.earlier)
+        return self.errors(replace(strategy, estimator=estimator), replicates, NO_CHANGE)
+
+
+def _measured(wave: NextWave, before: Learnt) -> float:
+    found = locate(wave.population.labels, pd.Index(before.areas))
+    lesson = before.lessons[0]
+    same = lesson.curved is not None and lesson.curved.link is wave.link
+    effects = np.array((lesson.curved if same and lesson.curved else lesson.linear).effects)
+    shared = (found >= 0) & (wave.scores.area >= 0)
+    if shared.sum() < 3:
+        raise InputError(
+            f"{wave.population.source} and the earlier wave share {shared.sum()} area(s), too few "
+            "to measure drift. Use the same labels in both, or give `drift=`."
+        )
+    shared &= ~wave.lasting
+    now, then = wave.effects[shared], effects[found][shared]
+    return drift_between(now - now.mean(), then - then.mean())

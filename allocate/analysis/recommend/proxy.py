@@ -1,0 +1,154 @@
+"""The units that a recommendation is tried on, and the estimators that they and the frame allow."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats
+from allocate.data.areas import Areas
+from allocate.data.columns import column_key
+from allocate.data.labels import name_some
+from allocate.data.register import Register, build_register
+from allocate.errors import InputError, warn
+from allocate.estimators.catalog import Estimator, as_estimator, check_suited, unsuited
+from allocate.estimators.table import ESTIMATORS, Need
+from allocate.planning.merge import areas_of
+from allocate.planning.problem import Problem
+
+BY_SIMPLICITY = (
+    "ht",
+    "hajek",
+    "greg",
+    "eblup",
+    "fay-herriot",
+    "eblup-scaled",
+    "logistic",
+    "eblup-log",
+    "carryover",
+)
+"""The estimators that are considered, from the easiest to explain to the hardest."""
+
+_STAND_IN_UNITS = 2000  # per area, and fewer where the areas are very many
+
+
+def with_usable_covariates(register: Register, frame: Areas) -> Register:
+    """Without the covariates that the frame lacks, since no estimate could use them."""
+    if not frame.headers:
+        return register
+    listed = {column_key(str(header).partition("=")[0]) for header in frame.headers}
+    absent = [name for name in register.roles.x if column_key(name) not in listed]
+    if not absent:
+        return register
+    warn(
+        f"{frame.source} has no column {name_some(absent)}, so the recommended estimator does "
+        "without. Add it to the frame, for each unit or as each area's mean, to gain from it."
+    )
+    return without_covariates(register, absent)
+
+
+def without_covariates(register: Register, absent: Iterable[str]) -> Register:
+    gone = set(map(column_key, absent))
+    names = register.covariates
+    rows = [k for k, name in enumerate(names) if column_key(name.partition("=")[0]) not in gone]
+    roles = replace(
+        register.roles,
+        x=tuple(name for name in register.roles.x if column_key(name) not in gone),
+        categorical=tuple(c for c in register.roles.categorical if column_key(c) not in gone),
+    )
+    sample = register.sample and replace(register.sample, x=register.sample.x[rows])
+    return replace(
+        register,
+        x=register.x[rows],
+        covariates=tuple(names[k] for k in rows),
+        roles=roles,
+        sample=sample,
+    )
+
+
+def stand_in(problem: Problem) -> Register:
+    """Synthetic units that have an area table's means and spreads."""
+    areas, spreads = problem.areas, problem.spreads()
+    problem.totals()
+    counts = np.minimum(areas.population, int(np.clip(300_000 // len(areas.labels), 30, None)))
+    counts = counts.clip(max=_STAND_IN_UNITS)
+    columns = {}
+    for name, means, sds, share in zip(
+        areas.variables, areas.mean, spreads, areas.is_proportion, strict=True
+    ):
+        positive = bool((means > 0).all())
+        columns[name] = np.concatenate(
+            [_values(*area, share, positive) for area in zip(counts, means, sds, strict=True)]
+        )
+    label = "area" + "_" * max(map(len, columns))
+    table = pd.DataFrame({label: areas.labels.repeat(counts), **columns})
+    table.attrs["source"] = areas.source
+    return build_register(table, label, list(columns), totals_row=False)
+
+
+def _values(count: int, mean: float, sd: float, share: bool, positive: bool) -> Floats:
+    """Evenly spaced quantiles: of 0 and 1 for a share, else of a gamma or a normal distribution."""
+    from scipy.special import gammaincinv, ndtri
+
+    at = (np.arange(count) + 0.5) / count
+    if share:
+        return (at > 1 - mean) * 1.0
+    if sd == 0 or count == 1:
+        return np.full(count, mean)
+    if positive:
+        values = gammaincinv((mean / sd) ** 2, at)
+        return np.asarray(values * mean / values.mean())
+    values = ndtri(at)
+    return np.asarray(mean + values * sd / values.std(ddof=1))
+
+
+def lists_units(problem: Problem, frame: Register | Areas | None) -> bool:
+    """Whether the frame will give each unit's covariates. Without one, it is like the proxy."""
+    if frame is None:
+        return problem.register is not None and problem.register.sample is None
+    return isinstance(frame, Register) or areas_of(frame).from_units
+
+
+def suited_estimators(
+    register: Register,
+    wanted: Estimator | str | Sequence[Estimator | str] | None,
+    *,
+    units: bool,
+    real: bool,
+) -> list[Estimator]:
+    """Those asked for, or else all that suit. `real` unless the register is a `stand_in`."""
+    if wanted is None:
+        names = [name for name in BY_SIMPLICITY if _suits(name, register, units, real)]
+        chosen = [Estimator(name) for name in names]
+    else:
+        listed = [wanted] if isinstance(wanted, str | Estimator) else wanted
+        chosen = list(dict.fromkeys(map(as_estimator, listed)))
+        if not chosen:
+            raise InputError("Name at least one `estimator=`, or leave it out.")
+        for estimator in chosen:
+            if Need.COORDINATES in ESTIMATORS[estimator.name].needs:
+                raise InputError(
+                    f"'{estimator.name}' is too slow to tune sizes for. Choose another "
+                    "`estimator=`."
+                )
+            for name, y in zip(register.areas.variables, register.y, strict=True):
+                check_suited(estimator, y, units=units, what=f"'{name}'")
+    return sorted(chosen, key=complexity)
+
+
+def _suits(name: str, register: Register, units: bool, real: bool) -> bool:
+    if name not in ESTIMATORS or any(unsuited(name, y, units=units) for y in register.y):
+        return False
+    if name == "hajek":  # in one stage it is the same as 'ht'
+        return register.clusters is not None
+    if name == "greg":
+        return bool(register.covariates)
+    # The shape of synthetic values is no evidence for a model of that shape.
+    return real or name in ("ht", "eblup", "fay-herriot", "carryover")
+
+
+def complexity(estimator: Estimator) -> int:
+    if estimator.name in BY_SIMPLICITY:
+        return BY_SIMPLICITY.index(estimator.name)
+    return BY_SIMPLICITY.index("greg" if ESTIMATORS[estimator.name].design_based else "eblup")

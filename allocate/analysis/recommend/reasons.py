@@ -1,0 +1,108 @@
+"""Why a strategy is recommended, in words fit for a meeting."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from allocate.analysis.recommend.choice import Judged
+from allocate.analysis.recommend.evidence import Evidence
+from allocate.analysis.recommend.tuning import TUNED
+from allocate.arrays import ratio
+from allocate.estimators.catalog import entry_of, label_of
+from allocate.simulation.tally import standard_error
+
+_HOW = {
+    "ht": "uses each area's own sample and no model",
+    "hajek": "uses each area's own sample and no model",
+    "greg": "corrects each area's own sample with the covariates, and stays design-based",
+    "eblup": "lets an area with a small sample borrow from the other areas",
+    "fay-herriot": "draws each area's direct estimate toward what the other areas suggest",
+    "eblup-scaled": "lets areas borrow from each other, and allows large values to vary more",
+    "logistic": "lets the areas' shares borrow from each other, and keeps them within 0 and 1",
+    "eblup-log": "lets areas borrow from each other on the scale of logarithms",
+    "carryover": (
+        "starts from what the earlier wave knows of each area, and spends the sample on what has "
+        "changed"
+    ),
+}
+_RULES = {
+    "equal": "are equal",
+    "proportional": "are in proportion to the populations",
+    "power": "follow Bankier's power rule",
+    "pareto": "are those of the paper's method",
+}
+
+
+def row(evidence: Evidence, role: str, judged: Judged, chosen: Judged) -> dict[str, Any]:
+    """One line of `Plan.alternatives`."""
+    errors = judged.errors
+    change = ratio(evidence.objective(errors), evidence.objective(chosen.errors), 1.0) - 1
+    found = {
+        "role": role,
+        "estimator": judged.strategy.estimator.name,
+        "sizes": judged.strategy.rule,
+        "n": int((judged.strategy.sizes - evidence.problem.earlier).sum()),
+        "mean_rrmse": float(evidence.objective(errors, 0)[0]),
+        "total_rrmse": float(evidence.objective(errors, 1)[0]),
+        "max_rrmse": float(evidence.worst_area(errors)[0]),
+        "change": float(change[0]),
+        "change_se": float(standard_error(change)),
+    }
+    if judged.backtest is not None:
+        found["backtest_mean_rrmse"] = float(evidence.objective(judged.backtest, 0)[0])
+        found["backtest_total_rrmse"] = float(evidence.objective(judged.backtest, 1)[0])
+    return found
+
+
+def why(chosen: Judged, best: Judged, tried: int, restricted: bool) -> list[str]:
+    estimator, rule = chosen.strategy.estimator, chosen.strategy.rule
+    how = _HOW.get(estimator.name) or f"is {entry_of(estimator).summary.lower()}"
+    among = f"the {tried} estimators that {'you named' if restricted else 'suit these data'}"
+    if tried == 1:
+        verdict = "It is the one that you asked for."
+    elif best.strategy.estimator == estimator:
+        verdict = f"Of {among}, it had the least error in simulated surveys."
+    else:
+        verdict = (
+            f"Of {among}, none was clearly better in simulated surveys, and it is simpler than "
+            f"'{best.strategy.estimator.name}', which did about as well."
+        )
+    sizes = (
+        "The sizes are tuned to that estimator's simulated error."
+        if rule == TUNED
+        else f"The sizes {_RULES[rule]}, within the bounds: tuning them gained nothing clear."
+    )
+    notes = [
+        f"Estimate with '{label_of(estimator).partition(' ')[0]}', which {how}. {verdict}",
+        sizes,
+    ]
+    if estimator.learnt is not None:
+        notes.append(
+            "This estimator draws a real change in one area toward the common trend. To study how "
+            "areas change, ask for a design-based `estimator=` such as 'greg' or 'ht'."
+        )
+    return notes
+
+
+def against_the_paper(rows: Sequence[dict[str, Any]], matching: str | None) -> list[str]:
+    paper = next((own for own in rows if own["role"] == "paper"), None)
+    if paper is None:
+        return []
+    gain = 1 - 1 / (1 + paper["change"]) if paper["change"] > -1 else 0.0
+    name = "the paper's strategy ('pareto' sizes with the EBLUP)"
+    if abs(paper["change"]) <= max(2 * paper["change_se"], 0.01):
+        return [f"Its error is about that of {name}."]
+    verdict = f"Its error is {abs(gain):.0%} {'below' if gain > 0 else 'above'} that of {name}."
+    return [verdict if matching is None else f"{verdict} {matching}"]
+
+
+def on_drift(evidence: Evidence, chosen: Judged, given: bool) -> str:
+    kept = f"a correlation of {1 - evidence.drift:.2f} between the area effects of the two waves"
+    if chosen.backtest is None:
+        origin = "as given" if given else "a default: an `earlier=` wave would measure it"
+        return f"The errors to expect assume {kept} ({origin})."
+    areas, whole = (evidence.objective(chosen.backtest, weight)[0] for weight in (0, 1))
+    return (
+        f"The errors to expect assume {kept}, as measured. Backtest: had this strategy been used "
+        f"for the last wave, knowing only the one before, its errors would have been {areas:.1%} "
+        f"in an average area and {whole:.1%} for the population."
+    )

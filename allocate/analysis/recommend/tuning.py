@@ -1,0 +1,118 @@
+"""Sizes for one estimator: the best of a few starts, then tilted while the simulated error falls.
+
+The search moves all areas at once along a few directions, such as toward the large areas. It cannot
+learn the chance features of single areas, which the next wave would not repeat.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.analysis.recommend.evidence import Evidence, Replicates, Strategy
+from allocate.analysis.self_check import simple_rules
+from allocate.arrays import Floats
+from allocate.estimators.catalog import Estimator
+from allocate.simulation.tally import standard_error
+from allocate.solvers.shares import spend
+
+TUNED = "tuned"
+_TILTS = (0.3, 0.12)  # standard deviations of the log sizes
+_GUARD = 0.25  # the loss rises by this much of the share by which the worst area passes its cap
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """The objective, with a penalty on a worst area above `cap`."""
+
+    evidence: Evidence
+    cap: float
+
+    def of(self, errors: Floats) -> Floats:
+        """(1 + groups,)."""
+        worst = self.evidence.worst_area(errors)
+        excess = (worst / self.cap - 1).clip(0, 1) if self.cap > 0 else 0.0
+        return np.asarray(self.evidence.objective(errors) * (1 + _GUARD * excess))
+
+
+def first_sizes(evidence: Evidence, estimator: Estimator) -> Floats:
+    """The optimum of the estimator's closed form."""
+    return evidence.anticipated(estimator).best(evidence.weights(), evidence.problem.resource())
+
+
+def tune(
+    loss: Loss,
+    estimator: Estimator,
+    others: Sequence[Floats],
+    replicates: Replicates,
+    proceed: Callable[[], bool],
+) -> list[Strategy]:
+    """The best simple rule and the tuned sizes. `others` are further starts."""
+    evidence, resource = loss.evidence, loss.evidence.problem.resource()
+    seen: dict[bytes, Floats] = {}
+
+    def value(real: Floats) -> Floats:
+        strategy = evidence.strategy(estimator, TUNED, real)
+        if (key := strategy.sizes.tobytes()) not in seen:
+            seen[key] = loss.of(evidence.errors(strategy, replicates))
+        return seen[key]
+
+    rules = {name: spend(s, resource) for name, s in simple_rules(evidence.problem).items()}
+    rule = min(rules, key=lambda name: value(rules[name])[0])
+    best = first_sizes(evidence, estimator)
+
+    def improves(real: Floats) -> bool:
+        gain = value(best) - value(real)
+        return bool(gain[0] > standard_error(gain))
+
+    for start in (rules[rule], *others):
+        for real in (start, spend(np.sqrt(start * best), resource)):
+            best = real if proceed() and improves(real) else best
+    for tilt in _TILTS:
+        for direction in _directions(evidence, estimator, best):
+            for sign in (1, -1):
+                moved = False
+                while proceed() and improves(
+                    real := spend(best * np.exp(sign * tilt * direction), resource)
+                ):
+                    best, moved = real, True
+                if moved:
+                    break
+    return [
+        evidence.strategy(estimator, rule, rules[rule]),
+        evidence.strategy(estimator, TUNED, best),
+    ]
+
+
+def _directions(evidence: Evidence, estimator: Estimator, sizes: Floats) -> list[Floats]:
+    """Toward the areas that are large, that vary most, that the model misses, that have most."""
+    model = evidence.anticipated(estimator)
+    relative = [(part / model.mean**2).mean(axis=0) for part in (model.variance, model.miss)]
+    traits = [
+        np.log(v.clip(1e-3 * v.mean() + 1e-300)) for v in (model.population, *relative, sizes)
+    ]
+    return [((t - t.mean()) / t.std()).clip(-3, 3) for t in traits if t.std() > 0.05]
+
+
+def matching_sizes(
+    evidence: Evidence, strategy: Strategy, own: float, target: float, replicates: Replicates
+) -> Strategy:
+    """The strategy, scaled up or down until its objective, which is `own`, equals `target`."""
+    problem = evidence.problem
+    cost = problem.prices.units
+    least, most = float(cost @ problem.lower), float(cost @ problem.upper)
+    amount, slope, found = float(cost @ strategy.sizes), -0.45, strategy
+    # These replicates are fewer than those behind `own`, so they are read relative to it.
+    scale = own / evidence.objective(evidence.errors(strategy, replicates))[0]
+    for _ in range(6):
+        step = float(np.clip(np.log(target / own) / slope, -1.2, 1.2))
+        other = float(np.clip(round(amount * np.exp(step)), least, most))
+        if abs(own / target - 1) < 0.005 or other == amount:
+            break
+        found = evidence.strategy(strategy.estimator, TUNED, strategy.sizes * 1.0, round(other))
+        error = scale * evidence.objective(evidence.errors(found, replicates))[0]
+        if error <= 0:
+            break
+        slope = float(np.clip(np.log(error / own) / np.log(other / amount), -1.5, -0.1))
+        amount, own = other, error
+    return found

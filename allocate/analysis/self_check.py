@@ -1,0 +1,122 @@
+"""Whether a textbook rule would beat a plan, in the same simulated samples."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from allocate.analysis.forecast import answering, population_for, simulated_design
+from allocate.arrays import Floats, ratio
+from allocate.data.constraints import Constraints
+from allocate.data.register import Register
+from allocate.errors import AllocateWarning, warn
+from allocate.estimators.catalog import Estimator, as_estimator, entry_of
+from allocate.estimators.table import Need
+from allocate.planning.catalog import PRECISION, Feature, method_named
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan
+from allocate.planning.problem import Problem
+from allocate.sampling.design import Design
+from allocate.simulation.forecast import Forecast, forecasts_of
+from allocate.solvers.shares import round_within, spend
+
+_CLEARLY_LESS = 0.95
+_SCREENING = 300  # replicates that pick the best rule
+
+
+def simple_rules(problem: Problem) -> dict[str, Floats]:
+    """Each rule's shares of the invitations."""
+    size, areas = problem.population, problem.areas
+    total = np.abs(np.nan_to_num(areas.mean)) * size
+    whole = ratio(total, total.sum(axis=1, keepdims=True))
+    power = (ratio(np.nan_to_num(areas.sd) * size, total) * np.sqrt(whole)).mean(axis=0)
+    rules = {"equal": np.ones(len(size)), "proportional": size, "power": power}
+    return {name: shares / problem.rate for name, shares in rules.items()}
+
+
+def self_check(
+    register: Register,
+    plan: Plan,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    estimator: Estimator | str | None = None,
+) -> Plan:
+    """The plan, with a note and a warning if a simple rule has over 5% less error.
+
+    The rules keep the plan's size or cost and its bounds. They are tried with the plan's estimator
+    and with the direct or GREG one. Under precision limits, which a rule need not meet, only the
+    estimator is varied.
+    """
+    if plan.forecast is None:
+        return plan
+    own, seed = as_estimator(estimator or plan.estimator or "eblup"), plan.seed or 0
+    if Need.LEARNT in entry_of(own).needs:  # its forecast allows for drift, so it is not comparable
+        return plan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AllocateWarning)  # the plan has given them all
+        anything = replace(method_named("equal"), honours=frozenset(Feature))
+        free = replace(constraints or Constraints(), budget=None)
+        problem = Problem.of(anything, register, plan.n, frame, free)
+    designs = {"the same sizes": simulated_design(plan)} | _rule_designs(problem, plan)
+    estimators = list(dict.fromkeys([own, Estimator("greg" if register.covariates else "ht")]))
+    units, priority = population_for(register, plan), problem.priority
+
+    def errors(names: Sequence[str], count: int) -> dict[tuple[str, str], tuple[float, float]]:
+        found = forecasts_of(units, [designs[name] for name in names], estimators, seed, count)
+        return {
+            (name, e.name): (_mean(one, priority), one.total_rrmse)
+            for name, row in zip(names, found, strict=True)
+            for e, one in zip(estimators, row, strict=True)
+        }
+
+    count, mine = (
+        plan.forecast.replicates,
+        (_mean(plan.forecast, priority), plan.forecast.total_rrmse),
+    )
+    first = errors(list(designs), min(count, _SCREENING, max(count // 4, 20)))
+    best = min(first, key=lambda key: np.nan_to_num(sum(first[key]), nan=np.inf))
+    if sum(first[best]) > 0.98 * sum(first["the same sizes", own.name]):
+        return plan
+    theirs = errors([best[0]], count)[best]
+    if not sum(theirs) < _CLEARLY_LESS * sum(mine) or sum(mine) < 1e-9:
+        return plan
+    sizes = best[0] if best[0] == "the same sizes" else f"'{best[0]}' sizes"
+    message = (
+        f"A simpler strategy beats this plan. In the same simulated samples, {sizes} with the "
+        f"estimator '{best[1]}' had an error of {sum(theirs):.1%} (mean area {theirs[0]:.1%} + "
+        f"population {theirs[1]:.1%}), against this plan's {sum(mine):.1%} ({mine[0]:.1%} + "
+        f"{mine[1]:.1%}) with '{own.name}'. `recommend()` chooses the sizes and the estimator "
+        "together."
+    )
+    warn(message)
+    return replace(plan, notes=(*plan.notes, message))
+
+
+def _rule_designs(problem: Problem, plan: Plan) -> dict[str, Design]:
+    if problem.features & (PRECISION | {Feature.CLUSTERS}):
+        return {}
+    sizes = problem.sizes_of(plan.sizes)
+    if "n" not in plan.options:
+        problem = problem.sized_as(sizes)
+    resource, rate = problem.resource(), answering(problem.rate, problem.design_effect)
+    rules = {
+        name: round_within(spend(shares, resource), resource)
+        for name, shares in simple_rules(problem).items()
+    }
+    return {
+        name: Design(
+            sizes=pd.Series(own, problem.labels), response_rate=pd.Series(rate, problem.labels)
+        )
+        for name, own in rules.items()
+        if (own != sizes).any()
+    }
+
+
+def _mean(found: Forecast, priority: Floats) -> float:
+    known = found.rrmse.notna().to_numpy() & (priority > 0)
+    if not known.any():
+        return 0.0
+    return float(np.average(found.rrmse.to_numpy()[known], weights=priority[known]))

@@ -1,0 +1,86 @@
+"""`recommend` against the paper's strategy and the simple rules, all judged on the later wave."""
+
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import allocate
+from benchmarks import registers
+from benchmarks.measure import heading, row
+
+REPLICATES = 3000
+RULES = ("equal", "proportional", "power", "costa", "box")
+
+
+def frame_of(register):
+    """The later wave's units and covariates, without y."""
+    table = register.to_frame().drop(columns=list(register.areas.variables))
+    return table.rename(columns={table.columns[0]: register.areas.area_columns[0]})
+
+
+def outcome(later, plans, estimators):
+    study = allocate.simulate(later, plans, estimators=estimators, replicates=REPLICATES, rng=1)
+    return study.to_frame()
+
+
+def judge(earlier, later, n, **options):
+    start = time.process_time()
+    plan = allocate.recommend(earlier, n, frame=frame_of(later), **options)
+    seconds = time.process_time() - start
+    own = outcome(later, {"own": plan}, [plan.estimator]).iloc[0]
+    paper = outcome(later, {"paper": allocate.pareto(earlier, n, frame=later)}, ["eblup"]).iloc[0]
+    rules = {name: getattr(allocate, name)(earlier, n, frame=later) for name in RULES}
+    simple = outcome(later, rules, ["ht", "greg", "eblup"])["sum_rrmse"].min()
+    low, high = (s.mean_rrmse + s.total_rrmse for s in (plan.outlook.low, plan.outlook.high))
+    return {
+        "Estimator": plan.estimator.name,
+        "Error": 100 * own["sum_rrmse"],
+        "The paper's": 100 * paper["sum_rrmse"],
+        "Over the paper's": own["sum_rrmse"] / paper["sum_rrmse"],
+        "Over the best rule's": own["sum_rrmse"] / simple,
+        "Worst area over the paper's": own["max_rrmse"] / paper["max_rrmse"],
+        "Low": 100 * low,
+        "High": 100 * high,
+        "CPU seconds": seconds,
+    }
+
+
+def show(results):
+    table = pd.DataFrame.from_dict(results, orient="index")
+    heading("Case", *table.columns)
+    for name, (estimator, *figures) in table.iterrows():
+        row(name, estimator, *(f"{value:.2f}" for value in figures))
+    means = np.exp(np.log(table.iloc[:, 3:6]).mean())
+    row("Geometric mean", "", "", "", *(f"{value:.2f}" for value in means), "", "", "")
+
+
+def two_waves():
+    cases = registers.TWO_WAVES
+    if not registers.SHARED.is_dir():
+        print("The real registers are skipped: ../shared is not here.")
+        cases = dict(list(cases.items())[:1])
+    show({name: judge(*make()) for name, make in cases.items()})
+
+
+def upsets():
+    cases = {
+        "Area effects stay": registers.changing(0, correlation=1),
+        "Area effects redrawn": registers.changing(0, correlation=0),
+        "One area up 30%": registers.changing(0, correlation=1, shock=0.3),
+        **{kind.capitalize(): registers.changing(1, kind=kind) for kind in registers.KINDS[1:]},
+    }
+    show({f"{name}, synthetic": judge(*case) for name, case in cases.items()})
+
+
+def main(parts=()):
+    warnings.simplefilter("ignore", allocate.AllocateWarning)
+    for part in (two_waves, upsets):
+        if part.__name__ in parts or not parts:
+            part()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
