@@ -20,7 +20,8 @@ from allocate.analysis.recommend.proxy import (
 from allocate.data.areas import build_areas, is_area_table
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
-from allocate.data.register import Register, count_areas
+from allocate.data.register import Register
+from allocate.data.units import Units
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, as_estimator, entry_of
 from allocate.planning.catalog import PRECISION, TUNED, Feature, Need
@@ -59,7 +60,7 @@ class Request:
             area = areas_of(data).area_columns
             x = data.roles.x if isinstance(data, Register) else ()
             listed = is_area_table(frame, area, x)
-            frame = build_areas(frame, area, taken=x) if listed else count_areas(frame, area)
+            frame = build_areas(frame, area, taken=x) if listed else Units.of(frame, area).areas
         if isinstance(data, Register) and frame is not None:
             data = with_usable_covariates(data, areas_of(frame, "The frame"))
         problem = Problem.of(RECOMMEND, data, n, frame, constraints)
@@ -112,7 +113,7 @@ class Request:
         elif not self.has_frame and self.register.covariates and entry_of(estimator).covariates:
             what = "every unit's" if self.units else "each area's mean of"
             notes.append(
-                f"To estimate, you will need a frame with {what} {', '.join(self.register.roles.x)}."
+                f"To estimate, you need a frame with {what} {', '.join(self.register.roles.x)}."
             )
         return notes
 
