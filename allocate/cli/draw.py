@@ -2,105 +2,43 @@
 
 from typing import Annotated
 
-import typer
+from allocate.cli.running import Output, run
+from allocate.errors import InputError
+from allocate.jobs.draw_request import DrawRequest
+from allocate.jobs.fields import About, Group
 
-from allocate.cli import options as o
+Joint = Annotated[
+    str | None, About(Group.OUTPUT, "Save the joint inclusion probabilities. Needs `id=`.", "FILE")
+]
 
 
-def draw(
-    frame: Annotated[
-        str, typer.Argument(metavar="FRAME", help="One row per unit.", show_default=False)
-    ],
-    plan: Annotated[
-        str | None, o.option(o.BASICS, "Sizes per area, for a stratified sample.", "FILE")
-    ] = None,
-    area: o.Area = "area",
-    n: Annotated[
-        float | None,
-        o.option(
-            o.BASICS, "In place of --plan: this many units, without strata.", "N", "-n", "--n"
-        ),
-    ] = None,
-    size_measure: o.SizeMeasure = None,
-    top_up: o.TopUp = None,
-    previous: Annotated[
-        str | None, o.option(o.BASICS, "An earlier sample of this frame, to add to.", "FILE")
-    ] = None,
-    identifier: Annotated[
-        str | None, o.option(o.BASICS, "Column that identifies a unit.", "COL", "--id")
-    ] = None,
-    *,
-    output: o.Output,
-    joint: Annotated[
-        str | None,
-        o.option(o.OUTPUT, "Save the joint inclusion probabilities. Needs --id.", "FILE"),
-    ] = None,
-    dialect: o.Dialect,
-) -> None:
-    """Select the sample from a frame."""
-    from dataclasses import replace
+def draw(request: DrawRequest, output: Output, joint: Joint = None) -> None:
+    """Select the sample from a frame.
 
-    import allocate
-    from allocate.cli.inputs import file_options
-    from allocate.cli.output import check_targets, deliver, print_table
-    from allocate.cli.terminal import say, tell
-    from allocate.data.checks import check_size
-    from allocate.data.columns import require_column
-    from allocate.data.labels import label_text
+    allocate draw frame.csv --plan plan.json --out sample.csv
+    """
+    import pandas as pd
+
+    from allocate.cli.tables import print_table
+    from allocate.cli.terminal import say
+    from allocate.jobs.draw import draw as job
     from allocate.report.cells import columns_of
+    from allocate.sampling.sample import Sample
+    from allocate.sampling.units import ids_of
 
-    check_targets(output, None, [frame, plan, previous])
-    check_targets(o.Output(out=joint), None, [frame, plan, previous, output.out])
-    if joint is not None and (identifier is None or joint == output.out):
-        raise allocate.InputError("--joint needs --id, and a file of its own.")
-    size, options = check_size(n), file_options(dialect)
-    if plan is None:
-        design = allocate.Design(n=size, size_measure=size_measure, top_up=top_up)
-    else:
-        design = replace(
-            allocate.read_plan(plan, area=area, **options).design,
-            n=size,
-            size_measure=size_measure,
-            top_up=top_up,
-        )
-    # Text formats get the frame's cells as they are written; the others have a type for numbers.
-    typed = output.format is o.Format.JSON or (output.out or "").lower().endswith(
-        (".xlsx", ".json")
-    )
-    units = allocate.read_table(
-        frame, area=area, numeric=None if typed else (), **file_options(dialect, first=True)
-    )
-    earlier = (
-        None
-        if previous is None
-        else allocate.read_table(previous, area=area, numeric=None if typed else (), **options)
-    )
-    measured = units
-    if size_measure is not None:
-        header = require_column(units.columns, size_measure, frame, "--size-measure")
-        measured = allocate.read_table(units, area=area, numeric=header, decimal=dialect.decimal)
-    named = identifier and require_column(units.columns, identifier, frame, "--id")
-    sample = allocate.draw(
-        measured, design, area=area, previous=earlier, identifier=identifier, rng=output.seed
-    )
-    rows = sample.to_frame()
-    if size_measure is not None and header in rows.columns[: len(units.columns)]:
-        rows[header] = units[header]
-    if joint is not None:
-        names = [label_text(label) for label in rows[named]]
-        if len(set(names)) < len(names):
-            raise allocate.InputError(
-                f"{frame}: '{named}' does not identify each unit once. Name another --id."
-            )
-        allocate.save(
-            sample.joint_probabilities().set_axis(names, axis=1).set_axis(names).rename_axis(named),
-            joint,
-        )
-        tell(f"Saved {joint}")
+    if joint is not None and request.identifier is None:
+        raise InputError("--joint needs --id, the column that identifies a unit.")
 
-    def screen() -> None:
-        say(f"Drew {len(rows):,} of {len(units):,} units with seed {output.seed}.")
+    def pairs(sample: Sample) -> pd.DataFrame:
+        name = str(request.identifier)
+        ids = ids_of(sample.to_frame(), name, "the sample")
+        return sample.joint_probabilities().set_axis(ids, axis=1).set_axis(ids.rename(name))
+
+    def screen(sample: Sample) -> None:
+        say(f"Drew {sample._summary} with seed {request.seed}.")
         if output.out is None:
-            print_table(columns_of(rows, raw=True))
+            print_table(columns_of(sample.to_frame(), raw=True))
+        for note in sample.notes:
+            say(note)
 
-    deliver(rows, output, screen)
+    run(job, request, output, screen=screen, files=[(joint, pairs)])

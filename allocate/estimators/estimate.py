@@ -1,250 +1,271 @@
 """Estimating from one real sample: a batch of one."""
 
 from collections.abc import Sequence
-from statistics import NormalDist
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, Seed, ratio
-from allocate.data.areas import with_area_column
-from allocate.data.checks import real_number
-from allocate.data.columns import as_names, numbers, require_column, source_of
+from allocate.arrays import Floats, Ints, ratio
+from allocate.data.arrange import group_by_area
+from allocate.data.columns import source_of
 from allocate.data.covariates import covariate_columns, covariate_names, independent_columns
-from allocate.data.labels import name_some, require_located
-from allocate.data.register import list_units
+from allocate.data.missing import warn_of_missing_codes
+from allocate.data.variables import is_binary, study_variable, variable_name
 from allocate.errors import InputError, warn
-from allocate.estimators import survey
+from allocate.estimators import survey_table
 from allocate.estimators.batch import Batch, Result, Space
 from allocate.estimators.catalog import (
     Estimator,
-    as_estimator,
-    check_coordinates,
-    is_design_based,
+    check_suited,
+    entry_of,
+    intervals_of,
+    ready,
     run,
     settings_of,
-    uses_covariates,
 )
+from allocate.estimators.diagnostics import clustered_note, diagnose
+from allocate.estimators.direct import design_effects
 from allocate.estimators.estimates import Estimates
-from allocate.estimators.variance import Form, JointForm, StratifiedForm
+from allocate.estimators.frame import FrameCovariates, Units
+from allocate.estimators.survey import Drawn, Survey, match_survey
+from allocate.estimators.survey_frame import Columns, Frame, coordinates_of, read_population
+from allocate.estimators.table import Need, Weights
+from allocate.estimators.weights import are_constant
 from allocate.models.calibration import standardise
-from allocate.sampling.groups import Groups
-from allocate.sampling.streams import replicate_keys, seed_of
-
-_FORMS = {
-    "without-replacement": "without replacement",
-    "with-replacement": "with-replacement approximation",
-    "horvitz-thompson": "exact Horvitz-Thompson form",
-    "yates-grundy": "exact Sen-Yates-Grundy form",
-}
+from allocate.sampling.streams import replicate_keys
+from allocate.sampling.units import units_by_area
 
 
-def estimate(
+def estimate_sample(
     sample: pd.DataFrame,
     frame: pd.DataFrame,
-    estimator: Estimator | str = "eblup",
+    estimator: Estimator,
+    y: Sequence[str],
+    columns: Columns,
+    drawn: Drawn,
     *,
-    y: str,
-    x: str | Sequence[str] = (),
-    area: str = "area",
-    weight: str | None = None,
-    strata: str | None = None,
-    design_variance: str | None = None,
-    joint: pd.DataFrame | None = None,
-    coordinates: Sequence[str] = (),
-    confidence: float = 0.95,
-    rng: Seed = 0,
+    confidence: float,
+    seed: int,
+    totals_row: bool | None = None,
 ) -> Estimates:
-    """Estimate every area of the frame, and the population.
-
-    `frame` lists units, or areas with their size and each covariate's mean. `strata` is "area",
-    "none" or a column; by default the weights decide, and `Estimates.design` says how. `joint`
-    holds joint inclusion probabilities, labelled by the sample's index. `design_variance` is
-    "without-replacement" or "with-replacement", or with `joint` "yates-grundy" or
-    "horvitz-thompson"; the first of each pair is the default.
-    """
-    chosen, place = as_estimator(estimator), as_names(coordinates)
-    form_name = _check_options(chosen, design_variance, joint, place, confidence)
-    units = sample.index
-    sample, header = with_area_column(sample, area)
-    source = source_of(sample, "the sample")
-    y = require_column(sample.columns, y, source, "y")
-    x = as_names(x) if uses_covariates(chosen) else []
-    sample, codes, labels = list_units(sample, header, False)
-    known = survey.read_population(frame, sample, area, x, place)
-    codes = require_located(labels, known.labels, source, source_of(frame, "the frame"))[codes]
-    if (over := np.bincount(codes, minlength=len(known.labels)) > known.population).any():
+    """Estimate each study variable in every area of the frame, and in the population."""
+    entry, source = entry_of(estimator), source_of(sample, "the sample")
+    if not entry.design_based and (drawn.design_variance or drawn.joint is not None):
         raise InputError(
-            f"{source} has more units than the frame in {name_some(known.labels[over])}. Use the "
-            "frame that the sample was drawn from."
-        )
-    weights = survey.design_weights(sample, weight, codes, known.population)
-    stratum, design = survey.find_strata(sample, strata, codes, weights, known.population)
-
-    values = numbers(sample, y)
-    rows = _respondents(sample, y, values, joint is not None)
-    weights = survey.adjust_for_nonresponse(weights, rows, codes if stratum is None else stratum)
-    columns = np.array(covariate_columns(sample, known.levels, codes)).reshape(-1, len(codes))
-    # A fixed order makes sums, and the bootstrap, the same however the rows came.
-    order = np.flatnonzero(rows)[np.lexsort(np.vstack([weights, columns, values, codes])[:, rows])]
-    names = covariate_names(known.levels)
-    used = independent_columns(columns[:, order], names, source)
-    columns, values, weights = columns[used][:, order], values[order], weights[order]
-    centre, scale = standardise(columns)
-
-    areas = Groups(codes[order], len(known.labels))
-    groups = areas if stratum is None else Groups(stratum[order], int(stratum.max()) + 1)
-    form: Form
-    if joint is None:
-        c = np.ones_like(weights) if form_name == "with-replacement" else 1 - 1 / weights
-        form = StratifiedForm(areas, groups, c[None])
-    else:
-        matrix = survey.joint_matrix(joint, units[order], weights)
-        form = JointForm(areas, matrix, yates_grundy=form_name == "yates-grundy")
-    space = None
-    if known.points is not None:
-        space = Space(
-            survey.coordinates_of(sample, place)[order][None], known.points, known.population
-        )
-    batch = Batch(
-        ((columns - centre) / scale)[:, None],
-        (values - values.mean())[None],
-        float(values.mean()),
-        weights[None],
-        areas,
-        known.population.astype(np.float64),
-        np.vstack([np.ones(areas.count), (known.x_means[used] - centre) / scale]),
-        form,
-        stratum is None,
-        replicate_keys(seed_of(rng), "bootstrap", range(1)),
-        space,
-    )
-    if uses_covariates(chosen) and len(values) <= len(used) + 1:
-        raise InputError(
-            f"{source} has too few units to fit the model. Use fewer covariates, or 'ht'."
-        )
-    result = run(chosen, batch)
-    table, overall = _tabulate(result, batch, known, confidence)
-    how = f"{design}; variance: {settings_of(chosen).variance}"
-    g_weights = result.g_weights
-
-    def labelled() -> pd.DataFrame:
-        assert g_weights is not None
-        g = pd.DataFrame(g_weights(), index=units[order], columns=known.labels)
-        return g.iloc[np.argsort(order), known.shown]
-
-    return Estimates(
-        chosen.name,
-        str(y),
-        f"{how}, {_FORMS[form_name]}" if is_design_based(chosen) else how,
-        confidence,
-        overall,
-        _model(
-            result,
-            batch.offset,
-            [names[k] for k in used],
-            centre[:, 0],
-            scale[:, 0],
-            settings_of(chosen).reml,
-        ),
-        table,
-        labelled if g_weights else None,
-    )
-
-
-def _check_options(
-    chosen: Estimator, form: str | None, joint: object, place: list[str], confidence: float
-) -> str:
-    real_number(confidence, "confidence", least=0.5, most=0.99999)
-    check_coordinates([chosen], place)
-    if not is_design_based(chosen) and (form is not None or joint is not None):
-        raise InputError(
-            f"The variance of '{chosen.name}' does not come from the design. Leave out "
+            f"The variance of '{estimator.name}' does not come from the design. Leave out "
             "`design_variance=` and `joint=`."
         )
-    allowed = list(_FORMS)[:2] if joint is None else ["yates-grundy", "horvitz-thompson"]
-    if form not in (None, *allowed):
-        raise InputError(
-            f"{'Without' if joint is None else 'With'} joint probabilities (`joint=`), the design "
-            f"variance is {' or '.join(allowed)}, not '{form}'."
-        )
-    return form or allowed[0]
-
-
-def _respondents(sample: pd.DataFrame, y: str, values: Floats, exact: bool) -> Ints:
-    source, gaps = source_of(sample, "the sample"), np.isnan(values)
-    if gaps.all():
-        raise InputError(f"{source}: column '{y}' is empty. Name another with `y=`.")
-    if gaps.any():
-        found = (
-            f"{source}: '{y}' is missing in {gaps.sum():,} of {len(gaps):,} rows, first in row "
-            f"{sample.index[gaps.argmax()]}."
-        )
-        if exact:
-            raise InputError(f"{found} Joint probabilities do not cover that: leave out `joint=`.")
-        warn(f"{found} They count as nonresponse: the other weights of their stratum are raised.")
-    return ~gaps
-
-
-def _tabulate(
-    result: Result, batch: Batch, known: survey.Frame, confidence: float
-) -> tuple[pd.DataFrame, dict[str, float]]:
-    size, counts = (np.append(v, v.sum()) for v in (known.population, batch.counts[0]))
-    total = np.append(result.total[0], result.whole)
-    variance = np.append(result.variance[0], result.whole_variance)
-    # The exact Horvitz-Thompson form can go negative; rounding noise does too, but only just.
-    se = np.sqrt(np.where(variance >= -1e-20 * total**2, variance.clip(0), np.nan))
-    half = NormalDist().inv_cdf((1 + confidence) / 2) * se
-    table = pd.DataFrame(
-        {
-            "population": size,
-            "n": counts,
-            "total": total,
-            "total_se": se,
-            "mean": total / size,
-            "mean_se": se / size,
-            "cv": ratio(se, np.abs(total), np.nan),
-            "total_lower": total - half,
-            "total_upper": total + half,
-            "mean_lower": (total - half) / size,
-            "mean_upper": (total + half) / size,
-        }
+    names = list(dict.fromkeys(variable_name(sample, name) for name in y))
+    if len(names) > 1 and isinstance(estimator.benchmark, float):
+        raise InputError("A total in `benchmark=` belongs to one variable. Name one `y=`.")
+    index = sample.index
+    sample, codes, labels = units_by_area(sample, columns.area, False)
+    values = np.array([study_variable(sample, name) for name in names])
+    for name, row in zip(names, values, strict=True):
+        if np.isnan(row).all():
+            raise InputError(f"{source}: column '{name}' is empty. Name another with `y=`.")
+    known = read_population(frame, sample, columns, totals_row)
+    answered = ~np.isnan(values).all(axis=0)
+    survey, kept = match_survey(
+        sample.set_axis(index), (codes, labels), known, columns, drawn, answered
     )
-    overall = {name: table[name].iloc[-1].item() for name in table.columns}
-    kind = np.where(np.isnan(total), "missing", np.where(counts == 0, "synthetic", "sample"))
-    extra = {name: np.broadcast_to(v, result.total.shape)[0] for name, v in result.columns.items()}
-    table = table.iloc[:-1].assign(kind=kind[:-1], **extra).set_axis(known.labels)
-    for which, fate in (
-        ("missing", "have no estimate"),
-        ("synthetic", "get the model's prediction"),
-    ):
-        if (found := table["kind"] == which).any():
-            warn(f"Areas without a sample {fate}: {name_some(table.index[found])}.")
-    if (found := table["total_se"].isna() & (table["n"] > 0)).any():
-        warn(f"The sample gives no standard error for {name_some(table.index[found])}.")
-    if result.singular is not None and result.singular[0]:
-        warn("Some areas have too few units for all the covariates; their models use fewer.")
-    return table.iloc[known.shown], overall
+    _check_design(estimator, survey)
+
+    x = np.array(covariate_columns(survey.table, known.levels, survey.area))
+    units = None
+    if known.x is not None and known.codes is not None and not entry.design_based:
+        units = Units(known.x[:, group_by_area(known.codes)], known.population)
+    job = _Estimation(
+        survey, known, x.reshape(-1, len(survey.area)), units, columns, confidence, seed
+    )
+    first, *others = (
+        job.estimate(ready(estimator, name), name, row[kept])
+        for name, row in zip(names, values, strict=True)
+    )
+    notes = dict.fromkeys(note for one in (first, *others) for note in one.notes)
+    return replace(first, notes=tuple(notes), _others=tuple(others))
 
 
-def _model(
-    result: Result, offset: float, names: list[str], centre: Floats, scale: Floats, reml: bool
-) -> dict[str, Any]:
-    """The fitted figures, in the units of the data."""
-    model: dict[str, Any] = dict(result.model)
-    if result.beta is not None:
-        slopes = result.beta[1:, 0] / scale
-        intercept = result.beta[0, 0] + offset - slopes @ centre
-        model["coefficients"] = dict(
-            zip(["intercept", *names], map(float, [intercept, *slopes]), strict=True)
+def _check_design(estimator: Estimator, survey: Survey) -> None:
+    """Say what a model leaves out of the design."""
+    entry = entry_of(estimator)
+    if survey.stage is not None and not entry.clusters:
+        warn(clustered_note(estimator.name))
+    if entry.weights is not Weights.UNUSED:
+        return
+    if not are_constant(survey.weight, survey.area):
+        warn(
+            f"The weights vary within areas, and the model of '{estimator.name}' does not use "
+            "them. It is biased unless its covariates explain them. `estimator='greg-common'` and "
+            "`estimator='fay-herriot'` use the weights."
         )
-    if result.fit is not None:
-        model |= {
-            "sigma2_v": float(result.fit.sigma2_v[0]),
-            "sigma2_e": float(result.fit.sigma2_e[0]),
-        }
-        model["log_likelihood"] = float(result.fit.log_likelihood[0])
-    if reml and "log_likelihood" in model:  # the restricted one depends on the covariates' units
-        model["log_likelihood"] -= float(np.log(scale).sum())
-    return model
+    elif intervals_of(estimator) != "area" and estimator.benchmark != "direct":
+        for name in ("weight", "lonely"):
+            if getattr(survey.drawn, name) is not None:
+                warn(
+                    f"`{name}=` does not change the estimates of '{estimator.name}', only the "
+                    "direct ones that they are checked against."
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimation:
+    """What the study variables of one sample share."""
+
+    survey: Survey
+    known: Frame
+    x: Floats  # (p, n)
+    units: Units | None
+    columns: Columns
+    confidence: float
+    seed: int
+
+    def estimate(self, estimator: Estimator, name: str, values: Floats) -> Estimates:
+        survey, known, entry = self.survey, self.known, entry_of(estimator)
+        source = source_of(survey.table, "the sample")
+        what = f"column '{name}' of {source}"
+        check_suited(estimator, values, units=known.units is not None, what=what)
+        warn_of_missing_codes(values, f"{source}, column '{name}'")
+        rows = self._respondents(name, values)
+        y = values[rows]
+        batch, used = self._batch(rows, y, centred=entry.covariates)
+        if entry.covariates and len(y) <= len(used) + 1:
+            raise InputError(
+                f"{source} has too few units to fit the model. Use fewer covariates in `x=`, or "
+                "`estimator='ht'`."
+            )
+        result = run(estimator, batch, confidence=self.confidence)
+
+        binary = is_binary(y)
+        bounds = (0.0 if y.min() >= 0 else -np.inf, 1.0 if binary else np.inf)
+        size, n = (np.append(v, v.sum()) for v in (known.population, batch.counts[0]))
+        table, notes = survey_table.figures(result, size * 1.0, float(np.abs(y).mean()), bounds)
+        table = pd.concat([pd.DataFrame({"population": size, "n": n}), table], axis=1)
+        last = {}
+        if entry.design_based:
+            effect = np.where(table["total_se"] > 0, design_effects(batch, result)[0], np.nan)
+            last = {
+                "design_effect": effect.round(12),
+                "effective_n": ratio(n, effect, np.nan).round(9),
+            }
+        overall = {key: cells.iloc[-1].item() for key, cells in table.assign(**last).items()}
+        table = survey_table.by_area(table, result, n[:-1] > 0, known.labels, self.columns.area)
+        table = table.assign(**{key: column[:-1] for key, column in last.items()})
+        survey_table.warn_of_gaps(table, name, bounds)
+        if result.singular is not None and result.singular[0]:
+            warn("Some areas have too few units for all the covariates; their models use fewer.")
+        if estimator.benchmark is not None:
+            whose = "direct estimate of the" if estimator.benchmark == "direct" else "given"
+            notes.append(f"The areas are benchmarked to add up to the {whose} population total.")
+
+        assert batch.frame is not None
+        settings, frame = settings_of(estimator), batch.frame
+        covariates = [frame.names[k] for k in used]
+        restricted = settings.reml and Need.BINARY not in entry.needs
+        how = f"{survey.words}; variance: {settings.variance}"
+        found = Estimates(
+            estimator.name,
+            name,
+            f"{how}, {survey.formula_words}" if entry.design_based else how,
+            self.confidence,
+            {str(key): value for key, value in overall.items()},
+            survey_table.fitted_model(
+                result, batch.offset, covariates, frame.centre[:, 0], frame.scale[:, 0], restricted
+            ),
+            table.iloc[known.shown],
+            result.g_weights and _GWeights(result, survey.table.index[rows], rows, known),
+            intervals_of(estimator),
+            binary,
+            (*survey.notes, *notes),
+        )
+        return found if entry.design_based else self._checked(found, table, batch, result, rows)
+
+    def _respondents(self, name: str, values: Floats) -> Ints:
+        """Their rows, in a fixed order that makes sums the same however the rows came."""
+        survey, gaps = self.survey, np.isnan(values)
+        if gaps.any():
+            found = (
+                f"{source_of(survey.table, 'the sample')}: '{name}' is missing in {gaps.sum():,} "
+                f"of {len(gaps):,} rows, first in row {survey.table.index[gaps.argmax()]}."
+            )
+            if gaps.all():
+                raise InputError(f"{found} No unit with a weight has it: name another `y=`.")
+            if survey.drawn.joint is not None:
+                raise InputError(
+                    f"{found} Joint probabilities do not cover that: leave out `joint=`."
+                )
+            group = "stratum" if survey.stage is None else "cluster, or else of their area,"
+            warn(
+                f"{found} They count as nonresponse: the other weights of their {group} are raised."
+            )
+        keys = np.vstack([survey.weight, self.x, values, survey.area])[:, ~gaps]
+        return np.flatnonzero(~gaps)[np.lexsort(keys)]
+
+    def _batch(self, rows: Ints, y: Floats, *, centred: bool) -> tuple[Batch, list[int]]:
+        survey, known, x = self.survey, self.known, self.x[:, rows]
+        weight, areas, form = survey.respondents(rows, len(known.labels))
+        names = covariate_names(known.levels)
+        used = independent_columns(x, names, source_of(survey.table, "the sample"))
+        centre, scale = standardise(x[used])
+        space = None
+        if known.points is not None:
+            points = coordinates_of(survey.table, self.columns.coordinates)[rows]
+            space = Space(points[None], known.points, known.population)
+        offset = float(y.mean()) if centred else 0.0
+        batch = Batch(
+            ((x[used] - centre) / scale)[:, None],
+            (y - offset)[None],
+            offset,
+            weight[None],
+            areas,
+            known.population.astype(np.float64),
+            np.vstack([np.ones(areas.count), (known.x_means[used] - centre) / scale]),
+            form,
+            survey.strata.are_areas,
+            replicate_keys(self.seed, "bootstrap", range(1)),
+            space,
+            FrameCovariates(
+                known.labels, tuple(names), known.x_means, self.units, centre, scale, used
+            ),
+            sampled_x=x[:, None],
+        )
+        return batch, used
+
+    def _checked(
+        self, found: Estimates, table: pd.DataFrame, batch: Batch, result: Result, rows: Ints
+    ) -> Estimates:
+        checks, residuals = diagnose(batch, result), None
+        for message in checks.warnings:
+            warn(message)
+        if checks.residuals is not None and result.fitted is not None:
+            columns = {
+                "area": self.known.labels[self.survey.area[rows]],
+                "fitted": result.fitted().values[0],
+                "residual": checks.residuals,
+            }
+            residuals = pd.DataFrame(columns, self.survey.table.index[rows]).iloc[np.argsort(rows)]
+        by_area = survey_table.model_checks(table, checks.columns).iloc[self.known.shown]
+        return replace(found, _checks=by_area, _residuals=residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class _GWeights:
+    """The g-weights with their labels. They are n by D, so they wait until they are asked for."""
+
+    result: Result
+    index: pd.Index
+    rows: Ints
+    known: Frame
+
+    def __call__(self) -> pd.DataFrame:
+        assert self.result.g_weights is not None
+        g = pd.DataFrame(self.result.g_weights(), self.index, self.known.labels)
+        return g.iloc[np.argsort(self.rows), self.known.shown]
+
+
+def estimate(*args, **options):  # type: ignore[no-untyped-def]
+    """Moved to jobs.estimate_api."""
+    from importlib import import_module
+
+    return import_module("allocate.jobs.estimate_api").estimate(*args, **options)

@@ -1,48 +1,144 @@
 """Published estimates: the result of `estimate`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from allocate.data.columns import require_column
 from allocate.errors import InputError
 from allocate.results import Shown, number
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_INTERVALS = {
+    "normal": "normal limits, which cover too little with few units",
+    "t": "t limits, on the design's degrees of freedom",
+    "wilson": "Wilson limits, from the effective sample size",
+    "model": "model intervals, which cover on average over areas, but not in each",
+    "area": "area intervals, which are made to cover in every area",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimates(Shown):
-    """Totals and means per area, and for the population in `overall`."""
+    """Totals and means per area, and for the population. NaN marks a figure that does not exist.
+
+    With several study variables, the attributes describe the first, and `of` gives any one.
+
+    Attributes
+    ----------
+    estimator, variable : str
+        The names of the estimator and the study variable.
+    design : str
+        The design and the variance formula that were used, in words.
+    confidence : float
+        The level of the intervals.
+    overall : mapping
+        The population's figures, under the names of the table's columns.
+    model : mapping
+        The coefficients and variance parameters.
+    intervals : {"normal", "t", "wilson", "model", "area"}
+        The kind of interval.
+    proportion : bool
+        Whether y is 0 or 1, so that the means are shares.
+    notes : tuple of str
+        What was done that the table does not show.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> frame = pd.DataFrame({"area": ["a", "b"], "N": [40, 80]})
+    >>> sample = pd.DataFrame(
+    ...     {"area": list("aabb"), "y": [10, 12, 20, 22], "weight": [20, 20, 40, 40]}
+    ... )
+    >>> estimates = allocate.estimate(sample, frame, "ht")
+    >>> estimates.to_frame()["mean"].tolist(), estimates.overall["total"]
+    ([11.0, 21.0], 2120.0)
+    """
 
     estimator: str
     variable: str
-    design: str  # the design and variance formula that were used, in words
+    design: str
     confidence: float
     overall: Mapping[str, float]
-    model: Mapping[str, Any]  # coefficients and variance parameters
+    model: Mapping[str, Any]
     _table: pd.DataFrame
-    _g_weights: Callable[[], pd.DataFrame] | None
+    _g_weights: Callable[[], pd.DataFrame] | None = None
+    intervals: str = "normal"
+    proportion: bool = False
+    notes: tuple[str, ...] = ()
+    _checks: pd.DataFrame | None = None
+    _residuals: pd.DataFrame | None = None
+    _others: tuple["Estimates", ...] = ()
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of all study variables."""
+        return (self.variable, *(other.variable for other in self._others))
+
+    @property
+    def intervals_in_words(self) -> str:
+        """The kind of interval, and what it promises."""
+        return _INTERVALS[self.intervals]
+
+    def of(self, variable: str) -> "Estimates":
+        """The estimates of one study variable."""
+        found = require_column(self.variables, variable, "The result")
+        return replace((self, *self._others)[self.variables.index(found)], _others=())
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per area. `kind` is "synthetic" or "missing" for an area without a sample."""
-        return self._table.copy()
+        """One row per area, or with several variables one per `variable` and area.
+
+        `kind` is "synthetic" or "missing" for an area without a sample.
+        """
+        if not self._others:
+            return self._table.copy()
+        table = pd.concat([one._table for one in (self, *self._others)])
+        table.insert(0, "variable", np.repeat(self.variables, len(self._table)))
+        return table
+
+    def checks(self) -> pd.DataFrame | None:
+        """By area, the model's means beside the direct ones. None for a design-based estimator.
+
+        `shrinkage` is the weight of the area's own sample, and `residual` is the direct mean less
+        the model's, in standard errors of the direct one.
+        """
+        return None if self._checks is None else self._checks.copy()
+
+    def residuals(self) -> pd.DataFrame | None:
+        """By sampled unit, its `fitted` value and standardised `residual`, if the model has any."""
+        return None if self._residuals is None else self._residuals.copy()
 
     def g_weights(self) -> pd.DataFrame:
-        """Sample rows by areas: an area's total is the sum of weight * g * y."""
+        """Sample rows by areas: an area's total is the sum of weight * g * y.
+
+        Raises
+        ------
+        InputError
+            If the estimator has none.
+        """
         if self._g_weights is None:
             raise InputError(
-                f"'{self.estimator}' has no g-weights. Use 'greg-common' or 'greg-area'."
+                f"'{self.estimator}' has no g-weights. Use 'greg-common' or 'greg-area', without "
+                "`benchmark=`.",
+                parameter="estimator",
             )
         return self._g_weights()
 
-    def plot(self) -> Any:
-        """The area means with their intervals, as a plotly figure."""
+    def plot(self) -> "Figure":
+        """The area means with their intervals. With several variables, the first one's."""
         from allocate.report.figures import estimates_figure
 
-        return estimates_figure(self)
+        return estimates_figure(self.of(self.variable))
 
     def _headline(self) -> str:
-        return (
-            f"Estimates of {self.variable} by {self.estimator}: population total "
-            f"{number(self.overall['total'])} (standard error {number(self.overall['total_se'])})"
-        )
+        start = f"Estimates of {', '.join(self.variables)} by {self.estimator}"
+        total, se = (self.overall.get(name, np.nan) for name in ("total", "total_se"))
+        if self._others or np.isnan(total):
+            return start
+        error = "no standard error" if np.isnan(se) else f"standard error {number(se)}"
+        return f"{start}: population total {number(total)} ({error})"

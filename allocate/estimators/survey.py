@@ -1,155 +1,258 @@
-"""Matching a real sample with its frame, and reading its design from its weights."""
+"""A real sample matched with its frame, and the design that its variances follow."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, Mask, ratio
-from allocate.data.areas import build_areas, is_area_table, with_area_column
-from allocate.data.arrange import group_by_area
-from allocate.data.columns import (
-    complete_numbers,
-    find_column,
-    refuse_rows,
-    require_column,
-    source_of,
-)
-from allocate.data.covariates import Levels, covariate_columns, covariate_levels, covariate_names
-from allocate.data.labels import label_key, label_text
-from allocate.data.register import list_units
+from allocate.arrays import Floats, Ints, Mask
+from allocate.data.columns import find_column, numbers, source_of
+from allocate.data.labels import name_some, require_located
 from allocate.errors import InputError, warn
+from allocate.estimators import weights
+from allocate.estimators.survey_frame import Columns, Frame
+from allocate.estimators.survey_ids import identified, joint_matrix
+from allocate.estimators.survey_strata import Stratification, find_strata
+from allocate.estimators.two_stage import FirstStage, check_unclustered, first_stage
+from allocate.estimators.variance import (
+    Form,
+    JointForm,
+    Lonely,
+    StratifiedForm,
+    SuccessiveForm,
+    TwoStageForm,
+)
+from allocate.sampling.groups import Groups
+from allocate.sampling.stratify import Strata
+from allocate.sampling.units import ClusterList, ids_of
+
+_FORMS = {
+    "without-replacement": "without replacement",
+    "with-replacement": "with-replacement approximation",
+    "successive-differences": "successive differences along the sort order",
+    "yates-grundy": "exact Sen-Yates-Grundy form",
+    "horvitz-thompson": "exact Horvitz-Thompson form",
+}
+_NOTHING = "adds nothing to a variance, which is therefore too small"
+_RULES = {
+    "average": "adds the mean variance of the other strata",
+    "adjust": "adds its squared distance from the mean of all units",
+    "certainty": _NOTHING,
+    "remove": _NOTHING,
+}
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """What the estimators need of the population, with areas in canonical order."""
+class Drawn:
+    """How the sample was drawn, as far as the caller says. The rest is read from the sample."""
 
-    labels: pd.Index
-    shown: Ints
-    population: Ints
-    levels: Levels
-    x_means: Floats  # (p, D)
-    points: Floats | None  # (N, 2), area after area
+    weight: str | None = None
+    strata: Strata | str | None = None
+    identifier: str | None = None
+    design_variance: str | None = None
+    joint: pd.DataFrame | None = None
+    lonely: Lonely | None = None
 
-
-def read_population(
-    frame: pd.DataFrame, sample: pd.DataFrame, area: str, x: Sequence[str], place: Sequence[str]
-) -> Frame:
-    source = source_of(frame, "the frame")
-    if is_area_table(frame, area, [*x, *place]):
-        if place:
-            raise InputError(f"{source} lists areas. Kriging needs a frame with one row per unit.")
-        return _from_area_table(frame, sample, area, x)
-    frame, header = with_area_column(frame, area)
-    frame, codes, labels = list_units(frame, header)
-    population, levels = np.bincount(codes), covariate_levels(frame, x)
-    columns = covariate_columns(frame, levels, codes)
-    means = np.array([np.bincount(codes, column) / population for column in columns])
-    points = coordinates_of(frame, place)[group_by_area(codes)] if place else None
-    shown = np.arange(len(labels))
-    return Frame(labels, shown, population, levels, means.reshape(-1, len(labels)), points)
-
-
-def _from_area_table(
-    frame: pd.DataFrame, sample: pd.DataFrame, area: str, x: Sequence[str]
-) -> Frame:
-    """A categorical covariate comes as the share of each category, in columns `name=category`."""
-    source, levels = source_of(frame, "the frame"), dict(covariate_levels(sample, x))
-    for name, found in levels.items():
-        if found is not None:
-            parts = [str(header).partition("=") for header in frame.columns]
-            listed = {
-                label_key(level) for head, _, level in parts if label_key(head) == label_key(name)
-            }
-            levels[name] = [*sorted(set(found) - listed), *sorted(listed)]
-    names = covariate_names(levels)
-    headers = [require_column(frame.columns, name, source, "x") for name in names]
-    areas = build_areas(frame, area, taken=headers)
-    table = areas.columns.rename(columns=lambda name: name.removeprefix("column:"))
-    table.attrs["source"] = source
-    means = np.array([complete_numbers(table, header) for header in headers])
-    means = means.reshape(-1, len(areas.labels))
-    return Frame(areas.labels, areas.shown, areas.population, levels, means, None)
-
-
-def coordinates_of(table: pd.DataFrame, names: Sequence[str]) -> Floats:
-    headers = [require_column(table.columns, n, source_of(table), "coordinates") for n in names]
-    return np.column_stack([complete_numbers(table, header) for header in headers])
-
-
-def design_weights(sample: pd.DataFrame, name: str | None, area: Ints, population: Ints) -> Floats:
-    source = source_of(sample, "the sample")
-    if name is not None:
-        header: str | None = require_column(sample.columns, name, source, "weight")
-    else:
-        header = find_column(sample.columns, "weight", source)
-    if header is not None:
-        weight = complete_numbers(sample, header)
-        remedy = "A design weight is 1 over the inclusion probability. Name it with `weight=`."
-        refuse_rows(sample, header, weight < 1 - 1e-9, "is below 1", remedy)
-        return weight
-    if (header := find_column(sample.columns, "inclusion_probability", source)) is not None:
-        chance = complete_numbers(sample, header)
-        wrong = (chance <= 0) | (chance > 1)
-        refuse_rows(sample, header, wrong, "is not a probability above 0", "Correct it.")
-        return 1 / chance
-    warn(
-        f"{source} has no column 'weight', so it is taken as a simple random sample within each "
-        "area. If it has weights, name them with `weight=`."
-    )
-    return np.asarray(population[area] / np.bincount(area)[area])
-
-
-def find_strata(
-    sample: pd.DataFrame, strata: str | None, area: Ints, weight: Floats, population: Ints
-) -> tuple[Ints | None, str]:
-    """Each unit's stratum, or None if the areas are the strata, and the design in words."""
-    if strata is None:
-        counts = np.bincount(area, minlength=len(population))
-        mean = ratio(np.bincount(area, weight, len(population)), counts)
-        constant = np.allclose(weight, mean[area], rtol=1e-6)
-        equal = np.allclose(weight, weight[0], rtol=1e-6)
-        adds_up = np.allclose(mean * counts, population, rtol=1e-4)
-        strata = "area" if constant and (adds_up or not equal) else "none"
-        if not constant:
-            warn(
-                "The weights vary within areas, so the sample is taken as unstratified. If it was "
-                "drawn area by area, use `strata='area'`."
+    def __post_init__(self) -> None:
+        allowed = list(_FORMS)[:3] if self.joint is None else list(_FORMS)[3:]
+        if self.design_variance not in (None, *allowed):
+            raise InputError(
+                f"{'Without' if self.joint is None else 'With'} joint probabilities (`joint=`), "
+                f"the design variance is {' or '.join(allowed)}, not '{self.design_variance}'.",
+                parameter="design_variance",
             )
-    if strata == "area":
-        return None, "stratified by area"
-    if strata == "none":
-        return np.zeros(len(area), dtype=np.int64), "not stratified"
-    header = require_column(sample.columns, strata, source_of(sample, "the sample"), "strata")
-    refuse_rows(sample, header, sample[header].isna().to_numpy(), "is missing", "Fill it in.")
-    codes = np.unique([label_key(cell) for cell in sample[header]], return_inverse=True)[1]
-    same = len(np.unique(codes * len(population) + area)) == codes.max() + 1 == len(np.unique(area))
-    return (None if same else codes), f"stratified by '{header}'"
+        if self.lonely not in (None, *get_args(Lonely)):
+            rules = ", ".join(get_args(Lonely))
+            raise InputError(f"`lonely=` is one of {rules}, not '{self.lonely}'.")
+        if self.lonely is not None and self.joint is not None:
+            raise InputError("With `joint=` no stratum needs a rule. Leave out `lonely=`.")
 
 
-def adjust_for_nonresponse(weight: Floats, answered: Mask, strata: Ints) -> Floats:
-    """The respondents' weights, raised to carry those of their stratum's nonrespondents."""
-    factor = ratio(np.bincount(strata, weight), np.bincount(strata, weight * answered))
-    return np.asarray(weight * factor[strata])
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The rows of a sample that have a weight, with the design's strata and clusters."""
 
+    table: pd.DataFrame
+    area: Ints  # each row's, among the frame's
+    weight: Floats
+    strata: Stratification
+    stage: FirstStage | None
+    drawn: Drawn
+    formula: str  # a key of _FORMS
+    notes: tuple[str, ...]
 
-def joint_matrix(joint: pd.DataFrame, units: pd.Index | pd.Series, weight: Floats) -> Floats:
-    """The joint probabilities of the units, matched by label."""
-    source, wanted = source_of(joint, "the joint probabilities"), [label_text(u) for u in units]
-    axes = [pd.Index([label_text(label) for label in axis]) for axis in joint.axes]
-    if len(set(wanted)) < len(wanted) or not all(axis.is_unique for axis in axes):
-        raise InputError(f"The sample and {source} must identify each unit once. See `id=`.")
-    rows, columns = (axis.get_indexer(wanted) for axis in axes)
-    if (lost := (rows < 0) | (columns < 0)).any():
-        raise InputError(
-            f"{source} has no row or column for unit '{wanted[lost.argmax()]}'. Name the column "
-            "that identifies the units with `id=`."
+    @property
+    def words(self) -> str:
+        clusters = (
+            "" if self.stage is None else f"{len(np.unique(self.stage.cluster)):,} clusters, "
         )
-    matrix = np.column_stack([complete_numbers(joint, c) for c in joint.columns[columns]])[rows]
-    if (matrix <= 0).any() or not np.allclose(matrix, matrix.T, rtol=1e-6):
-        raise InputError(f"{source} must be symmetric, with every probability above 0.")
-    if not np.allclose(matrix.diagonal() * weight, 1, rtol=1e-4):
-        raise InputError(f"The diagonal of {source} is not 1 over the sample's weights.")
-    return np.asarray(matrix)
+        return f"{clusters}{self.strata.words}"
+
+    @property
+    def formula_words(self) -> str:
+        both = self.stage is not None and self.formula == "without-replacement"
+        return _FORMS[self.formula] + " at both stages" * both
+
+    def respondents(self, rows: Ints, count: int) -> tuple[Floats, Groups, Form]:
+        """The weights, areas and variance of the rows that answered, which come area by area."""
+        answered = np.isin(np.arange(len(self.area)), rows)
+        inner = np.ones(len(answered))
+        if self.stage is not None:  # a cluster's respondents stand for its other units first
+            inner = weights.nonresponse_factors(self.weight, answered, self.stage.cluster)
+        outer = weights.nonresponse_factors(self.weight, answered * inner, self.strata.codes)
+        weight, areas = (self.weight * inner * outer)[rows], Groups(self.area[rows], count)
+        if self.drawn.joint is not None:
+            name = self.drawn.identifier
+            ids = self.table.index if name is None else ids_of(self.table, name, "the sample")
+            matrix = joint_matrix(self.drawn.joint, ids[rows], weight)
+            exact = JointForm(areas, matrix, yates_grundy=self.formula == "yates-grundy")
+            return weight, areas, exact
+        rule = self.drawn.lonely or "average"
+        if self.stage is None:
+            c = np.ones_like(weight) if self.formula == "with-replacement" else 1 - 1 / weight
+            strata = self._groups(rows, areas)
+            form: StratifiedForm | TwoStageForm = StratifiedForm(areas, strata, c[None], rule)
+            if self.formula == "successive-differences":
+                order = numbers(self.table, "sort_order")[rows]
+                form = SuccessiveForm(areas, strata, c[None], order, rule)
+        else:
+            _, lead, slot = np.unique(self.stage.cluster[rows], True, True)
+            first = np.zeros(len(lead))
+            if self.stage.probability is not None and self.formula != "with-replacement":
+                first = (self.stage.probability / outer)[rows[lead]]
+            second = 1 / np.maximum(weight * first[slot], 1)
+            clusters, homes = Groups(slot, len(lead)), Groups(self.area[rows[lead]], count)
+            strata = self._groups(rows[lead], homes)
+            form = TwoStageForm(
+                clusters, homes, first[None], second[None], strata=strata, lonely=rule
+            )
+        self._state_rule(form.lonely[0], rule)
+        return weight, areas, form
+
+    def _groups(self, rows: Ints, areas: Groups) -> Groups:
+        strata = self.strata
+        return areas if strata.are_areas else Groups(strata.codes[rows], len(strata.labels))
+
+    def _state_rule(self, lonely: Mask, rule: Lonely) -> None:
+        if not lonely.any():
+            return
+        unit = "unit" if self.stage is None else "cluster"
+        found = (
+            f"Only one {unit} was drawn at random, or answered, in "
+            f"{'' if self.strata.are_areas else 'stratum '}{name_some(self.strata.labels[lonely])}"
+        )
+        if rule == "fail":
+            raise InputError(f"{found}, which gives no variance. Choose a rule with `lonely=`.")
+        warn(
+            f"{found}. Such a stratum gives no variance of its own. In a sum with others it "
+            f"{_RULES[rule]} (`lonely='{rule}'`)."
+        )
+
+
+def match_survey(
+    sample: pd.DataFrame,
+    listed: tuple[Ints, pd.Index],
+    known: Frame,
+    columns: Columns,
+    drawn: Drawn,
+    answered: Mask,
+) -> tuple[Survey, Mask]:
+    """The survey, and which rows it holds. `listed` are the rows' area numbers and the labels."""
+    source, notes = source_of(sample, "the sample"), []
+    area = require_located(listed[1], known.labels, source, known.source)[listed[0]]
+    sample = identified(sample, area, known, drawn.identifier, [*columns.x, *columns.coordinates])
+    weight = given = weights.given_weights(sample, drawn.weight, answered)
+    stage, turn = None, weights.reserve_order(sample)
+    if columns.psu is None:
+        check_unclustered(sample)
+        strata = find_strata(sample, area, weight, known, drawn.strata)
+    elif drawn.joint is not None:
+        raise InputError("A two-stage variance needs no joint probabilities. Leave out `joint=`.")
+    else:
+        strata = find_strata(sample, area, weight, known, drawn.strata or "area")
+        clusters = ClusterList.of(sample, columns.psu, area)
+        stage, weight = first_stage(sample, clusters, columns.psu, weight, known)
+    if weight is None:
+        weight = _simple_weights(source, area, known, strata)
+    last = strata.codes if stage is None else stage.cluster
+    weight, released = weights.with_reserve(sample, weight, answered, last)
+    if released:
+        notes.append(f"{released:,} reserve units count as released, and the weights allow for it.")
+
+    kept = weight > 0
+    if (dropped := ~kept & (turn == 0)).any():
+        warn(
+            f"{source}: the weight is 0 or empty in {dropped.sum():,} of {len(kept):,} rows, first "
+            f"in row {sample.index[dropped.argmax()]}. These rows do not count."
+        )
+    sample, area, weight = sample[kept], area[kept], weight[kept]
+    strata = replace(strata, codes=strata.codes[kept])
+    if stage is not None:
+        first = None if stage.probability is None else stage.probability[kept]
+        stage = FirstStage(stage.cluster[kept], first)
+    if (over := np.bincount(area, minlength=len(known.labels)) > known.population).any():
+        hint = " Name its cluster sizes with `size_measure=`." * (
+            known.clusters is not None and known.clusters.rows.max() == 1
+        )
+        raise InputError(
+            f"{source} has more units than the frame in {name_some(known.labels[over])}. Use the "
+            f"frame that the sample was drawn from.{hint}"
+        )
+    if given is not None and drawn.joint is None:
+        weight = _matched(sample, weight, strata, stage, known)
+    formula = _formula(sample, drawn, stage, bool(released))
+    return Survey(sample, area, weight, strata, stage, drawn, formula, tuple(notes)), kept
+
+
+def _simple_weights(source: str, area: Ints, known: Frame, strata: Stratification) -> Floats:
+    codes, sizes, where = area, known.population, "each area"
+    if strata.sizes is not None and not strata.are_areas:
+        codes, sizes = strata.codes, strata.sizes
+        where = "each stratum" if len(sizes) > 1 else "the population"
+    warn(
+        f"{source} has no column 'weight', so it is taken as a simple random sample within "
+        f"{where}. If it has weights, name them with `weight=`."
+    )
+    return np.asarray(sizes[codes] / np.bincount(codes)[codes])
+
+
+def _matched(
+    sample: pd.DataFrame,
+    weight: Floats,
+    strata: Stratification,
+    stage: FirstStage | None,
+    known: Frame,
+) -> Floats:
+    """The weights on the scale of the frame."""
+    sources, sizes = (source_of(sample, "the sample"), known.source), strata.sizes
+    chance = find_column(sample.columns, "inclusion_probability", sources[0])
+    absolute = chance is not None and np.allclose(weight * numbers(sample, chance), 1, rtol=1e-3)
+    if sizes is not None and len(sizes) > 1:
+        # Unequal probabilities may happen to be equal where a stratum has only one unit.
+        constant = stage is None and weights.are_constant(weight, strata.codes)
+        if constant and (np.bincount(strata.codes).max() > 1 or not absolute):
+            return weights.matched_to_strata(weight, strata.codes, sizes, strata.labels, sources)
+    size = known.population.sum() if sizes is None else sizes[np.unique(strata.codes)].sum()
+    draws = np.arange(len(weight)) if stage is None else np.unique(stage.cluster, False, True)[1]
+    return weights.matched_to_total(weight, draws, strata.codes, int(size), absolute, sources)
+
+
+def _formula(sample: pd.DataFrame, drawn: Drawn, stage: FirstStage | None, released: bool) -> str:
+    if drawn.joint is not None:
+        return drawn.design_variance or "yates-grundy"
+    # Reserve units are not part of the systematic walk.
+    ordered = stage is None and not released and "sort_order" in sample.columns
+    if drawn.design_variance == "successive-differences" and not ordered:
+        raise InputError(
+            "Successive differences need a one-stage sample from `sort=`, with its column "
+            "'sort_order' and no reserve unit. Leave out `design_variance=`."
+        )
+    if stage is not None and stage.probability is None:
+        if drawn.design_variance == "without-replacement":
+            raise InputError(
+                "The clusters' probabilities are not known. Add a column 'psu_probability', or "
+                "leave out `design_variance=`."
+            )
+        return "with-replacement"
+    return drawn.design_variance or ("successive-differences" if ordered else "without-replacement")

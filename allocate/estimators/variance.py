@@ -77,17 +77,25 @@ class StratifiedForm:
         areas, strata = self._areas, self._strata
         if strata is areas:
             return np.where(self.lonely, np.nan, self.by_stratum(u))
-        squares, weight = areas.sum(self._scaled * u * u), ratio(self._factor, self._mass)
-        if strata.count == 1:
-            variance = (squares - weight * areas.sum(self._c * u) ** 2).clip(0)
-            return np.where(self.lonely, np.nan, variance)
-        cells, cell_areas, stratum = self._cells()
-        means = cell_areas.sum(weight[:, stratum] * cells.sum(self._c * u) ** 2)
+        variance = self._by_domain(u)
+        if strata.count == 1 or not self.lonely.any():
+            return np.where(self.lonely.any(axis=1, keepdims=True), np.nan, variance)
+        _, cell_areas, stratum = self._cells()
         lonely = areas.sum((self._alone() > 0) * 1.0)
         usable = cell_areas.sum((self._count[:, stratum] > 1) * 1.0)
         mean = areas.spread(ratio(areas.sum(u), areas.sizes))
         apart = areas.sum(self._alone() * np.square(u - mean))
-        return self._ruled((squares - means).clip(0), lonely, usable, apart)
+        return self._ruled(variance, lonely, usable, apart)
+
+    def _by_domain(self, u: Floats) -> Floats:
+        """`by_area` where the areas are not the strata, with nothing for one-unit strata."""
+        squares, weight = self._areas.sum(self._scaled * u * u), ratio(self._factor, self._mass)
+        if self._strata.count == 1:
+            means = weight * self._areas.sum(self._c * u) ** 2
+        else:
+            cells, cell_areas, stratum = self._cells()
+            means = cell_areas.sum(weight[:, stratum] * cells.sum(self._c * u) ** 2)
+        return np.where(squares - means > 1e-14 * squares, squares - means, 0.0)
 
     def degrees(self) -> Floats:
         random = (self._c > 0) * 1.0
@@ -118,6 +126,44 @@ class StratifiedForm:
             variance = variance + apart
         unknown = self._rule == "fail" or (usable == 0) & ((lonely == 1) | (self._rule != "adjust"))
         return np.where((lonely > 0) & unknown, np.nan, variance)
+
+
+class SuccessiveForm(StratifiedForm):
+    """For one systematic sample: n_h / (n_h - 1) times half the squared steps between neighbours.
+
+    Unlike the spread about the stratum's mean, the steps leave out the trend along `order`.
+    """
+
+    def __init__(
+        self, areas: Groups, strata: Groups, c: Floats, order: Floats, lonely: Lonely = "average"
+    ) -> None:
+        super().__init__(areas, strata, c, lonely)
+        walk = np.lexsort([order, strata.codes])
+        walk = walk[self._c[0, walk] > 0]
+        inside = strata.codes[walk[1:]] == strata.codes[walk[:-1]]
+        self._before, self._after = walk[:-1][inside], walk[1:][inside]
+        self._step = (self._scaled[:, self._before] + self._scaled[:, self._after]) / 4
+
+    def is_exact(self, weight: Floats) -> bool:
+        return False
+
+    def apply(self, u: Floats) -> Floats:
+        step, applied = self._step * (u[:, self._after] - u[:, self._before]), np.zeros_like(u)
+        applied[:, self._after] = step
+        applied[:, self._before] -= step
+        return applied
+
+    def by_stratum(self, u: Floats) -> Floats:
+        squares = np.zeros_like(u)
+        squares[:, self._after] = self._step * np.square(u[:, self._after] - u[:, self._before])
+        return self._strata.sum(squares)
+
+    def _by_domain(self, u: Floats) -> Floats:
+        before, after, squares = u[:, self._before], u[:, self._after], np.zeros_like(u)
+        same = self._areas.codes[self._before] == self._areas.codes[self._after]
+        squares[:, self._after] = self._step * np.square(after - same * before)
+        squares[:, self._before] += self._step * np.square(before) * ~same
+        return self._areas.sum(squares)
 
 
 class TwoStageForm:

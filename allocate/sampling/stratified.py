@@ -19,7 +19,7 @@ class StratifiedSampler:
         inverted = 2 * sizes > population
         drawn = np.where(inverted, population - sizes, sizes)
         stratum = np.repeat(np.arange(len(sizes)), drawn)
-        self._keys = keys(keys(0, stratum), _positions(drawn))
+        self._keys = keys(keys(0, stratum), positions(drawn))
         self._type: type[np.signedinteger] = np.int32 if self._total < 2**31 else np.int64
         self._start = start[stratum].astype(self._type)
         self._size = population[stratum].astype(np.float64)
@@ -27,7 +27,7 @@ class StratifiedSampler:
         self._place_inverted = inverted[stratum]
         self._out_inverted = inverted.repeat(sizes)
         whole = np.where(inverted, population, 0)
-        self._listed = start.repeat(whole) + _positions(whole)
+        self._listed = start.repeat(whole) + positions(whole)
         self._to_list = (np.cumsum(whole) - whole - start)[stratum][self._place_inverted]
 
     def draw(self, replicates: Ints) -> Ints:
@@ -71,6 +71,6 @@ class StratifiedSampler:
         return units.astype(np.int64, copy=False)
 
 
-def _positions(counts: Ints) -> Ints:
+def positions(counts: Ints) -> Ints:
     """0, 1, ... within each run."""
     return np.asarray(np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts))

@@ -1,0 +1,105 @@
+"""What the estimators need of the population, from a list of units, of clusters or of areas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints
+from allocate.data.areas import build_areas, is_area_table
+from allocate.data.arrange import group_by_area
+from allocate.data.columns import complete_numbers, find_column, require_column, source_of
+from allocate.data.covariates import Levels, covariate_columns, covariate_levels, covariate_names
+from allocate.data.labels import label_key
+from allocate.errors import InputError
+from allocate.sampling.units import ClusterList, units_by_area
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that are read from both the sample and the frame."""
+
+    area: tuple[str, ...]  # none: the population is one area
+    x: tuple[str, ...] = ()
+    coordinates: tuple[str, ...] = ()
+    psu: str | None = None
+    size_measure: str | None = None  # the clusters' sizes, where the frame lists clusters
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The population, with areas in canonical order."""
+
+    source: str
+    labels: pd.Index
+    shown: Ints
+    population: Ints
+    levels: Levels
+    x_means: Floats  # (p, D)
+    units: pd.DataFrame | None = None  # where it lists them, with their `codes` and `x`
+    codes: Ints | None = None
+    x: Floats | None = None  # (p, N)
+    points: Floats | None = None  # (N, 2), area after area
+    clusters: ClusterList | None = None
+    cluster_sizes: Ints | None = None
+
+
+def read_population(
+    frame: pd.DataFrame, sample: pd.DataFrame, columns: Columns, totals_row: bool | None = None
+) -> Frame:
+    source, place = source_of(frame, "the frame"), columns.coordinates
+    psu = columns.psu and find_column(frame.columns, columns.psu, source)
+    if not psu and columns.area and is_area_table(frame, columns.area, [*columns.x, *place]):
+        if place:
+            raise InputError(f"{source} lists areas. Kriging needs a frame with one row per unit.")
+        return _from_area_table(frame, sample, columns, totals_row)
+    frame, codes, labels = units_by_area(frame, columns.area, totals_row)
+    clusters = ClusterList.of(frame, psu, codes) if psu else None
+    listed = clusters.listed_sizes(frame, columns.size_measure) if clusters else None
+    if listed is None and columns.size_measure is not None:
+        raise InputError(
+            f"`size_measure=` names the sizes in a frame with one row per cluster, and {source} is "
+            "not one. Leave it out."
+        )
+    size = None if clusters is None or listed is None else listed[clusters.of_row]
+    population, levels = np.bincount(codes, size), covariate_levels(frame, columns.x)
+    x = np.array(covariate_columns(frame, levels, codes)).reshape(-1, len(codes))
+    totals = [np.bincount(codes, row if size is None else row * size) for row in x]
+    known = (
+        *(source, labels, np.arange(len(labels)), population.astype(np.int64), levels),
+        np.reshape(totals, (-1, len(labels))) / population,
+    )
+    if listed is not None:
+        return Frame(*known, clusters=clusters, cluster_sizes=listed)
+    points = coordinates_of(frame, place)[group_by_area(codes)] if place else None
+    return Frame(*known, frame, codes, x, points, clusters, clusters.rows if clusters else None)
+
+
+def _from_area_table(
+    frame: pd.DataFrame, sample: pd.DataFrame, columns: Columns, totals_row: bool | None
+) -> Frame:
+    """A categorical covariate comes as the share of each category, in columns `name=category`."""
+    source, levels = source_of(frame, "the frame"), dict.fromkeys(columns.x)
+    levels |= covariate_levels(
+        sample, [n for n in levels if find_column(sample.columns, n, source)]
+    )
+    for name, found in levels.items():
+        if found is not None:
+            parts = [str(header).partition("=") for header in frame.columns]
+            listed = {
+                label_key(level) for head, _, level in parts if label_key(head) == label_key(name)
+            }
+            levels[name] = [*sorted(set(found) - listed), *sorted(listed)]
+    headers = [require_column(frame.columns, n, source, "x") for n in covariate_names(levels)]
+    areas = build_areas(frame, columns.area, taken=headers, totals_row=totals_row)
+    table = areas.columns.rename(columns=lambda name: name.removeprefix("column:"))
+    table.attrs["source"] = source
+    means = np.array([complete_numbers(table, header) for header in headers])
+    means = means.reshape(-1, len(areas.labels))
+    return Frame(source, areas.labels, areas.shown, areas.population, levels, means)
+
+
+def coordinates_of(table: pd.DataFrame, names: Sequence[str]) -> Floats:
+    headers = [require_column(table.columns, n, source_of(table), "coordinates") for n in names]
+    return np.column_stack([complete_numbers(table, header) for header in headers])

@@ -1,0 +1,132 @@
+"""From an estimator's result for one sample to figures that can be published."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Mask, ratio
+from allocate.data.crossing import crossed_columns
+from allocate.data.labels import name_some
+from allocate.errors import warn
+from allocate.estimators.batch import Result
+
+_NOISE = 1e-13
+
+
+def figures(
+    result: Result, size: Floats, level: float, bounds: tuple[float, float]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The areas' figures and then the population's, with notes on what was cut.
+
+    `size` includes the population's. `level` is the magnitude of y, which sets that of rounding
+    errors, and `bounds` are the least and greatest possible means.
+    """
+    assert result.limits is not None
+    total, variance = (row[0] for row in result.with_whole())
+    noise = _NOISE * np.fmax(level * size, np.abs(total))
+    # The exact Horvitz-Thompson form can go negative; rounding noise does too, but only just.
+    se = np.sqrt(np.where(variance >= -((1e3 * noise) ** 2), variance.clip(0), np.nan))
+    se[se < noise] = 0.0
+    lower, upper = (
+        np.where(np.abs(end[0] - total) < 10 * noise, total, end[0]) for end in result.limits
+    )
+    if (unknown := np.isnan(se) & ~(lower < upper)).any():
+        lower[unknown] = upper[unknown] = np.nan
+    totals = np.array([total, lower, upper])
+    for edge in (0.0, bounds[1]):
+        totals = np.where(np.abs(totals - edge * size) < noise, edge * size, totals)
+    cut = totals[1:].clip(bounds[0] * size, bounds[1] * size)
+    notes = []
+    if (np.abs(cut - totals[1:]) > 0).any():
+        notes.append(
+            "Limits are cut at 0 and 1, since y is a share."
+            if bounds[1] == 1
+            else "Lower limits are cut at 0, since no y in the sample is negative."
+        )
+    total, (lower, upper) = totals[0], cut
+    table = pd.DataFrame(
+        {
+            "total": total,
+            "total_se": se,
+            "mean": total / size,
+            "mean_se": se / size,
+            "cv": ratio(se, np.abs(total), np.nan),
+            "total_lower": lower,
+            "total_upper": upper,
+            "mean_lower": lower / size,
+            "mean_upper": upper / size,
+        }
+    )
+    return table, notes
+
+
+def by_area(
+    table: pd.DataFrame, result: Result, sampled: Mask, labels: pd.Index, area: Sequence[str]
+) -> pd.DataFrame:
+    """The areas' rows, with their crossed columns, their kind and the estimator's own figures."""
+    table = table.iloc[:-1].set_axis(labels)
+    kind = np.where(table["mean"].isna(), "missing", np.where(sampled, "sample", "synthetic"))
+    extra = {name: np.broadcast_to(v, result.total.shape)[0] for name, v in result.columns.items()}
+    table = table.assign(kind=kind, **extra)
+    parts = crossed_columns(labels, area)
+    parts = parts.rename(columns=lambda name: f"{name}_part" if name in table else name)
+    return pd.concat([parts, table], axis=1)
+
+
+def warn_of_gaps(table: pd.DataFrame, what: str, bounds: tuple[float, float]) -> None:
+    """Name the areas whose figures are missing, or are not to be taken at face value."""
+    kind, mean = table["kind"], table["mean"]
+    flat = (table["mean_lower"] == table["mean_upper"]) & (
+        table.get("n", 0) < table.get("population", 0)
+    )
+    remedy = "`intervals='wilson'`" if bounds[1] == 1 else "`intervals='area'`"
+    outside = "lies outside 0 to 1" if bounds[1] == 1 else "is negative, though no value is,"
+    for found, message in (
+        (kind == "missing", "Areas without a sample have no estimate: {areas}."),
+        (kind == "synthetic", "Areas without a sample get the model's prediction: {areas}."),
+        (
+            table["mean_se"].isna() & (kind == "sample"),
+            "The sample gives no standard error for {areas}.",
+        ),
+        (
+            (mean < bounds[0]) | (mean > bounds[1]),
+            f"The estimate of {{what}} {outside} in {{areas}}. `estimator='hajek'` avoids that.",
+        ),
+        (
+            flat,
+            "The sample shows no variation of {what} in {areas}, so the interval has no width and "
+            f"is too short. Use {remedy}.",
+        ),
+    ):
+        if found.any():
+            warn(message.format(areas=name_some(table.index[found]), what=f"'{what}'"))
+
+
+def model_checks(table: pd.DataFrame, columns: Mapping[str, Floats]) -> pd.DataFrame:
+    checks = table[[name for name in ("n", "mean", "mean_se") if name in table]].assign(**columns)
+    noise = _NOISE * np.nanmax(np.abs(columns["direct"]))
+    for name in ("direct", "direct_se"):
+        checks[name] = checks[name].mask(checks[name].abs() < noise, 0.0)
+    gap = (checks["direct"] - checks["mean"]).to_numpy()
+    return checks.assign(residual=ratio(gap, checks["direct_se"].to_numpy(), np.nan))
+
+
+def fitted_model(
+    result: Result, offset: float, names: Sequence[str], centre: Floats, scale: Floats, reml: bool
+) -> dict[str, Any]:
+    """The fitted figures, in the units of the data."""
+    model: dict[str, Any] = dict(result.model)
+    if result.beta is not None:
+        slopes = result.beta[1:, 0] / scale
+        intercept = result.beta[0, 0] + offset * ("log_scale" not in model) - slopes @ centre
+        model["coefficients"] = dict(
+            zip(["intercept", *names], map(float, [intercept, *slopes]), strict=True)
+        )
+    if result.fit is not None:
+        for name in ("sigma2_v", "sigma2_e", "log_likelihood"):
+            model[name] = float(getattr(result.fit, name)[0])
+    if reml and "log_likelihood" in model:  # the restricted one depends on the covariates' units
+        model["log_likelihood"] -= float(np.log(scale).sum())
+    return model

@@ -1,0 +1,74 @@
+"""The clusters of a real two-stage sample, and their probabilities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints, ratio
+from allocate.data.columns import find_column, refuse_rows, source_of
+from allocate.data.labels import name_some
+from allocate.errors import InputError, warn
+from allocate.estimators.survey_frame import Frame
+from allocate.estimators.weights import probabilities
+from allocate.sampling.units import ClusterList
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    cluster: Ints  # of each row
+    probability: Floats | None  # of each row's cluster; unknown ones count as with replacement
+
+
+def check_unclustered(sample: pd.DataFrame) -> None:
+    """Without `psu`, refuse a sample that was drawn in two stages, and doubt one that looks so."""
+    source = source_of(sample, "the sample")
+    if find_column(sample.columns, "psu_probability", source):
+        raise InputError(
+            f"{source} was drawn in two stages: it has a column 'psu_probability'. Name its "
+            "clusters with `psu=`, or give the plan with `plan=`."
+        )
+    for name in ("psu", "psu_id", "cluster", "cluster_id"):
+        if (header := find_column(sample.columns, name, source)) and not sample[header].is_unique:
+            warn(
+                f"{source} has a column '{header}', but is taken as unclustered. If whole groups "
+                f"were drawn first, the standard errors are too small: use `psu='{header}'`."
+            )
+
+
+def first_stage(
+    sample: pd.DataFrame, clusters: ClusterList, psu: str, weight: Floats | None, known: Frame
+) -> tuple[FirstStage, Floats]:
+    """The first stage and the weights. Without weights, both stages are simple random."""
+    source, cluster = source_of(sample, "the sample"), clusters.of_row
+    first = probabilities(sample, "psu_probability")
+    if weight is not None and (first is not None or known.clusters is None):
+        return FirstStage(cluster, first), weight
+    if known.clusters is None or known.cluster_sizes is None:
+        raise InputError(
+            f"{source} has no weights, so they must come from the sizes of the clusters, but "
+            f"{known.source} has no column '{psu}'. Give a frame that has it, or name `weight=`."
+        )
+    own, listed = (pd.MultiIndex.from_arrays([c.area, c.keys]) for c in (clusters, known.clusters))
+    place = listed.get_indexer(own)
+    header, remedy = find_column(sample.columns, psu, source) or psu, "Use the frame it came from."
+    lost = (place < 0)[cluster]
+    refuse_rows(sample, header, lost, f"is not a cluster of its area in {known.source}", remedy)
+    size = known.cluster_sizes[place]
+    if weight is not None:
+        # A cluster's weights add up to its size over its probability.
+        first = ratio(size * 1.0, np.bincount(cluster, weight))[cluster]
+        return FirstStage(cluster, first.clip(max=1) if first.max() < 1.01 else None), weight
+    if (over := clusters.rows > size).any():
+        raise InputError(
+            f"{source} has more units than {known.source} in cluster "
+            f"{name_some(clusters.keys[over])}. {remedy}"
+        )
+    if first is None:
+        warn(
+            f"{source} has no column 'weight', so both stages are taken as simple random samples. "
+            "If the clusters were drawn by size, name the weights with `weight=`."
+        )
+        area = clusters.area[cluster]
+        first = np.bincount(clusters.area)[area] / np.bincount(known.clusters.area)[area]
+    return FirstStage(cluster, first), (size / clusters.rows)[cluster] / first

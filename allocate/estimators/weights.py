@@ -1,0 +1,139 @@
+"""A real sample's weights: reading them, checking them against the frame, and nonresponse."""
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.data.columns import (
+    complete_numbers,
+    find_column,
+    numbers,
+    refuse_rows,
+    require_column,
+    source_of,
+)
+from allocate.data.labels import label_text
+from allocate.errors import InputError, warn
+from allocate.results import number
+
+ROUNDING = 0.005
+"""By how much sums of rounded weights may miss the frame's sizes."""
+
+
+def given_weights(sample: pd.DataFrame, name: str | None, answered: Mask) -> Floats | None:
+    """The weights in the file, if it has any. A nonrespondent's may be empty, and is then 0."""
+    source = source_of(sample, "the sample")
+    if name is not None:
+        header: str | None = require_column(sample.columns, name, source, "weight")
+    else:
+        header = find_column(sample.columns, "weight", source)
+    if header is None:
+        chance = probabilities(sample, "inclusion_probability")
+        return None if chance is None else 1 / chance
+    weight, remedy = numbers(sample, header), "Correct it, or name the weights with `weight=`."
+    refuse_rows(sample, header, np.isnan(weight) & answered, "is missing", remedy)
+    refuse_rows(sample, header, weight < 0, "is negative", remedy)
+    if not (weight > 0)[answered].any():
+        raise InputError(f"{source}: '{header}' is 0 for every respondent. {remedy}")
+    return np.nan_to_num(weight)
+
+
+def probabilities(sample: pd.DataFrame, name: str) -> Floats | None:
+    if (header := find_column(sample.columns, name, source_of(sample, "the sample"))) is None:
+        return None
+    chance = complete_numbers(sample, header)
+    wrong = (chance <= 0) | (chance > 1)
+    refuse_rows(sample, header, wrong, "is not a probability above 0", "Correct it.")
+    return chance
+
+
+def reserve_order(sample: pd.DataFrame) -> Floats:
+    """Each row's place in the reserve, and 0 for the main sample."""
+    header = find_column(sample.columns, "reserve_order", source_of(sample, "the sample"))
+    return np.zeros(len(sample)) if header is None else np.nan_to_num(numbers(sample, header))
+
+
+def with_reserve(
+    sample: pd.DataFrame, weight: Floats, answered: Mask, strata: Ints
+) -> tuple[Floats, int]:
+    """The weights once the reserve is released up to its last answer, and how many units that is.
+
+    A reserve row's probability is the one that its whole stratum has when it is released.
+    """
+    turn, last = reserve_order(sample), np.zeros(strata.max() + 1)
+    np.maximum.at(last, strata, turn * answered * (weight == 0))
+    if not last.any():
+        return weight, 0
+    if (chance := probabilities(sample, "inclusion_probability")) is None:
+        raise InputError(
+            f"{source_of(sample, 'the sample')} has answers from the reserve, whose weights come "
+            "from the column 'inclusion_probability'. Keep that column as `draw()` wrote it."
+        )
+    used, reached = (turn <= last[strata]) & ((weight > 0) | (turn > 0)), np.zeros_like(last)
+    np.maximum.at(reached, strata, chance * used)
+    weight = np.where(last[strata] > 0, ratio(used * 1.0, reached[strata]), weight)
+    return weight, int((used & (turn > 0)).sum())
+
+
+def are_constant(weight: Floats, groups: Ints) -> bool:
+    mean = ratio(np.bincount(groups, weight), np.bincount(groups))
+    return bool(np.allclose(weight, mean[groups], rtol=1e-6, atol=0))
+
+
+def matched_to_strata(
+    weight: Floats, strata: Ints, sizes: Ints, labels: pd.Index, sources: tuple[str, str]
+) -> Floats:
+    """Weights that must add up to each stratum's size, rescaled if they do not."""
+    sums = np.bincount(strata, weight, len(sizes))
+    factor = ratio(sizes * 1.0, sums, 1.0)
+    off = np.abs(np.log(factor)) > ROUNDING
+    if not off.any():
+        return weight
+    worst = int(np.abs(np.log(factor)).argmax())
+    whole = f" In all they add up to {number(sums.sum())} of {sizes[sums > 0].sum():,}."
+    warn(
+        f"The weights in {sources[0]} add up to {number(sums[worst])} in "
+        f"'{label_text(labels[worst])}', where {sources[1]} has {sizes[worst]:,} units"
+        + (f", and differ in {off.sum() - 1:,} more.{whole}" if off.sum() > 1 else ".")
+        + " They are rescaled to the frame's sizes. That is right for relative weights, or if "
+        "nonrespondents were left out; otherwise check the frame."
+    )
+    return np.asarray(weight * factor[strata])
+
+
+def matched_to_total(
+    weight: Floats, draws: Ints, strata: Ints, size: int, absolute: bool, sources: tuple[str, str]
+) -> Floats:
+    """Weights whose sum only estimates the population, rescaled if they are on another scale.
+
+    `draws` gives each row's first-stage unit. `absolute` weights are known to be 1 over a
+    probability, and a gap is then only reported.
+    """
+    total, sums = weight.sum(), np.bincount(draws, weight)
+    stratum = np.zeros(len(sums), dtype=np.int64)
+    stratum[draws] = strata
+    count = np.bincount(stratum)[stratum]
+    centre = np.where(count > 1, np.bincount(stratum, sums)[stratum] / count, sums.mean())
+    error = np.sqrt(np.square(sums - centre) @ ratio(count * 1.0, count - 1, 1.0))
+    relative = weight.mean() < 1.01 and not absolute
+    if abs(total - size) <= ROUNDING * size + (0 if relative else 4 * error):
+        return weight
+    found = (
+        f"The weights in {sources[0]} add up to {number(total)}, but {sources[1]} has {size:,} "
+        "units."
+    )
+    fixed = error <= 1e-6 * total  # the design leaves the sum no room to vary
+    if fixed or relative or (not absolute and not 1 / 3 < total / size < 3):
+        warn(f"{found} They are taken as relative weights, and rescaled to that size.")
+        return np.asarray(weight * (size / total))
+    warn(
+        f"{found} They are used as they are. Check the frame, and whether nonrespondents were left "
+        "out. `estimator='hajek'` does not depend on their sum."
+    )
+    return weight
+
+
+def nonresponse_factors(weight: Floats, answered: Mask, groups: Ints) -> Floats:
+    """For each row, what raises the respondents' weights to the sum of their whole group."""
+    factor = ratio(np.bincount(groups, weight), np.bincount(groups, weight * answered))
+    return np.asarray(factor[groups])

@@ -1,0 +1,91 @@
+"""Selecting the sample from a frame."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from allocate.data.areas import Areas, is_area_table
+from allocate.data.checks import check_size
+from allocate.data.columns import column_key, source_of
+from allocate.data.crossing import label_columns
+from allocate.errors import InputError, warn
+from allocate.jobs.draw_inputs import read_units, refuse_sample_as_frame, roles_of, with_numbers
+from allocate.jobs.draw_request import DrawRequest
+from allocate.jobs.inputs import file_options, plan_of
+from allocate.jobs.outcome import Outcome, Watch
+from allocate.planning.plan import Plan
+from allocate.sampling.design import Design, as_design
+from allocate.sampling.draw import draw_sample
+from allocate.sampling.fieldwork import Fieldwork
+from allocate.sampling.sample import Origin, Sample
+from allocate.sampling.streams import seed_of
+
+
+def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
+    how = Fieldwork(request.reserve, request.sort, request.prn, request.prn_start)
+    if isinstance(request.frame, Areas | Plan):
+        raise InputError(
+            "`draw()` takes the frame first, with one row per unit, not "
+            f"{type(request.frame).__name__}."
+        )
+    refuse_sample_as_frame(request.frame)
+    plan: Any = request.plan
+    if not isinstance(plan, Design | Mapping | pd.Series | None) and not hasattr(plan, "design"):
+        plan = plan_of(plan, request.area or ("area",), request.dialect)
+    roles = roles_of(plan, request.frame)
+    design = _design(request, plan, roles.psu)
+    options = file_options(request.dialect, first=True)
+    cells, area = read_units(request.frame, request.area, roles.area, options)
+    if set(area) & set(cells.index.names) - set(cells.columns):
+        cells = cells.reset_index()
+    by_area = design.sizes is not None if design.strata is None else design.strata.areas
+    if not area and (by_area or design.top_up):
+        label_columns(cells, roles.area)  # raises, with the columns that there are
+
+    numeric = [design.size_measure, design.strata and design.strata.variable, *how.sort]
+    if how.prn is not None and column_key(how.prn) != column_key(request.identifier):
+        numeric.append(how.prn)
+    if design.psus is not None:
+        numeric += ["population", "N"]
+    frame = cells
+    if not isinstance(request.frame, pd.DataFrame) or any(options.values()):
+        frame = with_numbers(cells, area, options, [name for name in numeric if name])
+    if area and design.psus is None and design.n is None and is_area_table(frame, area):
+        warn(
+            f"{source_of(cells, 'the frame')} looks like a table of areas, but each row is taken "
+            "as one unit. A sample is drawn from a list of all units."
+        )
+    previous = None
+    if request.previous is not None:
+        previous = read_units(request.previous, area, (), file_options(request.dialect))[0]
+    sample = draw_sample(
+        Origin(frame, design, area, plan, request.frame),
+        cells,
+        how,
+        seed_of(request.seed),
+        previous=previous,
+        identifier=request.identifier,
+        totals_row=request.dialect.totals_row,
+    )
+    return Outcome(sample, sample.notes)
+
+
+def _design(request: DrawRequest, plan: Any, psu: str | None) -> Design:
+    given: dict[str, Any] = {
+        "n": check_size(request.n),
+        "size_measure": request.size_measure,
+        "top_up": request.top_up,
+        "psu": request.psu,
+        "psus": request.psus,
+        "take": request.take,
+        "psu_selection": request.psu_selection,
+    }
+    given = {name: value for name, value in given.items() if value is not None}
+    if plan is not None and (request.psus is not None or request.take is not None):
+        raise InputError("The plan gives the sizes. Leave out `psus=` and `take=`, or `plan=`.")
+    design = Design(**given) if plan is None else replace(as_design(plan), **given)
+    if design.psus is None and request.psu_selection is not None:
+        raise InputError("`psu_selection=` is for two stages. Leave it out.")
+    return design if design.psus is None else replace(design, psu=design.psu or psu)
