@@ -11,7 +11,7 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.data.labels import label_key, label_text, name_some
 from allocate.errors import InputError
-from allocate.files.source import PathLike, name_of, read_bytes
+from allocate.files.source import File, fetch
 
 _GRID = 2000  # steps along the longer side of the map
 
@@ -41,11 +41,9 @@ class AreaMap:
     warnings: list[str]
 
 
-def read_map(path: PathLike) -> Boundaries:
-    return parse_map(read_bytes(str(path)), name_of(str(path)))
-
-
-def parse_map(content: bytes, name: str) -> Boundaries:
+def read_map(source: File) -> Boundaries:
+    file = fetch(source)
+    content, name = file.read(), file.name
     try:
         record = json.loads(content)
     except (ValueError, RecursionError) as error:

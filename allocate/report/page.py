@@ -19,7 +19,8 @@ from allocate.files.source import PathLike
 from allocate.files.targets import check_target, write_atomically
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.report.blocks import Charts, Explorer, Maps, View
+from allocate.report.blocks import Charts, Explorer, Maps, Table, View
+from allocate.report.cells import Column
 from allocate.report.maps import Boundaries, read_map
 from allocate.report.terms import terms_in
 from allocate.report.view import Results, facts, map_warnings, view_of
@@ -143,6 +144,11 @@ def scripts() -> str:
 
 def view_html(view: View) -> Markup:
     return Markup(templates().get_template("view.html").render(view=view))
+
+
+def table_html(name: str, columns: Sequence[Column]) -> str:
+    parts: Any = templates().get_template("parts.html").module
+    return str(parts.table(Table(name, columns)))
 
 
 def view_data(view: View) -> dict[str, Any]:
