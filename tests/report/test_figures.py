@@ -20,7 +20,7 @@ def test_the_circle_passes_through_the_star_and_holds_no_other_point(front):
 
 
 def test_a_distant_rival_is_marked_at_the_edge(april, front):
-    sizes = {label: 2 for label in april.areas.labels} | {"Lapland": 182}
+    sizes = dict.fromkeys(april.areas.labels, 2) | {"Lapland": 182}
     lopsided = allocate.evaluate(april, sizes)
     figure = front.plot({"lopsided": lopsided})
     (mark,) = [trace for trace in figure.data if trace.name.startswith("lopsided")]
