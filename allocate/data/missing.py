@@ -19,7 +19,7 @@ def warn_of_missing_codes(values: Floats, where: str) -> None:
         count, listed = np.isin(values, found).sum(), " and ".join(f"{v:.0f}" for v in found)
         warn(
             f"{where}: {listed}, in {count:,} row(s), may be a code for a missing answer, but is "
-            f"read as a value. If it is a code, declare it with `missing={found[0]:.0f}`."
+            f"read as a value. If it is a code, declare it with `missing='{found[0]:.0f}'`."
         )
 
 

@@ -26,6 +26,28 @@ def proportion_spread(proportion: Floats, size: Floats) -> Floats:
     return np.asarray(np.sqrt(proportion * (1 - proportion) * factor))
 
 
+def with_shares(
+    table: pd.DataFrame, roles: Mapping[str, str], *, of_proportion: bool = False
+) -> pd.DataFrame:
+    """The table with proportions such as 12, and their margins such as 3, read as percent."""
+    kinds = {header: role.partition(":")[0] for role, header in roles.items()}
+    if not of_proportion and (
+        "proportion" not in kinds.values() or {"mean", "total"} & roles.keys()
+    ):
+        return table
+    table = table.copy(deep=False)
+    for header in (h for h, kind in kinds.items() if kind in ("proportion", "margin_area")):
+        values = numbers(table, header)
+        middle = np.median(values[values > 0]) if (values > 0).any() else 0.0
+        if middle > 1 or (middle == 1 and kinds[header] == "margin_area"):
+            warn(
+                f"{source_of(table)}, column '{header}': values such as {middle:g} are read as "
+                "percent."
+            )
+            table[header] = values / 100
+    return table
+
+
 def read_statistics(
     table: pd.DataFrame, roles: Mapping[str, str], size: Floats
 ) -> list[Statistics]:

@@ -31,6 +31,7 @@ from allocate.data.columns import (
 from allocate.data.crossing import AreaColumns, label_columns, with_area_column
 from allocate.data.lookalikes import resembled_role, warn_of_unread_columns
 from allocate.data.register import Register
+from allocate.data.statistics import with_shares
 from allocate.data.units import Units
 from allocate.errors import InputError, warn
 from allocate.files.readers.loading import Names, Readable, among, as_source, label_column
@@ -255,6 +256,7 @@ class _Request:
         roles = standard_columns(table.columns, [*parts, *taken], source, self.named)
         if "population" in roles:
             table = convert_standard(table, roles, self.reading)
+            table = with_shares(table, roles, of_proportion=self.of_proportion)
         areas = build_areas(
             table, area, taken=taken, named=self.named, totals_row=self.reading.totals_row
         )
