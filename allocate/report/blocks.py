@@ -69,6 +69,7 @@ Block = Text | Table | Charts | Maps | Explorer
 class Section:
     title: str
     blocks: Sequence[Block]
+    of_own_plan: bool = False  # it fades while the reader looks at another point
 
 
 @dataclass
@@ -79,6 +80,7 @@ class View:
     opening: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    opens_with_plan: bool = True  # whichever the reader has picked
 
     @property
     def blocks(self) -> list[Block]:

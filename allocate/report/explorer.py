@@ -12,7 +12,7 @@ from allocate.files.plans import plan_record
 from allocate.files.write import plain
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.report import words
+from allocate.report import recommend, words
 from allocate.report.blocks import Chart, Explorer, Table
 from allocate.report.cells import Column, decimals_apart, percent
 from allocate.report.figures import front as geometry
@@ -34,13 +34,15 @@ class Choice:
     answer: Sequence[str]
 
 
-def own_choice(plan: Plan, name: str, front: Front | None, answer: Sequence[str] = ()) -> Choice:
+def own_choice(plan: Plan, name: str, front: Front | None) -> Choice:
     point = 0
     if front is not None:
         sizes = front.sizes.to_numpy()[:, _order(plan, front.sizes.columns)]
         same = np.flatnonzero((sizes == plan.sizes.to_numpy()).all(axis=1)) + 1
         point = front.compromise if front.compromise in same else int(same[0]) if len(same) else 0
-    said = answer or [words.sizes_sentence(plan, f"by the '{name}' plan"), precision_sentence(plan)]
+    if plan.estimator is not None and plan.method == "recommend" and name == plan.method:
+        return Choice(plan, point, "The recommended plan", [recommend.headline(plan)])
+    said = [words.sizes_sentence(plan, f"by the '{name}' plan"), precision_sentence(plan)]
     return Choice(plan, point, f"The '{name}' plan", said)
 
 

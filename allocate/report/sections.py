@@ -3,13 +3,11 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 
-import pandas as pd
-
 from allocate.analysis.size import Curve
 from allocate.estimators.estimates import Estimates
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.report import words
+from allocate.report import recommend, words
 from allocate.report.blocks import Block, Chart, Charts, Maps, Section, Table, Text, chart
 from allocate.report.cells import columns_of
 from allocate.report.explorer import Choice, explorer
@@ -52,6 +50,19 @@ def as_judged(plan: Plan, name: str, study: Study) -> Plan:
     return replace(plan, forecast=found)
 
 
+def _recommendation(plan: Plan) -> list[Section]:
+    if not plan.alternatives:
+        return []
+    table = recommend.alternatives_table(plan)
+    columns = [
+        replace(column, numeric=any(cell.endswith("%") for cell in column.cells))
+        for column in columns_of(table, raw=True)
+    ]
+    outlook = Text([line for line in recommend.lines(plan) if line not in plan.notes])
+    blocks: list[Block] = [Table("alternatives", columns), outlook]
+    return [Section("The recommendation beside its rivals", blocks, of_own_plan=True)]
+
+
 def plan_sections(
     own: Choice,
     front: Front | None,
@@ -66,7 +77,7 @@ def plan_sections(
         *_maps(boundaries, own.plan.sizes.index, block.table, _MAPPED),
         chart("sizes", own.plan.plot(), caption),
     ]
-    sections = [Section("", blocks)]
+    sections = [*_recommendation(own.plan), Section("", blocks)]
     if front is not None and front.method != "tuned" and "total_rrmse_se" in front.to_frame():
         caption = "The same points, by the errors that they had in repeated samples."
         notes = [say(note) for note in front.notes if note not in own.plan.notes]
@@ -128,9 +139,7 @@ def estimates_sections(
 
 
 def _model_checks(estimates: Estimates, suffix: str) -> list[Chart]:
-    areas: pd.DataFrame | None = getattr(estimates, "checks", lambda: None)()
-    units: pd.DataFrame | None = getattr(estimates, "residuals", lambda: None)()
-    charts = []
+    areas, units, charts = estimates.checks(), estimates.residuals(), []
     if areas is not None and len(both := areas.dropna(subset=["direct", "mean"])):
         caption = (
             "Model against direct estimates. They should scatter about the line, somewhat flatter "

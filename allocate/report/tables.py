@@ -21,7 +21,7 @@ _PLAN_EXTRAS = (
     *("forecast_rrmse", "margin", "cv", "acv", "forecast_bias", "expected_n", "certain_psus"),
 )
 _ESTIMATES = ("n", "mean", "mean_lower", "mean_upper", "cv", "remark")
-_ESTIMATE_EXTRAS = ("total", "mean_se", "total_se", "population", "design_effect", "effective_n")
+_ESTIMATE_EXTRAS = ("mean_se", "total", "design_effect", "effective_n", "total_se", "population")
 _IN_UNITS_OF_Y = ("mean", "mean_se", "mean_lower", "mean_upper", "direct", "direct_se")
 
 
@@ -50,7 +50,7 @@ def _with_totals(
     missing: str = "",
 ) -> tuple[list[Column], list[dict[str, str]]]:
     """The totals are formatted as further rows, so that they have their column's decimals."""
-    rows, whole = len(table), pd.DataFrame(totals)
+    rows, whole = len(table), pd.DataFrame(totals, index=range(len(totals)))
     both = pd.concat([flat(table), whole[whole.columns.intersection(table.columns)]])
     columns = columns_of(both.reset_index(drop=True), names, shares=shares, missing=missing)
     cells = [
@@ -103,11 +103,12 @@ def estimates_columns(estimates: Estimates) -> list[Column]:
     """One variable's means with their intervals, and then the optional rest."""
     table = estimates.to_frame()
     table["remark"] = _remarks(table)
-    shares = _IN_UNITS_OF_Y if getattr(estimates, "proportion", False) else ()
+    shares = _IN_UNITS_OF_Y if estimates.proportion else ()
     names = (*_ESTIMATES, *_ESTIMATE_EXTRAS)
-    columns, (totals,) = _with_totals(table, [estimates.overall], names, shares, "none")
+    overall = dict(estimates.overall) if pd.notna(estimates.overall.get("mean")) else {}
+    columns, (totals,) = _with_totals(table, [overall], names, shares, "none")
     return [
-        *_labels(table, "All"),
+        *_labels(table, "All" if overall else ""),
         *(
             replace(c, total=totals.get(c.name, ""), optional=c.name in _ESTIMATE_EXTRAS)
             for c in columns

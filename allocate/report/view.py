@@ -43,7 +43,7 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         return reword(message, wording)
 
     study, front = results.study, results.front
-    view = View(_title(results), warnings=list(results.warnings))
+    view = View(_title(results), warnings=list(results.warnings), opens_with_plan=study is None)
     compared = [] if study is None else sections.study_sections(study)
     if study is not None:
         view.opening += words.study_sentences(study)
@@ -92,17 +92,16 @@ def _own(results: Results) -> Choice | None:
 
 
 def _add_estimates(view: View, estimates: Estimates, boundaries: Boundaries | None) -> None:
-    names = getattr(estimates, "variables", ())
-    each = [estimates.of(name) for name in names] if len(names) > 1 else [estimates]
+    each = [estimates.of(name) for name in estimates.variables]
     view.opening += [*map(words.overall_sentence, each), *words.estimator_lines(estimates)]
-    view.warnings += getattr(estimates, "notes", ())
+    view.warnings += estimates.notes
     for k, one in enumerate(each):
         view.sections += sections.estimates_sections(one, boundaries, f"-{k + 1}" if k else "")
 
 
 def _variable(results: Results) -> str:
     if results.estimates is not None:
-        return ", ".join(getattr(results.estimates, "variables", [results.estimates.variable]))
+        return ", ".join(results.estimates.variables)
     if results.study is not None:
         return results.study.variable
     plan = results.plan or (results.curve and results.curve.plans[0]) or None

@@ -13,17 +13,9 @@ from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report.cells import counted, percent, rough
 from allocate.report.precision import further_measures, loss_lines, precision_sentence
-from allocate.report.tables import estimates_columns, plan_columns
 from allocate.results import number
 from allocate.simulation.study import Study
 
-__all__ = ["estimates_columns", "plan_columns"]
-
-PLAN = (
-    *("area", "population", "n", "already_sampled", "respondents", "cost", "weight"),
-    *("cv", "acv", "forecast_rrmse", "bound"),
-)
-ESTIMATES = ("area", "population", "n", "total", "total_se", "mean", "mean_se", "cv")
 RANKING = ("method", "estimator", "mean_rrmse", "total_rrmse", "sum_rrmse", "rank", "tied_with")
 QUALITY = (
     *("method", "estimator", "mean_arb", "total_arb", "overall_sum"),
@@ -142,7 +134,7 @@ def overall_sentence(estimates: Estimates) -> str:
     overall, name = estimates.overall, estimates.variable
     if not _known(overall, "mean"):
         return f"The sample gives no estimate of {name} for the whole population."
-    share = getattr(estimates, "proportion", False)
+    share = estimates.proportion
 
     def shown(key: str) -> str:
         return rough(overall[key]) if share else number(overall[key], 4)
@@ -161,10 +153,9 @@ def overall_sentence(estimates: Estimates) -> str:
 
 
 def estimator_lines(estimates: Estimates) -> list[str]:
-    kind = getattr(estimates, "intervals", "")
     return [
         f"Estimator: {estimates.estimator}; {estimates.design}.",
-        *[f"Intervals: {kind}."] * bool(kind),
+        f"Intervals: {estimates.intervals_in_words}.",
     ]
 
 

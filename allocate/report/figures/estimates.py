@@ -47,7 +47,7 @@ def estimates_figure(estimates: Estimates) -> go.Figure:
             x=ends, y=[overall] * 2, mode="lines", line=style.DASHED, name="population"
         )
     style.name_ticks(figure, table.index, "highest first")
-    if getattr(estimates, "proportion", False):
+    if estimates.proportion:
         figure.update_yaxes(**style.PERCENT)
     return figure.update_xaxes(range=[0, len(table) + 1])
 

@@ -29,6 +29,7 @@ function mountPicker(picker, figures, table, { redraw, onChange }) {
   const fileName = () => (shown === own ? "plan" : `point-${shown.point}`);
 
   function showWords() {
+    for (const section of document.querySelectorAll(".own")) section.classList.toggle("aside", shown !== own);
     byId("shown").textContent = shown.title;
     byId("answer").textContent = shown.answer;
     byId("notes").replaceChildren(...shown.notes.map((line) => element("p", line)));
