@@ -1,0 +1,204 @@
+"""Cutting one line at a price per unit, which makes it a shortest path through layers of cuts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.solvers.boundaries_line import Cutting, Line
+
+_WINDOW = np.arange(-8, 9)
+_FEWEST_CELLS, _MOST_CELLS = 96, 800
+_MOST_LABELS = 1_000_000
+NOISE = 1e-11
+
+
+class TooWideError(Exception):
+    """Too many choices lie under the ceiling to list them."""
+
+
+def _forward(costs: Sequence[Floats]) -> list[Floats]:
+    reached = [np.zeros(1)]
+    for cost in costs:
+        reached.append((cost + reached[-1][:, None]).min(axis=0))
+    return reached
+
+
+def _backward(costs: Sequence[Floats]) -> list[Floats]:
+    return _forward([cost.T for cost in reversed(costs)])[::-1]
+
+
+def _shortest(line: Line, layers: Sequence[Ints], price: float) -> tuple[int, ...] | None:
+    costs: list[Floats] = []
+    for h, (start, end) in enumerate(pairwise(layers)):
+        same = h > 0 and start is end is layers[h - 1]
+        costs.append(costs[-1] if same else line.runs(start[:, None], end).best(price)[1])
+    reached, path = _forward(costs), [0]
+    if np.isinf(reached[-1][0]):
+        return None
+    for cost, before in zip(costs[::-1], reached[-2::-1], strict=True):
+        path.append(int((cost[:, path[-1]] + before).argmin()))
+    return tuple(int(layer[k]) for layer, k in zip(layers, path[::-1], strict=True))
+
+
+def _layers(line: Line, inner: Sequence[Ints]) -> list[Ints]:
+    return [np.array([0]), *inner, np.array([line.length])]
+
+
+def _grid(line: Line, count: int) -> Ints:
+    """With enough cuts for any number of runs."""
+    if 4 * count <= len(line.grid):
+        return line.grid
+    return np.union1d(line.grid, np.linspace(0, line.length, 4 * count).astype(np.int64))
+
+
+def cheapest(line: Line, count: int, price: float) -> Cutting | None:
+    """A cutting of low cost: the best on the grid, then in ever smaller windows around it."""
+    grid = _grid(line, count)
+    cuts = _shortest(line, _layers(line, [grid] * (count - 1)), price)
+    if cuts is None:
+        return None
+    if len(grid) <= line.length and count > 1:
+        at = np.searchsorted(grid, cuts[1:-1])
+        steps = (grid[at + 1] - grid[at - 1] + 7) // 8
+        for _ in range(40):
+            inner = np.array(cuts[1:-1])
+            windows = (inner[:, None] + steps[:, None] * _WINDOW).clip(0, line.length)
+            cuts = _shortest(line, _layers(line, list(windows)), price) or cuts
+            if (np.abs(np.array(cuts[1:-1]) - inner) < steps * _WINDOW[-1]).all():
+                if (steps == 1).all():
+                    break
+                steps = (steps + 4) // 5
+    return line.cutting(cuts, line.between(cuts).best(price)[0])
+
+
+class _Cells(NamedTuple):
+    """Ranges of cuts, both ends included."""
+
+    first: Ints
+    last: Ints
+
+    def split(self, most: int) -> "_Cells":
+        width = self.last - self.first + 1
+        shares = np.arange(2, 9)
+        fitting = shares[np.minimum(width, shares[:, None]).sum(axis=1) <= most]
+        parts = width if width.sum() <= most else np.minimum(width, fitting.max(initial=1))
+        cell = np.repeat(np.arange(len(width)), parts)
+        rank = np.arange(len(cell)) - (np.cumsum(parts) - parts)[cell]
+        start, step = self.first[cell], (width[cell], parts[cell])
+        return _Cells(
+            start + rank * step[0] // step[1], start + (rank + 1) * step[0] // step[1] - 1
+        )
+
+
+@dataclass(frozen=True)
+class Narrowed:
+    bound: float  # no cutting costs less
+    layers: list[Ints]  # per boundary, cuts at which a cutting under the ceiling may have it
+    complete: bool  # whether they are all such cuts
+
+
+def narrow(line: Line, count: int, price: float, ceiling: float, tolerance: float) -> Narrowed:
+    """Branch and bound on ranges of cuts, until the bound is within `tolerance` of the ceiling.
+
+    A run between two ranges costs at least what the values between them do. A range is dropped if
+    the shortest path through it passes the ceiling, and the others are split.
+    """
+    grid = _grid(line, count)
+    whole = _Cells(grid[:-1], grid[1:] - 1)
+    ends = [_Cells(cut, cut) for cut in _layers(line, [])]
+    layers, most = [ends[0], *[whole] * (count - 1), ends[1]], _FEWEST_CELLS
+    while True:
+        costs = []
+        for start, end in pairwise(layers):
+            wide = (start.first < start.last)[:, None] | (end.first < end.last)
+            inner = np.maximum(start.last[:, None], end.first)
+            cost = line.runs(start.last[:, None], inner, core=wide).best(price)[1]
+            cost[start.first[:, None] >= end.last] = np.inf
+            costs.append(cost)
+        reached, left = _forward(costs), _backward(costs)
+        bound = float(reached[-1][0])
+        top = max(ceiling, bound) * (1 + NOISE)
+        kept = [(a + b <= top) & np.isfinite(a + b) for a, b in zip(reached, left, strict=True)]
+        layers = [_Cells(c.first[k], c.last[k]) for c, k in zip(layers, kept, strict=True)]
+        wide_layers = [cells for cells in layers if (cells.first < cells.last).any()]
+        needed = max((len(c.first) + int((c.first < c.last).sum()) for c in wide_layers), default=0)
+        if not wide_layers or ceiling - bound <= tolerance or needed > _MOST_CELLS:
+            middles = [(cells.first + cells.last) // 2 for cells in layers]
+            return Narrowed(bound, middles, not wide_layers)
+        most = max(most, needed)
+        layers = [cells.split(most) for cells in layers]
+
+
+class Labels(NamedTuple):
+    """Partial solutions: where each ends, its n and variance, and how it came about."""
+
+    node: Ints
+    n: Ints
+    variance: Floats
+    parent: Ints
+    step: Ints
+
+
+START = Labels(*(np.zeros(1, dtype=np.int64) for _ in range(5)))
+
+
+def extend(labels: Labels, steps: Labels, price: float, room: Floats) -> Labels:
+    """Each label followed by each step that leaves its node, as far as the cost fits the `room`.
+
+    A step's `parent` is the node that it leaves, in order. Of equal nodes and n the best stays.
+    """
+    first, end = (np.searchsorted(steps.parent, labels.node, side) for side in ("left", "right"))
+    counts = end - first
+    if counts.sum() > _MOST_LABELS:
+        raise TooWideError
+    parent = np.repeat(np.arange(len(counts)), counts)
+    step = np.arange(len(parent)) + (first - np.cumsum(counts) + counts)[parent]
+    n, variance = labels.n[parent] + steps.n[step], labels.variance[parent] + steps.variance[step]
+    new = Labels(steps.node[step], n, variance, parent, step)
+    order = np.flatnonzero(variance + price * n <= room[new.node])
+    order = order[np.lexsort((variance[order], n[order], new.node[order]))]
+    leads = (np.diff(new.node[order], prepend=-1) != 0) | (np.diff(n[order], prepend=-1) != 0)
+    return Labels(*(values[order[leads]] for values in new))
+
+
+def trace(history: Sequence[Labels], label: int) -> list[int]:
+    """The steps that led to one of the last labels."""
+    steps = []
+    for labels in reversed(history):
+        steps.append(int(labels.step[label]))
+        label = int(labels.parent[label])
+    return steps[::-1]
+
+
+def choices(line: Line, layers: Sequence[Ints], price: float, ceiling: float) -> list[Cutting]:
+    """For each n, the best cutting at these cuts, if it costs no more than the ceiling."""
+    ceiling *= 1 + NOISE
+    costs = [line.runs(start[:, None], end).best(price)[1] for start, end in pairwise(layers)]
+    reached, left = _forward(costs), _backward(costs)
+    history, taken = [START], []
+    for h, cost in enumerate(costs):
+        through = reached[h][:, None] + cost + left[h + 1]
+        start, end = np.nonzero(np.isfinite(through) & (through <= ceiling))
+        runs = line.runs(layers[h][start], layers[h + 1][end])
+        # The sizes that fit lie between the roots of a / n + price * n = room.
+        half = (ceiling - reached[h][start] - left[h + 1][end] + runs.b) / (2 * price)
+        high = half + np.sqrt((half**2 - runs.a / price).clip(0))
+        least = np.maximum(np.ceil(runs.a / price / high - 1e-6), runs.lower).astype(np.int64)
+        counts = (np.minimum(np.floor(high + 1e-6), runs.upper) - least + 1).clip(0).astype(int)
+        if counts.sum() > _MOST_LABELS:
+            raise TooWideError
+        run = np.repeat(np.arange(len(counts)), counts)
+        sizes = np.arange(len(run)) + (least - np.cumsum(counts) + counts)[run]
+        variance = (runs.a[run] / sizes - runs.b[run]).clip(0)
+        taken.append(Labels(end[run], sizes, variance, start[run], run))
+        history.append(extend(history[-1], taken[-1], price, ceiling - left[h + 1]))
+    found = []
+    for label in range(len(history[-1].n)):
+        path = list(zip(layers[1:], taken, trace(history[1:], label), strict=True))
+        cuts = (0, *(int(layer[steps.node[k]]) for layer, steps, k in path))
+        found.append(line.cutting(cuts, np.array([steps.n[k] for _, steps, k in path])))
+    return found
