@@ -43,12 +43,14 @@ def load(
     labels: Sequence[str | Sequence[str]],
     reading: Reading,
     choose: Choice = lambda headers: None,
+    anchors: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The table as it is written. The first of `labels` that it has labels its rows.
 
-    Each of `labels` is a column, or several that are crossed.
+    Each of `labels` is a column, or several that are crossed. They, and any `anchors`, tell the
+    header from titles, and the sheet from others.
     """
-    anchors = [name for names in labels for name in as_names(names)]
+    anchors = [*anchors, *(name for names in labels for name in as_names(names))]
     if isinstance(source, pd.DataFrame):
         indexed = set(source.index.names) & set(anchors) - set(source.columns)
         table = (source.reset_index() if indexed else source).copy(deep=False)

@@ -190,9 +190,10 @@ class _Search:
         # A better solution has a cost up to this. One that the search missed may have any.
         ceiling = scale if goal.n else max(scale, goal.limit + price * (best.n - 1))
         if not best.meets(goal):
-            ceiling = math.inf if goal.n and sum(p.line.length for p in parts) < 200 else bound
+            small = sum(line.length for line in self.lines) < 200
+            ceiling = goal.limit + price * (goal.n or best.n) if small else bound
         known = bound if all(part.complete for part in parts) else sum(p.known for p in parts)
-        slack = max(min(ceiling, 1e250) - known, 0.0)
+        slack = max(ceiling - known, 0.0)
         for _ in range(8):
             try:
                 listed = [part.choices(slack) for part in parts]

@@ -104,6 +104,6 @@ def test_a_bound_from_ranges_of_cuts_lies_below_the_optimum(monkeypatch, seed, r
     exact = solve(lines, 4, Goal(60))
     assert exact.bound == exact.variance
     monkeypatch.setattr(boundaries, "EXACT_UP_TO", 0)
-    monkeypatch.setattr(boundaries_paths, "_MOST_CELLS", 50)
+    monkeypatch.setattr(boundaries_paths, "_MOST_CELLS", 20)
     rough = solve(lines, 4, Goal(60))
     assert rough.bound < exact.variance <= rough.variance * (1 + 1e-12) < 1.02 * exact.variance

@@ -1,0 +1,1 @@
+"""Stratum boundaries on a size measure, found together with their sample sizes."""

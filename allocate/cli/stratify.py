@@ -1,0 +1,28 @@
+"""allocate stratify"""
+
+from allocate.cli.running import Output, Report, run
+from allocate.jobs.stratify_request import StratifyRequest
+
+
+def stratify(request: StratifyRequest, output: Output, page: Report) -> None:
+    """Cut a size measure into the best strata, with their sample sizes.
+
+    allocate stratify firms.csv --x turnover --strata 5 -n 400
+    allocate stratify firms.csv --x turnover --strata 4 --area industry --cv-area 3%
+    """
+    from allocate.cli.tables import print_table
+    from allocate.cli.terminal import say
+    from allocate.jobs.stratify import stratify as job
+    from allocate.planning.plan import Plan
+    from allocate.report import stratify_words as words
+
+    def screen(plan: Plan) -> None:
+        say(" ".join(words.strata_sentences(plan)))
+        print_table(words.strata_columns(plan))
+        if len(plan.options["gains"]) > 1:
+            say(words.gains_sentence(plan))
+            print_table(words.gains_columns(plan))
+        for note in plan.notes:
+            say(note)
+
+    run(job, request, output, page, screen=screen)
