@@ -8,7 +8,7 @@ from allocate.data.columns import column_key, require_column, source_of
 from allocate.data.constraints import Constraints
 from allocate.errors import InputError
 from allocate.files.numerals import NumberReader
-from allocate.files.readers.constraints import read_limits, read_side_table
+from allocate.files.readers import read_limits, read_side_table
 from allocate.files.source import Reading
 from allocate.files.tables import load
 from allocate.jobs.fields import chosen, file_name

@@ -17,7 +17,9 @@ _MOST_AREAS = 40
 def strata_sections(plan: Plan, notes: list[str]) -> list[Section]:
     variable = plan.to_frame()["variable"].iloc[0]
     cuts = Chart("strata", strata_figure(plan), f"The strata on the distribution of {variable}.")
-    sections = [Section("The strata", [Charts([cuts]), Table("strata", strata_columns(plan)), Text(notes)])]
+    sections = [
+        Section("The strata", [Charts([cuts]), Table("strata", strata_columns(plan)), Text(notes)])
+    ]
     if len(plan.options.get("gains", ())) > 1:
         gains = Chart("gains", gains_figure(plan), gains_sentence(plan))
         blocks = [Charts([gains]), Table("gains", gains_columns(plan))]
@@ -49,16 +51,25 @@ def strata_figure(plan: Plan) -> go.Figure:
         )
     if len(groups) == 1:
         for cut in table["lower"].iloc[1:]:
-            figure.add_shape(type="line", x0=cut, x1=cut, y0=0, y1=1, yref="y domain", line=style.DASHED)
+            figure.add_shape(
+                type="line", x0=cut, x1=cut, y0=0, y1=1, yref="y domain", line=style.DASHED
+            )
     rows = pd.concat([own.assign(row=k) for k, (_, own) in enumerate(groups)])
     whole = rows["n"] == rows["population"]
-    for name, colour, own in (("sampled", style.BLUE, rows[~whole]), ("taken whole", style.RED, rows[whole])):
+    for name, colour, own in (
+        ("sampled", style.BLUE, rows[~whole]),
+        ("taken whole", style.RED, rows[whole]),
+    ):
         texts = [
             f"Stratum {style.literal(label)}: {row['n']:,} of {row['population']:,} units"
             for label, row in own.iterrows()
         ]
         figure.add_scatter(
-            x=[end for low, high in own[["lower", "upper"]].clip(least).to_numpy().tolist() for end in (low, high, None)],
+            x=[
+                end
+                for low, high in own[["lower", "upper"]].clip(least).to_numpy().tolist()
+                for end in (low, high, None)
+            ],
             y=[at for row in own["row"].tolist() for at in (row, row, None)],
             hovertext=np.repeat(texts, 3).tolist(),
             hovertemplate="%{hovertext}<extra></extra>",
@@ -95,8 +106,13 @@ def gains_figure(plan: Plan) -> go.Figure:
         y=gains[measure].tolist(),
         mode="lines+markers",
         line={"color": style.BLUE},
-        marker={"size": np.where(chosen, 14, 7).tolist(), "color": np.where(chosen, style.RED, style.BLUE).tolist()},
+        marker={
+            "size": np.where(chosen, 14, 7).tolist(),
+            "color": np.where(chosen, style.RED, style.BLUE).tolist(),
+        },
         showlegend=False,
     )
     figure.update_xaxes(dtick=1)
-    return figure.update_yaxes(rangemode="tozero", **(style.PERCENT if measure == "total_cv" else {}))
+    return figure.update_yaxes(
+        rangemode="tozero", **(style.PERCENT if measure == "total_cv" else {})
+    )

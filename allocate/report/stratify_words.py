@@ -8,7 +8,17 @@ from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of, counted, percent, rough
 from allocate.results import number
 
-_SHOWN = ("stratum", "lower", "upper", "population", "n", "respondents", "weight", "area_cv", "bound")
+_SHOWN = (
+    "stratum",
+    "lower",
+    "upper",
+    "population",
+    "n",
+    "respondents",
+    "weight",
+    "area_cv",
+    "bound",
+)
 
 
 def strata_columns(plan: Plan) -> list[Column]:

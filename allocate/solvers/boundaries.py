@@ -52,7 +52,7 @@ class Solved:
 
 
 class NoCuttingError(Exception):
-    """No cutting of this line keeps its rules. `variance` is the least within its bounds, if any."""
+    """No cutting of a line keeps its rules. `variance` is the least within its bounds, if any."""
 
     def __init__(self, line: int, variance: float | None) -> None:
         self.line, self.variance = line, variance

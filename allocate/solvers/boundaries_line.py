@@ -23,7 +23,7 @@ class Runs(NamedTuple):
         return np.asarray(self.a / sizes - self.b)
 
     def best(self, price: float) -> tuple[Floats, Floats]:
-        """The whole n of least variance + price * n, and that cost. Unit n gains a / (n (n - 1))."""
+        """The n of least variance + price * n, and that cost. Unit n gains a / (n (n - 1))."""
         sizes = self.a * (1 / price)
         sizes += 0.25
         np.sqrt(sizes, out=sizes)

@@ -80,7 +80,9 @@ class Frame:
         population = np.array(list(map(len, self.x)))
         unknown, order = np.full((1, len(population)), np.nan), np.arange(len(population))
         no_columns = pd.DataFrame(index=self.labels)
-        areas = Areas(self.labels, population, unknown, unknown, ("y",), no_columns, order, self.source)
+        areas = Areas(
+            self.labels, population, unknown, unknown, ("y",), no_columns, order, self.source
+        )
         columns = gather(areas, constraints)
         asked = [*constraints.to_dict(), *(c for c in columns if not c.startswith("column:"))]
         if refused := [name for name in asked if name not in _HONOURED]:
@@ -96,7 +98,9 @@ class Frame:
         cv_area = column("cv_area", np.inf)
         cv_total = self._apply_limits(constraints, cv_area)
         totals = self.totals
-        if (wrong := np.isfinite(cv_area) & (totals <= 0)).any() or (cv_total and totals.sum() <= 0):
+        if (wrong := np.isfinite(cv_area) & (totals <= 0)).any() or (
+            cv_total and totals.sum() <= 0
+        ):
             where = f" in {name_some(self.labels[wrong])}" if wrong.any() else ""
             raise InputError(
                 f"{self.source}: the total of '{self.roles.y[0]}' is 0 or below{where}, where a CV "
@@ -119,6 +123,8 @@ class Frame:
         whole = [] if constraints.cv_total is None else [check_cv(constraints.cv_total, "cv_total")]
         for limit in constraints.limits:
             level = label_key(limit.level)
+            if limit.cv is None:
+                raise InputError("`stratify()` takes limits on the CV only. Restate `limits=` so.")
             if limit.variable is not None:
                 require_column(self.roles.y, limit.variable, "The plan", "y")
             if level in WHOLE_POPULATION:
@@ -140,7 +146,11 @@ def _as_table(units: pd.DataFrame | Register) -> pd.DataFrame:
         return units
     if isinstance(units, Register) and (units.counts == units.areas.population).all():
         table = units.to_frame()
-        return table.rename(columns={"area": units.roles.area[0]}) if not units.roles.area[1:] else table
+        return (
+            table.rename(columns={"area": units.roles.area[0]})
+            if not units.roles.area[1:]
+            else table
+        )
     raise InputError(
         f"`stratify()` needs a row for every unit, and this {type(units).__name__} has not. Read "
         "the frame with `read_table()`."
@@ -180,7 +190,9 @@ def _in_order(x: Floats, y: Floats | None) -> tuple[Floats, Floats]:
     if len(gaps):
         above = np.searchsorted(known, gaps).clip(max=len(known) - 1)
         below = (above - 1).clip(0)
-        nearest = x[known[np.where(x[gaps] - x[known[below]] <= x[known[above]] - x[gaps], below, above)]]
+        nearest = x[
+            known[np.where(x[gaps] - x[known[below]] <= x[known[above]] - x[gaps], below, above)]
+        ]
         # Among equal sizes the donors are spread out, which keeps their variance.
         first, end = (np.searchsorted(x[known], nearest, side) for side in ("left", "right"))
         spread = (np.arange(len(gaps)) * 0.618_034 + 0.5) % 1

@@ -78,10 +78,10 @@ def stratify(
     Examples
     --------
     >>> import allocate, pandas as pd
-    >>> firms = pd.DataFrame({"staff": [1] * 40 + [2, 3, 4, 5] * 10 + [20, 25, 30] * 3 + [400, 900]})
+    >>> firms = pd.DataFrame({"staff": [1, 2, 3, 4, 5] * 16 + [20, 25, 30] * 3 + [400, 900]})
     >>> plan = allocate.stratify(firms, 20, x="staff", strata=3)
     >>> plan.to_frame()[["lower", "upper", "population", "n"]].to_numpy().astype(int).tolist()
-    [[1, 5, 80, 13], [20, 30, 9, 5], [400, 900, 2, 2]]
+    [[1, 5, 80, 14], [20, 30, 9, 4], [400, 900, 2, 2]]
     """
     return plan_strata(Frame.of(frame, x, y, area), n, strata, constraints)
 
@@ -118,10 +118,14 @@ def plan_strata(
         if progress is not None:
             progress(other - 1, len(counts))
         try:
-            found = solved if other == count else _solve(frame, lines, other, Goal(size, limit), False)
+            found = (
+                solved if other == count else _solve(frame, lines, other, Goal(size, limit), False)
+            )
         except InfeasibleError:
             continue
-        gains.append({"strata": other, "n": found.n} | _criteria(frame, found, "total_cv", "total_se"))
+        gains.append(
+            {"strata": other, "n": found.n} | _criteria(frame, found, "total_cv", "total_se")
+        )
     options = {
         **({} if size is None else {"n": size}),
         "strata": count,
@@ -159,7 +163,9 @@ def _solve(frame: Frame, lines: list[Line], count: int, goal: Goal, prove: bool 
                 f"No {count} strata{where} keep both `maximum=` and the cap on the weights. Raise "
                 "the maximum or `strata=`, or loosen `max_weight=` or `take_all=`."
             ) from None
-        raise _out_of_reach(f"`cv_area=`{where}", error.variance, frame.totals[error.line]) from None
+        raise _out_of_reach(
+            f"`cv_area=`{where}", error.variance, frame.totals[error.line]
+        ) from None
     if n is not None and solved.n > n:
         raise InfeasibleError(
             f"{count} strata{' in each area' * bool(frame.roles.area)}, with their bounds and "
@@ -270,9 +276,9 @@ def _notes(frame: Frame, lines: list[Line], table: pd.DataFrame, count: int) -> 
 
 
 def _histogram(frame: Frame) -> dict[str, Any]:
-    """What `plot()` draws. A skewed measure has bins of equal ratio, with its zeros in the first."""
+    """What `plot()` draws. A skewed measure has bins of equal ratio, and zeros in the first."""
     x = np.sort(np.concatenate(frame.x)) if frame.x[1:] else frame.x[0]
-    least = x[min(np.searchsorted(x, 0, side="right"), len(x) - 1)]
+    least = x[min(int(np.searchsorted(x, 0, side="right")), len(x) - 1)]
     skewed = bool(x[0] >= 0 and x[-1] > 20 * least > 0 and x[len(x) // 2] < x[-1] / 6)
     edges = np.geomspace(least, x[-1], _BINS + 1) if skewed else np.linspace(x[0], x[-1], _BINS + 1)
     if (x[:: len(x) // 1000 + 1] % 1 == 0).all():  # no bin may fall between two whole numbers
