@@ -56,14 +56,15 @@ def run(
     from allocate.files.targets import check_targets
     from allocate.files.write import FORMATS
 
+    page = page or Report()
     tables = [(path, part) for path, part in [(output.out, data), *files] if path is not None]
-    reports = [path for path in [page and page.report, *pages] if path is not None]
+    reports = [path for path in [page.report, *pages] if path is not None]
     check_targets(
         [*((path, FORMATS) for path, _ in tables), *((p, (".html", ".htm")) for p in reports)],
-        [*_inputs(request), page and page.map],
+        [*_inputs(request), page.map],
     )
     boundaries = None
-    if page is not None and page.map is not None:
+    if page.map is not None:
         from allocate.report.maps import read_map
 
         if not reports:

@@ -1,0 +1,132 @@
+"""Every option of every command changes the result, or is named in a warning or a refusal."""
+
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from oracles import unit_table
+
+from allocate.cli.main import COMMANDS
+from allocate.cli.parsing import options_of
+
+UNITS = "units.csv --y y"
+REQUESTS = [
+    "demo --reps 2",
+    "plan areas.csv -n 60 --method box",
+    f"plan {UNITS} -n 60 --points 3 --reps 4",
+    "front areas.csv -n 60 --points 3",
+    f"compare {UNITS} -n 60 --method box --estimator greg --reps 4",
+    f"compare {UNITS} --plan sizes.csv --estimator greg --reps 4",
+    "evaluate areas.csv --plan sizes.csv",
+    "size areas.csv --cv-area 20% --method box",
+    "curve areas.csv -n 40 -n 60 --method box",
+    "sensitivity areas.csv -n 60 --method box",
+]
+# An option that is not here gets a value by its placeholder in the help.
+VALUES = {
+    "FILE": "later.csv",
+    "COL": "other",
+    "CV": "0.1%",
+    "ERROR": "0.1%",
+    "AMOUNT": "0.003",
+    "K": "3",
+    "R": "5",
+    "--area": "half",
+    "--y": "other",
+    "--categorical": "code",
+    "--psu": "code",
+    "-n": "77",
+    "--seed": "1",
+    "--method": "equal",
+    "--estimator": "synthetic",
+    "--proportion": "30%",
+    "--plan": "mine.csv",
+    "--psu-list": "clusters.csv",
+    "--side-table": "side.csv",
+    "--limits": "limits.csv",
+    "--model": "model.json",
+    "--min": "8",
+    "--max": "12",
+    "--take-all": "a0",
+    "--max-weight": "3",
+    "--budget": "90",
+    "--response-rate": "50%",
+    "--design-effect": "3",
+    "--confidence": "80%",
+    "--power": "90%",
+    "--wave-correlation": "0.3",
+    "--icc": "0.3",
+    "--rho": "0.3",
+    "--k": "0.3",
+    "--q": "0.3",
+    "--drift": "0.9",
+    "--total-weight": "0.9",
+    "--priority-total": "9",
+    "--time-limit": "9",
+    "--psu-selection": "equal",
+    "--variable-weight": "y=2",
+    "--weights": "99,1",
+    "--scale": "range",
+    "--point": "1",
+    "--points": "2",
+    "--bounded": "total",
+    "--top-up": "12",
+    "--sheet": "Second",
+    "--encoding": "cp1251",
+    "--decimal": ",",
+    "--missing": "-9",
+    "--cv-unit": "percent",
+    "--format": "csv",
+    "--table": "areas",
+    "--out": "out.csv",
+    "--report": "page.txt",
+}
+# These say where the work is done, and the manual promises that they change no figure.
+WHERE = {"--workers", "--chunk-size", "--cluster"}
+TRIED = {command.__name__: command for command in COMMANDS if command.__name__ != "app"}
+
+
+@pytest.fixture(autouse=True)
+def _files(run):
+    for name, seed in (("units.csv", 0), ("later.csv", 1)):
+        units = unit_table(seed).drop(columns="id").iloc[seed * 9 :]
+        place = pd.Series(range(len(units)), units.index)
+        units = units.assign(other=units["x"] ** 2 + 1, half=place % 2, code=place % 4, town="Åre")
+        units.loc[units.index[-1], "y"] = -9
+        units.to_csv(name, index=False, encoding="cp1252")
+    counts = unit_table().groupby("area").size()
+    areas = {"N": counts, "mean": [-9, 30.5, 20, 70, 44], "sd": [4, 19, 3, 40, 11]}
+    more = {"other": [3, 14, 9, 5, 12], "half": list("vwxyz"), "town": "Åre"}
+    pd.DataFrame(areas | more).to_csv("areas.csv", encoding="cp1252")
+    pd.DataFrame({"n": 12}, counts.index).to_csv("sizes.csv")
+    pd.DataFrame({"n": [4, 8, 12, 16, 20]}, counts.index).to_csv("mine.csv")
+    pd.DataFrame({"min": 11, "response_rate": 0.9}, counts.index).to_csv("side.csv")
+    pd.concat([counts // 2, counts - counts // 2]).rename("size").to_csv("clusters.csv")
+    Path("limits.csv").write_text("level,cv\nnational,0.1%\n")
+    model = {"sigma2_v": 50, "sigma2_e": 90, "var_v": 9, "var_e": 9, "cov_ve": -1}
+    Path("model.json").write_text(json.dumps(model))
+
+
+def test_every_command_is_walked():
+    assert {request.split()[0] for request in REQUESTS} == TRIED.keys()
+
+
+@pytest.mark.parametrize("request_", REQUESTS)
+def test_each_option_has_an_effect_or_is_named(run, request_):
+    plain = run(request_)
+    assert plain.status == 0, plain.err
+    ignored = []
+    for option in options_of(TRIED[request_.split()[0]]):
+        if not option.flags or (flag := option.flags[0]) in WHERE:
+            continue
+        value = "" if option.kind is bool else VALUES.get(flag) or VALUES[option.about.value]
+        # An option that the request has already is thereby tried as a repeated one.
+        tried = run(request_, flag, value)
+        said = "".join(set(tried.err.splitlines()) - set(plain.err.splitlines()))
+        named = re.search(rf"{flag}(?![\w-])", said) or (len(value) > 3 and value in said)
+        changed = tried.status == 0 and tried.out != plain.out
+        if not (changed or named):
+            ignored.append(f"{flag} {value}: {said}")
+    assert not ignored, "\n".join(ignored)
