@@ -11,6 +11,7 @@ from allocate.version import __version__
 if TYPE_CHECKING:
     from allocate.analysis.evaluate import evaluate
     from allocate.analysis.forecast import forecast
+    from allocate.analysis.recommend.method import recommend
     from allocate.analysis.sensitivity import Sensitivity, sensitivity
     from allocate.analysis.size import Curve, precision_curve, sample_size
     from allocate.data.areas import Areas
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from allocate.data.register import Register
     from allocate.errors import AllocateError, AllocateWarning, InfeasibleError, InputError
     from allocate.estimators.catalog import Estimator
-    from allocate.estimators.estimate import estimate
     from allocate.estimators.estimates import Estimates
     from allocate.files.plans import read_model, read_plan
     from allocate.files.readers import (
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     )
     from allocate.files.results import save
     from allocate.finland.synthetic import finnish_register
+    from allocate.jobs.draw_api import draw
+    from allocate.jobs.estimate_api import estimate
     from allocate.methods.box import box
     from allocate.methods.costa import costa
     from allocate.methods.equal import equal
@@ -47,43 +49,45 @@ if TYPE_CHECKING:
     from allocate.planning.plan import Plan
     from allocate.report.page import save_report
     from allocate.sampling.design import Design
-    from allocate.sampling.draw import Sample, draw
+    from allocate.sampling.sample import Sample
     from allocate.simulation.simulate import simulate
     from allocate.simulation.study import Study
 
 _HOMES = {
+    "analysis.evaluate": "evaluate",
+    "analysis.forecast": "forecast",
+    "analysis.recommend.method": "recommend",
+    "analysis.sensitivity": "Sensitivity sensitivity",
+    "analysis.size": "Curve precision_curve sample_size",
     "data.areas": "Areas",
     "data.constraints": "Constraints Limit",
     "data.register": "Register",
     "errors": "AllocateError AllocateWarning InfeasibleError InputError",
     "estimators.catalog": "Estimator",
-    "estimators.estimate": "estimate",
     "estimators.estimates": "Estimates",
     "files.plans": "read_model read_plan",
     "files.readers": "read_areas read_frame read_limits read_register read_side_table read_table",
     "files.results": "save",
     "finland.synthetic": "finnish_register",
+    "jobs.draw_api": "draw",
+    "jobs.estimate_api": "estimate",
     "methods.box": "box",
     "methods.costa": "costa",
-    "methods.pareto.acv": "amse",
     "methods.equal": "equal",
-    "analysis.evaluate": "evaluate",
-    "analysis.forecast": "forecast",
-    "methods.pareto.front": "Front pareto_front",
     "methods.molefe_clark": "molefe_clark",
     "methods.nlp": "nlp",
+    "methods.pareto.acv": "amse",
+    "methods.pareto.front": "Front pareto_front",
     "methods.pareto.method": "pareto",
-    "planning.plan": "Plan",
     "methods.power": "power",
     "methods.proportional": "proportional",
-    "analysis.sensitivity": "Sensitivity sensitivity",
-    "analysis.size": "Curve precision_curve sample_size",
     "methods.tuned.method": "tuned tuned_front",
     "models.mse": "Model",
     "models.variogram": "Variogram",
+    "planning.plan": "Plan",
     "report.page": "save_report",
     "sampling.design": "Design",
-    "sampling.draw": "Sample draw",
+    "sampling.sample": "Sample",
     "simulation.simulate": "simulate",
     "simulation.study": "Study",
 }
@@ -133,6 +137,7 @@ __all__ = [
     "read_register",
     "read_side_table",
     "read_table",
+    "recommend",
     "sample_size",
     "save",
     "save_report",

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
-_MENTION = re.compile(r"`([a-z][a-z_]*)(?:=('[^'`]*'|[\w.%]*)|(\(\)))`")
+_MENTION = re.compile(r"`([a-z][a-z_]*)(?:=('[^'`]*'|[\w.%+-]*)|(\(\)))`")
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from allocate.cli.estimate import estimate
 from allocate.cli.evaluate import evaluate
 from allocate.cli.front import front
 from allocate.cli.help import command_class
-from allocate.cli.options import grouped
 from allocate.cli.parsing import for_typer
 from allocate.cli.plan import plan
+from allocate.cli.recommend import recommend
 from allocate.cli.running import warnings_told
 from allocate.cli.sensitivity import sensitivity
 from allocate.cli.size import size
@@ -30,6 +30,7 @@ from allocate.version import __version__
 # Each command, with the options that its help shows first.
 COMMANDS: dict[Callable[..., None], str] = {
     demo: "out report",
+    recommend: "area y x n frame earlier estimator out report",
     plan: "area y x n frame proportion margin_area method out report",
     front: "area y x n frame out report",
     compare: "area y x n population method plan estimator report",
@@ -37,8 +38,8 @@ COMMANDS: dict[Callable[..., None], str] = {
     size: "area y x mean_rrmse total_rrmse max_rrmse margin_area method out",
     curve: "area y x n proportion method report",
     sensitivity: "area y x n method",
-    draw: "",
-    estimate: "",
+    draw: "plan n area out",
+    estimate: "frame plan area y x estimator out report",
 }
 
 app = typer.Typer(
@@ -54,9 +55,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command, first in COMMANDS.items():
-    if command in (draw, estimate) and "request" not in command.__annotations__:
-        app.command()(grouped(command))
-        continue
     summary = (command.__doc__ or "").partition("\n")[0]
     app.command(cls=command_class(command, first.split()), short_help=summary)(for_typer(command))
 

@@ -8,7 +8,7 @@ from allocate.cli.tables import print_table
 from allocate.cli.terminal import say
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.report import words
+from allocate.report import recommend, words
 from allocate.report.cells import columns_of, percent
 from allocate.report.tables import plan_columns
 from allocate.simulation.study import Study
@@ -19,13 +19,28 @@ _SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrms
 
 def print_plan(plan: Plan, details: bool = False) -> None:
     say(f"{plan._headline()}.")
+    _print_sizes(plan, details)
+    for line in words.plan_lines(plan, details=details):
+        say(line)
+
+
+def print_recommendation(plan: Plan, details: bool = False) -> None:
+    say(recommend.headline(plan))
+    _print_sizes(plan, details)
+    if plan.cost is not None:
+        say(f"Cost: {plan.cost:,.12g}.")
+    for line in (*recommend.lines(plan), *(words.detail_lines(plan) if details else ())):
+        say(line)
+    if len(plan.alternatives) > 1:
+        print_table(columns_of(recommend.alternatives_table(plan), raw=True))
+
+
+def _print_sizes(plan: Plan, details: bool) -> None:
     columns = plan_columns(plan)
     if details:
         print_table([replace(column, optional=False) for column in columns])
     else:
         print_table([c for c in columns if not c.optional or c.name in _OF_FIELDWORK])
-    for line in words.plan_lines(plan, details=details):
-        say(line)
 
 
 def print_study(study: Study) -> None:

@@ -30,7 +30,7 @@ def evaluate(request: EvaluateRequest, watch: Watch | None = None) -> Outcome[Pl
             result = forecast(
                 data,
                 result,
-                estimator=request.estimator or "eblup",
+                estimator=request.estimator,
                 replicates=replicates,
                 rng=request.seed,
                 progress=stage(watch, "Forecasting"),

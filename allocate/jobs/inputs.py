@@ -47,7 +47,7 @@ def takes(method: str, option: str) -> bool:
     return option in method_named(method).takes
 
 
-def one_or_all(names: Sequence[str]) -> Any:
+def one_or_all(names: Sequence[object]) -> Any:
     return names[0] if len(names) == 1 else list(names)
 
 

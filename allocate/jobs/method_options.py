@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from allocate.jobs.fields import About, DataTable, Form, Group
-from allocate.jobs.options import listed
+from allocate.jobs.options import Cluster, listed
 from allocate.planning.catalog import METHODS, taking
 
 METHOD_NAMES = listed(METHODS)
@@ -73,3 +73,28 @@ class MethodOptions(ModelOptions):
         float | None,
         _about("total_weight", "the population's part of the objective. Default: 0.5.", "W"),
     ] = None
+
+
+@dataclass(frozen=True)
+class RecommendOptions:
+    earlier: Annotated[
+        DataTable | None,
+        About(Group.METHOD, "The wave before DATA, to test the strategies on.", "FILE"),
+    ] = None
+    earlier_y: Annotated[
+        str | None, About(Group.METHOD, "The study variable of that wave.", "COL")
+    ] = None
+    drift: Annotated[
+        float | None, About(Group.METHOD, "0 if area effects stay, 1 if all are new.", "D")
+    ] = None
+    total_weight: Annotated[
+        float | None, About(Group.METHOD, "The population's part of the error. Default: 0.5.", "W")
+    ] = None
+    variable_weights: Annotated[
+        dict[str, float] | None,
+        About(Group.METHOD, "The weight of a study variable.", "COL=W", Form.PAIRS),
+    ] = None
+    time_limit: Annotated[
+        float | None, About(Group.METHOD, "Stop searching after this time.", "SECONDS")
+    ] = None
+    cluster: Cluster = None

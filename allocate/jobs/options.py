@@ -47,6 +47,7 @@ Confidence = Annotated[
     float | None,
     About(Group.PRECISION, "Level of the margins. Default: 95%.", "LEVEL", Form.SHARE),
 ]
+Cluster = Annotated[str | None, About(Group.RUNNING, "Address of a Dask scheduler.", "ADDRESS")]
 Column = Annotated[str | None, About(Group.COLUMNS, "The column with this role.", "COL")]
 
 
@@ -233,6 +234,4 @@ class Target:
         int | None, About(Group.RUNNING, "Processes. Default: all cores if the job is large.", "K")
     ] = None
     chunk_size: Annotated[int | None, About(Group.RUNNING, "Replicates per task.", "R")] = None
-    cluster: Annotated[
-        str | None, About(Group.RUNNING, "Address of a Dask scheduler.", "ADDRESS")
-    ] = None
+    cluster: Cluster = None

@@ -5,6 +5,7 @@ from typing import Any
 
 from allocate.analysis.evaluate import with_criteria
 from allocate.analysis.forecast import forecast
+from allocate.analysis.self_check import self_check
 from allocate.analysis.size import precision_curve
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
@@ -26,9 +27,10 @@ def plan(
     """`preview` is given the sizes as soon as they are known, before the forecast."""
     inputs, seed = Inputs(request, request.options, request.frame, request.budget), request.seed
     n, replicates = check_size(request.n), check_replicates(request.reps)
-    method, judge = inputs.method(request.method), as_estimator(request.estimator or "eblup")
+    method = inputs.method(request.method)
+    judge = None if request.estimator is None else as_estimator(request.estimator)
     own = inputs.options_for([method], spare=["model"])[method]
-    own |= {"estimator": judge.name} if takes(method, "estimator") else {}
+    own |= {"estimator": judge.name} if judge and takes(method, "estimator") else {}
     own |= {} if request.point is None else {"point": request.point}
     data, frame, constraints = inputs.data, inputs.frame, inputs.constraints
     simulated = isinstance(data, Register) and not request.no_forecast
@@ -55,6 +57,11 @@ def plan(
                 rng=seed,
                 progress=stage(watch, "Forecasting"),
             )
+        if result.forecast is not None:
+            with optional("The check against simple rules"):
+                result = self_check(
+                    data, result, frame=frame, constraints=constraints, estimator=judge
+                )
 
     def page(watch: Watch | None) -> Page:
         front, curve = context.front_for(made, inputs, frame), None
@@ -64,6 +71,7 @@ def plan(
         along: dict[str, Any] = {"method": "pareto"}
         if method != "tuned":
             along = {"method": method, **own}
+        along |= {} if judge is None else {"estimator": judge}
         with optional("The report's curve of precision"):
             curve = precision_curve(
                 data,
@@ -71,7 +79,6 @@ def plan(
                 frame=frame,
                 constraints=free,
                 simulate=simulated,
-                estimator=judge,
                 rng=seed,
                 progress=stage(watch, "Trying other sizes"),
                 **along,

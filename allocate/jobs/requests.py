@@ -39,6 +39,21 @@ class PlanRequest(MethodRequest):
 
 
 @dataclass(frozen=True, kw_only=True)
+class RecommendRequest(Request):
+    n: o.Size = None
+    budget: o.Budget = None
+    frame: o.Frame = None
+    estimator: Annotated[
+        o.Names, About(Group.METHOD, "Choose only among these. Repeat for more.", "NAME")
+    ] = ()
+    options: m.RecommendOptions = field(default_factory=m.RecommendOptions)
+    reps: o.Reps = None
+    no_forecast: Annotated[
+        bool, About(Group.RUNNING, "Has no effect: the choice needs the simulation.")
+    ] = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class FrontRequest(Request):
     n: o.Size = None
     budget: o.Budget = None

@@ -15,7 +15,7 @@ UNITS = "units.csv --y y"
 REQUESTS = [
     "demo --reps 2",
     "plan areas.csv -n 60 --method box",
-    f"plan {UNITS} -n 60 --points 3 --reps 4",
+    f"plan {UNITS} -n 60 --reps 4",
     "front areas.csv -n 60 --points 3",
     f"compare {UNITS} -n 60 --method box --estimator greg --reps 4",
     f"compare {UNITS} --plan sizes.csv --estimator greg --reps 4",
@@ -23,6 +23,9 @@ REQUESTS = [
     "size areas.csv --cv-area 20% --method box",
     "curve areas.csv -n 40 -n 60 --method box",
     "sensitivity areas.csv -n 60 --method box",
+    "recommend areas.csv -n 60",
+    "draw units.csv --plan sizes.csv",
+    "estimate later.csv --frame units.csv --estimator greg",
 ]
 # An option that is not here gets a value by its placeholder in the help.
 VALUES = {
@@ -73,10 +76,22 @@ VALUES = {
     "--points": "2",
     "--bounded": "total",
     "--top-up": "12",
+    "--reserve": "2",
+    "--prn-start": "0.5",
+    "--intervals": "t",
+    "--benchmark": "900",
+    "--variance": "refit",
+    "--fit": "ml",
+    "--composite-weight": "0.3",
+    "--variogram": "exponential",
+    "--strata": "none",
+    "--lonely": "adjust",
+    "--design-variance": "with-replacement",
+    "--psus": "2",
     "--sheet": "Second",
     "--encoding": "cp1251",
     "--decimal": ",",
-    "--missing": "-9",
+    "--missing": "9",
     "--cv-unit": "percent",
     "--format": "csv",
     "--table": "areas",
@@ -94,10 +109,10 @@ def _files(run):
         units = unit_table(seed).drop(columns="id").iloc[seed * 9 :]
         place = pd.Series(range(len(units)), units.index)
         units = units.assign(other=units["x"] ** 2 + 1, half=place % 2, code=place % 4, town="Åre")
-        units.loc[units.index[-1], "y"] = -9
+        units.loc[units.index[-1], "y"] = 9
         units.to_csv(name, index=False, encoding="cp1252")
     counts = unit_table().groupby("area").size()
-    areas = {"N": counts, "mean": [-9, 30.5, 20, 70, 44], "sd": [4, 19, 3, 40, 11]}
+    areas = {"N": counts, "mean": [9, 30.5, 20, 70, 44], "sd": [4, 19, 3, 40, 11]}
     more = {"other": [3, 14, 9, 5, 12], "half": list("vwxyz"), "town": "Åre"}
     pd.DataFrame(areas | more).to_csv("areas.csv", encoding="cp1252")
     pd.DataFrame({"n": 12}, counts.index).to_csv("sizes.csv")
@@ -105,7 +120,7 @@ def _files(run):
     pd.DataFrame({"min": 11, "response_rate": 0.9}, counts.index).to_csv("side.csv")
     pd.concat([counts // 2, counts - counts // 2]).rename("size").to_csv("clusters.csv")
     Path("limits.csv").write_text("level,cv\nnational,0.1%\n")
-    model = {"sigma2_v": 50, "sigma2_e": 90, "var_v": 9, "var_e": 9, "cov_ve": -1}
+    model = {"sigma2_v": 50, "sigma2_e": 90}
     Path("model.json").write_text(json.dumps(model))
 
 
