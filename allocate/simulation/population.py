@@ -57,7 +57,7 @@ class Population:
         kept = {name: register.column(name)[records] for name in keep}
         x_means, units = means[:-1] * scale + centre, Units(x, stored, copies)
         frame = FrameCovariates(labels, register.covariates, x_means, units, centre, scale)
-        source, own, clusters = register.areas.source, getattr(register, "clusters", None), None
+        source, own, clusters = register.areas.source, register.clusters, None
         if own is not None and not own.from_sample:
             clusters = np.arange(len(own.counts)).repeat(own.counts)[records]
         return cls(labels, sizes, stored, values, offset, means, kept, source, frame, clusters)

@@ -118,7 +118,7 @@ def _results(
         return
     import joblib
 
-    with _backend(population, workers):
+    with backend(population, workers):
         parallel = joblib.Parallel(return_as="generator", batch_size=1)
         task = joblib.delayed(_run_chunk)
         with _deaf_children():
@@ -142,7 +142,8 @@ def _deaf_children() -> Iterator[None]:
 
 
 @contextmanager
-def _backend(population: Population, workers: Workers) -> Iterator[None]:
+def backend(population: Population, workers: Workers) -> Iterator[None]:
+    """Within this, joblib runs on the workers."""
     import joblib
 
     if workers.cluster is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,44 @@ from allocate.models.checks import ModelChecks
 from allocate.results import Shown
 from allocate.simulation.tally import mean_of_known, measures, standard_error, summarise
 
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 _CLASSES = ("minor", "medium", "major")
 _TOLD_APART = 2.0  # standard errors of the paired difference
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Shown):
-    """Simulated errors as fractions. A column ending in `_se` is a Monte Carlo standard error."""
+    """What `simulate` found. Errors are fractions; an `_se` is a Monte Carlo standard error.
+
+    Attributes
+    ----------
+    replicates, seed : int
+        Samples per plan, and the seed that reproduces them.
+    variable : str
+        The study variable.
+    optimistic : bool
+        Whether a plan was made from, or an estimator learnt from, the data that it is judged on.
+    checks : ModelChecks
+        How well the nested-error model fits the population.
+    notes : tuple of str
+        What a reader of the figures should know.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april")
+    >>> plans = {"equal": allocate.equal(april, 216)}
+    >>> study = allocate.simulate(april, plans, estimators="greg", replicates=100)
+    >>> study.optimistic, len(study.areas())
+    (True, 18)
+    """
 
     replicates: int
     seed: int
     variable: str
-    optimistic: bool  # whether a plan was made from the very data that it is judged on
+    optimistic: bool
     checks: ModelChecks
     notes: tuple[str, ...]
     _summary: pd.DataFrame
@@ -35,7 +61,8 @@ class Study(Shown):
         """One row per plan and estimator.
 
         `rank` orders the plans of an estimator by `sum_rrmse`. `tied_with` names those that this
-        many replicates cannot tell from it.
+        many replicates cannot tell from it. Coverage and width are those of 95% intervals of the
+        kind in `intervals`, and a width is a fraction of the true total.
         """
         return self._summary.copy()
 
@@ -47,7 +74,7 @@ class Study(Shown):
         """Lehtonen's MARE and MCV, for the smallest, middle and largest third of the areas."""
         return self._classes.copy()
 
-    def plot(self, kind: str = "errors") -> Any:
+    def plot(self, kind: str = "errors") -> "Figure":
         """A plotly figure: "errors", the spread of the areas' "rrmse" or "arb", or "residuals"."""
         from allocate.report import figures
 
@@ -72,7 +99,7 @@ class Collector:
         self._classes: list[dict[str, Any]] = []
         self._thirds = np.array_split(np.argsort(population, kind="stable"), 3)
 
-    def add(self, method: str, estimator: str, sums: Floats) -> None:
+    def add(self, method: str, estimator: str, sums: Floats, intervals: str) -> None:
         names = {"method": method, "estimator": estimator}
         found = measures(sums, self._truth)
         summary = summarise(found, self._truth)
@@ -80,7 +107,8 @@ class Collector:
         # The error of |bias| is that of the bias; a jackknife of |bias| fails near 0.
         errors = _errors(summary | {"total_arb": found["bias"][:, -1]})
         size = found["n"][0, :-1]
-        self._rows.append(names | _values(summary) | errors | {"n": size.sum().round(6)})
+        about: dict[str, Any] = {"n": size.sum().round(6), "intervals": intervals}
+        self._rows.append(names | _values(summary) | errors | about)
 
         wanted = ("rrmse", "arb", "bias", "coverage", "mare", "mcv", "missing_share", "width")
         own = {name: (found | {"arb": found["bias"]})[name][:, :-1] for name in wanted}

@@ -1,0 +1,78 @@
+"""What a reader of a simulation's figures must be told."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from allocate.data.labels import name_some
+
+OPTIMISTIC = (
+    "The plans were made from the same data that they are judged on, so the result is optimistic."
+)
+LEARNT_HERE = (
+    "'carryover' learnt from the same wave that it is judged on, so its errors are optimistic: it "
+    "already knows every area's level. Learn from an earlier wave, given as `proxy=`."
+)
+_FAR_BELOW = 0.85  # for intervals at 95%: they then miss three times as often as they say
+_ASSURED = 2.0  # Monte Carlo standard errors
+
+
+def on_samples(summary: pd.DataFrame) -> list[str]:
+    notes = []
+    if (share := summary["singular_share"].max()) > 0:
+        notes.append(
+            f"In up to {share:.1%} of the samples the covariates were collinear. Those fits left "
+            "out the redundant ones, and they count in all figures."
+        )
+    if (share := summary["missing_share"].max()) > 0:
+        notes.append(
+            f"Up to {share:.1%} of the area estimates did not exist, for lack of a sample. "
+            "An area's errors are those of the samples in which it has one."
+        )
+    return notes
+
+
+def on_design_effects(plans: Mapping[str, object]) -> list[str]:
+    """A design effect says nothing of how the sample is drawn, so it cannot be simulated."""
+    names = [name for name, plan in plans.items() if _has_design_effect(plan)]
+    if not names:
+        return []
+    return [
+        f"The simulation leaves out the design effect of {name_some(names)}. A sample with that "
+        "design effect has errors up to its square root times as large. To simulate clusters, "
+        "plan with `psu=` or `icc=`."
+    ]
+
+
+def _has_design_effect(plan: object) -> bool:
+    table = plan.to_frame() if hasattr(plan, "design") and hasattr(plan, "to_frame") else {}
+    if "design_effect" in table:
+        return bool((table["design_effect"] != 1).any())
+    asked = getattr(plan, "options", {}).get("constraints") or {}
+    return asked.get("design_effect") not in (None, 1)
+
+
+def on_coverage(summary: pd.DataFrame) -> str | None:
+    """A warning about the intervals that cover far less often than they say."""
+    parts, remediable = [], False
+    for column, what in (
+        ("mean_coverage", "on average over areas"),
+        ("total_coverage", "for the population"),
+    ):
+        low = summary[summary[column] + _ASSURED * summary[f"{column}_se"] < _FAR_BELOW]
+        if len(low):
+            worst = low.sort_values(column).iloc[0]
+            more = f", and {len(low) - 1} more below {_FAR_BELOW:.0%}" if len(low) > 1 else ""
+            parts.append(
+                f"{worst[column]:.0%} {what} ('{worst['estimator']}' under "
+                f"'{worst['method']}'{more})"
+            )
+            remediable |= bool((low["intervals"] != "area").any())
+    if not parts:
+        return None
+    remedy = (
+        "`intervals='area'` gives intervals that are made to hold in every area."
+        if remediable
+        else "A few extreme units can do that: give their areas larger samples."
+    )
+    return f"Some 95% intervals cover the truth far less often: {'; '.join(parts)}. {remedy}"
