@@ -168,3 +168,6 @@ def backend(population: Population, workers: Workers) -> Iterator[None]:
     finally:
         if own:
             client.close()
+
+
+_backend = backend
