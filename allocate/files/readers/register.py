@@ -15,7 +15,7 @@ from allocate.errors import InputError
 from allocate.files.numerals import NumberReader
 from allocate.files.readers.loading import Names, Readable, among, as_source
 from allocate.files.source import FileOptions, Reading
-from allocate.files.tables import as_categories, load, with_columns
+from allocate.files.tables import as_categories, load
 
 
 def read_register(
@@ -104,12 +104,11 @@ def read_register(
     parts = label_columns(with_area_column(table.iloc[:1], area)[0], area)
     numeric = [(name, "weight") for name in as_names(weight)] + [(name, "") for name in keep]
     reader = NumberReader(table, reading.decimal)
-    columns = _numbers(table, reader, [name for name in y if name not in parts], numeric)
-    columns |= _covariates(
-        table, reader, x, [*categorical, *parts], isinstance(given, pd.DataFrame)
-    )
-    table = with_columns(table, columns)
-    del reader, columns
+    _convert_study_variables(table, reader, [name for name in y if name not in parts])
+    for name, option in numeric:
+        header = require_column(table.columns, name, source_of(table), option)
+        table[header] = reader.column(header)
+    _convert_covariates(table, reader, x, [*categorical, *parts], isinstance(given, pd.DataFrame))
     return build_register(
         table,
         area,
@@ -137,39 +136,31 @@ def _require_whole(register: Register, weight: str | None) -> None:
         )
 
 
-def _numbers(
-    table: pd.DataFrame, reader: NumberReader, y: Sequence[str], numeric: Sequence[tuple[str, str]]
-) -> dict[str, pd.Series]:
-    """Study variables as numbers or categories, and the (name, option) pairs as numbers."""
-    columns = {}
+def _convert_study_variables(table: pd.DataFrame, reader: NumberReader, y: Sequence[str]) -> None:
+    """In place, so that a large file's text is freed column by column."""
     variables = [split_variable(table, name) for name in y]
     sliced = {header for header, level in variables if level is not None}
     for header in dict.fromkeys(header for header, _ in variables):
         if header in sliced or is_yes_or_no(table[header]):
-            columns[header] = as_categories(table[header])
+            table[header] = as_categories(table[header])
         else:
             if not reader.is_numeric(header):
                 refuse_categories(table, header)
-            columns[header] = reader.column(header)
-    for name, option in numeric:
-        header = require_column(table.columns, name, source_of(table), option)
-        columns[header] = reader.column(header)
-    return columns
+            table[header] = reader.column(header)
 
 
-def _covariates(
+def _convert_covariates(
     table: pd.DataFrame,
     reader: NumberReader,
     x: Sequence[str],
     categorical: Sequence[str],
     typed: bool,
-) -> dict[str, pd.Series]:
+) -> None:
     """In a table that came `typed`, a categorical column is one, whatever its values."""
-    columns, forced = {}, set(map(column_key, categorical))
+    forced = set(map(column_key, categorical))
     for header in (require_column(table.columns, name, source_of(table), "x") for name in x):
         declared = typed and isinstance(table[header].dtype, pd.CategoricalDtype)
         if column_key(header) in forced or declared or not reader.is_numeric(header):
-            columns[header] = as_categories(table[header])
+            table[header] = as_categories(table[header])
         else:
-            columns[header] = reader.column(header)
-    return columns
+            table[header] = reader.column(header)
