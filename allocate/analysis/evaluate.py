@@ -11,7 +11,7 @@ from allocate.arrays import Ints, Seed
 from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
 from allocate.errors import InputError
-from allocate.methods.pareto.acv import Models
+from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.planning.catalog import Feature, Method, Need
 from allocate.planning.make_plan import make_plan
@@ -66,7 +66,7 @@ def _setting(problem: Problem, model: Models | None, seed: int) -> ParetoProblem
     try:
         if problem.has(Feature.DESIGN_EFFECT):
             raise NotApplicableError("The model has no design effects. Leave out one of the two.")
-        return ParetoProblem.of(problem, model, None, seed)
+        return ParetoProblem.on_model(problem, model, None, seed)
     except InputError:
         if model is not None:
             raise

@@ -23,7 +23,7 @@ from allocate.planning.problem import Problem
 from allocate.results import Shown
 from allocate.sampling.streams import seed_of
 from allocate.simulation.forecast import Forecast, forecast_errors, forecast_replicates
-from allocate.solvers.shares import first_true
+from allocate.solvers.search import first_true
 
 CRITERIA = ("total_acv", "mean_acv", "total_cv", "mean_cv", "max_cv")
 _ERRORS = ("total_rrmse", "mean_rrmse", "total_rrmse_se", "mean_rrmse_se")

@@ -4,7 +4,8 @@ import numpy as np
 
 from allocate.data.constraints import Constraints
 from allocate.planning.catalog import BOX
-from allocate.planning.cv_limits import CvLimits
+from allocate.planning.least_cost import cheapest, cheapest_real
+from allocate.planning.limits import PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
@@ -26,24 +27,23 @@ def box(
     Limits per area raise the lower bounds.
     """
     problem = Problem.of(BOX, data, n, frame, constraints)
-    a, targets = problem.coefficients()[0], CvLimits.of(problem)
-    targets.require_reachable()
-    floors = targets.floors()
+    problem.spreads()
+    a, limits = problem.coefficients()[0], PrecisionLimits.of(problem)
+    limits.require_reachable()
+    needed, aim = limits.minimum(), None
     if problem.sized:
-        why = "The CV limits" if (floors > problem.lower).any() else "The minimum sizes"
-        resource = problem.resource(floors, why)
+        why = "The limits" if (needed > problem.lower).any() else "The minimum sizes"
+        resource = problem.resource(needed, why)
         best = best_reciprocal(a, resource, float(problem.variance(problem.upper).sum()))
-        if targets.usage(best.sizes) > 1 + 1e-11:
-            spent = problem.prices.units @ (targets.cheapest(0).sizes - problem.earlier)
-            raise problem.too_small(int(spent), "The CV limits")
+        if not limits.met_by(best.sizes):
+            raise problem.too_small(problem.amount_of(cheapest(limits).sizes), "The limits")
         cost = resource.cost * 1.0
         real = scale_shares(
-            np.sqrt(a / cost), targets.real_floors(), problem.upper, resource.amount, cost
+            np.sqrt(a / cost), limits.real_minimum(), problem.upper, resource.amount, cost
         )
     else:
-        best, real = targets.cheapest(0), targets.continuous()
+        best, real, aim = cheapest(limits), cheapest_real(limits), problem.least_amount
     # With equal costs the solver itself gives a tie to the earlier area.
-    sizes = (
-        problem.break_ties(best.sizes, a, floors) if problem.prices.units.max() > 1 else best.sizes
-    )
-    return make_plan(problem, sizes, within(best.gap), continuous=real, floors=floors)
+    costed = problem.prices.units.max() > 1
+    sizes = problem.break_ties(best.sizes, a, needed) if costed else best.sizes
+    return make_plan(problem, sizes, within(best.gap, aim), continuous=real, needed=needed)

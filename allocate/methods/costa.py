@@ -9,7 +9,7 @@ from allocate.planning.catalog import COSTA
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
-from allocate.planning.shares import plan_from, sizes_from
+from allocate.planning.shares import plan_from, sized_for_shares, sizes_from
 
 
 def costa(
@@ -25,7 +25,10 @@ def costa(
     By default k minimises the range of the areas' direct CVs (Eq. 29-30).
     """
     problem = Problem.of(COSTA, data, n, frame, constraints)
-    k = _best_k(problem) if k is None else real_number(k, "k", least=0, most=1)
+    if k is None:
+        problem = sized_for_shares(problem, lambda sized: _shares(sized, _best_k(sized)))
+        k = _best_k(problem)
+    k = real_number(k, "k", least=0, most=1)
     return plan_from(_shares(problem, k), problem, k=k)
 
 
@@ -36,8 +39,8 @@ def _shares(problem: Problem, k: float) -> Floats:
 
 def _best_k(problem: Problem) -> float:
     """The range has kinks and can have several dips, so scan it and close in on the deepest."""
-    problem.spreads()
-    problem.totals(True)
+    problem.require_variances()
+    problem.require_cvs(True)
     resource = problem.resource()
 
     def scan(grid: Floats) -> Floats:

@@ -1,17 +1,22 @@
 """Molefe and Clark's model-assisted allocation."""
 
+from functools import cache
+
 import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
 from allocate.models.calibration import one_way_anova
-from allocate.planning.catalog import MOLEFE_CLARK
+from allocate.planning.catalog import MOLEFE_CLARK, Feature
+from allocate.planning.least_size import sized_for
+from allocate.planning.limits import PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import NotApplicableError, Problem
 from allocate.solvers.dynamic import minimise
+from allocate.solvers.resource import Solution
 from allocate.solvers.shares import balance_slopes
 from allocate.solvers.table import Table
 
@@ -34,9 +39,16 @@ def molefe_clark(
     problem = Problem.of(MOLEFE_CLARK, data, n, frame, constraints)
     q = real_number(q, "q", least=0, most=2)
     priority_total = real_number(priority_total, "priority_total", least=0)
-    resource, size, variance = problem.resource(), problem.population, problem.spreads()[0] ** 2
+    size, variance = problem.population, problem.spreads()[0] ** 2
     correlation = _homogeneity(problem) if rho is None else real_number(rho, "rho", least=0, most=1)
-    free = not np.array_equal(*resource.reachable())
+    limits = PrecisionLimits.of(problem)
+    limits.require_reachable()
+    needed = limits.minimum()
+    why = "The limits" if (needed > problem.lower).any() else "The minimum sizes"
+    overall = bool(limits.domains) or problem.has(Feature.CV_MEAN)
+    free = overall
+    if problem.sized:
+        free = not np.array_equal(*problem.resource(needed, why).reachable())
     if free and (correlation == 1 or correlation == priority_total == 0):
         raise NotApplicableError(
             f"The intra-class correlation is {correlation:g}, so Eq. 23 is the same for every "
@@ -47,7 +59,7 @@ def molefe_clark(
     shared = (
         priority_total * importance.sum() * variance * (size / size.sum()) ** 2 * (1 - correlation)
     )
-    effective = problem.rate / problem.design_effect
+    effective = problem.effective_rate
 
     def terms(item: Ints, sizes: Ints) -> Floats:
         m = sizes * effective[item]
@@ -59,14 +71,21 @@ def molefe_clark(
             effective * (own * correlation / (1 + (m - 1) * correlation) ** 2 + shared / m**2)
         )
 
-    best = minimise(Table(resource, terms), np.ones(1))
+    @cache
+    def solve(amount: int) -> Solution:
+        return minimise(Table(problem.with_amount(amount).resource(needed, why), terms), np.ones(1))
+
+    sized = sized_for(limits, lambda trial: solve(trial.amount).sizes, problem.constraints.cv_mean)
+    best, resource = solve(sized.amount), sized.resource(needed, why)
+    cvs = [problem.area_cv(needed)] if overall else []
     return make_plan(
-        problem,
-        problem.break_ties(best.sizes, own, shared, effective),
+        sized,
+        problem.break_ties(best.sizes, own, shared, effective, needed, *cvs),
         within(best.gap),
         continuous=balance_slopes(
             slope, resource.lower, resource.upper, resource.amount, resource.cost * 1.0
         ),
+        needed=needed,
         options={"q": q, "priority_total": priority_total, "rho": correlation},
     )
 

@@ -2,17 +2,20 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from allocate.arrays import Ints
 from allocate.data.checks import positive_number
 from allocate.data.constraints import Constraints
-from allocate.planning.catalog import NLP, PRECISION
-from allocate.planning.cv_limits import CvLimits
+from allocate.planning.catalog import CONTRASTS, MARGINS, NLP, PRECISION, Feature
+from allocate.planning.least_cost import attempt, cheapest, cheapest_real
+from allocate.planning.limits import FOR_AREAS, FOR_POPULATION, PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
+from allocate.planning.precision import Measure
 from allocate.planning.problem import Problem
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.shares import round_within, spend
@@ -37,72 +40,94 @@ def nlp(
     """
     problem = Problem.of(NLP, data, n, frame, constraints)
     deadline = time.monotonic() + positive_number(time_limit, "time_limit")
-    stated = CvLimits.of(problem)
+    problem.require_variances()
+    stated = PrecisionLimits.of(problem)
     stated.require_reachable()
     if problem.sized:
-        best, met, note = _within_size(problem, stated, deadline)
-        real = None
+        (best, met, aim, note), real = _within_size(stated, deadline), None
     else:
-        best, met, real = stated.cheapest(time_limit), stated, stated.continuous()
-        note = (
-            f"This is the {'cheapest' if problem.has('cost') else 'smallest'} sample found that "
-            "meets every limit."
-        )
-    sizes, floors = best.sizes, met.floors()
+        best, met, real = cheapest(stated, time_limit), stated, cheapest_real(stated)
+        aim, kind = problem.least_amount, "cheapest" if problem.has(Feature.COST) else "smallest"
+        note = f"This is the {kind} sample found that meets every limit."
+    sizes, needed = best.sizes, met.minimum()
     if all(len(domain.members) == len(sizes) for domain in met.domains):
         sizes = problem.break_ties(
-            sizes, problem.coefficients(), floors, np.nan_to_num(problem.known_totals)
+            sizes, problem.coefficients(), needed, np.nan_to_num(problem.known_totals)
         )
-    reached = zip(stated.domains, stated.domain_cvs(sizes), strict=True)
-    tight = [f"{d.name} {cv:.3%} (limit {d.cv:.3%})" for d, cv in reached if cv > 0.98 * d.cv]
-    notes = [note, f"CVs near their limit: {'; '.join(tight[:12])}."] if tight else [note]
-    return make_plan(problem, sizes, within(best.gap), continuous=real, floors=floors, notes=notes)
+    notes = [note, *_near_their_limit(stated, sizes)]
+    return make_plan(
+        problem, sizes, within(best.gap, aim), continuous=real, needed=needed, notes=notes
+    )
+
+
+def _near_their_limit(limits: PrecisionLimits, sizes: Ints) -> list[str]:
+    problem = limits.problem
+    reached = zip(limits.domains, limits.domain_errors(problem.variance(sizes)), strict=True)
+    near = [
+        f"{d.name} {d.in_words(problem, se)[1]} (limit {d.in_words(problem, d.se)[1]})"
+        for d, se in reached
+        if se > 0.98 * d.se
+    ]
+    return [f"Near their limit: {'; '.join(near[:12])}."] if near else []
 
 
 def _within_size(
-    problem: Problem, stated: CvLimits, deadline: float
-) -> tuple[Solution, CvLimits, str]:
+    stated: PrecisionLimits, deadline: float
+) -> tuple[Solution, PrecisionLimits, str, str]:
+    """The solution, the limits that it meets, what it is optimal for, and a note."""
+    problem = stated.problem
+    problem.require_scale()
     resource = problem.resource()
-    start, _ = stated.attempt(resource, deadline)
+    start, _ = attempt(stated, resource, deadline)
     if start is None:
-        cheapest = stated.cheapest(max(deadline - time.monotonic(), 1.0)).sizes
-        if resource.cost @ cheapest > resource.amount:
-            raise problem.too_small(
-                int(resource.cost @ (cheapest - problem.earlier)), "The CV limits"
-            )
-        real = spend(cheapest, replace(resource, lower=cheapest))
-        start = round_within(real, resource)
-    given = [feature.key for feature in problem.features & PRECISION]
-    none = CvLimits(problem, np.full(stated.by_area.shape, np.inf), [])
-    if given == ["cv_area"]:
-        fixed, moving = stated, CvLimits.for_population(problem, 1)
-        note = "The population CV is the lowest that the area limits leave room for."
-    elif given == ["cv_total"]:
-        fixed, moving = stated, CvLimits.for_areas(problem, 1)
-        note = "The worst area CV is the lowest that the population limit leaves room for."
+        least = cheapest(stated, max(deadline - time.monotonic(), 1.0)).sizes
+        if resource.cost @ least > resource.amount:
+            raise problem.too_small(problem.amount_of(least), "The limits")
+        start = round_within(spend(least, replace(resource, lower=least)), resource)
+    given, none = problem.features & PRECISION, PrecisionLimits.none(problem)
+    in_units = given & (MARGINS | CONTRASTS) or problem.constraints.confidence is not None
+    measure = Measure.MARGIN if in_units else Measure.CV
+    areas = partial(PrecisionLimits.for_areas, problem, measure, np.ones(len(start)))
+    population = partial(PrecisionLimits.for_population, problem, measure)
+    if given and given <= FOR_AREAS.keys():
+        fixed, moving, aim = stated, population(), f"the population's {measure.value}"
+        note = f"The population {measure.value} is the lowest that the area limits leave room for."
+    elif given and given <= FOR_POPULATION.keys():
+        fixed, moving, aim = stated, areas(), f"the worst area's {measure.value}"
+        note = (
+            f"The worst area {measure.value} is the lowest that the population limit leaves room "
+            "for."
+        )
     elif given:
-        fixed, moving, note = none, stated, "All limits are tightened by one common factor."
+        fixed, moving, aim = none, stated, "a common factor on all limits"
+        note = "All limits are tightened by one common factor."
     else:
-        sides = CvLimits.for_areas(problem, 1), CvLimits.for_population(problem, 1)
+        sides = areas(), population()
         worst, total = (_tighten(none, side, start, resource, deadline).value for side in sides)
         fixed, moving = none, sides[0].times(worst or 1e-9) & sides[1].times(total or 1e-9)
+        aim = f"the balance of the worst area's and the population's {measure.value}"
+        alone = [measure.text(float(f"{v:.3g}"), problem.is_proportion(0)) for v in (worst, total)]
         note = (
-            f"On their own, the worst area CV could be {worst:.2%} and the population CV "
-            f"{total:.2%}. The plan exceeds both by the least common factor."
+            f"On their own, the worst area {measure.value} could be {alone[0]} and the population "
+            f"{measure.value} {alone[1]}. The plan exceeds both by the least common factor."
         )
     best = _tighten(fixed, moving, start, resource, deadline)
-    return best, fixed & moving.times(max(best.value, 1e-100)), note
+    return best, fixed & moving.times(max(best.value, 1e-100)), aim, note
 
 
 def _tighten(
-    fixed: CvLimits, moving: CvLimits, sizes: Ints, resource: Resource, deadline: float
+    fixed: PrecisionLimits,
+    moving: PrecisionLimits,
+    sizes: Ints,
+    resource: Resource,
+    deadline: float,
 ) -> Solution:
     """The least factor on the moving limits. It is proven when a shade below it is impossible."""
     low, bound, high, step = 0.0, 0.0, moving.usage(sizes), 0
     while low < high * (1 - 2e-10):
         step += 1
         factor = high * (1 - 1e-10) if step % 4 == 0 else (low + high) / 2
-        found, certain = (fixed & moving.times(factor)).attempt(resource, deadline)
+        found, certain = attempt(fixed & moving.times(factor), resource, deadline)
         if found is not None and moving.usage(found) < high:
             sizes, high = found, moving.usage(found)
         else:

@@ -1,5 +1,7 @@
 """Estimating the five numbers of the planning model from proxy data."""
 
+import weakref
+
 import numpy as np
 
 from allocate.arrays import Floats, Ints
@@ -26,8 +28,23 @@ def calibration_samples(n: int) -> int:
     return int(np.clip(1_500_000 // n, 8, 1500))
 
 
+_CALIBRATED: dict[int, dict[tuple[int, int, int], Model]] = {}  # by the register's identity
+
+
 def calibrate(register: Register, variable: int, n: int, seed: int) -> Model:
-    """Average the REML fits of simple random samples of size n (section 2.2 of the paper)."""
+    """Average the REML fits of simple random samples of size n (section 2.2 of the paper).
+
+    The result is kept while the register lives, as a report asks for the same one several times.
+    """
+    if (known := _CALIBRATED.get(id(register))) is None:
+        known = _CALIBRATED[id(register)] = {}
+        weakref.finalize(register, _CALIBRATED.pop, id(register), None)
+    if (variable, n, seed) not in known:
+        known[variable, n, seed] = _average_fit(register, variable, n, seed)
+    return known[variable, n, seed]
+
+
+def _average_fit(register: Register, variable: int, n: int, seed: int) -> Model:
     stored, y = int(register.counts.sum()), register.y[variable]
     size = min(n, stored)
     samples = 1 if size == stored else calibration_samples(size)

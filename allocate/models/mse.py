@@ -12,7 +12,29 @@ from allocate.models.nested_error import Fit
 
 @dataclass(frozen=True)
 class Model:
-    """The variance between and within areas, and the sampling covariance of their estimates."""
+    """The variance between and within areas, and the sampling covariance of their estimates.
+
+    `pareto` calibrates one from the data unless it is given as `model=`.
+
+    Parameters
+    ----------
+    sigma2_v, sigma2_e : float
+        The variance of the area effects, and that of the units within areas.
+    var_sigma2_v, var_sigma2_e, cov_sigma2 : float, default 0
+        The variances of their estimates in a sample of the planned size, and the covariance.
+
+    Raises
+    ------
+    InputError
+        If a variance is negative, or the covariance implies a correlation beyond 1.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> model = allocate.Model(900, 2400, var_sigma2_v=150_000)
+    >>> allocate.pareto(allocate.finnish_register("april"), 216, model=model).model == model
+    True
+    """
 
     sigma2_v: float
     sigma2_e: float
@@ -33,17 +55,27 @@ class Model:
                 "correlation beyond 1. Correct it, or leave all three out."
             )
 
-    def amse(self, population: Floats, sizes: Floats, *, floor: bool = False) -> Floats:
-        """g1 + 2 g3 + g4 for area totals. `floor` leaves out g3, the one term that can rise."""
+    def amse(
+        self,
+        population: Floats,
+        sizes: Floats,
+        *,
+        floor: bool = False,
+        design_effect: Floats | float = 1.0,
+    ) -> Floats:
+        """g1 + 2 g3 + g4 for area totals. `floor` leaves out g3, the one term that can rise.
+
+        A design effect multiplies the variance within areas.
+        """
         v, e = self.sigma2_v, self.sigma2_e
         unseen = np.asarray(population - sizes, dtype=np.float64)
         if e == 0:
             return np.asarray(unseen**2 * v * (sizes == 0))
-        lam = v / e
+        lam, effective = v / e, sizes / design_effect
         h = self.var_sigma2_v + lam**2 * self.var_sigma2_e - 2 * lam * self.cov_sigma2
-        kept = 1 / (1 + sizes * lam)  # 1 - gamma
-        per_unit = kept * (v if floor else v + (2 * max(h, 0.0) / e) * sizes * kept * kept)
-        return np.asarray(unseen * (unseen * per_unit + e))
+        kept = 1 / (1 + effective * lam)  # 1 - gamma
+        per_unit = kept * (v if floor else v + (2 * max(h, 0.0) / e) * effective * kept * kept)
+        return np.asarray(unseen * (unseen * per_unit + e * design_effect))
 
 
 def component_covariance(counts: Floats, lam: Floats) -> tuple[Floats, Floats, Floats]:

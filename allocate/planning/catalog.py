@@ -56,6 +56,7 @@ class Need(Enum):
     """The least that a method must know about the areas."""
 
     SIZES = "area sizes"
+    CVS = "CVs, or spreads for a margin"
     SPREADS = "spreads"
     MEANS = "means and spreads"
     UNITS = "a register"
@@ -76,31 +77,30 @@ class Method:
         return feature in self.honours or feature in ALWAYS_HONOURED
 
 
-_DESIGN_BASED = frozenset({Feature.DESIGN_EFFECT})
-_MODEL_BASED = CVS | {Feature.CV_MEAN, Feature.PRIORITY}
+_DESIGN_BASED = CVS | MARGINS | CONTRASTS | {Feature.DESIGN_EFFECT}
+_FORMULA = _DESIGN_BASED | PRECISION
+_MODEL_BASED = CVS | MARGINS | CONTRASTS | {Feature.CV_MEAN, Feature.PRIORITY}
 
-EQUAL = Method(
-    "equal", "The same size in every area", Need.SIZES, _DESIGN_BASED | {Feature.VARIABLES}
-)
+EQUAL = Method("equal", "The same size in every area", Need.SIZES, _FORMULA | {Feature.VARIABLES})
 PROPORTIONAL = Method(
     "proportional",
     "Sizes in proportion to the populations",
     Need.SIZES,
-    _DESIGN_BASED | {Feature.VARIABLES},
+    _FORMULA | {Feature.VARIABLES},
 )
 POWER = Method(
     "power",
     "Bankier's compromise between the areas and the population",
     Need.MEANS,
-    _DESIGN_BASED | {Feature.PRIORITY},
+    _FORMULA | {Feature.PRIORITY},
     ("q",),
 )
-COSTA = Method("costa", "A mixture of proportional and equal", Need.MEANS, _DESIGN_BASED, ("k",))
+COSTA = Method("costa", "A mixture of proportional and equal", Need.CVS, _FORMULA, ("k",))
 NLP = Method(
     "nlp",
     "The smallest sample whose direct estimates meet every limit",
-    Need.MEANS,
-    _DESIGN_BASED | CVS | {Feature.LIMITS, Feature.VARIABLES},
+    Need.CVS,
+    _DESIGN_BASED | {Feature.LIMITS, Feature.VARIABLES},
     ("time_limit",),
     "the limits on the direct estimates",
 )
@@ -108,7 +108,7 @@ BOX = Method(
     "box",
     "Neyman's allocation within bounds: the most precise population total",
     Need.SPREADS,
-    _DESIGN_BASED | CVS,
+    _DESIGN_BASED,
     (),
     "the variance of the direct population total",
 )
@@ -116,7 +116,7 @@ MOLEFE_CLARK = Method(
     "molefe-clark",
     "The least weighted error of composite estimates",
     Need.MEANS,
-    _DESIGN_BASED | {Feature.PRIORITY},
+    _FORMULA | {Feature.PRIORITY},
     ("q", "priority_total", "rho"),
     "the weighted MSE of composite estimates",
 )
@@ -124,7 +124,7 @@ PARETO = Method(
     "pareto",
     "The best compromise between the model's errors for the areas and the population",
     Need.MEANS,
-    _MODEL_BASED | {Feature.VARIABLES},
+    _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT},
     ("model", "weights", "scale", "point", "points", "variable_weights", "rng"),
     "the planning criteria (ACV)",
 )

@@ -1,4 +1,4 @@
-"""The groups of areas that a CV limit applies to."""
+"""The groups of areas that a limit applies to."""
 
 from dataclasses import dataclass
 
@@ -10,56 +10,90 @@ from allocate.data.columns import require_column
 from allocate.data.constraints import WHOLE_POPULATION, Limit, check_cv
 from allocate.data.labels import label_key, label_text, name_some
 from allocate.errors import InputError
-from allocate.planning.catalog import Feature
+from allocate.planning.precision import Measure
 from allocate.planning.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
+    """A limit on the direct estimate of one variable in a group of areas."""
+
     name: str
     variable: int
     members: Ints
-    total: float
-    cv: float
+    se: float  # the largest standard error allowed for the group's total
+    measure: Measure  # in which the limit was stated
+
+    def in_words(self, problem: Problem, se: float) -> tuple[float, str]:
+        """A standard error of the group's total as a figure in the limit's measure, and as text."""
+        size, share = problem.population[self.members].sum(), problem.is_proportion(self.variable)
+        mean = problem.known_totals[self.variable, self.members].sum() / size
+        figure = self.measure.figure(np.array(se / size), mean, share, problem.constraints)
+        return float(figure), self.measure.text(float(figure), share)
 
 
 def domains_of(problem: Problem, limit: Limit) -> list[Domain]:
-    areas, level = problem.areas, label_key(limit.level)
-    check_cv(limit.cv, f"The CV limit of level '{limit.level}'")
-    columns = {
-        name.removeprefix("column:"): name for name in areas.columns if name.startswith("column:")
-    }
-    if level in WHOLE_POPULATION and level not in map(label_key, columns):
-        groups = {"the population": np.arange(len(areas.labels))}
-    else:
-        cells = pd.Series(areas.labels)
-        if level not in ("area", "stratum") or level in map(label_key, columns):
-            cells = areas.columns[columns[require_column(columns, limit.level, areas.source)]]
-        if (gaps := cells.isna().to_numpy()).any():
-            raise InputError(f"'{limit.level}' is missing for {name_some(areas.labels[gaps])}.")
-        keys = pd.Series([label_key(cell) for cell in cells])
-        chosen = keys.groupby(keys).indices
-        if limit.domain is not None:
-            if (key := label_key(limit.domain)) not in chosen:
-                raise InputError(
-                    f"'{limit.level}' has no domain {name_some([limit.domain], near=cells)}."
-                )
-            chosen = {key: chosen[key]}
-        groups = {
-            f"{limit.level} '{label_text(cells.iloc[rows[0]])}'": rows for rows in chosen.values()
-        }
-    names = areas.variables
+    areas = problem.areas
+    rows = range(len(areas.variables))
     if limit.variable is not None:
-        names = (
-            require_column(names, limit.variable, f"The list of study variables of {areas.source}"),
+        where = f"The list of study variables of {areas.source}"
+        row = areas.variables.index(require_column(areas.variables, limit.variable, where))
+        rows = range(row, row + 1)
+    if limit.cv is not None:
+        measure, figure = Measure.CV, check_cv(limit.cv, f"The CV limit of level '{limit.level}'")
+    else:
+        assert limit.margin is not None
+        measure, figure = Measure.MARGIN, limit.margin
+    groups = _groups(problem, limit).items()
+    return [_domain(problem, row, *group, measure, figure) for row in rows for group in groups]
+
+
+def whole_population(problem: Problem, measure: Measure, figure: float) -> list[Domain]:
+    """The same limit on every variable's population estimate."""
+    everywhere = np.arange(len(problem.labels))
+    return [
+        _domain(problem, row, "the population", everywhere, measure, figure)
+        for row in range(len(problem.areas.variables))
+    ]
+
+
+def _domain(
+    problem: Problem, variable: int, name: str, members: Ints, measure: Measure, figure: float
+) -> Domain:
+    if len(problem.areas.variables) > 1:
+        name = f"{problem.areas.variables[variable]} in {name}"
+    totals = problem.totals() if measure is Measure.CV else problem.known_totals
+    size, total = problem.population[members].sum(), totals[variable, members].sum()
+    if measure is Measure.CV and total <= 0:
+        raise InputError(
+            f"The total of {name} is 0 or below, so it can have no CV limit. Give a margin of "
+            "error instead."
         )
-    domains = []
-    for variable in names:
-        row = areas.variables.index(variable)
-        totals = problem.totals()[row]
-        for name, members in groups.items():
-            title = f"{variable} in {name}" if problem.has(Feature.VARIABLES) else name
-            if (total := float(totals[members].sum())) <= 0:
-                raise InputError(f"The total of {title} is 0 or below, so it can have no CV limit.")
-            domains.append(Domain(title, row, members, total, limit.cv))
-    return domains
+    share = problem.is_proportion(variable)
+    error = measure.error(np.array(figure), total / size, share, problem.constraints)
+    return Domain(name, variable, members, float(error * size), measure)
+
+
+def _groups(problem: Problem, limit: Limit) -> dict[str, Ints]:
+    areas, level = problem.areas, label_key(limit.level)
+    columns = {str(name): cells for name, cells in areas.crossed.items()}
+    for name, cells in areas.columns.items():
+        if str(name).startswith("column:"):
+            columns[str(name).removeprefix("column:")] = cells
+    named = level in map(label_key, columns)
+    if level in WHOLE_POPULATION and not named:
+        return {"the population": np.arange(len(areas.labels))}
+    cells = pd.Series(areas.labels)
+    if named or level not in ("area", "stratum"):
+        cells = columns[require_column(columns, limit.level, areas.source)]
+    if (gaps := cells.isna().to_numpy()).any():
+        raise InputError(f"'{limit.level}' is missing for {name_some(areas.labels[gaps])}.")
+    keys = pd.Series([label_key(cell) for cell in cells])
+    chosen = keys.groupby(keys).indices
+    if limit.domain is not None:
+        if (key := label_key(limit.domain)) not in chosen:
+            raise InputError(
+                f"'{limit.level}' has no domain {name_some([limit.domain], near=cells)}."
+            )
+        chosen = {key: chosen[key]}
+    return {f"{limit.level} '{label_text(cells.iloc[rows[0]])}'": rows for rows in chosen.values()}

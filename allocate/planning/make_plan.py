@@ -1,19 +1,36 @@
 """Making a Plan from a problem and its solution."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.areas import fingerprint
-from allocate.methods.pareto.acv import AcvCriteria
+from allocate.data.labels import name_some
+from allocate.data.register import Register
+from allocate.models.mse import Model
+from allocate.planning.bounds import lower_bounds
 from allocate.planning.catalog import Feature
-from allocate.planning.merge import areas_of
+from allocate.planning.direct_errors import DirectErrors
+from allocate.planning.limits import FOR_AREAS
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.prices import Prices
-from allocate.planning.problem import Problem, lower_bounds
+from allocate.planning.problem import Problem
+
+
+class ModelCriteria(Protocol):
+    """The planning criteria of a model-based method."""
+
+    @property
+    def model(self) -> Model: ...
+
+    def by_area(self, sizes: Ints) -> Floats:
+        """Each area's ACV."""
+
+    def of(self, sizes: Ints) -> tuple[float, float]:
+        """The population ACV and the mean area ACV."""
 
 
 def make_plan(
@@ -22,69 +39,119 @@ def make_plan(
     optimality: Optimality,
     *,
     continuous: Floats | None = None,
-    floors: Ints | None = None,
-    criteria: AcvCriteria | None = None,
+    needed: Ints | None = None,
+    criteria: ModelCriteria | None = None,
     options: Mapping[str, Any] | None = None,
     notes: Sequence[str] = (),
     seed: int | None = None,
+    variance: Floats | None = None,
+    columns: Mapping[str, Any] | None = None,
+    cost: float | None = None,
 ) -> Plan:
-    """`floors` are the lower bounds that per-area CV limits imply."""
-    areas, new, cv = problem.areas, sizes - problem.earlier, problem.area_cv(sizes)
-    columns: dict[str, Any] = {"population": areas.population, "n": new}
-    columns |= {"weight": ratio(problem.population, sizes, np.nan), "cv": cv.max(axis=0)}
-    if problem.has(Feature.VARIABLES):
-        columns |= {f"cv_{name}": row for name, row in zip(areas.variables, cv, strict=True)}
-    if criteria is not None:
-        columns["acv"] = criteria.by_area(sizes)
-    columns["bound"] = _binding(problem, sizes, floors)
-    if continuous is not None:
-        columns["continuous"] = continuous - problem.earlier
-    if problem.has(Feature.ALREADY_SAMPLED):
-        columns["already_sampled"] = problem.earlier
-    if problem.has(Feature.RESPONSE_RATE):
-        columns |= {"response_rate": problem.rate, "respondents": new * problem.rate}
-    cost = None
-    if problem.has(Feature.COST):
-        prices = Prices.of(problem.unit_cost, problem.areas.population)
-        columns["cost"] = problem.unit_cost * new
-        cost = min(prices.money(prices.units @ new), float(columns["cost"].sum()))
-        if problem.n is not None:
-            notes = [
-                *notes,
-                "The costs are added up but do not steer the plan. For that, give a budget.",
-            ]
+    """`needed` are the sizes that the limits for single areas call for.
 
-    spread = np.sqrt(problem.variance(sizes).clip(0).sum(axis=1))
-    defined = columns["cv"][(problem.known_totals > 0).all(axis=0)]
+    A design other than simple random sampling in each area gives the (V, D) `variance` of its
+    area totals and its `cost`. Its `columns` follow `n`, or replace those of the same name.
+    """
+    errors = DirectErrors(problem, problem.variance(sizes) if variance is None else variance)
+    new, data = sizes - problem.earlier, problem.data
+    usual = {"weight": ratio(problem.population, sizes, np.nan), **errors.columns()}
+    if criteria is not None:
+        usual["acv"] = criteria.by_area(sizes)
+    usual["bound"] = _binding(problem, sizes, needed)
+    if continuous is not None:
+        usual["continuous"] = continuous - problem.earlier
+    usual |= _fieldwork(problem, new)
+    extra = {name: values for name, values in (columns or {}).items() if name not in usual}
+    table = {"population": problem.areas.population, "n": new, **extra, **usual, **(columns or {})}
+
+    if cost is None and problem.has(Feature.COST):
+        prices = Prices.of(problem.unit_cost, problem.areas.population)
+        cost = min(prices.money(prices.units @ new), float(usual["cost"].sum()))
     total_acv, mean_acv = (np.nan, np.nan) if criteria is None else criteria.of(sizes)
-    figures = {
-        "total_acv": total_acv,
-        "mean_acv": mean_acv,
-        "total_cv": ratio(spread, problem.known_totals.sum(axis=1), np.nan).max(),
-        "mean_cv": defined.mean() if len(defined) else np.nan,
-        "max_cv": defined.max() if len(defined) else np.nan,
-        "total_se": spread[0],
+    figures = {"total_acv": total_acv, "mean_acv": mean_acv, **errors.criteria()}
+    given = {
+        "n": None if problem.size_found else problem.n,
+        **(options or {}),
+        **errors.options(),
+        "constraints": problem.constraints.to_dict(),
+        "columns": _roles(problem),
     }
-    given = {"n": problem.n, **(options or {}), "constraints": problem.constraints.to_dict()}
     return Plan(
         problem.method.name,
         {name: float(value) for name, value in figures.items()},
         optimality,
-        pd.DataFrame(columns, index=areas.labels).iloc[areas.shown],
-        None if criteria is None else criteria.models[0],
+        _every_area(problem, pd.DataFrame(table, index=problem.labels)),
+        None if criteria is None else criteria.model,
         {name: value for name, value in given.items() if value is not None and value != {}},
-        tuple(notes),
+        (*notes, *_general_notes(problem), *errors.notes(sizes)),
         cost=cost,
         seed=seed,
-        fingerprint=fingerprint(areas_of(problem.data)),
+        fingerprint=fingerprint(data.areas if isinstance(data, Register) else data),
     )
 
 
-def _binding(problem: Problem, sizes: Ints, floors: Ints | None) -> Any:
+def _fieldwork(problem: Problem, new: Ints) -> dict[str, Floats]:
+    columns = {}
+    if problem.has(Feature.ALREADY_SAMPLED):
+        columns["already_sampled"] = problem.earlier
+    if problem.has(Feature.RESPONSE_RATE):
+        columns |= {"response_rate": problem.rate, "respondents": new * problem.rate}
+    if problem.has(Feature.DESIGN_EFFECT):
+        columns["design_effect"] = problem.design_effect
+    if problem.has(Feature.COST):
+        columns["cost"] = problem.unit_cost * new
+    return columns
+
+
+def _roles(problem: Problem) -> dict[str, Any]:
+    if problem.register is not None:
+        return problem.register.roles.to_dict()
+    return {"area": list(problem.areas.area_columns)}
+
+
+def _general_notes(problem: Problem) -> list[str]:
+    notes = []
+    if problem.size_found:
+        kind = "cheapest" if problem.has(Feature.COST) else "smallest"
+        notes.append(
+            f"This is the {kind} sample found at which '{problem.method.name}' meets the limits."
+        )
+    if problem.has(Feature.COST) and problem.n is not None:
+        notes.append("The costs are added up but do not steer the plan. For that, give a budget.")
+    if len(problem.closed):
+        notes.append(
+            f"A maximum of 0 leaves {name_some(problem.closed)} without a sample, so there is no "
+            "direct estimate for that part of the population. The CVs and margins cover the rest."
+        )
+    return notes
+
+
+def _every_area(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
+    """The table in the user's order, with the closed areas and the columns that were crossed."""
+    listed = problem.listed
+    if len(problem.closed):
+        counted = ("n", "continuous", "already_sampled", "respondents", "cost", "psus", "take")
+        empty = dict.fromkeys(counted, 0) | {"response_rate": 1, "design_effect": 1}
+        filled = table.reindex(listed.labels).fillna(empty | {"bound": "maximum"})
+        kinds = {name: table[name].dtype for name in counted if name in table}
+        table = filled.astype(kinds).assign(population=listed.population)
+    crossed = listed.crossed.rename(columns=lambda c: f"area_{c}" if c in {*table, "area"} else c)
+    return pd.concat([table, crossed], axis=1).iloc[listed.shown]
+
+
+def _binding(problem: Problem, sizes: Ints, needed: Ints | None) -> Any:
     lower = lower_bounds(problem.areas, problem.constraints)
     reasons = {"take-all": lower.pop("take-all"), "population": problem.areas.population}
     reasons |= {"maximum": problem.upper, **lower}
-    if floors is not None:
-        reasons["cv limit"] = floors
+    if needed is not None:
+        reasons[_limit_word(problem)] = needed
     matches = [(sizes == size) & (sizes > 0) for size in reasons.values()]
     return np.array(["", *reasons], dtype=object)[np.select(matches, range(1, len(matches) + 1), 0)]
+
+
+def _limit_word(problem: Problem) -> str:
+    kinds = problem.features & FOR_AREAS.keys()
+    if kinds == {Feature.MARGIN_AREA} or (not kinds and DirectErrors.margin_limited(problem)):
+        return "margin limit"
+    return "cv limit" if kinds <= {Feature.CV_AREA} else "precision limit"

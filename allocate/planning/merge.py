@@ -1,5 +1,6 @@
 """Bringing the data, the frame and the constraints onto one list of areas."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from allocate.arrays import Floats
 from allocate.data.areas import Areas
+from allocate.data.checks import real_number
+from allocate.data.columns import require_column
 from allocate.data.constraints import PER_AREA, Constraints, per_area
 from allocate.data.labels import locate, name_some, require_located
 from allocate.data.register import Register
@@ -15,29 +18,39 @@ from allocate.errors import InputError, warn
 
 Data: TypeAlias = Register | Areas
 
-_STRICTER = {"minimum": np.fmax, "take_all": np.fmax, "maximum": np.fmin, "cv_area": np.fmin}
-_WHOLE = ("minimum", "maximum", "already_sampled")
+_STRICTER = {
+    **dict.fromkeys(("minimum", "take_all", "min_psus"), np.fmax),
+    **dict.fromkeys(("maximum", "cv_area", "margin_area", "change_area"), np.fmin),
+}
+_WHOLE = ("minimum", "maximum", "already_sampled", "take", "psu_count", "min_psus")
 _RANGES = {
     "minimum": (lambda v: v >= 1, "a whole number of at least 1"),
-    "maximum": (lambda v: v >= 1, "a whole number of at least 1"),
+    "maximum": (lambda v: v >= 0, "a whole number of at least 0"),
     "already_sampled": (lambda v: v >= 0, "a whole number of at least 0"),
     "cost": (lambda v: v > 0, "above 0"),
     "response_rate": (lambda v: (v > 0) & (v <= 1), "above 0 and at most 1, such as 0.8 or 80%"),
     "design_effect": (lambda v: v > 0, "above 0"),
     "priority": (lambda v: v >= 0, "at least 0"),
     "cv_area": (lambda v: (v > 0) & (v < 1), "above 0 and below 1, such as 0.08 or 8%"),
+    "margin_area": (lambda v: v > 0, "above 0"),
+    "change_area": (lambda v: v > 0, "above 0"),
+    "psu_cost": (lambda v: v >= 0, "at least 0"),
+    "icc": (lambda v: (v >= 0) & (v <= 1), "from 0 to 1"),
+    "take": (lambda v: v >= 1, "a whole number of at least 1"),
+    "psu_count": (lambda v: v >= 1, "a whole number of at least 1"),
+    "min_psus": (lambda v: v >= 1, "a whole number of at least 1"),
 }
 
 
 def areas_of(data: Data, name: str = "The data") -> Areas:
     if isinstance(data, Register):
-        return data.areas
+        return data.areas.smoothed()
     if not isinstance(data, Areas):
         raise InputError(
             f"{name} must come from allocate.read_register, read_areas or read_frame, which also "
             f"take a DataFrame. Got {type(data).__name__}."
         )
-    return data
+    return data.smoothed()
 
 
 def on_frame(proxy: Areas, frame: Areas) -> Areas:
@@ -63,7 +76,13 @@ def on_frame(proxy: Areas, frame: Areas) -> Areas:
     columns = proxy.columns.reset_index(drop=True).reindex(found).set_axis(frame.labels)
     columns = merge_columns(columns, frame.columns)
     return replace(
-        frame, mean=mean, sd=sd, variables=proxy.variables, columns=columns, source=proxy.source
+        frame,
+        mean=mean,
+        sd=sd,
+        variables=proxy.variables,
+        is_proportion=proxy.is_proportion,
+        columns=columns,
+        source=proxy.source,
     )
 
 
@@ -131,12 +150,24 @@ def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
 
 
 def _check_ranges(columns: pd.DataFrame) -> None:
-    for name, (allowed, wording) in _RANGES.items():
-        if name in columns:
+    for name in map(str, columns):
+        if (role := name.partition(":")[0]) in _RANGES:
+            allowed, wording = _RANGES[role]
             values = columns[name].to_numpy(dtype=np.float64)
             right = allowed(values) & np.isfinite(values)  # type: ignore[no-untyped-call]
-            if name in _WHOLE:
+            if role in _WHOLE:
                 right &= values == np.round(values)
             if (wrong := ~right & ~np.isnan(values)).any():
                 where = "" if wrong.all() else f" for {name_some(columns.index[wrong])}"
                 raise InputError(f"{name} is {values[wrong][0]:g}{where}. It must be {wording}.")
+
+
+def variable_weights_of(names: Sequence[str], given: Mapping[str, float] | None) -> Floats:
+    """The study variables' weights, adding up to 1."""
+    weights = np.ones(len(names))
+    for name, value in (given or {}).items():
+        row = names.index(require_column(names, name, "The list of study variables"))
+        weights[row] = real_number(value, f"The weight of '{name}'", least=0)
+    if not weights.any():
+        raise InputError("Every variable has a weight of 0. Give at least one a positive weight.")
+    return np.asarray(weights / weights.sum())

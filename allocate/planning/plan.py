@@ -12,6 +12,7 @@ from allocate.models.mse import Model
 from allocate.planning.catalog import METHODS
 from allocate.results import Shown
 from allocate.sampling.design import Design
+from allocate.sampling.stratify import Strata
 from allocate.simulation.forecast import Forecast
 from allocate.version import __version__
 
@@ -152,8 +153,15 @@ class Plan(Shown):
     @property
     def design(self) -> Design:
         """All that `draw` and `simulate` need of the plan."""
-        optional = {name: self._table.get(name) for name in ("already_sampled", "response_rate")}
-        return Design(sizes=self.sizes, _fingerprint=self.fingerprint, **optional)
+        table, names = self._table, ("already_sampled", "response_rate")
+        parts: dict[str, Any] = {name: table.get(name) for name in names}
+        if "psus" in table:
+            parts |= {name: table.get(name) for name in ("psus", "take", "psu_count", "icc")}
+            parts["psu"] = self.options.get("columns", {}).get("psu")
+            parts["psu_selection"] = self.options.get("psu_selection", "size")
+            parts["self_weighting"] = self.options.get("self_weighting", False)
+        strata = Strata.of(table)
+        return Design(sizes=self.sizes, strata=strata, _fingerprint=self.fingerprint, **parts)
 
     def to_frame(self) -> pd.DataFrame:
         """Per area: population, n, weight, direct CV, the bound that binds, and more."""
@@ -170,7 +178,8 @@ class Plan(Shown):
         return sizes_figure(self)
 
     def _headline(self) -> str:
-        areas = f"{len(self._table):,} area{'s' * (len(self._table) != 1)}"
+        words = ("stratum", "strata") if self._table.index.name == "stratum" else ("area", "areas")
+        areas = f"{len(self._table):,} {words[len(self._table) != 1]}"
         return f"Plan '{self.method}': n = {self.n:,} in {areas}, {self.optimality}"
 
 

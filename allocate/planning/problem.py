@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,22 @@ from allocate.data.constraints import Constraints, PerArea, check_cv
 from allocate.data.labels import name_some
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
-from allocate.planning.catalog import PRECISION, Feature, Method, Need, honouring, method_named
+from allocate.planning.bounds import bounds_of, column_of, open_areas
+from allocate.planning.catalog import (
+    CONTRASTS,
+    MARGINS,
+    PRECISION,
+    Feature,
+    Method,
+    Need,
+    honouring,
+)
 from allocate.planning.merge import Data, areas_of, gather, on_frame, pooled
 from allocate.planning.prices import Prices
 from allocate.sampling.design import planned_sizes
 from allocate.solvers.resource import Resource, order_twins
+
+_CLUSTER_COLUMNS = ("icc", "psu_count", "psu_cost", "take", "min_psus")
 
 
 class NotApplicableError(InputError):
@@ -37,35 +49,48 @@ class Problem:
     budget: float | None
     lower: Ints
     upper: Ints
+    listed: Areas  # `areas`, and those that a maximum of 0 closes
+    cvs_only: bool = False  # the table has CVs but no means, and `areas` has means of 1 instead
+    size_found: bool = False  # n or the budget was found from the limits, not given
 
     @classmethod
     def of(
         cls,
-        method: Method | str,
+        method: Method,
         data: Data,
         n: int | None,
         frame: Data | None,
         constraints: Constraints | None,
-        honours: Collection[str] = (),
     ) -> "Problem":
         """Merge the frame and the constraints, and refuse what the method cannot honour."""
-        method = method_named(method) if isinstance(method, str) else method
         constraints = Constraints() if constraints is None else constraints
         if not isinstance(constraints, Constraints):
-            raise InputError("constraints must be an allocate.Constraints.")
-        areas = areas_of(data)
+            raise InputError(
+                f"`constraints=` takes allocate.Constraints(...), not {type(constraints).__name__}."
+            )
+        listed = areas_of(data)
         if frame is not None:
-            areas = on_frame(areas, areas_of(frame, "The frame"))
-        mean, sd = pooled(areas)
-        areas = replace(areas, mean=mean, sd=sd, columns=gather(areas, constraints))
+            listed = on_frame(listed, areas_of(frame, "The frame"))
+        mean, sd = pooled(listed)
+        listed = replace(listed, mean=mean, sd=sd, columns=gather(listed, constraints))
         for name in ("cv_mean", "cv_total"):
             if (limit := getattr(constraints, name)) is not None:
                 check_cv(limit, name)
-        n = check_size(n)
+        areas = open_areas(listed)
+        cvs_only = "cv" in areas.columns and bool(np.isnan(mean).all() & np.isnan(sd).all())
         problem = cls(
-            method, data, areas, constraints, n, constraints.budget, *_bounds(areas, constraints)
+            method,
+            data,
+            _from_cvs(areas) if cvs_only else areas,
+            constraints,
+            check_size(n),
+            constraints.budget,
+            *bounds_of(areas, constraints),
+            listed,
+            cvs_only,
         )
         problem._check_request()
+        _check_points(problem)
         return problem
 
     def _check_request(self) -> None:
@@ -83,6 +108,8 @@ class Problem:
                 f"'{method.name}' needs a register with one row per unit. Name its study variable "
                 "with `y=`, or use `method='pareto'`."
             )
+        if self.features & (MARGINS | CONTRASTS):
+            self.require_scale()
         if self.n is not None and self.budget is not None:
             raise InputError("Give either `n=` or `budget=`, not both.")
         if self.budget is not None and not self.has(Feature.COST):
@@ -98,6 +125,10 @@ class Problem:
         found = {f for f in Feature if f.key in columns or getattr(given, f.key, None)}
         if len(self.areas.variables) > 1:
             found.add(Feature.VARIABLES)
+        two_stages = any(str(name).partition(":")[0] in _CLUSTER_COLUMNS for name in columns)
+        two_stages |= given.psu_selection is not None or given.self_weighting is not None
+        if two_stages or self.areas.clusters or areas_of(self.data).clusters:
+            found.add(Feature.CLUSTERS)
         return frozenset(found)
 
     def has(self, feature: Feature) -> bool:
@@ -121,7 +152,7 @@ class Problem:
         return self.areas.population.astype(np.float64)
 
     def column(self, name: str, default: float) -> Floats:
-        return _column(self.areas, name, default)
+        return column_of(self.areas, name, default)
 
     @cached_property
     def priority(self) -> Floats:
@@ -144,36 +175,84 @@ class Problem:
         return self.column("response_rate", 1)
 
     @cached_property
+    def effective_rate(self) -> Floats:
+        """Independent respondents per invitation."""
+        return np.asarray(self.rate / self.design_effect)
+
+    @cached_property
     def prices(self) -> Prices:
         """What the resource is counted in: money, unless n is given."""
         return Prices.of(self.unit_cost if self.n is None else np.ones(len(self.upper)), self.upper)
 
-    def spreads(self) -> Floats:
-        """(V, D), or an error if the data have none."""
-        if np.isnan(self.areas.sd).any():
-            raise NotApplicableError(
-                f"'{self.method.name}' needs each area's spread. Add a column 'sd', 'variance', "
-                f"'proportion', or 'cv' with 'mean', to {self.areas.source}, or give "
-                "`proportion=`, or name the study variable with `y=`."
-            )
-        return self.areas.sd
+    @cached_property
+    def closed(self) -> pd.Index:
+        """The areas with a maximum of 0, which the arrays leave out."""
+        if len(self.listed.labels) == len(self.labels):
+            return self.labels[:0]
+        return self.listed.labels.difference(self.labels, sort=False)
 
-    def totals(self, positive: Mask | bool = False) -> Floats:
-        """(V, D), or an error if there are none or one is not above 0 where `positive` asks it."""
+    def limit(self, feature: Feature) -> Floats:
+        """(D,): a precision limit as it was stated, and infinite where there is none."""
+        if feature.key in self.areas.columns:
+            return self.column(feature.key, np.inf)
+        given = getattr(self.constraints, feature.key) if self.has(feature) else np.inf
+        return np.full(len(self.labels), float(given))
+
+    def without(self, features: Collection[Feature]) -> "Problem":
+        """The problem with these precision limits left out."""
+        keys = [feature.key for feature in features]
+        unset: dict[str, Any] = {key: () if key == "limits" else None for key in keys}
+        areas = replace(self.areas, columns=self.areas.columns.drop(columns=keys, errors="ignore"))
+        return replace(self, areas=areas, constraints=replace(self.constraints, **unset))
+
+    def is_proportion(self, variable: int) -> bool:
+        return any(self.areas.is_proportion[variable : variable + 1])
+
+    def _lacking(self, what: str, columns: str) -> NotApplicableError:
+        return NotApplicableError(
+            f"'{self.method.name}' needs each area's {what}. Add a column {columns} to "
+            f"{self.areas.source}, give a share as `proportion=`, or name the study variable with "
+            "`y=`.",
+            parameter="y",
+        )
+
+    def require_variances(self) -> None:
+        """Each area's variance must be known, at least relative to its mean."""
+        if np.isnan(self.areas.sd).any():
+            raise self._lacking("spread", "'sd', 'variance', or 'cv' with 'mean',")
+
+    def require_cvs(self, where: Mask | bool) -> None:
+        """The totals must be known, at least up to a factor, and above 0 `where` it says."""
         if np.isnan(self.areas.mean).any():
-            raise NotApplicableError(
-                f"'{self.method.name}' needs each area's mean. Add a column 'mean' or 'total' to "
-                f"{self.areas.source}, or name the study variable with `y=`."
+            raise self._lacking("mean", "'mean' or 'total'")
+        if (wrong := (self.known_totals <= 0).any(axis=0) & where).any():
+            ways = (
+                "Merge such areas with others, limit `margin_area=`, or use `method='box'`, "
+                "which needs no area CV."
             )
-        if (wrong := (self.known_totals <= 0).any(axis=0) & positive).any():
-            ways = "Merge such areas with others, or use `method='box'`, which needs no area CV."
             if self.method.can_honour(Feature.PRIORITY):
                 ways += " A priority of 0 leaves an area out of the criterion."
             raise NotApplicableError(
                 f"{self.areas.source}: the total is 0 or below in {name_some(self.labels[wrong])}, "
                 f"where a CV has no meaning, and '{self.method.name}' needs one. {ways}"
             )
+
+    def spreads(self) -> Floats:
+        """(V, D), or an error if the data have none."""
+        self.require_variances()
+        self.require_scale()
+        return self.areas.sd
+
+    def totals(self, positive: Mask | bool = False) -> Floats:
+        """(V, D), or an error if there are none or one is not above 0 where `positive` asks it."""
+        self.require_scale()
+        self.require_cvs(positive)
         return self.known_totals
+
+    def require_scale(self) -> None:
+        """CVs alone say nothing about sums over areas, or about the variable's units."""
+        if self.cvs_only:
+            raise self._lacking("mean for this request", "'mean' or 'total'")
 
     @cached_property
     def known_totals(self) -> Floats:
@@ -204,7 +283,7 @@ class Problem:
 
     def coefficients(self) -> Floats:
         """(V, D): the variance is this over the size, less a constant."""
-        self.spreads()
+        self.require_variances()
         return np.asarray(self._spread_squares * self.population / self.rate)
 
     def area_cv(self, sizes: Floats) -> Floats:
@@ -212,16 +291,41 @@ class Problem:
 
     def sizes_of(self, new: PerArea) -> Ints:
         """A plan's sizes, matched by label, with the units already sampled added."""
-        room = self.areas.population - self.earlier
-        return self.earlier + planned_sizes(new, self.labels, room, "The plan", self.areas.source)
+        listed = self.listed
+        room = listed.population - column_of(listed, "already_sampled", 0).astype(np.int64)
+        sizes = planned_sizes(new, listed.labels, room, "The plan", listed.source)
+        closed = listed.labels.isin(self.closed)
+        if (wrong := closed & (sizes > 0)).any():
+            raise InputError(
+                f"The plan samples {name_some(listed.labels[wrong])}, where the maximum is 0. "
+                "Change one of them."
+            )
+        return self.earlier + sizes[~closed]
+
+    def amount_of(self, sizes: Ints) -> int:
+        """What the new units among these sizes use, in `prices.units`."""
+        return int(self.prices.units @ (sizes - self.earlier))
+
+    @property
+    def amount(self) -> int:
+        """n, or the budget in `prices.units`."""
+        return self.n or self.prices.affordable(self.budget or 0)
+
+    @property
+    def least_amount(self) -> str:
+        """In words, what a plan without n or a budget is optimal for."""
+        return f"the {'cost' if self.has(Feature.COST) else 'sample size'} under the limits"
+
+    def with_amount(self, amount: int) -> "Problem":
+        """The problem with this n, or with this budget in `prices.units` if it counts in money."""
+        if self.n is None and self.has(Feature.COST):
+            return replace(self, budget=self.prices.money(amount))
+        return replace(self, n=amount)
 
     def sized_as(self, sizes: Ints) -> "Problem":
         """The problem with the n of these sizes, or where there are costs with their budget."""
-        prices = replace(self, n=None).prices
-        spent = prices.money(prices.units @ (sizes - self.earlier))
-        if self.has(Feature.COST):
-            return replace(self, n=None, budget=spent)
-        return replace(self, n=int(spent), budget=None)
+        unsized = replace(self, n=None, budget=None)
+        return unsized.with_amount(unsized.amount_of(sizes))
 
     def resource(self, lower: Ints | None = None, why: str = "The minimum sizes") -> Resource:
         """The feasible set for the given n or budget, or an error with the nearest that works."""
@@ -265,33 +369,22 @@ class Problem:
         return order_twins(sizes, np.vstack([self.lower, self.upper, self.prices.units, *traits]))
 
 
-def _column(areas: Areas, name: str, default: float) -> Floats:
-    if name not in areas.columns:
-        return np.full(len(areas.labels), default, dtype=np.float64)
-    return np.asarray(areas.columns[name].to_numpy(dtype=np.float64, na_value=default))
+def _from_cvs(areas: Areas) -> Areas:
+    """A table that has only CVs, as one whose means are all 1."""
+    if np.isnan(cvs := column_of(areas, "cv", np.nan)).any():
+        raise InputError(
+            f"{areas.source} gives no CV for {name_some(areas.labels[np.isnan(cvs)])}. Add it."
+        )
+    return replace(areas, mean=np.ones_like(areas.mean), sd=np.tile(cvs, (len(areas.sd), 1)))
 
 
-def lower_bounds(areas: Areas, constraints: Constraints) -> dict[str, Floats]:
-    """Each reason for a lower bound, with the size that it asks for."""
-    size, cap = areas.population, constraints.max_weight or np.inf
-    return {
-        "take-all": _column(areas, "take_all", 0) * size,
-        "minimum": np.minimum(_column(areas, "minimum", 2), size),
-        "max weight": np.ceil(size / cap * (1 - 1e-13)),
-        "already sampled": _column(areas, "already_sampled", 0),
-    }
-
-
-def _bounds(areas: Areas, constraints: Constraints) -> tuple[Ints, Ints]:
-    upper = np.minimum(_column(areas, "maximum", np.inf), areas.population)
-    reasons = lower_bounds(areas, constraints)
-    for reason, least in reasons.items():
-        if (wrong := least > upper).any():
-            first = int(wrong.argmax())
-            limit = "population" if upper[first] == areas.population[first] else "maximum"
-            raise InfeasibleError(
-                f"In {name_some(areas.labels[wrong])}, '{reason}' asks for {least[first]:,.0f} "
-                f"units but the {limit} is {upper[first]:,.0f}. Change one of them.",
-                float(least[first]),
-            )
-    return np.max(list(reasons.values()), axis=0).astype(np.int64), upper.astype(np.int64)
+def _check_points(problem: Problem) -> None:
+    """A margin of 3 for a proportion is sure to have been meant as 3 points."""
+    if all(map(problem.is_proportion, range(len(problem.areas.variables)))):
+        for feature in problem.features & (MARGINS | CONTRASTS):
+            limits = problem.limit(feature)
+            if (largest := limits[np.isfinite(limits)].max()) >= 1:
+                raise InputError(
+                    f"`{feature.key}=` is {largest:g}, but a proportion lies between 0 and 1. For "
+                    f"{largest:g} points, write {largest / 100:g} or {largest:g}%."
+                )

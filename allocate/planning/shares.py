@@ -1,8 +1,11 @@
 """What the methods that are a formula for shares have in common."""
 
+from collections.abc import Callable
 from typing import Any
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, Ints
+from allocate.planning.least_size import sized_for
+from allocate.planning.limits import PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
@@ -15,7 +18,22 @@ def sizes_from(shares: Floats, problem: Problem, resource: Resource) -> Floats:
     return spend(shares / problem.rate, resource)
 
 
+def sized_for_shares(
+    problem: Problem, shares_for: Callable[[Problem], Floats], look_back: int = 0
+) -> Problem:
+    """The problem with a size at which the formula meets the precision limits."""
+
+    def whole_sizes(sized: Problem) -> Ints:
+        resource = sized.resource()
+        return round_within(sizes_from(shares_for(sized), sized, resource), resource)
+
+    limits = PrecisionLimits.of(problem)
+    return sized_for(limits, whole_sizes, problem.constraints.cv_mean, look_back)
+
+
 def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:
+    """Whole sizes in proportion to the shares: n of them, or as many as the limits call for."""
+    problem = sized_for_shares(problem, lambda _: shares, look_back=min(2 * len(shares), 100))
     resource = problem.resource()
     continuous = sizes_from(shares, problem, resource)
     sizes = round_within(continuous, resource)

@@ -61,3 +61,10 @@ def order_twins(sizes: Ints, traits: Floats) -> Ints:
     ordered = np.empty_like(sizes)
     ordered[np.lexsort(keys)] = sizes[np.lexsort((-sizes, *keys))]
     return ordered
+
+
+def has_twins(traits: Floats) -> bool:
+    """Whether any two items agree in all their `traits` (k, D)."""
+    keys = without_noise(traits)
+    keys = keys[:, np.lexsort(keys)]
+    return bool((keys[:, 1:] == keys[:, :-1]).all(axis=0).any())

@@ -6,6 +6,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.solvers.resource import Resource
+from allocate.solvers.search import first_root as first_root
 
 
 def scale_shares(
@@ -79,33 +80,6 @@ def balance_slopes(
         most - least, 0 * least, most - least + 1e-300, amount - float(cost @ least), cost
     )
     return np.asarray(np.clip(least + between, lower, upper))
-
-
-def first_true(test: Callable[[int], bool], low: int, high: int) -> int:
-    """The smallest whole number in [low, high] that passes a monotone test; `high` must pass."""
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if test(middle) else (middle + 1, high)
-    return high
-
-
-def first_root(excess: Callable[[int], float], low: int, high: int) -> int:
-    """The smallest whole number in [low, high] at which a falling function is at most 0, or `high`.
-
-    It interpolates, which takes a few steps where the function is almost straight.
-    """
-    if (above := excess(low)) <= 0:
-        return low
-    below, step = excess(high), 0
-    while high - low > 1 and below <= 0:
-        step += 1
-        share = 0.5 if step % 5 == 0 else above / (above - below)
-        middle = min(max(low + round(share * (high - low)), low + 1), high - 1)
-        if (value := excess(middle)) <= 0:
-            high, below = middle, value
-        else:
-            low, above = middle, value
-    return high
 
 
 def round_within(sizes: Floats, resource: Resource) -> Ints:

@@ -236,10 +236,10 @@ def test_a_large_problem_has_a_small_valid_gap():
 @pytest.mark.parametrize(
     ("method", "given"),
     [
-        ("equal", {"cv_total": 0.1}),
+        ("equal", {"priority": 2}),
         ("box", {"priority": 2}),
         ("nlp", {"cv_mean": 0.2}),
-        ("pareto", {"design_effect": 2}),
+        ("box", {"cv_mean": 0.2}),
         ("pareto", {"limits": [allocate.Limit("national", 0.1)]}),
     ],
 )

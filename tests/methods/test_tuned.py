@@ -61,7 +61,7 @@ def test_it_keeps_pareto_when_nothing_is_gained():
     tight = Constraints(minimum=10, maximum=11)
     plan = allocate.tuned(data, 60, constraints=tight, time_limit=0.3)
     assert plan.sizes.equals(allocate.pareto(data, 60, constraints=tight).sizes)
-    assert "Pareto plan is kept" in plan.notes[0]
+    assert "Pareto plan is kept" in " ".join(plan.notes)
 
 
 def test_it_keeps_the_constraints_and_the_time_limit():

@@ -1,28 +1,27 @@
 """The two planning criteria of the three-term Pareto allocation (Eq. 10-15)."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any, TypeAlias
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.data.checks import real_number
-from allocate.data.columns import require_column
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
-from allocate.models.calibration import anova_model, calibrate
+from allocate.methods.pareto.models import Models as Models
+from allocate.methods.pareto.models import PlanningModels
 from allocate.models.mse import Model
-from allocate.planning.catalog import Feature
+from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
+from allocate.planning.limits import PrecisionLimits
+from allocate.planning.merge import variable_weights_of
 from allocate.planning.problem import Problem
 from allocate.sampling.design import planned_sizes
-from allocate.solvers.resource import Resource
+from allocate.solvers.resource import Resource, has_twins, order_twins
+from allocate.solvers.search import first_true_each
 from allocate.solvers.table import Table
-
-Models: TypeAlias = Model | Mapping[str, Model]
-"""One model, or with several study variables one for each, by name."""
 
 _SLACK = 1 + 1e-12
 
@@ -30,7 +29,30 @@ _SLACK = 1 + 1e-12
 def amse(population: ArrayLike, sizes: ArrayLike, model: Model) -> Any:
     """The approximate MSE of the EBLUP of each area's total: g1 + 2 g3 + g4 (Eq. 10).
 
-    Two Series are matched by label and give a Series. `evaluate` gives the ACVs of Eq. 11-15.
+    `evaluate` gives the ACVs of Eq. 11-15.
+
+    Parameters
+    ----------
+    population, sizes : array_like
+        The areas' N and n. Two Series are matched by label.
+    model : Model
+        The variance components.
+
+    Returns
+    -------
+    ndarray or Series
+        A Series if `population` is one.
+
+    Raises
+    ------
+    InputError
+        If a size is negative or above its population.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> allocate.amse([110, 30], [10, 30], allocate.Model(1, 10)).tolist()
+    [6000.0, 0.0]
     """
     if isinstance(population, pd.Series) and isinstance(sizes, pd.Series):
         sizes = planned_sizes(
@@ -47,46 +69,6 @@ def amse(population: ArrayLike, sizes: ArrayLike, model: Model) -> Any:
     )
 
 
-def models_for(
-    problem: Problem, given: Models | None, n: float, seed: int
-) -> tuple[list[Model], list[str]]:
-    """A model per study variable for samples of about n respondents, and notes on its origin."""
-    names, notes = problem.areas.variables, []
-    if isinstance(given, Model):
-        given = {names[0]: given}
-    if given is not None:
-        known = {
-            require_column(names, name, "The list of study variables"): m
-            for name, m in given.items()
-        }
-        if len(known) < len(names):
-            raise InputError(
-                f"No model is given for {name_some(v for v in names if v not in known)}."
-            )
-        models = [known[name] for name in names]
-    elif problem.register is not None:
-        models = [
-            calibrate(problem.register, row, max(round(n), 1), seed) for row in range(len(names))
-        ]
-    else:
-        problem.totals()
-        pairs = zip(problem.areas.mean, problem.spreads(), strict=True)
-        models = [anova_model(problem.areas.population, mean, sd, round(n)) for mean, sd in pairs]
-        notes.append("The model comes from a one-way analysis of variance. No covariate was used.")
-    if len(problem.labels) > 1 and any(model.sigma2_v == 0 for model in models):
-        notes.append(
-            "The model has no variance between areas, so the criteria hardly depend on the "
-            "allocation and the optimum can be extreme. Compare it with `method='box'`."
-        )
-    return models, notes
-
-
-def respondents(problem: Problem) -> float:
-    """About how many units the model will be fitted to."""
-    resource = problem.resource()
-    return float(resource.amount / resource.cost.mean() * problem.rate.mean())
-
-
 class AcvCriteria:
     """The squared population ACV and the mean area ACV, each a sum over areas.
 
@@ -94,46 +76,60 @@ class AcvCriteria:
     """
 
     def __init__(
-        self, problem: Problem, models: Sequence[Model], weights: Mapping[str, float] | None = None
+        self, problem: Problem, models: PlanningModels, weights: Mapping[str, float] | None = None
     ) -> None:
-        self.models, self._problem = models, problem
-        priority, self._limit = problem.priority, problem.column("cv_area", np.inf)
+        self.models, self.model, self._problem = models.planned, models.found[0], problem
+        priority, self._limit = problem.priority, problem.limit(Feature.CV_AREA)
         if not priority.any():
             raise InputError("Every priority is 0. Give at least one area a positive priority.")
         self._totals = problem.totals((priority > 0) | np.isfinite(self._limit))
-        self._weights = _variable_weights(problem.areas.variables, weights)
+        self._weights = variable_weights_of(problem.areas.variables, weights)
         self._whole = self._weights / problem.grand_totals() ** 2
         self._share = self._weights[:, None] * ratio(priority / priority.sum(), self._totals)
 
-    def _amse(self, item: Ints, sizes: Ints, floor: bool = False) -> Floats:
-        size, seen = self._problem.population[item], sizes * self._problem.rate[item]
-        return np.array([model.amse(size, seen, floor=floor) for model in self.models])
+    def _mse(self, item: Ints, seen: Floats, floor: bool) -> Floats:
+        """(V, m), for real numbers of respondents that are (m,) or (V, m)."""
+        size, effect = self._problem.population[item], self._problem.design_effect[item]
+        pairs = zip(self.models, np.broadcast_to(seen, (len(self.models), len(item))), strict=True)
+        return np.array([m.amse(size, n, floor=floor, design_effect=effect) for m, n in pairs])
+
+    def terms_at(self, item: Ints, seen: Floats, floor: bool = False) -> Floats:
+        mse = self._mse(item, seen, floor)
+        return np.array([self._whole @ mse, (self._share[:, item] * np.sqrt(mse)).sum(axis=0)])
+
+    def acv_at(self, item: Ints, seen: Floats, floor: bool = False) -> Floats:
+        root = np.sqrt(self._mse(item, seen, floor))
+        return np.asarray(ratio(root, self._totals[:, item], np.nan).max(axis=0))
 
     def terms(self, item: Ints, sizes: Ints, floor: bool = False) -> Floats:
-        mse = self._amse(item, sizes, floor)
-        return np.array([self._whole @ mse, (self._share[:, item] * np.sqrt(mse)).sum(axis=0)])
+        return self.terms_at(item, sizes * self._problem.rate[item], floor)
+
+    def _acv(self, item: Ints, sizes: Ints, floor: bool = False) -> Floats:
+        return self.acv_at(item, sizes * self._problem.rate[item], floor)
 
     def of(self, sizes: Ints) -> tuple[float, float]:
         """The population ACV and the mean area ACV."""
-        squared, mean = self.terms(np.arange(len(sizes)), sizes).sum(axis=1)
-        return float(np.sqrt(squared)), float(mean)
+        total, mean = self.of_each(sizes[None])[0]
+        return float(total), float(mean)
+
+    def of_each(self, plans: Ints) -> Floats:
+        """(K, 2): both criteria for each of K rows of sizes."""
+        terms = self.terms(np.tile(np.arange(plans.shape[1]), len(plans)), plans.ravel())
+        squared, mean = terms.reshape(2, *plans.shape).sum(axis=2)
+        return np.column_stack([np.sqrt(squared), mean])
 
     def by_area(self, sizes: Ints) -> Floats:
         """Each area's ACV; with several variables, the largest."""
         return self._acv(np.arange(len(sizes)), sizes)
 
-    def _acv(self, item: Ints, sizes: Ints, floor: bool = False) -> Floats:
-        root = np.sqrt(self._amse(item, sizes, floor))
-        return np.asarray(ratio(root, self._totals[:, item], np.nan).max(axis=0))
-
     def misses(self, item: Ints, sizes: Ints, floor: bool = False) -> Floats:
         """Whether each size breaks its area's limit."""
         return np.asarray(self._acv(item, sizes, floor) > self._limit[item] * _SLACK)
 
-    def floors(self) -> Ints:
-        """The smallest size that meets each area's limit."""
+    def minimum(self, lower: Ints) -> Ints:
+        """The smallest size from `lower` up that meets each area's limit."""
         problem = self._problem
-        low, high, every = problem.lower.copy(), problem.upper.copy(), np.arange(len(self._limit))
+        low, high, every = lower.copy(), problem.upper, np.arange(len(lower))
         if not problem.has(Feature.CV_AREA):
             return low
         if (wrong := self.misses(every, high) & self.misses(every, low)).any():
@@ -145,10 +141,7 @@ class AcvCriteria:
                 least,
             )
         # Without g3 the ACV falls steadily, which gives a size to search upward from.
-        while (low < high).any():
-            middle = (low + high) // 2
-            short = self.misses(every, middle, floor=True)
-            low, high = np.where(short, middle + 1, low), np.where(short, high, middle)
+        low = first_true_each(lambda sizes: ~self.misses(every, sizes, floor=True), low, high)
         while len(every := every[self.misses(every, low[every])]):
             low[every] += 1
         return low
@@ -165,20 +158,40 @@ class AcvCriteria:
     def settle(self, sizes: Ints) -> Ints:
         """The sizes with ties settled, after a check that they keep the area limits."""
         problem = self._problem
-        if (wrong := self.misses(np.arange(len(sizes)), sizes)).any():
+        limited = problem.has(Feature.CV_AREA)
+        if limited and (wrong := self.misses(np.arange(len(sizes)), sizes)).any():
             raise InfeasibleError(
                 f"No plan of this size meets the ACV limit in {name_some(problem.labels[wrong])}: "
                 "at small sizes an ACV can rise with the sample. Use a few units more."
             )
-        limit = np.where(np.isfinite(self._limit), self._limit, 0.0)
-        return problem.break_ties(sizes, problem.population, problem.rate, self._share, limit)
+        return sizes if self._twins is None else order_twins(sizes, self._twins)
+
+    def _traits(self) -> list[Floats]:
+        """What tells the areas apart, for this criterion."""
+        problem, limit = self._problem, np.where(np.isfinite(self._limit), self._limit, 0.0)
+        margins = PrecisionLimits.of(problem, MARGINS | CONTRASTS)
+        traits = [problem.population, problem.rate, problem.design_effect, self._share, limit]
+        return traits + ([margins.minimum(), problem.coefficients()] if margins else [])
+
+    @cached_property
+    def _twins(self) -> Floats | None:
+        problem = self._problem
+        traits = np.vstack([problem.lower, problem.upper, problem.prices.units, *self._traits()])
+        return traits if has_twins(traits) else None
 
 
-def _variable_weights(names: Sequence[str], given: Mapping[str, float] | None) -> Floats:
-    weights = np.ones(len(names))
-    for name, value in (given or {}).items():
-        row = names.index(require_column(names, name, "The list of study variables"))
-        weights[row] = real_number(value, f"The weight of '{name}'", least=0)
-    if not weights.any():
-        raise InputError("Every variable has a weight of 0. Give at least one a positive weight.")
-    return np.asarray(weights / weights.sum())
+class DirectCriteria(AcvCriteria):
+    """The same two criteria, of the direct estimator's CVs in place of the model's."""
+
+    def _mse(self, item: Ints, seen: Floats, floor: bool) -> Floats:
+        problem = self._problem
+        size, spread = problem.population[item], problem.areas.sd[:, item]
+        return np.asarray(
+            problem.design_effect[item] * size * spread**2 * (size / seen - 1).clip(0)
+        )
+
+    def _traits(self) -> list[Floats]:
+        return [*super()._traits(), self._problem.areas.sd]
+
+
+_variable_weights = variable_weights_of

@@ -14,7 +14,7 @@ from allocate.data.labels import label_text
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, as_estimator, label_of
-from allocate.methods.pareto.acv import Models
+from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.models.mse import Model
 from allocate.planning.catalog import PARETO
@@ -45,13 +45,13 @@ class Front(Shown):
     compromise: int
     notes: tuple[str, ...]
     options: Mapping[str, Any]
-    _setting: ParetoProblem
+    _trade: ParetoProblem
     _sizes: Ints  # (K, D), those already sampled included
     _columns: Mapping[str, Floats]
 
     @property
     def ideal(self) -> dict[str, float]:
-        total, mean = self._setting.ideal
+        total, mean = self._trade.ideal
         return {"total_acv": float(total), "mean_acv": float(mean)}
 
     @property
@@ -60,20 +60,20 @@ class Front(Shown):
 
     @property
     def model(self) -> Model:
-        return self._setting.criteria.models[0]
+        return self._trade.criteria.models[0]
 
     @property
     def seed(self) -> int:
-        return self._setting.seed
+        return self._trade.seed
 
     @property
     def method(self) -> str:
-        return self._setting.problem.method.name
+        return self._trade.problem.method.name
 
     @property
     def sizes(self) -> pd.DataFrame:
         """Units to draw: one row per point, one column per area."""
-        problem, points = self._setting.problem, pd.RangeIndex(1, len(self) + 1, name="point")
+        problem, points = self._trade.problem, pd.RangeIndex(1, len(self) + 1, name="point")
         return pd.DataFrame(self._sizes - problem.earlier, points, problem.labels).iloc[
             :, problem.areas.shown
         ]
@@ -103,13 +103,13 @@ class Front(Shown):
             NO_CLAIM if np.isnan(gap) else within(gap),
             {**self.options, "point": row + 1},
         )
-        return self._setting.plan(self._sizes[row], optimality, settle=False, **chosen)
+        return self._trade.plan(self._sizes[row], optimality, settle=False, **chosen)
 
     def place(self, plan: Plan | pd.Series | Mapping[Any, int]) -> dict[str, float]:
         """The two criteria of any allocation, under this front's model."""
-        sizes, setting = as_design(plan).sizes, self._setting
+        sizes, trade = as_design(plan).sizes, self._trade
         assert sizes is not None
-        total, mean = setting.criteria.of(setting.problem.sizes_of(sizes))
+        total, mean = trade.criteria.of(trade.problem.sizes_of(sizes))
         return {"total_acv": total, "mean_acv": mean}
 
     def simulate(
@@ -143,7 +143,7 @@ class Front(Shown):
 
 
 def make_front(
-    setting: ParetoProblem,
+    trade: ParetoProblem,
     sizes: Ints,
     gaps: Floats | None,
     compromise: int,
@@ -151,13 +151,13 @@ def make_front(
     notes: Sequence[str],
     options: Mapping[str, Any],
 ) -> Front:
-    total, mean = np.array([setting.criteria.of(row) for row in sizes]).T
+    total, mean = np.array([trade.criteria.of(row) for row in sizes]).T
     gap = np.full(len(sizes), np.nan) if gaps is None else gaps
     return Front(
         compromise + 1,
-        (*setting.notes, *notes),
+        (*trade.notes, *notes),
         {name: value for name, value in options.items() if value is not None},
-        setting,
+        trade,
         sizes,
         {"total_acv": total, "mean_acv": mean, "gap": gap, **columns},
     )
@@ -197,34 +197,34 @@ def pareto_front(
         )
     if clash := [name for name in extra if name in _OWN_COLUMNS or name.startswith("n_")]:
         raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
-    setting = ParetoProblem.of(problem, model, variable_weights, seed_of(rng))
-    sizes, gaps, middle = setting.points(points, int(bounded == "mean"), progress)
+    trade = ParetoProblem.of(problem, model, variable_weights, seed_of(rng))
+    sizes, gaps, middle = trade.points(points, int(bounded == "mean"), progress)
     options = {"n": n, "points": points, "bounded": bounded}
     if not (worst_area or extra):
-        return make_front(setting, sizes, gaps, middle, {}, [], options)
+        return make_front(trade, sizes, gaps, middle, {}, [], options)
 
-    score = _scorer(setting, worst_area, extra)
+    score = _scorer(trade, worst_area, extra)
     generations = whole_number(generations, "generations", most=100_000)
-    sizes = evolve(score, setting.resource, sizes, int(points), setting.seed, generations, progress)
+    sizes = evolve(score, trade.resource, sizes, int(points), trade.seed, generations, progress)
     values = score(sizes)[0]
     sizes, values = sizes[order := np.lexsort(values.T[::-1])], values[order]
     columns = dict(zip(["max_acv"] * worst_area + list(extra), values.T[2:], strict=True))
     note = "These points come from NSGA-II and are not proven optimal."
     options |= {"worst_area": worst_area, "generations": generations}
-    return make_front(setting, sizes, None, balanced_point(values), columns, [note], options)
+    return make_front(trade, sizes, None, balanced_point(values), columns, [note], options)
 
 
 def _scorer(
-    setting: ParetoProblem, worst_area: bool, extra: Mapping[str, Objective]
+    trade: ParetoProblem, worst_area: bool, extra: Mapping[str, Objective]
 ) -> Callable[[Ints], tuple[Floats, Floats]]:
-    problem, criteria = setting.problem, setting.criteria
+    problem, criteria = trade.problem, trade.criteria
     every, counted = np.arange(len(problem.labels)), problem.priority > 0
 
     def one(sizes: Ints) -> list[float]:
         values = list(criteria.of(sizes))
         broken = (
             criteria.misses(every, sizes).sum()
-            + (np.array(values) / setting.limits - 1 - 1e-11).clip(0).sum()
+            + (np.array(values) / trade.limits - 1 - 1e-11).clip(0).sum()
         )
         if worst_area:
             values.append(criteria.by_area(sizes)[counted].max())

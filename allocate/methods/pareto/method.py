@@ -1,13 +1,15 @@
 """The three-term Pareto allocation."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from allocate.arrays import Seed
 from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.errors import InputError
-from allocate.methods.pareto.acv import Models
-from allocate.methods.pareto.problem import ParetoProblem, least_sizes, require_size
+from allocate.methods.pareto.least import least_sizes, require_margins
+from allocate.methods.pareto.models import Models
+from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
@@ -41,24 +43,22 @@ def pareto(
     problem, seed = Problem.of(PARETO, data, n, frame, constraints), seed_of(rng)
     limited = problem.has(Feature.CV_MEAN) or problem.has(Feature.CV_TOTAL)
     weighted = weights is not None or scale is not None
-    if weighted and (limited or point is not None or not problem.sized):
+    if weighted and (limited or not problem.sized):
         raise InputError(
-            "Weights and scaling choose the compromise. Leave them out with limits or `point=`."
+            "`weights=` and `scale=` choose the compromise at a given size. Leave them out with "
+            "limits."
         )
     if points is not None and point is None:
         raise InputError("`points=` says which front `point=` counts on. Give `point=` as well.")
     if not problem.sized and point is None:
-        setting, best = least_sizes(problem, model, variable_weights, seed)
-        return setting.plan(best.sizes, within(best.gap))
-    setting = ParetoProblem.of(require_size(problem), model, variable_weights, seed)
+        trade, best = least_sizes(problem, model, variable_weights, seed)
+        return trade.plan(best.sizes, within(best.gap))
+    trade = ParetoProblem.of(require_size(problem), model, variable_weights, seed)
+    chosen: dict[str, Any] = {"weights": None if weights is None else list(weights), "scale": scale}
     if point is not None:
-        sizes, gaps, _ = setting.points(points or 48, 1, None)
+        sizes, gaps, _ = trade.points(points or 48, 1, None, weights, scale)
         row = whole_number(point, "The point", most=len(sizes)) - 1
-        return setting.plan(sizes[row], within(gaps[row]), point=point, points=points)
-    best = setting.bounded() if limited else setting.compromise(weights, scale)
-    return setting.plan(
-        best.sizes,
-        within(best.gap),
-        weights=None if weights is None else list(weights),
-        scale=scale,
-    )
+        return trade.plan(sizes[row], within(gaps[row]), point=point, points=points, **chosen)
+    best = trade.choose(weights, scale)
+    require_margins(trade, best.sizes, model, weights, scale)
+    return trade.plan(best.sizes, within(best.gap), **chosen)

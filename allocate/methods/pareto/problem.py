@@ -1,29 +1,36 @@
 """Solving the two-criterion problem: what `pareto`, the front and `tuned` share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
-from allocate.data.checks import positive_number, whole_number
-from allocate.errors import InfeasibleError, InputError
-from allocate.methods.pareto.acv import AcvCriteria, Models, models_for, respondents
-from allocate.planning.catalog import Feature
+from allocate.data.checks import positive_number
+from allocate.errors import InfeasibleError, InputError, warn
+from allocate.methods.pareto.acv import AcvCriteria, DirectCriteria
+from allocate.methods.pareto.models import Models, PlanningModels, respondents
+from allocate.methods.pareto.points import front_points
+from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
+from allocate.planning.limits import PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.problem import Problem
-from allocate.solvers.dynamic import minimise
+from allocate.sampling.design import Design
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.scalarise import Bounded, Distance
-from allocate.solvers.shares import first_true
 from allocate.solvers.tradeoff import Tradeoff
 
-MAX_POINTS = 1000
-COMPLETE_AREAS, COMPLETE_N, COMPLETE_POINTS = 30, 1000, 100_000
-"""The largest problem whose whole front is listed."""
+ACV_LIMITS = frozenset({Feature.CV_AREA, Feature.CV_MEAN, Feature.CV_TOTAL})
+
+VariableWeights: TypeAlias = Mapping[str, float] | None
+
+_DIRECT = (
+    "Direct estimates meet the CV limits with a smaller sample than the model asks for, so the "
+    "plan is made on their CVs, and its ACVs are those CVs."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,33 +42,98 @@ class ParetoProblem:
     notes: Sequence[str]
     options: Mapping[str, Any]
     seed: int
+    models: PlanningModels
+    aim: str | None = None  # what a plan is optimal for, unless that is the two criteria
 
     @classmethod
     def of(
         cls,
         problem: Problem,
         model: Models | None,
-        variable_weights: Mapping[str, float] | None,
+        variable_weights: VariableWeights,
         seed: int,
         n: float | None = None,
     ) -> "ParetoProblem":
+        """On the criterion that suits the request, with a warning unless that is the paper's."""
+        found = ParetoProblem.on_model(problem, model, variable_weights, seed, n)
+        found = found.or_direct() if problem.sized else found
+        found.warn_of_its_criterion()
+        return found
+
+    @staticmethod
+    def on_model(
+        problem: Problem,
+        model: Models | None,
+        variable_weights: VariableWeights,
+        seed: int,
+        n: float | None = None,
+    ) -> "ParetoProblem":
+        """On the model for n respondents, by default those that the problem's size gives."""
         problem.totals(problem.priority > 0)
-        models, notes = models_for(problem, model, n or respondents(problem), seed)
-        options: dict[str, Any] = {"variable_weights": dict(variable_weights or {})}
-        if len(models) > 1:
-            options["models"] = dict(zip(problem.areas.variables, map(asdict, models), strict=True))
-        return cls(problem, AcvCriteria(problem, models, variable_weights), notes, options, seed)
+        models = PlanningModels.of(problem, model, n or respondents(problem), seed)
+        options = {"variable_weights": dict(variable_weights or {})}
+        options |= models.options(problem.areas.variables)
+        criteria = AcvCriteria(problem, models, variable_weights)
+        return ParetoProblem(problem, criteria, models.notes(), options, seed, models)
+
+    def as_calibrated(self) -> "ParetoProblem":
+        """On Eq. 10 as it stands, whether or not it holds."""
+        models = replace(self.models, planned=self.models.found)
+        weights = self.options["variable_weights"]
+        return replace(self, criteria=AcvCriteria(self.problem, models, weights))
+
+    def direct(self) -> "ParetoProblem":
+        """On the direct estimator's CVs."""
+        criteria = DirectCriteria(self.problem, self.models, self.options["variable_weights"])
+        options = {**self.options, "criterion": "direct", "cautious_models": None}
+        return replace(self, criteria=criteria, notes=[_DIRECT], options=options)
+
+    def or_direct(self) -> "ParetoProblem":
+        """On the direct CVs if they can meet the limits at this size and the model's cannot."""
+        if self.models.given or not self.problem.features & ACV_LIMITS:
+            return self
+        refusals = []
+        for candidate in (self, self.direct()):
+            try:
+                candidate.criteria.settle(candidate.choose().sizes)
+            except InfeasibleError as refusal:
+                refusals.append((candidate.lacks_units(), refusal))
+            else:
+                return candidate
+        if all(lacks_units for lacks_units, _ in refusals):
+            raise min((refusal for _, refusal in refusals), key=lambda e: e.nearest or 0)
+        raise refusals[refusals[0][0]][1]
+
+    def lacks_units(self) -> bool:
+        """Whether the limits for single areas can be met, but not with this n or budget."""
+        try:
+            return self.problem.amount_of(self.minimum) > self.problem.amount
+        except InfeasibleError:
+            return False
+
+    def warn_of_its_criterion(self) -> None:
+        if self.options.get("criterion") == "direct":
+            warn(_DIRECT)
+        else:
+            self.models.warn_unless_they_hold()
 
     @cached_property
-    def floors(self) -> Ints:
-        return self.criteria.floors()
+    def margins(self) -> PrecisionLimits:
+        """The limits that refer to direct estimates under every method."""
+        margins = PrecisionLimits.of(self.problem, MARGINS | CONTRASTS)
+        margins.require_reachable()
+        return margins
+
+    @cached_property
+    def minimum(self) -> Ints:
+        """The sizes that the bounds and the limits for single areas call for."""
+        return self.criteria.minimum(self.margins.minimum())
 
     @cached_property
     def resource(self) -> Resource:
-        limited = (self.floors > self.problem.lower).any()
-        return self.problem.resource(
-            self.floors, "The ACV limits" if limited else "The minimum sizes"
-        )
+        limited = (self.minimum > self.problem.lower).any()
+        limits = "The limits" if self.margins else "The ACV limits"
+        return self.problem.resource(self.minimum, limits if limited else "The minimum sizes")
 
     @cached_property
     def tradeoff(self) -> Tradeoff:
@@ -73,8 +145,20 @@ class ParetoProblem:
         given = self.problem.constraints
         return np.array([given.cv_total or np.inf, given.cv_mean or np.inf])
 
-    def meets_limits(self, sizes: Ints) -> bool:
+    def meets_acv_limits(self, sizes: Ints) -> bool:
         return bool((np.array(self.criteria.of(sizes)) <= self.limits * (1 + 1e-11)).all())
+
+    def meets_limits(self, sizes: Ints) -> bool:
+        return self.meets_acv_limits(sizes) and self.margins.met_by(sizes)
+
+    def columns(self, sizes: Ints) -> dict[str, Ints]:
+        """What is to be drawn, for one row of sizes or several."""
+        return {"n": sizes - self.problem.earlier}
+
+    def place(self, design: Design) -> tuple[float, float]:
+        """The two criteria of any allocation."""
+        assert design.sizes is not None
+        return self.criteria.of(self.problem.sizes_of(design.sizes))
 
     def plan(
         self,
@@ -85,25 +169,37 @@ class ParetoProblem:
         settle: bool = True,
         **options: Any,
     ) -> Plan:
+        if optimality.gap is not None and optimality.criterion is None:
+            optimality = replace(optimality, criterion=self.aim or self.criterion)
         return make_plan(
             self.problem,
             self.criteria.settle(sizes) if settle else sizes,
             optimality,
-            floors=self.floors,
+            needed=self.minimum,
             criteria=self.criteria,
             options={**options, **self.options},
             notes=[*self.notes, *notes],
             seed=self.seed,
         )
 
-    def compromise(
-        self, weights: Sequence[float] | None = None, scale: str | None = None
-    ) -> Solution:
-        """The point nearest the ideal (Eq. 17). Its gap also covers that of the ideal point."""
+    @property
+    def criterion(self) -> str:
+        """In words."""
+        return {
+            "cautious": "the cautious planning criteria (ACV)",
+            "direct": "the CVs of direct estimates",
+        }.get(self.options.get("criterion", ""), "the planning criteria (ACV)")
+
+    def choose(self, weights: Sequence[float] | None = None, scale: str | None = None) -> Solution:
+        """The best plan under the limits on the two criteria, or without any the compromise."""
+        return self.bounded() if np.isfinite(self.limits).any() else self.compromise(weights, scale)
+
+    def distance(self, weights: Sequence[float] | None, scale: str | None) -> Distance:
+        """How far a point is from the ideal (Eq. 17)."""
         if scale not in (None, "none", "range"):
-            raise InputError(f"Unknown scale '{scale}'. Choose none or range.")
+            raise InputError(f"Unknown `scale=` '{scale}'. Choose none or range.")
         if weights is not None and len(weights) != 2:
-            raise InputError("Give two weights: that of the population, then that of the areas.")
+            raise InputError("Give two `weights=`: that of the population, then that of the areas.")
         factors = np.array(
             [positive_number(w, "A weight") for w in ((1, 1) if weights is None else weights)]
         )
@@ -113,7 +209,14 @@ class ParetoProblem:
                 np.sqrt(front.nadir[0]) - np.sqrt(front.ideal[0]),
                 front.nadir[1] - front.ideal[1],
             ]
-        best = front.best(Distance(front.ideal, factors))
+        return Distance(front.ideal, factors)
+
+    def compromise(
+        self, weights: Sequence[float] | None = None, scale: str | None = None
+    ) -> Solution:
+        """The point nearest the ideal (Eq. 17). Its gap also covers that of the ideal point."""
+        front = self.tradeoff
+        best = front.best(self.distance(weights, scale))
         gap = max(best.gap, *(end.gap for end in front.ends))
         return Solution(best.sizes, 1.0, 1.0 - gap)
 
@@ -121,7 +224,7 @@ class ParetoProblem:
         """The best plan on one criterion, given the limit on the other."""
         axis = int(np.isfinite(self.limits[1])) if axis is None else axis
         best = self.tradeoff.best(Bounded(axis, self.limits[axis] ** (2 - axis)))
-        if np.isfinite(best.value) and self.meets_limits(best.sizes):
+        if np.isfinite(best.value) and self.meets_acv_limits(best.sizes):
             return best
         if np.isfinite(best.value):
             axis, least, why = 1 - axis, best.value, " beside the other limit"
@@ -136,107 +239,40 @@ class ParetoProblem:
         )
 
     def points(
-        self, count: int | str, axis: int, progress: Progress | None
+        self,
+        count: int | str,
+        axis: int,
+        progress: Progress | None,
+        weights: Sequence[float] | None = None,
+        scale: str | None = None,
     ) -> tuple[Ints, Floats, int]:
         """Sizes (m, D) by rising population ACV, their gaps, and the row of the compromise."""
-        middle = self.compromise()
-        if count == "all":
-            found = [Solution(sizes, 0.0, 0.0) for sizes in self._complete(progress)]
-        else:
-            count = whole_number(count, "The number of points", least=3, most=MAX_POINTS)
-            found = self.tradeoff.spread(count, axis, progress)
-        values = np.array([self.criteria.of(point.sizes) for point in found])
-        limited = [self.bounded(axis) for axis in (0, 1) if np.isfinite(self.limits[axis])]
-        for extra in [middle, *limited]:
-            away = np.abs(values / np.maximum(self.criteria.of(extra.sizes), 1e-300) - 1).max(
-                axis=1
+        wanted = [self.compromise(weights, scale)]
+        wanted += [self.bounded(side) for side in (0, 1) if np.isfinite(self.limits[side])]
+        sizes, gaps, values = front_points(
+            self.tradeoff, self.resource, self.criteria, count, axis, wanted, progress
+        )
+        allowed = (values <= self.limits * (1 + 1e-11)).all(axis=1)
+        if self.margins.domains:
+            allowed &= [self.margins.met_by(row) for row in sizes]
+        if not allowed.any():
+            raise InfeasibleError(
+                "No point of the front meets the limit for the population. Use a larger `n=`."
             )
-            if away.min() > 1e-11 and len(found) > 1:
-                if len(found) == count:  # it takes the place of its nearest inner neighbour
-                    away[[values[:, 0].argmin(), values[:, 0].argmax()]] = np.inf
-                    away[[point is middle or point in limited for point in found]] = np.inf
-                    found.pop(row := int(away.argmin()))
-                    values = np.delete(values, row, axis=0)
-                found, values = [*found, extra], np.vstack([values, self.criteria.of(extra.sizes)])
-        rows = np.flatnonzero((values <= self.limits * (1 + 1e-11)).all(axis=1))
-        rows = rows[np.argsort(values[rows, 0])]
-        nearest = np.hypot(*(values[rows] - self.ideal).T).argmin()
-        sizes = np.array([self.criteria.settle(found[row].sizes) for row in rows])
-        return sizes, np.array([found[row].gap for row in rows]), int(nearest)
+        rows = np.flatnonzero(allowed)[np.argsort(values[allowed, 0])]
+        nearest = self.distance(weights, scale).value(values[rows] ** [2, 1]).argmin()
+        return (
+            np.array([self.criteria.settle(row) for row in sizes[rows]]),
+            gaps[rows],
+            int(nearest),
+        )
 
     @property
     def ideal(self) -> Floats:
         return np.array([np.sqrt(self.tradeoff.ideal[0]), self.tradeoff.ideal[1]])
-
-    def _complete(self, progress: Progress | None) -> Ints:
-        lower, upper = self.resource.reachable()
-        spare = (self.resource.amount - self.resource.cost @ lower) / self.resource.cost.mean()
-        small = np.count_nonzero(upper > lower) <= COMPLETE_AREAS and spare <= COMPLETE_N
-        sizes = self.tradeoff.complete(COMPLETE_POINTS, progress) if small else None
-        if sizes is None:
-            raise InputError(
-                f"The complete front is too large to list. The limits are {COMPLETE_AREAS} areas, "
-                f"{COMPLETE_N:,} units above the minimum sizes and {COMPLETE_POINTS:,} points. "
-                "Ask for a number of points instead, such as `points=200`."
-            )
-        return sizes
 
 
 def require_size(problem: Problem) -> Problem:
     if not problem.sized:
         raise InputError("A front and its points need `n=` or `budget=`.")
     return problem
-
-
-def least_sizes(
-    problem: Problem, model: Models | None, variable_weights: Mapping[str, float] | None, seed: int
-) -> tuple[ParetoProblem, Solution]:
-    """The smallest or cheapest sizes that meet the ACV limits.
-
-    The calibration depends a little on n, so it is repeated at the size found.
-    """
-    n = max(10.0 * len(problem.labels), 100.0)
-    for _ in range(1 if model is not None else 4):
-        setting = ParetoProblem.of(problem, model, variable_weights, seed, n)
-        best = _least(setting)
-        n, before = max(float(best.sizes @ problem.rate), len(problem.labels) + 10.0), n
-        if abs(n - before) <= 0.02 * n:
-            break
-    kind = "cheapest" if problem.has(Feature.COST) else "smallest"
-    note = f"This is the {kind} sample whose planning criteria meet the limits."
-    return replace(setting, notes=[*setting.notes, note]), best
-
-
-def _least(setting: ParetoProblem) -> Solution:
-    problem, lower, limits = setting.problem, setting.floors, setting.limits
-    cost, axis = problem.prices.units, int(np.isfinite(limits[1]))
-    found = {int(cost @ lower): lower} if setting.meets_limits(lower) else {}
-    bound = low = int(cost @ lower)
-
-    def enough(amount: int) -> bool:
-        nonlocal bound
-        table = setting.criteria.table(Resource(lower, problem.upper, cost, amount, False))
-        if np.isfinite(limits).all():
-            best = Tradeoff(table).best(Bounded(1, limits[1]))
-            certain = best.bound > limits[0] ** 2
-        else:
-            best = minimise(table, np.eye(2)[axis])
-            certain = best.bound > limits[axis] ** (2 - axis)
-        if setting.meets_limits(best.sizes):
-            found[amount] = best.sizes
-        elif certain:
-            bound = max(bound, amount + 1)
-        return amount in found
-
-    high, most = low, int(cost @ problem.upper)
-    while not found and not enough(high := min(2 * high, most)):
-        if high == most:
-            total, mean = setting.criteria.of(problem.upper)
-            raise InfeasibleError(
-                "No sample within the bounds meets the ACV limits. With the largest sizes allowed, "
-                f"the population has {total:.4%} and the areas {mean:.4%}. Raise the limits.",
-                mean if mean > limits[1] else total,
-            )
-        low = high + 1
-    sizes = found[first_true(enough, low, high)]
-    return Solution(sizes, float(cost @ sizes), float(min(bound, cost @ sizes)))

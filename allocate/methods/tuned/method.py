@@ -8,10 +8,12 @@ from allocate.arrays import Progress, Seed
 from allocate.data.checks import real_number, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.methods.pareto.acv import Models
 from allocate.methods.pareto.front import Front, make_front
-from allocate.methods.pareto.problem import ParetoProblem, least_sizes, require_size
-from allocate.methods.tuned.search import HONOURS, Clock, Tuner, samples_for
+from allocate.methods.pareto.least import least_sizes, require_margins
+from allocate.methods.pareto.models import Models
+from allocate.methods.pareto.problem import ParetoProblem, require_size
+from allocate.methods.tuned.search import Clock, Tuner, samples_for
+from allocate.planning.catalog import TUNED
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
@@ -48,13 +50,13 @@ def tuned(
         Clock(time_limit, 1, progress),
         real_number(total_weight, "total_weight", least=0, most=1),
     )
-    problem = Problem.of("tuned", data, n, frame, constraints, HONOURS)
+    problem = Problem.of(TUNED, data, n, frame, constraints)
     tuner = _tuner(problem, samples_for(problem, estimator, drift, earlier, seed_of(rng)), model)
     sizes, note = tuner.choose(total_weight, clock, hedge=drift is None and earlier is None)
     notes = [note, _drift_note(tuner.samples, drift, earlier), *([_RAN_OUT] * clock.ran_out)]
     options = {"n": n, "estimator": estimator, "total_weight": total_weight, "drift": drift}
     measured = {"measured_drift": None if earlier is None else tuner.samples.drift}
-    return tuner.setting.plan(
+    return tuner.trade.plan(
         sizes, NO_CLAIM, notes, settle=sizes is tuner.start, **options, **measured
     )
 
@@ -80,7 +82,7 @@ def tuned_front(
     """
     points = whole_number(points, "The number of points", least=3, most=50)
     clock = Clock(time_limit, points, progress)
-    problem = require_size(Problem.of("tuned", data, n, frame, constraints, HONOURS))
+    problem = require_size(Problem.of(TUNED, data, n, frame, constraints))
     tuner = _tuner(problem, samples_for(problem, estimator, drift, earlier, seed_of(rng)), model)
     plans = [tuner.start]
     for k, weight in enumerate(np.linspace(0, 0.9, points), 1):
@@ -91,7 +93,7 @@ def tuned_front(
     values = np.array([tuner.errors(sizes)[0] @ axes for sizes in plans])
     rows = undominated(values)
     return make_front(
-        tuner.setting,
+        tuner.trade,
         np.array(plans)[rows],
         None,
         int(values[rows].sum(axis=1).argmin()),
@@ -103,13 +105,13 @@ def tuned_front(
 
 def _tuner(problem: Problem, samples: DriftingSamples, model: Models | None) -> Tuner:
     if problem.sized:
-        setting = ParetoProblem.of(problem, model, None, samples.seed)
-        limited = np.isfinite(setting.limits).any()
-        best = setting.bounded() if limited else setting.compromise()
+        trade = ParetoProblem.of(problem, model, None, samples.seed)
+        best = trade.choose()
+        require_margins(trade, best.sizes, model)
     else:
-        setting, best = least_sizes(problem, model, None, samples.seed)
-        setting = replace(setting, problem=problem.sized_as(best.sizes))
-    return Tuner(setting, samples, setting.criteria.settle(best.sizes))
+        trade, best = least_sizes(problem, model, None, samples.seed)
+        trade = replace(trade, problem=problem.sized_as(best.sizes))
+    return Tuner(trade, samples, trade.criteria.settle(best.sizes))
 
 
 def _drift_note(samples: DriftingSamples, given: float | None, earlier: Register | None) -> str:

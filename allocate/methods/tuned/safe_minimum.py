@@ -6,19 +6,20 @@ from allocate.arrays import Floats, Ints, ratio
 from allocate.models.mse import Model
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.slopes import DriftingSamples
+from allocate.solvers.search import first_true_each
 
 _SHOCK = 2.0  # standard deviations
 _ALLOWED = 1.3
 _WAVES = 200
 
 
-def safe_floors(
+def safe_minimum(
     samples: DriftingSamples, model: Model, start: Ints, lower: Ints, drift: float
 ) -> Ints:
     """The least sizes at which a bad turn in an area's effect does not make it the worst area.
 
     The yardstick is 1.3 times the worst area's error that `start` can expect. Errors are the
-    EBLUP's to first order. No floor is above `start`.
+    EBLUP's to first order. None is above `start`.
     """
     units, effects = samples.population, samples.effects
     if samples.estimator != "eblup" or model.sigma2_e == 0:
@@ -34,9 +35,4 @@ def safe_floors(
     shifts = effects.shifts(drift, replicate_keys(samples.seed, "floors", range(_WAVES)))
     ceiling = _ALLOWED * error(start, effects.residual + shifts).max(axis=1).mean()
     shock = np.abs(effects.residual + shifts.mean(axis=0)) + _SHOCK * shifts.std(axis=0)
-    low, high = lower.copy(), start.copy()
-    while (low < high).any():
-        middle = (low + high) // 2
-        unsafe = (error(middle, shock) > ceiling) & (low < high)
-        low, high = np.where(unsafe, middle + 1, low), np.where(unsafe, high, middle)
-    return low
+    return first_true_each(lambda sizes: ~(error(sizes, shock) > ceiling), lower, start)

@@ -12,14 +12,13 @@ from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.methods.tuned.descent import STEPS, between, descend
-from allocate.methods.tuned.safe_minimum import safe_floors
-from allocate.planning.problem import NotApplicableError, Problem
+from allocate.methods.tuned.safe_minimum import safe_minimum
+from allocate.planning.problem import Problem
 from allocate.simulation.drift import DEFAULT_DRIFT, Effects, measure_drift
 from allocate.simulation.population import Population
 from allocate.simulation.slopes import DriftingSamples
 from allocate.simulation.tally import standard_error
 
-HONOURS = ("cv_area", "cv_mean", "cv_total", "priority")
 _ESTIMATORS = ("eblup", "greg", "ht")
 _SHARES = (
     1.0,
@@ -37,10 +36,7 @@ _UNITS = 1_200_000  # sampled per step
 def samples_for(
     problem: Problem, estimator: str, drift: float | None, earlier: Register | None, seed: int
 ) -> DriftingSamples:
-    if problem.register is None:
-        raise NotApplicableError(
-            "'tuned' needs a register with one row per unit. Name `y=`, or use pareto."
-        )
+    assert problem.register is not None
     if estimator not in _ESTIMATORS:
         raise InputError(f"'tuned' cannot tune for '{estimator}'. Choose eblup, greg or ht.")
     if drift is not None and earlier is not None:
@@ -84,7 +80,7 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Tuner:
-    setting: ParetoProblem
+    trade: ParetoProblem
     samples: DriftingSamples
     start: Ints  # the Pareto plan
 
@@ -93,7 +89,7 @@ class Tuner:
         return int(np.clip(_UNITS // max(self.start.sum(), 6 * len(self.start)), 50, 6000))
 
     def weights(self, total_weight: float) -> Floats:
-        priority = self.setting.problem.column("priority", 1)
+        priority = self.trade.problem.priority
         return np.append((1 - total_weight) * priority / priority.sum(), total_weight)
 
     def errors(self, sizes: Ints, drift: float | None = None) -> Floats:
@@ -103,22 +99,19 @@ class Tuner:
 
     def allows(self, sizes: Ints) -> bool:
         every = np.arange(len(sizes))
-        return (
-            self.setting.meets_limits(sizes)
-            and not self.setting.criteria.misses(every, sizes).any()
-        )
+        return self.trade.meets_limits(sizes) and not self.trade.criteria.misses(every, sizes).any()
 
     def candidates(
         self, total_weight: float, cap: float, drift: float, proceed: Callable[[], bool]
     ) -> list[Ints]:
         """Plans from the search's result back toward the Pareto plan, all within the ACV limits."""
         resource, weights, model = (
-            self.setting.resource,
+            self.trade.resource,
             self.weights(total_weight),
-            self.setting.criteria.models[0],
+            self.trade.criteria.models[0],
         )
         resource = replace(
-            resource, lower=safe_floors(self.samples, model, self.start, resource.lower, drift)
+            resource, lower=safe_minimum(self.samples, model, self.start, resource.lower, drift)
         )
         end = descend(self.samples, resource, self.start, weights, cap, self.replicates, proceed)
         plans = {

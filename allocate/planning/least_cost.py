@@ -1,0 +1,104 @@
+"""The cheapest sizes whose direct estimates meet a set of limits."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.planning.limits import SLACK, PrecisionLimits
+from allocate.solvers.limits import Limits
+from allocate.solvers.reciprocal import best_reciprocal
+from allocate.solvers.resource import Resource, Solution
+from allocate.solvers.search import first_root, narrow
+from allocate.solvers.shares import round_within, spend
+
+
+def cheapest_real(limits: PrecisionLimits) -> Floats:
+    """The cheapest real sizes."""
+    lower, problem = limits.real_minimum(), limits.problem
+    if len(limits.domains) > 1:
+        return _programme(limits, lower).continuous
+    if not limits.domains or not (a := _only_row(limits)).any():
+        return lower
+    shares = np.sqrt(a / problem.prices.units)
+
+    def sizes(log_scale: float) -> Floats:
+        return np.asarray((np.exp(log_scale) * shares).clip(lower, problem.upper))
+
+    low, high = -np.log(shares.max()), np.log(problem.upper.max() / shares[shares > 0].min())
+    return sizes(narrow(lambda s: a @ (1 / sizes(s) - 1 / problem.upper) <= 1, low, high, 60)[1])
+
+
+def cheapest(limits: PrecisionLimits, seconds: float = 0.0) -> Solution:
+    """The whole sizes of least cost. With one domain limit, the most precise of them."""
+    lower, upper, cost = limits.minimum(), limits.problem.upper, limits.problem.prices.units
+    if len(limits.domains) > 1:
+        return _programme(limits, lower).solve(seconds)
+    if not limits.domains:
+        return Solution(lower, float(cost @ lower), float(cost @ lower))
+    a, real = _only_row(limits), cheapest_real(limits)
+    rounded = np.ceil(real).astype(np.int64).clip(lower, upper)
+    found: dict[int, Ints] = {}
+    least = bound = max(int(cost @ real * (1 - 1e-9)), int(cost @ lower))
+
+    def excess(amount: int) -> float:
+        nonlocal bound
+        best = best_reciprocal(a, Resource(lower, upper, cost, amount, False))
+        if best.value <= 1:
+            found[amount] = best.sizes
+        elif best.bound > 1:
+            bound = max(bound, amount + 1)
+        return best.value - 1
+
+    sizes = found.get(first_root(excess, least, int(cost @ rounded)), rounded)
+    return Solution(sizes, float(cost @ sizes), min(bound, float(cost @ sizes)))
+
+
+def attempt(
+    limits: PrecisionLimits, resource: Resource, deadline: float
+) -> tuple[Ints | None, bool]:
+    """Sizes that use the resource and meet the limits, or None and whether that is certain."""
+    lower = limits.minimum()
+    if resource.cost @ lower > resource.amount or limits.usage(resource.upper) > SLACK:
+        return None, True
+    if len(limits.domains) <= 1:
+        best = best_reciprocal(_only_row(limits), replace(resource, lower=lower))
+        met = not limits.domains or best.value <= 1
+        return (best.sizes if met else None), best.bound > 1
+    best = _programme(limits, lower).solve(deadline - time.monotonic(), resource.amount)
+    if best.value > resource.amount:
+        return None, best.bound > resource.amount
+    above = replace(resource, lower=best.sizes)
+    return round_within(spend(best.sizes, above), above), True
+
+
+def _rows(limits: PrecisionLimits) -> list[tuple[Ints, Floats]]:
+    """Each domain's limit as sum a (1/x - 1/upper) <= 1, which loses no digits."""
+    problem, rows = limits.problem, []
+    a, least = problem.coefficients(), problem.variance(problem.upper)
+    for domain in limits.domains:
+        allowed, own = (domain.se * SLACK) ** 2, (domain.variable, domain.members)
+        room = max(allowed - least[own].sum(), 1e-13 * allowed)
+        rows.append((domain.members, a[own] / room))
+    return rows
+
+
+def _only_row(limits: PrecisionLimits) -> Floats:
+    """The one domain limit, or else the first variable's variance, as coefficients."""
+    if not limits.domains:
+        return np.asarray(limits.problem.coefficients()[0])
+    a, ((members, values),) = np.zeros(len(limits.problem.labels)), _rows(limits)
+    a[members] = values
+    return a
+
+
+def _programme(limits: PrecisionLimits, lower: Floats) -> Limits:
+    from scipy import sparse
+
+    members, values = zip(*_rows(limits), strict=True)
+    starts = np.cumsum([0, *map(len, members)])
+    shape = (len(members), len(lower))
+    rows: Any = sparse.csr_array((np.concatenate(values), np.concatenate(members), starts), shape)
+    return Limits(rows, lower, limits.problem.upper, limits.problem.prices.units)

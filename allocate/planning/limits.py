@@ -1,0 +1,158 @@
+"""Limits on the direct estimator's precision, however they were stated, as standard errors."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.data.labels import label_text
+from allocate.errors import InfeasibleError
+from allocate.planning.catalog import PRECISION, Feature
+from allocate.planning.domains import Domain, domains_of, whole_population
+from allocate.planning.precision import Measure
+from allocate.planning.problem import Problem
+
+SLACK = 1 + 1e-12  # a limit that is met exactly is met
+
+FOR_AREAS = {
+    Feature.CV_AREA: Measure.CV,
+    Feature.MARGIN_AREA: Measure.MARGIN,
+    Feature.CHANGE_AREA: Measure.CHANGE,
+    Feature.DIFFERENCE: Measure.DIFFERENCE,
+}
+FOR_POPULATION = {
+    Feature.CV_TOTAL: Measure.CV,
+    Feature.MARGIN_TOTAL: Measure.MARGIN,
+    Feature.CHANGE_TOTAL: Measure.CHANGE,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class PrecisionLimits:
+    """Limits for single areas, which are just lower bounds, and for domains of several."""
+
+    problem: Problem
+    by_area: Floats  # (V, D): the largest standard error of the area's total, or infinite
+    measures: Floats  # (V, D): the Measure in which each of these was stated
+    domains: Sequence[Domain] = ()
+
+    @classmethod
+    def none(cls, problem: Problem) -> "PrecisionLimits":
+        shape = problem.areas.sd.shape
+        return cls(problem, np.full(shape, np.inf), np.full(shape, Measure.CV))
+
+    @classmethod
+    def of(cls, problem: Problem, among: Collection[Feature] = PRECISION) -> "PrecisionLimits":
+        """The limits that the request states. One on the mean CV is not of this kind."""
+        given, stated, found = problem.constraints, problem.features & {*among}, cls.none(problem)
+        for feature, measure in FOR_AREAS.items():
+            if feature in stated:
+                found &= cls.for_areas(problem, measure, problem.limit(feature))
+        domains = []
+        for limit in given.limits if Feature.LIMITS in stated else ():
+            for domain in domains_of(problem, limit):
+                place = (domain.variable, domain.members[0])
+                if len(domain.members) > 1 or limit.level == "national":
+                    domains.append(domain)
+                elif domain.se < found.by_area[place]:
+                    found.by_area[place], found.measures[place] = domain.se, domain.measure
+        overall = [
+            whole_population(problem, measure, getattr(given, feature.key))
+            for feature, measure in FOR_POPULATION.items()
+            if feature in stated
+        ]
+        domains += [min(same, key=lambda domain: domain.se) for same in zip(*overall, strict=True)]
+        return replace(found, domains=domains)
+
+    @classmethod
+    def for_areas(cls, problem: Problem, measure: Measure, figures: Floats) -> "PrecisionLimits":
+        """`figures` is (D,), and infinite for an area without a limit."""
+        limited, size = np.isfinite(figures), problem.population
+        if measure is Measure.CV:
+            problem.require_cvs(limited)
+        figures = np.where(limited, figures, 1.0)
+        errors = [
+            measure.error(figures, totals / size, problem.is_proportion(row), problem.constraints)
+            for row, totals in enumerate(problem.known_totals)
+        ]
+        by_area = np.where(limited, np.array(errors) * size, np.inf)
+        return cls(problem, by_area, np.full(by_area.shape, measure))
+
+    @classmethod
+    def for_population(cls, problem: Problem, measure: Measure) -> "PrecisionLimits":
+        """A limit of 1 in this measure, to be scaled with `times`."""
+        return replace(cls.none(problem), domains=whole_population(problem, measure, 1.0))
+
+    def __bool__(self) -> bool:
+        return bool(self.domains) or bool(np.isfinite(self.by_area).any())
+
+    def __and__(self, other: "PrecisionLimits") -> "PrecisionLimits":
+        stricter = other.by_area < self.by_area
+        return PrecisionLimits(
+            self.problem,
+            np.where(stricter, other.by_area, self.by_area),
+            np.where(stricter, other.measures, self.measures),
+            [*self.domains, *other.domains],
+        )
+
+    def times(self, factor: float) -> "PrecisionLimits":
+        by_area = self.by_area.copy()
+        by_area[np.isfinite(by_area)] *= factor
+        domains = [replace(domain, se=domain.se * factor) for domain in self.domains]
+        return replace(self, by_area=by_area, domains=domains)
+
+    def domain_errors(self, variance: Floats) -> Floats:
+        """From the (V, D) variances of the area totals."""
+        return np.sqrt([variance[d.variable, d.members].clip(0).sum() for d in self.domains])
+
+    def usage(self, sizes: Floats) -> float:
+        """The largest standard error as a multiple of its limit."""
+        if not self:
+            return 0.0
+        variance, limited = self.problem.variance(sizes), np.isfinite(self.by_area)
+        areas = np.sqrt(variance[limited].clip(0)) / self.by_area[limited]
+        domains = self.domain_errors(variance) / [domain.se for domain in self.domains]
+        return float(np.concatenate([areas, domains]).max())
+
+    def met_by(self, sizes: Floats) -> bool:
+        return self.usage(sizes) <= 1 + 1e-11
+
+    def missed(self, variance: Floats) -> list[tuple[Domain, float]]:
+        """The limits that these variances break, the worst first, with the errors reached."""
+        errors = np.sqrt(np.nan_to_num(variance, nan=np.inf, posinf=np.inf).clip(0))
+        missed = []
+        for v, d in np.argwhere(errors > self.by_area * SLACK):
+            name = f"area '{label_text(self.problem.labels[d])}'"
+            area = Domain(name, v, np.array([d]), self.by_area[v, d], self.measures[v, d])
+            missed.append((area, errors[v, d]))
+        reached = zip(self.domains, self.domain_errors(errors**2), strict=True)
+        missed += [(domain, se) for domain, se in reached if se > domain.se * SLACK]
+        return sorted(missed, key=lambda miss: -miss[1] / miss[0].se)
+
+    def require_reachable(self) -> None:
+        problem = self.problem
+        if self:
+            problem.require_variances()
+        if self and (missed := self.missed(problem.variance(problem.upper))):
+            domain, se = missed[0]
+            nearest, words = domain.in_words(problem, se)
+            raise InfeasibleError(
+                f"No sample within the bounds meets the {domain.measure.value} limit of "
+                f"{domain.in_words(problem, domain.se)[1]} for {domain.name}. With the largest "
+                f"sizes allowed it is {words}. Raise the limit or the maximum.",
+                nearest,
+            )
+
+    def real_minimum(self) -> Floats:
+        """The real sizes that the bounds and the limits for single areas call for."""
+        problem, limited = self.problem, np.isfinite(self.by_area)
+        if not limited.any():
+            return problem.lower.astype(np.float64)
+        a = np.where(limited, problem.coefficients(), 0.0)
+        allowed = (np.where(limited, self.by_area, 0.0) * SLACK) ** 2
+        needed = a / (allowed + a * problem.rate / problem.population + (a == 0))
+        return np.asarray(needed.max(axis=0).clip(problem.lower, problem.upper))
+
+    def minimum(self) -> Ints:
+        return np.asarray(np.ceil(self.real_minimum() * (1 - 1e-14)).astype(np.int64))
