@@ -14,6 +14,7 @@ from allocate.sampling.stratified import StratifiedSampler
 from allocate.sampling.streams import keys, scaled
 
 _CLUSTERS, _UNITS, _CERTAIN, _ACCEPTANCE = 11, 12, 13, 14  # separate streams of random numbers
+_BLOCK = 400_000  # clusters given a random number at once
 
 
 def positions(counts: Ints) -> Ints:
@@ -21,14 +22,17 @@ def positions(counts: Ints) -> Ints:
     return np.asarray(np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts))
 
 
-def certain_from(counts: Ints, measure: Ints) -> Ints:
-    """For each cluster, the least number of clusters of its area at which it is certain.
+def certain_from(counts: Ints, measure: Ints, alike: Ints) -> Ints:
+    """For each kind of cluster, the least number of clusters of its area at which it is certain.
 
-    The clusters run area after area, by falling `measure` within each.
+    An area has `counts` kinds, by falling `measure`, and a kind has `alike` clusters.
     """
-    after = np.cumsum(measure[::-1])[::-1]
-    rest = after - np.append(after, 0)[np.cumsum(counts)].repeat(counts)
-    return np.asarray(positions(counts) - (-rest // measure))
+    ends = np.cumsum(counts)
+    larger = np.cumsum(alike) - alike
+    larger -= larger[ends - counts].repeat(counts)
+    after = np.cumsum((measure * alike)[::-1])[::-1]
+    rest = after - np.append(after, 0)[ends].repeat(counts)
+    return np.asarray(larger - (-rest // measure))
 
 
 def enlarged_take(take: Ints, size: Ints, interval: Floats) -> Ints:
@@ -71,7 +75,7 @@ class Stages:
         area = np.arange(len(counts)).repeat(counts)
         measure = sizes if design.psu_selection == "size" else np.ones_like(sizes)
         order, certain = np.lexsort((-measure, area)), np.empty(len(sizes), dtype=bool)
-        certain[order] = certain_from(counts, measure[order]) <= psus[area]
+        certain[order] = certain_from(counts, measure[order], np.ones_like(sizes)) <= psus[area]
         left = psus - np.bincount(area[certain], minlength=len(counts))
         rest = np.bincount(area, measure * ~certain, len(counts))
         probability = np.where(certain, 1.0, measure * ratio(left * 1.0, rest)[area])
@@ -85,6 +89,16 @@ class Stages:
     @property
     def area(self) -> Ints:
         return np.arange(len(self.counts)).repeat(self.counts)
+
+    def widths(self) -> Ints:
+        """(m,) the most units that each selected cluster can give, an area's certain ones first."""
+        area, sure = self.area, self.probability == 1
+        widest = np.zeros(len(self.counts), dtype=np.int64)
+        np.maximum.at(widest, area[~sure], self.takes[~sure])
+        widths = widest.repeat(self.psus)
+        certain = np.bincount(area[sure], minlength=len(widest)).repeat(self.psus)
+        widths[positions(self.psus) < certain] = self.takes[sure]
+        return widths
 
 
 def _whole(given: PerArea | None, labels: pd.Index, name: str, source: str) -> Ints:
@@ -125,10 +139,7 @@ class TwoStageSampler:
             lottery = _Sampford(members, stages.probability[members], listed[own])
             self._lotteries.append((np.flatnonzero(own[self.areas] & ~self._sure), lottery))
 
-        widest = np.zeros(count, dtype=np.int64)
-        np.maximum.at(widest, area[random], stages.takes[random])
-        self._widths = widest[self.areas]
-        self._widths[self._sure] = takes = stages.takes[self._certain]
+        self._widths, takes = stages.widths(), stages.takes[self._certain]
         self.slots: Ints = np.arange(len(self.areas)).repeat(self._widths)
         sizes = stages.sizes[self._certain]
         self._inside = StratifiedSampler(sizes, takes) if len(sizes) else None
@@ -138,8 +149,10 @@ class TwoStageSampler:
         """(R, m) cluster numbers, area after area, with an area's certain ones first."""
         chosen = np.empty((len(replicates), len(self.areas)), dtype=np.int64)
         chosen[:, self._sure] = self._certain
-        for columns, lottery in self._lotteries:
-            chosen[:, columns] = lottery.draw(replicates)
+        step = max(_BLOCK // len(self._starts), 1)
+        for start in range(0, len(replicates), step):
+            for columns, lottery in self._lotteries:
+                chosen[start : start + step, columns] = lottery.draw(replicates[start:][:step])
         return chosen
 
     def units(self, replicates: Ints, clusters: Ints) -> Ints:

@@ -1,6 +1,7 @@
 """Turning a design and replicate keys into a batch of samples."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from allocate.arrays import Floats, Ints, ratio
 from allocate.data.constraints import per_area
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Space
-from allocate.estimators.variance import StratifiedForm
+from allocate.estimators.variance import Form, StratifiedForm, TwoStageForm
 from allocate.sampling.design import (
     Design,
     Selector,
@@ -21,7 +22,9 @@ from allocate.sampling.design import (
 from allocate.sampling.groups import Groups
 from allocate.sampling.stratified import StratifiedSampler
 from allocate.sampling.streams import keys, scaled
+from allocate.sampling.two_stage import Stages, TwoStageSampler
 from allocate.simulation.population import Population
+from allocate.simulation.two_stage import Clustering, Members
 
 MAX_SIMULATED = 10_000_000
 """Units in one simulated sample."""
@@ -34,7 +37,11 @@ class Scheme:
         labels, size, source = population.labels, population.sizes, population.source
         self._top_up, self._measure = design.top_up, design.size_measure
         self._sizes: Ints | int
-        if design.sizes is None:
+        self._stages: tuple[Stages, Clustering] | None = None
+        if design.psus is not None:
+            self._stages = _stages(population, design, name)
+            self._sizes = int(self._stages[0].widths().sum())
+        elif design.sizes is None:
             self._sizes = check_total(design.n or 0, int(size.sum()), source)
         else:
             earlier = np.nan_to_num(per_area(design.already_sampled, labels, name, source))
@@ -55,7 +62,9 @@ class Scheme:
         if self._measure is not None and (population.column(self._measure) <= 0).any():
             raise InputError(f"{source}: the size measure '{self._measure}' must be above 0.")
 
-    def prepare(self, population: Population, coordinates: Sequence[str] = ()) -> "Drawer":
+    def prepare(self, population: Population, coordinates: Sequence[str] = ()) -> "Drawer | TwoStageDrawer":
+        if self._stages is not None:
+            return TwoStageDrawer(population, *self._stages, self._rate, coordinates)
         return Drawer(
             population,
             self._sizes,
@@ -65,6 +74,18 @@ class Scheme:
             self.width,
             coordinates,
         )
+
+
+def _stages(population: Population, design: Design, name: str) -> tuple[Stages, Clustering]:
+    if design.size_measure is not None:
+        raise InputError(f"{name}: clusters are drawn by their units. Leave out `size_measure=`.")
+    labels, source = population.labels, population.source
+    clustering = Clustering.of(population, design, name)
+    # Where records are thinned or lack y, a small cluster can be left with no unit.
+    most = np.where(population.sizes == population.stored, np.inf, clustering.counts)
+    psus = np.minimum(per_area(design.psus, labels, name, source), most)
+    fitted = replace(design, psus=dict(zip(labels, psus, strict=True)))
+    return Stages.of(fitted, labels, clustering.counts, clustering.sizes, name, source), clustering
 
 
 class Drawer:
@@ -87,29 +108,111 @@ class Drawer:
         self._sampler = StratifiedSampler(
             size if stratified else size.sum(keepdims=True), np.atleast_1d(sizes)
         )
-        self._selector = self._chance = self._points = self._fixed = None
+        self._selector = self._chance = self._fixed = None
+        self._batches = _Batches(population, coordinates, self._planned)
         if measure is not None:
             self._selector = Selector(size, sizes, population.column(measure))
             self._chance = self._selector.probabilities()
-        if coordinates:
-            self._points = np.column_stack([population.column(name) for name in coordinates])
         if self._layout is not None and measure is None and top_up is None and rate is None:
             self._fixed = self._weigh(self._layout, None)
 
     def draw(self, replicates: Ints) -> Batch:
-        population = self._population
         units, codes = self._select(replicates)
-        count = len(population.sizes)
+        weighed = self._fixed
+        if weighed is None:
+            base = None if self._chance is None else 1 / self._chance[units]
+            weighed = self._weigh(codes, base, _answering(self._rate, replicates, units, codes))
+        return self._batches.of(replicates, units, codes, *weighed)
+
+    def _select(self, replicates: Ints) -> tuple[Ints, Ints]:
+        size = self._population.sizes
+        if self._selector is None:
+            units = self._sampler.draw(replicates)
+        else:
+            units = np.array([self._selector.select(np.random.default_rng(k)) for k in replicates])
+        if self._top_up is None:
+            return units, area_of(size, units) if self._layout is None else self._layout
+        padded = np.full((len(units), self._width), size.sum())
+        for row, first, key in zip(padded, units, replicates, strict=True):
+            extra = shortfall(size, first, self._top_up)
+            both = np.concatenate(
+                [first, add_units(size, first, extra, np.random.default_rng(key))]
+            )
+            row[: len(both)] = both
+        return padded % size.sum(), area_of(size, padded)
+
+    def _weigh(
+        self, codes: Ints, base: Floats | None, answers: Ints | None = None
+    ) -> tuple[Groups, Floats, StratifiedForm]:
+        size, count = self._population.sizes, len(self._population.sizes)
+        areas = Groups(codes, count)
+        if base is None and self._planned:
+            base = areas.spread(ratio(size.astype(np.float64), areas.sizes))
+        elif base is None:
+            base = np.full(codes.shape, size.sum() / codes.shape[1])
+        areas, weight = _respondents(areas, base, answers)
+        strata = areas if self._planned else Groups((areas.codes == count).astype(np.int64), 1)
+        c = 1 - ratio(np.ones_like(weight), weight, 1.0)
+        return areas, weight, StratifiedForm(areas, strata, c)
+
+
+class TwoStageDrawer:
+    """Holds what all batches of a two-stage design share."""
+
+    def __init__(
+        self,
+        population: Population,
+        stages: Stages,
+        clustering: Clustering,
+        rate: Floats | None,
+        coordinates: Sequence[str],
+    ) -> None:
+        self._stages, self._sampler, self._rate = stages, TwoStageSampler(stages), rate
+        self._batches = _Batches(population, coordinates, True)
+        own = np.isnan(clustering.sorted_share).all()
+        self._members = None if own else Members(population, clustering)
+        self._starts = np.cumsum(stages.sizes) - stages.sizes
+        self._weight = ratio(stages.sizes * 1.0, stages.takes * stages.probability)
+        self._areas = Groups(self._sampler.areas, len(stages.counts))
+
+    def draw(self, replicates: Ints) -> Batch:
+        sampler, count = self._sampler, self._areas.count
+        chosen = sampler.clusters(replicates)
+        units, cluster = sampler.units(replicates, chosen), chosen[:, sampler.slots]
+        filled, layout = units >= 0, sampler.areas[sampler.slots]
+        units = np.where(filled, units, self._starts[cluster])
+        if self._members is not None:
+            units = self._members.units(units, cluster)
+        areas, weight = _respondents(
+            Groups(np.where(filled, layout, count), count),
+            self._weight[cluster] * filled,
+            _answering(self._rate, replicates, units, layout),
+        )
+        slots = len(sampler.areas)
+        clusters = Groups(np.where(areas.codes < count, sampler.slots, slots), slots)
+        first = self._stages.probability[chosen]
+        second = ratio(np.ones_like(weight), weight * first[:, sampler.slots], 1.0)
+        form = TwoStageForm(clusters, self._areas, first, second)
+        return self._batches.of(replicates, units, layout, areas, weight, form)
+
+
+class _Batches:
+    """Looks up the values of drawn units."""
+
+    def __init__(self, population: Population, coordinates: Sequence[str], planned: bool) -> None:
+        self._population, self._planned, self._points = population, planned, None
+        if coordinates:
+            self._points = np.column_stack([population.column(name) for name in coordinates])
+
+    def of(
+        self, replicates: Ints, units: Ints, codes: Ints, areas: Groups, weight: Floats, form: Form
+    ) -> Batch:
+        """`codes` are the areas of all places, and `areas` leaves out the empty ones."""
+        population, count = self._population, areas.count
         records = population.records(units, codes.clip(max=count - 1))
         values = population.values.take(records, axis=1)
-        if self._fixed is None:
-            base = None if self._chance is None else 1 / self._chance[units]
-            areas, weight, form = self._weigh(
-                codes, base, self._answering(replicates, units, codes)
-            )
-            values *= areas.codes < count
-        else:
-            areas, weight, form = self._fixed
+        if not (present := areas.codes < count).all():
+            values *= present
         space = None
         if self._points is not None:
             space = Space(self._points[units], self._points, population.sizes)
@@ -129,44 +232,18 @@ class Drawer:
             records=records,
         )
 
-    def _select(self, replicates: Ints) -> tuple[Ints, Ints]:
-        size = self._population.sizes
-        if self._selector is None:
-            units = self._sampler.draw(replicates)
-        else:
-            units = np.array([self._selector.select(np.random.default_rng(k)) for k in replicates])
-        if self._top_up is None:
-            return units, area_of(size, units) if self._layout is None else self._layout
-        padded = np.full((len(units), self._width), size.sum())
-        for row, first, key in zip(padded, units, replicates, strict=True):
-            extra = shortfall(size, first, self._top_up)
-            both = np.concatenate(
-                [first, add_units(size, first, extra, np.random.default_rng(key))]
-            )
-            row[: len(both)] = both
-        return padded % size.sum(), area_of(size, padded)
 
-    def _answering(self, replicates: Ints, units: Ints, codes: Ints) -> Ints | None:
-        """A unit answers, or not, whichever plan invites it."""
-        if self._rate is None:
-            return None
-        chance = np.append(self._rate, 0.0)[codes]
-        return np.asarray(scaled(keys(replicates, 1)[:, None], keys(1, units), 1.0) < chance)
+def _answering(rate: Floats | None, replicates: Ints, units: Ints, codes: Ints) -> Ints | None:
+    """A unit answers, or not, whichever plan invites it."""
+    if rate is None:
+        return None
+    chance = np.append(rate, 0.0)[codes]
+    return np.asarray(scaled(keys(replicates, 1)[:, None], keys(1, units), 1.0) < chance)
 
-    def _weigh(
-        self, codes: Ints, base: Floats | None, answers: Ints | None = None
-    ) -> tuple[Groups, Floats, StratifiedForm]:
-        """Respondents carry the weight of the nonrespondents of their area."""
-        size, count = self._population.sizes, len(self._population.sizes)
-        areas = Groups(codes, count)
-        if base is None and self._planned:
-            base = areas.spread(ratio(size.astype(np.float64), areas.sizes))
-        elif base is None:
-            base = np.full(codes.shape, size.sum() / codes.shape[1])
-        weight = base
-        if answers is not None:
-            invited, areas = areas.sum(base), Groups(np.where(answers, codes, count), count)
-            weight = base * areas.spread(ratio(invited, areas.sum(base)))
-        strata = areas if self._planned else Groups((areas.codes == count).astype(np.int64), 1)
-        c = 1 - ratio(np.ones_like(weight), weight, 1.0)
-        return areas, weight, StratifiedForm(areas, strata, c)
+
+def _respondents(invited: Groups, base: Floats, answers: Ints | None) -> tuple[Groups, Floats]:
+    """Respondents carry the weight of the nonrespondents of their area."""
+    if answers is None:
+        return invited, base
+    areas = Groups(np.where(answers, invited.codes, invited.count), invited.count)
+    return areas, base * areas.spread(ratio(invited.sum(base), areas.sum(base)))

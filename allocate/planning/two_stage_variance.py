@@ -1,0 +1,150 @@
+"""The size and the variance of one area's two-stage sample, for many designs at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.sampling.two_stage import certain_from, enlarged_take
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """How V variables vary between and within an area's clusters, summed by cluster size."""
+
+    deviation: Floats  # (V, K) of the clusters' means from the area's
+    square: Floats  # (V, K) of those deviations
+    within: Floats  # (V, K) the clusters' variances, with divisor N_i - 1
+    effect: Floats  # (V,) the variance of a cluster's mean beyond what `square` knows
+    level: Floats  # (V,) the area's mean; 0 leaves out the error in the estimated area size
+    spread: Floats  # (V,) the variance of all the area's units
+
+    @classmethod
+    def from_icc(cls, count: Ints, icc: Floats, mean: Floats, spread: Floats) -> "Components":
+        none = np.zeros((len(icc), len(count)))
+        return cls(none, none, np.outer((1 - icc) * spread, count), icc * spread, mean, spread)
+
+
+@dataclass(frozen=True, eq=False)
+class AreaClusters:
+    """One area's clusters, in K classes by falling size, and how they are selected."""
+
+    size: Ints  # (K,)
+    count: Ints  # (K,)
+    by_size: bool
+    self_weighting: bool
+
+    @cached_property
+    def total(self) -> int:
+        return int(self.count.sum())
+
+    @cached_property
+    def measure(self) -> Ints:
+        return self.size if self.by_size else np.ones_like(self.size)
+
+    @cached_property
+    def certain_from(self) -> Ints:
+        """(K,): clusters of one size become certain together."""
+        return certain_from(np.array([len(self.size)]), self.measure, self.count)
+
+    def most_units(self, psus: Ints, takes: Ints) -> Ints:
+        """(a, b) the units in the largest clusters, none with more than the take."""
+        largest = np.clip(psus[:, None] - (self.count.cumsum() - self.count), 0, self.count)
+        units = (largest * 1.0) @ (np.minimum(self.size[:, None], takes) * 1.0)
+        return np.asarray(units.astype(np.int64))
+
+
+class Designs:
+    """Each of a numbers of clusters, all above 0, with each of b takes."""
+
+    def __init__(self, clusters: AreaClusters, psus: Ints, takes: Ints) -> None:
+        self._clusters, self._psus, self._takes = clusters, psus, takes
+        size, count = clusters.size, clusters.count
+        sure: Mask = clusters.certain_from <= psus[:, None]
+        self.certain: Ints = sure @ count
+        left, rest = psus - self.certain, ~sure @ (clusters.measure * count)
+        self._chance = np.where(sure, 1.0, np.outer(ratio(left * 1.0, rest), clusters.measure))
+        self._taken = np.minimum(size[:, None], takes)
+        self._enlarged = None
+        if clusters.self_weighting and clusters.by_size and (top := int(sure.sum(axis=1).max())):
+            interval = np.where(left > 0, ratio(rest * 1.0, left), size @ count / clusters.total)
+            more = enlarged_take(takes, size[:top, None], interval[:, None, None])
+            self._enlarged = np.where(sure[:, :top, None], more, self._taken[:top])
+
+    def units(self) -> Ints:
+        """(a, b) the most units that a sample can have."""
+        units = self._clusters.most_units(self._psus, self._takes)
+        return units + self._added()
+
+    def expected_units(self) -> Floats:
+        return np.asarray((self._chance * self._clusters.count) @ self._taken + self._added())
+
+    def _added(self) -> Ints | int:
+        if self._enlarged is None:
+            return 0
+        top = self._enlarged.shape[1]
+        return np.asarray(self._clusters.count[:top] @ (self._enlarged - self._taken[:top]))
+
+    def largest_weight(self) -> Floats:
+        expansion = self._clusters.size / self._chance
+        weights = expansion[:, :, None] / self._taken
+        if self._enlarged is not None:
+            top = self._enlarged.shape[1]
+            weights[:, :top] = expansion[:, :top, None] / self._enlarged
+        return np.asarray(weights.max(axis=1))
+
+    def variance(self, parts: Components, rate: float = 1.0) -> Floats:
+        """(V, a, b) the variance of the Horvitz-Thompson total.
+
+        Nonresponse is at random, and made up for by the weights of the area's respondents.
+        """
+        size, count = self._clusters.size * 1.0, self._clusters.count
+        unit = parts.within * (1 - 1 / size) + parts.square + np.outer(parts.effect, count)
+        per_unit = size**2 * (parts.within + (1 / rate - 1) * unit)
+        lost = (1 / rate - 1) * size * unit
+        # With 1/n - 1/N, a cluster that is taken whole adds exactly nothing.
+        second = per_unit[:, :, None] * (1 / self._taken - 1 / size[:, None]) + lost[:, :, None]
+        variance = (1 / self._chance) @ second + self._between(parts)[:, :, None]
+        if self._enlarged is not None:
+            top = self._enlarged.shape[1]
+            saved = 1 / self._taken[:top] - 1 / self._enlarged
+            variance -= np.einsum("vk,akb->vab", per_unit[:, :top], saved)
+            variance[variance < 1e-13 * per_unit.sum(axis=1)[:, None, None] / size[0]] = 0.0
+        return np.asarray(variance)
+
+    def _between(self, parts: Components) -> Floats:
+        """(V, a) by Deville and Tille's form sum b_i (t_i / pi_i - their mean under b)^2.
+
+        The b_i are one step of their fixed-point iteration, scaled to the right sum. That is exact
+        for equal probabilities and for one cluster of two, and close for Sampford's design.
+        """
+        size, count, chance = self._clusters.size * 1.0, self._clusters.count, self._chance
+        c = chance * (1 - chance)
+        mass = np.maximum(c @ count, 1e-300)
+        b = c / (1 - c / mass[:, None])
+        whole = b @ count
+        scale = ratio(mass, whole - ratio((b * b) @ count, whole))
+        # By size, every cluster stands for the same number of units, and the level drops out.
+        level = parts.level[:, None] * (not self._clusters.by_size)
+        first = parts.deviation + level * count
+        second = parts.square + level * (2 * parts.deviation + level * count)
+        expansion = size / chance
+        lever = b * expansion
+        squares = second @ (lever * expansion).T
+        known = squares - ratio((first @ lever.T) ** 2, whole)
+        unknown = np.outer(parts.effect, (1 / chance - 1) @ (count * size**2))
+        return np.asarray(scale * np.where(known > 1e-13 * squares, known, 0.0) + unknown)
+
+
+def homogeneity(clusters: list[AreaClusters], parts: list[Components]) -> Floats:
+    """(V,) the share of the variance that lies between clusters drawn by size, with replacement."""
+    pairs = list(zip(clusters, parts, strict=True))
+    between = sum(p.square @ c.size + p.effect * (c.size @ c.count) for c, p in pairs)
+    within = sum(p.within @ c.size for c, p in pairs)
+    return ratio(np.asarray(between), np.asarray(between + within))
+
+
+def classical_take(psu_cost: Floats, unit_cost: Floats, homogeneity: Floats) -> Floats:
+    """The real take that minimises cost times variance where clusters are many and large."""
+    return np.sqrt(ratio(psu_cost * (1 - homogeneity), unit_cost * homogeneity, np.inf))
