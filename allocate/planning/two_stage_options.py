@@ -1,0 +1,123 @@
+"""The numbers of clusters and takes that an area's bounds allow, with their costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.planning.two_stage_variance import AreaClusters, Components, Designs
+from allocate.solvers.cluster_options import Offer, Options, efficient
+
+PSUS, TAKE, UNITS = range(3)
+"""The rows of an option's `detail`."""
+
+_BLOCK = 200_000  # entries of one table of clusters by size class
+_FEW = 100  # numbers of clusters that are tried with the same takes
+
+
+@dataclass(frozen=True, eq=False)
+class AreaRules:
+    """What one area's sample may be, and its prices in the smallest coin."""
+
+    clusters: AreaClusters
+    least_psus: int
+    least_take: int
+    most_take: int
+    least_units: int
+    most_units: int
+    most_weight: float
+    psu_price: int
+    unit_price: int
+    rate: float
+
+    @property
+    def least_cost(self) -> int:
+        psus = min(self.least_psus, self.clusters.total, self.most_units)
+        return self.psu_price * psus + self.unit_price * max(self.least_units, psus)
+
+    @property
+    def fullest(self) -> Designs:
+        """Every cluster with the largest take, whatever the bounds."""
+        return Designs(self.clusters, np.array([self.clusters.total]), np.array([self.most_take]))
+
+    @property
+    def most_cost(self) -> int:
+        clusters, units = self.clusters, self.most_units
+        if not clusters.self_weighting:
+            units = min(units, int(np.minimum(clusters.size, self.most_take) @ clusters.count))
+        return self.psu_price * min(clusters.total, units) + self.unit_price * units
+
+    def options(self, parts: Components | None, cap: int) -> tuple[Ints, Floats, Ints]:
+        """Cost, values and detail of the options up to a cost that no cheaper one beats.
+
+        The values are the variances of the total, or without `parts` one over the units.
+        """
+        rows = 1 if parts is None else len(parts.effect)
+        if self.most_units == 0:
+            return np.zeros(1, dtype=np.int64), np.zeros((rows, 1)), np.zeros((3, 1), dtype=np.int64)
+        clusters = self.clusters
+        found = [(np.empty(0, np.int64), np.empty((rows, 0)), np.empty((3, 0), np.int64))]
+        first = min(self.least_psus, clusters.total)
+        last = min(clusters.total, self.most_units, cap // (self.psu_price + self.unit_price))
+        while first <= last and len(takes := self._takes(first, cap)):
+            cells = len(clusters.size) * (len(takes) if self._weighs else 1)
+            rows = min(max(first, min(_FEW, 20 * _FEW * first // len(takes))), _BLOCK // cells)
+            psus = np.arange(first, min(first + rows, last) + 1)
+            found.append(self._block(parts, cap, psus, takes))
+            first = int(psus[-1]) + 1
+        cost, values, detail = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
+        kept = efficient(cost, values)
+        return cost[kept], values[:, kept], detail[:, kept]
+
+    @property
+    def _weighs(self) -> bool:
+        return self.clusters.self_weighting or self.most_weight < np.inf
+
+    def _takes(self, psus: int, cap: int) -> Ints:
+        """Those that this many clusters can have. More clusters can have no others."""
+        room = min((cap - self.psu_price * psus) // self.unit_price, self.most_units)
+        largest = np.clip(psus - self.clusters.count.cumsum() + self.clusters.count, 0, None)
+        count, size = np.minimum(largest, self.clusters.count), self.clusters.size
+        if count @ size <= room:
+            return np.arange(self.least_take, self.most_take + 1)
+        # The units rise in a straight line from one size of cluster to the next.
+        above = count.cumsum()
+        smaller = count @ size - (count * size).cumsum()
+        most = int(((room - smaller) // above).max())
+        return np.arange(self.least_take, min(most, self.most_take) + 1)
+
+    def _block(
+        self, parts: Components | None, cap: int, psus: Ints, takes: Ints
+    ) -> tuple[Ints, Floats, Ints]:
+        designs = Designs(self.clusters, psus, takes)
+        units = designs.units()
+        cost = self.psu_price * psus[:, None] + self.unit_price * units
+        allowed = (cost <= cap) & (units >= self.least_units) & (units <= self.most_units)
+        if self.least_psus > 1:  # one random cluster beside certain ones gives no variance either
+            allowed &= (psus - designs.certain != 1)[:, None]
+        if self.most_weight < np.inf:
+            allowed &= designs.largest_weight() <= self.most_weight * (1 + 1e-12)
+        values = 1 / units[None] if parts is None else designs.variance(parts, self.rate)
+        cells = np.flatnonzero(allowed)
+        row, column = np.divmod(cells, len(takes))
+        detail = np.array([psus[row], takes[column], units.ravel()[cells]])
+        return cost.ravel()[cells], values.reshape(len(values), -1)[:, cells], detail
+
+
+def offer_of(rules: list[AreaRules], parts: list[Components] | None) -> Offer:
+    """The options of all areas. What has been listed once is kept."""
+    listed: dict[int, tuple[int, Ints, Floats, Ints]] = {}
+
+    def upto(cap: Ints) -> Options:
+        found = []
+        for area, wanted in enumerate(cap.tolist()):
+            if area not in listed or listed[area][0] < wanted:
+                own = None if parts is None else parts[area]
+                listed[area] = wanted, *rules[area].options(own, wanted)
+            _, cost, values, detail = listed[area]
+            count = cost.searchsorted(wanted, side="right")
+            found.append((np.full(count, area), cost[:count], values[:, :count], detail[:, :count]))
+        return Options(*(np.concatenate(part, axis=-1) for part in zip(*found, strict=True)))
+
+    least, most = np.array([(area.least_cost, area.most_cost) for area in rules]).T
+    return Offer(upto, least, most)
