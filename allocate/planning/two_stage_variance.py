@@ -25,6 +25,16 @@ class Components:
         none = np.zeros((len(icc), len(count)))
         return cls(none, none, np.outer((1 - icc) * spread, count), icc * spread, mean, spread)
 
+    def times(self, factor: float) -> "Components":
+        """The components whose sampling variances are `factor` times these."""
+        if factor == 1:
+            return self
+        root = np.sqrt(factor)
+        between = self.deviation * root, self.square * factor
+        return Components(
+            *between, self.within * factor, self.effect * factor, self.level * root, self.spread
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class AreaClusters:

@@ -1,0 +1,202 @@
+"""A two-stage allocation problem: one number of clusters and one take for each area."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.data.labels import name_some
+from allocate.errors import InfeasibleError, InputError, warn
+from allocate.planning.prices import Prices
+from allocate.planning.problem import NotApplicableError, Problem
+from allocate.planning.two_stage_inputs import ClusterInputs
+from allocate.planning.two_stage_options import AreaRules, offer_of
+from allocate.planning.two_stage_variance import (
+    AreaClusters,
+    Components,
+    classical_take,
+    homogeneity,
+)
+from allocate.solvers.cluster_options import Offer, Options
+
+_LEAST_HOMOGENEITY = 1e-3  # keeps the classical take finite
+
+LEAST_DESIGNS = "The fewest clusters and units allowed (`min_psus=`, `take=`)"
+FREE_CLUSTERS = (
+    "A cluster costs nothing here, so the plan has many clusters with few units in each. Give "
+    "`psu_cost=` or `take=`."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStageProblem:
+    """Amounts are in the smallest coin, or in units where n is given.
+
+    An option costs what its dearest sample does, so no draw can exceed the budget.
+    """
+
+    problem: Problem
+    inputs: ClusterInputs
+    takes: Floats  # (D,) NaN where the search chooses
+    counts: Ints  # (D,) clusters
+
+    @classmethod
+    def of(cls, problem: Problem, *, fix_takes: bool = False) -> "TwoStageProblem":
+        """`fix_takes` is for a method that cannot choose them: it gets the classical ones."""
+        if problem.earlier.any():
+            raise NotApplicableError(
+                "Two stages cannot add to an earlier sample. Leave out `already_sampled=`."
+            )
+        if problem.constraints.self_weighting and problem.constraints.psu_selection == "equal":
+            raise InputError("`self_weighting=` needs clusters drawn by size, not equal chances.")
+        given = problem.column("psu_cost", np.nan)
+        if (gaps := np.isnan(given)).any() and not gaps.all():
+            raise InputError(
+                f"No psu_cost is given for {name_some(problem.labels[gaps])}. Give every area one.",
+                parameter="psu_cost",
+            )
+        inputs, takes = ClusterInputs.of(problem), problem.column("take", np.nan)
+        whole, unknown = problem.lower == problem.areas.population, np.isnan(inputs.counts)
+        # With n, the costs can choose the take but not the number of clusters.
+        formula = np.isnan(takes) & (unknown | (fix_takes or problem.n is not None) & ~whole)
+        if not (fix_takes or (given > 0).any()):
+            formula &= unknown
+        if formula.any():
+            takes = np.where(formula, _classical_takes(problem, inputs), takes)
+        counts = np.where(unknown, np.maximum(problem.population // takes, 1), inputs.counts)
+        return cls(problem, inputs, np.where(whole, np.nan, takes), counts.astype(np.int64))
+
+    @cached_property
+    def clusters(self) -> list[AreaClusters]:
+        return self.inputs.clusters(self.counts)
+
+    @cached_property
+    def components(self) -> list[Components]:
+        """Of the direct totals. A further design effect multiplies their variances."""
+        parts = self.inputs.components(self.clusters, residual=False)
+        return [own.times(k) for own, k in zip(parts, self.problem.design_effect, strict=True)]
+
+    @cached_property
+    def money(self) -> tuple[Prices, Ints]:
+        """The prices of a unit, and in the same coin those of a cluster."""
+        problem, psu_cost = self.problem, self.problem.column("psu_cost", 0)
+        paid, count = psu_cost > 0, len(psu_cost)
+        most = np.append(problem.areas.population, self.counts[paid])
+        both = Prices.of(np.append(problem.unit_cost, psu_cost[paid]), most)
+        clusters = np.zeros(count, dtype=np.int64)
+        clusters[paid] = both.units[count:]
+        return Prices(both.units[:count], both.unit), clusters
+
+    @cached_property
+    def rules(self) -> list[AreaRules]:
+        problem, (prices, psu_prices) = self.problem, self.money
+        least_psus, in_money, made = problem.column("min_psus", 2), problem.n is None, []
+        for d, (clusters, take) in enumerate(zip(self.clusters, self.takes, strict=True)):
+            largest = int(clusters.size[0])
+            fixed = None if np.isnan(take) else min(int(take), largest)
+            made.append(
+                AreaRules(
+                    clusters,
+                    least_psus=int(least_psus[d]),
+                    least_take=fixed or min(int(least_psus[d]), 2, largest),
+                    most_take=fixed or largest,
+                    least_units=int(problem.lower[d]),
+                    most_units=int(problem.upper[d]),
+                    most_weight=problem.constraints.max_weight or np.inf,
+                    psu_price=int(psu_prices[d]) if in_money else 0,
+                    unit_price=int(prices.units[d]) if in_money else 1,
+                    rate=float(problem.rate[d]),
+                )
+            )
+        return made
+
+    def offer(self, parts: list[Components] | None) -> Offer:
+        """The options with their variances, or without `parts` with one over their units."""
+        if parts is not None:
+            self.problem.spreads()
+            self.inputs.require_icc()
+        offer = offer_of(self.rules, parts)
+        found = offer.cheapest()
+        if len(lacking := np.setdiff1d(np.arange(len(self.counts)), found.item)):
+            raise InfeasibleError(
+                f"No number of clusters and take keeps the bounds in "
+                f"{name_some(self.problem.labels[lacking])}. Widen the minimum, the maximum or the "
+                "cap on the weights, or change `take=` or `min_psus=`."
+            )
+        return offer
+
+    def finest(self, offer: Offer, parts: list[Components]) -> Floats:
+        """(V, D) the least variance that each area can reach."""
+        capped = self.problem.upper < self.problem.areas.population
+        least = np.column_stack(
+            [
+                area.fullest.variance(own, area.rate)[:, 0, 0]
+                for area, own in zip(self.rules, parts, strict=True)
+            ]
+        )
+        if capped.any():
+            listed = offer.upto(np.where(capped, offer.most, 0))
+            least[:, capped] = np.inf
+            np.minimum.at(least.T, listed.item, listed.values.T)
+        return least
+
+    def amount(self, offer: Offer, first: Options, why: str = LEAST_DESIGNS) -> int:
+        """What there is to spend, or an error with the nearest size that works."""
+        problem, most = self.problem, int(offer.most.sum())
+        amount = problem.n or self.money[0].affordable(problem.budget or 0)
+        if amount < first.cost.sum():
+            raise self.too_small(int(first.cost.sum()), why)
+        if problem.n is not None and amount > most:
+            raise InfeasibleError(
+                f"n = {amount:,} is more than the clusters give with these takes and bounds. The "
+                f"largest possible n is {most:,}. Use that, or a larger `take=`.",
+                most,
+                parameter="n",
+            )
+        return min(amount, most)
+
+    def too_small(self, needed: int, why: str) -> InfeasibleError:
+        if (budget := self.problem.budget) is None:
+            return self.problem.too_small(needed, why)
+        money = self.money[0].money(needed)
+        return InfeasibleError(
+            f"{why} cost more than the budget of {budget:,.10g}. The smallest budget that works is "
+            f"{money:,.12g}; use that, or ask for less.",
+            money,
+            parameter="budget",
+        )
+
+    def warn_if_clusters_are_free(self) -> list[str]:
+        problem = self.problem
+        if "psu_cost" in problem.areas.columns or "take" in problem.areas.columns:
+            return []
+        warn(FREE_CLUSTERS)
+        return [FREE_CLUSTERS]
+
+
+def _classical_takes(problem: Problem, inputs: ClusterInputs) -> Floats:
+    """The whole takes with the least product of cost and variance, were the clusters many."""
+    psu_cost, least = problem.column("psu_cost", 0), problem.column("min_psus", 2)
+    if not psu_cost.any():
+        return np.minimum(least, 2)
+    inputs.require_icc()
+    alike = inputs.icc.mean(axis=0)
+    if (measured := inputs.measured).any():
+        clusters = inputs.clusters(np.nan_to_num(inputs.counts, nan=1).astype(np.int64))
+        parts, rows = inputs.components(clusters, residual=False), np.flatnonzero(measured)
+        alike[measured] = homogeneity([clusters[d] for d in rows], [parts[d] for d in rows]).mean()
+    alike = np.maximum(alike, _LEAST_HOMOGENEITY)
+    real = classical_take(psu_cost, problem.unit_cost * problem.rate, alike)
+    below = np.floor(real)
+    takes = below + (below * (below + 1) < real**2)
+    room = np.minimum(problem.upper, np.inf if problem.n is None else problem.n // len(least))
+    return np.asarray(np.maximum(np.minimum(takes, room // least), np.minimum(least, 2)))
+
+
+def amounts(problem: Problem) -> tuple[Prices, int, int]:
+    """The prices, and the least and the most that a two-stage plan can spend."""
+    stages = TwoStageProblem.of(problem)
+    offer = stages.offer(None)
+    prices = stages.money[0] if problem.n is None else problem.prices
+    return prices, int(offer.cheapest().cost.sum()), int(offer.most.sum())
