@@ -114,7 +114,9 @@ class ClusterInputs:
             observed = _residual_clusters(register, observed)
         icc, parts = self._icc(observed), []
         level = np.nan_to_num(areas.mean) * (not residual)
-        for area, (own, sizes, rows) in enumerate(zip(clusters, self.sizes, self.rows, strict=True)):
+        for area, (own, sizes, rows) in enumerate(
+            zip(clusters, self.sizes, self.rows, strict=True)
+        ):
             spread = areas.sd[:, area] ** 2
             if rows is None or sizes is None or observed is None:
                 parts.append(Components.from_icc(own.count, icc[:, area], level[:, area], spread))
