@@ -62,7 +62,9 @@ class Scheme:
         if self._measure is not None and (population.column(self._measure) <= 0).any():
             raise InputError(f"{source}: the size measure '{self._measure}' must be above 0.")
 
-    def prepare(self, population: Population, coordinates: Sequence[str] = ()) -> "Drawer | TwoStageDrawer":
+    def prepare(
+        self, population: Population, coordinates: Sequence[str] = ()
+    ) -> "Drawer | TwoStageDrawer":
         if self._stages is not None:
             return TwoStageDrawer(population, *self._stages, self._rate, coordinates)
         return Drawer(
