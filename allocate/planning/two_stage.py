@@ -7,7 +7,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.data.labels import name_some
-from allocate.errors import InfeasibleError, InputError, warn
+from allocate.errors import InfeasibleError, InputError
 from allocate.planning.prices import Prices
 from allocate.planning.problem import NotApplicableError, Problem
 from allocate.planning.two_stage_inputs import ClusterInputs
@@ -22,11 +22,7 @@ from allocate.solvers.cluster_options import Offer, Options
 
 _LEAST_HOMOGENEITY = 1e-3  # keeps the classical take finite
 
-LEAST_DESIGNS = "The fewest clusters and units allowed (`min_psus=`, `take=`)"
-FREE_CLUSTERS = (
-    "A cluster costs nothing here, so the plan has many clusters with few units in each. Give "
-    "`psu_cost=` or `take=`."
-)
+_FEWEST = "The fewest clusters and units allowed (`min_psus=`, `take=`)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +107,18 @@ class TwoStageProblem:
             )
         return made
 
-    def offer(self, parts: list[Components] | None) -> Offer:
+    def require_variances(self) -> None:
+        self.problem.require_variances()
+        self.inputs.require_icc()
+
+    @cached_property
+    def offer(self) -> Offer:
+        """The options with the variances of their direct totals."""
+        self.require_variances()
+        return self.offer_of(self.components)
+
+    def offer_of(self, parts: list[Components] | None) -> Offer:
         """The options with their variances, or without `parts` with one over their units."""
-        if parts is not None:
-            self.problem.spreads()
-            self.inputs.require_icc()
         offer = offer_of(self.rules, parts)
         found = offer.cheapest()
         if len(lacking := np.setdiff1d(np.arange(len(self.counts)), found.item)):
@@ -141,7 +144,7 @@ class TwoStageProblem:
             np.minimum.at(least.T, listed.item, listed.values.T)
         return least
 
-    def amount(self, offer: Offer, first: Options, why: str = LEAST_DESIGNS) -> int:
+    def amount(self, offer: Offer, first: Options, why: str = _FEWEST) -> int:
         """What there is to spend, or an error with the nearest size that works."""
         problem, most = self.problem, int(offer.most.sum())
         amount = problem.n or self.money[0].affordable(problem.budget or 0)
@@ -167,13 +170,6 @@ class TwoStageProblem:
             parameter="budget",
         )
 
-    def warn_if_clusters_are_free(self) -> list[str]:
-        problem = self.problem
-        if "psu_cost" in problem.areas.columns or "take" in problem.areas.columns:
-            return []
-        warn(FREE_CLUSTERS)
-        return [FREE_CLUSTERS]
-
 
 def _classical_takes(problem: Problem, inputs: ClusterInputs) -> Floats:
     """The whole takes with the least product of cost and variance, were the clusters many."""
@@ -197,6 +193,6 @@ def _classical_takes(problem: Problem, inputs: ClusterInputs) -> Floats:
 def amounts(problem: Problem) -> tuple[Prices, int, int]:
     """The prices, and the least and the most that a two-stage plan can spend."""
     stages = TwoStageProblem.of(problem)
-    offer = stages.offer(None)
+    offer = stages.offer_of(None)
     prices = stages.money[0] if problem.n is None else problem.prices
     return prices, int(offer.cheapest().cost.sum()), int(offer.most.sum())

@@ -30,7 +30,7 @@ class ClusterInputs:
 
     @classmethod
     def of(cls, problem: Problem) -> "ClusterInputs":
-        own, proxy = problem.areas.clusters, areas_of(problem.data)
+        own, proxy = problem.listed.clusters, areas_of(problem.data)
         counts, population = problem.column("psu_count", np.nan), problem.areas.population
         if (wrong := counts > population).any():
             raise InputError(
@@ -39,6 +39,7 @@ class ClusterInputs:
                 parameter="psu_count",
             )
         mine, theirs = _runs(own), _runs(proxy.clusters)
+        mine = [mine[d] for d in locate(problem.labels, problem.listed.labels)] if mine else []
         measured = problem.register is not None and np.isnan(_given_icc(problem)).all(axis=0)
         sizes: list[Ints | None] = []
         rows: list[slice | None] = []
@@ -67,9 +68,14 @@ class ClusterInputs:
     def measured(self) -> Mask:
         return np.array([rows is not None for rows in self.rows])
 
+    @property
+    def pooled(self) -> Mask:
+        """Where the correlation is not given, but estimated from all areas."""
+        return np.asarray((np.isnan(_given_icc(self.problem)) & ~np.isnan(self.icc)).any(axis=0))
+
     @cached_property
     def _observed(self) -> Clusters | None:
-        return None if self.problem.register is None else self.problem.register.clusters
+        return areas_of(self.problem.data).clusters
 
     @cached_property
     def icc(self) -> Floats:

@@ -1,87 +1,88 @@
-"""Limits on the direct estimator's standard errors, and the two-stage designs that meet them."""
+"""The two-stage designs that meet limits on the direct estimator's precision."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from allocate.arrays import Floats, Mask, ratio
+from allocate.arrays import Floats
+from allocate.errors import InfeasibleError
+from allocate.planning.limits import SLACK, PrecisionLimits
+from allocate.planning.two_stage import TwoStageProblem
 from allocate.solvers.cluster_limits import Choice, Sum, SumLimits
 from allocate.solvers.cluster_options import Offer, Options
 
-SLACK = (1 + 1e-12) ** 2
-"""A limit on a variance that is met exactly is met."""
-
 _CLOSE = 1e-9  # relative: factors on the limits that are nearer count as one
+_REMEDY = "Raise the limit, the maximum or `take=`, or give `self_weighting=True`."
+
+
+def usage(limits: PrecisionLimits, variance: Floats) -> float:
+    """The largest standard error as a multiple of its limit."""
+    areas = np.sqrt(variance) / np.maximum(limits.by_area, 1e-300)
+    domains = limits.domain_errors(variance) / [domain.se for domain in limits.domains]
+    return float(max(areas.max(), domains.max(initial=0.0)))
+
+
+def within_areas(limits: PrecisionLimits, offer: Offer) -> Offer:
+    """The options that meet their own area's limits. Their first values are the variances."""
+    if not np.isfinite(limits.by_area).any():
+        return offer
+    allowed = (limits.by_area * SLACK) ** 2
+    return offer.where(lambda o: (o.values[: len(allowed)] <= allowed[:, o.item]).all(axis=0))
+
+
+def require_reachable(limits: PrecisionLimits, stages: TwoStageProblem) -> None:
+    if limits and (missed := limits.missed(stages.finest(stages.offer, stages.components))):
+        domain, se = missed[0]
+        nearest, words = domain.in_words(stages.problem, se)
+        raise InfeasibleError(
+            f"No two-stage sample within the bounds meets the {domain.measure.value} limit of "
+            f"{domain.in_words(stages.problem, domain.se)[1]} for {domain.name}. With all the "
+            f"clusters allowed it is {words}. {_REMEDY}",
+            nearest,
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class VarianceLimits:
-    """The largest variances of the area totals, (V, D), and of sums of them."""
+class LimitSearch:
+    """Searches the options of an offer, until a deadline where that needs an integer programme."""
 
-    by_area: Floats  # infinite where there is none
-    sums: Sequence[Sum]
+    offer: Offer
+    deadline: float
 
-    def __and__(self, other: "VarianceLimits") -> "VarianceLimits":
-        return VarianceLimits(np.minimum(self.by_area, other.by_area), [*self.sums, *other.sums])
-
-    def times(self, factor: float) -> "VarianceLimits":
-        """The limits with every standard error multiplied."""
-        square = max(factor, 1e-100) ** 2
-        sums = [replace(limit, allowed=limit.allowed * square) for limit in self.sums]
-        return VarianceLimits(self.by_area * square, sums)
-
-    def sum_usage(self, variance: Floats) -> Floats:
-        """Each sum's standard error as a multiple of its limit."""
-        return np.sqrt([variance[s.row, s.members].sum() / s.allowed for s in self.sums])
-
-    def usage(self, variance: Floats) -> float:
-        """The largest standard error as a multiple of its limit."""
-        areas = np.sqrt(ratio(variance, self.by_area))
-        return float(max(areas.max(), self.sum_usage(variance).max(initial=0.0)))
-
-    def allow(self, options: Options) -> Mask:
-        return np.asarray((options.values <= self.by_area[:, options.item] * SLACK).all(axis=0))
-
-    def on(self, offer: Offer) -> Offer:
-        """The options that meet their own area's limit."""
-        return offer.where(self.allow) if np.isfinite(self.by_area).any() else offer
-
-    def _solver(self, offer: Offer, first: Options) -> SumLimits:
-        sums = [replace(limit, allowed=limit.allowed * SLACK) for limit in self.sums]
+    def _solver(self, limits: PrecisionLimits, amount: int | None) -> SumLimits | None:
+        first = (offer := within_areas(limits, self.offer)).cheapest(amount)
+        if len(first.item) < len(offer.least) or (amount and first.cost.sum() > amount):
+            return None
+        sums = [Sum(d.variable, d.members, (d.se * SLACK) ** 2) for d in limits.domains]
         return SumLimits(offer, first, sums)
 
-    def cheapest(self, offer: Offer, seconds: float) -> Choice | None:
-        first = (offer := self.on(offer)).cheapest()
-        if len(first.item) < len(offer.least):
-            return None
-        best = self._solver(offer, first).cheapest(seconds)
-        return best if np.isfinite(best.value) else None
+    def cheapest(self, limits: PrecisionLimits) -> Choice:
+        solver = self._solver(limits, None)
+        best = solver and solver.cheapest(max(self.deadline - time.monotonic(), 1.0))
+        if not best or usage(limits, best.options.values) > 1 + 1e-11:
+            raise InfeasibleError(f"No two-stage sample meets all the limits at once. {_REMEDY}")
+        return best
 
-    def attempt(self, offer: Offer, amount: int, deadline: float) -> tuple[Options | None, bool]:
+    def attempt(self, limits: PrecisionLimits, amount: int) -> tuple[Options | None, bool]:
         """Designs within the amount and the limits, or None and whether that is certain."""
-        first = (offer := self.on(offer)).cheapest(amount)
-        if len(first.item) < len(offer.least) or first.cost.sum() > amount:
+        if (solver := self._solver(limits, amount)) is None:
             return None, True
-        return self._solver(offer, first).attempt(amount, deadline - time.monotonic())
+        return solver.attempt(amount, self.deadline - time.monotonic())
 
     def tighten(
-        self, moving: "VarianceLimits", offer: Offer, start: Options, amount: int, deadline: float
+        self, fixed: PrecisionLimits, moving: PrecisionLimits, start: Options, amount: int
     ) -> Choice:
-        """The least factor on the moving limits that the amount affords beside these.
-
-        It is proven when a shade below it is impossible.
-        """
-        best, low, bound, high, step = start, 0.0, 0.0, moving.usage(start.values), 0
+        """The least factor on the moving limits, proven when a shade below it is impossible."""
+        best, low, bound, high, step = start, 0.0, 0.0, usage(moving, start.values), 0
         while low < high * (1 - 2 * _CLOSE):
             step += 1
             factor = high * (1 - _CLOSE) if step % 4 == 0 else (low + high) / 2
-            found, certain = (self & moving.times(factor)).attempt(offer, amount, deadline)
-            if found is not None and moving.usage(found.values) < high:
-                best, high = found, moving.usage(found.values)
+            found, certain = self.attempt(fixed & moving.times(factor), amount)
+            if found is not None and usage(moving, found.values) < high:
+                best, high = found, usage(moving, found.values)
             else:
                 low, bound = factor, factor if certain else bound
-            if time.monotonic() > deadline and low > high * 0.999:
+            if time.monotonic() > self.deadline and low > 0.999 * high:
                 break
         return Choice(best, high, high if bound >= high * (1 - 2 * _CLOSE) else bound)

@@ -53,12 +53,6 @@ class AreaRules:
         The values are the variances of the total, or without `parts` one over the units.
         """
         rows = 1 if parts is None else len(parts.effect)
-        if self.most_units == 0:
-            return (
-                np.zeros(1, dtype=np.int64),
-                np.zeros((rows, 1)),
-                np.zeros((3, 1), dtype=np.int64),
-            )
         clusters = self.clusters
         found = [(np.empty(0, np.int64), np.empty((rows, 0)), np.empty((3, 0), np.int64))]
         first = min(self.least_psus, clusters.total)

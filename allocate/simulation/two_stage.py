@@ -37,6 +37,7 @@ class Clustering:
             per_area(given, labels, name, source)
             for given in (design.icc, design.psu_count, design.psus)
         )
+        icc, planned = np.where(psus == 0, 0.0, icc), np.where(psus == 0, 1.0, planned)
         area, own = _own_clusters(population)
         counts = np.bincount(area, minlength=len(size))
         built = ~np.isnan(icc + planned + psus) & ((counts == 0) | (size != population.stored))

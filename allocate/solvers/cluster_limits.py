@@ -11,7 +11,7 @@ from allocate.arrays import Floats, Ints
 from allocate.solvers.cluster_options import GROWTH, Offer, Options, OptionTable
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.resource import Solution, without_noise
-from allocate.solvers.shares import first_root
+from allocate.solvers.search import first_root
 
 _MAX_OPTIONS = 200_000  # handed to the integer programme
 _SCALE = 1e4  # makes the programme's tolerance on a limit negligible
