@@ -10,16 +10,11 @@ from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
 from allocate.errors import InputError
 from allocate.sampling.design import Design
-from allocate.sampling.stratified import StratifiedSampler
+from allocate.sampling.stratified import StratifiedSampler, positions
 from allocate.sampling.streams import keys, scaled
 
 _CLUSTERS, _UNITS, _CERTAIN, _ACCEPTANCE = 11, 12, 13, 14  # separate streams of random numbers
 _BLOCK = 400_000  # clusters given a random number at once
-
-
-def positions(counts: Ints) -> Ints:
-    """0, 1, ... within each of consecutive runs."""
-    return np.asarray(np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts))
 
 
 def certain_from(counts: Ints, measure: Ints, alike: Ints) -> Ints:
