@@ -8,6 +8,7 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
+from allocate.planning.catalog import Feature
 from allocate.planning.prices import Prices
 from allocate.planning.problem import NotApplicableError, Problem
 from allocate.planning.two_stage_inputs import ClusterInputs
@@ -144,11 +145,28 @@ class TwoStageProblem:
             np.minimum.at(least.T, listed.item, listed.values.T)
         return least
 
+    @property
+    def given(self) -> int:
+        """n, or the budget in the smallest coin."""
+        return self.problem.n or self.money[0].affordable(self.problem.budget or 0)
+
+    @property
+    def _priced(self) -> bool:
+        return self.problem.has(Feature.COST) or "psu_cost" in self.problem.areas.columns
+
+    @property
+    def least_word(self) -> str:
+        return "cheapest" if self._priced else "smallest"
+
+    @property
+    def least_amount(self) -> str:
+        """What the cheapest or smallest plan is optimal for."""
+        return "the cost" if self._priced else self.problem.least_amount
+
     def amount(self, offer: Offer, first: Options, why: str = _FEWEST) -> int:
         """What there is to spend, or an error with the nearest size that works."""
         problem, most = self.problem, int(offer.most.sum())
-        amount = problem.n or self.money[0].affordable(problem.budget or 0)
-        if amount < first.cost.sum():
+        if (amount := self.given) < first.cost.sum():
             raise self.too_small(int(first.cost.sum()), why)
         if problem.n is not None and amount > most:
             raise InfeasibleError(

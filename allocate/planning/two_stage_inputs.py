@@ -129,6 +129,9 @@ class ClusterInputs:
             else:
                 values = observed.mean[:, rows], observed.sd[:, rows] ** 2
                 parts.append(_measured(own, sizes, *values, level[:, area], spread))
+            if residual and not parts[-1].spread.all():  # the model gives such an area a variance
+                alike = np.nan_to_num(icc[:, area])
+                parts[-1] = Components.from_icc(own.count, alike, 0 * alike, 1 + 0 * alike)
         return parts
 
 

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.data.labels import name_some
-from allocate.errors import warn
+from allocate.data.constraints import per_area
+from allocate.data.labels import locate, name_some
+from allocate.errors import InputError, warn
 from allocate.planning.catalog import Feature
 from allocate.planning.make_plan import ModelCriteria, make_plan
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.two_stage import TwoStageProblem
 from allocate.planning.two_stage_variance import Components, Designs
+from allocate.sampling.design import Design
 
 _WORTH_A_WARNING = 1.25  # an area's standard error over what larger takes would give
 
@@ -31,6 +33,27 @@ class Allocation:
     def of(cls, stages: TwoStageProblem, psus: Ints, takes: Ints) -> "Allocation":
         each = zip(stages.clusters, psus[:, None], takes[:, None], strict=True)
         return cls(stages, psus, takes, [Designs(*area) for area in each])
+
+    @classmethod
+    def of_design(cls, stages: TwoStageProblem, design: Design) -> "Allocation":
+        problem = stages.problem
+        if design.psus is None:
+            raise InputError(
+                "The data have clusters, but the plan has one stage. Give a plan with the columns "
+                "psus and take, or leave out `psu=` and what else describes the clusters."
+            )
+        listed, source = problem.listed.labels, problem.areas.source
+        psus, takes = (
+            per_area(given, listed, "The plan", source)[locate(problem.labels, listed)]
+            for given in (design.psus, design.take)
+        )
+        right = (psus >= 1) & (psus <= stages.counts) & (takes >= 1) & (psus % 1 + takes % 1 == 0)
+        if not right.all():
+            raise InputError(
+                f"The plan needs a whole take and from 1 to all of the clusters in "
+                f"{name_some(problem.labels[~right])}. Correct psus and take there."
+            )
+        return cls.of(stages, psus.astype(np.int64), takes.astype(np.int64))
 
     @property
     def units(self) -> Ints:
@@ -78,11 +101,16 @@ def two_stage_plan(
     cost = None
     if problem.has(Feature.COST):
         prices, psu_prices = stages.money
-        columns["cost"] = problem.unit_cost * units + problem.column("psu_cost", 0) * allocation.psus
+        columns["cost"] = (
+            problem.unit_cost * units + problem.column("psu_cost", 0) * allocation.psus
+        )
         spent = prices.money(prices.units @ units + psu_prices @ allocation.psus)
         cost = min(spent, float(columns["cost"].sum()))
     variance = allocation.variance(stages.components)
-    design = {"psu_selection": given.psu_selection or "size", "self_weighting": given.self_weighting}
+    design = {
+        "psu_selection": given.psu_selection or "size",
+        "self_weighting": given.self_weighting,
+    }
     warnings = _warnings(allocation, variance)
     for text in warnings:
         warn(text)

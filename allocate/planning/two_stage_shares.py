@@ -32,7 +32,11 @@ def from_shares(shares: Floats, problem: Problem, **options: Any) -> Plan:
     offer, wanted = stages.offer_of(None), shares / problem.rate
     wanted = np.maximum(ratio(wanted, wanted.max(keepdims=True)), _LEAST_SHARE)
     price = np.array([area.unit_price + area.psu_price / area.most_take for area in stages.rules])
-    first, limits, mean_cv = offer.cheapest(), PrecisionLimits.of(problem), problem.constraints.cv_mean
+    first, limits, mean_cv = (
+        offer.cheapest(),
+        PrecisionLimits.of(problem),
+        problem.constraints.cv_mean,
+    )
 
     def terms(listed: Options) -> Floats:
         return np.asarray((price * wanted**2)[listed.item] / listed.detail[UNITS])

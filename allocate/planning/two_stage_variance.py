@@ -25,6 +25,12 @@ class Components:
         none = np.zeros((len(icc), len(count)))
         return cls(none, none, np.outer((1 - icc) * spread, count), icc * spread, mean, spread)
 
+    def joined(self, other: "Components") -> "Components":
+        """The variables of both."""
+        return Components(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
     def times(self, factor: float) -> "Components":
         """The components whose sampling variances are `factor` times these."""
         if factor == 1:

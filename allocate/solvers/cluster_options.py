@@ -126,6 +126,14 @@ class OptionTable(Table):
         """The options that a solution's sizes stand for."""
         return self._options[self._rows(sizes)]
 
+    def sizes_of(self, chosen: Options) -> Ints:
+        """The reverse of `chosen`, for options that fit the amount together."""
+        if (chosen.cost > self._cap).any():
+            self._tabulate(np.maximum(self._cap, chosen.cost))
+        return np.asarray(
+            self.size[(self._options.detail == chosen.detail[:, self.item]).all(axis=0)]
+        )
+
     def evaluate(self, sizes: Ints) -> Floats:
         return np.asarray(self.values[:, self._rows(sizes)].sum(axis=1))
 

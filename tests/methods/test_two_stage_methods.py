@@ -37,7 +37,9 @@ def designs(sizes, sd, icc, take=None, self_weighting=False):
             taken = np.minimum(sizes, b)
             if self_weighting:
                 interval = sizes[chance < 1].sum() / random if random else sizes.mean()
-                more = np.minimum(np.maximum(np.rint(min(b, sizes.max()) * sizes / interval), b), sizes)
+                more = np.minimum(
+                    np.maximum(np.rint(min(b, sizes.max()) * sizes / interval), b), sizes
+                )
                 taken = np.where(chance == 1, more, taken)
             units = taken[np.argsort(-sizes)][:psus].sum()
             between = icc * (sizes**2 * (1 / chance - 1)).sum()
@@ -158,7 +160,9 @@ def regions(**columns):
     return allocate.read_areas(pd.DataFrame(table))
 
 
-@pytest.mark.parametrize("method", ["equal", "proportional", "power", "costa", "box", "nlp", "pareto"])
+@pytest.mark.parametrize(
+    "method", ["equal", "proportional", "power", "costa", "box", "nlp", "pareto"]
+)
 def test_every_method_fills_n_with_whole_clusters_and_starves_no_similar_area(method):
     table = getattr(allocate, method)(regions(), 2000, constraints=Constraints(take=10)).to_frame()
     assert (table.n.sum(), set(table["take"])) == (2000, {10})
@@ -198,7 +202,9 @@ def test_bounds_on_units_clusters_and_weights_hold():
 
 def test_a_budget_that_is_too_small_names_the_least_that_works():
     with pytest.raises(InfeasibleError) as error:
-        allocate.pareto(regions(), constraints=Constraints(budget=999, cost=5, psu_cost=90, take=10))
+        allocate.pareto(
+            regions(), constraints=Constraints(budget=999, cost=5, psu_cost=90, take=10)
+        )
     assert error.value.nearest == 4 * 2 * (90 + 10 * 5)
 
 

@@ -35,7 +35,9 @@ def test_variance_components_match_practools(pupils, reference, kind, selection,
         if count == 1:
             continue
         if kind == "pps":
-            b2, w2 = (part[0] @ clusters.size / units / mean**2 for part in (parts.square, parts.within))
+            b2, w2 = (
+                part[0] @ clusters.size / units / mean**2 for part in (parts.square, parts.within)
+            )
             assert homogeneity([clusters], [parts])[0] == pytest.approx(b2 / (b2 + w2))
         else:  # from the variance with one cluster, taken whole or with one unit
             designs = Designs(clusters, np.array([1]), np.array([units, 1]))
@@ -62,7 +64,9 @@ def test_planned_errors_are_near_those_of_all_sampford_samples(pupils):
     table = allocate.equal(register, 25 * len(register.counts), constraints=Constraints(take=8))
     table, ratios = table.to_frame(), []
     for (_, area), psus, cv in zip(small.groupby("authority"), table.psus, table.cv, strict=True):
-        size, total, within = area.groupby("school").score.agg(["size", "sum", "var"]).fillna(0).T.values
+        size, total, within = (
+            area.groupby("school").score.agg(["size", "sum", "var"]).fillna(0).T.values
+        )
         chance = allocate.sampling.pps.inclusion_probabilities(size, psus)
         variance = (size**2 * within * (1 / np.minimum(size, 8) - 1 / size) / chance).sum()
         p, z = chance[chance < 1], (total / chance)[chance < 1]
@@ -97,7 +101,11 @@ def test_the_limits_are_met_with_no_more_units_than_r2beat(reference, number):
         take=theirs["units_per_cluster"],
         min_psus=theirs["clusters_per_substratum"],
         self_weighting=True,
-        limits=[Limit(level, cv, v) for level in limits for v, cv in zip("12", limits[level], strict=True)],
+        limits=[
+            Limit(level, cv, v)
+            for level in limits
+            for v, cv in zip("12", limits[level], strict=True)
+        ],
     )
     plan = allocate.nlp(data, constraints=given)
     assert plan.optimality.proven

@@ -1,0 +1,267 @@
+"""The two Pareto criteria of a two-stage design.
+
+The clustered mean of an area, less what the covariates explain, has a sampling variance. The
+criteria are those of the simple random sample with that variance: n_eff units, where the variance
+is S^2 (1 / n_eff - 1 / N). Without clustering they are therefore the one-stage criteria.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.data.labels import name_some
+from allocate.errors import InfeasibleError
+from allocate.methods.pareto.acv import AcvCriteria, DirectCriteria
+from allocate.methods.pareto.models import Models
+from allocate.methods.pareto.problem import ParetoProblem, VariableWeights
+from allocate.models.mse import Model
+from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
+from allocate.planning.limits import SLACK, PrecisionLimits
+from allocate.planning.plan import Optimality, Plan
+from allocate.planning.two_stage import TwoStageProblem
+from allocate.planning.two_stage_limits import require_reachable, usage, within_areas
+from allocate.planning.two_stage_options import PSUS, TAKE, UNITS
+from allocate.planning.two_stage_plan import Allocation, two_stage_plan
+from allocate.planning.two_stage_variance import Components
+from allocate.sampling.design import Design
+from allocate.solvers.cluster_options import Offer, Options, OptionTable
+from allocate.solvers.resource import Resource
+from allocate.solvers.tradeoff import Tradeoff
+
+
+@dataclass(frozen=True, eq=False)
+class EffectiveSizes:
+    """The options with the variances that a criterion needs. They serve any model and amount.
+
+    The last V values of an option give its effective sizes. With margins, the first V are the
+    variances of its direct totals.
+    """
+
+    stages: TwoStageProblem
+    direct: bool = False
+
+    @cached_property
+    def margins(self) -> PrecisionLimits:
+        margins = PrecisionLimits.of(self.stages.problem, MARGINS | CONTRASTS)
+        require_reachable(margins, self.stages)
+        return margins
+
+    @cached_property
+    def parts(self) -> list[Components]:
+        stages = self.stages
+        stages.require_variances()
+        if self.direct:
+            return stages.components
+        own = stages.inputs.components(stages.clusters, residual=True)
+        own = [part.times(k) for part, k in zip(own, stages.problem.design_effect, strict=True)]
+        return list(map(Components.joined, stages.components, own)) if self.margins else own
+
+    @cached_property
+    def offer(self) -> Offer:
+        return self.stages.offer_of(self.parts)
+
+    @cached_property
+    def _scale(self) -> Floats:
+        problem = self.stages.problem
+        spread = np.array([part.spread for part in self.parts]).T[-len(problem.areas.sd) :]
+        spread = problem.areas.sd**2 if self.direct else spread
+        return np.asarray(problem.design_effect * problem.population * spread)
+
+    def of(self, item: Ints, variance: Floats) -> Floats:
+        """(V, n)."""
+        scale = self._scale[:, item]
+        unseen = ratio(variance[-len(scale) :], scale)
+        return np.asarray(self.stages.problem.population[item] / (1 + unseen))
+
+    def respondents(self, chosen: Options) -> float:
+        """How many independent units the model is fitted to, for one option per area."""
+        sizes = np.minimum(self.of(chosen.item, chosen.values), chosen.detail[UNITS]).mean(axis=0)
+        return float((sizes / self.stages.problem.design_effect).sum())
+
+    def respondents_at(self, amount: int) -> float:
+        """The same if the amount is spent about equally on the areas."""
+        first = self.offer.cheapest()
+        spare = max(amount - int(first.cost.sum()), 0) // len(first.cost)
+        listed = self.offer.upto(np.minimum(first.cost + spare, self.offer.most))
+        last = listed[np.diff(listed.item, append=len(first.cost)) > 0]
+        return self.respondents(last) * max(amount / float(last.cost.sum()), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Reached:
+    """The criteria of one allocation, as a plan records them."""
+
+    model: Model
+    areas: Floats
+    pair: tuple[float, float]
+
+    def by_area(self, sizes: Ints) -> Floats:
+        return self.areas
+
+    def of(self, sizes: Ints) -> tuple[float, float]:
+        return self.pair
+
+
+class ClusterCriteria(AcvCriteria):
+    """One-stage criteria at the effective sizes. Its sizes are those of an `OptionTable`."""
+
+    def __init__(self, inner: AcvCriteria, sizes: EffectiveSizes, amount: int | None) -> None:
+        """Without an `amount`, it is the problem's n or budget."""
+        self.inner, self.sizes, self._amount = inner, sizes, amount
+        self.models, self.model = inner.models, inner.model
+
+    def _terms(self, listed: Options) -> Floats:
+        return self.inner.terms_at(listed.item, self.sizes.of(listed.item, listed.values))
+
+    def _allowed(self, listed: Options) -> Mask:
+        acv = self.inner.acv_at(listed.item, self.sizes.of(listed.item, listed.values))
+        limit = self.sizes.stages.problem.limit(Feature.CV_AREA)
+        return np.asarray(~(acv > limit[listed.item] * SLACK))
+
+    @cached_property
+    def offer(self) -> Offer:
+        """The options that meet their own area's limits."""
+        sizes, problem = self.sizes, self.sizes.stages.problem
+        offer = within_areas(sizes.margins, sizes.offer)
+        if not problem.has(Feature.CV_AREA):
+            return offer
+        every = np.arange(len(problem.labels))
+        least = self.inner.acv_at(every, sizes.of(every, sizes.stages.finest(offer, sizes.parts)))
+        if (wrong := least > problem.limit(Feature.CV_AREA) * SLACK).any():
+            raise InfeasibleError(
+                "No two-stage sample within the bounds meets the ACV limit in "
+                f"{name_some(problem.labels[wrong])}. The lowest limit that works is "
+                f"{least[wrong].max():.4%}. Raise the limit, the maximum or `take=`.",
+                float(least[wrong].max()),
+            )
+        return offer.where(self._allowed)
+
+    @cached_property
+    def first(self) -> Options:
+        if len((first := self.offer.cheapest()).item) < len(self.offer.least):
+            raise InfeasibleError(
+                "No two-stage sample meets all the limits. Raise them or `take=`."
+            )
+        return first
+
+    @cached_property
+    def amount(self) -> int:
+        if self._amount is not None:
+            return self._amount
+        return self.sizes.stages.amount(self.offer, self.first, "The limits")
+
+    @cached_property
+    def options(self) -> OptionTable:
+        return OptionTable(self.offer, self._terms, self.first, self.amount)
+
+    def of_each(self, plans: Ints) -> Floats:
+        squared, mean = np.array([self.options.evaluate(sizes) for sizes in plans]).T
+        return np.column_stack([np.sqrt(squared), mean])
+
+    def settle(self, sizes: Ints) -> Ints:
+        return sizes
+
+    def reached(self, variance: Floats) -> Reached:
+        every = np.arange(variance.shape[1])
+        seen = self.sizes.of(every, variance)
+        squared, mean = self.inner.terms_at(every, seen).sum(axis=1)
+        pair = float(np.sqrt(squared)), float(mean)
+        return Reached(self.model, self.inner.acv_at(every, seen), pair)
+
+
+@dataclass(frozen=True, eq=False)
+class _Margins(PrecisionLimits):
+    chosen: Callable[[Ints], Options] = field(kw_only=True)
+
+    def usage(self, sizes: Floats) -> float:
+        return usage(self, self.chosen(sizes).values[: len(self.by_area)]) if self else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStageTrade(ParetoProblem):
+    criteria: ClusterCriteria
+
+    @staticmethod
+    def on_sizes(
+        sizes: EffectiveSizes,
+        model: Models | None,
+        variable_weights: VariableWeights,
+        seed: int,
+        n: float,
+    ) -> "TwoStageTrade":
+        """On the model for n independent respondents."""
+        one = ParetoProblem.on_model(sizes.stages.problem, model, variable_weights, seed, n)
+        criteria = ClusterCriteria(one.criteria, sizes, None)
+        return TwoStageTrade(one.problem, criteria, one.notes, one.options, seed, one.models)
+
+    def at(self, amount: int) -> "TwoStageTrade":
+        criteria = ClusterCriteria(self.criteria.inner, self.criteria.sizes, amount)
+        return replace(self, criteria=criteria)
+
+    def direct(self) -> "TwoStageTrade":
+        one = super().direct()
+        assert isinstance(one, TwoStageTrade)
+        inner = DirectCriteria(self.problem, self.models, self.options["variable_weights"])
+        sizes = replace(self.criteria.sizes, direct=True)
+        return replace(one, criteria=ClusterCriteria(inner, sizes, None))
+
+    def lacks_units(self) -> bool:
+        try:
+            return int(self.criteria.first.cost.sum()) > self.criteria.sizes.stages.given
+        except InfeasibleError:
+            return False
+
+    @cached_property
+    def margins(self) -> PrecisionLimits:
+        own = self.criteria.sizes.margins
+        return _Margins(own.problem, own.by_area, own.measures, own.domains, chosen=self.chosen)
+
+    @cached_property
+    def resource(self) -> Resource:
+        """The amounts as numbers of units, by which the size of the front is judged."""
+        criteria = self.criteria
+        price = min(area.unit_price for area in criteria.sizes.stages.rules)
+        least, most = criteria.first.cost // price, criteria.offer.most // price
+        return Resource(least, most, np.ones_like(least), criteria.amount // price, False)
+
+    @cached_property
+    def tradeoff(self) -> Tradeoff:
+        return Tradeoff(self.criteria.options)
+
+    def chosen(self, sizes: Ints) -> Options:
+        return self.criteria.options.chosen(sizes)
+
+    def columns(self, sizes: Ints) -> dict[str, Ints]:
+        detail = np.array([self.chosen(row).detail for row in np.atleast_2d(sizes)])
+        rows = {"n": UNITS, "psus": PSUS, "take": TAKE}
+        return {name: detail[:, row].reshape(sizes.shape) for name, row in rows.items()}
+
+    def place(self, design: Design) -> tuple[float, float]:
+        sizes = self.criteria.sizes
+        allocation = Allocation.of_design(sizes.stages, design)
+        return self.criteria.reached(allocation.variance(sizes.parts)).pair
+
+    def plan(
+        self,
+        sizes: Ints,
+        optimality: Optimality,
+        notes: Sequence[str] = (),
+        *,
+        settle: bool = True,
+        **options: Any,
+    ) -> Plan:
+        if optimality.gap is not None and optimality.criterion is None:
+            optimality = replace(optimality, criterion=self.aim or self.criterion)
+        chosen = self.chosen(sizes)
+        return two_stage_plan(
+            Allocation.of(self.criteria.sizes.stages, chosen.detail[PSUS], chosen.detail[TAKE]),
+            optimality,
+            criteria=self.criteria.reached(chosen.values),
+            options={**options, **self.options},
+            notes=[*self.notes, *notes],
+            seed=self.seed,
+        )
