@@ -44,7 +44,7 @@ def evaluate(
         if model is not None:
             raise
         trade = None
-    reached = trade and trade.criteria.reached(allocation.variance(sizes.parts))
+    reached = trade.criteria.reached(allocation.variance(sizes.parts)) if trade else None
     notes = trade.notes if trade else ()
     plan = two_stage_plan(allocation, NO_CLAIM, criteria=reached, notes=notes, seed=seed)
     if (first := offer.cheapest()).cost.sum() > amount:

@@ -44,8 +44,8 @@ def nlp(problem: Problem, time_limit: float) -> Plan:
         return _least_plan(stages, search.cheapest(stated))
     problem.require_scale()
     amount = stages.amount(stages.offer, stages.offer.cheapest())
-    start, _ = search.attempt(stated, amount)
-    if start is None and (start := search.cheapest(stated).options).cost.sum() > amount:
+    start = search.attempt(stated, amount)[0] or search.cheapest(stated).options
+    if start.cost.sum() > amount:
         raise stages.too_small(int(start.cost.sum()), _LIMITS)
     none = PrecisionLimits.none(problem)
     fixed, moving, aim, note = what_to_tighten(

@@ -154,7 +154,7 @@ def _resized(sizes: Ints, population: int) -> Ints | None:
         return None
     ends = np.rint(np.cumsum(sizes) * (population / sizes.sum())).astype(np.int64)
     if (grown := np.diff(ends, prepend=0)).min() > 0:
-        return grown
+        return np.asarray(grown)
     ends = np.rint(np.cumsum(sizes - 1) * ((population - len(sizes)) / (sizes - 1).sum()))
     return np.asarray(1 + np.diff(ends.astype(np.int64), prepend=0))
 

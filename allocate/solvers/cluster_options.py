@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from allocate.arrays import Floats, Ints, Mask
 from allocate.solvers.resource import Resource
@@ -61,10 +62,10 @@ class Offer:
     least: Ints  # no option is cheaper
     most: Ints  # no option is dearer
 
-    def where(self, allowed: Callable[[Options], Mask]) -> "Offer":
+    def where(self, allowed: Callable[[Options], ArrayLike]) -> "Offer":
         def upto(cap: Ints) -> Options:
             listed = self.upto(cap)
-            return listed[allowed(listed)]
+            return listed[np.asarray(allowed(listed))]
 
         return Offer(upto, self.least, self.most)
 
@@ -120,7 +121,7 @@ class OptionTable(Table):
             middle = (low + high) // 2
             below = self.size[middle] < sizes
             low, high = np.where(below, middle + 1, low), np.where(below, high, middle)
-        return low
+        return np.asarray(low)
 
     def chosen(self, sizes: Ints) -> Options:
         """The options that a solution's sizes stand for."""
