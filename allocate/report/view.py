@@ -14,6 +14,9 @@ from allocate.report import sections, words
 from allocate.report.blocks import Maps, View
 from allocate.report.explorer import Choice, own_choice, point_choice
 from allocate.report.maps import Boundaries
+from allocate.report.stratify import strata_sections
+from allocate.report.stratify_words import strata_sentences
+from allocate.sampling.stratify import Strata
 from allocate.simulation.study import Study
 from allocate.version import __version__
 
@@ -49,7 +52,10 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         view.opening += words.study_sentences(study)
         view.warnings += study.notes[: int(study.optimistic)]
         view.sections += compared[:1]
-    if (own := _own(results)) is not None:
+    if (plan := results.plan) is not None and _is_stratified(plan):
+        view.opening += strata_sentences(plan)
+        view.sections += strata_sections(plan, [say(note) for note in plan.notes])
+    elif (own := _own(results)) is not None:
         if results.plan is None and front is not None and study is None:
             view.opening.append(words.front_sentence(front))
         others = dict(results.others)
@@ -74,6 +80,10 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
 def map_warnings(view: View) -> list[str]:
     found = (line for b in view.blocks if isinstance(b, Maps) for line in b.areas.warnings)
     return list(dict.fromkeys(found))
+
+
+def _is_stratified(plan: Plan | None) -> bool:
+    return plan is not None and Strata.of(plan.to_frame()) is not None
 
 
 def _name(results: Results) -> str:
@@ -114,7 +124,7 @@ def _variable(results: Results) -> str:
 def _title(results: Results) -> str:
     kinds = {
         "Plans compared": results.study,
-        "Sample allocation": results.plan,
+        "Strata" if _is_stratified(results.plan) else "Sample allocation": results.plan,
         "Population against areas": results.front,
         "Precision by sample size": results.curve,
         "Area estimates": results.estimates,
@@ -129,7 +139,7 @@ def facts(results: Results) -> list[tuple[str, Any]]:
     if plan is None and results.front is not None:
         plan = results.front.plan()
     if plan is not None:
-        repeated = ("point", "alternatives", *("inputs", "columns") * bool(results.inputs))
+        repeated = ("point", "gains", "distribution", *("inputs", "columns") * bool(results.inputs))
         options = {name: value for name, value in plan.options.items() if name not in repeated}
         found |= {"method": plan.method, **options, "seed": plan.seed}
         found["model"] = plan.model and asdict(plan.model)

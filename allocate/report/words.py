@@ -19,7 +19,7 @@ from allocate.simulation.study import Study
 RANKING = ("method", "estimator", "mean_rrmse", "total_rrmse", "sum_rrmse", "rank", "tied_with")
 QUALITY = (
     *("method", "estimator", "mean_arb", "total_arb", "overall_sum"),
-    *("mean_coverage", "total_coverage", "zero_variance_share"),
+    *("mean_coverage", "min_coverage", "total_coverage", "zero_variance_share"),
 )
 CLASSES = ("method", "estimator", "size_class", "areas", "mean_n", "mare", "mcv")
 CURVE = (

@@ -27,6 +27,7 @@ def errors_figure(study: Study) -> go.Figure:
         horizontal_spacing=0.06,
         vertical_spacing=0.3 / rows,
     )
+    listed = set()
     for row in table.itertuples():
         panel = estimators.index(row.estimator)
         figure.add_scatter(
@@ -38,10 +39,11 @@ def errors_figure(study: Study) -> go.Figure:
             marker=style.method_marker(row.method, methods),
             name=style.short(row.method),
             legendgroup=str(methods.index(row.method)),
-            showlegend=panel == 0,
+            showlegend=row.method not in listed,
             row=panel // columns + 1,
             col=panel % columns + 1,
         )
+        listed.add(row.method)
     axis = {"showticklabels": True, **style.PERCENT, **style.GRID}
     figure.update_xaxes(title_text="Population RRMSE", nticks=6, **axis).update_yaxes(**axis)
     figure.update_yaxes(title_text="Mean area RRMSE", col=1)
