@@ -5,37 +5,121 @@ residual. The model only steadies that estimate's variance and decides how the t
 error rate, so a wrong model costs width rather than coverage.
 """
 
+from dataclasses import dataclass
+from statistics import NormalDist
+
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Result
 from allocate.estimators.pratt import pratt_reach
-from allocate.estimators.smoothing import DirectMeans
+from allocate.estimators.smoothing import PRIOR_DEGREES, DirectMeans
+
+_RARE = 0.02  # a predicted share counts as no nearer than this to 0 or 1 in sharing out the tails
+
+
+@dataclass(frozen=True, eq=False)
+class _Counterpart:
+    """The design-based estimate of each area's mean, and the model's view of it. All (R, D)."""
+
+    residuals: DirectMeans
+    predicted: Floats
+    between: Floats  # the variance of the true mean around `predicted`
+    share: Floats  # (D,) of the population
+    confidence: float
+
+    @property
+    def mean(self) -> Floats:
+        return np.asarray(self.predicted + self.residuals.mean)
+
+    @property
+    def z(self) -> float:
+        return NormalDist().inv_cdf((1 + self.confidence) / 2)
+
+    def reach(self, variance: Floats, sampled: Floats) -> tuple[Floats, Floats]:
+        """The critical values below and above, (R, D + 1). The population's are equal."""
+        below, above = (
+            np.pad(np.where(sampled, side, self.z), ((0, 0), (0, 1)), constant_values=self.z)
+            for side in pratt_reach(self.residuals.mean, variance, self.between, self.confidence)
+        )
+        return below, above
 
 
 def area_limits(batch: Batch, result: Result, confidence: float) -> tuple[Floats, Floats]:
-    """The lower and upper limits of the totals, (R, D + 1). They always hold the estimate."""
+    """The lower and upper limits of the totals, (R, D + 1). They always hold the estimate.
+
+    An area without a sample can only have the model's interval.
+    """
     assert result.fitted is not None
     fitted, size = result.fitted(), batch.population
-    direct = DirectMeans.of(batch, batch.raw_y - fitted.values)
-    predicted, between = fitted.totals / size, fitted.between / size**2
-    shape = 1.0 if fitted.area_variance is None else fitted.area_variance
-    variance, degrees = direct.smoothed(shape)
-    variance = variance * _student(degrees, confidence) ** 2
-    below, above = pratt_reach(direct.mean, variance, between, confidence)
-    mean, se = predicted + direct.mean, np.sqrt(variance)
-    lower, upper = size * (mean - below * se), size * (mean + above * se)
-    total = result.with_whole()[0]
-    half = 1.96 * np.sqrt(variance @ size**2)
-    lower = np.column_stack([lower, mean @ size - half])
-    upper = np.column_stack([upper, mean @ size + half])
-    return np.minimum(lower, total), np.maximum(upper, total)
+    between = np.where(batch.counts > 0, fitted.between, np.fmax(fitted.between, result.variance))
+    residuals = DirectMeans.of(batch, batch.raw_y - fitted.values)
+    counterpart = _Counterpart(
+        residuals, fitted.totals / size, between / size**2, size / size.sum(), confidence
+    )
+    if batch.binary:
+        lower, upper = _for_shares(batch, counterpart)
+    else:
+        lower, upper = _for_amounts(batch, counterpart, fitted.area_variance)
+    total, size = result.with_whole()[0], np.append(size, size.sum())
+    return np.minimum(size * lower, total), np.maximum(size * upper, total)
+
+
+def _for_amounts(
+    batch: Batch, counterpart: _Counterpart, known_shape: Floats | None
+) -> tuple[Floats, Floats]:
+    """Where no sampled y is negative, the spread may grow with the level, and limits stop at 0."""
+    residuals, between, sampled = counterpart.residuals, counterpart.between, batch.counts > 0
+    shape = 1.0 if known_shape is None else known_shape
+    own = ratio(between, between + residuals.pooled(shape))
+    level = counterpart.predicted + own * residuals.mean
+    positive = batch.raw_y.min(axis=1, keepdims=True) >= -1e-12 * abs(batch.offset)
+    sizes = np.abs(counterpart.mean)
+    least = np.maximum(np.median(sizes, axis=1) / 10, sizes.mean(axis=1) / 100)[:, None]
+    level = np.where(positive & (least > 0), np.maximum(level, least), 1.0)
+    variance, degrees = residuals.smoothed(
+        residuals.growing(shape, level, expected=1.0 if known_shape is None else 0.0)
+    )
+    variance = np.where(sampled, variance * _student(degrees, counterpart.confidence) ** 2, between)
+    below, above = counterpart.reach(variance, sampled)
+    mean = np.column_stack([counterpart.mean, counterpart.mean @ counterpart.share])
+    se = np.sqrt(np.column_stack([variance, variance @ counterpart.share**2]))
+    lower = mean - below * se
+    return np.where(positive, lower.clip(0), lower), mean + above * se
+
+
+def _for_shares(batch: Batch, counterpart: _Counterpart) -> tuple[Floats, Floats]:
+    """Wilson's limits with Pratt's critical values: a share of 0 has an interval too."""
+    residuals, n, weights = counterpart.residuals, batch.counts, counterpart.share
+    share, predicted = counterpart.mean.clip(0, 1), counterpart.predicted.clip(_RARE, 1 - _RARE)
+    # The design effect, which covariates can bring below 1. An area says the more of it, the more
+    # ones and zeros it has. It is drawn towards the other areas', and theirs towards 1.
+    found = residuals.degrees * ratio(residuals.variance, residuals.per_unit)
+    plain = residuals.degrees * share * (1 - share) * ratio(n, n - 1) * (residuals.per_unit > 0)
+    common = (found.sum(axis=1, keepdims=True) + 1) / (plain.sum(axis=1, keepdims=True) + 1)
+    effect = (found + common * PRIOR_DEGREES / 4) / (plain + PRIOR_DEGREES / 4)
+    degrees = residuals.degrees.sum(axis=1, keepdims=True)
+    effect *= _student(np.where(degrees > 0, degrees, np.inf), counterpart.confidence) ** 2
+    binomial = predicted * (1 - predicted)
+    # 1 over the effective sample size
+    inverse = np.where(n > 0, effect * residuals.per_unit, counterpart.between / binomial)
+    below, above = counterpart.reach(inverse * binomial, n > 0)
+    pooled = (share @ weights).clip(1e-9, 1 - 1e-9)[:, None]
+    steadied = (share + pooled * inverse) / (1 + inverse)
+    whole = (inverse * steadied * (1 - steadied) / (pooled * (1 - pooled))) @ weights**2
+    share, inverse = np.column_stack([share, share @ weights]), np.column_stack([inverse, whole])
+    return _wilson(share, below**2 * inverse, -1), _wilson(share, above**2 * inverse, 1)
+
+
+def _wilson(share: Floats, k: Floats, side: int) -> Floats:
+    limit = (share + k / 2 + side * np.sqrt(k * share * (1 - share) + k * k / 4)) / (1 + k)
+    return np.asarray(limit)
 
 
 def _student(degrees: Floats, confidence: float) -> Floats:
     """Student's quantile over the normal one."""
     from scipy.special import ndtri, stdtrit
 
-    whole = np.floor(degrees).clip(1, 300).astype(np.intp)
+    whole = np.floor(degrees).clip(1, 200).astype(np.intp)
     quantiles = stdtrit(np.arange(1, whole.max() + 1), level := (1 + confidence) / 2)
     return np.asarray(quantiles[whole - 1] / ndtri(level))

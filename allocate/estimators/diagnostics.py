@@ -18,7 +18,7 @@ class Checks:
     """What a methodologist looks at before publishing a model's estimates."""
 
     columns: dict[str, Floats]  # (D,) each: `direct` means, `direct_se`, and `shrinkage` if any
-    residuals: Floats | None  # of the units, standardised, without their area's effect
+    residuals: Floats | None  # standardised: of the units, or of the areas in an area-level model
     warnings: tuple[str, ...]
 
 
@@ -47,6 +47,8 @@ def diagnose(batch: Batch, result: Result) -> Checks:
 
 def _residuals(batch: Batch, result: Result) -> Floats | None:
     """Each is measured from its area's fitted effect, and scaled by the model's spread."""
+    if "residual" in result.columns:  # an area-level model has one for each area
+        return np.asarray(result.columns["residual"][0, batch.counts[0] > 0])
     if result.fitted is None:
         return None
     fitted, areas = result.fitted(), batch.areas
@@ -69,7 +71,7 @@ def residual_design_effect(batch: Batch, result: Result) -> Floats:
     direct = DirectMeans.of(batch, left)
     squares = np.square(left - areas.spread(ratio(areas.sum(left), batch.counts))).sum(axis=1)
     within = ratio(squares, (batch.counts - 1).clip(0).sum(axis=1))
-    return np.asarray(np.fmax(ratio(direct.factor(), within), 1.0))
+    return np.asarray(np.fmax(ratio(direct.factor()[:, 0], within), 1.0))
 
 
 def clustered_note(name: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from allocate.arrays import Floats
 from allocate.errors import InputError
-from allocate.estimators.batch import Batch, Fitted, Result, Settings
+from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.smoothing import DirectMeans
 from allocate.models.fay_herriot import AreaFit, fit_fay_herriot
 
@@ -25,15 +25,8 @@ def fay_herriot(batch: Batch, settings: Settings) -> Result:
     result = area_result(fit, batch.population, batch.offset, settings.variances)
     total = result.total if batch.room is None else result.total.clip(0, batch.room)
     total = np.where(np.isnan(variance).any(axis=1, keepdims=True), np.nan, total)
-
-    def fitted() -> Fitted:
-        level = fit.synthetic + batch.offset
-        between = fit.sigma2_v[:, None] + fit.synthetic_variance()
-        size = batch.population
-        return Fitted(batch.areas.spread(level), size * level, size**2 * between)
-
     columns = {**result.columns, "sampling_variance": np.where(batch.counts > 0, variance, np.nan)}
-    return replace(result, total=total, whole=total.sum(axis=1), columns=columns, fitted=fitted)
+    return replace(result, total=total, whole=total.sum(axis=1), columns=columns)
 
 
 def area_result(fit: AreaFit, size: Floats, offset: float, variances: bool) -> Result:
@@ -48,6 +41,10 @@ def area_result(fit: AreaFit, size: Floats, offset: float, variances: bool) -> R
         variance=variance,
         whole_variance=whole_variance,
         beta=fit.beta,
-        columns={"gamma": fit.shrinkage, "area_effect": fit.mean - fit.synthetic},
+        columns={
+            "gamma": fit.shrinkage,
+            "area_effect": fit.mean - fit.synthetic,
+            "residual": fit.residuals,
+        },
         model={"sigma2_v": float(fit.sigma2_v[0]), "log_likelihood": float(fit.log_likelihood[0])},
     )

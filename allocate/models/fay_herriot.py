@@ -25,6 +25,7 @@ class AreaFit:
     shrinkage: Floats  # (R, D): gamma_d
     synthetic: Floats  # (R, D)
     mean: Floats  # (R, D): the EBLUP
+    residuals: Floats  # (R, D): direct less synthetic, standardised; NaN without a direct one
     singular: Floats  # (R,)
     log_likelihood: Floats  # (R,)
     reml: bool
@@ -66,6 +67,7 @@ def fit_fay_herriot(direct: Floats, variance: Floats, x: Floats, *, reml: bool =
     beta[0] += level[:, 0]
     synthetic = beta.T @ x
     shrinkage = np.where(known & (variance == 0), 1.0, fit.shrinkage)
+    weight = precision / (1 + precision * fit.ratio[:, None])
     constant = np.log(2 * np.pi) * (count[:, 0] - (len(x) if reml else 0))
     constant -= np.log(np.where(known, precision, 1.0)).sum(axis=1)
     return AreaFit(
@@ -73,10 +75,11 @@ def fit_fay_herriot(direct: Floats, variance: Floats, x: Floats, *, reml: bool =
         beta,
         np.ascontiguousarray(fit.inverse.T),
         fit.ratio,
-        precision * (1 - fit.shrinkage),
+        weight,
         shrinkage,
         synthetic,
         shrinkage * direct + (1 - shrinkage) * synthetic,
+        np.where(known, (direct - synthetic) * np.sqrt(weight), np.nan),
         fit.singular,
         fit.log_likelihood - constant / 2,
         reml,

@@ -14,6 +14,7 @@ LEARNT_HERE = (
     "already knows every area's level. Learn from an earlier wave, given as `proxy=`."
 )
 _FAR_BELOW = 0.85  # for intervals at 95%: they then miss three times as often as they say
+_WILD = 10.0  # an RRMSE
 _ASSURED = 2.0  # Monte Carlo standard errors
 
 
@@ -28,6 +29,15 @@ def on_samples(summary: pd.DataFrame) -> list[str]:
         notes.append(
             f"Up to {share:.1%} of the area estimates did not exist, for lack of a sample. "
             "An area's errors are those of the samples in which it has one."
+        )
+    if len(
+        wild := summary[
+            (summary["estimator"].str.startswith("eblup-log")) & (summary["max_rrmse"] > _WILD)
+        ]
+    ):
+        notes.append(
+            f"'{wild['estimator'].iloc[0]}' extrapolates wildly in some samples, as it does with "
+            "a skewed covariate. Give that covariate's logarithm, or use 'eblup-scaled'."
         )
     return notes
 

@@ -1,0 +1,63 @@
+"""Coverage and width of 95% intervals, planned on the earlier wave and judged on the later one.
+
+Run as `python -m benchmarks.intervals [ESTIMATOR]...`.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import allocate
+from allocate.estimators.catalog import unsuited
+from allocate.estimators.table import ESTIMATORS as TABLE
+from benchmarks.measure import heading, row
+from benchmarks.registers import TWO_WAVES
+
+ESTIMATORS = ("carryover", "eblup", "eblup-scaled", "eblup-log", "logistic", "fay-herriot")
+REPLICATES = 500
+
+
+def judged(case, names, method="equal", replicates=REPLICATES):
+    """Per estimator, kind and area: the coverage, and the width, and the direct interval's."""
+    earlier, later, n = TWO_WAVES[case]()
+    plans = {"plan": getattr(allocate, method)(earlier, n, frame=later)}
+    names = [name for name in names if not unsuited(name, later.y[0])]
+
+    if case == "County income":  # its covariate would need a logarithm first
+        names = [name for name in names if name != "eblup-log"]
+
+    def areas(estimators, kind):
+        options = {"estimators": estimators, "intervals": kind, "replicates": replicates}
+        table = allocate.simulate(later, plans, proxy=earlier, **options).areas()
+        return table[table["n"] < table["population"]].assign(case=case, kind=kind)
+
+    direct = areas("ht", "normal").set_index("area")["width"]
+    if not names:
+        return None
+    models = [name for name in names if "model" in TABLE[name].intervals]
+    table = pd.concat([areas(names, "area"), *([areas(models, "model")] if models else [])])
+    return table.assign(direct=table["area"].map(direct))
+
+
+def main(names=ESTIMATORS, **options):
+    warnings.simplefilter("ignore", allocate.AllocateWarning)
+    table = pd.concat([judged(case, names, **options) for case in TWO_WAVES])
+    print("\nMean coverage in percent, and in brackets the mean width over the direct interval's.")
+    heading("Estimator", "Intervals", *TWO_WAVES, "Areas below 80%", "Width, geometric mean")
+    for (name, kind), own in table.groupby(["estimator", "kind"]):
+        means = own.groupby("case")[["coverage", "width", "direct"]].mean()
+        width = means["width"] / means["direct"]
+        cells = [
+            f"{100 * means['coverage'][case]:.1f} ({width[case]:.2f})" if case in width else ""
+            for case in TWO_WAVES
+        ]
+        low = f"{(own['coverage'] < 0.8).mean():.1%}"
+        row(name, kind, *cells, low, f"{np.exp(np.log(width).mean()):.2f}")
+
+
+if __name__ == "__main__":
+    for method in ("equal", "pareto"):
+        print(f"\nSizes by {method}.")
+        main(sys.argv[1:] or ESTIMATORS, method=method)
