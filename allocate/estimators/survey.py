@@ -25,7 +25,7 @@ from allocate.estimators.variance import (
 )
 from allocate.sampling.groups import Groups
 from allocate.sampling.stratify import Strata
-from allocate.sampling.units import ClusterList, ids_of
+from allocate.sampling.units import ids_of
 
 _FORMS = {
     "without-replacement": "without replacement",
@@ -171,8 +171,7 @@ def match_survey(
         raise InputError("A two-stage variance needs no joint probabilities. Leave out `joint=`.")
     else:
         strata = find_strata(sample, area, weight, known, drawn.strata or "area")
-        clusters = ClusterList.of(sample, columns.psu, area)
-        stage, weight = first_stage(sample, clusters, columns.psu, weight, known)
+        stage, weight = first_stage(sample, area, columns.psu, weight, known)
     if weight is None:
         weight = _simple_weights(source, area, known, strata)
     last = strata.codes if stage is None else stage.cluster
@@ -192,12 +191,9 @@ def match_survey(
         first = None if stage.probability is None else stage.probability[kept]
         stage = FirstStage(stage.cluster[kept], first)
     if (over := np.bincount(area, minlength=len(known.labels)) > known.population).any():
-        hint = " Name its cluster sizes with `size_measure=`." * (
-            known.clusters is not None and known.clusters.rows.max() == 1
-        )
         raise InputError(
             f"{source} has more units than the frame in {name_some(known.labels[over])}. Use the "
-            f"frame that the sample was drawn from.{hint}"
+            "frame that the sample was drawn from."
         )
     if given is not None and drawn.joint is None:
         weight = _matched(sample, weight, strata, stage, known)

@@ -22,7 +22,8 @@ from allocate.data.covariates import (
     independent_columns,
 )
 from allocate.data.crossing import with_area_column
-from allocate.data.labels import require_located
+from allocate.data.labels import name_some, require_located
+from allocate.errors import warn
 from allocate.data.totals import find_totals_row
 from allocate.estimators import survey_table
 from allocate.estimators.area_level import from_direct
@@ -57,6 +58,11 @@ def estimate_areas(
     remedy = "Give the variance of the direct estimate, or empty both cells to get a prediction."
     refuse_rows(table, spread, np.isnan(given[1]) & ~np.isnan(given[0]), "is missing", remedy)
     refuse_rows(table, spread, (given[1] < 0) & ~np.isnan(given[0]), "is negative", remedy)
+    if (exact := (given[1] == 0) & ~np.isnan(given[0])).any():
+        warn(
+            f"{source}: '{spread}' is 0 in {name_some(labels[position[exact]])}, so the direct "
+            "estimate is kept as exact. Unless that was a census, give a smoothed variance."
+        )
 
     if frame is None:
         own = table.iloc[np.argsort(position)]

@@ -9,11 +9,12 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.areas import build_areas, is_area_table
 from allocate.data.arrange import group_by_area
+from allocate.data.clusters import Clusters
 from allocate.data.columns import complete_numbers, find_column, require_column, source_of
 from allocate.data.covariates import Levels, covariate_columns, covariate_levels, covariate_names
 from allocate.data.labels import label_key
 from allocate.errors import InputError
-from allocate.sampling.units import ClusterList, units_by_area
+from allocate.sampling.units import clusters_of, listed_sizes, units_by_area
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,7 @@ class Frame:
     codes: Ints | None = None
     x: Floats | None = None  # (p, N)
     points: Floats | None = None  # (N, 2), area after area
-    clusters: ClusterList | None = None
-    cluster_sizes: Ints | None = None
+    clusters: Clusters | None = None
 
 
 def read_population(
@@ -50,19 +50,22 @@ def read_population(
 ) -> Frame:
     source, place = source_of(frame, "the frame"), columns.coordinates
     psu = columns.psu and find_column(frame.columns, columns.psu, source)
+    if not psu and columns.size_measure is not None:
+        raise InputError(
+            "`size_measure=` names the sizes in a frame with one row per cluster. Name its "
+            "clusters with `psu=`, or leave it out."
+        )
     if not psu and columns.area and is_area_table(frame, columns.area, [*columns.x, *place]):
         if place:
             raise InputError(f"{source} lists areas. Kriging needs a frame with one row per unit.")
         return _from_area_table(frame, sample, columns, totals_row)
     frame, codes, labels = units_by_area(frame, columns.area, totals_row)
-    clusters = ClusterList.of(frame, psu, codes) if psu else None
-    listed = clusters.listed_sizes(frame, columns.size_measure) if clusters else None
-    if listed is None and columns.size_measure is not None:
-        raise InputError(
-            f"`size_measure=` names the sizes in a frame with one row per cluster, and {source} is "
-            "not one. Leave it out."
-        )
-    size = None if clusters is None or listed is None else listed[clusters.of_row]
+    clusters = size = None
+    if psu:
+        cluster, clusters = clusters_of(frame, psu, codes)
+        if (listed := listed_sizes(frame, cluster, columns.size_measure)) is not None:
+            clusters = Clusters.listed(clusters.per_area, clusters.labels, listed)
+            size = listed[cluster]
     population, levels = np.bincount(codes, size), covariate_levels(frame, columns.x)
     x = np.array(covariate_columns(frame, levels, codes)).reshape(-1, len(codes))
     totals = [np.bincount(codes, row if size is None else row * size) for row in x]
@@ -70,10 +73,10 @@ def read_population(
         *(source, labels, np.arange(len(labels)), population.astype(np.int64), levels),
         np.reshape(totals, (-1, len(labels))) / population,
     )
-    if listed is not None:
-        return Frame(*known, clusters=clusters, cluster_sizes=listed)
+    if size is not None:
+        return Frame(*known, clusters=clusters)
     points = coordinates_of(frame, place)[group_by_area(codes)] if place else None
-    return Frame(*known, frame, codes, x, points, clusters, clusters.rows if clusters else None)
+    return Frame(*known, frame, codes, x, points, clusters)
 
 
 def _from_area_table(

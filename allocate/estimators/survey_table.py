@@ -120,7 +120,7 @@ def fitted_model(
     model: dict[str, Any] = dict(result.model)
     if result.beta is not None:
         slopes = result.beta[1:, 0] / scale
-        intercept = result.beta[0, 0] + offset * ("log_scale" not in model) - slopes @ centre
+        intercept = result.beta[0, 0] + offset * (result.link == "identity") - slopes @ centre
         model["coefficients"] = dict(
             zip(["intercept", *names], map(float, [intercept, *slopes]), strict=True)
         )

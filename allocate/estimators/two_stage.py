@@ -11,7 +11,7 @@ from allocate.data.labels import name_some
 from allocate.errors import InputError, warn
 from allocate.estimators.survey_frame import Frame
 from allocate.estimators.weights import probabilities
-from allocate.sampling.units import ClusterList
+from allocate.sampling.units import clusters_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,38 +37,37 @@ def check_unclustered(sample: pd.DataFrame) -> None:
 
 
 def first_stage(
-    sample: pd.DataFrame, clusters: ClusterList, psu: str, weight: Floats | None, known: Frame
+    sample: pd.DataFrame, area: Ints, psu: str, weight: Floats | None, known: Frame
 ) -> tuple[FirstStage, Floats]:
     """The first stage and the weights. Without weights, both stages are simple random."""
-    source, cluster = source_of(sample, "the sample"), clusters.of_row
+    source, (cluster, clusters) = source_of(sample, "the sample"), clusters_of(sample, psu, area)
     first = probabilities(sample, "psu_probability")
     if weight is not None and (first is not None or known.clusters is None):
         return FirstStage(cluster, first), weight
-    if known.clusters is None or known.cluster_sizes is None:
+    if known.clusters is None:
         raise InputError(
             f"{source} has no weights, so they must come from the sizes of the clusters, but "
             f"{known.source} has no column '{psu}'. Give a frame that has it, or name `weight=`."
         )
-    own, listed = (pd.MultiIndex.from_arrays([c.area, c.keys]) for c in (clusters, known.clusters))
+    own, listed = (pd.MultiIndex.from_arrays([c.area, c.labels]) for c in (clusters, known.clusters))
     place = listed.get_indexer(own)
     header, remedy = find_column(sample.columns, psu, source) or psu, "Use the frame it came from."
     lost = (place < 0)[cluster]
     refuse_rows(sample, header, lost, f"is not a cluster of its area in {known.source}", remedy)
-    size = known.cluster_sizes[place]
+    size = known.clusters.sizes[place]
     if weight is not None:
         # A cluster's weights add up to its size over its probability.
         first = ratio(size * 1.0, np.bincount(cluster, weight))[cluster]
         return FirstStage(cluster, first.clip(max=1) if first.max() < 1.01 else None), weight
-    if (over := clusters.rows > size).any():
+    if (over := clusters.sizes > size).any():
         raise InputError(
             f"{source} has more units than {known.source} in cluster "
-            f"{name_some(clusters.keys[over])}. {remedy}"
+            f"{name_some(clusters.labels[over])}. {remedy}"
         )
     if first is None:
         warn(
             f"{source} has no column 'weight', so both stages are taken as simple random samples. "
             "If the clusters were drawn by size, name the weights with `weight=`."
         )
-        area = clusters.area[cluster]
-        first = np.bincount(clusters.area)[area] / np.bincount(known.clusters.area)[area]
-    return FirstStage(cluster, first), (size / clusters.rows)[cluster] / first
+        first = np.bincount(clusters.area)[area] / known.clusters.per_area[area]
+    return FirstStage(cluster, first), (size / clusters.sizes)[cluster] / first

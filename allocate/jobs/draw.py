@@ -11,7 +11,7 @@ from allocate.data.checks import check_size
 from allocate.data.columns import column_key, source_of
 from allocate.data.crossing import label_columns
 from allocate.errors import InputError, warn
-from allocate.jobs.draw_inputs import read_units, refuse_sample_as_frame, roles_of, with_numbers
+from allocate.jobs.draw_inputs import Wanted, converted, read_units, refuse_sample_as_frame, roles_of, with_cluster_sizes
 from allocate.jobs.draw_request import DrawRequest
 from allocate.jobs.inputs import file_options, plan_of
 from allocate.jobs.outcome import Outcome, Watch
@@ -37,7 +37,7 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
     roles = roles_of(plan, request.frame)
     design = _design(request, plan, roles.psu)
     options = file_options(request.dialect, first=True)
-    cells, area = read_units(request.frame, request.area, roles.area, options)
+    cells, area = read_units(request.frame, request.area, roles.area, options, Wanted())
     if set(area) & set(cells.index.names) - set(cells.columns):
         cells = cells.reset_index()
     by_area = design.sizes is not None if design.strata is None else design.strata.areas
@@ -47,11 +47,10 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
     numeric = [design.size_measure, design.strata and design.strata.variable, *how.sort]
     if how.prn is not None and column_key(how.prn) != column_key(request.identifier):
         numeric.append(how.prn)
-    if design.psus is not None:
-        numeric += ["population", "N"]
     frame = cells
     if not isinstance(request.frame, pd.DataFrame) or any(options.values()):
-        frame = with_numbers(cells, area, options, [name for name in numeric if name])
+        frame = converted(cells, options, Wanted([name for name in numeric if name]))
+        frame = frame if design.psus is None else with_cluster_sizes(frame, options)
     if area and design.psus is None and design.n is None and is_area_table(frame, area):
         warn(
             f"{source_of(cells, 'the frame')} looks like a table of areas, but each row is taken "
@@ -59,7 +58,7 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
         )
     previous = None
     if request.previous is not None:
-        previous = read_units(request.previous, area, (), file_options(request.dialect))[0]
+        previous = read_units(request.previous, area, (), file_options(request.dialect), Wanted())[0]
     sample = draw_sample(
         Origin(frame, design, area, plan, request.frame),
         cells,

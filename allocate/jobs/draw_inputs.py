@@ -1,20 +1,32 @@
 """The tables and the plan that `draw` and `estimate` read."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from allocate.data.areas import Areas
+from allocate.data.cluster_list import size_column
 from allocate.data.columns import column_key, find_column, source_of
 from allocate.data.register import Register
 from allocate.data.roles import Roles
+from allocate.data.variables import split_variable
 from allocate.errors import InputError
 from allocate.files.readers import read_table
 from allocate.files.readers.loading import as_source
 from allocate.files.source import FileOptions
 from allocate.jobs.inputs import one_or_all
 from allocate.planning.plan import Plan
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to convert, as in `read_table`. All others stay as they are written."""
+
+    numeric: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    y: Sequence[str] = ()
 
 
 def roles_of(plan: object, *tables: object) -> Roles:
@@ -26,85 +38,65 @@ def roles_of(plan: object, *tables: object) -> Roles:
 
 def has_columns(table: pd.DataFrame, names: Sequence[str]) -> bool:
     return all(
-        name in table.index.names or find_column(table.columns, name, source_of(table))
+        name in table.index.names or find_column(table.columns, name, source_of(table)) is not None
         for name in names
     )
 
 
 def read_units(
-    source: Any,
-    area: Sequence[str],
-    planned: Sequence[str],
-    options: FileOptions,
-    numeric: Sequence[str] = (),
-    categorical: Sequence[str] = (),
+    source: Any, area: Sequence[str], planned: Sequence[str], options: FileOptions, wanted: Wanted
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """A table and its area columns: those named, the planned ones, `area`, or none.
 
     A DataFrame is taken as it is, unless something is said about how to read it.
     """
-    if isinstance(source, Register):
-        _check_complete(source)
-    if isinstance(source, Areas):
-        own = source.columns.filter(like="column:").rename(columns=lambda name: name[7:])
-        table = as_source(source)
-        assert isinstance(table, pd.DataFrame)
-        source = table.assign(**{n: own[n].array[source.shown] for n in own if n not in table})
-    source = as_source(source)
-    if isinstance(source, pd.DataFrame):
-        if area and not has_columns(source, area) and "area" in source and source["area"].is_unique:
-            return read_table(source, area=one_or_all(area), numeric=numeric), tuple(area)
-        found = area or next((n for n in (planned, ["area"]) if has_columns(source, n)), ())
-        if categorical or any(options.values()):
-            source = with_numbers(source, found, options, numeric, categorical)
-        return source, tuple(found)
 
     def read(names: Sequence[str]) -> pd.DataFrame:
-        return read_table(
-            source, area=one_or_all(names), numeric=numeric, categorical=categorical, **options
-        )
+        return read_table(source, area=one_or_all(names) or None, **vars(wanted), **options)
 
+    def found(table: pd.DataFrame) -> tuple[str, ...]:
+        return tuple(area or next((n for n in (planned, ["area"]) if has_columns(table, n)), ()))
+
+    source = _as_table(source)
+    if isinstance(source, pd.DataFrame):
+        if area and not has_columns(source, area):  # a table of areas may call its labels `area`
+            return read(area), tuple(area)
+        if wanted.categorical or any(options.values()):
+            source = converted(source, options, wanted)
+        return source, found(source)
     start = source.tell() if getattr(source, "seekable", bool)() else None
+    names = area or [name for name in planned if tuple(planned) != ("area",)]
     try:
-        table = read(area or planned or ["area"])
+        table = read(names)
     except InputError as error:
-        if area or error.got not in planned or (hasattr(source, "read") and start is None):
+        if area or error.got not in names or (hasattr(source, "read") and start is None):
             raise
         if start is not None:
             source.seek(start)
-        table = read(["area"])
-    return table, tuple(area or next((n for n in (planned, ["area"]) if has_columns(table, n)), ()))
+        table = read(())
+    return table, found(table)
 
 
-def with_numbers(
-    table: pd.DataFrame,
-    area: Sequence[str],
-    options: FileOptions,
-    numeric: Sequence[str],
-    categorical: Sequence[str] = (),
-) -> pd.DataFrame:
-    """A copy with the named columns read in the table's own dialect, and the rest unchanged."""
-    keys = {column_key(name) for name in (*numeric, *categorical)}
-    if not keys:
+def converted(table: pd.DataFrame, options: FileOptions, wanted: Wanted) -> pd.DataFrame:
+    """A copy with the wanted columns read in the table's own dialect, and the rest unchanged."""
+    headers = [split_variable(table, name)[0] for name in wanted.y]
+    keys = set(map(column_key, (*wanted.numeric, *wanted.categorical, *headers)))
+    columns = [header for header in table.columns if column_key(header) in keys]
+    if not columns:
         return table
-    own: FileOptions = {"decimal": options.get("decimal"), "missing": options.get("missing")}
-    read = read_table(
-        table, area=one_or_all(area or ["area"]), numeric=numeric, categorical=categorical, **own
-    )
+    decimal = None if "mark" in table.attrs else options.get("decimal")
+    missing = options.get("missing")
+    read = read_table(table, area=None, **vars(wanted), decimal=decimal, missing=missing)
     table = table.copy(deep=False)
-    for header in table.columns:
-        if column_key(header) in keys and header not in area:
-            table[header] = read[header].array
+    for header in columns:
+        table[header] = read[header].array
     return table
 
 
-def _check_complete(register: Register) -> None:
-    areas = register.areas
-    if register.sample is None and (register.counts != areas.population).any():
-        raise InputError(
-            f"This Register holds only the {register.counts.sum():,} of {areas.population.sum():,} "
-            f"units whose y is known. Pass {areas.source} itself, or its DataFrame."
-        )
+def with_cluster_sizes(frame: pd.DataFrame, options: FileOptions) -> pd.DataFrame:
+    """The frame, with numbers in the column that gives sizes if it lists clusters."""
+    header = size_column(frame)
+    return frame if header is None else converted(frame, options, Wanted([header]))
 
 
 def refuse_sample_as_frame(frame: object) -> None:
@@ -113,3 +105,18 @@ def refuse_sample_as_frame(frame: object) -> None:
             "This Register is a weighted sample, not the population. Give a list of all units.",
             parameter="frame",
         )
+
+
+def _as_table(source: Any) -> Any:
+    if isinstance(source, Register) and source.sample is None:
+        stored, areas = source.counts.sum(), source.areas
+        if stored != areas.population.sum():
+            raise InputError(
+                f"This Register holds only the {stored:,} of {areas.population.sum():,} units "
+                f"whose y is known. Pass {areas.source} itself, or its DataFrame."
+            )
+    table = as_source(source)
+    if isinstance(source, Areas) and isinstance(table, pd.DataFrame):
+        own = source.columns.filter(like="column:").rename(columns=lambda n: n.partition(":")[2])
+        return table.assign(**{n: own[n].array[source.shown] for n in own if n not in table})
+    return table

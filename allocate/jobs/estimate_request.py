@@ -3,15 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Annotated
 
+from allocate.estimators.table import ESTIMATORS
 from allocate.jobs import options as o
 from allocate.jobs.draw_request import Area, Psu
 from allocate.jobs.fields import About, DataTable, Form, Group, PlanTable, Table
 
-ESTIMATOR_NAMES = (
-    "ht, hajek, greg, greg-area, greg-common, greg-ratio, dampened, composite, synthetic, "
-    "regression, extended, eblup, eblup-scaled, eblup-log, logistic, fay-herriot, carryover or "
-    "kriging"
-)
 
 
 @dataclass(frozen=True)
@@ -116,7 +112,7 @@ class EstimateRequest:
     x: o.Covariates = ()
     area: Area = ()
     estimator: Annotated[
-        str | None, About(Group.BASICS, f"{ESTIMATOR_NAMES}. Default: eblup.", "NAME")
+        str | None, About(Group.BASICS, f"{', '.join(ESTIMATORS)}. Default: eblup.", "NAME")
     ] = None
     categorical: o.Categorical = ()
     confidence: Annotated[

@@ -13,7 +13,7 @@ from allocate.sampling.design import Design
 from allocate.sampling.fieldwork import systematic
 from allocate.sampling.selection import Picker, Selection
 from allocate.sampling.two_stage import Stages, TwoStageSampler
-from allocate.sampling.units import ClusterList
+from allocate.sampling.units import clusters_of, listed_sizes
 
 
 def select_clusters(
@@ -25,11 +25,11 @@ def select_clusters(
         raise InputError("The plan has two stages. Name the frame's clusters with `psu=`.")
     if picker.how.prn is not None:
         raise InputError("Permanent random numbers serve one stage only. Leave out `prn=`.")
-    clusters = ClusterList.of(frame, design.psu, codes)
-    listed = clusters.listed_sizes(frame, design.size_measure)
-    _check_kind(source, design, picker, clusters, listed is not None)
-    sizes = clusters.rows if listed is None else listed
-    counts = np.bincount(clusters.area, minlength=len(labels))
+    cluster, clusters = clusters_of(frame, design.psu, codes)
+    listed = listed_sizes(frame, cluster, design.size_measure)
+    if listed is not None and picker.how.reserve is not None:
+        raise InputError(f"{source} lists clusters, and a reserve is units. Leave out `reserve=`.")
+    sizes, counts = clusters.sizes if listed is None else listed, clusters.per_area
     planned = per_area(design.psu_count, labels, "The plan", source)
     if (differs := ~np.isnan(planned) & (planned != counts)).any():
         warn(
@@ -45,7 +45,7 @@ def select_clusters(
         chosen = np.sort(TwoStageSampler(stages).clusters(key)[0])
     else:
         rank = np.full(len(sizes), len(frame))
-        np.minimum.at(rank, clusters.of_row, picker.ranks)
+        np.minimum.at(rank, cluster, picker.ranks)
         chosen = np.sort(systematic(counts, stages.probability, rank, picker.generator))
     takes, notes = stages.takes[chosen], []
     take = per_area(design.take, labels, "The plan", source)[clusters.area[chosen]]
@@ -64,32 +64,15 @@ def select_clusters(
             "List each cluster's units and draw 'take' of them at random. If the list has another "
             "length than the frame said, a unit's weight is that length / take / psu_probability."
         )
-        rows = np.argsort(clusters.of_row)[chosen]
+        rows = np.argsort(cluster)[chosen]
         return Selection(rows, columns, None, notes), f"{stage}, for {takes.sum():,} units"
 
-    inside = np.flatnonzero(np.isin(clusters.of_row, chosen))
-    units = picker.pick(inside[group_by_area(clusters.of_row[inside])], sizes[chosen], takes)
-    first = stages.probability[clusters.of_row[units.rows]]
+    inside = np.flatnonzero(np.isin(cluster, chosen))
+    units = picker.pick(inside[group_by_area(cluster[inside])], sizes[chosen], takes)
+    first = stages.probability[cluster[units.rows]]
     second = units.columns["inclusion_probability"]
     columns = {"psu_probability": first, "unit_probability": second} | units.columns
     columns |= {"inclusion_probability": first * second, "weight": columns["weight"] / first}
     columns.pop("sort_order", None)
     summary = f"{takes.sum():,} of {len(frame):,} units in {stage}"
     return Selection(units.rows, columns, None, notes + units.notes), summary
-
-
-def _check_kind(
-    source: str, design: Design, picker: Picker, clusters: ClusterList, listed: bool
-) -> None:
-    if listed and picker.how.reserve is not None:
-        raise InputError(f"{source} lists clusters, and a reserve is units. Leave out `reserve=`.")
-    if not listed and design.size_measure is not None:
-        raise InputError(
-            f"{source} lists units, so a cluster's size is its number of rows. Leave out "
-            "`size_measure=`."
-        )
-    if not listed and clusters.rows.max() == 1:
-        raise InputError(
-            f"{source} has one row for each '{design.psu}', but no column 'population' or 'N'. "
-            "Name the column of cluster sizes with `size_measure=`, or correct `psu=`."
-        )

@@ -1,38 +1,31 @@
-"""The units of a frame or a sample: their areas, clusters and identifiers."""
+"""The units of a frame or a sample: their areas and identifiers, and the sizes of clusters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from allocate.arrays import Ints
-from allocate.data.areas import with_area_column
-from allocate.data.columns import (
-    complete_numbers,
-    refuse_rows,
-    require_column,
-    source_of,
-    standard_columns,
-)
-from allocate.data.labels import canonical_order, factorize, id_text, label_key
-from allocate.data.register import list_units
+from allocate.data.checks import MAX_POPULATION
+from allocate.data.cluster_list import size_column
+from allocate.data.clusters import Clusters, encode_clusters
+from allocate.data.columns import complete_numbers, refuse_rows, require_column, source_of
+from allocate.data.crossing import with_area_column
+from allocate.data.labels import factorize, id_text
+from allocate.data.units import list_units
 from allocate.errors import InputError
-
-WHOLE = "all"
-"""The label of the only area, where there is no area column."""
 
 
 def units_by_area(
     table: pd.DataFrame, area: Sequence[str], totals_row: bool | None = None
 ) -> tuple[pd.DataFrame, Ints, pd.Index]:
-    """The rows that are units, their area numbers, and the labels. `area` may be empty."""
+    """The rows that are units, their area numbers, and the labels. No `area` makes one, "all"."""
     if area:
         return list_units(*with_area_column(table, area), totals_row)
     table = table.iloc[:-1] if totals_row else table
     if table.empty:
         raise InputError(f"{source_of(table)} has no rows of data.")
-    return table, np.zeros(len(table), dtype=np.int64), pd.Index([WHOLE], name="area")
+    return table, np.zeros(len(table), dtype=np.int64), pd.Index(["all"], name="area")
 
 
 def ids_of(table: pd.DataFrame, name: str, default: str) -> pd.Index:
@@ -46,38 +39,30 @@ def ids_of(table: pd.DataFrame, name: str, default: str) -> pd.Index:
     return ids
 
 
-@dataclass(frozen=True, eq=False)
-class ClusterList:
-    """The M clusters of a table, area after area. An id only has to be unique within its area."""
+def clusters_of(table: pd.DataFrame, psu: str, codes: Ints) -> tuple[Ints, Clusters]:
+    """Each row's cluster, and the clusters with their rows as their sizes."""
+    return encode_clusters(table, require_column(table.columns, psu, source_of(table), "psu"), codes)
 
-    of_row: Ints  # each row's cluster
-    area: Ints  # (M,)
-    keys: pd.Index  # (M,) ids, as they are matched
-    rows: Ints  # (M,) rows in each cluster
 
-    @classmethod
-    def of(cls, table: pd.DataFrame, psu: str, codes: Ints) -> "ClusterList":
-        header = require_column(table.columns, psu, source_of(table), "psu")
-        cells, values = factorize(table[header])
-        merged, keys = pd.factorize(np.array([*map(label_key, values), ""], dtype=object))
-        missing = merged[cells] == merged[-1]
-        refuse_rows(table, header, missing, "is missing", "Give every unit its cluster.")
-        order = canonical_order(list(keys))
-        pairs = codes.astype(np.int64) * len(keys) + np.argsort(order)[merged][cells]
-        found, of_row, rows = np.unique(pairs, return_inverse=True, return_counts=True)
-        area, key = np.divmod(found, len(keys))
-        return cls(of_row, area, pd.Index(keys[order][key]), rows)
-
-    def listed_sizes(self, table: pd.DataFrame, name: str | None = None) -> Ints | None:
-        """The clusters' sizes, if the table has one row for each and a column that gives them."""
-        source = source_of(table, "the frame")
-        if self.rows.max() > 1:
-            return None
+def listed_sizes(frame: pd.DataFrame, cluster: Ints, name: str | None) -> Ints | None:
+    """The clusters' sizes if the frame has one row for each, and None if it lists units."""
+    source = source_of(frame, "the frame")
+    if cluster.max() + 1 < len(cluster):
         if name is not None:
-            header = require_column(table.columns, name, source, "size_measure")
-        elif not (header := standard_columns(table.columns, [], source).get("population", "")):
-            return None
-        size = complete_numbers(table, header)
-        wrong = (size < 1) | (size != size.round()) | (size > 1e12)
-        refuse_rows(table, header, wrong, "is not a whole number of units above 0", "Correct it.")
-        return np.asarray(size.astype(np.int64)[np.argsort(self.of_row)])
+            raise InputError(
+                f"{source} lists units, so a cluster's size is its number of rows. Leave out "
+                "`size_measure=`."
+            )
+        return None
+    header = size_column(frame)
+    if name is not None:
+        header = require_column(frame.columns, name, source, "size_measure")
+    if header is None:
+        raise InputError(
+            f"{source} has one row for each cluster, but no column 'size' or 'population'. Name "
+            "the column of their sizes with `size_measure=`, or correct `psu=`."
+        )
+    size = complete_numbers(frame, header)
+    wrong = (size < 1) | (size != size.round()) | (size > MAX_POPULATION)
+    refuse_rows(frame, header, wrong, "is not a whole number of units above 0", "Correct it.")
+    return np.asarray(size.astype(np.int64)[np.argsort(cluster)])
