@@ -23,8 +23,8 @@ from allocate.data.covariates import (
 )
 from allocate.data.crossing import with_area_column
 from allocate.data.labels import name_some, require_located
-from allocate.errors import warn
 from allocate.data.totals import find_totals_row
+from allocate.errors import warn
 from allocate.estimators import survey_table
 from allocate.estimators.area_level import from_direct
 from allocate.estimators.catalog import Estimator, intervals_of, settings_of

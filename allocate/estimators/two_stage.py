@@ -49,7 +49,9 @@ def first_stage(
             f"{source} has no weights, so they must come from the sizes of the clusters, but "
             f"{known.source} has no column '{psu}'. Give a frame that has it, or name `weight=`."
         )
-    own, listed = (pd.MultiIndex.from_arrays([c.area, c.labels]) for c in (clusters, known.clusters))
+    own, listed = (
+        pd.MultiIndex.from_arrays([c.area, c.labels]) for c in (clusters, known.clusters)
+    )
     place = listed.get_indexer(own)
     header, remedy = find_column(sample.columns, psu, source) or psu, "Use the frame it came from."
     lost = (place < 0)[cluster]

@@ -11,7 +11,14 @@ from allocate.data.checks import check_size
 from allocate.data.columns import column_key, source_of
 from allocate.data.crossing import label_columns
 from allocate.errors import InputError, warn
-from allocate.jobs.draw_inputs import Wanted, converted, read_units, refuse_sample_as_frame, roles_of, with_cluster_sizes
+from allocate.jobs.draw_inputs import (
+    Wanted,
+    converted,
+    read_units,
+    refuse_sample_as_frame,
+    roles_of,
+    with_cluster_sizes,
+)
 from allocate.jobs.draw_request import DrawRequest
 from allocate.jobs.inputs import file_options, plan_of
 from allocate.jobs.outcome import Outcome, Watch
@@ -58,7 +65,9 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
         )
     previous = None
     if request.previous is not None:
-        previous = read_units(request.previous, area, (), file_options(request.dialect), Wanted())[0]
+        previous = read_units(request.previous, area, (), file_options(request.dialect), Wanted())[
+            0
+        ]
     sample = draw_sample(
         Origin(frame, design, area, plan, request.frame),
         cells,

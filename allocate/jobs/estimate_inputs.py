@@ -54,7 +54,8 @@ class EstimateInputs:
         self._roles = roles_of(plan, given, request.frame, origin and origin.source, request.proxy)
         own = given.roles if isinstance(given, Register) else None
         self._weight = request.design.weight or (own.weight if own else None)
-        self._psu, self._size = request.design.psu or (own and own.psu), request.design.size_measure
+        self._psu = request.design.psu or (own.psu if own else None)
+        self._size = request.design.size_measure
         if self._design is not None and self._design.psus is not None:
             self._psu = self._psu or self._design.psu or self._roles.psu
             self._size = self._size or self._design.size_measure
@@ -89,7 +90,9 @@ class EstimateInputs:
             return (), ()
         if option is not None:
             named = {column_key(name): name for name in (*request.categorical, *request.x)}
-            x = tuple(dict.fromkeys(named[column_key(n)] for n in (*request.x, *request.categorical)))
+            x = tuple(
+                dict.fromkeys(named[column_key(n)] for n in (*request.x, *request.categorical))
+            )
             return x, (*request.categorical, *(n for n in categorical if column_key(n) in named))
         if not x and learnt is not None:
             x = tuple(dict.fromkeys(name.partition("=")[0] for name in learnt.covariates))

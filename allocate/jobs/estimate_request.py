@@ -9,7 +9,6 @@ from allocate.jobs.draw_request import Area, Psu
 from allocate.jobs.fields import About, DataTable, Form, Group, PlanTable, Table
 
 
-
 @dataclass(frozen=True)
 class Choices:
     """The options of `Estimator`."""

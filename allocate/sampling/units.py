@@ -41,7 +41,9 @@ def ids_of(table: pd.DataFrame, name: str, default: str) -> pd.Index:
 
 def clusters_of(table: pd.DataFrame, psu: str, codes: Ints) -> tuple[Ints, Clusters]:
     """Each row's cluster, and the clusters with their rows as their sizes."""
-    return encode_clusters(table, require_column(table.columns, psu, source_of(table), "psu"), codes)
+    return encode_clusters(
+        table, require_column(table.columns, psu, source_of(table), "psu"), codes
+    )
 
 
 def listed_sizes(frame: pd.DataFrame, cluster: Ints, name: str | None) -> Ints | None:
