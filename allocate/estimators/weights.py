@@ -115,6 +115,8 @@ def matched_to_total(
     count = np.bincount(stratum)[stratum]
     centre = np.where(count > 1, np.bincount(stratum, sums)[stratum] / count, sums.mean())
     error = np.sqrt(np.square(sums - centre) @ ratio(count * 1.0, count - 1, 1.0))
+    # Weights are skewed: a sample that missed the large ones also understates their spread.
+    error *= np.clip(size / total, 1, 2)
     relative = weight.mean() < 1.01 and not absolute
     if abs(total - size) <= ROUNDING * size + (0 if relative else 4 * error):
         return weight

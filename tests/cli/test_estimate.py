@@ -39,7 +39,9 @@ def test_a_plan_brings_its_crossed_areas_and_columns(run, units):
     assert list(rows.columns) == [*units.columns, "inclusion_probability", "weight"]
     given = "estimate sample.csv --frame frame.csv --plan plan.json"
     table = run(f"{given} --estimator ht --format csv").table.set_index(["town", "sex"])
-    assert table["mean"].to_dict() == pytest.approx(rows.groupby(["town", "sex"])["price"].mean().to_dict())
+    assert table["mean"].to_dict() == pytest.approx(
+        rows.groupby(["town", "sex"])["price"].mean().to_dict()
+    )
     assert list(run(f"{given} --format json").json["model"]["coefficients"]) == ["intercept", "x"]
 
 

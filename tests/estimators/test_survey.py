@@ -38,7 +38,9 @@ def test_unequal_relative_weights_give_the_weighted_mean():
     sample = allocate.draw(UNITS.assign(z=UNITS["x"] + 8), Design(n=80, size_measure="z"))
     rows = sample.to_frame().drop(columns="inclusion_probability")
     with pytest.warns(AllocateWarning, match="add up to 80, but the frame has 600"):
-        table = allocate.estimate(rows.assign(weight=rows["weight"] / rows["weight"].mean()), UNITS, "hajek").to_frame()
+        table = allocate.estimate(
+            rows.assign(weight=rows["weight"] / rows["weight"].mean()), UNITS, "hajek"
+        ).to_frame()
     sums = rows.assign(y=rows["y"] * rows["weight"]).groupby("area")[["y", "weight"]].sum()
     assert table["mean"].tolist() == pytest.approx((sums["y"] / sums["weight"]).tolist())
 
@@ -129,8 +131,8 @@ def test_an_area_without_variation_shows_no_rounding_noise(name, level, other):
 def test_t_limits_are_the_textbook_ones():
     result = allocate.estimate(SAMPLE.assign(y=SAMPLE["y"] - 5), FRAME, "ht", intervals="t")
     half = stats.t.ppf(0.975, 2) * ERRORS
-    assert result.to_frame()["mean_upper"].tolist() == pytest.approx([-2, 8] + half)
-    assert result.to_frame()["mean_lower"].tolist() == pytest.approx([-2, 8] - half)
+    assert result.to_frame()["mean_upper"].tolist() == pytest.approx(np.add([-2, 8], half))
+    assert result.to_frame()["mean_lower"].tolist() == pytest.approx(np.subtract([-2, 8], half))
     assert result.intervals == "t"
 
 

@@ -14,7 +14,9 @@ from allocate.sampling.groups import Groups
 SIZES = np.array([3, 9, 14, 60, 8, 11, 7, 12, 6, 10, 9, 15])
 CLUSTERS = pd.DataFrame({"area": np.repeat(["a", "b"], 6), "ea": [*range(6)] * 2, "size": SIZES})
 UNITS = CLUSTERS.loc[CLUSTERS.index.repeat(SIZES), ["area", "ea"]].reset_index(drop=True)
-UNITS = UNITS.assign(x=np.cos(UNITS.index), y=lambda t: 9 + 2 * t["x"] + t["ea"] + np.sin(t.index**2))
+UNITS = UNITS.assign(
+    x=np.cos(UNITS.index), y=lambda t: 9 + 2 * t["x"] + t["ea"] + np.sin(t.index**2)
+)
 DESIGN = Design(psus=3, take=4, psu="ea")
 
 
@@ -38,7 +40,9 @@ def test_totals_and_errors_equal_those_of_r_survey(reference, shared, weighted):
         ([ht.overall["total"], ht.overall["total_se"]], [whole["total"], whole["se_total"]]),
     ):
         np.testing.assert_allclose(found, expected, 1e-9, 1e-9)
-    rough = allocate.estimate(sample, frame, "ht", psu="cluster", design_variance="with-replacement")
+    rough = allocate.estimate(
+        sample, frame, "ht", psu="cluster", design_variance="with-replacement"
+    )
     expected = np.array(areas["se_total_with_replacement"], dtype=float)
     np.testing.assert_allclose(rough.to_frame()["total_se"], expected, 1e-9, 1e-9)
 
@@ -77,7 +81,10 @@ def test_a_list_of_clusters_gives_each_ones_take_and_serves_as_the_frame():
     assert listed["take"].to_dict() == by_cluster.size().to_dict()
     assert listed["weight"].tolist() == pytest.approx(by_cluster.mean().tolist())
     pd.testing.assert_frame_equal(
-        *(allocate.estimate(sample, frame, "ht", psu="ea").to_frame() for frame in (CLUSTERS, UNITS))
+        *(
+            allocate.estimate(sample, frame, "ht", psu="ea").to_frame()
+            for frame in (CLUSTERS, UNITS)
+        )
     )
 
 

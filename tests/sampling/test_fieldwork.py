@@ -100,7 +100,10 @@ def test_a_systematic_sample_takes_equal_steps(n, seed):
 def test_a_systematic_sample_gets_the_variance_of_successive_differences(design):
     frame = UNITS.assign(k=UNITS["id"] * 7 % 300, y=lambda t: t["k"] + 9 * np.sin(t["id"]))
     sample = allocate.draw(frame, design, sort="k")
-    rows, table = sample.to_frame().sort_values("k"), allocate.estimate(sample, None, "ht").to_frame()
+    rows, table = (
+        sample.to_frame().sort_values("k"),
+        allocate.estimate(sample, None, "ht").to_frame(),
+    )
     for area, se in table["total_se"].items():
         part = rows if design.n else rows[rows["area"] == area]
         u, n = (part["weight"] * part["y"] * (part["area"] == area)).to_numpy(), len(part)
