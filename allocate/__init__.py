@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from allocate.analysis.recommend.method import recommend
     from allocate.analysis.sensitivity import Sensitivity, sensitivity
     from allocate.analysis.size import Curve, precision_curve, sample_size
+    from allocate.analysis.stratify.method import stratify
     from allocate.data.areas import Areas
     from allocate.data.constraints import Constraints, Limit
     from allocate.data.register import Register
@@ -59,6 +60,7 @@ _HOMES = {
     "analysis.recommend.method": "recommend",
     "analysis.sensitivity": "Sensitivity sensitivity",
     "analysis.size": "Curve precision_curve sample_size",
+    "analysis.stratify.method": "stratify",
     "data.areas": "Areas",
     "data.constraints": "Constraints Limit",
     "data.register": "Register",
@@ -143,6 +145,7 @@ __all__ = [
     "save_report",
     "sensitivity",
     "simulate",
+    "stratify",
     "tuned",
     "tuned_front",
 ]

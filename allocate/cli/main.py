@@ -23,6 +23,7 @@ from allocate.cli.recommend import recommend
 from allocate.cli.running import warnings_told
 from allocate.cli.sensitivity import sensitivity
 from allocate.cli.size import size
+from allocate.cli.stratify import stratify
 from allocate.cli.terminal import tell
 from allocate.errors import AllocateError
 from allocate.version import __version__
@@ -38,6 +39,7 @@ COMMANDS: dict[Callable[..., None], str] = {
     size: "area y x mean_rrmse total_rrmse max_rrmse margin_area method out",
     curve: "area y x n proportion method report",
     sensitivity: "area y x n method",
+    stratify: "x strata n y area cv_total out report",
     draw: "plan n area out",
     estimate: "frame plan area y x estimator out report",
 }

@@ -1,13 +1,16 @@
 """A request as a program for the library."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any, TypeAlias
 
+from allocate.data.constraints import Constraints
 from allocate.jobs.draw_request import DrawRequest
 from allocate.jobs.estimate_request import EstimateRequest
 from allocate.jobs.fields import chosen, file_name
 from allocate.jobs.inputs import Inputs, one_or_all
 from allocate.jobs.requests import FrontRequest, PlanRequest, RecommendRequest
+from allocate.jobs.stratify_request import StratifyRequest
 from allocate.planning.catalog import method_named
 
 _Given: TypeAlias = dict[str, Any]
@@ -49,12 +52,14 @@ def _only(given: _Given, names: str) -> _Given:
 
 
 def python_for(request: Any) -> str:
-    """Python code that gives the result of planning, recommending, drawing or estimating."""
+    """Python code that makes the same: a plan, a front, a sample or estimates."""
     given = chosen(request)
     if isinstance(request, DrawRequest):
         lines = _drawing(given)
     elif isinstance(request, EstimateRequest):
         lines = _estimating(given, chosen(request.choices))
+    elif isinstance(request, StratifyRequest):
+        lines = _stratifying(given)
     else:
         lines = _planning(request, given)
     return "\n".join(["import allocate", "", *lines, "print(result)", ""])
@@ -89,6 +94,17 @@ def _planning(
     if isinstance(request, PlanRequest) and request.source.y and not request.no_forecast:
         judging = _only(given, "estimator reps") | seed
         yield f"result = {_call('forecast', data, _Code('result'), **judging)}"
+
+
+def _stratifying(given: _Given) -> Iterator[str]:
+    reading = {"area": _Code("None")} | _only(given, f"area sheet {_DIALECT}")
+    yield f"frame = {_call('read_table', given['frame'], **reading)}"
+    limits = {field.name: given[field.name] for field in fields(Constraints) if field.name in given}
+    yield from _constraints(limits, _only(given, f"area {_DIALECT}"))
+    own = _only(given, "x strata y area") | {
+        "constraints": _Code("constraints") if limits else None
+    }
+    yield f"result = {_call('stratify', _Code('frame'), given.get('n'), **own)}"
 
 
 def _drawing(given: _Given) -> Iterator[str]:
@@ -129,9 +145,12 @@ def _reading(inputs: Inputs, given: _Given) -> Iterator[str]:
         more = _only(given, "x psu") | columns["frame"]
         yield f"frame = {_call('read_frame', given['frame'], **any_file, **more)}"
     limits = _only(given, "budget") | chosen(inputs.request.limits)
+    yield from _constraints(limits, any_file | columns["side_table"])
+
+
+def _constraints(limits: _Given, of_side_table: _Given) -> Iterator[str]:
     if "side_table" in limits:
-        more = any_file | columns["side_table"]
-        limits["side_table"] = _call("read_side_table", limits["side_table"], **more)
+        limits["side_table"] = _call("read_side_table", limits["side_table"], **of_side_table)
     if "limits" in limits:
         limits["limits"] = _call("read_limits", limits["limits"])
     if limits:

@@ -21,6 +21,8 @@ from allocate.jobs.plan import plan
 from allocate.jobs.python import python_for
 from allocate.jobs.recommend import recommend
 from allocate.jobs.requests import FrontRequest, PlanRequest, RecommendRequest
+from allocate.jobs.stratify import stratify
+from allocate.jobs.stratify_request import StratifyRequest
 
 UNITS = Source("my units.csv", y=("y",), x=("x",))
 SHARE = PlanRequest(
@@ -41,6 +43,7 @@ CASES = [
     (plan, WEIGHTED),
     (front, FrontRequest(source=UNITS, n=60, options=ModelOptions(points=3))),
     (recommend, RecommendRequest(source=UNITS, n=60, estimator=("greg",), reps=20)),
+    (stratify, StratifyRequest(frame="my units.csv", x="x", strata=2, cv_total=0.05)),
     (draw, DrawRequest(frame="my units.csv", n=9, size_measure="x", seed=2)),
     (draw, DrawRequest(frame="my units.csv", plan="sizes.csv", size_measure="x")),
     (
