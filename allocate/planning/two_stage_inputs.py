@@ -125,13 +125,13 @@ class ClusterInputs:
         ):
             spread = areas.sd[:, area] ** 2
             if rows is None or sizes is None or observed is None:
-                parts.append(Components.from_icc(own.count, icc[:, area], level[:, area], spread))
+                parts.append(Components.from_icc(own, icc[:, area], level[:, area], spread))
             else:
                 values = observed.mean[:, rows], observed.sd[:, rows] ** 2
                 parts.append(_measured(own, sizes, *values, level[:, area], spread))
             if residual and not parts[-1].spread.all():  # the model gives such an area a variance
                 alike = np.nan_to_num(icc[:, area])
-                parts[-1] = Components.from_icc(own.count, alike, 0 * alike, 1 + 0 * alike)
+                parts[-1] = Components.from_icc(own, alike, 0 * alike, 1 + 0 * alike)
         return parts
 
 
@@ -175,7 +175,7 @@ def _measured(
     total = (deviation**2 @ sizes + within @ (sizes - 1)) / max(int(sizes.sum()) - 1, 1)
     order, starts = np.argsort(-sizes, kind="stable"), np.cumsum(clusters.count) - clusters.count
     sums = np.add.reduceat(np.array([deviation, deviation**2, within])[..., order], starts, axis=2)
-    return Components(sums[0], sums[1], sums[2], np.zeros(len(mean)), level, total)
+    return Components(sums[0], sums[1], sums[2], np.zeros_like(sums[0]), level, total)
 
 
 def _residual_clusters(register: Register, clusters: Clusters) -> Clusters:

@@ -16,14 +16,18 @@ class Components:
     deviation: Floats  # (V, K) of the clusters' means from the area's
     square: Floats  # (V, K) of those deviations
     within: Floats  # (V, K) the clusters' variances, with divisor N_i - 1
-    effect: Floats  # (V,) the variance of a cluster's mean beyond what `square` knows
+    effect: Floats  # (V, K) the variances of the clusters' means, where these are not known
     level: Floats  # (V,) the area's mean; 0 leaves out the error in the estimated area size
     spread: Floats  # (V,) the variance of all the area's units
 
     @classmethod
-    def from_icc(cls, count: Ints, icc: Floats, mean: Floats, spread: Floats) -> "Components":
-        none = np.zeros((len(icc), len(count)))
-        return cls(none, none, np.outer((1 - icc) * spread, count), icc * spread, mean, spread)
+    def from_icc(
+        cls, clusters: "AreaClusters", icc: Floats, mean: Floats, spread: Floats
+    ) -> "Components":
+        """A cluster's mean varies by the cluster's own effect and by the mean of its units'."""
+        within = np.outer((1 - icc) * spread, clusters.count)
+        effect = np.outer(icc * spread, clusters.count) + within / clusters.size
+        return cls(np.zeros_like(within), np.zeros_like(within), within, effect, mean, spread)
 
     def joined(self, other: "Components") -> "Components":
         """The variables of both."""
@@ -115,8 +119,8 @@ class Designs:
 
         Nonresponse is at random, and made up for by the weights of the area's respondents.
         """
-        size, count = self._clusters.size * 1.0, self._clusters.count
-        unit = parts.within * (1 - 1 / size) + parts.square + np.outer(parts.effect, count)
+        size = self._clusters.size * 1.0
+        unit = parts.within * (1 - 1 / size) + parts.square + parts.effect
         per_unit = size**2 * (parts.within + (1 / rate - 1) * unit)
         lost = (1 / rate - 1) * size * unit
         # With 1/n - 1/N, a cluster that is taken whole adds exactly nothing.
@@ -149,14 +153,14 @@ class Designs:
         lever = b * expansion
         squares = second @ (lever * expansion).T
         known = squares - ratio((first @ lever.T) ** 2, whole)
-        unknown = np.outer(parts.effect, (1 / chance - 1) @ (count * size**2))
+        unknown = (parts.effect * size**2) @ (1 / chance - 1).T
         return np.asarray(scale * np.where(known > 1e-13 * squares, known, 0.0) + unknown)
 
 
 def homogeneity(clusters: list[AreaClusters], parts: list[Components]) -> Floats:
     """(V,) the share of the variance that lies between clusters drawn by size, with replacement."""
     pairs = list(zip(clusters, parts, strict=True))
-    between = sum(p.square @ c.size + p.effect * (c.size @ c.count) for c, p in pairs)
+    between = sum((p.square + p.effect) @ c.size for c, p in pairs)
     within = sum(p.within @ c.size for c, p in pairs)
     return ratio(np.asarray(between), np.asarray(between + within))
 

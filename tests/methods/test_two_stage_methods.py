@@ -42,8 +42,9 @@ def designs(sizes, sd, icc, take=None, self_weighting=False):
                 )
                 taken = np.where(chance == 1, more, taken)
             units = taken[np.argsort(-sizes)][:psus].sum()
+            # The mean of (weight - 1)^2, summed over the clusters' effects and over the units'.
             between = icc * (sizes**2 * (1 / chance - 1)).sum()
-            within = (1 - icc) * (sizes**2 / (chance * taken) - sizes / chance).sum()
+            within = (1 - icc) * (sizes**2 / (chance * taken) - sizes).sum()
             if random != 1 and units >= min(2, sizes.sum()):
                 rows.append((psus, b, units, sd**2 * (between + within)))
     return np.array(rows)
