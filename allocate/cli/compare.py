@@ -28,6 +28,6 @@ def compare(request: CompareRequest, output: Output, page: Report) -> None:
         request,
         output,
         page,
-        screen=lambda study: print_table(columns_of(rows(study), shown)),
+        screen=lambda study: print_table(columns_of(rows(study), shown), keys=3),
         data=rows,
     )

@@ -1,22 +1,25 @@
 """Planning by several methods, and simulating what each plan delivers."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from allocate.analysis.recommend.method import recommend
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import as_estimator
+from allocate.estimators.catalog import Estimator, as_estimator, entry_of
+from allocate.estimators.table import Need
 from allocate.finland.tables import METHODS
 from allocate.jobs import context
 from allocate.jobs.fields import file_name
-from allocate.jobs.inputs import Inputs, plan_of
+from allocate.jobs.following import with_columns_of
+from allocate.jobs.inputs import Inputs, method_name, plan_of
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import CompareRequest
 from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import pareto_front
-from allocate.planning.catalog import method_named
 from allocate.planning.merge import gather
 from allocate.planning.plan import Plan
 from allocate.planning.problem import NotApplicableError
@@ -26,23 +29,33 @@ from allocate.simulation.study import Study
 
 
 def compare(request: CompareRequest, watch: Watch | None = None) -> Outcome[Study]:
-    inputs = Inputs(request, request.options, None, request.budget, request.target)
     n = check_size(request.n)
     check_replicates(request.target.reps)
-    estimators = [as_estimator(name) for name in request.estimator or ("ht", "greg", "eblup")]
+    estimators = [as_estimator(name) for name in request.estimator]
+    saved = [plan_of(given, request.source.area, request.dialect) for given in request.plan]
+    request = with_columns_of(saved[0], request) if saved else request
+    inputs = Inputs(request, request.options, None, request.budget, request.target)
     population = inputs.population([*filter(None, [request.size_measure, *request.coordinates])])
     plans = _made(request, inputs, population, n, watch)
-    for given in request.plan:
+    for given, plan in zip(request.plan, saved, strict=True):
         file = given.method if isinstance(given, Plan) else file_name(given)
         if (name := Path(file.removesuffix(".gz")).stem) in plans:
             raise InputError(f"Two plans would be called '{name}'. Rename the file {file}.")
-        plans[name] = plan_of(given, request.source.area, request.dialect)
+        plans[name] = plan
         if n is not None and plans[name].n != n:
             warn(f"{file} has {plans[name].n:,} units, not {n:,}. It is judged as it is.")
+    proxy = None
+    if request.proxy is not None:
+        proxy = inputs.register(request.proxy, request.source.y, weight=request.source.weight)
+    elif any(Need.LEARNT in entry_of(estimator).needs for estimator in estimators):
+        carried = any(plan.estimator and plan.estimator.learnt for plan in plans.values())
+        proxy = inputs.data if isinstance(inputs.data, Register) and not carried else None
     study = simulate(
         population,
         _designs(request, plans, gather(population.areas, inputs.constraints), n),
-        estimators=estimators,
+        estimators=estimators or None,
+        proxy=proxy,
+        intervals=request.intervals,
         coordinates=request.coordinates,
         rng=request.seed,
         progress=stage(watch, "Simulating"),
@@ -59,6 +72,14 @@ def compare(request: CompareRequest, watch: Watch | None = None) -> Outcome[Stud
     return Outcome(study, study.notes, page)
 
 
+@dataclass(frozen=True)
+class _Redrawn:
+    """A plan that is drawn in another way, and keeps its estimator."""
+
+    design: Design
+    estimator: Estimator | None
+
+
 def _designs(
     request: CompareRequest, plans: dict[str, Plan], by_area: Any, n: int | None
 ) -> dict[str, Any]:
@@ -68,9 +89,8 @@ def _designs(
     for name, made in plans.items():
         own = made.design.response_rate
         if any(drawing.values()) or (rates is not None and own is None):
-            designs[name] = replace(
-                made.design, response_rate=rates if own is None else own, **drawing
-            )
+            design = replace(made.design, response_rate=rates if own is None else own, **drawing)
+            designs[name] = _Redrawn(design, made.estimator)
     if request.srs:
         name = "pps" if request.size_measure else "srs"
         designs[name] = Design(n=n, response_rate=rates, **drawing)
@@ -86,7 +106,7 @@ def _made(
 ) -> dict[str, Plan]:
     """A default method that the data or the constraints rule out is left out, with a warning."""
     named, points = request.method or (() if request.plan else METHODS), request.point
-    methods = list(dict.fromkeys(method_named(name).name for name in named))
+    methods = list(dict.fromkeys(map(method_name, named)))
     options = inputs.options_for([*methods, *["pareto"] * bool(points)])
     if not options:
         if unused := inputs.constraints.to_dict().keys() - {"response_rate", "side_table"}:
@@ -103,8 +123,9 @@ def _made(
     for method in methods:
         own = {k: v for k, v in options[method].items() if k != "points" or not points}
         progress = stage(watch, f"Planning by {method}")
+        solve = recommend if method == "recommend" else partial(plan_by, method)
         try:
-            plans[method] = plan_by(method, inputs.data, n, progress=progress, **common, **own)
+            plans[method] = solve(inputs.data, n, progress=progress, **common, **own)
         except NotApplicableError as error:
             if request.method or (method == methods[-1] and not plans):
                 raise

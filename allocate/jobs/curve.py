@@ -3,12 +3,14 @@
 from typing import Any
 
 from allocate.analysis.size import Curve, precision_curve
+from allocate.jobs.following import estimator_of, following
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import Outcome, Watch, stage
 from allocate.jobs.requests import CurveRequest
 
 
 def curve(request: CurveRequest, watch: Watch | None = None) -> Outcome[Curve]:
+    request, plan = following(request)
     budget = request.budget[0] if len(request.budget) == 1 else None
     inputs = Inputs(request, request.options, request.frame, budget)
     method = inputs.method(request.method)
@@ -21,9 +23,9 @@ def curve(request: CurveRequest, watch: Watch | None = None) -> Outcome[Curve]:
         frame=inputs.frame,
         constraints=inputs.constraints,
         simulate=not request.no_forecast,
-        estimator=request.estimator or "eblup",
         rng=request.seed,
         progress=stage(watch, "Planning"),
+        **estimator_of(request.estimator, plan),
         **inputs.options_for([method])[method],
     )
     facts = inputs.described() | {"method": method, "seed": request.seed}

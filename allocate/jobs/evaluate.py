@@ -6,6 +6,7 @@ from allocate.data.checks import check_replicates
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.jobs import context
+from allocate.jobs.following import with_columns_of
 from allocate.jobs.inputs import Inputs, plan_of
 from allocate.jobs.method_options import ModelOptions
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
@@ -14,9 +15,11 @@ from allocate.planning.plan import Plan
 
 
 def evaluate(request: EvaluateRequest, watch: Watch | None = None) -> Outcome[Plan]:
+    given = plan_of(request.plan, request.source.area, request.dialect)
+    request = with_columns_of(given, request)
     inputs = Inputs(request, ModelOptions(request.model), request.frame)
     replicates = check_replicates(request.reps)
-    given, data = plan_of(request.plan, request.source.area, request.dialect), inputs.data
+    data = inputs.data
     result = evaluate_plan(
         data,
         given,

@@ -7,6 +7,7 @@ from allocate.data.checks import check_replicates, check_size
 from allocate.errors import InputError
 from allocate.jobs import context
 from allocate.jobs.fields import chosen
+from allocate.jobs.following import estimator_of, following
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import FrontRequest
@@ -15,8 +16,15 @@ from allocate.methods.tuned.method import tuned_front
 
 
 def front(request: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
+    named = request.method
+    request, plan = following(request)
+    judge = estimator_of(request.estimator, plan)
     inputs = Inputs(request, request.options, request.frame, request.budget, request.target)
-    n, method = check_size(request.n), request.method.strip().lower()
+    n, method = check_size(request.n), (request.method or "pareto").strip().lower()
+    if method == "recommend":  # its sizes are tuned to an estimator, and so is that front
+        method = "tuned"
+    elif named is None and method != "tuned":
+        method = "pareto"
     check_replicates(request.target.reps)
     if method not in ("pareto", "tuned"):
         raise InputError(f"'{method}' has no front. Choose pareto or tuned.", parameter="method")
@@ -27,7 +35,7 @@ def front(request: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
     own = {
         "bounded": request.bounded,
         "worst_area": request.worst_area,
-        "estimator": method == "tuned" and request.estimator,
+        "estimator": method == "tuned" and judge.get("estimator"),
     }
     own = inputs.given | {name: value for name, value in own.items() if value}
     if unused := own.keys() - inspect.signature(solve).parameters.keys():
@@ -46,7 +54,7 @@ def front(request: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
     if population is not None:
         result = result.simulate(
             population,
-            estimator=request.estimator or "eblup",
+            **judge,
             rng=request.seed,
             progress=stage(watch, "Simulating"),
             **inputs.running(),

@@ -44,7 +44,14 @@ def file_options(dialect: Dialect, *, first: bool = False) -> FileOptions:
 
 
 def takes(method: str, option: str) -> bool:
+    if method == "recommend":
+        return option in ("total_weight", "variable_weights")
     return option in method_named(method).takes
+
+
+def method_name(given: str) -> str:
+    """`recommend` is no line in the table of methods, but can be asked the same questions."""
+    return "recommend" if given.strip().lower() == "recommend" else method_named(given).name
 
 
 def one_or_all(names: Sequence[object]) -> Any:
@@ -102,7 +109,7 @@ class Inputs:
         options = {**plan.options, "inputs": self.described()}
         return replace(plan, options=options, seed=self.request.seed)
 
-    def _register(self, file: Any, y: Sequence[str], **more: Any) -> Register:
+    def register(self, file: Any, y: Sequence[str], **more: Any) -> Register:
         if isinstance(file, Register):
             return file
         source, dialect = self.request.source, self.request.dialect
@@ -174,7 +181,7 @@ class Inputs:
                     "leave one of them out."
                 )
             self.columns  # noqa: B018 (refuses a column that no table has)
-            return self._register(file, source.y, levels=self._levels())
+            return self.register(file, source.y, levels=self._levels())
         if (source.x or source.categorical) and self.target.population is None:
             raise InputError(
                 "Covariates need a register with one row per unit. Name its study variable with "
@@ -214,7 +221,7 @@ class Inputs:
                 "A simulation needs a register with one row per unit. Name `y=` or `population_y=`."
             )
         file = source.data if target.population is None else target.population
-        return self._register(file, y, keep=keep)
+        return self.register(file, y, keep=keep)
 
     def running(self) -> dict[str, Any]:
         given = {
@@ -243,7 +250,7 @@ class Inputs:
     def method(self, given: str | None) -> str:
         """A margin is the direct estimator's, so it calls for the method that meets it."""
         if given is not None:
-            return method_named(given).name
+            return method_name(given)
         tables = [self.constraints.side_table, areas_of(self.data).columns]
         tables += [] if self.frame is None else [areas_of(self.frame).columns]
         named = [str(name) for table in tables if table is not None for name in table.columns]
@@ -258,7 +265,7 @@ class Inputs:
             given["model"] = read_model(given["model"])
         if "earlier" in given or "earlier_y" in given:
             y = [given.pop("earlier_y")] if "earlier_y" in given else source.y
-            given["earlier"] = self._register(
+            given["earlier"] = self.register(
                 given.get("earlier", source.data), y, weight=source.weight
             )
         return given

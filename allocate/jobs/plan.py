@@ -28,6 +28,8 @@ def plan(
     inputs, seed = Inputs(request, request.options, request.frame, request.budget), request.seed
     n, replicates = check_size(request.n), check_replicates(request.reps)
     method = inputs.method(request.method)
+    if method == "recommend":
+        raise InputError("Use `recommend()` for that, with the same options.", parameter="method")
     judge = None if request.estimator is None else as_estimator(request.estimator)
     own = inputs.options_for([method], spare=["model"])[method]
     own |= {"estimator": judge.name} if judge and takes(method, "estimator") else {}

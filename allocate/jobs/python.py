@@ -84,7 +84,10 @@ def _planning(
     if isinstance(request, RecommendRequest):
         function, own = "recommend", own | _only(given, "estimator reps seed")
     elif isinstance(request, FrontRequest):
-        function, own = f"{request.method}_front", own | _only(given, "bounded worst_area seed")
+        function, own = (
+            f"{request.method or 'pareto'}_front",
+            own | _only(given, "bounded worst_area seed"),
+        )
     else:
         method = method_named(inputs.method(request.method))
         own |= _only(given, "point estimator") | {"rng": given.get("seed")}

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from allocate.jobs import method_options as m
 from allocate.jobs import options as o
-from allocate.jobs.fields import About, Form, Group, PlanTable
+from allocate.jobs.fields import About, DataTable, Form, Group, PlanTable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,14 +20,27 @@ class Request:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MethodRequest(Request):
+class FollowingRequest(Request):
+    """A question about a method, which a saved plan can stand for."""
+
+    plan: Annotated[
+        PlanTable | None,
+        About(Group.BASICS, "A saved plan, for its method, estimator, columns and limits.", "FILE"),
+    ] = None
     method: m.Method = None
     frame: o.Frame = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodRequest(FollowingRequest):
     options: m.MethodOptions = field(default_factory=m.MethodOptions)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanRequest(MethodRequest):
+class PlanRequest(Request):
+    method: m.Method = None
+    frame: o.Frame = None
+    options: m.MethodOptions = field(default_factory=m.MethodOptions)
     n: o.Size = None
     budget: o.Budget = None
     point: Annotated[int | None, About(Group.METHOD, "pareto: this point of the front.", "K")] = (
@@ -54,13 +67,12 @@ class RecommendRequest(Request):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FrontRequest(Request):
+class FrontRequest(FollowingRequest):
     n: o.Size = None
     budget: o.Budget = None
     method: Annotated[
-        str, About(Group.BASICS, "pareto, or tuned for simulated errors. Default: pareto.", "NAME")
-    ] = "pareto"
-    frame: o.Frame = None
+        str | None, About(Group.BASICS, "pareto (default), or tuned for simulated errors.", "NAME")
+    ] = None
     options: m.ModelOptions = field(default_factory=m.ModelOptions)
     bounded: Annotated[
         str | None,
@@ -81,7 +93,9 @@ class CompareRequest(Request):
     method: Annotated[
         o.Names,
         About(
-            Group.BASICS, f"{m.METHOD_NAMES}. Repeat for more. Default: the paper's six.", "NAME"
+            Group.BASICS,
+            f"recommend, {m.METHOD_NAMES}. Repeat for more. Default: the paper's six.",
+            "NAME",
         ),
     ] = ()
     plan: Annotated[
@@ -97,13 +111,21 @@ class CompareRequest(Request):
         o.Names,
         About(
             Group.RUNNING,
-            f"{o.ESTIMATOR_NAMES}. Repeat for more. Default: ht, greg and eblup.",
+            f"{o.ESTIMATOR_NAMES}. Repeat for more. Default: a plan's own, or ht, greg and eblup.",
             "NAME",
         ),
     ] = ()
     point: Annotated[
         tuple[int, ...], About(Group.RUNNING, "Also judge this point of the front.", "K")
     ] = ()
+    proxy: Annotated[
+        DataTable | None,
+        About(Group.ESTIMATOR, "carryover: the wave to learn from. Default: DATA.", "FILE"),
+    ] = None
+    intervals: Annotated[
+        str | None,
+        About(Group.ESTIMATOR, "Whose coverage to show: area, model, t or wilson.", "KIND"),
+    ] = None
     srs: Annotated[bool, About(Group.DESIGN, "Also judge n units drawn without strata.")] = False
     size_measure: o.SizeMeasure = None
     top_up: o.TopUp = None
@@ -157,6 +179,9 @@ class CurveRequest(MethodRequest):
 class SensitivityRequest(MethodRequest):
     n: o.Size = None
     budget: o.Budget = None
+    estimator: Annotated[
+        str | None, About(Group.METHOD, "tuned, recommend: the estimator to plan for.", "NAME")
+    ] = None
     resamples: Annotated[
         int, About(Group.RUNNING, "Times to resample the proxy. Default: 20.", "R")
     ] = 20

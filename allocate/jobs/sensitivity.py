@@ -3,12 +3,14 @@
 from allocate.analysis.sensitivity import Sensitivity
 from allocate.analysis.sensitivity import sensitivity as vary
 from allocate.data.checks import check_size
+from allocate.jobs.following import estimator_of, following
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import Outcome, Watch, stage
 from allocate.jobs.requests import SensitivityRequest
 
 
 def sensitivity(request: SensitivityRequest, watch: Watch | None = None) -> Outcome[Sensitivity]:
+    request, plan = following(request)
     inputs = Inputs(request, request.options, request.frame, request.budget)
     n, method = check_size(request.n), inputs.method(request.method)
     result = vary(
@@ -20,6 +22,7 @@ def sensitivity(request: SensitivityRequest, watch: Watch | None = None) -> Outc
         resamples=request.resamples,
         rng=request.seed,
         progress=stage(watch, "Planning again"),
+        **estimator_of(request.estimator, plan),
         **inputs.options_for([method])[method],
     )
     return Outcome(result)

@@ -5,6 +5,7 @@ from typing import Any
 from allocate.analysis.size import precision_curve, sample_size
 from allocate.data.checks import check_replicates
 from allocate.jobs import context
+from allocate.jobs.following import estimator_of, following
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import SizeRequest
@@ -12,13 +13,14 @@ from allocate.planning.plan import Plan
 
 
 def size(request: SizeRequest, watch: Watch | None = None) -> Outcome[Plan]:
+    request, plan = following(request, sized=False)
     inputs = Inputs(request, request.options, request.frame)
     replicates, method = check_replicates(request.reps), inputs.method(request.method)
     common: dict[str, Any] = {
         **inputs.options_for([method])[method],
         "method": method,
         "frame": inputs.frame,
-        "estimator": request.estimator or "eblup",
+        **estimator_of(request.estimator, plan),
         "rng": request.seed,
     }
     found = sample_size(

@@ -24,6 +24,7 @@ REQUESTS = [
     "curve areas.csv -n 40 -n 60 --method box",
     "sensitivity areas.csv -n 60 --method box",
     "recommend areas.csv -n 60",
+    "stratify units.csv --x x --strata 2 -n 30",
     "draw units.csv --plan sizes.csv",
     "estimate later.csv --frame units.csv --estimator greg",
 ]
