@@ -1,0 +1,136 @@
+"""The steps after planning: the downloads, the sample, and estimates from its responses."""
+
+import base64
+from typing import Any
+
+from allocate.app.form import Wording, request_of
+from allocate.app.planning import wording_for
+from allocate.app.scenarios import Scenario
+from allocate.app.tasks import Task
+from allocate.app.uploads import Upload, example
+from allocate.app.workspace import DIALECT, Message, Workspace, read
+from allocate.cli.flags import command_for
+from allocate.errors import InputError, reword
+from allocate.files.results import content_of
+from allocate.jobs.draw import draw
+from allocate.jobs.draw_request import DrawRequest
+from allocate.jobs.estimate import estimate
+from allocate.jobs.estimate_request import EstimateRequest
+from allocate.jobs.python import python_for
+from allocate.report.maps import read_map
+from allocate.report.page import page_text, view_data, view_html
+from allocate.report.view import Results, view_of
+
+ESTIMATING = Wording({"y": "response_y", "estimator": "response_estimator"})
+_FORMATS = ("csv", "xlsx", "json")
+
+
+def _download(task: Task, name: str, content: bytes) -> None:
+    task.send(download={"name": name, "content": base64.b64encode(content).decode()})
+
+
+def _save(task: Task, stem: str, result: Any, message: Message) -> None:
+    if message.format not in _FORMATS:
+        raise InputError(f"The format is one of {', '.join(_FORMATS)}.")
+    _download(task, f"{stem}.{message.format}", content_of(result, f".{message.format}"))
+
+
+def _picked(space: Workspace, message: Message) -> Scenario:
+    return space.scenario(message.scenario).at(message.point)
+
+
+def _plan_file(scenario: Scenario) -> Upload:
+    return Upload("plan.json", content_of(scenario.plan, ".json"))
+
+
+def save_plan(space: Workspace, message: Message, task: Task) -> None:
+    _save(task, "plan", _picked(space, message).plan, message)
+
+
+def save_pins(space: Workspace, message: Message, task: Task) -> None:
+    if (table := space.scenario(message.scenario).files.get("side_table")) is None:
+        raise InputError("This plan has no pinned sizes.")
+    _download(task, table.name, table.content)
+
+
+def save_report(space: Workspace, message: Message, task: Task) -> None:
+    results = _picked(space, message).results
+    task.watch("Writing the report")
+    _download(task, "report.html", page_text(view_of(results), results).encode())
+
+
+def _frame(space: Workspace) -> Upload:
+    if (frame := space.files.get("frame") or space.files.get("data")) is None:
+        raise InputError("Choose the file that lists the population.", parameter="frame")
+    return frame
+
+
+def _design(space: Workspace, scenario: Scenario, *more: str) -> dict[str, list[str]]:
+    """What was entered about the frame. Its sheet was chosen for the data alone."""
+    names = {*DIALECT, "area", "psu", "seed", *more} - (
+        {"sheet"} if "frame" in space.files else set()
+    )
+    return Message(scenario.values).only(*names)
+
+
+def _drawn(scenario: Scenario, values: dict[str, list[str]], frame: Upload, task: Task) -> Any:
+    request = request_of(DrawRequest, values, {"frame": frame, "plan": _plan_file(scenario)})
+    task.watch("Drawing the sample")
+    return request, draw(request, task.watch)
+
+
+def draw_sample(space: Workspace, message: Message, task: Task) -> None:
+    scenario = _picked(space, message)
+    if scenario.values.get("kind") == ["areas"] and "frame" not in space.files:
+        raise InputError(
+            "A sample is drawn from a list of units. Choose one as the `frame=`.", parameter="frame"
+        )
+    request, outcome = _drawn(scenario, _design(space, scenario), _frame(space), task)
+    _save(task, "sample", outcome.result, message)
+    wording = wording_for(Message(scenario.values))
+    notes = [reword(line, wording) for line in (*task.warnings, *outcome.notes)]
+    task.send(
+        drawn={"notes": notes, "command": command_for(request), "python": python_for(request)}
+    )
+
+
+def example_responses(space: Workspace, message: Message, task: Task) -> None:
+    """The example's sample as it would come back from the field, with October's prices."""
+    scenario = _picked(space, message)
+    _, outcome = _drawn(scenario, _design(space, scenario), example()["later"], task)
+    content = content_of(outcome.result, ".csv")
+    space.files["sample"] = Upload("synthetic_responses.csv", content, synthetic=True)
+    read(space, Message(role="sample"), task)
+
+
+def estimate_areas(space: Workspace, message: Message, task: Task) -> None:
+    if "sample" not in space.files:
+        raise InputError("Choose the file of responses.", parameter="sample")
+    values = message.only("encoding", "decimal", "missing")
+    if (plan := space.files.get("plan")) is None:
+        if message.scenario is None:
+            raise InputError("Choose the plan that the sample was drawn by.", parameter="plan")
+        scenario = _picked(space, message)
+        plan, values = _plan_file(scenario), values | Message(scenario.values).only("area")
+    chosen = message.values
+    values |= {name: chosen[field] for name, field in ESTIMATING.fields.items() if field in chosen}
+    files = {"sample": space.files["sample"], "frame": _frame(space), "plan": plan}
+    request = request_of(EstimateRequest, values, files)
+    task.watch("Estimating")
+    outcome = estimate(request, task.watch)
+    assert outcome.page is not None
+    shapes = space.files.get("map")
+    boundaries = shapes and read_map(shapes.open())
+    space.estimates = Results(**outcome.page(task.watch), map=boundaries, warnings=task.warnings)
+    view = view_of(space.estimates, ESTIMATING)
+    shown = {"title": view.title, "html": view_html(view), "data": view_data(view)}
+    task.send(estimates=shown | {"command": command_for(request), "python": python_for(request)})
+
+
+def save_estimates(space: Workspace, message: Message, task: Task) -> None:
+    if (results := space.estimates) is None:
+        raise InputError("There are no estimates yet.")
+    if message.format == "html":
+        _download(task, "estimates.html", page_text(view_of(results), results).encode())
+    else:
+        _save(task, "estimates", results.estimates, message)

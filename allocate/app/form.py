@@ -1,0 +1,120 @@
+"""The page's fields, and how their values become a job's request.
+
+A field has the name of the option that it sets, so that an error finds its way back to it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from allocate.app.uploads import Upload
+from allocate.cli.parsing import assemble, options_of
+from allocate.errors import AllocateError, InfeasibleError, InputError, Mention, reword
+from allocate.report.words import on_a_page
+
+Request = TypeVar("Request")
+Values = Mapping[str, list[str]]
+"""What the planner entered, by field. An empty field is left out."""
+
+LABELS = {
+    "data": "Data",
+    "sheet": "Sheet",
+    "encoding": "Code page",
+    "decimal": "Decimal mark",
+    "missing": "Codes for no value",
+    "cv_unit": "CVs are written as",
+    "area": "Area",
+    "y": "Study variable",
+    "x": "Covariates",
+    "weight": "Survey weight",
+    "psu": "Cluster",
+    "population_column": "Population",
+    "mean_column": "Mean",
+    "sd_column": "Standard deviation",
+    "proportion_column": "Proportion",
+    "proportion": "Proportion expected everywhere",
+    "frame": "Frame",
+    "earlier": "Wave before the data",
+    "side_table": "Limits by area",
+    "map": "Map",
+    "n": "Sample size",
+    "budget": "Budget",
+    "cost": "Cost of a unit",
+    "margin_area": "Margin in each area",
+    "margin_total": "Margin for the population",
+    "confidence": "Confidence",
+    "method": "Method",
+    "size_column": "Size measure",
+    "strata": "Number of strata",
+    "psu_cost": "Cost of a cluster",
+    "take": "Units per cluster",
+    "minimum": "Fewest per area",
+    "maximum": "Most per area",
+    "response_rate": "Response rate",
+    "design_effect": "Design effect",
+    "estimator": "Estimator",
+    "seed": "Seed",
+    "pins": "Pinned sizes",
+    "plan": "Saved plan",
+    "sample": "Responses",
+    "response_y": "Variable to estimate",
+    "response_estimator": "Estimator to use",
+}
+ROLES = ("data", "frame", "earlier", "side_table", "map", "plan", "sample")
+"""The fields that take a file."""
+_TYPED = LABELS.keys() - ROLES
+_ALIASES = {"rng": "seed"}
+_GOALS = ("n", "budget", "margin_area", "margin_total")
+_COLUMNS = ("y", "x", "area", "weight", "psu", "population_column", "mean_column", "sd_column")
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Puts the library's messages in the page's words.
+
+    `fields` names the field of each option that goes by another name in this part of the page.
+    """
+
+    fields: Mapping[str, str]
+
+    def _field(self, parameter: str | None) -> str | None:
+        name = {**_ALIASES, **self.fields}.get(parameter or "", parameter)
+        return name if name in LABELS else None
+
+    def __call__(self, mention: Mention) -> str:
+        if mention.is_function and mention.name in ("recommend", "stratify"):
+            return f"the method “{mention.name}”"
+        if mention.is_function or (field := self._field(mention.name)) is None:
+            return on_a_page(mention)
+        return f"“{LABELS[field]}{f': {mention.value}' if mention.value else ''}”"
+
+    def explain(self, error: AllocateError, values: Values, files: Mapping[str, Upload]) -> Any:
+        """The message, and the fields that it may belong to, the likeliest first."""
+        message = str(error)
+        fields = [self._field(error.parameter)]
+        if isinstance(error, InfeasibleError):
+            fields += [name for name in _GOALS if name in values]
+        named = [role for role, file in files.items() if file.name in message]
+        fields += [role for role in named if role != "data"]
+        fields += [n for n in _COLUMNS if any(f"'{v}'" in message for v in values.get(n, ()))]
+        fields = [*filter(None, fields), *named]
+        return {"message": reword(message, self), "fields": fields}
+
+
+def request_of(kind: type[Request], values: Values, given: Mapping[str, Any]) -> Request:
+    """`values` are read as the command line reads its options. `given` are passed as they are."""
+    options = {option.name: option for option in options_of(kind)}
+    for name in {**values, **given}:
+        # Only the page's own fields take text, so none is ever taken for a file's path.
+        if name not in options or (name in values and (name not in _TYPED)):
+            raise InputError(f"`{name}=` does not apply to this `method=`. Clear it.")
+    found = {}
+    for name, option in options.items():
+        if name in given:
+            found[name] = given[name].open() if isinstance(given[name], Upload) else given[name]
+        elif option.required and name not in values:
+            raise InputError(f"`{name}=` is needed.")
+        else:
+            found[name] = option.value(values.get(name))
+    request: Request = assemble(kind, found)
+    return request

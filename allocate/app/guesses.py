@@ -1,0 +1,99 @@
+"""What a table's columns hold, and a first guess at their roles, for the planner to correct."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from allocate.data.columns import column_key
+from allocate.data.labels import label_text
+
+_FEW_LEVELS = 12
+_MOST_COVARIATES = 3
+_YES_OR_NO = {"yes", "no", "true", "false"}
+
+
+def _words(choices: str) -> re.Pattern[str]:
+    return re.compile(rf"(^|_)({choices})($|_)")
+
+
+_AREA = _words(
+    "area|domain|region|province|county|state|district|municipality|zip(code)?|postcode|stratum"
+    "|country|authority|governorate|canton|department|ward|city|dest(ination)?|nuts\\d?"
+)
+_IDENTIFIER = _words("id|identifier|key|code|no|nr|index|unnamed:?|psu|cluster|year|wave|date")
+_COORDINATE = _words("lat(itude)?|lon|lng|long(itude)?|easting|northing")
+_WEIGHT = re.compile(r"^((survey|sampling|sample|design|final)_?)?(weight|wgt|wt)$")
+_STUDIED = _words("y|price|income|wage|earnings|turnover|revenue|expenditure|score|rate|value")
+_POPULATION = _words("population|pop|n|households|dwellings|units|persons|residents|count")
+
+
+@dataclass(frozen=True)
+class Summary:
+    name: str
+    numeric: bool
+    whole: bool
+    distinct: int
+    missing: int
+    levels: list[str]  # of a column of text that has few
+
+    @classmethod
+    def of(cls, name: object, cells: pd.Series) -> "Summary":
+        numeric = pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells)
+        known = cells.dropna() if numeric else cells.dropna().astype(str).loc[lambda s: s != ""]
+        values = known.unique()
+        levels = [] if numeric or len(values) > _FEW_LEVELS else sorted(map(label_text, values))
+        whole = numeric and bool((known % 1 == 0).all())
+        return cls(str(name), numeric, whole, len(values), len(cells) - len(known), levels)
+
+    @property
+    def measurable(self) -> bool:
+        return self.numeric or (
+            len(self.levels) > 0 and {*map(str.lower, self.levels)} <= _YES_OR_NO
+        )
+
+    def called(self, pattern: re.Pattern[str]) -> bool:
+        return pattern.search(column_key(self.name)) is not None
+
+
+def _first(*groups: Iterable[Summary]) -> Summary | None:
+    return next((column for group in groups for column in group), None)
+
+
+def _names(*columns: Summary | None) -> list[str]:
+    return [column.name for column in columns if column is not None]
+
+
+def guess_roles(columns: Sequence[Summary], rows: int) -> dict[str, list[str]]:
+    """Values for the form's fields."""
+    labels = [c for c in columns if (c.whole or not c.numeric) and c.distinct > 1]
+    texts = [c for c in labels if not c.measurable]
+    named = [c for c in labels if c.called(_AREA) and not (c.numeric and c.distinct > 5000)]
+    counts = [c for c in columns if c.whole and c.called(_POPULATION) and c not in named]
+    once = [c for c in (*named, *texts) if c.distinct >= rows - 1 and not c.called(_IDENTIFIER)]
+    repeated = [c for c in (*named, *texts) if c.distinct <= rows / 2]
+    if once and (not repeated or (counts and (once[0] in named or not named))):
+        size = _first(counts, (c for c in columns if c.whole and c is not once[0]))
+        return {"kind": ["areas"], "area": _names(once[0]), "population_column": _names(size)}
+
+    area = _first(repeated, named, (c for c in labels if c.distinct <= rows / 5), labels)
+    weight = _first(c for c in columns if c.numeric and c.called(_WEIGHT))
+    free = [
+        c
+        for c in columns
+        if c.measurable
+        and c.distinct > 1
+        and c not in (area, weight)
+        and not (c.called(_IDENTIFIER) or c.called(_COORDINATE))
+    ]
+    y = _first((c for c in free if c.called(_STUDIED)), free)
+    x = [c for c in free if c is not y and c.numeric and not c.missing]
+    return {
+        "kind": ["units"],
+        "area": _names(area),
+        "y": _names(y),
+        "x": _names(*x[:_MOST_COVARIATES]),
+        "weight": _names(weight),
+        "size_column": _names(_first(x, free)),
+    }

@@ -1,0 +1,131 @@
+"""What the app holds while it runs, and the step of reading files into it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from allocate.app.form import Values, Wording, request_of
+from allocate.app.guesses import Summary, guess_roles
+from allocate.app.scenarios import Scenario
+from allocate.app.tasks import Task
+from allocate.app.uploads import Upload, example
+from allocate.errors import InputError, reword
+from allocate.files.plans import read_plan
+from allocate.files.readers import read_table
+from allocate.jobs.inputs import file_options
+from allocate.jobs.options import Dialect
+from allocate.report.cells import Column, columns_of, counted
+from allocate.report.maps import read_map
+from allocate.report.page import table_html
+from allocate.report.view import Results
+
+DIALECT = ("sheet", "encoding", "decimal", "missing", "cv_unit")
+_PREVIEWED = 5
+
+
+@dataclass
+class Workspace:
+    files: dict[str, Upload] = field(default_factory=dict)  # by role
+    scenarios: dict[str, Scenario] = field(default_factory=dict)  # by name, the oldest first
+    made: int = 0  # scenarios so far, the removed ones included
+    estimates: Results | None = None
+    register: tuple[Any, Any, list[str]] | None = None  # the last read: its key, it, its warnings
+
+    def scenario(self, name: str | None) -> Scenario:
+        if name not in self.scenarios:
+            raise InputError("There is no such plan any more. Make the plan again.")
+        return self.scenarios[name]
+
+
+@dataclass(frozen=True)
+class Message:
+    """What the page sends with a step."""
+
+    values: Values = field(default_factory=dict)
+    pins: dict[str, str] = field(default_factory=dict)
+    role: str = "data"
+    scenario: str | None = None
+    point: int | None = None
+    format: str = "csv"
+
+    def only(self, *names: str) -> dict[str, list[str]]:
+        return {name: texts for name, texts in self.values.items() if name in names}
+
+
+def _preview(table: pd.DataFrame, summaries: list[Summary]) -> list[Column]:
+    """The first rows, under a row that says how each column was read."""
+    columns = columns_of(table.head(_PREVIEWED).rename_axis(None), raw=True)
+    return [
+        Column(
+            column.title,
+            [
+                f"{'numbers' if about.numeric else 'text'}\n{about.distinct:,} distinct"
+                + f"\n{about.missing:,} empty" * bool(about.missing),
+                *(cell if len(cell) <= 40 else f"{cell[:39]}…" for cell in column.cells),
+            ],
+            about.numeric,
+        )
+        for column, about in zip(columns, summaries, strict=True)
+    ]
+
+
+def _described(role: str, upload: Upload, message: Message) -> dict[str, Any]:
+    if role == "map":
+        return {"summary": counted(len(read_map(upload.open()).rings), "shape")}
+    options = file_options(request_of(Dialect, message.only(*DIALECT), {}), first=role == "data")
+    if role == "plan":
+        plan = read_plan(upload.open(), **options)
+        return {"summary": f"{counted(plan.n, 'unit')} in {counted(len(plan.sizes), 'area')}"}
+    table = read_table(upload.open(), area=None, **options)
+    summaries = [Summary.of(name, cells) for name, cells in table.items()]
+    described: dict[str, Any] = {
+        "summary": f"{counted(len(table), 'row')}, {counted(len(summaries), 'column')}",
+        "columns": [
+            {"name": s.name, "numeric": s.numeric, "measurable": s.measurable, "levels": s.levels}
+            for s in summaries
+        ],
+    }
+    if role == "data":
+        described["preview"] = table_html("preview", _preview(table, summaries))
+        described["guesses"] = guess_roles(summaries, len(table))
+    return described
+
+
+def read(space: Workspace, message: Message, task: Task) -> None:
+    """Tell how a file reads. One that does not is kept, since an option may yet mend that."""
+    if (upload := space.files.get(message.role)) is None:
+        raise InputError("Choose a file first.", parameter=message.role)
+    task.watch(f"Reading {upload.name}")
+    task.warnings.clear()
+    try:
+        described = _described(message.role, upload, message)
+    except InputError as error:
+        if error.parameter not in DIALECT:
+            error.parameter = message.role
+        raise
+    notes = [reword(line, Wording({})) for line in task.warnings]
+    about = {"role": message.role, "name": upload.name, "synthetic": upload.synthetic}
+    task.send(file={**about, "warnings": notes, **described})
+
+
+def store(upload: Upload, space: Workspace, message: Message, task: Task) -> None:
+    if message.role == "data":  # the example's other files do not go with the planner's own
+        for role in [role for role, file in space.files.items() if file.synthetic]:
+            forget(space, Message(role=role), task)
+    space.files[message.role] = upload
+    task.send(file={"role": message.role, "name": upload.name})
+    read(space, message, task)
+
+
+def forget(space: Workspace, message: Message, task: Task) -> None:
+    space.files.pop(message.role, None)
+    task.send(file={"role": message.role})
+
+
+def use_example(space: Workspace, message: Message, task: Task) -> None:
+    for role in ("earlier", "side_table", "map"):
+        forget(space, Message(role=role), task)
+    for role in ("data", "frame"):
+        space.files[role] = example()[role]
+        read(space, Message(role=role), task)
