@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from allocate.cli import process
+from allocate.cli.app import app as open_app
 from allocate.cli.compare import compare
 from allocate.cli.curve import curve
 from allocate.cli.demo import demo
@@ -31,6 +32,7 @@ from allocate.version import __version__
 # Each command, with the options that its help shows first.
 COMMANDS: dict[Callable[..., None], str] = {
     demo: "out report",
+    open_app: "port no_browser",
     recommend: "area y x n frame earlier estimator out report",
     plan: "area y x n frame proportion margin_area method out report",
     front: "area y x n frame out report",

@@ -45,14 +45,11 @@ def _print_sizes(plan: Plan, details: bool) -> None:
 
 def print_study(study: Study) -> None:
     table = words.ranked(study)
-    say(
-        f"Errors of {study.variable} in {study.replicates:,} simulated samples (± is one standard "
-        "error)."
-    )
+    say(" ".join(words.study_sentences(study)))
     print_table(columns_of(table, words.RANKING), keys=2)
     say(
-        "'mean' is over areas and 'total' is the population's. Plans are ranked by their sum; "
-        "tied ones cannot be told apart."
+        "'mean' is over areas, 'total' is the population's, and ± is one standard error. For each "
+        "estimator the plans are ranked by their sum; tied ones cannot be told apart."
     )
     print_table(columns_of(table, words.QUALITY), keys=2)
     for line in (words.checks_line(study), *study.notes):

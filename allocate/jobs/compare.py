@@ -62,10 +62,10 @@ def compare(request: CompareRequest, watch: Watch | None = None) -> Outcome[Stud
         **inputs.running(),
     )
 
-    def page(_: Watch | None) -> Page:
+    def page(watch: Watch | None) -> Page:
         ranked = study.to_frame().sort_values("sum_rrmse")["method"]
         best = next((plans[name] for name in ranked if name in plans), None)
-        front = None if best is None else context.front_for(best, inputs, population)
+        front = None if best is None else context.front_for(best, inputs, population, watch)
         beside = {"plan": best, "front": front, "others": plans}
         return {"study": study, **beside, "inputs": inputs.described()}
 

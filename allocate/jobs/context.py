@@ -9,7 +9,7 @@ from allocate.data.constraints import Constraints
 from allocate.errors import AllocateWarning
 from allocate.finland.tables import METHODS
 from allocate.jobs.inputs import Inputs
-from allocate.jobs.outcome import optional
+from allocate.jobs.outcome import Watch, optional, stage
 from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import Front, pareto_front
 from allocate.planning.catalog import CONTRASTS, PRECISION, Feature
@@ -35,16 +35,23 @@ def same_size(plan: Plan, constraints: Constraints) -> tuple[int | None, Constra
     return None, replace(free, budget=constraints.budget or plan.cost)
 
 
-def front_for(plan: Plan, inputs: Inputs, frame: Data | None) -> Front | None:
+def front_for(
+    plan: Plan,
+    inputs: Inputs,
+    frame: Data | None,
+    watch: Watch | None,
+) -> Front | None:
     n, free = same_size(plan, inputs.constraints)
     if plan.method != "pareto":
         free = without(free, _BY_AREA)
     options = {name: inputs.given[name] for name in _OF_THE_FRONT if name in inputs.given}
+    data, seed, front = inputs.data, inputs.request.seed, None
     with optional("The report's front"):
-        return pareto_front(
-            inputs.data, n, frame=frame, constraints=free, rng=inputs.request.seed, **options
+        progress = stage(watch, "Finding the front")
+        front = pareto_front(
+            data, n, frame=frame, constraints=free, rng=seed, progress=progress, **options
         )
-    return None
+    return front
 
 
 def other_methods(plan: Plan, inputs: Inputs, frame: Data | None) -> dict[str, Plan]:

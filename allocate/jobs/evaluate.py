@@ -44,8 +44,8 @@ def evaluate(request: EvaluateRequest, watch: Watch | None = None) -> Outcome[Pl
             "`y=` and no `no_forecast=`. Leave it out."
         )
 
-    def page(_: Watch | None) -> Page:
-        front = context.front_for(result, inputs, inputs.frame)
+    def page(watch: Watch | None) -> Page:
+        front = context.front_for(result, inputs, inputs.frame, watch)
         return {"plan": result, "front": front, "inputs": inputs.described()}
 
     return Outcome(result, result.notes, page)

@@ -66,7 +66,7 @@ def plan(
                 )
 
     def page(watch: Watch | None) -> Page:
-        front, curve = context.front_for(made, inputs, frame), None
+        front, curve = context.front_for(made, inputs, frame, watch), None
         others = {} if front is None else context.other_methods(made, inputs, frame)
         size, free = context.same_size(made, constraints)
         # Tuning at every size would take minutes, and the shape of the curve is the same.
