@@ -8,11 +8,19 @@ from allocate.arrays import Floats, ratio
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.direct import hajek
+from allocate.results import number
 
 
 def benchmarked(batch: Batch, result: Result, target: str | float, variances: bool) -> Result:
     """Benchmark to a given total, or to the direct estimate of the total."""
     if not isinstance(target, str):
+        most = np.inf if batch.room is None else batch.room.sum()
+        if not 0 <= target <= most and batch.raw_y.min() >= -1e-12 * abs(batch.offset):
+            raise InputError(
+                f"The areas cannot add up to {number(target)}, since y is "
+                f"{'never negative' if target < 0 else f'0 or 1 in {most:,.0f} units'}. Give the "
+                "population total of y as `benchmark=`."
+            )
         return scaled_to(result, np.full(len(result.whole), target), 0.0, batch.room)
     direct = hajek(batch, Settings("design", variances=variances))
     if len(batch.y) == 1 and np.isnan(direct.whole[0]):

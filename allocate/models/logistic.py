@@ -137,5 +137,5 @@ def fit_logistic(x: Floats, y: Floats, areas: Groups) -> LogisticFit:
     covariance = -regress_out(matrix, len(matrix))[0] * used * used[:, None]
     units = np.log(np.where(y > 0, p, 1 - p).clip(1e-300)).sum(axis=1)
     prior = ratio(np.vecdot(v, v), theta) + np.log1p(theta[:, None] * sums[0]).sum(axis=1)
-    covariance, singular = np.ascontiguousarray(covariance.T), ~used.all(axis=0)
+    covariance, singular = np.ascontiguousarray(covariance.T), used.sum(axis=0) < len(x)
     return LogisticFit(beta, covariance, theta, v, sums, p, singular, units - prior / 2)
