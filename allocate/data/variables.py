@@ -71,11 +71,17 @@ def _is_answers(keys: list[str]) -> bool:
     return set(keys) <= {*_ANSWERS, *_GAPS, "0", "1"}
 
 
+def _some_values(cells: pd.Series) -> list[object]:
+    """The distinct values of up to 2,000 filled cells, taken from all over the column."""
+    known = cells.dropna() if cells.hasnans else cells
+    return list(known.iloc[:: len(known) // 2000 + 1].unique())
+
+
 def is_yes_or_no(cells: pd.Series) -> bool:
     """Whether a column of text holds answers. A lone `f` or `n` may be a sex or a direction."""
     if pd.api.types.is_numeric_dtype(cells):
         return False
-    keys = {label_key(value) for value in cells.dropna().iloc[:2000].unique()} - set(_GAPS)
+    keys = {label_key(value) for value in _some_values(cells)} - set(_GAPS)
     words = keys & _ANSWERS.keys()
     spelt_out = any(len(word) > 1 for word in words) and len(keys) <= 12
     return (
@@ -85,7 +91,7 @@ def is_yes_or_no(cells: pd.Series) -> bool:
 
 def refuse_categories(table: pd.DataFrame, header: str) -> None:
     """Say how to choose a level, where a study variable is words."""
-    cells = table[header].dropna().iloc[:2000].unique()
+    cells = _some_values(table[header])
     words = [label_text(cell) for cell in cells if label_key(cell) not in _GAPS]
     if words and all(sum(map(str.isalpha, word)) > sum(map(str.isdigit, word)) for word in words):
         raise InputError(
