@@ -59,61 +59,49 @@ def _parts() -> "dict[str, Callable[[Replication], Any]]":
     return {
         "synthetic_april.csv": lambda result: result.april,
         "synthetic_october.csv": lambda result: result.october,
-        **{f"{name}.csv": plan(name) for name in METHODS},
+        **{f"{name}.csv": plan(name) for name in (*METHODS, "recommend")},
         "allocations.csv": lambda result: result.allocations(),
         "errors.csv": lambda result: result.errors(),
     }
 
 
 def _print(result: "Replication") -> None:
+    from dataclasses import replace
+
     from allocate.cli.tables import print_table
     from allocate.cli.terminal import say
-    from allocate.jobs.demo import SYNTHETIC
-    from allocate.report import words
+    from allocate.jobs.demo import SYNTHETIC, TASK, verdict
     from allocate.report.cells import Column, columns_of
 
-    say("Apartment prices in 18 Finnish provinces: plan 216 units on April, judge on October.")
+    say(TASK)
     say(SYNTHETIC)
     print()
-    say("Sample sizes, ours / published:")
-    sizes, pairs = result.allocations(), []
-    for name in result.plans:
-        both = zip(sizes[name], sizes[f"{name}_published"], strict=True)
-        width = len(str(sizes[f"{name}_published"].max()))
-        pairs.append(
-            Column(
-                name.replace("-", "- "),
-                [f"{ours}/{theirs:<{width}}" for ours, theirs in both],
-                True,
-            )
-        )
-    print_table([*columns_of(sizes, ("area", "population")), *pairs])
+    say("Sample sizes, ours/published:")
+    sizes = result.allocations()
+    columns = [replace(columns_of(sizes, ["area"])[0], total="Total")]
+    for name, plan in result.plans.items():
+        cells = [str(size) for size in sizes[name]]
+        if (theirs := sizes.get(f"{name}_published")) is not None:
+            width = len(str(theirs.max()))
+            cells = [f"{a}/{b:<{width}}" for a, b in zip(cells, theirs, strict=True)]
+        title = name.replace("-", "- ").replace("recommend", "recom- mend")
+        columns.append(Column(title, cells, True, str(plan.n)))
+    print_table(columns)
+
     say(f"Errors in {result.study.replicates:,} simulated samples (± is one standard error):")
     errors = result.errors().sort_values(["estimator", "rank"])
-    shown = (
-        "method",
-        "estimator",
-        "mean_rrmse",
-        "mean_published",
-        "total_rrmse",
-        "total_published",
-        "rank",
-        "tied_with",
-    )
-    for side in ("mean", "total"):
-        errors[f"{side}_published"] = errors[f"{side}_rrmse_published"].map(
-            "{:.1%}".format, na_action="ignore"
-        )
-    columns = columns_of(errors, shown)
-    print_table(
-        [Column("paper", c.cells, True) if c.title.endswith("published") else c for c in columns]
-    )
+    columns = columns_of(errors, ("method", "estimator"))
+    for measure in ("mean_rrmse", "total_rrmse"):
+        theirs = errors[f"{measure}_published"].map("{:.1%}".format, na_action="ignore")
+        columns += [*columns_of(errors, [measure]), Column("paper", list(theirs.fillna("")), True)]
+    print_table(columns, keys=2)
     say(
         "RRMSE is the relative root mean square error: 'mean' over the areas, 'total' for the "
         "country."
     )
-    say(words.checks_line(result.study))
+    for line in verdict(result):
+        say(line)
     say(
-        "Next: 'allocate demo --out study' saves the data and a report, and 'allocate plan "
-        "--help' starts on your own file."
+        "Next: 'allocate demo --out study' saves the data and a report. For your own file, try "
+        "'allocate app' or 'allocate recommend --help'."
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from allocate.analysis.recommend.method import recommend
 from allocate.arrays import Progress
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
@@ -34,7 +35,9 @@ class Replication:
         paper = published("published_allocations").set_index("area")
         columns = {"population": paper["population"]}
         for name, plan in self.plans.items():
-            columns |= {name: plan.sizes, f"{name}_published": paper[name]}
+            columns[name] = plan.sizes
+            if name in paper:
+                columns[f"{name}_published"] = paper[name]
         return pd.DataFrame(columns).loc[paper.index]
 
     def errors(self) -> pd.DataFrame:
@@ -52,8 +55,13 @@ def table_four() -> pd.DataFrame:
 
 
 def replicate(
-    seed: int = 0, replicates: int = 1500, progress: Progress | None = None
+    seed: int = 0,
+    replicates: int = 1500,
+    progress: Progress | None = None,
+    *,
+    recommended: bool = False,
 ) -> Replication:
+    """`recommended` adds the strategy of `recommend`, which is judged with its own estimator."""
     april, october = (finnish_register(wave, rng=seed) for wave in ("april", "october"))
     made = [
         pareto(april, N, frame=october, rng=seed),
@@ -64,5 +72,7 @@ def replicate(
         box(april, N, frame=october),
     ]
     plans = dict(zip(METHODS, made, strict=True))
+    if recommended:
+        plans["recommend"] = recommend(april, N, frame=october, rng=seed, progress=progress)
     study = simulate(october, plans, replicates=replicates, rng=seed, progress=progress)
     return Replication(april, october, plans, study)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from allocate.data.constraints import Constraints
+from allocate.data.register import Register
 from allocate.errors import AllocateWarning
 from allocate.finland.tables import METHODS
 from allocate.jobs.inputs import Inputs
@@ -17,6 +18,7 @@ from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 
 _OF_THE_FRONT = ("model", "points", "variable_weights")
+_REPLICATES = 100
 _BY_AREA = {Feature.CV_AREA, Feature.MARGIN_AREA}
 
 
@@ -50,6 +52,23 @@ def front_for(
         progress = stage(watch, "Finding the front")
         front = pareto_front(
             data, n, frame=frame, constraints=free, rng=seed, progress=progress, **options
+        )
+    return front
+
+
+def with_errors(front: Front, plan: Plan, inputs: Inputs, watch: Watch | None) -> Front:
+    """The front with each point's error to expect, where the plan has one."""
+    if plan.forecast is None or inputs.frame is not None or not isinstance(inputs.data, Register):
+        return front
+    # The plan's own forecast has given the warnings.
+    with optional("The errors on the report's front"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", AllocateWarning)
+        return front.simulate(
+            inputs.data,
+            estimator=plan.estimator or plan.forecast.estimator,
+            replicates=min(plan.forecast.replicates, _REPLICATES),
+            rng=inputs.request.seed,
+            progress=stage(watch, "Simulating the front"),
         )
     return front
 

@@ -10,11 +10,28 @@ SYNTHETIC = (
     "The unit records are synthetic, made to match the published tables of Keto, Hakanen and "
     "Pahkinen (2018)."
 )
+TASK = f"Apartment prices in 18 Finnish provinces: plan {N} units on April, judge on October."
+
+
+def verdict(result: Replication) -> list[str]:
+    """How the paper's strategy does here, and what the recommended one gains."""
+    errors = result.errors()
+    paper = errors[(errors["method"] == "pareto") & (errors["estimator"] == "eblup")].iloc[0]
+    ours = errors[errors["method"] == "recommend"].iloc[0]
+    change = ours["sum_rrmse"] / paper["sum_rrmse"] - 1
+    return [
+        f"The paper's strategy, 'pareto' with the EBLUP, has an error of {paper['mean_rrmse']:.1%} "
+        f"in the average area and {paper['total_rrmse']:.1%} for the country. The paper found "
+        f"{paper['mean_rrmse_published']:.1%} and {paper['total_rrmse_published']:.1%}.",
+        f"'recommend' chooses the estimator too, here '{ours['estimator']}', and has "
+        f"{ours['mean_rrmse']:.1%} and {ours['total_rrmse']:.1%}: {abs(change):.0%} "
+        f"{'less' if change < 0 else 'more'} in all.",
+    ]
 
 
 def demo(request: DemoRequest, watch: Watch | None = None) -> Outcome[Replication]:
     replicates = check_replicates(request.reps) or 1500
-    result = replicate(request.seed, replicates, stage(watch, "Simulating"))
+    result = replicate(request.seed, replicates, stage(watch, "Simulating"), recommended=True)
 
     def page(_: Watch | None) -> Page:
         return {
@@ -27,6 +44,7 @@ def demo(request: DemoRequest, watch: Watch | None = None) -> Outcome[Replicatio
                 "population": "the synthetic October register",
             },
             "note": SYNTHETIC,
+            "opening": [TASK, *verdict(result)],
         }
 
     return Outcome(result, [SYNTHETIC], page)

@@ -68,6 +68,7 @@ def plan(
     def page(watch: Watch | None) -> Page:
         front, curve = context.front_for(made, inputs, frame, watch), None
         others = {} if front is None else context.other_methods(made, inputs, frame)
+        front = None if front is None else context.with_errors(front, result, inputs, watch)
         size, free = context.same_size(made, constraints)
         # Tuning at every size would take minutes, and the shape of the curve is the same.
         along: dict[str, Any] = {"method": "pareto"}
