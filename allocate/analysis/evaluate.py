@@ -13,11 +13,12 @@ from allocate.data.labels import name_some
 from allocate.errors import InputError
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem
-from allocate.planning.catalog import Feature, Method, Need
+from allocate.planning.catalog import PRECISION, Feature, Method, Need
+from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan
-from allocate.planning.problem import NotApplicableError, Problem
+from allocate.planning.problem import Problem
 from allocate.sampling.design import as_design
 from allocate.sampling.streams import seed_of
 from allocate.solvers.reciprocal import best_reciprocal
@@ -28,7 +29,7 @@ _SUPPLIED = Method(
     "supplied",
     "Sizes from elsewhere",
     Need.SIZES,
-    frozenset({Feature.PRIORITY, Feature.DESIGN_EFFECT, Feature.VARIABLES}),
+    PRECISION | {Feature.PRIORITY, Feature.DESIGN_EFFECT, Feature.VARIABLES},
 )
 
 
@@ -41,15 +42,21 @@ def _problem_of(
 ) -> tuple[Problem, Ints, list[str]]:
     """The problem that has the plan's size or cost, with bounds wide enough to hold it."""
     design, given = as_design(plan), constraints or Constraints()
+    if design.strata is not None:
+        raise InputError("This plan is by size strata, not by areas. Its own table has its CVs.")
     if design.sizes is None or given.budget is not None:
         raise InputError("Give sizes by area, and no n or budget: the plan's own size is used.")
     problem = Problem.of(method, data, 1, frame, given)
-    carried = {
-        name: getattr(design, name)
-        for name in ("already_sampled", "response_rate")
-        if not problem.has(Feature[name.upper()])
+    table = plan.to_frame() if isinstance(plan, Plan) else pd.DataFrame()
+    own = {
+        Feature.ALREADY_SAMPLED: design.already_sampled,
+        Feature.RESPONSE_RATE: design.response_rate,
+        Feature.DESIGN_EFFECT: table.get("design_effect"),
     }
-    if any(value is not None for value in carried.values()):
+    carried: dict[str, Any] = {
+        f.key: value for f, value in own.items() if value is not None and not problem.has(f)
+    }
+    if carried:
         problem = Problem.of(method, data, 1, frame, replace(given, **carried))
     sizes = problem.sizes_of(design.sizes)
     outside = problem.labels[(sizes < problem.lower) | (sizes > problem.upper)]
@@ -61,12 +68,10 @@ def _problem_of(
     return problem.sized_as(np.maximum(sizes, lower)), sizes, notes
 
 
-def _setting(problem: Problem, model: Models | None, seed: int) -> ParetoProblem | None:
+def _with_model(problem: Problem, model: Models | None, seed: int) -> ParetoProblem | None:
     """None where the planning criteria do not exist, unless a model says that they are wanted."""
     try:
-        if problem.has(Feature.DESIGN_EFFECT):
-            raise NotApplicableError("The model has no design effects. Leave out one of the two.")
-        return ParetoProblem.on_model(problem, model, None, seed)
+        return ParetoProblem.on_model(problem.without(PRECISION), model, None, seed)
     except InputError:
         if model is not None:
             raise
@@ -84,15 +89,61 @@ def evaluate(
 ) -> Plan:
     """The CVs and ACVs of given sizes, and their losses against the best at that size or cost.
 
-    `criteria` gains `total_cv_loss`, `total_acv_loss` and `mean_acv_loss`: the share by which each
-    exceeds its own minimum.
+    Parameters
+    ----------
+    data : Register or Areas
+        The proxy data.
+    plan : Plan, Series or mapping
+        Units by area label. A plan keeps its estimator, response rates and design effects.
+    frame : Register or Areas, optional
+        The area sizes of the coming survey.
+    constraints : Constraints, optional
+        The notes say where the sizes break a bound, or where their direct estimates miss a limit.
+    model : Model or mapping, optional
+        For the ACVs. By default it is calibrated on the data.
+    rng : int or Generator, default 0
+        The calibration's seed.
+
+    Returns
+    -------
+    Plan
+        Its `criteria` gain `total_cv_loss`, `total_acv_loss` and `mean_acv_loss`: the share by
+        which each exceeds its own minimum.
+
+    Raises
+    ------
+    InputError
+        If an area has no size, a budget is given, or the data have no spreads.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> regions = pd.DataFrame({"area": ["North", "South"], "N": [40_000, 90_000]})
+    >>> areas = allocate.read_areas(regions, proportion=0.5)
+    >>> plan = allocate.evaluate(areas, {"North": 100, "South": 400})
+    >>> plan.to_frame()["margin"].round(3).tolist()
+    [0.098, 0.049]
     """
     problem, sizes, notes = _problem_of(data, plan, frame, constraints, _SUPPLIED)
-    a, setting = problem.coefficients(), _setting(problem, model, seed_of(rng))
-    if setting is None:
+    a, trade = problem.coefficients(), _with_model(problem, model, seed_of(rng))
+    notes += _limits_missed(problem, sizes)
+    if trade is None:
         found = make_plan(problem, sizes, NO_CLAIM, notes=notes)
     else:
-        found = setting.plan(sizes, NO_CLAIM, notes, settle=False)
+        found = make_plan(
+            problem,
+            sizes,
+            NO_CLAIM,
+            criteria=trade.criteria,
+            options=trade.options,
+            notes=[*trade.notes, *notes],
+            seed=trade.seed,
+        )
+    if isinstance(plan, Plan) and plan.estimator is not None:
+        kept = {name: plan.options[name] for name in ("drift",) if name in plan.options}
+        found = replace(found, estimator=plan.estimator, options={**found.options, **kept})
+    if problem.cvs_only:
+        return found
     least = [
         problem.variance(best_reciprocal(row, problem.resource()).sizes)[k].sum()
         for k, row in enumerate(a)
@@ -103,10 +154,29 @@ def evaluate(
             np.max([_loss(*np.sqrt(pair)) for pair in zip(own, least, strict=True)])
         )
     }
-    if setting is not None:
-        for name, best in zip(("total_acv", "mean_acv"), setting.ideal, strict=True):
+    if trade is not None:
+        for name, best in zip(("total_acv", "mean_acv"), trade.ideal, strict=True):
             losses[f"{name}_loss"] = _loss(found.criteria[name], best)
     return replace(found, criteria={**found.criteria, **losses})
+
+
+def _limits_missed(problem: Problem, sizes: Ints) -> list[str]:
+    if not problem.features & PRECISION:
+        return []
+    missed = [
+        f"{d.name} has a {d.measure.value} of {d.in_words(problem, se)[1]} "
+        f"(limit {d.in_words(problem, d.se)[1]})"
+        if np.isfinite(se)
+        else f"{d.name} has no direct estimate"
+        for d, se in PrecisionLimits.of(problem).missed(problem.variance(sizes))
+    ]
+    mean_cv, limit = problem.area_cv(sizes).max(axis=0).mean(), problem.constraints.cv_mean
+    if limit is not None and not mean_cv <= limit * SLACK:
+        missed.insert(0, f"the mean CV is above {limit:.2%}")
+    more = f"; and {len(missed) - 6:,} more" * (len(missed) > 6)
+    if missed:
+        return [f"The direct estimates miss their limits: {'; '.join(missed[:6])}{more}."]
+    return ["The direct estimates meet every limit."]
 
 
 def _loss(value: float, best: float) -> float:
@@ -122,7 +192,7 @@ def with_criteria(
     seed: int,
 ) -> Plan:
     """A design-based method's plan with the planning criteria too, where they exist."""
-    if plan.model is not None:
+    if plan.model is not None or plan.estimator is not None or "psus" in plan.to_frame():
         return plan
     problem, sizes, _ = _problem_of(
         data,
@@ -131,16 +201,17 @@ def with_criteria(
         replace(constraints, budget=None),
         replace(_SUPPLIED, honours=frozenset(Feature)),
     )
-    if (setting := _setting(problem, model, seed)) is None:
+    if (trade := _with_model(problem, model, seed)) is None:
         return plan
     table = plan.to_frame()
-    acv = pd.Series(setting.criteria.by_area(sizes), problem.labels)
+    acv = pd.Series(trade.criteria.by_area(sizes), problem.labels)
     table.insert(table.columns.get_loc("bound"), "acv", acv)
-    criteria = dict(zip(("total_acv", "mean_acv"), setting.criteria.of(sizes), strict=True))
+    criteria = dict(zip(("total_acv", "mean_acv"), trade.criteria.of(sizes), strict=True))
     return replace(
         plan,
         _table=table,
         criteria={**plan.criteria, **criteria},
-        model=setting.criteria.models[0],
+        model=trade.criteria.model,
+        options={**plan.options, **{k: v for k, v in trade.options.items() if k == "criterion"}},
         seed=seed,
     )

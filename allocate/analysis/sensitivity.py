@@ -1,6 +1,7 @@
 """What each limit costs, what more sample buys, and how firm the plan is."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,29 +9,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.analysis.size import CRITERIA
+from allocate.analysis.curve import CRITERIA
+from allocate.analysis.planner import Planner
+from allocate.analysis.recommend.request import RECOMMEND
 from allocate.arrays import Progress, Seed
 from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
-from allocate.data.register import Register
 from allocate.data.resample import resample
-from allocate.errors import AllocateError, InfeasibleError, InputError
-from allocate.methods.dispatch import plan_by
+from allocate.errors import AllocateError, AllocateWarning, InfeasibleError, InputError
+from allocate.estimators.catalog import Estimator
 from allocate.models.mse import Model
-from allocate.planning.catalog import method_named
+from allocate.planning.catalog import BOUNDS, PRECISION, TUNED, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
-from allocate.planning.problem import Problem
 from allocate.results import Shown
 from allocate.sampling.streams import seed_of
 
-_BOUNDS = ("minimum", "maximum", "take_all", "max_weight")
 _SHOWN_AS = {
-    "minimum": "minimum",
-    "maximum": "maximum",
-    "take_all": "take-all",
-    "max_weight": "max weight",
-    "cv_area": "cv limit",
+    Feature.MINIMUM: "minimum",
+    Feature.MAXIMUM: "maximum",
+    Feature.TAKE_ALL: "take-all",
+    Feature.MAX_WEIGHT: "max weight",
+    Feature.CV_AREA: "cv limit",
+    Feature.MARGIN_AREA: "margin limit",
 }
 # The criteria that a method's plan of a given size is the best for, as limits.
 _AS_LIMITS = {
@@ -42,7 +43,20 @@ _AS_LIMITS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Shown):
-    """A plan beside the plans that changed inputs would give."""
+    """A plan beside the plans that changed inputs would give. `sensitivity` makes it.
+
+    Attributes
+    ----------
+    plan : Plan
+        The plan with nothing changed.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> areas = allocate.finnish_register("april").areas
+    >>> allocate.sensitivity(areas, 200, method="equal", resamples=0).areas().sum().tolist()
+    [200, 220]
+    """
 
     plan: Plan
     _table: pd.DataFrame
@@ -60,52 +74,15 @@ class Sensitivity(Shown):
         return f"Sensitivity of the plan '{self.plan.method}', n = {self.plan.n:,}"
 
 
-@dataclass(frozen=True, eq=False)
-class _Request:
-    method: str
-    data: Data
-    n: int | None
-    frame: Data | None
-    constraints: Constraints
-    options: dict[str, Any]
-
-    def plan(self) -> Plan:
-        return plan_by(
-            self.method,
-            self.data,
-            self.n,
-            frame=self.frame,
-            constraints=self.constraints,
-            **self.options,
-        )
-
-    def constrained(self, **changes: Any) -> "_Request":
-        return replace(self, constraints=replace(self.constraints, **changes))
-
-    def without(self, name: str) -> "_Request":
-        """With a bound or limit gone from every place that can give it."""
-
-        def stripped(data: Any) -> Any:
-            if isinstance(data, Register):
-                return replace(data, areas=stripped(data.areas))
-            return data and replace(data, columns=data.columns.drop(columns=name, errors="ignore"))
-
-        side = self.constraints.side_table
-        side = None if side is None else side.drop(columns=name, errors="ignore")
-        request = replace(self, data=stripped(self.data), frame=stripped(self.frame))
-        return request.constrained(
-            side_table=side, **{name: {"minimum": 1, "take_all": ()}.get(name)}
-        )
-
-
 def sensitivity(
     data: Data,
     n: int | None = None,
     *,
-    method: str = "pareto",
+    method: str | Plan | None = None,
     frame: Data | None = None,
     constraints: Constraints | None = None,
     resamples: int = 20,
+    estimator: Estimator | str | None = None,
     rng: Seed = 0,
     progress: Progress | None = None,
     **options: Any,
@@ -113,32 +90,71 @@ def sensitivity(
     """Plan again with 10% more, without each binding limit, and with other proxy data.
 
     At a given n, a limit costs the units that could be saved without it at the same precision.
-    `options` go to the method.
+
+    Parameters
+    ----------
+    data : Register or Areas
+        The proxy data.
+    n : int, optional
+        The sample size, unless `constraints` has a budget or limits.
+    method : str or Plan, optional
+        A method's name, "recommend", or a plan whose method, options and estimator are kept. The
+        default is "pareto", or with a margin "nlp".
+    frame, constraints
+        As for the method.
+    resamples : int, default 20
+        Bootstraps of the proxy.
+    estimator : Estimator or str, optional
+        For "recommend": the estimator to plan for. By default it is chosen once and then kept.
+    rng : int or Generator, default 0
+        The seed.
+    progress : callable, optional
+        Called with the bootstraps done and their number.
+    **options
+        For the method.
+
+    Returns
+    -------
+    Sensitivity
+
+    Raises
+    ------
+    InputError
+        For `tuned`, whose noise would hide the changes, and as the method does.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> areas, least = allocate.finnish_register("april").areas, allocate.Constraints(minimum=8)
+    >>> found = allocate.sensitivity(areas, 216, method="box", constraints=least, resamples=0)
+    >>> found.to_frame().index.tolist()
+    ['the plan', '10% more sample', 'without minimum']
     """
     seed, resamples = seed_of(rng), whole_number(resamples, "resamples", least=0, most=1000)
-    name = method_named(method).name
-    if name == "tuned":
+    planner = Planner.of(method, data, frame, constraints, estimator, options, seed)
+    if planner.method is TUNED:
         raise InputError("The noise of 'tuned' would hide these changes. Use `method='pareto'`.")
-    request = _Request(name, data, n, frame, constraints or Constraints(), {**options, "rng": seed})
-    base = request.plan()
-    plans = {"the plan": base, **dict(_more(request, base))}
-    fixed = replace(
-        request, options=request.options | ({"model": _models(base)} if base.model else {})
-    )
-    relaxed = dict(_relaxed(fixed, base))
-    plans |= relaxed | dict(_other_variances(request, base))
+    if estimator is not None and planner.method is not RECOMMEND:
+        raise InputError("`estimator=` applies only with `method='recommend'`. Leave it out.")
+    if isinstance(method, Plan) and n is None and planner.constraints.budget is None:
+        n = None if planner.problem.features & PRECISION else method.n
+    planner = planner.with_estimator_for(n)
+    base = planner.plan(n)
+    plans = {"the plan": base, **dict(_more(planner, n, base))}
+    # Where direct estimates set the size, a given model would stand in their way.
+    fixed = base.model is not None and base.options.get("criterion") != "direct"
+    with warnings.catch_warnings():  # the plan's own warnings have been given
+        warnings.simplefilter("ignore", AllocateWarning)
+        relaxed = dict(_relaxed(_with_model(planner, base, 1) if fixed else planner, n, base))
+        plans |= relaxed | dict(_other_variances(planner, n, base))
+        again = list(_resampled(planner, n, resamples, progress))
     rows = {change: _row(plan, base) for change, plan in plans.items()}
     for change, plan in relaxed.items():
-        known = name in _AS_LIMITS  # the other methods have no precision to hold fixed
+        # At a given size, the other methods have no precision to hold fixed.
+        known = planner.method.name in _AS_LIMITS or not (n or planner.constraints.budget)
         rows[change]["saved"] = base.n - plan.n if known else math.nan
     areas = {change: plan.sizes for change, plan in plans.items()}
 
-    generator, again = np.random.default_rng(seed), []
-    for done in range(1, resamples + 1):
-        other = replace(request, data=resample(data, generator))
-        again.append(_attempt(other))
-        if progress:
-            progress(done, resamples)
     if found := [plan for plan in again if plan is not None]:
         table, sizes = (
             pd.DataFrame([_row(plan, base) for plan in found]),
@@ -146,7 +162,7 @@ def sensitivity(
         )
         title = (
             f"proxy resampled ({len(found)} of {resamples} feasible)"
-            if None in again
+            if len(found) < resamples
             else "proxy resampled"
         )
         for word, how in (("lowest", "min"), ("mean", "mean"), ("highest", "max")):
@@ -171,19 +187,29 @@ def _row(plan: Plan, base: Plan) -> dict[str, float]:
         "n": plan.n,
         "cost": cost,
         "moved": moved,
-        **{name: plan.criteria[name] for name in CRITERIA},
+        **{name: plan.criteria.get(name, math.nan) for name in CRITERIA},
     }
 
 
-def _attempt(request: _Request) -> Plan | None:
+def _attempt(planner: Planner, n: int | None) -> Plan | None:
     try:
-        return request.plan()
+        return planner.plan(n)
     except AllocateError:
         return None
 
 
-def _models(plan: Plan, factor: float = 1.0) -> Model | dict[str, Model]:
-    """With the area variance times `factor`. Its standard error follows as in a balanced sample."""
+def _resampled(
+    planner: Planner, n: int | None, count: int, progress: Progress | None
+) -> Iterator[Plan | None]:
+    generator = np.random.default_rng(planner.seed)
+    for done in range(1, count + 1):
+        yield _attempt(replace(planner, data=resample(planner.data, generator)), n)
+        if progress:
+            progress(done, count)
+
+
+def _with_model(planner: Planner, plan: Plan, factor: float) -> Planner:
+    """With the plan's area variance times `factor`, and a standard error that follows suit."""
 
     def scaled(model: Model) -> Model:
         noise = model.sigma2_e * len(plan.sizes) / max(plan.n, 1)
@@ -194,83 +220,62 @@ def _models(plan: Plan, factor: float = 1.0) -> Model | dict[str, Model]:
         }
         return replace(model, sigma2_v=factor * model.sigma2_v, **changes)
 
-    assert plan.model is not None
-    several = {
-        name: scaled(Model(**record)) for name, record in plan.options.get("models", {}).items()
-    }
-    return several or scaled(plan.model)
+    if plan.model is None or "model" not in planner.method.takes:
+        return planner
+    records = plan.options.get("cautious_models") or plan.options.get("models", {})
+    several = {name: scaled(Model(**record)) for name, record in records.items()}
+    return replace(planner, options={**planner.options, "model": several or scaled(plan.model)})
 
 
-def _more(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
-    if request.n is None and base.cost is not None:
-        yield (
-            "10% more budget",
-            request.constrained(budget=1.1 * (request.constraints.budget or base.cost)).plan(),
-        )
+def _more(planner: Planner, n: int | None, base: Plan) -> Iterator[tuple[str, Plan]]:
+    if n is None and base.cost is not None:
+        budget = 1.1 * (planner.constraints.budget or base.cost)
+        yield "10% more budget", planner.constrained(budget=budget).plan(None)
         return
     try:
-        yield "10% more sample", replace(request, n=-(-11 * base.n // 10)).plan()
+        yield "10% more sample", planner.plan(-(-11 * base.n // 10))
     except InfeasibleError as error:
-        yield "the largest sample allowed", replace(request, n=int(error.nearest or base.n)).plan()
+        yield "the largest sample allowed", planner.plan(int(error.nearest or base.n))
 
 
-def _relaxed(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
+def _relaxed(planner: Planner, n: int | None, base: Plan) -> Iterator[tuple[str, Plan]]:
     """The plans without each limit that binds."""
-    given = request.constraints
-    problem = Problem.of(
-        method_named(request.method), request.data, request.n, request.frame, given
-    )
-    stated = [
-        name
-        for name in (*_BOUNDS, "cv_area", "cv_mean", "cv_total")
-        if name in {f.key for f in problem.features}
-    ]
-    stated += ["minimum"] * ("minimum" not in stated and "minimum" in set(base.to_frame()["bound"]))
+    given, binding = planner.constraints, set(base.to_frame()["bound"])
+    stated = planner.problem.features & (BOUNDS | PRECISION) - {Feature.LIMITS}
+    stated |= {Feature.MINIMUM} if "minimum" in binding else set()
     reached = {
-        k: base.criteria[c] * (1 + 1e-9)
-        for k, c in _AS_LIMITS.get(request.method, {}).items()
-        if k not in stated
+        limit: base.criteria[criterion] * (1 + 1e-9)
+        for limit, criterion in _AS_LIMITS.get(planner.method.name, {}).items()
+        if limit not in {feature.key for feature in stated}
     }
-    least = (
-        problem.sized
-        and request.method in _AS_LIMITS
-        and all(0 < cv < 1 for cv in reached.values())
-    )
-    if least:
-        options = {
-            k: v
-            for k, v in request.options.items()
-            if k not in ("weights", "scale", "point", "points")
-        }
-        request = replace(request.constrained(budget=None, **reached), n=None, options=options)
-    changes = {name: request.without(name) for name in stated}
+    sized = n is not None or given.budget is not None
+    if sized and planner.method.name in _AS_LIMITS and all(0 < cv < 1 for cv in reached.values()):
+        picking = ("weights", "scale", "point", "points")
+        options = {k: v for k, v in planner.options.items() if k not in picking}
+        planner, n = replace(planner.constrained(budget=None, **reached), options=options), None
+    changes = {(f.key, _SHOWN_AS.get(f)): planner.without(f) for f in Feature if f in stated}
     for k, limit in enumerate(given.limits):
-        words = " ".join(
-            str(word) for word in (limit.level, limit.domain, limit.variable) if word is not None
-        )
-        changes[f"the limit {words}"] = request.constrained(
-            limits=[*given.limits[:k], *given.limits[k + 1 :]]
-        )
-    for name, changed in changes.items():
-        plan = _attempt(changed)
-        if plan is None:  # it was the only limit, so the bounds alone remain
-            plan = _attempt(changed.constrained(cv_total=1 - 1e-9))
-        if plan is None:
-            continue
-        cheaper = (
-            plan.n < base.n if plan.cost is None or base.cost is None else plan.cost < base.cost
-        )
-        if cheaper or _SHOWN_AS.get(name) in set(base.to_frame()["bound"]):
+        parts = (limit.level, limit.domain, limit.variable)
+        words = " ".join(str(part) for part in parts if part is not None)
+        others = [*given.limits[:k], *given.limits[k + 1 :]]
+        changes[f"the limit {words}", None] = planner.constrained(limits=others)
+    for (name, shown_as), changed in changes.items():
+        # If it was the only limit, the bounds alone remain.
+        plan = _attempt(changed, n) or _attempt(changed.constrained(cv_total=1 - 1e-9), n)
+        if plan is not None and (
+            (plan.cost or plan.n) < (base.cost or base.n) or shown_as in binding
+        ):
             yield f"without {name}", plan
 
 
-def _other_variances(request: _Request, base: Plan) -> Iterator[tuple[str, Plan]]:
+def _other_variances(planner: Planner, n: int | None, base: Plan) -> Iterator[tuple[str, Plan]]:
     for word, factor in (("halved", 0.5), ("doubled", 2.0)):
-        if base.model is not None:
-            option: dict[str, Any] = {"model": _models(base, factor)}
-        elif (rho := base.options.get("rho")) is not None:
+        if (rho := base.options.get("rho")) is not None:
             option = {"rho": factor * rho / (factor * rho + 1 - rho)}
+            changed = replace(planner, options={**planner.options, **option})
         else:
+            changed = _with_model(planner, base, factor)
+        if changed is planner or base.options.get("criterion") == "direct":
             return
-        if (plan := _attempt(replace(request, options=request.options | option))) is not None:
+        if (plan := _attempt(changed, n)) is not None:
             yield f"area variance {word}", plan

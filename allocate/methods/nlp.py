@@ -2,21 +2,20 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from allocate.arrays import Ints
 from allocate.data.checks import positive_number
 from allocate.data.constraints import Constraints
-from allocate.planning.catalog import CONTRASTS, MARGINS, NLP, PRECISION, Feature
+from allocate.planning.catalog import NLP, Feature
 from allocate.planning.least_cost import attempt, cheapest, cheapest_real
-from allocate.planning.limits import FOR_AREAS, FOR_POPULATION, PrecisionLimits
+from allocate.planning.limits import PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
-from allocate.planning.precision import Measure
 from allocate.planning.problem import Problem
+from allocate.planning.tighten import what_to_tighten
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.shares import round_within, spend
 
@@ -84,33 +83,10 @@ def _within_size(
         if resource.cost @ least > resource.amount:
             raise problem.too_small(problem.amount_of(least), "The limits")
         start = round_within(spend(least, replace(resource, lower=least)), resource)
-    given, none = problem.features & PRECISION, PrecisionLimits.none(problem)
-    in_units = given & (MARGINS | CONTRASTS) or problem.constraints.confidence is not None
-    measure = Measure.MARGIN if in_units else Measure.CV
-    areas = partial(PrecisionLimits.for_areas, problem, measure, np.ones(len(start)))
-    population = partial(PrecisionLimits.for_population, problem, measure)
-    if given and given <= FOR_AREAS.keys():
-        fixed, moving, aim = stated, population(), f"the population's {measure.value}"
-        note = f"The population {measure.value} is the lowest that the area limits leave room for."
-    elif given and given <= FOR_POPULATION.keys():
-        fixed, moving, aim = stated, areas(), f"the worst area's {measure.value}"
-        note = (
-            f"The worst area {measure.value} is the lowest that the population limit leaves room "
-            "for."
-        )
-    elif given:
-        fixed, moving, aim = none, stated, "a common factor on all limits"
-        note = "All limits are tightened by one common factor."
-    else:
-        sides = areas(), population()
-        worst, total = (_tighten(none, side, start, resource, deadline).value for side in sides)
-        fixed, moving = none, sides[0].times(worst or 1e-9) & sides[1].times(total or 1e-9)
-        aim = f"the balance of the worst area's and the population's {measure.value}"
-        alone = [measure.text(float(f"{v:.3g}"), problem.is_proportion(0)) for v in (worst, total)]
-        note = (
-            f"On their own, the worst area {measure.value} could be {alone[0]} and the population "
-            f"{measure.value} {alone[1]}. The plan exceeds both by the least common factor."
-        )
+    none = PrecisionLimits.none(problem)
+    fixed, moving, aim, note = what_to_tighten(
+        stated, lambda side: _tighten(none, side, start, resource, deadline).value
+    )
     best = _tighten(fixed, moving, start, resource, deadline)
     return best, fixed & moving.times(max(best.value, 1e-100)), aim, note
 

@@ -174,8 +174,9 @@ class Plan(Shown):
     def plot(self) -> "Figure":
         """The sample sizes, as a plotly figure."""
         from allocate.report.figures import sizes_figure
+        from allocate.report.stratify import strata_figure
 
-        return sizes_figure(self)
+        return strata_figure(self) if Strata.of(self._table) else sizes_figure(self)
 
     def _headline(self) -> str:
         words = ("stratum", "strata") if self._table.index.name == "stratum" else ("area", "areas")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -24,22 +24,42 @@ from allocate.planning.problem import Problem
 from allocate.results import Shown
 from allocate.sampling.design import as_design
 from allocate.sampling.streams import seed_of
+from allocate.simulation.forecast import Forecast
 from allocate.simulation.simulate import simulate
 from allocate.solvers.evolve import balanced_point, evolve
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Objective = Callable[[pd.Series], float]
 """Maps sizes by area label to a value that should be low."""
 
-_SIMULATED = ("total_rrmse", "mean_rrmse", "total_rrmse_se", "mean_rrmse_se")
+SIMULATED = ("total_rrmse", "mean_rrmse", "total_rrmse_se", "mean_rrmse_se")
 _MOST_SIMULATED = 200
-_OWN_COLUMNS = ("point", "total_acv", "mean_acv", "compromise", "gap", "max_acv", *_SIMULATED)
+_OWN_COLUMNS = ("point", "total_acv", "mean_acv", "compromise", "gap", "max_acv", *SIMULATED)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Front(Shown):
     """Plans of which none is better than another on every count, numbered from 1.
 
-    The first has the best population accuracy. `ideal` holds the best value of each criterion.
+    The first has the best population accuracy. `pareto_front` and `tuned_front` make one.
+
+    Attributes
+    ----------
+    compromise : int
+        The number of the point that the method would choose.
+    notes : tuple of str
+        What the planner should know about it.
+    options : mapping
+        The options that it was made with.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> front = allocate.pareto_front(allocate.finnish_register("april").areas, 216, points=5)
+    >>> len(front), front.plan().n
+    (5, 216)
     """
 
     compromise: int
@@ -48,9 +68,12 @@ class Front(Shown):
     _trade: ParetoProblem
     _sizes: Ints  # (K, D), those already sampled included
     _columns: Mapping[str, Floats]
+    _forecasts: Sequence[Forecast] = ()
+    _plans: Sequence[Plan] = ()  # where another method than `_trade` has made the points
 
     @property
     def ideal(self) -> dict[str, float]:
+        """The best value of each criterion on its own."""
         total, mean = self._trade.ideal
         return {"total_acv": float(total), "mean_acv": float(mean)}
 
@@ -60,7 +83,7 @@ class Front(Shown):
 
     @property
     def model(self) -> Model:
-        return self._trade.criteria.models[0]
+        return self._trade.criteria.model
 
     @property
     def seed(self) -> int:
@@ -68,15 +91,14 @@ class Front(Shown):
 
     @property
     def method(self) -> str:
-        return self._trade.problem.method.name
+        return self._plans[0].method if self._plans else self._trade.problem.method.name
 
     @property
     def sizes(self) -> pd.DataFrame:
         """Units to draw: one row per point, one column per area."""
         problem, points = self._trade.problem, pd.RangeIndex(1, len(self) + 1, name="point")
-        return pd.DataFrame(self._sizes - problem.earlier, points, problem.labels).iloc[
-            :, problem.areas.shown
-        ]
+        sizes = pd.DataFrame(self._trade.columns(self._sizes)["n"], points, problem.labels)
+        return sizes.reindex(columns=problem.listed.labels[problem.listed.shown], fill_value=0)
 
     def __len__(self) -> int:
         return len(self._sizes)
@@ -103,42 +125,58 @@ class Front(Shown):
             NO_CLAIM if np.isnan(gap) else within(gap),
             {**self.options, "point": row + 1},
         )
-        return self._trade.plan(self._sizes[row], optimality, settle=False, **chosen)
+        if self._plans:
+            plan = replace(self._plans[row], options={**self._plans[row].options, "point": row + 1})
+        else:
+            plan = self._trade.plan(self._sizes[row], optimality, settle=False, **chosen)
+        return replace(plan, forecast=self._forecasts[row]) if self._forecasts else plan
 
     def place(self, plan: Plan | pd.Series | Mapping[Any, int]) -> dict[str, float]:
         """The two criteria of any allocation, under this front's model."""
-        sizes, trade = as_design(plan).sizes, self._trade
-        assert sizes is not None
-        total, mean = trade.criteria.of(trade.problem.sizes_of(sizes))
+        total, mean = self._trade.place(as_design(plan))
         return {"total_acv": total, "mean_acv": mean}
 
     def simulate(
-        self, population: Register, *, estimator: Estimator | str = "eblup", **options: Any
+        self, population: Register, *, estimator: Estimator | str | None = None, **options: Any
     ) -> "Front":
-        """The front with each point's simulated errors. `options` go to `allocate.simulate`."""
+        """The front with each point's simulated errors, which its plans carry as their forecast.
+
+        The default estimator is the points' own, or else the EBLUP. `options` go to `simulate`.
+        """
         if len(self) > _MOST_SIMULATED:
             raise InputError(
                 f"At most {_MOST_SIMULATED} points can be simulated. Use fewer `points=`."
             )
         plans = {str(point): self.plan(point) for point in range(1, len(self) + 1)}
-        study = simulate(population, plans, estimators=[estimator], **options)
-        errors = {name: study.to_frame()[name].to_numpy() for name in _SIMULATED}
+        chosen = as_estimator(estimator or plans["1"].estimator or "eblup")
+        study = simulate(population, plans, estimators=[chosen], **options)
+        summary, areas = study.to_frame(), study.areas().set_index("area").groupby("method")
+        errors = {name: summary[name].to_numpy() for name in SIMULATED}
+        forecasts = [
+            Forecast(
+                estimator=label_of(chosen),
+                replicates=study.replicates,
+                **{name: float(values[row]) for name, values in errors.items()},
+                **{name: areas.get_group(point)[name] for name in ("rrmse", "bias")},
+            )
+            for row, point in enumerate(plans)
+        ]
         note = (
-            f"The RRMSEs are those of {label_of(as_estimator(estimator))} in {study.replicates:,} "
-            "simulated samples."
+            f"The RRMSEs are those of {label_of(chosen)} in {study.replicates:,} simulated samples."
         )
-        return replace(
-            self, _columns={**self._columns, **errors}, notes=(*self.notes, note, *study.notes)
-        )
+        columns, notes = {**self._columns, **errors}, (*self.notes, note, *study.notes)
+        return replace(self, _columns=columns, _forecasts=forecasts, notes=notes)
 
-    def plot(self, plans: Mapping[str, Plan] | None = None) -> Any:
+    def plot(self, plans: Mapping[str, Plan] | None = None) -> "Figure":
         """The front and its ideal point, with other `plans` placed on it, as a plotly figure."""
         from allocate.report.figures import front_figure
 
         return front_figure(self, plans or {})
 
     def _headline(self) -> str:
-        proof = "proven optimal" if self.proven else "not proven optimal"
+        proof = (
+            f"proven optimal for {self._trade.criterion}" if self.proven else "not proven optimal"
+        )
         return f"Front of {len(self):,} points, {proof}; the compromise is point {self.compromise}"
 
 
@@ -151,12 +189,13 @@ def make_front(
     notes: Sequence[str],
     options: Mapping[str, Any],
 ) -> Front:
-    total, mean = np.array([trade.criteria.of(row) for row in sizes]).T
+    total, mean = trade.values(sizes).T
     gap = np.full(len(sizes), np.nan) if gaps is None else gaps
+    given = {**options, "criterion": trade.options.get("criterion")}
     return Front(
         compromise + 1,
         (*trade.notes, *notes),
-        {name: value for name, value in options.items() if value is not None},
+        {name: value for name, value in given.items() if value is not None},
         trade,
         sizes,
         {"total_acv": total, "mean_acv": mean, "gap": gap, **columns},
@@ -176,6 +215,8 @@ def pareto_front(
     objectives: Mapping[str, Objective] | None = None,
     generations: int = 150,
     variable_weights: Mapping[str, float] | None = None,
+    weights: Sequence[float] | None = None,
+    scale: str | None = None,
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Front:
@@ -195,11 +236,14 @@ def pareto_front(
         raise InputError(
             "Only the front of two criteria can be listed whole. Give a number of points."
         )
+    if (worst_area or extra) and (weights is not None or scale is not None):
+        raise InputError("`weights=` and `scale=` apply to two criteria only. Leave them out.")
     if clash := [name for name in extra if name in _OWN_COLUMNS or name.startswith("n_")]:
         raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
     trade = ParetoProblem.of(problem, model, variable_weights, seed_of(rng))
-    sizes, gaps, middle = trade.points(points, int(bounded == "mean"), progress)
-    options = {"n": n, "points": points, "bounded": bounded}
+    sizes, gaps, middle = trade.points(points, int(bounded == "mean"), progress, weights, scale)
+    options = {"n": n, "points": points, "bounded": bounded, "scale": scale}
+    options["weights"] = None if weights is None else list(weights)
     if not (worst_area or extra):
         return make_front(trade, sizes, gaps, middle, {}, [], options)
 
@@ -224,6 +268,7 @@ def _scorer(
         values = list(criteria.of(sizes))
         broken = (
             criteria.misses(every, sizes).sum()
+            + max(trade.margins.usage(sizes) - 1 - 1e-11, 0.0)
             + (np.array(values) / trade.limits - 1 - 1e-11).clip(0).sum()
         )
         if worst_area:

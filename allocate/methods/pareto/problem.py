@@ -155,6 +155,10 @@ class ParetoProblem:
         """What is to be drawn, for one row of sizes or several."""
         return {"n": sizes - self.problem.earlier}
 
+    def values(self, sizes: Ints) -> Floats:
+        """(K, 2): the two criteria of each row of sizes."""
+        return self.criteria.of_each(sizes)
+
     def place(self, design: Design) -> tuple[float, float]:
         """The two criteria of any allocation."""
         assert design.sizes is not None

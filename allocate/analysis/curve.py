@@ -1,0 +1,186 @@
+"""Precision against sample size or budget."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from allocate.analysis.forecast import expected_errors
+from allocate.analysis.planner import Amounts, Planner
+from allocate.arrays import Progress, Seed
+from allocate.data.checks import positive_number, whole_number
+from allocate.data.constraints import Constraints
+from allocate.data.register import Register
+from allocate.errors import InfeasibleError, InputError
+from allocate.estimators.catalog import Estimator
+from allocate.planning.catalog import PRECISION
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan
+from allocate.results import Shown
+from allocate.sampling.streams import seed_of
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+CRITERIA = (
+    *("total_acv", "mean_acv", "total_cv", "mean_cv", "max_cv"),
+    *("total_margin", "mean_margin", "max_margin"),
+    *("total_detectable_change", "max_detectable_change", "max_detectable_difference"),
+)
+_ERRORS = ("total_rrmse", "mean_rrmse", "total_rrmse_se", "mean_rrmse_se")
+_AROUND = (0.5, 0.7, 1.4, 2, 3)
+_MOST_POINTS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve(Shown):
+    """One method's plans at several sample sizes or budgets. `precision_curve` makes it.
+
+    Attributes
+    ----------
+    plans : tuple of Plan
+        From the smallest to the largest.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> areas = allocate.finnish_register("april").areas
+    >>> [plan.n for plan in allocate.precision_curve(areas, [100, 200], method="box").plans]
+    [100, 200]
+    """
+
+    plans: tuple[Plan, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per plan: `n`, `cost`, the criteria, and from a register the simulated errors."""
+        rows = [
+            {"n": plan.n, "cost": plan.cost}
+            | {name: plan.criteria.get(name) for name in CRITERIA}
+            | {name: getattr(plan.forecast, name, None) for name in _ERRORS}
+            for plan in self.plans
+        ]
+        return pd.DataFrame(rows).dropna(axis=1, how="all")
+
+    def plot(self) -> "Figure":
+        """Precision against size, as a plotly figure."""
+        from allocate.report.figures import curve_figure
+
+        return curve_figure(self)
+
+    def _headline(self) -> str:
+        return f"Precision of '{self.plans[0].method}' at {len(self.plans)} sizes"
+
+
+def precision_curve(
+    data: Data,
+    n: int | Sequence[int] | None = None,
+    *,
+    budgets: Sequence[float] | None = None,
+    method: str | Plan | None = None,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    simulate: bool = True,
+    estimator: Estimator | str | None = None,
+    rng: Seed = 0,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Curve:
+    """Plan at each of several sample sizes or budgets.
+
+    Parameters
+    ----------
+    data : Register or Areas
+        The proxy data.
+    n : int or sequence of int, optional
+        The sizes. One number, or a budget in `constraints`, gives the feasible sizes from half of
+        it to three times it. With precision limits instead, the curve lies around the size that
+        meets them.
+    budgets : sequence of float, optional
+        In place of `n`.
+    method : str or Plan, optional
+        A method's name, "recommend", or a plan whose method, options and estimator are kept. The
+        default is "pareto", or with a margin "nlp".
+    frame, constraints
+        As for the method.
+    simulate : bool, default True
+        Whether a register's plans get a forecast.
+    estimator : Estimator or str, optional
+        That of the forecast; by default the plan's own, or else the EBLUP.
+    rng : int or Generator, default 0
+        The seed.
+    progress : callable, optional
+        Called with the plans done and the plans in all.
+    **options
+        For the method.
+
+    Returns
+    -------
+    Curve
+
+    Raises
+    ------
+    InputError
+        If both sizes and budgets are given, or nothing that sets a size.
+    InfeasibleError
+        If a size that was asked for has no plan.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> regions = pd.DataFrame({"area": ["North", "South"], "N": [40_000, 90_000]})
+    >>> areas = allocate.read_areas(regions, proportion=0.5)
+    >>> curve = allocate.precision_curve(areas, [200, 800], method="equal")
+    >>> curve.to_frame()["max_margin"].round(3).tolist()
+    [0.098, 0.049]
+    """
+    seed = seed_of(rng)
+    planner = Planner.of(method, data, frame, constraints, estimator, options, seed)
+    budget = planner.constraints.budget
+    if sum(given is not None for given in (n, budgets, budget)) > 1:
+        raise InputError("Give either sample sizes (`n=`) or budgets (`budget=`), not both.")
+    if n is None and budgets is None and budget is None:
+        planner, n, budget = _around_the_limits(planner)
+    scale, asked = Amounts(planner, in_money=n is None), _listed(n, budget or budgets)
+    wanted = [scale.of_budget(v) if scale.in_money else int(v) for v in asked]
+    amounts = set(wanted)
+    if budget is not None or (n is not None and np.ndim(n) == 0):
+        around = np.multiply(wanted[0], _AROUND).round().clip(scale.least, scale.most)
+        amounts |= set(around.astype(np.int64).tolist())
+    middle, size = scale.request(sorted(wanted)[len(wanted) // 2])
+    scale = replace(scale, planner=middle.with_estimator_for(size))
+
+    plans = []
+    for done, amount in enumerate(sorted(amounts), 1):
+        try:
+            plan = scale.plan(amount)
+        except InfeasibleError:
+            if amount in wanted:
+                raise
+            continue
+        if simulate and isinstance(data, Register):
+            plan = replace(plan, forecast=expected_errors(data, plan, planner.estimator, seed=seed))
+        plans.append(plan)
+        if progress:
+            progress(done, len(amounts))
+    return Curve(tuple(plans))
+
+
+def _listed(n: Any, budgets: Any) -> list[float]:
+    values = np.atleast_1d(budgets if n is None else n).tolist()
+    if not 0 < len(values) <= _MOST_POINTS:
+        raise InputError(f"A curve has from 1 to {_MOST_POINTS} points.")
+    return [positive_number(v, "budget") if n is None else whole_number(v, "n") for v in values]
+
+
+def _around_the_limits(planner: Planner) -> tuple[Planner, int | None, float | None]:
+    """The planner without its limits, and the n or the budget that meets them."""
+    if not planner.problem.features & PRECISION:
+        raise InputError("Give sample sizes (`n=`), budgets (`budget=`), or a precision limit.")
+    planner = planner.with_estimator_for(None)
+    plan = planner.plan(None)
+    for feature in planner.problem.features & PRECISION:
+        planner = planner.without(feature)
+    shown = {name: plan.options[name] for name in ("confidence", "power") if name in plan.options}
+    return planner.constrained(**shown), plan.n if plan.cost is None else None, plan.cost

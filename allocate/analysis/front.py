@@ -1,0 +1,111 @@
+"""The trade-off between the population and the areas, for a recommended estimator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from allocate.analysis.forecast import expected_errors
+from allocate.analysis.planner import Planner
+from allocate.arrays import Progress, Seed
+from allocate.data.checks import check_replicates, whole_number
+from allocate.data.constraints import Constraints
+from allocate.data.register import Register
+from allocate.errors import InputError
+from allocate.estimators.catalog import Estimator
+from allocate.methods.pareto.front import SIMULATED, Front, make_front
+from allocate.methods.pareto.problem import ParetoProblem, require_size
+from allocate.planning.catalog import PRECISION
+from allocate.planning.merge import Data
+from allocate.planning.plan import Plan
+from allocate.sampling.streams import seed_of
+from allocate.solvers.undominated import undominated
+
+
+def recommended_front(
+    data: Register,
+    n: int | None = None,
+    *,
+    frame: Data | None = None,
+    constraints: Constraints | None = None,
+    estimator: Estimator | str | Plan | None = None,
+    points: int = 9,
+    replicates: int | None = None,
+    rng: Seed = 0,
+    progress: Progress | None = None,
+) -> Front:
+    """The sizes that suit one estimator at several weights on the population, with their errors.
+
+    The errors are those that `forecast` gives a recommended plan, so they allow for drift. Points
+    that another beats on both are left out, and none is proven optimal.
+
+    Parameters
+    ----------
+    data : Register
+        The proxy data.
+    n : int, optional
+        The sample size, unless `constraints` has a budget or `estimator` is a plan.
+    frame, constraints
+        As for `recommend`.
+    estimator : Estimator, str or Plan, optional
+        A recommended plan gives its estimator, its weight and its drift. By default `recommend`
+        chooses.
+    points : int, default 9
+        The weights to try, from 0 to 1.
+    replicates : int, optional
+        Simulated samples per point.
+    rng : int or Generator, default 0
+        The seed.
+    progress : callable, optional
+        Called with the points done and the points in all.
+
+    Returns
+    -------
+    Front
+        Its plans carry the estimator. The compromise has the least weighted error.
+
+    Raises
+    ------
+    InputError
+        If the data are an area table, or the plan has no estimator.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april")
+    >>> front = recommended_front(april, 216, estimator="greg", points=3, replicates=50)
+    >>> front.plan().estimator.name
+    'greg'
+    """
+    if not isinstance(data, Register):
+        raise InputError("This front is simulated, so it needs a register. Name `y=`.")
+    seed, replicates = seed_of(rng), check_replicates(replicates)
+    points = whole_number(points, "The number of points", least=3, most=50)
+    if isinstance(estimator, Plan):
+        if estimator.estimator is None:
+            raise InputError("The plan has no estimator. Make it with `recommend()`.")
+        planner = Planner.of(estimator, data, frame, constraints, None, {}, seed)
+        n = n or (None if planner.constraints.budget else estimator.n)
+    else:
+        planner = Planner.of("recommend", data, frame, constraints, estimator, {}, seed)
+    problem = require_size(replace(planner.problem, n=n, budget=planner.constraints.budget))
+    planner, plans = planner.with_estimator_for(n), []
+    for done, weight in enumerate(np.linspace(0, 1, points).tolist(), 1):
+        plan = replace(planner, options={**planner.options, "total_weight": weight}).plan(n)
+        found = expected_errors(data, plan, seed=seed, replicates=replicates)
+        plans.append(replace(plan, forecast=found))
+        if progress:
+            progress(done, points)
+    errors = np.array([[getattr(plan.forecast, name) for name in SIMULATED] for plan in plans])
+    rows, weight = undominated(errors[:, :2]), planner.options.get("total_weight", 0.5)
+    trade = ParetoProblem.on_model(problem.without(PRECISION), None, None, seed)
+    assert planner.estimator is not None
+    front = make_front(
+        replace(trade, notes=[]),
+        np.array([problem.sizes_of(plans[row].sizes) for row in rows]),
+        None,
+        int((errors[rows, :2] @ [weight, 1 - weight]).argmin()),
+        dict(zip(SIMULATED, errors[rows].T, strict=True)),
+        [f"The RRMSEs are those of {planner.estimator.name}, allowing for drift."],
+        {"n": n, "points": points, "estimator": planner.estimator.name},
+    )
+    return replace(front, _plans=[plans[row] for row in rows])
