@@ -127,7 +127,10 @@ class NumberReader:
         codes = (parse(code).under(self._decimal or ".") for code in table.attrs.get("missing", ()))
         spans = [(code, code) for code in codes if code is not None]
         for low, high in [*spans, *table.attrs.get("declared", {}).get(header, ())]:
-            if (coded := values.between(low, high).fillna(False)).any():
+            if (
+                not isinstance(low, str)
+                and (coded := values.between(low, high).fillna(False)).any()
+            ):
                 values = values.mask(coded)
         return values
 

@@ -145,7 +145,9 @@ def _from_table(
         table, header = table.assign(stratum=as_labels(table["stratum"])), "stratum"
     else:
         own = all(find_column(table.columns, name, where) for name in area)
-        own &= len(area) == 1 or "area" in area or "area" not in table.columns
+        # A saved plan has crossed labels in `area` already, beside their parts.
+        joined = "area_part" if "area" in area else "area"
+        own &= len(area) == 1 or joined not in table.columns
         table, header = with_area_column(table, (area if area[1:] else area[0]) if own else "area")
     roles = {"n": require_column(table.columns, "n", where)}
     for role in ("population", "already_sampled", "response_rate"):
@@ -166,7 +168,7 @@ def _from_table(
     rest = table.loc[:, ~table.columns.duplicated(keep=False)]
     rest = rest.drop(columns=[header, *roles.values()])
     if not typed:
-        texts = [name for name in ("bound", "variable", "area", *area) if name in rest]
+        texts = [name for name in {"bound", "variable", "area", "area_part", *area} if name in rest]
         rest = rest.assign(**{name: as_labels(rest[name], shielded=True) for name in texts})
         rest = type_columns(
             rest.astype(dict.fromkeys(texts, object)), reading, labels=texts, numeric=None

@@ -19,7 +19,7 @@ from allocate.files.spreadsheet import workbook_bytes
 from allocate.files.targets import check_target, write_atomically
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.sampling.draw import Sample
+from allocate.sampling.sample import Sample
 from allocate.simulation.study import Study
 from allocate.version import __version__
 

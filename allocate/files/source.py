@@ -130,10 +130,6 @@ def fetch(file: File | Content) -> Content:
     return content
 
 
-def read_bytes(file: File) -> bytes:
-    return fetch(file).read()
-
-
 def _origin(file: str | IO[Any]) -> Path | bytes:
     if file == "-":
         if sys.stdin is None:

@@ -130,14 +130,17 @@ def as_labels(cells: pd.Series, *, shielded: bool = False) -> pd.Series:
 
 def as_categories(cells: pd.Series) -> pd.Series:
     labels = as_labels(cells)
-    absent = {*MISSING, *cells.attrs.get("missing", ())} - {"None"}
-    spans = cells.attrs.get("declared", {}).get(cells.name, ())
+    codes = cells.attrs.get("missing", ())
+    spans = [*cells.attrs.get("declared", {}).get(cells.name, ())]
+    absent = {*MISSING, *codes, *(low for low, _ in spans)} - {"None"}
+    spans += [(parse(code).point,) * 2 for code in codes]
+    spans = [(low, high) for low, high in spans if isinstance(low, int | float)]
 
-    def declared(label: str) -> bool:
-        value = label if isinstance(spans[0][0], str) else parse(label).point
+    def is_coded(label: str) -> bool:
+        value = parse(label).point if spans else None
         return value is not None and any(low <= value <= high for low, high in spans)
 
-    gaps = [k for k in labels.cat.categories if k in absent or (spans and declared(k))]
+    gaps = [label for label in labels.cat.categories if label in absent or is_coded(label)]
     return labels.cat.remove_categories(gaps)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from allocate.data.checks import check_rows
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.files.layout import Choice
 from allocate.files.source import Content
 
@@ -126,12 +126,27 @@ def _read_statistical(
         clock = next((clock for clock in clocks if re.match(clock[0], shown or "")), None)
         if clock and pd.api.types.is_numeric_dtype(table[name]):
             table[name] = pd.Series([_time(cell, *clock[1:]) for cell in table[name]], dtype=object)
+        elif table[name].dtype.kind == "f":  # these programs have no other kind of number
+            known = table[name].dropna()
+            if ((known % 1 == 0) & (known.abs() < 2**53)).all():
+                table[name] = table[name].astype("Int64" if table[name].hasnans else "int64")
+    if encoding is None and not str(about.file_encoding).upper().startswith("UTF"):
+        _warn_of_code_page(table, content.name)
     table.attrs["headers"] = _trimmed(names)
     table.attrs["declared"] = {
         name: [[span["lo"], span["hi"]] for span in spans]
         for name, spans in about.missing_ranges.items()
     }
     return table
+
+
+def _warn_of_code_page(table: pd.DataFrame, source: str) -> None:
+    """An old file does not say its code page, and a wrong one gives runs of accented letters."""
+    cells = (cell for _, column in table.iloc[:2000].items() for cell in column.unique())
+    if odd := next((c for c in cells if isinstance(c, str) and re.search("[¡-ÿ]{4}", c)), None):
+        warn(
+            f"{source} is not Unicode. It gives '{odd[:40]}'. If that is wrong, use `encoding=`."
+        )
 
 
 def _time(

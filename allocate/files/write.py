@@ -14,8 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.files.targets import check_target  # noqa: F401
-
 FORMATS = (".csv", ".tsv", ".json", ".xlsx")
 SHARES = re.compile(
     r"(^|_)(a?cv|rrmse|arb|bias|coverage|mare|mcv|share|rate|gap|overall_sum)(_se)?$"

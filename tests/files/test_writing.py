@@ -1,3 +1,4 @@
+import io
 import json
 from pathlib import Path
 
@@ -115,3 +116,45 @@ def test_bad_json_is_refused(tmp_path, reader, text, message):
     (tmp_path / "file.json").write_text(text)
     with pytest.raises(InputError, match=f"file.json.*{message}"):
         reader(tmp_path / "file.json")
+
+
+def test_a_size_that_equals_the_sum_of_the_others_is_an_area():
+    sizes = [2, 3, 4, 5, 6, 7, 27]
+    text = "area,n\n" + "".join(f"a{k},{n}\n" for k, n in enumerate(sizes))
+    assert allocate.read_plan(io.StringIO(text)).sizes.tolist() == sizes
+    assert allocate.read_plan(io.StringIO(text + "Total,54\n")).sizes.tolist() == sizes
+
+
+@pytest.mark.parametrize("form", ["csv", "json", "xlsx"])
+def test_crossed_codes_stay_text(form):
+    units = unit_table().assign(
+        sex=lambda t: ["01", "1.10"] * (len(t) // 2) + ["01"] * (len(t) % 2)
+    )
+    plan = allocate.equal(allocate.read_register(units, area=["area", "sex"], y="y"), 30)
+    allocate.save(plan, file := io.BytesIO(), format=form)
+    loaded = allocate.read_plan(io.BytesIO(file.getvalue()), area=["area", "sex"])
+    assert loaded.sizes.to_dict() == plan.sizes.to_dict()
+    assert loaded.to_frame()["sex"].tolist() == plan.to_frame()["sex"].tolist()
+
+
+@pytest.mark.parametrize("kind", ["estimator", "strata"])
+def test_a_plan_of_format_2_opens_whole(kind):
+    """These files must never be edited either."""
+    path = Path(__file__).parent / "fixtures" / f"plan_format_2_{kind}.json"
+    stored, plan = json.loads(path.read_text("utf-8")), allocate.read_plan(path)
+    allocate.save(plan, book := io.BytesIO(), format="xlsx")
+    allocate.save(
+        allocate.read_plan(io.BytesIO(book.getvalue())), text := io.StringIO(), format="json"
+    )
+    again = json.loads(text.getvalue())
+    assert stored["format"] == 2
+    assert {key: again[key] for key in stored} == stored
+
+
+def test_an_edited_plan_keeps_its_estimator_but_not_its_outlook():
+    path = Path(__file__).parent / "fixtures" / "plan_format_2_estimator.json"
+    record = json.loads(path.read_text("utf-8"))
+    record["areas"][0]["n"] += 1
+    edited = allocate.read_plan(io.StringIO(json.dumps(record)))
+    assert (edited.method, edited.outlook) == ("supplied", None)
+    assert edited.estimator.name == record["estimator"]["name"]

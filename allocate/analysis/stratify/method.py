@@ -81,7 +81,7 @@ def stratify(
     >>> firms = pd.DataFrame({"staff": [1, 2, 3, 4, 5] * 16 + [20, 25, 30] * 3 + [400, 900]})
     >>> plan = allocate.stratify(firms, 20, x="staff", strata=3)
     >>> plan.to_frame()[["lower", "upper", "population", "n"]].to_numpy().astype(int).tolist()
-    [[1, 5, 80, 14], [20, 30, 9, 4], [400, 900, 2, 2]]
+    [[1, 2, 32, 3], [3, 5, 48, 6], [20, 900, 11, 11]]
     """
     return plan_strata(Frame.of(frame, x, y, area), n, strata, constraints)
 
@@ -138,7 +138,7 @@ def plan_strata(
         claim = within(1 - solved.bound / solved.n, "the sample size")
     else:
         share = max(solved.bound, 0) / solved.variance if solved.variance > 0 else 1
-        claim = within(1 - math.sqrt(share), "the variance of the population total")
+        claim = within(1 - math.sqrt(share), "the standard error of the total")
     table = _table(frame, lines, solved)
     notes = _notes(frame, lines, table, count)
     return Plan("stratify", _criteria(frame, solved), claim, table, None, options, notes)
