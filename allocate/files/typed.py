@@ -144,9 +144,7 @@ def _warn_of_code_page(table: pd.DataFrame, source: str) -> None:
     """An old file does not say its code page, and a wrong one gives runs of accented letters."""
     cells = (cell for _, column in table.iloc[:2000].items() for cell in column.unique())
     if odd := next((c for c in cells if isinstance(c, str) and re.search("[¡-ÿ]{4}", c)), None):
-        warn(
-            f"{source} is not Unicode. It gives '{odd[:40]}'. If that is wrong, use `encoding=`."
-        )
+        warn(f"{source} is not Unicode. It gives '{odd[:40]}'. If that is wrong, use `encoding=`.")
 
 
 def _time(
