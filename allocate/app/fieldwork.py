@@ -120,7 +120,7 @@ def estimate_areas(space: Workspace, message: Message, task: Task) -> None:
     outcome = estimate(request, task.watch)
     assert outcome.page is not None
     shapes = space.files.get("map")
-    boundaries = shapes and read_map(shapes.open())
+    boundaries = None if shapes is None else read_map(shapes.open())
     space.estimates = Results(**outcome.page(task.watch), map=boundaries, warnings=task.warnings)
     view = view_of(space.estimates, ESTIMATING)
     shown = {"title": view.title, "html": view_html(view), "data": view_data(view)}

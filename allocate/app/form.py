@@ -34,7 +34,7 @@ LABELS = {
     "proportion_column": "Proportion",
     "proportion": "Proportion expected everywhere",
     "frame": "Frame",
-    "earlier": "Wave before the data",
+    "earlier": "Earlier data",
     "side_table": "Limits by area",
     "map": "Map",
     "n": "Sample size",

@@ -44,6 +44,8 @@ class Scenario:
         """By the label of each field."""
         texts = {name: ", ".join(values) for name, values in self.values.items()}
         texts |= {role: file.name for role, file in self.files.items()}
+        if self.pins:  # which stand for the file that they were added to
+            del texts["side_table"]
         texts["pins"] = ", ".join(f"{area}: {size}" for area, size in self.pins.items())
         found = {LABELS[name]: text for name, text in texts.items() if name in LABELS}
         return found | {"Point of the front": str(self.point or "")}

@@ -55,7 +55,9 @@ class Message:
 
 def _preview(table: pd.DataFrame, summaries: list[Summary]) -> list[Column]:
     """The first rows, under a row that says how each column was read."""
-    columns = columns_of(table.head(_PREVIEWED).rename_axis(None), raw=True)
+    first = table.head(_PREVIEWED).rename_axis(None)
+    short = first.map(lambda v: float(f"{v:.8g}") if isinstance(v, float) and abs(v) < 1e8 else v)
+    columns = columns_of(short, raw=True)
     return [
         Column(
             column.title,

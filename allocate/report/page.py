@@ -12,7 +12,7 @@ import jinja2
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from allocate.analysis.size import Curve
+from allocate.analysis.curve import Curve
 from allocate.errors import InputError, warn
 from allocate.estimators.estimates import Estimates
 from allocate.files.source import PathLike

@@ -2,6 +2,7 @@
 
 import math
 
+from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report.cells import margin, percent, rough, title_of
 from allocate.results import number
@@ -13,6 +14,11 @@ def _has(plan: Plan, criterion: str) -> bool:
 
 def is_proportion(plan: Plan) -> bool:
     return bool(plan.options.get("proportion"))
+
+
+def front_criterion(front: Front) -> str:
+    """What its points trade: the planning criterion, or simulated errors."""
+    return "rrmse" if front.method in ("tuned", "recommend") else "acv"
 
 
 def main_measure(plan: Plan) -> str | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 
-from allocate.analysis.size import Curve
+from allocate.analysis.curve import Curve
 from allocate.estimators.estimates import Estimates
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
@@ -15,7 +15,7 @@ from allocate.report.figures import estimates as drawn
 from allocate.report.figures.front import realised_figure
 from allocate.report.figures.style import quantile_figure
 from allocate.report.maps import Boundaries, area_map
-from allocate.report.precision import is_proportion
+from allocate.report.precision import front_criterion, is_proportion
 from allocate.report.tables import estimates_columns
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.study import Study
@@ -78,7 +78,11 @@ def plan_sections(
         chart("sizes", own.plan.plot(), caption),
     ]
     sections = [*_recommendation(own.plan), Section("", blocks)]
-    if front is not None and front.method != "tuned" and "total_rrmse_se" in front.to_frame():
+    if (
+        front is not None
+        and front_criterion(front) == "acv"
+        and "total_rrmse_se" in front.to_frame()
+    ):
         caption = "The same points, by the errors that they had in repeated samples."
         notes = [say(note) for note in front.notes if note not in own.plan.notes]
         shown: list[Block] = [chart("realised", realised_figure(front), caption), Text(notes)]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from allocate.analysis.size import Curve
+from allocate.analysis.curve import Curve
 from allocate.errors import InputError, Mention, reword
 from allocate.estimators.estimates import Estimates
 from allocate.files.results import facts_of

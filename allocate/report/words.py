@@ -5,14 +5,19 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from allocate.analysis.size import Curve
+from allocate.analysis.curve import Curve
 from allocate.data.labels import label_text
 from allocate.errors import Mention
 from allocate.estimators.estimates import Estimates
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report.cells import counted, percent, rough
-from allocate.report.precision import further_measures, loss_lines, precision_sentence
+from allocate.report.precision import (
+    front_criterion,
+    further_measures,
+    loss_lines,
+    precision_sentence,
+)
 from allocate.results import number
 from allocate.simulation.study import Study
 
@@ -72,7 +77,7 @@ def front_sentence(front: Front) -> str:
     table = front.to_frame()
     if len(table) == 1:
         return "One plan is best for both the population and the areas, so there is no trade-off."
-    kind = "rrmse" if front.method == "tuned" else "acv"
+    kind = front_criterion(front)
     total, mean = (table[f"{side}_{kind}"] for side in ("total", "mean"))
     return (
         f"{len(table):,} plans trade the population against the areas. From one end to the other, "

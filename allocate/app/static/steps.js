@@ -132,6 +132,8 @@ const handlers = {
     field.querySelector(".chosen").hidden = !name;
     field.querySelector(".chosen span").textContent = name ? [name, summary].filter(Boolean).join(": ") : "";
     field.querySelector(".notes").replaceChildren(...warnings.map((line) => element("p", line, { className: "caution" })));
+    const extras = all("#more .chosen:not([hidden])").map((line) => line.closest(".field").firstElementChild.textContent);
+    byId("more").querySelector("small").textContent = extras.length ? `In use: ${extras.join(", ")}` : "";
     if (columns) offerColumns(role, columns);
     if (role !== "data") return;
     byId("reading").hidden = !preview;

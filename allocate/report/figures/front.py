@@ -12,6 +12,7 @@ from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report.cells import decimals_apart, percent
 from allocate.report.figures import style
+from allocate.report.precision import front_criterion
 
 _STAR = {"color": style.BLACK, "symbol": "star", "size": 14}
 _ROOM = 0.14  # around the front, as a share of its extent
@@ -27,13 +28,13 @@ class Nearest:
 
 def criteria_of(front: Front) -> tuple[str, Floats]:
     """The kind of criterion that the front trades, and (K, 2): the population's, the areas'."""
-    kind = "rrmse" if front.method == "tuned" else "acv"
+    kind = front_criterion(front)
     return kind, front.to_frame()[[f"total_{kind}", f"mean_{kind}"]].to_numpy()
 
 
 def has_distance(front: Front) -> bool:
     """Whether the compromise is the point nearest the ideal of the two criteria shown."""
-    return front.method != "tuned" and "generations" not in front.options and len(front) > 1
+    return front_criterion(front) == "acv" and "generations" not in front.options and len(front) > 1
 
 
 def own_rule(front: Front) -> tuple[tuple[float, ...], str]:
@@ -96,11 +97,20 @@ def _points_figure(front: Front, kind: str, values: Floats) -> go.Figure:
     return figure.update_xaxes(**style.PERCENT, nticks=6).update_yaxes(**style.PERCENT)
 
 
+def _mark_simulated(figure: go.Figure, front: Front, plans: Mapping[str, Plan]) -> None:
+    """Only a plan of the front's own method has been simulated as its points were."""
+    for name, plan in plans.items():
+        if plan.method == front.method and (found := plan.forecast) is not None:
+            place, text = np.array([found.total_rrmse, found.mean_rrmse]), style.short(name)
+            _mark(figure, text, place, style.method_marker(name, plans, 13), text)
+
+
 def front_figure(front: Front, plans: Mapping[str, Plan]) -> go.Figure:
     """The paper's Figure 1, zoomed on the front. A plan outside it is marked at the edge."""
     kind, values = criteria_of(front)
     figure = _points_figure(front, kind, values)
     if kind != "acv":
+        _mark_simulated(figure, front, plans)
         return figure
     ideal = np.array(list(front.ideal.values()))
     cross = {"color": style.BLACK, "symbol": "x-thin-open", "size": 11}

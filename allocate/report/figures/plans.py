@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from allocate.analysis.size import Curve
+from allocate.analysis.curve import Curve
 from allocate.planning.plan import Plan
 from allocate.report.figures import style
 from allocate.report.precision import is_proportion, main_measure

@@ -18,7 +18,7 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = (
     *("#0072B2", "#D55E00", "#009E73"),
     *("#CC79A7", "#E69F00", "#56B4E9"),
 )
-GREY, BLACK = "#777777", "#000000"
+GREY, BLACK, NAVY = "#777777", "#000000", "#0A4A7A"
 NAMED = 80  # with more areas, their names show on hover only
 _NAMED_ON_A_PHONE = 20
 GRID = {
@@ -42,8 +42,8 @@ _METHODS = {
     "proportional": (GREEN, "pentagon"),
     "power": (PINK, "hexagon"),
     "tuned": (BLUE, "hexagram"),
-    "recommend": (BLACK, "star-diamond"),
-    "recommended": (BLACK, "star-diamond"),
+    "recommend": (NAVY, "star-diamond"),
+    "recommended": (NAVY, "star-diamond"),
     "srs": (GREY, "x"),
 }
 _COLOURS = (RED, GREEN, BLUE, PINK, ORANGE, SKY, BLACK)
