@@ -262,10 +262,3 @@ class _GWeights:
         assert self.result.g_weights is not None
         g = pd.DataFrame(self.result.g_weights(), self.index, self.known.labels)
         return g.iloc[np.argsort(self.rows), self.known.shown]
-
-
-def estimate(*args, **options):  # type: ignore[no-untyped-def]
-    """Moved to jobs.estimate_api."""
-    from importlib import import_module
-
-    return import_module("allocate.jobs.estimate_api").estimate(*args, **options)

@@ -115,8 +115,10 @@ def matched_to_total(
     count = np.bincount(stratum)[stratum]
     centre = np.where(count > 1, np.bincount(stratum, sums)[stratum] / count, sums.mean())
     error = np.sqrt(np.square(sums - centre) @ ratio(count * 1.0, count - 1, 1.0))
-    # Weights are skewed: a sample that missed the large ones also understates their spread.
-    error *= np.clip(size / total, 1, 2)
+    fixed = error <= 1e-6 * total  # the design leaves the sum no room to vary
+    if absolute and not fixed:
+        # Weights are skewed: a sample that missed the large ones also understates their spread.
+        error = max(error, np.sqrt(sums @ sums) / 2) * np.clip(size / total, 1, 2)
     relative = weight.mean() < 1.01 and not absolute
     if abs(total - size) <= ROUNDING * size + (0 if relative else 4 * error):
         return weight
@@ -124,7 +126,6 @@ def matched_to_total(
         f"The weights in {sources[0]} add up to {number(total)}, but {sources[1]} has {size:,} "
         "units."
     )
-    fixed = error <= 1e-6 * total  # the design leaves the sum no room to vary
     if fixed or relative or (not absolute and not 1 / 3 < total / size < 3):
         warn(f"{found} They are taken as relative weights, and rescaled to that size.")
         return np.asarray(weight * (size / total))

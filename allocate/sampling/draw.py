@@ -125,10 +125,3 @@ def _make_room(rows: pd.DataFrame, added: list[str], source: str) -> pd.DataFram
             warn(f"{source} already has a column '{name}'. In the sample it is called '{free}'.")
             rows = rows.rename(columns={name: free})
     return rows
-
-
-def draw(*args, **options):  # type: ignore[no-untyped-def]
-    """Moved to jobs.draw_api."""
-    from importlib import import_module
-
-    return import_module("allocate.jobs.draw_api").draw(*args, **options)
