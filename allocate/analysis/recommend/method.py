@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.analysis.forecast import as_forecast
 from allocate.analysis.recommend import reasons
 from allocate.analysis.recommend.choice import (
     Effort,
@@ -37,6 +36,7 @@ from allocate.planning.catalog import Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Outlook, Plan, Scenario
 from allocate.sampling.streams import seed_of
+from allocate.simulation.forecast import as_forecast
 from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE
 
 _SEARCH_UNITS, _FINAL_UNITS = 300_000, 1_200_000  # sampled, for one figure

@@ -171,8 +171,8 @@ def _dispersions(
     freedom, sums = (units - shrinkage).clip(0), np.bincount(area, weight * pearson, len(units))
     overall = max(sums.sum() / max(freedom.sum(), 1.0), 1e-6 * before)
     own = ratio(sums / overall, freedom, 1.0)
-    noise = ratio(max(np.average((pearson / overall - 1) ** 2, weights=weight), 1.0), freedom, 1e9)
-    between = max(np.average((own - 1) ** 2 - noise, weights=freedom + 1e-12), 0.0)
+    noise = ratio(np.average((pearson / overall - 1) ** 2, weights=weight).clip(1), freedom, 1e9)
+    between = max(float(np.average((own - 1) ** 2 - noise, weights=freedom + 1e-12)), 0.0)
     relative = 1 + between / (between + noise) * (own - 1)
     return np.append(overall * relative.clip(0.05), overall)
 
