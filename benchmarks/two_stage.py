@@ -38,9 +38,11 @@ def cpu(function, repeats=3):
 
 def planning(path):
     def times(n=None, psu=None, **given):
-        reading, data = cpu(lambda: allocate.read_register(path, y="y", psu=psu))
+        """Each plan gets a register of its own, which has no calibration to reuse."""
+        fresh = []
+        reading, _ = cpu(lambda: fresh.append(allocate.read_register(path, y="y", psu=psu)))
         given = allocate.Constraints(**given)
-        solving, plan = cpu(lambda: allocate.pareto(data, n, constraints=given))
+        solving, plan = cpu(lambda: allocate.pareto(fresh.pop(), n, constraints=given))
         return reading + solving, solving, plan
 
     heading("Plan", "From the file", "One stage", "Ratio", "Ratio without reading", "Gap")
@@ -80,7 +82,7 @@ def main():
         planning(large)
         heading("Draw and estimate", "A replicate", "R survey", "Times faster")
         replicate(few, small, 20)
-        replicate(many, large, 2)
+        replicate(many, large, 1)
 
 
 if __name__ == "__main__":

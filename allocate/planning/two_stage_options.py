@@ -12,7 +12,6 @@ PSUS, TAKE, UNITS = range(3)
 """The rows of an option's `detail`."""
 
 _BLOCK = 200_000  # entries of one table of clusters by size class
-_FEW = 100  # numbers of clusters that are tried with the same takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +58,21 @@ class AreaRules:
         last = min(clusters.total, self.most_units, cap // (self.psu_price + self.unit_price))
         while first <= last and len(takes := self._takes(first, cap)):
             cells = len(clusters.size) * (len(takes) if self._weighs else 1)
-            rows = min(max(first, min(_FEW, 20 * _FEW * first // len(takes))), _BLOCK // cells)
-            psus = np.arange(first, min(first + rows, last) + 1)
+            # More clusters afford fewer takes, so long tables are cut where that shows.
+            more = min(max(first, _BLOCK // 2 // len(takes)), _BLOCK // cells)
+            psus = np.arange(first, min(first + more, last) + 1)
             found.append(self._block(parts, cap, psus, takes))
             first = int(psus[-1]) + 1
         cost, values, detail = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
         kept = efficient(cost, values)
         return cost[kept], values[:, kept], detail[:, kept]
+
+    @property
+    def few(self) -> bool:
+        """Whether listing all options at once is quicker than listing some of them twice."""
+        takes, classes = self.most_take - self.least_take + 1, len(self.clusters.size)
+        width = takes * classes if self._weighs else takes + classes
+        return self.clusters.total * width <= _BLOCK // 2
 
     @property
     def _weighs(self) -> bool:
@@ -104,6 +111,7 @@ class AreaRules:
 
 def offer_of(rules: list[AreaRules], parts: list[Components] | None) -> Offer:
     """The options of all areas. What has been listed once is kept."""
+    least, most = np.array([(area.least_cost, area.most_cost) for area in rules]).T
     listed: dict[int, tuple[int, Ints, Floats, Ints]] = {}
 
     def upto(cap: Ints) -> Options:
@@ -111,11 +119,11 @@ def offer_of(rules: list[AreaRules], parts: list[Components] | None) -> Offer:
         for area, wanted in enumerate(cap.tolist()):
             if area not in listed or listed[area][0] < wanted:
                 own = None if parts is None else parts[area]
-                listed[area] = wanted, *rules[area].options(own, wanted)
+                reach = max(wanted, int(most[area]) if rules[area].few else 0)
+                listed[area] = reach, *rules[area].options(own, reach)
             _, cost, values, detail = listed[area]
             count = cost.searchsorted(wanted, side="right")
             found.append((np.full(count, area), cost[:count], values[:, :count], detail[:, :count]))
         return Options(*(np.concatenate(part, axis=-1) for part in zip(*found, strict=True)))
 
-    least, most = np.array([(area.least_cost, area.most_cost) for area in rules]).T
     return Offer(upto, least, most)
