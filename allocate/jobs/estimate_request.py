@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Annotated
 
-from allocate.estimators.table import ESTIMATORS
 from allocate.jobs import options as o
 from allocate.jobs.draw_request import Area, Psu
 from allocate.jobs.fields import About, DataTable, Form, Group, PlanTable, Table
@@ -111,7 +110,7 @@ class EstimateRequest:
     x: o.Covariates = ()
     area: Area = ()
     estimator: Annotated[
-        str | None, About(Group.BASICS, f"{', '.join(ESTIMATORS)}. Default: eblup.", "NAME")
+        str | None, About(Group.BASICS, f"{o.ESTIMATOR_NAMES}. Default: eblup.", "NAME")
     ] = None
     categorical: o.Categorical = ()
     confidence: Annotated[
