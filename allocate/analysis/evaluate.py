@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from allocate.analysis import two_stage
 from allocate.arrays import Ints, Seed
 from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
@@ -29,7 +30,7 @@ _SUPPLIED = Method(
     "supplied",
     "Sizes from elsewhere",
     Need.SIZES,
-    PRECISION | {Feature.PRIORITY, Feature.DESIGN_EFFECT, Feature.VARIABLES},
+    PRECISION | {Feature.PRIORITY, Feature.DESIGN_EFFECT, Feature.VARIABLES, Feature.CLUSTERS},
 )
 
 
@@ -47,6 +48,11 @@ def _problem_of(
     if design.sizes is None or given.budget is not None:
         raise InputError("Give sizes by area, and no n or budget: the plan's own size is used.")
     problem = Problem.of(method, data, 1, frame, given)
+    if problem.has(Feature.CLUSTERS):
+        raise InputError(
+            "The data have clusters, but the plan has one stage. Give it the columns 'psus' and "
+            "'take', or leave out `psu=`."
+        )
     table = plan.to_frame() if isinstance(plan, Plan) else pd.DataFrame()
     own = {
         Feature.ALREADY_SAMPLED: design.already_sampled,
@@ -124,6 +130,8 @@ def evaluate(
     >>> plan.to_frame()["margin"].round(3).tolist()
     [0.098, 0.049]
     """
+    if (design := as_design(plan)).psus is not None:
+        return two_stage.evaluate(_SUPPLIED, data, design, frame, constraints, model, seed_of(rng))
     problem, sizes, notes = _problem_of(data, plan, frame, constraints, _SUPPLIED)
     a, trade = problem.coefficients(), _with_model(problem, model, seed_of(rng))
     notes += _limits_missed(problem, sizes)

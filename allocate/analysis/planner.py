@@ -15,7 +15,9 @@ from allocate.methods.dispatch import plan_by
 from allocate.planning.catalog import CONTRASTS, MARGINS, NLP, PARETO, Feature, Method, method_named
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
+from allocate.planning.prices import Prices
 from allocate.planning.problem import Problem
+from allocate.planning.two_stage import amounts
 
 _ANY_METHOD = replace(PARETO, honours=frozenset(Feature))
 
@@ -117,27 +119,30 @@ class Amounts:
     in_money: bool
 
     @cached_property
-    def _problem(self) -> Problem:
-        return replace(self.planner.problem, n=None if self.in_money else 1)
+    def _range(self) -> tuple[Prices, int, int]:
+        problem = replace(self.planner.problem, n=None if self.in_money else 1)
+        if problem.has(Feature.CLUSTERS):
+            return amounts(problem)
+        return problem.prices, problem.amount_of(problem.lower), problem.amount_of(problem.upper)
 
     @property
     def step(self) -> int:
-        return int(self._problem.prices.units.min())
+        return max(int(self._range[0].units.min()), 1)
 
     @property
     def least(self) -> int:
-        return max(self._problem.amount_of(self._problem.lower), self.step)
+        return max(self._range[1], self.step)
 
     @property
     def most(self) -> int:
-        return self._problem.amount_of(self._problem.upper)
+        return self._range[2]
 
     def of_budget(self, budget: float) -> int:
-        return self._problem.prices.affordable(budget)
+        return self._range[0].affordable(budget)
 
     def request(self, amount: int) -> tuple[Planner, int | None]:
         """The planner and the n that stand for this amount."""
-        budget = self._problem.prices.money(amount) if self.in_money else None
+        budget = self._range[0].money(amount) if self.in_money else None
         return self.planner.constrained(budget=budget), None if self.in_money else amount
 
     def plan(self, amount: int) -> Plan:

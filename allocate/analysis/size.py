@@ -15,7 +15,7 @@ from allocate.data.constraints import Constraints, check_cv
 from allocate.data.register import Register
 from allocate.errors import AllocateWarning, InfeasibleError, InputError
 from allocate.estimators.catalog import Estimator
-from allocate.planning.catalog import PRECISION, Feature
+from allocate.planning.catalog import PRECISION
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.sampling.streams import seed_of
@@ -106,7 +106,7 @@ def sample_size(
         found = expected_errors(register, plan, planner.estimator, seed=seed, replicates=replicates)
         return with_forecast(plan, found, seed)
 
-    scale = Amounts(planner, in_money=planner.problem.has(Feature.COST))
+    scale = Amounts(planner, in_money=planner.problem.priced)
     search = _Search(register, scale, targets, replicates, progress)
     with warnings.catch_warnings():  # those of sizes that are only tried do not concern the answer
         warnings.simplefilter("ignore", AllocateWarning)

@@ -1,11 +1,13 @@
 """Costa's mixture of proportional and equal allocation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from allocate.arrays import Floats
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
-from allocate.planning.catalog import COSTA
+from allocate.planning.catalog import COSTA, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
@@ -26,8 +28,11 @@ def costa(
     """
     problem = Problem.of(COSTA, data, n, frame, constraints)
     if k is None:
-        problem = sized_for_shares(problem, lambda sized: _shares(sized, _best_k(sized)))
-        k = _best_k(problem)
+        if problem.has(Feature.CLUSTERS):
+            k = _best_k(_in_one_stage(problem))
+        else:
+            problem = sized_for_shares(problem, lambda sized: _shares(sized, _best_k(sized)))
+            k = _best_k(problem)
     k = real_number(k, "k", least=0, most=1)
     return plan_from(_shares(problem, k), problem, k=k)
 
@@ -35,6 +40,11 @@ def costa(
 def _shares(problem: Problem, k: float) -> Floats:
     size = problem.population
     return np.asarray(k * size / size.sum() + (1 - k) / len(size))
+
+
+def _in_one_stage(problem: Problem) -> Problem:
+    """With the number of units that a two-stage plan half way between the two rules has."""
+    return replace(problem, n=plan_from(_shares(problem, 0.5), problem).n, budget=None)
 
 
 def _best_k(problem: Problem) -> float:

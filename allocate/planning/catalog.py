@@ -78,7 +78,7 @@ class Method:
 
 
 _DESIGN_BASED = CVS | MARGINS | CONTRASTS | {Feature.DESIGN_EFFECT}
-_FORMULA = _DESIGN_BASED | PRECISION
+_FORMULA = _DESIGN_BASED | PRECISION | {Feature.CLUSTERS}
 _MODEL_BASED = CVS | MARGINS | CONTRASTS | {Feature.CV_MEAN, Feature.PRIORITY}
 
 EQUAL = Method("equal", "The same size in every area", Need.SIZES, _FORMULA | {Feature.VARIABLES})
@@ -116,7 +116,7 @@ MOLEFE_CLARK = Method(
     "molefe-clark",
     "The least weighted error of composite estimates",
     Need.MEANS,
-    _FORMULA | {Feature.PRIORITY},
+    _DESIGN_BASED | PRECISION | {Feature.PRIORITY},
     ("q", "priority_total", "rho"),
     "the weighted MSE of composite estimates",
 )
@@ -124,7 +124,7 @@ PARETO = Method(
     "pareto",
     "The best compromise between the model's errors for the areas and the population",
     Need.MEANS,
-    _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT},
+    _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
     ("model", "weights", "scale", "point", "points", "variable_weights", "rng"),
     "the planning criteria (ACV)",
 )

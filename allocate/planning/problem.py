@@ -112,7 +112,7 @@ class Problem:
             self.require_scale()
         if self.n is not None and self.budget is not None:
             raise InputError("Give either `n=` or `budget=`, not both.")
-        if self.budget is not None and not self.has(Feature.COST):
+        if self.budget is not None and not self.priced:
             raise InputError("A budget needs unit costs. Add a 'cost' column, or give `cost=`.")
         if not self.sized and not self.features & PRECISION:
             limit = ", or a limit such as `cv_total=`" * method.can_honour(Feature.CV_TOTAL)
@@ -138,6 +138,11 @@ class Problem:
     def sized(self) -> bool:
         """Whether the size is given, rather than to be found from precision limits."""
         return self.n is not None or self.budget is not None
+
+    @property
+    def priced(self) -> bool:
+        """Whether units or clusters have a cost."""
+        return self.has(Feature.COST) or "psu_cost" in self.areas.columns
 
     @property
     def register(self) -> Register | None:

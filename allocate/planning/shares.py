@@ -4,11 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from allocate.arrays import Floats, Ints
+from allocate.planning.catalog import Feature
 from allocate.planning.least_size import sized_for
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
+from allocate.planning.two_stage_shares import from_shares
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
 
@@ -33,6 +35,8 @@ def sized_for_shares(
 
 def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:
     """Whole sizes in proportion to the shares: n of them, or as many as the limits call for."""
+    if problem.has(Feature.CLUSTERS):
+        return from_shares(shares, problem, **options)
     problem = sized_for_shares(problem, lambda _: shares, look_back=min(2 * len(shares), 100))
     resource = problem.resource()
     continuous = sizes_from(shares, problem, resource)

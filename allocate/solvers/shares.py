@@ -6,7 +6,6 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.solvers.resource import Resource
-from allocate.solvers.search import first_root as first_root
 
 
 def scale_shares(

@@ -14,10 +14,11 @@ from allocate.data.labels import label_text
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, as_estimator, label_of
+from allocate.methods.pareto import two_stage
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.models.mse import Model
-from allocate.planning.catalog import PARETO
+from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.planning.problem import Problem
@@ -96,22 +97,30 @@ class Front(Shown):
     @property
     def sizes(self) -> pd.DataFrame:
         """Units to draw: one row per point, one column per area."""
+        return self._drawn()["n"]
+
+    def _drawn(self) -> dict[str, pd.DataFrame]:
         problem, points = self._trade.problem, pd.RangeIndex(1, len(self) + 1, name="point")
-        sizes = pd.DataFrame(self._trade.columns(self._sizes)["n"], points, problem.labels)
-        return sizes.reindex(columns=problem.listed.labels[problem.listed.shown], fill_value=0)
+        listed = problem.listed.labels[problem.listed.shown]
+        return {
+            name: pd.DataFrame(rows, points, problem.labels).reindex(columns=listed, fill_value=0)
+            for name, rows in self._trade.columns(self._sizes).items()
+        }
 
     def __len__(self) -> int:
         return len(self._sizes)
 
     def to_frame(self) -> pd.DataFrame:
         """`point`, both criteria, `compromise`, `n_<area>`, `gap`, and any further measures."""
-        sizes, rest = (
-            self.sizes.rename(columns=lambda label: f"n_{label_text(label)}"),
-            dict(self._columns),
-        )
+        drawn = {
+            name: table.set_axis([f"{name}_{label_text(label)}" for label in table], axis=1)
+            for name, table in self._drawn().items()
+        }
+        sizes, rest = drawn["n"], dict(self._columns)
         first = {name: rest.pop(name) for name in ("total_acv", "mean_acv")}
         first["compromise"] = sizes.index == self.compromise
         parts = [pd.DataFrame(first, sizes.index), sizes, pd.DataFrame(rest, sizes.index)]
+        parts += [table for name, table in drawn.items() if name != "n"]
         return pd.concat(parts, axis=1).reset_index()
 
     def plan(self, point: int | None = None) -> Plan:
@@ -240,7 +249,12 @@ def pareto_front(
         raise InputError("`weights=` and `scale=` apply to two criteria only. Leave them out.")
     if clash := [name for name in extra if name in _OWN_COLUMNS or name.startswith("n_")]:
         raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
-    trade = ParetoProblem.of(problem, model, variable_weights, seed_of(rng))
+    two_stages = problem.has(Feature.CLUSTERS)
+    if two_stages and (worst_area or extra):
+        raise InputError("A two-stage front has two criteria only. Leave out the further ones.")
+    trade = (two_stage.trade_off if two_stages else ParetoProblem.of)(
+        problem, model, variable_weights, seed_of(rng)
+    )
     sizes, gaps, middle = trade.points(points, int(bounded == "mean"), progress, weights, scale)
     options = {"n": n, "points": points, "bounded": bounded, "scale": scale}
     options["weights"] = None if weights is None else list(weights)

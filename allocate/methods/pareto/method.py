@@ -7,6 +7,7 @@ from allocate.arrays import Seed
 from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.errors import InputError
+from allocate.methods.pareto import two_stage
 from allocate.methods.pareto.least import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
@@ -50,10 +51,14 @@ def pareto(
         )
     if points is not None and point is None:
         raise InputError("`points=` says which front `point=` counts on. Give `point=` as well.")
+    two_stages = problem.has(Feature.CLUSTERS)
+    if two_stages and point is None:
+        return two_stage.pareto(problem, model, variable_weights, seed, weights, scale)
     if not problem.sized and point is None:
         trade, best = least_sizes(problem, model, variable_weights, seed)
         return trade.plan(best.sizes, within(best.gap))
-    trade = ParetoProblem.of(require_size(problem), model, variable_weights, seed)
+    trade_off = two_stage.trade_off if two_stages else ParetoProblem.of
+    trade = trade_off(require_size(problem), model, variable_weights, seed)
     chosen: dict[str, Any] = {"weights": None if weights is None else list(weights), "scale": scale}
     if point is not None:
         sizes, gaps, _ = trade.points(points or 48, 1, None, weights, scale)
