@@ -71,8 +71,8 @@ def _for_amounts(
     """Where no sampled y is negative, the spread may grow with the level, and limits stop at 0."""
     residuals, between, sampled = counterpart.residuals, counterpart.between, batch.counts > 0
     shape = 1.0 if known_shape is None else known_shape
-    own = ratio(between, between + residuals.pooled(shape))
-    level = counterpart.predicted + own * residuals.mean
+    shrinkage = ratio(between, between + residuals.pooled(shape))
+    level = counterpart.predicted + shrinkage * residuals.mean
     positive = batch.raw_y.min(axis=1, keepdims=True) >= -1e-12 * abs(batch.offset)
     sizes = np.abs(counterpart.mean)
     least = np.maximum(np.median(sizes, axis=1) / 10, sizes.mean(axis=1) / 100)[:, None]
@@ -80,10 +80,13 @@ def _for_amounts(
     variance, degrees = residuals.smoothed(
         residuals.growing(shape, level, expected=1.0 if known_shape is None else 0.0)
     )
-    variance = np.where(sampled, variance * _student(degrees, counterpart.confidence) ** 2, between)
+    widening = _student(degrees, counterpart.confidence) ** 2
+    variance, own = np.where(sampled, variance * widening, between), residuals.variance * widening
     below, above = counterpart.reach(variance, sampled)
     mean = np.column_stack([counterpart.mean, counterpart.mean @ counterpart.share])
-    se = np.sqrt(np.column_stack([variance, variance @ counterpart.share**2]))
+    # A dominant area is often unlike the others, so smoothing may not lower the population's.
+    whole = np.maximum(*(part @ counterpart.share**2 for part in (variance, own)))
+    se = np.sqrt(np.column_stack([variance, whole]))
     lower = mean - below * se
     return np.where(positive, lower.clip(0), lower), mean + above * se
 

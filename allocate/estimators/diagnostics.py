@@ -18,7 +18,7 @@ class Checks:
     """What a methodologist looks at before publishing a model's estimates."""
 
     columns: dict[str, Floats]  # (D,) each: `direct` means, `direct_se`, and `shrinkage` if any
-    residuals: Floats | None  # standardised: of the units, or of the areas in an area-level model
+    residuals: Floats | None  # of the units, standardised, without their area's effect
     warnings: tuple[str, ...]
 
 
@@ -47,9 +47,7 @@ def diagnose(batch: Batch, result: Result) -> Checks:
 
 def _residuals(batch: Batch, result: Result) -> Floats | None:
     """Each is measured from its area's fitted effect, and scaled by the model's spread."""
-    if "residual" in result.columns:  # an area-level model has one for each area
-        return np.asarray(result.columns["residual"][0, batch.counts[0] > 0])
-    if result.fitted is None:
+    if result.fitted is None or "sampling_variance" in result.columns:  # a model of area means
         return None
     fitted, areas = result.fitted(), batch.areas
     spread = np.ones(batch.y.shape) if fitted.unit_variance is None else fitted.unit_variance

@@ -41,10 +41,6 @@ def area_result(fit: AreaFit, size: Floats, offset: float, variances: bool) -> R
         variance=variance,
         whole_variance=whole_variance,
         beta=fit.beta,
-        columns={
-            "gamma": fit.shrinkage,
-            "area_effect": fit.mean - fit.synthetic,
-            "residual": fit.residuals,
-        },
+        columns={"gamma": fit.shrinkage, "area_effect": fit.mean - fit.synthetic},
         model={"sigma2_v": float(fit.sigma2_v[0]), "log_likelihood": float(fit.log_likelihood[0])},
     )

@@ -25,7 +25,6 @@ class AreaFit:
     shrinkage: Floats  # (R, D): gamma_d
     synthetic: Floats  # (R, D)
     mean: Floats  # (R, D): the EBLUP
-    residuals: Floats  # (R, D): direct less synthetic, standardised; NaN without a direct one
     singular: Floats  # (R,)
     log_likelihood: Floats  # (R,)
     reml: bool
@@ -79,7 +78,6 @@ def fit_fay_herriot(direct: Floats, variance: Floats, x: Floats, *, reml: bool =
         shrinkage,
         synthetic,
         shrinkage * direct + (1 - shrinkage) * synthetic,
-        np.where(known, (direct - synthetic) * np.sqrt(weight), np.nan),
         fit.singular,
         fit.log_likelihood - constant / 2,
         reml,

@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 import allocate
 from allocate import Design, Estimator
+from allocate.estimators.area_level import from_direct
 from allocate.estimators.pratt import pratt_reach
 
 
@@ -111,14 +112,10 @@ def test_an_area_without_successes_has_an_interval_within_0_and_1(name):
 def test_area_intervals_from_direct_estimates_cover_an_outlying_area():
     rng, truth, covered = np.random.default_rng(0), np.append(3.0, np.zeros(24)), {}
     for kind in ("model", "area") * 100:
-        table = pd.DataFrame({"area": range(25), "y": truth + rng.normal(size=25), "v": 1.0})
         chosen = Estimator("fay-herriot", intervals=kind)
-        odd = (
-            allocate.estimate(table, estimator=chosen, y="y", sampling_variance="v")
-            .to_frame()
-            .iloc[0]
-        )
-        covered[kind] = covered.get(kind, 0) + (odd["mean_lower"] <= 3 <= odd["mean_upper"])
+        direct = truth + rng.normal(size=25)
+        lower, upper = from_direct(chosen, direct, np.ones(25), np.empty((0, 25))).limits
+        covered[kind] = covered.get(kind, 0) + (lower[0, 0] <= 3 <= upper[0, 0])
     assert covered["model"] < 60
     assert covered["area"] > 85
 

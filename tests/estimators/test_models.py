@@ -38,7 +38,7 @@ def from_files(reference, case, name):
         for part in ("sample", "frame")
     )
     result = allocate.estimate(sample, frame, name, y="y", x=["x1", "x2"])
-    return result.model, result.to_frame().loc[map(str, values["areas"]["area"])], values
+    return result.model, result.to_frame().loc[values["areas"]["area"]], values
 
 
 def test_eblup_log_matches_nlme_and_sae(reference):
@@ -89,7 +89,7 @@ def test_fay_herriot_matches_sae(reference, fit):
 def test_the_mse_is_about_right_where_the_model_holds(name, y):
     squares, estimated = np.zeros(2), np.zeros(2)
     for seed in range(120):
-        batch, truth = batch_of(units_of(40, 100, seed), y, replicates=3, n=12)
+        batch, truth = batch_of(units_of(40, 100, seed), y, 3, n=12, first=3 * seed)
         total, variance = run(Estimator(name), batch).with_whole()
         for sums, values in ((squares, (total - truth) ** 2), (estimated, variance)):
             sums += values[:, :-1].sum(), values[:, -1].sum()
@@ -134,12 +134,12 @@ def test_an_area_taken_whole_is_exact_and_one_without_a_sample_is_predicted(name
             sample, UNITS, Estimator(name, intervals=kind), y=y, x="x"
         ).to_frame()
         truth = UNITS.loc[UNITS["area"] == 0, y].sum()
-        assert table.loc["0", ["total", "total_lower", "total_upper"]].tolist() == pytest.approx(
+        assert table.loc[0, ["total", "total_lower", "total_upper"]].tolist() == pytest.approx(
             [truth] * 3
         )
         widths = table["total_upper"] - table["total_lower"]
-        assert table.loc["1", "kind"] == "synthetic"
-        assert widths["1"] > 0
+        assert table.loc[1, "kind"] == "synthetic"
+        assert widths[1] > 0
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def test_low_coverage_gets_a_warning_and_good_coverage_none(october):
         allocate.simulate(october, plans, estimators="ht")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        allocate.simulate(october, plans, estimators="greg", intervals="area")
+        allocate.simulate(october, {"p": allocate.proportional(october, 216)}, intervals="area")
 
 
 def test_a_design_effect_is_said_to_be_left_out(april, october):
