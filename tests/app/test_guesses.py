@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from allocate.app.guesses import Summary, guess_roles
+
+ROWS = np.arange(40)
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        (
+            {"id": ROWS, "age": ROWS % 9, "Zip code": 98000 + ROWS % 4, "lat": ROWS / 7}
+            | {"Sale price": ROWS * 1.5, "weight": ROWS + 0.5},
+            {"kind": ["units"], "area": ["Zip code"], "y": ["Sale price"], "x": ["age"]}
+            | {"weight": ["weight"]},
+        ),
+        (
+            {"name": [f"p{k}" for k in ROWS], "employed": ["yes", "no"] * 20}
+            | {"maakunta": list("abcd") * 10},
+            {"kind": ["units"], "area": ["maakunta"], "y": ["employed"], "x": []},
+        ),
+        (
+            {"Zone": list("xxyy"), "Region": list("abcd"), "Offices": [1, 2, 1, 3]}
+            | {"Households": [500, 900, 40, 77]},
+            {"kind": ["areas"], "area": ["Region"], "population_column": ["Households"]},
+        ),
+        (
+            {"area": [101, 102, 103], "N": [50, 60, 70], "mean": [1.5, 2, 3]},
+            {"kind": ["areas"], "area": ["area"], "population_column": ["N"]},
+        ),
+    ],
+)
+def test_roles_are_guessed_from_names_and_contents(columns, expected):
+    table = pd.DataFrame(columns)
+    guessed = guess_roles([Summary.of(*column) for column in table.items()], len(table))
+    assert {role: guessed[role] for role in expected} == expected
