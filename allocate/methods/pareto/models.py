@@ -3,6 +3,11 @@
 Eq. 10 holds the covariance of the variance components fixed. When the sample cannot tell the area
 variance from zero, g3 then makes an area's term rise with its size, and the optimum gives all
 areas but one the minimum. That plan cannot estimate the model that it relies on.
+
+With r the area variance over its standard error and k = 1 - gamma, g1 + 2 g3 goes as
+k (1 + 2 k (1 - k) / r^2). Its fall per unit from a size of 0 is greatest at k = r / sqrt(6). While
+the average area's k is above that, Eq. 10 would rather starve some of a set of identical areas
+than share the sample among them. With many areas, that asks for a larger r.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,10 +26,10 @@ from allocate.planning.problem import Problem
 Models: TypeAlias = Model | Mapping[str, Model]
 """One model, or with several study variables one for each, by name."""
 
-# The area variance, in its own standard errors:
-_HOLDS = 1.1  # from here up, Eq. 10 is used as it stands
-_FAILS = 0.95  # from here down, it is replaced; in between the two are blended
-_CAUTIOUS = 3.0  # what the replacement plans for
+_HOLDS = 1.1  # the least r at which Eq. 10 is used as it stands
+_MARGIN = 1.05  # on the r at which identical areas begin to be starved
+_BLEND = 0.1  # over this share below the r needed, Eq. 10 gives way to its replacement
+_CAUTIOUS = 3.0  # the r that the replacement plans for
 
 _TOO_ALIKE = (
     "The areas are too few or too alike for a sample of this size to measure how they differ, "
@@ -38,7 +43,8 @@ class PlanningModels:
 
     found: Sequence[Model]  # as calibrated or given
     planned: Sequence[Model]  # what the criteria use
-    clarity: float  # the least of the area variances, each over its standard error
+    clarity: float  # the area variance over its standard error, for the most doubtful variable
+    needed: float  # the clarity from which Eq. 10 holds for that variable
     given: bool
     origin: Sequence[str]  # notes
 
@@ -57,19 +63,22 @@ class PlanningModels:
             origin = ["The model comes from a one-way analysis of variance. No covariate was used."]
         errors = [_standard_error(model, n, len(areas.labels)) for model in found]
         clarity = [m.sigma2_v / se if se else np.inf for m, se in zip(found, errors, strict=True)]
-        planned = found if given is not None else list(map(_cautious, found, errors, clarity))
-        return cls(found, planned, min(clarity), given is not None, origin)
+        needed = [_clarity_needed(model, n / len(areas.labels)) for model in found]
+        shares = np.divide(clarity, needed)
+        planned = found if given is not None else list(map(_cautious, found, errors, shares))
+        worst = int(shares.argmin())
+        return cls(found, planned, clarity[worst], needed[worst], given is not None, origin)
 
     @property
     def hold(self) -> bool:
-        return self.clarity >= _HOLDS
+        return self.clarity >= self.needed
 
     def notes(self) -> list[str]:
         if self.hold:
             return list(self.origin)
         finding = (
             f"The variance between areas is {self.clarity:.2f} times its standard error, and "
-            f"Eq. 10 needs {_HOLDS:g}."
+            f"Eq. 10 needs {self.needed:.2f} here."
         )
         if self.given:
             return [*self.origin, f"{finding} The given model is used as it is."]
@@ -131,13 +140,21 @@ def _standard_error(model: Model, n: int, areas: int) -> float:
     return float(np.sqrt(model.var_sigma2_v) or balanced)
 
 
-def _cautious(model: Model, error: float, clarity: float) -> Model:
-    if clarity >= _HOLDS:
+def _clarity_needed(model: Model, per_area: float) -> float:
+    if model.var_sigma2_v == 0 or model.sigma2_e == 0:  # there is no g3
+        return _HOLDS
+    borrowed = 1 / (1 + per_area * model.sigma2_v / model.sigma2_e)
+    return max(_HOLDS, _MARGIN * 6**0.5 * borrowed)
+
+
+def _cautious(model: Model, error: float, share: float) -> Model:
+    """`share` is the clarity over what is needed."""
+    if share >= 1:
         return model
-    way = min((_HOLDS - clarity) / (_HOLDS - _FAILS), 1.0)
+    way = min((1 - share) / _BLEND, 1.0)
     kept = 1 - way**2 * (3 - 2 * way)  # falls from 1 to 0 with no kink at either end
     return Model(
-        kept * model.sigma2_v + (1 - kept) * _CAUTIOUS * error,
+        model.sigma2_v + (1 - kept) * (_CAUTIOUS * error - model.sigma2_v),
         model.sigma2_e,
         kept * model.var_sigma2_v,
         kept * model.var_sigma2_e,
