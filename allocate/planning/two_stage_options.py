@@ -1,12 +1,13 @@
 """The numbers of clusters and takes that an area's bounds allow, with their costs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.planning.two_stage_variance import AreaClusters, Components, Designs
-from allocate.solvers.cluster_options import Offer, Options, efficient
+from allocate.solvers.cluster_options import Offer, Options, efficient, promising
 
 PSUS, TAKE, UNITS = range(3)
 """The rows of an option's `detail`."""
@@ -39,7 +40,7 @@ class AreaRules:
         """Every cluster with the largest take, whatever the bounds."""
         return Designs(self.clusters, np.array([self.clusters.total]), np.array([self.most_take]))
 
-    @property
+    @cached_property
     def most_cost(self) -> int:
         clusters, units = self.clusters, self.most_units
         if not clusters.self_weighting:
@@ -80,6 +81,8 @@ class AreaRules:
 
     def _takes(self, psus: int, cap: int) -> Ints:
         """Those that this many clusters can have. More clusters can have no others."""
+        if cap >= self.most_cost and self.most_units >= self.clusters.size @ self.clusters.count:
+            return np.arange(self.least_take, self.most_take + 1)
         room = min((cap - self.psu_price * psus) // self.unit_price, self.most_units)
         largest = np.clip(psus - self.clusters.count.cumsum() + self.clusters.count, 0, None)
         count, size = np.minimum(largest, self.clusters.count), self.clusters.size
@@ -103,7 +106,8 @@ class AreaRules:
         if self.most_weight < np.inf:
             allowed &= designs.largest_weight() <= self.most_weight * (1 + 1e-12)
         values = 1 / units[None] if parts is None else designs.variance(parts, self.rate)
-        cells = np.flatnonzero(allowed)
+        values[:, ~allowed] = np.inf
+        cells = np.flatnonzero(promising(cost.ravel(), values.reshape(len(values), -1)))
         row, column = np.divmod(cells, len(takes))
         detail = np.array([psus[row], takes[column], units.ravel()[cells]])
         return cost.ravel()[cells], values.reshape(len(values), -1)[:, cells], detail

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,11 +56,11 @@ class Allocation:
             )
         return cls.of(stages, psus.astype(np.int64), takes.astype(np.int64))
 
-    @property
+    @cached_property
     def units(self) -> Ints:
         return np.array([design.units().item() for design in self.designs])
 
-    @property
+    @cached_property
     def certain(self) -> Ints:
         return np.concatenate([design.certain for design in self.designs])
 

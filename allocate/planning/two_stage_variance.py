@@ -66,13 +66,23 @@ class AreaClusters:
     @cached_property
     def certain_from(self) -> Ints:
         """(K,): clusters of one size become certain together."""
-        return certain_from(np.array([len(self.size)]), self.measure, self.count)
+        return certain_from(
+            self.larger[0, :-1], self.larger[1, -1] - self.larger[1, :-1], self.measure
+        )
+
+    @cached_property
+    def larger(self) -> Ints:
+        """(2, K + 1) the number and the measure of the clusters before each class."""
+        sums = np.zeros((2, len(self.size) + 1), dtype=np.int64)
+        sums[0, 1:], sums[1, 1:] = self.count.cumsum(), (self.count * self.measure).cumsum()
+        return sums
 
     def most_units(self, psus: Ints, takes: Ints) -> Ints:
         """(a, b) the units in the largest clusters, none with more than the take."""
-        largest = np.clip(psus[:, None] - (self.count.cumsum() - self.count), 0, self.count)
-        units = (largest * 1.0) @ (np.minimum(self.size[:, None], takes) * 1.0)
-        return np.asarray(units.astype(np.int64))
+        ends, taken = self.count.cumsum(), np.minimum(self.size[:, None], takes)
+        last = ends.searchsorted(psus)
+        whole = (taken * self.count[:, None]).cumsum(axis=0)
+        return np.asarray(whole[last] - (ends[last] - psus)[:, None] * taken[last])
 
 
 class Designs:
@@ -81,13 +91,15 @@ class Designs:
     def __init__(self, clusters: AreaClusters, psus: Ints, takes: Ints) -> None:
         self._clusters, self._psus, self._takes = clusters, psus, takes
         size, count = clusters.size, clusters.count
-        sure: Mask = clusters.certain_from <= psus[:, None]
-        self.certain: Ints = sure @ count
-        left, rest = psus - self.certain, ~sure @ (clusters.measure * count)
-        self._chance = np.where(sure, 1.0, np.outer(ratio(left * 1.0, rest), clusters.measure))
+        classes = clusters.certain_from.searchsorted(psus, side="right")
+        self.certain: Ints = clusters.larger[0, classes]
+        left, rest = psus - self.certain, clusters.larger[1, -1] - clusters.larger[1, classes]
+        sure: Mask = np.arange(len(size)) < classes[:, None]
+        self._chance = (left / np.maximum(rest, 1))[:, None] * clusters.measure
+        self._chance[sure] = 1.0
         self._taken = np.minimum(size[:, None], takes)
         self._enlarged = None
-        if clusters.self_weighting and clusters.by_size and (top := int(sure.sum(axis=1).max())):
+        if clusters.self_weighting and clusters.by_size and (top := int(classes.max())):
             interval = np.where(left > 0, ratio(rest * 1.0, left), size @ count / clusters.total)
             more = enlarged_take(takes, size[:top, None], interval[:, None, None])
             self._enlarged = np.where(sure[:, :top, None], more, self._taken[:top])
@@ -125,7 +137,9 @@ class Designs:
         lost = (1 / rate - 1) * size * unit
         # With 1/n - 1/N, a cluster that is taken whole adds exactly nothing.
         second = per_unit[:, :, None] * (1 / self._taken - 1 / size[:, None]) + lost[:, :, None]
-        variance = (1 / self._chance) @ second + self._between(parts)[:, :, None]
+        inverse = 1 / self._chance
+        variance = inverse @ second
+        variance += self._between(parts, inverse)[:, :, None]
         if self._enlarged is not None:
             top = self._enlarged.shape[1]
             saved = 1 / self._taken[:top] - 1 / self._enlarged
@@ -133,14 +147,14 @@ class Designs:
             variance[variance < 1e-13 * per_unit.sum(axis=1)[:, None, None] / size[0]] = 0.0
         return np.asarray(variance)
 
-    def _between(self, parts: Components) -> Floats:
+    def _between(self, parts: Components, inverse: Floats) -> Floats:
         """(V, a) by Deville and Tille's form sum b_i (t_i / pi_i - their mean under b)^2.
 
         The b_i are one step of their fixed-point iteration, scaled to the right sum. That is exact
         for equal probabilities and for one cluster of two, and close for Sampford's design.
         """
         size, count, chance = self._clusters.size * 1.0, self._clusters.count, self._chance
-        c = chance * (1 - chance)
+        c = chance - chance * chance
         mass = np.maximum(c @ count, 1e-300)
         b = c / (1 - c / mass[:, None])
         whole = b @ count
@@ -149,11 +163,11 @@ class Designs:
         level = parts.level[:, None] * (not self._clusters.by_size)
         first = parts.deviation + level * count
         second = parts.square + level * (2 * parts.deviation + level * count)
-        expansion = size / chance
+        expansion = size * inverse
         lever = b * expansion
         squares = second @ (lever * expansion).T
         known = squares - ratio((first @ lever.T) ** 2, whole)
-        unknown = (parts.effect * size**2) @ (1 / chance - 1).T
+        unknown = (parts.effect * size**2) @ (inverse - 1).T
         return np.asarray(scale * np.where(known > 1e-13 * squares, known, 0.0) + unknown)
 
 

@@ -17,16 +17,11 @@ _CLUSTERS, _UNITS, _CERTAIN, _ACCEPTANCE = 11, 12, 13, 14  # separate streams of
 _BLOCK = 400_000  # clusters given a random number at once
 
 
-def certain_from(counts: Ints, measure: Ints, alike: Ints) -> Ints:
-    """For each kind of cluster, the least number of clusters of its area at which it is certain.
+def certain_from(larger: Ints, rest: Ints, measure: Ints) -> Ints:
+    """The least number of clusters to draw at which one of this `measure` is certain.
 
-    An area has `counts` kinds, by falling `measure`, and a kind has `alike` clusters.
+    By falling measure, `larger` clusters come before it, and the others have `rest` in all.
     """
-    ends = np.cumsum(counts)
-    larger = np.cumsum(alike) - alike
-    larger -= larger[ends - counts].repeat(counts)
-    after = np.cumsum((measure * alike)[::-1])[::-1]
-    rest = after - np.append(after, 0)[ends].repeat(counts)
     return np.asarray(larger - (-rest // measure))
 
 
@@ -70,7 +65,9 @@ class Stages:
         area = np.arange(len(counts)).repeat(counts)
         measure = sizes if design.psu_selection == "size" else np.ones_like(sizes)
         order, certain = np.lexsort((-measure, area)), np.empty(len(sizes), dtype=bool)
-        certain[order] = certain_from(counts, measure[order], np.ones_like(sizes)) <= psus[area]
+        ranked, ends = measure[order], np.cumsum(measure)[np.cumsum(counts) - 1]
+        rest = ends[area] - np.cumsum(ranked) + ranked
+        certain[order] = certain_from(positions(counts), rest, ranked) <= psus[area]
         left = psus - np.bincount(area[certain], minlength=len(counts))
         rest = np.bincount(area, measure * ~certain, len(counts))
         probability = np.where(certain, 1.0, measure * ratio(left * 1.0, rest)[area])

@@ -17,6 +17,7 @@ from allocate.solvers.table import Relaxation, Table
 GROWTH = 3
 """The factor by which a list is lengthened."""
 
+_BANDS = 512
 _TIES = 64  # options of one item and one cost that two objectives can tell apart
 
 
@@ -35,17 +36,25 @@ class Options:
         return Options(*(part.take(rows, axis=-1) for part in parts))
 
 
+def promising(cost: Ints, values: Floats) -> Mask:
+    """A rough pass before `efficient` that needs no sorting. Infinite values mark no option.
+
+    With one value, an option must beat all those in cheaper bands of cost.
+    """
+    if len(values) > 1 or len(cost) < 4 * _BANDS:
+        return np.asarray(values[0] < np.inf)
+    band = cost >> max(int(cost.max()).bit_length() - _BANDS.bit_length() + 1, 0)
+    best = np.full(_BANDS + 1, np.inf)
+    np.minimum.at(best[1:], band, values[0])
+    return np.asarray(values[0] < np.minimum.accumulate(best)[band])
+
+
 def efficient(cost: Ints, values: Floats) -> Ints:
     """One item's options by rising cost, less those that one no dearer beats in every value.
 
     With several values, only the leader in each is tried as the rival.
     """
-    if len(values) == 1:  # a rough pass first, as one key sorts several times faster than two
-        order = cost.argsort()
-        rows = np.sort(order[values[0, order] <= np.minimum.accumulate(values[0, order])])
-    else:
-        rows = np.arange(len(cost))
-    rows = rows[np.lexsort((*values[::-1, rows], cost[rows]))]
+    rows = np.lexsort((*values[::-1], cost))
     ranked, keep = values[:, rows], np.ones(len(rows), dtype=bool)
     for row in ranked:
         leads = row <= np.minimum.accumulate(row)

@@ -54,7 +54,10 @@ class EffectiveSizes:
     def parts(self) -> list[Components]:
         stages = self.stages
         stages.require_variances()
-        if self.direct:
+        problem = stages.problem
+        plain = problem.register is None or not len(problem.register.x)
+        plain &= problem.constraints.psu_selection != "equal" and bool(problem.areas.sd.all())
+        if self.direct or plain:
             return stages.components
         own = stages.inputs.components(stages.clusters, residual=True)
         own = [part.times(k) for part, k in zip(own, stages.problem.design_effect, strict=True)]
