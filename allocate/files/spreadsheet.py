@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cache
-from typing import Any
 
 import pandas as pd
 
@@ -44,7 +43,7 @@ def workbook_bytes(
             raise InputError("The result is larger than a sheet of a workbook. Write it as .csv.")
         columns = zip(map(str, table.columns), columns_of(table, typed=True), strict=True)
         for k, (header, cells) in enumerate(columns):
-            _write_text(sheet, 0, k, header, bold)
+            sheet.write_string(0, k, header, bold)
             own = table.attrs.get("formats", {}).get(header)
             ours = ("0.00%" if SHARES.search(header) else "#,##0.00##") if styled else None
             if any(isinstance(cell, int) and abs(cell) >= 10**15 for cell in cells):
@@ -65,7 +64,7 @@ def workbook_bytes(
                             f"characters, and a workbook's cell holds {_CHARACTERS:,}. Write the "
                             "result as .csv."
                         )
-                    _write_text(sheet, row, k, text, None)
+                    sheet.write_string(row, k, text)
             shown = (f"{c:,.4f}" if isinstance(c, float) else as_text(c) for c in cells[:500])
             sheet.set_column(k, k, min(max(map(len, [header, *shown])) + 2, 60))
         sheet.freeze_panes(1, 1)
@@ -73,14 +72,6 @@ def workbook_bytes(
             sheet.hide()
     book.close()
     return stream.getvalue()
-
-
-def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter would take this for its own markup. In pieces it is escaped as text.
-        sheet.write_rich_string(row, column, "<", "r", text[2:], *([style] if style else []))
-    else:
-        sheet.write_string(row, column, text, style)
 
 
 def _is_number(cell: object) -> bool:

@@ -20,7 +20,7 @@ EXACT_UP_TO = 20_000
 """With more distinct values, the search stops at a small gap."""
 
 # Shares of the variance. The standard error moves half as much, and the least n as much.
-_GAP_AT_N, _GAP_AT_LIMIT = 1.7e-3, 4e-4
+_GAP_AT_N, _GAP_AT_LIMIT = 1.7e-3, 6e-4
 _THINNED = 24
 _SLACK = 1 + 1e-12
 

@@ -11,7 +11,7 @@ from allocate.arrays import Floats, Ints
 from allocate.solvers.boundaries_line import Cutting, Line
 
 _WINDOW = np.arange(-8, 9)
-_FEWEST_CELLS, _MOST_CELLS = 96, 800
+_FEWEST_CELLS, _MOST_CELLS = 96, 1500
 _MOST_LABELS = 1_000_000
 NOISE = 1e-11
 

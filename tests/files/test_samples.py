@@ -66,9 +66,7 @@ def write_frame(columns, form):
         for k, (kind, cells) in enumerate(columns.items()):
             for row, cell in enumerate([kind, *cells]):
                 early = isinstance(cell, date) and cell.year < 1901
-                if cell == "<r>R&D</r>":
-                    sheet.write_rich_string(row, k, "<", "r", cell[2:])
-                elif cell is not None and (isinstance(cell, str) or kind == "ids" or early):
+                if cell is not None and (isinstance(cell, str) or kind == "ids" or early):
                     sheet.write_string(row, k, str(cell))
                 else:
                     sheet.write(row, k, cell)

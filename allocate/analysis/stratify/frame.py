@@ -182,11 +182,11 @@ def _in_order(x: Floats, y: Floats | None) -> tuple[Floats, Floats]:
     """By x and then y, so that the order of the rows cannot matter. Gaps in y are filled."""
     if y is None:
         return (x := np.sort(x)), x
-    order = np.argsort(x)
-    if (x[order][1:] == x[order][:-1]).any():
-        order = np.lexsort((y, x))
-    x, y = x[order], y[order]
-    known, gaps = np.flatnonzero(~np.isnan(y)), np.flatnonzero(np.isnan(y))
+    pairs = x.astype(np.complex128)  # these sort by both parts, much faster than lexsort does
+    pairs.imag = np.where(np.isnan(y), np.inf, y)
+    pairs.sort()
+    x, y = pairs.real.copy(), pairs.imag.copy()
+    known, gaps = np.flatnonzero(y < np.inf), np.flatnonzero(y == np.inf)
     if len(gaps):
         above = np.searchsorted(known, gaps).clip(max=len(known) - 1)
         below = (above - 1).clip(0)
