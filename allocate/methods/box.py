@@ -3,7 +3,8 @@
 import numpy as np
 
 from allocate.data.constraints import Constraints
-from allocate.planning.catalog import BOX
+from allocate.methods import two_stage
+from allocate.planning.catalog import BOX, Feature
 from allocate.planning.least_cost import cheapest, cheapest_real
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.make_plan import make_plan
@@ -27,6 +28,8 @@ def box(
     Limits per area raise the lower bounds.
     """
     problem = Problem.of(BOX, data, n, frame, constraints)
+    if problem.has(Feature.CLUSTERS):
+        return two_stage.box(problem)
     problem.spreads()
     a, limits = problem.coefficients()[0], PrecisionLimits.of(problem)
     limits.require_reachable()

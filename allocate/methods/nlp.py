@@ -8,6 +8,7 @@ import numpy as np
 from allocate.arrays import Ints
 from allocate.data.checks import positive_number
 from allocate.data.constraints import Constraints
+from allocate.methods import two_stage
 from allocate.planning.catalog import NLP, Feature
 from allocate.planning.least_cost import attempt, cheapest, cheapest_real
 from allocate.planning.limits import PrecisionLimits
@@ -39,6 +40,8 @@ def nlp(
     """
     problem = Problem.of(NLP, data, n, frame, constraints)
     deadline = time.monotonic() + positive_number(time_limit, "time_limit")
+    if problem.has(Feature.CLUSTERS):
+        return two_stage.nlp(problem, time_limit)
     problem.require_variances()
     stated = PrecisionLimits.of(problem)
     stated.require_reachable()

@@ -100,7 +100,7 @@ NLP = Method(
     "nlp",
     "The smallest sample whose direct estimates meet every limit",
     Need.CVS,
-    _DESIGN_BASED | {Feature.LIMITS, Feature.VARIABLES},
+    _DESIGN_BASED | {Feature.LIMITS, Feature.VARIABLES, Feature.CLUSTERS},
     ("time_limit",),
     "the limits on the direct estimates",
 )
@@ -108,7 +108,7 @@ BOX = Method(
     "box",
     "Neyman's allocation within bounds: the most precise population total",
     Need.SPREADS,
-    _DESIGN_BASED,
+    _DESIGN_BASED | {Feature.CLUSTERS},
     (),
     "the variance of the direct population total",
 )
