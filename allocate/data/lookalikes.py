@@ -39,7 +39,7 @@ _PATTERNS = {
     "cost": r"(unit|interview|survey|field|sampling|variable)costs?|costs|ch"
     r"|(cost|price)(per)?(unit|interview|household|respondent|case|complete|eur|usd|gbp)",
     "response_rate": r"(exp|expected)?(non)?(resp|response|responce|completion|participation)"
-    r"(rates?|prob|probability|ratio)|(non)?resp(onse)?|rr|rrate",
+    r"(rates?|prob|probability|ratio)|(expected|non)?resp(onse)?|rr|rrate",
     "design_effect": r"d(es|esign)?eff(ects?)?|deft|designfactor",
     "already_sampled": r"n?(already|previously)(sampled|drawn|done|interviewed)?|sampled",
     "priority": r"prio|priorities|importance|(area|priority)?weights?",
@@ -67,6 +67,8 @@ def _bare(header: Hashable) -> str:
 
 def resembled_role(header: Hashable) -> str | None:
     """The standard column that a header names in other words, or misspells."""
+    if header == "N":
+        return "population"
     bare = _bare(header)
     spelt = {_bare(name): role for role, names in STANDARD.items() for name in names}
     if len(bare) > 1 and bare in spelt:
@@ -139,7 +141,7 @@ def settings_among(headers: Iterable[str]) -> list[str]:
     return [
         header
         for header in headers
-        if (header == "N" or resembled_role(header) not in (None, *STATISTICS))
+        if resembled_role(header) not in (None, *STATISTICS)
         and not _WEIGHT.fullmatch(_bare(header))
         and (resembled_role(header) != "population" or _bare(header).startswith(("n", "pop")))
     ]
@@ -167,7 +169,7 @@ def warn_of_unread_unit_columns(
         cells = table[header].iloc[head]
         pairs = codes[head].astype(np.int64) * (len(cells) + 1) + pd.factorize(cells)[0] + 1
         if cells.notna().any() and len(np.unique(pairs)) == len(np.unique(codes[head])):
-            sizes = header == "N" or resembled_role(header) == "population"
+            sizes = resembled_role(header) == "population"
             warn(
                 f"{source}: column '{header}' has one value per area, but is not read from a list "
                 f"of units. To use it, give it in a table of areas, as "

@@ -202,7 +202,7 @@ class _Request:
             return rows > areas or self.weight is not None
         # With few rows to an area, a column of sizes shows a table of areas that has a fault.
         spare = table.columns.drop([header, *(among(list(table.columns), self.x) or [])])
-        sized = any(h == "N" or resembled_role(h) == "population" for h in spare)
+        sized = any(resembled_role(h) == "population" for h in spare)
         certain = self.is_frame and rows >= 2 * areas
         return rows > areas and (certain or not sized or rows > 12 * areas)
 
