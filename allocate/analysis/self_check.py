@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.analysis.forecast import answering, population_for, simulated_design
-from allocate.arrays import Floats, ratio
+from allocate.arrays import Floats, Progress, ratio
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.errors import AllocateWarning, warn
@@ -43,6 +43,7 @@ def self_check(
     frame: Data | None = None,
     constraints: Constraints | None = None,
     estimator: Estimator | str | None = None,
+    progress: Progress | None = None,
 ) -> Plan:
     """The plan, with a note and a warning if a simple rule has over 5% less error.
 
@@ -65,7 +66,9 @@ def self_check(
     units, priority = population_for(register, plan), problem.priority
 
     def errors(names: Sequence[str], count: int) -> dict[tuple[str, str], tuple[float, float]]:
-        found = forecasts_of(units, [designs[name] for name in names], estimators, seed, count)
+        found = forecasts_of(
+            units, [designs[name] for name in names], estimators, seed, count, progress
+        )
         return {
             (name, e.name): (_mean(one, priority), one.total_rrmse)
             for name, row in zip(names, found, strict=True)

@@ -22,7 +22,7 @@ from allocate.models.scaled import ScaledSums, fit_scaled
 
 _COLUMNS = slice(Score.LOADING, Score.VARIANCE)
 # Prior standard deviations of c1 and c2. At -1, that part of the earlier wave is of no use.
-_FADING = {Link.IDENTITY: (0.5, 1.0), Link.LOG: (0.5, 0.25), Link.LOGIT: (0.5, 0.25)}
+_FADING = {Link.IDENTITY: (0.3, 0.6), Link.LOG: (0.3, 0.15), Link.LOGIT: (0.3, 0.15)}
 
 
 @dataclass(frozen=True, eq=False)

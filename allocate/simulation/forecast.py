@@ -62,6 +62,7 @@ def forecasts_of(
     estimators: Sequence[Estimator],
     seed: int,
     replicates: int,
+    progress: Progress | None = None,
 ) -> list[list[Forecast]]:
     """For each design and estimator, on the random numbers of `forecast_errors`."""
     schemes = [Scheme(population, design, "A simple rule") for design in designs]
@@ -71,7 +72,7 @@ def forecasts_of(
             _from_sums(own, population, e, replicates)
             for own, e in zip(sums, estimators, strict=True)
         ]
-        for sums in run_schemes(population, schemes, job, Workers())
+        for sums in run_schemes(population, schemes, job, Workers(), progress)
     ]
 
 

@@ -60,6 +60,7 @@ class NextWave:
     population: Population
     scores: FrameScores  # under the link that suits the variable
     seed: int
+    least_icc: float = 0.002  # a few like areas cannot show that no area will ever stand out
 
     @classmethod
     def of(cls, population: Population, learnt: Learnt, seed: int) -> "NextWave":
@@ -107,7 +108,10 @@ class NextWave:
         regression, known = self.scores.regression, self.scores.area >= 0
         ordinary = self.effects[known & ~self.lasting]
         seen = ordinary.var() * len(ordinary) / max(len(ordinary) - 1, 1)
-        return min(regression.effect_variances[-1], float(seen + self.doubt[known].mean()))
+        found = min(regression.effect_variances[-1], float(seen + self.doubt[known].mean()))
+        loading, variance = self.scores.totals[[Score.LOADING, Score.VARIANCE]].sum(axis=1)
+        within = variance * self.population.sizes.sum() / loading**2
+        return max(found, self.least_icc * float(within))
 
     @property
     def doubt(self) -> Floats:

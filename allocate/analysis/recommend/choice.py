@@ -15,13 +15,12 @@ from allocate.analysis.recommend.tuning import TUNED, Loss, first_sizes, tune
 from allocate.arrays import Floats, Progress
 from allocate.errors import InfeasibleError
 from allocate.estimators.catalog import Estimator
-from allocate.simulation.runner import Workers
-from allocate.simulation.runner import _backend as backend
+from allocate.simulation.runner import Workers, backend
 from allocate.simulation.tally import standard_error
 
 _FINALISTS = 3
 _IN_REACH = 1.25  # of the best estimator at its first sizes; tuning seldom gains more
-_NEGLIGIBLE = 0.01  # a gain that is not worth a harder strategy, however sure it is
+_NEGLIGIBLE = 0.02  # a gain that is not worth a harder strategy, however sure it is
 _TUNING_STEPS = 24  # about
 
 _T = TypeVar("_T")
@@ -94,7 +93,11 @@ def shortlist(
     first = [evidence.strategy(e, TUNED, first_sizes(evidence, e)) for e in estimators]
     values = np.array(effort.map(evidence, partial(_screened, loss), first))
     best = [k for k in np.argsort(values)[:_FINALISTS] if values[k] <= _IN_REACH * values.min()]
-    return [estimators[k] for k in sorted(best)], [s for k, s in enumerate(first) if k not in best]
+    # The simplest that is about as good must reach the final choice, which would prefer it.
+    best.append(int(np.argmax(values <= (1 + 2 * _NEGLIGIBLE) * values.min())))
+    return [estimators[k] for k in sorted(set(best))], [
+        s for k, s in enumerate(first) if k not in best
+    ]
 
 
 def _screened(loss: Loss, effort: Effort, strategy: Strategy) -> float:

@@ -16,10 +16,10 @@ from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, entry_of, ready
 from allocate.estimators.table import Need
-from allocate.methods.pareto.acv import _variable_weights as variable_weights_of
 from allocate.models.carryover import Learnt, learn
 from allocate.planning.catalog import Feature
 from allocate.planning.make_plan import make_plan
+from allocate.planning.merge import variable_weights_of
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
 from allocate.sampling.design import Design
@@ -27,6 +27,8 @@ from allocate.simulation.drift import DEFAULT_DRIFT, drift_between
 from allocate.simulation.next_wave import NO_CHANGE, Change, NextWave, expected_change
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
+
+_TABLE_ICC = 0.01  # an area table's means may be guesses, so its areas may differ more than it says
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Strategy:
     rule: str  # how the sizes came about
     sizes: Ints  # (D,) those already sampled included
     design: Design
+    plan: Plan | None = None  # where the sizes alone do not make the design
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,8 @@ class Evidence:
             next_wave_of(register, row, problem.labels, problem.areas.population, learnt, seed)
             for row in range(len(names))
         ]
+        if problem.register is None:
+            waves = [replace(wave, least_icc=_TABLE_ICC) for wave in waves]
         before = None
         if earlier is not None:
             if not isinstance(earlier, Register):
@@ -122,9 +127,7 @@ class Evidence:
         """For a problem that gave neither n nor a budget, with one of them."""
         problem = self.problem
         new = max(amount - int(problem.prices.units @ problem.earlier), 1)
-        if problem.has(Feature.COST):
-            return replace(self, problem=replace(problem, budget=problem.prices.money(new)))
-        return replace(self, problem=replace(problem, n=new))
+        return replace(self, problem=problem.with_amount(new))
 
     def spent(self, strategy: Strategy) -> int:
         return int(self.problem.prices.units @ (strategy.sizes - self.problem.earlier))
@@ -147,7 +150,7 @@ class Evidence:
         return Strategy(estimator, rule, sizes, design)
 
     def plan_of(self, strategy: Strategy) -> Plan:
-        return make_plan(self.problem, strategy.sizes, NO_CLAIM)
+        return strategy.plan or make_plan(self.problem, strategy.sizes, NO_CLAIM)
 
     def anticipated(self, estimator: Estimator) -> Anticipated:
         linear = [lesson.linear for lesson in self.learnt.lessons]

@@ -1,7 +1,6 @@
 """`recommend`: the sizes and the estimator that give the least error on the next wave."""
 
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,27 +13,25 @@ from allocate.analysis.recommend import reasons
 from allocate.analysis.recommend.choice import (
     Effort,
     Judged,
-    contenders,
     judge,
     score,
-    shortlist,
     simplest_of_the_best,
-    within_limits,
 )
+from allocate.analysis.recommend.clustered import clustered_plans, under
 from allocate.analysis.recommend.evidence import Evidence, Replicates, Strategy
 from allocate.analysis.recommend.limits import ErrorLimits
-from allocate.analysis.recommend.request import RECOMMEND, Request, Wanted, from_sizes_alone
-from allocate.analysis.recommend.tuning import TUNED, Loss, first_sizes, matching_sizes
+from allocate.analysis.recommend.request import RECOMMEND, Request, Wanted
+from allocate.analysis.recommend.search import Search
+from allocate.analysis.recommend.tuning import TUNED, first_sizes, matching_sizes
+from allocate.analysis.recommend.unsimulated import without_simulation
 from allocate.arrays import Progress, Seed
 from allocate.data.checks import check_replicates, positive_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.errors import AllocateError, AllocateWarning
 from allocate.estimators.catalog import Estimator, entry_of
-from allocate.methods.pareto.method import pareto
 from allocate.planning.catalog import Feature
 from allocate.planning.merge import Data
-from allocate.planning.plan import Outlook, Plan, Scenario
+from allocate.planning.plan import NO_CLAIM, Outlook, Plan, Scenario
 from allocate.sampling.streams import seed_of
 from allocate.simulation.forecast import as_forecast
 from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE
@@ -78,7 +75,8 @@ def recommend(
     frame : Register, Areas or DataFrame, optional
         The population to be sampled. Only its sizes and the names of its columns are used.
     constraints : Constraints, optional
-        `cv_area`, `cv_mean` and `cv_total` bound the strategy's simulated errors.
+        `cv_area`, `cv_mean` and `cv_total` bound the strategy's simulated errors. Margins, and
+        any limit in two stages, hold for the direct estimates.
     estimator : str, Estimator, or a list of them, optional
         Restricts the choice, for example to ``["ht", "greg"]`` for design-based figures.
     total_weight : float, default 0.5
@@ -125,10 +123,9 @@ def recommend(
     seconds = np.inf if time_limit is None else positive_number(time_limit, "time_limit")
     request = Request.of(data, n, frame, constraints)
     if request.register is None:
-        return from_sizes_alone(request.problem, estimator, total_weight)
+        return without_simulation(request, estimator, total_weight)
     evidence = request.evidence(total_weight, variable_weights, drift, earlier, seed)
     estimators = [evidence.complete(own) for own in request.estimators(estimator)]
-    limits, sized = ErrorLimits.of(evidence), evidence.problem.sized
 
     def effort_for(units: float) -> Effort:
         final = replicates or int(np.clip(_FINAL_UNITS // units, 100, 3000))
@@ -136,28 +133,10 @@ def recommend(
         streams = Replicates("recommend search", search), Replicates("recommend choice", final)
         return Effort(*streams, start + seconds, cluster, progress)
 
-    if not sized:  # the size that the closed forms ask for serves to compare the estimators
-        amount = min(limits.least_resource(evidence.anticipated(own)).amount for own in estimators)
-        evidence = evidence.with_amount(amount)
-    effort = effort_for(evidence.typical_units)
-    paper = _papers_strategy(evidence, effort, seed) if sized else None
-    guarded = paper is not None and estimator is None and total_weight < 1
-    loss = Loss(evidence, evidence.worst_area(paper.errors)[0] if paper and guarded else np.inf)
-    finalists, others = shortlist(loss, estimators, effort)
-    if limits:
-        strategies, others = within_limits(limits, finalists, effort, least=not sized), []
-    else:
-        starts = [] if paper is None else [paper.strategy.sizes * 1.0]
-        strategies = contenders(loss, finalists, starts, effort)
-    if not sized:
-        least = min(map(evidence.spent, strategies))
-        strategies = [next(own for own in strategies if evidence.spent(own) <= 1.03 * least)]
-        evidence = evidence.with_amount(int(evidence.problem.prices.units @ strategies[0].sizes))
-        loss, paper = Loss(evidence, np.inf), _papers_strategy(evidence, effort, seed)
-
-    # The plainest estimator is always shown, as the figure that needs no model.
-    listed = [*strategies, *others[:1]]
-    judged = effort.map(evidence, partial(judge, evidence), listed)
+    guarded = estimator is None and evidence.total_weight < 1
+    field = Search(request, estimators, effort_for, guarded, seed).field(evidence)
+    loss, effort, paper, evidence = field.loss, field.effort, field.paper, field.loss.evidence
+    judged = effort.map(evidence, partial(judge, evidence), field.strategies)
     chosen, best = simplest_of_the_best(loss, judged)
     ranked = sorted(judged, key=lambda own: score(loss, own)[0])
     rows = [reasons.row(evidence, "recommended", chosen, chosen)]
@@ -169,7 +148,7 @@ def recommend(
         *reasons.against_the_paper(rows, sentence),
         reasons.on_drift(evidence, chosen, drift is not None),
         *request.notes(chosen.strategy.estimator),
-        *["This is the least sample found whose simulated errors meet the limits."] * (not sized),
+        *reasons.caveats(evidence, chosen),
         *["The time limit ended the tuning early."] * effort.ran_out,
     ]
     options = {
@@ -206,9 +185,13 @@ def replan(
     """The sizes that suit one estimator by its closed form alone: quick, and free of noise."""
     request = Request.of(data, n, frame, constraints)
     if request.register is None:
-        return from_sizes_alone(request.problem, estimator, total_weight)
+        return without_simulation(request, estimator, total_weight)
     evidence = request.evidence(total_weight, None, None, None, 0)
     chosen, limits = evidence.complete(request.estimators(estimator)[0]), ErrorLimits.of(evidence)
+    if evidence.problem.has(Feature.CLUSTERS):
+        plans = clustered_plans(request, 0)
+        rule = "pareto" if "pareto" in plans else next(iter(plans))
+        return _plan(evidence, under(evidence, chosen, rule, plans[rule]), {"n": n}, [], 0)
     model = evidence.anticipated(chosen)
     if not evidence.problem.sized:
         evidence = evidence.with_amount(limits.least_resource(model).amount)
@@ -245,6 +228,7 @@ def _plan(
     return replace(
         plan,
         method=RECOMMEND.name,
+        optimality=NO_CLAIM,
         estimator=estimator,
         options={**kept, **given},
         notes=(*notes, *plan.notes),
@@ -252,41 +236,11 @@ def _plan(
     )
 
 
-def _papers_strategy(evidence: Evidence, effort: Effort, seed: int) -> Judged | None:
-    """`pareto` with the EBLUP at the same size and bounds, unless the data do not allow it."""
-    problem = evidence.problem
-    free = Constraints(
-        minimum=pd.Series(problem.lower, problem.labels),
-        maximum=pd.Series(problem.upper, problem.labels),
-        budget=problem.budget,
-        **{
-            feature.key: problem.areas.columns[feature.key].dropna()
-            for feature in (
-                Feature.COST,
-                Feature.RESPONSE_RATE,
-                Feature.ALREADY_SAMPLED,
-                Feature.PRIORITY,
-            )
-            if problem.has(feature)
-        },
-    )
-    frame = replace(problem.areas, columns=problem.areas.columns[[]])
-    data = problem.register or frame
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AllocateWarning)
-            plan = pareto(data, problem.n, frame=frame, constraints=free, rng=seed)
-    except AllocateError:
-        return None
-    sizes = problem.sizes_of(plan.sizes) * 1.0
-    return judge(evidence, effort, evidence.strategy(Estimator("eblup"), "pareto", sizes))
-
-
 def _matching(
     evidence: Evidence, chosen: Judged, paper: Judged | None, effort: Effort
 ) -> tuple[dict[str, float], str | None]:
     """The size at which the chosen strategy has the paper's error, as options and in words."""
-    if paper is None:
+    if paper is None or chosen.strategy.plan is not None:
         return {}, None
     own, target = (float(evidence.objective(judged.errors)[0]) for judged in (chosen, paper))
     if not (own > 0 and target > 0):

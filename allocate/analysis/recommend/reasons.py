@@ -7,7 +7,9 @@ from allocate.analysis.recommend.choice import Judged
 from allocate.analysis.recommend.evidence import Evidence
 from allocate.analysis.recommend.tuning import TUNED
 from allocate.arrays import ratio
-from allocate.estimators.catalog import entry_of, label_of
+from allocate.errors import warn
+from allocate.estimators.catalog import entry_of
+from allocate.planning.catalog import CVS, Feature
 from allocate.simulation.tally import standard_error
 
 _HOW = {
@@ -29,6 +31,8 @@ _RULES = {
     "proportional": "are in proportion to the populations",
     "power": "follow Bankier's power rule",
     "pareto": "are those of the paper's method",
+    "pareto, for the population": "are those of the paper's method, leaning to the population",
+    "pareto, for the areas": "are those of the paper's method, leaning to the areas",
 }
 
 
@@ -58,7 +62,7 @@ def why(chosen: Judged, best: Judged, tried: int, restricted: bool) -> list[str]
     how = _HOW.get(estimator.name) or f"is {entry_of(estimator).summary.lower()}"
     among = f"the {tried} estimators that {'you named' if restricted else 'suit these data'}"
     if tried == 1:
-        verdict = "It is the one that you asked for."
+        verdict = "It is the one that you asked for." if restricted else "The data allow no other."
     elif best.strategy.estimator == estimator:
         verdict = f"Of {among}, it had the least error in simulated surveys."
     else:
@@ -69,10 +73,10 @@ def why(chosen: Judged, best: Judged, tried: int, restricted: bool) -> list[str]
     sizes = (
         "The sizes are tuned to that estimator's simulated error."
         if rule == TUNED
-        else f"The sizes {_RULES[rule]}, within the bounds: tuning them gained nothing clear."
+        else f"The sizes {_RULES[rule]}, within the bounds: no others were clearly better."
     )
     notes = [
-        f"Estimate with '{label_of(estimator).partition(' ')[0]}', which {how}. {verdict}",
+        f"Estimate with '{estimator.name}', which {how}. {verdict}",
         sizes,
     ]
     if estimator.learnt is not None:
@@ -93,6 +97,18 @@ def against_the_paper(rows: Sequence[dict[str, Any]], matching: str | None) -> l
         return [f"Its error is about that of {name}."]
     verdict = f"Its error is {abs(gain):.0%} {'below' if gain > 0 else 'above'} that of {name}."
     return [verdict if matching is None else f"{verdict} {matching}"]
+
+
+def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
+    problem, notes = evidence.problem, []
+    if problem.features & (CVS | {Feature.CV_MEAN}) and not problem.has(Feature.CLUSTERS):
+        notes.append("The CV limits hold for these simulated errors, not for direct estimates.")
+    if evidence.objective(chosen.errors)[0] > 1:
+        warn(
+            "The errors are larger than the totals themselves. If the variable's mean is near 0, "
+            "relative errors say little: plan on a margin instead, with `margin_area=`."
+        )
+    return notes
 
 
 def on_drift(evidence: Evidence, chosen: Judged, given: bool) -> str:

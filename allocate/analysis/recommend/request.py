@@ -1,6 +1,8 @@
 """What a recommendation has to work with: a register, an area table, or area sizes alone."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -8,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from allocate.analysis.forecast import design_effect_note
-from allocate.analysis.recommend.anticipated import Anticipated
 from allocate.analysis.recommend.evidence import Evidence
 from allocate.analysis.recommend.proxy import (
     lists_units,
@@ -18,18 +19,16 @@ from allocate.analysis.recommend.proxy import (
     without_covariates,
 )
 from allocate.data.areas import build_areas, is_area_table
-from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.data.units import Units
-from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator, as_estimator, entry_of
-from allocate.planning.catalog import PRECISION, TUNED, Feature, Need
-from allocate.planning.make_plan import make_plan
+from allocate.errors import AllocateWarning, InputError
+from allocate.estimators.catalog import Estimator, entry_of
+from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, TUNED, Feature, Need
+from allocate.planning.least_cost import cheapest
+from allocate.planning.limits import PrecisionLimits
 from allocate.planning.merge import Data, areas_of
-from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
-from allocate.solvers.shares import round_within
 
 Wanted: TypeAlias = Estimator | str | Sequence[Estimator | str] | None
 
@@ -37,16 +36,16 @@ RECOMMEND = replace(
     TUNED,
     name="recommend",
     needs=Need.SIZES,
-    honours=TUNED.honours | {Feature.VARIABLES, Feature.DESIGN_EFFECT},
+    honours=TUNED.honours | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     problem: Problem
-    register: Register | None  # real or synthetic; None if the data give no means and spreads
+    register: Register | None  # real or synthetic; None if there is nothing to simulate
     units: bool  # whether the frame lists units
-    has_frame: bool
+    frame: Data | None
 
     @classmethod
     def of(
@@ -63,11 +62,14 @@ class Request:
             frame = build_areas(frame, area, taken=x) if listed else Units.of(frame, area).areas
         if isinstance(data, Register) and frame is not None:
             data = with_usable_covariates(data, areas_of(frame, "The frame"))
-        problem = Problem.of(RECOMMEND, data, n, frame, constraints)
-        register = problem.register
-        if register is None and not np.isnan(problem.areas.mean + problem.areas.sd).any():
-            register = stand_in(problem)
-        return cls(problem, register, lists_units(problem, frame), frame is not None)
+        problem = _within_margins(Problem.of(RECOMMEND, data, n, frame, constraints))
+        register, areas = problem.register, problem.areas
+        if problem.has(Feature.CLUSTERS):
+            whole = register is not None and register.sample is None and register.clusters
+            register = register if whole else None
+        elif register is None and not np.isnan(areas.mean + areas.sd).any():
+            register = None if problem.cvs_only else stand_in(problem)
+        return cls(problem, register, lists_units(problem, frame), frame)
 
     def evidence(
         self,
@@ -97,7 +99,9 @@ class Request:
 
     def estimators(self, wanted: Wanted) -> list[Estimator]:
         assert self.register is not None
-        real = self.problem.register is not None
+        real, mean = self.problem.register is not None, self.problem.areas.mean
+        if wanted is None and not real and (mean == mean[:, :1]).all():
+            wanted = "ht"  # one figure for all areas is a guess, and no ground for a model
         return suited_estimators(self.register, wanted, units=self.units, real=real)
 
     def notes(self, estimator: Estimator) -> list[str]:
@@ -110,7 +114,12 @@ class Request:
                 "means and spreads, and no covariate was used. A register, named with `y=` and "
                 "`x=`, would allow better estimators."
             )
-        elif not self.has_frame and self.register.covariates and entry_of(estimator).covariates:
+            if estimator.learnt is not None:
+                notes.append(
+                    "The estimator takes the table's means for measured ones. If they are guesses, "
+                    "give `estimator='ht'`."
+                )
+        elif self.frame is None and self.register.covariates and entry_of(estimator).covariates:
             what = "every unit's" if self.units else "each area's mean of"
             notes.append(
                 f"To estimate, you need a frame with {what} {', '.join(self.register.roles.x)}."
@@ -118,27 +127,23 @@ class Request:
         return notes
 
 
-def from_sizes_alone(problem: Problem, wanted: Wanted, total_weight: float) -> Plan:
-    """The best sizes for direct estimates, if the areas are alike in what the data do not give."""
-    listed = [wanted] if isinstance(wanted, str | Estimator) else wanted or ["ht"]
-    direct = [e for e in map(as_estimator, listed) if not entry_of(e).covariates]
-    if not direct or problem.features & PRECISION:
-        problem.spreads()
-        problem.totals()
-    total_weight = real_number(total_weight, "total_weight", least=0, most=1)
-    areas, resource = problem.areas, problem.resource()
-    mean = np.where(np.isnan(areas.mean) | (areas.mean == 0), 1.0, np.abs(areas.mean))
-    variance = np.where(np.isnan(areas.sd), mean, areas.sd) ** 2
-    answering, none = problem.rate / problem.design_effect, np.zeros(mean.shape)
-    model = Anticipated(problem.population, answering, mean, variance, none, none, none)
-    shares = (1 - total_weight) * problem.priority / max(problem.priority.sum(), 1e-300)
-    weights = np.tile(np.append(shares, total_weight), (len(mean), 1))
-    note = (
-        f"{areas.source} lacks the means or spreads, so nothing could be simulated and there "
-        "is no outlook. These sizes are the best for direct estimates if the areas are alike in "
-        "what is not given. Add the columns 'mean' and 'sd', or give `proportion=`, or name a "
-        "register's study variable with `y=`."
-    )
-    sizes = round_within(model.best(weights, resource), resource)
-    plan = make_plan(problem, sizes, NO_CLAIM, options={"total_weight": total_weight}, notes=[note])
-    return replace(plan, estimator=direct[0])
+def _within_margins(problem: Problem) -> Problem:
+    """With the least sizes whose direct estimates meet the margins as its lower bounds."""
+    if problem.has(Feature.CLUSTERS) or not problem.features & (MARGINS | CONTRASTS):
+        return problem
+    limits = PrecisionLimits.of(problem, MARGINS | CONTRASTS)
+    limits.require_reachable()
+    least = cheapest(limits, 30.0).sizes
+    if problem.sized:
+        problem.resource(least, "The margins")
+    elif not problem.features & (CVS | {Feature.CV_MEAN}):
+        problem = replace(problem.sized_as(least), size_found=True)
+    return replace(problem, lower=least)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For a plan that is made only to compare with. The request has given its warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AllocateWarning)
+        yield

@@ -58,7 +58,8 @@ def tune(
         return seen[key]
 
     rules = {name: spend(s, resource) for name, s in simple_rules(evidence.problem).items()}
-    rule = min(rules, key=lambda name: value(rules[name])[0])
+    least = min(value(sizes)[0] for sizes in rules.values())
+    rule = next(name for name in rules if value(rules[name])[0] <= 1.01 * least)
     best = first_sizes(evidence, estimator)
 
     def improves(real: Floats) -> bool:

@@ -1,0 +1,71 @@
+"""Two-stage strategies: each estimator under the best of several whole-cluster plans."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from allocate.analysis.forecast import simulated_design
+from allocate.analysis.recommend.choice import Effort
+from allocate.analysis.recommend.evidence import Evidence, Strategy
+from allocate.analysis.recommend.request import Request, quietly
+from allocate.analysis.recommend.tuning import Loss
+from allocate.analysis.self_check import simple_rules
+from allocate.errors import AllocateError
+from allocate.estimators.catalog import Estimator
+from allocate.methods.pareto.method import pareto
+from allocate.planning.catalog import PRECISION
+from allocate.planning.plan import Plan
+from allocate.planning.two_stage_shares import from_shares
+
+_WEIGHTS = {"pareto": None, "pareto, for the population": (3, 1), "pareto, for the areas": (1, 3)}
+
+
+def clustered_plans(request: Request, seed: int) -> dict[str, Plan]:
+    """The simple rules and points of the front. Limits are met for the direct estimator."""
+    problem, plans = request.problem, dict(_rules(request))
+    if not problem.sized:
+        cheapest = min(plans, key=lambda name: plans[name].cost or plans[name].n)
+        return {cheapest: plans[cheapest]}
+    for name, weights in _WEIGHTS.items() if not problem.features & PRECISION else ():
+        with suppress(AllocateError), quietly():  # such as an area without cases
+            plans[name] = pareto(
+                problem.data,
+                problem.n,
+                frame=request.frame,
+                constraints=problem.constraints,
+                weights=weights,
+                rng=seed,
+            )
+    return plans
+
+
+def _rules(request: Request) -> Iterator[tuple[str, Plan]]:
+    """Those that can meet the limits; or the first one's reason, if none can."""
+    problem, refusals = request.problem, []
+    rules = simple_rules(problem)
+    for name, shares in rules.items():
+        try:
+            yield name, from_shares(shares * problem.rate, problem)
+        except AllocateError as error:
+            refusals.append(error)
+    if len(refusals) == len(rules):
+        raise min(refusals, key=lambda error: getattr(error, "nearest", None) or 0)
+
+
+def under(evidence: Evidence, estimator: Estimator, rule: str, plan: Plan) -> Strategy:
+    sizes = plan.sizes.reindex(evidence.problem.labels).to_numpy()
+    return Strategy(estimator, rule, sizes, simulated_design(plan), plan)
+
+
+def clustered_contenders(
+    loss: Loss, estimators: Sequence[Estimator], plans: dict[str, Plan], effort: Effort
+) -> list[Strategy]:
+    evidence = loss.evidence
+
+    def value(strategy: Strategy) -> float:
+        effort.proceed()
+        return float(loss.of(evidence.errors(strategy, effort.search))[0])
+
+    return [
+        min((under(evidence, estimator, *named) for named in plans.items()), key=value)
+        for estimator in estimators
+    ]

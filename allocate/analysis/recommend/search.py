@@ -1,0 +1,121 @@
+"""Finding the strategies that contend, for each kind of request."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from allocate.analysis.recommend.choice import (
+    Effort,
+    Judged,
+    contenders,
+    judge,
+    shortlist,
+    within_limits,
+)
+from allocate.analysis.recommend.clustered import clustered_contenders, clustered_plans, under
+from allocate.analysis.recommend.evidence import Evidence, Strategy
+from allocate.analysis.recommend.limits import ErrorLimits
+from allocate.analysis.recommend.request import Request, quietly
+from allocate.analysis.recommend.tuning import Loss
+from allocate.data.constraints import Constraints
+from allocate.errors import AllocateError
+from allocate.estimators.catalog import Estimator
+from allocate.methods.pareto.method import pareto
+from allocate.planning.catalog import Feature
+
+_EBLUP = Estimator("eblup")
+_NEGLIGIBLE_COST = 1.03  # a simpler estimator may need this much more sample
+_KEPT_FOR_THE_PAPER = (
+    Feature.COST,
+    Feature.RESPONSE_RATE,
+    Feature.ALREADY_SAMPLED,
+    Feature.PRIORITY,
+    Feature.DESIGN_EFFECT,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The strategies to choose from, and the paper's beside them."""
+
+    loss: Loss
+    effort: Effort
+    strategies: Sequence[Strategy]
+    paper: Judged | None
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    request: Request
+    estimators: Sequence[Estimator]
+    effort_for: Callable[[float], Effort]  # given the sampled units of one replicate
+    guarded: bool  # whether the worst area is held to that of the paper's strategy
+    seed: int
+
+    def field(self, evidence: Evidence) -> Field:
+        if evidence.problem.has(Feature.CLUSTERS):
+            return self._in_two_stages(evidence)
+        return self._of_given_size(evidence) if evidence.problem.sized else self._least(evidence)
+
+    def _loss(self, evidence: Evidence, paper: Judged | None) -> Loss:
+        if paper is None or not self.guarded:
+            return Loss(evidence, np.inf)
+        return Loss(evidence, float(evidence.worst_area(paper.errors)[0]))
+
+    def _of_given_size(self, evidence: Evidence) -> Field:
+        effort = self.effort_for(evidence.typical_units)
+        paper = self._paper(evidence, effort)
+        loss = self._loss(evidence, paper)
+        finalists, others = shortlist(loss, self.estimators, effort)
+        if limits := ErrorLimits.of(evidence):
+            return Field(loss, effort, within_limits(limits, finalists, effort, least=False), paper)
+        starts = [] if paper is None else [paper.strategy.sizes * 1.0]
+        # The plainest of the others is shown too, since it is the figure that needs least faith.
+        return Field(
+            loss, effort, [*contenders(loss, finalists, starts, effort), *others[:1]], paper
+        )
+
+    def _least(self, unsized: Evidence) -> Field:
+        """The estimators are compared at the size that their closed forms ask for."""
+        limits = ErrorLimits.of(unsized)
+        amounts = (limits.least_resource(unsized.anticipated(e)).amount for e in self.estimators)
+        evidence = unsized.with_amount(min(amounts))
+        effort = self.effort_for(evidence.typical_units)
+        finalists, _ = shortlist(Loss(evidence, np.inf), self.estimators, effort)
+        found = within_limits(limits, finalists, effort, least=True)
+        least = min(map(unsized.spent, found))
+        chosen = next(own for own in found if unsized.spent(own) <= _NEGLIGIBLE_COST * least)
+        evidence = unsized.with_amount(int(unsized.problem.prices.units @ chosen.sizes))
+        return Field(Loss(evidence, np.inf), effort, [chosen], self._paper(evidence, effort))
+
+    def _in_two_stages(self, evidence: Evidence) -> Field:
+        plans, paper = clustered_plans(self.request, self.seed), None
+        effort = self.effort_for(2 * max(plan.n for plan in plans.values()) * len(evidence.waves))
+        if "pareto" in plans:
+            paper = judge(evidence, effort, under(evidence, _EBLUP, "pareto", plans["pareto"]))
+        loss = self._loss(evidence, paper)
+        return Field(
+            loss, effort, clustered_contenders(loss, self.estimators, plans, effort), paper
+        )
+
+    def _paper(self, evidence: Evidence, effort: Effort) -> Judged | None:
+        """`pareto` with the EBLUP at the same size and bounds, unless the data do not allow it."""
+        problem = evidence.problem
+        columns = problem.areas.columns
+        free = Constraints(
+            minimum=pd.Series(problem.lower, problem.labels),
+            maximum=pd.Series(problem.upper, problem.labels),
+            budget=problem.budget,
+            **{f.key: columns[f.key].dropna() for f in _KEPT_FOR_THE_PAPER if problem.has(f)},
+        )
+        frame = replace(problem.areas, columns=columns[[]])
+        try:
+            with quietly():
+                data = problem.register or frame
+                plan = pareto(data, problem.n, frame=frame, constraints=free, rng=self.seed)
+        except AllocateError:
+            return None
+        sizes = problem.sizes_of(plan.sizes) * 1.0
+        return judge(evidence, effort, evidence.strategy(_EBLUP, "pareto", sizes))
