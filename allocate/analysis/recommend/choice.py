@@ -11,7 +11,7 @@ import numpy as np
 from allocate.analysis.recommend.evidence import Evidence, Replicates, Strategy
 from allocate.analysis.recommend.limits import ErrorLimits
 from allocate.analysis.recommend.proxy import complexity
-from allocate.analysis.recommend.tuning import TUNED, Loss, first_sizes, tune
+from allocate.analysis.recommend.tuning import FIXED, TUNED, Loss, first_sizes, tune
 from allocate.arrays import Floats, Progress
 from allocate.errors import InfeasibleError
 from allocate.estimators.catalog import Estimator
@@ -115,7 +115,10 @@ def contenders(
     loss: Loss, estimators: Sequence[Estimator], starts: Sequence[Floats], effort: Effort
 ) -> list[Strategy]:
     """Each finalist under its best simple rule and under tuned sizes."""
-    found = effort.map(loss.evidence, partial(_tuned, loss, starts), estimators)
+    evidence = loss.evidence
+    if np.array_equal(*(bounds := evidence.resource().reachable())):
+        return [evidence.strategy(own, FIXED, bounds[0] * 1.0) for own in estimators]
+    found = effort.map(evidence, partial(_tuned, loss, starts), estimators)
     return [
         strategy
         for rule, tuned in found

@@ -146,7 +146,7 @@ def recommend(
     notes = [
         *reasons.why(chosen, best, len(estimators), estimator is not None),
         *reasons.against_the_paper(rows, sentence),
-        reasons.on_drift(evidence, chosen, drift is not None),
+        *reasons.on_drift(evidence, chosen, drift is not None),
         *request.notes(chosen.strategy.estimator),
         *reasons.caveats(evidence, chosen),
         *["The time limit ended the tuning early."] * effort.ran_out,

@@ -5,7 +5,7 @@ from typing import Any
 
 from allocate.analysis.recommend.choice import Judged
 from allocate.analysis.recommend.evidence import Evidence
-from allocate.analysis.recommend.tuning import TUNED
+from allocate.analysis.recommend.tuning import FIXED, TUNED
 from allocate.arrays import ratio
 from allocate.errors import warn
 from allocate.estimators.catalog import entry_of
@@ -70,11 +70,12 @@ def why(chosen: Judged, best: Judged, tried: int, restricted: bool) -> list[str]
             f"Of {among}, none was clearly better in simulated surveys, and it is simpler than "
             f"'{best.strategy.estimator.name}', which did about as well."
         )
-    sizes = (
-        "The sizes are tuned to that estimator's simulated error."
-        if rule == TUNED
-        else f"The sizes {_RULES[rule]}, within the bounds: no others were clearly better."
-    )
+    if rule == TUNED:
+        sizes = "The sizes are tuned to that estimator's simulated error."
+    elif rule == FIXED:
+        sizes = "The bounds and limits leave no choice of sizes."
+    else:
+        sizes = f"The sizes {_RULES[rule]}, within the bounds: no others were clearly better."
     notes = [
         f"Estimate with '{estimator.name}', which {how}. {verdict}",
         sizes,
@@ -111,14 +112,16 @@ def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
     return notes
 
 
-def on_drift(evidence: Evidence, chosen: Judged, given: bool) -> str:
+def on_drift(evidence: Evidence, chosen: Judged, given: bool) -> list[str]:
+    if entry_of(chosen.strategy.estimator).design_based and chosen.backtest is None:
+        return []  # its errors hardly depend on the drift
     kept = f"a correlation of {1 - evidence.drift:.2f} between the area effects of the two waves"
     if chosen.backtest is None:
         origin = "as given" if given else "a default: an `earlier=` wave would measure it"
-        return f"The errors to expect assume {kept} ({origin})."
+        return [f"The errors to expect assume {kept} ({origin})."]
     areas, whole = (evidence.objective(chosen.backtest, weight)[0] for weight in (0, 1))
-    return (
+    return [
         f"The errors to expect assume {kept}, as measured. Backtest: had this strategy been used "
         f"for the last wave, knowing only the one before, its errors would have been {areas:.1%} "
         f"in an average area and {whole:.1%} for the population."
-    )
+    ]

@@ -97,18 +97,29 @@ class Request:
             seed=seed,
         )
 
+    @property
+    def is_guess(self) -> bool:
+        """One figure for all areas is a guess, and no ground for a model of how they differ."""
+        mean = self.problem.areas.mean
+        return self.problem.register is None and bool((mean == mean[:, :1]).all())
+
     def estimators(self, wanted: Wanted) -> list[Estimator]:
         assert self.register is not None
-        real, mean = self.problem.register is not None, self.problem.areas.mean
-        if wanted is None and not real and (mean == mean[:, :1]).all():
-            wanted = "ht"  # one figure for all areas is a guess, and no ground for a model
+        real = self.problem.register is not None
+        wanted = "ht" if wanted is None and self.is_guess else wanted
         return suited_estimators(self.register, wanted, units=self.units, real=real)
 
     def notes(self, estimator: Estimator) -> list[str]:
         """What the recommendation had to assume."""
         assert self.register is not None
         notes = design_effect_note(self.problem.design_effect)
-        if self.problem.register is None:
+        if self.is_guess:
+            notes.append(
+                "All areas were given the same figure, which says nothing of how they differ, so "
+                "no model is advised. The simulation ran on synthetic units. With a register or "
+                "the last survey, named with `y=`, a model could do with less sample."
+            )
+        elif self.problem.register is None:
             notes.append(
                 "The data are an area table, so the simulation ran on synthetic units with its "
                 "means and spreads, and no covariate was used. A register, named with `y=` and "

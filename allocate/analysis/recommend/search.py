@@ -102,6 +102,8 @@ class Search:
 
     def _paper(self, evidence: Evidence, effort: Effort) -> Judged | None:
         """`pareto` with the EBLUP at the same size and bounds, unless the data do not allow it."""
+        if self.request.is_guess:
+            return None
         problem = evidence.problem
         columns = problem.areas.columns
         free = Constraints(

@@ -16,7 +16,7 @@ from allocate.estimators.catalog import Estimator
 from allocate.simulation.tally import standard_error
 from allocate.solvers.shares import spend
 
-TUNED = "tuned"
+TUNED, FIXED = "tuned", "fixed"
 _TILTS = (0.3, 0.12)  # standard deviations of the log sizes
 _GUARD = 0.25  # the loss rises by this much of the share by which the worst area passes its cap
 

@@ -1,0 +1,59 @@
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import allocate
+from allocate import AllocateWarning, Constraints, InputError
+from allocate.analysis.self_check import self_check
+
+
+@pytest.fixture(scope="module")
+def register():
+    rng = np.random.default_rng(0)
+    area = np.arange(5).repeat(2000)
+    table = pd.DataFrame({"area": area, "y": rng.normal(50 + 20 * area, 10)})
+    return allocate.read_register(table, y="y")
+
+
+def checked(register, plan, **options):
+    plan = allocate.forecast(register, plan, estimator="ht")
+    return self_check(register, plan, estimator="ht", **options)
+
+
+def test_a_lopsided_plan_is_told_of_a_better_rule_with_both_figures(register):
+    plan = allocate.evaluate(register, {0: 3, 1: 3, 2: 3, 3: 3, 4: 88})
+    with pytest.warns(AllocateWarning, match="recommend"):
+        note = checked(register, plan).notes[-1]
+    theirs, own = (float(v) / 100 for v in re.findall(r"([\d.]+)% \(", note))
+    equal = allocate.equal(register, 100).criteria
+    assert theirs == pytest.approx(equal["mean_cv"] + equal["total_cv"], rel=0.08)
+    assert own == pytest.approx(plan.criteria["mean_cv"] + plan.criteria["total_cv"], rel=0.05)
+
+
+def test_a_good_plan_or_one_that_its_bounds_force_draws_no_warning(register):
+    forced = Constraints(minimum={4: 88})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", AllocateWarning)
+        assert checked(register, allocate.equal(register, 100)).notes == ()
+        plan = allocate.equal(register, 100, constraints=forced)
+        assert checked(register, plan, constraints=forced).notes == ()
+
+
+def test_the_forecast_allows_for_the_design_effect(register):
+    plan = allocate.equal(register, 1000, constraints=Constraints(design_effect=4))
+    found = allocate.forecast(register, plan, estimator="ht")
+    assert found.forecast.mean_rrmse == pytest.approx(plan.criteria["mean_cv"], rel=0.08)
+    assert "design effect" in found.notes[-1]
+
+
+def test_the_forecast_warns_of_intervals_that_cover_too_seldom(register):
+    with pytest.warns(AllocateWarning, match="cover the truth too seldom"):
+        allocate.forecast(register, allocate.equal(register, 10), estimator="ht")
+
+
+def test_swapped_arguments_name_the_right_call(register):
+    with pytest.raises(InputError, match=r"forecast\(register, plan\)"):
+        allocate.forecast(allocate.equal(register, 10), register)
