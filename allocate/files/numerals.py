@@ -92,7 +92,7 @@ class NumberReader:
             return True
         # Spread over the table, so that a file's order and size cannot decide.
         known = cells.dropna() if cells.hasnans else cells
-        spread = known.iloc[np.linspace(0, len(known) - 1, min(len(known), 2000)).astype(int)]
+        spread = known.iloc[np.linspace(0, len(known) - 1, min(len(known), 300)).astype(int)]
         values = [
             parse(cell).under(".")
             for cell in spread

@@ -24,8 +24,9 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 def plain(value: Any) -> Any:
     """JSON's own types throughout, with None for what is missing or not finite."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, Decimal):  # as text if a float would lose digits
+    if isinstance(value, np.generic):
+        value = value.item()
+    elif isinstance(value, Decimal):  # as text if a float would lose digits
         whole = value.is_finite() and value.as_tuple().exponent == 0
         value = int(value) if whole else float(value) if is_float(value) else f"{value:f}"
     if isinstance(value, float):
