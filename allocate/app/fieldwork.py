@@ -65,10 +65,10 @@ def _frame(space: Workspace) -> Upload:
     return frame
 
 
-def _design(space: Workspace, scenario: Scenario, *more: str) -> dict[str, list[str]]:
-    """What was entered about the frame. Its sheet was chosen for the data alone."""
-    names = {*DIALECT, "area", "psu", "seed", *more} - (
-        {"sheet"} if "frame" in space.files else set()
+def _design(space: Workspace, scenario: Scenario) -> dict[str, list[str]]:
+    """What was entered about the frame. A sheet or a totals row is the data's alone."""
+    names = {*DIALECT, "area", "psu", "seed"} - (
+        {"sheet", "totals_row"} if "frame" in space.files else set()
     )
     return Message(scenario.values).only(*names)
 

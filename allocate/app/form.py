@@ -23,6 +23,7 @@ LABELS = {
     "decimal": "Decimal mark",
     "missing": "Codes for no value",
     "cv_unit": "CVs are written as",
+    "totals_row": "Totals row",
     "area": "Area",
     "y": "Study variable",
     "x": "Covariates",
@@ -86,7 +87,8 @@ class Wording:
             return f"the method “{mention.name}”"
         if mention.is_function or (field := self._field(mention.name)) is None:
             return on_a_page(mention)
-        return f"“{LABELS[field]}{f': {mention.value}' if mention.value else ''}”"
+        value = {"True": "yes", "False": "no"}.get(mention.value or "", mention.value)
+        return f"“{LABELS[field]}{f': {value}' if value else ''}”"
 
     def explain(self, error: AllocateError, values: Values, files: Mapping[str, Upload]) -> Any:
         """The message, and the fields that it may belong to, the likeliest first."""
@@ -114,6 +116,8 @@ def request_of(kind: type[Request], values: Values, given: Mapping[str, Any]) ->
             found[name] = given[name].open() if isinstance(given[name], Upload) else given[name]
         elif option.required and name not in values:
             raise InputError(f"`{name}=` is needed.")
+        elif option.kind is bool and name in values:
+            found[name] = values[name] == ["yes"]
         else:
             found[name] = option.value(values.get(name))
     request: Request = assemble(kind, found)

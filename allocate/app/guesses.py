@@ -23,6 +23,7 @@ _AREA = _words(
     "|country|authority|governorate|canton|department|ward|city|dest(ination)?|nuts\\d?"
 )
 _IDENTIFIER = _words("id|identifier|key|code|no|nr|index|unnamed:?|psu|cluster|year|wave|date")
+_CLUSTER = _words("school|village|household|block|class|ea")
 _COORDINATE = _words("lat(itude)?|lon|lng|long(itude)?|easting|northing")
 _WEIGHT = re.compile(r"^((survey|sampling|sample|design|final)_?)?(weight|wgt|wt)$")
 _STUDIED = _words("y|price|income|wage|earnings|turnover|revenue|expenditure|score|rate|value")
@@ -73,7 +74,9 @@ def guess_roles(columns: Sequence[Summary], rows: int) -> dict[str, list[str]]:
     counts = [c for c in columns if c.whole and c.called(_POPULATION) and c not in named]
     once = [c for c in (*named, *texts) if c.distinct >= rows - 1 and not c.called(_IDENTIFIER)]
     repeated = [c for c in (*named, *texts) if c.distinct <= rows / 2]
-    if once and (not repeated or (counts and (once[0] in named or not named))):
+    # Counties within states are the units if they have a variable such as income.
+    grouped = any(c in named for c in repeated) and any(c.called(_STUDIED) for c in columns)
+    if once and not grouped and (not repeated or (counts and (once[0] in named or not named))):
         size = _first(counts, (c for c in columns if c.whole and c is not once[0]))
         return {"kind": ["areas"], "area": _names(once[0]), "population_column": _names(size)}
 
@@ -85,7 +88,7 @@ def guess_roles(columns: Sequence[Summary], rows: int) -> dict[str, list[str]]:
         if c.measurable
         and c.distinct > 1
         and c not in (area, weight)
-        and not (c.called(_IDENTIFIER) or c.called(_COORDINATE))
+        and not (any(map(c.called, (_IDENTIFIER, _CLUSTER, _COORDINATE))))
     ]
     y = _first((c for c in free if c.called(_STUDIED)), free)
     x = [c for c in free if c is not y and c.numeric and not c.missing]

@@ -20,7 +20,7 @@ from allocate.report.maps import read_map
 from allocate.report.page import table_html
 from allocate.report.view import Results
 
-DIALECT = ("sheet", "encoding", "decimal", "missing", "cv_unit")
+DIALECT = ("sheet", "encoding", "decimal", "missing", "cv_unit", "totals_row")
 _PREVIEWED = 5
 
 

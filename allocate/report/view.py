@@ -14,6 +14,7 @@ from allocate.report import sections, words
 from allocate.report.blocks import Maps, View
 from allocate.report.explorer import Choice, own_choice, point_choice
 from allocate.report.maps import Boundaries
+from allocate.report.precision import is_proportion
 from allocate.report.stratify import strata_sections
 from allocate.report.stratify_words import strata_sentences
 from allocate.sampling.stratify import Strata
@@ -118,6 +119,8 @@ def _variable(results: Results) -> str:
     if plan is None and results.front is not None:
         plan = results.front.plan()
     named = results.inputs.get("y") or (plan and plan.options.get("columns", {}).get("y")) or ()
+    if not named and plan is not None and is_proportion(plan):
+        return "a proportion"
     return named if isinstance(named, str) else ", ".join(map(str, named))
 
 

@@ -38,6 +38,8 @@ def on_a_page(mention: Mention) -> str:
     name = mention.name.replace("_", " ")
     if mention.is_function:
         return f"“{name}”"
+    if mention.value in ("True", "False"):
+        return f"the option “{'no ' * (mention.value == 'False')}{name}”"
     return f"the {name} “{mention.value}”" if mention.value else f"the option “{name}”"
 
 

@@ -27,6 +27,11 @@ ROWS = np.arange(40)
             {"kind": ["areas"], "area": ["Region"], "population_column": ["Households"]},
         ),
         (
+            {"state": list("aabb"), "county": list("wxyz"), "income": [5, 7, 9, 4]}
+            | {"residents": [50, 90, 40, 77]},
+            {"kind": ["units"], "area": ["state"], "y": ["income"], "x": ["residents"]},
+        ),
+        (
             {"area": [101, 102, 103], "N": [50, 60, 70], "mean": [1.5, 2, 3]},
             {"kind": ["areas"], "area": ["area"], "population_column": ["N"]},
         ),

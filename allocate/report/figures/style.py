@@ -95,7 +95,7 @@ def name_ticks(figure: go.Figure, labels: Iterable[object], order: str) -> None:
     figure.update_xaxes(
         tickvals=list(range(1, len(names) + 1)),
         ticktext=[short(name) for name in names],
-        tickangle=-90 if many else -40,
+        tickangle=-90 if many else -40 if len(names) > 6 else 0,
         tickfont_size=10 if many else 12,
     )
     narrow: dict[str, Any] = {"xaxis.tickangle": -90, "xaxis.tickfont.size": 10}
