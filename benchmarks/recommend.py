@@ -1,5 +1,6 @@
 """`recommend` against the paper's strategy and the simple rules, all judged on the later wave."""
 
+import resource
 import sys
 import time
 import warnings
@@ -9,7 +10,7 @@ import pandas as pd
 
 import allocate
 from benchmarks import registers
-from benchmarks.measure import heading, row
+from benchmarks.measure import fastest, heading, row
 
 REPLICATES = 3000
 RULES = ("equal", "proportional", "power", "costa", "box")
@@ -31,7 +32,10 @@ def judge(earlier, later, n, **options):
     plan = allocate.recommend(earlier, n, frame=frame_of(later), **options)
     seconds = time.process_time() - start
     own = outcome(later, {"own": plan}, [plan.estimator]).iloc[0]
-    paper = outcome(later, {"paper": allocate.pareto(earlier, n, frame=later)}, ["eblup"]).iloc[0]
+    # A model that is given is used as it is, so this is the paper's criterion on every register.
+    model = allocate.pareto(earlier, n, frame=later).model
+    papers = allocate.pareto(earlier, n, frame=later, model=model)
+    paper = outcome(later, {"paper": papers}, ["eblup"]).iloc[0]
     rules = {name: getattr(allocate, name)(earlier, n, frame=later) for name in RULES}
     simple = outcome(later, rules, ["ht", "greg", "eblup"])["sum_rrmse"].min()
     low, high = (s.mean_rrmse + s.total_rrmse for s in (plan.outlook.low, plan.outlook.high))
@@ -75,9 +79,32 @@ def upsets():
     show({f"{name}, synthetic": judge(*case) for name, case in cases.items()})
 
 
+def speed():
+    earlier, later, n = (
+        registers.king_county() if registers.SHARED.is_dir() else registers.finland()
+    )
+    big = allocate.read_register(registers.national(1_000_000, 3143), y="price", x=["size", "age"])
+    heading("Case", "`recommend`", "Peer", "Ratio")
+    for name, own, peer in (
+        (
+            "Against `tuned`",
+            lambda: allocate.recommend(earlier, n, frame=later),
+            lambda: allocate.tuned(earlier, n, frame=later),
+        ),
+        (
+            "3,143 areas and a million rows, against `pareto` with its forecast",
+            lambda: allocate.recommend(big, 30_000),
+            lambda: allocate.forecast(big, allocate.pareto(big, 30_000, rng=1)),
+        ),
+    ):
+        first, second = (fastest(call, 1)[0] for call in (own, peer))
+        row(name, f"{first:.1f} s", f"{second:.1f} s", f"{first / second:.1f}")
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.1f} GB")
+
+
 def main(parts=()):
     warnings.simplefilter("ignore", allocate.AllocateWarning)
-    for part in (two_waves, upsets):
+    for part in (two_waves, upsets, speed):
         if part.__name__ in parts or not parts:
             part()
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from allocate.arrays import Floats, Progress
 from allocate.errors import warn
-from allocate.estimators.catalog import Estimator, label_of
+from allocate.estimators.catalog import Estimator, entry_of, label_of
 from allocate.sampling.design import Design
 from allocate.simulation.population import Population
 from allocate.simulation.runner import Job, Workers, run_schemes
@@ -113,7 +113,8 @@ def _check_coverage(sums: Floats, truth: Floats, estimator: Estimator) -> None:
         if (coverage := summary[f"{name}_coverage"])[0] + standard_error(coverage) < _LOW_COVERAGE
     ]
     if low:
-        remedy = "" if estimator.intervals == "area" else " Estimate with `intervals='area'`."
+        better = "t" if entry_of(estimator).design_based else "area"
+        remedy = "" if estimator.intervals else f" Estimate with `intervals='{better}'`."
         warn(
             f"Under this plan the 95% intervals of '{estimator.name}' cover the truth too seldom: "
             f"{' and '.join(low)} of the time.{remedy}"

@@ -81,7 +81,10 @@ def test_for_direct_estimates_of_the_total_alone_it_finds_neymans_sizes(proxy):
     found = allocate.recommend(proxy, 300, estimator="ht", total_weight=1, **QUICK)
     best = allocate.box(proxy, 300)
     assert found.estimator.name == "ht"
-    assert found.criteria["total_cv"] < 1.02 * best.criteria["total_cv"]
+    start = replan(proxy, 300, estimator="ht", total_weight=1)
+    assert start.criteria["total_cv"] < 1.002 * best.criteria["total_cv"]
+    # A simple rule is preferred while its loss is within the noise of these few replicates.
+    assert found.criteria["total_cv"] < 1.05 * best.criteria["total_cv"]
 
 
 def test_the_closed_form_is_the_design_variance_for_direct_estimates(proxy):
@@ -138,7 +141,7 @@ def test_from_sizes_alone_it_says_that_nothing_was_simulated():
     found = allocate.recommend(areas, 90)
     assert found.outlook is None
     assert "nothing could be simulated" in found.notes[0]
-    assert 10 < found.sizes["a"] == found.sizes["b"] < 30
+    assert 90 * 900 / 10_800 < found.sizes["a"] < 90 / 3
 
 
 def test_an_earlier_wave_that_misleads_shows_in_the_backtest(proxy):

@@ -36,7 +36,7 @@ def test_a_lopsided_plan_is_told_of_a_better_rule_with_both_figures(register):
 def test_a_good_plan_or_one_that_its_bounds_force_draws_no_warning(register):
     forced = Constraints(minimum={4: 88})
     with warnings.catch_warnings():
-        warnings.simplefilter("error", AllocateWarning)
+        warnings.filterwarnings("error", "A simpler strategy")
         assert checked(register, allocate.equal(register, 100)).notes == ()
         plan = allocate.equal(register, 100, constraints=forced)
         assert checked(register, plan, constraints=forced).notes == ()

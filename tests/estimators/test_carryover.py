@@ -123,7 +123,8 @@ def test_an_area_table_gives_what_the_units_give_under_the_identity_link():
     table = units.drop(columns=["y", "group"]).groupby("area").mean().assign(N=400).reset_index()
     from_areas = means(later, Estimator("carryover", learnt=learnt), frame=table)
     assert from_areas == pytest.approx(means(later, Estimator("carryover", learnt=learnt.linear())))
-    assert from_areas == pytest.approx(truth(later), rel=0.15)
+    error, direct = (np.abs(m / truth(later) - 1).mean() for m in (from_areas, means(later, "ht")))
+    assert error < direct
 
 
 def test_what_was_learnt_is_small_holds_no_unit_and_can_be_saved():

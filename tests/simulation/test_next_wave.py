@@ -53,10 +53,10 @@ def test_drift_is_one_less_the_correlation_of_the_effects(drift):
 
 
 def test_cross_fitting_gives_no_credit_for_having_seen_the_units():
-    """Forty covariates of pure noise explain much of 120 units, and nothing of new ones."""
+    """Twenty covariates of pure noise explain much of 60 units, and nothing of new ones."""
     rng = np.random.default_rng(0)
-    noise = pd.DataFrame(rng.normal(size=(120, 40))).add_prefix("x")
-    table = noise.assign(area=np.arange(120) % 3, y=rng.normal(1, 1, 120))
+    noise = pd.DataFrame(rng.normal(size=(60, 20))).add_prefix("x")
+    table = noise.assign(area=np.arange(60) % 3, y=rng.normal(1, 1, 60))
     design, errors = Design(sizes=dict.fromkeys(range(3), 10)), []
     for cross_fitted in (False, True):
         wave, learnt = wave_of(table, x=list(noise))

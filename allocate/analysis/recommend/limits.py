@@ -50,12 +50,12 @@ class ErrorLimits:
     ) -> tuple[Strategy, float]:
         """The best strategy of the given size, or the `least`, and its largest use of a limit."""
         evidence = self.evidence
-        model = evidence.anticipated(estimator)
+        model, amount = evidence.anticipated(estimator), None
         for k in range(_ROUNDS):
             aim = self.times(1 - 0.01 * max(k - _CORRECTIONS + 1, 1))
-            resource = aim.least_resource(model) if least else evidence.problem.resource()
-            sizes = aim.sizes(model, resource)
-            strategy = evidence.strategy(estimator, TUNED, sizes, resource.amount)
+            resource = aim.least_resource(model, amount) if least else evidence.problem.resource()
+            sizes, amount = aim.sizes(model, resource), resource.amount
+            strategy = evidence.strategy(estimator, TUNED, sizes, amount)
             errors = evidence.errors(strategy, replicates)[:, 0]
             used = float(self.usage(errors).max())
             if k >= _CORRECTIONS and (used <= 1 or (used > 1.25 and not least)):
@@ -63,12 +63,15 @@ class ErrorLimits:
             model = model.corrected(strategy.sizes * 1.0, errors)
         return strategy, used
 
-    def least_resource(self, model: Anticipated) -> Resource:
+    def least_resource(self, model: Anticipated, near: int | None = None) -> Resource:
+        """The least at which the closed form meets the limits, looked for first `near` here."""
         problem = self.evidence.problem
         cost = problem.prices.units
         low, high = max(int(cost @ problem.lower), 1), int(cost @ problem.upper)
-        while high - low > 0.002 * low:
-            middle = int(np.clip(np.sqrt(float(low) * high), low, high - 1))
+        guesses = [] if near is None else [0.92 * near, 1.08 * near]
+        while high - low > 0.005 * low:
+            guess = guesses.pop() if guesses else np.sqrt(float(low) * high)
+            middle = int(np.clip(guess, low, high - 1))
             sizes = self.sizes(model, self.evidence.resource(middle))
             enough = self.usage(model.errors(sizes)).max() <= 1
             low, high = (low, middle) if enough else (middle + 1, high)

@@ -83,7 +83,7 @@ def why(chosen: Judged, best: Judged, tried: int, restricted: bool) -> list[str]
     if estimator.learnt is not None:
         notes.append(
             "This estimator draws a real change in one area toward the common trend. To study how "
-            "areas change, ask for a design-based `estimator=` such as 'greg' or 'ht'."
+            "areas change, ask for a design-based one, such as `estimator='greg'`."
         )
     return notes
 
@@ -117,7 +117,7 @@ def on_drift(evidence: Evidence, chosen: Judged, given: bool) -> list[str]:
         return []  # its errors hardly depend on the drift
     kept = f"a correlation of {1 - evidence.drift:.2f} between the area effects of the two waves"
     if chosen.backtest is None:
-        origin = "as given" if given else "a default: an `earlier=` wave would measure it"
+        origin = "as given" if given else "a default; `earlier=` would measure it"
         return [f"The errors to expect assume {kept} ({origin})."]
     areas, whole = (evidence.objective(chosen.backtest, weight)[0] for weight in (0, 1))
     return [
