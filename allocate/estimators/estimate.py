@@ -1,14 +1,15 @@
 """Estimating from one real sample: a batch of one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.arrange import group_by_area
-from allocate.data.columns import source_of
+from allocate.data.columns import column_key, source_of
 from allocate.data.covariates import covariate_columns, covariate_names, independent_columns
 from allocate.data.missing import warn_of_missing_codes
 from allocate.data.variables import is_binary, study_variable, variable_name
@@ -60,6 +61,8 @@ def estimate_sample(
     if len(names) > 1 and isinstance(estimator.benchmark, float):
         raise InputError("A total in `benchmark=` belongs to one variable. Name one `y=`.")
     index = sample.index
+    if drawn.weight is None and "weight" in map(column_key, (*names, *columns.x)):
+        drawn = _without_weight_column(sample, drawn)
     sample, codes, labels = units_by_area(sample, columns.area, False)
     values = np.array([study_variable(sample, name) for name in names])
     for name, row in zip(names, values, strict=True):
@@ -87,6 +90,17 @@ def estimate_sample(
     return replace(first, notes=tuple(notes), _others=tuple(others))
 
 
+def _without_weight_column(sample: pd.DataFrame, drawn: Drawn) -> Drawn:
+    """For a sample whose variable is called `weight`, as that of a body or a parcel is."""
+    if "frame_weight" in sample.columns:
+        raise InputError(
+            f"In {source_of(sample, 'the sample')}, 'weight' holds the design weights, and the "
+            "frame's own column is called 'frame_weight'. Name that as `y=`, or rename it in the "
+            "frame to use it as a covariate."
+        )
+    return replace(drawn, weight=False)
+
+
 def _check_design(estimator: Estimator, survey: Survey) -> None:
     """Say what a model leaves out of the design."""
     entry = entry_of(estimator)
@@ -102,7 +116,7 @@ def _check_design(estimator: Estimator, survey: Survey) -> None:
         )
     elif intervals_of(estimator) != "area" and estimator.benchmark != "direct":
         for name in ("weight", "lonely"):
-            if getattr(survey.drawn, name) is not None:
+            if getattr(survey.drawn, name):
                 warn(
                     f"`{name}=` does not change the estimates of '{estimator.name}', only the "
                     "direct ones that they are checked against."
@@ -174,7 +188,10 @@ class _Estimation:
                 result, batch.offset, covariates, frame.centre[:, 0], frame.scale[:, 0], restricted
             ),
             table.iloc[known.shown],
-            result.g_weights and _GWeights(result, survey.table.index[rows], rows, known),
+            result.g_weights
+            and partial(
+                _labelled, result.g_weights, survey.table.index, rows, known.labels, known.shown
+            ),
             intervals_of(estimator),
             binary,
             (*survey.notes, *notes),
@@ -249,16 +266,8 @@ class _Estimation:
         return replace(found, _checks=by_area, _residuals=residuals)
 
 
-@dataclass(frozen=True, eq=False)
-class _GWeights:
-    """The g-weights with their labels. They are n by D, so they wait until they are asked for."""
-
-    result: Result
-    index: pd.Index
-    rows: Ints
-    known: Frame
-
-    def __call__(self) -> pd.DataFrame:
-        assert self.result.g_weights is not None
-        g = pd.DataFrame(self.result.g_weights(), self.index, self.known.labels)
-        return g.iloc[np.argsort(self.rows), self.known.shown]
+def _labelled(
+    g_weights: Callable[[], Floats], index: pd.Index, rows: Ints, labels: pd.Index, shown: Ints
+) -> pd.DataFrame:
+    """The g-weights are n by D, so they wait until they are asked for."""
+    return pd.DataFrame(g_weights(), index[rows], labels).iloc[np.argsort(rows), shown]

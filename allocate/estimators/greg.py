@@ -1,8 +1,10 @@
 """Generalised regression estimators. Equation numbers are Lehtonen's unless Keto is named."""
 
+from functools import partial
+
 import numpy as np
 
-from allocate.arrays import Floats, ratio
+from allocate.arrays import Floats, Ints, ratio
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.least_squares import CommonFit
 from allocate.estimators.variance import with_shared_part
@@ -61,7 +63,7 @@ def greg_area(batch: Batch, settings: Settings) -> Result:
         total.sum(axis=1),
         np.where(np.isnan(variance).any(axis=1), np.nan, batch.form.whole(u)),
         singular=singular,
-        g_weights=lambda: g[0, :, None] * _membership(batch),
+        g_weights=partial(_g_weights, _first_codes(batch), areas.count, g[0, :, None]),
     )
 
 
@@ -141,9 +143,23 @@ def _assisted(
         batch.form.whole(g * fit.scores[0]),
         fit.beta,
         fit.singular,
-        g_weights=lambda: weight[0] * _membership(batch) + batch.design[:, 0].T @ lever[:, 0],
+        g_weights=partial(
+            _g_weights,
+            _first_codes(batch),
+            batch.areas.count,
+            weight[0],
+            (batch.design[:, 0], lever[:, 0]),
+        ),
     )
 
 
-def _membership(batch: Batch) -> Floats:
-    return np.asarray(np.atleast_2d(batch.areas.codes)[0, :, None] == np.arange(batch.areas.count))
+def _first_codes(batch: Batch) -> Ints:
+    return np.asarray(np.atleast_2d(batch.areas.codes)[0])
+
+
+def _g_weights(
+    codes: Ints, count: int, own: Floats, shared: tuple[Floats, Floats] | None = None
+) -> Floats:
+    """(n, D): `own` in the unit's area, plus its covariates times each area's lever."""
+    inside = own * (codes[:, None] == np.arange(count))
+    return np.asarray(inside if shared is None else inside + shared[0].T @ shared[1])

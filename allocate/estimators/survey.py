@@ -1,7 +1,7 @@
 """A real sample matched with its frame, and the design that its variances follow."""
 
 from dataclasses import dataclass, replace
-from typing import get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ _RULES = {
 class Drawn:
     """How the sample was drawn, as far as the caller says. The rest is read from the sample."""
 
-    weight: str | None = None
+    weight: str | Literal[False] | None = None  # False: a column "weight" is something else
     strata: Strata | str | None = None
     identifier: str | None = None
     design_variance: str | None = None
@@ -114,7 +114,7 @@ class Survey:
             strata = self._groups(rows, areas)
             form: StratifiedForm | TwoStageForm = StratifiedForm(areas, strata, c[None], rule)
             if self.formula == "successive-differences":
-                order = numbers(self.table, "sort_order")[rows]
+                order = numbers(self.table, "systematic_order")[rows]
                 form = SuccessiveForm(areas, strata, c[None], order, rule)
         else:
             _, lead, slot = np.unique(self.stage.cluster[rows], True, True)
@@ -238,11 +238,11 @@ def _formula(sample: pd.DataFrame, drawn: Drawn, stage: FirstStage | None, relea
     if drawn.joint is not None:
         return drawn.design_variance or "yates-grundy"
     # Reserve units are not part of the systematic walk.
-    ordered = stage is None and not released and "sort_order" in sample.columns
+    ordered = stage is None and not released and "systematic_order" in sample.columns
     if drawn.design_variance == "successive-differences" and not ordered:
         raise InputError(
             "Successive differences need a one-stage sample from `sort=`, with its column "
-            "'sort_order' and no reserve unit. Leave out `design_variance=`."
+            "'systematic_order' and no reserve unit. Leave out `design_variance=`."
         )
     if stage is not None and stage.probability is None:
         if drawn.design_variance == "without-replacement":

@@ -62,7 +62,8 @@ def _suggested(sample: pd.DataFrame, area: Ints, weight: Floats | None, known: F
     header = find_column(sample.columns, "stratum", source)
     own = None if header is None or sample[header].hasnans else _column_codes(sample, header)[0]
     if weight is not None:
-        area, own, weight = (None if v is None else v[weight > 0] for v in (area, own, weight))  # type: ignore[assignment]
+        counts = weight > 0
+        area, weight, own = area[counts], weight[counts], None if own is None else own[counts]
     constant = weight is None or are_constant(weight, area)
     if header is not None and own is not None and not _same_groups(own, area):
         if weight is not None and not constant and are_constant(weight, own):
@@ -80,9 +81,8 @@ def _suggested(sample: pd.DataFrame, area: Ints, weight: Floats | None, known: F
             )
         return "none"
     sums = np.bincount(area, weight, len(known.labels))
-    if np.allclose(sums, known.population, rtol=1e-4) or not np.allclose(
-        weight, weight[0], 1e-6, 0
-    ):
+    adds_up = np.allclose(sums[sums > 0], known.population[sums > 0], rtol=1e-4)
+    if adds_up or not np.allclose(weight, weight[0], rtol=1e-6, atol=0):
         return "area"
     # Equal weights on another scale say nothing of the design, so the areas' own sizes are safer.
     whole = np.isclose(sums.sum(), known.population.sum(), rtol=ROUNDING)

@@ -1,5 +1,7 @@
 """A real sample's weights: reading them, checking them against the frame, and nonresponse."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -20,13 +22,15 @@ ROUNDING = 0.005
 """By how much sums of rounded weights may miss the frame's sizes."""
 
 
-def given_weights(sample: pd.DataFrame, name: str | None, answered: Mask) -> Floats | None:
+def given_weights(
+    sample: pd.DataFrame, name: str | Literal[False] | None, answered: Mask
+) -> Floats | None:
     """The weights in the file, if it has any. A nonrespondent's may be empty, and is then 0."""
     source = source_of(sample, "the sample")
-    if name is not None:
+    if name:
         header: str | None = require_column(sample.columns, name, source, "weight")
     else:
-        header = find_column(sample.columns, "weight", source)
+        header = None if name is False else find_column(sample.columns, "weight", source)
     if header is None:
         chance = probabilities(sample, "inclusion_probability")
         return None if chance is None else 1 / chance

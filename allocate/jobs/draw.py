@@ -1,7 +1,7 @@
 """Selecting the sample from a frame."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -39,7 +39,7 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
         )
     refuse_sample_as_frame(request.frame)
     plan: Any = request.plan
-    if not isinstance(plan, Design | Mapping | pd.Series | None) and not hasattr(plan, "design"):
+    if isinstance(plan, str | PathLike | pd.DataFrame) or hasattr(plan, "read"):
         plan = plan_of(plan, request.area or ("area",), request.dialect)
     roles = roles_of(plan, request.frame)
     design = _design(request, plan, roles.psu)

@@ -1,11 +1,12 @@
 """The library's `draw`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from allocate.arrays import Seed
 from allocate.data.columns import as_names
 from allocate.data.crossing import AreaColumns
+from allocate.data.labels import name_some
 from allocate.files.readers.loading import Readable
 from allocate.files.source import FileOptions
 from allocate.files.tables import Source
@@ -24,6 +25,12 @@ class DrawOptions(FileOptions, total=False):
     sort: str | Sequence[str]
     prn: str | None
     prn_start: float | None
+
+
+def check_keywords(options: Mapping[str, object], kind: type, function: str) -> None:
+    if unknown := [name for name in options if name not in kind.__annotations__]:
+        named = name_some(unknown, near=kind.__annotations__)
+        raise TypeError(f"{function}() got an unexpected keyword argument {named}")
 
 
 def dialect_of(options: dict[str, Any]) -> Dialect:
@@ -95,6 +102,7 @@ def draw(
     >>> sample.to_frame()["reserve_order"].value_counts().sort_index().to_dict()
     {0: 216, 1: 18, 2: 18}
     """
+    check_keywords(options, DrawOptions, "draw")
     given: dict[str, Any] = {"frame": frame, "plan": design, "previous": previous, **options}
     dialect, given["sort"] = dialect_of(given), tuple(as_names(given.get("sort")))
     request = DrawRequest(

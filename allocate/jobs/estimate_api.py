@@ -12,7 +12,7 @@ from allocate.estimators.estimates import Estimates
 from allocate.files.readers.loading import Names, Readable
 from allocate.files.source import FileOptions
 from allocate.files.tables import Source
-from allocate.jobs.draw_api import dialect_of
+from allocate.jobs.draw_api import check_keywords, dialect_of
 from allocate.jobs.estimate import estimate as job
 from allocate.jobs.estimate_request import Choices, EstimateRequest, SampleDesign
 from allocate.planning.plan import Plan
@@ -124,6 +124,7 @@ def estimate(
     >>> estimates.variable, estimates.overall["n"], len(estimates.to_frame())
     ('price', 216, 18)
     """
+    check_keywords(options, EstimateOptions, "estimate")
     if isinstance(frame, Plan | Estimator):
         raise InputError(
             f"`estimate()` takes the frame second, not the {type(frame).__name__}. Pass that "

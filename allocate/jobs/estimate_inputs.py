@@ -36,7 +36,7 @@ from allocate.models.carryover import learn
 from allocate.planning.plan import Plan
 from allocate.sampling.sample import Origin, Sample
 
-_OF_THE_DESIGN = ("inclusion_probability", "psu_probability", "reserve_order", "sort_order")
+_OF_THE_DESIGN = ("inclusion_probability", "psu_probability", "reserve_order", "systematic_order")
 
 
 class EstimateInputs:

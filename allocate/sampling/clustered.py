@@ -73,6 +73,6 @@ def select_clusters(
     second = units.columns["inclusion_probability"]
     columns = {"psu_probability": first, "unit_probability": second} | units.columns
     columns |= {"inclusion_probability": first * second, "weight": columns["weight"] / first}
-    columns.pop("sort_order", None)
+    columns.pop("systematic_order", None)
     summary = f"{takes.sum():,} of {len(frame):,} units in {stage}"
     return Selection(units.rows, columns, None, notes + units.notes), summary

@@ -60,7 +60,10 @@ def draw_sample(
                 design.strata.assign(frame, codes, labels),
                 pd.Index(design.strata.labels),
             )
-        earlier = None if previous is None else waves.find_rows(cells, previous, identifier)
+        earlier = None
+        if previous is not None:
+            earlier = waves.find_rows(cells, previous, identifier)
+            waves.check_previous(previous, codes[earlier])
         found = _select_units(frame, codes, labels, design, picker, earlier)
         if design.strata is not None:
             stratum = {"stratum": labels.to_numpy()[codes[found.rows]]}

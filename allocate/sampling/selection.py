@@ -82,7 +82,7 @@ class Picker:
         if measure is not None:
             columns = {"inclusion_probability": chance[main], "weight": 1 / chance[main]}
         if self.ranks is not None:
-            columns["sort_order"] = 1 + positions(sizes)
+            columns["systematic_order"] = 1 + positions(sizes)
         if self.how.reserve is not None:
             turn = 1 + positions(extra)
             released = ratio(sizes.repeat(extra) + turn, population.repeat(extra))

@@ -7,7 +7,7 @@ from allocate.arrays import Ints
 from allocate.data.columns import refuse_rows, require_column, source_of
 from allocate.data.constraints import per_area
 from allocate.data.labels import id_text, name_some
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.sampling.design import Design, add_units, count_by_area, planned_sizes, shortfall
 from allocate.sampling.sample import Pairs
 from allocate.sampling.selection import Selection, with_equal_weights
@@ -43,6 +43,22 @@ def next_wave(design: Design, labels: pd.Index, population: Ints, first: Ints, s
         return extra
     planned = planned_sizes(design.sizes, labels, population - have, "The plan", source)
     return np.asarray(np.maximum(extra, planned))
+
+
+def check_previous(previous: pd.DataFrame, strata: Ints) -> None:
+    """The combined weights hold only if its units had equal chances within these strata."""
+    source = source_of(previous, "the previous sample")
+    if "reserve_order" in previous.columns:
+        warn(
+            f"{source} has a reserve. All its rows count as sampled: remove any that were not used."
+        )
+    elif "inclusion_probability" in previous.columns:
+        chance = pd.to_numeric(previous["inclusion_probability"], errors="coerce").groupby(strata)
+        if "psu_probability" in previous.columns or (chance.max() > 1.01 * chance.min()).any():
+            raise InputError(
+                f"{source} was drawn in two stages or with unequal probabilities, so the weights "
+                "of an enlarged sample are not known. Draw a new one, without `previous=`."
+            )
 
 
 def find_rows(frame: pd.DataFrame, previous: pd.DataFrame, identifier: str | None) -> Ints:

@@ -1,6 +1,7 @@
 """Real samples: their weights, identifiers and small strata, and what is published of them."""
 
 import io
+import pickle
 import warnings
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import stats
 
 import allocate
 from allocate import AllocateWarning, Design, InputError
+from allocate.estimators.table import ESTIMATORS
 
 FRAME = pd.DataFrame({"area": ["n", "s"], "N": [30, 90]})
 SAMPLE = pd.DataFrame({"area": list("nnnsss"), "y": [1.0, 2, 6, 10, 14, 15]})
@@ -234,3 +236,27 @@ def test_the_checks_set_the_model_beside_the_direct_estimates():
 def test_what_has_no_effect_is_named(estimator, options, extra, message):
     with pytest.warns(AllocateWarning, match=message):
         allocate.estimate(SAMPLE.assign(**{"weight": WEIGHTS} | extra), FRAME, estimator, **options)
+
+
+def test_an_area_that_was_left_out_does_not_make_the_weights_relative():
+    frame = pd.DataFrame({"area": ["n", "s", "w"], "N": [30, 30, 60]})
+    table = allocate.estimate(SAMPLE.assign(weight=10), frame, "ht").to_frame()
+    assert table["total"].tolist()[:2] == pytest.approx([90, 390])
+
+
+def test_a_variable_called_weight_is_not_the_design_weight():
+    assert_right(allocate.estimate(SAMPLE.rename(columns={"y": "weight"}), FRAME, "ht", y="weight"))
+    sample = allocate.draw(UNITS.rename(columns={"y": "weight"}), Design(sizes=3))
+    with pytest.raises(InputError, match="'frame_weight'"):
+        allocate.estimate(sample, y="weight")
+
+
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "kriging"])
+def test_every_estimator_takes_a_real_sample_and_its_result_pickles(name):
+    units = UNITS.assign(y=(UNITS["id"] % 3 == 0) * 1 if name == "logistic" else UNITS["y"].abs())
+    sample = allocate.draw(units, {"a0": 0, "a1": 1, "a2": 9, "a3": 9, "a4": 9})
+    proxy = units if name == "carryover" else None
+    result = allocate.estimate(sample, None, name, x="x", proxy=proxy, intervals="area")
+    table = pickle.loads(pickle.dumps(result)).to_frame()
+    assert table["n"].tolist() == [0, 1, 9, 9, 9]
+    assert table["mean"].between(table["mean_lower"], table["mean_upper"])[2:].all()

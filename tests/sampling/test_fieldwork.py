@@ -91,7 +91,7 @@ def test_estimates_count_the_released_reserve_as_sample():
 def test_a_systematic_sample_takes_equal_steps(n, seed):
     frame = pd.DataFrame({"street": [f"no {k}" for k in range(40, 0, -1)]})
     rows = allocate.draw(frame, Design(n=n), sort="street", rng=seed).to_frame()
-    steps = np.diff(rows.sort_values("sort_order")["street"].str[3:].astype(int))
+    steps = np.diff(rows.sort_values("systematic_order")["street"].str[3:].astype(int))
     assert len(rows) == n
     assert set(steps) <= {40 // n, -(-40 // n)}
 
@@ -152,3 +152,9 @@ def test_an_earlier_wave_is_found_whether_its_ids_are_whole_or_real():
     earlier = first.assign(id=first["id"].astype(float).astype(str))
     both = allocate.draw(UNITS, Design(top_up=5), previous=earlier, identifier="id").to_frame()
     assert set(both.query("wave == 1")["id"]) == set(first["id"])
+
+
+def test_a_sample_with_unequal_probabilities_cannot_be_enlarged():
+    first = allocate.draw(FRAME, Design(sizes=3, size_measure="size"))
+    with pytest.raises(InputError, match="unequal probabilities"):
+        allocate.draw(FRAME, Design(top_up=4), previous=first)
