@@ -103,6 +103,7 @@ class Batch:
             and len(self.weight) == 1
             and isinstance(self.form, StratifiedForm)
             and self.counts.all()
+            and self.weight.all()
         ):
             return False
         expected = self.areas.spread(self.population / self.counts)
