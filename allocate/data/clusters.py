@@ -1,13 +1,16 @@
 """The clusters that a two-stage sample selects first."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.data.columns import refuse_rows, source_of
-from allocate.data.labels import canonical_order, factorize, id_text
+from allocate.data.columns import refuse_rows
+from allocate.data.labels import factorize, label_text
 from allocate.data.record import Record
 
 
@@ -66,13 +69,21 @@ class Clusters(Record):
 def encode_clusters(table: pd.DataFrame, header: str, areas: Ints) -> tuple[Ints, Clusters]:
     """Each row's cluster number, and the clusters with their numbers of rows."""
     codes, found = factorize(table[header])
-    texts = np.array([*map(id_text, found), ""], dtype=object)
-    if "" in texts[:-1] or codes.min() < 0:
-        remedy = f"Give every row of {source_of(table)} its cluster."
-        refuse_rows(table, header, (texts == "")[codes], "is missing", remedy)
-    merged, names = pd.factorize(texts[:-1])
-    order = canonical_order(list(names))
-    rank = np.argsort(order)[merged]
+    # There may be a million labels, so they are cleaned and sorted in bulk.
+    listed = found.to_numpy()
+    texts = pa.array(listed if listed.dtype.kind in "iu" else _as_text(listed)).cast(pa.string())
+    texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), r"^(-?[0-9]+)\.0$", r"\1")
+    blank = np.append(np.asarray(pc.equal(texts, "")), True)
+    if blank[:-1].any() or codes.min() < 0:
+        refuse_rows(table, header, blank[codes], "is missing", "Give every row its cluster.")
+    names = texts.unique()
+    keys = pa.table({"length": pc.utf8_length(names), "text": names})  # so that 2 precedes 10
+    names = names.take(pc.sort_indices(keys, [("length", "ascending"), ("text", "ascending")]))
+    rank = np.asarray(pc.index_in(texts, names))
     number, pairs = pd.factorize(areas.astype(np.int64) * len(names) + rank[codes], sort=True)
-    labels = pd.Index(names[order][pairs % len(names)], dtype=object, name="psu")
+    labels = pd.Index(np.asarray(names)[pairs % len(names)], dtype=object, name="psu")
     return number, Clusters.listed(np.bincount(pairs // len(names)), labels, np.bincount(number))
+
+
+def _as_text(labels: Iterable[object]) -> list[str]:
+    return [label if type(label) is str else label_text(label) for label in labels]

@@ -44,6 +44,7 @@ STATISTICS = ("mean", "total", "sd", "cv", "variance", "proportion")
 MEANS = ("mean", "total", "proportion")
 SPREADS = ("sd", "cv", "variance", "proportion")
 _NOT_A_VARIABLE = ("cv_max", "cv_target", "cv_area", "total_cost", "total_population", "p_value")
+_AREA_WORDS = re.compile("area|region|district|strat|province|state|county|domain|zone|municipal")
 PERCENT_SUFFIX = re.compile(r"[\s_,]*[(\[]?(%|percent|pct)[)\]]?$", re.IGNORECASE)
 
 
@@ -87,6 +88,7 @@ def require_column(columns: Iterable[Hashable], name: str, source: str, option: 
         return found
     keys = {column_key(header): header for header in headers}
     close = difflib.get_close_matches(column_key(name), list(keys), n=1)
+    close = close or [key for key in keys if option == "area" and _AREA_WORDS.match(key)]
     hint = f" Did you mean '{keys[close[0]]}'?" if close else ""
     listed = ", ".join(map(str, headers[:20])) + (", ..." if len(headers) > 20 else "")
     remedy = f" Name the right one with `{option}=`." if option else ""

@@ -25,7 +25,6 @@ from allocate.data.record import Record
 from allocate.data.roles import Roles
 from allocate.data.smoothing import Moments
 from allocate.data.units import Units
-from allocate.data.units import list_units as list_units
 from allocate.data.variables import is_binary, split_variable, study_variable, variable_name
 from allocate.data.weighted import Respondents, WeightedProxy
 from allocate.errors import InputError, warn
