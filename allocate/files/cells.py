@@ -14,11 +14,12 @@ from allocate.files.notation import TEXT, Fault
 from allocate.files.numerals import AMBIGUOUS, NumberReader, matches, text_of
 from allocate.files.source import Reading
 from allocate.files.tables import as_categories, unshield
+from allocate.files.write import is_float
 
 Names = str | Sequence[str]
 
 # Digits that would not survive as a number: 007, +358401234567, 12E3, or more than a sheet holds.
-_CODE = r"^\s*(0[0-9][0-9.,]*|\+[0-9 ]{7,}|[0-9]+[eE][0-9]+|-?[0-9]{16,}|(?i:true|false))\s*$"
+_CODE = r"^\s*(0[0-9][0-9.,]*|\+[0-9 ]{7,}|[0-9]+E[0-9]+|-?[0-9]{16,}|(?i:true|false))\s*$"
 _PLAIN = r"^(0|-?(0\.[0-9]+|[1-9][0-9]{0,14}(\.[0-9]+)?)|-?[0-9](\.[0-9]+)?e[-+][0-9]{2})$"
 
 
@@ -80,13 +81,16 @@ class _Unnamed:
         if self._cells.dtype.kind in "iuf":
             return self._reader.column(self._header)
         kind = pd.api.types.infer_dtype(self._cells)
-        if not self._numeric or kind in ("boolean", "decimal") or matches(self._text, _CODE).any():
+        if not self._numeric or kind == "boolean" or matches(self._text, _CODE).any():
+            return None
+        if kind == "decimal" and not all(map(is_float, self._cells.dropna())):
             return None
         with suppress(InputError):
             values = self._reader.column(self._header)
             known = values.notna()
             # Codes such as 1.1 and 1.10 must stay two.
-            if kind == "string" and values.nunique() < self._cells[known].nunique():
+            parted = values % 1 > 0
+            if kind == "string" and values[parted].nunique() < self._cells[parted].nunique():
                 return None
             if ((values == values.round()) | ~known).all():
                 fits = not (values.abs() >= 2**53).any()

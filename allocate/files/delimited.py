@@ -24,7 +24,7 @@ from allocate.files.source import Content
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**22
 _BLOCK = 2**22
-_EMPTY = ["", " "]
+_EMPTY = ["\t", "\u00a0", *(" " * count for count in range(41))]
 _LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -49,7 +49,7 @@ def read_delimited(
     lines = list(islice(head, 1000))
     dialect = _sniff(lines, anchors)
     markup = re.match(r"\s*(<[?!a-zA-Z][^\n]*>|\{\s*\"|\[\s*[{\[]|%PDF)", "".join(lines[:9]))
-    if markup and not (dialect.top == 0 and len(dialect.rows[0]) > 1 and markup[1][0] == "<"):
+    if markup and not (markup[1][0] == "<" and layout.has_anchor(dialect.rows[0][1:], anchors)):
         raise InputError(f"{source} is JSON, markup or PDF, not a table. Save it as CSV or xlsx.")
     above: list[str] = next(dialect.reader(lines[: dialect.top][-1:]), [])
     header = layout.read_header(above, dialect.rows, anchors, source)

@@ -54,15 +54,7 @@ def find_header(rows: Sequence[Row], anchors: Sequence[str]) -> int:
     counts = [sum(map(is_filled, row)) for row in rows[:HEAD_ROWS]]
     usual = Counter(count for count in counts if count).most_common(1) or [(0, 0)]
     named = [k for k in range(len(counts)) if has_anchor(rows[k], anchors)]
-    # Below rows of numbers, a known header is a cell of data.
-    numeric = (
-        k
-        for k, row in enumerate(rows[: named[0] if named else 0])
-        if counts[k] >= counts[named[0]] > 1
-        and all(map(is_filled, rows[k + 1][: counts[k]]))
-        and any(map(_is_number, rows[named[0]]))
-    )
-    if named and next(numeric, None) is None:
+    if named:
         first = named[0]
         return first if counts[first] > 2 else max(named[:3], key=counts.__getitem__)
     full = next((k for k, count in enumerate(counts) if count >= usual[0][0]), 0)

@@ -26,7 +26,7 @@ AMBIGUOUS = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*$"
 
 def text_of(cells: pd.Series) -> Any:
     """The cells that are not numbers already, as an Arrow column of text."""
-    if isinstance(cells.dtype, pd.StringDtype | pd.ArrowDtype):
+    if isinstance(cells.dtype, pd.StringDtype) or cells.dtype.kind == "U":
         text = pa.array(cells.array)
     elif isinstance(cells.dtype, pd.CategoricalDtype):
         codes = cells.cat.codes.to_numpy()

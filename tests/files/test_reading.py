@@ -62,6 +62,8 @@ FORMS = {
     "cr": CLEAN.replace("\n", "\r"),
     "sep line": "sep=;\n" + EUROPEAN,
     "titles": 'Prices, by "area\nApril 2015,,,\n\n' + CLEAN,
+    "a title as wide as the table": "Table,1,Sales,Office\n" + CLEAN,
+    "rows of spaces": CLEAN.replace("\n01", "\n  ,  , ,\n\t\n01"),
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "empty columns": "".join(f",{line.replace(',', ',,', 1)},,\n" for line in CLEAN.splitlines()),
     "footnotes": CLEAN
