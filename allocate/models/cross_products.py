@@ -1,8 +1,10 @@
 """Least squares on cross-product matrices, for many small problems at once."""
 
+from functools import cache
+
 import numpy as np
 
-from allocate.arrays import Floats, ratio
+from allocate.arrays import Floats, Ints, ratio
 
 _SINGULAR = 1e-10
 
@@ -26,9 +28,27 @@ def regress_out(matrix: Floats, count: int) -> tuple[Floats, Floats]:
 
 def pivots_of(matrix: Floats) -> Floats:
     """All q pivots, as `regress_out` would find them, at a fraction of its cost."""
-    pivots, rest = np.empty(matrix.shape[1:]), matrix
-    for k in range(len(matrix) - 1):
-        pivots[k] = np.where(rest[0, 0] > _SINGULAR * matrix[k, k], rest[0, 0], 0.0)
-        rest = rest[1:, 1:] - rest[1:, :1] * ratio(rest[0, 1:], pivots[k])
-    pivots[-1] = rest[0, 0]
-    return pivots
+    return packed_pivots(matrix[upper_triangle(len(matrix))[:2]], len(matrix))
+
+
+@cache
+def upper_triangle(q: int) -> tuple[Ints, Ints, Ints]:
+    """The rows and columns of a packed symmetric matrix, and each cell's place in it, (q, q)."""
+    rows, columns = np.triu_indices(q)
+    places = np.empty((q, q), dtype=np.int64)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return rows, columns, places
+
+
+def packed_pivots(packed: Floats, q: int) -> Floats:
+    """`pivots_of` for upper triangles (q (q + 1) / 2, ...), which are overwritten."""
+    starts = upper_triangle(q)[2].diagonal()
+    rows = [packed[start : start + q - k] for k, start in enumerate(starts)]
+    pivots = packed[starts]
+    for k, row in enumerate(rows[:-1]):
+        pivots[k] = row[0] * (row[0] > _SINGULAR * pivots[k])
+        factors = ratio(row[1:], pivots[k])
+        for j, later in enumerate(rows[k + 1 :]):
+            later -= row[j + 1] * factors[j:]
+    pivots[-1] = packed[-1]
+    return np.asarray(pivots)

@@ -7,16 +7,16 @@ w_d = n_d / (1 + n_d lambda). Everything else profiles out, so a fit is a search
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.models.cross_products import pivots_of, regress_out
+from allocate.models.cross_products import packed_pivots, pivots_of, regress_out, upper_triangle
 from allocate.sampling.groups import Groups
 
 # Starting points, as u = log(1 + lambda * mean n_d). The likelihood can have two peaks.
-_GRID = np.log1p([0.0, 0.2, 0.6, 1.5, 3.5, 10.0, 50.0, 1e3])
+_GRID = np.array([0.0, 0.25, 0.65, 1.2, 1.9, 2.7, 3.7, 5.0, 6.9])
 _LARGEST = np.log1p(1e9)
 
 
@@ -76,32 +76,36 @@ class _Profile:
 
     def __init__(self, sums: Sums, reml: bool, known: bool = False) -> None:
         q, samples, areas = sums.means.shape
-        first, second = np.triu_indices(q)
-        self._square = np.empty((q, q), dtype=np.int64)
-        self._square[first, second] = self._square[second, first] = np.arange(len(first))
-        outer = np.empty((len(first), samples, areas))
-        for row, j, k in zip(outer, first, second, strict=True):
+        first, second, self.square = upper_triangle(q)
+        self._outer = np.empty((len(first), samples, areas))
+        for row, j, k in zip(self._outer, first, second, strict=True):
             np.multiply(sums.means[j], sums.means[k], out=row)
-        self._outer, self.counts, self._reml = outer.transpose(1, 2, 0), sums.counts, reml
-        self._within = sums.cross - self.weighted(sums.counts[:, None])[:, :, 0]
-        self._within[0] = self._within[:, 0] = 0.0
-        self._units, self.known = sums.cross[0, 0], known
-        if known:  # each area is one observation
-            self._within[:] = 0.0
+        self.counts, self._units, self._reml, self.known = (
+            sums.counts,
+            sums.cross[0, 0],
+            reml,
+            known,
+        )
+        self._within = sums.cross[first, second] - self.weighted(sums.counts[:, None])[:, 0]
+        # The intercept does not vary within an area. With `known`, an area is one observation.
+        self._within[: None if known else q] = 0.0
         self.noise = 1e-14 * sums.cross[-1, -1] + 1e-300
         self.rank = (pivots_of(sums.cross)[:-1] > 0).sum(axis=0)
         self.freedom = np.maximum(self._units - (self.rank if reml else 0), 1)
 
     def weighted(self, weights: Floats, rows: Ints | slice = slice(None)) -> Floats:
-        """sum_d weights zbar zbar' for k sets of weights (R, k, D), as (q, q, k, R)."""
-        packed = np.ascontiguousarray(np.matmul(weights, self._outer[rows]).T)
-        return np.asarray(packed[self._square])
+        """sum_d weights zbar zbar' for k sets of weights (1 or R, k, D), packed as (., k, R)."""
+        outer = self._outer[:, rows]
+        if len(weights) == 1:
+            return np.asarray(weights[0] @ outer.transpose(0, 2, 1))
+        return np.ascontiguousarray(np.matmul(weights, outer.transpose(1, 2, 0)).T)
 
     def matrices(self, ratios: Floats) -> Floats:
-        """The cross-products at lambdas (R, k) or (1, k), as (q, q, k, R)."""
+        """The cross-products at lambdas (R, k) or (1, k), packed as (., k, R)."""
         counts = self.counts[:, None]
-        weights = counts / (1 + counts * ratios[:, :, None])
-        return np.asarray(self._within[:, :, None] + self.weighted(weights))
+        packed = self.weighted(counts / (1 + counts * ratios[:, :, None]))
+        packed += self._within[:, None]
+        return packed
 
     def deviance(self, ratios: Floats, pivots: Floats) -> Floats:
         """Minus twice the log-likelihood, (k, R)."""
@@ -120,8 +124,10 @@ class _Profile:
         np.divide(counts, 1 + counts * lam[:, None], out=powers[0])
         np.square(powers[0], out=powers[1])
         np.multiply(powers[0], powers[1], out=powers[2])
-        m1, m2, m3 = np.moveaxis(self.weighted(powers.transpose(1, 0, 2), rows), 2, 0)
-        swept, _ = regress_out(self._within[:, :, rows] + m1, len(m1) - 1)
+        packed = self.weighted(powers.transpose(1, 0, 2), rows)
+        packed[:, 0] += self._within[:, rows]
+        m1, m2, m3 = (packed[:, k][self.square] for k in range(3))
+        swept, _ = regress_out(m1, len(m1) - 1)
         inverse, squares = -swept[:-1, :-1], np.maximum(swept[-1, -1], self.noise[rows])
         b = -swept[-1]
         b[-1] = 1.0
@@ -149,7 +155,7 @@ def fit_nested_error(sums: Sums, *, reml: bool = True, known_variance: bool = Fa
     """
     profile = _Profile(sums, reml, known_variance)
     lam = _search(profile, sums.means.shape[1])
-    matrix = profile.matrices(lam[:, None])[:, :, 0]
+    matrix = profile.matrices(lam[:, None])[profile.square, 0]
     swept, pivots = regress_out(matrix, len(matrix) - 1)
     squares = np.where(swept[-1, -1] > profile.noise, swept[-1, -1], 0.0)
     deviance = profile.deviance(lam[:, None], np.vstack([pivots, squares])[:, None])[0]
@@ -160,13 +166,13 @@ def fit_nested_error(sums: Sums, *, reml: bool = True, known_variance: bool = Fa
 
 
 def _search(profile: _Profile, samples: int) -> Floats:
-    """Newton steps from the best grid point, kept between its neighbours."""
+    """Halley steps from the best grid point, kept between its neighbours."""
     counts = profile.counts
     mean_size = ratio(counts.sum(axis=1), (counts > 0).sum(axis=1), 1.0)
     if profile.known:  # one very precise area must not set the scale
         mean_size = ratio((counts > 0).sum(axis=1), ratio(np.ones(1), counts).sum(axis=1), 1.0)
     grid = np.expm1(_GRID) / mean_size[:, None]
-    pivots = pivots_of(profile.matrices(grid))
+    pivots = packed_pivots(profile.matrices(grid), len(profile.square))
     deviance = profile.deviance(grid, pivots)
     best = deviance.argmin(axis=0)
     flat = (np.ptp(deviance, axis=0) < 1e-7) | (pivots[-1, 0] <= 100 * profile.noise)
@@ -174,18 +180,14 @@ def _search(profile: _Profile, samples: int) -> Floats:
     edges = np.concatenate([[0.0], _GRID, [_LARGEST]])
     low, high = edges[best], edges[best + 2]
 
-    # The vertex of the parabola through the neighbours saves about one step.
-    inner, every = best.clip(1, len(_GRID) - 2), np.arange(samples)
-    left, right = _GRID[inner] - _GRID[inner - 1], _GRID[inner + 1] - _GRID[inner]
-    rise_left = deviance[inner - 1, every] - deviance[inner, every]
-    rise_right = deviance[inner + 1, every] - deviance[inner, every]
-    vertex = ratio(
-        rise_left * right**2 - rise_right * left**2, 2 * (rise_left * right + rise_right * left)
-    )
-    u = np.where(flat, 0.0, _GRID[best] + np.where(best == inner, vertex, 0.0))
+    # The lowest point of the curve through the nearest grid points saves a step or two.
+    slope, curve, third = (_derivatives() @ deviance)[:, best, np.arange(samples)]
+    move = -ratio(2 * slope, curve + np.sqrt((curve**2 - 2 * slope * third).clip(0)))
+    u = np.where(flat, 0.0, (_GRID[best] + move).clip(low, high))
 
     mean_size, rows = np.broadcast_to(mean_size, samples), np.flatnonzero(~flat)
-    for _ in range(80):
+    earlier = np.empty((3, samples))  # u, slope and curvature at the step before
+    for step in range(80):
         if len(rows) == 0:
             break
         here, stretch = u[rows], np.exp(u[rows]) / mean_size[rows]
@@ -194,13 +196,33 @@ def _search(profile: _Profile, samples: int) -> Floats:
         slope, curve = slope * stretch, (curve * stretch + slope) * stretch
         low[rows] = below = np.where(slope < 0, here, low[rows])
         high[rows] = above = np.where(slope < 0, high[rows], here)
-        newton = here - ratio(slope, curve, np.nan)
+        apart = np.ones(len(rows))
+        move = -ratio(slope, curve, np.nan)
+        if step:  # the cubic through both steps' slopes gives the third derivative
+            before, slope_before, curve_before = earlier[:, rows]
+            apart = here - before
+            third = 6 * (slope_before - slope) + apart * (2 * curve_before + 4 * curve)
+            move /= 1 + (move * ratio(third, 2 * curve * apart**2)).clip(-0.5, 0.5)
+        earlier[:, rows], newton = (here, slope, curve), here + move
         inside = (newton >= below) & (newton <= above)
         u[rows] = np.where(inside, newton, (below + above) / 2)
-        # Newton's error is about the square of its last step.
-        done = (inside & (np.abs(newton - here) < 3e-5)) | (above - below < 1e-9)
+        # The error left is about the square of this product.
+        done = (inside & (np.abs(move) * np.maximum(np.abs(apart), np.abs(move)) < 1e-4)) | (
+            above - below < 1e-9
+        )
         rows = rows[~done]
     return np.asarray(np.expm1(u) / mean_size)
+
+
+@cache
+def _derivatives() -> Floats:
+    """(3, k, k): from values on the grid to three derivatives there, by quartics."""
+    weights = np.zeros((3, len(_GRID), len(_GRID)))
+    for k, u in enumerate(_GRID):
+        start = min(max(k - 2, 0), len(_GRID) - 5)
+        powers = np.vander(_GRID[start : start + 5] - u, increasing=True)
+        weights[:, k, start : start + 5] = np.linalg.inv(powers)[1:4] * [[1], [2], [6]]
+    return weights
 
 
 def curvature(fit: Fit) -> Floats:
