@@ -162,7 +162,7 @@ def simplest_of_the_best(loss: Loss, judged: Sequence[Judged]) -> tuple[Judged, 
             behind[0] <= max(2 * standard_error(behind), _NEGLIGIBLE * score(loss, best)[0])
         )
 
-    def order(own: Judged) -> tuple[int, bool]:
-        return complexity(own.strategy.estimator), own.strategy.rule == TUNED
+    def order(own: Judged) -> tuple[int, bool, bool]:
+        return *complexity(own.strategy.estimator), own.strategy.rule == TUNED
 
     return min(filter(ties, judged), key=order), best

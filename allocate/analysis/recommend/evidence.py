@@ -129,6 +129,21 @@ class Evidence:
         new = max(amount - int(problem.prices.units @ problem.earlier), 1)
         return replace(self, problem=problem.with_amount(new))
 
+    def watching_every_area(self, estimators: Sequence[Estimator]) -> "Evidence":
+        """With a third of an equal share in each area that counts, unless a minimum was given.
+
+        A model can leave an area next to no sample. A real change there would then go unseen, and
+        its interval, which rests on its own sample, would be useless.
+        """
+        problem, resource = self.problem, self.resource()
+        models = any(not entry_of(estimator).design_based for estimator in estimators)
+        if problem.has(Feature.MINIMUM) or self.total_weight == 1 or not models:
+            return self
+        floor = int(resource.amount / resource.cost.sum() / 3) * (problem.priority > 0)
+        lower = np.maximum(problem.lower, np.minimum(floor, problem.upper))
+        fits = resource.cost @ lower <= resource.amount
+        return replace(self, problem=replace(problem, lower=lower)) if fits else self
+
     def spent(self, strategy: Strategy) -> int:
         return int(self.problem.prices.units @ (strategy.sizes - self.problem.earlier))
 

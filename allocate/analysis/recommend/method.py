@@ -195,6 +195,7 @@ def replan(
     model = evidence.anticipated(chosen)
     if not evidence.problem.sized:
         evidence = evidence.with_amount(limits.least_resource(model).amount)
+    evidence = evidence if limits else evidence.watching_every_area([chosen])
     resource = evidence.problem.resource()
     sizes = limits.sizes(model, resource) if limits else first_sizes(evidence, chosen)
     strategy = evidence.strategy(chosen, TUNED, sizes)

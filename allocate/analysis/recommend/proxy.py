@@ -121,6 +121,9 @@ def suited_estimators(
     if wanted is None:
         names = [name for name in BY_SIMPLICITY if _suits(name, register, units, real)]
         chosen = [Estimator(name) for name in names]
+        if register.clusters is not None:
+            # These ignore the weights, so clusters drawn by size can bias their population total.
+            chosen += [Estimator(name, benchmark="direct") for name in ("eblup", "carryover")]
     else:
         listed = [wanted] if isinstance(wanted, str | Estimator) else wanted
         chosen = list(dict.fromkeys(map(as_estimator, listed)))
@@ -148,7 +151,8 @@ def _suits(name: str, register: Register, units: bool, real: bool) -> bool:
     return real or name in ("ht", "eblup", "fay-herriot", "carryover")
 
 
-def complexity(estimator: Estimator) -> int:
-    if estimator.name in BY_SIMPLICITY:
-        return BY_SIMPLICITY.index(estimator.name)
-    return BY_SIMPLICITY.index("greg" if ESTIMATORS[estimator.name].design_based else "eblup")
+def complexity(estimator: Estimator) -> tuple[int, bool]:
+    name = estimator.name
+    if name not in BY_SIMPLICITY:
+        name = "greg" if ESTIMATORS[name].design_based else "eblup"
+    return BY_SIMPLICITY.index(name), estimator.benchmark is not None

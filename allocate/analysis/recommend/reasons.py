@@ -8,8 +8,9 @@ from allocate.analysis.recommend.evidence import Evidence
 from allocate.analysis.recommend.tuning import FIXED, TUNED
 from allocate.arrays import ratio
 from allocate.errors import warn
-from allocate.estimators.catalog import entry_of
-from allocate.planning.catalog import CVS, Feature
+from allocate.estimators.catalog import Estimator, entry_of
+from allocate.planning.bounds import bounds_of
+from allocate.planning.catalog import CVS, PRECISION, Feature
 from allocate.simulation.tally import standard_error
 
 _HOW = {
@@ -42,7 +43,7 @@ def row(evidence: Evidence, role: str, judged: Judged, chosen: Judged) -> dict[s
     change = ratio(evidence.objective(errors), evidence.objective(chosen.errors), 1.0) - 1
     found = {
         "role": role,
-        "estimator": judged.strategy.estimator.name,
+        "estimator": _name(judged.strategy.estimator),
         "sizes": judged.strategy.rule,
         "n": int((judged.strategy.sizes - evidence.problem.earlier).sum()),
         "mean_rrmse": float(evidence.objective(errors, 0)[0]),
@@ -57,9 +58,15 @@ def row(evidence: Evidence, role: str, judged: Judged, chosen: Judged) -> dict[s
     return found
 
 
+def _name(estimator: Estimator) -> str:
+    return estimator.name if estimator.benchmark is None else f"{estimator.name}, benchmarked"
+
+
 def why(chosen: Judged, best: Judged, tried: int, restricted: bool) -> list[str]:
     estimator, rule = chosen.strategy.estimator, chosen.strategy.rule
     how = _HOW.get(estimator.name) or f"is {entry_of(estimator).summary.lower()}"
+    if estimator.benchmark == "direct":
+        how += ", with the areas scaled to add up to the direct population total"
     among = f"the {tried} estimators that {'you named' if restricted else 'suit these data'}"
     if tried == 1:
         verdict = "It is the one that you asked for." if restricted else "The data allow no other."
@@ -68,7 +75,7 @@ def why(chosen: Judged, best: Judged, tried: int, restricted: bool) -> list[str]
     else:
         verdict = (
             f"Of {among}, none was clearly better in simulated surveys, and it is simpler than "
-            f"'{best.strategy.estimator.name}', which did about as well."
+            f"'{_name(best.strategy.estimator)}', which did about as well."
         )
     if rule == TUNED:
         sizes = "The sizes are tuned to that estimator's simulated error."
@@ -104,6 +111,13 @@ def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
     problem, notes = evidence.problem, []
     if problem.features & (CVS | {Feature.CV_MEAN}) and not problem.has(Feature.CLUSTERS):
         notes.append("The CV limits hold for these simulated errors, not for direct estimates.")
+    stated = bounds_of(problem.areas, problem.constraints)[0]
+    held = (chosen.strategy.sizes == problem.lower) & (problem.lower > stated)
+    if held.any() and not problem.features & PRECISION:
+        notes.append(
+            f"No area is cut below {problem.lower[held].max():,} units, a third of an equal share, "
+            "so that a real change there can show. `minimum=` sets another floor."
+        )
     if evidence.objective(chosen.errors)[0] > 1:
         warn(
             "The errors are larger than the totals themselves. If the variable's mean is near 0, "

@@ -67,9 +67,11 @@ class Search:
     def _of_given_size(self, evidence: Evidence) -> Field:
         effort = self.effort_for(evidence.typical_units)
         paper = self._paper(evidence, effort)
+        if not (limits := ErrorLimits.of(evidence)):
+            evidence = evidence.watching_every_area(self.estimators)
         loss = self._loss(evidence, paper)
         finalists, others = shortlist(loss, self.estimators, effort)
-        if limits := ErrorLimits.of(evidence):
+        if limits:
             return Field(loss, effort, within_limits(limits, finalists, effort, least=False), paper)
         starts = [] if paper is None else [paper.strategy.sizes * 1.0]
         # The plainest of the others is shown too, since it is the figure that needs least faith.
