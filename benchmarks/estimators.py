@@ -59,6 +59,7 @@ def against_r():
     for estimators in (["eblup"], ["ht", "greg", "eblup"]):
         ours = replicate(october, plan, estimators, 60_000)
         beside_r(f"Finland, {', '.join(estimators)}", ours, "nlme::lme", found)
+    beside_r("The same", ours, "lme4::lmer", in_r("lme4", sample))
 
     may, june, n = registers.flights()
     plan, units = allocate.equal(may, n, frame=june), june.to_frame()

@@ -3,7 +3,6 @@
 import importlib.util
 import io
 import json
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -28,57 +27,13 @@ def report(work, ours, peer, theirs, target, extra=""):
     row(work, duration(ours), peer, duration(theirs), ratio + extra, target)
 
 
-def peer_fits(sample, folder):
-    """Per peer: seconds and both variances, or None if it is not installed."""
-    sample.to_csv(path := folder / "sample.csv", index=False)
-    for package in ("nlme", "lme4"):
-        out = (
-            shutil.which("Rscript")
-            and process("Rscript", Path(__file__).with_name("peers.R"), package, path).out
-        )
-        yield package, list(map(float, out.split())) if out else None
-    if importlib.util.find_spec("statsmodels") is None:
-        yield "MixedLM", None
-        return
-    from statsmodels.regression.mixed_linear_model import MixedLM
-
-    x = np.column_stack([np.ones(len(sample)), sample[["size", "age"]]])
-    seconds, fit = fastest(
-        lambda: MixedLM(sample["price"].to_numpy(), x, sample["area"].to_numpy()).fit()
-    )
-    yield "MixedLM", [seconds, fit.cov_re[0, 0], fit.scale]
-
-
-def replicate(folder):
+def replicate():
     april, october, n = registers.finland()
     plan, count = allocate.pareto(april, n, frame=october), 50_000
     ours = (
         fastest(lambda: allocate.simulate(october, {"p": plan}, replicates=count, workers=1), 3)[0]
         / count
     )
-    units = october.to_frame()
-    sample = allocate.draw(units, plan).to_frame()
-    model = allocate.estimate(sample, units, y="price", x=["size", "age"]).model
-    for peer, found in peer_fits(sample, folder):
-        if found is None:
-            row(
-                "One Finnish replicate",
-                duration(ours),
-                f"one {peer} fit",
-                "skipped: not installed",
-                "",
-                "",
-            )
-            continue
-        require(np.allclose(found[1:], [model["sigma2_v"], model["sigma2_e"]], rtol=2e-3), peer)
-        report(
-            "One Finnish replicate",
-            ours,
-            f"one {peer} fit",
-            found[0],
-            "600 times faster" * (peer == "nlme"),
-        )
-
     sizes, values, rng = (
         plan.sizes[october.areas.labels].to_numpy(),
         np.vstack([october.x, october.y]),
@@ -94,7 +49,7 @@ def replicate(folder):
         )[0]
         / 1500
     )
-    report("The same", ours, "random indices and the gather", floor, "12 times")
+    report("One Finnish replicate", ours, "random indices and the gather", floor, "12 times")
     return ours / n
 
 
@@ -231,7 +186,7 @@ def start():
 def main():
     heading("Work", "Time", "Peer or floor", "Its time", "Ratio", "Target")
     with tempfile.TemporaryDirectory() as folder:
-        per_unit = replicate(Path(folder))
+        per_unit = replicate()
         direct_estimates()
         box()
         national(Path(folder), per_unit)

@@ -18,6 +18,7 @@ from allocate.estimators.benchmark import benchmarked
 from allocate.estimators.diagnostics import residual_design_effect
 from allocate.estimators.eblup import linear_fitted
 from allocate.estimators.intervals import limits
+from allocate.estimators.suitability import misfit, unsuited
 from allocate.estimators.table import ESTIMATORS, Entry, Need, Option
 from allocate.estimators.variance import TwoStageForm
 from allocate.models.carryover import Learnt, learn
@@ -210,42 +211,6 @@ def check_coordinates(estimators: Iterable[Estimator], coordinates: Sequence[str
         raise InputError("Kriging, and no other estimator, needs two columns in `coordinates=`.")
 
 
-def unsuited(name: str, y: Floats, *, units: bool = True, what: str = "y") -> str | None:
-    """Why an estimator cannot take these values or this frame, with one that can; else None."""
-    needs = ESTIMATORS[name].needs
-    if Need.UNITS in needs and not units:
-        return (
-            f"'{name}' needs a frame with one row per unit, and this one lists areas. Give such a "
-            "`frame=`, or use `estimator='eblup'`."
-        )
-    if why := _misfit(needs, y, what):
-        return f"'{name}' needs {why}"
-    if Need.BINARY in needs and np.nanmin(y) == np.nanmax(y):
-        return (
-            f"'{name}' needs both zeros and ones, but {what} is {np.nanmax(y):g} throughout. "
-            "Use `estimator='hajek'` with `intervals='wilson'`."
-        )
-    return None
-
-
-def _misfit(needs: Sequence[Need], y: Floats, what: str) -> str | None:
-    y = y[~np.isnan(y)]
-    binary = bool(((y == 0) | (y == 1)).all())
-    for need, wrong in (
-        (Need.POSITIVE, y <= 0),
-        (Need.NONNEGATIVE, y < 0),
-        (Need.BINARY, (y != 0) & (y != 1)),
-    ):
-        if need in needs and wrong.any():
-            other = "logistic" if binary else "eblup" if y.min() < 0 else "eblup-scaled"
-            return (
-                f"{need.value}, but {what} has {wrong.sum():,} other "
-                f"value{'s' if wrong.sum() > 1 else ''}, such as {y[wrong][0]:g}. "
-                f"Use `estimator='{other}'`."
-            )
-    return None
-
-
 def check_suited(estimator: Estimator, y: Floats, *, units: bool = True, what: str = "y") -> None:
     """Refuse a variable or a frame that the estimator cannot take. `what` names the variable."""
     if entry_of(estimator).needs and (why := unsuited(estimator.name, y, units=units, what=what)):
@@ -253,7 +218,7 @@ def check_suited(estimator: Estimator, y: Floats, *, units: bool = True, what: s
     curved = estimator.learnt.lessons[0].curved if estimator.learnt else None
     if curved is not None:
         need = Need.BINARY if curved.link is Link.LOGIT else Need.NONNEGATIVE
-        if why := _misfit((need,), y, what):
+        if why := misfit((need,), y, what):
             raise InputError(
                 f"'{estimator.name}' learnt from a wave with {why}", parameter="estimator"
             )

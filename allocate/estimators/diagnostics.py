@@ -75,6 +75,7 @@ def residual_design_effect(batch: Batch, result: Result) -> Floats:
 def clustered_note(name: str) -> str:
     return (
         f"The model of '{name}' has no cluster effect, so its MSE is multiplied by the design "
-        "effect of its residuals. `estimator='fay-herriot'` and `intervals='area'` use the "
-        "two-stage variances themselves."
+        "effect of its residuals. That leaves out the bias where y goes with the size of the "
+        "cluster. `intervals='area'` and `estimator='fay-herriot'` use the two-stage variances "
+        "themselves, and `benchmark='direct'` keeps the population total free of that bias."
     )

@@ -1,0 +1,45 @@
+"""Whether an estimator can take a variable and a frame, and which one can if not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.estimators.table import ESTIMATORS, Need
+
+
+def unsuited(name: str, y: Floats, *, units: bool = True, what: str = "y") -> str | None:
+    """Why an estimator cannot take these values or this frame, with one that can; else None."""
+    needs = ESTIMATORS[name].needs
+    if Need.UNITS in needs and not units:
+        return (
+            f"'{name}' needs a frame with one row per unit, and this one lists areas. Give such a "
+            "`frame=`, or use `estimator='eblup'`."
+        )
+    if why := misfit(needs, y, what):
+        return f"'{name}' needs {why}"
+    if Need.BINARY in needs and np.nanmin(y) == np.nanmax(y):
+        return (
+            f"'{name}' needs both zeros and ones, but {what} is {np.nanmax(y):g} throughout. "
+            "Use `estimator='hajek'` with `intervals='wilson'`."
+        )
+    return None
+
+
+def misfit(needs: Sequence[Need], y: Floats, what: str) -> str | None:
+    """The need that y does not meet, as the end of a sentence with its remedy; else None."""
+    y = y[~np.isnan(y)]
+    binary = bool(((y == 0) | (y == 1)).all())
+    for need, wrong in (
+        (Need.POSITIVE, y <= 0),
+        (Need.NONNEGATIVE, y < 0),
+        (Need.BINARY, (y != 0) & (y != 1)),
+    ):
+        if need in needs and wrong.any():
+            other = "logistic" if binary else "eblup" if y.min() < 0 else "eblup-scaled"
+            return (
+                f"{need.value}, but {what} has {wrong.sum():,} other "
+                f"value{'s' if wrong.sum() > 1 else ''}, such as {y[wrong][0]:g}. "
+                f"Use `estimator='{other}'`."
+            )
+    return None
