@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats
-from allocate.data.columns import STATISTICS, numbers, refuse_rows, source_of
+from allocate.data.columns import PERCENT_SUFFIX, STATISTICS, numbers, refuse_rows, source_of
 from allocate.data.missing import warn_of_missing_codes
 from allocate.errors import warn
 
@@ -31,9 +31,13 @@ def with_shares(
 ) -> pd.DataFrame:
     """The table with proportions such as 12, and their margins such as 3, read as percent."""
     kinds = {header: role.partition(":")[0] for role, header in roles.items()}
-    if not of_proportion and (
-        "proportion" not in kinds.values() or {"mean", "total"} & roles.keys()
-    ):
+    has_proportion = "proportion" in kinds.values() and not {"mean", "total"} & roles.keys()
+    if not (of_proportion or has_proportion):
+        if PERCENT_SUFFIX.search(str(header := roles.get("margin_area", ""))):
+            warn(
+                f"{source_of(table)}, column '{header}': a margin is in the units of the mean, and "
+                "3 here is read as 0.03. For a limit relative to the mean, use 'cv_limit'."
+            )
         return table
     table = table.copy(deep=False)
     for header in (h for h, kind in kinds.items() if kind in ("proportion", "margin_area")):

@@ -142,7 +142,7 @@ def test_a_covariate_may_be_called_population():
 
 
 def test_a_list_of_units_gives_the_sizes():
-    areas = allocate.read_areas(csv(pd.DataFrame({"id": range(5), "area": list("aaabb")})))
+    areas = allocate.read_areas(csv(pd.DataFrame({"size": range(5), "area": list("aaabb")})))
     assert (areas.population.tolist(), areas.from_units) == ([3, 2], True)
     assert allocate.equal(areas, 4).sizes.tolist() == [2, 2]
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from allocate.data.areas import (
@@ -22,6 +23,7 @@ from allocate.data.cluster_list import (
 from allocate.data.columns import (
     STATISTICS,
     as_names,
+    column_key,
     find_column,
     option_of,
     require_column,
@@ -29,7 +31,7 @@ from allocate.data.columns import (
     standard_columns,
 )
 from allocate.data.crossing import AreaColumns, label_columns, with_area_column
-from allocate.data.lookalikes import resembled_role, warn_of_unread_columns
+from allocate.data.lookalikes import resembled_role, spare_columns, warn_of_unread_columns
 from allocate.data.register import Register
 from allocate.data.statistics import with_shares
 from allocate.data.units import Units
@@ -38,6 +40,8 @@ from allocate.files.readers.loading import Names, Readable, among, as_source, la
 from allocate.files.readers.options import AreaOptions, split_options
 from allocate.files.source import Reading
 from allocate.files.tables import Source, convert_standard, load
+
+_FEW_ROWS = 12  # to an area: as many as a table by area and month or age group may have
 
 
 def read_areas(
@@ -201,10 +205,17 @@ class _Request:
         if self.weight is not None or self.psu is not None:
             return rows > areas or self.weight is not None
         # With few rows to an area, a column of sizes shows a table of areas that has a fault.
-        spare = table.columns.drop([header, *(among(list(table.columns), self.x) or [])])
-        sized = any(resembled_role(h) == "population" for h in spare)
-        certain = self.is_frame and rows >= 2 * areas
-        return rows > areas and (certain or not sized or rows > 12 * areas)
+        faulty = rows <= _FEW_ROWS * areas and self._size_like(table, rows / areas) is not None
+        return rows > areas and (self.is_frame or not faulty)
+
+    def _size_like(self, table: pd.DataFrame, rows_per_area: float) -> str | None:
+        """A column that would give the sizes of areas. A plain `size` is mostly a unit's own."""
+        busy = among(list(table.columns), [*as_names(self.area), *self.x]) or []
+        for header in spare_columns(table, busy):
+            vague = column_key(header) in ("size", "count") and rows_per_area >= 1.5
+            if resembled_role(header) == "population" and not vague:
+                return header
+        return None
 
     def _cluster_sizes(self, table: pd.DataFrame, area: str) -> str | None:
         """The column of sizes, if the table has one row per cluster."""
@@ -234,16 +245,14 @@ class _Request:
             used=self.x,
             totals_row=self.reading.totals_row,
         ).areas
-        sizes = [h for h in table.columns if resembled_role(h) == "population" and h not in self.x]
-        if (
-            sizes
-            and areas.population.max() <= 100
-            and areas.population.min() == areas.population.max()
-        ):
+        rows = len(table) / len(areas.labels)
+        sizes = None if self.weight or self.psu else self._size_like(table, rows)
+        crossed = rows <= _FEW_ROWS or np.ptp(areas.population) == 0
+        if sizes is not None and (crossed or column_key(sizes) in ("population", "n")):
             warn(
-                f"{areas.source} is read as a list of units, {areas.population[0]} in each area. "
-                f"If '{sizes[0]}' gives the sizes, add the column that tells the rows apart to "
-                "`area=`."
+                f"{areas.source} is read as a list of units, so an area's size is its number of "
+                f"rows. If '{sizes}' gives the sizes, keep one row per area, or add the column "
+                "that tells the rows apart to `area=`."
             )
         return areas
 
