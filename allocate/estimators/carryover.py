@@ -6,7 +6,7 @@ is the area's change. c1 and c2 let what was learnt fade where the new sample co
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.labels import locate, name_some
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Fitted, Result, Settings
-from allocate.estimators.frame import FrameCovariates, Units
+from allocate.estimators.frame import FrameCovariates
 from allocate.models.carryover.learnt import Learnt, Link, Regression
 from allocate.models.carryover.scores import Score, score
 from allocate.models.scaled import ScaledSums, fit_scaled
@@ -33,9 +33,6 @@ class FrameScores:
     area: Ints  # (D,) each area's place in the regression; -1 if it is new
     by_record: Floats | None  # (len(Score), M), where the frame lists units
     totals: Floats  # (len(Score), D)
-
-    def with_records(self, by_record: Floats, units: Units) -> "FrameScores":
-        return replace(self, by_record=by_record, totals=units.total(by_record))
 
 
 def scores_key(learnt: Learnt) -> Hashable:
@@ -84,7 +81,7 @@ def carryover(batch: Batch, settings: Settings) -> Result:
     rest = known.totals[:, None] - np.array([areas.sum(row) for row in scores])
     rest *= batch.counts < batch.population
     unseen = rest[Score.MEAN] + fit.predict(rest[_COLUMNS], rest[Score.LOADING])
-    unseen *= regression.total_factor
+    unseen *= np.array(regression.total_factors)[known.area]
     if regression.link is not Link.IDENTITY or batch.binary:
         unseen = unseen.clip(0, batch.population - batch.counts if batch.binary else None)
     total = areas.sum(batch.raw_y) + unseen

@@ -91,7 +91,10 @@ class NextWave:
             fit = replace(fit, power=regression.power, dispersions=regression.dispersions)
             own = fold == k
             by_record[:, own] = score(fit, area[own], frame.names, units.x[:, own])
-        return whole.with_records(by_record, units)
+        # An area's own factor is made of the very units that it would be judged on.
+        overall = regression.total_factors[-1:] * len(regression.total_factors)
+        regression = replace(regression, total_factors=overall)
+        return FrameScores(regression, whole.area, by_record, units.total(by_record))
 
     @property
     def link(self) -> Link:

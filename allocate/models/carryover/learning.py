@@ -118,7 +118,7 @@ def regress(wave: Wave, link: Link) -> Regression:
         (*effects.tolist(), 0.0),
         (*(between * (1 - fit.shrinkage[0])).tolist(), between),
         tuple(dispersion.tolist()),
-        _total_factor(wave, mean, root**2) if link is Link.LOG else 1.0,
+        _total_factors(wave, mean, root**2) if link is Link.LOG else (1.0,) * (areas.count + 1),
     )
 
 
@@ -177,7 +177,25 @@ def _dispersions(
     return np.append(overall * relative.clip(0.05), overall)
 
 
-def _total_factor(wave: Wave, mean: Floats, precision: Floats) -> float:
-    """The fit weighs relative errors, while a total is made mostly of the large units."""
-    weighed = np.average(wave.y / mean, weights=precision * wave.weight)
-    return float((wave.weight @ wave.y) / (wave.weight @ mean) / weighed)
+def _total_factors(wave: Wave, mean: Floats, precision: Floats) -> tuple[float, ...]:
+    """The fit weighs relative errors, while a total is made mostly of the large units.
+
+    An area's own gap between the two lasts if its units do, as firms and counties do, and is noise
+    if they are replaced, as sales are. Taking half of it gains much in one case and costs little
+    in the other. A sample's gaps are all noise.
+    """
+    count, weight = len(wave.labels), wave.weight
+
+    def gap(group: Ints, groups: int) -> Floats:
+        y, scores, relative, information = (
+            np.bincount(group, weight * values, groups)
+            for values in (wave.y, mean, precision * wave.y / mean, precision)
+        )
+        return ratio(y * information, scores * relative, 1.0)
+
+    overall = float(gap(np.zeros_like(wave.area), 1)[0])
+    if (weight != 1).any():
+        return (overall,) * (count + 1)
+    own = np.sqrt((gap(wave.area, count) / overall).clip(0.25, 4))
+    own *= overall * mean.sum() / (mean @ own[wave.area])
+    return (*own.tolist(), overall)

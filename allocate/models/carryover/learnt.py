@@ -76,7 +76,7 @@ class Regression:
     effects: tuple[float, ...]
     effect_variances: tuple[float, ...]  # what the earlier wave leaves unknown of each effect
     dispersions: tuple[float, ...]
-    total_factor: float  # makes the scores add up to the earlier wave's total
+    total_factors: tuple[float, ...]  # from the sum of an area's scores to its total
 
 
 @dataclass(frozen=True)
@@ -154,15 +154,13 @@ def _regression(record: Mapping[str, Any], areas: int) -> Regression:
             raise ValueError("a coefficient is missing")
         return tuple(map(float, values))
 
-    by_area = [record[name] for name in ("effects", "effect_variances", "dispersions")]
-    intercept, power, factor = numbers(
-        [record[name] for name in ("intercept", "power", "total_factor")], 3
-    )
-    effects, variances, dispersions = (numbers(values, areas + 1) for values in by_area)
+    intercept, power = numbers([record["intercept"], record["power"]], 2)
+    names = ("effects", "effect_variances", "dispersions", "total_factors")
+    by_area = (numbers(record[name], areas + 1) for name in names)
     figures = ("centre", "scale", "low", "high", "slope", "curvature")
     terms = tuple(
         Term(str(own["name"]), bool(own["logged"]), *numbers([own[k] for k in figures], 6))
         for own in record["terms"]
     )
     link = Link(record["link"])
-    return Regression(link, intercept, terms, power, effects, variances, dispersions, factor)
+    return Regression(link, intercept, terms, power, *by_area)
