@@ -48,6 +48,7 @@ nav:
   - Draw and estimate:
       - fieldwork.md
       - estimators.md
+      - carryover.md
       - intervals.md
   - Look up:
       - data.md

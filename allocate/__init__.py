@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 from allocate.version import __version__
 
 if TYPE_CHECKING:
+    from allocate.analysis.curve import Curve, precision_curve
     from allocate.analysis.evaluate import evaluate
     from allocate.analysis.forecast import forecast
+    from allocate.analysis.front import recommended_front
     from allocate.analysis.recommend.method import recommend
     from allocate.analysis.sensitivity import Sensitivity, sensitivity
-    from allocate.analysis.size import Curve, precision_curve, sample_size
+    from allocate.analysis.size import sample_size
     from allocate.analysis.stratify.method import stratify
     from allocate.data.areas import Areas
     from allocate.data.constraints import Constraints, Limit
@@ -55,11 +57,13 @@ if TYPE_CHECKING:
     from allocate.simulation.study import Study
 
 _HOMES = {
+    "analysis.curve": "Curve precision_curve",
     "analysis.evaluate": "evaluate",
     "analysis.forecast": "forecast",
+    "analysis.front": "recommended_front",
     "analysis.recommend.method": "recommend",
     "analysis.sensitivity": "Sensitivity sensitivity",
-    "analysis.size": "Curve precision_curve sample_size",
+    "analysis.size": "sample_size",
     "analysis.stratify.method": "stratify",
     "data.areas": "Areas",
     "data.constraints": "Constraints Limit",
@@ -140,6 +144,7 @@ __all__ = [
     "read_side_table",
     "read_table",
     "recommend",
+    "recommended_front",
     "sample_size",
     "save",
     "save_report",

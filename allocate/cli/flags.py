@@ -22,6 +22,7 @@ _FLAGS = {
 _COMMANDS = {
     "pareto_front": "front",
     "tuned_front": "front --method tuned",
+    "recommended_front": "front --method recommend",
     "sample_size": "size",
     "precision_curve": "curve",
     "simulate": "compare",

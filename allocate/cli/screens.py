@@ -1,9 +1,8 @@
 """Each result as the terminal shows it."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from allocate.analysis.sensitivity import Sensitivity
-from allocate.analysis.size import Curve
 from allocate.cli.tables import print_table
 from allocate.cli.terminal import say
 from allocate.methods.pareto.front import Front
@@ -12,6 +11,10 @@ from allocate.report import recommend, words
 from allocate.report.cells import columns_of, percent
 from allocate.report.tables import plan_columns
 from allocate.simulation.study import Study
+
+if TYPE_CHECKING:
+    from allocate.analysis.curve import Curve
+    from allocate.analysis.sensitivity import Sensitivity
 
 _OF_FIELDWORK = ("already_sampled", "respondents", "cost", "bound", "weight")
 _SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
@@ -73,11 +76,11 @@ def print_front(result: Front) -> None:
     say("For each point's sizes use --format csv, or --report to explore them.")
 
 
-def print_curve(curve: Curve) -> None:
+def print_curve(curve: "Curve") -> None:
     print_table(columns_of(curve.to_frame(), words.CURVE))
 
 
-def print_sensitivity(result: Sensitivity) -> None:
+def print_sensitivity(result: "Sensitivity") -> None:
     say(f"{result._headline()}.")
     print_table(columns_of(result.to_frame().drop(columns="mean_cv", errors="ignore")))
     say(

@@ -1,13 +1,14 @@
 """What a report sets beside a plan: the front, and the other methods."""
 
 import warnings
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.errors import AllocateWarning
+from allocate.errors import AllocateError, AllocateWarning
 from allocate.finland.tables import METHODS
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import Watch, optional, stage
@@ -20,6 +21,14 @@ from allocate.planning.plan import Plan
 _OF_THE_FRONT = ("model", "points", "variable_weights")
 _REPLICATES = 100
 _BY_AREA = {Feature.CV_AREA, Feature.MARGIN_AREA}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For what stands beside a plan. Its warnings would be taken for the plan's."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AllocateWarning)
+        yield
 
 
 def without(constraints: Constraints, features: Set[Feature]) -> Constraints:
@@ -43,12 +52,15 @@ def front_for(
     frame: Data | None,
     watch: Watch | None,
 ) -> Front | None:
+    """None for a plan that margins made, as the front is about the model's errors."""
+    if plan.method != "pareto" and inputs.has_margins:
+        return None
     n, free = same_size(plan, inputs.constraints)
     if plan.method != "pareto":
         free = without(free, _BY_AREA)
     options = {name: inputs.given[name] for name in _OF_THE_FRONT if name in inputs.given}
     data, seed, front = inputs.data, inputs.request.seed, None
-    with optional("The report's front"):
+    with optional("The report's front"), quietly():
         progress = stage(watch, "Finding the front")
         front = pareto_front(
             data, n, frame=frame, constraints=free, rng=seed, progress=progress, **options
@@ -60,9 +72,7 @@ def with_errors(front: Front, plan: Plan, inputs: Inputs, watch: Watch | None) -
     """The front with each point's error to expect, where the plan has one."""
     if plan.forecast is None or inputs.frame is not None or not isinstance(inputs.data, Register):
         return front
-    # The plan's own forecast has given the warnings.
-    with optional("The errors on the report's front"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", AllocateWarning)
+    with optional("The errors on the report's front"), quietly():
         return front.simulate(
             inputs.data,
             estimator=plan.estimator or plan.forecast.estimator,
@@ -78,7 +88,6 @@ def other_methods(plan: Plan, inputs: Inputs, frame: Data | None) -> dict[str, P
     n, free = same_size(plan, without(inputs.constraints, _BY_AREA))
     plans = {}
     for method in (method for method in METHODS if method not in ("pareto", plan.method)):
-        with optional(f"On the report's front, '{method}'"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", AllocateWarning)
+        with suppress(AllocateError), quietly():
             plans[method] = plan_by(method, inputs.data, n, frame=frame, constraints=free)
     return plans

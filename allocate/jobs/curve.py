@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from allocate.analysis.size import Curve, precision_curve
+from allocate.analysis.curve import Curve, precision_curve
 from allocate.jobs.following import estimator_of, following
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import Outcome, Watch, stage

@@ -2,6 +2,7 @@
 
 from allocate.data.checks import check_replicates
 from allocate.finland.study import N, Replication, replicate
+from allocate.jobs.context import quietly
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import DemoRequest
 from allocate.methods.pareto.front import pareto_front
@@ -31,7 +32,8 @@ def verdict(result: Replication) -> list[str]:
 
 def demo(request: DemoRequest, watch: Watch | None = None) -> Outcome[Replication]:
     replicates = check_replicates(request.reps) or 1500
-    result = replicate(request.seed, replicates, stage(watch, "Simulating"), recommended=True)
+    with quietly():  # the paper's weaker plans have intervals that cover too seldom
+        result = replicate(request.seed, replicates, stage(watch, "Simulating"), recommended=True)
 
     def page(_: Watch | None) -> Page:
         return {

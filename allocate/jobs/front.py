@@ -1,18 +1,26 @@
 """The trade-off between the population's accuracy and the areas'."""
 
 import inspect
-from typing import Any
+from collections.abc import Callable
 
+from allocate.analysis.front import recommended_front
 from allocate.data.checks import check_replicates, check_size
 from allocate.errors import InputError
 from allocate.jobs import context
 from allocate.jobs.fields import chosen
 from allocate.jobs.following import estimator_of, following
 from allocate.jobs.inputs import Inputs
+from allocate.jobs.options import listed
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import FrontRequest
 from allocate.methods.pareto.front import Front, pareto_front
 from allocate.methods.tuned.method import tuned_front
+
+_FRONTS: dict[str, Callable[..., Front]] = {
+    "pareto": pareto_front,
+    "tuned": tuned_front,
+    "recommend": recommended_front,
+}
 
 
 def front(request: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
@@ -21,21 +29,22 @@ def front(request: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
     judge = estimator_of(request.estimator, plan)
     inputs = Inputs(request, request.options, request.frame, request.budget, request.target)
     n, method = check_size(request.n), (request.method or "pareto").strip().lower()
-    if method == "recommend":  # its sizes are tuned to an estimator, and so is that front
-        method = "tuned"
-    elif named is None and method != "tuned":
+    if named is None and method not in _FRONTS:
         method = "pareto"
     check_replicates(request.target.reps)
-    if method not in ("pareto", "tuned"):
-        raise InputError(f"'{method}' has no front. Choose pareto or tuned.", parameter="method")
-    idle = [*chosen(request.target), *["estimator"] * bool(request.estimator and method != "tuned")]
+    if method not in _FRONTS:
+        raise InputError(f"'{method}' has no front. Choose {listed(_FRONTS)}.", parameter="method")
+    replicates = request.target.reps if method == "recommend" else None
+    unneeded = chosen(request.target).keys() - ({"reps"} if replicates else set())
+    idle = [*unneeded, *["estimator"] * bool(request.estimator and method == "pareto")]
     if idle and not request.simulate:
         raise InputError(f"`{idle[0]}=` is for a simulation. Add `simulate=True`, or leave it out.")
-    solve: Any = tuned_front if method == "tuned" else pareto_front
+    solve = _FRONTS[method]
     own = {
         "bounded": request.bounded,
         "worst_area": request.worst_area,
-        "estimator": method == "tuned" and judge.get("estimator"),
+        "replicates": replicates,
+        "estimator": method != "pareto" and judge.get("estimator"),
     }
     own = inputs.given | {name: value for name, value in own.items() if value}
     if unused := own.keys() - inspect.signature(solve).parameters.keys():

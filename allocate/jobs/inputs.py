@@ -251,11 +251,17 @@ class Inputs:
         """A margin is the direct estimator's, so it calls for the method that meets it."""
         if given is not None:
             return method_name(given)
+        return "nlp" if self.has_margins else "pareto"
+
+    @property
+    def has_margins(self) -> bool:
+        """Whether an option or a column limits a margin of error, or asks for a power."""
         tables = [self.constraints.side_table, areas_of(self.data).columns]
         tables += [] if self.frame is None else [areas_of(self.frame).columns]
         named = [str(name) for table in tables if table is not None for name in table.columns]
         asked = {name.partition(":")[0] for name in [*named, *chosen(self.request.limits)]}
-        return "nlp" if any(feature.key in asked for feature in MARGINS | CONTRASTS) else "pareto"
+        by_domain = any(limit.margin is not None for limit in self.constraints.limits)
+        return by_domain or any(feature.key in asked for feature in MARGINS | CONTRASTS)
 
     @cached_property
     def given(self) -> dict[str, Any]:

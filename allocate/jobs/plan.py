@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+from allocate.analysis.curve import precision_curve
 from allocate.analysis.evaluate import with_criteria
 from allocate.analysis.forecast import forecast
 from allocate.analysis.self_check import self_check
-from allocate.analysis.size import precision_curve
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
 from allocate.errors import InputError
@@ -74,7 +74,7 @@ def plan(
         along: dict[str, Any] = {"method": "pareto"}
         if method != "tuned":
             along = {"method": method, **own}
-        along |= {} if judge is None else {"estimator": judge}
+        along |= {"estimator": judge} if judge and simulated else {}
         with optional("The report's curve of precision"):
             curve = precision_curve(
                 data,

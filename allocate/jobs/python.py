@@ -84,10 +84,9 @@ def _planning(
     if isinstance(request, RecommendRequest):
         function, own = "recommend", own | _only(given, "estimator reps seed")
     elif isinstance(request, FrontRequest):
-        function, own = (
-            f"{request.method or 'pareto'}_front",
-            own | _only(given, "bounded worst_area seed"),
-        )
+        function = f"{request.method or 'pareto'}_front".replace("recommend", "recommended")
+        own |= _only(given, "bounded worst_area seed")
+        own |= {} if function == "pareto_front" else _only(given, "estimator")
     else:
         method = method_named(inputs.method(request.method))
         own |= _only(given, "point estimator") | {"rng": given.get("seed")}

@@ -1,13 +1,17 @@
 """Choosing the sizes and the estimator together."""
 
+from allocate.analysis.front import recommended_front
 from allocate.analysis.recommend.method import recommend as choose
 from allocate.data.checks import check_replicates, check_size
+from allocate.data.register import Register
 from allocate.errors import warn
+from allocate.jobs import context
 from allocate.jobs.fields import chosen
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.method_options import ModelOptions
-from allocate.jobs.outcome import Outcome, Watch, stage
+from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import RecommendRequest
+from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan
 
 
@@ -31,4 +35,21 @@ def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[
         **own,
     )
     result = inputs.recorded(found)
-    return Outcome(result, result.notes, lambda _: {"plan": result, "inputs": inputs.described()})
+
+    def page(watch: Watch | None) -> Page:
+        front = None
+        if isinstance(inputs.data, Register) and result.design.psus is None:
+            size, free = context.same_size(result, inputs.constraints)
+            with optional("The report's front"), context.quietly():
+                front = recommended_front(
+                    inputs.data,
+                    size,
+                    frame=inputs.frame,
+                    constraints=context.without(free, PRECISION),
+                    estimator=result,
+                    rng=request.seed,
+                    progress=stage(watch, "Finding the front"),
+                )
+        return {"plan": result, "front": front, "inputs": inputs.described()}
+
+    return Outcome(result, result.notes, page)

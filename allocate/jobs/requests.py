@@ -71,7 +71,8 @@ class FrontRequest(FollowingRequest):
     n: o.Size = None
     budget: o.Budget = None
     method: Annotated[
-        str | None, About(Group.BASICS, "pareto (default), or tuned for simulated errors.", "NAME")
+        str | None,
+        About(Group.BASICS, "pareto (default); in simulated errors, tuned or recommend.", "NAME"),
     ] = None
     options: m.ModelOptions = field(default_factory=m.ModelOptions)
     bounded: Annotated[

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from allocate.analysis.size import precision_curve, sample_size
+from allocate.analysis.curve import precision_curve
+from allocate.analysis.size import sample_size
 from allocate.data.checks import check_replicates
 from allocate.jobs import context
 from allocate.jobs.following import estimator_of, following
@@ -24,7 +25,7 @@ def size(request: SizeRequest, watch: Watch | None = None) -> Outcome[Plan]:
         "rng": request.seed,
     }
     found = sample_size(
-        inputs.data,  # type: ignore[arg-type]
+        inputs.data,
         mean_rrmse=request.mean_rrmse,
         total_rrmse=request.total_rrmse,
         max_rrmse=request.max_rrmse,

@@ -23,7 +23,7 @@ REQUESTS = [
     "size areas.csv --cv-area 20% --method box",
     "curve areas.csv -n 40 -n 60 --method box",
     "sensitivity areas.csv -n 60 --method box",
-    "recommend areas.csv -n 60",
+    "recommend areas.csv -n 60 --estimator ht --reps 4",
     "stratify units.csv --x x --strata 2 -n 30",
     "draw units.csv --plan sizes.csv",
     "estimate later.csv --frame units.csv --estimator greg",
