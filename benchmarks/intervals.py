@@ -15,11 +15,11 @@ from allocate.estimators.table import ESTIMATORS as TABLE
 from benchmarks.measure import heading, row
 from benchmarks.registers import TWO_WAVES
 
-ESTIMATORS = ("carryover", "eblup", "eblup-scaled", "eblup-log", "logistic", "fay-herriot")
+ESTIMATORS = ("carryover", "eblup", "eblup-scaled", "eblup-log", "logistic", "fay-herriot", "ht")
 REPLICATES = 500
 
 
-def judged(case, names, method="equal", replicates=REPLICATES):
+def judged(case, names, method):
     """Per estimator, kind and area: the coverage, and the width, and the direct interval's."""
     earlier, later, n = TWO_WAVES[case]()
     plans = {"plan": getattr(allocate, method)(earlier, n, frame=later)}
@@ -29,7 +29,7 @@ def judged(case, names, method="equal", replicates=REPLICATES):
         names = [name for name in names if name != "eblup-log"]
 
     def areas(estimators, kind):
-        options = {"estimators": estimators, "intervals": kind, "replicates": replicates}
+        options = {"estimators": estimators, "intervals": kind, "replicates": REPLICATES}
         table = allocate.simulate(later, plans, proxy=earlier, **options).areas()
         return table[table["n"] < table["population"]].assign(case=case, kind=kind)
 
@@ -41,10 +41,9 @@ def judged(case, names, method="equal", replicates=REPLICATES):
     return table.assign(direct=table["area"].map(direct))
 
 
-def main(names=ESTIMATORS, **options):
-    warnings.simplefilter("ignore", allocate.AllocateWarning)
-    table = pd.concat([judged(case, names, **options) for case in TWO_WAVES])
-    print("\nMean coverage in percent, and in brackets the mean width over the direct interval's.")
+def report(names, method):
+    table = pd.concat([judged(case, names, method) for case in TWO_WAVES])
+    print(f"\nSizes by {method}. Mean coverage in percent (mean width over the direct interval's).")
     heading("Estimator", "Intervals", *TWO_WAVES, "Areas below 80%", "Width, geometric mean")
     for (name, kind), own in table.groupby(["estimator", "kind"]):
         means = own.groupby("case")[["coverage", "width", "direct"]].mean()
@@ -57,7 +56,11 @@ def main(names=ESTIMATORS, **options):
         row(name, kind, *cells, low, f"{np.exp(np.log(width).mean()):.2f}")
 
 
-if __name__ == "__main__":
+def main(names=ESTIMATORS):
+    warnings.simplefilter("ignore", allocate.AllocateWarning)
     for method in ("equal", "pareto"):
-        print(f"\nSizes by {method}.")
-        main(sys.argv[1:] or ESTIMATORS, method=method)
+        report(names, method)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ESTIMATORS)

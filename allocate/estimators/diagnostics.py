@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocate.arrays import Floats, ratio
+from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.direct import hajek
 from allocate.estimators.smoothing import DirectMeans
 from allocate.results import number
 
 _FAR = 4.0  # standard errors of the direct total
+_WILD = 10.0  # times the direct total
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +25,15 @@ class Checks:
 
 
 def diagnose(batch: Batch, result: Result) -> Checks:
-    """The checks of a batch of one, from the result of `run`."""
+    """The checks of a batch of one, from the result of `run`. A wild result is refused."""
     direct, size = hajek(batch, Settings("design")), batch.population
+    rough = np.average(batch.raw_y[0], weights=batch.weight[0]) * size.sum()
+    if result.link == "log" and result.whole[0] > _WILD * rough:
+        raise InputError(
+            f"The model for log y extrapolates wildly: its total is {number(result.whole[0])}, "
+            f"where the sample suggests {number(rough)}. Give the logarithm of a skewed covariate "
+            "in `x=`, or use `estimator='eblup-scaled'`."
+        )
     columns = {"direct": direct.total[0] / size}
     columns["direct_se"] = np.sqrt(direct.variance[0].clip(0)) / size
     if "gamma" in result.columns:

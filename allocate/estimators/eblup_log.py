@@ -11,7 +11,7 @@ from allocate.estimators.unseen import frame_totals, unseen_totals
 from allocate.models.mse import component_covariance
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
 
-_LARGEST = 100.0  # a wild extrapolation of log y stops here, short of overflow
+_LARGEST = np.log(1000.0)  # a prediction stops at this many times the largest sampled y
 
 
 def eblup_log(batch: Batch, settings: Settings) -> Result:
@@ -20,7 +20,8 @@ def eblup_log(batch: Batch, settings: Settings) -> Result:
     The MSE is the variance given the sample, plus the first-order effect of estimating the
     coefficients and the variances.
     """
-    logs = np.log(np.where(batch.present > 0, batch.raw_y.clip(1e-300), 1.0))
+    unit = batch.raw_y.max(axis=1, keepdims=True).clip(1e-300)  # all is relative to this y
+    logs = np.log(np.where(batch.present > 0, (batch.raw_y / unit).clip(1e-300), 1.0))
     level = ratio(logs.sum(axis=1), batch.present.sum(axis=1))
     sums = Sums.of(list(batch.x), logs - level[:, None] * batch.present, batch.areas)
     fit = fit_nested_error(sums, reml=settings.reml)
@@ -29,6 +30,7 @@ def eblup_log(batch: Batch, settings: Settings) -> Result:
     left = fit.sigma2_v[:, None] * (1 - fit.shrinkage)
     terms = _with_slopes if settings.variances else _levels
     unseen = unseen_totals(batch, beta, effects + (left + within) / 2, terms)
+    unseen *= unit
     predicted = unseen[0].clip(0)
     total = batch.areas.sum(batch.raw_y) + predicted
     result = Result.points(total, singular=fit.singular, fit=fit)
@@ -36,7 +38,7 @@ def eblup_log(batch: Batch, settings: Settings) -> Result:
         return result
 
     own = predicted**2 * (np.expm1(left) + 2 * _g3(fit))
-    own += unseen[1].clip(0) * np.exp(left) * np.expm1(within)
+    own += unit * unseen[1].clip(0) * np.exp(left) * np.expm1(within)
     lever = np.concatenate([predicted[None], unseen[2:]])
     lever -= predicted * fit.shrinkage * sums.means[:-1]
     lever = np.concatenate([lever, lever.sum(axis=2, keepdims=True)], axis=2).transpose(1, 0, 2)
@@ -48,10 +50,10 @@ def eblup_log(batch: Batch, settings: Settings) -> Result:
         result,
         variance=own + shared[:, :-1],
         whole_variance=own.sum(axis=1) + shared[:, -1],
-        beta=beta,
+        beta=np.vstack([beta[0] + np.log(unit[:, 0]), beta[1:]]),
         link="log",
         columns={"gamma": fit.shrinkage, "area_effect": effects},
-        fitted=lambda: _fitted(batch, fit, beta),
+        fitted=lambda: _fitted(batch, fit, beta, unit),
     )
 
 
@@ -78,11 +80,11 @@ def _g3(fit: Fit) -> Floats:
     return np.asarray(counts * (1 - fit.shrinkage) ** 3 * doubt[:, None])
 
 
-def _fitted(batch: Batch, fit: Fit, beta: Floats) -> Fitted:
+def _fitted(batch: Batch, fit: Fit, beta: Floats, unit: Floats) -> Fitted:
     beta = np.vstack([beta[0] + (fit.sigma2_v + fit.sigma2_e) / 2, beta[1:]])
     totals, squares = frame_totals(batch, beta, None, _with_squares)
     (values,) = _levels(np.einsum("prn,pr->rn", batch.design, beta), batch.design)
-    values *= batch.present
+    values, totals, squares = values * batch.present * unit, totals * unit, squares * unit**2
     between = totals**2 * np.expm1(fit.sigma2_v + fit.sigma2_e * fit.inverse[0, 0])[:, None]
     scatter = np.expm1(fit.sigma2_e)[:, None]
     return Fitted(

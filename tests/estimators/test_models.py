@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pytest
 import allocate
 from allocate import Estimator, InputError, Variogram
 from allocate.estimators.catalog import ready, run
-from allocate.estimators.table import ESTIMATORS, Need
+from allocate.estimators.table import ESTIMATORS, Need, markdown_table
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
@@ -225,6 +226,13 @@ def test_a_wrong_option_is_named(options, parameter):
 
 
 def test_a_model_far_from_the_direct_total_is_flagged():
-    frame = UNITS.assign(x=UNITS["x"] + 4)
+    with pytest.raises(InputError, match="extrapolates wildly"):
+        allocate.estimate(SAMPLE, UNITS.assign(x=UNITS["x"] + 20), "eblup-log", y="amount", x="x")
+    frame = UNITS.assign(x=UNITS["x"] + 2)
     with pytest.warns(allocate.AllocateWarning, match="far from the direct estimate"):
         allocate.estimate(SAMPLE, frame, "eblup-log", y="amount", x="x")
+
+
+def test_the_manual_shows_the_table_of_estimators():
+    page = Path(__file__).parents[2] / "docs/estimators.md"
+    assert markdown_table() in page.read_text("utf-8")
