@@ -18,6 +18,7 @@ from allocate.planning.two_stage import TwoStageProblem
 from allocate.planning.two_stage_variance import Components, Designs
 from allocate.sampling.design import Design
 
+_MANY_AREAS = 0.1  # as a share of all
 _WORTH_A_WARNING = 1.25  # an area's standard error over what larger takes would give
 
 
@@ -178,6 +179,14 @@ def _warnings(allocation: Allocation, variance: Floats) -> list[str]:
         found.append(
             f"Only one cluster is drawn at random in {name_some(labels[lonely])}, so the survey "
             "cannot estimate the variance there."
+        )
+    whole = (allocation.units == problem.population) & (problem.lower < problem.population)
+    fewest = (allocation.units <= 4) & ~whole
+    if min(whole.mean(), fewest.mean()) >= _MANY_AREAS:
+        found.append(
+            f"The plan takes {whole.sum():,} of the areas whole, and at most 4 units from "
+            f"{fewest.sum():,} others, whose estimates then rest on a model. For a more even "
+            "sample, give `take=` or `minimum=`, or use `method='nlp'`."
         )
     if (lopsided := _lopsided(allocation, variance)).any():
         found.append(

@@ -12,6 +12,9 @@ from allocate.planning.catalog import BOX
 from allocate.planning.problem import Problem
 from allocate.planning.two_stage import TwoStageProblem
 from allocate.planning.two_stage_variance import Designs, classical_take, homogeneity
+from allocate.sampling.pps import inclusion_probabilities
+from allocate.solvers.cluster_limits import Sum, SumLimits
+from allocate.solvers.cluster_options import Offer, Options, efficient
 
 
 def stages_of(pupils, **given):
@@ -67,7 +70,7 @@ def test_planned_errors_are_near_those_of_all_sampford_samples(pupils):
         size, total, within = (
             area.groupby("school").score.agg(["size", "sum", "var"]).fillna(0).T.values
         )
-        chance = allocate.sampling.pps.inclusion_probabilities(size, psus)
+        chance = inclusion_probabilities(size, psus)
         variance = (size**2 * within * (1 / np.minimum(size, 8) - 1 / size) / chance).sum()
         p, z = chance[chance < 1], (total / chance)[chance < 1]
         if len(p):
@@ -80,41 +83,72 @@ def test_planned_errors_are_near_those_of_all_sampford_samples(pupils):
     np.testing.assert_allclose(ratios, 1, atol=0.05)
 
 
-def r2beat_variance(stratum, sizes, n, take):
-    """The formula of the reference's notes, for the two variables."""
-    whole, certain = stratum.N, sizes[sizes >= take * stratum.N / n].sum()
-    inside = np.ceil(n * certain / whole)
-    rho, sd = np.array([[stratum.rho_1, stratum.rho_2], [stratum.sd_1, stratum.sd_2]])
-    rest = (whole - certain) ** 2 * (1 + rho * (take - 1)) / max(n - inside, 1)
-    return sd**2 * (certain**2 / max(inside, 1) + rest) * (1 - n / whole)
+def r2beat_variances(stratum, sizes, n, take, per_group):
+    """(2, len(n)) by the formula in the reference's notes, with its rule for certain clusters."""
+    threshold = take * stratum.N / n
+    certain, load, members = np.zeros((3, len(n)))
+    for size in [*np.sort(sizes)[::-1], np.inf]:  # packed by falling size; the last one closes
+        large = np.isfinite(size) & (size >= threshold)
+        closed = ~large & (load + size > per_group * threshold)
+        certain += np.where(large, size, 0) + load * (closed & (members == per_group))
+        load, members = np.where(closed, 0, load), np.where(closed, 0, members)
+        load, members = load + np.where(large, 0, size), members + ~large
+    inside = np.ceil(n * certain / stratum.N)
+    rho, sd = np.array([[stratum.rho_1, stratum.rho_2], [stratum.sd_1, stratum.sd_2]])[..., None]
+    rest = (stratum.N - certain) ** 2 * (1 + rho * (take - 1)) / np.maximum(n - inside, 1)
+    return sd**2 * (certain**2 / np.maximum(inside, 1) + rest) * (1 - n / stratum.N)
 
 
-@pytest.mark.parametrize("number", range(3))
-def test_the_limits_are_met_with_no_more_units_than_r2beat(reference, number):
+@pytest.fixture(params=range(3))
+def r2beat(request, reference):
     folder, values = reference("two_stage_allocation")
-    theirs = values["problems"][number]
-    strata, listed = (pd.read_csv(folder / f"{name}.csv") for name in ("strata", "clusters"))
+    tables = [pd.read_csv(folder / f"{name}.csv") for name in ("strata", "clusters", "cv_limits")]
+    limits = [Limit(row[0], row[v], str(v)) for row in tables[2].to_numpy() for v in (1, 2)]
+    return values["problems"][request.param], *tables[:2], limits
+
+
+def test_under_r2beats_formula_the_solver_needs_no_more_units(r2beat):
+    theirs, strata, listed, limits = r2beat
+    rule, parts = (theirs["units_per_cluster"], theirs["clusters_per_substratum"]), []
+    for item, stratum in enumerate(strata.itertuples()):
+        sizes = listed["size"][listed.stratum == stratum.stratum]
+        before = np.array([theirs["strata"]["previous_units"][item]])
+        simple = stratum.sd_1**2 * stratum.N**2 * (1 / before - 1 / stratum.N)
+        effect = r2beat_variances(stratum, sizes, before, *rule)[0] / simple
+        assert effect**0.5 == pytest.approx(theirs["strata"]["deft_1"][item], rel=1e-9)
+        n = np.arange(np.prod(rule), 2 * before[0] + 500)
+        variances = r2beat_variances(stratum, sizes, n, *rule)
+        kept = efficient(n, variances)
+        parts.append((np.full(len(kept), item), n[kept], variances[:, kept], n[None, kept]))
+    options = Options(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
+    least, most = np.array([(part[1][0], part[1][-1]) for part in parts]).T
+    offer = Offer(lambda cap: options[options.cost <= cap[options.item]], least, most)
+    sums = [
+        Sum(int(limit.variable) - 1, rows, (limit.cv * totals[rows].sum()) ** 2)
+        for limit in limits
+        for totals in [(strata.N * strata[f"mean_{limit.variable}"]).to_numpy()]
+        for rows in strata.groupby(limit.level).indices.values()
+    ]
+    best = SumLimits(offer, offer.cheapest(), sums).cheapest(0)
+    assert all(best.options.values[s.row, s.members].sum() <= s.allowed for s in sums)
+    assert best.options.cost.sum() <= theirs["units"]
+
+
+def test_the_plan_for_r2beats_example_has_no_more_units_or_clusters(r2beat):
+    theirs, strata, listed, limits = r2beat
     table = strata.rename(columns={"rho_1": "icc_1", "rho_2": "icc_2"})
-    data = allocate.read_areas(table, area="stratum", clusters=listed)
-    limits = {"region": (0.1, 0.99), "province": (0.99, 0.99)}
     given = Constraints(
         take=theirs["units_per_cluster"],
         min_psus=theirs["clusters_per_substratum"],
         self_weighting=True,
-        limits=[
-            Limit(level, cv, v)
-            for level in limits
-            for v, cv in zip("12", limits[level], strict=True)
-        ],
+        limits=limits,
     )
-    plan = allocate.nlp(data, constraints=given)
+    plan = allocate.nlp(
+        allocate.read_areas(table, area="stratum", clusters=listed), constraints=given
+    )
+    found = plan.to_frame().reset_index(drop=True)
     assert plan.optimality.proven
-    assert plan.n <= theirs["units"]
-    variance = [
-        r2beat_variance(row, listed["size"][listed.stratum == row.stratum], n, given.take)
-        for row, n in zip(strata.itertuples(), plan.sizes, strict=True)
-    ]
-    totals = strata[["mean_1", "mean_2"]].mul(strata.N, axis=0)
-    for level, cvs in limits.items():
-        error = pd.DataFrame(variance).groupby(strata[level]).sum().to_numpy() ** 0.5
-        assert (error / totals.groupby(strata[level]).sum().to_numpy() <= cvs).all()
+    assert (plan.n <= theirs["units"], found.psus.sum() <= theirs["clusters"]) == (True, True)
+    totals = strata.N * strata.mean_1
+    errors = ((found.cv_1 * totals) ** 2).groupby(strata.region).sum() ** 0.5
+    assert (errors <= 0.1 * totals.groupby(strata.region).sum()).all()
