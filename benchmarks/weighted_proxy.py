@@ -6,15 +6,15 @@ small ones. Its plan is judged on the register itself, beside the plan made from
 
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import allocate
 from benchmarks.measure import heading, row
+from benchmarks.registers import SHARED
 
-DATA = Path(__file__).parents[2] / "shared" / "data" / "king_county_early.csv"
+DATA = SHARED / "data" / "king_county_early.csv"
 COLUMNS = {"area": "zipcode", "y": "price", "x": ["sqft_living", "age"]}
 N, FRACTION, REPLICATES = 700, 0.05, 500
 
@@ -35,7 +35,10 @@ def error(population, plan):
     return found.mean_rrmse + found.total_rrmse
 
 
-def main(samples=10):
+def main(samples=20):
+    if not DATA.exists():
+        print("King County is skipped: ../shared is not here.")
+        return
     warnings.simplefilter("ignore", allocate.AllocateWarning)
     units = pd.read_csv(DATA)
     register = allocate.read_register(units, **COLUMNS)

@@ -19,8 +19,7 @@ from allocate.data.columns import (
     source_of,
     standard_columns,
 )
-from allocate.data.crossing import AreaColumns, crossed_columns, label_columns
-from allocate.data.crossing import with_area_column as with_area_column
+from allocate.data.crossing import AreaColumns, crossed_columns, label_columns, with_area_column
 from allocate.data.labels import encode_areas, label_key, name_some
 from allocate.data.lookalikes import likely_columns
 from allocate.data.record import Record
