@@ -157,8 +157,12 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
     outcome = _job(ready, task, lambda sizes: show("sizes", plan=sizes))
     show("errors", plan=outcome.result)
     if outcome.page is not None:
+        task.patient = True  # a download need not wait for the front
         task.watch("Finding the front")
-        show("whole", **outcome.page(task.watch))
+        page = outcome.page(task.watch)
+        task.patient = False
+        if scenario.name in space.scenarios:
+            show("whole", **page)
 
 
 def _job(request: Any, task: Task, preview: Callable[[Plan], None]) -> Outcome[Plan]:

@@ -96,8 +96,12 @@ def summary_columns(scenarios: Sequence[Scenario]) -> list[Column]:
 
 def sizes_columns(scenarios: Sequence[Scenario]) -> list[Column]:
     """Areas are matched by label, so plans from different files line up."""
-    labels = {label_key(k): label_text(k) for s in scenarios for k in s.plan.sizes.index}
-    cells = [{labels[label_key(k)]: f"{n:,}" for k, n in s.plan.sizes.items()} for s in scenarios]
+    sizes = [
+        own.rename(lambda label: f"stratum {label}") if own.index.name == "stratum" else own
+        for own in (scenario.plan.sizes for scenario in scenarios)
+    ]
+    labels = {label_key(k): label_text(k) for own in sizes for k in own.index}
+    cells = [{labels[label_key(k)]: f"{n:,}" for k, n in own.items()} for own in sizes]
     columns = _side_by_side("area", scenarios, cells, list(labels.values()))
     totals = ["Total", *(f"{scenario.plan.n:,}" for scenario in scenarios)]
     return [replace(column, total=total) for column, total in zip(columns, totals, strict=True)]

@@ -23,8 +23,12 @@ class CancelledError(Exception):
 class Task:
     """What a piece of work can tell the page. Doing so ends the work once it is cancelled."""
 
-    def __init__(self, deliver: Callable[[Event | None], object]) -> None:
-        self.deliver, self.cancelled = deliver, False
+    def __init__(
+        self, deliver: Callable[[Event | None], object], let_others_pass: Callable[[], None]
+    ) -> None:
+        self.deliver, self._let_others_pass = deliver, let_others_pass
+        self.cancelled = False
+        self.patient = False  # whether other steps may run between two of its own
         self.progress: Event = {"title": "Waiting for the previous step", "done": 0, "total": 0}
         self.warnings: list[str] = []
 
@@ -32,6 +36,8 @@ class Task:
         if self.cancelled:
             raise CancelledError
         self.progress = {"title": title, "done": int(done), "total": int(total)}
+        if self.patient:
+            self._let_others_pass()
 
     def send(self, **event: Any) -> None:
         if self.cancelled:
@@ -53,6 +59,10 @@ class Worker:
         while True:
             self._waiting.get()()
 
+    def _serve_those_waiting(self) -> None:
+        while not self._waiting.empty():
+            self._waiting.get()()
+
     async def events(
         self, work: Work, explain: Callable[[AllocateError], Event]
     ) -> AsyncIterator[str]:
@@ -64,7 +74,7 @@ class Worker:
             with suppress(RuntimeError):  # the server has stopped
                 loop.call_soon_threadsafe(events.put_nowait, event)
 
-        task = Task(deliver)
+        task = Task(deliver, self._serve_those_waiting)
         self._waiting.put(lambda: _run(work, task, explain))
         try:
             while True:

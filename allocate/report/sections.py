@@ -15,7 +15,7 @@ from allocate.report.figures import estimates as drawn
 from allocate.report.figures.front import realised_figure
 from allocate.report.figures.style import quantile_figure
 from allocate.report.maps import Boundaries, area_map
-from allocate.report.precision import front_criterion, is_proportion
+from allocate.report.precision import front_criterion, is_proportion, main_measure
 from allocate.report.tables import estimates_columns
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.study import Study
@@ -120,7 +120,11 @@ def study_sections(study: Study) -> list[Section]:
 
 def curve_section(curve: Curve) -> Section:
     shares = ("total_margin", "max_margin") * is_proportion(curve.plans[0])
-    columns = columns_of(curve.to_frame(), words.CURVE, shares=shares)
+    main = ("cost", "_" + (main_measure(curve.plans[0]) or "cv").removeprefix("forecast_"))
+    columns = [
+        replace(column, optional=column.name != "n" and not column.name.endswith(main))
+        for column in columns_of(curve.to_frame(), words.CURVE, shares=shares)
+    ]
     caption = f"The method '{curve.plans[0].method}' at each size."
     blocks: list[Block] = [chart("curve", curve.plot(), caption), Table("curve", columns)]
     return Section("What another size would give", blocks)

@@ -27,3 +27,23 @@ def test_work_shows_its_progress_and_ends_when_nobody_listens():
         return [json.loads(line) async for line in following][-1]
 
     assert asyncio.run(asyncio.wait_for(listen(), 30)) == {"after": True}
+
+
+def test_patient_work_lets_a_later_step_pass():
+    passed = threading.Event()
+
+    def patient(task):
+        task.patient = True
+        while not passed.wait(0.01):
+            task.watch("Waiting")
+        task.send(finished=True)
+
+    async def listen():
+        worker = Worker()
+        first = worker.events(patient, str)
+        await anext(first)
+        async for _ in worker.events(lambda task: passed.set(), str):
+            pass
+        return [json.loads(line) async for line in first][-1]
+
+    assert asyncio.run(asyncio.wait_for(listen(), 30)) == {"finished": True}
