@@ -42,8 +42,9 @@ def scaled_to(
     gap = (whole - result.total.sum(axis=1))[:, None]
     size = np.abs(result.total)
     if room is not None:
-        rising = size * (1 + ratio(gap, size.sum(axis=1, keepdims=True), np.inf))
-        size = np.where((rising <= room).all(axis=1, keepdims=True), size, (room - size).clip(0))
+        rising = result.total + gap * ratio(size, size.sum(axis=1, keepdims=True), 1.0)
+        fits = (rising <= room).all(axis=1, keepdims=True) | (gap <= 0)
+        size = np.where(fits, size, (room - result.total).clip(0))
     shift = gap * ratio(size, size.sum(axis=1, keepdims=True), 1 / size.shape[1])
     return replace(
         result,

@@ -236,3 +236,9 @@ def test_a_model_far_from_the_direct_total_is_flagged():
 def test_the_manual_shows_the_table_of_estimators():
     page = Path(__file__).parents[2] / "docs/estimators.md"
     assert markdown_table() in page.read_text("utf-8")
+
+
+def test_a_sample_of_zeros_can_be_benchmarked():
+    chosen = Estimator("fay-herriot", benchmark=24)
+    table = allocate.estimate(SAMPLE.assign(y=0), UNITS, chosen, y="y").to_frame()
+    np.testing.assert_allclose(table["total"], 2)
