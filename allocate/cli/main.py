@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, NoReturn
 
 import typer
@@ -46,22 +46,6 @@ COMMANDS: dict[Callable[..., None], str] = {
     estimate: "frame plan area y x estimator out report",
 }
 
-app = typer.Typer(
-    help=(
-        "How many units to sample in each area, when both the areas and the whole must be "
-        "estimated well. Start with: allocate demo"
-    ),
-    epilog="'allocate COMMAND --help' gives an example and the options.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command, first in COMMANDS.items():
-    summary = (command.__doc__ or "").partition("\n")[0]
-    app.command(cls=command_class(command, first.split()), short_help=summary)(for_typer(command))
-
 
 def _version(wanted: bool) -> None:
     if wanted:
@@ -69,13 +53,36 @@ def _version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _start(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_version, is_eager=True)
     ] = False,
 ) -> None:
     pass
+
+
+def _app_of(commands: Iterable[Callable[..., None]]) -> typer.Typer:
+    made = typer.Typer(
+        help=(
+            "How many units to sample in each area, when both the areas and the whole must be "
+            "estimated well. Start with: allocate demo"
+        ),
+        epilog="'allocate COMMAND --help' gives an example and the options.",
+        callback=_start,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for command in commands:
+        kind = command_class(command, COMMANDS[command].split())
+        summary = (command.__doc__ or "").partition("\n")[0]
+        made.command(cls=kind, short_help=summary)(for_typer(command))
+    return made
+
+
+app = _app_of(COMMANDS)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -86,10 +93,13 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Setting up the options of every command would take longer than a small plan does.
+    first = (sys.argv[1:] if arguments is None else arguments)[:1]
+    named = [command for command in COMMANDS if [command.__name__] == first]
     try:
         try:
             with warnings_told():
-                app(arguments, prog_name="allocate")
+                (_app_of(named) if named else app)(arguments, prog_name="allocate")
         finally:
             sys.stdout.flush()
     except BaseException as error:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from allocate.analysis.curve import Curve
     from allocate.analysis.sensitivity import Sensitivity
 
-_OF_FIELDWORK = ("already_sampled", "respondents", "cost", "bound", "weight")
+_WITHOUT_DETAILS = ("margin", "already_sampled", "respondents", "cost", "bound", "weight")
 _SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
 
 
@@ -43,7 +43,7 @@ def _print_sizes(plan: Plan, details: bool) -> None:
     if details:
         print_table([replace(column, optional=False) for column in columns])
     else:
-        print_table([c for c in columns if not c.optional or c.name in _OF_FIELDWORK])
+        print_table([c for c in columns if not c.optional or c.name in _WITHOUT_DETAILS])
 
 
 def print_study(study: Study) -> None:

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from allocate.data.areas import Areas
+from allocate.data.columns import column_key
 from allocate.data.constraints import WHOLE_POPULATION, Constraints
 from allocate.data.labels import label_key
 from allocate.data.register import Register
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.files.plans import read_model, read_plan
 from allocate.files.readers import (
     read_areas,
@@ -167,7 +168,15 @@ class Inputs:
                 f"the variable's own units, name a `proportion=`, or use `{relative}=` for a "
                 "relative limit."
             )
+        if self.request.dialect.cv_unit and not self._has_cvs(areas):
+            warn("`cv_unit=` has no effect: no table here has a column of CVs.")
         return data
+
+    def _has_cvs(self, areas: Areas) -> bool:
+        side, frame = self.constraints.side_table, self.frame
+        headers = [*areas.headers, *(() if frame is None else areas_of(frame).headers)]
+        headers += [*chosen(self.request.columns), *(() if side is None else side.columns)]
+        return bool(self.constraints.limits) or any("cv" in column_key(h) for h in headers)
 
     def _read_data(self) -> Data:
         source = self.request.source
@@ -184,8 +193,8 @@ class Inputs:
             return self.register(file, source.y, levels=self._levels())
         if (source.x or source.categorical) and self.target.population is None:
             raise InputError(
-                "Covariates need a register with one row per unit. Name its study variable with "
-                "`y=`."
+                f"`{'x' if source.x else 'categorical'}=` needs a register with one row per unit. "
+                "Name its study variable with `y=`."
             )
         return read_areas(
             file,

@@ -37,7 +37,7 @@ VALUES = {
     "AMOUNT": "0.003",
     "K": "3",
     "R": "5",
-    "--area": "half",
+    "--area": "town",
     "--y": "other",
     "--categorical": "code",
     "--psu": "code",
@@ -101,6 +101,9 @@ VALUES = {
 }
 # These say where the work is done, and the manual promises that they change no figure.
 WHERE = {"--workers", "--chunk-size", "--cluster"}
+# Where nothing is simulated or drawn, these are met without any change.
+OF_A_SIMULATION = {"--seed", "--no-forecast"}
+RANDOM = ("demo", "plan units", "compare", "draw")
 TRIED = {command.__name__: command for command in COMMANDS if command.__name__ != "app"}
 
 
@@ -129,20 +132,30 @@ def test_every_command_is_walked():
     assert {request.split()[0] for request in REQUESTS} == TRIED.keys()
 
 
-@pytest.mark.parametrize("request_", REQUESTS)
-def test_each_option_has_an_effect_or_is_named(run, request_):
-    plain = run(request_)
+def substance(outcome):
+    """The result as data, without what only repeats the request."""
+    record = json.loads(outcome.out)
+    if isinstance(record, list):
+        return record
+    return {key: value for key, value in record.items() if key not in ("options", "seed")}
+
+
+@pytest.mark.parametrize("asked", REQUESTS)
+def test_each_option_has_an_effect_or_is_named(run, asked):
+    plain, as_data = run(asked), substance(run(asked, "--format json"))
     assert plain.status == 0, plain.err
+    skipped = WHERE | (set() if asked.startswith(RANDOM) else OF_A_SIMULATION)
     ignored = []
-    for option in options_of(TRIED[request_.split()[0]]):
-        if not option.flags or (flag := option.flags[0]) in WHERE:
+    for option in options_of(TRIED[asked.split()[0]]):
+        if not option.flags or (flag := option.flags[0]) in skipped:
             continue
         value = "" if option.kind is bool else VALUES.get(flag) or VALUES[option.about.value]
         # An option that the request has already is thereby tried as a repeated one.
-        tried = run(request_, flag, value)
-        said = "".join(set(tried.err.splitlines()) - set(plain.err.splitlines()))
-        named = re.search(rf"{flag}(?![\w-])", said) or (len(value) > 3 and value in said)
-        changed = tried.status == 0 and tried.out != plain.out
-        if not (changed or named):
-            ignored.append(f"{flag} {value}: {said}")
-    assert not ignored, "\n".join(ignored)
+        tried = run(asked, flag, value)
+        said = "".join(set(tried.err.splitlines()) ^ set(plain.err.splitlines()))
+        refused = tried.status == 2 and "Error: " in said
+        if refused or tried.out != plain.out or re.search(rf"{flag}(?![\w-])", said):
+            continue
+        if substance(run(asked, flag, value, "--format json")) == as_data:
+            ignored.append(f"{flag} {value}")
+    assert not ignored
