@@ -70,6 +70,8 @@ def by_area(
     kind = np.where(table["mean"].isna(), "missing", np.where(sampled, "sample", "synthetic"))
     extra = {name: np.broadcast_to(v, result.total.shape)[0] for name, v in result.columns.items()}
     table = table.assign(kind=kind, **extra)
+    if len(area) < 2:
+        return table
     parts = crossed_columns(labels, area)
     parts = parts.rename(columns=lambda name: f"{name}_part" if name in table else name)
     return pd.concat([parts, table], axis=1)
@@ -77,9 +79,10 @@ def by_area(
 
 def warn_of_gaps(table: pd.DataFrame, what: str, bounds: tuple[float, float]) -> None:
     """Name the areas whose figures are missing, or are not to be taken at face value."""
-    kind, mean = table["kind"], table["mean"]
-    flat = (table["mean_lower"] == table["mean_upper"]) & (
-        table.get("n", 0) < table.get("population", 0)
+    names = ("kind", "mean", "mean_se", "mean_lower", "mean_upper")
+    kind, mean, se, lower, upper = (table[name].to_numpy() for name in names)
+    flat = (lower == upper) & (
+        "n" in table and table["n"].to_numpy() < table["population"].to_numpy()
     )
     remedy = "`intervals='wilson'`" if bounds[1] == 1 else "`intervals='area'`"
     outside = "lies outside 0 to 1" if bounds[1] == 1 else "is negative, though no value is,"
@@ -87,7 +90,7 @@ def warn_of_gaps(table: pd.DataFrame, what: str, bounds: tuple[float, float]) ->
         (kind == "missing", "Areas without a sample have no estimate: {areas}."),
         (kind == "synthetic", "Areas without a sample get the model's prediction: {areas}."),
         (
-            table["mean_se"].isna() & (kind == "sample"),
+            np.isnan(se) & (kind == "sample"),
             "The sample gives no standard error for {areas}.",
         ),
         (
