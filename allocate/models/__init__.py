@@ -1,1 +1,1 @@
-"""The nested-error model, its MSE, and the variogram."""
+"""The models, each with its fit to a batch of samples."""

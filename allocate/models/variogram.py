@@ -16,7 +16,26 @@ MAX_POINTS = 3000
 class Variogram:
     """Covariance `partial_sill * correlation(h / range)`, plus `nugget` for a unit with itself.
 
-    For the exponential shape, `range` is the scale parameter: a third of the practical range.
+    Parameters
+    ----------
+    shape : {"spherical", "exponential"}
+    nugget, partial_sill : float
+        The variance without and with spatial correlation.
+    range : float
+        In the coordinates' units. For the exponential shape it is the scale parameter: a third of
+        the practical range.
+
+    Raises
+    ------
+    InputError
+        If the shape is unknown, a variance is negative or the range is not above 0.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> fixed = allocate.Variogram("spherical", nugget=0.2, partial_sill=1.0, range=300.0)
+    >>> allocate.Estimator("kriging", variogram=fixed).variogram.range
+    300.0
     """
 
     shape: str

@@ -168,6 +168,3 @@ def backend(population: Population, workers: Workers) -> Iterator[None]:
     finally:
         if own:
             client.close()
-
-
-_backend = backend
