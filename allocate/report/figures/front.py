@@ -132,7 +132,7 @@ def front_figure(front: Front, plans: Mapping[str, Plan]) -> go.Figure:
         _mark(figure, f"{style.short(name)} {way}".strip(), shown, marker, hover)
     if has_distance(front):
         figure.update_layout(shapes=nearest(front, values, *own_rule(front)).shapes)
-    figure.update_layout(meta={"narrow": {"legend.font.size": 10, "height": 480}})
+    figure.update_layout(legend_y=1.04, meta={"narrow": {"legend.font.size": 10, "height": 480}})
     figure.update_xaxes(range=[float(low[0]), float(high[0])])
     return figure.update_yaxes(range=[float(low[1]), float(high[1])])
 

@@ -30,6 +30,7 @@ function mountPicker(picker, figures, table, { redraw, onChange }) {
 
   function showWords() {
     for (const section of document.querySelectorAll(".own")) section.classList.toggle("aside", shown !== own);
+    document.querySelector(".elsewhere")?.classList.toggle("due", shown !== own);
     byId("shown").textContent = shown.title;
     byId("answer").textContent = shown.answer;
     byId("notes").replaceChildren(...shown.notes.map((line) => element("p", line)));
