@@ -23,6 +23,7 @@ _STRICTER = {
     **dict.fromkeys(("maximum", "cv_area", "margin_area", "change_area"), np.fmin),
 }
 _WHOLE = ("minimum", "maximum", "already_sampled", "take", "psu_count", "min_psus")
+_IN_POINTS = ("margin_area", "change_area", "margin_total", "change_total", "difference")
 _RANGES = {
     "minimum": (lambda v: v >= 1, "a whole number of at least 1"),
     "maximum": (lambda v: v >= 0, "a whole number of at least 0"),
@@ -123,7 +124,9 @@ def pooled(areas: Areas) -> tuple[Floats, Floats]:
 def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     """All per-area columns: the table's, then the side table's, then those of `constraints`."""
     labels, columns, where = areas.labels, areas.columns, areas.source
+    _check_points(areas, columns)
     if (side := constraints.side_table) is not None:
+        _check_points(areas, side)
         rows = require_located(
             side.index, labels, str(side.attrs.get("source", "The side table")), where
         )
@@ -138,6 +141,9 @@ def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     if constraints.take_all:
         rows = require_located(constraints.take_all, labels, "take_all", where)
         fields["take_all"] = np.isin(np.arange(len(labels)), rows).astype(np.float64)
+    overall = {name: [getattr(constraints, name) or np.nan] for name in _IN_POINTS[2:]}
+    for stated in (fields, overall):
+        _check_points(areas, pd.DataFrame(stated))
     for table in (columns, given := pd.DataFrame(fields, index=labels)):
         _check_ranges(table)
     columns = merge_columns(columns, given)
@@ -147,6 +153,16 @@ def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     if "cost" in columns and (gaps := columns["cost"].isna()).any():
         raise InputError(f"No cost is given for {name_some(labels[gaps])}. Give every area one.")
     return columns
+
+
+def _check_points(areas: Areas, columns: pd.DataFrame) -> None:
+    """A margin of 3 for a proportion is sure to have been meant as 3 points."""
+    for name in _IN_POINTS if any(areas.is_proportion) and all(areas.is_proportion) else ():
+        if name in columns and (largest := columns[name].max()) >= 1:
+            raise InputError(
+                f"`{name}=`, or its column, gives {largest:g}, but a proportion lies between 0 and "
+                f"1. For {largest:g} points, write {largest:g}% or {largest / 100:g}."
+            )
 
 
 def _check_ranges(columns: pd.DataFrame) -> None:

@@ -90,7 +90,6 @@ class Problem:
             cvs_only,
         )
         problem._check_request()
-        _check_points(problem)
         return problem
 
     def _check_request(self) -> None:
@@ -381,15 +380,3 @@ def _from_cvs(areas: Areas) -> Areas:
             f"{areas.source} gives no CV for {name_some(areas.labels[np.isnan(cvs)])}. Add it."
         )
     return replace(areas, mean=np.ones_like(areas.mean), sd=np.tile(cvs, (len(areas.sd), 1)))
-
-
-def _check_points(problem: Problem) -> None:
-    """A margin of 3 for a proportion is sure to have been meant as 3 points."""
-    if all(map(problem.is_proportion, range(len(problem.areas.variables)))):
-        for feature in problem.features & (MARGINS | CONTRASTS):
-            limits = problem.limit(feature)
-            if (largest := limits[np.isfinite(limits)].max()) >= 1:
-                raise InputError(
-                    f"`{feature.key}=` is {largest:g}, but a proportion lies between 0 and 1. For "
-                    f"{largest:g} points, write {largest / 100:g} or {largest:g}%."
-                )

@@ -39,7 +39,7 @@ def run_stages(
     """
     exact, need = table.resource.exact, unused_resource(table, relaxed)
     option = np.flatnonzero(relaxed.reduced <= width)
-    item = table.item[option]
+    item = table.item_of(option)
     choosing = np.bincount(item)[item] > 1
     option, item = option[choosing], item[choosing]
     if len(option) == 0:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.solvers.highs import milp
 from allocate.solvers.resource import Solution, without_noise
 
 _MAX_STEPS = 300_000  # options handed to the integer programme
@@ -81,7 +82,7 @@ class Limits:
     ) -> tuple[Ints | None, float]:
         """HiGHS on one variable per added unit. Their gains fall, so they are taken in order."""
         from scipy import sparse
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.optimize import Bounds, LinearConstraint
 
         span, count = high - low, len(low)
         item = np.repeat(np.arange(count), span)

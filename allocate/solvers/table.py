@@ -7,8 +7,9 @@ Putting a price on the resource splits the problem by item. Every feasible x the
 with no negative term, so only options with a small reduced cost can be part of a good solution.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,7 @@ Terms = Callable[[Ints, Ints], Floats]
 _SMALL = 20_000  # up to here all options are tabulated at once
 _LARGEST = 20_000_000
 _BLOCKS = 24
+_AT_ONCE = 2**16  # options per step, so that temporary arrays stay small and in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Table:
     that are not tabulated. By default the terms are taken to be their own floor.
     """
 
+    _last_price = 0.0
+
     def __init__(self, resource: Resource, terms: Terms, floor: Terms | None = None) -> None:
         self.resource, self.terms, self._floor = resource, terms, floor or terms
         self.lower, self._upper = resource.reachable()
@@ -48,21 +52,37 @@ class Table:
         width = 16 + 2 * spare // int(resource.cost.sum()) if span.sum() > _SMALL else _SMALL
         while resource.cost @ np.minimum(span, width) < min(2 * spare, resource.cost @ span):
             width *= 2
+        self.values, self._count = np.empty((0, 0)), np.zeros(len(span), dtype=np.int64)
         self._tabulate(self.lower + np.minimum(span, width))
 
     def _tabulate(self, cap: Ints) -> None:
-        self._cap, self._count = cap, cap - self.lower + 1
-        self.start = np.cumsum(self._count) - self._count
-        self.item = np.repeat(np.arange(len(cap)), self._count)
-        self.size = np.arange(len(self.item)) - (self.start - self.lower)[self.item]
-        self.values = self.terms(self.item, self.size)
-        self._use = (self.resource.cost[self.item] * self.size).astype(np.float64)
+        """Extend the table to these sizes. What it holds already is not computed again."""
+        known, had, count = self.values, self._count, cap - self.lower + 1
+        self._cap, self._count, self.start = cap, count, np.cumsum(count) - count
+        self.size, copied = np.empty(int(count.sum()), dtype=np.int64), 0
+        for items, options in _runs(count):
+            item = np.arange(items.start, items.stop).repeat(count[items])
+            rank = np.arange(options.start, options.stop) - self.start[item]
+            self.size[options] = size = rank + self.lower[item]
+            new = rank >= had[item]
+            terms = self.terms(item[new], size[new])
+            if items.start == 0:
+                self.values = np.empty((len(terms), len(self.size)))
+            block, kept = self.values[:, options], int(had[items].sum())
+            block[:, new] = terms
+            if kept:
+                block[:, ~new], copied = known[:, copied : copied + kept], copied + kept
         self._open = np.flatnonzero(cap < self._upper)
         first, last = cap[self._open] + 1, self._upper[self._open]
         steps = np.linspace(0, 1, _BLOCKS + 1)[:, None]
         self._edges = np.round(first * (last / first) ** steps).astype(np.int64)
-        floor = self._floor(np.tile(self._open, _BLOCKS), self._edges[1:].ravel())
-        self._tail = floor.reshape(len(self.values), _BLOCKS, len(self._open))
+        self._tail = np.empty((len(self.values), _BLOCKS, len(self._open)))
+        for items, _ in _runs(np.full(len(self._open), _BLOCKS)):
+            floor = self._floor(np.tile(self._open[items], _BLOCKS), self._edges[1:, items].ravel())
+            self._tail[:, :, items] = floor.reshape(len(floor), _BLOCKS, -1)
+
+    def item_of(self, options: Ints) -> Ints:
+        return np.searchsorted(self.start, options, side="right") - 1
 
     def evaluate(self, sizes: Ints) -> Floats:
         """The K objectives of one allocation."""
@@ -78,23 +98,29 @@ class Table:
         while True:
             value = weights @ self.values
             price, base, above = self._price(value)
-            priced = value + price * self._use
-            least = priced[base]
+            least = value[base] + price * (cost * self.size[base])
             unused = self.resource.amount - int(cost @ self.size[base])
             bound = float(value[base].sum()) - price * unused
             feasible = self._fill(self.size[base], self.size[above], unused)
             excess = value[self.start + feasible - self.lower].sum() - bound
 
             edge = self._edges[:-1] if price >= 0 else self._edges[1:]
-            tail = np.tensordot(weights, self._tail, 1) + price * cost[self._open] * edge
-            margins = tail.min(axis=0) - least[self._open]
+            margins = -least[self._open]
+            if len(margins):
+                tail = np.tensordot(weights, self._tail, 1) + price * cost[self._open] * edge
+                margins += tail.min(axis=0)
             grow = self._open[margins < excess + slack]
             cap = self._cap.copy()
             cap[grow] = np.minimum(self._upper[grow], cap[grow] + 2 * self._count[grow])
             if len(grow) == 0 or (cap - self.lower).sum() > _LARGEST:
                 break
+            del value
             self._tabulate(cap)
-        reduced = np.maximum(priced - least.repeat(self._count), 0.0)
+        reduced = value  # in place, as it is as long as the table
+        for items, options in _runs(self._count):
+            count = self._count[items]
+            priced = value[options] + price * (cost[items].repeat(count) * self.size[options])
+            np.maximum(priced - least[items].repeat(count), 0.0, out=reduced[options])
         leak = float(margins[margins < 0].sum())
         margin = leak if leak < 0 else float(margins.min(initial=np.inf))
         return Relaxation(price, bound, base, reduced, feasible, margin)
@@ -105,34 +131,62 @@ class Table:
         Each step prices at the chord between the two. An item's best option moves one way with the
         price, so only the options between the two remain in play.
         """
-        amount, use = self.resource.amount, self._use
+        amount, cost, size = self.resource.amount, self.resource.cost, self.size
         low, high = self.start.copy(), self.start + self._count - 1
         if not self.resource.exact:
-            high = _first_minima(value, self.start, self._count)
-        if use[high].sum() <= amount and not self.resource.exact:
-            return 0.0, high, high
-        price = 0.0
-        while (items := np.flatnonzero(high > low)).size:
-            left, right = low[items], high[items]
-            price = float((value[left] - value[right]).sum() / (use[right] - use[left]).sum())
-            count = right - left + 1
-            start = np.cumsum(count) - count
-            option = np.arange(start[-1] + count[-1]) + (left - start).repeat(count)
-            best = option[_first_minima(value[option] + price * use[option], start, count)]
-            if (best == left).all() or (best == right).all():
+            high = self._best_between(value, 0.0 * cost, low, high)
+            if cost @ size[high] <= amount:
+                return 0.0, high, high
+        price, spent = 0.0, int(cost @ size[low])
+        items = np.flatnonzero(high > low)
+        # Neighbouring weights have similar prices, so the last one gives a narrow start.
+        guesses = [factor * self._last_price for factor in (1.04, 0.96) if self._last_price > 0]
+        while items.size:
+            left, right, own = low[items], high[items], cost[items]
+            below, guessed = size[left], bool(guesses)
+            if guessed:
+                price = guesses.pop()
+            else:
+                price = float((value[left] - value[right]).sum() / (own @ (size[right] - below)))
+            best = self._best_between(value, price * own, left, right)
+            used = spent + int(own @ (size[best] - below))
+            if not guessed and (used == spent or (best == right).all()):
                 break
-            used = use[low].sum() + (use[best] - use[left]).sum()
             if used <= amount:
-                low[items] = best
+                low[items], spent, left, guesses = best, used, best, []
             if used >= amount:
-                high[items] = best
+                high[items] = right = best
+            items = items[right > left]
+        self._last_price = price
         return price, low, high
+
+    def _best_between(self, value: Floats, rate: Floats, left: Ints, right: Ints) -> Ints:
+        """Each item's first best option in a range, when a unit of its size costs `rate`."""
+        counts, best = right - left + 1, np.empty_like(left)
+        for items, options in _runs(counts):
+            count = counts[items]
+            start = count.cumsum() - count
+            option = np.arange(options.stop - options.start) + (left[items] - start).repeat(count)
+            priced = value[option] + rate[items].repeat(count) * self.size[option]
+            best[items] = option[_first_minima(priced, start, count)]
+        return best
 
     def _fill(self, below: Ints, above: Ints, unused: int) -> Ints:
         cost = self.resource.cost
         step = (above - below) * cost
         before = np.cumsum(step) - step
         return np.asarray(below + np.clip(unused - before, 0, step) // cost)
+
+
+def _runs(count: Ints) -> Iterator[tuple[slice, slice]]:
+    """Neighbouring items that have about `_AT_ONCE` options between them, and those options."""
+    if (total := int(count.sum())) <= _AT_ONCE:
+        yield from [(slice(0, len(count)), slice(0, total))] if total else []
+        return
+    ends = np.append(0, np.cumsum(count))
+    cuts = np.unique([*np.searchsorted(ends, np.arange(0, total, _AT_ONCE)), len(count)]).tolist()
+    for first, last in pairwise(cuts):
+        yield slice(first, last), slice(int(ends[first]), int(ends[last]))
 
 
 def _first_minima(values: Floats, start: Ints, count: Ints) -> Ints:

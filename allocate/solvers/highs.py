@@ -1,0 +1,81 @@
+"""SciPy's integer programming solver, in a process of its own.
+
+HiGHS writes stray lines to the standard output whatever its options say, and does not return to
+Python for Ctrl-C. A child process can be silenced and killed without touching the caller's streams
+or threads. It is kept for the next call, since importing SciPy takes longer than most solves.
+"""
+
+import atexit
+import os
+import pickle
+import subprocess
+import sys
+from typing import Any
+
+_idle: dict[int, list["subprocess.Popen[bytes]"]] = {}  # by process: a fork must not share them
+
+
+def milp(*arguments: Any, **options: Any) -> Any:
+    """`scipy.optimize.milp`."""
+    idle = _idle.setdefault(os.getpid(), [])
+    try:
+        worker = idle.pop()
+    except IndexError:
+        worker = _start()
+    assert worker.stdin is not None
+    assert worker.stdout is not None
+    try:
+        pickle.dump((arguments, options), worker.stdin)
+        worker.stdin.flush()
+        result = pickle.load(worker.stdout)
+    except (EOFError, OSError) as error:
+        _stop(worker)
+        raise MemoryError("The solver's process ended, probably for lack of memory.") from error
+    except BaseException:
+        _stop(worker)
+        raise
+    idle.append(worker)
+    if isinstance(result, Exception):
+        raise result
+    return result
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [sys.executable, "-P", __file__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        start_new_session=True,  # Ctrl-C goes to the caller alone, who then ends the child
+    )
+
+
+def _stop(worker: "subprocess.Popen[bytes]") -> None:
+    worker.kill()
+    worker.communicate()
+
+
+@atexit.register
+def _stop_idle() -> None:
+    for worker in _idle.pop(os.getpid(), []):
+        _stop(worker)
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    from scipy.optimize import milp as solve
+
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+        arguments, options = pickle.load(sys.stdin.buffer)
+        try:
+            result = solve(*arguments, **options)
+        except Exception as error:
+            result = error
+        pickle.dump(result, answers)
+        answers.flush()
+
+
+if __name__ == "__main__":
+    _serve()
