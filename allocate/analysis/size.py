@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from allocate.analysis.curve import Curve as Curve
-from allocate.analysis.curve import precision_curve as precision_curve
 from allocate.analysis.forecast import expected_errors, with_forecast
 from allocate.analysis.planner import Amounts, Planner
 from allocate.arrays import Progress, Seed

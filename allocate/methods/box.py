@@ -22,10 +22,46 @@ def box(
     frame: Data | None = None,
     constraints: Constraints | None = None,
 ) -> Plan:
-    """The whole sizes within the bounds that minimise the variance of the total (Eq. 32-34).
+    """Neyman's allocation within bounds, exact in whole numbers (Eq. 32-34).
 
-    Without n or a budget, the smallest sample, or with costs the cheapest, that meets `cv_total`.
-    Limits per area raise the lower bounds.
+    ::
+
+        minimise    sum_d deff_d N_d S_d^2 (N_d / m_d - 1),   m_d = n_d * response rate
+        subject to  sum_d n_d = n  (or sum_d cost_d n_d <= budget),  lower_d <= n_d <= upper_d
+
+    This is feasible whenever n lies between the sums of the bounds. Without n or a budget, it is
+    the smallest sample, or with costs the cheapest, that meets the limit for the population. Limits
+    for the areas raise the lower bounds.
+
+    Parameters
+    ----------
+    data : Register or Areas
+        The proxy data.
+    n : int, optional
+        The sample size. Without it, `constraints` has a budget, or limits from which it is found.
+    frame : Register or Areas, optional
+        The coming survey's areas and their sizes, if they differ from the proxy's.
+    constraints : Constraints, optional
+        Bounds, costs, nonresponse and precision limits.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If the data lack spreads, no size is given, or a constraint is one that this method cannot
+        honour.
+    InfeasibleError
+        If no plan keeps the bounds and limits. Its `nearest` is a value that works.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> table = pd.DataFrame({"area": ["a", "b"], "N": [500, 500], "sd": [1, 3]})
+    >>> allocate.box(allocate.read_areas(table), 40).sizes.tolist()
+    [10, 30]
     """
     problem = Problem.of(BOX, data, n, frame, constraints)
     if problem.has(Feature.CLUSTERS):

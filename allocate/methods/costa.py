@@ -24,7 +24,40 @@ def costa(
 ) -> Plan:
     """k parts proportional and 1 - k parts equal (Costa, Satorra and Ventura 2004; Eq. 27).
 
-    By default k minimises the range of the areas' direct CVs (Eq. 29-30).
+    n_d is in proportion to k N_d / N + (1 - k) / D, within the bounds. By default k minimises the
+    range max CV_d - min CV_d of the areas' direct estimates (Eq. 29-30).
+
+    Parameters
+    ----------
+    data : Register or Areas
+        The proxy data.
+    n : int, optional
+        The sample size. Without it, `constraints` has a budget, or limits from which it is found.
+    frame : Register or Areas, optional
+        The coming survey's areas and their sizes, if they differ from the proxy's.
+    constraints : Constraints, optional
+        Bounds, costs, nonresponse and precision limits.
+    k : float, optional
+        From 0 to 1. If it is given, only the area sizes are needed.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If the data lack the CVs from which to choose k, no size is given, or a constraint is one
+        that this method cannot honour.
+    InfeasibleError
+        If no plan keeps the bounds and limits. Its `nearest` is a value that works.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> table = pd.DataFrame({"area": ["a", "b"], "N": [100, 400]})
+    >>> allocate.costa(allocate.read_areas(table), 100, k=0.5).sizes.tolist()
+    [35, 65]
     """
     problem = Problem.of(COSTA, data, n, frame, constraints)
     if k is None:

@@ -31,10 +31,51 @@ def molefe_clark(
     priority_total: float = 0.0,
     rho: float | None = None,
 ) -> Plan:
-    """The whole sizes within the bounds that minimise Eq. 23 (Molefe and Clark 2015).
+    """The least weighted error of composite estimates (Molefe and Clark 2015; Eq. 23).
 
-    Areas count with N_d^q times their priority, and the population with `priority_total` (G).
-    `rho` is the intra-class correlation; by default the homogeneity coefficient of Eq. 25.
+    With P_d = N_d^q times the area's priority, and m_d its effective respondents::
+
+        minimise    sum_d P_d S_d^2 rho (1 - rho) / (1 + (m_d - 1) rho)
+                    + G (sum_d P_d) sum_d S_d^2 (N_d / N)^2 (1 - rho) / m_d
+        subject to  sum_d n_d = n  (or a budget),  lower_d <= n_d <= upper_d, in whole numbers
+
+    Precision limits refer to direct estimates. Those for the areas raise the lower bounds.
+
+    Parameters
+    ----------
+    data : Register or Areas
+        The proxy data.
+    n : int, optional
+        The sample size. Without it, `constraints` has a budget, or limits from which it is found.
+    frame : Register or Areas, optional
+        The coming survey's areas and their sizes, if they differ from the proxy's.
+    constraints : Constraints, optional
+        Bounds, costs, nonresponse and precision limits.
+    q : float, default 0.25
+        From 0 to 2: how much more a large area counts.
+    priority_total : float, default 0
+        G, the weight of the population mean.
+    rho : float, optional
+        The intra-class correlation; by default the homogeneity coefficient of Eq. 25.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If the data lack spreads, `rho` makes all plans equal, no size is given, or a constraint is
+        one that this method cannot honour.
+    InfeasibleError
+        If no plan keeps the bounds and limits. Its `nearest` is a value that works.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> table = pd.DataFrame({"area": ["a", "b"], "N": [500, 500], "sd": [2, 2]})
+    >>> allocate.molefe_clark(allocate.read_areas(table), 40, rho=0.1).sizes.tolist()
+    [20, 20]
     """
     problem = Problem.of(MOLEFE_CLARK, data, n, frame, constraints)
     q = real_number(q, "q", least=0, most=2)

@@ -29,14 +29,53 @@ def nlp(
     constraints: Constraints | None = None,
     time_limit: float = 30.0,
 ) -> Plan:
-    """Choudhry, Rao and Hidiroglou (2012; Eq. 31), and Bethel's problem, in whole numbers.
+    """The cheapest whole sizes whose direct estimates meet every limit (Eq. 31).
 
-    Without n or a budget: the smallest sample, or with costs the cheapest, that meets every limit.
-    With n and only `cv_area` or only `cv_total`: the tightest other limit that n affords.
-    With n and other limits: all of them, tightened by one common factor.
-    With n alone: the worst area CV and the population CV exceed their best values by one factor.
+    This is the problem of Choudhry, Rao and Hidiroglou (2012), and of Bethel::
 
-    Several domain limits need an integer programme, which stops after `time_limit` seconds.
+        minimise    sum_d cost_d n_d
+        subject to  sum over the areas d of a domain of V_d(n_d) <= that domain's limit,
+                    for every domain and variable, and lower_d <= n_d <= upper_d
+
+    A limit is a CV, a margin of error, or a change or difference to detect. Given n or a budget:
+
+    - with limits for the areas only, the population is as precise as they allow, and conversely;
+    - with other limits, all are tightened by one common factor;
+    - with none, the worst area and the population exceed their own best by the least common factor.
+
+    Parameters
+    ----------
+    data : Register or Areas
+        The proxy data.
+    n : int, optional
+        The sample size. Without it, `constraints` has a budget, or limits from which it is found.
+    frame : Register or Areas, optional
+        The coming survey's areas and their sizes, if they differ from the proxy's.
+    constraints : Constraints, optional
+        Bounds, costs, nonresponse and precision limits.
+    time_limit : float, default 30
+        Seconds for the integer programme that several domain limits need. The plan then states its
+        gap.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If the data lack the spreads or means that a limit needs, no size is given, or a constraint
+        is one that this method cannot honour.
+    InfeasibleError
+        If no plan keeps the bounds and limits. Its `nearest` is a value that works.
+
+    Examples
+    --------
+    >>> import allocate, pandas as pd
+    >>> table = pd.DataFrame({"area": ["a", "b"], "N": [2000, 90_000], "proportion": [0.12, 0.12]})
+    >>> within = allocate.Constraints(margin_area=0.03)
+    >>> allocate.nlp(allocate.read_areas(table), constraints=within).sizes.tolist()
+    [368, 449]
     """
     problem = Problem.of(NLP, data, n, frame, constraints)
     deadline = time.monotonic() + positive_number(time_limit, "time_limit")

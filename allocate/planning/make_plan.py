@@ -121,9 +121,9 @@ def _general_notes(problem: Problem) -> list[str]:
         notes.append("The costs are added up but do not steer the plan. For that, give a budget.")
     if problem.register is not None and (sample := problem.register.sample) is not None:
         notes.append(
-            f"The proxy is a weighted sample of {sample.counts.sum():,} respondents. Its area means "
-            "and spreads are smoothed toward those of all areas, and any forecast is simulated on "
-            "a synthetic population built from it."
+            f"The proxy is a weighted sample of {sample.counts.sum():,} respondents. Its area "
+            "means and spreads are smoothed toward those of all areas, and any forecast is "
+            "simulated on a synthetic population built from it."
         )
     if len(problem.closed):
         notes.append(

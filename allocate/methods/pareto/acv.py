@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
-from allocate.methods.pareto.models import Models as Models
 from allocate.methods.pareto.models import PlanningModels
 from allocate.models.mse import Model
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
@@ -192,6 +191,3 @@ class DirectCriteria(AcvCriteria):
 
     def _traits(self) -> list[Floats]:
         return [*super()._traits(), self._problem.areas.sd]
-
-
-_variable_weights = variable_weights_of

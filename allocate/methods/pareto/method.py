@@ -32,14 +32,66 @@ def pareto(
     variable_weights: Mapping[str, float] | None = None,
     rng: Seed = 0,
 ) -> Plan:
-    """The whole sizes nearest the ideal of population ACV and mean area ACV (Eq. 10-17).
+    """The best compromise between the model's errors for the population and for the areas.
 
-    From Keto, Hakanen and Pahkinen (2018). Without `model`, it is calibrated on the data.
+    From Keto, Hakanen and Pahkinen (2018), Eq. 10-17. With AMSE_d the approximate MSE of the EBLUP
+    of an area's total, F1 = sqrt(sum_d AMSE_d) / Y and F2 the mean of sqrt(AMSE_d) / Y_d::
 
-    `weights` (population, areas) multiply the two distances, and `scale="range"` first divides
-    them by the front's range. `point` picks a point of `pareto_front` with that many `points`.
-    Under `cv_mean` the plan has the best population ACV that the limit allows, and conversely under
-    `cv_total`. Without n or a budget, it is the smallest or cheapest one that meets the limits.
+        minimise    the distance from (F1, F2) to (min F1, min F2)
+        subject to  sum_d n_d = n  (or a budget),  lower_d <= n_d <= upper_d, in whole numbers
+
+    Where the sample could not measure how the areas differ, that optimum is harmful. The plan then
+    uses a cautious form of the criteria, and says so in a warning and in its notes.
+
+    CV limits bound these criteria. Under `cv_mean` the plan has the best F1 that the limit allows,
+    and conversely under `cv_total`. Without n or a budget it is the smallest or cheapest plan that
+    meets them, and never more than direct estimates would need. Margins refer to direct estimates.
+
+    Parameters
+    ----------
+    data : Register or Areas
+        The proxy data.
+    n : int, optional
+        The sample size. Without it, `constraints` has a budget, or limits from which it is found.
+    frame : Register or Areas, optional
+        The coming survey's areas and their sizes, if they differ from the proxy's.
+    constraints : Constraints, optional
+        Bounds, costs, nonresponse and precision limits.
+    model : Model or mapping, optional
+        The variance components, with several variables by name. They are used as they are. By
+        default they are calibrated on the data.
+    weights : pair of float, optional
+        Factors on the distances for the population and for the areas.
+    scale : {"none", "range"}, optional
+        "range" first divides each distance by the front's range.
+    point : int, optional
+        Return this point of `pareto_front` instead.
+    points : int or "all", optional
+        The number of points of that front.
+    variable_weights : mapping, optional
+        The weight of each study variable; by default all are equal.
+    rng : int or Generator, default 0
+        The seed.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If the data lack positive means, no size is given, or a constraint is one that this method
+        cannot honour.
+    InfeasibleError
+        If no plan keeps the bounds and limits. Its `nearest` is a value that works.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april")
+    >>> plan = allocate.pareto(april, 216)
+    >>> plan.sizes.idxmax(), plan.optimality.proven
+    ('Uusimaa', True)
     """
     problem, seed = Problem.of(PARETO, data, n, frame, constraints), seed_of(rng)
     limited = problem.has(Feature.CV_MEAN) or problem.has(Feature.CV_TOTAL)

@@ -8,7 +8,7 @@ from allocate.arrays import Progress, Seed
 from allocate.data.checks import real_number, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.methods.pareto.front import Front, make_front
+from allocate.methods.pareto.front_plans import Front, make_front
 from allocate.methods.pareto.least import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
@@ -39,12 +39,61 @@ def tuned(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Plan:
-    """The sizes that minimise the estimator's simulated error. It claims no optimality.
+    """The sizes that minimise an estimator's simulated error. It claims no optimality.
 
-    The objective is (1 - total_weight) * mean area RRMSE + total_weight * population RRMSE.
-    `drift` is 1 less the correlation of the area effects with the next wave's. It is measured if
-    `earlier`, the wave before `data`, is given. CV limits bound the ACVs, as for `pareto`, whose
-    plan is the starting point and is kept unless a safe plan is clearly better.
+    ::
+
+        minimise    (1 - total_weight) * mean area RRMSE + total_weight * population RRMSE
+        subject to  sum_d n_d = n  (or a budget),  lower_d <= n_d <= upper_d, in whole numbers
+
+    The errors are those of repeated samples in which the area effects drift. Limits are as for
+    `pareto`, whose plan is the starting point and is kept unless a safe plan is clearly better.
+
+    Parameters
+    ----------
+    data : Register
+        The proxy data, with one row per unit.
+    n : int, optional
+        The sample size. Without it, `constraints` has a budget, or limits from which it is found.
+    frame : Register or Areas, optional
+        The coming survey's areas and their sizes, if they differ from the proxy's.
+    constraints : Constraints, optional
+        Bounds, costs, nonresponse and precision limits.
+    estimator : {"eblup", "greg", "ht"}, default "eblup"
+        The estimator to tune for.
+    total_weight : float, default 0.5
+        The weight of the population's error, from 0 to 1.
+    drift : float, optional
+        1 less the correlation of the area effects with the next wave's; by default 0.25.
+    earlier : Register, optional
+        The wave before `data`, from which the drift is measured.
+    model : Model, optional
+        For the Pareto plan that the search starts from.
+    time_limit : float, default 60
+        Seconds after which the best plan so far is returned.
+    rng : int or Generator, default 0
+        The seed.
+    progress : callable, optional
+        Called with the work done and the work in all.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If the data are an area table, both `drift` and `earlier` are given, or a constraint is one
+        that this method cannot honour.
+    InfeasibleError
+        If no plan keeps the bounds and limits. Its `nearest` is a value that works.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april")
+    >>> allocate.tuned(april, 216, estimator="ht", time_limit=0.5).n
+    216
     """
     clock, total_weight = (
         Clock(time_limit, 1, progress),
@@ -76,9 +125,55 @@ def tuned_front(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Front:
-    """The trade-off in simulated errors with drift: the search of `tuned` at `points` weights.
+    """The trade-off in simulated errors with drift: the search of `tuned` at several weights.
 
     The final guards of `tuned` do not apply. The compromise has the least sum of the two errors.
+
+    Parameters
+    ----------
+    data : Register
+        The proxy data, with one row per unit.
+    n : int, optional
+        The sample size, unless `constraints` has a budget.
+    frame : Register or Areas, optional
+        The coming survey's areas and their sizes, if they differ from the proxy's.
+    constraints : Constraints, optional
+        Bounds, costs, nonresponse and precision limits.
+    points : int, default 7
+        The weights to try.
+    estimator : {"eblup", "greg", "ht"}, default "eblup"
+        The estimator to tune for.
+    drift : float, optional
+        1 less the correlation of the area effects with the next wave's; by default 0.25.
+    earlier : Register, optional
+        The wave before `data`, from which the drift is measured.
+    model : Model, optional
+        For the Pareto plan that the search starts from.
+    time_limit : float, default 120
+        Seconds for the searches in all.
+    rng : int or Generator, default 0
+        The seed.
+    progress : callable, optional
+        Called with the work done and the work in all.
+
+    Returns
+    -------
+    Front
+
+    Raises
+    ------
+    InputError
+        If the data are an area table, both `drift` and `earlier` are given, or a constraint is one
+        that this method cannot honour.
+    InfeasibleError
+        If no plan keeps the bounds and limits. Its `nearest` is a value that works.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april")
+    >>> allocate.tuned_front(april, 216, points=3, estimator="ht", time_limit=0.5).plan().n
+    216
     """
     points = whole_number(points, "The number of points", least=3, most=50)
     clock = Clock(time_limit, points, progress)

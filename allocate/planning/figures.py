@@ -1,0 +1,150 @@
+"""What is known of each area, and the variance of its direct estimate at any size."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.data.areas import Areas
+from allocate.data.labels import name_some
+from allocate.errors import InputError
+from allocate.planning.bounds import column_of
+from allocate.planning.catalog import (
+    Feature,
+    Method,
+)
+
+
+class NotApplicableError(InputError):
+    """The method cannot honour one of the constraints, or the data lack what it needs."""
+
+
+@dataclass(frozen=True, eq=False)
+class AreaFigures:
+    """Arrays run over D areas and V study variables. A missing figure gets an error on use."""
+
+    method: Method  # for the errors to name
+    areas: Areas  # the frame's, with pooled statistics and all per-area columns
+    cvs_only: bool  # the table has CVs but no means, and `areas` has means of 1 instead
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.areas.labels
+
+    @cached_property
+    def population(self) -> Floats:
+        return self.areas.population.astype(np.float64)
+
+    def column(self, name: str, default: float) -> Floats:
+        return column_of(self.areas, name, default)
+
+    @cached_property
+    def priority(self) -> Floats:
+        return self.column("priority", 1)
+
+    @cached_property
+    def design_effect(self) -> Floats:
+        return self.column("design_effect", 1)
+
+    @cached_property
+    def unit_cost(self) -> Floats:
+        return self.column("cost", 1)
+
+    @cached_property
+    def earlier(self) -> Ints:
+        return self.column("already_sampled", 0).astype(np.int64)
+
+    @cached_property
+    def rate(self) -> Floats:
+        return self.column("response_rate", 1)
+
+    @cached_property
+    def effective_rate(self) -> Floats:
+        """Independent respondents per invitation."""
+        return np.asarray(self.rate / self.design_effect)
+
+    def is_proportion(self, variable: int) -> bool:
+        return any(self.areas.is_proportion[variable : variable + 1])
+
+    def _lacking(self, what: str, columns: str) -> NotApplicableError:
+        return NotApplicableError(
+            f"'{self.method.name}' needs each area's {what}. Add a column {columns} to "
+            f"{self.areas.source}, give a share as `proportion=`, or name the study variable with "
+            "`y=`.",
+            parameter="y",
+        )
+
+    def require_variances(self) -> None:
+        """Each area's variance must be known, at least relative to its mean."""
+        if np.isnan(self.areas.sd).any():
+            raise self._lacking("spread", "'sd', 'variance', or 'cv' with 'mean',")
+
+    def require_cvs(self, where: Mask | bool) -> None:
+        """The totals must be known, at least up to a factor, and above 0 `where` it says."""
+        if np.isnan(self.areas.mean).any():
+            raise self._lacking("mean", "'mean' or 'total'")
+        if (wrong := (self.known_totals <= 0).any(axis=0) & where).any():
+            ways = (
+                "Merge such areas with others, limit `margin_area=`, or use `method='box'`, "
+                "which needs no area CV."
+            )
+            if self.method.can_honour(Feature.PRIORITY):
+                ways += " A priority of 0 leaves an area out of the criterion."
+            raise NotApplicableError(
+                f"{self.areas.source}: the total is 0 or below in {name_some(self.labels[wrong])}, "
+                f"where a CV has no meaning, and '{self.method.name}' needs one. {ways}"
+            )
+
+    def spreads(self) -> Floats:
+        """(V, D), or an error if the data have none."""
+        self.require_variances()
+        self.require_scale()
+        return self.areas.sd
+
+    def totals(self, positive: Mask | bool = False) -> Floats:
+        """(V, D), or an error if there are none or one is not above 0 where `positive` asks it."""
+        self.require_scale()
+        self.require_cvs(positive)
+        return self.known_totals
+
+    def require_scale(self) -> None:
+        """CVs alone say nothing about sums over areas, or about the variable's units."""
+        if self.cvs_only:
+            raise self._lacking("mean for this request", "'mean' or 'total'")
+
+    @cached_property
+    def known_totals(self) -> Floats:
+        """(V, D), NaN where unknown. A mean that is 0 up to rounding gives 0."""
+        mean = self.areas.mean
+        return (
+            np.where(np.abs(mean) <= 1e-13 * np.nan_to_num(self.areas.sd), 0.0, mean)
+            * self.population
+        )
+
+    def grand_totals(self) -> Floats:
+        totals = self.totals()
+        if (totals.sum(axis=1) <= 1e-13 * np.abs(totals).sum(axis=1)).any():
+            raise NotApplicableError(
+                f"{self.areas.source}: the population total is 0 or below, where a CV has no "
+                "meaning. Use `method='box'` with n or a budget."
+            )
+        return np.asarray(totals.sum(axis=1))
+
+    def variance(self, sizes: Floats) -> Floats:
+        """(V, D): the design variance of each area's direct total (Eq. 28, 32)."""
+        unseen = ratio(self.population, sizes * self.rate, np.nan) - 1
+        return np.asarray(self._spread_squares * unseen)
+
+    @cached_property
+    def _spread_squares(self) -> Floats:
+        return np.asarray(self.design_effect * self.population * self.areas.sd**2)
+
+    def coefficients(self) -> Floats:
+        """(V, D): the variance is this over the size, less a constant."""
+        self.require_variances()
+        return np.asarray(self._spread_squares * self.population / self.rate)
+
+    def area_cv(self, sizes: Floats) -> Floats:
+        return ratio(np.sqrt(self.variance(sizes).clip(0)), self.known_totals, np.nan)
