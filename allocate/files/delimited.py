@@ -150,7 +150,7 @@ class _Cells:
         fitted = [[*row, *[""] * self.width][: self.width] for row in rows]
         columns = zip(*fitted, strict=True) if rows else [()] * self.width
         arrays = [
-            pa.array([None if cell in _EMPTY else cell for cell in column], self._type(k))
+            pa.array([cell if cell.strip() else None for cell in column], self._type(k))
             for k, column in enumerate(columns)
         ]
         batches.append(self._keep(arrays))

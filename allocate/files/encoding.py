@@ -67,7 +67,9 @@ def _code_page(data: bytes, name: str) -> str:
         for line in islice(lines, 20_000)
     )
     words = [w for w in dict.fromkeys(re.split(rb"[\n,;\t\"]+", text)) if not w.isascii()][:2000]
-    if 2 * sum(map(_is_utf8, words)) >= len(words):
+    read = b"".join(words).decode(errors="replace")
+    mostly = len(re.findall(r"[^\x00-\x7f\ufffd]", read)) > 2 * read.count("\ufffd")
+    if mostly or 2 * sum(map(_is_utf8, words)) >= len(words):
         row = len(data.decode(errors="replace").partition("\ufffd")[0].splitlines())
         raise InputError(
             f"{name} mixes UTF-8 with another encoding, first in row {row}. Save it as UTF-8."

@@ -120,9 +120,10 @@ class _Search:
         spread = spread / (2 * self.count) or 1.0
         price = (spread / goal.n if goal.n else min(goal.limit / spread, spread)) ** 2 or 1.0
         sides: dict[bool, Solved] = {}  # by whether the sample is too small
+        far = True  # whether they are too far apart to aim between them
         for step in range(60):
             found = self._at(price)
-            if len(sides) == 2:
+            if not far:
                 known = sum(cutting.cost(price) for cutting in sides[True].cuttings)
                 if (
                     known - found.variance - price * found.n
@@ -138,6 +139,8 @@ class _Search:
                 if many.n <= few.n or many.variance >= few.variance:
                     break
                 price = (few.variance - many.variance) / (many.n - few.n)
+                if far := few.price > 100 * many.price:
+                    price = math.sqrt(few.price) * math.sqrt(many.price)
             elif step > 9 or (short and found.variance <= 0):
                 break
             else:

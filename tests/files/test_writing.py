@@ -137,7 +137,7 @@ def test_crossed_codes_stay_text(form):
     assert loaded.to_frame()["sex"].tolist() == plan.to_frame()["sex"].tolist()
 
 
-@pytest.mark.parametrize("kind", ["estimator", "strata"])
+@pytest.mark.parametrize("kind", ["estimator", "psus", "strata"])
 def test_a_plan_of_format_2_opens_whole(kind):
     """These files must never be edited either."""
     path = Path(__file__).parent / "fixtures" / f"plan_format_2_{kind}.json"

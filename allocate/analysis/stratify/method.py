@@ -15,7 +15,7 @@ from allocate.data.crossing import crossed_columns
 from allocate.data.labels import JOIN, label_text, name_some
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
-from allocate.planning.plan import Plan, within
+from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.solvers.boundaries import Goal, NoCuttingError, Solved, solve
 from allocate.solvers.boundaries_line import Line
 
@@ -138,7 +138,8 @@ def plan_strata(
         claim = within(1 - solved.bound / solved.n, "the sample size")
     else:
         share = max(solved.bound, 0) / solved.variance if solved.variance > 0 else 1
-        claim = within(1 - math.sqrt(share), "the standard error of the total")
+        gap = 1 - math.sqrt(share)
+        claim = within(gap, "the standard error of the total") if share > 0 else NO_CLAIM
     table = _table(frame, lines, solved)
     notes = _notes(frame, lines, table, count)
     return Plan("stratify", _criteria(frame, solved), claim, table, None, options, notes)
