@@ -162,7 +162,7 @@ class _Search:
         def offer(k: int, h: int) -> None:
             size = sizes[k][h]
             if runs[k].lower[h] <= size + sign <= runs[k].upper[h]:
-                change = float(runs[k].a[h]) * (1 / (size + sign) - 1 / size)
+                change = float(runs[k].b[h] * runs[k].full[h]) * (1 / (size + sign) - 1 / size)
                 heapq.heappush(queue, (change, sign * size, k, h))
 
         for k, listed in enumerate(sizes):

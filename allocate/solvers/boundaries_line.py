@@ -12,15 +12,19 @@ _GRID = 96
 
 
 class Runs(NamedTuple):
-    """A run sampled with n of its units, lower <= n <= upper, has the variance a / n - b."""
+    """A run sampled with n of its units, lower <= n <= upper, has variance b (full / n - 1)."""
 
-    a: Floats
     b: Floats
+    full: Floats
     lower: Floats
     upper: Floats
 
+    @property
+    def a(self) -> Floats:
+        return np.asarray(self.b * self.full)
+
     def variance(self, sizes: Floats) -> Floats:
-        return np.asarray(self.a / sizes - self.b)
+        return np.asarray(self.b * (self.full / sizes - 1))
 
     def best(self, price: float) -> tuple[Floats, Floats]:
         """The n of least variance + price * n, and that cost. Unit n gains a / (n (n - 1))."""
@@ -96,16 +100,13 @@ class Line:
         lower = np.minimum(count, rules.minimum)
         if rules.max_weight < np.inf:
             lower = np.maximum(lower, np.ceil(count / rules.max_weight * (1 - 1e-13)))
-        return Runs(b * count / rules.rate, b, lower, np.minimum(size, rules.maximum))
+        return Runs(b, count / rules.rate, lower, np.minimum(size, rules.maximum))
 
     def between(self, cuts: tuple[int, ...]) -> Runs:
         return self.runs(np.array(cuts[:-1]), np.array(cuts[1:]))
 
     def cutting(self, cuts: tuple[int, ...], sizes: Floats) -> Cutting:
-        runs = self.between(cuts)
-        variance = float(
-            (runs.b * (np.diff(self._count[list(cuts)]) / self.rules.rate / sizes - 1)).sum()
-        )
+        variance = float(self.between(cuts).variance(sizes).sum())
         return Cutting(cuts, tuple(map(int, sizes)), variance)
 
     @cached_property

@@ -193,7 +193,7 @@ def choices(line: Line, layers: Sequence[Ints], price: float, ceiling: float) ->
             raise TooWideError
         run = np.repeat(np.arange(len(counts)), counts)
         sizes = np.arange(len(run)) + (least - np.cumsum(counts) + counts)[run]
-        variance = (runs.a[run] / sizes - runs.b[run]).clip(0)
+        variance = runs.b[run] * (runs.full[run] / sizes - 1)
         taken.append(Labels(end[run], sizes, variance, start[run], run))
         history.append(extend(history[-1], taken[-1], price, ceiling - left[h + 1]))
     found = []

@@ -107,3 +107,10 @@ def test_a_bound_from_ranges_of_cuts_lies_below_the_optimum(monkeypatch, seed, r
     monkeypatch.setattr(boundaries_paths, "_MOST_CELLS", 20)
     rough = solve(lines, 4, Goal(60))
     assert rough.bound < exact.variance <= rough.variance * (1 + 1e-12) < 1.02 * exact.variance
+
+
+def test_a_giant_does_not_drown_the_other_strata_in_rounding():
+    x = np.sort(np.random.default_rng(0).lognormal(3, 1.5, 300))
+    with_giant = np.append(x, 1e13)
+    found = solve([Line(with_giant, with_giant, Rules(minimum=2))], 4, Goal(41))
+    assert found.bound == found.variance <= solve([Line(x, x, Rules(2))], 3, Goal(40)).variance
