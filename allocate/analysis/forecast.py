@@ -157,7 +157,8 @@ def next_wave_of(
     """`learnt` is the register's own."""
     units = Population.of(_thinned(register), row, labels, sizes)
     units.require_a_total()
-    return NextWave.of(units, learnt.of(register.areas.variables[row]), seed)
+    wave = NextWave.of(units, learnt.of(register.areas.variables[row]), seed)
+    return replace(wave, sampled=register.sample is not None)
 
 
 def answering(rate: Floats, design_effect: Floats) -> Floats:

@@ -60,6 +60,7 @@ class NextWave:
     population: Population
     scores: FrameScores  # under the link that suits the variable
     seed: int
+    sampled: bool = False  # whether the proxy was a sample, which leaves its levels in doubt
     least_icc: float = 0.002  # a few like areas cannot show that no area will ever stand out
 
     @classmethod
@@ -145,7 +146,9 @@ class NextWave:
             drift = uniform[:, -1:] ** (1 / change.drift - 1) if change.drift else drift
             chance = 2 * chance * uniform[:, -2:-1]
         new = self.scores.area < 0
-        variance = (1 - (1 - drift) ** 2) * self.between + 2 * chance * self.doubt
+        variance = (1 - (1 - drift) ** 2) * self.between + np.maximum(
+            2 * chance, self.sampled
+        ) * self.doubt
         variance = np.where(new, self.doubt, variance)
         fading = (self.effects - self.effects[~self.lasting].mean()) * ~self.lasting * ~new
         return np.asarray(np.sqrt(variance) * ndtri(uniform[:, :-2].clip(1e-12)) - drift * fading)

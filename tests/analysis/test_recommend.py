@@ -179,6 +179,25 @@ def test_two_stages_keep_the_budget():
     assert 1400 < 20 * table["psus"].sum() + 2 * found.n <= 1500
 
 
+def test_a_weighted_sample_as_the_proxy_gives_an_outlook_that_holds():
+    taken = wave(0).groupby("area").sample(15, random_state=0)
+    taken["w"] = np.array(SIZES)[taken["area"]] / 15
+    sample = allocate.read_register(taken, y="y", x="x", weight="w")
+    frame = wave(1)[["area", "x"]]
+    found = allocate.recommend(sample, 120, frame=frame, estimator="carryover", **QUICK)
+    own = outcome(found, found.estimator)["mean_rrmse"]
+    assert found.outlook.low.mean_rrmse < own < found.outlook.high.mean_rrmse
+
+
+def test_a_cluster_changes_no_figure(proxy):
+    from distributed import Client
+
+    options = {"estimator": ["greg", "carryover"], "replicates": 40}
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        there = allocate.recommend(proxy, 80, cluster=client, **options)
+    assert there == allocate.recommend(proxy, 80, **options)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
