@@ -61,11 +61,6 @@ def credibility(direct: Floats, noise: Floats) -> tuple[float, Floats]:
     return float(np.average(direct, weights=1 / (between + noise))), between / (between + noise)
 
 
-def pooled_variance(sd: Floats, count: Ints) -> float:
-    known = count > 1
-    return float(np.average(sd[known] ** 2, weights=count[known] - 1)) if known.any() else 0.0
-
-
 def smooth_proportions(found: Moments, noise: Floats, power: float = 1.0) -> Floats:
     """`noise` is the variance of an area's mean over that of a unit.
 
@@ -83,12 +78,13 @@ def smooth_proportions(found: Moments, noise: Floats, power: float = 1.0) -> Flo
 
 
 def smooth_means(found: Moments, noise: Floats, *, positive: bool) -> Floats:
-    """The best guess of each area's mean. Those of a `positive` variable differ by factors."""
+    """The best guess of each area's mean. Those of a `positive` variable differ by factors.
+
+    `noise` is the variance of an area's mean, or for a positive variable of its logarithm.
+    """
     seen = found.count > 0
-    direct, sd = found.mean[seen], found.sd[seen]
-    if positive:
-        direct, sd = np.log(direct), sd / direct
-    level, real = credibility(direct, pooled_variance(sd, found.count[seen]) * noise[seen])
+    direct = np.log(found.mean[seen]) if positive else found.mean[seen]
+    level, real = credibility(direct, noise[seen])
     smooth = np.full(len(seen), level)
     smooth[seen] += real * (direct - level)
     return keep_total(np.exp(smooth) if positive else smooth, found, scaling=positive)
@@ -105,7 +101,9 @@ def smooth_spreads(values: Floats, area: Ints, found: Moments, mean: Floats) -> 
     usable = found.count > 1
     if not usable.any():
         return np.full(len(mean), np.nanstd(values))
-    variance, freedom = found.sd[usable] ** 2, np.maximum(found.effective[usable] - 1, 0.5)
+    count, freedom = found.count[usable], np.maximum(found.effective[usable] - 1, 0.25)
+    # With unequal weights it is the effective size, not the count, that makes a variance unbiased.
+    variance = found.sd[usable] ** 2 * (1 - 1 / count) * (1 + 1 / freedom)
     if not variance.any():
         return np.zeros(len(mean))
     level = mean / mean.mean() if np.nanmin(values) >= 0 and mean.min() > 0 else np.ones(len(mean))

@@ -41,6 +41,19 @@ class Respondents(Record):
     def moments(self, values: Floats) -> Moments:
         return Moments.of(values, self.weights, self.area, len(self.counts))
 
+    def unit_covariance(self, deviations: Floats) -> Floats:
+        """(k, k) from (k, m) deviations from area means: that of a mean, times the effective size.
+
+        A respondent counts by its squared weight, since those that were drawn more often for their
+        extreme values add little noise.
+        """
+        area = self.area
+        share = self.weights / np.bincount(area, self.weights)[area]
+        squares = np.bincount(area, share**2)[area]
+        influence = self.counts[area] * share**2 / squares
+        freedom = influence @ (1 - 2 * share + squares)
+        return np.asarray((deviations * influence) @ deviations.T / max(freedom, 1e-9))
+
     def __repr__(self) -> str:
         return f"Respondents: {self.counts.sum():,} in {len(self.counts):,} areas"
 
@@ -72,7 +85,10 @@ class WeightedProxy:
         if is_binary(values):
             share = smooth_proportions(found, self._noise(found))
             return share, proportion_spread(share, self.population)
-        mean = smooth_means(found, self._noise(found), positive=bool(values.min() > 0))
+        centre, positive = found.mean[self.sample.area], bool(values.min() > 0)
+        deviations = (values - centre) / (centre if positive else 1.0)
+        variance = self.sample.unit_covariance(deviations[None]).item()
+        mean = smooth_means(found, variance * self._noise(found), positive=positive)
         return mean, smooth_spreads(values, self.sample.area, found, mean)
 
     @cached_property
@@ -142,7 +158,7 @@ class WeightedProxy:
         scale = np.abs(inside).max(axis=1, keepdims=True)
         scale[scale == 0] = 1.0
         inside /= scale
-        within = inside @ inside.T / max(len(sample.weights) - seen.sum(), 1)
+        within = sample.unit_covariance(inside)
         root = np.linalg.cholesky(within + 1e-9 * np.eye(len(within)))
         white = np.linalg.solve(root, means[:, seen] / scale)
         centred = white - white.mean(axis=1, keepdims=True)
