@@ -112,12 +112,18 @@ def smooth_spreads(values: Floats, area: Ints, found: Moments, mean: Floats) -> 
         shape = level ** (2 * power)
         return np.asarray(shape * np.average(variance / shape[usable], weights=freedom))
 
-    expected = min(map(curve, _POWERS), key=lambda fitted: freedom @ np.log(fitted[usable]))
-    inside = usable[area] & ~np.isnan(values)
-    squares = ((values - found.mean[area]) ** 2 / expected[area])[inside]
+    power = min(_POWERS, key=lambda power: freedom @ np.log(curve(power)[usable]))
+    expected, inside = curve(power), usable[area]
+    deviations, own = (values - found.mean[area])[inside], area[inside]
+    squares = deviations**2 / expected[own]
+    # A large value also raises the mean that it is measured against, which hides part of a skewed
+    # variable's spread. Leaving it out of that mean overshoots as much, so go half the way, and
+    # let no single outlier decide.
+    without = 1 - ratio(deviations / (found.count[own] - 1), mean[own])
+    unhidden = np.average(without.clip(0.8, 1.25) ** -power, weights=squares)
     excess = max(np.mean(squares**2) / np.mean(squares) ** 2 - 3, 0.0)
     relative = variance / expected[usable]
     _, real = credibility(relative, 2 / freedom + excess / (freedom + 1))
     factor = np.ones(len(mean))
     factor[usable] += np.minimum(real, freedom / (freedom + _PRIOR_FREEDOM)) * (relative - 1)
-    return np.asarray(np.sqrt(expected * factor))
+    return np.asarray(np.sqrt(expected * unhidden * factor))

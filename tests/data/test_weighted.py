@@ -65,6 +65,12 @@ def test_a_covariate_still_explains_the_differences_between_built_areas():
     assert (means["y"] - 2 * means["x"]).var() < 0.045
 
 
+def test_few_respondents_do_not_hide_the_spread_of_a_skewed_variable():
+    table, _ = survey(0.8, areas=1000, each=8)
+    smooth = read(table.assign(y=np.exp(table["y"] / 2))).areas.smoothed()
+    assert np.mean(smooth.sd / smooth.mean) == pytest.approx(np.sqrt(np.expm1(0.25)), rel=0.05)
+
+
 def test_real_differences_in_spread_are_kept():
     table, _ = survey(0.0, areas=4, each=2000)
     sd = read(table.assign(y=table["y"] * (1 + table["area"]))).areas.smoothed().sd
