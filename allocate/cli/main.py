@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Annotated, NoReturn
 
 import typer
@@ -85,6 +86,12 @@ def _app_of(commands: Iterable[Callable[..., None]]) -> typer.Typer:
 app = _app_of(COMMANDS)
 
 
+@cache
+def _alone(command: Callable[..., None]) -> Callable[..., object]:
+    """Setting up the options of every command would take longer than a small plan does."""
+    return typer.main.get_command(_app_of([command]))
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit status 2 means bad input or an infeasible request, and 130 an interruption."""
     if arguments is None:
@@ -93,13 +100,12 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Setting up the options of every command would take longer than a small plan does.
     first = (sys.argv[1:] if arguments is None else arguments)[:1]
     named = [command for command in COMMANDS if [command.__name__] == first]
     try:
         try:
             with warnings_told():
-                (_app_of(named) if named else app)(arguments, prog_name="allocate")
+                (_alone(named[0]) if named else app)(arguments, prog_name="allocate")
         finally:
             sys.stdout.flush()
     except BaseException as error:

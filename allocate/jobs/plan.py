@@ -75,7 +75,7 @@ def plan(
         if method != "tuned":
             along = {"method": method, **own}
         along |= {"estimator": judge} if judge and simulated else {}
-        with optional("The report's curve of precision"):
+        with optional("The report's curve of precision"), context.quietly():
             curve = precision_curve(
                 data,
                 size,

@@ -8,7 +8,7 @@ from allocate.data.checks import check_replicates
 from allocate.jobs import context
 from allocate.jobs.following import estimator_of, following
 from allocate.jobs.inputs import Inputs
-from allocate.jobs.outcome import Outcome, Page, Watch, stage
+from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import SizeRequest
 from allocate.planning.plan import Plan
 
@@ -39,7 +39,9 @@ def size(request: SizeRequest, watch: Watch | None = None) -> Outcome[Plan]:
     def page(watch: Watch | None) -> Page:
         n, free = context.same_size(result, inputs.constraints)
         progress = stage(watch, "Trying other sizes")
-        curve = precision_curve(inputs.data, n, constraints=free, progress=progress, **common)
+        curve = None
+        with optional("The report's curve of precision"), context.quietly():
+            curve = precision_curve(inputs.data, n, constraints=free, progress=progress, **common)
         return {"plan": result, "curve": curve, "inputs": inputs.described()}
 
     return Outcome(result, result.notes, page)

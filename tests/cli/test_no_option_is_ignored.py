@@ -16,7 +16,7 @@ REQUESTS = [
     "demo --reps 2",
     "plan areas.csv -n 60 --method box",
     f"plan {UNITS} -n 60 --reps 4",
-    "front areas.csv -n 60 --points 3",
+    "front areas.csv -n 60 --points 4",
     f"compare {UNITS} -n 60 --method box --estimator greg --reps 4",
     f"compare {UNITS} --plan sizes.csv --estimator greg --reps 4",
     "evaluate areas.csv --plan sizes.csv",
