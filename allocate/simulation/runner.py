@@ -13,6 +13,7 @@ import numpy as np
 from allocate.arrays import Floats, Progress, reuse_temporaries
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, entry_of, run, settings_of
+from allocate.estimators.table import Need
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
@@ -74,6 +75,7 @@ def run_schemes(
     """For each scheme in turn, its sums (estimators, GROUPS, SUMS, D + 4)."""
     chunks = [(s, blocks) for s in schemes for blocks in _chunks(population, s, job, workers)]
     work = job.replicates * sum(max(scheme.width, 8 * len(population.sizes)) for scheme in schemes)
+    work += job.replicates * len(schemes) * _frame_work(population, job)
     shape = (len(job.estimators), GROUPS, SUMS, len(population.sizes) + 4)
     sums, done = np.zeros(shape), 0
     with _results(population, job, chunks, workers, work) as results:
@@ -88,6 +90,12 @@ def run_schemes(
                 sums = np.zeros(shape)
 
 
+def _frame_work(population: Population, job: Job) -> int:
+    """What predicting every record of the frame costs a replicate, counted in sampled units."""
+    predicting = sum(Need.UNITS in entry_of(e).needs for e in job.estimators)
+    return predicting * int(population.stored.sum()) // 4
+
+
 def _chunks(
     population: Population, scheme: Scheme, job: Job, workers: Workers
 ) -> list[list[range]]:
@@ -98,7 +106,8 @@ def _chunks(
     )
     size = 1 if slow else size
     blocks = [range(k, min(k + size, job.replicates)) for k in range(0, job.replicates, size)]
-    step = 4 if slow else max(1, _CHUNK_UNITS // max(_BLOCK_UNITS, scheme.width))
+    load = max(_BLOCK_UNITS, scheme.width) + size * _frame_work(population, job)
+    step = 4 if slow else max(1, _CHUNK_UNITS // load)
     if workers.chunk_size is not None:
         step = min(-(-workers.chunk_size // size), 4 * step)
     return [blocks[k : k + step] for k in range(0, len(blocks), step)]
