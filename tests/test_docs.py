@@ -1,17 +1,22 @@
 """The manual's examples run, and its reference pages are complete."""
 
+import inspect
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
-import typer
 
 import allocate
-from allocate.cli.main import app
+from allocate.cli.main import COMMANDS
+from allocate.cli.parsing import options_of
+from allocate.estimators import table as estimators
+from allocate.planning import catalog
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,15 +57,55 @@ def test_the_replication_can_be_written(tmp_path):
     assert (tmp_path / "replication.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_reference_has_every_name_command_and_flag():
-    library, commands = (
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("library.md", "commands.md")
+def test_the_reference_pages_are_those_of_the_code():
+    for page, text in runpy.run_path(str(ROOT / "docs/reference_pages.py"))["pages"]():
+        assert page.read_text("utf-8") == text, "run python docs/reference_pages.py"
+    listed = re.findall(r"::: allocate\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+    assert sorted([*listed, "__version__"]) == sorted(allocate.__all__)
+    commands = (ROOT / "docs/commands.md").read_text("utf-8")
+    assert [c.__name__ for c in COMMANDS if f"| `{c.__name__}" not in commands] == []
+
+
+@pytest.mark.parametrize("table", [catalog, estimators])
+def test_the_tables_of_methods_and_estimators_are_those_of_the_code(table):
+    assert any(table.markdown_table() in page.read_text("utf-8") for page in PAGES)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_flags_that_a_page_names_exist(page):
+    known = {flag for c in COMMANDS for option in options_of(c) for flag in option.flags}
+    others = {"--help", "--version", "--strict", "--resolution", "--maxprocesses"}
+    named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z]\b(?!-)", page.read_text("utf-8")))
+    assert named - known - others == set()
+
+
+@pytest.mark.parametrize("name", sorted(set(allocate.__all__) - {"__version__"}))
+def test_a_public_name_has_a_numpy_docstring_with_an_example(name):
+    thing = getattr(allocate, name)
+    text = inspect.cleandoc(thing.__doc__)
+    sections = dict(
+        re.findall(r"^(\w[\w ]*)\n-{3,}\n(.*?)(?=^\w[\w ]*\n-{3,}|\Z)", text, re.M | re.S)
     )
-    assert [name for name in allocate.__all__ if f"`{name}`" not in library] == ["__version__"]
-    for name, command in typer.main.get_command(app).commands.items():
-        assert f"| `{name}" in commands
-        flags = [flag for option in command.params for flag in option.opts if flag[0] == "-"]
-        assert [flag for flag in flags if f"`{flag}`" not in commands] == []
+    assert ">>>" in sections.get("Examples", "")
+    if inspect.isfunction(thing):
+        signature = inspect.signature(thing)
+        assert "Raises" in sections
+        assert "Returns" in sections or signature.return_annotation in (None, "None")
+        heads = " ".join(re.findall(r"^(\S[^:\n]*)", sections.get("Parameters", ""), re.M))
+        assert set(signature.parameters) - set(re.findall(r"\w+", heads)) == set()
+
+
+def test_the_wheel_holds_every_file_of_the_package(tmp_path):
+    execute([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], ROOT)
+    (wheel,) = tmp_path.glob("*-py3-none-any.whl")
+    files = [f for f in (ROOT / "allocate").rglob("*") if f.is_file() and f.suffix != ".pyc"]
+    wanted = {file.relative_to(ROOT).as_posix() for file in files}
+    with zipfile.ZipFile(wheel) as packed:
+        assert {*wanted, "allocate/proxy_data/april_areas.csv"} <= set(packed.namelist())
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {allocate.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

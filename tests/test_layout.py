@@ -65,7 +65,7 @@ def test_no_string_below_the_command_line_names_a_flag():
 
 
 def test_every_package_is_a_known_layer():
-    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
+    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
 
 
 def test_public_names_exist_and_are_documented():

@@ -1,0 +1,65 @@
+"""Rewrites the parts of the manual that come from the code: python docs/reference_pages.py"""
+
+from collections import defaultdict
+from pathlib import Path
+
+import allocate
+from allocate.cli.flags import in_flags
+from allocate.cli.help import spelling
+from allocate.cli.main import COMMANDS
+from allocate.cli.parsing import options_of
+from allocate.jobs.fields import Group
+
+DOCS = Path(__file__).parent
+MARK = "<!-- The rest is written by docs/reference_pages.py. -->"
+PLANNING = {"recommend", "plan", "front", "compare", "evaluate", "size", "curve", "sensitivity"}
+TOPICS = {
+    "Reading and writing": ("files", "finland", "report"),
+    "Data and constraints": ("data", "models"),
+    "Methods": ("methods", "planning"),
+    "Questions about a plan": ("analysis",),
+    "Drawing, estimating and simulating": ("jobs", "sampling", "estimators", "simulation"),
+    "Errors": ("errors",),
+}
+
+
+def options():
+    rows = {group: defaultdict(list) for group in Group}
+    for command in COMMANDS:
+        for option in options_of(command):
+            if option.flags:
+                row = (spelling(option), in_flags(option.about.text))
+                rows[option.about.group][row].append(command.__name__)
+    for group, found in rows.items():
+        yield f"### {group.value}\n"
+        if group is Group.COLUMNS:
+            flags = ", ".join(f"`{name.split()[0]}`" for name, _ in found)
+            yield f"For planning: {flags}.\n"
+            continue
+        yield "| Option | Meaning | Commands |\n|---|---|---|"
+        for (name, text), commands in sorted(found.items(), key=lambda r: r[0][0].lstrip("-")):
+            if set(commands) >= PLANNING:
+                commands = ["planning", *(name for name in commands if name not in PLANNING)]
+            yield f"| `{name}` | {text} | {', '.join(commands)} |"
+        yield ""
+
+
+def reference():
+    names = sorted(set(allocate.__all__) - {"__version__"}, key=str.lower)
+    for topic, packages in TOPICS.items():
+        yield f"## {topic}\n"
+        for name in names:
+            if getattr(allocate, name).__module__.split(".")[1] in packages:
+                yield f"::: allocate.{name}\n"
+
+
+def pages():
+    """Each page's path, and the text that it should have."""
+    for name, lines in (("commands.md", options), ("reference.md", reference)):
+        opening = (DOCS / name).read_text("utf-8").partition(MARK)[0]
+        yield DOCS / name, "\n".join([opening + MARK, "", *lines()])
+
+
+if __name__ == "__main__":
+    for page, text in pages():
+        page.write_text(text, "utf-8")
