@@ -80,10 +80,11 @@ def read_header(above: Row, rows: Sequence[Row], anchors: Sequence[str], source:
     names[0] = names[0].removeprefix("# ")
     start = next(k for k, name in enumerate(names) if name)
     labels, depth = _anchored(names, anchors) or [start], 1
-    under = [k for k, name in enumerate(lower) if name.strip("-–") and name != names[k]]
+    under = [k for k, name in enumerate(lower) if name and name != names[k]]
     if (
         any(_is_number(data[k]) for k in under)
-        and not any(k in labels or _is_number(lower[k]) for k in under)
+        and not any(_is_number(lower[k]) for k in under)
+        and any(k not in under or lower[k] == "-" for k in labels)
         and all(data[k] for k in labels)
     ):
         names, depth = _join(names, lower), 2
