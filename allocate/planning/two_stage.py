@@ -12,7 +12,7 @@ from allocate.planning.catalog import Feature
 from allocate.planning.prices import Prices
 from allocate.planning.problem import NotApplicableError, Problem
 from allocate.planning.two_stage_inputs import ClusterInputs
-from allocate.planning.two_stage_options import AreaRules, offer_of
+from allocate.planning.two_stage_options import AreaRules, Listing
 from allocate.planning.two_stage_variance import (
     AreaClusters,
     Components,
@@ -120,7 +120,7 @@ class TwoStageProblem:
 
     def offer_of(self, parts: list[Components] | None) -> Offer:
         """The options with their variances, or without `parts` with one over their units."""
-        offer = offer_of(self.rules, parts)
+        offer = Listing(self.rules, parts).offer()
         found = offer.cheapest()
         if len(lacking := np.setdiff1d(np.arange(len(self.counts)), found.item)):
             raise InfeasibleError(

@@ -2,10 +2,11 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, Mask
 from allocate.errors import InfeasibleError
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.two_stage import TwoStageProblem
@@ -27,8 +28,11 @@ def within_areas(limits: PrecisionLimits, offer: Offer) -> Offer:
     """The options that meet their own area's limits. Their first values are the variances."""
     if not np.isfinite(limits.by_area).any():
         return offer
-    allowed = (limits.by_area * SLACK) ** 2
-    return offer.where(lambda o: (o.values[: len(allowed)] <= allowed[:, o.item]).all(axis=0))
+    return offer.where(partial(_at_most, (limits.by_area * SLACK) ** 2))
+
+
+def _at_most(allowed: Floats, listed: Options) -> Mask:
+    return np.asarray((listed.values[: len(allowed)] <= allowed[:, listed.item]).all(axis=0))
 
 
 def require_reachable(limits: PrecisionLimits, stages: TwoStageProblem) -> None:

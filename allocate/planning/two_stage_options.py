@@ -113,21 +113,25 @@ class AreaRules:
         return cost.ravel()[cells], values.reshape(len(values), -1)[:, cells], detail
 
 
-def offer_of(rules: list[AreaRules], parts: list[Components] | None) -> Offer:
+class Listing:
     """The options of all areas. What has been listed once is kept."""
-    least, most = np.array([(area.least_cost, area.most_cost) for area in rules]).T
-    listed: dict[int, tuple[int, Ints, Floats, Ints]] = {}
 
-    def upto(cap: Ints) -> Options:
+    def __init__(self, rules: list[AreaRules], parts: list[Components] | None) -> None:
+        self._rules, self._parts = rules, parts
+        self._listed: dict[int, tuple[int, Ints, Floats, Ints]] = {}
+
+    def offer(self) -> Offer:
+        least, most = np.array([(area.least_cost, area.most_cost) for area in self._rules]).T
+        return Offer(self._upto, least, most)
+
+    def _upto(self, cap: Ints) -> Options:
         found = []
-        for area, wanted in enumerate(cap.tolist()):
-            if area not in listed or listed[area][0] < wanted:
-                own = None if parts is None else parts[area]
-                reach = max(wanted, int(most[area]) if rules[area].few else 0)
-                listed[area] = reach, *rules[area].options(own, reach)
-            _, cost, values, detail = listed[area]
+        for area, (rules, wanted) in enumerate(zip(self._rules, cap.tolist(), strict=True)):
+            if area not in self._listed or self._listed[area][0] < wanted:
+                parts = None if self._parts is None else self._parts[area]
+                reach = max(wanted, rules.most_cost if rules.few else 0)
+                self._listed[area] = reach, *rules.options(parts, reach)
+            _, cost, values, detail = self._listed[area]
             count = cost.searchsorted(wanted, side="right")
             found.append((np.full(count, area), cost[:count], values[:, :count], detail[:, :count]))
         return Options(*(np.concatenate(part, axis=-1) for part in zip(*found, strict=True)))
-
-    return Offer(upto, least, most)

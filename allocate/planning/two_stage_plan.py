@@ -100,6 +100,8 @@ def two_stage_plan(
         columns["icc"] = np.where(inputs.measured, np.nan, inputs.icc[0])
     if problem.has(Feature.RESPONSE_RATE):
         columns["respondents"] = expected * problem.rate
+    if given.psu_selection == "equal" or given.self_weighting:  # a bare table must say so too
+        columns["psu_selection"] = "self-weighting" if given.self_weighting else "equal"
     cost = None
     if problem.has(Feature.COST):
         prices, psu_prices = stages.money

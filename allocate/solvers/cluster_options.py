@@ -6,6 +6,7 @@ only up to a cost, which is raised until no dearer option can be part of an opti
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,11 +73,11 @@ class Offer:
     most: Ints  # no option is dearer
 
     def where(self, allowed: Callable[[Options], ArrayLike]) -> "Offer":
-        def upto(cap: Ints) -> Options:
-            listed = self.upto(cap)
-            return listed[np.asarray(allowed(listed))]
+        return Offer(partial(self._allowed_upto, allowed), self.least, self.most)
 
-        return Offer(upto, self.least, self.most)
+    def _allowed_upto(self, allowed: Callable[[Options], ArrayLike], cap: Ints) -> Options:
+        listed = self.upto(cap)
+        return listed[np.asarray(allowed(listed))]
 
     def cheapest(self, amount: int | None = None) -> Options:
         """The first option of each item that has one which costs at most `amount`."""

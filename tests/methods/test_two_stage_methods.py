@@ -1,6 +1,7 @@
 """Two-stage plans against every possible plan, with variances from plain formulas."""
 
 import itertools
+import pickle
 from functools import reduce
 
 import numpy as np
@@ -237,3 +238,44 @@ def test_a_giant_cluster_is_warned_of_and_self_weighting_mends_it():
     mended = allocate.box(data, 1000, constraints=Constraints(take=10, self_weighting=True))
     assert mended.to_frame().psus.item() == 51  # half of the units go to the giant
     assert mended.criteria["total_cv"] < fixed.criteria["total_cv"] / 4
+
+
+def test_one_area_spends_the_budget_on_its_direct_estimate():
+    data = allocate.read_areas(
+        pd.DataFrame({"area": ["a"], "N": 90_000, "proportion": 0.3, "icc": 0.05, "psu_count": 900})
+    )
+    given = Constraints(budget=38_000, cost=10, psu_cost=190)
+    table = allocate.pareto(data, constraints=given).to_frame()
+    assert (table.psus.item(), table["take"].item()) == (100, 19)  # sqrt(19 * 0.95 / 0.05)
+
+
+def test_a_front_holds_the_plan_and_survives_pickling():
+    given = Constraints(budget=60_000, cost=10, psu_cost=190, margin_area=0.09)
+    plan = allocate.pareto(regions(), constraints=given)
+    front = pickle.loads(
+        pickle.dumps(allocate.pareto_front(regions(), constraints=given, points=5))
+    )
+    columns = ["n", "psus", "take"]
+    assert front.plan().to_frame()[columns].equals(plan.to_frame()[columns])
+    assert front.place(plan) == pytest.approx({k: plan.criteria[k] for k in front.ideal})
+    assert all(front.plan(k + 1).criteria["max_margin"] <= 0.09 for k in range(len(front)))
+
+
+@pytest.mark.parametrize("method", ["pareto", "equal", "box", "nlp"])
+def test_a_margin_for_the_population_is_met_and_a_smaller_budget_refused(method):
+    plan_by, given = getattr(allocate, method), {"cost": 10, "psu_cost": 190, "margin_total": 0.02}
+    plan = plan_by(regions(), constraints=Constraints(**given))
+    assert 0.0198 < plan.criteria["total_margin"] <= 0.02
+    with pytest.raises(InfeasibleError) as error:
+        plan_by(regions(), constraints=Constraints(**given, budget=0.9 * plan.cost))
+    assert error.value.nearest == pytest.approx(plan.cost, rel=0.02)
+
+
+def test_evaluate_gives_the_textbook_cv_and_the_loss_against_the_best_take():
+    data, given = regions(psu_count=[6000, 4000, 10_000, 3000]), Constraints(cost=10, psu_cost=40)
+    found = allocate.evaluate(data, allocate.Design(psus=30, take=20), constraints=given)
+    variance = 0.25 * 0.75 * (1 + 19 * 0.05) / 600 * (1 - 600 / 120_000)
+    assert found.to_frame().cv["east"] == pytest.approx(variance**0.5 / 0.25, rel=1e-4)
+    best = allocate.box(data, constraints=Constraints(cost=10, psu_cost=40, budget=4 * 30 * 240))
+    loss = found.criteria["total_cv"] / best.criteria["total_cv"] - 1
+    assert found.criteria["total_cv_loss"] == pytest.approx(loss)

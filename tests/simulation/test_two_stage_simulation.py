@@ -92,3 +92,20 @@ def test_a_two_stage_design_is_never_simulated_without_clusters():
     register = allocate.read_register(village_rows(), y="y")
     with pytest.raises(InputError, match="has no clusters"):
         allocate.simulate(register, {"own": Design(psus=4, take=3)}, replicates=10)
+
+
+@pytest.mark.parametrize("given", [{}, {"psu_selection": "equal"}, {"self_weighting": True}])
+@pytest.mark.parametrize("suffix", [".json", ".csv"])
+def test_draw_carries_out_the_design_of_a_saved_plan(tmp_path, given, suffix):
+    sizes = np.array([200, 30, 20, 20, 10, 10, 6, 4])
+    rows = pd.DataFrame({"area": "a", "village": np.arange(8).repeat(sizes), "y": np.arange(300.0)})
+    register = allocate.read_register(rows, y="y", psu="village")
+    most = 30 if given.get("self_weighting") else 15
+    plan = allocate.box(register, most, constraints=Constraints(take=5, **given))
+    allocate.save(plan, path := tmp_path / f"plan{suffix}")
+    sample = allocate.draw(rows, allocate.read_plan(path), psu="village").to_frame()
+    drawn = sample.groupby("village").psu_probability.agg(["first", "size"])
+    first = np.full(8, 3 / 8) if "psu_selection" in given else np.append(1, 2 * sizes[1:] / 100)
+    takes = np.minimum(sizes, [most - 10, *[5] * 7])
+    np.testing.assert_allclose(drawn["first"], first[drawn.index])
+    assert (len(drawn), drawn["size"].tolist()) == (3, takes[drawn.index].tolist())

@@ -32,6 +32,8 @@ from allocate.solvers.cluster_options import Offer, Options, OptionTable
 from allocate.solvers.resource import Resource
 from allocate.solvers.tradeoff import Tradeoff
 
+_ONE_AREA = "One area can borrow from no other, so its ACV is the CV of its direct estimate."
+
 
 @dataclass(frozen=True, eq=False)
 class EffectiveSizes:
@@ -199,7 +201,14 @@ class TwoStageTrade(ParetoProblem):
         """On the model for n independent respondents."""
         one = ParetoProblem.on_model(sizes.stages.problem, model, variable_weights, seed, n)
         criteria = ClusterCriteria(one.criteria, sizes, None)
-        return TwoStageTrade(one.problem, criteria, one.notes, one.options, seed, one.models)
+        trade = TwoStageTrade(one.problem, criteria, one.notes, one.options, seed, one.models)
+        if len(one.problem.labels) == 1 and model is None:
+            return replace(trade.direct(), notes=[_ONE_AREA])
+        return trade
+
+    def warn_of_its_criterion(self) -> None:
+        if _ONE_AREA not in self.notes:
+            super().warn_of_its_criterion()
 
     def at(self, amount: int) -> "TwoStageTrade":
         criteria = ClusterCriteria(self.criteria.inner, self.criteria.sizes, amount)
