@@ -52,7 +52,7 @@ class Respondents(Record):
         squares = np.bincount(area, share**2)[area]
         influence = self.counts[area] * share**2 / squares
         freedom = influence @ (1 - 2 * share + squares)
-        return np.asarray((deviations * influence) @ deviations.T / max(freedom, 1e-9))
+        return np.asarray((deviations * influence) @ deviations.T / max(float(freedom), 1e-9))
 
     def __repr__(self) -> str:
         return f"Respondents: {self.counts.sum():,} in {len(self.counts):,} areas"
