@@ -16,7 +16,7 @@ from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan
 from allocate.planning.two_stage_shares import from_shares
 
-_WEIGHTS = {"pareto": None, "pareto, for the population": (3, 1), "pareto, for the areas": (1, 3)}
+_WEIGHTS = {"pareto": None, "pareto 3:1": (3, 1), "pareto 1:3": (1, 3)}
 
 
 def clustered_plans(request: Request, seed: int) -> dict[str, Plan]:

@@ -32,8 +32,8 @@ _RULES = {
     "proportional": "are in proportion to the populations",
     "power": "follow Bankier's power rule",
     "pareto": "are those of the paper's method",
-    "pareto, for the population": "are those of the paper's method, leaning to the population",
-    "pareto, for the areas": "are those of the paper's method, leaning to the areas",
+    "pareto 3:1": "are those of the paper's method, leaning to the population",
+    "pareto 1:3": "are those of the paper's method, leaning to the areas",
 }
 
 

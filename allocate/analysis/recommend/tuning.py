@@ -64,7 +64,7 @@ def tune(
 
     def improves(real: Floats) -> bool:
         gain = value(best) - value(real)
-        return bool(gain[0] > standard_error(gain))
+        return bool(gain[0] > 2 * standard_error(gain))
 
     for start in (rules[rule], *others):
         for real in (start, spend(np.sqrt(start * best), resource)):
