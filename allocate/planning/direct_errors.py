@@ -28,7 +28,7 @@ class DirectErrors:
 
     @cached_property
     def _errors(self) -> Floats:
-        return np.sqrt(self.variance.clip(0))
+        return np.asarray(np.sqrt(self.variance.clip(0)))
 
     @cached_property
     def _measures(self) -> dict[str, Measure]:

@@ -27,8 +27,11 @@ def cheapest_real(limits: PrecisionLimits) -> Floats:
     def sizes(log_scale: float) -> Floats:
         return np.asarray((np.exp(log_scale) * shares).clip(lower, problem.upper))
 
+    def enough(log_scale: float) -> bool:
+        return bool(a @ (1 / sizes(log_scale) - 1 / problem.upper) <= 1)
+
     low, high = -np.log(shares.max()), np.log(problem.upper.max() / shares[shares > 0].min())
-    return sizes(narrow(lambda s: a @ (1 / sizes(s) - 1 / problem.upper) <= 1, low, high, 60)[1])
+    return sizes(narrow(enough, low, high, 60)[1])
 
 
 def cheapest(limits: PrecisionLimits, seconds: float = 0.0) -> Solution:

@@ -158,8 +158,10 @@ class Plan(Shown):
         if "psus" in table:
             parts |= {name: table.get(name) for name in ("psus", "take", "psu_count", "icc")}
             parts["psu"] = self.options.get("columns", {}).get("psu")
-            parts["psu_selection"] = self.options.get("psu_selection", "size")
-            parts["self_weighting"] = self.options.get("self_weighting", False)
+            # A column, not an option, so that a plan saved as CSV keeps it.
+            rule = next(iter(table.get("psu_selection", pd.Series()).dropna()), "size")
+            parts["self_weighting"] = rule == "self-weighting"
+            parts["psu_selection"] = "size" if parts["self_weighting"] else rule
         strata = Strata.of(table)
         return Design(sizes=self.sizes, strata=strata, _fingerprint=self.fingerprint, **parts)
 

@@ -180,7 +180,7 @@ class Problem(AreaFigures):
                 f"The plan samples {name_some(listed.labels[wrong])}, where the maximum is 0. "
                 "Change one of them."
             )
-        return self.earlier + sizes[~closed]
+        return np.asarray(self.earlier + sizes[~closed])
 
     def amount_of(self, sizes: Ints) -> int:
         """What the new units among these sizes use, in `prices.units`."""

@@ -67,7 +67,7 @@ def _serve() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     from scipy.optimize import milp as solve
 
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         arguments, options = pickle.load(sys.stdin.buffer)
         try:
             result = solve(*arguments, **options)

@@ -1,6 +1,7 @@
 """The trade-off between population accuracy and area accuracy."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -120,7 +121,7 @@ def pareto_front(
         problem, model, variable_weights, seed_of(rng)
     )
     sizes, gaps, middle = trade.points(points, int(bounded == "mean"), progress, weights, scale)
-    options = {"n": n, "points": points, "bounded": bounded, "scale": scale}
+    options: dict[str, Any] = {"n": n, "points": points, "bounded": bounded, "scale": scale}
     options["weights"] = None if weights is None else list(weights)
     if not (worst_area or extra):
         return make_front(trade, sizes, gaps, middle, {}, [], options)

@@ -73,14 +73,14 @@ class ParetoProblem:
         models = PlanningModels.of(problem, model, n or respondents(problem), seed)
         options = {"variable_weights": dict(variable_weights or {})}
         options |= models.options(problem.areas.variables)
-        criteria = AcvCriteria(problem, models, variable_weights)
+        criteria = _criteria(problem, models, variable_weights)
         return ParetoProblem(problem, criteria, models.notes(), options, seed, models)
 
     def as_calibrated(self) -> "ParetoProblem":
         """On Eq. 10 as it stands, whether or not it holds."""
         models = replace(self.models, planned=self.models.found)
         weights = self.options["variable_weights"]
-        return replace(self, criteria=AcvCriteria(self.problem, models, weights))
+        return replace(self, criteria=_criteria(self.problem, models, weights))
 
     def direct(self) -> "ParetoProblem":
         """On the direct estimator's CVs."""
@@ -256,9 +256,9 @@ class ParetoProblem:
         sizes, gaps, values = front_points(
             self.tradeoff, self.resource, self.criteria, count, axis, wanted, progress
         )
-        allowed = (values <= self.limits * (1 + 1e-11)).all(axis=1)
+        allowed = np.asarray((values <= self.limits * (1 + 1e-11)).all(axis=1))
         if self.margins.domains:
-            allowed &= [self.margins.met_by(row) for row in sizes]
+            allowed &= np.array([self.margins.met_by(row) for row in sizes])
         if not allowed.any():
             raise InfeasibleError(
                 "No point of the front meets the limit for the population. Use a larger `n=`."
@@ -274,6 +274,11 @@ class ParetoProblem:
     @property
     def ideal(self) -> Floats:
         return np.array([np.sqrt(self.tradeoff.ideal[0]), self.tradeoff.ideal[1]])
+
+
+def _criteria(problem: Problem, models: PlanningModels, weights: VariableWeights) -> AcvCriteria:
+    alone = len(problem.labels) == 1 and not models.given  # no other area to borrow from
+    return (DirectCriteria if alone else AcvCriteria)(problem, models, weights)
 
 
 def require_size(problem: Problem) -> Problem:
