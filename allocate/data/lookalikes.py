@@ -157,7 +157,7 @@ def warn_of_unread_unit_columns(
             warn(
                 f"{source}: column '{header}' is not used, so the {len(table):,} rows are taken as "
                 "the whole population. If they are a weighted sample, name its weights with "
-                "`weight=`."
+                "`weight=`. A frame must list all units."
             )
         elif header not in used and not clustered and _PSU.fullmatch(_bare(header)):
             warn(
