@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar
 
 from allocate.cli.parsing import options_of
-from allocate.cli.terminal import inert, progress_bar, tell
+from allocate.cli.terminal import inert, progress_bar, tell, warned
 from allocate.errors import AllocateWarning, InputError
 from allocate.jobs.fields import About, Form, Group, leaves
 from allocate.jobs.outcome import Outcome, Result, Watch
@@ -70,7 +70,7 @@ def run(
         if not reports:
             raise InputError("`map=` is for the page. Add `report=`, or leave it out.")
         boundaries = read_map(page.map)
-    with warnings_told() as told, progress_bar() as watch:
+    with progress_bar() as watch:
         outcome = job(request, watch)
         for path, part in tables:
             save(part(outcome.result), path)
@@ -79,7 +79,7 @@ def run(
 
             content = outcome.page(watch)
             for path in reports:
-                save_report(path, **content, warnings=told, map=boundaries)
+                save_report(path, **content, warnings=warned, map=boundaries)
     if output.format == "table":
         screen(outcome.result)
     else:
@@ -97,27 +97,27 @@ def _inputs(request: Any) -> Iterator[object]:
 
 
 @contextmanager
-def warnings_told() -> Iterator[list[str]]:
+def warnings_told() -> Iterator[None]:
     """Each warning is shown once, as it comes, and kept for the report."""
-    told: list[str] = []
+    warned.clear()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in told:
-            told.append(str(message))
+        if str(message) not in warned:
+            warned.append(str(message))
             tell(f"Warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", AllocateWarning)
         warnings.filterwarnings("ignore", module="joblib")  # of tasks cut short by Ctrl-C
         warnings.showwarning = show
-        yield told
+        yield
 
 
 def _pipe(result: Any, shape: str, notes: Iterable[str]) -> None:
     from allocate.files import write
     from allocate.files.results import record_of, table_of
 
-    for note in notes:
+    for note in (note for note in notes if note not in warned):
         tell(f"Note: {note}")
     text = (
         write.csv_text(table_of(result)) if shape == "csv" else write.json_text(record_of(result))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from allocate.cli.tables import print_table
-from allocate.cli.terminal import say
+from allocate.cli.terminal import say, say_unless_warned
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import recommend, words
@@ -23,8 +23,7 @@ _SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrms
 def print_plan(plan: Plan, details: bool = False) -> None:
     say(f"{plan._headline()}.")
     _print_sizes(plan, details)
-    for line in words.plan_lines(plan, details=details):
-        say(line)
+    say_unless_warned(words.plan_lines(plan, details=details))
 
 
 def print_recommendation(plan: Plan, details: bool = False) -> None:
@@ -32,18 +31,21 @@ def print_recommendation(plan: Plan, details: bool = False) -> None:
     _print_sizes(plan, details)
     if plan.cost is not None:
         say(f"Cost: {plan.cost:,.12g}.")
-    for line in (*recommend.lines(plan), *(words.detail_lines(plan) if details else ())):
-        say(line)
+    say_unless_warned([*recommend.lines(plan), *(words.detail_lines(plan) if details else ())])
     if len(plan.alternatives) > 1:
-        print_table(columns_of(recommend.alternatives_table(plan), raw=True))
+        columns = columns_of(recommend.alternatives_table(plan), raw=True)
+        print_table([replace(c, optional=c.title == "Worst area") for c in columns], keys=3)
 
 
 def _print_sizes(plan: Plan, details: bool) -> None:
-    columns = plan_columns(plan)
+    columns, limits = plan_columns(plan), plan.options.get("constraints", {})
+    shown = set(_WITHOUT_DETAILS)
+    if plan.method in ("pareto", "tuned") and limits.keys() & {"cv_area", "cv_mean", "cv_total"}:
+        shown.add("acv")  # which is what the limit bounds
     if details:
         print_table([replace(column, optional=False) for column in columns])
     else:
-        print_table([c for c in columns if not c.optional or c.name in _WITHOUT_DETAILS])
+        print_table([c for c in columns if not c.optional or c.name in shown])
 
 
 def print_study(study: Study) -> None:

@@ -5,7 +5,7 @@ import re
 import sys
 import textwrap
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
@@ -14,6 +14,7 @@ from allocate.jobs.outcome import Watch
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _PATIENCE = 0.4  # seconds before a bar appears
+warned: list[str] = []  # by the command that is running
 
 
 def inert(text: str, keep: str = "") -> str:
@@ -39,6 +40,17 @@ def say(text: str, stream: TextIO | None = None) -> None:
             text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
     print(text, file=stream)
+
+
+def say_unless_warned(lines: Iterable[str]) -> None:
+    """What has just stood on the same screen as a warning is not said again."""
+    try:
+        together = os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        together = False
+    for line in lines:
+        if not (together and line in warned):
+            say(line)
 
 
 def tell(text: str) -> None:

@@ -21,6 +21,29 @@ def finnish_register(wave: str, *, rng: Seed = 0) -> Register:
 
     Each province has its published size, and the totals, CVs and correlations of price (y), size
     and age (x). Price and size are log-normal, age is gamma, and a Gaussian copula joins them.
+
+    Parameters
+    ----------
+    wave : {"april", "october"}
+        The paper plans on April and judges on October.
+    rng : int or numpy.random.Generator
+        Another seed gives other units with the same summaries.
+
+    Returns
+    -------
+    Register
+
+    Raises
+    ------
+    InputError
+        If the wave is neither.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> areas = allocate.finnish_register("october").areas
+    >>> len(areas.labels), int(areas.population.sum())
+    (18, 21025)
     """
     if wave not in _WAVES:
         raise InputError(f"Unknown wave '{wave}'. Choose april or october.")

@@ -167,14 +167,14 @@ class Limits:
         float | None, About(Group.PRECISION, "Limit for every area: 0.2 or 20%.", "CV", Form.SHARE)
     ] = None
     cv_mean: Annotated[
-        float | None, About(Group.PRECISION, "Limit for the mean area ACV.", "CV", Form.SHARE)
+        float | None, About(Group.PRECISION, "Limit for the mean over areas.", "CV", Form.SHARE)
     ] = None
     cv_total: Annotated[
         float | None, About(Group.PRECISION, "Limit for the population total.", "CV", Form.SHARE)
     ] = None
     limits: Annotated[
         Table | None,
-        About(Group.PRECISION, "nlp: a table of limits by level, variable and domain.", "FILE"),
+        About(Group.PRECISION, "Limits by level, variable and domain, as nlp takes.", "FILE"),
     ] = None
     margin_area: Annotated[
         float | None, _margin("Margin of error in each area. 3% is 3 points of a share.")

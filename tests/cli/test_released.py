@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import json
 from pathlib import Path
+from typing import get_args
 
 import pytest
 import typer
@@ -19,7 +20,7 @@ from allocate.planning.catalog import method_named
 RELEASES = [
     json.loads(file.read_text("utf-8")) for file in Path(__file__).parent.glob("released_*.json")
 ]
-FILE_OPTIONS = {"sheet": 1, "encoding": "cp1252", "decimal": ".", "cv_unit": "percent"}
+FILE_OPTIONS = {"sheet", "encoding", "decimal", "cv_unit", "totals_row"}
 
 
 def released(kind):
@@ -36,10 +37,13 @@ def test_calls(name, parameters):
     by_position = signature.bind_partial(*this, *positional).arguments
     assert {name: by_position.get(name) for name in positional} == {p: p for p in positional}
     signature.bind(*this, **{word: None for word in words if word[-1] not in "=*"})
-    everything = signature.bind(*this, **{w.rstrip("="): None for w in words if w != "*"})
-    assert {word.rstrip("=") for word in words} - {"*"} <= everything.arguments.keys()
-    if parameters.endswith("**"):
-        signature.bind_partial(**FILE_OPTIONS)
+    names = {word.rstrip("=") for word in words} - {"*"}
+    signature.bind(*this, **dict.fromkeys(names))
+    if unpacked := get_args(
+        function.__annotations__.get("options") if "**" in str(signature) else None
+    ):
+        names |= FILE_OPTIONS if parameters.endswith("**") else set()
+        assert names <= signature.parameters.keys() | unpacked[0].__annotations__.keys()
 
 
 @pytest.mark.parametrize(("name", "attributes"), released("classes"))
