@@ -198,6 +198,12 @@ def test_a_cluster_changes_no_figure(proxy):
     assert there == allocate.recommend(proxy, 80, **options)
 
 
+def test_a_request_that_would_take_too_long_is_refused():
+    table = pd.DataFrame({"area": list("ab"), "N": 10**7, "mean": [5, 6], "sd": 1})
+    with pytest.raises(InputError, match="500,000 sampled units"):
+        allocate.recommend(allocate.read_areas(table), 500_001)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

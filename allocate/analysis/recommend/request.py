@@ -32,6 +32,9 @@ from allocate.planning.problem import Problem
 
 Wanted: TypeAlias = Estimator | str | Sequence[Estimator | str] | None
 
+MAX_AREAS, MAX_UNITS = 30_000, 500_000
+"""Of a recommendation; sampled units count once for each study variable."""
+
 RECOMMEND = replace(
     TUNED,
     name="recommend",
@@ -63,6 +66,7 @@ class Request:
         if isinstance(data, Register) and frame is not None:
             data = with_usable_covariates(data, areas_of(frame, "The frame"))
         problem = _within_margins(Problem.of(RECOMMEND, data, n, frame, constraints))
+        _check_size(problem)
         register, areas = problem.register, problem.areas
         if problem.has(Feature.CLUSTERS):
             whole = register is not None and register.sample is None and register.clusters
@@ -136,6 +140,19 @@ class Request:
                 f"To estimate, you need a frame with {what} {', '.join(self.register.roles.x)}."
             )
         return notes
+
+
+def _check_size(problem: Problem) -> None:
+    """Refuse what would take many minutes, before any of it is simulated."""
+    units = problem.n or (problem.budget or 0) / problem.unit_cost.mean()
+    units = min(units, problem.upper.sum()) * len(problem.areas.variables)
+    if len(problem.labels) > MAX_AREAS or units > MAX_UNITS:
+        raise InputError(
+            f"A recommendation simulates thousands of surveys, so it takes at most {MAX_AREAS:,} "
+            f"areas and {MAX_UNITS:,} sampled units, counted once per study variable. This has "
+            f"{len(problem.labels):,} and {units:,.0f}. Use `plan()`, or recommend for each part "
+            "of the population."
+        )
 
 
 def _within_margins(problem: Problem) -> Problem:
