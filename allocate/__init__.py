@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from allocate.analysis.recommend.method import recommend
     from allocate.analysis.sensitivity import Sensitivity, sensitivity
     from allocate.analysis.size import sample_size
-    from allocate.analysis.stratify.method import stratify
     from allocate.data.areas import Areas
     from allocate.data.constraints import Constraints, Limit
     from allocate.data.register import Register
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
     from allocate.finland.synthetic import finnish_register
     from allocate.jobs.draw_api import draw
     from allocate.jobs.estimate_api import estimate
+    from allocate.jobs.stratify_api import stratify
     from allocate.methods.box import box
     from allocate.methods.costa import costa
     from allocate.methods.equal import equal
@@ -64,7 +64,6 @@ _HOMES = {
     "analysis.recommend.method": "recommend",
     "analysis.sensitivity": "Sensitivity sensitivity",
     "analysis.size": "sample_size",
-    "analysis.stratify.method": "stratify",
     "data.areas": "Areas",
     "data.constraints": "Constraints Limit",
     "data.register": "Register",
@@ -77,6 +76,7 @@ _HOMES = {
     "finland.synthetic": "finnish_register",
     "jobs.draw_api": "draw",
     "jobs.estimate_api": "estimate",
+    "jobs.stratify_api": "stratify",
     "methods.box": "box",
     "methods.costa": "costa",
     "methods.equal": "equal",

@@ -43,7 +43,9 @@ def compare(request: CompareRequest, watch: Watch | None = None) -> Outcome[Stud
             raise InputError(f"Two plans would be called '{name}'. Rename the file {file}.")
         plans[name] = plan
         if n is not None and plans[name].n != n:
-            warn(f"{file} has {plans[name].n:,} units, not {n:,}. It is judged as it is.")
+            warn(
+                f"{file} has {plans[name].n:,} units, not the {n:,} of `n=`. It is judged as it is."
+            )
     proxy = None
     if request.proxy is not None:
         proxy = inputs.register(request.proxy, request.source.y, weight=request.source.weight)
@@ -114,6 +116,7 @@ def _made(
                 f"`{min(unused)}=` does not apply to plans that are given. Name a `method=` too."
             )
         return {}
+    inputs.warn_of_plan_only_options()
     plans = {}
     common: dict[str, Any] = {
         "frame": population,

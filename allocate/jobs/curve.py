@@ -3,6 +3,8 @@
 from typing import Any
 
 from allocate.analysis.curve import Curve, precision_curve
+from allocate.data.register import Register
+from allocate.errors import warn
 from allocate.jobs.following import estimator_of, following
 from allocate.jobs.inputs import Inputs
 from allocate.jobs.outcome import Outcome, Watch, stage
@@ -14,6 +16,9 @@ def curve(request: CurveRequest, watch: Watch | None = None) -> Outcome[Curve]:
     budget = request.budget[0] if len(request.budget) == 1 else None
     inputs = Inputs(request, request.options, request.frame, budget)
     method = inputs.method(request.method)
+    simulated = isinstance(inputs.data, Register) and not request.no_forecast
+    if request.estimator and not simulated and method not in ("tuned", "recommend"):
+        warn("`estimator=` has no effect without a forecast, which needs `y=`.")
     sizes: Any = request.n[0] if len(request.n) == 1 else request.n or None
     result = precision_curve(
         inputs.data,

@@ -49,6 +49,7 @@ def front(request: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
     own = inputs.given | {name: value for name, value in own.items() if value}
     if unused := own.keys() - inspect.signature(solve).parameters.keys():
         raise InputError(f"`{min(unused)}=` does not apply to the front of '{method}'.")
+    inputs.warn_of_plan_only_options()
     population = inputs.population() if request.simulate else None
     frame = inputs.frame or (None if request.target.population is None else population)
     result = solve(

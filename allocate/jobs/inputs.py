@@ -256,6 +256,19 @@ class Inputs:
             ]
         return Constraints(budget=self.budget, **given)
 
+    def warn_of_plan_only_options(self) -> None:
+        """For a result that is no plan, and so shows neither margins nor costs."""
+        given = chosen(self.request.limits) | chosen(self.request.columns)
+        needs = dict.fromkeys(("power", "wave_correlation"), "a change or difference to detect")
+        if given.keys() & {feature.key for feature in CONTRASTS}:
+            needs = {}
+        if not self.has_margins:
+            needs["confidence"] = "a margin"
+        if self.budget is None and "psu_cost" not in given:
+            needs |= dict.fromkeys(("cost", "cost_column"), "`budget=`")
+        for name in sorted(given.keys() & needs.keys()):
+            warn(f"`{name}=` has no effect here without {needs[name]}.")
+
     def method(self, given: str | None) -> str:
         """A margin is the direct estimator's, so it calls for the method that meets it."""
         if given is not None:
@@ -276,6 +289,8 @@ class Inputs:
     def given(self) -> dict[str, Any]:
         """The method options that were set."""
         given, source = chosen(self.options), self.request.source
+        if "variable_weights" in given and len(areas_of(self.data).variables) == 1:
+            warn("`variable_weights=` has no effect on one study variable.")
         if "model" in given:
             given["model"] = read_model(given["model"])
         if "earlier" in given or "earlier_y" in given:

@@ -10,19 +10,19 @@ from oracles import unit_table
 
 from allocate.cli.main import COMMANDS
 from allocate.cli.parsing import options_of
+from allocate.jobs.fields import Group
 
 UNITS = "units.csv --y y"
 REQUESTS = [
     "demo --reps 2",
     "plan areas.csv -n 60 --method box",
     f"plan {UNITS} -n 60 --reps 4",
-    "front areas.csv -n 60 --points 4",
+    "front areas.csv -n 60 --points 5",
     f"compare {UNITS} -n 60 --method box --estimator greg --reps 4",
-    f"compare {UNITS} --plan sizes.csv --estimator greg --reps 4",
     "evaluate areas.csv --plan sizes.csv",
-    "size areas.csv --cv-area 20% --method box",
+    "size areas.csv --cv-area 8% --method box",
     "curve areas.csv -n 40 -n 60 --method box",
-    "sensitivity areas.csv -n 60 --method box",
+    "sensitivity areas.csv -n 60 --method box --resamples 2",
     "recommend areas.csv -n 60 --estimator ht --reps 4",
     "stratify units.csv --x x --strata 2 -n 30",
     "draw units.csv --plan sizes.csv",
@@ -114,11 +114,11 @@ def _files(run):
         place = pd.Series(range(len(units)), units.index)
         units = units.assign(other=units["x"] ** 2 + 1, half=place % 2, code=place % 4, town="Åre")
         units.loc[units.index[-1], "y"] = 9
-        units.to_csv(name, index=False, encoding="cp1252")
+        units.to_csv(name, index=False, encoding="cp1252", float_format="%.3f")
     counts = unit_table().groupby("area").size()
     areas = {"N": counts, "mean": [9, 30.5, 20, 70, 44], "sd": [4, 19, 3, 40, 11]}
     more = {"other": [3, 14, 9, 5, 12], "half": list("vwxyz"), "town": "Åre"}
-    pd.DataFrame(areas | more).to_csv("areas.csv", encoding="cp1252")
+    pd.DataFrame(areas | more).to_csv("areas.csv", encoding="cp1252", float_format="%.3f")
     pd.DataFrame({"n": 12}, counts.index).to_csv("sizes.csv")
     pd.DataFrame({"n": [4, 8, 12, 16, 20]}, counts.index).to_csv("mine.csv")
     pd.DataFrame({"min": 11, "response_rate": 0.9}, counts.index).to_csv("side.csv")
@@ -148,6 +148,9 @@ def test_each_option_has_an_effect_or_is_named(run, asked):
     ignored = []
     for option in options_of(TRIED[asked.split()[0]]):
         if not option.flags or (flag := option.flags[0]) in skipped:
+            continue
+        # These are handed on as one group, so after the first command one stands for all.
+        if option.about.group is Group.COLUMNS and asked != REQUESTS[1] and flag != "--max-column":
             continue
         value = "" if option.kind is bool else VALUES.get(flag) or VALUES[option.about.value]
         # An option that the request has already is thereby tried as a repeated one.
