@@ -111,7 +111,9 @@ def _from_plan(sample: pd.DataFrame, area: Ints, known: Frame, strata: Strata) -
     else:
         codes = strata.assign(sample, area, known.labels)
     sizes = None
-    if known.units is not None and known.codes is not None:
+    # The estimates may be for other areas than those that the strata were cut in.
+    same_areas = strata.areas is None or (locate(known.labels, strata.areas) >= 0).any()
+    if known.units is not None and known.codes is not None and same_areas:
         listed = strata.assign(known.units, known.codes, known.labels)
         sizes, drawn = (np.bincount(v, minlength=len(labels)) for v in (listed, codes))
         if (over := drawn > sizes).any():

@@ -33,6 +33,7 @@ class EstimateOptions(FileOptions, total=False):
     intervals: str | None
     benchmark: str | float | None
     categorical: Names
+    population_column: str | None
     coordinates: Sequence[str]
     proxy: Readable | None
     proxy_y: Names
@@ -66,7 +67,7 @@ def estimate(
         All units, the clusters, or the areas with their sizes and each covariate's mean. A Sample
         knows its own.
     estimator : Estimator, str or Plan, optional
-        The default is the plan's, or else "eblup"; "ht" where there are size strata or no areas.
+        The default is the plan's, or else "eblup"; "hajek" for size strata, "ht" without areas.
     y, x : str or list of str, optional
         The study variables and the covariates. A y may hold yes and no, or be ``"column=level"``.
     area : str or list of str, optional
@@ -98,6 +99,8 @@ def estimate(
         In place of those of the `Estimator`.
     categorical, coordinates : list of str, optional
         Covariates whose numbers are category codes, and the two coordinates for "kriging".
+    population_column : str, optional
+        The sizes in a frame of areas, if they are not called "population" or "N".
     proxy : Register or table, optional
         The earlier wave that "carryover" learns from. `proxy_y` and `proxy_weight` name its
         columns where they differ from the sample's.

@@ -11,8 +11,8 @@ import pandas as pd
 
 from allocate.data.areas import is_area_table
 from allocate.data.columns import column_key, find_column, require_column, source_of
-from allocate.data.crossing import label_columns
-from allocate.data.labels import label_key
+from allocate.data.crossing import label_columns, with_area_column
+from allocate.data.labels import label_key, require_located
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator, entry_of
@@ -48,6 +48,7 @@ class EstimateInputs:
         if request.plan is not None:
             plan = plan_of(request.plan, request.area or ("area",), request.dialect)
         self._request, self._origin = request, origin
+        self._plan = plan if isinstance(plan, Plan) else None
         self._planned = plan.estimator if isinstance(plan, Plan) else None
         self._design = origin.design if origin else plan.design if isinstance(plan, Plan) else None
         self._strata = self._design and self._design.strata
@@ -61,7 +62,7 @@ class EstimateInputs:
             self._size = self._size or self._design.size_measure
             if self._psu is None:
                 raise InputError("The plan has two stages. Name the sample's clusters with `psu=`.")
-        self.named = self._choose("ht" if self._strata else "eblup")
+        self.named = self._choose("hajek" if self._strata else "eblup")
         self._x, self._categorical = self._covariates()
 
     def _choose(self, default: str) -> Estimator:
@@ -144,19 +145,48 @@ class EstimateInputs:
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame | None, Columns]:
         """The sample, the frame if there is one, and the columns that they share."""
-        (sample, area), request, frame, x = self._sample, self._request, None, self._x
-        source = self._origin if request.frame is None else request.frame
-        if source is not None:
-            frame = self._read(source, area, Wanted(self._shared, self._categorical))[0]
+        (sample, area), request, x = self._sample, self._request, self._x
+        if (frame := self._frame(area)) is not None:
             if self._psu:
                 frame = with_cluster_sizes(frame, file_options(request.dialect))
             sample, x = _with_indicators(sample, frame, area, x)
         return sample, frame, Columns(area, x, request.coordinates, self._psu, self._size)
 
+    def _frame(self, area: tuple[str, ...]) -> pd.DataFrame | None:
+        request, name = self._request, self._request.population_column
+        source = self._origin if request.frame is None else request.frame
+        if source is None:
+            if name is not None:
+                raise InputError("`population_column=` is a column of `frame=`. Give that too.")
+            return None
+        wanted = Wanted([*self._shared, *filter(None, [name])], self._categorical)
+        frame = self._read(source, area, wanted)[0]
+        where = source_of(frame, "the frame")
+        if name is not None:
+            header = require_column(frame.columns, name, where, "population_column")
+            others = [h for h in frame.columns if column_key(h) in ("population", "n")]
+            taken = "population" in map(column_key, self._x)
+            frame = frame.drop(columns=[h for h in others if h != header and h not in self._x])
+            return frame.assign(**{"N" if taken else "population": frame[header]})
+        if not area or self._psu or is_area_table(frame, area, self._x):
+            return frame
+        table, header = with_area_column(frame, area)
+        if not table[header].is_unique or len(self._sample[0]) <= len(frame):
+            return frame
+        planned = None if self._plan is None else self._plan.to_frame().get("population")
+        if planned is None or self._strata:
+            raise InputError(
+                f"{where} has one row per area, but no column 'population' or 'N'. Name the areas' "
+                "sizes with `population_column=`."
+            )
+        place = require_located(table[header], planned.index, where, "the plan")
+        warn(f"{where} has no column 'population', so the areas' sizes are the plan's.")
+        return frame.assign(population=planned.to_numpy()[place])
+
     def estimator(self) -> tuple[Estimator, list[str]]:
         """The estimator, having learnt from any proxy, and notes on that."""
         request, area = self._request, self._sample[1]
-        estimator = self.named if area or self._x else self._choose("ht")
+        estimator = self.named if area or self._x or self._strata else self._choose("ht")
         proxy: Any = request.proxy
         if proxy is None:
             if request.proxy_y or request.proxy_weight:
@@ -185,11 +215,25 @@ class EstimateInputs:
             )
         return replace(estimator, learnt=learn(proxy)), notes
 
+    def _drawn_by(self) -> str | None:
+        """The strata of a sample drawn area by area. The estimates may be for other areas."""
+        (sample, area), own = self._sample, self._origin.area if self._origin else self._roles.area
+        same = set(map(column_key, own)) == set(map(column_key, area))
+        if same or not has_columns(sample, own):
+            return "area"
+        if self._psu:
+            warn(
+                "These are not the areas that the clusters were drawn in. The variances hold only "
+                "if each cluster lies in one of them, under an id of its own."
+            )
+        # "area" would mean the areas of the estimates; a column is found whatever its case.
+        return own[0].upper() if len(own) == 1 else None if own else "none"
+
     def drawn(self) -> Drawn:
         told, design = self._request.design, self._design
         strata: Any = told.strata or self._strata
         if strata is None and design is not None:
-            strata = "area" if design.n is None or design.top_up else "none"
+            strata = self._drawn_by() if design.n is None or design.top_up else "none"
         identifier, joint = told.identifier, told.joint
         if joint is not None and not isinstance(joint, pd.DataFrame):
             identifier = identifier or "id"

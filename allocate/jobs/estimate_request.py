@@ -113,6 +113,9 @@ class EstimateRequest:
         str | None, About(Group.BASICS, f"{o.ESTIMATOR_NAMES}. Default: eblup.", "NAME")
     ] = None
     categorical: o.Categorical = ()
+    population_column: Annotated[
+        str | None, About(Group.DATA, "The areas' sizes in `frame=`. Default: population.", "COL")
+    ] = None
     confidence: Annotated[
         float | None,
         About(Group.OUTPUT, "Level of the intervals. Default: 95%.", "LEVEL", Form.SHARE),

@@ -260,3 +260,22 @@ def test_every_estimator_takes_a_real_sample_and_its_result_pickles(name):
     table = pickle.loads(pickle.dumps(result)).to_frame()
     assert table["n"].tolist() == [0, 1, 9, 9, 9]
     assert table["mean"].between(table["mean_lower"], table["mean_upper"])[2:].all()
+
+
+def test_estimates_for_other_areas_keep_the_strata_of_the_draw():
+    units = UNITS.assign(sex=np.array(["f", "m"])[UNITS["id"] % 2])
+    sample = allocate.draw(units, Design(sizes=8))
+    rows, size = sample.to_frame(), units.groupby("area").size()
+    spread = (rows["y"] * (rows["sex"] == "f")).groupby(rows["area"]).var()
+    table = allocate.estimate(sample, None, "ht", area="sex").to_frame()
+    assert table.loc["f", "total_se"] ** 2 == pytest.approx((size * (size - 8) / 8) @ spread)
+
+
+def test_the_areas_sizes_may_go_by_another_name_or_come_from_the_plan():
+    sheet = FRAME.rename(columns={"N": "households"})
+    plan = allocate.equal(allocate.read_areas(FRAME), 6)
+    assert_right(allocate.estimate(SAMPLE, sheet, "ht", population_column="households"))
+    with pytest.warns(AllocateWarning, match="sizes are the plan's"):
+        assert_right(allocate.estimate(SAMPLE, sheet, "ht", plan=plan))
+    with pytest.raises(InputError, match="population_column="):
+        allocate.estimate(SAMPLE, sheet, "ht")
