@@ -1,6 +1,6 @@
 """`stratify` on a million synthetic units, against reading the file.
 
-Run: python -m benchmarks.stratify
+Run: python -m benchmarks.stratify [UNITS]
 """
 
 import json
@@ -13,7 +13,6 @@ import pandas as pd
 
 from benchmarks.measure import duration, heading, process, require, row
 
-UNITS = 1_000_000
 CASES = {
     "n = 2,000": ["-n", 2000],
     "a CV of 0.5%": ["--cv-total", 0.005],
@@ -21,11 +20,11 @@ CASES = {
 }
 
 
-def main():
+def main(count=1_000_000):
     rng = np.random.default_rng(0)
-    x = rng.lognormal(8, 1.5, UNITS)
-    units = pd.DataFrame({"x": x, "y": x * rng.lognormal(0, 0.3, UNITS)}).round(2)
-    heading("1 million units, 6 strata", "Command", "`pandas.read_csv`", "Ratio", "Gap", "Target")
+    x = rng.lognormal(8, 1.5, count)
+    units = pd.DataFrame({"x": x, "y": x * rng.lognormal(0, 0.3, count)}).round(2)
+    heading(f"{count:,} units, 6 strata", "Command", "`pandas.read_csv`", "Ratio", "Gap", "Target")
     with tempfile.TemporaryDirectory() as folder:
         units.to_csv(path := Path(folder, "frame.csv"), index=False)
         command = [sys.executable, "-m", "allocate", "stratify", path, "--x", "x", "--strata", 6]
@@ -50,4 +49,4 @@ def _cv(units, plan, y):
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

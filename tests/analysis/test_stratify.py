@@ -114,7 +114,15 @@ def test_an_infeasible_request_gives_the_nearest(n, options, nearest):
     assert caught.value.nearest == nearest
 
 
+def test_a_frame_may_be_an_open_file():
+    text = io.StringIO(FIRMS.to_csv(index=False, sep=";", decimal=","))
+    options = {"x": "staff", "y": "sales", "strata": 3}
+    assert allocate.stratify(text, 50, **options) == allocate.stratify(FIRMS, 50, **options)
+
+
 def test_what_it_cannot_honour_is_refused():
+    with pytest.raises(InputError, match="2,001 areas"):
+        allocate.stratify(firms(2001), 5000, x="staff", strata=1, area="id")
     with pytest.raises(InputError, match="cannot honour `priority=`"):
         allocate.stratify(FIRMS, 50, x="staff", strata=3, constraints=Constraints(priority=2))
     with pytest.raises(InputError, match="'staff', row 4: the value is missing"):

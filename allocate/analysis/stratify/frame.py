@@ -22,6 +22,7 @@ from allocate.errors import InputError, warn
 from allocate.planning.merge import gather
 from allocate.solvers.boundaries_line import Line, Rules
 
+MAX_AREAS = 2000
 _BY_AREA = ("minimum", "maximum", "take_all", "response_rate", "design_effect", "cv_area")
 _HONOURED = (*_BY_AREA, "max_weight", "cv_total", "limits", "side_table")
 
@@ -48,6 +49,11 @@ class Frame:
     ) -> Self:
         table, codes, labels, parts = _list(_as_table(units), as_names(area), totals_row)
         source = source_of(table, "the frame")
+        if len(labels) > MAX_AREAS:
+            raise InputError(
+                f"{source} has {len(labels):,} areas, and `stratify()` takes up to {MAX_AREAS:,}. "
+                "Name a coarser column with `area=`."
+            )
         x = require_column(table.columns, x, source, "x")
         y = x if y is None else require_column(table.columns, y, source, "y")
         columns = {name: numbers(table, name) for name in (x, y)}
