@@ -118,6 +118,8 @@ class NumberReader:
             mark, sure = self.mark(header, text)
             if not sure:
                 self._doubt(header, text, mark)
+            elif self._decimal not in (None, mark):
+                self._warn_of_other_mark(header, text, mark)
             numbers = self.values(header, text, mark or ".")
             if (wrong := np.isinf(numbers)).any():
                 numbers[wrong] = self._refuse(header, wrong, mark or ".")
@@ -202,6 +204,15 @@ class NumberReader:
         if not any(numeral.ambiguous for numeral in numerals):
             return ".", True
         return self._settle(header, numerals)
+
+    def _warn_of_other_mark(self, header: str, text: Any, mark: str | None) -> None:
+        """A drawn sample has its own mark, whatever is declared for the frame beside it."""
+        telling = matches(text, "[.,]") & ~matches(text, AMBIGUOUS)
+        if self.file_mark == self._decimal and telling.any():
+            warn(
+                f"{source_of(self._table)}, column '{header}': '{text[int(telling.argmax())]}' has "
+                f"'{mark}' as its decimal mark, so `decimal=` is not applied to this column."
+            )
 
     def _doubt(self, header: str, text: Any, mark: str | None) -> None:
         unsure = matches(text, AMBIGUOUS)

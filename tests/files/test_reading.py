@@ -338,3 +338,9 @@ def test_a_code_saved_as_a_real_number_is_the_same_area(write):
     data = allocate.read_areas(write("area,N,sd\n101.0,40,1\n102.0,40,3\n"))
     frame = allocate.read_frame(write("area,N\n102,50\n101,50\n", "frame.csv"))
     assert allocate.box(data, 20, frame=frame).sizes.to_dict() == {"102": 15, "101": 5}
+
+
+def test_a_column_that_contradicts_the_declared_mark_says_so(write):
+    with pytest.warns(AllocateWarning, match=r"'30.5' has '.' as its decimal mark, so `decimal=`"):
+        areas = allocate.read_areas(write("area;N;mean\na;10;30.5\n"), decimal=",")
+    assert areas.mean.tolist() == [[30.5]]

@@ -1,7 +1,6 @@
-"""`stratify`, and the plan that it makes."""
+"""From a frame and its constraints to a stratified plan."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from allocate.data.checks import check_size, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.crossing import crossed_columns
 from allocate.data.labels import JOIN, label_text, name_some
-from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.solvers.boundaries import Goal, NoCuttingError, Solved, solve
@@ -23,69 +21,6 @@ MAX_STRATA = 30
 _BINS = 60
 
 
-def stratify(
-    frame: pd.DataFrame | Register,
-    n: int | None = None,
-    *,
-    x: str,
-    strata: int,
-    y: str | None = None,
-    area: str | Sequence[str] | None = None,
-    constraints: Constraints | None = None,
-) -> Plan:
-    """Cut a size measure into strata, and find their sample sizes with the cuts.
-
-    Over all cuts between distinct values of x, and whole n_h within the bounds, it minimises
-
-        V = sum of deff * N_h * S_h^2 * (N_h / (r * n_h) - 1)   subject to   sum of n_h = n,
-
-    where S_h^2 is the variance of y in stratum h and r the response rate. Without `n` it minimises
-    the sum of n_h, subject to the CV limits. A stratum is taken whole wherever that is best.
-
-    Parameters
-    ----------
-    frame : DataFrame or Register
-        One row per unit; see `read_table`.
-    n : int, optional
-        The total sample size. Without it, `constraints` needs `cv_total` or `cv_area`.
-    x : str
-        The size measure. Every unit must have a value.
-    strata : int
-        How many strata to make, in each area. Those taken whole count too.
-    y : str, optional
-        The study variable, from an earlier wave. Default: x itself.
-    area : str or list of str, optional
-        Stratify within each area, and share the sample between the areas.
-    constraints : Constraints, optional
-        `minimum` (default 2) and `maximum` hold for each stratum. `take_all`, `max_weight`,
-        `response_rate`, `design_effect`, `cv_area`, `cv_total`, `limits` and `side_table` are as
-        for any method.
-
-    Returns
-    -------
-    Plan
-        With a row per stratum, for `draw` and `estimate`. `lower` and `upper` are a stratum's least
-        and greatest value. `options["gains"]` has the n and CV with other numbers of strata, and
-        `plot()` shows the cuts. `optimality.gap` is a share of the CV, or without `n` of the size.
-
-    Raises
-    ------
-    InputError
-        If a column is absent or x has gaps, or a constraint is none of those above.
-    InfeasibleError
-        If n is too small or too large, a limit cannot be met, or x has too few distinct values.
-
-    Examples
-    --------
-    >>> import allocate, pandas as pd
-    >>> firms = pd.DataFrame({"staff": [1, 2, 3, 4, 5] * 16 + [20, 25, 30] * 3 + [400, 900]})
-    >>> plan = allocate.stratify(firms, 20, x="staff", strata=3)
-    >>> plan.to_frame()[["lower", "upper", "population", "n"]].to_numpy().astype(int).tolist()
-    [[1, 2, 32, 3], [3, 5, 48, 6], [20, 900, 11, 11]]
-    """
-    return plan_strata(Frame.of(frame, x, y, area), n, strata, constraints)
-
-
 def plan_strata(
     frame: Frame,
     n: float | None,
@@ -93,7 +28,7 @@ def plan_strata(
     constraints: Constraints | None,
     progress: Progress | None = None,
 ) -> Plan:
-    """`stratify`, for a frame that has been checked."""
+    """The work of `stratify`, whose docstring states the problem."""
     constraints = Constraints() if constraints is None else constraints
     if not isinstance(constraints, Constraints):
         raise InputError("`constraints=` must be an allocate.Constraints.")
