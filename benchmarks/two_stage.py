@@ -1,6 +1,7 @@
 """Two stages: planning beside one-stage `pareto`, and a replicate beside R survey. CPU times."""
 
 import shutil
+import sys
 import tempfile
 import time
 import warnings
@@ -56,6 +57,10 @@ def planning(path):
         peer, peer_solving, _ = times(plan.n)
         ratios = f"{whole / peer:.2f}", f"{solving / peer_solving:.2f}"
         row(name, duration(whole), duration(peer), *ratios, f"{plan.optimality.gap:.1e}")
+    command = (sys.executable, "-m", "allocate", "plan", path, "--y", "y", "--no-forecast")
+    two = "--psu", "village", "--budget", 500_000, "--cost", 10, "--psu-cost", 100
+    ours, peer = (process(*command, *rest, repeats=2).seconds for rest in (two, ("-n", 25_000)))
+    row("The command, by the clock", duration(ours), duration(peer), f"{ours / peer:.2f}", "", "")
 
 
 def replicate(units, path, in_r):

@@ -120,7 +120,7 @@ class TwoStageProblem:
 
     def offer_of(self, parts: list[Components] | None) -> Offer:
         """The options with their variances, or without `parts` with one over their units."""
-        offer = Listing(self.rules, parts).offer()
+        offer = Listing(self.rules, parts, self.given or None).offer()
         found = offer.cheapest()
         if len(lacking := np.setdiff1d(np.arange(len(self.counts)), found.item)):
             raise InfeasibleError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.planning.two_stage_variance import AreaClusters, Components, Designs
-from allocate.solvers.cluster_options import Offer, Options, efficient, promising
+from allocate.solvers.cluster_options import GROWTH, Offer, Options, efficient, promising
 
 PSUS, TAKE, UNITS = range(3)
 """The rows of an option's `detail`."""
@@ -70,7 +70,7 @@ class AreaRules:
 
     @property
     def few(self) -> bool:
-        """Whether listing all options at once is quicker than listing some of them twice."""
+        """Whether listing options ahead of need is quicker than listing some of them twice."""
         takes, classes = self.most_take - self.least_take + 1, len(self.clusters.size)
         width = takes * classes if self._weighs else takes + classes
         return self.clusters.total * width <= _BLOCK // 2
@@ -116,8 +116,12 @@ class AreaRules:
 class Listing:
     """The options of all areas. What has been listed once is kept."""
 
-    def __init__(self, rules: list[AreaRules], parts: list[Components] | None) -> None:
+    def __init__(
+        self, rules: list[AreaRules], parts: list[Components] | None, amount: int | None
+    ) -> None:
+        """The `amount` to spend, where it is known, tells how far the lists are likely to go."""
         self._rules, self._parts = rules, parts
+        self._share = 2**62 if amount is None else amount // len(rules)
         self._listed: dict[int, tuple[int, Ints, Floats, Ints]] = {}
 
     def offer(self) -> Offer:
@@ -129,7 +133,8 @@ class Listing:
         for area, (rules, wanted) in enumerate(zip(self._rules, cap.tolist(), strict=True)):
             if area not in self._listed or self._listed[area][0] < wanted:
                 parts = None if self._parts is None else self._parts[area]
-                reach = max(wanted, rules.most_cost if rules.few else 0)
+                likely = min(GROWTH**2 * (rules.least_cost + self._share), rules.most_cost)
+                reach = max(wanted, likely if rules.few else 0)
                 self._listed[area] = reach, *rules.options(parts, reach)
             _, cost, values, detail = self._listed[area]
             count = cost.searchsorted(wanted, side="right")
