@@ -10,6 +10,7 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.solvers.cluster_options import GROWTH, Offer, Options, OptionTable
 from allocate.solvers.dynamic import minimise
+from allocate.solvers.highs import milp
 from allocate.solvers.resource import Solution, without_noise
 from allocate.solvers.search import first_root
 
@@ -240,7 +241,7 @@ class SumLimits:
         self, options: Options, aim: float, seconds: float, any_will_do: bool
     ) -> tuple[Ints | None, float]:
         """HiGHS on one variable per option: the rows found, and a bound on their cost."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.optimize import Bounds, LinearConstraint
 
         loads, owners = self._matrices(options)
         loads.data = without_noise(loads.data * _SCALE)
