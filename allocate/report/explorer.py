@@ -17,7 +17,7 @@ from allocate.report.blocks import Chart, Explorer, Table
 from allocate.report.cells import Column, decimals_apart, percent
 from allocate.report.figures import front as geometry
 from allocate.report.figures.plans import bar_order
-from allocate.report.precision import loss_lines, main_measure, precision_sentence
+from allocate.report.precision import limit_lines, loss_lines, main_measure, precision_sentence
 from allocate.report.tables import pooled_plan_columns
 
 _MOST_POINTS, _MOST_ROWS = 200, 200_000  # that a page carries
@@ -103,7 +103,7 @@ def _pooled(
         plan, record = choice.plan, plan_record(choice.plan)
         rows = record.pop("areas")
         claim = str(plan.optimality)
-        lines = [*loss_lines(plan), *plan.notes]
+        lines = [*limit_lines(plan), *loss_lines(plan), *plan.notes]
         details = [*words.detail_lines(plan), f"{claim[0].upper()}{claim[1:]}."]
         described.append(
             {

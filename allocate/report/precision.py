@@ -16,6 +16,23 @@ def is_proportion(plan: Plan) -> bool:
     return bool(plan.options.get("proportion"))
 
 
+def limits_the_acv(plan: Plan) -> bool:
+    """Whether a CV limit was met by the model's criterion, and not by direct estimates."""
+    given = plan.options.get("constraints", {}).keys() & {"cv_area", "cv_mean", "cv_total"}
+    table = plan.to_frame()
+    limited = bool(given) or ("bound" in table and (table["bound"] == "cv limit").any())
+    on_model = plan.method == "pareto" and plan.options.get("criterion") != "direct"
+    return bool(limited) and on_model and "acv" in table
+
+
+def limit_lines(plan: Plan) -> list[str]:
+    line = (
+        "The CV limits hold for the ACV, the model's planning criterion. Direct estimates can be "
+        "less precise: `method='nlp'` makes them meet the limits."
+    )
+    return [line] * limits_the_acv(plan)
+
+
 def front_criterion(front: Front) -> str:
     """What its points trade: the planning criterion, or simulated errors."""
     return "rrmse" if front.method in ("tuned", "recommend") else "acv"

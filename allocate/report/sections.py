@@ -15,8 +15,8 @@ from allocate.report.figures import estimates as drawn
 from allocate.report.figures.front import realised_figure
 from allocate.report.figures.style import quantile_figure
 from allocate.report.maps import Boundaries, area_map
-from allocate.report.precision import front_criterion, is_proportion, main_measure
-from allocate.report.tables import estimates_columns
+from allocate.report.precision import front_criterion
+from allocate.report.tables import curve_columns, estimates_columns
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.study import Study
 
@@ -119,14 +119,11 @@ def study_sections(study: Study) -> list[Section]:
 
 
 def curve_section(curve: Curve) -> Section:
-    shares = ("total_margin", "max_margin") * is_proportion(curve.plans[0])
-    main = ("cost", "_" + (main_measure(curve.plans[0]) or "cv").removeprefix("forecast_"))
-    columns = [
-        replace(column, optional=column.name != "n" and not column.name.endswith(main))
-        for column in columns_of(curve.to_frame(), words.CURVE, shares=shares)
-    ]
     caption = f"The method '{curve.plans[0].method}' at each size."
-    blocks: list[Block] = [chart("curve", curve.plot(), caption), Table("curve", columns)]
+    blocks: list[Block] = [
+        chart("curve", curve.plot(), caption),
+        Table("curve", curve_columns(curve)),
+    ]
     return Section("What another size would give", blocks)
 
 
@@ -154,7 +151,11 @@ def _model_checks(estimates: Estimates, suffix: str) -> list[Chart]:
             "than it. A cloud to one side of the line suggests bias."
         )
         charts.append(Chart(f"direct{suffix}", drawn.against_direct_figure(both), caption))
-    if areas is not None and len(shrunk := areas.dropna(subset="shrinkage")):
+    if (
+        areas is not None
+        and "shrinkage" in areas
+        and len(shrunk := areas.dropna(subset="shrinkage"))
+    ):
         caption = "Shrinkage. Where the weight is low, the estimate rests mostly on the model."
         charts.append(Chart(f"shrinkage{suffix}", drawn.shrinkage_figure(shrunk), caption))
     if units is not None and len(units := units.dropna(subset="residual")):

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from allocate.analysis.curve import Curve
 from allocate.data.labels import label_text
 from allocate.estimators.estimates import Estimates
 from allocate.files.write import flat
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of
-from allocate.report.precision import is_proportion, main_measure
+from allocate.report.precision import is_proportion, limits_the_acv, main_measure
 
 _SIZES = ("lower", "upper", "population", "n", "psus", "take")
 _DETECTABLE = ("detectable_change", "detectable_difference")
@@ -19,6 +20,10 @@ _SUMMED = ("population", "n", "psus", "already_sampled", "respondents", "cost", 
 _PLAN_EXTRAS = (
     *("already_sampled", "respondents", "cost", "bound", "weight"),
     *("forecast_rrmse", "margin", "cv", "acv", "forecast_bias", "expected_n", "certain_psus"),
+)
+_CURVE = (
+    *("n", "cost", "total_margin", "max_margin", "total_rrmse", "mean_rrmse"),
+    *("total_cv", "max_cv", "total_acv", "mean_acv"),
 )
 _ESTIMATES = ("n", "mean", "mean_lower", "mean_upper", "cv", "remark")
 _ESTIMATE_EXTRAS = ("mean_se", "total", "design_effect", "effective_n", "total_se", "population")
@@ -74,6 +79,7 @@ def pooled_plan_columns(
 ) -> tuple[list[Column], list[dict[str, str]]]:
     """The columns of rows taken from several plans, and each plan's totals by column name."""
     main = [*_SIZES, *_DETECTABLE, *filter(None, [main_measure(plans[0])])]
+    main += ["acv"] * limits_the_acv(plans[0])
     by_variable = [str(name) for name in rows.columns if str(name).startswith(("cv_", "margin_"))]
     names = list(dict.fromkeys([*main, *_PLAN_EXTRAS, *by_variable]))
     shares = ["margin", *_DETECTABLE] * is_proportion(plans[0])
@@ -88,6 +94,17 @@ def pooled_plan_columns(
 def plan_columns(plan: Plan) -> list[Column]:
     """The areas, their sizes and one measure of precision, and then the optional rest."""
     return pooled_plan_columns(plan.to_frame(), [plan])[0]
+
+
+def curve_columns(curve: Curve) -> list[Column]:
+    """The sizes and one measure of precision, and then the optional rest."""
+    first = curve.plans[0]
+    main = ("cost", "_" + (main_measure(first) or "cv").removeprefix("forecast_"))
+    shares = ("total_margin", "max_margin") * is_proportion(first)
+    return [
+        replace(column, optional=column.name != "n" and not column.name.endswith(main))
+        for column in columns_of(curve.to_frame(), _CURVE, shares=shares)
+    ]
 
 
 def _remarks(table: pd.DataFrame) -> np.ndarray:

@@ -15,6 +15,7 @@ from allocate.report.cells import counted, percent, rough
 from allocate.report.precision import (
     front_criterion,
     further_measures,
+    limit_lines,
     loss_lines,
     precision_sentence,
 )
@@ -45,7 +46,7 @@ def on_a_page(mention: Mention) -> str:
 
 def plan_lines(plan: Plan, *, details: bool = True) -> list[str]:
     """The main figure of precision, the cost and the notes. `details` adds the other measures."""
-    lines = [precision_sentence(plan), *loss_lines(plan)]
+    lines = [precision_sentence(plan), *limit_lines(plan), *loss_lines(plan)]
     if plan.cost is not None:
         lines.append(f"Cost: {plan.cost:,.12g}.")
     return [*lines, *(detail_lines(plan) if details else ()), *plan.notes]

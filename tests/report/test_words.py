@@ -1,0 +1,58 @@
+import pandas as pd
+
+import allocate
+from allocate.report import words
+from allocate.report.cells import columns_of
+from allocate.report.tables import curve_columns, estimates_columns, plan_columns
+
+REGIONS = pd.DataFrame({"area": list("abcd"), "N": [12_000, 34_000, 91_000, 26_000]})
+
+
+def by_title(columns):
+    return {column.title: column for column in columns if not column.optional}
+
+
+def test_a_proportion_has_its_margins_in_points():
+    areas = allocate.read_areas(REGIONS, proportion=0.5)
+    plan = allocate.equal(areas, 400)
+    expected = [f"{196 * (0.25 / 100 * (N - 100) / (N - 1)) ** 0.5:.2f}" for N in REGIONS["N"]]
+    shown = by_title(plan_columns(plan))
+    assert list(shown) == ["area", "population", "n", "margin (points)"]
+    assert shown["margin (points)"].cells == expected
+    assert (shown["population"].total, shown["n"].total) == ("163,000", "400")
+    assert "±9.8 points in the worst area" in words.plan_lines(plan, details=False)[0]
+    curve = allocate.precision_curve(areas, [400, 800], method="equal")
+    assert by_title(curve_columns(curve))["max margin (points)"].cells[0] == max(expected)
+
+
+def test_a_limit_on_the_model_criterion_is_not_taken_for_a_broken_one():
+    areas, limit = allocate.read_areas(REGIONS, proportion=0.5), allocate.Constraints(cv_area=0.05)
+    plan = allocate.pareto(areas, constraints=limit)
+    assert all(float(cell[:-1]) <= 5 for cell in by_title(plan_columns(plan))["ACV"].cells)
+    assert "limits hold for the ACV" in words.plan_lines(plan, details=False)[1]
+    assert "ACV" not in by_title(plan_columns(allocate.nlp(areas, constraints=limit)))
+
+
+def test_crossed_areas_show_as_their_own_columns():
+    table = pd.DataFrame({"region": list("aabb"), "sex": list("fmfm"), "N": 50})
+    shown = by_title(
+        plan_columns(allocate.equal(allocate.read_areas(table, area=["region", "sex"]), 8))
+    )
+    assert (shown["region"].cells, shown["sex"].cells) == (list("aabb"), list("fmfm"))
+
+
+def test_what_does_not_exist_is_said_in_words():
+    sample = pd.DataFrame({"area": list("aabb"), "y": [10.0, 12, 0, 0]})
+    estimates = allocate.estimate(sample, REGIONS[:3], "ht")
+    shown = by_title(estimates_columns(estimates))
+    assert shown["mean"].cells[2] == shown["CV"].cells[1] == "none"
+    assert shown["remark"].cells == ["", "", "no sample"]
+    assert "nan" not in " ".join(words.estimates_lines(estimates))
+
+
+def test_close_points_get_digits_that_tell_them_apart_and_noise_gets_none():
+    table = pd.DataFrame({"point": [1, 2], "total_acv": [0.0123411, 0.0123432], "x": [-1e-17, 2.5]})
+    assert [column.cells for column in columns_of(table)[1:]] == [
+        ["1.2341%", "1.2343%"],
+        ["0.00", "2.50"],
+    ]
