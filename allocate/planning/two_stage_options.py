@@ -1,17 +1,20 @@
 """The numbers of clusters and takes that an area's bounds allow, with their costs."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.errors import InputError
 from allocate.planning.two_stage_variance import AreaClusters, Components, Designs
 from allocate.solvers.cluster_options import GROWTH, Offer, Options, efficient, promising
 
 PSUS, TAKE, UNITS = range(3)
 """The rows of an option's `detail`."""
 
+_MOST_WORK, _KEEPING = 1e9, 100  # steps in all, and what an option that is kept counts for
 _BLOCK = 200_000  # entries of one table of clusters by size class
 
 
@@ -75,6 +78,14 @@ class AreaRules:
         width = takes * classes if self._weighs else takes + classes
         return self.clusters.total * width <= _BLOCK // 2
 
+    def work(self, cap: int) -> float:
+        """About how many steps it takes to list the options up to a cost."""
+        takes, classes = self.most_take - self.least_take + 1, len(self.clusters.size)
+        units = min(cap // self.unit_price, self.most_units)
+        psus = min(self.clusters.total, units, cap // (self.psu_price + self.unit_price))
+        pairs = min(psus * takes, units * (1 + math.log(takes)))
+        return pairs * (classes if self._weighs else 1) + psus * (classes + _KEEPING)
+
     @property
     def _weighs(self) -> bool:
         return self.clusters.self_weighting or self.most_weight < np.inf
@@ -129,6 +140,11 @@ class Listing:
         return Offer(self._upto, least, most)
 
     def _upto(self, cap: Ints) -> Options:
+        if sum(map(AreaRules.work, self._rules, cap.tolist())) > _MOST_WORK:
+            raise InputError(
+                "There are too many numbers of clusters and takes to search. Fix the take with "
+                "`take=`, cap the areas with `maximum=`, or plan a smaller sample."
+            )
         found = []
         for area, (rules, wanted) in enumerate(zip(self._rules, cap.tolist(), strict=True)):
             if area not in self._listed or self._listed[area][0] < wanted:

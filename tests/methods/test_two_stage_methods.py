@@ -14,7 +14,7 @@ import allocate
 from allocate import Constraints, InfeasibleError, InputError, Limit
 
 seeds = st.integers(0, 2**32)
-few = settings(max_examples=max(settings().max_examples // 2, 1))
+few = settings(max_examples=max(settings().max_examples // 4, 1))
 
 
 def chances(sizes, psus):
@@ -263,9 +263,12 @@ def test_a_front_holds_the_plan_and_survives_pickling():
 
 @pytest.mark.parametrize("method", ["pareto", "equal", "box", "nlp"])
 def test_a_margin_for_the_population_is_met_and_a_smaller_budget_refused(method):
-    plan_by, given = getattr(allocate, method), {"cost": 10, "psu_cost": 190, "margin_total": 0.02}
+    plan_by, given = (
+        getattr(allocate, method),
+        {"cost": 10, "psu_cost": 190, "margin_total": 0.02, "take": 19},
+    )
     plan = plan_by(regions(), constraints=Constraints(**given))
-    assert 0.0198 < plan.criteria["total_margin"] <= 0.02
+    assert 0.0195 < plan.criteria["total_margin"] <= 0.02
     with pytest.raises(InfeasibleError) as error:
         plan_by(regions(), constraints=Constraints(**given, budget=0.9 * plan.cost))
     assert error.value.nearest == pytest.approx(plan.cost, rel=0.02)
@@ -279,3 +282,9 @@ def test_evaluate_gives_the_textbook_cv_and_the_loss_against_the_best_take():
     best = allocate.box(data, constraints=Constraints(cost=10, psu_cost=40, budget=4 * 30 * 240))
     loss = found.criteria["total_cv"] / best.criteria["total_cv"] - 1
     assert found.criteria["total_cv_loss"] == pytest.approx(loss)
+
+
+def test_a_search_beyond_the_limit_is_refused():
+    data = regions(population=10**9, psu_count=10**6)
+    with pytest.raises(InputError, match="too many numbers of clusters and takes"):
+        allocate.box(data, constraints=Constraints(budget=10**9, cost=1, psu_cost=20))

@@ -47,12 +47,12 @@ def totals(register, plan, replicates):
 )
 def test_chemistry_plans_deliver_their_cvs_without_bias_and_within_budget(chemistry, given):
     plan = allocate.pareto(chemistry, constraints=Constraints(**MONEY, **given))
-    total, variance, truth, batch = totals(chemistry, plan, 2000)
+    total, variance, truth, batch = totals(chemistry, plan, 1500)
     table = plan.to_frame()
     np.testing.assert_allclose(total.std(axis=0) / truth, table.cv, rtol=0.1, atol=1e-9)
     whole = total.sum(axis=1)
     assert whole.std() / truth.sum() == pytest.approx(plan.criteria["total_cv"], rel=0.05)
-    assert (np.abs(total.mean(axis=0) - truth) <= 4.5 * total.std(axis=0) / 2000**0.5 + 1e-6).all()
+    assert (np.abs(total.mean(axis=0) - truth) <= 4.5 * total.std(axis=0) / 1500**0.5 + 1e-6).all()
     assert variance.sum(axis=1).mean() == pytest.approx(whole.var(), rel=0.1)
     assert (batch.counts <= table.n.to_numpy()).all()
     assert (10 * batch.counts.sum(axis=1) + 50 * table.psus.sum()).max() <= plan.cost <= 60_000

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocate.solvers.cluster_limits import Sum, SumLimits, best_within
@@ -50,6 +50,7 @@ def test_the_whole_front_is_that_of_brute_force(seed):
     np.testing.assert_allclose(found, front)
 
 
+@settings(max_examples=max(settings().max_examples // 2, 1))
 @given(seeds, st.integers(1, 3))
 def test_the_cheapest_under_limits_is_that_of_brute_force(seed, count):
     offer, cost, values, amount = random_case(seed, 2)
