@@ -32,6 +32,7 @@ CRITERIA = (
 _ERRORS = ("total_rrmse", "mean_rrmse", "total_rrmse_se", "mean_rrmse_se")
 _AROUND = (0.5, 0.7, 1.4, 2, 3)
 _MOST_POINTS = 200
+_Point = tuple[Planner, int | None, bool]  # with its n, and whether the user asked for it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,8 +96,8 @@ def precision_curve(
         The proxy data.
     n : int or sequence of int, optional
         The sizes. One number, or a budget in `constraints`, gives the feasible sizes from half of
-        it to three times it. With precision limits instead, the curve lies around the size that
-        meets them.
+        it to three times it. With precision limits instead, the curve shows what looser and
+        tighter ones would take.
     budgets : sequence of float, optional
         In place of `n`.
     method : str or Plan, optional
@@ -141,29 +142,22 @@ def precision_curve(
     if sum(given is not None for given in (n, budgets, budget)) > 1:
         raise InputError("Give either sample sizes (`n=`) or budgets (`budget=`), not both.")
     if n is None and budgets is None and budget is None:
-        planner, n, budget = _around_the_limits(planner)
-    scale, asked = Amounts(planner, in_money=n is None), _listed(n, budget or budgets)
-    wanted = [scale.of_budget(v) if scale.in_money else int(v) for v in asked]
-    amounts = set(wanted)
-    if budget is not None or (n is not None and np.ndim(n) == 0):
-        around = np.multiply(wanted[0], _AROUND).round().clip(scale.least, scale.most)
-        amounts |= set(around.astype(np.int64).tolist())
-    middle, size = scale.request(sorted(wanted)[len(wanted) // 2])
-    scale = replace(scale, planner=middle.with_estimator_for(size))
-
-    plans = []
-    for done, amount in enumerate(sorted(amounts), 1):
+        points = _at_limits(planner)
+    else:
+        points = _at_sizes(planner, n, budget or budgets)
+    plans: list[Plan] = []
+    for done, (own, size, asked) in enumerate(points, 1):
         try:
-            plan = scale.plan(amount)
+            plan = own.plan(size)
         except InfeasibleError:
-            if amount in wanted:
+            if asked:
                 raise
             continue
         if simulate and isinstance(data, Register):
-            plan = replace(plan, forecast=expected_errors(data, plan, planner.estimator, seed=seed))
+            plan = replace(plan, forecast=expected_errors(data, plan, own.estimator, seed=seed))
         plans.append(plan)
         if progress:
-            progress(done, len(amounts))
+            progress(done, len(points))
     return Curve(tuple(plans))
 
 
@@ -174,13 +168,20 @@ def _listed(n: Any, budgets: Any) -> list[float]:
     return [positive_number(v, "budget") if n is None else whole_number(v, "n") for v in values]
 
 
-def _around_the_limits(planner: Planner) -> tuple[Planner, int | None, float | None]:
-    """The planner without its limits, and the n or the budget that meets them."""
+def _at_sizes(planner: Planner, n: Any, budgets: Any) -> list[_Point]:
+    scale, single = Amounts(planner, in_money=n is None), np.ndim(budgets if n is None else n) == 0
+    wanted = [scale.of_budget(v) if scale.in_money else int(v) for v in _listed(n, budgets)]
+    around = np.multiply(wanted[0], _AROUND).round().clip(scale.least, scale.most)
+    amounts = sorted({*wanted, *(around.astype(np.int64).tolist() if single else ())})
+    middle, size = scale.request(sorted(wanted)[len(wanted) // 2])
+    scale = replace(scale, planner=middle.with_estimator_for(size))
+    return [(*scale.request(amount), amount in wanted) for amount in amounts]
+
+
+def _at_limits(planner: Planner) -> list[_Point]:
+    """With the limits as they are, and loosened or tightened to about the usual other sizes."""
     if not planner.problem.features & PRECISION:
         raise InputError("Give sample sizes (`n=`), budgets (`budget=`), or a precision limit.")
     planner = planner.with_estimator_for(None)
-    plan = planner.plan(None)
-    for feature in planner.problem.features & PRECISION:
-        planner = planner.without(feature)
-    shown = {name: plan.options[name] for name in ("confidence", "power") if name in plan.options}
-    return planner.constrained(**shown), plan.n if plan.cost is None else None, plan.cost
+    others = [(planner.with_limits_times(size**-0.5), None, False) for size in _AROUND]
+    return [*others[:2], (planner, None, True), *others[2:]]

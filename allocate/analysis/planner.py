@@ -12,7 +12,16 @@ from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import Estimator, as_estimator
 from allocate.methods.dispatch import plan_by
-from allocate.planning.catalog import CONTRASTS, MARGINS, NLP, PARETO, Feature, Method, method_named
+from allocate.planning.catalog import (
+    CONTRASTS,
+    MARGINS,
+    NLP,
+    PARETO,
+    PRECISION,
+    Feature,
+    Method,
+    method_named,
+)
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.prices import Prices
@@ -78,6 +87,26 @@ class Planner:
         planner = replace(self, data=stripped(self.data), frame=stripped(self.frame))
         side = dropped(self.constraints.side_table)
         return planner.constrained(side_table=side, **{feature.key: unset})
+
+    def with_limits_times(self, factor: float) -> "Planner":
+        """With every precision limit multiplied, but none raised from below 1 to 1 or more."""
+
+        def scaled(limit: float) -> float:
+            return min(limit * factor, (1 + limit) / 2) if limit < 1 else limit * factor
+
+        problem, planner = self.problem, self
+        for feature in problem.features & PRECISION - {Feature.LIMITS}:
+            value: Any = getattr(self.constraints, feature.key)
+            if feature.key in problem.areas.columns:
+                value = problem.areas.columns[feature.key].dropna().map(scaled)
+            else:
+                value = scaled(value)
+            planner = planner.without(feature).constrained(**{feature.key: value})
+        limits = [
+            replace(k, cv=k.cv and scaled(k.cv), margin=k.margin and scaled(k.margin))
+            for k in self.constraints.limits
+        ]
+        return planner.constrained(limits=limits)
 
     def with_estimator_for(self, n: int | None) -> "Planner":
         """A recommendation chooses its estimator once, and keeps it at every other size."""

@@ -141,8 +141,13 @@ class AcvCriteria:
             )
         # Without g3 the ACV falls steadily, which gives a size to search upward from.
         low = first_true_each(lambda sizes: ~self.misses(every, sizes, floor=True), low, high)
-        while len(every := every[self.misses(every, low[every])]):
-            low[every] += 1
+        width = 1
+        while len(every):
+            tried = np.minimum(low[every, None] + np.arange(width), high[every, None])
+            met = ~self.misses(every.repeat(width), tried.ravel()).reshape(tried.shape)
+            low[every] += np.where(met.any(axis=1), met.argmax(axis=1), width)
+            every = every[~met.any(axis=1)]
+            width = min(4 * width, 100_000 // max(len(every), 1) + 1)
         return low
 
     def table(self, resource: Resource) -> Table:

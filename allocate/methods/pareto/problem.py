@@ -182,9 +182,17 @@ class ParetoProblem:
             needed=self.minimum,
             criteria=self.criteria,
             options={**options, **self.options},
-            notes=[*self.notes, *notes],
+            notes=[*self.notes, *notes, *self._limits_note()],
             seed=self.seed,
         )
+
+    def _limits_note(self) -> list[str]:
+        if isinstance(self.criteria, DirectCriteria) or not self.problem.features & ACV_LIMITS:
+            return []
+        return [
+            "The CV limits hold for the model's criterion (ACV), which counts on borrowing from "
+            "the other areas. For direct estimates that meet them, use `method='nlp'`."
+        ]
 
     @property
     def criterion(self) -> str:
