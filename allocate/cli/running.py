@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from allocate.cli.parsing import options_of
 from allocate.cli.terminal import inert, progress_bar, tell, warned
-from allocate.errors import AllocateWarning, InputError
-from allocate.jobs.fields import About, Form, Group, leaves
+from allocate.errors import AllocateWarning, InputError, warn
+from allocate.jobs.fields import About, Form, Group, chosen, leaves
 from allocate.jobs.outcome import Outcome, Result, Watch
 
 Request = TypeVar("Request")
@@ -63,6 +63,9 @@ def run(
         [*((path, FORMATS) for path, _ in tables), *((p, (".html", ".htm")) for p in reports)],
         [*_inputs(request), page.map],
     )
+    given = chosen(request)
+    if "cv_unit" in given and not given.keys() & {"data", "side_table", "limits"}:
+        warn("`cv_unit=` has no effect: no table here has a column of CVs.")
     boundaries = None
     if page.map is not None:
         from allocate.report.maps import read_map

@@ -40,8 +40,9 @@ def print_recommendation(plan: Plan, details: bool = False) -> None:
 def _print_sizes(plan: Plan, details: bool) -> None:
     columns, limits = plan_columns(plan), plan.options.get("constraints", {})
     shown = set(_WITHOUT_DETAILS)
-    if plan.method in ("pareto", "tuned") and limits.keys() & {"cv_area", "cv_mean", "cv_total"}:
-        shown.add("acv")  # which is what the limit bounds
+    if limits.keys() & {"cv_area", "cv_mean", "cv_total", "limits"}:
+        shown.add("acv" if plan.method in ("pareto", "tuned") else "cv")  # what the limit bounds
+    columns.sort(key=lambda column: column.name in ("bound", "weight"))
     if details:
         print_table([replace(column, optional=False) for column in columns])
     else:

@@ -73,6 +73,9 @@ def replicate(
     ]
     plans = dict(zip(METHODS, made, strict=True))
     if recommended:
-        plans["recommend"] = recommend(april, N, frame=october, rng=seed, progress=progress)
+        fewer = replicates if replicates < 100 else None  # a hasty study gets a hasty search
+        plans["recommend"] = recommend(
+            april, N, frame=october, replicates=fewer, rng=seed, progress=progress
+        )
     study = simulate(october, plans, replicates=replicates, rng=seed, progress=progress)
     return Replication(april, october, plans, study)

@@ -41,7 +41,9 @@ def with_columns_of(plan: Plan, request: AnyRequest) -> AnyRequest:
     # Whoever names the variable names its covariates and weights too, or wants none.
     same = "y" not in given or (plan.estimator is not None and not source.x)
     wanted = vars(roles) if same and are_there(source.y or roles.y) else {"area": roles.area}
-    taken = {role: n for role, n in wanted.items() if role not in given and are_there(n)}
+    taken: dict[str, Any] = {
+        role: n for role, n in wanted.items() if role not in given and are_there(n)
+    }
     return replace(request, source=replace(source, **taken))
 
 

@@ -14,10 +14,12 @@ from allocate.jobs.requests import RecommendRequest
 from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan
 
+_READ = {"earlier", "earlier_y", "variable_weights"}  # as for a method
+
 
 def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[Plan]:
     own = chosen(request.options)
-    files = ModelOptions(earlier=own.pop("earlier", None), earlier_y=own.pop("earlier_y", None))
+    files = ModelOptions(**{name: own.pop(name) for name in own.keys() & _READ})
     inputs = Inputs(request, files, request.frame, request.budget)
     n, replicates = check_size(request.n), check_replicates(request.reps)
     if request.no_forecast:

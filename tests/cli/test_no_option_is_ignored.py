@@ -104,6 +104,15 @@ WHERE = {"--workers", "--chunk-size", "--cluster"}
 # Where nothing is simulated or drawn, these are met without any change.
 OF_A_SIMULATION = {"--seed", "--no-forecast"}
 RANDOM = ("demo", "plan units", "compare", "draw")
+# Choices for a case that these data do not have.
+NOT_AT_STAKE = {
+    "front": {"--bounded"},  # the few points are the same along either axis
+    "size": {"--details"},  # the limited measure is all there is
+    "recommend": {"--time-limit"},  # the search ends sooner
+    "stratify": {"--decimal", "--missing"},  # x has no ambiguous number and no code
+    "draw": {"--missing"},  # cells are handed on as they are
+    "estimate": {"--lonely", "--plan"},  # no one-unit stratum; bare sizes imply the default design
+}
 TRIED = {command.__name__: command for command in COMMANDS if command.__name__ != "app"}
 
 
@@ -145,6 +154,7 @@ def test_each_option_has_an_effect_or_is_named(run, asked):
     plain, as_data = run(asked), substance(run(asked, "--format json"))
     assert plain.status == 0, plain.err
     skipped = WHERE | (set() if asked.startswith(RANDOM) else OF_A_SIMULATION)
+    skipped |= NOT_AT_STAKE.get(asked.split()[0], set())
     ignored = []
     for option in options_of(TRIED[asked.split()[0]]):
         if not option.flags or (flag := option.flags[0]) in skipped:
@@ -154,10 +164,16 @@ def test_each_option_has_an_effect_or_is_named(run, asked):
             continue
         value = "" if option.kind is bool else VALUES.get(flag) or VALUES[option.about.value]
         # An option that the request has already is thereby tried as a repeated one.
+        existed = Path(value).exists()
         tried = run(asked, flag, value)
         said = "".join(set(tried.err.splitlines()) ^ set(plain.err.splitlines()))
         refused = tried.status == 2 and "Error: " in said
-        if refused or tried.out != plain.out or re.search(rf"{flag}(?![\w-])", said):
+        if (
+            refused
+            or Path(value).exists() > existed
+            or tried.out != plain.out
+            or re.search(rf"{flag}(?![\w-])", said)
+        ):
             continue
         if substance(run(asked, flag, value, "--format json")) == as_data:
             ignored.append(f"{flag} {value}")
