@@ -1,16 +1,18 @@
 """Time and memory at ten times the rows, areas, n and replicates, each in turn."""
 
+import sys
 import tempfile
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import allocate
 from allocate.sampling.stratified import StratifiedSampler
 from allocate.sampling.streams import replicate_keys
 from benchmarks import registers
-from benchmarks.measure import duration, fastest, heading, row
+from benchmarks.measure import duration, fastest, heading, process, row
 
 BASE = {"rows": 500_000, "areas": 200, "n": 10_000, "replicates": 300}
 
@@ -38,7 +40,37 @@ def stages(rows, areas, n, replicates):
     )
 
 
+def plan_many(method, count):
+    """Print the seconds that one method takes on this many synthetic areas."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "area": range(count),
+            "population": rng.lognormal(6, 1.3, count).astype(int) + 3,
+            "mean": rng.uniform(80, 300, count),
+            "sd": rng.uniform(40, 160, count),
+        }
+    )
+    request = {"n": 20 * count}
+    if method == "box":
+        table["cost"] = rng.integers(10, 60, count)
+        request = {"constraints": allocate.Constraints(budget=600 * count)}
+    areas, function = allocate.read_areas(table), getattr(allocate, method)
+    print(fastest(lambda: function(areas, **request), 1)[0])
+
+
+def many_areas():
+    heading("Method", "10,000 areas", "100,000 areas", "Ratio", "Peak memory")
+    for method in ("pareto", "molefe_clark", "box"):
+        code = f"from benchmarks.growth import plan_many; plan_many({method!r}, %d)"
+        few, many = (process(sys.executable, "-c", code % count) for count in (10_000, 100_000))
+        times = float(few.out), float(many.out)
+        name = "`box` with costs" if method == "box" else f"`{method.replace('_', '-')}`"
+        row(name, *map(duration, times), f"{times[1] / times[0]:.1f}", f"{many.gigabytes:.2f} GB")
+
+
 def main():
+    many_areas()
     heading("Time, memory", "Read", "`pareto`", "`simulate`")
     base = stages(**BASE)
     row(

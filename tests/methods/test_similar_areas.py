@@ -84,7 +84,7 @@ def test_areas_that_clearly_differ_keep_the_papers_criterion(april):
 
 def test_the_plan_moves_gradually_as_the_areas_begin_to_differ():
     spread = np.array([-1.5, 0.5, -0.5, 1.5])
-    steps = np.arange(0.05, 0.085, 0.001)
+    steps = np.arange(0.07, 0.16, 0.002)
     plans = [allocate.pareto(table(1 + step * spread, sizes=SIZES // 10), 400) for step in steps]
     assert {plan.options.get("criterion") for plan in plans} == {"cautious", None}
     assert np.abs(np.diff([plan.sizes for plan in plans], axis=0)).max() <= 10
