@@ -9,7 +9,7 @@ from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import recommend, words
 from allocate.report.cells import columns_of, percent
-from allocate.report.tables import plan_columns
+from allocate.report.tables import curve_columns, plan_columns
 from allocate.simulation.study import Study
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def print_front(result: Front) -> None:
 
 
 def print_curve(curve: "Curve") -> None:
-    print_table(columns_of(curve.to_frame(), words.CURVE))
+    print_table(curve_columns(curve))
 
 
 def print_sensitivity(result: "Sensitivity") -> None:
