@@ -93,6 +93,11 @@ def forecast(
         intervals=True,
     )
     notes = design_effect_note(_column(plan, "design_effect"))
+    if np.isnan(found.total_rrmse) and (empty := plan.sizes.index[plan.sizes == 0]).size:
+        notes.append(
+            f"With no sample in {name_some(empty)}, '{found.estimator}' gives no estimate there or "
+            "for the population. The forecast is for the other areas."
+        )
     if variable is None and len(names := register.areas.variables) > 1:
         notes.append(f"The forecast is for {names[0]}. It leaves out {name_some(names[1:])}.")
     plan = replace(plan, notes=(*plan.notes, *(note for note in notes if note not in plan.notes)))

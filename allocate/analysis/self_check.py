@@ -63,7 +63,8 @@ def self_check(
         problem = Problem.of(anything, register, plan.n, frame, free)
     designs = {"the same sizes": simulated_design(plan)} | _rule_designs(problem, plan)
     estimators = list(dict.fromkeys([own, Estimator("greg" if register.covariates else "ht")]))
-    units, priority = population_for(register, plan), problem.priority
+    units = population_for(register, plan)
+    priority = pd.Series(problem.priority, problem.labels)
 
     def errors(names: Sequence[str], count: int) -> dict[tuple[str, str], tuple[float, float]]:
         found = forecasts_of(
@@ -111,15 +112,16 @@ def _rule_designs(problem: Problem, plan: Plan) -> dict[str, Design]:
     }
     return {
         name: Design(
-            sizes=pd.Series(own, problem.labels), response_rate=pd.Series(rate, problem.labels)
+            sizes=pd.Series(own, problem.labels).reindex(plan.sizes.index, fill_value=0),
+            response_rate=pd.Series(rate, problem.labels),
         )
         for name, own in rules.items()
         if (own != sizes).any()
     }
 
 
-def _mean(found: Forecast, priority: Floats) -> float:
-    known = found.rrmse.notna().to_numpy() & (priority > 0)
-    if not known.any():
-        return 0.0
-    return float(np.average(found.rrmse.to_numpy()[known], weights=priority[known]))
+def _mean(found: Forecast, priority: pd.Series) -> float:
+    """Over the areas that count and have a relative error."""
+    errors = found.rrmse.reindex(priority.index).dropna()
+    weights = priority[errors.index]
+    return float(errors @ weights / weights.sum()) if weights.any() else 0.0

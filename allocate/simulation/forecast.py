@@ -13,7 +13,7 @@ from allocate.sampling.design import Design
 from allocate.simulation.population import Population
 from allocate.simulation.runner import Job, Workers, run_schemes
 from allocate.simulation.scheme import Scheme
-from allocate.simulation.tally import measures, standard_error, summarise
+from allocate.simulation.tally import mean_of_known, measures, standard_error, summarise
 
 _LOW_COVERAGE = 0.85  # of intervals whose level is 95%
 
@@ -101,7 +101,8 @@ def _from_sums(sums: Floats, units: Population, estimator: Estimator, replicates
     found = measures(sums, units.totals)
     summary = summarise(found, units.totals)
     by_area = found["rrmse"], found["bias"][0]
-    overall = summary["mean_rrmse"], summary["total_rrmse"]
+    # An area without a sample has no direct estimate, and so no error to count.
+    overall = mean_of_known(found["rrmse"][:, :-1]), summary["total_rrmse"]
     return as_forecast(estimator, replicates, units.labels, by_area, overall)
 
 

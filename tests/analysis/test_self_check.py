@@ -54,6 +54,15 @@ def test_the_forecast_warns_of_intervals_that_cover_too_seldom(register):
         allocate.forecast(register, allocate.equal(register, 10), estimator="ht")
 
 
+def test_an_area_that_is_closed_is_left_out_of_the_figures(register):
+    closed = Constraints(maximum={0: 0})
+    plan = checked(register, allocate.equal(register, 400, constraints=closed), constraints=closed)
+    assert plan.forecast.mean_rrmse == pytest.approx(plan.to_frame()["cv"][1:].mean(), rel=0.05)
+    assert "no sample in '0'" in plan.notes[-1]
+    found = allocate.recommend(register, 100, constraints=closed, estimator="ht", replicates=20)
+    assert (found.n, found.sizes[0]) == (100, 0)
+
+
 def test_swapped_arguments_name_the_right_call(register):
     with pytest.raises(InputError, match=r"forecast\(register, plan\)"):
         allocate.forecast(allocate.equal(register, 10), register)

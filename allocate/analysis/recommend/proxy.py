@@ -99,7 +99,8 @@ def _values(count: int, mean: float, sd: float, share: bool, positive: bool) -> 
         return np.full(count, mean)
     if positive:
         values = gammaincinv((mean / sd) ** 2, at)
-        return np.asarray(values * mean / values.mean())
+        values[-1] = max(values[-1], 1e-300)  # under a huge CV every quantile is 0
+        return np.asarray(values / values.mean() * mean)
     values = ndtri(at)
     return np.asarray(mean + values * sd / values.std(ddof=1))
 

@@ -121,5 +121,5 @@ class Search:
                 plan = pareto(data, problem.n, frame=frame, constraints=free, rng=self.seed)
         except AllocateError:
             return None
-        sizes = problem.sizes_of(plan.sizes) * 1.0
+        sizes = (problem.earlier + plan.sizes.reindex(problem.labels).to_numpy()) * 1.0
         return judge(evidence, effort, evidence.strategy(_EBLUP, "pareto", sizes))
