@@ -28,10 +28,6 @@ QUALITY = (
     *("mean_coverage", "min_coverage", "total_coverage", "zero_variance_share"),
 )
 CLASSES = ("method", "estimator", "size_class", "areas", "mean_n", "mare", "mcv")
-CURVE = (
-    *("n", "cost", "total_margin", "max_margin", "total_cv", "max_cv"),
-    *("total_acv", "mean_acv", "total_rrmse", "mean_rrmse"),
-)
 
 
 def on_a_page(mention: Mention) -> str:
