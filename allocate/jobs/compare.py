@@ -8,7 +8,7 @@ from typing import Any
 from allocate.analysis.recommend.method import recommend
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
-from allocate.errors import InputError, warn
+from allocate.errors import InfeasibleError, InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator, entry_of
 from allocate.estimators.table import Need
 from allocate.finland.tables import METHODS
@@ -129,7 +129,7 @@ def _made(
         solve = recommend if method == "recommend" else partial(plan_by, method)
         try:
             plans[method] = solve(inputs.data, n, progress=progress, **common, **own)
-        except NotApplicableError as error:
+        except (NotApplicableError, InfeasibleError) as error:
             if request.method or (method == methods[-1] and not plans):
                 raise
             warn(f"The method '{method}' is left out: {error}")

@@ -167,7 +167,13 @@ class EstimateInputs:
             others = [h for h in frame.columns if column_key(h) in ("population", "n")]
             taken = "population" in map(column_key, self._x)
             frame = frame.drop(columns=[h for h in others if h != header and h not in self._x])
-            return frame.assign(**{"N" if taken else "population": frame[header]})
+            frame = frame.assign(**{"N" if taken else "population": frame[header]})
+            if area and not self._psu and not is_area_table(frame, area, self._x):
+                raise InputError(
+                    f"{where} lists units, which give the areas' sizes themselves. Leave out "
+                    "`population_column=`."
+                )
+            return frame
         if not area or self._psu or is_area_table(frame, area, self._x):
             return frame
         table, header = with_area_column(frame, area)
