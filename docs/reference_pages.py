@@ -45,7 +45,7 @@ def options():
 
 
 def reference():
-    names = sorted(set(allocate.__all__) - {"__version__"}, key=str.lower)
+    names = sorted(set(allocate.__all__) - {"__version__"}, key=lambda name: (name.lower(), name))
     for topic, packages in TOPICS.items():
         yield f"## {topic}\n"
         for name in names:

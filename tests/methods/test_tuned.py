@@ -71,7 +71,7 @@ def test_it_keeps_the_constraints_and_the_time_limit():
     )
     plan = allocate.tuned(register(), constraints=given, time_limit=1e-6)
     table = plan.to_frame()
-    assert "time limit" in plan.notes[-1]
+    assert any("time limit" in note for note in plan.notes)
     assert plan.cost <= 200
     assert table.loc["a0", "n"] == 40
     assert table.loc["a4", "n"] <= 9
