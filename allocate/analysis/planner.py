@@ -26,7 +26,7 @@ from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.prices import Prices
 from allocate.planning.problem import Problem
-from allocate.planning.two_stage import amounts
+from allocate.planning.two_stage.problem import amounts
 
 _ANY_METHOD = replace(PARETO, honours=frozenset(Feature))
 

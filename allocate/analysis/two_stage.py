@@ -15,8 +15,8 @@ from allocate.planning.catalog import Feature, Method
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
-from allocate.planning.two_stage import TwoStageProblem
-from allocate.planning.two_stage_plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.sampling.design import Design
 from allocate.solvers.cluster_limits import best_within
 from allocate.solvers.cluster_options import Options

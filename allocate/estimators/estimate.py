@@ -14,7 +14,6 @@ from allocate.data.covariates import covariate_columns, covariate_names, indepen
 from allocate.data.missing import warn_of_missing_codes
 from allocate.data.variables import is_binary, study_variable, variable_name
 from allocate.errors import InputError, warn
-from allocate.estimators import survey_table
 from allocate.estimators.batch import Batch, Result, Space
 from allocate.estimators.catalog import (
     Estimator,
@@ -29,8 +28,9 @@ from allocate.estimators.diagnostics import clustered_note, diagnose
 from allocate.estimators.direct import design_effects
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.frame import FrameCovariates, Units
-from allocate.estimators.survey import Drawn, Survey, match_survey
-from allocate.estimators.survey_frame import Columns, Frame, coordinates_of, read_population
+from allocate.estimators.survey import table as survey_table
+from allocate.estimators.survey.frame import Columns, Frame, coordinates_of, read_population
+from allocate.estimators.survey.sample import Drawn, Survey, match_survey
 from allocate.estimators.table import Need, Weights
 from allocate.estimators.weights import are_constant
 from allocate.models.calibration import standardise

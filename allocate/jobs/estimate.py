@@ -8,7 +8,7 @@ from allocate.errors import InputError
 from allocate.estimators.catalog import check_coordinates
 from allocate.estimators.estimate import estimate_sample
 from allocate.estimators.estimates import Estimates
-from allocate.estimators.survey_areas import estimate_areas
+from allocate.estimators.survey.areas import estimate_areas
 from allocate.jobs.estimate_inputs import EstimateInputs
 from allocate.jobs.estimate_request import EstimateRequest
 from allocate.jobs.fields import chosen, file_name

@@ -16,8 +16,8 @@ from allocate.data.labels import label_key, require_located
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator, entry_of
-from allocate.estimators.survey import Drawn
-from allocate.estimators.survey_frame import Columns
+from allocate.estimators.survey.frame import Columns
+from allocate.estimators.survey.sample import Drawn
 from allocate.estimators.table import Need
 from allocate.files.readers import read_register, read_table
 from allocate.jobs.draw_inputs import (

@@ -8,10 +8,10 @@ from allocate.planning.limits import PrecisionLimits
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
 from allocate.planning.tighten import what_to_tighten
-from allocate.planning.two_stage import TwoStageProblem
-from allocate.planning.two_stage_limits import LimitSearch, require_reachable, usage, within_areas
-from allocate.planning.two_stage_options import PSUS, TAKE
-from allocate.planning.two_stage_plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.limits import LimitSearch, require_reachable, usage, within_areas
+from allocate.planning.two_stage.options import PSUS, TAKE
+from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.solvers.cluster_limits import Choice, best_within
 from allocate.solvers.cluster_options import Options
 

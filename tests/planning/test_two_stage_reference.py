@@ -10,8 +10,8 @@ import allocate
 from allocate import Constraints, Limit
 from allocate.planning.catalog import BOX
 from allocate.planning.problem import Problem
-from allocate.planning.two_stage import TwoStageProblem
-from allocate.planning.two_stage_variance import Designs, classical_take, homogeneity
+from allocate.planning.two_stage.problem import TwoStageProblem
+from allocate.planning.two_stage.variance import Designs, classical_take, homogeneity
 from allocate.sampling.pps import inclusion_probabilities
 from allocate.solvers.cluster_limits import Sum, SumLimits
 from allocate.solvers.cluster_options import Offer, Options, efficient

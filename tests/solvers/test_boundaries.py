@@ -8,9 +8,10 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from allocate.solvers import boundaries, boundaries_paths
-from allocate.solvers.boundaries import Goal, NoCuttingError, solve
-from allocate.solvers.boundaries_line import Line, Rules
+from allocate.solvers.boundaries import paths as boundaries_paths
+from allocate.solvers.boundaries import search as boundaries
+from allocate.solvers.boundaries.line import Line, Rules
+from allocate.solvers.boundaries.search import Goal, NoCuttingError, solve
 
 
 def merge(first, second):

@@ -14,7 +14,7 @@ from allocate.estimators.catalog import Estimator
 from allocate.methods.pareto.method import pareto
 from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan
-from allocate.planning.two_stage_shares import from_shares
+from allocate.planning.two_stage.shares import from_shares
 
 _WEIGHTS = {"pareto": None, "pareto 3:1": (3, 1), "pareto 1:3": (1, 3)}
 

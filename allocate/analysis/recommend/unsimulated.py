@@ -13,7 +13,7 @@ from allocate.methods.nlp import nlp
 from allocate.planning.catalog import CVS, PRECISION, Feature
 from allocate.planning.make_plan import make_plan
 from allocate.planning.plan import NO_CLAIM, Plan
-from allocate.planning.two_stage_shares import from_shares
+from allocate.planning.two_stage.shares import from_shares
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within
 

@@ -20,7 +20,7 @@ from allocate.data.roles import Roles
 from allocate.data.units import list_units
 from allocate.errors import InputError, warn
 from allocate.planning.merge import gather
-from allocate.solvers.boundaries_line import Line, Rules
+from allocate.solvers.boundaries.line import Line, Rules
 
 MAX_AREAS = 2000
 _BY_AREA = ("minimum", "maximum", "take_all", "response_rate", "design_effect", "cv_area")

@@ -14,8 +14,8 @@ from allocate.data.crossing import crossed_columns
 from allocate.data.labels import JOIN, label_text, name_some
 from allocate.errors import InfeasibleError, InputError
 from allocate.planning.plan import NO_CLAIM, Plan, within
-from allocate.solvers.boundaries import Goal, NoCuttingError, Solved, solve
-from allocate.solvers.boundaries_line import Line
+from allocate.solvers.boundaries.line import Line
+from allocate.solvers.boundaries.search import Goal, NoCuttingError, Solved, solve
 
 MAX_STRATA = 30
 _BINS = 60

@@ -12,7 +12,7 @@ from allocate.methods.pareto.problem import ACV_LIMITS, ParetoProblem, VariableW
 from allocate.methods.pareto.two_stage_problem import EffectiveSizes, TwoStageTrade
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.planning.problem import Problem
-from allocate.planning.two_stage import TwoStageProblem
+from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.solvers.cluster_limits import Choice, least_amount
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.scalarise import Bounded

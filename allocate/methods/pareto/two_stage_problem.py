@@ -22,11 +22,11 @@ from allocate.models.mse import Model
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.plan import Optimality, Plan
-from allocate.planning.two_stage import TwoStageProblem
-from allocate.planning.two_stage_limits import require_reachable, usage, within_areas
-from allocate.planning.two_stage_options import PSUS, TAKE, UNITS
-from allocate.planning.two_stage_plan import Allocation, two_stage_plan
-from allocate.planning.two_stage_variance import Components
+from allocate.planning.two_stage.limits import require_reachable, usage, within_areas
+from allocate.planning.two_stage.options import PSUS, TAKE, UNITS
+from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.problem import TwoStageProblem
+from allocate.planning.two_stage.variance import Components
 from allocate.sampling.design import Design
 from allocate.solvers.cluster_options import Offer, Options, OptionTable
 from allocate.solvers.resource import Resource

@@ -25,11 +25,11 @@ from allocate.data.crossing import with_area_column
 from allocate.data.labels import name_some, require_located
 from allocate.data.totals import find_totals_row
 from allocate.errors import warn
-from allocate.estimators import survey_table
 from allocate.estimators.area_level import from_direct
 from allocate.estimators.catalog import Estimator, intervals_of, settings_of
 from allocate.estimators.estimates import Estimates
-from allocate.estimators.survey_frame import Columns, Frame, read_population
+from allocate.estimators.survey import table as survey_table
+from allocate.estimators.survey.frame import Columns, Frame, read_population
 from allocate.models.calibration import standardise
 
 

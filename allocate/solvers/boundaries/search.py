@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocate.arrays import Ints
-from allocate.solvers import boundaries_paths as paths
-from allocate.solvers.boundaries_line import Cutting, Line
+from allocate.solvers.boundaries import paths
+from allocate.solvers.boundaries.line import Cutting, Line
 
 EXACT_UP_TO = 20_000
 """With more distinct values, the search stops at a small gap."""

@@ -12,7 +12,7 @@ from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.planning.merge import areas_of
 from allocate.planning.problem import Problem
-from allocate.planning.two_stage_variance import AreaClusters, Components
+from allocate.planning.two_stage.variance import AreaClusters, Components
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.columns import complete_numbers, find_column, refuse_rows, source_of
 from allocate.data.labels import id_text, name_some
 from allocate.errors import InputError, warn
-from allocate.estimators.survey_frame import Frame
+from allocate.estimators.survey.frame import Frame
 from allocate.sampling.units import ids_of
 
 

@@ -14,8 +14,8 @@ from allocate.errors import InputError, warn
 from allocate.planning.catalog import Feature
 from allocate.planning.make_plan import ModelCriteria, make_plan
 from allocate.planning.plan import Optimality, Plan
-from allocate.planning.two_stage import TwoStageProblem
-from allocate.planning.two_stage_variance import Components, Designs
+from allocate.planning.two_stage.problem import TwoStageProblem
+from allocate.planning.two_stage.variance import Components, Designs
 from allocate.sampling.design import Design
 
 _MANY_AREAS = 0.1  # as a share of all

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.solvers.boundaries_line import Cutting, Line
+from allocate.solvers.boundaries.line import Cutting, Line
 
 _WINDOW = np.arange(-8, 9)
 _FEWEST_CELLS, _MOST_CELLS = 96, 1500

@@ -9,7 +9,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.columns import find_column, refuse_rows, require_column, source_of
 from allocate.data.labels import factorize, label_key, locate, name_some
 from allocate.errors import InputError, warn
-from allocate.estimators.survey_frame import Frame
+from allocate.estimators.survey.frame import Frame
 from allocate.estimators.weights import ROUNDING, are_constant
 from allocate.sampling.stratify import Strata
 

@@ -11,9 +11,9 @@ from allocate.data.columns import find_column, numbers, source_of
 from allocate.data.labels import name_some, require_located
 from allocate.errors import InputError, warn
 from allocate.estimators import weights
-from allocate.estimators.survey_frame import Columns, Frame
-from allocate.estimators.survey_ids import identified, joint_matrix
-from allocate.estimators.survey_strata import Stratification, find_strata
+from allocate.estimators.survey.frame import Columns, Frame
+from allocate.estimators.survey.ids import identified, joint_matrix
+from allocate.estimators.survey.strata import Stratification, find_strata
 from allocate.estimators.two_stage import FirstStage, check_unclustered, first_stage
 from allocate.estimators.variance import (
     Form,

@@ -9,7 +9,7 @@ import numpy as np
 from allocate.arrays import Floats, Mask
 from allocate.errors import InfeasibleError
 from allocate.planning.limits import SLACK, PrecisionLimits
-from allocate.planning.two_stage import TwoStageProblem
+from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.solvers.cluster_limits import Choice, Sum, SumLimits
 from allocate.solvers.cluster_options import Offer, Options
 

@@ -11,10 +11,10 @@ from allocate.errors import InfeasibleError
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
-from allocate.planning.two_stage import TwoStageProblem
-from allocate.planning.two_stage_limits import require_reachable, usage
-from allocate.planning.two_stage_options import PSUS, TAKE, UNITS
-from allocate.planning.two_stage_plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.limits import require_reachable, usage
+from allocate.planning.two_stage.options import PSUS, TAKE, UNITS
+from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.solvers.cluster_limits import best_within
 from allocate.solvers.cluster_options import Options
 from allocate.solvers.search import first_true_above

@@ -11,9 +11,9 @@ from allocate.errors import InfeasibleError, InputError
 from allocate.planning.catalog import Feature
 from allocate.planning.prices import Prices
 from allocate.planning.problem import NotApplicableError, Problem
-from allocate.planning.two_stage_inputs import ClusterInputs
-from allocate.planning.two_stage_options import AreaRules, Listing
-from allocate.planning.two_stage_variance import (
+from allocate.planning.two_stage.inputs import ClusterInputs
+from allocate.planning.two_stage.options import AreaRules, Listing
+from allocate.planning.two_stage.variance import (
     AreaClusters,
     Components,
     classical_take,

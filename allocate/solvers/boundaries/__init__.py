@@ -1,0 +1,1 @@
+"""Cutting sorted values into the strata of least variance."""
