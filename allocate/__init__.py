@@ -33,9 +33,9 @@ if TYPE_CHECKING:
     )
     from allocate.files.results import save
     from allocate.finland.synthetic import finnish_register
-    from allocate.jobs.draw_api import draw
-    from allocate.jobs.estimate_api import estimate
-    from allocate.jobs.stratify_api import stratify
+    from allocate.jobs.library.draw import draw
+    from allocate.jobs.library.estimate import estimate
+    from allocate.jobs.library.stratify import stratify
     from allocate.methods.box import box
     from allocate.methods.costa import costa
     from allocate.methods.equal import equal
@@ -74,9 +74,9 @@ _HOMES = {
     "files.readers": "read_areas read_frame read_limits read_register read_side_table read_table",
     "files.results": "save",
     "finland.synthetic": "finnish_register",
-    "jobs.draw_api": "draw",
-    "jobs.estimate_api": "estimate",
-    "jobs.stratify_api": "stratify",
+    "jobs.library.draw": "draw",
+    "jobs.library.estimate": "estimate",
+    "jobs.library.stratify": "stratify",
     "methods.box": "box",
     "methods.costa": "costa",
     "methods.equal": "equal",

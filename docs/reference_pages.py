@@ -8,7 +8,7 @@ from allocate.cli.flags import in_flags
 from allocate.cli.help import spelling
 from allocate.cli.main import COMMANDS
 from allocate.cli.parsing import options_of
-from allocate.jobs.fields import Group
+from allocate.jobs.requests.fields import Group
 
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest is written by docs/reference_pages.py. -->"

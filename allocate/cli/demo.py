@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from allocate.cli.running import Format, Output, Report, run
 from allocate.errors import InputError
-from allocate.jobs.fields import About, Group
 from allocate.jobs.requests import DemoRequest
+from allocate.jobs.requests.fields import About, Group
 
 if TYPE_CHECKING:
     from allocate.finland.study import Replication

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from allocate.cli.running import Output, run
 from allocate.errors import InputError
-from allocate.jobs.draw_request import DrawRequest
-from allocate.jobs.fields import About, Group
+from allocate.jobs.requests import DrawRequest
+from allocate.jobs.requests.fields import About, Group
 
 Joint = Annotated[
     str | None, About(Group.OUTPUT, "Save the joint inclusion probabilities. Needs `id=`.", "FILE")

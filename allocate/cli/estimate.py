@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from allocate.cli.running import Output, Report, run
-from allocate.jobs.estimate_request import EstimateRequest
+from allocate.jobs.requests import EstimateRequest
 
 if TYPE_CHECKING:
     from allocate.estimators.estimates import Estimates

@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from allocate.errors import Mention, reword
-from allocate.jobs.fields import About, Form, Points, chosen, file_name
+from allocate.jobs.requests.fields import About, Form, Points, chosen, file_name
 
 _FLAGS = {
     "n": "-n",

@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 from allocate.cli.flags import in_flags
 from allocate.cli.parsing import Option, options_of
 from allocate.errors import InputError
-from allocate.jobs.fields import Group
+from allocate.jobs.requests.fields import Group
 
 _WIDTH, _INDENT = 80, 24
 

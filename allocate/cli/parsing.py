@@ -11,7 +11,7 @@ import typer
 
 from allocate.cli.flags import flag_of, in_flags
 from allocate.errors import InputError
-from allocate.jobs.fields import About, Form, Points
+from allocate.jobs.requests.fields import About, Form, Points
 
 _NONE = inspect.Parameter.empty
 

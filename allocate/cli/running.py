@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, TypeVar
 from allocate.cli.parsing import options_of
 from allocate.cli.terminal import inert, progress_bar, tell, warned
 from allocate.errors import AllocateWarning, InputError, warn
-from allocate.jobs.fields import About, Form, Group, chosen, leaves
 from allocate.jobs.outcome import Outcome, Result, Watch
+from allocate.jobs.requests.fields import About, Form, Group, chosen, leaves
 
 Request = TypeVar("Request")
 Format = Annotated[

@@ -1,7 +1,7 @@
 """allocate stratify"""
 
 from allocate.cli.running import Output, Report, run
-from allocate.jobs.stratify_request import StratifyRequest
+from allocate.jobs.requests import StratifyRequest
 
 
 def stratify(request: StratifyRequest, output: Output, page: Report) -> None:

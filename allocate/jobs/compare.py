@@ -12,12 +12,13 @@ from allocate.errors import InfeasibleError, InputError, warn
 from allocate.estimators.catalog import Estimator, as_estimator, entry_of
 from allocate.estimators.table import Need
 from allocate.finland.tables import METHODS
-from allocate.jobs import context
-from allocate.jobs.fields import file_name
-from allocate.jobs.following import with_columns_of
-from allocate.jobs.inputs import Inputs, method_name, plan_of
+from allocate.jobs import report_extras as extras
+from allocate.jobs.inputs.files import plan_of
+from allocate.jobs.inputs.planning import Inputs, method_name
+from allocate.jobs.inputs.saved_plan import with_columns_of
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import CompareRequest
+from allocate.jobs.requests.fields import file_name
 from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import pareto_front
 from allocate.planning.merge import gather
@@ -67,7 +68,7 @@ def compare(request: CompareRequest, watch: Watch | None = None) -> Outcome[Stud
     def page(watch: Watch | None) -> Page:
         ranked = study.to_frame().sort_values("sum_rrmse")["method"]
         best = next((plans[name] for name in ranked if name in plans), None)
-        front = None if best is None else context.front_for(best, inputs, population, watch)
+        front = None if best is None else extras.front_for(best, inputs, population, watch)
         beside = {"plan": best, "front": front, "others": plans}
         return {"study": study, **beside, "inputs": inputs.described()}
 

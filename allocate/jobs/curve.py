@@ -5,8 +5,8 @@ from typing import Any
 from allocate.analysis.curve import Curve, precision_curve
 from allocate.data.register import Register
 from allocate.errors import warn
-from allocate.jobs.following import estimator_of, following
-from allocate.jobs.inputs import Inputs
+from allocate.jobs.inputs.planning import Inputs
+from allocate.jobs.inputs.saved_plan import estimator_of, following
 from allocate.jobs.outcome import Outcome, Watch, stage
 from allocate.jobs.requests import CurveRequest
 

@@ -11,7 +11,8 @@ from allocate.data.checks import check_size
 from allocate.data.columns import column_key, source_of
 from allocate.data.crossing import label_columns
 from allocate.errors import InputError, warn
-from allocate.jobs.draw_inputs import (
+from allocate.jobs.inputs.files import file_options, plan_of
+from allocate.jobs.inputs.units import (
     Wanted,
     converted,
     read_units,
@@ -19,9 +20,8 @@ from allocate.jobs.draw_inputs import (
     roles_of,
     with_cluster_sizes,
 )
-from allocate.jobs.draw_request import DrawRequest
-from allocate.jobs.inputs import file_options, plan_of
 from allocate.jobs.outcome import Outcome, Watch
+from allocate.jobs.requests import DrawRequest
 from allocate.planning.plan import Plan
 from allocate.sampling.design import Design, as_design
 from allocate.sampling.draw import draw_sample

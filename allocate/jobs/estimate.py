@@ -9,11 +9,11 @@ from allocate.estimators.catalog import check_coordinates
 from allocate.estimators.estimate import estimate_sample
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.survey.areas import estimate_areas
-from allocate.jobs.estimate_inputs import EstimateInputs
-from allocate.jobs.estimate_request import EstimateRequest
-from allocate.jobs.fields import chosen, file_name
-from allocate.jobs.inputs import one_or_all
+from allocate.jobs.inputs.estimate import EstimateInputs
+from allocate.jobs.inputs.files import one_or_all
 from allocate.jobs.outcome import Outcome, Watch
+from allocate.jobs.requests import EstimateRequest
+from allocate.jobs.requests.fields import chosen, file_name
 from allocate.sampling.streams import seed_of
 
 

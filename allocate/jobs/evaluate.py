@@ -5,12 +5,13 @@ from allocate.analysis.forecast import forecast
 from allocate.data.checks import check_replicates
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.jobs import context
-from allocate.jobs.following import with_columns_of
-from allocate.jobs.inputs import Inputs, plan_of
-from allocate.jobs.method_options import ModelOptions
+from allocate.jobs import report_extras as extras
+from allocate.jobs.inputs.files import plan_of
+from allocate.jobs.inputs.planning import Inputs
+from allocate.jobs.inputs.saved_plan import with_columns_of
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import EvaluateRequest
+from allocate.jobs.requests.method_options import ModelOptions
 from allocate.planning.plan import Plan
 
 
@@ -45,7 +46,7 @@ def evaluate(request: EvaluateRequest, watch: Watch | None = None) -> Outcome[Pl
         )
 
     def page(watch: Watch | None) -> Page:
-        front = context.front_for(result, inputs, inputs.frame, watch)
+        front = extras.front_for(result, inputs, inputs.frame, watch)
         return {"plan": result, "front": front, "inputs": inputs.described()}
 
     return Outcome(result, result.notes, page)

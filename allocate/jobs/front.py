@@ -6,13 +6,13 @@ from collections.abc import Callable
 from allocate.analysis.front import recommended_front
 from allocate.data.checks import check_replicates, check_size
 from allocate.errors import InputError
-from allocate.jobs import context
-from allocate.jobs.fields import chosen
-from allocate.jobs.following import estimator_of, following
-from allocate.jobs.inputs import Inputs
-from allocate.jobs.options import listed
+from allocate.jobs import report_extras as extras
+from allocate.jobs.inputs.planning import Inputs
+from allocate.jobs.inputs.saved_plan import estimator_of, following
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import FrontRequest
+from allocate.jobs.requests.fields import chosen
+from allocate.jobs.requests.options import listed
 from allocate.methods.pareto.front import Front, pareto_front
 from allocate.methods.tuned.method import tuned_front
 
@@ -71,7 +71,7 @@ def front(request: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
         )
 
     def page(_: Watch | None) -> Page:
-        others = context.other_methods(result.plan(), inputs, frame) if method == "pareto" else {}
+        others = extras.other_methods(result.plan(), inputs, frame) if method == "pareto" else {}
         return {"front": result, "others": others, "inputs": inputs.described()}
 
     return Outcome(result, result.notes, page)

@@ -11,8 +11,8 @@ from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import as_estimator
-from allocate.jobs import context
-from allocate.jobs.inputs import Inputs, takes
+from allocate.jobs import report_extras as extras
+from allocate.jobs.inputs.planning import Inputs, takes
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import PlanRequest
 from allocate.methods.dispatch import plan_by
@@ -66,16 +66,16 @@ def plan(
                 )
 
     def page(watch: Watch | None) -> Page:
-        front, curve = context.front_for(made, inputs, frame, watch), None
-        others = {} if front is None else context.other_methods(made, inputs, frame)
-        front = None if front is None else context.with_errors(front, result, inputs, watch)
-        size, free = context.same_size(made, constraints)
+        front, curve = extras.front_for(made, inputs, frame, watch), None
+        others = {} if front is None else extras.other_methods(made, inputs, frame)
+        front = None if front is None else extras.with_errors(front, result, inputs, watch)
+        size, free = extras.same_size(made, constraints)
         # Tuning at every size would take minutes, and the shape of the curve is the same.
         along: dict[str, Any] = {"method": "pareto"}
         if method != "tuned":
             along = {"method": method, **own}
         along |= {"estimator": judge} if judge and simulated else {}
-        with optional("The report's curve of precision"), context.quietly():
+        with optional("The report's curve of precision"), extras.quietly():
             curve = precision_curve(
                 data,
                 size,

@@ -5,12 +5,12 @@ from allocate.analysis.recommend.method import recommend as choose
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
 from allocate.errors import warn
-from allocate.jobs import context
-from allocate.jobs.fields import chosen
-from allocate.jobs.inputs import Inputs
-from allocate.jobs.method_options import ModelOptions
+from allocate.jobs import report_extras as extras
+from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import RecommendRequest
+from allocate.jobs.requests.fields import chosen
+from allocate.jobs.requests.method_options import ModelOptions
 from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan
 
@@ -41,13 +41,13 @@ def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[
     def page(watch: Watch | None) -> Page:
         front = None
         if isinstance(inputs.data, Register) and result.design.psus is None:
-            size, free = context.same_size(result, inputs.constraints)
-            with optional("The report's front"), context.quietly():
+            size, free = extras.same_size(result, inputs.constraints)
+            with optional("The report's front"), extras.quietly():
                 front = recommended_front(
                     inputs.data,
                     size,
                     frame=inputs.frame,
-                    constraints=context.without(free, PRECISION),
+                    constraints=extras.without(free, PRECISION),
                     estimator=result,
                     rng=request.seed,
                     progress=stage(watch, "Finding the front"),

@@ -3,8 +3,8 @@
 from allocate.analysis.sensitivity import Sensitivity
 from allocate.analysis.sensitivity import sensitivity as vary
 from allocate.data.checks import check_size
-from allocate.jobs.following import estimator_of, following
-from allocate.jobs.inputs import Inputs
+from allocate.jobs.inputs.planning import Inputs
+from allocate.jobs.inputs.saved_plan import estimator_of, following
 from allocate.jobs.outcome import Outcome, Watch, stage
 from allocate.jobs.requests import SensitivityRequest
 

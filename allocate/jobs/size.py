@@ -5,9 +5,9 @@ from typing import Any
 from allocate.analysis.curve import precision_curve
 from allocate.analysis.size import sample_size
 from allocate.data.checks import check_replicates
-from allocate.jobs import context
-from allocate.jobs.following import estimator_of, following
-from allocate.jobs.inputs import Inputs
+from allocate.jobs import report_extras as extras
+from allocate.jobs.inputs.planning import Inputs
+from allocate.jobs.inputs.saved_plan import estimator_of, following
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import SizeRequest
 from allocate.planning.plan import Plan
@@ -37,10 +37,10 @@ def size(request: SizeRequest, watch: Watch | None = None) -> Outcome[Plan]:
     result = inputs.recorded(found)
 
     def page(watch: Watch | None) -> Page:
-        n, free = context.same_size(result, inputs.constraints)
+        n, free = extras.same_size(result, inputs.constraints)
         progress = stage(watch, "Trying other sizes")
         curve = None
-        with optional("The report's curve of precision"), context.quietly():
+        with optional("The report's curve of precision"), extras.quietly():
             curve = precision_curve(inputs.data, n, constraints=free, progress=progress, **common)
         return {"plan": result, "curve": curve, "inputs": inputs.described()}
 

@@ -7,18 +7,18 @@ from allocate.data.constraints import Constraints
 from allocate.errors import InputError
 from allocate.files.readers import read_limits, read_side_table
 from allocate.files.source import Reading
-from allocate.jobs.fields import chosen, file_name
-from allocate.jobs.inputs import file_options, one_or_all
+from allocate.jobs.inputs.files import file_options, one_or_all
+from allocate.jobs.inputs.stratify import frame_to_cut
 from allocate.jobs.outcome import Outcome, Watch, stage
-from allocate.jobs.stratify_api import read_units
-from allocate.jobs.stratify_request import StratifyRequest
+from allocate.jobs.requests import StratifyRequest
+from allocate.jobs.requests.fields import chosen, file_name
 from allocate.planning.plan import Plan
 
 
 def stratify(request: StratifyRequest, watch: Watch | None = None) -> Outcome[Plan]:
     progress = stage(watch, "Comparing numbers of strata")
     reading = Reading(**file_options(request.dialect, first=True))
-    frame = read_units(request.frame, request.x, request.y, request.area, reading)
+    frame = frame_to_cut(request.frame, request.x, request.y, request.area, reading)
     plan = plan_strata(frame, request.n, request.strata, _constraints(request), progress)
     inputs = {"frame": file_name(request.frame), "x": request.x, "y": request.y}
     inputs = {role: name for role, name in inputs.items() if name}

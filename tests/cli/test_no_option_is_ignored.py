@@ -10,7 +10,7 @@ from oracles import unit_table
 
 from allocate.cli.main import COMMANDS
 from allocate.cli.parsing import options_of
-from allocate.jobs.fields import Group
+from allocate.jobs.requests.fields import Group
 
 UNITS = "units.csv --y y"
 REQUESTS = [

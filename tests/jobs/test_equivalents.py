@@ -10,19 +10,23 @@ from oracles import unit_table
 import allocate
 from allocate.cli.flags import command_for
 from allocate.jobs.draw import draw
-from allocate.jobs.draw_request import DrawRequest
 from allocate.jobs.estimate import estimate
-from allocate.jobs.estimate_request import Choices, EstimateRequest
-from allocate.jobs.fields import Points
 from allocate.jobs.front import front
-from allocate.jobs.method_options import MethodOptions, ModelOptions
-from allocate.jobs.options import Columns, Limits, Source
 from allocate.jobs.plan import plan
-from allocate.jobs.python import python_for
+from allocate.jobs.python_code import python_for
 from allocate.jobs.recommend import recommend
-from allocate.jobs.requests import FrontRequest, PlanRequest, RecommendRequest
+from allocate.jobs.requests import (
+    DrawRequest,
+    FrontRequest,
+    PlanRequest,
+    RecommendRequest,
+    StratifyRequest,
+)
+from allocate.jobs.requests.estimate import Choices, EstimateRequest
+from allocate.jobs.requests.fields import Points
+from allocate.jobs.requests.method_options import MethodOptions, ModelOptions
+from allocate.jobs.requests.options import Columns, Limits, Source
 from allocate.jobs.stratify import stratify
-from allocate.jobs.stratify_request import StratifyRequest
 
 UNITS = Source("my units.csv", y=("y",), x=("x",))
 SHARE = PlanRequest(

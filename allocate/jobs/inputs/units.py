@@ -16,7 +16,7 @@ from allocate.errors import InputError
 from allocate.files.readers import read_table
 from allocate.files.readers.loading import as_source
 from allocate.files.source import FileOptions
-from allocate.jobs.inputs import one_or_all
+from allocate.jobs.inputs.files import one_or_all
 from allocate.planning.plan import Plan
 
 

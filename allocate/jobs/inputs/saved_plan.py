@@ -9,10 +9,10 @@ from allocate.data.register import Register
 from allocate.data.roles import Roles
 from allocate.errors import InputError, warn
 from allocate.files.tables import headers_of
-from allocate.jobs.fields import chosen
-from allocate.jobs.inputs import file_options, plan_of
-from allocate.jobs.options import Limits
-from allocate.jobs.requests import FollowingRequest, Request
+from allocate.jobs.inputs.files import file_options, plan_of
+from allocate.jobs.requests.fields import chosen
+from allocate.jobs.requests.options import Limits
+from allocate.jobs.requests.planning import FollowingRequest, Request
 from allocate.planning.catalog import METHODS, PRECISION
 from allocate.planning.plan import Plan
 

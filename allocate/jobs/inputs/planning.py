@@ -1,4 +1,4 @@
-"""From a request to the library's objects."""
+"""From a planning request to the data, the frame, the constraints and the method's options."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from allocate.data.constraints import WHOLE_POPULATION, Constraints
 from allocate.data.labels import label_key
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
-from allocate.files.plans import read_model, read_plan
+from allocate.files.plans import read_model
 from allocate.files.readers import (
     read_areas,
     read_frame,
@@ -21,27 +21,14 @@ from allocate.files.readers import (
     read_side_table,
     share_columns,
 )
-from allocate.files.source import FileOptions
-from allocate.jobs.fields import Points, chosen, file_name
-from allocate.jobs.method_options import ModelOptions
-from allocate.jobs.options import Dialect, Target
-from allocate.jobs.requests import Request
+from allocate.jobs.inputs.files import file_options, one_or_all
+from allocate.jobs.requests.fields import Points, chosen, file_name
+from allocate.jobs.requests.method_options import ModelOptions
+from allocate.jobs.requests.options import Target
+from allocate.jobs.requests.planning import Request
 from allocate.planning.catalog import CONTRASTS, MARGINS, method_named
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.plan import Plan
-
-
-def file_options(dialect: Dialect, *, first: bool = False) -> FileOptions:
-    """The sheet and a totals row are one file's. The rest settles any file's ambiguity."""
-    shared: FileOptions = {
-        "encoding": dialect.encoding,
-        "decimal": dialect.decimal,
-        "cv_unit": dialect.cv_unit,
-        "missing": dialect.missing or None,
-    }
-    if first:
-        return {**shared, "sheet": dialect.sheet, "totals_row": dialect.totals_row}
-    return {**shared, "totals_row": False if dialect.totals_row is False else None}
 
 
 def takes(method: str, option: str) -> bool:
@@ -53,16 +40,6 @@ def takes(method: str, option: str) -> bool:
 def method_name(given: str) -> str:
     """`recommend` is no line in the table of methods, but can be asked the same questions."""
     return "recommend" if given.strip().lower() == "recommend" else method_named(given).name
-
-
-def one_or_all(names: Sequence[object]) -> Any:
-    return names[0] if len(names) == 1 else list(names)
-
-
-def plan_of(given: Any, area: Sequence[str], dialect: Dialect) -> Plan:
-    if isinstance(given, Plan):
-        return given
-    return read_plan(given, area=one_or_all(area), **file_options(dialect))
 
 
 @dataclass(frozen=True)

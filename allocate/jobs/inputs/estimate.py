@@ -20,7 +20,8 @@ from allocate.estimators.survey.frame import Columns
 from allocate.estimators.survey.sample import Drawn
 from allocate.estimators.table import Need
 from allocate.files.readers import read_register, read_table
-from allocate.jobs.draw_inputs import (
+from allocate.jobs.inputs.files import file_options, plan_of
+from allocate.jobs.inputs.units import (
     Wanted,
     converted,
     has_columns,
@@ -29,9 +30,8 @@ from allocate.jobs.draw_inputs import (
     roles_of,
     with_cluster_sizes,
 )
-from allocate.jobs.estimate_request import EstimateRequest
-from allocate.jobs.fields import chosen
-from allocate.jobs.inputs import file_options, plan_of
+from allocate.jobs.requests import EstimateRequest
+from allocate.jobs.requests.fields import chosen
 from allocate.models.carryover import learn
 from allocate.planning.plan import Plan
 from allocate.sampling.sample import Origin, Sample

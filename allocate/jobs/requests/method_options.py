@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from allocate.jobs.fields import About, DataTable, Form, Group
-from allocate.jobs.options import Cluster, listed
+from allocate.jobs.requests.fields import About, DataTable, Form, Group
+from allocate.jobs.requests.options import Cluster, listed
 from allocate.planning.catalog import METHODS, taking
 
 METHOD_NAMES = listed(METHODS)

@@ -12,9 +12,9 @@ from allocate.estimators.estimates import Estimates
 from allocate.files.readers.loading import Names, Readable
 from allocate.files.source import FileOptions
 from allocate.files.tables import Source
-from allocate.jobs.draw_api import check_keywords, dialect_of
 from allocate.jobs.estimate import estimate as job
-from allocate.jobs.estimate_request import Choices, EstimateRequest, SampleDesign
+from allocate.jobs.library.keywords import check_keywords, dialect_of
+from allocate.jobs.requests.estimate import Choices, EstimateRequest, SampleDesign
 from allocate.planning.plan import Plan
 from allocate.sampling.streams import seed_of
 

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from typing import Unpack
 
-from allocate.analysis.stratify.frame import Frame
 from allocate.analysis.stratify.method import plan_strata
-from allocate.data.columns import as_names, column_key, require_column, source_of
+from allocate.data.columns import as_names
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.files.numerals import NumberReader
 from allocate.files.source import FileOptions, Reading
-from allocate.files.tables import Source, load
+from allocate.files.tables import Source
+from allocate.jobs.inputs.stratify import frame_to_cut
 from allocate.planning.plan import Plan
 
 
@@ -77,29 +76,5 @@ def stratify(
     >>> plan.to_frame()[["lower", "upper", "population", "n"]].to_numpy().astype(int).tolist()
     [[1, 2, 32, 3], [3, 5, 48, 6], [20, 900, 11, 11]]
     """
-    units = read_units(frame, x, y, as_names(area), Reading(**options))
+    units = frame_to_cut(frame, x, y, as_names(area), Reading(**options))
     return plan_strata(units, n, strata, constraints)
-
-
-def read_units(
-    frame: Source | Register, x: str, y: str | None, area: Sequence[str], reading: Reading
-) -> Frame:
-    """Only the columns that have a role are read."""
-    if isinstance(frame, Register):
-        return Frame.of(frame, x, y, area)
-    measures = {"x": x, "y": y or x}
-
-    def choose(headers: list[str]) -> tuple[list[str], list[str]] | None:
-        found = {column_key(header): header for header in headers}
-        roles = [list(map(column_key, names)) for names in (area, measures.values())]
-        if not {*roles[0], *roles[1]} <= found.keys():
-            return None
-        labels, numbers = ([h for h in headers if column_key(h) in keys] for keys in roles)
-        return labels, numbers
-
-    labels = [area] if area else []
-    table = load(frame, labels, reading, choose, anchors=[x])
-    reader, where = NumberReader(table, reading.decimal), source_of(table)
-    for header in {require_column(table.columns, measures[role], where, role) for role in "xy"}:
-        table[header] = reader.column(header)
-    return Frame.of(table, x, y, area, reading.totals_row)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
-from allocate.jobs import method_options as m
-from allocate.jobs import options as o
-from allocate.jobs.fields import About, DataTable, Form, Group, PlanTable
+from allocate.jobs.requests import method_options as m
+from allocate.jobs.requests import options as o
+from allocate.jobs.requests.fields import About, DataTable, Form, Group, PlanTable
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,18 +1,17 @@
 """The library's `draw`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 from allocate.arrays import Seed
 from allocate.data.columns import as_names
 from allocate.data.crossing import AreaColumns
-from allocate.data.labels import name_some
 from allocate.files.readers.loading import Readable
 from allocate.files.source import FileOptions
 from allocate.files.tables import Source
 from allocate.jobs.draw import draw as job
-from allocate.jobs.draw_request import DrawRequest
-from allocate.jobs.options import Dialect
+from allocate.jobs.library.keywords import check_keywords, dialect_of
+from allocate.jobs.requests import DrawRequest
 from allocate.sampling.design import DesignLike
 from allocate.sampling.sample import Sample
 from allocate.sampling.streams import seed_of
@@ -25,19 +24,6 @@ class DrawOptions(FileOptions, total=False):
     sort: str | Sequence[str]
     prn: str | None
     prn_start: float | None
-
-
-def check_keywords(options: Mapping[str, object], kind: type, function: str) -> None:
-    if unknown := [name for name in options if name not in kind.__annotations__]:
-        named = name_some(unknown, near=kind.__annotations__)
-        raise TypeError(f"{function}() got an unexpected keyword argument {named}")
-
-
-def dialect_of(options: dict[str, Any]) -> Dialect:
-    """Takes the options that describe a file out of `options`."""
-    given = {name: options.pop(name) for name in vars(Dialect()) if name in options}
-    given["missing"] = tuple(as_names(given.get("missing")))
-    return Dialect(**given)
 
 
 def draw(

@@ -10,7 +10,7 @@ from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.errors import AllocateError, AllocateWarning
 from allocate.finland.tables import METHODS
-from allocate.jobs.inputs import Inputs
+from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.outcome import Watch, optional, stage
 from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import Front, pareto_front

@@ -1,0 +1,34 @@
+"""The frame that `stratify` cuts."""
+
+from collections.abc import Sequence
+
+from allocate.analysis.stratify.frame import Frame
+from allocate.data.columns import column_key, require_column, source_of
+from allocate.data.register import Register
+from allocate.files.numerals import NumberReader
+from allocate.files.source import Reading
+from allocate.files.tables import Source, load
+
+
+def frame_to_cut(
+    frame: Source | Register, x: str, y: str | None, area: Sequence[str], reading: Reading
+) -> Frame:
+    """Only the columns that have a role are read."""
+    if isinstance(frame, Register):
+        return Frame.of(frame, x, y, area)
+    measures = {"x": x, "y": y or x}
+
+    def choose(headers: list[str]) -> tuple[list[str], list[str]] | None:
+        found = {column_key(header): header for header in headers}
+        roles = [list(map(column_key, names)) for names in (area, measures.values())]
+        if not {*roles[0], *roles[1]} <= found.keys():
+            return None
+        labels, numbers = ([h for h in headers if column_key(h) in keys] for keys in roles)
+        return labels, numbers
+
+    labels = [area] if area else []
+    table = load(frame, labels, reading, choose, anchors=[x])
+    reader, where = NumberReader(table, reading.decimal), source_of(table)
+    for header in {require_column(table.columns, measures[role], where, role) for role in "xy"}:
+        table[header] = reader.column(header)
+    return Frame.of(table, x, y, area, reading.totals_row)
