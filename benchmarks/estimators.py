@@ -10,7 +10,7 @@ import numpy as np
 
 import allocate
 from allocate import Estimator
-from allocate.estimators.catalog import ready
+from allocate.estimators.estimator import ready
 from benchmarks import registers
 from benchmarks.measure import duration, heading, process, require, row
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import allocate
+from allocate.estimators.catalog import ESTIMATORS as TABLE
 from allocate.estimators.suitability import unsuited
-from allocate.estimators.table import ESTIMATORS as TABLE
 from benchmarks.measure import heading, row
 from benchmarks.registers import TWO_WAVES
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
+from allocate.estimators.design_based.variance import Form, StratifiedForm
 from allocate.estimators.frame import FrameCovariates
-from allocate.estimators.variance import Form, StratifiedForm
 from allocate.models.carryover import Learnt
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
 from allocate.models.variogram import Variogram
@@ -72,6 +72,16 @@ class Batch:
     @property
     def counts(self) -> Ints:
         return self.areas.sizes
+
+    @property
+    def sizes_with_whole(self) -> Floats:
+        """(D + 1,): N_d, then N."""
+        return np.append(self.population, self.population.sum())
+
+    def sums_with_whole(self, values: Floats) -> Floats:
+        """(R, n) to (R, D + 1): the sums by area, then over all."""
+        sums = self.areas.sum(values)
+        return np.column_stack([sums, sums.sum(axis=1)])
 
     @cached_property
     def present(self) -> Floats:

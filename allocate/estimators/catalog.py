@@ -1,279 +1,219 @@
-"""The choice of an estimator with its options, and running it on a batch."""
+"""The table of estimators. Errors, help and the table in the docs are derived from it.
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
-from functools import cache, partial
-from importlib import import_module
-from typing import Any, get_args
+It imports nothing heavy, so that the help can list it.
+"""
 
-import numpy as np
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from allocate.arrays import Floats
-from allocate.data.checks import real_number, whole_number
-from allocate.data.labels import name_some
-from allocate.data.register import Register
-from allocate.errors import InputError
-from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.benchmark import benchmarked
-from allocate.estimators.diagnostics import residual_design_effect
-from allocate.estimators.eblup import linear_fitted
-from allocate.estimators.intervals import limits
-from allocate.estimators.suitability import misfit, unsuited
-from allocate.estimators.table import ESTIMATORS, Entry, Need, Option
-from allocate.estimators.variance import TwoStageForm
-from allocate.models.carryover import Learnt, learn
-from allocate.models.carryover.learnt import Link
-from allocate.models.variogram import Variogram, check_shape
+if TYPE_CHECKING:  # SHIM
+    from allocate.estimators.estimator import Estimator as Estimator
+    from allocate.estimators.estimator import as_estimator as as_estimator
+    from allocate.estimators.estimator import entry_of as entry_of
+    from allocate.estimators.estimator import label_of as label_of
+    from allocate.estimators.estimator import ready as ready
+    from allocate.estimators.run import run as run
+    from allocate.estimators.suitability import check_coordinates as check_coordinates
+    from allocate.estimators.suitability import check_suited as check_suited
+
+
+def __getattr__(name: str) -> Any:
+    from importlib import import_module
+
+    if name.startswith("__"):
+        raise AttributeError(name)
+    home = "run" if name == "run" else "suitability" if "check" in name else "estimator"
+    return getattr(import_module(f"allocate.estimators.{home}"), name)
+
+
+Option: TypeAlias = Literal["fit", "finite", "bootstrap", "composite_weight", "variogram", "learnt"]
+Intervals: TypeAlias = Literal["normal", "t", "wilson", "model", "area"]
+
+
+class Need(Enum):
+    """What an estimator cannot do without."""
+
+    UNITS = "a frame of units"
+    COORDINATES = "coordinates"
+    POSITIVE = "y above 0"
+    NONNEGATIVE = "y of 0 or more"
+    BINARY = "y of 0 or 1"
+    LEARNT = "an earlier wave"
+
+
+class Weights(Enum):
+    """What an estimator makes of the design weights."""
+
+    ABSOLUTE = "yes"  # they must add up to the population
+    RELATIVE = "relative ones will do"
+    UNUSED = "no"
 
 
 @dataclass(frozen=True)
-class Estimator:
-    """An estimator with its options. Wherever one is asked for, its name alone will do.
+class Entry:
+    """One estimator: what it is, needs, honours and takes."""
 
-    Parameters
-    ----------
-    name : str
-        Such as "ht", "greg", "eblup" or "carryover". The manual's page on estimators lists all.
-    variance : str, optional
-        Which of the estimator's variance or MSE formulas to use.
-    fit : {"reml", "ml"}, optional
-        How a linear mixed model is fitted. The default is REML.
-    finite : bool, optional
-        Whether the sampled units count as known (the default) or are predicted like the others.
-    bootstrap : int, optional
-        Replicates of the bootstrap MSE of "eblup" (default 500).
-    composite_weight : float, optional
-        The GREG's weight in "composite". The default is the area's shrinkage factor.
-    variogram : Variogram or {"spherical", "exponential"}, optional
-        For "kriging": a fixed variogram, or the shape to fit.
-    learnt : Learnt, optional
-        For "carryover": what it learnt from the earlier wave.
-    intervals : {"area", "model", "normal", "t", "wilson"}, optional
-        "area" intervals are made to cover in every area. "model" intervals, the default of a
-        model, cover on average over areas. A design-based estimator has "normal" limits by
-        default, and "t" or, for a proportion, "wilson" limits on request.
-    benchmark : "direct" or float, optional
-        Scale the area totals to add up to the direct estimate of the population total, or to
-        this total.
-
-    Raises
-    ------
-    InputError
-        If the name is unknown, or an option is wrong or does not apply to the estimator.
-
-    Examples
-    --------
-    >>> import allocate
-    >>> allocate.Estimator("eblup", intervals="area", benchmark="direct")
-    Estimator('eblup', intervals='area', benchmark='direct')
-    """
-
-    name: str
+    function: str  # its path in this package; it takes a Batch and Settings, and gives a Result
+    summary: str
+    variances: tuple[str, ...]  # the first is the default
     _: KW_ONLY
-    variance: str | None = None
-    fit: str | None = None
-    finite: bool | None = None
-    bootstrap: int | None = None
-    composite_weight: float | None = None
-    variogram: Variogram | str | None = None
-    learnt: Learnt | None = None
-    intervals: str | None = None
-    benchmark: str | float | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or self.name not in ESTIMATORS:
-            raise InputError(
-                f"Unknown estimator {name_some([self.name], near=ESTIMATORS)}. "
-                f"Choose from: {', '.join(ESTIMATORS)}.",
-                parameter="estimator",
-                got=self.name,
-                expected=tuple(ESTIMATORS),
-            )
-        entry = ESTIMATORS[self.name]
-        for option in get_args(Option):
-            if getattr(self, option) is not None and option not in entry.options:
-                takers = [name for name, other in ESTIMATORS.items() if option in other.options]
-                raise InputError(
-                    f"`{option}=` does not apply to '{self.name}', only to {name_some(takers)}. "
-                    "Leave it out."
-                )
-        self._choose("variance", entry.variances)
-        self._choose("intervals", entry.intervals)
-        self._choose("fit", ("reml", "ml"))
-        if self.bootstrap is not None:
-            count = whole_number(self.bootstrap, "bootstrap", least=2, most=1_000_000)
-            object.__setattr__(self, "bootstrap", count)
-            if self.variance not in (None, "bootstrap"):
-                raise InputError(f"`bootstrap=` does not apply to the variance '{self.variance}'.")
-        if self.composite_weight is not None:
-            weight = real_number(self.composite_weight, "composite_weight", least=0, most=1)
-            object.__setattr__(self, "composite_weight", weight)
-        if isinstance(self.variogram, str):
-            check_shape(self.variogram)
-        if not isinstance(self.learnt, Learnt | None):
-            raise InputError(
-                f"`learnt=` takes what an estimator has learnt, not a {type(self.learnt).__name__}."
-                " Give the earlier wave to `estimate()` or `simulate()` as `proxy=`."
-            )
-        object.__setattr__(self, "benchmark", _benchmark(self.benchmark))
-
-    def _choose(self, option: str, choices: Sequence[str]) -> None:
-        if (value := getattr(self, option)) not in (None, *choices):
-            raise InputError(
-                f"'{self.name}' has no {option} '{value}'. Choose from: {', '.join(choices)}.",
-                parameter=option,
-                got=value,
-                expected=tuple(choices),
-            )
-
-    def to_dict(self) -> dict[str, Any]:
-        """The name and the options that were set, as plain values for JSON."""
-        plain = {"name": self.name} | _options(self)
-        if isinstance(self.variogram, Variogram):
-            plain["variogram"] = asdict(self.variogram)
-        return plain if self.learnt is None else plain | {"learnt": self.learnt.to_dict()}
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> "Estimator":
-        """The estimator that `to_dict` described."""
-        options, known = dict(saved), [field.name for field in fields(cls)]
-        if "name" not in options or set(options) - set(known):
-            raise InputError(
-                f"A saved estimator has a name, and options among {', '.join(known[1:])}. This "
-                f"one has {name_some(list(options)) or 'nothing'}. Save it again."
-            )
-        if isinstance(options.get("variogram"), Mapping):
-            options["variogram"] = Variogram(**options["variogram"])
-        if options.get("learnt") is not None:
-            options["learnt"] = Learnt.from_dict(options["learnt"])
-        return cls(**options)
-
-    def __repr__(self) -> str:
-        options = [f"{key}={value!r}" for key, value in _options(self).items()]
-        learnt = [] if self.learnt is None else ["learnt=..."]
-        return f"Estimator({', '.join([repr(self.name), *options, *learnt])})"
+    intervals: tuple[Intervals, ...] = ("normal", "t", "wilson", "area")  # the first is the default
+    options: tuple[Option, ...] = ()
+    needs: tuple[Need, ...] = ()
+    covariates: bool = True
+    weights: Weights = Weights.ABSOLUTE
+    design_based: bool = True  # whether its variance comes from the design
+    clusters: bool = True  # whether its variance allows for a clustered sample
+    slow: bool = False  # whether it works through a batch sample by sample
 
 
-def _options(estimator: Estimator) -> dict[str, Any]:
-    chosen = vars(estimator).items()
-    return {k: value for k, value in chosen if value is not None and k not in ("name", "learnt")}
-
-
-def _benchmark(given: object) -> str | float | None:
-    if given is None or given is False:
-        return None
-    if given is True or given == "direct":
-        return "direct"
-    try:
-        return real_number(float(given) if isinstance(given, str) else given, "benchmark")
-    except ValueError:
-        raise InputError(
-            f"`benchmark=` is 'direct' or the population total to add up to, not {given!r}.",
-            got=given,
-        ) from None
-
-
-def as_estimator(given: Estimator | str) -> Estimator:
-    if not isinstance(given, Estimator | str):
-        hint = " For a plan's own, pass `plan.estimator`." if hasattr(given, "estimator") else ""
-        raise InputError(
-            f"`estimator=` takes a name or an Estimator, not {type(given).__name__}.{hint}"
-        )
-    return given if isinstance(given, Estimator) else Estimator(given.strip().lower())
-
-
-def entry_of(estimator: Estimator) -> Entry:
-    return ESTIMATORS[estimator.name]
-
-
-def intervals_of(estimator: Estimator) -> str:
-    """The kind of interval that the estimator gives."""
-    return estimator.intervals or entry_of(estimator).intervals[0]
-
-
-def label_of(estimator: Estimator) -> str:
-    """The name, followed by the options that were set."""
-    chosen = [f"{key}={value}" for key, value in _options(estimator).items()]
-    return f"{estimator.name} ({', '.join(chosen)})" if chosen else estimator.name
-
-
-def uses_covariates(estimator: Estimator) -> bool:
-    return entry_of(estimator).covariates
-
-
-def is_design_based(estimator: Estimator) -> bool:
-    return entry_of(estimator).design_based
-
-
-def check_coordinates(estimators: Iterable[Estimator], coordinates: Sequence[str]) -> None:
-    needed = any(Need.COORDINATES in entry_of(estimator).needs for estimator in estimators)
-    if len(coordinates) != (2 if needed else 0):
-        raise InputError("Kriging, and no other estimator, needs two columns in `coordinates=`.")
-
-
-def check_suited(estimator: Estimator, y: Floats, *, units: bool = True, what: str = "y") -> None:
-    """Refuse a variable or a frame that the estimator cannot take. `what` names the variable."""
-    if entry_of(estimator).needs and (why := unsuited(estimator.name, y, units=units, what=what)):
-        raise InputError(why, parameter="estimator")
-    curved = estimator.learnt.lessons[0].curved if estimator.learnt else None
-    if curved is not None:
-        need = Need.BINARY if curved.link is Link.LOGIT else Need.NONNEGATIVE
-        if why := misfit((need,), y, what):
-            raise InputError(
-                f"'{estimator.name}' learnt from a wave with {why}", parameter="estimator"
-            )
-
-
-def settings_of(estimator: Estimator, variances: bool = True) -> Settings:
-    default = "bootstrap" if estimator.bootstrap else entry_of(estimator).variances[0]
-    return Settings(
-        estimator.variance or default,
-        estimator.fit != "ml",
-        estimator.finite is not False,
-        estimator.bootstrap or Settings.bootstrap,
-        estimator.composite_weight,
-        estimator.variogram or Settings.variogram,
-        estimator.learnt,
+def _model(
+    function: str,
+    summary: str,
+    variances: tuple[str, ...],
+    *options: Option,
+    needs: tuple[Need, ...] = (),
+    weights: Weights = Weights.UNUSED,
+    slow: bool = False,
+) -> Entry:
+    """A model of the units. Only its area intervals allow for the design."""
+    return Entry(
+        f"model_based.{function}",
+        summary,
         variances,
+        intervals=("model", "area"),
+        options=options,
+        needs=needs,
+        weights=weights,
+        design_based=False,
+        clusters=False,
+        slow=slow,
     )
 
 
-def run(
-    estimator: Estimator, batch: Batch, *, variances: bool = True, confidence: float = 0.95
-) -> Result:
-    """The estimates, benchmarked if asked for; with `variances`, their MSEs and limits too."""
-    entry = entry_of(estimator)
-    if Need.LEARNT in entry.needs and estimator.learnt is None:
-        raise InputError(
-            f"'{estimator.name}' learns from an earlier wave. Give that as `proxy=`, or use the "
-            "estimator of a plan from `recommend()`."
-        )
-    module, _, name = entry.function.partition(".")
-    function = getattr(import_module(f"allocate.estimators.{module}"), name)
-    result: Result = function(batch, settings_of(estimator, variances))
-    if variances:
-        fitted = result.fitted or partial(linear_fitted, batch, entry.covariates)
-        result = replace(result, fitted=cache(fitted))
-        if not entry.clusters and isinstance(batch.form, TwoStageForm):
-            effect = residual_design_effect(batch, result)
-            variance, whole = result.variance * effect[:, None], result.whole_variance * effect
-            result = replace(result, variance=variance, whole_variance=whole)
-    if estimator.benchmark is not None:
-        result = benchmarked(batch, result, estimator.benchmark, variances)
-    if not variances:
-        return result
-    lower, upper = limits(batch, result, intervals_of(estimator), confidence)
-    if isinstance(estimator.benchmark, float):
-        lower[:, -1] = upper[:, -1] = estimator.benchmark
-    if batch.binary:
-        size = np.append(batch.population, batch.population.sum())
-        lower, upper = lower.clip(0, size), upper.clip(0, size)
-    return replace(result, limits=(lower, upper))
+ESTIMATORS: dict[str, Entry] = {
+    "ht": Entry(
+        "design_based.direct.horvitz_thompson",
+        "The weighted sum of the sample",
+        ("design",),
+        covariates=False,
+    ),
+    "hajek": Entry(
+        "design_based.direct.hajek",
+        "The weighted mean times the known size",
+        ("design",),
+        covariates=False,
+        weights=Weights.RELATIVE,
+    ),
+    "greg": Entry(
+        "design_based.greg.greg_mixed", "GREG assisted by the nested-error model", ("residual",)
+    ),
+    "greg-area": Entry(
+        "design_based.greg.greg_area",
+        "GREG with one regression per area",
+        ("g-weighted", "residual"),
+    ),
+    "greg-common": Entry(
+        "design_based.greg.greg_common",
+        "GREG with one regression for all areas",
+        ("g-weighted", "residual", "domain-sample", "refit", "extended-y"),
+    ),
+    "greg-ratio": Entry(
+        "design_based.greg.greg_ratio",
+        "The common GREG, corrected for the area's size",
+        ("residual",),
+    ),
+    "dampened": Entry(
+        "design_based.greg.dampened",
+        "The common GREG, with small samples counting for less",
+        ("residual",),
+    ),
+    "composite": Entry(
+        "design_based.greg.composite",
+        "A weighted mean of the common GREG and the synthetic estimate",
+        ("g-weighted",),
+        options=("composite_weight",),
+    ),
+    "synthetic": _model(
+        "regression.synthetic",
+        "The common regression alone",
+        ("sandwich",),
+        weights=Weights.RELATIVE,
+    ),
+    "regression": _model(
+        "regression.regression",
+        "The synthetic mean plus the area's mean residual",
+        ("sandwich", "external", "sandwich-ratio", "external-ratio"),
+        weights=Weights.RELATIVE,
+    ),
+    "extended": _model(
+        "regression.extended",
+        "The regression refitted with the area's indicator",
+        ("sandwich", "external"),
+        weights=Weights.RELATIVE,
+    ),
+    "eblup": _model(
+        "eblup.eblup",
+        "The best linear predictor under the nested-error model",
+        ("prasad-rao", "bootstrap", "area-specific", "area-specific-mean"),
+        "fit",
+        "finite",
+        "bootstrap",
+    ),
+    "eblup-scaled": _model(
+        "eblup_scaled.eblup_scaled",
+        "The EBLUP with relative area effects and a spread that grows with the mean",
+        ("model",),
+        needs=(Need.NONNEGATIVE,),
+    ),
+    "eblup-log": _model(
+        "eblup_log.eblup_log",
+        "The best predictor under the nested-error model for log y",
+        ("linearised",),
+        "fit",
+        needs=(Need.UNITS, Need.POSITIVE),
+    ),
+    "logistic": _model(
+        "logistic.logistic",
+        "The plug-in predictor under a logit model with area effects",
+        ("linearised",),
+        needs=(Need.UNITS, Need.BINARY),
+    ),
+    "fay-herriot": Entry(
+        "model_based.fay_herriot.fay_herriot",
+        "The best linear predictor under a model of the direct area means",
+        ("prasad-rao",),
+        intervals=("model", "area"),
+        options=("fit",),
+        weights=Weights.RELATIVE,
+        design_based=False,
+    ),
+    "carryover": _model(
+        "carryover.carryover",
+        "The earlier wave's prediction plus each area's estimated change",
+        ("model",),
+        "learnt",
+        needs=(Need.LEARNT,),
+    ),
+    "kriging": _model(
+        "kriging.kriging",
+        "Universal kriging of the area means",
+        ("kriging",),
+        "finite",
+        "variogram",
+        needs=(Need.UNITS, Need.COORDINATES),
+        slow=True,
+    ),
+}
 
 
-def ready(estimator: Estimator, variable: str, proxy: Register | None = None) -> Estimator:
-    """The estimator for one variable, having learnt from `proxy` if it still has to."""
-    if Need.LEARNT not in entry_of(estimator).needs:
-        return estimator
-    learnt = learn(proxy) if estimator.learnt is None and proxy is not None else estimator.learnt
-    return estimator if learnt is None else replace(estimator, learnt=learnt.of(variable))
+def markdown_table() -> str:
+    """The table as the manual shows it."""
+    rows = [["Estimator", "What it is", "Needs", "Uses weights", "`variance`", "Other options"]]
+    rows.append(["---"] * len(rows[0]))
+    for name, entry in ESTIMATORS.items():
+        needs = ", ".join(need.value for need in entry.needs)
+        lists = (", ".join(f"`{item}`" for item in v) for v in (entry.variances, entry.options))
+        rows.append([f"`{name}`", entry.summary, needs, entry.weights.value, *lists])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

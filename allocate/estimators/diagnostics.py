@@ -7,8 +7,8 @@ import numpy as np
 from allocate.arrays import Floats, ratio
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.direct import hajek
-from allocate.estimators.smoothing import DirectMeans
+from allocate.estimators.design_based.direct import hajek
+from allocate.estimators.design_based.direct_means import DirectMeans
 from allocate.results import number
 
 _FAR = 4.0  # standard errors of the direct total

@@ -13,7 +13,7 @@ from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
 from allocate.sampling.pps import draw_sampford, inclusion_probabilities
-from allocate.sampling.stratify import Strata
+from allocate.sampling.size_strata import Strata
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

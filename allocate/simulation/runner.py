@@ -12,8 +12,9 @@ import numpy as np
 
 from allocate.arrays import Floats, Progress, reuse_temporaries
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator, entry_of, run, settings_of
-from allocate.estimators.table import Need
+from allocate.estimators.catalog import Need
+from allocate.estimators.estimator import Estimator, entry_of, settings_of
+from allocate.estimators.run import run
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme

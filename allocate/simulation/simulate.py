@@ -14,30 +14,20 @@ from allocate.data.columns import as_names
 from allocate.data.labels import name_some
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import (
+from allocate.estimators.estimator import (
     Estimator,
-    as_estimator,
-    check_coordinates,
-    check_suited,
-    entry_of,
     intervals_of,
-    label_of,
-    ready,
 )
-from allocate.estimators.table import Need
+from allocate.estimators.suitability import check_coordinates
 from allocate.models.checks import check_model
 from allocate.sampling.design import DesignLike, as_design
 from allocate.sampling.streams import seed_of
 from allocate.simulation import remarks
+from allocate.simulation.estimators import Chosen, estimators_by_plan, prepared
 from allocate.simulation.population import Population
 from allocate.simulation.runner import Job, Workers, run_schemes
 from allocate.simulation.scheme import Scheme
 from allocate.simulation.study import Collector, Study
-
-DEFAULT_ESTIMATORS = ("ht", "greg", "eblup")
-
-_Chosen = dict[str, dict[str, Estimator]]
-"""For each plan, its estimators under the names that the tables show."""
 
 
 def simulate(
@@ -120,7 +110,9 @@ def simulate(
     plans = {str(name): plan for name, plan in plans.items()}
     designs = {name: as_design(plan) for name, plan in plans.items()}
     areas, row, place = population.areas, population.variable(variable), as_names(coordinates)
-    chosen = _prepared(_estimators_of(plans, estimators, proxy), population, row, proxy, intervals)
+    chosen = prepared(
+        estimators_by_plan(plans, estimators, proxy), population, row, proxy, intervals
+    )
     every = [estimator for own in chosen.values() for estimator in own.values()]
     check_coordinates(every, place)
     job = Job((), check_replicates(replicates) or 1500, seed_of(rng), coordinates=place)
@@ -159,63 +151,10 @@ def simulate(
     )
 
 
-def _estimators_of(
-    plans: Mapping[str, DesignLike],
-    estimators: Sequence[Estimator | str] | None,
-    proxy: Register | None,
-) -> _Chosen:
-    carried = {name: _carried(plan) for name, plan in plans.items()}
-    named = DEFAULT_ESTIMATORS if estimators is None else estimators
-    listed = [as_estimator(e) for e in ([named] if isinstance(named, str | Estimator) else named)]
-    if not listed:
-        raise InputError("Name at least one estimator in `estimators=`.")
-    # Without a proxy, a bare "carryover" takes what the plan, or else another plan, has learnt.
-    known = [e.learnt for e in carried.values() if e and e.learnt and proxy is None]
-    chosen: _Chosen = {}
-    for name, own in carried.items():
-        if estimators is None and own is not None:
-            chosen[name] = {own.name: own}
-            continue
-        learnt = own.learnt if own and own.learnt and known else next(iter(known), None)
-        chosen[name] = {}
-        for estimator in dict.fromkeys(listed):
-            if (label := label_of(estimator)) in chosen[name]:
-                label = f"{label} {len(chosen[name]) + 1}"  # they differ in what they learnt
-            bare = _must_learn(estimator)
-            chosen[name][label] = replace(estimator, learnt=learnt) if bare else estimator
-    return chosen
-
-
-def _carried(plan: DesignLike) -> Estimator | None:
-    return own if isinstance(own := getattr(plan, "estimator", None), Estimator) else None
-
-
-def _must_learn(estimator: Estimator) -> bool:
-    return Need.LEARNT in entry_of(estimator).needs and estimator.learnt is None
-
-
-def _prepared(
-    chosen: _Chosen, population: Register, row: int, proxy: Register | None, intervals: str | None
-) -> _Chosen:
-    """The estimators, checked against the variable, and each having learnt once."""
-    name, done = population.areas.variables[row], {}
-    every = dict.fromkeys(estimator for own in chosen.values() for estimator in own.values())
-    if proxy is not None and not any(map(_must_learn, every)):
-        warn("`proxy=` is not used: no estimator here has to learn from an earlier wave.")
-    able = [estimator for estimator in every if intervals in entry_of(estimator).intervals]
-    for estimator in every:
-        made = ready(estimator, name, proxy)
-        check_suited(made, population.y[row], what=f"'{name}' in {population.areas.source}")
-        # A kind that only some have, such as "t", goes to those. The table says which.
-        asked = intervals is not None and (estimator in able or not able)
-        done[estimator] = replace(made, intervals=intervals) if asked else made
-    return {plan: {label: done[e] for label, e in own.items()} for plan, own in chosen.items()}
-
-
 def _run(
     units: Population,
     schemes: Mapping[str, Scheme],
-    chosen: _Chosen,
+    chosen: Chosen,
     job: Job,
     where: Workers,
     progress: Progress | None,

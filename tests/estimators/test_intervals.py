@@ -10,8 +10,8 @@ from scipy.stats import norm
 
 import allocate
 from allocate import Design, Estimator
-from allocate.estimators.area_level import from_direct
-from allocate.estimators.pratt import pratt_reach
+from allocate.estimators.intervals.pratt import pratt_reach
+from allocate.estimators.model_based.area_level import from_direct
 
 
 def pratt_by_definition(y, sd, between, alpha):

@@ -14,7 +14,7 @@ from scipy import stats
 
 import allocate
 from allocate import AllocateWarning, Design, InputError
-from allocate.estimators.table import ESTIMATORS
+from allocate.estimators.catalog import ESTIMATORS
 
 FRAME = pd.DataFrame({"area": ["n", "s"], "N": [30, 90]})
 SAMPLE = pd.DataFrame({"area": list("nnnsss"), "y": [1.0, 2, 6, 10, 14, 15]})

@@ -8,7 +8,7 @@ import pytest
 
 import allocate
 from allocate import AllocateWarning, Design, InputError
-from allocate.estimators.variance import TwoStageForm
+from allocate.estimators.design_based.variance import TwoStageForm
 from allocate.sampling.groups import Groups
 
 SIZES = np.array([3, 9, 14, 60, 8, 11, 7, 12, 6, 10, 9, 15])

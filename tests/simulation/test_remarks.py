@@ -7,7 +7,7 @@ import pytest
 
 import allocate
 from allocate import AllocateWarning, Estimator, InputError
-from allocate.estimators.catalog import ready
+from allocate.estimators.estimator import ready
 
 
 @pytest.fixture(scope="module")

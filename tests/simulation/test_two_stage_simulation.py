@@ -6,7 +6,8 @@ import pytest
 
 import allocate
 from allocate import Constraints, Design, InputError
-from allocate.estimators.catalog import as_estimator, run
+from allocate.estimators.estimator import as_estimator
+from allocate.estimators.run import run
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme

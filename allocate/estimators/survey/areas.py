@@ -25,10 +25,10 @@ from allocate.data.crossing import with_area_column
 from allocate.data.labels import name_some, require_located
 from allocate.data.totals import find_totals_row
 from allocate.errors import warn
-from allocate.estimators.area_level import from_direct
-from allocate.estimators.catalog import Estimator, intervals_of, settings_of
 from allocate.estimators.estimates import Estimates
-from allocate.estimators.survey import table as survey_table
+from allocate.estimators.estimator import Estimator, intervals_of, settings_of
+from allocate.estimators.model_based.area_level import from_direct
+from allocate.estimators.survey import figures
 from allocate.estimators.survey.frame import Columns, Frame, read_population
 from allocate.models.calibration import standardise
 
@@ -89,19 +89,19 @@ def estimate_areas(
     # A table does not say what y is, but estimates that are all shares or all positive do.
     bounds = (0.0 if np.nanmin(direct) >= 0 else -np.inf, np.inf)
     level = float(np.nanmean(np.abs(direct)))
-    rows, notes = survey_table.figures(result, np.append(size, size.sum()), level, bounds)
+    rows, notes = figures.main_columns(result, np.append(size, size.sum()), level, bounds)
     if sized:
         rows.insert(0, "population", np.append(known.population, known.population.sum()))
     else:
         rows = rows.drop(columns=[name for name in rows.columns if name.startswith("total")])
         notes.append("Totals and the population's figures need the areas' sizes in 'population'.")
     overall = {name: rows[name].iloc[-1].item() if sized else np.nan for name in rows.columns}
-    rows = survey_table.by_area(rows, result, sampled, known.labels, columns.area)
+    rows = figures.by_area(rows, result, sampled, known.labels, columns.area)
     own_figures: dict[str, Floats] = {"direct": direct, "direct_se": np.sqrt(variance)}
-    survey_table.warn_of_gaps(rows, y, (-np.inf, np.inf))
-    checks = survey_table.model_checks(rows, own_figures | {"shrinkage": rows["gamma"].to_numpy()})
+    figures.warn_of_gaps(rows, y, (-np.inf, np.inf))
+    checks = figures.model_checks(rows, own_figures | {"shrinkage": rows["gamma"].to_numpy()})
     settings = settings_of(estimator)
-    model = survey_table.fitted_model(
+    model = figures.fitted_model(
         result, 0.0, [names[k] for k in used], centre[:, 0], scale[:, 0], settings.reml
     )
     return Estimates(

@@ -10,12 +10,7 @@ from allocate.arrays import Floats, Ints, Mask
 from allocate.data.columns import find_column, numbers, source_of
 from allocate.data.labels import name_some, require_located
 from allocate.errors import InputError, warn
-from allocate.estimators import weights
-from allocate.estimators.survey.frame import Columns, Frame
-from allocate.estimators.survey.ids import identified, joint_matrix
-from allocate.estimators.survey.strata import Stratification, find_strata
-from allocate.estimators.two_stage import FirstStage, check_unclustered, first_stage
-from allocate.estimators.variance import (
+from allocate.estimators.design_based.variance import (
     Form,
     JointForm,
     Lonely,
@@ -23,8 +18,13 @@ from allocate.estimators.variance import (
     SuccessiveForm,
     TwoStageForm,
 )
+from allocate.estimators.survey import weights
+from allocate.estimators.survey.frame import Columns, Frame
+from allocate.estimators.survey.ids import identified, joint_matrix
+from allocate.estimators.survey.strata import Stratification, find_strata
+from allocate.estimators.survey.two_stage import FirstStage, check_unclustered, first_stage
 from allocate.sampling.groups import Groups
-from allocate.sampling.stratify import Strata
+from allocate.sampling.size_strata import Strata
 from allocate.sampling.units import ids_of
 
 _FORMS = {

@@ -10,8 +10,8 @@ from allocate.data.columns import find_column, refuse_rows, require_column, sour
 from allocate.data.labels import factorize, label_key, locate, name_some
 from allocate.errors import InputError, warn
 from allocate.estimators.survey.frame import Frame
-from allocate.estimators.weights import ROUNDING, are_constant
-from allocate.sampling.stratify import Strata
+from allocate.estimators.survey.weights import ROUNDING, are_constant
+from allocate.sampling.size_strata import Strata
 
 
 @dataclass(frozen=True, eq=False)

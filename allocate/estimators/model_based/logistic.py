@@ -7,7 +7,7 @@ import numpy as np
 
 from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Fitted, Result, Settings
-from allocate.estimators.unseen import frame_totals, unseen_totals
+from allocate.estimators.model_based.unseen import frame_totals, unseen_totals
 from allocate.models.logistic import LogisticFit, expit, fit_logistic
 
 

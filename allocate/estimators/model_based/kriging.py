@@ -67,7 +67,7 @@ def _krige(
         raise InputError(
             "Two sampled units share their coordinates, which needs a nugget above 0."
         ) from None
-    size = np.append(batch.population, batch.population.sum())
+    size = batch.sizes_with_whole
     x_means = np.column_stack([batch.x_means, batch.x_means @ batch.population / size[-1]])[used]
     near = np.column_stack([_mean_covariance(model, points, *block) for block in blocks])
     own = np.array([shares @ _mean_covariance(model, at, at, shares) for at, shares in blocks])

@@ -6,8 +6,8 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.least_squares import CommonFit
-from allocate.estimators.variance import with_shared_part
+from allocate.estimators.design_based.least_squares import CommonFit
+from allocate.estimators.design_based.variance import with_shared_part
 from allocate.models.cross_products import regress_out
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Result
-from allocate.estimators.benchmark import scaled_to
-from allocate.estimators.catalog import Estimator, intervals_of, settings_of
-from allocate.estimators.fay_herriot import area_result
-from allocate.estimators.intervals import normal_limits
-from allocate.estimators.pratt import pratt_reach
+from allocate.estimators.benchmarking import scaled_to
+from allocate.estimators.estimator import Estimator, intervals_of, settings_of
+from allocate.estimators.intervals.limits import normal_limits
+from allocate.estimators.intervals.pratt import pratt_reach
+from allocate.estimators.model_based.fay_herriot import area_result
 from allocate.models.fay_herriot import fit_fay_herriot
 
 

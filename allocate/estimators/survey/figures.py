@@ -15,7 +15,7 @@ from allocate.estimators.batch import Result
 _NOISE = 1e-13
 
 
-def figures(
+def main_columns(
     result: Result, size: Floats, level: float, bounds: tuple[float, float]
 ) -> tuple[pd.DataFrame, list[str]]:
     """The areas' figures and then the population's, with notes on what was cut.

@@ -4,7 +4,7 @@ import numpy as np
 
 from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.least_squares import CommonFit
+from allocate.estimators.design_based.least_squares import CommonFit
 
 
 def synthetic(batch: Batch, settings: Settings) -> Result:

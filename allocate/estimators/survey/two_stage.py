@@ -10,7 +10,7 @@ from allocate.data.columns import find_column, refuse_rows, source_of
 from allocate.data.labels import name_some
 from allocate.errors import InputError, warn
 from allocate.estimators.survey.frame import Frame
-from allocate.estimators.weights import probabilities
+from allocate.estimators.survey.weights import probabilities
 from allocate.sampling.units import clusters_of
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from allocate.arrays import Floats, ratio
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.direct import hajek
+from allocate.estimators.design_based.direct import hajek
 from allocate.results import number
 
 

@@ -5,9 +5,9 @@ from statistics import NormalDist
 import numpy as np
 
 from allocate.arrays import Floats
-from allocate.estimators.area_intervals import area_limits
 from allocate.estimators.batch import Batch, Result
-from allocate.estimators.direct import sample_limits
+from allocate.estimators.intervals.area import area_limits
+from allocate.estimators.intervals.small_sample import small_sample_limits
 
 
 def limits(batch: Batch, result: Result, kind: str, confidence: float) -> tuple[Floats, Floats]:
@@ -15,7 +15,7 @@ def limits(batch: Batch, result: Result, kind: str, confidence: float) -> tuple[
     if kind == "area":
         return area_limits(batch, result, confidence)
     if kind in ("t", "wilson"):
-        return sample_limits(batch, result, confidence, kind == "wilson")
+        return small_sample_limits(batch, result, confidence, kind == "wilson")
     return normal_limits(result, confidence)
 
 

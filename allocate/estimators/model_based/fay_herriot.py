@@ -7,7 +7,7 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.smoothing import DirectMeans
+from allocate.estimators.design_based.direct_means import DirectMeans
 from allocate.models.fay_herriot import AreaFit, fit_fay_herriot
 
 

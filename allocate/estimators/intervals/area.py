@@ -12,8 +12,8 @@ import numpy as np
 
 from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Result
-from allocate.estimators.pratt import pratt_reach
-from allocate.estimators.smoothing import PRIOR_DEGREES, DirectMeans
+from allocate.estimators.design_based.direct_means import PRIOR_DEGREES, DirectMeans
+from allocate.estimators.intervals.pratt import pratt_reach
 
 _RARE = 0.02  # a predicted share counts as no nearer than this to 0 or 1 in sharing out the tails
 

@@ -1,0 +1,1 @@
+"""The estimators whose variance comes from the sampling design, and those variances."""

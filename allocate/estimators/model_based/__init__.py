@@ -1,0 +1,1 @@
+"""The predictors under a model, with their MSEs. The models are fitted in `allocate.models`."""
