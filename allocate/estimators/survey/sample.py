@@ -23,6 +23,7 @@ from allocate.estimators.survey.frame import Columns, Frame
 from allocate.estimators.survey.ids import identified, joint_matrix
 from allocate.estimators.survey.strata import Stratification, find_strata
 from allocate.estimators.survey.two_stage import FirstStage, check_unclustered, first_stage
+from allocate.sampling.design import Design
 from allocate.sampling.groups import Groups
 from allocate.sampling.size_strata import Strata
 from allocate.sampling.units import ids_of
@@ -53,6 +54,7 @@ class Drawn:
     design_variance: str | None = None
     joint: pd.DataFrame | None = None
     lonely: Lonely | None = None
+    planned: Design | None = None  # the plan's design, if its areas are those of the estimates
 
     def __post_init__(self) -> None:
         allowed = list(_FORMS)[:3] if self.joint is None else list(_FORMS)[3:]
