@@ -14,7 +14,7 @@ from allocate.data.checks import positive_number, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.planning.catalog import PRECISION
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan

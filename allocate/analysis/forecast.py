@@ -11,7 +11,8 @@ from allocate.data.checks import check_replicates
 from allocate.data.labels import canonical_order, label_key, name_some, require_located
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import Estimator, as_estimator, check_suited, ready
+from allocate.estimators.estimator import Estimator, as_estimator, ready
+from allocate.estimators.suitability import check_suited
 from allocate.models.carryover import Learnt, learn
 from allocate.planning.plan import Plan
 from allocate.sampling.design import Design

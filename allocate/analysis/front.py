@@ -11,7 +11,7 @@ from allocate.data.checks import check_replicates, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.planning.catalog import PRECISION

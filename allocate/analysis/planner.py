@@ -10,7 +10,7 @@ from allocate.analysis.recommend.request import RECOMMEND
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator, as_estimator
+from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.methods.dispatch import plan_by
 from allocate.planning.catalog import (
     CONTRASTS,

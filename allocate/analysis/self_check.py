@@ -12,8 +12,8 @@ from allocate.arrays import Floats, Progress, ratio
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.errors import AllocateWarning, warn
-from allocate.estimators.catalog import Estimator, as_estimator, entry_of
-from allocate.estimators.table import Need
+from allocate.estimators.catalog import Need
+from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.planning.catalog import PRECISION, Feature, method_named
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan

@@ -17,7 +17,7 @@ from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.resample import resample
 from allocate.errors import AllocateError, AllocateWarning, InfeasibleError, InputError
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.models.mse import Model
 from allocate.planning.catalog import BOUNDS, PRECISION, TUNED, Feature
 from allocate.planning.merge import Data

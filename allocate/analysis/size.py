@@ -12,7 +12,7 @@ from allocate.data.checks import check_replicates
 from allocate.data.constraints import Constraints, check_cv
 from allocate.data.register import Register
 from allocate.errors import AllocateWarning, InfeasibleError, InputError
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.planning.catalog import PRECISION
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan

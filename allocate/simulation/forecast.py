@@ -8,7 +8,7 @@ import pandas as pd
 
 from allocate.arrays import Floats, Progress
 from allocate.errors import warn
-from allocate.estimators.catalog import Estimator, entry_of, label_of
+from allocate.estimators.estimator import Estimator, entry_of, label_of
 from allocate.sampling.design import Design
 from allocate.simulation.population import Population
 from allocate.simulation.runner import Job, Workers, run_schemes

@@ -12,8 +12,9 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio, reuse_temporaries
 from allocate.estimators.batch import Batch
-from allocate.estimators.carryover import FrameScores, score_frame, scores_key
-from allocate.estimators.catalog import Estimator, run
+from allocate.estimators.estimator import Estimator
+from allocate.estimators.model_based.carryover import FrameScores, score_frame, scores_key
+from allocate.estimators.run import run
 from allocate.models.carryover.learning import Wave, regress
 from allocate.models.carryover.learnt import Learnt, Link
 from allocate.models.carryover.scores import Score, score

@@ -13,13 +13,14 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio, reuse_temporaries
 from allocate.estimators.batch import Batch
-from allocate.estimators.catalog import Estimator, run
+from allocate.estimators.estimator import Estimator
+from allocate.estimators.run import run
 from allocate.models.nested_error import Fit, curvature
 from allocate.sampling.streams import replicate_keys
+from allocate.simulation.drawers import Drawer
 from allocate.simulation.drift import Effects
 from allocate.simulation.population import Population
 from allocate.simulation.runner import block_size
-from allocate.simulation.scheme import Drawer
 from allocate.simulation.tally import GROUPS
 
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocate.arrays import Floats, ratio
-from allocate.estimators.table import Entry, Need
+from allocate.estimators.catalog import Entry, Need
 from allocate.models.carryover.learnt import Regression
 from allocate.models.carryover.scores import Score
 from allocate.simulation.next_wave import NextWave

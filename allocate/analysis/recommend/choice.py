@@ -14,7 +14,7 @@ from allocate.analysis.recommend.proxy import complexity
 from allocate.analysis.recommend.tuning import FIXED, TUNED, Loss, first_sizes, tune
 from allocate.arrays import Floats, Progress
 from allocate.errors import InfeasibleError
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.simulation.runner import Workers, backend
 from allocate.simulation.tally import standard_error
 

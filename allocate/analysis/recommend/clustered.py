@@ -10,7 +10,7 @@ from allocate.analysis.recommend.request import Request, quietly
 from allocate.analysis.recommend.tuning import Loss
 from allocate.analysis.self_check import simple_rules
 from allocate.errors import AllocateError
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.method import pareto
 from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan

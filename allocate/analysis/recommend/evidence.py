@@ -14,8 +14,8 @@ from allocate.data.checks import real_number
 from allocate.data.labels import locate
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator, entry_of, ready
-from allocate.estimators.table import Need
+from allocate.estimators.catalog import Need
+from allocate.estimators.estimator import Estimator, entry_of, ready
 from allocate.models.carryover import Learnt, learn
 from allocate.planning.catalog import Feature
 from allocate.planning.make_plan import make_plan

@@ -8,7 +8,7 @@ from allocate.analysis.recommend.anticipated import Anticipated
 from allocate.analysis.recommend.evidence import Evidence, Replicates, Strategy
 from allocate.analysis.recommend.tuning import TUNED
 from allocate.arrays import Floats
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
 

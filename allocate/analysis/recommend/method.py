@@ -28,7 +28,7 @@ from allocate.arrays import Progress, Seed
 from allocate.data.checks import check_replicates, positive_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.estimators.catalog import Estimator, entry_of
+from allocate.estimators.estimator import Estimator, entry_of
 from allocate.planning.catalog import Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Outlook, Plan, Scenario

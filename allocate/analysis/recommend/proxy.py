@@ -12,9 +12,9 @@ from allocate.data.columns import column_key
 from allocate.data.labels import name_some
 from allocate.data.register import Register, build_register
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import Estimator, as_estimator, check_suited
-from allocate.estimators.suitability import unsuited
-from allocate.estimators.table import ESTIMATORS, Need
+from allocate.estimators.catalog import ESTIMATORS, Need
+from allocate.estimators.estimator import Estimator, as_estimator
+from allocate.estimators.suitability import check_suited, unsuited
 from allocate.planning.merge import areas_of
 from allocate.planning.problem import Problem
 

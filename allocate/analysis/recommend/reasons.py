@@ -8,7 +8,7 @@ from allocate.analysis.recommend.evidence import Evidence
 from allocate.analysis.recommend.tuning import FIXED, TUNED
 from allocate.arrays import ratio
 from allocate.errors import warn
-from allocate.estimators.catalog import Estimator, entry_of
+from allocate.estimators.estimator import Estimator, entry_of
 from allocate.planning.bounds import bounds_of
 from allocate.planning.catalog import CVS, PRECISION, Feature
 from allocate.simulation.tally import standard_error

@@ -23,7 +23,7 @@ from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.data.units import Units
 from allocate.errors import AllocateWarning, InputError
-from allocate.estimators.catalog import Estimator, entry_of
+from allocate.estimators.estimator import Estimator, entry_of
 from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, TUNED, Feature, Need
 from allocate.planning.least_cost import cheapest
 from allocate.planning.limits import PrecisionLimits

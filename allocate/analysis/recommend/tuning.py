@@ -12,7 +12,7 @@ import numpy as np
 from allocate.analysis.recommend.evidence import Evidence, Replicates, Strategy
 from allocate.analysis.self_check import simple_rules
 from allocate.arrays import Floats
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.simulation.tally import standard_error
 from allocate.solvers.shares import spend
 

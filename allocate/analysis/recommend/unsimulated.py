@@ -8,7 +8,7 @@ from allocate.analysis.recommend.anticipated import Anticipated
 from allocate.analysis.recommend.request import RECOMMEND, Request, Wanted
 from allocate.data.checks import real_number
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator, as_estimator, entry_of
+from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.methods.nlp import nlp
 from allocate.planning.catalog import CVS, PRECISION, Feature
 from allocate.planning.make_plan import make_plan
