@@ -201,3 +201,10 @@ def refuse_rows(table: pd.DataFrame, column: str, wrong: Mask, fault: str, remed
         f"{source_of(table)}, column '{column}', row {table.index[first]}: "
         f"{value} {fault}{others}. {remedy}"
     )
+
+
+def some_cells(cells: pd.Series, most: int) -> list[Any]:
+    """Filled cells from all over a column, so that a file's order and size cannot decide."""
+    known = (cells.dropna() if cells.hasnans else cells).array
+    # One by one, since taking several from a long Arrow column first copies all of it.
+    return [known[k] for k in np.linspace(0, len(known) - 1, min(len(known), most)).astype(int)]

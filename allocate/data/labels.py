@@ -13,6 +13,7 @@ from allocate.arrays import Ints
 from allocate.data.checks import MAX_AREAS
 from allocate.errors import InputError, warn
 
+_SOME_ROWS = 2**18
 _DIGITS = re.compile(r"[0-9]+")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\u00ad"))
 _TOTAL = (
@@ -122,9 +123,10 @@ def factorize(cells: pd.Series) -> tuple[Ints, pd.Index]:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         codes, values = cells.cat.codes.to_numpy(), cells.cat.categories
         used = np.zeros(len(values) + 1, dtype=bool)
-        used[codes] = True
-        if used[:-1].all():
-            return codes, values
+        for start in range(0, len(codes), _SOME_ROWS):  # the first rows often have them all
+            used[codes[start : start + _SOME_ROWS]] = True
+            if used[:-1].all():
+                return codes, values
     return pd.factorize(cells)  # type: ignore[no-any-return]
 
 

@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats
-from allocate.data.columns import find_column, numbers, refuse_rows, require_column, source_of
+from allocate.data.columns import (
+    find_column,
+    numbers,
+    refuse_rows,
+    require_column,
+    some_cells,
+    source_of,
+)
 from allocate.data.labels import factorize, label_key, label_text, name_some
 from allocate.errors import InputError, warn
 
@@ -72,9 +79,7 @@ def _is_answers(keys: list[str]) -> bool:
 
 
 def _some_values(cells: pd.Series) -> list[object]:
-    """The distinct values of up to 2,000 filled cells, taken from all over the column."""
-    known = cells.dropna() if cells.hasnans else cells
-    return list(known.iloc[:: len(known) // 2000 + 1].unique())
+    return list(dict.fromkeys(some_cells(cells, 2000)))
 
 
 def is_yes_or_no(cells: pd.Series) -> bool:

@@ -4,9 +4,11 @@ import csv
 import io
 import os
 import re
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import partial
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from allocate.arrays import in_threads
 from allocate.errors import InputError, warn
 from allocate.files import layout
 from allocate.files.encoding import to_utf8
@@ -23,7 +26,8 @@ from allocate.files.source import Content
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**22
-_BLOCK = 2**22
+_PART = 2**21  # bytes that one thread splits at a time
+_LINE_END = re.compile(rb"\r\n?|\n")
 _EMPTY = ["\t", "\u00a0", *(" " * count for count in range(41))]
 _LABELS = pa.dictionary(pa.int32(), pa.string())
 
@@ -34,6 +38,11 @@ class _Dialect:
     padded: bool  # whether a space follows the delimiter
     top: int  # lines above the header
     rows: list[list[str]]  # the header and some rows
+
+    @property
+    def cell_ends(self) -> str:
+        """The characters that end a cell, for a class in a regular expression."""
+        return f"\\x{ord(self.delimiter):02x}\\r\\n"
 
     def reader(self, lines: Sequence[str]) -> Any:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.padded)
@@ -56,12 +65,15 @@ def read_delimited(
     list(islice(reader := dialect.reader(lines[dialect.top :]), header.depth))
     start = len("".join(lines[: dialect.top + reader.line_num]).encode())
     first = dialect.top + header.depth + 1
+    multiline: list[int] = []
     if data.find(b'"', start) >= 0:
-        data = _check_quotes(data, start, dialect, source)
+        data = _without_padding(data, start, dialect) if dialect.padded else data
+        multiline = _check_quotes(data, start, dialect, source)
+    cuts = _row_cuts(data, start, multiline)
     # Where the file already holds these bytes, they need not stay in memory beside the cells.
     skipped = len(raw) - len(data)
     on_disk = not isinstance(content.origin, bytes) and (raw is data or raw.endswith(data))
-    origin, start = (content.origin, start + skipped) if on_disk else (data, start)
+    origin, cuts = (content.origin, [cut + skipped for cut in cuts]) if on_disk else (data, cuts)
     del raw, data
 
     width = max(map(len, dialect.rows[: header.depth]))
@@ -70,7 +82,7 @@ def read_delimited(
         kinds = dict.fromkeys(chosen[1], pa.string()) | dict.fromkeys(chosen[0], _LABELS)
         types = {k: kinds[name] for k, name in enumerate(header.names) if name in kinds}
     cells = _Cells(dialect, header, width, {header.core[0]: pa.string()} | types)
-    table = cells.read(origin, start, first, source)
+    table = cells.read(origin, cuts, first, source)
     table = layout.name_columns(table[sorted(table.columns)], header, source)
     sample = [row for row in dialect.rows[header.depth : -1] if len(row) == width]
     columns = zip(header.names, zip(*sample, strict=True), strict=False)
@@ -101,23 +113,42 @@ def _sniff(lines: list[str], anchors: Sequence[str]) -> _Dialect:
     return max(found, key=lambda pair: pair[0])[1]
 
 
-def _check_quotes(data: bytes, start: int, dialect: _Dialect, source: str) -> bytes:
-    """Arrow reads on to the next quotation mark, wherever it is, and would lose the rows between.
+def _row_cuts(data: bytes, start: int, multiline: list[int]) -> list[int]:
+    """Where parts of whole rows begin, and where the last one ends."""
+    cuts = [start]
+    while cuts[-1] < len(data):
+        cut = _line_end(data, cuts[-1] + _PART)
+        while (edges_before := bisect_left(multiline, cut)) % 2:  # within a quoted cell
+            cut = _line_end(data, multiline[edges_before])
+        cuts.append(cut)
+    return cuts
 
-    The data comes back without padding around quoted cells.
-    """
-    ends = f"\\x{ord(dialect.delimiter):02x}\\r\\n"
-    if dialect.padded:
-        spaced = re.compile(f'(?<![^{ends}]) *("(?:[^"]|"")*+") *'.encode())
-        data = data[:start] + spaced.sub(rb"\1", data[start:])
+
+def _line_end(data: bytes, start: int) -> int:
+    found = _LINE_END.search(data, start)
+    return found.end() if found else len(data)
+
+
+def _without_padding(data: bytes, start: int, dialect: _Dialect) -> bytes:
+    """Arrow does not see a quotation mark that follows a space."""
+    spaced = re.compile(f'(?<![^{dialect.cell_ends}]) *("(?:[^"]|"")*+") *'.encode())
+    return data[:start] + spaced.sub(rb"\1", data[start:])
+
+
+def _check_quotes(data: bytes, start: int, dialect: _Dialect, source: str) -> list[int]:
+    """The start and end of each cell that spans lines. A stray mark would swallow rows."""
+    ends = dialect.cell_ends
     one_line = f'\\A(?:(?:"(?:[^"\\r\\n]|"")*"|[^"{ends}][^{ends}]*|)(?:[{ends}]|\\z))*\\z'
     buffers = [None, pa.py_buffer(np.array([start, len(data)])), pa.py_buffer(data)]
     body = pa.Array.from_buffers(pa.large_binary(), 1, buffers)
     if pc.match_substring_regex(body, one_line)[0].as_py():
-        return data
+        return []
     quoted = re.compile(f'(?<![^{ends}])"((?:[^"]++|"")*+)("(?![^{ends}]))?'.encode())
     delimiter, others, warned = dialect.delimiter.encode(), len(dialect.rows[0]) - 1, False
+    multiline: list[int] = []
     for cell in quoted.finditer(data, start):
+        if b"\n" in cell[1] or b"\r" in cell[1]:
+            multiline += cell.span()
         lines = cell[1].splitlines()[1:]
         like_rows = others and lines and all(line.count(delimiter) == others for line in lines[:-1])
         if cell[2] is None or (like_rows and len(lines) > 1 and not warned):
@@ -129,7 +160,7 @@ def _check_quotes(data: bytes, start: int, dialect: _Dialect, source: str) -> by
                 f"{where} makes one cell of {len(lines) + 1:,} lines that look like rows. {remedy}"
             )
             warned = True
-    return data
+    return multiline
 
 
 @dataclass(frozen=True)
@@ -139,12 +170,13 @@ class _Cells:
     width: int
     types: dict[int, Any]  # of the columns to keep, by position
 
-    def read(self, origin: Any, start: int, first: int, source: str) -> pd.DataFrame:
-        """The rows of data from byte `start`, numbered from `first`."""
-        try:
-            batches, ragged = self._split(origin, start, _BLOCK)
-        except pa.ArrowInvalid:  # a row is longer than a block
-            batches, ragged = self._split(origin, start, 2**30)
+    def read(self, origin: Any, cuts: list[int], first: int, source: str) -> pd.DataFrame:
+        """The rows of data between the first and last of the `cuts`, numbered from `first`."""
+        batches, ragged, before = [], {}, 0
+        for even_rows, others in in_threads(partial(self._split, origin), pairwise(cuts)):
+            batches += even_rows
+            ragged |= {before + number: text for number, text in others.items()}
+            before += sum(map(len, even_rows)) + len(others)
         # Arrow takes rows of the header's width. The others are cut or filled to fit.
         rows: list[list[str]] = [next(self.dialect.reader([text]), []) for text in ragged.values()]
         fitted = [[*row, *[""] * self.width][: self.width] for row in rows]
@@ -174,8 +206,9 @@ class _Cells:
     def _type(self, position: int) -> Any:
         return self.types.get(position, pa.string())
 
-    def _split(self, origin: Any, start: int, block: int) -> tuple[list[Any], dict[int, str]]:
-        """The rows of the right width, and the others' text by number."""
+    def _split(self, origin: Any, span: tuple[int, int]) -> tuple[list[Any], dict[int, str]]:
+        """The rows of the right width in a span of bytes, and the others' text by number."""
+        start, size = span[0], span[1] - span[0]
         ragged: dict[int, str] = {}
 
         def put_aside(row: Any) -> str:
@@ -184,7 +217,7 @@ class _Cells:
 
         names = list(map(str, range(self.width)))
         options = (
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=block, column_names=names),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=size + 1, column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=self.dialect.delimiter,
                 newlines_in_values=True,
@@ -200,10 +233,9 @@ class _Cells:
         )
         in_memory = isinstance(origin, bytes)
         with pa.BufferReader(origin) if in_memory else pa.OSFile(os.fsencode(origin)) as file:
-            if start >= file.size():
-                return [], {}
-            stream = pyarrow.csv.open_csv(file.get_stream(start, file.size() - start), *options)
-            return [self._keep(batch.columns) for batch in stream], ragged
+            part = pa.BufferReader(file.read_at(size, start))
+        batches = pyarrow.csv.read_csv(part, *options).to_batches()
+        return [self._keep(batch.columns) for batch in batches], ragged
 
     def _keep(self, columns: list[Any]) -> Any:
         """The wanted columns of a batch, with how full each row is."""

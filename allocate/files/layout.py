@@ -134,22 +134,25 @@ def trim(
             f"{source}: {beside.sum():,} row(s), first row {table.index[beside.argmax()]}, hold "
             "only notes beside the table, and are not read as data."
         )
-    named = [k for k in table.columns if k < len(header.names) and header.names[k]]
-    again = np.arange(len(table))
-    for k in named:
-        cells = table[k] if len(again) == len(table) else table[k].iloc[again]
-        again = again[(cells == header.names[k]).to_numpy(dtype=bool, na_value=False)]
-    if len(again):
-        warn(f"{source} repeats its header {len(again)} time(s). The repeats are not read as data.")
-        keep[again] = False
+    if count := np.count_nonzero(again := _repeats_header(table, header)):
+        warn(f"{source} repeats its header {count} time(s). The repeats are not read as data.")
+        keep &= ~again
     table, inside = keep_rows(table, keep), inside[keep]
     notes = _count_notes(table[header.core[0]], inside[-HEAD_ROWS:], len(header.core), source)
     return table.iloc[: len(table) - notes]
 
 
+def _repeats_header(table: pd.DataFrame, header: Header) -> Mask:
+    again = np.ones(len(table), dtype=bool)
+    for k in table.columns:
+        if k < len(header.names) and header.names[k] and again.any():
+            again &= (table[k] == header.names[k]).to_numpy(dtype=bool, na_value=False)
+    return again
+
+
 def keep_rows(table: pd.DataFrame, keep: Mask) -> pd.DataFrame:
     """Without a copy if only last rows go."""
-    count = int(keep.sum())
+    count = np.count_nonzero(keep)
     return table.iloc[:count] if keep[:count].all() else table[keep]
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocate.arrays import Floats, Mask, in_threads
-from allocate.data.columns import refuse_rows, source_of
+from allocate.data.columns import refuse_rows, some_cells, source_of
 from allocate.errors import warn
 from allocate.files.notation import MISSING, Fault, Numeral, Percent, marks_in, parse
 
@@ -90,12 +90,9 @@ class NumberReader:
         cells = self._table[header]
         if pd.api.types.is_numeric_dtype(cells):
             return True
-        # Spread over the table, so that a file's order and size cannot decide.
-        known = cells.dropna() if cells.hasnans else cells
-        spread = known.iloc[np.linspace(0, len(known) - 1, min(len(known), 300)).astype(int)]
         values = [
             parse(cell).under(".")
-            for cell in spread
+            for cell in some_cells(cells, 300)
             if not isinstance(cell, Fault) and str(cell).strip() not in self._absent
         ]
         return 2 * values.count(None) < len(values) or not values
@@ -137,11 +134,14 @@ class NumberReader:
         return values
 
     def values(self, header: str, text: Any, mark: str) -> Floats:
-        convert = partial(_convert, mark=mark, absent=self._absent)
         pa.default_memory_pool().release_unused()  # the text of the column before
-        numbers, start = np.empty(len(text)), 0
-        for part in in_threads(convert, _slices(text)):
-            numbers[start : (start := start + len(part))] = part
+        numbers, parts = np.empty(len(text)), _slices(text)
+        starts = np.cumsum([0, *map(len, parts)])
+
+        def convert(k: int) -> None:
+            numbers[starts[k] : starts[k + 1]] = _convert(parts[k], mark, self._absent)
+
+        in_threads(convert, range(len(parts)))
         cells = self._table[header]
         if cells.dtype == object or isinstance(cells.dtype, pd.CategoricalDtype):
             typed = np.asarray(text.is_null()) & cells.notna().to_numpy()

@@ -13,7 +13,7 @@ from allocate.data.columns import (
 )
 from allocate.data.labels import label_text, name_some
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.files.encoding import to_utf8
 from allocate.files.plan_table import plan_from_table
 from allocate.files.source import Content, File, FileOptions, Reading, fetch
@@ -23,7 +23,7 @@ from allocate.files.workbook import Workbook
 from allocate.files.write import plain, records
 from allocate.models.mse import Model
 from allocate.planning.plan import Optimality, Outlook, Plan, Scenario
-from allocate.sampling.stratify import Strata
+from allocate.sampling.size_strata import Strata
 from allocate.simulation.forecast import Forecast
 
 FORMATS = (1, 2)

@@ -63,7 +63,7 @@ def test_padding_a_file_does_not_change_its_reading(oddity, before, after, endin
     plain = ["a;850;Shop"]
     small, count = outcome([*plain, oddity, *plain], ending, encoding)
     with pytest.MonkeyPatch.context() as patch:  # so that a quick file spans many blocks
-        patch.setattr(delimited, "_BLOCK", 2**12)
+        patch.setattr(delimited, "_PART", 2**12)
         patch.setattr(numerals, "_SLICE", 2**7)
         large = outcome([*plain * (1 + before), oddity, *plain * (1 + after)], ending, encoding)
     assert large == (small, count + before + after * small.startswith("["))
