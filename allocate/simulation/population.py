@@ -82,7 +82,7 @@ class Population:
             return units
         rank = units - (np.cumsum(self.sizes) - self.sizes)[area]
         first = (np.cumsum(self.stored) - self.stored)[area]
-        return np.asarray(first + (2 * rank + 1) * self.stored[area] // (2 * self.sizes[area]))
+        return np.asarray(first + evenly_spaced(rank, self.sizes[area], self.stored[area]))
 
     def column(self, name: str) -> Floats:
         """A kept column for every unit."""
@@ -98,6 +98,11 @@ class Population:
         centred = self.values - self.means.repeat(self.stored, axis=1)
         sums = [[np.add.reduceat(a * b * copies, starts) for a in centred] for b in centred]
         return np.asarray(np.array(sums) / np.maximum(self.sizes - 1, 1))
+
+
+def evenly_spaced(rank: Ints, count: Ints | int, among: Ints | int) -> Ints:
+    """Where the rank-th of `count` evenly spaced picks falls among so many records."""
+    return np.asarray((2 * rank + 1) * among // (2 * count))
 
 
 def _records_of(register: Register, labels: pd.Index) -> tuple[Ints | slice, Ints]:
