@@ -27,8 +27,6 @@ from allocate.simulation.forecast import (
 from allocate.simulation.next_wave import NextWave, expected_change
 from allocate.simulation.population import Population
 
-_RECORDS = 300_000  # that stand for a larger register in a next wave
-
 
 def forecast(
     register: Register,
@@ -128,14 +126,22 @@ def expected_errors(
         units = population_for(register, plan, variable)
         return forecast_errors(units, design, chosen, seed, replicates, progress, intervals)
 
-    wave = next_wave_of(register, row, *_areas_of(register, plan), learn(register), seed)
+    learnt = chosen.learnt if learnt_here and _is_whole(chosen.learnt, register, row) else None
+    wave = NextWave.of(register, row, *_areas_of(register, plan), learnt or learn(register), seed)
     if learnt_here and chosen.learnt is not None:
         wave.cross_fit(chosen.learnt)
     count = replicates or forecast_replicates(plan.n)
     change = expected_change(plan.options.get("drift", DEFAULT_DRIFT))
-    (errors,) = wave.errors(design, [chosen], change, "forecast", count)
+    errors = wave.errors(design, chosen, change, "forecast", count)
     overall = errors.rrmse[:, :-1][:, wave.counted].mean(axis=1), errors.rrmse[:, -1]
     return as_forecast(chosen, count, wave.population.labels, (errors.rrmse, errors.bias), overall)
+
+
+def _is_whole(learnt: Learnt | None, register: Register, row: int) -> bool:
+    """Whether an estimator holds all that the register teaches. For a poor frame it holds less."""
+    if learnt is None or learnt.covariates != register.covariates:
+        return False
+    return learnt.lessons[0].curved is not None or register.y[row].min() < 0
 
 
 def with_forecast(plan: Plan, found: Forecast, seed: int) -> Plan:
@@ -157,16 +163,6 @@ def population_for(register: Register, plan: Plan, variable: str | None = None) 
     return units
 
 
-def next_wave_of(
-    register: Register, row: int, labels: pd.Index, sizes: Ints, learnt: Learnt, seed: int
-) -> NextWave:
-    """`learnt` is the register's own."""
-    units = Population.of(_thinned(register), row, labels, sizes)
-    units.require_a_total()
-    wave = NextWave.of(units, learnt.of(register.areas.variables[row]), seed)
-    return replace(wave, sampled=register.sample is not None)
-
-
 def answering(rate: Floats, design_effect: Floats) -> Floats:
     """The share of invitations that count. A design effect makes a sample worth a smaller one."""
     return np.asarray(rate / np.maximum(design_effect, 1))
@@ -174,9 +170,16 @@ def answering(rate: Floats, design_effect: Floats) -> Floats:
 
 def design_effect_note(design_effect: Floats) -> list[str]:
     """How a simulation of simple random samples deals with these design effects."""
-    above = "The forecast allows for the design effect by counting that many times fewer units."
-    below = "The forecast leaves out design effects below 1, so it errs on the safe side there."
-    return [above] * bool((design_effect > 1).any()) + [below] * bool((design_effect < 1).any())
+    notes = []
+    if (design_effect > 1).any():
+        notes.append(
+            "The forecast allows for the design effect by counting that many times fewer units."
+        )
+    if (design_effect < 1).any():
+        notes.append(
+            "The forecast leaves out design effects below 1, so it errs on the safe side there."
+        )
+    return notes
 
 
 def simulated_design(plan: Plan) -> Design:
@@ -214,17 +217,3 @@ def _areas_of(register: Register, plan: Plan) -> tuple[pd.Index, Ints]:
         return table.index, table["population"].to_numpy()
     rows = require_located(table.index, areas.labels, "The plan", areas.source)
     return table.index, areas.population[rows]
-
-
-def _thinned(register: Register) -> Register:
-    """With records taken evenly from the largest areas, which changes their figures little."""
-    counts = register.counts
-    if counts.sum() <= _RECORDS or register.clusters is not None:
-        return register
-    ordered = np.sort(counts)
-    taken = ordered.cumsum() + ordered * np.arange(len(counts))[::-1]
-    kept = np.minimum(counts, max(ordered[taken <= _RECORDS].max(initial=0), 500))
-    rank = np.arange(kept.sum()) - (kept.cumsum() - kept).repeat(kept)
-    rows = (2 * rank + 1) * counts.repeat(kept) // (2 * kept.repeat(kept))
-    rows += (counts.cumsum() - counts).repeat(kept)
-    return replace(register, counts=kept, y=register.y[:, rows], x=register.x[:, rows], kept={})

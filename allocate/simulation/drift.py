@@ -1,11 +1,21 @@
-"""How far the area effects of the next wave can be from those of the proxy."""
+"""How far the area effects of the next wave can be from those of the proxy.
+
+The drift is 1 less the correlation of two waves' effects. Two models move the effects by it:
+
+- `AdditiveEffects`, for `tuned`, adds to y under the EBLUP's own model. The slopes in `slopes.py`
+  hold for that model only.
+- `next_wave.NextWave`, for `recommend` and its forecasts, moves the effects on the scale that suits
+  the variable, so that shares stay shares, and also draws anew what a level owes to chance.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.data.checks import real_number
 from allocate.data.labels import locate
+from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.models.nested_error import Sums, fit_nested_error
 from allocate.sampling.streams import keys, scaled
@@ -16,6 +26,25 @@ _OUTLYING = 3.0  # standard deviations
 _PRIOR_AREAS = 3  # what the default counts for beside the areas of two waves
 
 
+def check_drift(drift: float | None, earlier: Register | None) -> float:
+    """The drift that is given, or the default, until it is measured from an `earlier` wave."""
+    if drift is not None and earlier is not None:
+        raise InputError(
+            "Give either `drift=` or an earlier wave (`earlier=`) to measure it from, not both."
+        )
+    if earlier is not None and not isinstance(earlier, Register):
+        raise InputError("`earlier=` must come from `read_register()`.")
+    return DEFAULT_DRIFT if drift is None else real_number(drift, "drift", least=0, most=1)
+
+
+def require_shared_areas(shared: Mask, source: str) -> None:
+    if shared.sum() < 3:
+        raise InputError(
+            f"{source} and the earlier wave share {shared.sum()} area(s), too few to measure "
+            "drift. Use the same labels in both, or give `drift=`."
+        )
+
+
 def is_outlying(effects: Floats, noise: Floats) -> Mask:
     """Which effects lie far outside the robust spread of all, given each one's own variance."""
     away = np.abs(effects - np.median(effects))
@@ -23,7 +52,7 @@ def is_outlying(effects: Floats, noise: Floats) -> Mask:
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class AdditiveEffects:
     """The areas' mean residuals under the nested-error model, fitted to a whole population.
 
     An effect far outside the spread of the others, such as a capital's, has a cause that outlasts
@@ -36,7 +65,7 @@ class Effects:
     covariances: Floats  # (p, p, D) within areas, of the covariates and y
 
     @classmethod
-    def of(cls, population: Population) -> "Effects":
+    def of(cls, population: Population) -> "AdditiveEffects":
         size, within = population.stored.astype(np.float64), population.covariances()
         means = np.vstack([np.ones(len(size)), population.means])
         cross = (means * size) @ means.T
@@ -63,22 +92,21 @@ class Effects:
         return np.asarray(news - drift * self.residual * ~self.lasting)
 
 
-def measure_drift(proxy: Population, earlier: Population) -> tuple[Effects, float]:
+Effects = AdditiveEffects
+
+
+def measure_drift(proxy: Population, earlier: Population) -> tuple[AdditiveEffects, float]:
     """The proxy's effects, and 1 less their correlation with those of an earlier wave.
 
     An effect now counts as lasting only if it was already there in the earlier wave.
     """
     found = locate(proxy.labels, earlier.labels)
-    if (shared := int((found >= 0).sum())) < 3:
-        raise InputError(
-            f"{proxy.source} and {earlier.source} share {shared} area(s), too few to measure "
-            "drift. Use the same labels in both, or give `drift=`."
-        )
-    now, before = Effects.of(proxy), Effects.of(earlier)
+    require_shared_areas(found >= 0, proxy.source)
+    now, before = AdditiveEffects.of(proxy), AdditiveEffects.of(earlier)
     a, b = ratio(now.residual, now.spread), ratio(before.residual, before.spread)[found]
     lasting = now.lasting & ((found < 0) | (b * np.sign(a) > _OUTLYING / 2))
     drift = drift_between(*(z[(found >= 0) & ~lasting] for z in (a, b)))
-    return Effects(now.residual, now.noise, lasting, now.covariances), drift
+    return AdditiveEffects(now.residual, now.noise, lasting, now.covariances), drift
 
 
 def drift_between(now: Floats, before: Floats) -> float:

@@ -3,14 +3,17 @@
 The proxy's units stand for the next wave's. In every replicate the areas' levels move: their
 effects drift, and the part of a level that is owed to chance is drawn anew. An estimator that
 learnt from the proxy is cross-fitted, so that no unit is predicted by a fit that has seen it.
+`drift.py` says how this differs from the simpler model of `tuned`.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask, ratio, reuse_temporaries
+from allocate.data.labels import locate
+from allocate.data.register import Register
 from allocate.estimators.batch import Batch
 from allocate.estimators.estimator import Estimator
 from allocate.estimators.model_based.carryover import FrameScores, score_frame, scores_key
@@ -20,12 +23,14 @@ from allocate.models.carryover.learnt import Learnt, Link
 from allocate.models.carryover.scores import Score, score
 from allocate.sampling.design import Design
 from allocate.sampling.streams import keys, replicate_keys, scaled
-from allocate.simulation.drift import is_outlying
+from allocate.simulation.drift import drift_between, is_outlying, require_shared_areas
+from allocate.simulation.jackknife import SquaredErrors
 from allocate.simulation.population import Population
 from allocate.simulation.runner import block_size
 from allocate.simulation.scheme import Scheme
 
 _FOLDS = 4
+_RECORDS = 300_000  # that stand for a larger register
 _GROUPS = 20  # of replicates, for the jackknife
 
 
@@ -65,10 +70,15 @@ class NextWave:
     least_icc: float = 0.002  # a few like areas cannot show that no area will ever stand out
 
     @classmethod
-    def of(cls, population: Population, learnt: Learnt, seed: int) -> "NextWave":
-        """`learnt` is one variable's, from the register that the population was made of."""
-        size = population.sizes.astype(np.float64)
-        return cls(population, score_frame(learnt, population.frame, size), seed)
+    def of(
+        cls, register: Register, row: int, labels: pd.Index, sizes: Ints, learnt: Learnt, seed: int
+    ) -> "NextWave":
+        """For the study variable in this `row`. `learnt` is the register's own."""
+        population = Population.of(_thinned(register), row, labels, sizes)
+        population.require_a_total()
+        own = learnt.of(register.areas.variables[row])
+        scores = score_frame(own, population.frame, population.sizes.astype(np.float64))
+        return cls(population, scores, seed, sampled=register.sample is not None)
 
     def cross_fit(self, learnt: Learnt) -> None:
         """From now on, score each unit for `learnt` by a fit to the other folds."""
@@ -137,6 +147,17 @@ class NextWave:
         """(D,): the areas that have a relative error."""
         return np.asarray((self.population.totals[:-1] != 0) | (self.link is not Link.IDENTITY))
 
+    def drift_since(self, earlier: Learnt) -> float:
+        """As measured from what one variable's earlier wave taught."""
+        found, lesson = locate(self.population.labels, pd.Index(earlier.areas)), earlier.lessons[0]
+        curved = lesson.curved
+        regression = curved if curved is not None and curved.link is self.link else lesson.linear
+        shared = (found >= 0) & (self.scores.area >= 0)
+        require_shared_areas(shared, self.population.source)
+        shared &= ~self.lasting
+        now, then = self.effects[shared], np.array(regression.effects)[found][shared]
+        return drift_between(now - now.mean(), then - then.mean())
+
     def shifts(self, change: Change, replicates: Ints) -> Floats:
         """(R, D) moves of the effects."""
         from scipy.special import ndtri
@@ -147,41 +168,33 @@ class NextWave:
             drift = uniform[:, -1:] ** (1 / change.drift - 1) if change.drift else drift
             chance = 2 * chance * uniform[:, -2:-1]
         new = self.scores.area < 0
-        variance = (1 - (1 - drift) ** 2) * self.between + np.maximum(
-            2 * chance, self.sampled
-        ) * self.doubt
-        variance = np.where(new, self.doubt, variance)
+        by_drift = (1 - (1 - drift) ** 2) * self.between
+        by_chance = np.maximum(2 * chance, self.sampled) * self.doubt
+        variance = np.where(new, self.doubt, by_drift + by_chance)
         fading = (self.effects - self.effects[~self.lasting].mean()) * ~self.lasting * ~new
         return np.asarray(np.sqrt(variance) * ndtri(uniform[:, :-2].clip(1e-12)) - drift * fading)
 
     def errors(
         self,
         design: Design,
-        estimators: Sequence[Estimator],
+        estimator: Estimator,
         change: Change,
         purpose: str,
         replicates: int,
-    ) -> list[Errors]:
-        """Each estimator's errors in the same samples. Other purposes get other random numbers."""
+    ) -> Errors:
+        """Calls with the same `purpose` share their random numbers, and others do not."""
         reuse_temporaries()
         units, scheme = self.population, Scheme(self.population, design, "The plan")
         drawer, step = scheme.prepare(units), block_size(units, scheme.width)
-        groups = min(_GROUPS, replicates)
-        squares = np.zeros((len(estimators), groups, len(units.sizes) + 1))
-        bias = np.zeros(squares[:, 0].shape)
+        columns = len(units.sizes) + 1
+        squares, bias = SquaredErrors(_GROUPS, columns), np.zeros(columns)
         for start in range(0, replicates, step):
-            block = range(start, min(start + step, replicates))
-            own = replicate_keys(self.seed, purpose, block)
+            own = replicate_keys(self.seed, purpose, range(start, min(start + step, replicates)))
             batch, truth, scale = self._moved(drawer.draw(own), self.shifts(change, own))
-            member = np.array(block) % groups == np.arange(groups)[:, None]
-            for k, estimator in enumerate(estimators):
-                error = ratio(_estimates(estimator, batch) - truth, scale)
-                squares[k] += member @ error**2
-                bias[k] += error.sum(axis=0)
-        count = np.bincount(np.arange(replicates) % groups)[:, None]
-        whole = squares.sum(axis=1, keepdims=True)
-        mse = np.concatenate([whole / replicates, (whole - squares) / (replicates - count)], axis=1)
-        return [Errors(np.sqrt(m.clip(0)), b / replicates) for m, b in zip(mse, bias, strict=True)]
+            error = ratio(_estimates(estimator, batch) - truth, scale)
+            squares.add(error)
+            bias += error.sum(axis=0)
+        return Errors(squares.rrmse(), bias / replicates)
 
     def _moved(self, batch: Batch, shift: Floats) -> tuple[Batch, Floats, Floats]:
         """The samples after the move, the true totals (R, D + 1), and what errors are shares of."""
@@ -201,6 +214,20 @@ class NextWave:
             # A total that is near 0 by chance must not steer the plan.
             scale = _with_sum(np.maximum(truth, size * expected / 2))
         return replace(batch, y=y - batch.offset * batch.present), _with_sum(truth), scale
+
+
+def _thinned(register: Register) -> Register:
+    """With records taken evenly from the largest areas, which changes their figures little."""
+    counts = register.counts
+    if counts.sum() <= _RECORDS or register.clusters is not None:
+        return register
+    ordered = np.sort(counts)
+    taken = ordered.cumsum() + ordered * np.arange(len(counts))[::-1]
+    kept = np.minimum(counts, max(ordered[taken <= _RECORDS].max(initial=0), 500))
+    rank = np.arange(kept.sum()) - (kept.cumsum() - kept).repeat(kept)
+    rows = (2 * rank + 1) * counts.repeat(kept) // (2 * kept.repeat(kept))
+    rows += (counts.cumsum() - counts).repeat(kept)
+    return replace(register, counts=kept, y=register.y[:, rows], x=register.x[:, rows], kept={})
 
 
 def _flipped(batch: Batch, ones: Floats, before: Floats, after: Floats) -> tuple[Floats, Floats]:

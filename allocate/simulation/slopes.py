@@ -18,7 +18,8 @@ from allocate.estimators.run import run
 from allocate.models.nested_error import Fit, curvature
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.drawers import Drawer
-from allocate.simulation.drift import Effects
+from allocate.simulation.drift import AdditiveEffects
+from allocate.simulation.jackknife import SquaredErrors
 from allocate.simulation.population import Population
 from allocate.simulation.runner import block_size
 from allocate.simulation.tally import GROUPS
@@ -26,10 +27,10 @@ from allocate.simulation.tally import GROUPS
 
 @dataclass(frozen=True, eq=False)
 class DriftingSamples:
-    """Repeated samples of a population whose area effects change in every replicate."""
+    """Repeated samples for `tuned`, in which the additive area effects change every time."""
 
     population: Population
-    effects: Effects
+    effects: AdditiveEffects
     estimator: str
     rate: Floats | None
     drift: float
@@ -56,15 +57,10 @@ class DriftingSamples:
     def errors(self, sizes: Ints, purpose: str, replicates: int) -> Floats:
         """RRMSEs (1 + GROUPS, D + 1), the population last: in all, then without each group."""
         size, truth = self.population.sizes, np.abs(self.population.totals)
-        sums, done = np.zeros((GROUPS, len(truth))), 0
+        squares = SquaredErrors(GROUPS, len(truth))
         for _, _, error in self._blocks(sizes, purpose, replicates):
-            squares = np.column_stack([error * size, error @ size]) ** 2
-            np.add.at(sums, np.arange(done, done := done + len(error)) % GROUPS, squares)
-        count = np.bincount(np.arange(replicates) % GROUPS, minlength=GROUPS)[:, None]
-        mse = np.vstack(
-            [sums.sum(axis=0) / replicates, (sums.sum(axis=0) - sums) / (replicates - count)]
-        )
-        return ratio(np.sqrt(mse.clip(0)), truth)
+            squares.add(ratio(np.column_stack([error * size, error @ size]), truth))
+        return squares.rrmse()
 
     def slopes(
         self, sizes: Ints, weights: Floats, purpose: str, replicates: int

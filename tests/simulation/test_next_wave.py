@@ -4,16 +4,16 @@ import pytest
 
 import allocate
 from allocate import Design, Estimator
-from allocate.analysis.forecast import next_wave_of
 from allocate.models.carryover import learn
 from allocate.sampling.streams import replicate_keys
-from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE, Change
+from allocate.simulation.jackknife import SquaredErrors
+from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE, Change, NextWave
 
 
 def wave_of(table, **columns):
     register = allocate.read_register(table, y="y", **columns)
     learnt, areas = learn(register), register.areas
-    return next_wave_of(register, 0, areas.labels, areas.population, learnt, 0), learnt
+    return NextWave.of(register, 0, areas.labels, areas.population, learnt, 0), learnt
 
 
 def table_of(kind, areas=30, size=200):
@@ -28,7 +28,7 @@ def table_of(kind, areas=30, size=200):
 def test_without_change_the_direct_error_is_that_of_the_design(kind):
     table = table_of(kind, areas=4)
     design = Design(sizes=dict.fromkeys(range(4), 20))
-    (found,) = wave_of(table)[0].errors(design, [Estimator("ht")], NO_CHANGE, "test", 4000)
+    found = wave_of(table)[0].errors(design, Estimator("ht"), NO_CHANGE, "test", 4000)
     y = table.groupby("area")["y"]
     expected = y.std() * np.sqrt(1 / 20 - 1 / 200) / y.mean()
     assert found.rrmse[0, :-1] == pytest.approx(expected.to_numpy(), rel=0.05)
@@ -36,10 +36,10 @@ def test_without_change_the_direct_error_is_that_of_the_design(kind):
 
 @pytest.mark.parametrize("kind", ["log", "identity", "logit"])
 def test_the_truth_moves_with_the_samples(kind):
-    wave, ht = wave_of(table_of(kind, areas=6))[0], [Estimator("ht")]
+    wave, ht = wave_of(table_of(kind, areas=6))[0], Estimator("ht")
     census, part = (Design(sizes=dict.fromkeys(range(6), n)) for n in (200, 50))
-    assert wave.errors(census, ht, ALL_NEW, "test", 40)[0].rrmse.max() < 1e-9
-    (found,) = wave.errors(part, ht, ALL_NEW, "test", 2000)
+    assert wave.errors(census, ht, ALL_NEW, "test", 40).rrmse.max() == 0
+    found = wave.errors(part, ht, ALL_NEW, "test", 2000)
     assert (np.abs(found.bias) < 4 * found.rrmse[0] / np.sqrt(2000)).all()
 
 
@@ -63,6 +63,15 @@ def test_cross_fitting_gives_no_credit_for_having_seen_the_units():
         if cross_fitted:
             wave.cross_fit(learnt)
         estimators = [Estimator("carryover", learnt=learnt), Estimator("ht")]
-        own, direct = wave.errors(design, estimators, NO_CHANGE, "test", 1000)
+        own, direct = (wave.errors(design, e, NO_CHANGE, "test", 1000) for e in estimators)
         errors.append(own.rrmse[0, -1] / direct.rrmse[0, -1])
     assert errors[0] < 0.9 < 0.97 < errors[1]
+
+
+@pytest.mark.parametrize("replicates", [3, 23])
+def test_each_group_of_replicates_is_left_out_in_turn(replicates):
+    errors, squares = np.random.default_rng(0).normal(size=(replicates, 2)), SquaredErrors(5, 2)
+    for block in np.array_split(errors, 3):
+        squares.add(block)
+    kept = [errors[np.arange(replicates) % 5 != k] for k in range(-1, min(5, replicates))]
+    assert squares.rrmse() == pytest.approx(np.sqrt([(e**2).mean(axis=0) for e in kept]))

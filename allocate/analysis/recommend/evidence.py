@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from allocate.analysis.forecast import answering, next_wave_of
+from allocate.analysis.forecast import answering
 from allocate.analysis.recommend.anticipated import Anticipated, anticipate
 from allocate.arrays import Floats, Ints
 from allocate.data.checks import real_number
-from allocate.data.labels import locate
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import Need
@@ -23,7 +22,7 @@ from allocate.planning.merge import variable_weights_of
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
 from allocate.sampling.design import Design
-from allocate.simulation.drift import DEFAULT_DRIFT, drift_between
+from allocate.simulation.drift import check_drift
 from allocate.simulation.next_wave import NO_CHANGE, Change, NextWave, expected_change
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
@@ -76,28 +75,21 @@ class Evidence:
         earlier: Register | None,
         seed: int,
     ) -> "Evidence":
-        if drift is not None and earlier is not None:
-            raise InputError(
-                "Give either `drift=` or an earlier wave (`earlier=`) to measure it from, not both."
-            )
-        drift = DEFAULT_DRIFT if drift is None else real_number(drift, "drift", least=0, most=1)
+        drift = check_drift(drift, earlier)
         if not problem.priority.any():
             raise InputError("Every priority is 0. Give at least one area a positive priority.")
         learnt, names = learn(register), register.areas.variables
         waves = [
-            next_wave_of(register, row, problem.labels, problem.areas.population, learnt, seed)
+            NextWave.of(register, row, problem.labels, problem.areas.population, learnt, seed)
             for row in range(len(names))
         ]
         if problem.register is None:
             waves = [replace(wave, least_icc=_TABLE_ICC) for wave in waves]
         before = None
         if earlier is not None:
-            if not isinstance(earlier, Register):
-                raise InputError("`earlier=` must come from `read_register()`.")
             before = learn(earlier)
-            drift = float(
-                np.mean([_measured(w, before.of(v)) for w, v in zip(waves, names, strict=True)])
-            )
+            pairs = zip(waves, names, strict=True)
+            drift = float(np.mean([wave.drift_since(before.of(name)) for wave, name in pairs]))
         weights = variable_weights_of(names, variable_weights)
         total_weight = real_number(total_weight, "total_weight", least=0, most=1)
         return cls(problem, learnt, waves, drift, before, units, weights, total_weight)
@@ -197,42 +189,21 @@ class Evidence:
         self, strategy: Strategy, replicates: Replicates, change: Change | None = None
     ) -> tuple[Floats, Floats]:
         """The errors, and the biases (V, D + 1)."""
-        found = []
+        found, change = [], change or expected_change(self.drift)
         for wave, name in zip(self.waves, self.problem.areas.variables, strict=True):
             estimator = ready(strategy.estimator, name)
-            if estimator.learnt is not None and estimator.learnt.fingerprints[0] in self._own:
-                wave.cross_fit(estimator.learnt)
-            found += wave.errors(
-                strategy.design,
-                [estimator],
-                change or expected_change(self.drift),
-                replicates.purpose,
-                replicates.count,
+            learnt = estimator.learnt
+            if learnt is not None and learnt.fingerprints[0] in self.learnt.fingerprints:
+                wave.cross_fit(learnt)
+            found.append(
+                wave.errors(
+                    strategy.design, estimator, change, replicates.purpose, replicates.count
+                )
             )
         return np.array([own.rrmse for own in found]), np.array([own.bias for own in found])
-
-    @property
-    def _own(self) -> tuple[str, ...]:
-        return self.learnt.fingerprints
 
     def backtest(self, strategy: Strategy, replicates: Replicates) -> Floats:
         """The errors on the proxy as it is, had the estimator learnt from the wave before."""
         assert self.earlier is not None
         estimator = self.complete(strategy.estimator, self.earlier)
         return self.errors(replace(strategy, estimator=estimator), replicates, NO_CHANGE)
-
-
-def _measured(wave: NextWave, before: Learnt) -> float:
-    found = locate(wave.population.labels, pd.Index(before.areas))
-    lesson = before.lessons[0]
-    same = lesson.curved is not None and lesson.curved.link is wave.link
-    effects = np.array((lesson.curved if same and lesson.curved else lesson.linear).effects)
-    shared = (found >= 0) & (wave.scores.area >= 0)
-    if shared.sum() < 3:
-        raise InputError(
-            f"{wave.population.source} and the earlier wave share {shared.sum()} area(s), too few "
-            "to measure drift. Use the same labels in both, or give `drift=`."
-        )
-    shared &= ~wave.lasting
-    now, then = wave.effects[shared], effects[found][shared]
-    return drift_between(now - now.mean(), then - then.mean())
