@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from allocate.estimators.catalog import Estimator
+from allocate.estimators.estimator import Estimator
 from allocate.models.mse import Model
 from allocate.planning.catalog import METHODS
 from allocate.results import Shown
 from allocate.sampling.design import Design
-from allocate.sampling.stratify import Strata
+from allocate.sampling.size_strata import Strata
 from allocate.simulation.forecast import Forecast
 from allocate.version import __version__
 

@@ -12,7 +12,7 @@ from allocate.data.checks import whole_number
 from allocate.data.labels import label_text
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator, as_estimator, label_of
+from allocate.estimators.estimator import Estimator, as_estimator, label_of
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.models.mse import Model
 from allocate.planning.plan import NO_CLAIM, Plan, within
