@@ -9,11 +9,11 @@ from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
 from allocate.planning.tighten import what_to_tighten
 from allocate.planning.two_stage.limits import LimitSearch, require_reachable, usage, within_areas
-from allocate.planning.two_stage.options import PSUS, TAKE
+from allocate.planning.two_stage.listing import PSUS, TAKE
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
-from allocate.solvers.cluster_limits import Choice, best_within
-from allocate.solvers.cluster_options import Options
+from allocate.solvers.knapsack.options import Options
+from allocate.solvers.knapsack.table import Choice, best_within
 
 _LIMITS = "The limits"
 

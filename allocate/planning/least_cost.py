@@ -8,10 +8,10 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.planning.limits import SLACK, PrecisionLimits
-from allocate.solvers.limits import Limits
+from allocate.solvers.bethel import Bethel
+from allocate.solvers.bisection import first_root, narrow
 from allocate.solvers.reciprocal import best_reciprocal
 from allocate.solvers.resource import Resource, Solution
-from allocate.solvers.search import first_root, narrow
 from allocate.solvers.shares import round_within, spend
 
 
@@ -97,11 +97,11 @@ def _only_row(limits: PrecisionLimits) -> Floats:
     return a
 
 
-def _programme(limits: PrecisionLimits, lower: Floats) -> Limits:
+def _programme(limits: PrecisionLimits, lower: Floats) -> Bethel:
     from scipy import sparse
 
     members, values = zip(*_rows(limits), strict=True)
     starts = np.cumsum([0, *map(len, members)])
     shape = (len(members), len(lower))
     rows: Any = sparse.csr_array((np.concatenate(values), np.concatenate(members), starts), shape)
-    return Limits(rows, lower, limits.problem.upper, limits.problem.prices.units)
+    return Bethel(rows, lower, limits.problem.upper, limits.problem.prices.units)

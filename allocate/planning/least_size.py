@@ -7,7 +7,7 @@ from allocate.arrays import Ints
 from allocate.errors import InfeasibleError
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.problem import Problem
-from allocate.solvers.search import first_true_above
+from allocate.solvers.bisection import first_true_above
 
 
 def sized_for(

@@ -15,6 +15,7 @@ from allocate.data.constraints import Constraints, PerArea, check_cv
 from allocate.data.labels import name_some
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
+from allocate.planning.area_figures import AreaFigures, NotApplicableError
 from allocate.planning.bounds import bounds_of, column_of, open_areas
 from allocate.planning.catalog import (
     CONTRASTS,
@@ -25,7 +26,6 @@ from allocate.planning.catalog import (
     Need,
     honouring,
 )
-from allocate.planning.figures import AreaFigures, NotApplicableError
 from allocate.planning.merge import Data, areas_of, gather, on_frame, pooled
 from allocate.planning.prices import Prices
 from allocate.sampling.design import planned_sizes

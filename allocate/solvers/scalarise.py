@@ -1,5 +1,6 @@
 """Ways to pick one point from a trade-off between two objectives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from allocate.arrays import Floats
 from allocate.solvers.resource import TOLERANCE
+
+_GRID = np.linspace(0, 1, 65)
 
 
 class Goal(Protocol):
@@ -17,6 +20,9 @@ class Goal(Protocol):
 
     def reach(self, weights: Floats, level: float) -> float:
         """The largest weighted sum among points at which the goal is at most `level`."""
+
+    def lowest(self, weights: Floats, floor: float) -> float:
+        """The inverse of `reach`: the least level among points whose weighted sum is `floor`."""
 
     def wants_lower_first(self, point: Floats, weights: Floats) -> bool:
         """Whether the optimum has a lower first objective than the minimiser of `weights`."""
@@ -35,6 +41,9 @@ class Bounded:
 
     def reach(self, weights: Floats, level: float) -> float:
         return float(weights[self.axis] * self.limit + weights[1 - self.axis] * level)
+
+    def lowest(self, weights: Floats, floor: float) -> float:
+        return max(float(floor - weights[self.axis] * self.limit) / weights[1 - self.axis], 0.0)
 
     def wants_lower_first(self, point: Floats, weights: Floats) -> bool:
         return bool(point[self.axis] > self.limit * (1 + TOLERANCE)) == (self.axis == 0)
@@ -55,18 +64,39 @@ class Distance:
         return np.asarray(np.hypot(*self._offsets(points)))
 
     def reach(self, weights: Floats, level: float) -> float:
-        # The set within `level` is convex, so the sum has one peak along its edge.
-        low, high = 0.0, np.pi / 2
-        for _ in range(6):
-            angle = np.linspace(low, high, 65)
-            first = (np.sqrt(self.ideal[0]) + level * np.cos(angle) / self.scale[0]) ** 2
-            second = self.ideal[1] + level * np.sin(angle) / self.scale[1]
-            sums = weights[0] * first + weights[1] * second
-            peak = int(sums.argmax())
-            low, high = angle[max(peak - 1, 0)], angle[min(peak + 1, 64)]
-        return float(sums[peak])
+        linear, square = self._growth(weights)
+        rise = _peak(lambda x, y: level * (linear[0] * x + linear[1] * y + level * square * x * x))
+        return float(weights @ self.ideal) + rise
+
+    def lowest(self, weights: Floats, floor: float) -> float:
+        if (rise := floor - float(weights @ self.ideal)) <= 0:
+            return 0.0
+        linear, square = self._growth(weights)
+
+        def nearness(x: Floats, y: Floats) -> Floats:
+            """One over the distance at which the sum has risen enough in this direction."""
+            slope = linear[0] * x + linear[1] * y
+            return np.asarray((slope + np.sqrt(slope**2 + 4 * rise * square * x * x)) / (2 * rise))
+
+        return 1 / _peak(nearness)
+
+    def _growth(self, weights: Floats) -> tuple[Floats, float]:
+        """At the offsets (x, y), the weighted sum has risen by linear @ (x, y) + square * x^2."""
+        linear = weights * [2 * np.sqrt(self.ideal[0]), 1] / self.scale
+        return linear, float(weights[0] / self.scale[0] ** 2)
 
     def wants_lower_first(self, point: Floats, weights: Floats) -> bool:
         first, second = self._offsets(point)
         pull = first * self.scale[0] * weights[1]
         return bool(pull > 2 * np.sqrt(point[0]) * second * self.scale[1] * weights[0])
+
+
+def _peak(function: Callable[[Floats, Floats], Floats]) -> float:
+    """The largest value on the quarter of the unit circle with x, y >= 0. It has one peak there."""
+    low, high = 0.0, np.pi / 2
+    for _ in range(6):
+        angle = low + (high - low) * _GRID
+        values = function(np.cos(angle), np.sin(angle))
+        peak = int(values.argmax())
+        low, high = angle[max(peak - 1, 0)], angle[min(peak + 1, len(_GRID) - 1)]
+    return float(values[peak])

@@ -13,7 +13,6 @@ from allocate.arrays import Floats, Ints, Progress
 from allocate.solvers.dynamic import WORK, minimise
 from allocate.solvers.resource import TOLERANCE, Solution
 from allocate.solvers.scalarise import Bounded, Goal
-from allocate.solvers.search import narrow
 from allocate.solvers.table import Table
 from allocate.solvers.undominated import enumerate_undominated, undominated
 
@@ -217,4 +216,4 @@ def _lowest_level(goal: Goal, weights: Floats, floor: float, level: float) -> fl
     """A level that the goal cannot go below where the weighted sum is at least `floor`."""
     if goal.reach(weights, level) <= floor * (1 + TOLERANCE):
         return level
-    return narrow(lambda middle: goal.reach(weights, middle) >= floor, 0.0, level, 36)[0]
+    return min(goal.lowest(weights, floor), level)

@@ -13,8 +13,8 @@ from allocate.planning.problem import Problem
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.variance import Designs, classical_take, homogeneity
 from allocate.sampling.pps import inclusion_probabilities
-from allocate.solvers.cluster_limits import Sum, SumLimits
-from allocate.solvers.cluster_options import Offer, Options, efficient
+from allocate.solvers.knapsack.options import Offer, Options, efficient
+from allocate.solvers.knapsack.sum_limits import Sum, SumLimits
 
 
 def stages_of(pupils, **given):

@@ -18,8 +18,8 @@ from allocate.planning.limits import PrecisionLimits
 from allocate.planning.merge import variable_weights_of
 from allocate.planning.problem import Problem
 from allocate.sampling.design import planned_sizes
+from allocate.solvers.bisection import first_true_each
 from allocate.solvers.resource import Resource, has_twins, order_twins
-from allocate.solvers.search import first_true_each
 from allocate.solvers.table import Table
 
 _SLACK = 1 + 1e-12

@@ -18,7 +18,7 @@ from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.merge import Data
 from allocate.planning.problem import Problem
 from allocate.sampling.streams import seed_of
-from allocate.solvers.evolve import balanced_point, evolve
+from allocate.solvers.nsga2 import balanced_point, evolve
 
 __all__ = ["Front", "pareto_front"]
 

@@ -8,7 +8,7 @@ from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.errors import InputError
 from allocate.methods.pareto import two_stage
-from allocate.methods.pareto.least import least_sizes, require_margins
+from allocate.methods.pareto.least_cost import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.planning.catalog import PARETO, Feature

@@ -9,14 +9,15 @@ from allocate.arrays import Ints
 from allocate.errors import InfeasibleError
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ACV_LIMITS, ParetoProblem, VariableWeights
-from allocate.methods.pareto.two_stage_problem import EffectiveSizes, TwoStageTrade
+from allocate.methods.pareto.two_stage_problem import EffectiveSizes, TwoStagePareto
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.planning.problem import Problem
 from allocate.planning.two_stage.problem import TwoStageProblem
-from allocate.solvers.cluster_limits import Choice, least_amount
+from allocate.solvers.bisection import first_true_above
 from allocate.solvers.dynamic import minimise
+from allocate.solvers.knapsack.sum_limits import least_amount
+from allocate.solvers.knapsack.table import Choice
 from allocate.solvers.scalarise import Bounded
-from allocate.solvers.search import first_true_above
 
 _ROUNDS = 5  # of calibrating the model at the size found
 
@@ -27,7 +28,7 @@ def trade_off(
     """What `ParetoProblem.of` is to one stage, for a problem with n or a budget."""
     sizes = EffectiveSizes(stages := TwoStageProblem.of(problem))
     n = sizes.respondents_at(stages.amount(sizes.offer, sizes.offer.cheapest()))
-    trade = TwoStageTrade.on_sizes(sizes, model, variable_weights, seed, n).or_direct()
+    trade = TwoStagePareto.on_sizes(sizes, model, variable_weights, seed, n).or_direct()
     trade.warn_of_its_criterion()
     return trade
 
@@ -43,7 +44,7 @@ def pareto(
     if not problem.sized:
         return _least_plan(problem, model, variable_weights, seed)
     trade = trade_off(problem, model, variable_weights, seed)
-    assert isinstance(trade, TwoStageTrade)
+    assert isinstance(trade, TwoStagePareto)
     best = trade.choose(weights, scale)
     if not trade.margins.met_by(best.sizes):
         needed = _amount_for_margins(trade, trade.criteria.amount + 1, weights, scale)
@@ -59,7 +60,7 @@ def _least_plan(
     sizes = EffectiveSizes(stages := TwoStageProblem.of(problem))
     n, found, refusal = max(10.0 * len(problem.labels), 100.0), [], None
     for rounds_left in reversed(range(_ROUNDS)):
-        trade = TwoStageTrade.on_sizes(sizes, model, variable_weights, seed, n)
+        trade = TwoStagePareto.on_sizes(sizes, model, variable_weights, seed, n)
         try:
             found = [(trade, _least(trade))]
         except InfeasibleError as error:
@@ -90,7 +91,7 @@ def _least_plan(
     return trade.plan(trade.choose().sizes, NO_CLAIM, [note])
 
 
-def _least(trade: TwoStageTrade) -> Choice:
+def _least(trade: TwoStagePareto) -> Choice:
     """The cheapest designs that meet the limits for single areas and on the two criteria."""
     first, allowed = trade.criteria.first, trade.limits ** [2, 1] * (1 + 1e-11)
     low, most = int(first.cost.sum()), int(trade.criteria.offer.most.sum())
@@ -124,7 +125,7 @@ def _least(trade: TwoStageTrade) -> Choice:
 
 
 def _amount_for_margins(
-    trade: TwoStageTrade,
+    trade: TwoStagePareto,
     low: int,
     weights: Sequence[float] | None = None,
     scale: str | None = None,

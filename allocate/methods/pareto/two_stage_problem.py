@@ -23,12 +23,13 @@ from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.two_stage.limits import require_reachable, usage, within_areas
-from allocate.planning.two_stage.options import PSUS, TAKE, UNITS
+from allocate.planning.two_stage.listing import PSUS, TAKE, UNITS
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.variance import Components
 from allocate.sampling.design import Design
-from allocate.solvers.cluster_options import Offer, Options, OptionTable
+from allocate.solvers.knapsack.options import Offer, Options
+from allocate.solvers.knapsack.table import OptionTable
 from allocate.solvers.resource import Resource
 from allocate.solvers.tradeoff import Tradeoff
 
@@ -187,7 +188,7 @@ class _Margins(PrecisionLimits):
 
 
 @dataclass(frozen=True, eq=False)
-class TwoStageTrade(ParetoProblem):
+class TwoStagePareto(ParetoProblem):
     criteria: ClusterCriteria
 
     @staticmethod
@@ -197,11 +198,11 @@ class TwoStageTrade(ParetoProblem):
         variable_weights: VariableWeights,
         seed: int,
         n: float,
-    ) -> "TwoStageTrade":
+    ) -> "TwoStagePareto":
         """On the model for n independent respondents."""
         one = ParetoProblem.on_model(sizes.stages.problem, model, variable_weights, seed, n)
         criteria = ClusterCriteria(one.criteria, sizes, None)
-        trade = TwoStageTrade(one.problem, criteria, one.notes, one.options, seed, one.models)
+        trade = TwoStagePareto(one.problem, criteria, one.notes, one.options, seed, one.models)
         if len(one.problem.labels) == 1 and model is None:
             return replace(trade.direct(), notes=[_ONE_AREA])
         return trade
@@ -210,13 +211,13 @@ class TwoStageTrade(ParetoProblem):
         if _ONE_AREA not in self.notes:
             super().warn_of_its_criterion()
 
-    def at(self, amount: int) -> "TwoStageTrade":
+    def at(self, amount: int) -> "TwoStagePareto":
         criteria = ClusterCriteria(self.criteria.inner, self.criteria.sizes, amount)
         return replace(self, criteria=criteria)
 
-    def direct(self) -> "TwoStageTrade":
+    def direct(self) -> "TwoStagePareto":
         one = super().direct()
-        assert isinstance(one, TwoStageTrade)
+        assert isinstance(one, TwoStagePareto)
         inner = DirectCriteria(self.problem, self.models, self.options["variable_weights"])
         sizes = replace(self.criteria.sizes, direct=True)
         return replace(one, criteria=ClusterCriteria(inner, sizes, None))
@@ -277,3 +278,6 @@ class TwoStageTrade(ParetoProblem):
             notes=[*self.notes, *notes],
             seed=self.seed,
         )
+
+
+TwoStageTrade = TwoStagePareto

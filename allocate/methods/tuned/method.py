@@ -9,7 +9,7 @@ from allocate.data.checks import real_number, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.methods.pareto.front_plans import Front, make_front
-from allocate.methods.pareto.least import least_sizes, require_margins
+from allocate.methods.pareto.least_cost import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.methods.tuned.search import Clock, Tuner, samples_for

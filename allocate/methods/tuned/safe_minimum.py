@@ -6,7 +6,7 @@ from allocate.arrays import Floats, Ints, ratio
 from allocate.models.mse import Model
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.slopes import DriftingSamples
-from allocate.solvers.search import first_true_each
+from allocate.solvers.bisection import first_true_each
 
 _SHOCK = 2.0  # standard deviations
 _ALLOWED = 1.3

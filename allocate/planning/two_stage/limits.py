@@ -10,8 +10,9 @@ from allocate.arrays import Floats, Mask
 from allocate.errors import InfeasibleError
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.two_stage.problem import TwoStageProblem
-from allocate.solvers.cluster_limits import Choice, Sum, SumLimits
-from allocate.solvers.cluster_options import Offer, Options
+from allocate.solvers.knapsack.options import Offer, Options
+from allocate.solvers.knapsack.sum_limits import Sum, SumLimits
+from allocate.solvers.knapsack.table import Choice
 
 _CLOSE = 1e-9  # relative: factors on the limits that are nearer count as one
 _REMEDY = "Raise the limit, the maximum or `take=`, or give `self_weighting=True`."

@@ -12,14 +12,14 @@ from allocate.planning.catalog import Feature
 from allocate.planning.prices import Prices
 from allocate.planning.problem import NotApplicableError, Problem
 from allocate.planning.two_stage.inputs import ClusterInputs
-from allocate.planning.two_stage.options import AreaRules, Listing
+from allocate.planning.two_stage.listing import AreaRules, Listing
 from allocate.planning.two_stage.variance import (
     AreaClusters,
     Components,
     classical_take,
     homogeneity,
 )
-from allocate.solvers.cluster_options import Offer, Options
+from allocate.solvers.knapsack.options import Offer, Options
 
 _LEAST_HOMOGENEITY = 1e-3  # keeps the classical take finite
 

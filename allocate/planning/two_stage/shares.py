@@ -12,12 +12,12 @@ from allocate.planning.limits import PrecisionLimits
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
 from allocate.planning.two_stage.limits import require_reachable, usage
-from allocate.planning.two_stage.options import PSUS, TAKE, UNITS
+from allocate.planning.two_stage.listing import PSUS, TAKE, UNITS
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
-from allocate.solvers.cluster_limits import best_within
-from allocate.solvers.cluster_options import Options
-from allocate.solvers.search import first_true_above
+from allocate.solvers.bisection import first_true_above
+from allocate.solvers.knapsack.options import Options
+from allocate.solvers.knapsack.table import best_within
 
 _LEAST_SHARE = 1e-4  # of the largest: such an area gets more only when all others are full
 

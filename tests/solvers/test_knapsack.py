@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from allocate.solvers.cluster_limits import Sum, SumLimits, best_within
-from allocate.solvers.cluster_options import Offer, Options, OptionTable, efficient
+from allocate.solvers.knapsack.options import Offer, Options, efficient
+from allocate.solvers.knapsack.sum_limits import Sum, SumLimits
+from allocate.solvers.knapsack.table import OptionTable, best_within
 from allocate.solvers.tradeoff import Tradeoff
 
 seeds = st.integers(0, 2**32)

@@ -11,7 +11,7 @@ from allocate.solvers.resource import Solution, without_noise
 _MAX_STEPS = 300_000  # options handed to the integer programme
 
 
-class Limits:
+class Bethel:
     """Bethel and Chromy's problem with bounds. `rows` is sparse, (L, D), with no negatives."""
 
     def __init__(self, rows: Any, lower: Ints, upper: Ints, cost: Ints) -> None:

@@ -13,10 +13,10 @@ from allocate.planning.catalog import Feature
 from allocate.planning.least_size import sized_for
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.problem import Problem
+from allocate.solvers.bisection import first_true, first_true_above
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.scalarise import Bounded
-from allocate.solvers.search import first_true, first_true_above
 from allocate.solvers.tradeoff import Tradeoff
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.errors import InputError
 from allocate.planning.two_stage.variance import AreaClusters, Components, Designs
-from allocate.solvers.cluster_options import GROWTH, Offer, Options, efficient, promising
+from allocate.solvers.knapsack.options import GROWTH, Offer, Options, efficient, promising
 
 PSUS, TAKE, UNITS = range(3)
 """The rows of an option's `detail`."""
