@@ -77,23 +77,26 @@ def smooth_proportions(found: Moments, noise: Floats, power: float = 1.0) -> Flo
     return smooth
 
 
-def smooth_means(found: Moments, noise: Floats, *, positive: bool) -> Floats:
-    """The best guess of each area's mean. Those of a `positive` variable differ by factors.
+def smooth_means(found: Moments, noise: Floats, least: float) -> Floats:
+    """The best guess of each area's mean. Those of a positive variable differ by factors.
 
     `noise` is the variance of an area's mean, or for a positive variable of its logarithm.
+    `least` is the variable's smallest value.
     """
-    seen = found.count > 0
+    seen, positive = found.count > 0, least > 0
     direct = np.log(found.mean[seen]) if positive else found.mean[seen]
     level, real = credibility(direct, noise[seen])
     smooth = np.full(len(seen), level)
     smooth[seen] += real * (direct - level)
-    return keep_total(np.exp(smooth) if positive else smooth, found, scaling=positive)
+    return keep_total(np.exp(smooth) if positive else smooth, found, scaling=least >= 0)
 
 
 def keep_total(means: Floats, found: Moments, *, scaling: bool) -> Floats:
     """The means, moved together so that they give the sample's estimate of the total."""
     overall = float(np.average(means, weights=found.weight))
-    return means * (found.overall / overall) if scaling else means + (found.overall - overall)
+    if not scaling:
+        return means + (found.overall - overall)
+    return means * (found.overall / overall if overall > 0 else 1.0)
 
 
 def smooth_spreads(values: Floats, area: Ints, found: Moments, mean: Floats) -> Floats:

@@ -19,6 +19,8 @@ from allocate.errors import warn
 
 # With fewer areas than this, one is often the sum of the others by chance (10, 20, 30).
 _CONVINCING = 5
+# So it is among round sizes, whose sum is fewer than this many of their common divisor.
+_ROUND = 200
 
 
 def find_totals_row(
@@ -62,14 +64,19 @@ def _summing_row(
         return None
     if certain or label_key(labels[row]) == "":
         return row
-    support = len(size) > _CONVINCING
+    # The size alone, and figures that summarise the others, count unless they could be chance.
+    many, exact = len(size) > _CONVINCING, not _are_round(size)
+    support = many and exact
     if mean is not None and np.isfinite(mean[others]).all():
         # A totals row leaves the mean empty, or has the others' mean or sum.
         rest, own = mean[others], mean[row]
         summaries = [size[others] @ rest / size[row], rest.mean(), rest.sum()]
-        agrees = bool(np.isnan(own) or np.isclose(own, summaries, rtol=0.005, atol=0).any())
+        agrees = bool(np.isclose(own, summaries, rtol=0.005, atol=0).any())
         telling = not np.ptp(rest) <= 0.05 * abs(own) and row in (0, len(size) - 1)
-        support = agrees and (support or telling)
+        if np.isnan(own):
+            support = support or telling
+        else:
+            support = agrees and (support or (telling and (many or exact)))
     if sd is not None and np.isfinite(sd[others]).all():
         support |= bool(np.isnan(sd[row]) and size[row] > 1)
     if support:
@@ -79,6 +86,10 @@ def _summing_row(
         "kept as an area. If it is a totals row, use `totals_row=True`."
     )
     return None
+
+
+def _are_round(size: Floats) -> bool:
+    return bool(size.max() < _ROUND * np.gcd.reduce(size.clip(0, 1e15).astype(np.int64)))
 
 
 def subtotal_rows(

@@ -88,7 +88,7 @@ class WeightedProxy:
         centre, positive = found.mean[self.sample.area], bool(values.min() > 0)
         deviations = (values - centre) / (centre if positive else 1.0)
         variance = self.sample.unit_covariance(deviations[None]).item()
-        mean = smooth_means(found, variance * self._noise(found), positive=positive)
+        mean = smooth_means(found, variance * self._noise(found), values.min())
         return mean, smooth_spreads(values, self.sample.area, found, mean)
 
     @cached_property
@@ -109,16 +109,15 @@ class WeightedProxy:
         sample, counts = self.sample, self.counts
         columns = np.vstack([sample.y, sample.x])
         measured = [k for k, values in enumerate(columns) if not is_binary(values)]
-        deviations = columns.copy()
+        deviations, signed = columns.copy(), columns.min(axis=1) < 0
         spreads = {}
         for k in measured:
             mean, spreads[k] = self._smoothed(columns[k])
-            scaling = columns[k].min() >= 0 and mean.min() > 0
-            deviations[k] = (np.divide if scaling else np.subtract)(columns[k], mean[sample.area])
+            centre = mean[sample.area]
+            deviations[k] = columns[k] - centre if signed[k] else ratio(columns[k], centre)
         built = deviations[:, self._donors(deviations[0])]
         for k, mean in zip(measured, self._true_means(columns[measured]), strict=True):
-            fit = _stretch if deviations[k].min() >= 0 and mean.min() > 0 else _shift
-            built[k] = fit(built[k], counts, mean, spreads[k])
+            built[k] = (_shift if signed[k] else _stretch)(built[k], counts, mean, spreads[k])
         for k in set(range(len(sample.y))) - set(measured):
             found = sample.moments(columns[k])
             built[k] = _flip(built[k], counts, smooth_proportions(found, self._noise(found), 0.5))
@@ -168,11 +167,13 @@ class WeightedProxy:
             level, real = credibility(direct, noise)
             row[:] = level
             row[seen] += np.sqrt(real) * (direct - level)
+        true = scale * (root @ directions @ shrunk)
+        true[positive] = np.exp(true[positive])
+        signed = columns.min(axis=1) < 0
+        true[~signed] = true[~signed].clip(min=0.0)
         return [
-            keep_total(np.exp(row) if logged else row, each, scaling=bool(logged))
-            for row, logged, each in zip(
-                scale * (root @ directions @ shrunk), positive, found, strict=True
-            )
+            keep_total(row, each, scaling=not has_negatives)
+            for row, each, has_negatives in zip(true, found, signed, strict=True)
         ]
 
 
@@ -193,7 +194,7 @@ def _stretch(values: Floats, counts: Ints, mean: Floats, sd: Floats) -> Floats:
     power = np.ones(len(counts))
     for _ in range(5):
         centre, spread = moments(values ** power.repeat(counts), counts)
-        step = ratio(sd / mean * centre, np.nan_to_num(spread), 1.0)
+        step = ratio(sd * centre, mean * np.nan_to_num(spread), 1.0)
         power = (power * step**0.75).clip(0.2, 3.0)
     values = values ** power.repeat(counts)
     centre = moments(values, counts)[0]

@@ -134,3 +134,17 @@ def test_a_bootstrap_redraws_the_respondents_and_not_the_built_units():
     register, rng = read(survey(1.0, areas=200, each=20)[0]), np.random.default_rng(0)
     moved = resample(register, rng).areas.mean - register.areas.mean
     assert moved.std() == pytest.approx(20**-0.5, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_amount_with_many_zeros_is_never_built_negative(seed):
+    rng = np.random.default_rng(seed)
+    area = np.arange(8).repeat(10)
+    pays = rng.random(80) < rng.beta(0.4, 1, 8)[area]
+    amount = pays * rng.lognormal(3 + rng.normal(0, 1, 8)[area], 1)
+    weight = rng.uniform(20, 300, 80)
+    register = read(
+        pd.DataFrame({"area": area, "y": amount, "x": rng.normal(area), "w": weight}), x="x"
+    )
+    assert register.y.min() >= 0
+    assert register.y.sum() == pytest.approx(amount @ weight, rel=0.002)

@@ -182,6 +182,19 @@ def test_an_area_that_happens_to_be_the_sum_is_kept_with_a_warning(write):
     assert len(allocate.read_areas(path, totals_row=True).labels) == 2
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "East,120000,0.25\nNorth,80000,0.31\nSouth,200000,0.28",
+        "a,1000,0.12\nb,1000,0.12\nc,1000,0.12\nd,1500,0.12\ne,500,0.12\nCapital,5000,0.12",
+    ],
+)
+def test_round_sizes_add_up_by_chance_and_no_area_is_lost(write, rows):
+    with pytest.warns(AllocateWarning, match="kept as an area"):
+        areas = allocate.read_areas(write(f"area,N,proportion\n{rows}\n"))
+    assert len(areas.labels) == len(rows.splitlines())
+
+
 def test_spellings_of_one_label_are_one_area_with_a_warning(write):
     names = ["Häme", "Häme", "häme", unicodedata.normalize("NFD", "Häme"), "New  Town", "New Town"]
     with pytest.warns(AllocateWarning, match="read as one area"):
