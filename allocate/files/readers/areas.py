@@ -36,7 +36,7 @@ from allocate.data.register import Register
 from allocate.data.statistics import with_shares
 from allocate.data.units import Units
 from allocate.errors import InputError, warn
-from allocate.files.readers.loading import Names, Readable, among, as_source, label_column
+from allocate.files.readers.loading import Names, Readable, among, area_or_default, as_source
 from allocate.files.readers.options import AreaOptions, split_options
 from allocate.files.source import Reading
 from allocate.files.tables import Source, convert_standard, load
@@ -171,7 +171,7 @@ class _Request:
                 raise InputError("These areas have been read already. Name no columns for them.")
             return source.areas if isinstance(source, Register) else source
         table = load(as_source(source), [self.area, "area"], self.reading, self._choose)
-        area = label_column(table, self.area) if self.is_frame else self.area
+        area = area_or_default(table, self.area) if self.is_frame else self.area
         table, header = with_area_column(table, area)
         if self.psu is not None and (size := self._cluster_sizes(table, header)) is not None:
             return self._from_clusters(table, self.psu, size)

@@ -37,7 +37,7 @@ def among(headers: Sequence[str], names: Iterable[str | None]) -> list[str] | No
     return found if {column_key(header) for header in found} == keys else None
 
 
-def label_column(table: pd.DataFrame, area: AreaColumns) -> AreaColumns:
+def area_or_default(table: pd.DataFrame, area: AreaColumns) -> AreaColumns:
     """A table of areas may call its labels `area`, whatever the register calls them."""
     source = source_of(table)
     if all(find_column(table.columns, name, source) is not None for name in as_names(area)):

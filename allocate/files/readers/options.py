@@ -1,13 +1,19 @@
 """The options that name the standard columns of a table of areas."""
 
-from collections.abc import Mapping
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
 
-from allocate.data.columns import (
-    COLUMN_OPTIONS,
-    option_of,
-)
+import pandas as pd
+
+from allocate.data.areas import headers_of
+from allocate.data.columns import COLUMN_OPTIONS, option_of, source_of
+from allocate.data.crossing import AreaColumns
+from allocate.data.labels import name_some
+from allocate.errors import AllocateWarning, InputError
+from allocate.files.readers.loading import among
 from allocate.files.source import FileOptions, Reading
+from allocate.files.tables import Source, load
 
 
 class AreaOptions(FileOptions, total=False):
@@ -41,3 +47,50 @@ def split_options(options: Mapping[str, Any]) -> tuple[Reading, dict[str, str]]:
     rest = dict(options)
     named = {role: rest.pop(option_of(role), None) for role in COLUMN_OPTIONS.values()}
     return Reading(**rest), {role: header for role, header in named.items() if header is not None}
+
+
+def share_columns(
+    named: Mapping[str, str | None],
+    sources: Sequence[Source],
+    *,
+    area: AreaColumns = "area",
+    **options: Unpack[FileOptions],
+) -> list[dict[str, str]]:
+    """For each source, the options such as `cost_column` that name one of its columns.
+
+    The options of a file apply to the first source; the others share only its dialect.
+    """
+    wanted = {option: header for option, header in named.items() if header is not None}
+    if not wanted:
+        return [{} for _ in sources]
+    found: dict[str, tuple[str, ...]] = {}
+    shares = []
+    for number, source in enumerate(sources):
+        reading = Reading(**(options if number == 0 else {**options, "sheet": None}))
+        table = _first_column(source, area, reading)
+        headers = found[source_of(table)] = headers_of(table)
+        shares.append({option: name for option, name in wanted.items() if among(headers, [name])})
+    for option, name in wanted.items():
+        if not any(option in share for share in shares):
+            known = list(dict.fromkeys(header for each in found.values() for header in each))
+            raise InputError(
+                f"`{option}=` names {name_some([name], near=known)}, which is no column of "
+                f"{' or '.join(found) or 'any table of areas'}. The columns are "
+                f"{name_some(known, most=20)}.",
+                got=name,
+                expected=known,
+            )
+    return shares
+
+
+def read_headers(
+    source: Source, area: AreaColumns = "area", **options: Unpack[FileOptions]
+) -> tuple[str, ...]:
+    """The names of a file's columns."""
+    return headers_of(_first_column(source, area, Reading(**options)))
+
+
+def _first_column(source: Source, area: AreaColumns, reading: Reading) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AllocateWarning)  # the real reading gives them
+        return load(source, [area, "area"], reading, lambda headers: ([], headers[:1]))

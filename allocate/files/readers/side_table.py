@@ -1,12 +1,11 @@
 """Reading settings by area from a table of their own."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 import pandas as pd
 
-from allocate.data.areas import headers_of, other_columns, unique_areas
+from allocate.data.areas import other_columns, unique_areas
 from allocate.data.columns import STATISTICS, option_of, source_of, standard_columns
 from allocate.data.crossing import AreaColumns, label_columns, with_area_column
 from allocate.data.labels import is_total_word, name_some
@@ -17,10 +16,9 @@ from allocate.data.lookalikes import (
     warn_of_unread_columns,
 )
 from allocate.data.totals import subtotal_rows
-from allocate.errors import AllocateWarning, InputError, warn
-from allocate.files.readers.loading import among, label_column
+from allocate.errors import InputError, warn
+from allocate.files.readers.loading import area_or_default
 from allocate.files.readers.options import AreaOptions, split_options
-from allocate.files.source import FileOptions, Reading
 from allocate.files.tables import Source, convert_standard, load
 
 _OF_THE_DATA = ("population", *STATISTICS)
@@ -59,7 +57,7 @@ def read_side_table(
     """
     reading, named = split_options(options)
     table = load(source, [area, "area"], reading)
-    area = label_column(table, area)
+    area = area_or_default(table, area)
     table, header = with_area_column(table, area)
     where, parts = source_of(table), label_columns(table, area)
     for role in named.keys() & set(_OF_THE_DATA):
@@ -101,39 +99,3 @@ def _warn_of_unused(
             f"limit names {name_some(unknown)}, it changes nothing. Rename the column, or name it "
             "with an option such as `cost_column=`."
         )
-
-
-def share_columns(
-    named: Mapping[str, str | None],
-    sources: Sequence[Source],
-    *,
-    area: AreaColumns = "area",
-    **options: Unpack[FileOptions],
-) -> list[dict[str, str]]:
-    """For each source, the options such as `cost_column` that name one of its columns.
-
-    The options of a file apply to the first source; the others share only its dialect.
-    """
-    wanted = {option: header for option, header in named.items() if header is not None}
-    if not wanted:
-        return [{} for _ in sources]
-    found: dict[str, tuple[str, ...]] = {}
-    shares = []
-    for number, source in enumerate(sources):
-        reading = Reading(**(options if number == 0 else {**options, "sheet": None}))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AllocateWarning)  # the real reading gives them
-            table = load(source, [area, "area"], reading, lambda headers: ([], headers[:1]))
-        headers = found[source_of(table)] = headers_of(table)
-        shares.append({option: name for option, name in wanted.items() if among(headers, [name])})
-    for option, name in wanted.items():
-        if not any(option in share for share in shares):
-            known = list(dict.fromkeys(header for each in found.values() for header in each))
-            raise InputError(
-                f"`{option}=` names {name_some([name], near=known)}, which is no column of "
-                f"{' or '.join(found) or 'any table of areas'}. The columns are "
-                f"{name_some(known, most=20)}.",
-                got=name,
-                expected=known,
-            )
-    return shares

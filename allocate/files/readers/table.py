@@ -10,7 +10,7 @@ from allocate.data.crossing import AreaColumns, crossed_columns, label_columns
 from allocate.data.variables import is_yes_or_no, split_variable
 from allocate.errors import InputError
 from allocate.files.cells import type_columns
-from allocate.files.readers.loading import Names, Readable, as_source, label_column
+from allocate.files.readers.loading import Names, Readable, area_or_default, as_source
 from allocate.files.source import FileOptions, Reading
 from allocate.files.tables import load, with_columns
 
@@ -84,7 +84,7 @@ def read_table(
 
 def _with_labels_as(table: pd.DataFrame, area: AreaColumns) -> pd.DataFrame:
     """An area table whose labels are called `area`, with the columns that the sample has."""
-    label, names = label_column(table, area), as_names(area)
+    label, names = area_or_default(table, area), as_names(area)
     if label == area or not is_area_table(table, label):
         return table
     header = require_column(table.columns, "area", source_of(table))
