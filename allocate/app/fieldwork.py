@@ -13,10 +13,9 @@ from allocate.cli.flags import command_for
 from allocate.errors import InputError, reword
 from allocate.files.results import content_of
 from allocate.jobs.draw import draw
-from allocate.jobs.draw_request import DrawRequest
 from allocate.jobs.estimate import estimate
-from allocate.jobs.estimate_request import EstimateRequest
-from allocate.jobs.python import python_for
+from allocate.jobs.python_code import python_for
+from allocate.jobs.requests import DrawRequest, EstimateRequest
 from allocate.report.maps import read_map
 from allocate.report.page import page_text, view_data, view_html
 from allocate.report.view import Results, view_of

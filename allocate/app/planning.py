@@ -19,15 +19,15 @@ from allocate.data.labels import label_key, label_text
 from allocate.errors import AllocateError, InputError, warn
 from allocate.files.readers import read_table
 from allocate.files.write import csv_text
-from allocate.jobs.inputs import Inputs, file_options
-from allocate.jobs.options import Dialect
+from allocate.jobs.inputs.files import file_options
+from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.outcome import Outcome
 from allocate.jobs.plan import plan
-from allocate.jobs.python import python_for
+from allocate.jobs.python_code import python_for
 from allocate.jobs.recommend import recommend
-from allocate.jobs.requests import PlanRequest, RecommendRequest
+from allocate.jobs.requests import PlanRequest, RecommendRequest, StratifyRequest
+from allocate.jobs.requests.options import Dialect
 from allocate.jobs.stratify import stratify
-from allocate.jobs.stratify_request import StratifyRequest
 from allocate.planning.plan import Plan
 from allocate.report.maps import read_map
 from allocate.report.page import table_html, view_data, view_html

@@ -20,7 +20,7 @@ from allocate.app.form import LABELS, ROLES
 from allocate.app.tasks import Task, Worker
 from allocate.app.workspace import Message, Workspace
 from allocate.errors import AllocateError
-from allocate.estimators.table import ESTIMATORS
+from allocate.estimators.catalog import ESTIMATORS
 from allocate.planning.catalog import METHODS
 from allocate.report import page
 

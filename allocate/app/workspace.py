@@ -13,8 +13,8 @@ from allocate.app.uploads import Upload, example
 from allocate.errors import InputError, reword
 from allocate.files.plans import read_plan
 from allocate.files.readers import read_table
-from allocate.jobs.inputs import file_options
-from allocate.jobs.options import Dialect
+from allocate.jobs.inputs.files import file_options
+from allocate.jobs.requests.options import Dialect
 from allocate.report.cells import Column, columns_of, counted
 from allocate.report.maps import read_map
 from allocate.report.page import table_html

@@ -1,11 +1,14 @@
 """How precise a plan is: one figure first, and the others on request."""
 
 import math
+from typing import TYPE_CHECKING
 
-from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report.cells import margin, percent, rough, title_of
 from allocate.results import number
+
+if TYPE_CHECKING:
+    from allocate.methods.pareto.front import Front
 
 
 def _has(plan: Plan, criterion: str) -> bool:
@@ -33,7 +36,7 @@ def limit_lines(plan: Plan) -> list[str]:
     return [line] * limits_the_acv(plan)
 
 
-def front_criterion(front: Front) -> str:
+def front_criterion(front: "Front") -> str:
     """What its points trade: the planning criterion, or simulated errors."""
     return "rrmse" if front.method in ("tuned", "recommend") else "acv"
 

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from allocate.analysis.curve import Curve
 from allocate.data.labels import label_text
-from allocate.estimators.estimates import Estimates
 from allocate.files.write import flat
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of
 from allocate.report.precision import is_proportion, limits_the_acv, main_measure
 
+if TYPE_CHECKING:
+    from allocate.analysis.curve import Curve
+    from allocate.estimators.estimates import Estimates
 _SIZES = ("lower", "upper", "population", "n", "psus", "take")
 _DETECTABLE = ("detectable_change", "detectable_difference")
 _SUMMED = ("population", "n", "psus", "already_sampled", "respondents", "cost", "expected_n")
@@ -96,7 +98,7 @@ def plan_columns(plan: Plan) -> list[Column]:
     return pooled_plan_columns(plan.to_frame(), [plan])[0]
 
 
-def curve_columns(curve: Curve) -> list[Column]:
+def curve_columns(curve: "Curve") -> list[Column]:
     """The sizes and one measure of precision, and then the optional rest."""
     first = curve.plans[0]
     main = ("cost", "_" + (main_measure(first) or "cv").removeprefix("forecast_"))
@@ -116,7 +118,7 @@ def _remarks(table: pd.DataFrame) -> np.ndarray:
     return np.select([case.to_numpy() for case in cases.values()], list(cases), "")
 
 
-def estimates_columns(estimates: Estimates) -> list[Column]:
+def estimates_columns(estimates: "Estimates") -> list[Column]:
     """One variable's means with their intervals, and then the optional rest."""
     table = estimates.to_frame()
     table["remark"] = _remarks(table)

@@ -17,7 +17,7 @@ from allocate.report.maps import Boundaries
 from allocate.report.precision import is_proportion
 from allocate.report.stratify import strata_sections
 from allocate.report.stratify_words import strata_sentences
-from allocate.sampling.stratify import Strata
+from allocate.sampling.size_strata import Strata
 from allocate.simulation.study import Study
 from allocate.version import __version__
 

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from allocate.analysis.curve import Curve
 from allocate.data.labels import label_text
 from allocate.errors import Mention
-from allocate.estimators.estimates import Estimates
-from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report.cells import counted, percent, rough
 from allocate.report.precision import (
@@ -20,8 +18,12 @@ from allocate.report.precision import (
     precision_sentence,
 )
 from allocate.results import number
-from allocate.simulation.study import Study
 
+if TYPE_CHECKING:
+    from allocate.analysis.curve import Curve
+    from allocate.estimators.estimates import Estimates
+    from allocate.methods.pareto.front import Front
+    from allocate.simulation.study import Study
 RANKING = ("method", "estimator", "mean_rrmse", "total_rrmse", "sum_rrmse", "rank", "tied_with")
 QUALITY = (
     *("method", "estimator", "mean_arb", "total_arb", "overall_sum"),
@@ -72,7 +74,7 @@ def sizes_sentence(plan: Plan, how: str) -> str:
     )
 
 
-def front_sentence(front: Front) -> str:
+def front_sentence(front: "Front") -> str:
     table = front.to_frame()
     if len(table) == 1:
         return "One plan is best for both the population and the areas, so there is no trade-off."
@@ -86,11 +88,11 @@ def front_sentence(front: Front) -> str:
     )
 
 
-def ranked(study: Study) -> pd.DataFrame:
+def ranked(study: "Study") -> pd.DataFrame:
     return study.to_frame().sort_values(["estimator", "rank"])
 
 
-def study_sentences(study: Study) -> list[str]:
+def study_sentences(study: "Study") -> list[str]:
     table = study.to_frame().dropna(subset="sum_rrmse").sort_values("sum_rrmse")
     if table.empty:
         return [f"No plan gives an estimate of {study.variable} in every area."]
@@ -112,12 +114,12 @@ def study_sentences(study: Study) -> list[str]:
     return lines
 
 
-def curve_sentences(curve: Curve) -> list[str]:
+def curve_sentences(curve: "Curve") -> list[str]:
     ends = {plan.n: plan for plan in (curve.plans[0], curve.plans[-1])}
     return [f"For {counted(n, 'unit')}: {precision_sentence(plan)}" for n, plan in ends.items()]
 
 
-def checks_line(study: Study) -> str:
+def checks_line(study: "Study") -> str:
     checks = study.checks
     verdict = "are not normal" if checks.shapiro_p < 0.05 else "show no departure from normality"
     chance = "p < 0.001" if checks.shapiro_p < 0.001 else f"p = {checks.shapiro_p:.3f}"
@@ -134,7 +136,7 @@ def _known(overall: Mapping[str, float], name: str) -> bool:
     return pd.notna(value := overall.get(name)) and math.isfinite(value or 0)
 
 
-def overall_sentence(estimates: Estimates) -> str:
+def overall_sentence(estimates: "Estimates") -> str:
     overall, name = estimates.overall, estimates.variable
     if not _known(overall, "mean"):
         return f"The sample gives no estimate of {name} for the whole population."
@@ -156,12 +158,12 @@ def overall_sentence(estimates: Estimates) -> str:
     )
 
 
-def estimator_lines(estimates: Estimates) -> list[str]:
+def estimator_lines(estimates: "Estimates") -> list[str]:
     return [
         f"Estimator: {estimates.estimator}; {estimates.design}.",
         f"Intervals: {estimates.intervals_in_words}.",
     ]
 
 
-def estimates_lines(estimates: Estimates) -> list[str]:
+def estimates_lines(estimates: "Estimates") -> list[str]:
     return [overall_sentence(estimates), *estimator_lines(estimates)]
