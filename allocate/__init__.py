@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from allocate.data.constraints import Constraints, Limit
     from allocate.data.register import Register
     from allocate.errors import AllocateError, AllocateWarning, InfeasibleError, InputError
-    from allocate.estimators.catalog import Estimator
     from allocate.estimators.estimates import Estimates
+    from allocate.estimators.estimator import Estimator
     from allocate.files.plans import read_model, read_plan
     from allocate.files.readers import (
         read_areas,
@@ -68,7 +68,7 @@ _HOMES = {
     "data.constraints": "Constraints Limit",
     "data.register": "Register",
     "errors": "AllocateError AllocateWarning InfeasibleError InputError",
-    "estimators.catalog": "Estimator",
+    "estimators.estimator": "Estimator",
     "estimators.estimates": "Estimates",
     "files.plans": "read_model read_plan",
     "files.readers": "read_areas read_frame read_limits read_register read_side_table read_table",

@@ -7,7 +7,8 @@ label of a field.
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 _MENTION = re.compile(r"`([a-z][a-z_]*)(?:=('[^'`]*'|[\w.%+-]*)|(\(\)))`")
@@ -120,3 +121,11 @@ class AllocateWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, AllocateWarning, stacklevel=3)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work beside the result, whose warnings would be taken for the result's own."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AllocateWarning)
+        yield

@@ -7,7 +7,6 @@ import allocate
 from allocate.cli.flags import in_flags
 from allocate.cli.help import spelling
 from allocate.cli.main import COMMANDS
-from allocate.cli.parsing import options_of
 from allocate.jobs.requests.fields import Group
 
 DOCS = Path(__file__).parent
@@ -25,8 +24,8 @@ TOPICS = {
 
 def options():
     rows = {group: defaultdict(list) for group in Group}
-    for command in COMMANDS:
-        for option in options_of(command):
+    for command, listing in COMMANDS.items():
+        for option in listing.options(command):
             if option.flags:
                 row = (spelling(option), in_flags(option.about.text))
                 rows[option.about.group][row].append(command.__name__)

@@ -18,6 +18,7 @@ _FLAGS = {
     "identifier": "--id",
     "estimators": "--estimator",
     "budgets": "--budget",
+    "clusters": "--psu-list",
 }
 _COMMANDS = {
     "pareto_front": "front",

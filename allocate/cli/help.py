@@ -2,37 +2,28 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable, Collection, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
-from typer.core import TyperCommand
-
-from allocate.cli.flags import in_flags
+from allocate.cli.flags import flag_of, in_flags
 from allocate.cli.parsing import Option, options_of
-from allocate.errors import InputError
 from allocate.jobs.requests.fields import Group
+from allocate.planning.catalog import METHODS
 
 _WIDTH, _INDENT = 80, 24
+_COLUMNS_NAMED = 2  # in the short help; the others follow their pattern
 
 
-def command_class(command: Callable[..., None], first: Collection[str]) -> type[TyperCommand]:
-    """`first` names the options to show at the top. If it is empty, their own groups decide."""
-    options = list(options_of(command))
+@dataclass(frozen=True)
+class Listing:
+    """How a help lists the options, each given by its field's name."""
 
-    class Command(TyperCommand):
-        def format_help(self, ctx: Any, formatter: Any) -> None:
-            formatter.write("\n".join(_lines(command, options, first)))
+    first: str
+    # These are read only so that the command can say why it has no use for them.
+    unlisted: str = ""
 
-        def collect_usage_pieces(self, ctx: Any) -> list[str]:
-            return _usage(options)
-
-        def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-            for option in options:
-                if option.kind is bool and len(set(option.flags) & set(args)) > 1:
-                    raise InputError(f"{' and '.join(option.flags)} are both given. Keep one.")
-            return super().parse_args(ctx, args)
-
-    return Command
+    def options(self, command: Callable[..., None]) -> list[Option]:
+        return [o for o in options_of(command) if o.name not in self.unlisted.split()]
 
 
 def spelling(option: Option) -> str:
@@ -40,43 +31,73 @@ def spelling(option: Option) -> str:
     return f"{flags} {option.about.value or ''}".strip()
 
 
-def _usage(options: list[Option]) -> list[str]:
-    return [*(spelling(option) for option in options if option.required), "[OPTIONS]"]
+def summary_of(command: Callable[..., None]) -> str:
+    return (command.__doc__ or "").partition("\n")[0]
 
 
-def _lines(
-    command: Callable[..., None], options: list[Option], first: Collection[str]
-) -> Iterator[str]:
-    summary, _, examples = (inspect.getdoc(command) or "").partition("\n\n")
-    yield textwrap.fill(summary, _WIDTH)
-    if examples:
-        yield f"\nExample:\n{textwrap.indent(textwrap.dedent(examples), '  ')}"
-    yield f"\nUsage: allocate {command.__name__} {' '.join(_usage(options))}"
-
-    def group_of(option: Option) -> Group:
-        if option.name in first or option.required:
-            return Group.BASICS
-        demoted = first and option.about.group is Group.BASICS
-        return Group.DATA if demoted else option.about.group
-
-    places = {name: place for place, name in enumerate(first)}
-    for group in Group:
-        members = [option for option in options if group_of(option) is group]
-        members.sort(key=lambda option: (bool(option.flags), places.get(option.name, -1)))
-        if members:
-            yield f"\n{group.value}:"
-        if group is Group.COLUMNS and members:
-            yield _wrapped(", ".join(option.flags[0] for option in members) + ".", "  ", 2)
-            continue
-        for option in members:
-            head = f"  {spelling(option)}"
-            if len(head) > _INDENT - 2:
-                yield head
-                head = ""
-            yield _wrapped(in_flags(option.about.text), head.ljust(_INDENT), _INDENT)
+def usage_of(command: Callable[..., None]) -> str:
+    required = sorted((o for o in options_of(command) if o.required), key=lambda o: bool(o.flags))
+    return " ".join([*map(spelling, required), "[OPTIONS]"])
 
 
-def _wrapped(text: str, head: str, indent: int) -> str:
+def examples_of(command: Callable[..., None]) -> list[str]:
+    return [line for line in (inspect.getdoc(command) or "").splitlines()[1:] if line]
+
+
+def help_of(command: Callable[..., None], listing: Listing, *, whole: bool) -> str:
+    """The options after the first few are only named, unless the `whole` help is wanted."""
+    rest = {option.name: option for option in listing.options(command)}
+    arguments = [name for name, option in rest.items() if not option.flags]
+    first = [rest.pop(name) for name in (*arguments, *listing.first.split())]
+    groups = {group: [o for o in rest.values() if o.about.group is group] for group in Group}
+    groups = {group: options for group, options in groups.items() if options}
+    lines = [summary_of(command), "", "Example:", *(f"  {e}" for e in examples_of(command))]
+    lines += ["", f"Usage: allocate {command.__name__} {usage_of(command)}", ""]
+    lines += map(_described, first)
+    if whole:
+        for group, options in groups.items():
+            lines += ["", f"{group.value}:", *_in_full(group, options)]
+    elif groups:
+        lines += ["", "More options, which --help-all describes:"]
+        lines += [_row(group.value, _in_brief(group, options)) for group, options in groups.items()]
+    return "\n".join(lines)
+
+
+def _in_brief(group: Group, options: list[Option]) -> str:
+    flags = [option.flags[0] for option in options]
+    if group is Group.COLUMNS:
+        return f"{' '.join(flags[:_COLUMNS_NAMED])} and {len(flags) - _COLUMNS_NAMED} more"
+    return " ".join(flags)
+
+
+def _in_full(group: Group, options: list[Option]) -> Iterator[str]:
+    if group is Group.COLUMNS:
+        flags = ", ".join(option.flags[0] for option in options)
+        yield _wrapped(f"Each names a column of an area table: {flags}.", "  ")
+        return
+    yield from map(_described, options)
+    names = {option.name for option in options}
+    if "q" in names:  # the command takes every method
+        takers = [
+            f"{method.name} takes {', '.join(flag_of(n) for n in method.takes if n in names)}."
+            for method in METHODS.values()
+            if names & set(method.takes)
+        ]
+        yield _wrapped(" ".join(takers), "  ")
+
+
+def _described(option: Option) -> str:
+    return _row(spelling(option), in_flags(option.about.text))
+
+
+def _row(title: str, text: str) -> str:
+    if len(head := f"  {title}  ") > _INDENT:
+        return f"  {title}\n{_wrapped(text, ' ' * _INDENT)}"
+    return _wrapped(text, head.ljust(_INDENT))
+
+
+def _wrapped(text: str, head: str) -> str:
+    indent = " " * len(head)
     return textwrap.fill(
-        text, _WIDTH, initial_indent=head, subsequent_indent=" " * indent, break_on_hyphens=False
+        text, _WIDTH, initial_indent=head, subsequent_indent=indent, break_on_hyphens=False
     )

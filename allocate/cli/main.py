@@ -3,93 +3,87 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Iterable
-from functools import cache
-from typing import Annotated, NoReturn
+from collections.abc import Callable
+from difflib import get_close_matches
+from typing import NoReturn
 
-import typer
+import click
 
 from allocate.cli import process
-from allocate.cli.app import app as open_app
-from allocate.cli.compare import compare
-from allocate.cli.curve import curve
-from allocate.cli.demo import demo
-from allocate.cli.draw import draw
-from allocate.cli.estimate import estimate
-from allocate.cli.evaluate import evaluate
-from allocate.cli.front import front
-from allocate.cli.help import command_class
-from allocate.cli.parsing import for_typer
-from allocate.cli.plan import plan
-from allocate.cli.recommend import recommend
+from allocate.cli.command import Command
+from allocate.cli.commands.app import app as open_app
+from allocate.cli.commands.compare import compare
+from allocate.cli.commands.curve import curve
+from allocate.cli.commands.demo import demo
+from allocate.cli.commands.draw import draw
+from allocate.cli.commands.estimate import estimate
+from allocate.cli.commands.evaluate import evaluate
+from allocate.cli.commands.front import front
+from allocate.cli.commands.plan import plan
+from allocate.cli.commands.recommend import recommend
+from allocate.cli.commands.sensitivity import sensitivity
+from allocate.cli.commands.size import size
+from allocate.cli.commands.stratify import stratify
+from allocate.cli.help import Listing
 from allocate.cli.running import warnings_told
-from allocate.cli.sensitivity import sensitivity
-from allocate.cli.size import size
-from allocate.cli.stratify import stratify
 from allocate.cli.terminal import tell
 from allocate.errors import AllocateError
 from allocate.version import __version__
 
-# Each command, with the options that its help shows first.
-COMMANDS: dict[Callable[..., None], str] = {
-    demo: "out report",
-    open_app: "port no_browser",
-    recommend: "area y x n frame earlier estimator out report",
-    plan: "area y x n frame proportion margin_area method out report",
-    front: "area y x n frame out report",
-    compare: "area y x n population method plan estimator report",
-    evaluate: "plan area y x frame proportion report",
-    size: "area y x mean_rrmse total_rrmse max_rrmse margin_area method out",
-    curve: "area y x n proportion method report",
-    sensitivity: "area y x n method",
-    stratify: "x strata n y area cv_total out report",
-    draw: "plan n area out",
-    estimate: "frame plan area y x estimator out report",
+COMMANDS: dict[Callable[..., None], Listing] = {
+    demo: Listing("out report"),
+    open_app: Listing("port no_browser"),
+    recommend: Listing("area y x n frame out report", unlisted="limits no_forecast"),
+    plan: Listing("area y x n proportion margin_area method out report"),
+    front: Listing("area y x n out report", unlisted="limits"),
+    compare: Listing("area y x n population method plan report"),
+    evaluate: Listing("plan area y x proportion report"),
+    size: Listing("area y x mean_rrmse total_rrmse max_rrmse out"),
+    curve: Listing("area y x n proportion report", unlisted="map"),
+    sensitivity: Listing("area y x n method"),
+    stratify: Listing("x strata n cv_total area out report", unlisted="seed"),
+    draw: Listing("plan n area seed out", unlisted="cv_unit"),
+    estimate: Listing("frame plan area y x estimator out report", unlisted="cv_unit"),
 }
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"allocate {__version__}")
-        raise typer.Exit
+class _Commands(click.Group):
+    """The commands in the order of a survey's work. Only the one that is run is set up."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [function.__name__ for function in COMMANDS]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> Command:
+        for function, listing in COMMANDS.items():
+            if function.__name__ == cmd_name:
+                return Command(function, listing)
+        near = get_close_matches(cmd_name, self.list_commands(ctx), 1)
+        ctx.fail(f"No such command '{cmd_name}'." + "".join(f" Did you mean '{n}'?" for n in near))
 
 
-def _start(
-    version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_version, is_eager=True)
-    ] = False,
-) -> None:
-    pass
+@click.group(
+    cls=_Commands,
+    epilog="'allocate COMMAND --help' gives an example and the options.",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, message="allocate %(version)s", help="Show the version.")
+def app() -> None:
+    """How many units to sample in each area, when both the areas and the whole must be estimated
+    well. Start with: allocate demo
+    """
 
 
-def _app_of(commands: Iterable[Callable[..., None]]) -> typer.Typer:
-    made = typer.Typer(
-        help=(
-            "How many units to sample in each area, when both the areas and the whole must be "
-            "estimated well. Start with: allocate demo"
-        ),
-        epilog="'allocate COMMAND --help' gives an example and the options.",
-        callback=_start,
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    for command in commands:
-        kind = command_class(command, COMMANDS[command].split())
-        summary = (command.__doc__ or "").partition("\n")[0]
-        made.command(cls=kind, short_help=summary)(for_typer(command))
-    return made
-
-
-app = _app_of(COMMANDS)
-
-
-@cache
-def _alone(command: Callable[..., None]) -> Callable[..., object]:
-    """Setting up the options of every command would take longer than a small plan does."""
-    return typer.main.get_command(_app_of([command]))
+def dispatch(arguments: list[str]) -> int:
+    """Run the command that the arguments name, and return the exit status."""
+    try:
+        with app.make_context("allocate", arguments) as context:
+            app.invoke(context)
+    except click.exceptions.Exit as stop:  # after a help or the version
+        return stop.exit_code
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    return 0
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -100,12 +94,10 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    first = (sys.argv[1:] if arguments is None else arguments)[:1]
-    named = [command for command in COMMANDS if [command.__name__] == first]
     try:
         try:
             with warnings_told():
-                (_alone(named[0]) if named else app)(arguments, prog_name="allocate")
+                status = dispatch(sys.argv[1:] if arguments is None else list(arguments))
         finally:
             sys.stdout.flush()
     except BaseException as error:
@@ -123,6 +115,7 @@ def main(arguments: list[str] | None = None) -> None:
             _drop_output()
             _fail(f"cannot use {error.filename or 'the output'}: {error.strerror or error}.")
         raise
+    sys.exit(status)
 
 
 def _drop_output() -> None:

@@ -1,24 +1,19 @@
 """From the fields of a request to the options of a command, and back."""
 
-import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, is_dataclass
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal, Union, get_args, get_origin
 
-import typer
-
-from allocate.cli.flags import flag_of, in_flags
+from allocate.cli.flags import flag_of
 from allocate.errors import InputError
 from allocate.jobs.requests.fields import About, Form, Points
-
-_NONE = inspect.Parameter.empty
 
 
 @dataclass(frozen=True)
 class Option:
-    """Every value arrives as a list of texts, so that one given twice does not go unseen."""
+    """A field of a request, as a front asks for it."""
 
     name: str
     about: About
@@ -37,7 +32,7 @@ class Option:
 
     @property
     def required(self) -> bool:
-        return self.default is _NONE
+        return self.default is inspect.Parameter.empty
 
     @property
     def flags(self) -> list[str]:
@@ -48,23 +43,8 @@ class Option:
             return [flag, flag.replace("--", "--no-", 1)]
         return [flag, "--n"] if flag == "-n" else [flag]
 
-    def for_typer(self) -> inspect.Parameter:
-        text, value = in_flags(self.about.text), self.about.value
-        kind: Any = list[str] | None
-        if self.about.form is Form.ARGUMENT:
-            kind, declared = str | None, typer.Argument(metavar=value, help=text)
-        elif self.kind is bool:
-            kind, declared = bool | None, typer.Option("/".join(self.flags), help=text)
-        else:
-            declared = typer.Option(*self.flags, metavar=value, help=text)
-        return inspect.Parameter(
-            self.name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=_NONE if self.required else None,
-            annotation=Annotated[kind, declared],
-        )
-
     def value(self, typed: Any) -> Any:
+        """`typed` holds a text for each time that the option is given."""
         if self.kind is bool or self.about.form is Form.ARGUMENT:
             return self.default if typed is None else typed
         if not typed:
@@ -92,10 +72,10 @@ class Option:
             if bare.lower() not in (choices := get_args(self.kind)):
                 raise self._refusal(f"'{text}' is not one of {', '.join(choices)}.")
             return bare.lower()
-        if self.kind is int and not isinstance(self._number(bare), int):
-            raise self._refusal(f"'{text}' is not a whole number.")
         if self.kind is int:
-            return self._number(bare)
+            if not isinstance(number := self._number(bare), int):
+                raise self._refusal(f"'{text}' is not a whole number.")
+            return number
         return float(self._number(bare)) if self.kind is float else text
 
     def _number(self, text: str) -> float:
@@ -153,17 +133,3 @@ def assemble(taker: Any, values: dict[str, Any]) -> Any:
             for name, p in inspect.signature(taker).parameters.items()
         }
     )
-
-
-def for_typer(command: Callable[..., None]) -> Callable[..., None]:
-    """The command with one parameter for each option."""
-    options = list(options_of(command))
-    flat = [option.for_typer() for option in options]
-
-    @functools.wraps(command)
-    def expanded(**typed: Any) -> None:
-        assemble(command, {option.name: option.value(typed[option.name]) for option in options})
-
-    expanded.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return expanded

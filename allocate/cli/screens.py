@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 from allocate.cli.tables import print_table
 from allocate.cli.terminal import say, say_unless_warned
-from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import recommend, words
 from allocate.report.cells import columns_of, percent
 from allocate.report.tables import curve_columns, plan_columns
-from allocate.simulation.study import Study
 
 if TYPE_CHECKING:
     from allocate.analysis.curve import Curve
     from allocate.analysis.sensitivity import Sensitivity
+    from allocate.methods.pareto.front import Front
+    from allocate.simulation.study import Study
 
 _WITHOUT_DETAILS = ("margin", "already_sampled", "respondents", "cost", "bound", "weight")
 _SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
@@ -49,7 +49,7 @@ def _print_sizes(plan: Plan, details: bool) -> None:
         print_table([c for c in columns if not c.optional or c.name in shown])
 
 
-def print_study(study: Study) -> None:
+def print_study(study: "Study") -> None:
     table = words.ranked(study)
     say(" ".join(words.study_sentences(study)))
     print_table(columns_of(table, words.RANKING), keys=2)
@@ -62,7 +62,7 @@ def print_study(study: Study) -> None:
         say(line)
 
 
-def print_front(result: Front) -> None:
+def print_front(result: "Front") -> None:
     table, sizes = result.to_frame(), result.sizes
     say(f"{result._headline()}.")
     table = table[[name for name in table if not name.startswith("n_")]]

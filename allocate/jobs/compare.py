@@ -9,8 +9,8 @@ from allocate.analysis.recommend.method import recommend
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError, warn
-from allocate.estimators.catalog import Estimator, as_estimator, entry_of
-from allocate.estimators.table import Need
+from allocate.estimators.catalog import Need
+from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.finland.tables import METHODS
 from allocate.jobs import report_extras as extras
 from allocate.jobs.inputs.files import plan_of

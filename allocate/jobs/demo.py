@@ -1,9 +1,9 @@
 """The paper's study on the synthetic registers."""
 
 from allocate.data.checks import check_replicates
+from allocate.errors import quietly
 from allocate.finland.study import N, Replication, replicate
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
-from allocate.jobs.report_extras import quietly
 from allocate.jobs.requests import DemoRequest
 from allocate.methods.pareto.front import pareto_front
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from allocate.data.checks import real_number
 from allocate.errors import InputError
-from allocate.estimators.catalog import check_coordinates
-from allocate.estimators.estimate import estimate_sample
 from allocate.estimators.estimates import Estimates
+from allocate.estimators.suitability import check_coordinates
 from allocate.estimators.survey.areas import estimate_areas
+from allocate.estimators.survey.estimate import estimate_sample
 from allocate.jobs.inputs.estimate import EstimateInputs
 from allocate.jobs.inputs.files import one_or_all
 from allocate.jobs.outcome import Outcome, Watch

@@ -11,14 +11,14 @@ from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.inputs.saved_plan import with_columns_of
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import EvaluateRequest
-from allocate.jobs.requests.method_options import ModelOptions
+from allocate.jobs.requests.method_options import FrontOptions
 from allocate.planning.plan import Plan
 
 
 def evaluate(request: EvaluateRequest, watch: Watch | None = None) -> Outcome[Plan]:
     given = plan_of(request.plan, request.source.area, request.dialect)
     request = with_columns_of(given, request)
-    inputs = Inputs(request, ModelOptions(request.model), request.frame)
+    inputs = Inputs(request, FrontOptions(model=request.model), request.frame)
     replicates = check_replicates(request.reps)
     data = inputs.data
     result = evaluate_plan(

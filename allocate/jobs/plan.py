@@ -9,8 +9,8 @@ from allocate.analysis.forecast import forecast
 from allocate.analysis.self_check import self_check
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
-from allocate.errors import InputError
-from allocate.estimators.catalog import as_estimator
+from allocate.errors import InputError, quietly
+from allocate.estimators.estimator import as_estimator
 from allocate.jobs import report_extras as extras
 from allocate.jobs.inputs.planning import Inputs, takes
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
@@ -75,7 +75,7 @@ def plan(
         if method != "tuned":
             along = {"method": method, **own}
         along |= {"estimator": judge} if judge and simulated else {}
-        with optional("The report's curve of precision"), extras.quietly():
+        with optional("The report's curve of precision"), quietly():
             curve = precision_curve(
                 data,
                 size,

@@ -4,23 +4,17 @@ from allocate.analysis.front import recommended_front
 from allocate.analysis.recommend.method import recommend as choose
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
-from allocate.errors import warn
+from allocate.errors import quietly, warn
 from allocate.jobs import report_extras as extras
 from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import RecommendRequest
-from allocate.jobs.requests.fields import chosen
-from allocate.jobs.requests.method_options import ModelOptions
 from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan
 
-_READ = {"earlier", "earlier_y", "variable_weights"}  # as for a method
-
 
 def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[Plan]:
-    own = chosen(request.options)
-    files = ModelOptions(**{name: own.pop(name) for name in own.keys() & _READ})
-    inputs = Inputs(request, files, request.frame, request.budget)
+    inputs = Inputs(request, request.options, request.frame, request.budget)
     n, replicates = check_size(request.n), check_replicates(request.reps)
     if request.no_forecast:
         warn("`no_forecast=` saves nothing here: the choice is made by simulating.")
@@ -34,7 +28,6 @@ def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[
         rng=request.seed,
         progress=stage(watch, "Trying strategies"),
         **inputs.given,
-        **own,
     )
     result = inputs.recorded(found)
 
@@ -42,7 +35,7 @@ def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[
         front = None
         if isinstance(inputs.data, Register) and result.design.psus is None:
             size, free = extras.same_size(result, inputs.constraints)
-            with optional("The report's front"), extras.quietly():
+            with optional("The report's front"), quietly():
                 front = recommended_front(
                     inputs.data,
                     size,

@@ -1,14 +1,13 @@
 """What a report sets beside a plan: the front, and the other methods."""
 
-import warnings
-from collections.abc import Iterator, Set
-from contextlib import contextmanager, suppress
+from collections.abc import Set
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.errors import AllocateError, AllocateWarning
+from allocate.errors import AllocateError, quietly
 from allocate.finland.tables import METHODS
 from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.outcome import Watch, optional, stage
@@ -21,14 +20,6 @@ from allocate.planning.plan import Plan
 _OF_THE_FRONT = ("model", "points", "variable_weights")
 _REPLICATES = 100
 _BY_AREA = {Feature.CV_AREA, Feature.MARGIN_AREA}
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For what stands beside a plan. Its warnings would be taken for the plan's."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AllocateWarning)
-        yield
 
 
 def without(constraints: Constraints, features: Set[Feature]) -> Constraints:

@@ -5,6 +5,7 @@ from typing import Any
 from allocate.analysis.curve import precision_curve
 from allocate.analysis.size import sample_size
 from allocate.data.checks import check_replicates
+from allocate.errors import quietly
 from allocate.jobs import report_extras as extras
 from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.inputs.saved_plan import estimator_of, following
@@ -40,7 +41,7 @@ def size(request: SizeRequest, watch: Watch | None = None) -> Outcome[Plan]:
         n, free = extras.same_size(result, inputs.constraints)
         progress = stage(watch, "Trying other sizes")
         curve = None
-        with optional("The report's curve of precision"), extras.quietly():
+        with optional("The report's curve of precision"), quietly():
             curve = precision_curve(inputs.data, n, constraints=free, progress=progress, **common)
         return {"plan": result, "curve": curve, "inputs": inputs.described()}
 

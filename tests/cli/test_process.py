@@ -95,7 +95,7 @@ def app(*_, **__):
             time.sleep(600)
         except KeyboardInterrupt:
             pass
-m.app = app
+m.dispatch = app
 m.main()
 """
 
@@ -109,7 +109,7 @@ def test_work_that_does_not_hear_ctrl_c_is_ended():
 
 def test_a_solvers_own_printing_cannot_reach_the_results():
     code = (
-        "import os, allocate.cli.main as m; m.app = lambda *a, **k: (os.write(1, b'noise'), "
-        "print('data')); m.main()"
+        "import os, allocate.cli.main as m; m.dispatch = lambda _: os.write(1, b'noise') and "
+        "print('data'); m.main()"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "data\n"

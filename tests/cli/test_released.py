@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
-import typer
 
 import allocate
 from allocate.cli.main import app
@@ -55,7 +54,7 @@ def test_classes(name, attributes):
 
 @pytest.mark.parametrize(("name", "flags"), released("commands"))
 def test_commands(name, flags):
-    options = typer.main.get_command(app).commands[name].params
+    options = app.get_command(None, name).params
     assert set(flags.split()) <= {f for o in options for f in (*o.opts, *o.secondary_opts)}
 
 

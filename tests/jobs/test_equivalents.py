@@ -24,7 +24,7 @@ from allocate.jobs.requests import (
 )
 from allocate.jobs.requests.estimate import Choices, EstimateRequest
 from allocate.jobs.requests.fields import Points
-from allocate.jobs.requests.method_options import MethodOptions, ModelOptions
+from allocate.jobs.requests.method_options import FrontOptions, MethodOptions
 from allocate.jobs.requests.options import Columns, Limits, Source
 from allocate.jobs.stratify import stratify
 
@@ -45,7 +45,7 @@ WEIGHTED = PlanRequest(
 CASES = [
     (plan, SHARE),
     (plan, WEIGHTED),
-    (front, FrontRequest(source=UNITS, n=60, options=ModelOptions(points=3))),
+    (front, FrontRequest(source=UNITS, n=60, options=FrontOptions(points=3))),
     (recommend, RecommendRequest(source=UNITS, n=60, estimator=("greg",), reps=20)),
     (stratify, StratifyRequest(frame="my units.csv", x="x", strata=2, cv_total=0.05)),
     (draw, DrawRequest(frame="my units.csv", n=9, size_measure="x", seed=2)),

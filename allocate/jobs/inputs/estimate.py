@@ -15,10 +15,10 @@ from allocate.data.crossing import label_columns, with_area_column
 from allocate.data.labels import label_key, require_located
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import Estimator, as_estimator, entry_of
+from allocate.estimators.catalog import Need
+from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.estimators.survey.frame import Columns
 from allocate.estimators.survey.sample import Drawn
-from allocate.estimators.table import Need
 from allocate.files.readers import read_register, read_table
 from allocate.jobs.inputs.files import file_options, plan_of
 from allocate.jobs.inputs.units import (

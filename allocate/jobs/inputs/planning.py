@@ -23,7 +23,7 @@ from allocate.files.readers import (
 )
 from allocate.jobs.inputs.files import file_options, one_or_all
 from allocate.jobs.requests.fields import Points, chosen, file_name
-from allocate.jobs.requests.method_options import ModelOptions
+from allocate.jobs.requests.method_options import SearchOptions
 from allocate.jobs.requests.options import Target
 from allocate.jobs.requests.planning import Request
 from allocate.planning.catalog import CONTRASTS, MARGINS, method_named
@@ -47,7 +47,7 @@ class Inputs:
     """Each file is read once, when it is first needed. What is already read is taken as it is."""
 
     request: Request
-    options: ModelOptions = field(default_factory=ModelOptions)
+    options: SearchOptions = field(default_factory=SearchOptions)
     frame_file: Any = None
     budget: float | None = None
     target: Target = field(default_factory=Target)
@@ -66,7 +66,7 @@ class Inputs:
             "population": self.target.population,
             "side table": limits.side_table,
             "limits": limits.limits,
-            "model file": self.options.model,
+            "model file": chosen(self.options).get("model"),
             "earlier wave": self.options.earlier,
         }
         columns = {

@@ -8,7 +8,7 @@ from allocate.data.columns import column_key
 from allocate.data.register import Register
 from allocate.data.roles import Roles
 from allocate.errors import InputError, warn
-from allocate.files.tables import headers_of
+from allocate.files.readers import read_headers
 from allocate.jobs.inputs.files import file_options, plan_of
 from allocate.jobs.requests.fields import chosen
 from allocate.jobs.requests.options import Limits
@@ -30,7 +30,7 @@ def with_columns_of(plan: Plan, request: AnyRequest) -> AnyRequest:
     given = chosen(source)
     area = given.get("area", roles.area)
     options = file_options(request.dialect, first=True)
-    headers = set(map(column_key, headers_of(source.data, area[0], **options)))
+    headers = set(map(column_key, read_headers(source.data, area, **options)))
 
     def are_there(names: Any) -> bool:
         listed = [names] if isinstance(names, str) else names or []

@@ -7,8 +7,8 @@ from allocate.arrays import Seed
 from allocate.data.columns import as_names
 from allocate.data.crossing import AreaColumns
 from allocate.errors import InputError
-from allocate.estimators.catalog import Estimator
 from allocate.estimators.estimates import Estimates
+from allocate.estimators.estimator import Estimator
 from allocate.files.readers.loading import Names, Readable
 from allocate.files.source import FileOptions
 from allocate.files.tables import Source

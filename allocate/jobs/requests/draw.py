@@ -8,7 +8,7 @@ from allocate.jobs.requests.fields import About, DataTable, Form, Group, PlanTab
 
 Area = Annotated[
     o.Names,
-    About(Group.BASICS, "Column of area labels. Repeat to cross. Default: the plan's.", "COL"),
+    About(Group.DATA, "Column of area labels. Repeat to cross. Default: the plan's.", "COL"),
 ]
 Psu = Annotated[str | None, About(Group.STAGES, "Column of clusters. Default: the plan's.", "COL")]
 
@@ -17,18 +17,18 @@ Psu = Annotated[str | None, About(Group.STAGES, "Column of clusters. Default: th
 class DrawRequest:
     frame: Annotated[
         DataTable,
-        About(Group.BASICS, "One row per unit, or one per cluster.", "FRAME", Form.ARGUMENT),
+        About(Group.DATA, "One row per unit, or one per cluster.", "FRAME", Form.ARGUMENT),
     ]
     plan: Annotated[
-        PlanTable | None, About(Group.BASICS, "Sizes per area, for a stratified sample.", "FILE")
+        PlanTable | None, About(Group.DESIGN, "Sizes per area, for a stratified sample.", "FILE")
     ] = None
     n: Annotated[
         float | None,
-        About(Group.BASICS, "In place of `plan=`: this many units, without strata.", "N"),
+        About(Group.DESIGN, "In place of `plan=`: this many units, without strata.", "N"),
     ] = None
     area: Area = ()
     identifier: Annotated[
-        str | None, About(Group.BASICS, "Column that identifies a unit.", "COL")
+        str | None, About(Group.DATA, "Column that identifies a unit.", "COL")
     ] = None
     size_measure: o.SizeMeasure = None
     top_up: o.TopUp = None

@@ -89,7 +89,7 @@ class EstimateRequest:
     sample: Annotated[
         Table,
         About(
-            Group.BASICS,
+            Group.DATA,
             "One row per sampled unit, or with `sampling_variance=` one per area.",
             "SAMPLE",
             Form.ARGUMENT,
@@ -97,20 +97,20 @@ class EstimateRequest:
     ]
     frame: Annotated[
         DataTable | None,
-        About(Group.BASICS, "All units, or areas with their size and covariate means.", "FILE"),
+        About(Group.DATA, "All units, or areas with their size and covariate means.", "FILE"),
     ] = None
     plan: Annotated[
         PlanTable | None,
-        About(Group.BASICS, "The plan, for its estimator, columns and design.", "FILE"),
+        About(Group.DATA, "The plan, for its estimator, columns and design.", "FILE"),
     ] = None
     y: Annotated[
         o.Names,
-        About(Group.BASICS, "Study variable. Repeat for more. COL=LEVEL for a share.", "COL"),
+        About(Group.DATA, "Study variable. Repeat for more. COL=LEVEL for a share.", "COL"),
     ] = ()
     x: o.Covariates = ()
     area: Area = ()
     estimator: Annotated[
-        str | None, About(Group.BASICS, f"{o.ESTIMATOR_NAMES}. Default: eblup.", "NAME")
+        str | None, About(Group.ESTIMATOR, f"{o.ESTIMATOR_NAMES}. Default: eblup.", "NAME")
     ] = None
     categorical: o.Categorical = ()
     population_column: Annotated[

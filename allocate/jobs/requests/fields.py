@@ -23,18 +23,17 @@ else:  # a command line gives paths, and its help must not wait for pandas
 class Group(StrEnum):
     """Options that belong together, in the order in which they are shown."""
 
-    BASICS = "The essentials"
-    OUTPUT = "Output"
-    DATA = "More about the data"
-    PRECISION = "Precision limits"
-    LIMITS = "Bounds, money and nonresponse"
+    DATA = "Data"
+    LIMITS = "Size and bounds"
+    PRECISION = "Precision"
     STAGES = "Two stages"
-    DESIGN = "The design"
-    METHOD = "Options of single methods"
-    ESTIMATOR = "Options of estimators"
+    DESIGN = "Design"
+    METHOD = "Method"
+    ESTIMATOR = "Estimator"
     RUNNING = "Simulation"
-    FILES = "If a file is ambiguous"
-    COLUMNS = "Columns of an area table that go by other names"
+    OUTPUT = "Output"
+    FILES = "Ambiguous files"
+    COLUMNS = "Column names"
 
 
 class Form(Enum):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias
 
-from allocate.estimators.table import ESTIMATORS
+from allocate.estimators.catalog import ESTIMATORS
 from allocate.jobs.requests.fields import About, DataTable, Form, Group, Table
 
 Names: TypeAlias = tuple[str, ...]
@@ -16,17 +16,17 @@ def listed(names: Iterable[str]) -> str:
 
 
 Area = Annotated[
-    Names, About(Group.BASICS, "Area labels. Default: area. Repeat to cross columns.", "COL")
+    Names, About(Group.DATA, "Area labels. Repeat to cross columns. Default: area.", "COL")
 ]
-Covariates = Annotated[Names, About(Group.BASICS, "A covariate. Repeat for more.", "COL")]
+Covariates = Annotated[Names, About(Group.DATA, "A covariate. Repeat for more.", "COL")]
 Categorical = Annotated[
     Names, About(Group.DATA, "A covariate whose numbers are category codes.", "COL")
 ]
-Size = Annotated[float | None, About(Group.BASICS, "Total sample size.", "N")]
+Size = Annotated[float | None, About(Group.LIMITS, "Total sample size.", "N")]
 Budget = Annotated[float | None, About(Group.LIMITS, "Money to spend, in place of `n=`.", "AMOUNT")]
 Frame = Annotated[
     DataTable | None,
-    About(Group.BASICS, "The population to be sampled, as units or as areas.", "FILE"),
+    About(Group.DATA, "The population to be sampled, as units or as areas.", "FILE"),
 ]
 Reps = Annotated[float | None, About(Group.RUNNING, "Number of simulated samples.", "R")]
 ESTIMATOR_NAMES = listed(ESTIMATORS)
@@ -47,6 +47,21 @@ Confidence = Annotated[
     float | None,
     About(Group.PRECISION, "Level of the margins. Default: 95%.", "LEVEL", Form.SHARE),
 ]
+TakeAll = Annotated[Names, About(Group.LIMITS, "An area to take whole. Repeat for more.", "AREA")]
+MaxWeight = Annotated[float | None, About(Group.LIMITS, "Cap on the design weight.", "W")]
+ResponseRate = Annotated[
+    float | None, About(Group.LIMITS, "Share of invited units that answer.", "RATE", Form.SHARE)
+]
+DesignEffect = Annotated[
+    float | None, About(Group.LIMITS, "Design effect of the direct estimates.", "D")
+]
+CvArea = Annotated[
+    float | None, About(Group.PRECISION, "Limit for every area's CV: 0.2 or 20%.", "CV", Form.SHARE)
+]
+CvTotal = Annotated[
+    float | None,
+    About(Group.PRECISION, "Limit for the CV of the population's total.", "CV", Form.SHARE),
+]
 Cluster = Annotated[str | None, About(Group.RUNNING, "Address of a Dask scheduler.", "ADDRESS")]
 Column = Annotated[str | None, About(Group.COLUMNS, "The column with this role.", "COL")]
 
@@ -60,7 +75,7 @@ class Source:
     data: Annotated[
         DataTable,
         About(
-            Group.BASICS,
+            Group.DATA,
             "A table of units or of areas. '-' is standard input.",
             "DATA",
             Form.ARGUMENT,
@@ -69,7 +84,7 @@ class Source:
     area: Area = ("area",)
     y: Annotated[
         Names,
-        About(Group.BASICS, "Study variable. COL=LEVEL makes a share of a category.", "COL"),
+        About(Group.DATA, "Study variable. COL=LEVEL makes a share of a category.", "COL"),
     ] = ()
     x: Covariates = ()
     categorical: Categorical = ()
@@ -144,37 +159,25 @@ class Limits:
     maximum: Annotated[
         float | None, About(Group.LIMITS, "Most units per area. Default: all.", "K")
     ] = None
-    take_all: Annotated[
-        Names, About(Group.LIMITS, "An area to take whole. Repeat for more.", "AREA")
-    ] = ()
-    max_weight: Annotated[float | None, About(Group.LIMITS, "Cap on the design weight.", "W")] = (
-        None
-    )
+    take_all: TakeAll = ()
+    max_weight: MaxWeight = None
     cost: Annotated[
         float | None, About(Group.LIMITS, "Cost of a unit, if it is the same everywhere.", "AMOUNT")
     ] = None
-    response_rate: Annotated[
-        float | None, About(Group.LIMITS, "Share of invited units that answer.", "RATE", Form.SHARE)
-    ] = None
-    design_effect: Annotated[
-        float | None, About(Group.LIMITS, "Design effect, for design-based methods.", "D")
-    ] = None
+    response_rate: ResponseRate = None
+    design_effect: DesignEffect = None
     side_table: Annotated[
         Table | None,
         About(Group.LIMITS, "Per-area bounds, costs, rates, priorities and limits.", "FILE"),
     ] = None
-    cv_area: Annotated[
-        float | None, About(Group.PRECISION, "Limit for every area: 0.2 or 20%.", "CV", Form.SHARE)
-    ] = None
+    cv_area: CvArea = None
     cv_mean: Annotated[
-        float | None, About(Group.PRECISION, "Limit for the mean over areas.", "CV", Form.SHARE)
+        float | None, About(Group.PRECISION, "Limit for the mean CV over areas.", "CV", Form.SHARE)
     ] = None
-    cv_total: Annotated[
-        float | None, About(Group.PRECISION, "Limit for the population total.", "CV", Form.SHARE)
-    ] = None
+    cv_total: CvTotal = None
     limits: Annotated[
         Table | None,
-        About(Group.PRECISION, "Limits by level, variable and domain, as nlp takes.", "FILE"),
+        About(Group.PRECISION, "A table of limits by level, variable and domain.", "FILE"),
     ] = None
     margin_area: Annotated[
         float | None, _margin("Margin of error in each area. 3% is 3 points of a share.")

@@ -25,7 +25,7 @@ class FollowingRequest(Request):
 
     plan: Annotated[
         PlanTable | None,
-        About(Group.BASICS, "A saved plan, for its method, estimator, columns and limits.", "FILE"),
+        About(Group.METHOD, "A saved plan, for its method, estimator, columns and limits.", "FILE"),
     ] = None
     method: m.Method = None
     frame: o.Frame = None
@@ -57,7 +57,8 @@ class RecommendRequest(Request):
     budget: o.Budget = None
     frame: o.Frame = None
     estimator: Annotated[
-        o.Names, About(Group.METHOD, "Choose only among these. Repeat for more.", "NAME")
+        o.Names,
+        About(Group.ESTIMATOR, "Choose only among these estimators. Repeat for more.", "NAME"),
     ] = ()
     options: m.RecommendOptions = field(default_factory=m.RecommendOptions)
     reps: o.Reps = None
@@ -72,9 +73,9 @@ class FrontRequest(FollowingRequest):
     budget: o.Budget = None
     method: Annotated[
         str | None,
-        About(Group.BASICS, "pareto (default); in simulated errors, tuned or recommend.", "NAME"),
+        About(Group.METHOD, "pareto (default); in simulated errors, tuned or recommend.", "NAME"),
     ] = None
-    options: m.ModelOptions = field(default_factory=m.ModelOptions)
+    options: m.FrontOptions = field(default_factory=m.FrontOptions)
     bounded: Annotated[
         str | None,
         About(Group.METHOD, "The criterion that each point limits: mean or total.", "WHICH"),
@@ -94,14 +95,14 @@ class CompareRequest(Request):
     method: Annotated[
         o.Names,
         About(
-            Group.BASICS,
+            Group.METHOD,
             f"recommend, {m.METHOD_NAMES}. Repeat for more. Default: the paper's six.",
             "NAME",
         ),
     ] = ()
     plan: Annotated[
         tuple[PlanTable, ...],
-        About(Group.BASICS, "A saved plan, or a table of area and n. Repeat for more.", "FILE"),
+        About(Group.DATA, "A saved plan, or a table of area and n. Repeat for more.", "FILE"),
     ] = ()
     target: o.Target = field(default_factory=o.Target)
     table: Annotated[
@@ -136,9 +137,7 @@ class CompareRequest(Request):
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluateRequest(Request):
-    plan: Annotated[
-        PlanTable, About(Group.BASICS, "A saved plan, or a table of area and n.", "FILE")
-    ]
+    plan: Annotated[PlanTable, About(Group.DATA, "A saved plan, or a table of area and n.", "FILE")]
     frame: o.Frame = None
     model: m.ModelFile = None
     no_forecast: o.NoForecast = False
@@ -150,13 +149,15 @@ class EvaluateRequest(Request):
 class SizeRequest(MethodRequest):
     mean_rrmse: Annotated[
         float | None,
-        About(Group.BASICS, "Target for the mean error over areas.", "ERROR", Form.SHARE),
+        About(Group.PRECISION, "Target for the mean error over areas.", "ERROR", Form.SHARE),
     ] = None
     total_rrmse: Annotated[
-        float | None, About(Group.BASICS, "Target for the population's error.", "ERROR", Form.SHARE)
+        float | None,
+        About(Group.PRECISION, "Target for the population's error.", "ERROR", Form.SHARE),
     ] = None
     max_rrmse: Annotated[
-        float | None, About(Group.BASICS, "Target for the worst area's error.", "ERROR", Form.SHARE)
+        float | None,
+        About(Group.PRECISION, "Target for the worst area's error.", "ERROR", Form.SHARE),
     ] = None
     estimator: o.Judge = None
     reps: o.Reps = None
@@ -166,7 +167,7 @@ class SizeRequest(MethodRequest):
 class CurveRequest(MethodRequest):
     n: Annotated[
         tuple[float, ...],
-        About(Group.BASICS, "A sample size. Repeat it, or give one to see those around it.", "N"),
+        About(Group.LIMITS, "A sample size. Repeat it, or give one to see those around it.", "N"),
     ] = ()
     budget: Annotated[
         tuple[float, ...],

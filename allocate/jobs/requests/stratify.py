@@ -9,24 +9,19 @@ from allocate.jobs.requests.fields import About, Form, Group, Table
 
 @dataclass(frozen=True, kw_only=True)
 class StratifyRequest:
-    frame: Annotated[Table, About(Group.BASICS, "One row per unit.", "FRAME", Form.ARGUMENT)]
-    x: Annotated[str, About(Group.BASICS, "The size measure to cut.", "COL")]
-    strata: Annotated[int, About(Group.BASICS, "How many strata, in each area.", "H")]
+    frame: Annotated[Table, About(Group.DATA, "One row per unit.", "FRAME", Form.ARGUMENT)]
+    x: Annotated[str, About(Group.DATA, "The size measure to cut.", "COL")]
+    strata: Annotated[int, About(Group.DESIGN, "How many strata, in each area.", "H")]
     n: o.Size = None
     y: Annotated[
         str | None,
-        About(Group.BASICS, "Study variable from an earlier wave. Default: `x=` itself.", "COL"),
+        About(Group.DATA, "Study variable from an earlier wave. Default: `x=` itself.", "COL"),
     ] = None
     area: Annotated[
-        o.Names, About(Group.BASICS, "Stratify within these areas. Repeat to cross.", "COL")
+        o.Names, About(Group.DATA, "Stratify within these areas. Repeat to cross.", "COL")
     ] = ()
-    cv_total: Annotated[
-        float | None,
-        About(Group.PRECISION, "Find the least n with this CV of the total.", "CV", Form.SHARE),
-    ] = None
-    cv_area: Annotated[
-        float | None, About(Group.PRECISION, "Limit for every area: 0.2 or 20%.", "CV", Form.SHARE)
-    ] = None
+    cv_total: o.CvTotal = None
+    cv_area: o.CvArea = None
     limits: Annotated[
         Table | None,
         About(Group.PRECISION, "A table of limits for the population and for areas.", "FILE"),
@@ -37,14 +32,10 @@ class StratifyRequest:
     maximum: Annotated[
         float | None, About(Group.LIMITS, "Most units per stratum. Default: all.", "K")
     ] = None
-    take_all: Annotated[
-        o.Names, About(Group.LIMITS, "An area to take whole. Repeat for more.", "AREA")
-    ] = ()
-    max_weight: Annotated[float | None, About(Group.LIMITS, "Cap on the weight.", "W")] = None
-    response_rate: Annotated[
-        float | None, About(Group.LIMITS, "Share of invited units that answer.", "RATE", Form.SHARE)
-    ] = None
-    design_effect: Annotated[float | None, About(Group.LIMITS, "Design effect.", "D")] = None
+    take_all: o.TakeAll = ()
+    max_weight: o.MaxWeight = None
+    response_rate: o.ResponseRate = None
+    design_effect: o.DesignEffect = None
     side_table: Annotated[
         Table | None, About(Group.LIMITS, "Per-area bounds, rates and limits.", "FILE")
     ] = None

@@ -7,7 +7,7 @@ from allocate.jobs.requests import RecommendRequest
 def recommend(
     request: RecommendRequest, output: Output, page: Report, details: Details = False
 ) -> None:
-    """Choose the sample sizes and the estimator together, and say why.
+    """Choose the sample sizes and the estimator, and say why.
 
     allocate recommend april.csv --y price --x size -n 216 --frame october.csv
     """

@@ -7,7 +7,7 @@ _BY_AREA = ("method", "estimator", "area", "n", "rrmse", "bias", "coverage")
 
 
 def compare(request: CompareRequest, output: Output, page: Report) -> None:
-    """Plan on DATA, and simulate what each plan delivers on the population.
+    """Plan by several methods, and simulate what each plan delivers.
 
     allocate compare april.csv --y price -n 216 --population october.csv
     """

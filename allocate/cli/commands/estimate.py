@@ -13,8 +13,7 @@ def estimate(request: EstimateRequest, output: Output, page: Report) -> None:
     """Estimate the total and mean of every area from a sample.
 
     allocate estimate sample.csv --frame frame.csv --plan plan.json
-
-    allocate estimate sample.csv --frame areas.csv --y income --estimator hajek --intervals t
+    allocate estimate sample.csv --frame areas.csv --y income --estimator hajek
     """
     from allocate.jobs.estimate import estimate as job
 

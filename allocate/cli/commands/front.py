@@ -5,7 +5,7 @@ from allocate.jobs.requests import FrontRequest
 
 
 def front(request: FrontRequest, output: Output, page: Report) -> None:
-    """Show the trade-off between population accuracy and area accuracy.
+    """Show the trade-off between the population and the areas.
 
     allocate front sales.csv --area zip --y price -n 700 --report front.html
     """

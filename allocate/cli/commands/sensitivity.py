@@ -5,7 +5,7 @@ from allocate.jobs.requests import SensitivityRequest
 
 
 def sensitivity(request: SensitivityRequest, output: Output) -> None:
-    """Show what each limit costs, what 10% more buys, and how firm the plan is.
+    """Show what each limit costs, and how firm the plan is.
 
     allocate sensitivity sales.csv --area zip --y price -n 700 --min 5
     """

@@ -7,7 +7,7 @@ from allocate.jobs.requests import EvaluateRequest
 def evaluate(
     request: EvaluateRequest, output: Output, page: Report, details: Details = False
 ) -> None:
-    """Show the precision of a plan of your own, and its loss against the optimum.
+    """Show the precision of your own plan, against the optimum.
 
     allocate evaluate sales.csv --area zip --y price --plan ours.csv
     """

@@ -5,10 +5,10 @@ from allocate.jobs.requests import StratifyRequest
 
 
 def stratify(request: StratifyRequest, output: Output, page: Report) -> None:
-    """Cut a size measure into the best strata, with their sample sizes.
+    """Cut a size measure into strata, with their sample sizes.
 
     allocate stratify firms.csv --x turnover --strata 5 -n 400
-    allocate stratify firms.csv --x turnover --strata 4 --area industry --cv-area 3%
+    allocate stratify firms.csv --x turnover --strata 5 --cv-total 2%
     """
     from allocate.cli.tables import print_table
     from allocate.cli.terminal import say

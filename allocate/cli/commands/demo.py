@@ -18,10 +18,10 @@ def demo(
     format: Format = "table",
     out: Annotated[
         str | None,
-        About(Group.BASICS, "Write the registers, plans, errors and a report here.", "DIR"),
+        About(Group.OUTPUT, "Write the registers, plans, errors and a report here.", "DIR"),
     ] = None,
 ) -> None:
-    """Run the whole Finnish study on synthetic registers. It needs no input.
+    """Run the Finnish study on synthetic data. It needs no input.
 
     allocate demo --out study
     """

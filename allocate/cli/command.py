@@ -1,0 +1,59 @@
+"""A command's function as a command of click, which splits the command line into options."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import click
+
+from allocate.cli.help import Listing, help_of, summary_of, usage_of
+from allocate.cli.parsing import Option, assemble, options_of
+from allocate.errors import InputError
+
+
+class Command(click.Command):
+    def __init__(self, function: Callable[..., None], listing: Listing) -> None:
+        self._function, self._listing = function, listing
+        self._options = list(options_of(function))
+        whole_help = click.Option(
+            ["--help-all"], is_flag=True, is_eager=True, expose_value=False, callback=self._help_all
+        )
+        super().__init__(
+            function.__name__,
+            short_help=summary_of(function),
+            params=[*(p for option in self._options for p in _parameters(option)), whole_help],
+        )
+
+    def get_help(self, ctx: click.Context) -> str:
+        return help_of(self._function, self._listing, whole=False)
+
+    def _help_all(self, ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+        if wanted:
+            print(help_of(self._function, self._listing, whole=True))
+            ctx.exit()
+
+    def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
+        return [usage_of(self._function)]
+
+    def invoke(self, ctx: click.Context) -> None:
+        values = {option.name: option.value(_typed(option, ctx.params)) for option in self._options}
+        assemble(self._function, values)
+
+
+def _parameters(option: Option) -> Iterator[click.Parameter]:
+    """A switch with two flags becomes two switches, so that giving both does not go unseen."""
+    if not option.flags:
+        yield click.Argument([option.name], metavar=option.about.value)
+    elif option.kind is bool:
+        for flag, name in zip(option.flags, (option.name, f"not_{option.name}"), strict=False):
+            yield click.Option([name, flag], is_flag=True)
+    else:
+        yield click.Option([option.name, *option.flags], multiple=True, required=option.required)
+
+
+def _typed(option: Option, parsed: dict[str, Any]) -> Any:
+    if option.kind is not bool:
+        return parsed[option.name]
+    on, off = parsed[option.name], parsed.get(f"not_{option.name}")
+    if on and off:
+        raise InputError(f"{' and '.join(option.flags)} are both given. Keep one.")
+    return bool(on) if on or off else None
