@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints
-from allocate.data.checks import MAX_POPULATION, real_number
+from allocate.data.checks import real_number
 from allocate.data.clusters import Clusters
 from allocate.data.columns import (
     STATISTICS,
-    complete_numbers,
     find_column,
     numbers,
     refuse_rows,
     source_of,
     standard_columns,
+    unit_counts,
 )
 from allocate.data.crossing import AreaColumns, crossed_columns, label_columns, with_area_column
 from allocate.data.labels import encode_areas, label_key, name_some
@@ -159,10 +159,7 @@ def build_areas(
             table, busy + [find_column(table.columns, n, source) or n for n in taken]
         )
     table = _without_totals(table, header, roles, totals_row)
-    size = complete_numbers(table, roles["population"])
-    wrong = (size < 1) | (size != np.round(size)) | (size > MAX_POPULATION)
-    fault = f"is not a whole number from 1 to {MAX_POPULATION:,}"
-    refuse_rows(table, roles["population"], wrong, fault, "Correct it or remove the row.")
+    size = unit_counts(table, roles["population"])
     shown, labels = unique_areas(table, header)
     order, statistics = np.argsort(shown), read_statistics(table, roles, size)
     columns = other_columns(table, header, roles)
@@ -170,7 +167,7 @@ def build_areas(
         columns["cv"] = numbers(table, roles["cv"])
     return Areas(
         labels,
-        size.astype(np.int64)[order],
+        size[order],
         np.array([found.mean[order] for found in statistics]),
         np.array([found.sd[order] for found in statistics]),
         tuple(found.variable for found in statistics),

@@ -1,4 +1,8 @@
-"""Putting units in an order that depends on their values alone, and their area statistics."""
+"""Putting units in an order that depends on their values alone, and their area statistics.
+
+Calibration and simulation pick units by position, and sums round by their order. Without this
+order, shuffling a file's rows could change a plan.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -35,10 +39,11 @@ def arrange(
         block, mix = values[:, edges[first] : edges[last]], np.zeros(edges[last] - edges[first])
         for row, least, width, weight in zip(block, low, span, weights, strict=True):
             mix += np.fmax((row - least) * (weight / width), -weight)
-        inner = pairwise((edges[first : last + 1] - edges[first]).tolist())
-        block[:] = block.take(
-            np.concatenate([start + mix[start:end].argsort() for start, end in inner]), axis=1
+        inner = edges[first : last + 1] - edges[first]
+        order = np.concatenate(
+            [mix[start:end].argsort() for start, end in pairwise(inner.tolist())]
         )
+        block[:] = block.take(order + inner[:-1].repeat(population[first:last]), axis=1)
         return np.array([moments(row, population[first:last]) for row in block[:study]])
 
     cuts = np.unique(np.searchsorted(edges, [*range(0, len(codes), _BLOCK), len(codes)]))

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.areas import Areas
-from allocate.data.checks import MAX_POPULATION
 from allocate.data.clusters import Clusters
-from allocate.data.columns import column_key, complete_numbers, refuse_rows, source_of
+from allocate.data.columns import column_key, refuse_rows, source_of, unit_counts
 from allocate.data.crossing import AreaColumns, with_area_column
 from allocate.data.labels import name_some, require_located
 from allocate.data.units import Units
@@ -42,10 +41,7 @@ def areas_from_clusters(
     assert listed is not None
     remedy = "Keep one row per cluster."
     refuse_rows(table, psu, pd.Index(units.groups).duplicated(), "is listed twice", remedy)
-    given = complete_numbers(table, size)
-    wrong = (given < 1) | (given != given.round()) | (given > MAX_POPULATION)
-    refuse_rows(table, size, wrong, "is not a whole number of at least 1", "Correct it.")
-    sizes = given.astype(np.int64)[np.argsort(units.groups)]
+    sizes = unit_counts(table, size)[np.argsort(units.groups)]
     return replace(
         units.areas,
         population=np.bincount(listed.area, sizes).astype(np.int64),

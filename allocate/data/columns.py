@@ -3,14 +3,17 @@
 import difflib
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Mask
+from allocate.arrays import Floats, Ints, Mask
+from allocate.data.checks import MAX_POPULATION
 from allocate.data.labels import label_key
 from allocate.errors import InputError
+
+Names: TypeAlias = str | Sequence[str]
 
 STANDARD: dict[str, tuple[str, ...]] = {
     "population": ("population", "N"),
@@ -186,6 +189,15 @@ def complete_numbers(table: pd.DataFrame, column: str) -> Floats:
     values = numbers(table, column)
     refuse_rows(table, column, np.isnan(values), "is missing", "Fill it in or remove the row.")
     return values
+
+
+def unit_counts(table: pd.DataFrame, column: str) -> Ints:
+    """A column that gives numbers of units."""
+    size = complete_numbers(table, column)
+    wrong = (size < 1) | (size != size.round()) | (size > MAX_POPULATION)
+    fault = f"is not a whole number from 1 to {MAX_POPULATION:,}"
+    refuse_rows(table, column, wrong, fault, "Correct it or remove the row.")
+    return size.astype(np.int64)
 
 
 def refuse_rows(table: pd.DataFrame, column: str, wrong: Mask, fault: str, remedy: str) -> None:

@@ -172,7 +172,7 @@ class _Cells:
 
     def read(self, origin: Any, cuts: list[int], first: int, source: str) -> pd.DataFrame:
         """The rows of data between the first and last of the `cuts`, numbered from `first`."""
-        batches, ragged, before = [], {}, 0
+        batches, ragged, before = [], dict[int, str](), 0
         for even_rows, others in in_threads(partial(self._split, origin), pairwise(cuts)):
             batches += even_rows
             ragged |= {before + number: text for number, text in others.items()}

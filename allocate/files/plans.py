@@ -8,9 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from allocate.data.columns import (
-    as_names,
-)
+from allocate.data.columns import as_names
 from allocate.data.labels import label_text, name_some
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator

@@ -161,10 +161,8 @@ def convert_standard(table: pd.DataFrame, roles: dict[str, str], reading: Readin
             kind = role.partition(":")[0]
             values = reader.column(header)
             if kind in _SHARES or kind.startswith("margin"):
-                signed, where = (
-                    reader.percent_cells(header),
-                    f"{source_of(table)}, column '{header}'",
-                )
+                signed = reader.percent_cells(header)
+                where = f"{source_of(table)}, column '{header}'"
                 if _in_percent(values[~signed], kind, where, reading):
                     values = values.where(signed, values / 100)
             columns[header] = values

@@ -22,6 +22,7 @@ from allocate.data.cluster_list import (
 )
 from allocate.data.columns import (
     STATISTICS,
+    Names,
     as_names,
     column_key,
     find_column,
@@ -36,7 +37,7 @@ from allocate.data.register import Register
 from allocate.data.statistics import with_shares
 from allocate.data.units import Units
 from allocate.errors import InputError, warn
-from allocate.files.readers.loading import Names, Readable, among, area_or_default, as_source
+from allocate.files.readers.loading import Readable, among, area_or_default, as_source
 from allocate.files.readers.options import AreaOptions, split_options
 from allocate.files.source import Reading
 from allocate.files.tables import Source, convert_standard, load
@@ -155,6 +156,8 @@ def read_frame(
 
 @dataclass(frozen=True)
 class _Request:
+    """The options of `read_areas`, and telling a list of areas, clusters or units apart."""
+
     area: AreaColumns
     reading: Reading
     named: Mapping[str, str]
@@ -183,13 +186,11 @@ class _Request:
     def read_clusters(self, source: Source) -> Areas:
         shared = replace(self.reading, sheet=None, totals_row=None)
         table = load(source, [self.area, "area"], shared)
-        own = among(list(table.columns), as_names(self.area)) or not among(
-            list(table.columns), ["area"]
-        )
-        request = replace(self, area=self.area if own else "area", reading=shared)
-        return request._from_clusters(
-            table, self.psu or id_column(table), require_size_column(table)
-        )
+        headers = list(table.columns)
+        says_area = among(headers, ["area"]) and not among(headers, as_names(self.area))
+        request = replace(self, area="area" if says_area else self.area, reading=shared)
+        psu = self.psu or id_column(table)
+        return request._from_clusters(table, psu, require_size_column(table))
 
     def _choose(self, headers: list[str]) -> tuple[list[str], list[str]] | None:
         """A list of units may be long, so only its labels are read as such."""

@@ -6,13 +6,13 @@ from typing import TypeAlias
 import pandas as pd
 
 from allocate.data.areas import Areas
+from allocate.data.columns import Names as Names
 from allocate.data.columns import as_names, column_key, find_column, source_of
 from allocate.data.crossing import AreaColumns
 from allocate.data.register import Register
 from allocate.files.tables import Source
 from allocate.sampling.sample import Sample
 
-Names: TypeAlias = str | Sequence[str]
 Readable: TypeAlias = Source | Register | Areas | Sample
 
 

@@ -6,14 +6,14 @@ from typing import Unpack
 import pandas as pd
 
 from allocate.data.areas import Areas
-from allocate.data.columns import as_names, column_key, require_column, source_of
+from allocate.data.columns import Names, as_names, column_key, require_column, source_of
 from allocate.data.crossing import AreaColumns, label_columns, with_area_column
 from allocate.data.lookalikes import settings_among
 from allocate.data.register import Register, build_register
 from allocate.data.variables import is_yes_or_no, refuse_categories, split_variable
 from allocate.errors import InputError
 from allocate.files.numerals import NumberReader
-from allocate.files.readers.loading import Names, Readable, among, as_source
+from allocate.files.readers.loading import Readable, among, as_source
 from allocate.files.source import FileOptions, Reading
 from allocate.files.tables import as_categories, load
 

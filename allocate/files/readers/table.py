@@ -5,12 +5,19 @@ from typing import Unpack
 import pandas as pd
 
 from allocate.data.areas import is_area_table
-from allocate.data.columns import as_names, column_key, find_column, require_column, source_of
+from allocate.data.columns import (
+    Names,
+    as_names,
+    column_key,
+    find_column,
+    require_column,
+    source_of,
+)
 from allocate.data.crossing import AreaColumns, crossed_columns, label_columns
 from allocate.data.variables import is_yes_or_no, split_variable
 from allocate.errors import InputError
 from allocate.files.cells import type_columns
-from allocate.files.readers.loading import Names, Readable, area_or_default, as_source
+from allocate.files.readers.loading import Readable, area_or_default, as_source
 from allocate.files.source import FileOptions, Reading
 from allocate.files.tables import load, with_columns
 
