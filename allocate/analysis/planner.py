@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from allocate.analysis.recommend.method import recommend, replan
+from allocate.analysis.recommend.method import recommend
+from allocate.analysis.recommend.replan import replan
 from allocate.analysis.recommend.request import RECOMMEND
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register

@@ -25,7 +25,7 @@ from allocate.sampling.design import Design
 from allocate.sampling.streams import keys, replicate_keys, scaled
 from allocate.simulation.drift import drift_between, is_outlying, require_shared_areas
 from allocate.simulation.jackknife import SquaredErrors
-from allocate.simulation.population import Population
+from allocate.simulation.population import Population, evenly_spaced
 from allocate.simulation.runner import block_size
 from allocate.simulation.scheme import Scheme
 
@@ -225,7 +225,7 @@ def _thinned(register: Register) -> Register:
     taken = ordered.cumsum() + ordered * np.arange(len(counts))[::-1]
     kept = np.minimum(counts, max(ordered[taken <= _RECORDS].max(initial=0), 500))
     rank = np.arange(kept.sum()) - (kept.cumsum() - kept).repeat(kept)
-    rows = (2 * rank + 1) * counts.repeat(kept) // (2 * kept.repeat(kept))
+    rows = evenly_spaced(rank, kept.repeat(kept), counts.repeat(kept))
     rows += (counts.cumsum() - counts).repeat(kept)
     return replace(register, counts=kept, y=register.y[:, rows], x=register.x[:, rows], kept={})
 

@@ -1,29 +1,23 @@
 """From the estimators that suit to the one strategy that is recommended."""
 
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from allocate.analysis.recommend.candidates import complexity
+from allocate.analysis.recommend.effort import Effort
 from allocate.analysis.recommend.evidence import Evidence, Replicates, Strategy
 from allocate.analysis.recommend.limits import ErrorLimits
-from allocate.analysis.recommend.proxy import complexity
-from allocate.analysis.recommend.tuning import FIXED, TUNED, Loss, first_sizes, tune
-from allocate.arrays import Floats, Progress
+from allocate.analysis.recommend.tuning import FIXED, FORMULA, TUNED, Loss, first_sizes, tune
+from allocate.arrays import Floats
 from allocate.errors import InfeasibleError
 from allocate.estimators.estimator import Estimator
-from allocate.simulation.runner import Workers, backend
 from allocate.simulation.tally import standard_error
 
 _FINALISTS = 3
 _IN_REACH = 1.25  # of the best estimator at its first sizes; tuning seldom gains more
 _NEGLIGIBLE = 0.02  # a gain that is not worth a harder strategy, however sure it is
-_TUNING_STEPS = 24  # about
-
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,46 +30,10 @@ class Judged:
     backtest: Floats | None
 
 
-@dataclass
-class Effort:
-    """How many replicates each stage gets, where it runs, and how far the work has come."""
-
-    search: Replicates
-    final: Replicates
-    deadline: float
-    cluster: Any
-    progress: Progress | None
-    done: int = 0
-    ran_out: bool = field(default=False, init=False)
-
-    def proceed(self) -> bool:
-        self.done += 1
-        if self.progress:
-            self.progress(self.done, max(self.done + 5, 30 + 2 * _TUNING_STEPS))
-        self.ran_out |= time.time() > self.deadline
-        return not self.ran_out
-
-    def map(
-        self, evidence: Evidence, work: Callable[["Effort", Any], _T], items: Sequence[Any]
-    ) -> list[_T]:
-        """`work` on each item, here or on the cluster."""
-        if self.cluster is None:
-            return [work(self, item) for item in items]
-        import joblib
-
-        remote = replace(self, cluster=None, progress=None)
-        with backend(evidence.waves[0].population, Workers(cluster=self.cluster)):
-            found = joblib.Parallel()(joblib.delayed(work)(remote, item) for item in items)
-        self.proceed()
-        return list(found)
-
-
-def judge(evidence: Evidence, effort: Effort, strategy: Strategy) -> Judged:
-    effort.proceed()
-    errors, bias = evidence.measured(strategy, effort.final)
-    if evidence.earlier is None:
-        return Judged(strategy, errors, bias, None)
-    return Judged(strategy, errors, bias, evidence.backtest(strategy, effort.final))
+def judge(evidence: Evidence, strategy: Strategy, replicates: Replicates) -> Judged:
+    errors, bias = evidence.errors_and_biases(strategy, replicates)
+    backtest = None if evidence.earlier is None else evidence.backtest(strategy, replicates)
+    return Judged(strategy, errors, bias, backtest)
 
 
 def score(loss: Loss, judged: Judged) -> Floats:
@@ -90,25 +48,20 @@ def shortlist(
 ) -> tuple[list[Estimator], list[Strategy]]:
     """The estimators that are worth tuning, and the others at their first sizes."""
     evidence = loss.evidence
-    first = [evidence.strategy(e, TUNED, first_sizes(evidence, e)) for e in estimators]
-    values = np.array(effort.map(evidence, partial(_screened, loss), first))
+    rule = FIXED if _fixed(evidence) else FORMULA
+    first = [evidence.strategy(e, rule, first_sizes(evidence, e)) for e in estimators]
+    judged = effort.map(evidence, lambda on, own: judge(evidence, own, on.search), first)
+    values = np.array([score(loss, own)[0] for own in judged])
     best = [k for k in np.argsort(values)[:_FINALISTS] if values[k] <= _IN_REACH * values.min()]
     # The simplest that is about as good must reach the final choice, which would prefer it.
     best.append(int(np.argmax(values <= (1 + 2 * _NEGLIGIBLE) * values.min())))
-    return [estimators[k] for k in sorted(set(best))], [
-        s for k, s in enumerate(first) if k not in best
-    ]
+    others = [strategy for k, strategy in enumerate(first) if k not in best]
+    return [estimators[k] for k in sorted(set(best))], others
 
 
-def _screened(loss: Loss, effort: Effort, strategy: Strategy) -> float:
-    evidence = loss.evidence
-    return float(score(loss, judge(evidence, replace(effort, final=effort.search), strategy))[0])
-
-
-def _tuned(
-    loss: Loss, starts: Sequence[Floats], effort: Effort, estimator: Estimator
-) -> list[Strategy]:
-    return tune(loss, estimator, starts, effort.search, effort.proceed)
+def _fixed(evidence: Evidence) -> bool:
+    """Whether the bounds leave one allocation only."""
+    return np.array_equal(*evidence.resource().reachable())
 
 
 def contenders(
@@ -116,9 +69,12 @@ def contenders(
 ) -> list[Strategy]:
     """Each finalist under its best simple rule and under tuned sizes."""
     evidence = loss.evidence
-    if np.array_equal(*(bounds := evidence.resource().reachable())):
-        return [evidence.strategy(own, FIXED, bounds[0] * 1.0) for own in estimators]
-    found = effort.map(evidence, partial(_tuned, loss, starts), estimators)
+    if _fixed(evidence):
+        sizes = evidence.resource().reachable()[0] * 1.0
+        return [evidence.strategy(own, FIXED, sizes) for own in estimators]
+    found = effort.map(
+        evidence, lambda on, own: tune(loss, own, starts, on.search, on.proceed), estimators
+    )
     return [
         strategy
         for rule, tuned in found
@@ -126,19 +82,14 @@ def contenders(
     ]
 
 
-def _within(
-    limits: ErrorLimits, least: bool, effort: Effort, estimator: Estimator
-) -> tuple[Strategy, float]:
-    effort.proceed()
-    return limits.meet(estimator, effort.final, least=least)
-
-
 def within_limits(
     limits: ErrorLimits, estimators: Sequence[Estimator], effort: Effort, *, least: bool
 ) -> list[Strategy]:
     """Each estimator's strategy that meets the limits, of the given size or the `least`."""
     evidence, problem = limits.evidence, limits.evidence.problem
-    found = effort.map(evidence, partial(_within, limits, least), estimators)
+    found = effort.map(
+        evidence, lambda on, own: limits.meet(own, on.final, least=least), estimators
+    )
     if met := [strategy for strategy, used in found if used <= 1]:
         return met
     if least:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from allocate.analysis.forecast import simulated_design
-from allocate.analysis.recommend.choice import Effort
+from allocate.analysis.recommend.effort import Effort
 from allocate.analysis.recommend.evidence import Evidence, Strategy
 from allocate.analysis.recommend.request import Request, quietly
 from allocate.analysis.recommend.tuning import Loss
@@ -61,11 +61,11 @@ def clustered_contenders(
 ) -> list[Strategy]:
     evidence = loss.evidence
 
-    def value(strategy: Strategy) -> float:
-        effort.proceed()
-        return float(loss.of(evidence.errors(strategy, effort.search))[0])
+    def best_for(on: Effort, estimator: Estimator) -> Strategy:
+        def value(strategy: Strategy) -> float:
+            on.step()
+            return float(loss.of(evidence.errors(strategy, on.search))[0])
 
-    return [
-        min((under(evidence, estimator, *named) for named in plans.items()), key=value)
-        for estimator in estimators
-    ]
+        return min((under(evidence, estimator, *named) for named in plans.items()), key=value)
+
+    return effort.map(evidence, best_for, estimators)

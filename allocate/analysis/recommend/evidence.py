@@ -17,9 +17,8 @@ from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, entry_of, ready
 from allocate.models.carryover import Learnt, learn
 from allocate.planning.catalog import Feature
-from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import variable_weights_of
-from allocate.planning.plan import NO_CLAIM, Plan
+from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
 from allocate.sampling.design import Design
 from allocate.simulation.drift import check_drift
@@ -51,14 +50,18 @@ class Replicates:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Errors here are (V, 1 + groups, D + 1), as in `Errors` for each study variable."""
+    """A problem with its simulated next waves, one for each of the V study variables.
+
+    Errors are (V, 1 + groups, D + 1): in all replicates and then without each group, for the D
+    areas and then the population.
+    """
 
     problem: Problem
     learnt: Learnt
     waves: Sequence[NextWave]
     drift: float
     earlier: Learnt | None  # from the wave before the proxy
-    units: bool  # whether the frame lists units
+    lists_units: bool  # whether the frame gives each unit's covariates
     variable_weights: Floats  # (V,)
     total_weight: float
 
@@ -68,7 +71,7 @@ class Evidence:
         problem: Problem,
         register: Register,
         *,
-        units: bool,
+        lists_units: bool,
         total_weight: float,
         variable_weights: Mapping[str, float] | None,
         drift: float | None,
@@ -92,7 +95,7 @@ class Evidence:
             drift = float(np.mean([wave.drift_since(before.of(name)) for wave, name in pairs]))
         weights = variable_weights_of(names, variable_weights)
         total_weight = real_number(total_weight, "total_weight", least=0, most=1)
-        return cls(problem, learnt, waves, drift, before, units, weights, total_weight)
+        return cls(problem, learnt, waves, drift, before, lists_units, weights, total_weight)
 
     def complete(self, estimator: Estimator, learnt: Learnt | None = None) -> Estimator:
         """With what it needs of the proxy, in the form that the frame allows."""
@@ -100,7 +103,8 @@ class Evidence:
             return estimator
         learnt = learnt or self.learnt
         return replace(
-            estimator, learnt=learnt if self.units or not learnt.covariates else learnt.linear()
+            estimator,
+            learnt=learnt if self.lists_units or not learnt.covariates else learnt.linear(),
         )
 
     @cached_property
@@ -116,12 +120,12 @@ class Evidence:
         return Resource(problem.lower, problem.upper, problem.prices.units, amount, exact)
 
     def with_amount(self, amount: int) -> "Evidence":
-        """For a problem that gave neither n nor a budget, with one of them."""
+        """For a problem that gave neither n nor a budget: with this many units, or this cost."""
         problem = self.problem
         new = max(amount - int(problem.prices.units @ problem.earlier), 1)
         return replace(self, problem=problem.with_amount(new))
 
-    def watching_every_area(self, estimators: Sequence[Estimator]) -> "Evidence":
+    def with_floor(self, estimators: Sequence[Estimator]) -> "Evidence":
         """With a third of an equal share in each area that counts, unless a minimum was given.
 
         A model can leave an area next to no sample. A real change there would then go unseen, and
@@ -156,25 +160,35 @@ class Evidence:
         design = Design(sizes=pd.Series(sizes, labels), response_rate=rate)
         return Strategy(estimator, rule, sizes, design)
 
-    def plan_of(self, strategy: Strategy) -> Plan:
-        return strategy.plan or make_plan(self.problem, strategy.sizes, NO_CLAIM)
-
     def anticipated(self, estimator: Estimator) -> Anticipated:
         linear = [lesson.linear for lesson in self.learnt.lessons]
         entry = entry_of(estimator)
         return anticipate(estimator.name, entry, self.waves, linear, self.drift, self.answering)
 
+    @cached_property
+    def _area_shares(self) -> Floats:
+        """(V, D): what each area counts for in the mean over areas."""
+        priority = np.array([self.problem.priority * wave.counted for wave in self.waves])
+        return np.asarray(priority / np.maximum(priority.sum(axis=1, keepdims=True), 1e-300))
+
+    def area_means(self, errors: Floats) -> Floats:
+        """(V,): each variable's mean over areas of errors (V, D + 1)."""
+        return np.asarray((self._area_shares * errors[:, :-1]).sum(axis=1))
+
     def weights(self, total_weight: float | None = None) -> Floats:
         """(V, D + 1): what each error counts for in the objective."""
         total = self.total_weight if total_weight is None else total_weight
-        priority = np.array([self.problem.priority * wave.counted for wave in self.waves])
-        areas = priority / np.maximum(priority.sum(axis=1, keepdims=True), 1e-300)
+        areas = self._area_shares
         both = np.column_stack([(1 - total) * areas, np.full(len(areas), total)])
         return np.asarray(self.variable_weights[:, None] * both)
 
     def objective(self, errors: Floats, total_weight: float | None = None) -> Floats:
         """(1 + groups,). A weight of 0 gives the mean area's error, and 1 the population's."""
         return np.asarray(np.einsum("vgd,vd->g", errors, self.weights(total_weight)))
+
+    def summary(self, errors: Floats) -> tuple[float, float]:
+        """The mean area's error and the population's."""
+        return float(self.objective(errors, 0)[0]), float(self.objective(errors, 1)[0])
 
     def worst_area(self, errors: Floats) -> Floats:
         counted = self.weights(0)[:, None] > 0
@@ -183,9 +197,9 @@ class Evidence:
     def errors(
         self, strategy: Strategy, replicates: Replicates, change: Change | None = None
     ) -> Floats:
-        return self.measured(strategy, replicates, change)[0]
+        return self.errors_and_biases(strategy, replicates, change)[0]
 
-    def measured(
+    def errors_and_biases(
         self, strategy: Strategy, replicates: Replicates, change: Change | None = None
     ) -> tuple[Floats, Floats]:
         """The errors, and the biases (V, D + 1)."""

@@ -40,8 +40,7 @@ class ErrorLimits:
 
     def usage(self, errors: Floats) -> Floats:
         """Errors (V, D + 1) over their limits: the worst area's, the mean's, the population's."""
-        weights = self.evidence.weights(0)
-        mean = (weights * errors).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+        mean = self.evidence.area_means(errors)
         own = (errors[:, :-1] / self.by_area).max()
         return np.array([own, mean.max() / self.mean, errors[:, -1].max() / self.total])
 
@@ -79,19 +78,23 @@ class ErrorLimits:
 
     def sizes(self, model: Anticipated, resource: Resource) -> Floats:
         """The sizes nearest the asked weight of the population that meet the limits, if any do."""
-        asked = self.evidence.total_weight
-        sizes = model.best(self.evidence.weights(), resource, steps=20)
+        weights = self.evidence.weights()
+        sizes = model.best(weights, resource, steps=20)
         if np.isfinite(self.by_area).any():
-            for _ in range(3):
+            for _ in range(3):  # an area's error depends a little on the others' sizes
                 floors = model.least_sizes(sizes, self.by_area, resource)
-                if resource.cost @ floors > resource.amount:
+                if affordable := resource.cost @ floors <= resource.amount:
+                    sizes = model.best(weights, replace(resource, lower=floors), sizes, steps=15)
+                else:
                     sizes = spend(floors * 1.0, resource)
-                    continue
-                above = replace(resource, lower=floors)
-                sizes = model.best(self.evidence.weights(), above, sizes, steps=15)
-            if resource.cost @ floors > resource.amount:
+            if not affordable:
                 return sizes
             resource = replace(resource, lower=floors)
+        return round_within(self._balanced(model, resource, sizes), resource) * 1.0
+
+    def _balanced(self, model: Anticipated, resource: Resource, sizes: Floats) -> Floats:
+        """Bisect the population's weight until its limit and that on the mean area both hold."""
+        asked = self.evidence.total_weight
         low, weight, high = 0.0, asked, 1.0
         best, least = sizes, np.inf
         for _ in range(8):
@@ -104,4 +107,4 @@ class ErrorLimits:
             low, high = (weight, high) if rise else (low, weight)
             weight = (low + high) / 2
             sizes = model.best(self.evidence.weights(weight), resource, sizes, steps=10)
-        return round_within(best, resource) * 1.0
+        return best

@@ -1,6 +1,6 @@
-"""The units that a recommendation is tried on, and the estimators that they and the frame allow."""
+"""The units that strategies are tried on: the register's, or a stand-in for an area table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,25 +11,8 @@ from allocate.data.areas import Areas
 from allocate.data.columns import column_key
 from allocate.data.labels import name_some
 from allocate.data.register import Register, build_register
-from allocate.errors import InputError, warn
-from allocate.estimators.catalog import ESTIMATORS, Need
-from allocate.estimators.estimator import Estimator, as_estimator
-from allocate.estimators.suitability import check_suited, unsuited
-from allocate.planning.merge import areas_of
+from allocate.errors import warn
 from allocate.planning.problem import Problem
-
-BY_SIMPLICITY = (
-    "ht",
-    "hajek",
-    "greg",
-    "eblup",
-    "fay-herriot",
-    "eblup-scaled",
-    "logistic",
-    "eblup-log",
-    "carryover",
-)
-"""The estimators that are considered, from the easiest to explain to the hardest."""
 
 _STAND_IN_UNITS = 2000  # per area, and fewer where the areas are very many
 
@@ -103,58 +86,3 @@ def _values(count: int, mean: float, sd: float, share: bool, positive: bool) -> 
         return np.asarray(values / values.mean() * mean)
     values = ndtri(at)
     return np.asarray(mean + values * sd / values.std(ddof=1))
-
-
-def lists_units(problem: Problem, frame: Register | Areas | None) -> bool:
-    """Whether the frame will give each unit's covariates. Without one, it is like the proxy."""
-    if frame is None:
-        return problem.register is not None and problem.register.sample is None
-    return isinstance(frame, Register) or areas_of(frame).from_units
-
-
-def suited_estimators(
-    register: Register,
-    wanted: Estimator | str | Sequence[Estimator | str] | None,
-    *,
-    units: bool,
-    real: bool,
-) -> list[Estimator]:
-    """Those asked for, or else all that suit. `real` unless the register is a `stand_in`."""
-    if wanted is None:
-        names = [name for name in BY_SIMPLICITY if _suits(name, register, units, real)]
-        chosen = [Estimator(name) for name in names]
-        if register.clusters is not None:
-            # These ignore the weights, so clusters drawn by size can bias their population total.
-            chosen += [Estimator(name, benchmark="direct") for name in ("eblup", "carryover")]
-    else:
-        listed = [wanted] if isinstance(wanted, str | Estimator) else wanted
-        chosen = list(dict.fromkeys(map(as_estimator, listed)))
-        if not chosen:
-            raise InputError("Name at least one `estimator=`, or leave it out.")
-        for estimator in chosen:
-            if Need.COORDINATES in ESTIMATORS[estimator.name].needs:
-                raise InputError(
-                    f"'{estimator.name}' is too slow to tune sizes for. Choose another "
-                    "`estimator=`."
-                )
-            for name, y in zip(register.areas.variables, register.y, strict=True):
-                check_suited(estimator, y, units=units, what=f"'{name}'")
-    return sorted(chosen, key=complexity)
-
-
-def _suits(name: str, register: Register, units: bool, real: bool) -> bool:
-    if name not in ESTIMATORS or any(unsuited(name, y, units=units) for y in register.y):
-        return False
-    if name == "hajek":  # in one stage it is the same as 'ht'
-        return register.clusters is not None
-    if name == "greg":
-        return bool(register.covariates)
-    # The shape of synthetic values is no evidence for a model of that shape.
-    return real or name in ("ht", "eblup", "fay-herriot", "carryover")
-
-
-def complexity(estimator: Estimator) -> tuple[int, bool]:
-    name = estimator.name
-    if name not in BY_SIMPLICITY:
-        name = "greg" if ESTIMATORS[name].design_based else "eblup"
-    return BY_SIMPLICITY.index(name), estimator.benchmark is not None

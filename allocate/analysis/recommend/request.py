@@ -1,23 +1,17 @@
 """What a recommendation has to work with: a register, an area table, or area sizes alone."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from allocate.analysis.forecast import design_effect_note
+from allocate.analysis.recommend.candidates import Wanted, suited_estimators
 from allocate.analysis.recommend.evidence import Evidence
-from allocate.analysis.recommend.proxy import (
-    lists_units,
-    stand_in,
-    suited_estimators,
-    with_usable_covariates,
-    without_covariates,
-)
+from allocate.analysis.recommend.proxy import stand_in, with_usable_covariates, without_covariates
 from allocate.data.areas import build_areas, is_area_table
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
@@ -29,8 +23,6 @@ from allocate.planning.least_cost import cheapest
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.problem import Problem
-
-Wanted: TypeAlias = Estimator | str | Sequence[Estimator | str] | None
 
 MAX_AREAS, MAX_UNITS = 30_000, 500_000
 """Of a recommendation; sampled units count once for each study variable."""
@@ -45,9 +37,11 @@ RECOMMEND = replace(
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """A validated problem, with the units that its strategies can be tried on."""
+
     problem: Problem
     register: Register | None  # real or synthetic; None if there is nothing to simulate
-    units: bool  # whether the frame lists units
+    lists_units: bool  # whether the frame gives each unit's covariates
     frame: Data | None
 
     @classmethod
@@ -65,15 +59,17 @@ class Request:
             frame = build_areas(frame, area, taken=x) if listed else Units.of(frame, area).areas
         if isinstance(data, Register) and frame is not None:
             data = with_usable_covariates(data, areas_of(frame, "The frame"))
-        problem = _within_margins(Problem.of(RECOMMEND, data, n, frame, constraints))
-        _check_size(problem)
+        problem = Problem.of(RECOMMEND, data, n, frame, constraints)
+        check_workload(problem)
+        problem = _within_margins(problem)
+        check_workload(problem)  # the margins may have set the size
         register, areas = problem.register, problem.areas
         if problem.has(Feature.CLUSTERS):
             whole = register is not None and register.sample is None and register.clusters
             register = register if whole else None
         elif register is None and not np.isnan(areas.mean + areas.sd).any():
             register = None if problem.cvs_only else stand_in(problem)
-        return cls(problem, register, lists_units(problem, frame), frame)
+        return cls(problem, register, _lists_units(problem, frame), frame)
 
     def evidence(
         self,
@@ -93,7 +89,7 @@ class Request:
         return Evidence.of(
             self.problem,
             self.register,
-            units=self.units,
+            lists_units=self.lists_units,
             total_weight=total_weight,
             variable_weights=variable_weights,
             drift=drift,
@@ -111,7 +107,7 @@ class Request:
         assert self.register is not None
         real = self.problem.register is not None
         wanted = "ht" if wanted is None and self.is_guess else wanted
-        return suited_estimators(self.register, wanted, units=self.units, real=real)
+        return suited_estimators(self.register, wanted, lists_units=self.lists_units, real=real)
 
     def notes(self, estimator: Estimator) -> list[str]:
         """What the recommendation had to assume."""
@@ -135,23 +131,36 @@ class Request:
                     "give `estimator='ht'`."
                 )
         elif self.frame is None and self.register.covariates and entry_of(estimator).covariates:
-            what = "every unit's" if self.units else "each area's mean of"
+            what = "every unit's" if self.lists_units else "each area's mean of"
             notes.append(
                 f"To estimate, you need a frame with {what} {', '.join(self.register.roles.x)}."
             )
         return notes
 
 
-def _check_size(problem: Problem) -> None:
-    """Refuse what would take many minutes, before any of it is simulated."""
-    units = problem.n or (problem.budget or 0) / problem.unit_cost.mean()
+def _lists_units(problem: Problem, frame: Data | None) -> bool:
+    """A frame that is not given is taken to be like the proxy."""
+    if frame is None:
+        return problem.register is not None and problem.register.sample is None
+    return isinstance(frame, Register) or areas_of(frame).from_units
+
+
+def check_workload(problem: Problem, n: int | None = None) -> None:
+    """Refuse what would take many minutes, before any of it is simulated.
+
+    `n` is the size of a plan with clusters, which a budget alone does not tell.
+    """
+    units: float = n or problem.n or 0
+    if not units and problem.budget and not problem.has(Feature.CLUSTERS):
+        units = problem.budget / problem.unit_cost.mean()
     units = min(units, problem.upper.sum()) * len(problem.areas.variables)
     if len(problem.labels) > MAX_AREAS or units > MAX_UNITS:
+        areas = len(problem.labels)
+        found = f"{areas:,} areas" if areas > MAX_AREAS else f"{units:,.0f} sampled units"
         raise InputError(
             f"A recommendation simulates thousands of surveys, so it takes at most {MAX_AREAS:,} "
             f"areas and {MAX_UNITS:,} sampled units, counted once per study variable. This has "
-            f"{len(problem.labels):,} and {units:,.0f}. Use `plan()`, or recommend for each part "
-            "of the population."
+            f"{found}. Use `plan()`, or recommend for each part of the population."
         )
 
 

@@ -1,23 +1,17 @@
 """Finding the strategies that contend, for each kind of request."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from allocate.analysis.recommend.choice import (
-    Effort,
-    Judged,
-    contenders,
-    judge,
-    shortlist,
-    within_limits,
-)
+from allocate.analysis.recommend.choice import Judged, contenders, judge, shortlist, within_limits
 from allocate.analysis.recommend.clustered import clustered_contenders, clustered_plans, under
+from allocate.analysis.recommend.effort import Effort
 from allocate.analysis.recommend.evidence import Evidence, Strategy
 from allocate.analysis.recommend.limits import ErrorLimits
-from allocate.analysis.recommend.request import Request, quietly
+from allocate.analysis.recommend.request import Request, check_workload, quietly
 from allocate.analysis.recommend.tuning import Loss
 from allocate.data.constraints import Constraints
 from allocate.errors import AllocateError
@@ -37,24 +31,24 @@ _KEPT_FOR_THE_PAPER = (
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class Contest:
     """The strategies to choose from, and the paper's beside them."""
 
     loss: Loss
-    effort: Effort
     strategies: Sequence[Strategy]
     paper: Judged | None
+    larger: Sequence[Strategy] | None = None  # where limits set the size: those that need more
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
     request: Request
     estimators: Sequence[Estimator]
-    effort_for: Callable[[float], Effort]  # given the sampled units of one replicate
+    effort: Effort
     guarded: bool  # whether the worst area is held to that of the paper's strategy
     seed: int
 
-    def field(self, evidence: Evidence) -> Field:
+    def contest(self, evidence: Evidence) -> Contest:
         if evidence.problem.has(Feature.CLUSTERS):
             return self._in_two_stages(evidence)
         return self._of_given_size(evidence) if evidence.problem.sized else self._least(evidence)
@@ -64,45 +58,49 @@ class Search:
             return Loss(evidence, np.inf)
         return Loss(evidence, float(evidence.worst_area(paper.errors)[0]))
 
-    def _of_given_size(self, evidence: Evidence) -> Field:
-        effort = self.effort_for(evidence.typical_units)
-        paper = self._paper(evidence, effort)
+    def _of_given_size(self, evidence: Evidence) -> Contest:
+        effort = self.effort
+        effort.units = evidence.typical_units
+        paper = self._paper(evidence)
         if not (limits := ErrorLimits.of(evidence)):
-            evidence = evidence.watching_every_area(self.estimators)
+            evidence = evidence.with_floor(self.estimators)
         loss = self._loss(evidence, paper)
         finalists, others = shortlist(loss, self.estimators, effort)
         if limits:
-            return Field(loss, effort, within_limits(limits, finalists, effort, least=False), paper)
+            return Contest(loss, within_limits(limits, finalists, effort, least=False), paper)
         starts = [] if paper is None else [paper.strategy.sizes * 1.0]
         # The plainest of the others is shown too, since it is the figure that needs least faith.
-        return Field(
-            loss, effort, [*contenders(loss, finalists, starts, effort), *others[:1]], paper
-        )
+        return Contest(loss, [*contenders(loss, finalists, starts, effort), *others[:1]], paper)
 
-    def _least(self, unsized: Evidence) -> Field:
+    def _least(self, unsized: Evidence) -> Contest:
         """The estimators are compared at the size that their closed forms ask for."""
-        limits = ErrorLimits.of(unsized)
-        amounts = (limits.least_resource(unsized.anticipated(e)).amount for e in self.estimators)
+        limits, amounts = ErrorLimits.of(unsized), []
+        for estimator in self.estimators:
+            amounts.append(limits.least_resource(unsized.anticipated(estimator)).amount)
+            self.effort.step()
         evidence = unsized.with_amount(min(amounts))
-        effort = self.effort_for(evidence.typical_units)
-        finalists, _ = shortlist(Loss(evidence, np.inf), self.estimators, effort)
-        found = within_limits(limits, finalists, effort, least=True)
-        least = min(map(unsized.spent, found))
-        chosen = next(own for own in found if unsized.spent(own) <= _NEGLIGIBLE_COST * least)
+        check_workload(evidence.problem)
+        self.effort.units = evidence.typical_units
+        finalists, _ = shortlist(Loss(evidence, np.inf), self.estimators, self.effort)
+        found = within_limits(limits, finalists, self.effort, least=True)
+        enough = _NEGLIGIBLE_COST * min(map(unsized.spent, found))
+        chosen = next(own for own in found if unsized.spent(own) <= enough)
+        larger = [own for own in found if unsized.spent(own) > enough]
         evidence = unsized.with_amount(int(unsized.problem.prices.units @ chosen.sizes))
-        return Field(Loss(evidence, np.inf), effort, [chosen], self._paper(evidence, effort))
+        return Contest(Loss(evidence, np.inf), [chosen], self._paper(evidence), larger)
 
-    def _in_two_stages(self, evidence: Evidence) -> Field:
-        plans, paper = clustered_plans(self.request, self.seed), None
-        effort = self.effort_for(2 * max(plan.n for plan in plans.values()) * len(evidence.waves))
+    def _in_two_stages(self, evidence: Evidence) -> Contest:
+        plans, paper, effort = clustered_plans(self.request, self.seed), None, self.effort
+        n = max(plan.n for plan in plans.values())
+        check_workload(evidence.problem, n)
+        effort.units = 2 * n * len(evidence.waves)
         if "pareto" in plans:
-            paper = judge(evidence, effort, under(evidence, _EBLUP, "pareto", plans["pareto"]))
+            strategy = under(evidence, _EBLUP, "pareto", plans["pareto"])
+            paper = judge(evidence, strategy, effort.final)
         loss = self._loss(evidence, paper)
-        return Field(
-            loss, effort, clustered_contenders(loss, self.estimators, plans, effort), paper
-        )
+        return Contest(loss, clustered_contenders(loss, self.estimators, plans, effort), paper)
 
-    def _paper(self, evidence: Evidence, effort: Effort) -> Judged | None:
+    def _paper(self, evidence: Evidence) -> Judged | None:
         """`pareto` with the EBLUP at the same size and bounds, unless the data do not allow it."""
         if self.request.is_guess:
             return None
@@ -121,5 +119,6 @@ class Search:
                 plan = pareto(data, problem.n, frame=frame, constraints=free, rng=self.seed)
         except AllocateError:
             return None
+        self.effort.step()
         sizes = (problem.earlier + plan.sizes.reindex(problem.labels).to_numpy()) * 1.0
-        return judge(evidence, effort, evidence.strategy(_EBLUP, "pareto", sizes))
+        return judge(evidence, evidence.strategy(_EBLUP, "pareto", sizes), self.effort.final)

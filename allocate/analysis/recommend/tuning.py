@@ -1,7 +1,9 @@
 """Sizes for one estimator: the best of a few starts, then tilted while the simulated error falls.
 
 The search moves all areas at once along a few directions, such as toward the large areas. It cannot
-learn the chance features of single areas, which the next wave would not repeat.
+learn the chance features of single areas, which the next wave would not repeat. It needs only
+the errors, so it serves any estimator. The method `tuned` instead follows each area's own slope,
+which is known for three estimators.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +18,9 @@ from allocate.estimators.estimator import Estimator
 from allocate.simulation.tally import standard_error
 from allocate.solvers.shares import spend
 
-TUNED, FIXED = "tuned", "fixed"
+TUNED, FORMULA, FIXED = "tuned", "formula", "fixed"
+"""How sizes came about, if by no named rule: by simulation, the closed form, or the bounds."""
+
 _TILTS = (0.3, 0.12)  # standard deviations of the log sizes
 _GUARD = 0.25  # the loss rises by this much of the share by which the worst area passes its cap
 
@@ -46,7 +50,7 @@ def tune(
     others: Sequence[Floats],
     replicates: Replicates,
     proceed: Callable[[], bool],
-) -> list[Strategy]:
+) -> tuple[Strategy, Strategy]:
     """The best simple rule and the tuned sizes. `others` are further starts."""
     evidence, resource = loss.evidence, loss.evidence.problem.resource()
     seen: dict[bytes, Floats] = {}
@@ -72,17 +76,14 @@ def tune(
     for tilt in _TILTS:
         for direction in _directions(evidence, estimator, best):
             for sign in (1, -1):
-                moved = False
-                while proceed() and improves(
-                    real := spend(best * np.exp(sign * tilt * direction), resource)
-                ):
-                    best, moved = real, True
-                if moved:
+                before, factor = best, np.exp(sign * tilt * direction)
+                while proceed() and improves(tilted := spend(best * factor, resource)):
+                    best = tilted
+                if best is not before:
                     break
-    return [
-        evidence.strategy(estimator, rule, rules[rule]),
-        evidence.strategy(estimator, TUNED, best),
-    ]
+    return evidence.strategy(estimator, rule, rules[rule]), evidence.strategy(
+        estimator, TUNED, best
+    )
 
 
 def _directions(evidence: Evidence, estimator: Estimator, sizes: Floats) -> list[Floats]:
@@ -93,27 +94,3 @@ def _directions(evidence: Evidence, estimator: Estimator, sizes: Floats) -> list
         np.log(v.clip(1e-3 * v.mean() + 1e-300)) for v in (model.population, *relative, sizes)
     ]
     return [((t - t.mean()) / t.std()).clip(-3, 3) for t in traits if t.std() > 0.05]
-
-
-def matching_sizes(
-    evidence: Evidence, strategy: Strategy, own: float, target: float, replicates: Replicates
-) -> Strategy:
-    """The strategy, scaled up or down until its objective, which is `own`, equals `target`."""
-    problem = evidence.problem
-    cost = problem.prices.units
-    least, most = float(cost @ problem.lower), float(cost @ problem.upper)
-    amount, slope, found = float(cost @ strategy.sizes), -0.45, strategy
-    # These replicates are fewer than those behind `own`, so they are read relative to it.
-    scale = own / evidence.objective(evidence.errors(strategy, replicates))[0]
-    for _ in range(6):
-        step = float(np.clip(np.log(target / own) / slope, -1.2, 1.2))
-        other = float(np.clip(round(amount * np.exp(step)), least, most))
-        if abs(own / target - 1) < 0.005 or other == amount:
-            break
-        found = evidence.strategy(strategy.estimator, TUNED, strategy.sizes * 1.0, round(other))
-        error = scale * evidence.objective(evidence.errors(found, replicates))[0]
-        if error <= 0:
-            break
-        slope = float(np.clip(np.log(error / own) / np.log(other / amount), -1.5, -0.1))
-        amount, own = other, error
-    return found
