@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from allocate.analysis import two_stage
+from allocate.analysis.evaluate_two_stage import evaluate_two_stage, loss
 from allocate.arrays import Ints, Seed
 from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
@@ -66,7 +66,7 @@ def _problem_of(
         problem = Problem.of(method, data, 1, frame, replace(given, **carried))
     sizes = problem.sizes_of(design.sizes)
     outside = problem.labels[(sizes < problem.lower) | (sizes > problem.upper)]
-    notes = [f"The plan is outside the bounds in {name_some(outside)}."] * (len(outside) > 0)
+    notes = [f"The plan is outside the bounds in {name_some(outside)}."] if len(outside) else []
     if (sizes == 0).any():
         notes.append(f"{name_some(problem.labels[sizes == 0])}: no sample, so no direct estimate.")
     lower, upper = np.minimum(problem.lower, sizes).clip(1), np.maximum(problem.upper, sizes)
@@ -131,9 +131,9 @@ def evaluate(
     [0.098, 0.049]
     """
     if (design := as_design(plan)).psus is not None:
-        return two_stage.evaluate(_SUPPLIED, data, design, frame, constraints, model, seed_of(rng))
+        return evaluate_two_stage(_SUPPLIED, data, design, frame, constraints, model, seed_of(rng))
     problem, sizes, notes = _problem_of(data, plan, frame, constraints, _SUPPLIED)
-    a, trade = problem.coefficients(), _with_model(problem, model, seed_of(rng))
+    coefficients, trade = problem.coefficients(), _with_model(problem, model, seed_of(rng))
     notes += _limits_missed(problem, sizes)
     if trade is None:
         found = make_plan(problem, sizes, NO_CLAIM, notes=notes)
@@ -144,7 +144,8 @@ def evaluate(
             NO_CLAIM,
             criteria=trade.criteria,
             options=trade.options,
-            notes=[*trade.notes, *notes],
+            # How a model was found concerns the ACVs only, which no one has asked for.
+            notes=notes if model is None else [*trade.notes, *notes],
             seed=trade.seed,
         )
     if isinstance(plan, Plan) and plan.estimator is not None:
@@ -154,17 +155,13 @@ def evaluate(
         return found
     least = [
         problem.variance(best_reciprocal(row, problem.resource()).sizes)[k].sum()
-        for k, row in enumerate(a)
+        for k, row in enumerate(coefficients)
     ]
     own = problem.variance(sizes).sum(axis=1)
-    losses = {
-        "total_cv_loss": float(
-            np.max([_loss(*np.sqrt(pair)) for pair in zip(own, least, strict=True)])
-        )
-    }
+    losses = {"total_cv_loss": float(np.max(list(map(loss, np.sqrt(own), np.sqrt(least)))))}
     if trade is not None:
         for name, best in zip(("total_acv", "mean_acv"), trade.ideal, strict=True):
-            losses[f"{name}_loss"] = _loss(found.criteria[name], best)
+            losses[f"{name}_loss"] = loss(found.criteria[name], best)
     return replace(found, criteria={**found.criteria, **losses})
 
 
@@ -181,14 +178,10 @@ def _limits_missed(problem: Problem, sizes: Ints) -> list[str]:
     mean_cv, limit = problem.area_cv(sizes).max(axis=0).mean(), problem.constraints.cv_mean
     if limit is not None and not mean_cv <= limit * SLACK:
         missed.insert(0, f"the mean CV is above {limit:.2%}")
-    more = f"; and {len(missed) - 6:,} more" * (len(missed) > 6)
+    more = f"; and {len(missed) - 6:,} more" if len(missed) > 6 else ""
     if missed:
         return [f"The direct estimates miss their limits: {'; '.join(missed[:6])}{more}."]
     return ["The direct estimates meet every limit."]
-
-
-def _loss(value: float, best: float) -> float:
-    return float(value / best - 1) if best > 0 else 0.0 if value == 0 else np.inf
 
 
 def with_criteria(

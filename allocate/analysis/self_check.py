@@ -1,6 +1,5 @@
 """Whether a textbook rule would beat a plan, in the same simulated samples."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ from allocate.analysis.forecast import answering, population_for, simulated_desi
 from allocate.arrays import Floats, Progress, ratio
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.errors import AllocateWarning, warn
+from allocate.errors import quietly, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.planning.catalog import PRECISION, Feature, method_named
@@ -22,7 +21,9 @@ from allocate.sampling.design import Design
 from allocate.simulation.forecast import Forecast, forecasts_of
 from allocate.solvers.shares import round_within, spend
 
+_SAME = "the same sizes"
 _CLEARLY_LESS = 0.95
+_PROMISING = 0.98  # in the screening
 _SCREENING = 300  # replicates that pick the best rule
 
 
@@ -56,12 +57,11 @@ def self_check(
     own, seed = as_estimator(estimator or plan.estimator or "eblup"), plan.seed or 0
     if Need.LEARNT in entry_of(own).needs:  # its forecast allows for drift, so it is not comparable
         return plan
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AllocateWarning)  # the plan has given them all
+    with quietly():  # the plan has given its warnings
         anything = replace(method_named("equal"), honours=frozenset(Feature))
         free = replace(constraints or Constraints(), budget=None)
         problem = Problem.of(anything, register, plan.n, frame, free)
-    designs = {"the same sizes": simulated_design(plan)} | _rule_designs(problem, plan)
+    designs = {_SAME: simulated_design(plan)} | _rule_designs(problem, plan)
     estimators = list(dict.fromkeys([own, Estimator("greg" if register.covariates else "ht")]))
     units = population_for(register, plan)
     priority = pd.Series(problem.priority, problem.labels)
@@ -76,18 +76,16 @@ def self_check(
             for e, one in zip(estimators, row, strict=True)
         }
 
-    count, mine = (
-        plan.forecast.replicates,
-        (_mean(plan.forecast, priority), plan.forecast.total_rrmse),
-    )
+    count = plan.forecast.replicates
+    mine = _mean(plan.forecast, priority), plan.forecast.total_rrmse
     first = errors(list(designs), min(count, _SCREENING, max(count // 4, 20)))
     best = min(first, key=lambda key: np.nan_to_num(sum(first[key]), nan=np.inf))
-    if sum(first[best]) > 0.98 * sum(first["the same sizes", own.name]):
+    if sum(first[best]) > _PROMISING * sum(first[_SAME, own.name]):
         return plan
     theirs = errors([best[0]], count)[best]
     if not sum(theirs) < _CLEARLY_LESS * sum(mine) or sum(mine) < 1e-9:
         return plan
-    sizes = best[0] if best[0] == "the same sizes" else f"'{best[0]}' sizes"
+    sizes = best[0] if best[0] == _SAME else f"'{best[0]}' sizes"
     message = (
         f"A simpler strategy beats this plan. In the same simulated samples, {sizes} with the "
         f"estimator '{best[1]}' had an error of {sum(theirs):.1%} (mean area {theirs[0]:.1%} + "

@@ -1,7 +1,6 @@
 """What each limit costs, what more sample buys, and how firm the plan is."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,7 +15,7 @@ from allocate.arrays import Progress, Seed
 from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.resample import resample
-from allocate.errors import AllocateError, AllocateWarning, InfeasibleError, InputError
+from allocate.errors import AllocateError, InfeasibleError, InputError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.models.mse import Model
 from allocate.planning.catalog import BOUNDS, PRECISION, TUNED, Feature
@@ -143,8 +142,7 @@ def sensitivity(
     plans = {"the plan": base, **dict(_more(planner, n, base))}
     # Where direct estimates set the size, a given model would stand in their way.
     fixed = base.model is not None and base.options.get("criterion") != "direct"
-    with warnings.catch_warnings():  # the plan's own warnings have been given
-        warnings.simplefilter("ignore", AllocateWarning)
+    with quietly():  # the plan's own warnings have been given
         relaxed = dict(_relaxed(_with_model(planner, base, 1) if fixed else planner, n, base))
         plans |= relaxed | dict(_other_variances(planner, n, base))
         again = list(_resampled(planner, n, resamples, progress))
@@ -156,20 +154,12 @@ def sensitivity(
     areas = {change: plan.sizes for change, plan in plans.items()}
 
     if found := [plan for plan in again if plan is not None]:
-        table, sizes = (
-            pd.DataFrame([_row(plan, base) for plan in found]),
-            pd.concat([p.sizes for p in found], axis=1),
-        )
-        title = (
-            f"proxy resampled ({len(found)} of {resamples} feasible)"
-            if len(found) < resamples
-            else "proxy resampled"
-        )
+        figures = pd.DataFrame([_row(plan, base) for plan in found])
+        sizes = pd.concat([plan.sizes for plan in found], axis=1)
+        feasible = f" ({len(found)} of {resamples} feasible)" if len(found) < resamples else ""
         for word, how in (("lowest", "min"), ("mean", "mean"), ("highest", "max")):
-            rows[f"{title}: {word}"], areas[f"{title}: {word}"] = (
-                table.agg(how).to_dict(),
-                sizes.agg(how, axis=1),
-            )
+            change = f"proxy resampled{feasible}: {word}"
+            rows[change], areas[change] = figures.agg(how).to_dict(), sizes.agg(how, axis=1)
     columns = ["n", "cost", "saved", "moved", *CRITERIA]
     table = (
         pd.DataFrame.from_dict(rows, orient="index")

@@ -1,6 +1,5 @@
 """How large must the sample be?"""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,14 +10,14 @@ from allocate.arrays import Progress, Seed
 from allocate.data.checks import check_replicates
 from allocate.data.constraints import Constraints, check_cv
 from allocate.data.register import Register
-from allocate.errors import AllocateWarning, InfeasibleError, InputError
+from allocate.errors import InfeasibleError, InputError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.planning.catalog import PRECISION
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.sampling.streams import seed_of
 from allocate.simulation.forecast import Forecast, forecast_replicates
-from allocate.solvers.search import first_true_above
+from allocate.solvers.bisection import first_true_above
 
 
 def sample_size(
@@ -106,10 +105,10 @@ def sample_size(
 
     scale = Amounts(planner, in_money=planner.problem.priced)
     search = _Search(register, scale, targets, replicates, progress)
-    with warnings.catch_warnings():  # those of sizes that are only tried do not concern the answer
-        warnings.simplefilter("ignore", AllocateWarning)
+    with quietly():  # the warnings of sizes that are only tried do not concern the answer
         amount = search.smallest()
         trial, n = scale.request(amount)
+        # A recommendation chooses its estimator at about the right size, and then starts again.
         if (chosen := trial.with_estimator_for(n)) is not trial:
             search = _Search(
                 register, replace(scale, planner=chosen), targets, replicates, progress
@@ -125,6 +124,8 @@ def sample_size(
 
 
 class _Search:
+    """The least amount whose plan meets the targets. Plans and errors are made once each."""
+
     def __init__(
         self,
         register: Register,

@@ -25,6 +25,8 @@ N = 216
 
 @dataclass(frozen=True, eq=False)
 class Replication:
+    """Our plans and their simulated errors, to be set beside the published ones."""
+
     april: Register
     october: Register
     plans: dict[str, Plan]
@@ -46,6 +48,7 @@ class Replication:
 
 
 def table_four() -> pd.DataFrame:
+    """The published errors by method and estimator, as fractions."""
     paper = published("published_errors").set_index(["area", "method", "estimator"]) / 100
     rows = {"mean": paper.loc["Mean over areas"], "total": paper.loc["Population"]}
     columns = {

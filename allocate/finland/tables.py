@@ -10,11 +10,9 @@ METHODS = ("pareto", "molefe-clark", "equal", "costa", "nlp", "box")
 def published(name: str) -> pd.DataFrame:
     """A table of `proxy_data`, which lies inside the installed package and beside the source."""
     package = Path(__file__).parents[1]
-    folder = (
-        package / "proxy_data"
-        if (package / "proxy_data").is_dir()
-        else package.parent / "proxy_data"
-    )
+    folder = package / "proxy_data"
+    if not folder.is_dir():
+        folder = package.parent / "proxy_data"
     table = pd.read_csv(folder / f"{name}.csv", encoding="utf-8")
     table = table.rename(columns={"molefe_clark": "molefe-clark"})
     if "method" in table:

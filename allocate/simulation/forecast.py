@@ -46,7 +46,7 @@ def forecast_errors(
     progress: Progress | None = None,
     intervals: bool = False,
 ) -> Forecast:
-    """With `intervals`, it warns if they cover far less often than they claim."""
+    """Errors in the population as it is. With `intervals`, it warns if they cover too seldom."""
     scheme = Scheme(population, design, "The plan")
     count = replicates or forecast_replicates(scheme.width)
     job = Job([estimator], count, seed, "forecast", variances=intervals)

@@ -113,3 +113,12 @@ def test_other_variances_and_a_resampled_proxy():
         .loc["proxy resampled: highest", "moved"]
         > 0
     )
+
+
+def test_evaluating_a_share_says_nothing_of_a_model_that_was_not_asked_for():
+    regions = pd.DataFrame({"area": list("abcd"), "N": 50_000})
+    found = allocate.evaluate(
+        allocate.read_areas(regions, proportion=0.3), dict.fromkeys("abcd", 99)
+    )
+    assert found.notes == ()
+    assert found.options["criterion"] == "cautious"

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -160,6 +161,7 @@ def test_several_variables_share_one_estimator():
     found = allocate.recommend(read(table, ["y", "z"]), 160, estimator="carryover", replicates=60)
     result = allocate.estimate(allocate.draw(table, found), table[["area", "x"]], found, y="z")
     assert result.overall["mean"] == pytest.approx(0.3, abs=0.15)
+    assert re.search(r"each has: y [\d.]+% and [\d.]+%; z ", " ".join(found.notes))
 
 
 def test_a_covariate_that_the_frame_lacks_is_named_and_not_used(proxy):
@@ -198,10 +200,61 @@ def test_a_cluster_changes_no_figure(proxy):
     assert there == allocate.recommend(proxy, 80, **options)
 
 
+def test_the_matching_size_is_not_held_up_by_the_floor_of_the_larger_sample():
+    table = wave(0).assign(y=lambda t: t["x"] ** 4 * wave(1)["y"] ** 0.02)  # far from linear
+    found = allocate.recommend(read(table), 240, estimator="carryover", replicates=40)
+    assert found.options["matching_n"] < 240 / 3
+
+
+def test_no_match_is_claimed_where_the_bounds_allow_none():
+    table = wave(0).assign(y=lambda t: t["x"] + t["y"] / 100)
+    given = Constraints(maximum=12)
+    found = allocate.recommend(read(table), 80, constraints=given, estimator="ht", replicates=40)
+    assert "matching_n" not in found.options
+    assert "Even n = 96 would not match" in " ".join(found.notes)
+
+
+def test_a_census_has_no_error_to_compare():
+    table = wave(0).groupby("area").head(10)
+    found = allocate.recommend(read(table), 80, estimator=["ht", "eblup"], replicates=20)
+    assert {(row["mean_rrmse"], row["change"]) for row in found.alternatives} == {(0, 0)}
+    assert "third of an equal share" not in " ".join(found.notes)
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        (lambda t: t["area"] + 1.0, "does not vary"),
+        (lambda t: t["x"] - t["x"][:150].mean() + 60 * t["area"] + 1.5, "total itself in '0'"),
+    ],
+)
+def test_it_warns_where_relative_errors_are_no_guide(y, message):
+    with pytest.warns(AllocateWarning, match=message):
+        allocate.recommend(
+            read(wave(0).assign(y=y)),
+            80,
+            estimator="ht",
+            constraints=Constraints(maximum=20),
+            replicates=40,
+        )
+
+
+def test_without_a_simulation_nothing_is_ignored_in_silence():
+    areas = allocate.read_areas(pd.DataFrame({"area": list("ab"), "N": [900, 9000]}))
+    with pytest.warns(AllocateWarning) as given:
+        allocate.recommend(areas, 90, estimator=["ht", "greg"], drift=0.5)
+    first, second = (str(own.message) for own in given)
+    assert "'greg' cannot be tried" in first
+    assert "`drift=` has no effect" in second
+
+
 def test_a_request_that_would_take_too_long_is_refused():
     table = pd.DataFrame({"area": list("ab"), "N": 10**7, "mean": [5, 6], "sd": 1})
     with pytest.raises(InputError, match="500,000 sampled units"):
         allocate.recommend(allocate.read_areas(table), 500_001)
+    for limits in (Constraints(margin_area=0.001), Constraints(cv_area=0.0001)):
+        with pytest.raises(InputError, match="500,000 sampled units"):
+            allocate.recommend(allocate.read_areas(table), constraints=limits, estimator="ht")
 
 
 @pytest.mark.parametrize(

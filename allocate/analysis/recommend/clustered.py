@@ -6,10 +6,10 @@ from contextlib import suppress
 from allocate.analysis.forecast import simulated_design
 from allocate.analysis.recommend.effort import Effort
 from allocate.analysis.recommend.evidence import Evidence, Strategy
-from allocate.analysis.recommend.request import Request, quietly
+from allocate.analysis.recommend.request import Request
 from allocate.analysis.recommend.tuning import Loss
 from allocate.analysis.self_check import simple_rules
-from allocate.errors import AllocateError
+from allocate.errors import AllocateError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.method import pareto
 from allocate.planning.catalog import PRECISION

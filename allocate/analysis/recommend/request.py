@@ -1,8 +1,6 @@
 """What a recommendation has to work with: a register, an area table, or area sizes alone."""
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +14,7 @@ from allocate.data.areas import build_areas, is_area_table
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.data.units import Units
-from allocate.errors import AllocateWarning, InputError
+from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator, entry_of
 from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, TUNED, Feature, Need
 from allocate.planning.least_cost import cheapest
@@ -176,11 +174,3 @@ def _within_margins(problem: Problem) -> Problem:
     elif not problem.features & (CVS | {Feature.CV_MEAN}):
         problem = replace(problem.sized_as(least), size_found=True)
     return replace(problem, lower=least)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For a plan that is made only to compare with. The request has given its warnings."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AllocateWarning)
-        yield

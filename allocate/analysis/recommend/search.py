@@ -11,10 +11,10 @@ from allocate.analysis.recommend.clustered import clustered_contenders, clustere
 from allocate.analysis.recommend.effort import Effort
 from allocate.analysis.recommend.evidence import Evidence, Strategy
 from allocate.analysis.recommend.limits import ErrorLimits
-from allocate.analysis.recommend.request import Request, check_workload, quietly
+from allocate.analysis.recommend.request import Request, check_workload
 from allocate.analysis.recommend.tuning import Loss
 from allocate.data.constraints import Constraints
-from allocate.errors import AllocateError
+from allocate.errors import AllocateError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.method import pareto
 from allocate.planning.catalog import Feature

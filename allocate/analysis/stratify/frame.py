@@ -36,7 +36,7 @@ class Frame:
     roles: Roles
     labels: pd.Index
     x: list[Floats]  # per area, rising
-    y: list[Floats]
+    y: list[Floats]  # in the order of x
 
     @classmethod
     def of(
@@ -47,7 +47,7 @@ class Frame:
         area: str | Sequence[str] | None,
         totals_row: bool | None = None,
     ) -> Self:
-        table, codes, labels, parts = _list(_as_table(units), as_names(area), totals_row)
+        table, codes, labels, parts = _units_by_area(_as_table(units), as_names(area), totals_row)
         source = source_of(table, "the frame")
         if len(labels) > MAX_AREAS:
             raise InputError(
@@ -152,18 +152,15 @@ def _as_table(units: pd.DataFrame | Register) -> pd.DataFrame:
         return units
     if isinstance(units, Register) and (units.counts == units.areas.population).all():
         table = units.to_frame()
-        return (
-            table.rename(columns={"area": units.roles.area[0]})
-            if not units.roles.area[1:]
-            else table
-        )
+        crossed = len(units.roles.area) > 1
+        return table if crossed else table.rename(columns={"area": units.roles.area[0]})
     raise InputError(
         f"`stratify()` needs a row for every unit, and this {type(units).__name__} has not. Read "
         "the frame with `read_table()`."
     )
 
 
-def _list(
+def _units_by_area(
     table: pd.DataFrame, area: list[str], totals_row: bool | None
 ) -> tuple[pd.DataFrame, Ints, pd.Index, list[str]]:
     """The units, each one's area, the labels, and the columns that these come from."""
@@ -196,9 +193,8 @@ def _in_order(x: Floats, y: Floats | None) -> tuple[Floats, Floats]:
     if len(gaps):
         above = np.searchsorted(known, gaps).clip(max=len(known) - 1)
         below = (above - 1).clip(0)
-        nearest = x[
-            known[np.where(x[gaps] - x[known[below]] <= x[known[above]] - x[gaps], below, above)]
-        ]
+        lower, upper = x[known[below]], x[known[above]]
+        nearest = np.where(x[gaps] - lower <= upper - x[gaps], lower, upper)
         # Among equal sizes the donors are spread out, which keeps their variance.
         first, end = (np.searchsorted(x[known], nearest, side) for side in ("left", "right"))
         spread = (np.arange(len(gaps)) * 0.618_034 + 0.5) % 1

@@ -1,6 +1,7 @@
 """From a frame and its constraints to a stratified plan."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -46,21 +47,17 @@ def plan_strata(
             most,
         )
     limit = math.inf if cv_total is None else (cv_total * float(frame.totals.sum())) ** 2
-    counts = range(1, min(count + 2, most) + 1)
-    solved = _solve(frame, lines, count, Goal(size, limit))
-    gains = []
-    for other in counts:
-        if progress is not None:
-            progress(other - 1, len(counts))
-        try:
-            found = (
-                solved if other == count else _solve(frame, lines, other, Goal(size, limit), False)
-            )
-        except InfeasibleError:
-            continue
-        gains.append(
-            {"strata": other, "n": found.n} | _criteria(frame, found, "total_cv", "total_se")
-        )
+    goal, others = Goal(size, limit), range(1, min(count + 2, most) + 1)
+    if progress:
+        progress(0, len(others))
+    solved, gains = _solve(frame, lines, count, goal), []
+    for other in others:  # what fewer or more strata would give
+        with suppress(InfeasibleError):
+            found = solved if other == count else _solve(frame, lines, other, goal, prove=False)
+            figures = _criteria(frame, found, "total_cv", "total_se")
+            gains.append({"strata": other, "n": found.n, **figures})
+        if progress:
+            progress(other, len(others))
     options = {
         **({} if size is None else {"n": size}),
         "strata": count,
@@ -80,7 +77,9 @@ def plan_strata(
     return Plan("stratify", _criteria(frame, solved), claim, table, None, options, notes)
 
 
-def _solve(frame: Frame, lines: list[Line], count: int, goal: Goal, prove: bool = True) -> Solved:
+def _solve(
+    frame: Frame, lines: list[Line], count: int, goal: Goal, *, prove: bool = True
+) -> Solved:
     """The solution, or an error with the nearest request that works."""
     n, total = goal.n, float(frame.totals.sum())
     for line in lines:
@@ -121,7 +120,7 @@ def _solve(frame: Frame, lines: list[Line], count: int, goal: Goal, prove: bool 
         return solved
     if n is None:
         raise _out_of_reach("`cv_total=`", solved.variance, total)
-    needed = _solve(frame, lines, count, Goal(limit=goal.limit), prove).n
+    needed = _solve(frame, lines, count, Goal(limit=goal.limit), prove=prove).n
     raise InfeasibleError(
         f"`cv_total=` needs more than n = {n:,}. The smallest n that works is {needed:,}; use "
         "that, or ask for less.",
@@ -171,7 +170,7 @@ def _table(frame: Frame, lines: list[Line], solved: Solved) -> pd.DataFrame:
                 "max weight": math.ceil(size / rules.max_weight * (1 - 1e-13)),
             }
             row = {"lower": x[0], "upper": x[-1], "population": size, "n": n}
-            row |= {"area": area, **parts.iloc[k].rename(_free)} if by_area else {}
+            row |= {"area": area, **parts.iloc[k].rename(_column_name)} if by_area else {}
             row |= {"weight": size / n, "mean": y.mean(), "sd": _spread(y)}
             if by_area:
                 row["area_cv"] = math.sqrt(cutting.variance) / total if total > 0 else math.nan
@@ -181,7 +180,7 @@ def _table(frame: Frame, lines: list[Line], solved: Solved) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="stratum"))
 
 
-def _free(name: str) -> str:
+def _column_name(name: str) -> str:
     """A crossed column may not take the name of one of the plan's."""
     own = ("stratum", "lower", "upper", "population", "n", "weight", "mean", "sd", "variable")
     return f"{name}_part" if name in own else name

@@ -10,7 +10,7 @@ from allocate.arrays import Floats
 from allocate.data.constraints import Constraints
 from allocate.errors import InputError
 from allocate.methods.pareto.models import Models
-from allocate.methods.pareto.two_stage_problem import EffectiveSizes, TwoStageTrade
+from allocate.methods.pareto.two_stage_problem import EffectiveSizes, TwoStagePareto
 from allocate.planning.catalog import Feature, Method
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.plan import NO_CLAIM, Plan
@@ -18,11 +18,11 @@ from allocate.planning.problem import Problem
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.sampling.design import Design
-from allocate.solvers.cluster_limits import best_within
-from allocate.solvers.cluster_options import Options
+from allocate.solvers.knapsack.options import Options
+from allocate.solvers.knapsack.table import best_within
 
 
-def evaluate(
+def evaluate_two_stage(
     method: Method,
     data: Data,
     design: Design,
@@ -39,22 +39,22 @@ def evaluate(
     amount = int(prices[0] @ allocation.psus + prices[1] @ allocation.units)
     sizes = EffectiveSizes(stages)
     try:
-        trade = TwoStageTrade.on_sizes(sizes, model, None, seed, sizes.respondents_at(amount))
+        trade = TwoStagePareto.on_sizes(sizes, model, None, seed, sizes.respondents_at(amount))
     except InputError:  # the planning criteria do not exist
         if model is not None:
             raise
         trade = None
     reached = trade.criteria.reached(allocation.variance(sizes.parts)) if trade else None
-    notes = trade.notes if trade else ()
+    notes = trade.notes if trade and model is not None else ()
     plan = two_stage_plan(allocation, NO_CLAIM, criteria=reached, notes=notes, seed=seed)
     if (first := offer.cheapest()).cost.sum() > amount:
         return replace(plan, notes=(*plan.notes, "The plan is below the least that is allowed."))
     least = [
         best_within(offer, partial(_row, row), first, amount).value for row in range(len(variance))
     ]
-    losses = {"total_cv_loss": max(map(_loss, np.sqrt(variance.sum(axis=1)), np.sqrt(least)))}
+    losses = {"total_cv_loss": max(map(loss, np.sqrt(variance.sum(axis=1)), np.sqrt(least)))}
     if trade and reached:
-        ideal = map(_loss, reached.pair, trade.at(amount).ideal)
+        ideal = map(loss, reached.pair, trade.at(amount).ideal)
         losses |= dict(zip(("total_acv_loss", "mean_acv_loss"), ideal, strict=True))
     return replace(plan, criteria={**plan.criteria, **losses})
 
@@ -87,5 +87,6 @@ def _row(row: int, listed: Options) -> Floats:
     return np.asarray(listed.values[row])
 
 
-def _loss(value: float, best: float) -> float:
+def loss(value: float, best: float) -> float:
+    """The share by which a criterion exceeds its least possible value."""
     return float(value / best - 1) if best > 0 else 0.0 if value == 0 else np.inf
