@@ -7,7 +7,7 @@ from allocate.methods import two_stage
 from allocate.planning.catalog import BOX, Feature
 from allocate.planning.least_cost import cheapest, cheapest_real
 from allocate.planning.limits import PrecisionLimits
-from allocate.planning.make_plan import make_plan
+from allocate.planning.make_plan import least_note, make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
@@ -71,8 +71,7 @@ def box(
     limits.require_reachable()
     needed, aim = limits.minimum(), None
     if problem.sized:
-        why = "The limits" if (needed > problem.lower).any() else "The minimum sizes"
-        resource = problem.resource(needed, why)
+        resource = problem.resource(needed)
         best = best_reciprocal(a, resource, float(problem.variance(problem.upper).sum()))
         if not limits.met_by(best.sizes):
             raise problem.too_small(problem.amount_of(cheapest(limits).sizes), "The limits")
@@ -85,4 +84,7 @@ def box(
     # With equal costs the solver itself gives a tie to the earlier area.
     costed = problem.prices.units.max() > 1
     sizes = problem.break_ties(best.sizes, a, needed) if costed else best.sizes
-    return make_plan(problem, sizes, within(best.gap, aim), continuous=real, needed=needed)
+    notes = [] if problem.sized else [least_note(problem)]
+    return make_plan(
+        problem, sizes, within(best.gap, aim), continuous=real, needed=needed, notes=notes
+    )

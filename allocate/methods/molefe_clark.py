@@ -7,6 +7,7 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
+from allocate.data.labels import name_some
 from allocate.models.calibration import one_way_anova
 from allocate.planning.catalog import MOLEFE_CLARK, Feature
 from allocate.planning.least_size import sized_for
@@ -85,11 +86,10 @@ def molefe_clark(
     limits = PrecisionLimits.of(problem)
     limits.require_reachable()
     needed = limits.minimum()
-    why = "The limits" if (needed > problem.lower).any() else "The minimum sizes"
     overall = bool(limits.domains) or problem.has(Feature.CV_MEAN)
     free = overall
     if problem.sized:
-        free = not np.array_equal(*problem.resource(needed, why).reachable())
+        free = not np.array_equal(*problem.resource(needed).reachable())
     if free and (correlation == 1 or correlation == priority_total == 0):
         raise NotApplicableError(
             f"The intra-class correlation is {correlation:g}, so Eq. 23 is the same for every "
@@ -114,21 +114,37 @@ def molefe_clark(
 
     @cache
     def solve(amount: int) -> Solution:
-        return minimise(Table(problem.with_amount(amount).resource(needed, why), terms), np.ones(1))
+        return minimise(Table(problem.with_amount(amount).resource(needed), terms), np.ones(1))
 
     sized = sized_for(limits, lambda trial: solve(trial.amount).sizes, problem.constraints.cv_mean)
-    best, resource = solve(sized.amount), sized.resource(needed, why)
+    best, resource = solve(sized.amount), sized.resource(needed)
     cvs = [problem.area_cv(needed)] if overall else []
+    sizes = problem.break_ties(best.sizes, own, shared, effective, needed, *cvs)
     return make_plan(
         sized,
-        problem.break_ties(best.sizes, own, shared, effective, needed, *cvs),
+        sizes,
         within(best.gap),
         continuous=balance_slopes(
             slope, resource.lower, resource.upper, resource.amount, resource.cost * 1.0
         ),
         needed=needed,
         options={"q": q, "priority_total": priority_total, "rho": correlation},
+        notes=_starved(problem, sizes, correlation),
     )
+
+
+def _starved(problem: Problem, sizes: Ints, rho: float) -> list[str]:
+    """Where rho is small, Eq. 23 is almost linear, so its optimum leaves some areas very little."""
+    m, size = float((sizes * problem.effective_rate).mean()), problem.population
+    fair = sizes.sum() * np.minimum(size / size.sum(), 1 / len(size))
+    starved = (sizes < fair / 4) & (sizes < problem.upper) & (problem.priority > 0)
+    if m * rho / (1 + (m - 1) * rho) >= 1 / 3 or not starved.any():
+        return []
+    return [
+        f"The areas are so alike (rho = {rho:.2g}) that Eq. 23 gives their own samples little "
+        f"weight, and leaves few units to {name_some(problem.labels[starved])}. For a more even "
+        "sample, give `minimum=` or a larger `rho=`."
+    ]
 
 
 def _homogeneity(problem: Problem) -> float:

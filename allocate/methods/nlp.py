@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,12 +13,11 @@ from allocate.methods import two_stage
 from allocate.planning.catalog import NLP, Feature
 from allocate.planning.least_cost import attempt, cheapest, cheapest_real
 from allocate.planning.limits import PrecisionLimits
-from allocate.planning.make_plan import make_plan
+from allocate.planning.make_plan import least_note, make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
-from allocate.planning.tighten import what_to_tighten
-from allocate.solvers.resource import Resource, Solution
+from allocate.planning.tighten import Tightened, tighten
 from allocate.solvers.shares import round_within, spend
 
 
@@ -85,20 +85,19 @@ def nlp(
     stated = PrecisionLimits.of(problem)
     stated.require_reachable()
     if problem.sized:
-        (best, met, aim, note), real = _within_size(stated, deadline), None
+        tight, real = _within_size(stated, deadline), None
+        sizes, met, optimality, note = tight.sample, tight.limits, tight.optimality, tight.note
     else:
         best, met, real = cheapest(stated, time_limit), stated, cheapest_real(stated)
-        aim, kind = problem.least_amount, "cheapest" if problem.has(Feature.COST) else "smallest"
-        note = f"This is the {kind} sample found that meets every limit."
-    sizes, needed = best.sizes, met.minimum()
+        sizes, optimality = best.sizes, within(best.gap, problem.least_amount)
+        note = least_note(problem)
+    needed = met.minimum()
     if all(len(domain.members) == len(sizes) for domain in met.domains):
         sizes = problem.break_ties(
             sizes, problem.coefficients(), needed, np.nan_to_num(problem.known_totals)
         )
     notes = [note, *_near_their_limit(stated, sizes)]
-    return make_plan(
-        problem, sizes, within(best.gap, aim), continuous=real, needed=needed, notes=notes
-    )
+    return make_plan(problem, sizes, optimality, continuous=real, needed=needed, notes=notes)
 
 
 def _near_their_limit(limits: PrecisionLimits, sizes: Ints) -> list[str]:
@@ -112,10 +111,7 @@ def _near_their_limit(limits: PrecisionLimits, sizes: Ints) -> list[str]:
     return [f"Near their limit: {'; '.join(near[:12])}."] if near else []
 
 
-def _within_size(
-    stated: PrecisionLimits, deadline: float
-) -> tuple[Solution, PrecisionLimits, str, str]:
-    """The solution, the limits that it meets, what it is optimal for, and a note."""
+def _within_size(stated: PrecisionLimits, deadline: float) -> Tightened[Ints]:
     problem = stated.problem
     problem.require_scale()
     resource = problem.resource()
@@ -125,29 +121,5 @@ def _within_size(
         if resource.cost @ least > resource.amount:
             raise problem.too_small(problem.amount_of(least), "The limits")
         start = round_within(spend(least, replace(resource, lower=least)), resource)
-    none = PrecisionLimits.none(problem)
-    fixed, moving, aim, note = what_to_tighten(
-        stated, lambda side: _tighten(none, side, start, resource, deadline).value
-    )
-    best = _tighten(fixed, moving, start, resource, deadline)
-    return best, fixed & moving.times(max(best.value, 1e-100)), aim, note
-
-
-def _tighten(
-    fixed: PrecisionLimits,
-    moving: PrecisionLimits,
-    sizes: Ints,
-    resource: Resource,
-    deadline: float,
-) -> Solution:
-    """The least factor on the moving limits. It is proven when a shade below it is impossible."""
-    low, bound, high, step = 0.0, 0.0, moving.usage(sizes), 0
-    while low < high * (1 - 2e-10):
-        step += 1
-        factor = high * (1 - 1e-10) if step % 4 == 0 else (low + high) / 2
-        found, certain = attempt(fixed & moving.times(factor), resource, deadline)
-        if found is not None and moving.usage(found) < high:
-            sizes, high = found, moving.usage(found)
-        else:
-            low, bound = factor, factor if certain else bound
-    return Solution(sizes, high, high if bound >= high * (1 - 2e-10) else bound)
+    meeting = partial(attempt, resource=resource, deadline=deadline)
+    return tighten(stated, start, meeting, problem.variance)

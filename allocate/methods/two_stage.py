@@ -1,15 +1,16 @@
 """`box` and `nlp` in two stages: the designs that serve the direct estimator best."""
 
 import time
+from functools import partial
 
 import numpy as np
 
 from allocate.planning.limits import PrecisionLimits
+from allocate.planning.make_plan import least_note
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
-from allocate.planning.tighten import what_to_tighten
-from allocate.planning.two_stage.limits import LimitSearch, require_reachable, usage, within_areas
-from allocate.planning.two_stage.listing import PSUS, TAKE
+from allocate.planning.tighten import tighten
+from allocate.planning.two_stage.limits import LimitSearch, require_reachable, within_areas
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.solvers.knapsack.options import Options
@@ -27,12 +28,12 @@ def box(problem: Problem) -> Plan:
     if not problem.sized:
         return _least_plan(stages, search.cheapest(limits))
     first = (offer := within_areas(limits, stages.offer)).cheapest()
-    stages.amount(stages.offer, stages.offer.cheapest())
+    stages.amount(stages.offer, stages.offer.cheapest())  # refuses a size too small for the bounds
     amount = stages.amount(offer, first, _LIMITS)
     best = best_within(offer, lambda listed: listed.values[0], first, amount)
-    if usage(limits, best.options.values) > 1 + 1e-11:
+    if not limits.met_at(best.options.values):
         raise stages.too_small(int(search.cheapest(limits).value), _LIMITS)
-    return _plan(stages, best, None, [])
+    return two_stage_plan(Allocation.of_options(stages, best.options), within(best.gap))
 
 
 def nlp(problem: Problem, time_limit: float) -> Plan:
@@ -47,13 +48,10 @@ def nlp(problem: Problem, time_limit: float) -> Plan:
     start = search.attempt(stated, amount)[0] or search.cheapest(stated).options
     if start.cost.sum() > amount:
         raise stages.too_small(int(start.cost.sum()), _LIMITS)
-    none = PrecisionLimits.none(problem)
-    fixed, moving, aim, note = what_to_tighten(
-        stated, lambda side: search.tighten(none, side, start, amount).value
-    )
-    best = search.tighten(fixed, moving, start, amount)
-    spent = _spend_rest(search, best.options, amount)
-    return _plan(stages, Choice(spent, best.value, best.bound), aim, [note])
+    meeting = partial(search.attempt, amount=amount)
+    tight = tighten(stated, start, meeting, lambda chosen: chosen.values, search.deadline)
+    allocation = Allocation.of_options(stages, _spend_rest(search, tight.sample, amount))
+    return two_stage_plan(allocation, tight.optimality, notes=[tight.note])
 
 
 def _spend_rest(search: LimitSearch, met: Options, amount: int) -> Options:
@@ -63,11 +61,6 @@ def _spend_rest(search: LimitSearch, met: Options, amount: int) -> Options:
 
 
 def _least_plan(stages: TwoStageProblem, best: Choice) -> Plan:
-    note = f"This is the {stages.least_word} sample found that meets every limit."
-    return _plan(stages, best, stages.least_amount, [note])
-
-
-def _plan(stages: TwoStageProblem, best: Choice, aim: str | None, notes: list[str]) -> Plan:
-    detail = best.options.detail
-    allocation = Allocation.of(stages, detail[PSUS], detail[TAKE])
-    return two_stage_plan(allocation, within(best.gap, aim), notes=notes)
+    allocation, problem = Allocation.of_options(stages, best.options), stages.problem
+    optimality = within(best.gap, problem.least_amount)
+    return two_stage_plan(allocation, optimality, notes=[least_note(problem)])

@@ -11,10 +11,7 @@ from allocate.data.areas import Areas
 from allocate.data.labels import name_some
 from allocate.errors import InputError
 from allocate.planning.bounds import column_of
-from allocate.planning.catalog import (
-    Feature,
-    Method,
-)
+from allocate.planning.catalog import Feature, Method
 
 
 class NotApplicableError(InputError):

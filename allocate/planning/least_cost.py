@@ -63,8 +63,8 @@ def attempt(
     limits: PrecisionLimits, resource: Resource, deadline: float
 ) -> tuple[Ints | None, bool]:
     """Sizes that use the resource and meet the limits, or None and whether that is certain."""
-    lower = limits.minimum()
-    if resource.cost @ lower > resource.amount or limits.usage(resource.upper) > SLACK:
+    lower, least = limits.minimum(), limits.problem.variance(resource.upper)
+    if resource.cost @ lower > resource.amount or limits.usage(least) > SLACK:
         return None, True
     if len(limits.domains) <= 1:
         best = best_reciprocal(_only_row(limits), replace(resource, lower=lower))

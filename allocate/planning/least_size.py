@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from allocate.arrays import Ints
 from allocate.errors import InfeasibleError
-from allocate.planning.limits import PrecisionLimits
+from allocate.planning.limits import MET, PrecisionLimits
 from allocate.planning.problem import Problem
 from allocate.solvers.bisection import first_true_above
 
@@ -31,7 +31,7 @@ def sized_for(
 
     def meets(sizes: Ints) -> bool:
         return limits.met_by(sizes) and (
-            mean_cv is None or _mean_cv(problem, sizes) <= mean_cv * (1 + 1e-11)
+            mean_cv is None or _mean_cv(problem, sizes) <= mean_cv * MET
         )
 
     def enough(amount: int) -> bool:
@@ -67,7 +67,7 @@ def _mean_cv(problem: Problem, sizes: Ints) -> float:
 def _require_mean_reachable(problem: Problem, limit: float) -> None:
     problem.require_variances()
     problem.require_cvs(True)
-    if (least := _mean_cv(problem, problem.upper)) > limit * (1 + 1e-11):
+    if (least := _mean_cv(problem, problem.upper)) > limit * MET:
         raise InfeasibleError(
             f"No sample within the bounds has a mean CV of {limit:.4%}. With the largest sizes "
             f"allowed it is {least:.4%}. Raise the limit or the maximum.",

@@ -14,6 +14,7 @@ from allocate.planning.precision import Measure
 from allocate.planning.problem import Problem
 
 SLACK = 1 + 1e-12  # a limit that is met exactly is met
+MET = 1 + 1e-11  # the same for a finished plan, which has more rounding in it
 
 FOR_AREAS = {
     Feature.CV_AREA: Measure.CV,
@@ -106,17 +107,19 @@ class PrecisionLimits:
         """From the (V, D) variances of the area totals."""
         return np.sqrt([variance[d.variable, d.members].clip(0).sum() for d in self.domains])
 
-    def usage(self, sizes: Floats) -> float:
+    def usage(self, variance: Floats) -> float:
         """The largest standard error as a multiple of its limit."""
-        if not self:
-            return 0.0
-        variance, limited = self.problem.variance(sizes), np.isfinite(self.by_area)
-        areas = np.sqrt(variance[limited].clip(0)) / self.by_area[limited]
+        limited = np.isfinite(self.by_area)
+        areas = np.sqrt(variance[limited].clip(0)) / np.maximum(self.by_area[limited], 1e-300)
         domains = self.domain_errors(variance) / [domain.se for domain in self.domains]
-        return float(np.concatenate([areas, domains]).max())
+        return float(np.concatenate([areas, domains]).max(initial=0.0))
+
+    def met_at(self, variance: Floats) -> bool:
+        return self.usage(variance) <= MET
 
     def met_by(self, sizes: Floats) -> bool:
-        return self.usage(sizes) <= 1 + 1e-11
+        """For simple random samples of these sizes."""
+        return not self or self.met_at(self.problem.variance(sizes))
 
     def missed(self, variance: Floats) -> list[tuple[Domain, float]]:
         """The limits that these variances break, the worst first, with the errors reached."""
@@ -131,16 +134,20 @@ class PrecisionLimits:
         return sorted(missed, key=lambda miss: -miss[1] / miss[0].se)
 
     def require_reachable(self) -> None:
-        problem = self.problem
         if self:
-            problem.require_variances()
-        if self and (missed := self.missed(problem.variance(problem.upper))):
+            self.problem.require_variances()
+            least = self.problem.variance(self.problem.upper)
+            self.refuse_missed(least, "the largest sizes", "Raise the limit or the maximum.")
+
+    def refuse_missed(self, least: Floats, largest: str, remedy: str) -> None:
+        """`least` are the variances of the `largest` sample that the bounds allow."""
+        if missed := self.missed(least):
             domain, se = missed[0]
-            nearest, words = domain.in_words(problem, se)
+            nearest, words = domain.in_words(self.problem, se)
             raise InfeasibleError(
                 f"No sample within the bounds meets the {domain.measure.value} limit of "
-                f"{domain.in_words(problem, domain.se)[1]} for {domain.name}. With the largest "
-                f"sizes allowed it is {words}. Raise the limit or the maximum.",
+                f"{domain.in_words(self.problem, domain.se)[1]} for {domain.name}. With {largest} "
+                f"allowed it is {words}. {remedy}",
                 nearest,
             )
 

@@ -91,6 +91,11 @@ def make_plan(
     )
 
 
+def least_note(problem: Problem) -> str:
+    """For a plan whose method aims at the least sample that meets the limits."""
+    return f"This is the {problem.least_word} sample found that meets every limit."
+
+
 def _fieldwork(problem: Problem, new: Ints) -> dict[str, Floats]:
     columns = {}
     if problem.has(Feature.ALREADY_SAMPLED):
@@ -113,12 +118,14 @@ def _roles(problem: Problem) -> dict[str, Any]:
 def _general_notes(problem: Problem) -> list[str]:
     notes = []
     if problem.size_found:
-        kind = "cheapest" if problem.has(Feature.COST) else "smallest"
         notes.append(
-            f"This is the {kind} sample found at which '{problem.method.name}' meets the limits."
+            f"This is the {problem.least_word} sample found at which '{problem.method.name}' meets "
+            "the limits."
         )
     if problem.has(Feature.COST) and problem.n is not None:
-        notes.append("The costs are added up but do not steer the plan. For that, give a budget.")
+        # With n, a cluster's cost can still choose the take.
+        what = "the areas' sizes" if "psu_cost" in problem.areas.columns else "the plan"
+        notes.append(f"The costs are added up but do not steer {what}. For that, give a budget.")
     if problem.register is not None and (sample := problem.register.sample) is not None:
         notes.append(
             f"The proxy is a weighted sample of {sample.counts.sum():,} respondents. Its area "

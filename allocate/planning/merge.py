@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, Mask
 from allocate.data.areas import Areas
 from allocate.data.checks import real_number
 from allocate.data.columns import require_column
@@ -54,8 +54,18 @@ def areas_of(data: Data, name: str = "The data") -> Areas:
     return data.smoothed()
 
 
-def on_frame(proxy: Areas, frame: Areas) -> Areas:
-    """The frame's areas and sizes, with the proxy's statistics and the columns of both."""
+def merged(data: Data, frame: Data | None, constraints: Constraints) -> Areas:
+    """The areas to plan for, with a mean and a spread for each, and all per-area columns."""
+    areas = areas_of(data)
+    new = np.zeros(len(areas.labels), dtype=bool)
+    if frame is not None:
+        areas, new = _on_frame(areas, areas_of(frame, "The frame"))
+    mean, sd = _pooled(areas, new)
+    return replace(areas, mean=mean, sd=sd, columns=gather(areas, constraints))
+
+
+def _on_frame(proxy: Areas, frame: Areas) -> tuple[Areas, Mask]:
+    """The frame's areas with the proxy's statistics and the columns of both, and which are new."""
     found = locate(frame.labels, proxy.labels)
     new, gone = frame.labels[found < 0], proxy.labels.delete(found[found >= 0])
     if (found < 0).all():
@@ -76,7 +86,7 @@ def on_frame(proxy: Areas, frame: Areas) -> Areas:
     mean, sd = (np.where(found >= 0, values[:, found], np.nan) for values in (proxy.mean, proxy.sd))
     columns = proxy.columns.reset_index(drop=True).reindex(found).set_axis(frame.labels)
     columns = merge_columns(columns, frame.columns)
-    return replace(
+    areas = replace(
         frame,
         mean=mean,
         sd=sd,
@@ -85,6 +95,7 @@ def on_frame(proxy: Areas, frame: Areas) -> Areas:
         columns=columns,
         source=proxy.source,
     )
+    return areas, found < 0
 
 
 def merge_columns(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
@@ -98,7 +109,7 @@ def merge_columns(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(merged, index=first.index)
 
 
-def pooled(areas: Areas) -> tuple[Floats, Floats]:
+def _pooled(areas: Areas, new: Mask) -> tuple[Floats, Floats]:
     """Means and spreads, with those of all other areas where an area has none of its own."""
     mean, sd, size = areas.mean.copy(), areas.sd.copy(), areas.population.astype(np.float64)
     for name, means, spreads in zip(areas.variables, mean, sd, strict=True):
@@ -113,7 +124,7 @@ def pooled(areas: Areas) -> tuple[Floats, Floats]:
         if (known := ~no_sd & (size > 1)).any():
             lacking |= (gaps := np.isnan(spreads))
             spreads[gaps] = np.sqrt(np.average(spreads[known] ** 2, weights=size[known] - 1))
-        if lacking.any():
+        if (lacking := lacking & ~new).any():  # the new areas have had their warning
             warn(
                 f"{areas.source} gives no mean or no spread of {name} for "
                 f"{name_some(areas.labels[lacking])}. The pooled value of the other areas is used."

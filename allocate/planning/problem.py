@@ -26,13 +26,14 @@ from allocate.planning.catalog import (
     Need,
     honouring,
 )
-from allocate.planning.merge import Data, areas_of, gather, on_frame, pooled
+from allocate.planning.merge import Data, areas_of, merged
 from allocate.planning.prices import Prices
 from allocate.sampling.design import planned_sizes
 from allocate.solvers.resource import Resource, order_twins
 
 __all__ = ["NotApplicableError", "Problem"]
 
+_MINIMUM = "The minimum sizes"
 _CLUSTER_COLUMNS = ("icc", "psu_count", "psu_cost", "take", "min_psus")
 
 
@@ -64,16 +65,12 @@ class Problem(AreaFigures):
             raise InputError(
                 f"`constraints=` takes allocate.Constraints(...), not {type(constraints).__name__}."
             )
-        listed = areas_of(data)
-        if frame is not None:
-            listed = on_frame(listed, areas_of(frame, "The frame"))
-        mean, sd = pooled(listed)
-        listed = replace(listed, mean=mean, sd=sd, columns=gather(listed, constraints))
+        listed = merged(data, frame, constraints)
         for name in ("cv_mean", "cv_total"):
             if (limit := getattr(constraints, name)) is not None:
                 check_cv(limit, name)
         areas = open_areas(listed)
-        cvs_only = "cv" in areas.columns and bool(np.isnan(mean).all() & np.isnan(sd).all())
+        cvs_only = "cv" in areas.columns and bool(np.isnan([listed.mean, listed.sd]).all())
         problem = cls(
             method,
             _from_cvs(areas) if cvs_only else areas,
@@ -192,9 +189,14 @@ class Problem(AreaFigures):
         return self.n or self.prices.affordable(self.budget or 0)
 
     @property
+    def least_word(self) -> str:
+        """What a plan without n or a budget is, of those that meet the limits."""
+        return "cheapest" if self.priced else "smallest"
+
+    @property
     def least_amount(self) -> str:
-        """In words, what a plan without n or a budget is optimal for."""
-        return f"the {'cost' if self.has(Feature.COST) else 'sample size'} under the limits"
+        """In words, what such a plan is optimal for."""
+        return f"the {'cost' if self.priced else 'sample size'} under the limits"
 
     def with_amount(self, amount: int) -> "Problem":
         """The problem with this n, or with this budget in `prices.units` if it counts in money."""
@@ -207,9 +209,13 @@ class Problem(AreaFigures):
         unsized = replace(self, n=None, budget=None)
         return unsized.with_amount(unsized.amount_of(sizes))
 
-    def resource(self, lower: Ints | None = None, why: str = "The minimum sizes") -> Resource:
-        """The feasible set for the given n or budget, or an error with the nearest that works."""
+    def resource(self, lower: Ints | None = None, why: str = "The limits") -> Resource:
+        """The feasible set for the given n or budget, or an error with the nearest that works.
+
+        `lower` may raise the minimum sizes, and `why` then says what asks for that.
+        """
         lower, cost = self.lower if lower is None else lower, self.prices.units
+        why = why if (lower > self.lower).any() else _MINIMUM
         spent = int(cost @ self.earlier)
         least, most = int(cost @ lower) - spent, int(cost @ self.upper) - spent
         if self.budget is not None:
@@ -230,18 +236,23 @@ class Problem(AreaFigures):
             )
         return Resource(lower, self.upper, cost, self.n + spent, True)
 
-    def too_small(self, needed: int, why: str) -> InfeasibleError:
+    def too_small(self, needed: int, why: str, prices: Prices | None = None) -> InfeasibleError:
+        """`needed` is an n, or a budget in the units of `prices`."""
+        other = "ask for less"
+        if why == _MINIMUM and set(self.lower) == {2}:
+            other = "allow one unit per area with `minimum=1`"
         if self.budget is None:
             return InfeasibleError(
                 f"{why} need more than n = {self.n:,}. The smallest n that works is {needed:,}; "
-                "use that, or ask for less.",
+                f"use that, or {other}.",
                 needed,
             )
-        money = self.prices.money(needed)
+        money = (prices or self.prices).money(needed)
         return InfeasibleError(
             f"{why} cost more than the budget of {self.budget:,.10g}. The smallest budget that "
-            f"works is {money:,.12g}; use that, or ask for less.",
+            f"works is {money:,.12g}; use that, or {other}.",
             money,
+            parameter="budget",
         )
 
     def break_ties(self, sizes: Ints, *traits: Floats) -> Ints:

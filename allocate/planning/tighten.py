@@ -1,16 +1,72 @@
 """What a sample that is larger than its limits need is spent on."""
 
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from allocate.arrays import Floats
 from allocate.planning.catalog import CONTRASTS, MARGINS, PRECISION
 from allocate.planning.limits import FOR_AREAS, FOR_POPULATION, PrecisionLimits
+from allocate.planning.plan import Optimality, within
 from allocate.planning.precision import Measure
+from allocate.solvers.resource import gap_between
+
+_CLOSE = 1e-9  # relative: factors on the limits that are nearer count as one
+
+_Sample = TypeVar("_Sample")  # sizes, or two-stage designs
 
 
-def what_to_tighten(
+@dataclass(frozen=True, eq=False)
+class Tightened(Generic[_Sample]):
+    sample: _Sample
+    limits: PrecisionLimits  # the tightest that it meets
+    optimality: Optimality
+    note: str
+
+
+def tighten(
+    stated: PrecisionLimits,
+    start: _Sample,
+    attempt: Callable[[PrecisionLimits], tuple[_Sample | None, bool]],
+    variance: Callable[[_Sample], Floats],
+    deadline: float = np.inf,
+) -> Tightened[_Sample]:
+    """The sample of the given size that meets the tightest limits. `start` meets the stated ones.
+
+    `attempt` gives a sample that meets some limits, or None and whether it is certain that none
+    does. After the `deadline`, a gap of 0.1% ends the search.
+    """
+
+    def least_factor(
+        fixed: PrecisionLimits, moving: PrecisionLimits
+    ) -> tuple[_Sample, float, float]:
+        """The sample, its factor on the moving limits, and a factor that is out of reach."""
+        best, low, bound, high, step = start, 0.0, 0.0, moving.usage(variance(start)), 0
+        while low < high * (1 - 2 * _CLOSE):
+            step += 1
+            # The best so far is often the optimum, which a try just below it proves.
+            factor = high * (1 - _CLOSE) if step % 4 == 0 else (low + high) / 2
+            found, certain = attempt(fixed & moving.times(factor))
+            if found is not None and (reached := moving.usage(variance(found))) < high:
+                best, high = found, reached
+            else:
+                low, bound = factor, factor if certain else bound
+            if time.monotonic() > deadline and low > 0.999 * high:
+                break
+        return best, high, high if bound >= high * (1 - 2 * _CLOSE) else bound
+
+    none = PrecisionLimits.none(stated.problem)
+    fixed, moving, aim, note = _what_to_tighten(stated, lambda side: least_factor(none, side)[1])
+    best, factor, bound = least_factor(fixed, moving)
+    met = fixed & moving.times(max(factor, 1e-100))
+    return Tightened(best, met, within(gap_between(factor, bound), aim), note)
+
+
+def _what_to_tighten(
     stated: PrecisionLimits, alone: Callable[[PrecisionLimits], float]
 ) -> tuple[PrecisionLimits, PrecisionLimits, str, str]:
     """The limits that stay, those to tighten by one factor, the aim in words, and a note.

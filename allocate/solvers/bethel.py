@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.solvers.highs import milp
+from allocate.solvers.highs import cheapest_below
 from allocate.solvers.resource import Solution, without_noise
 
 _MAX_STEPS = 300_000  # options handed to the integer programme
@@ -82,48 +82,35 @@ class Bethel:
     ) -> tuple[Ints | None, float]:
         """HiGHS on one variable per added unit. Their gains fall, so they are taken in order."""
         from scipy import sparse
-        from scipy.optimize import Bounds, LinearConstraint
+        from scipy.optimize import LinearConstraint
 
         span, count = high - low, len(low)
         item = np.repeat(np.arange(count), span)
         size = low[item] + np.arange(len(item)) - (np.cumsum(span) - span)[item] + 0.0
         gains = self._rows[:, item].multiply(1 / (size * (size + 1))).tocsr()
         # Rounding hides the unit of y from the solver; scaling makes its tolerance negligible.
-        gains.data, need = (
-            without_noise(gains.data * 1e4),
-            without_noise((self._load(low) - 1) * 1e4),
-        )
+        gains.data = without_noise(gains.data * 1e4)
+        need = without_noise((self._load(low) - 1) * 1e4)
         link = sparse.csr_array(
             (np.ones(len(item)), (item, np.arange(len(item)))), (count, len(item))
         )
         price, spent = np.append(self._cost, np.zeros(len(item))), float(self._cost @ low)
-        result = milp(
-            price,
-            integrality=price > 0,
-            bounds=Bounds(0, np.append(span, np.ones(len(item)))),
-            constraints=[
-                LinearConstraint(
-                    sparse.hstack([sparse.csr_array((len(need), count)), gains]), need
-                ),
-                LinearConstraint(sparse.hstack([-sparse.eye_array(count), link]), 0, 0),
-                LinearConstraint(price, ub=aim - spent + 0.5),
-            ],
-            options={"time_limit": seconds, "mip_rel_gap": 1.0 if any_will_do else 0.0},
+        rows = [
+            LinearConstraint(sparse.hstack([sparse.csr_array((len(need), count)), gains]), need),
+            LinearConstraint(sparse.hstack([-sparse.eye_array(count), link]), 0, 0),
+        ]
+        upper = np.append(span, np.ones(len(item)))
+        x, bound = cheapest_below(
+            price, upper, rows, aim - spent, seconds, whole=price > 0, any_will_do=any_will_do
         )
-        if result.status == 2:
-            return None, aim + 1
-        known = result.get("mip_dual_bound")
-        bound = spent + np.ceil(known - 1e-6) if known is not None and np.isfinite(known) else 0.0
-        found = None if result.x is None else low + np.round(result.x[:count]).astype(np.int64)
-        return found, min(bound, aim + 1)
+        return None if x is None else low + np.round(x[:count]).astype(np.int64), spent + bound
 
     def _repair(self, sizes: Ints) -> Ints:
         """Add the units that do most for the broken rows until none is broken."""
         while (excess := (self._load(sizes) - 1).clip(0)).any():
             gain = (excess @ self._rows) / (sizes * (sizes + 1.0)) * (sizes < self._upper)
-            order = np.argsort(-without_noise(gain / self._cost), kind="stable")[
-                : np.count_nonzero(gain)
-            ]
+            order = np.argsort(-without_noise(gain / self._cost), kind="stable")
+            order = order[: np.count_nonzero(gain)]
             sizes[order[: 1 + np.searchsorted(np.cumsum(gain[order]), excess @ excess / 2)]] += 1
         return sizes
 

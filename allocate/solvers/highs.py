@@ -6,13 +6,45 @@ or threads. It is kept for the next call, since importing SciPy takes longer tha
 """
 
 import atexit
+import math
 import os
 import pickle
 import subprocess
 import sys
 from typing import Any
 
+_INFEASIBLE = 2
 _idle: dict[int, list["subprocess.Popen[bytes]"]] = {}  # by process: a fork must not share them
+
+
+def cheapest_below(
+    cost: Any,
+    upper: Any,
+    rows: list[Any],
+    aim: float,
+    seconds: float,
+    *,
+    whole: Any,
+    any_will_do: bool,
+) -> tuple[Any, float]:
+    """The x in [0, upper] of least whole-number cost up to `aim`, or None, and a bound on the cost.
+
+    `rows` are linear constraints, and `whole` marks the variables that are whole numbers.
+    """
+    from scipy.optimize import Bounds, LinearConstraint
+
+    result = milp(
+        cost,
+        integrality=whole,
+        bounds=Bounds(0, upper),
+        constraints=[*rows, LinearConstraint(cost, ub=aim + 0.5)],
+        options={"time_limit": seconds, "mip_rel_gap": 1.0 if any_will_do else 0.0},
+    )
+    if result.status == _INFEASIBLE:
+        return None, aim + 1
+    known = result.get("mip_dual_bound")
+    bound = math.ceil(known - 1e-6) if known is not None and math.isfinite(known) else -math.inf
+    return result.x, min(bound, aim + 1)
 
 
 def milp(*arguments: Any, **options: Any) -> Any:

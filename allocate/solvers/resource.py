@@ -39,11 +39,13 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        """How far the objective can be from the optimum, as a share of the objective."""
-        if self.value <= 0:
-            return 0.0
-        gap = (self.value - max(self.bound, 0.0)) / self.value
-        return gap if gap > 10 * TOLERANCE else 0.0
+        return gap_between(self.value, self.bound)
+
+
+def gap_between(value: float, bound: float) -> float:
+    """How far an objective can be from the optimum, as a share of the objective."""
+    gap = (value - max(bound, 0.0)) / value if value > 0 else 0.0
+    return gap if gap > 10 * TOLERANCE else 0.0
 
 
 def without_noise(values: Floats) -> Floats:

@@ -168,7 +168,7 @@ class Table:
             start = count.cumsum() - count
             option = np.arange(options.stop - options.start) + (left[items] - start).repeat(count)
             priced = value[option] + rate[items].repeat(count) * self.size[option]
-            best[items] = option[_first_minima(priced, start, count)]
+            best[items] = option[first_minima(priced, start, count)]
         return best
 
     def _fill(self, below: Ints, above: Ints, unused: int) -> Ints:
@@ -189,6 +189,7 @@ def _runs(count: Ints) -> Iterator[tuple[slice, slice]]:
         yield slice(first, last), slice(int(ends[first]), int(ends[last]))
 
 
-def _first_minima(values: Floats, start: Ints, count: Ints) -> Ints:
+def first_minima(values: Floats, start: Ints, count: Ints) -> Ints:
+    """Where each run of values first has its least."""
     hits = np.flatnonzero(values == np.minimum.reduceat(values, start).repeat(count))
     return hits if len(hits) == len(start) else hits[np.searchsorted(hits, start)]

@@ -14,15 +14,13 @@ from allocate.errors import InfeasibleError, InputError
 from allocate.methods.pareto.models import PlanningModels
 from allocate.models.mse import Model
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
-from allocate.planning.limits import PrecisionLimits
+from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.merge import variable_weights_of
 from allocate.planning.problem import Problem
 from allocate.sampling.design import planned_sizes
 from allocate.solvers.bisection import first_true_each
 from allocate.solvers.resource import Resource, has_twins, order_twins
 from allocate.solvers.table import Table
-
-_SLACK = 1 + 1e-12
 
 
 def amse(population: ArrayLike, sizes: ArrayLike, model: Model) -> Any:
@@ -123,7 +121,7 @@ class AcvCriteria:
 
     def misses(self, item: Ints, sizes: Ints, floor: bool = False) -> Floats:
         """Whether each size breaks its area's limit."""
-        return np.asarray(self._acv(item, sizes, floor) > self._limit[item] * _SLACK)
+        return np.asarray(self._acv(item, sizes, floor) > self._limit[item] * SLACK)
 
     def minimum(self, lower: Ints) -> Ints:
         """The smallest size from `lower` up that meets each area's limit."""

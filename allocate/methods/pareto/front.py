@@ -15,6 +15,7 @@ from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.planning.catalog import PARETO, Feature
+from allocate.planning.limits import MET
 from allocate.planning.merge import Data
 from allocate.planning.problem import Problem
 from allocate.sampling.streams import seed_of
@@ -114,12 +115,9 @@ def pareto_front(
         raise InputError("`weights=` and `scale=` apply to two criteria only. Leave them out.")
     if clash := [name for name in extra if name in _OWN_COLUMNS or name.startswith("n_")]:
         raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
-    two_stages = problem.has(Feature.CLUSTERS)
-    if two_stages and (worst_area or extra):
+    if problem.has(Feature.CLUSTERS) and (worst_area or extra):
         raise InputError("A two-stage front has two criteria only. Leave out the further ones.")
-    trade = (two_stage.trade_off if two_stages else ParetoProblem.of)(
-        problem, model, variable_weights, seed_of(rng)
-    )
+    trade = two_stage.trade_off(problem, model, variable_weights, seed_of(rng))
     sizes, gaps, middle = trade.points(points, int(bounded == "mean"), progress, weights, scale)
     options: dict[str, Any] = {"n": n, "points": points, "bounded": bounded, "scale": scale}
     options["weights"] = None if weights is None else list(weights)
@@ -147,8 +145,8 @@ def _scorer(
         values = list(criteria.of(sizes))
         broken = (
             criteria.misses(every, sizes).sum()
-            + max(trade.margins.usage(sizes) - 1 - 1e-11, 0.0)
-            + (np.array(values) / trade.limits - 1 - 1e-11).clip(0).sum()
+            + max(trade.margins.usage(problem.variance(sizes)) - MET, 0.0)
+            + (np.array(values) / trade.limits - MET).clip(0).sum()
         )
         if worst_area:
             values.append(criteria.by_area(sizes)[counted].max())

@@ -113,15 +113,10 @@ class Front(Shown):
 
     def plan(self, point: int | None = None) -> Plan:
         """A point as an ordinary plan; by default the compromise."""
-        row = (
-            whole_number(self.compromise if point is None else point, "The point", most=len(self))
-            - 1
-        )
-        gap = self._columns["gap"][row]
-        optimality, chosen = (
-            NO_CLAIM if np.isnan(gap) else within(gap),
-            {**self.options, "point": row + 1},
-        )
+        point = self.compromise if point is None else point
+        row = whole_number(point, "The point", most=len(self)) - 1
+        gap, chosen = self._columns["gap"][row], {**self.options, "point": row + 1}
+        optimality = NO_CLAIM if np.isnan(gap) else within(gap)
         if self._plans:
             plan = replace(self._plans[row], options={**self._plans[row].options, "point": row + 1})
         else:

@@ -9,7 +9,6 @@ from allocate.arrays import Ints
 from allocate.errors import InfeasibleError
 from allocate.methods.pareto.models import Models, respondents
 from allocate.methods.pareto.problem import ACV_LIMITS, ParetoProblem, VariableWeights
-from allocate.planning.catalog import Feature
 from allocate.planning.least_size import sized_for
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.problem import Problem
@@ -68,7 +67,7 @@ class _Search:
             best = _least(start, most)
             if best is None:
                 raise _out_of_reach(start)
-            return _as_least(self._at(problem, self._respondents(best.sizes))), best
+            return self._at(problem, self._respondents(best.sizes)).as_least(), best
         direct = _least(start.direct(), most)
         ceiling = most if direct is None else direct.sizes
         found = self._by_recalibrating(start, ceiling) or self._by_bisection(ceiling)
@@ -77,7 +76,7 @@ class _Search:
             return found
         if direct is None:
             raise _out_of_reach(self._at(problem, self._respondents(most)))
-        return _as_least(self._at(problem, self._respondents(direct.sizes)).direct()), direct
+        return self._at(problem, self._respondents(direct.sizes)).direct().as_least(), direct
 
     def _respondents(self, sizes: Ints) -> float:
         return max(float(sizes @ self._problem.effective_rate), self._fewest)
@@ -95,7 +94,7 @@ class _Search:
                 break
             trade = self._at(self._problem, n)
         assert best is not None
-        return (_as_least(trade), best) if trade.models.hold else None
+        return (trade.as_least(), best) if trade.models.hold else None
 
     def _by_bisection(self, ceiling: Ints) -> tuple[ParetoProblem, Solution] | None:
         """The cautious model changes with n, so each size is judged under its own."""
@@ -117,15 +116,6 @@ class _Search:
             return trade, trade.choose()
         except InfeasibleError:  # the limits are met only by leaving part of the amount unused
             return None
-
-
-def _as_least(trade: ParetoProblem) -> ParetoProblem:
-    cheapest = trade.problem.has(Feature.COST)
-    note = (
-        f"This is the {'cheapest' if cheapest else 'smallest'} sample whose planning criteria "
-        "meet the limits."
-    )
-    return replace(trade, notes=[*trade.notes, note], aim=trade.problem.least_amount)
 
 
 def _meeting(trade: ParetoProblem, amount: int) -> tuple[Ints | None, bool]:

@@ -14,7 +14,7 @@ from allocate.methods.pareto.acv import AcvCriteria, DirectCriteria
 from allocate.methods.pareto.models import Models, PlanningModels, respondents
 from allocate.methods.pareto.points import front_points
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
-from allocate.planning.limits import PrecisionLimits
+from allocate.planning.limits import MET, PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.problem import Problem
@@ -31,6 +31,11 @@ _DIRECT = (
     "Direct estimates meet the CV limits with a smaller sample than the model asks for, so the "
     "plan is made on their CVs, and its ACVs are those CVs."
 )
+_ON_MODEL = (
+    "The CV limits hold for the model's criterion (ACV), which counts on borrowing from the other "
+    "areas. For direct estimates that meet them, use `method='nlp'`."
+)
+_ONE_AREA = "One area can borrow from no other, so its ACV is the CV of its direct estimate."
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,20 +78,28 @@ class ParetoProblem:
         models = PlanningModels.of(problem, model, n or respondents(problem), seed)
         options = {"variable_weights": dict(variable_weights or {})}
         options |= models.options(problem.areas.variables)
-        criteria = _criteria(problem, models, variable_weights)
-        return ParetoProblem(problem, criteria, models.notes(), options, seed, models)
+        criteria = AcvCriteria(problem, models, variable_weights)
+        found = ParetoProblem(problem, criteria, models.notes(), options, seed, models)
+        return found.direct() if len(problem.labels) == 1 and model is None else found
+
+    @property
+    def is_direct(self) -> bool:
+        return self.options.get("criterion") == "direct"
 
     def as_calibrated(self) -> "ParetoProblem":
         """On Eq. 10 as it stands, whether or not it holds."""
+        if self.is_direct:
+            return self
         models = replace(self.models, planned=self.models.found)
         weights = self.options["variable_weights"]
-        return replace(self, criteria=_criteria(self.problem, models, weights))
+        return replace(self, criteria=AcvCriteria(self.problem, models, weights))
 
     def direct(self) -> "ParetoProblem":
         """On the direct estimator's CVs."""
         criteria = DirectCriteria(self.problem, self.models, self.options["variable_weights"])
         options = {**self.options, "criterion": "direct", "cautious_models": None}
-        return replace(self, criteria=criteria, notes=[_DIRECT], options=options)
+        note = _ONE_AREA if len(self.problem.labels) == 1 else _DIRECT
+        return replace(self, criteria=criteria, notes=[note], options=options)
 
     def or_direct(self) -> "ParetoProblem":
         """On the direct CVs if they can meet the limits at this size and the model's cannot."""
@@ -112,10 +125,16 @@ class ParetoProblem:
             return False
 
     def warn_of_its_criterion(self) -> None:
-        if self.options.get("criterion") == "direct":
-            warn(_DIRECT)
-        else:
+        if not self.is_direct:
             self.models.warn_unless_they_hold()
+        elif len(self.problem.labels) > 1:
+            warn(_DIRECT)
+
+    def as_least(self) -> "ParetoProblem":
+        """With the note and the aim of a plan whose size was found from the limits."""
+        problem = self.problem
+        note = f"This is the {problem.least_word} sample whose planning criteria meet the limits."
+        return replace(self, notes=[*self.notes, note], aim=problem.least_amount)
 
     @cached_property
     def margins(self) -> PrecisionLimits:
@@ -131,9 +150,8 @@ class ParetoProblem:
 
     @cached_property
     def resource(self) -> Resource:
-        limited = (self.minimum > self.problem.lower).any()
-        limits = "The limits" if self.margins else "The ACV limits"
-        return self.problem.resource(self.minimum, limits if limited else "The minimum sizes")
+        why = "The limits" if self.margins else "The ACV limits"
+        return self.problem.resource(self.minimum, why)
 
     @cached_property
     def tradeoff(self) -> Tradeoff:
@@ -146,10 +164,13 @@ class ParetoProblem:
         return np.array([given.cv_total or np.inf, given.cv_mean or np.inf])
 
     def meets_acv_limits(self, sizes: Ints) -> bool:
-        return bool((np.array(self.criteria.of(sizes)) <= self.limits * (1 + 1e-11)).all())
+        return bool((np.array(self.criteria.of(sizes)) <= self.limits * MET).all())
+
+    def meets_margins(self, sizes: Ints) -> bool:
+        return self.margins.met_by(sizes)
 
     def meets_limits(self, sizes: Ints) -> bool:
-        return self.meets_acv_limits(sizes) and self.margins.met_by(sizes)
+        return self.meets_acv_limits(sizes) and self.meets_margins(sizes)
 
     def columns(self, sizes: Ints) -> dict[str, Ints]:
         """What is to be drawn, for one row of sizes or several."""
@@ -175,24 +196,15 @@ class ParetoProblem:
     ) -> Plan:
         if optimality.gap is not None and optimality.criterion is None:
             optimality = replace(optimality, criterion=self.aim or self.criterion)
-        return make_plan(
-            self.problem,
-            self.criteria.settle(sizes) if settle else sizes,
-            optimality,
-            needed=self.minimum,
-            criteria=self.criteria,
-            options={**options, **self.options},
-            notes=[*self.notes, *notes, *self._limits_note()],
-            seed=self.seed,
-        )
+        notes = [*self.notes, *notes]
+        if self.problem.features & ACV_LIMITS and not self.is_direct:
+            notes.append(_ON_MODEL)
+        sizes = self.criteria.settle(sizes) if settle else sizes
+        return self._plan(sizes, optimality, options={**options, **self.options}, notes=notes)
 
-    def _limits_note(self) -> list[str]:
-        if isinstance(self.criteria, DirectCriteria) or not self.problem.features & ACV_LIMITS:
-            return []
-        return [
-            "The CV limits hold for the model's criterion (ACV), which counts on borrowing from "
-            "the other areas. For direct estimates that meet them, use `method='nlp'`."
-        ]
+    def _plan(self, sizes: Ints, optimality: Optimality, **parts: Any) -> Plan:
+        parts |= {"needed": self.minimum, "criteria": self.criteria, "seed": self.seed}
+        return make_plan(self.problem, sizes, optimality, **parts)
 
     @property
     def criterion(self) -> str:
@@ -264,9 +276,9 @@ class ParetoProblem:
         sizes, gaps, values = front_points(
             self.tradeoff, self.resource, self.criteria, count, axis, wanted, progress
         )
-        allowed = np.asarray((values <= self.limits * (1 + 1e-11)).all(axis=1))
+        allowed = np.asarray((values <= self.limits * MET).all(axis=1))
         if self.margins.domains:
-            allowed &= np.array([self.margins.met_by(row) for row in sizes])
+            allowed &= np.array([self.meets_margins(row) for row in sizes])
         if not allowed.any():
             raise InfeasibleError(
                 "No point of the front meets the limit for the population. Use a larger `n=`."
@@ -282,11 +294,6 @@ class ParetoProblem:
     @property
     def ideal(self) -> Floats:
         return np.array([np.sqrt(self.tradeoff.ideal[0]), self.tradeoff.ideal[1]])
-
-
-def _criteria(problem: Problem, models: PlanningModels, weights: VariableWeights) -> AcvCriteria:
-    alone = len(problem.labels) == 1 and not models.given  # no other area to borrow from
-    return (DirectCriteria if alone else AcvCriteria)(problem, models, weights)
 
 
 def require_size(problem: Problem) -> Problem:

@@ -1,7 +1,6 @@
 """`pareto` in two stages: at a given size, or at the least cost that meets the limits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from allocate.errors import InfeasibleError
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ACV_LIMITS, ParetoProblem, VariableWeights
 from allocate.methods.pareto.two_stage_problem import EffectiveSizes, TwoStagePareto
+from allocate.planning.catalog import Feature
+from allocate.planning.limits import MET
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.planning.problem import Problem
 from allocate.planning.two_stage.problem import TwoStageProblem
@@ -25,7 +26,9 @@ _ROUNDS = 5  # of calibrating the model at the size found
 def trade_off(
     problem: Problem, model: Models | None, variable_weights: VariableWeights, seed: int
 ) -> ParetoProblem:
-    """What `ParetoProblem.of` is to one stage, for a problem with n or a budget."""
+    """The two criteria of a problem with n or a budget, in one stage or two as it asks."""
+    if not problem.has(Feature.CLUSTERS):
+        return ParetoProblem.of(problem, model, variable_weights, seed)
     sizes = EffectiveSizes(stages := TwoStageProblem.of(problem))
     n = sizes.respondents_at(stages.amount(sizes.offer, sizes.offer.cheapest()))
     trade = TwoStagePareto.on_sizes(sizes, model, variable_weights, seed, n).or_direct()
@@ -33,31 +36,20 @@ def trade_off(
     return trade
 
 
-def pareto(
-    problem: Problem,
-    model: Models | None,
-    variable_weights: VariableWeights,
-    seed: int,
-    weights: Sequence[float] | None = None,
-    scale: str | None = None,
-) -> Plan:
-    if not problem.sized:
-        return _least_plan(problem, model, variable_weights, seed)
-    trade = trade_off(problem, model, variable_weights, seed)
-    assert isinstance(trade, TwoStagePareto)
-    best = trade.choose(weights, scale)
-    if not trade.margins.met_by(best.sizes):
+def require_margins(
+    trade: TwoStagePareto, sizes: Ints, weights: Sequence[float] | None, scale: str | None
+) -> None:
+    """Refuse designs that miss a margin for the population, and name the size that meets it."""
+    if not trade.meets_margins(sizes):
         needed = _amount_for_margins(trade, trade.criteria.amount + 1, weights, scale)
         raise trade.criteria.sizes.stages.too_small(needed, "By 'pareto', the limits")
-    listed = None if weights is None else list(weights)
-    return trade.plan(best.sizes, within(best.gap), weights=listed, scale=scale)
 
 
-def _least_plan(
+def least_plan(
     problem: Problem, model: Models | None, variable_weights: VariableWeights, seed: int
 ) -> Plan:
     """Unless the model is given, this never costs more than direct estimates would need."""
-    sizes = EffectiveSizes(stages := TwoStageProblem.of(problem))
+    sizes = EffectiveSizes(TwoStageProblem.of(problem))
     n, found, refusal = max(10.0 * len(problem.labels), 100.0), [], None
     for rounds_left in reversed(range(_ROUNDS)):
         trade = TwoStagePareto.on_sizes(sizes, model, variable_weights, seed, n)
@@ -81,19 +73,18 @@ def _least_plan(
         raise refusal
     trade, least = min(found, key=lambda pair: pair[1].value)
     trade.warn_of_its_criterion()
-    note = f"This is the {stages.least_word} sample whose planning criteria meet the limits."
-    trade = replace(trade.at(int(least.value)), notes=[*trade.notes, note], aim=stages.least_amount)
-    sized = trade.criteria.options.sizes_of(least.options)
-    if trade.margins.met_by(sized):
-        return trade.plan(sized, within(least.gap))
-    trade = replace(trade.at(_amount_for_margins(trade, int(least.value))), notes=trade.notes[:-1])
-    note = f"This is the {stages.least_word} sample found at which 'pareto' meets the limits."
+    trade = trade.at(int(least.value))
+    chosen = trade.criteria.options.sizes_of(least.options)
+    if trade.meets_margins(chosen):
+        return trade.as_least().plan(chosen, within(least.gap))
+    trade = trade.at(_amount_for_margins(trade, int(least.value)))
+    note = f"This is the {problem.least_word} sample found at which 'pareto' meets the limits."
     return trade.plan(trade.choose().sizes, NO_CLAIM, [note])
 
 
 def _least(trade: TwoStagePareto) -> Choice:
     """The cheapest designs that meet the limits for single areas and on the two criteria."""
-    first, allowed = trade.criteria.first, trade.limits ** [2, 1] * (1 + 1e-11)
+    first, allowed = trade.criteria.first, trade.limits ** [2, 1] * MET
     low, most = int(first.cost.sum()), int(trade.criteria.offer.most.sum())
     if np.isinf(allowed).all():
         return Choice(first, low, low)
@@ -112,7 +103,7 @@ def _least(trade: TwoStagePareto) -> Choice:
         value, bound = (np.array([best.value, max(best.bound, 0)]) / allowed[axis]) ** (1 + axis)
         return Choice(own.chosen(best.sizes), float(value), float(bound))
 
-    if (finest <= trade.limits * (1 + 1e-11)).all():
+    if (finest <= trade.limits * MET).all():
         best = least_amount(attempt, low, most)
         if (trade.criteria.reached(best.options.values).pair <= trade.limits * (1 + 1e-10)).all():
             return best
@@ -134,8 +125,7 @@ def _amount_for_margins(
 
     def enough(amount: int) -> bool:
         own = trade.at(amount)
-        sizes: Ints = own.choose(weights, scale).sizes
-        return own.margins.met_by(sizes)
+        return own.meets_margins(own.choose(weights, scale).sizes)
 
     most = int(trade.criteria.offer.most.sum())
     if (amount := first_true_above(enough, min(low, most), most)) is None:

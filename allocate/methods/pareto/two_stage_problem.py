@@ -5,8 +5,7 @@ criteria are those of the simple random sample with that variance: n_eff units, 
 is S^2 (1 / n_eff - 1 / N). Without clustering they are therefore the one-stage criteria.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,14 +14,14 @@ import numpy as np
 from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError
-from allocate.methods.pareto.acv import AcvCriteria, DirectCriteria
+from allocate.methods.pareto.acv import AcvCriteria
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, VariableWeights
 from allocate.models.mse import Model
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.plan import Optimality, Plan
-from allocate.planning.two_stage.limits import require_reachable, usage, within_areas
+from allocate.planning.two_stage.limits import require_reachable, within_areas
 from allocate.planning.two_stage.listing import PSUS, TAKE, UNITS
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
@@ -32,8 +31,6 @@ from allocate.solvers.knapsack.options import Offer, Options
 from allocate.solvers.knapsack.table import OptionTable
 from allocate.solvers.resource import Resource
 from allocate.solvers.tradeoff import Tradeoff
-
-_ONE_AREA = "One area can borrow from no other, so its ACV is the CV of its direct estimate."
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +112,9 @@ class Reached:
 class ClusterCriteria(AcvCriteria):
     """One-stage criteria at the effective sizes. Its sizes are those of an `OptionTable`."""
 
-    def __init__(self, inner: AcvCriteria, sizes: EffectiveSizes, amount: int | None) -> None:
+    def __init__(
+        self, inner: AcvCriteria, sizes: EffectiveSizes, amount: int | None = None
+    ) -> None:
         """Without an `amount`, it is the problem's n or budget."""
         self.inner, self.sizes, self._amount = inner, sizes, amount
         self.models, self.model = inner.models, inner.model
@@ -180,14 +179,6 @@ class ClusterCriteria(AcvCriteria):
 
 
 @dataclass(frozen=True, eq=False)
-class _Margins(PrecisionLimits):
-    chosen: Callable[[Ints], Options] = field(kw_only=True)
-
-    def usage(self, sizes: Floats) -> float:
-        return usage(self, self.chosen(sizes).values[: len(self.by_area)]) if self else 0.0
-
-
-@dataclass(frozen=True, eq=False)
 class TwoStagePareto(ParetoProblem):
     criteria: ClusterCriteria
 
@@ -201,15 +192,10 @@ class TwoStagePareto(ParetoProblem):
     ) -> "TwoStagePareto":
         """On the model for n independent respondents."""
         one = ParetoProblem.on_model(sizes.stages.problem, model, variable_weights, seed, n)
-        criteria = ClusterCriteria(one.criteria, sizes, None)
-        trade = TwoStagePareto(one.problem, criteria, one.notes, one.options, seed, one.models)
-        if len(one.problem.labels) == 1 and model is None:
-            return replace(trade.direct(), notes=[_ONE_AREA])
-        return trade
-
-    def warn_of_its_criterion(self) -> None:
-        if _ONE_AREA not in self.notes:
-            super().warn_of_its_criterion()
+        criteria = ClusterCriteria(
+            one.criteria, replace(sizes, direct=True) if one.is_direct else sizes
+        )
+        return TwoStagePareto(one.problem, criteria, one.notes, one.options, seed, one.models)
 
     def at(self, amount: int) -> "TwoStagePareto":
         criteria = ClusterCriteria(self.criteria.inner, self.criteria.sizes, amount)
@@ -217,10 +203,8 @@ class TwoStagePareto(ParetoProblem):
 
     def direct(self) -> "TwoStagePareto":
         one = super().direct()
-        assert isinstance(one, TwoStagePareto)
-        inner = DirectCriteria(self.problem, self.models, self.options["variable_weights"])
-        sizes = replace(self.criteria.sizes, direct=True)
-        return replace(one, criteria=ClusterCriteria(inner, sizes, None))
+        criteria = ClusterCriteria(one.criteria, replace(self.criteria.sizes, direct=True))
+        return replace(self, criteria=criteria, notes=one.notes, options=one.options)
 
     def lacks_units(self) -> bool:
         try:
@@ -230,8 +214,11 @@ class TwoStagePareto(ParetoProblem):
 
     @cached_property
     def margins(self) -> PrecisionLimits:
-        own = self.criteria.sizes.margins
-        return _Margins(own.problem, own.by_area, own.measures, own.domains, chosen=self.chosen)
+        return self.criteria.sizes.margins
+
+    def meets_margins(self, sizes: Ints) -> bool:
+        margins = self.margins
+        return not margins or margins.met_at(self.chosen(sizes).values[: len(margins.by_area)])
 
     @cached_property
     def resource(self) -> Resource:
@@ -258,26 +245,11 @@ class TwoStagePareto(ParetoProblem):
         allocation = Allocation.of_design(sizes.stages, design)
         return self.criteria.reached(allocation.variance(sizes.parts)).pair
 
-    def plan(
-        self,
-        sizes: Ints,
-        optimality: Optimality,
-        notes: Sequence[str] = (),
-        *,
-        settle: bool = True,
-        **options: Any,
-    ) -> Plan:
-        if optimality.gap is not None and optimality.criterion is None:
-            optimality = replace(optimality, criterion=self.aim or self.criterion)
+    def _plan(self, sizes: Ints, optimality: Optimality, **parts: Any) -> Plan:
         chosen = self.chosen(sizes)
-        return two_stage_plan(
-            Allocation.of(self.criteria.sizes.stages, chosen.detail[PSUS], chosen.detail[TAKE]),
-            optimality,
-            criteria=self.criteria.reached(chosen.values),
-            options={**options, **self.options},
-            notes=[*self.notes, *notes],
-            seed=self.seed,
-        )
+        allocation = Allocation.of_options(self.criteria.sizes.stages, chosen)
+        reached = self.criteria.reached(chosen.values)
+        return two_stage_plan(allocation, optimality, criteria=reached, seed=self.seed, **parts)
 
 
 TwoStageTrade = TwoStagePareto

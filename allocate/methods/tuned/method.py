@@ -95,10 +95,8 @@ def tuned(
     >>> allocate.tuned(april, 216, estimator="ht", time_limit=0.5).n
     216
     """
-    clock, total_weight = (
-        Clock(time_limit, 1, progress),
-        real_number(total_weight, "total_weight", least=0, most=1),
-    )
+    clock = Clock(time_limit, 1, progress)
+    total_weight = real_number(total_weight, "total_weight", least=0, most=1)
     problem = Problem.of(TUNED, data, n, frame, constraints)
     tuner = _tuner(problem, samples_for(problem, estimator, drift, earlier, seed_of(rng)), model)
     sizes, note = tuner.choose(total_weight, clock, hedge=drift is None and earlier is None)

@@ -7,27 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
-from allocate.data.checks import positive_number, real_number
+from allocate.data.checks import positive_number
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.methods.tuned.descent import STEPS, between, descend
 from allocate.methods.tuned.safe_minimum import safe_minimum
 from allocate.planning.problem import Problem
-from allocate.simulation.drift import DEFAULT_DRIFT, Effects, measure_drift
+from allocate.simulation.drift import AdditiveEffects, check_drift, measure_drift
 from allocate.simulation.population import Population
 from allocate.simulation.slopes import DriftingSamples
 from allocate.simulation.tally import standard_error
 
 _ESTIMATORS = ("eblup", "greg", "ht")
-_SHARES = (
-    1.0,
-    0.93,
-    0.85,
-    0.7,
-    0.5,
-    0.25,
-)  # of the way from the Pareto plan to the search's result
+_SHARES = (1.0, 0.93, 0.85, 0.7, 0.5, 0.25)  # of the way from the Pareto plan to the search's end
 _WORST_AREA = 1.05  # the largest area error, as a multiple of the Pareto plan's
 _FULL_DRIFT = 1.02  # the objective if the effects were all new, as a multiple of the Pareto plan's
 _UNITS = 1_200_000  # sampled per step
@@ -39,23 +32,15 @@ def samples_for(
     assert problem.register is not None
     if estimator not in _ESTIMATORS:
         raise InputError(f"'tuned' cannot tune for '{estimator}'. Choose eblup, greg or ht.")
-    if drift is not None and earlier is not None:
-        raise InputError(
-            "Give either `drift=` or an earlier wave (`earlier=`) to measure it from, not both."
-        )
+    drift = check_drift(drift, earlier)
     units = Population.of(problem.register, 0, problem.labels, problem.areas.population)
     if earlier is None:
-        effects = Effects.of(units)
-        drift = DEFAULT_DRIFT if drift is None else real_number(drift, "drift", least=0, most=1)
-    elif isinstance(earlier, Register):
-        effects, drift = measure_drift(
-            units, Population.of(earlier, 0, earlier.areas.labels, earlier.areas.population)
-        )
+        effects = AdditiveEffects.of(units)
     else:
-        raise InputError("The earlier wave must come from allocate.read_register.")
-    return DriftingSamples(
-        units, effects, estimator, problem.rate if (problem.rate < 1).any() else None, drift, seed
-    )
+        before = Population.of(earlier, 0, earlier.areas.labels, earlier.areas.population)
+        effects, drift = measure_drift(units, before)
+    rate = problem.rate if (problem.rate < 1).any() else None
+    return DriftingSamples(units, effects, estimator, rate, drift, seed)
 
 
 class Clock:
@@ -105,14 +90,10 @@ class Tuner:
         self, total_weight: float, cap: float, drift: float, proceed: Callable[[], bool]
     ) -> list[Ints]:
         """Plans from the search's result back toward the Pareto plan, all within the ACV limits."""
-        resource, weights, model = (
-            self.trade.resource,
-            self.weights(total_weight),
-            self.trade.criteria.models[0],
-        )
-        resource = replace(
-            resource, lower=safe_minimum(self.samples, model, self.start, resource.lower, drift)
-        )
+        resource, weights = self.trade.resource, self.weights(total_weight)
+        model = self.trade.criteria.models[0]
+        lower = safe_minimum(self.samples, model, self.start, resource.lower, drift)
+        resource = replace(resource, lower=lower)
         end = descend(self.samples, resource, self.start, weights, cap, self.replicates, proceed)
         plans = {
             (sizes := between(self.start, end, share, resource)).tobytes(): sizes
@@ -150,6 +131,5 @@ class Tuner:
             )
         return best, (
             f"On fresh samples with drift, the objective is {gain:.1%} lower than the Pareto "
-            "plan's "
-            f"(standard error {se:.1%})."
+            f"plan's (standard error {se:.1%})."
         )

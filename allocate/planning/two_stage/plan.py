@@ -14,9 +14,11 @@ from allocate.errors import InputError, warn
 from allocate.planning.catalog import Feature
 from allocate.planning.make_plan import ModelCriteria, make_plan
 from allocate.planning.plan import Optimality, Plan
+from allocate.planning.two_stage.listing import PSUS, TAKE
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.variance import Components, Designs
 from allocate.sampling.design import Design
+from allocate.solvers.knapsack.options import Options
 
 _MANY_AREAS = 0.1  # as a share of all
 _WORTH_A_WARNING = 1.25  # an area's standard error over what larger takes would give
@@ -35,6 +37,10 @@ class Allocation:
     def of(cls, stages: TwoStageProblem, psus: Ints, takes: Ints) -> "Allocation":
         each = zip(stages.clusters, psus[:, None], takes[:, None], strict=True)
         return cls(stages, psus, takes, [Designs(*area) for area in each])
+
+    @classmethod
+    def of_options(cls, stages: TwoStageProblem, chosen: Options) -> "Allocation":
+        return cls.of(stages, chosen.detail[PSUS], chosen.detail[TAKE])
 
     @classmethod
     def of_design(cls, stages: TwoStageProblem, design: Design) -> "Allocation":

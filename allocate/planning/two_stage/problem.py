@@ -8,7 +8,6 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
-from allocate.planning.catalog import Feature
 from allocate.planning.prices import Prices
 from allocate.planning.problem import NotApplicableError, Problem
 from allocate.planning.two_stage.inputs import ClusterInputs
@@ -150,19 +149,6 @@ class TwoStageProblem:
         """n, or the budget in the smallest coin."""
         return self.problem.n or self.money[0].affordable(self.problem.budget or 0)
 
-    @property
-    def _priced(self) -> bool:
-        return self.problem.has(Feature.COST) or "psu_cost" in self.problem.areas.columns
-
-    @property
-    def least_word(self) -> str:
-        return "cheapest" if self._priced else "smallest"
-
-    @property
-    def least_amount(self) -> str:
-        """What the cheapest or smallest plan is optimal for."""
-        return "the cost" if self._priced else self.problem.least_amount
-
     def amount(self, offer: Offer, first: Options, why: str = _FEWEST) -> int:
         """What there is to spend, or an error with the nearest size that works."""
         problem, most = self.problem, int(offer.most.sum())
@@ -178,15 +164,7 @@ class TwoStageProblem:
         return min(amount, most)
 
     def too_small(self, needed: int, why: str) -> InfeasibleError:
-        if (budget := self.problem.budget) is None:
-            return self.problem.too_small(needed, why)
-        money = self.money[0].money(needed)
-        return InfeasibleError(
-            f"{why} cost more than the budget of {budget:,.10g}. The smallest budget that works is "
-            f"{money:,.12g}; use that, or ask for less.",
-            money,
-            parameter="budget",
-        )
+        return self.problem.too_small(needed, why, self.money[0])
 
 
 def _classical_takes(problem: Problem, inputs: ClusterInputs) -> Floats:

@@ -11,8 +11,8 @@ from allocate.errors import InfeasibleError
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
-from allocate.planning.two_stage.limits import require_reachable, usage
-from allocate.planning.two_stage.listing import PSUS, TAKE, UNITS
+from allocate.planning.two_stage.limits import require_reachable
+from allocate.planning.two_stage.listing import UNITS
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.solvers.bisection import first_true_above
@@ -32,25 +32,21 @@ def from_shares(shares: Floats, problem: Problem, **options: Any) -> Plan:
     offer, wanted = stages.offer_of(None), shares / problem.rate
     wanted = np.maximum(ratio(wanted, wanted.max(keepdims=True)), _LEAST_SHARE)
     price = np.array([area.unit_price + area.psu_price / area.most_take for area in stages.rules])
-    first, limits, mean_cv = (
-        offer.cheapest(),
-        PrecisionLimits.of(problem),
-        problem.constraints.cv_mean,
-    )
+    first, limits = offer.cheapest(), PrecisionLimits.of(problem)
+    mean_cv = problem.constraints.cv_mean
 
     def terms(listed: Options) -> Floats:
         return np.asarray((price * wanted**2)[listed.item] / listed.detail[UNITS])
 
     @cache
     def allocation(amount: int) -> Allocation:
-        detail = best_within(offer, terms, first, amount).options.detail
-        return Allocation.of(stages, detail[PSUS], detail[TAKE])
+        return Allocation.of_options(stages, best_within(offer, terms, first, amount).options)
 
     def enough(amount: int) -> bool:
         variance = allocation(amount).variance(stages.components)
         if mean_cv and (np.sqrt(variance) / problem.known_totals).max(axis=0).mean() > mean_cv:
             return False
-        return usage(limits, variance) <= 1 + 1e-11
+        return limits.met_at(variance)
 
     amount = stages.amount(offer, first) if problem.sized else int(first.cost.sum())
     if limits or mean_cv:

@@ -9,10 +9,11 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.solvers.bisection import first_root
-from allocate.solvers.highs import milp
+from allocate.solvers.highs import cheapest_below
 from allocate.solvers.knapsack.options import GROWTH, Offer, Options
 from allocate.solvers.knapsack.table import Choice, best_within
 from allocate.solvers.resource import without_noise
+from allocate.solvers.table import first_minima
 
 _MAX_OPTIONS = 200_000  # handed to the integer programme
 _SCALE = 1e4  # makes the programme's tolerance on a limit negligible
@@ -194,28 +195,17 @@ class SumLimits:
         self, options: Options, aim: float, seconds: float, any_will_do: bool
     ) -> tuple[Ints | None, float]:
         """HiGHS on one variable per option: the rows found, and a bound on their cost."""
-        from scipy.optimize import Bounds, LinearConstraint
+        from scipy.optimize import LinearConstraint
 
         loads, owners = self._matrices(options)
         loads.data = without_noise(loads.data * _SCALE)
         least = options.cost[_least_rows(options.item, options.cost)]
         extra, spent = (options.cost - least[options.item]) * 1.0, float(least.sum())
-        result = milp(
-            extra,
-            integrality=np.ones(len(extra)),
-            bounds=Bounds(0, 1),
-            constraints=[
-                LinearConstraint(loads, ub=_SCALE),
-                LinearConstraint(owners, 1, 1),
-                LinearConstraint(extra, ub=aim - spent + 0.5),
-            ],
-            options={"time_limit": seconds, "mip_rel_gap": 1.0 if any_will_do else 0.0},
+        rows = [LinearConstraint(loads, ub=_SCALE), LinearConstraint(owners, 1, 1)]
+        x, bound = cheapest_below(
+            extra, 1, rows, aim - spent, seconds, whole=1, any_will_do=any_will_do
         )
-        if result.status == 2:
-            return None, aim + 1
-        known = result.get("mip_dual_bound")
-        bound = spent + np.ceil(known - 1e-6) if known is not None and np.isfinite(known) else 0.0
-        return None if result.x is None else np.flatnonzero(result.x > 0.5), min(bound, aim + 1)
+        return None if x is None else np.flatnonzero(x > 0.5), spent + bound
 
 
 def _weighted(weights: Floats, options: Options) -> Floats:
@@ -226,5 +216,4 @@ def _weighted(weights: Floats, options: Options) -> Floats:
 def _least_rows(item: Ints, values: Floats) -> Ints:
     """Each item's first row with its least value."""
     start = np.flatnonzero(np.diff(item, prepend=-1))
-    hits = np.flatnonzero(values == np.minimum.reduceat(values, start)[item])
-    return np.asarray(hits[np.searchsorted(hits, start)])
+    return first_minima(values, start, np.diff(start, append=len(item)))

@@ -9,7 +9,7 @@ from allocate.arrays import Floats, Ints
 from allocate.solvers.bisection import first_true_each
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.knapsack.options import GROWTH, Offer, Options
-from allocate.solvers.resource import Resource, Solution
+from allocate.solvers.resource import Resource, gap_between
 from allocate.solvers.table import Relaxation, Table
 
 _TIES = 64  # options of one item and one cost that two objectives can tell apart
@@ -100,7 +100,7 @@ class Choice:
 
     @property
     def gap(self) -> float:
-        return Solution(self.options.cost, self.value, self.bound).gap
+        return gap_between(self.value, self.bound)
 
 
 def best_within(
