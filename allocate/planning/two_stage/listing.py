@@ -9,12 +9,13 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.errors import InputError
 from allocate.planning.two_stage.variance import AreaClusters, Components, Designs
-from allocate.solvers.knapsack.options import GROWTH, Offer, Options, efficient, promising
+from allocate.solvers.knapsack.options import Offer, Options, efficient, promising
 
 PSUS, TAKE, UNITS = range(3)
 """The rows of an option's `detail`."""
 
 _MOST_WORK, _KEEPING = 1e9, 100  # steps in all, and what an option that is kept counts for
+_AHEAD = 6  # times an equal share: an optimum seldom needs to rule out dearer options
 _BLOCK = 200_000  # entries of one table of clusters by size class
 
 
@@ -149,7 +150,7 @@ class Listing:
         for area, (rules, wanted) in enumerate(zip(self._rules, cap.tolist(), strict=True)):
             if area not in self._listed or self._listed[area][0] < wanted:
                 parts = None if self._parts is None else self._parts[area]
-                likely = min(GROWTH**2 * (rules.least_cost + self._share), rules.most_cost)
+                likely = min(_AHEAD * (rules.least_cost + self._share), rules.most_cost)
                 reach = max(wanted, likely if rules.few else 0)
                 self._listed[area] = reach, *rules.options(parts, reach)
             _, cost, values, detail = self._listed[area]

@@ -12,6 +12,7 @@ from allocate.solvers.knapsack.options import GROWTH, Offer, Options
 from allocate.solvers.resource import Resource, gap_between
 from allocate.solvers.table import Relaxation, Table
 
+_HEADROOM = 1.2
 _TIES = 64  # options of one item and one cost that two objectives can tell apart
 
 
@@ -86,8 +87,10 @@ class OptionTable(Table):
                 reduced = np.maximum(priced - priced[base].repeat(self._count), 0.0)
                 margin = float(margins.min())
                 return Relaxation(price, bound, base, reduced, self.size[feasible], margin)
-            longer = np.minimum(self._upper, GROWTH * self._cap)
-            self._tabulate(np.where(grow, longer, self._cap))
+            # A little past the cost from which this price rules options out, as the price may move.
+            enough = _HEADROOM * (priced[base] + excess + slack) / max(price * self._coin, 1e-100)
+            longer = np.minimum(np.ceil(enough), GROWTH * self._cap).astype(np.int64)
+            self._tabulate(np.where(grow, np.minimum(self._upper, longer), self._cap))
 
 
 @dataclass(frozen=True, eq=False)
