@@ -63,6 +63,22 @@ def planning(path):
     row("The command, by the clock", duration(ours), duration(peer), f"{ours / peer:.2f}", "", "")
 
 
+def ten_times():
+    """Print the seconds of the solving alone, and the gap, at ten times the usual size."""
+    register = allocate.read_register(synthetic_units(3000, 500_000), y="y", psu="village")
+    given = allocate.Constraints(budget=5_000_000, cost=10, psu_cost=100)
+    seconds, plan = cpu(lambda: allocate.pareto(register, constraints=given), 1)
+    print(seconds, plan.optimality.gap)
+
+
+def large_plan():
+    heading("Ten times the size", "Solving", "Peak memory", "Gap")
+    run = process(sys.executable, "-c", "from benchmarks.two_stage import ten_times; ten_times()")
+    seconds, gap = map(float, run.out.split())
+    name = "3,000 areas, 500,000 clusters, best take"
+    row(name, duration(seconds), f"{run.gigabytes:.2f} GB", f"{gap:.1e}")
+
+
 def replicate(units, path, in_r):
     register = allocate.read_register(units, y="y", psu="village")
     design = allocate.Design(psus=PSUS, take=TAKE, psu_selection="equal")
@@ -80,6 +96,7 @@ def replicate(units, path, in_r):
 
 
 def main():
+    large_plan()  # first, since a child's peak memory starts at that of its parent
     with tempfile.TemporaryDirectory() as folder:
         large, small = Path(folder, "large.csv"), Path(folder, "small.csv")
         (many := synthetic_units(300, 50_000)).to_csv(large, index=False)

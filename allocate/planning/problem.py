@@ -90,7 +90,7 @@ class Problem(AreaFigures):
         for feature in Feature:
             if self.has(feature) and not method.can_honour(feature):
                 others = honouring(*self.features) or honouring(feature)
-                way_out = f", or choose another `method=`: {', '.join(others)}" if others else ""
+                way_out = f", or plan with another `method=`: {', '.join(others)}" if others else ""
                 raise NotApplicableError(
                     f"'{method.name}' cannot honour {feature.value} ({feature.key}). "
                     f"Leave that out{way_out}."

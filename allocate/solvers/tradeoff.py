@@ -1,6 +1,6 @@
 """The exact trade-off between two separable objectives.
 
-Weighted sums find the points on the convex hull. The points between two of them lie in a thin slab
+Weighted sums find the points on the convex hull. The points between two of them lie in a thin band
 above their chord, which `enumerate_undominated` searches.
 """
 
@@ -96,17 +96,17 @@ class Tradeoff:
     def _search(
         self, goal: Goal, weights: Floats, floor: float, known: Solution, work: int
     ) -> Solution:
-        """Search ever thicker slabs, until one holds all that could beat the best so far."""
+        """Search ever thicker bands, until one holds all that could beat the best so far."""
         sizes, level, searched = known.sizes, known.value, floor
         depth = (goal.reach(weights, level) - floor) / 16
         while (needed := goal.reach(weights, level)) > searched + TOLERANCE:
             ceiling = min(needed, floor + depth)
-            slab = enumerate_undominated(self._table, weights, ceiling, work)
-            if slab is None:
+            band = enumerate_undominated(self._table, weights, ceiling, work)
+            if band is None:
                 return Solution(sizes, level, _lowest_level(goal, weights, searched, level))
-            values = goal.value(slab[0])
+            values = goal.value(band[0])
             if len(values) and values.min() < level:
-                sizes, level = slab[1][values.argmin()], float(values.min())
+                sizes, level = band[1][values.argmin()], float(values.min())
             searched, depth = ceiling, depth * 3
         return Solution(sizes, level, level)
 
@@ -186,8 +186,9 @@ class Tradeoff:
             else:
                 index += 1
         points = np.array([corner.point for corner in self._hull])
-        sizes = np.array([corner.sizes for corner in self._hull])
-        searched = np.empty((0, 3))  # weights and ceiling of each slab
+        found = [np.array([corner.sizes for corner in self._hull])]
+        rows = np.arange(len(points))  # where each point's sizes stand among those found
+        searched = np.empty((0, 3))  # weights and ceiling of each band
         for index, (left, right) in enumerate(pairwise(self._hull)):
             weights, depth = self._chord(index), 0.0
             while True:
@@ -200,16 +201,17 @@ class Tradeoff:
                     break
                 needed = float((outer @ weights).max()) - 1
                 depth = min(needed, depth * 3 if depth else needed / (4 if len(outer) == 1 else 1))
-                slab = enumerate_undominated(self._table, weights, 1 + depth, self._work)
-                if slab is None or len(points) > most:
+                band = enumerate_undominated(self._table, weights, 1 + depth, self._work)
+                if band is None or len(points) > most:
                     return None
                 searched = np.vstack([searched, [*weights, 1 + depth]])
-                points, sizes = np.vstack([points, slab[0]]), np.vstack([sizes, slab[1]])
-                best = undominated(points)
-                points, sizes = points[best], sizes[best]
+                rows = np.append(rows, sum(map(len, found)) + np.arange(len(band[0])))
+                found.append(band[1])
+                best = undominated(points := np.vstack([points, band[0]]))
+                points, rows = points.take(best, axis=0), rows[best]
             if progress:
                 progress(index + 1, len(self._hull) - 1)
-        return sizes if all(end.gap == 0 for end in self.ends) else None
+        return np.vstack(found)[rows] if all(end.gap == 0 for end in self.ends) else None
 
 
 def _lowest_level(goal: Goal, weights: Floats, floor: float, level: float) -> float:

@@ -36,17 +36,20 @@ def enumerate_undominated(
         work -= len(shift) * len(stage.options)
         if work < 0:
             return None
-        shifts, which = np.unique(shift, return_inverse=True)
-        left = need - shifts[:, None] - stage.steps
+        first = np.ones(len(shift), dtype=bool)  # of each run of equal shifts, which are in order
+        first[1:] = shift[1:] != shift[:-1]
+        left = need - shift[first, None] - stage.steps
         before = stages[position - 1] if position else None
         own = relaxed.reduced[stage.options]
         rest = own + _completion(before, left, relaxed.price, table.resource.exact)
-        parent, choice = np.nonzero(rest[which] <= (limit - reduced)[:, None])
+        fits = rest.take(first.cumsum() - 1, axis=0) <= (limit - reduced)[:, None]
+        parent, choice = np.divmod(np.flatnonzero(fits), len(own))
         shift = shift[parent] + stage.steps[choice]
-        moves = table.values[:, stage.options] - base[:, [stage.item]]
-        change = change[:, parent] + moves[:, choice]
+        moves = table.values.take(stage.options, axis=1) - base[:, stage.item, None]
+        change = change.take(parent, axis=1) + moves.take(choice, axis=1)
         best = _undominated_by_group(shift, change, noise[1])
-        parent, choice, shift, change = parent[best], choice[best], shift[best], change[:, best]
+        parent, choice, shift = parent[best], choice[best], shift[best]
+        change = change.take(best, axis=1)
         reduced = reduced[parent] + own[choice]
         trail.append((stage, parent, choice))
 
@@ -73,13 +76,14 @@ def _completion(stage: Stage | None, left: Ints, price: float, exact: bool) -> F
 
 
 def _undominated_by_group(group: Ints, values: Floats, noise: float) -> Ints:
+    """The columns of (2, m) that none of their own group beats, by rising group."""
     order = np.argsort(values[0])
     if len(order) < 2:
         return order
     key = group[order] - group.min()
     order = order[np.argsort(key.astype(np.uint16) if key.max() < 2**16 else key, kind="stable")]
     # Complex numbers compare by real part first, which restarts the minimum in each group.
-    running = np.minimum.accumulate(-group[order] + 1j * values[1, order])
+    running = np.minimum.accumulate(-group[order] + 1j * values[1][order])
     keep = np.ones(len(order), dtype=bool)
     keep[1:] = (running.real[1:] != running.real[:-1]) | (
         running.imag[1:] < running.imag[:-1] - noise
@@ -89,7 +93,9 @@ def _undominated_by_group(group: Ints, values: Floats, noise: float) -> Ints:
 
 def undominated(values: Floats) -> Ints:
     """The rows of (m, 2) that no other row beats, by rising first objective. Ties count once."""
-    order = np.lexsort((values[:, 1], values[:, 0]))
+    # Complex numbers sort by real part first, and a stable sort is quick on sorted runs.
+    pairs = np.ascontiguousarray(values, dtype=np.float64).view(np.complex128)[:, 0]
+    order = np.argsort(pairs, kind="stable")
     keep = np.ones(len(order), dtype=bool)
     second = values[order, 1]
     keep[1:] = second[1:] < np.minimum.accumulate(second)[:-1] * (1 - TOLERANCE)

@@ -182,6 +182,7 @@ def test_a_frame_gives_the_sizes_and_names_the_areas_that_differ():
     said = " ".join(str(warning.message) for warning in caught)
     assert "'a44' (did you mean 'a4'?). They are planned with pooled statistics" in said
     assert "'a4' (did you mean 'a44'?). They get no sample" in said
+    assert said.count("pooled") == 1
     assert plan.to_frame()["population"].to_dict() == {
         "A0": 400,
         "a1": 60,

@@ -119,3 +119,20 @@ def test_a_limit_met_on_the_cautious_criterion_holds_in_simulation():
     units = register(5, 60, 0, unequal=False)
     plan = allocate.pareto(units.areas, constraints=Constraints(cv_area=0.012))
     assert allocate.forecast(units, plan, replicates=800).forecast.rrmse.max() <= 0.012
+
+
+def test_molefe_clark_says_when_it_starves_an_area():
+    assert allocate.molefe_clark(ALIKE, 400, rho=0.1).notes == ()
+    costs = Constraints(budget=4000, cost={0: 10, 1: 20, 2: 10, 3: 10})
+    plan = allocate.molefe_clark(ALIKE, constraints=costs)
+    assert plan.sizes[1] < 25
+    assert "leaves few units to '1'" in plan.notes[0]
+
+
+@pytest.mark.parametrize("stages", [{}, {"take": 10, "icc": 0.05}])
+def test_one_stage_and_two_say_the_same_of_their_criterion(stages):
+    limited = allocate.pareto(ALIKE, constraints=Constraints(cv_area=0.1, **stages))
+    assert sum("limits hold for the model's criterion" in note for note in limited.notes) == 1
+    alone = allocate.pareto(table([0.3], sizes=[5000]), 200, constraints=Constraints(**stages))
+    assert alone.optimality.criterion == "the CVs of direct estimates"
+    assert alone.criteria["total_acv"] == pytest.approx(alone.criteria["total_cv"])

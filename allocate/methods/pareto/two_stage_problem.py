@@ -250,6 +250,3 @@ class TwoStagePareto(ParetoProblem):
         allocation = Allocation.of_options(self.criteria.sizes.stages, chosen)
         reached = self.criteria.reached(chosen.values)
         return two_stage_plan(allocation, optimality, criteria=reached, seed=self.seed, **parts)
-
-
-TwoStageTrade = TwoStagePareto

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from allocate.solvers.knapsack.table import best_within
-
-__all__ = ["best_within"]

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from allocate.solvers.knapsack.options import Options
-
-__all__ = ["Options"]
