@@ -4,19 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocate.analysis.forecast import expected_errors
 from allocate.analysis.planner import Planner
+from allocate.analysis.recommend.choice import judge
+from allocate.analysis.recommend.clustered import under
+from allocate.analysis.recommend.effort import Effort
+from allocate.analysis.recommend.outlook import forecast_of
+from allocate.analysis.recommend.request import Request
+from allocate.analysis.recommend.tuning import FORMULA
 from allocate.arrays import Progress, Seed
 from allocate.data.checks import check_replicates, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.errors import InputError
+from allocate.errors import InputError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.problem import ParetoProblem, require_size
-from allocate.planning.catalog import PRECISION
+from allocate.planning.catalog import PRECISION, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
+from allocate.planning.problem import Problem
 from allocate.sampling.streams import seed_of
 from allocate.solvers.undominated import undominated
 
@@ -35,8 +41,9 @@ def recommended_front(
 ) -> Front:
     """The sizes that suit one estimator at several weights on the population, with their errors.
 
-    The errors are those that `forecast` gives a recommended plan, so they allow for drift. Points
-    that another beats on both are left out, and none is proven optimal.
+    The sizes come from a formula for the estimator's error. The errors are then simulated as
+    `recommend` does, so they allow for drift. Points that another beats on both are left out, and
+    none is proven optimal.
 
     Parameters
     ----------
@@ -47,8 +54,8 @@ def recommended_front(
     frame, constraints
         As for `recommend`.
     estimator : Estimator, str or Plan, optional
-        A recommended plan gives its estimator, its weight and its drift. By default `recommend`
-        chooses.
+        A recommended plan gives its estimator, its weights and its drift, and is itself a point
+        unless another beats it. By default `recommend` chooses.
     points : int, default 9
         The weights to try, from 0 to 1.
     replicates : int, optional
@@ -66,7 +73,7 @@ def recommended_front(
     Raises
     ------
     InputError
-        If the data are an area table, or the plan has no estimator.
+        If the data are an area table or have clusters, or the plan has no estimator.
 
     Examples
     --------
@@ -85,18 +92,37 @@ def recommended_front(
             raise InputError("The plan has no estimator. Make it with `recommend()`.")
         planner = Planner.of(estimator, data, frame, constraints, None, {}, seed)
         n = n or (None if planner.constraints.budget else estimator.n)
+        replicates = replicates or (estimator.forecast.replicates if estimator.forecast else None)
     else:
         planner = Planner.of("recommend", data, frame, constraints, estimator, {}, seed)
     problem = require_size(replace(planner.problem, n=n, budget=planner.constraints.budget))
-    planner, plans = planner.with_estimator_for(n), []
-    for done, weight in enumerate(np.linspace(0, 1, points).tolist(), 1):
-        plan = replace(planner, options={**planner.options, "total_weight": weight}).plan(n)
-        found = expected_errors(data, plan, seed=seed, replicates=replicates)
-        plans.append(replace(plan, forecast=found))
+    if problem.has(Feature.CLUSTERS):
+        raise InputError("This front is for one stage. With clusters, use `method='pareto'`.")
+    planner = planner.with_estimator_for(n)
+    options, weight = planner.options, planner.options.get("total_weight", 0.5)
+    with quietly():  # the planner has given the warnings
+        request = Request.of(data, n, frame, constraints)
+    evidence = request.evidence(
+        weight, options.get("variable_weights"), options.get("drift"), None, seed
+    )
+    final = Effort(replicates, np.inf, None, None, evidence.typical_units).final
+
+    def with_errors(plan: Plan) -> Plan:
+        assert plan.estimator is not None
+        judged = judge(evidence, under(evidence, plan.estimator, FORMULA, plan), final)
+        return replace(plan, forecast=forecast_of(evidence, judged, final.count))
+
+    plans = []
+    if isinstance(estimator, Plan) and _fits(estimator, problem):
+        plans.append(with_errors(estimator))
+    for done, own in enumerate(np.linspace(0, 1, points).tolist(), 1):
+        plans.append(
+            with_errors(replace(planner, options={**options, "total_weight": own}).plan(n))
+        )
         if progress:
             progress(done, points)
     errors = np.array([[getattr(plan.forecast, name) for name in SIMULATED] for plan in plans])
-    rows, weight = undominated(errors[:, :2]), planner.options.get("total_weight", 0.5)
+    rows = undominated(errors[:, :2])
     trade = ParetoProblem.on_model(problem.without(PRECISION), None, None, seed)
     assert planner.estimator is not None
     front = make_front(
@@ -109,3 +135,15 @@ def recommended_front(
         {"n": n, "points": points, "estimator": planner.estimator.name},
     )
     return replace(front, _plans=[plans[row] for row in rows])
+
+
+def _fits(plan: Plan, problem: Problem) -> bool:
+    """Whether a plan has this problem's areas and size, and keeps its bounds."""
+    if problem.features & PRECISION or problem.n not in (None, plan.n):
+        return False
+    try:
+        sizes = problem.sizes_of(plan.sizes)
+    except InputError:
+        return False
+    within = (problem.lower <= sizes).all() and (sizes <= problem.upper).all()
+    return bool(within and problem.amount_of(sizes) <= problem.amount)

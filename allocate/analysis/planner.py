@@ -29,11 +29,14 @@ from allocate.planning.prices import Prices
 from allocate.planning.problem import Problem
 from allocate.planning.two_stage.problem import amounts
 
+_RECOMMEND_KEEPS = ("total_weight", "variable_weights", "drift")  # once it has an estimator
 _ANY_METHOD = replace(PARETO, honours=frozenset(Feature))
 
 
 @dataclass(frozen=True, eq=False)
 class Planner:
+    """A method with all its inputs but the size."""
+
     method: Method
     data: Data
     frame: Data | None
@@ -130,14 +133,11 @@ class Planner:
             if self.estimator is not None and "estimator" in self.method.takes:
                 common["estimator"] = self.estimator.name
             return plan_by(self.method.name, self.data, n, rng=self.seed, **common, **self.options)
-        if unknown := self.options.keys() - {"total_weight", "drift"}:
+        if unknown := self.options.keys() - set(_RECOMMEND_KEEPS):
             raise InputError(
                 f"`{min(unknown)}=` does not apply once the estimator is chosen. Leave it out."
             )
-        weight = self.options.get("total_weight", 0.5)
-        made = replan(
-            self.data, n, estimator=self.estimator or "eblup", total_weight=weight, **common
-        )
+        made = replan(self.data, n, estimator=self.estimator or "eblup", **common, **self.options)
         return replace(made, options={**made.options, **self.options})
 
 
@@ -188,5 +188,5 @@ def _method_named(name: str) -> Method:
 
 def _options_of(plan: Plan) -> dict[str, Any]:
     method = _method_named(plan.method)
-    names = ("total_weight", "drift") if method is RECOMMEND else method.takes
+    names = _RECOMMEND_KEEPS if method is RECOMMEND else method.takes
     return {k: plan.options[k] for k in names if k in plan.options and k != "estimator"}

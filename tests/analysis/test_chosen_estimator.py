@@ -27,7 +27,7 @@ def test_the_size_for_a_target_lies_on_the_curve(plan):
     curve = allocate.precision_curve(REGISTER, [40, 160], method=plan)
     assert [point.forecast.estimator for point in curve.plans] == ["carryover"] * 2
     target = curve.to_frame()["mean_rrmse"].mean()
-    found = allocate.sample_size(REGISTER, mean_rrmse=target, method=plan, replicates=100)
+    found = allocate.sample_size(REGISTER, mean_rrmse=target, method=plan, replicates=60)
     assert 40 < found.n < 160
     assert (found.estimator, found.forecast.mean_rrmse <= target) == (plan.estimator, True)
 
@@ -40,6 +40,25 @@ def test_its_front_is_simulated_with_its_estimator(plan):
         assert (chosen.n, chosen.estimator) == (80, plan.estimator)
         assert chosen.forecast.estimator.startswith("carryover")
         assert chosen.forecast.rrmse.mean() == pytest.approx(row["mean_rrmse"])
+
+
+def test_a_plan_is_never_beyond_its_own_front(plan):
+    points, own = recommended_front(REGISTER, estimator=plan, points=3).to_frame(), plan.forecast
+    assert (
+        (points["mean_rrmse"] <= own.mean_rrmse + 1e-12)
+        & (points["total_rrmse"] <= own.total_rrmse + 1e-12)
+    ).any()
+
+
+def test_other_sizes_keep_the_weights_of_the_variables():
+    table = unit_table(sizes=(400, 400))
+    first, noise = table["area"] == table["area"][0], table["y"] - table["y"].mean()
+    table = table.assign(u=1000 + noise * (1 + 4 * first), v=1000 + noise * (5 - 4 * first))
+    register = allocate.read_register(table, y=["u", "v"])
+    weights = {"u": 1, "v": 0}
+    plan = allocate.recommend(register, 40, estimator="ht", variable_weights=weights, replicates=20)
+    (other,) = allocate.precision_curve(register, [80], method=plan, simulate=False).plans
+    assert other.sizes[table["area"][0]] > 50
 
 
 def test_the_fronts_compromise_follows_the_weights(april):

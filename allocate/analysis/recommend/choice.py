@@ -116,4 +116,7 @@ def simplest_of_the_best(loss: Loss, judged: Sequence[Judged]) -> tuple[Judged, 
     def order(own: Judged) -> tuple[int, bool, bool]:
         return *complexity(own.strategy.estimator), own.strategy.rule == TUNED
 
-    return min(filter(ties, judged), key=order), best
+    # Each strategy has its own noise, so a simpler one can match the choice and yet not tie.
+    level = (1 + _NEGLIGIBLE / 2) * score(loss, min(filter(ties, judged), key=order))[0]
+    close = [own for own in judged if ties(own) or score(loss, own)[0] <= level]
+    return min(close, key=order), best

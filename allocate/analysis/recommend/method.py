@@ -10,10 +10,9 @@ import pandas as pd
 
 from allocate.analysis.recommend import reasons
 from allocate.analysis.recommend.candidates import Wanted
-from allocate.analysis.recommend.choice import Judged, judge, simplest_of_the_best
+from allocate.analysis.recommend.choice import judge, simplest_of_the_best
 from allocate.analysis.recommend.effort import Effort
-from allocate.analysis.recommend.evidence import Evidence
-from allocate.analysis.recommend.outlook import matching_size, outlook_of
+from allocate.analysis.recommend.outlook import forecast_of, matching_size, outlook_of
 from allocate.analysis.recommend.replan import recommended_plan
 from allocate.analysis.recommend.request import Request
 from allocate.analysis.recommend.search import Search
@@ -26,7 +25,6 @@ from allocate.errors import warn
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.sampling.streams import seed_of
-from allocate.simulation.forecast import Forecast, as_forecast
 
 
 def recommend(
@@ -160,21 +158,9 @@ def recommend(
     }
     plan = replace(
         recommended_plan(evidence, chosen.strategy, options, notes, seed),
-        forecast=_forecast(evidence, chosen, effort.final.count),
+        forecast=forecast_of(evidence, chosen, effort.final.count),
         outlook=outlook_of(evidence, chosen, effort.final),
         alternatives=tuple(rows),
     )
     effort.finish()
     return plan
-
-
-def _forecast(evidence: Evidence, chosen: Judged, replicates: int) -> Forecast:
-    """Of several variables, an area has its largest error, and the rest are weighted means."""
-    errors, weights = chosen.errors, evidence.weights(0).sum(axis=1)
-    return as_forecast(
-        chosen.strategy.estimator,
-        replicates,
-        evidence.problem.labels,
-        (errors.max(axis=0), weights @ chosen.bias),
-        (evidence.objective(errors, 0), evidence.objective(errors, 1)),
-    )

@@ -1,4 +1,4 @@
-"""What to expect of the chosen strategy: in other futures, and at other sizes."""
+"""What to expect of a strategy: under the drift assumed, at the extremes, and at other sizes."""
 
 from dataclasses import replace
 
@@ -9,9 +9,22 @@ from allocate.analysis.recommend.evidence import Evidence, Replicates
 from allocate.analysis.recommend.tuning import TUNED
 from allocate.arrays import Floats
 from allocate.planning.plan import Outlook, Scenario
+from allocate.simulation.forecast import Forecast, as_forecast
 from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE
 
 _SPREAD = 0.1  # how much less or more the units of the next wave may vary
+
+
+def forecast_of(evidence: Evidence, chosen: Judged, replicates: int) -> Forecast:
+    """Of several variables, an area has its largest error, and the rest are weighted means."""
+    errors, weights = chosen.errors, evidence.weights(0).sum(axis=1)
+    return as_forecast(
+        chosen.strategy.estimator,
+        replicates,
+        evidence.problem.labels,
+        (errors.max(axis=0), weights @ chosen.bias),
+        (evidence.objective(errors, 0), evidence.objective(errors, 1)),
+    )
 
 
 def outlook_of(evidence: Evidence, chosen: Judged, final: Replicates) -> Outlook:

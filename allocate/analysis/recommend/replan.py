@@ -26,12 +26,14 @@ def replan(
     constraints: Constraints | None = None,
     estimator: Estimator | str,
     total_weight: float = 0.5,
+    variable_weights: Mapping[str, float] | None = None,
+    drift: float | None = None,
 ) -> Plan:
     """The sizes that suit one estimator by its closed form alone: quick, and free of noise."""
     request = Request.of(data, n, frame, constraints)
     if request.register is None:
-        return without_simulation(request, estimator, total_weight, None)
-    evidence = request.evidence(total_weight, None, None, None, 0)
+        return without_simulation(request, estimator, total_weight, variable_weights)
+    evidence = request.evidence(total_weight, variable_weights, drift, None, 0)
     chosen, limits = evidence.complete(request.estimators(estimator)[0]), ErrorLimits.of(evidence)
     if evidence.problem.has(Feature.CLUSTERS):
         plans = clustered_plans(request, 0)

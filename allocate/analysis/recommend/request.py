@@ -12,11 +12,14 @@ from allocate.analysis.recommend.evidence import Evidence
 from allocate.analysis.recommend.proxy import stand_in, with_usable_covariates, without_covariates
 from allocate.data.areas import build_areas, is_area_table
 from allocate.data.constraints import Constraints
+from allocate.data.labels import name_some
 from allocate.data.register import Register
 from allocate.data.units import Units
 from allocate.errors import InputError
+from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, entry_of
-from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, TUNED, Feature, Need
+from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, TUNED, Feature
+from allocate.planning.catalog import Need as MethodNeed
 from allocate.planning.least_cost import cheapest
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.merge import Data, areas_of
@@ -28,7 +31,7 @@ MAX_AREAS, MAX_UNITS = 30_000, 500_000
 RECOMMEND = replace(
     TUNED,
     name="recommend",
-    needs=Need.SIZES,
+    needs=MethodNeed.SIZES,
     honours=TUNED.honours | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
 )
 
@@ -129,9 +132,11 @@ class Request:
                     "give `estimator='ht'`."
                 )
         elif self.frame is None and self.register.covariates and entry_of(estimator).covariates:
-            what = "every unit's" if self.lists_units else "each area's mean of"
+            lessons = estimator.learnt.lessons if estimator.learnt else ()
+            by_unit = Need.UNITS in entry_of(estimator).needs or any(own.curved for own in lessons)
+            what = "every unit's" if by_unit else "each area's mean of"
             notes.append(
-                f"To estimate, you need a frame with {what} {', '.join(self.register.roles.x)}."
+                f"To estimate, you need a frame with {what} {name_some(self.register.roles.x)}."
             )
         return notes
 
