@@ -1,6 +1,7 @@
 """The steps after planning: the downloads, the sample, and estimates from its responses."""
 
 import base64
+from collections.abc import Mapping
 from typing import Any
 
 from allocate.app.form import Wording, request_of
@@ -58,33 +59,35 @@ def save_report(space: Workspace, message: Message, task: Task) -> None:
     _download(task, "report.html", page_text(view_of(results), results).encode())
 
 
-def _frame(space: Workspace) -> Upload:
-    if (frame := space.files.get("frame") or space.files.get("data")) is None:
+def _frame(files: Mapping[str, Upload]) -> Upload:
+    if (frame := files.get("frame") or files.get("data")) is None:
         raise InputError("Choose the file that lists the population.", parameter="frame")
     return frame
 
 
-def _design(space: Workspace, scenario: Scenario) -> dict[str, list[str]]:
-    """What was entered about the frame. A sheet or a totals row is the data's alone."""
-    names = {*DIALECT, "area", "psu", "seed"} - (
-        {"sheet", "totals_row"} if "frame" in space.files else set()
-    )
-    return Message(scenario.values).only(*names)
+def _files_for(space: Workspace, scenario: Scenario) -> Mapping[str, Upload]:
+    """A frame may be chosen after planning. But a plan from other data keeps its own files."""
+    return space.files if space.files.get("data") is scenario.files["data"] else scenario.files
 
 
-def _drawn(scenario: Scenario, values: dict[str, list[str]], frame: Upload, task: Task) -> Any:
-    request = request_of(DrawRequest, values, {"frame": frame, "plan": _plan_file(scenario)})
-    task.watch("Drawing the sample")
-    return request, draw(request, task.watch)
+def _draw_request(scenario: Scenario, frame: Upload) -> DrawRequest:
+    names = {*DIALECT, "area", "psu", "seed"}
+    if frame is not scenario.files["data"]:
+        names -= {"sheet", "totals_row"}  # which are the data's alone
+    values = Message(scenario.values).only(*names)
+    return request_of(DrawRequest, values, {"frame": frame, "plan": _plan_file(scenario)})
 
 
 def draw_sample(space: Workspace, message: Message, task: Task) -> None:
     scenario = _picked(space, message)
-    if scenario.values.get("kind") == ["areas"] and "frame" not in space.files:
+    files = _files_for(space, scenario)
+    if scenario.values.get("kind") == ["areas"] and "frame" not in files:
         raise InputError(
             "A sample is drawn from a list of units. Choose one as the `frame=`.", parameter="frame"
         )
-    request, outcome = _drawn(scenario, _design(space, scenario), _frame(space), task)
+    request = _draw_request(scenario, _frame(files))
+    task.watch("Drawing the sample")
+    outcome = draw(request, task.watch)
     _save(task, "sample", outcome.result, message)
     wording = wording_for(Message(scenario.values))
     notes = [reword(line, wording) for line in (*task.warnings, *outcome.notes)]
@@ -95,8 +98,7 @@ def draw_sample(space: Workspace, message: Message, task: Task) -> None:
 
 def example_responses(space: Workspace, message: Message, task: Task) -> None:
     """The example's sample as it would come back from the field, with October's prices."""
-    scenario = _picked(space, message)
-    _, outcome = _drawn(scenario, _design(space, scenario), example()["later"], task)
+    outcome = draw(_draw_request(_picked(space, message), example()["later"]), task.watch)
     content = content_of(outcome.result, ".csv")
     space.files["sample"] = Upload("synthetic_responses.csv", content, synthetic=True)
     read(space, Message(role="sample"), task)
@@ -105,7 +107,7 @@ def example_responses(space: Workspace, message: Message, task: Task) -> None:
 def estimate_areas(space: Workspace, message: Message, task: Task) -> None:
     if "sample" not in space.files:
         raise InputError("Choose the file of responses.", parameter="sample")
-    values = message.only("encoding", "decimal", "missing")
+    values = message.only("encoding", "decimal", "missing", "intervals")
     if (plan := space.files.get("plan")) is None:
         if message.scenario is None:
             raise InputError("Choose the plan that the sample was drawn by.", parameter="plan")
@@ -113,7 +115,7 @@ def estimate_areas(space: Workspace, message: Message, task: Task) -> None:
         plan, values = _plan_file(scenario), values | Message(scenario.values).only("area")
     chosen = message.values
     values |= {name: chosen[field] for name, field in ESTIMATING.fields.items() if field in chosen}
-    files = {"sample": space.files["sample"], "frame": _frame(space), "plan": plan}
+    files = {"sample": space.files["sample"], "frame": _frame(space.files), "plan": plan}
     request = request_of(EstimateRequest, values, files)
     task.watch("Estimating")
     outcome = estimate(request, task.watch)

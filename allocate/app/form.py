@@ -60,12 +60,18 @@ LABELS = {
     "sample": "Responses",
     "response_y": "Variable to estimate",
     "response_estimator": "Estimator to use",
+    "intervals": "Intervals",
 }
 ROLES = ("data", "frame", "earlier", "side_table", "map", "plan", "sample")
 """The fields that take a file."""
 _TYPED = LABELS.keys() - ROLES
 _ALIASES = {"rng": "seed"}
 _GOALS = ("n", "budget", "margin_area", "margin_total")
+_NO_GOAL = {
+    "n": ("n", "Give the number of units to sample."),
+    "budget": ("budget", "Give the amount that the sample may cost."),
+    "margin": ("margin_area", "Give a margin for each area, for the population, or both."),
+}
 _COLUMNS = ("y", "x", "area", "weight", "psu", "population_column", "mean_column", "sd_column")
 
 
@@ -90,8 +96,13 @@ class Wording:
         value = {"True": "yes", "False": "no"}.get(mention.value or "", mention.value)
         return f"“{LABELS[field]}{f': {value}' if value else ''}”"
 
-    def explain(self, error: AllocateError, values: Values, files: Mapping[str, Upload]) -> Any:
+    def explain(
+        self, error: AllocateError, values: Values, files: Mapping[str, Upload]
+    ) -> dict[str, Any]:
         """The message, and the fields that it may belong to, the likeliest first."""
+        goal = _NO_GOAL.get(values.get("goal", [""])[0])
+        if goal and error.parameter == "n" and not values.keys() & _GOALS:
+            return {"message": goal[1], "fields": [goal[0]]}
         message = str(error)
         fields = [self._field(error.parameter)]
         if isinstance(error, InfeasibleError):
@@ -108,7 +119,7 @@ def request_of(kind: type[Request], values: Values, given: Mapping[str, Any]) ->
     options = {option.name: option for option in options_of(kind)}
     for name in {**values, **given}:
         # Only the page's own fields take text, so none is ever taken for a file's path.
-        if name not in options or (name in values and (name not in _TYPED)):
+        if name not in options or (name in values and name not in _TYPED):
             raise InputError(f"`{name}=` does not apply to this `method=`. Clear it.")
     found = {}
     for name, option in options.items():

@@ -3,14 +3,19 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
+import numpy as np
 import pandas as pd
 
+from allocate.arrays import Floats
 from allocate.data.columns import column_key
 from allocate.data.labels import label_text
 
 _FEW_LEVELS = 12
 _MOST_COVARIATES = 3
+_FEWEST_COMPARED, _MOST_COMPARED = 20, 2000  # rows
+_FILLERS = {"of", "in", "per", "the", "n", "num", "number", "total", "mean", "avg", "is", "has"}
 _YES_OR_NO = {"yes", "no", "true", "false"}
 
 
@@ -30,7 +35,7 @@ _STUDIED = _words("y|price|income|wage|earnings|turnover|revenue|expenditure|sco
 _POPULATION = _words("population|pop|n|households|dwellings|units|persons|residents|count")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Summary:
     name: str
     numeric: bool
@@ -38,6 +43,7 @@ class Summary:
     distinct: int
     missing: int
     levels: list[str]  # of a column of text that has few
+    some: Floats  # the numbers in evenly spaced rows, or none
 
     @classmethod
     def of(cls, name: object, cells: pd.Series) -> "Summary":
@@ -46,7 +52,9 @@ class Summary:
         values = known.unique()
         levels = [] if numeric or len(values) > _FEW_LEVELS else sorted(map(label_text, values))
         whole = numeric and bool((known % 1 == 0).all())
-        return cls(str(name), numeric, whole, len(values), len(cells) - len(known), levels)
+        spaced = cells.iloc[:: 1 + len(cells) // _MOST_COMPARED] if numeric else cells.iloc[:0]
+        some = spaced.to_numpy(float, na_value=np.nan)
+        return cls(str(name), numeric, whole, len(values), len(cells) - len(known), levels, some)
 
     @property
     def measurable(self) -> bool:
@@ -66,12 +74,38 @@ def _names(*columns: Summary | None) -> list[str]:
     return [column.name for column in columns if column is not None]
 
 
+def _stems(column: Summary) -> set[str]:
+    """The words of its name, without the digits that tell one wave from another."""
+    return set(re.findall(r"[^\W\d_]+", column_key(column.name))) - _FILLERS
+
+
+def _same_variable(y: Summary, other: Summary) -> bool:
+    """Whether `other` seems to be y at another time or on another scale."""
+    if _stems(y) & _stems(other):
+        return True
+    if not (y.numeric and other.numeric):
+        return False
+    pairs = np.column_stack([y.some, other.some])
+    first, second = pairs[np.isfinite(pairs).all(axis=1)].T
+    if len(first) < _FEWEST_COMPARED or first.std() == 0 or second.std() == 0:
+        return False
+    about_equal = np.sqrt(np.mean((first - second) ** 2)) < 0.6 * first.std()
+    in_step = abs(pd.Series(first).rank().corr(pd.Series(second).rank())) > 0.9999
+    return bool(about_equal or in_step)
+
+
+def twins_of(y: Summary, among: Iterable[Summary]) -> list[str]:
+    """Other measurements of y. As covariates they would promise too small an error."""
+    return [other.name for other in among if other is not y and _same_variable(y, other)]
+
+
 def guess_roles(columns: Sequence[Summary], rows: int) -> dict[str, list[str]]:
     """Values for the form's fields."""
     labels = [c for c in columns if (c.whole or not c.numeric) and c.distinct > 1]
     texts = [c for c in labels if not c.measurable]
     named = [c for c in labels if c.called(_AREA) and not (c.numeric and c.distinct > 5000)]
     counts = [c for c in columns if c.whole and c.called(_POPULATION) and c not in named]
+    # In a table of areas, every row but one of totals has a label of its own.
     once = [c for c in (*named, *texts) if c.distinct >= rows - 1 and not c.called(_IDENTIFIER)]
     repeated = [c for c in (*named, *texts) if c.distinct <= rows / 2]
     # Counties within states are the units if they have a variable such as income.
@@ -79,8 +113,11 @@ def guess_roles(columns: Sequence[Summary], rows: int) -> dict[str, list[str]]:
     if once and not grouped and (not repeated or (counts and (once[0] in named or not named))):
         size = _first(counts, (c for c in columns if c.whole and c is not once[0]))
         return {"kind": ["areas"], "area": _names(once[0]), "population_column": _names(size)}
-
     area = _first(repeated, named, (c for c in labels if c.distinct <= rows / 5), labels)
+    return _roles_of_units(columns, area)
+
+
+def _roles_of_units(columns: Sequence[Summary], area: Summary | None) -> dict[str, list[str]]:
     weight = _first(c for c in columns if c.numeric and c.called(_WEIGHT))
     free = [
         c
@@ -88,15 +125,16 @@ def guess_roles(columns: Sequence[Summary], rows: int) -> dict[str, list[str]]:
         if c.measurable
         and c.distinct > 1
         and c not in (area, weight)
-        and not (any(map(c.called, (_IDENTIFIER, _CLUSTER, _COORDINATE))))
+        and not any(map(c.called, (_IDENTIFIER, _CLUSTER, _COORDINATE)))
     ]
     y = _first((c for c in free if c.called(_STUDIED)), free)
-    x = [c for c in free if c is not y and c.numeric and not c.missing]
+    complete = (c for c in free if c is not y and c.numeric and not c.missing)
+    x = list(islice((c for c in complete if y and not _same_variable(y, c)), _MOST_COVARIATES))
     return {
         "kind": ["units"],
         "area": _names(area),
         "y": _names(y),
-        "x": _names(*x[:_MOST_COVARIATES]),
+        "x": _names(*x),
         "weight": _names(weight),
         "size_column": _names(_first(x, free)),
     }

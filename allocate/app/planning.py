@@ -6,27 +6,21 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from allocate.app.form import Wording, request_of
-from allocate.app.scenarios import Scenario, sizes_columns, summary_columns
+from allocate.app.pins import with_pins
+from allocate.app.scenarios import PlanningRequest, Scenario, sizes_columns, summary_columns
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload
-from allocate.app.workspace import DIALECT, Message, Workspace, read
+from allocate.app.workspace import LastRead, Message, Workspace, read
 from allocate.cli.flags import command_for
-from allocate.data.columns import standard_columns
-from allocate.data.labels import label_key, label_text
+from allocate.data.labels import label_text
 from allocate.errors import AllocateError, InputError, warn
-from allocate.files.readers import read_table
-from allocate.files.write import csv_text
-from allocate.jobs.inputs.files import file_options
 from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.outcome import Outcome
 from allocate.jobs.plan import plan
 from allocate.jobs.python_code import python_for
 from allocate.jobs.recommend import recommend
 from allocate.jobs.requests import PlanRequest, RecommendRequest, StratifyRequest
-from allocate.jobs.requests.options import Dialect
 from allocate.jobs.stratify import stratify
 from allocate.planning.plan import Plan
 from allocate.report.maps import read_map
@@ -42,32 +36,7 @@ def wording_for(message: Message) -> Wording:
     return Wording({"x": "size_column", "frame": "data"} if cutting else {})
 
 
-def _with_pins(message: Message, side_table: Upload | None) -> Upload:
-    """The limits by area, with each pinned size as its area's minimum and maximum."""
-    table, area = pd.DataFrame({"area": []}, dtype=object), "area"
-    if side_table is not None:
-        options = file_options(request_of(Dialect, message.only(*DIALECT), {}))
-        table = read_table(side_table.open(), area=None, **options).astype(object)
-        table = table.reset_index(drop=True)
-        known = {"area", *map(label_key, message.values.get("area", ()))}
-        if len(named := [name for name in table if label_key(name) in known]) != 1:
-            raise InputError(
-                f"To add pins to {side_table.name}, it needs one column of area labels.",
-                parameter="side_table",
-            )
-        area = named[0]
-    roles = standard_columns(table.columns, [area], "the limits by area")
-    bounds = [roles.get("minimum", "min"), roles.get("maximum", "max")]
-    table = table.reindex(columns=list(dict.fromkeys([*table.columns, *bounds]))).astype(object)
-    rows = {label_key(label): row for row, label in enumerate(table[area])}
-    for label, size in message.pins.items():
-        if not (size.isascii() and size.isdigit() and len(size) < 13):
-            raise InputError(f"'{size}' for '{label}' is not a whole number.", parameter="pins")
-        table.loc[rows.get(label_key(label), len(table)), [area, *bounds]] = [label, *[size] * 2]
-    return Upload("pins.csv", csv_text(table).encode())
-
-
-def _request(message: Message, files: Mapping[str, Upload]) -> Any:
+def _request(message: Message, files: Mapping[str, Upload]) -> PlanningRequest:
     values = dict(message.values)
     given = {role: file for role, file in files.items() if role != "map"}
     if "data" not in given:
@@ -87,20 +56,21 @@ def _request(message: Message, files: Mapping[str, Upload]) -> Any:
     return request_of(PlanRequest, values, given)
 
 
-def _read_once(space: Workspace, request: Any, task: Task) -> Any:
+def _read_once(space: Workspace, request: PlanningRequest, task: Task) -> PlanningRequest:
     """The request with its register in place of its file, which a change of n need not reread."""
-    if not isinstance(request, PlanRequest | RecommendRequest) or not request.source.y:
+    if isinstance(request, StratifyRequest) or not request.source.y:
         return request
-    key = (space.files["data"], replace(request.source, data=""), request.dialect)
-    if space.register is None or space.register[0] != key:
-        space.register, told = None, len(task.warnings)
-        space.register = key, Inputs(request).data, task.warnings[told:]
-    for line in space.register[2]:
+    how = (space.files["data"], replace(request.source, data=""), request.dialect)
+    if space.last_read is None or space.last_read.how != how:
+        space.last_read, told = None, len(task.warnings)  # None frees its memory first
+        space.last_read = LastRead(how, Inputs(request).data, task.warnings[told:])
+    for line in space.last_read.warnings:
         warn(line)
-    return replace(request, source=replace(request.source, data=space.register[1]))
+    return replace(request, source=replace(request.source, data=space.last_read.data))
 
 
 def _keep(space: Workspace, scenario: Scenario) -> Scenario:
+    """A new scenario has no name yet, and gets the next letter."""
     if not scenario.name:
         turn, letter = divmod(space.made, 26)
         space.made += 1
@@ -126,7 +96,7 @@ def _send(space: Workspace, scenario: Scenario, task: Task, stage: str) -> None:
             "point": scenario.point,
         }
     )
-    compare(space, Message(), task)
+    _send_comparison(space, task)
 
 
 def solve(space: Workspace, message: Message, task: Task) -> None:
@@ -136,14 +106,13 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
     files = {role: space.files[role] for role in _PLANNING_FILES if role in space.files}
     if "data" in files and files["data"].synthetic:
         warn("The example's apartments are synthetic, made to match published Finnish tables.")
-    used = files | (
-        {"side_table": _with_pins(message, files.get("side_table"))} if message.pins else {}
-    )
-    request = _request(message, used)
+    if message.pins:
+        files["side_table"] = with_pins(message, files.get("side_table"))
+    request = _request(message, files)
     boundaries = read_map(files["map"].open()) if "map" in files else None
-    scenario = Scenario("", message.values, message.pins, used, request, Results())
+    scenario = Scenario("", message.values, message.pins, files, request, Results())
 
-    def show(stage: str, **page: Any) -> None:
+    def publish(stage: str, **page: Any) -> None:
         nonlocal scenario
         task.watch("Drawing the page")
         if not scenario.name and len(space.scenarios) >= MOST_SCENARIOS:
@@ -152,20 +121,20 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
         scenario = _keep(space, replace(scenario, results=results))
         _send(space, scenario, task, stage)
 
-    ready = _read_once(space, _request(message, used), task)
+    ready = _read_once(space, request, task)
     task.watch("Planning")
-    outcome = _job(ready, task, lambda sizes: show("sizes", plan=sizes))
-    show("errors", plan=outcome.result)
+    outcome = _job(ready, task, lambda sizes: publish("sizes", plan=sizes))
+    publish("errors", plan=outcome.result)
     if outcome.page is not None:
         task.patient = True  # a download need not wait for the front
         task.watch("Finding the front")
         page = outcome.page(task.watch)
         task.patient = False
         if scenario.name in space.scenarios:
-            show("whole", **page)
+            publish("whole", **page)
 
 
-def _job(request: Any, task: Task, preview: Callable[[Plan], None]) -> Outcome[Plan]:
+def _job(request: PlanningRequest, task: Task, preview: Callable[[Plan], None]) -> Outcome[Plan]:
     if isinstance(request, RecommendRequest):
         return recommend(request, task.watch)
     if isinstance(request, StratifyRequest):
@@ -187,10 +156,10 @@ def keep_point(space: Workspace, message: Message, task: Task) -> None:
 
 def remove(space: Workspace, message: Message, task: Task) -> None:
     space.scenarios.pop(message.scenario or "", None)
-    compare(space, message, task)
+    _send_comparison(space, task)
 
 
-def compare(space: Workspace, message: Message, task: Task) -> None:
+def _send_comparison(space: Workspace, task: Task) -> None:
     scenarios, html = list(space.scenarios.values()), ""
     if len(scenarios) > 1:
         html = table_html("scenarios", summary_columns(scenarios))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from importlib.resources import files
-from typing import Any
+from typing import get_args
 
 import jinja2
 from plotly.offline import get_plotlyjs
@@ -17,10 +17,11 @@ from starlette.routing import Route
 
 from allocate.app import fieldwork, planning, uploads, workspace
 from allocate.app.form import LABELS, ROLES
-from allocate.app.tasks import Task, Worker
+from allocate.app.pins import PINS_FILE
+from allocate.app.tasks import Event, Task, Worker
 from allocate.app.workspace import Message, Workspace
 from allocate.errors import AllocateError
-from allocate.estimators.catalog import ESTIMATORS
+from allocate.estimators.catalog import ESTIMATORS, Intervals
 from allocate.planning.catalog import METHODS
 from allocate.report import page
 
@@ -69,6 +70,7 @@ async def _home(request: Request) -> Response:
         labels=LABELS,
         methods=METHODS.values(),
         estimators=[(name, name) for name in ESTIMATORS],
+        intervals=[(name, name) for name in get_args(Intervals)],
         most_bytes=uploads.MOST_BYTES,
         too_large=uploads.TOO_LARGE,
     )
@@ -106,10 +108,10 @@ def application() -> Starlette:
     space, worker = Workspace(), Worker()
 
     def run(step: Step, message: Message) -> Response:
-        def explain(error: AllocateError) -> Any:
+        def explain(error: AllocateError) -> Event:
             estimating = step is fieldwork.estimate_areas
             wording = fieldwork.ESTIMATING if estimating else planning.wording_for(message)
-            pins = {"pins": uploads.Upload("pins.csv", b"")} if message.pins else {}
+            pins = {"pins": uploads.Upload(PINS_FILE, b"")} if message.pins else {}
             return wording.explain(error, message.values, space.files | pins)
 
         events = worker.events(partial(step, space, message), explain)

@@ -1,19 +1,21 @@
 """The plans that the planner has made, each with what was entered for it."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
-
-import pandas as pd
+from functools import partial
 
 from allocate.app.form import LABELS, Values
 from allocate.app.uploads import Upload
 from allocate.data.labels import label_key, label_text
 from allocate.errors import InputError
+from allocate.jobs.requests import PlanRequest, RecommendRequest, StratifyRequest
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, margin, rough
-from allocate.report.precision import is_proportion, main_measure
+from allocate.report.precision import is_proportion, leading_measures
 from allocate.report.view import Results
+
+PlanningRequest = PlanRequest | RecommendRequest | StratifyRequest
 
 
 @dataclass(frozen=True)
@@ -22,9 +24,9 @@ class Scenario:
     values: Values
     pins: Mapping[str, str]
     files: Mapping[str, Upload]
-    request: Any  # of the job that made it
+    request: PlanningRequest
     results: Results
-    point: int | None = None  # of that job's front, where the plan is not the job's own
+    point: int | None = None  # of the front, where the plan is not the one that the request gave
 
     @property
     def plan(self) -> Plan:
@@ -52,21 +54,27 @@ class Scenario:
 
 
 def _figures(plan: Plan) -> dict[str, str]:
-    figures = {"Units": f"{plan.n:,}", "Cost": "" if plan.cost is None else f"{plan.cost:,.12g}"}
+    figures, table = {"Units": f"{plan.n:,}"}, plan.to_frame()
+    if "psus" in table:
+        figures["Clusters"] = f"{int(table['psus'].sum()):,}"
+    if plan.cost is not None:
+        figures["Cost"] = f"{plan.cost:,.12g}"
+
+    def add(title: str, values: Sequence[float], form: Callable[[float], str] = rough) -> None:
+        for where, value in zip(("average area", "worst area", "population"), values, strict=True):
+            if math.isfinite(value):
+                figures[f"{title}, {where}"] = form(value)
+
+    def direct(measure: str) -> list[float]:
+        return [plan.criteria.get(f"{s}_{measure}", math.nan) for s in ("mean", "max", "total")]
+
     if (found := plan.forecast) is not None:
-        figures |= {
-            "Judged with the estimator": found.estimator,
-            "Expected error, average area": rough(found.mean_rrmse),
-            "Expected error, worst area": rough(found.rrmse.max()),
-            "Expected error, population": rough(found.total_rrmse),
-        }
-    measure = main_measure(plan)
-    for side, where in (("mean", "average area"), ("max", "worst area"), ("total", "population")):
-        if pd.notna(value := plan.criteria.get(f"{side}_{measure}")) and value is not None:
-            if measure == "margin":
-                figures[f"Margin, {where}"] = margin(value, proportion=is_proportion(plan))
-            else:
-                figures[f"Direct CV, {where}"] = rough(value)
+        figures["Judged with the estimator"] = found.estimator
+        add("Expected error", [found.mean_rrmse, found.rrmse.max(), found.total_rrmse])
+    if "margin" in (leading := leading_measures(plan)):
+        add("Margin", direct("margin"), partial(margin, proportion=is_proportion(plan)))
+    if "cv" in leading:
+        add("Direct CV", direct("cv"))
     return figures
 
 
@@ -85,11 +93,9 @@ def _side_by_side(
 def summary_columns(scenarios: Sequence[Scenario]) -> list[Column]:
     """What was entered differently, and what each plan delivers."""
     entered, figures = [s.entered() for s in scenarios], [_figures(s.plan) for s in scenarios]
-    labels, measures = (
-        dict.fromkeys(k for own in part for k in own) for part in (entered, figures)
-    )
+    labels = dict.fromkeys(label for own in entered for label in own)
     rows = [label for label in labels if len({own.get(label, "") for own in entered}) > 1]
-    rows += [name for name in measures if any(own.get(name) for own in figures)]
+    rows += dict.fromkeys(name for own in figures for name in own)
     cells = [given | found for given, found in zip(entered, figures, strict=True)]
     return _side_by_side("scenario", scenarios, cells, rows)
 

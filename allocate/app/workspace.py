@@ -6,15 +6,17 @@ from typing import Any
 import pandas as pd
 
 from allocate.app.form import Values, Wording, request_of
-from allocate.app.guesses import Summary, guess_roles
+from allocate.app.guesses import Summary, guess_roles, twins_of
 from allocate.app.scenarios import Scenario
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload, example
 from allocate.errors import InputError, reword
 from allocate.files.plans import read_plan
 from allocate.files.readers import read_table
+from allocate.files.source import FileOptions
 from allocate.jobs.inputs.files import file_options
 from allocate.jobs.requests.options import Dialect
+from allocate.planning.merge import Data
 from allocate.report.cells import Column, columns_of, counted
 from allocate.report.maps import read_map
 from allocate.report.page import table_html
@@ -24,13 +26,22 @@ DIALECT = ("sheet", "encoding", "decimal", "missing", "cv_unit", "totals_row")
 _PREVIEWED = 5
 
 
+@dataclass(frozen=True)
+class LastRead:
+    """A register, kept so that a change of n need not read its file again."""
+
+    how: tuple[object, ...]  # the file, its columns and its dialect
+    data: Data
+    warnings: list[str]
+
+
 @dataclass
 class Workspace:
     files: dict[str, Upload] = field(default_factory=dict)  # by role
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # by name, the oldest first
     made: int = 0  # scenarios so far, the removed ones included
     estimates: Results | None = None
-    register: tuple[Any, Any, list[str]] | None = None  # the last read: its key, it, its warnings
+    last_read: LastRead | None = None
 
     def scenario(self, name: str | None) -> Scenario:
         if name not in self.scenarios:
@@ -51,6 +62,10 @@ class Message:
 
     def only(self, *names: str) -> dict[str, list[str]]:
         return {name: texts for name, texts in self.values.items() if name in names}
+
+    def file_options(self, *, first: bool = False) -> FileOptions:
+        """How to read a file. A sheet and a totals row are those of the `first` file alone."""
+        return file_options(request_of(Dialect, self.only(*DIALECT), {}), first=first)
 
 
 def _preview(table: pd.DataFrame, summaries: list[Summary]) -> list[Column]:
@@ -75,7 +90,7 @@ def _preview(table: pd.DataFrame, summaries: list[Summary]) -> list[Column]:
 def _described(role: str, upload: Upload, message: Message) -> dict[str, Any]:
     if role == "map":
         return {"summary": counted(len(read_map(upload.open()).rings), "shape")}
-    options = file_options(request_of(Dialect, message.only(*DIALECT), {}), first=role == "data")
+    options = message.file_options(first=role == "data")
     if role == "plan":
         plan = read_plan(upload.open(), **options)
         return {"summary": f"{counted(plan.n, 'unit')} in {counted(len(plan.sizes), 'area')}"}
@@ -90,7 +105,9 @@ def _described(role: str, upload: Upload, message: Message) -> dict[str, Any]:
     }
     if role == "data":
         described["preview"] = table_html("preview", _preview(table, summaries))
-        described["guesses"] = guess_roles(summaries, len(table))
+        described["guesses"] = guesses = guess_roles(summaries, len(table))
+        ticked = [s for s in summaries if s.name in guesses.get("x", ())]
+        described["twins"] = {s.name: found for s in summaries if (found := twins_of(s, ticked))}
     return described
 
 

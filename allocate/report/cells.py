@@ -24,7 +24,9 @@ _TITLES = {
     "mean_lower": "lower",
     "mean_upper": "upper",
 }
-_MEASURED = ("mean_rrmse", "total_rrmse")
+_WHERE = {"total": "population", "mean": "mean area", "max": "worst area", "min": "worst area"}
+_ACROSS_AREAS = re.compile("(total|mean|max|min)_(a?cv|rrmse|margin|arb|coverage)")
+_SIMULATED = ("mean_rrmse", "total_rrmse")
 _MOST_DECIMALS = 6
 _IN_POINTS = re.compile("margin|detectable")
 
@@ -64,6 +66,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def listed(parts: Sequence[str]) -> str:
+    *first, last = parts
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def decimals_apart(shares: Iterable[float]) -> int:
     """The decimals of a percentage at which different values also look different."""
     values = np.unique([100 * share for share in shares if math.isfinite(share)])
@@ -73,11 +80,14 @@ def decimals_apart(shares: Iterable[float]) -> int:
     return _MOST_DECIMALS
 
 
-def title_of(name: str) -> str:
-    return _TITLES.get(name) or " ".join(_WORDS.get(word, word) for word in name.split("_"))
+def _title_of(name: str) -> str:
+    words = name.split("_")
+    if _ACROSS_AREAS.fullmatch(name):
+        words[0] = _WHERE[words[0]]
+    return _TITLES.get(name) or " ".join(_WORDS.get(word, word) for word in words)
 
 
-def real_format(values: pd.Series) -> Callable[[float], str]:
+def _real_format(values: pd.Series) -> Callable[[float], str]:
     """The same decimals throughout, enough for three or four digits of a typical value."""
     known = values[values.abs() < math.inf].astype(float)
     known = known[known.abs() > 1e-13 * known.abs().max()]
@@ -91,7 +101,7 @@ def real_format(values: pd.Series) -> Callable[[float], str]:
 
 def _format(table: pd.DataFrame, name: str, *, as_share: bool) -> Callable[[float], str]:
     if not (as_share or SHARES.search(name)):
-        return real_format(table[name])
+        return _real_format(table[name])
     signed = "bias" in name
     decimals = 3 if 0 < table[name].abs().max() < 0.001 and not signed else 2
     if "point" in table and name.endswith("_acv"):
@@ -101,10 +111,28 @@ def _format(table: pd.DataFrame, name: str, *, as_share: bool) -> Callable[[floa
     return lambda value: percent(value, signed=signed, decimals=decimals)
 
 
+def _numbers(table: pd.DataFrame, name: str, missing: str, *, as_share: bool) -> list[str]:
+    """A column's cells. A simulated error has its standard error beside it."""
+    if table[name].isna().all():
+        return [""] * len(table)
+    form = _format(table, name, as_share=as_share)
+    cells = [form(v) if math.isfinite(v) else missing for v in table[name].astype(float).tolist()]
+    if name not in _SIMULATED or f"{name}_se" not in table:
+        return cells
+    return [
+        f"{cell} ±{100 * se:.2f}" if cell != missing and pd.notna(se) else cell
+        for cell, se in zip(cells, table[f"{name}_se"], strict=True)
+    ]
+
+
 def _title(table: pd.DataFrame, name: str, *, as_share: bool) -> str:
-    if name == "cv" and "bound" in table:
-        return "direct CV"
-    return title_of(name) + " (points)" * bool(as_share and _IN_POINTS.search(name))
+    title = _title_of(name)
+    if name in ("cv", "margin") and "bound" in table:  # of a plan, which has other errors too
+        if name == "cv" or "forecast_rrmse" in table:
+            title = f"direct {title}"
+        if any(str(other).startswith(f"{name}_") for other in table):
+            title = f"largest {title}"  # of its variables
+    return f"{title} (points)" if as_share and _IN_POINTS.search(name) else title
 
 
 def columns_of(
@@ -127,17 +155,10 @@ def columns_of(
         if values.dtype == bool and not raw:
             cells = ["yes" if value else "" for value in values]
         elif not numeric or (raw and name not in ("inclusion_probability", "weight")):
-            cells = ["" if pd.isna(value) else label_text(value) for value in values]
-        elif values.isna().all():
-            cells = [""] * len(values)
+            gaps = values.isna().tolist()
+            cells = ["" if gap else label_text(v) for v, gap in zip(values, gaps, strict=True)]
         else:
-            form = _format(table, name, as_share=name in shares)
-            cells = [form(v) if math.isfinite(v) else missing for v in values.astype(float)]
-            if name in _MEASURED and f"{name}_se" in table:
-                cells = [
-                    f"{cell} ±{100 * se:.2f}" if cell != missing and pd.notna(se) else cell
-                    for cell, se in zip(cells, table[f"{name}_se"], strict=True)
-                ]
+            cells = _numbers(table, name, missing, as_share=name in shares)
         if raw or any(cells):
             title = str(name) if raw else _title(table, str(name), as_share=name in shares)
             columns.append(Column(title, cells, numeric, name=str(name)))

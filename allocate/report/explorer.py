@@ -17,7 +17,7 @@ from allocate.report.blocks import Chart, Explorer, Table
 from allocate.report.cells import Column, decimals_apart, percent
 from allocate.report.figures import front as geometry
 from allocate.report.figures.plans import bar_order
-from allocate.report.precision import limit_lines, loss_lines, main_measure, precision_sentence
+from allocate.report.precision import front_criterion, loss_lines, main_measure, precision_sentences
 from allocate.report.tables import pooled_plan_columns
 
 _MOST_POINTS, _MOST_ROWS = 200, 200_000  # that a page carries
@@ -42,7 +42,7 @@ def own_choice(plan: Plan, name: str, front: Front | None) -> Choice:
         point = front.compromise if front.compromise in same else int(same[0]) if len(same) else 0
     if plan.estimator is not None and plan.method == "recommend" and name == plan.method:
         return Choice(plan, point, "The recommended plan", [recommend.headline(plan)])
-    said = [words.sizes_sentence(plan, f"by the '{name}' plan"), precision_sentence(plan)]
+    said = [words.sizes_sentence(plan, f"by the '{name}' plan"), *precision_sentences(plan)]
     return Choice(plan, point, f"The '{name}' plan", said)
 
 
@@ -54,7 +54,7 @@ def point_choice(front: Front, point: int) -> Choice:
     plan = front.plan(point)
     answer = [
         words.sizes_sentence(plan, f"by point {point} of the front"),
-        precision_sentence(plan),
+        *precision_sentences(plan),
     ]
     return Choice(plan, point, f"Point {point} of {len(front):,}", answer)
 
@@ -103,7 +103,7 @@ def _pooled(
         plan, record = choice.plan, plan_record(choice.plan)
         rows = record.pop("areas")
         claim = str(plan.optimality)
-        lines = [*limit_lines(plan), *loss_lines(plan), *plan.notes]
+        lines = [*loss_lines(plan), *plan.notes]
         details = [*words.detail_lines(plan), f"{claim[0].upper()}{claim[1:]}."]
         described.append(
             {
@@ -171,4 +171,6 @@ def _caption(front: Front) -> str:
             "looks stretched or flat where the axes differ in scale. An arrow marks a plan that "
             "lies beyond the edge."
         )
+    elif front_criterion(front) == "rrmse":
+        caption += " The errors are simulated, so a small difference can be noise."
     return caption

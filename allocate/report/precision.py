@@ -1,14 +1,21 @@
-"""How precise a plan is: one figure first, and the others on request."""
+"""How precise a plan is: the measures that a planner asked for first, and the others on request."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from allocate.planning.plan import Plan
-from allocate.report.cells import margin, percent, rough, title_of
+from allocate.report.cells import listed, margin, percent, rough
 from allocate.results import number
 
 if TYPE_CHECKING:
     from allocate.methods.pareto.front import Front
+
+_LOSSES = {
+    "total_cv_loss": "the population's standard error",
+    "total_acv_loss": "the population's ACV",
+    "mean_acv_loss": "the average area's ACV",
+}
 
 
 def _has(plan: Plan, criterion: str) -> bool:
@@ -19,21 +26,16 @@ def is_proportion(plan: Plan) -> bool:
     return bool(plan.options.get("proportion"))
 
 
+def _limits_a_cv(plan: Plan) -> bool:
+    table, given = plan.to_frame(), plan.options.get("constraints", {}).keys()
+    bound = "bound" in table and (table["bound"] == "cv limit").any()
+    return bool(bound or given & {"cv_area", "cv_mean", "cv_total", "limits"})
+
+
 def limits_the_acv(plan: Plan) -> bool:
     """Whether a CV limit was met by the model's criterion, and not by direct estimates."""
-    given = plan.options.get("constraints", {}).keys() & {"cv_area", "cv_mean", "cv_total"}
-    table = plan.to_frame()
-    limited = bool(given) or ("bound" in table and (table["bound"] == "cv limit").any())
     on_model = plan.method == "pareto" and plan.options.get("criterion") != "direct"
-    return bool(limited) and on_model and "acv" in table
-
-
-def limit_lines(plan: Plan) -> list[str]:
-    line = (
-        "The CV limits hold for the ACV, the model's planning criterion. Direct estimates can be "
-        "less precise: `method='nlp'` makes them meet the limits."
-    )
-    return [line] * limits_the_acv(plan)
+    return on_model and _has(plan, "mean_acv") and _limits_a_cv(plan)
 
 
 def front_criterion(front: "Front") -> str:
@@ -41,32 +43,52 @@ def front_criterion(front: "Front") -> str:
     return "rrmse" if front.method in ("tuned", "recommend") else "acv"
 
 
+def leading_measures(plan: Plan) -> list[str]:
+    """The columns of the plan's table that a planner should read, the most important first."""
+    simulated, has_margin = plan.forecast is not None, _has(plan, "max_margin")
+    has_cv = _has(plan, "mean_cv") or _has(plan, "total_cv")
+    asked = plan.options.get("constraints", {}).keys() & {"margin_area", "margin_total"}
+    if has_margin and asked:
+        return ["margin"]
+    limits_direct = plan.method not in ("tuned", "recommend") and not limits_the_acv(plan)
+    wanted = {
+        "cv": has_cv and limits_direct and _limits_a_cv(plan),
+        "forecast_rrmse": simulated,
+        "margin": has_margin and is_proportion(plan),
+    }
+    if found := [measure for measure, shown in wanted.items() if shown]:
+        return found
+    return ["cv"] if has_cv else ["margin"] if has_margin else []
+
+
 def main_measure(plan: Plan) -> str | None:
-    """The column of the plan's table that a planner should read first."""
-    limits = plan.options.get("constraints", {})
-    asked = "margin_area" in limits or "margin_total" in limits
-    if _has(plan, "max_margin") and (asked or (is_proportion(plan) and plan.forecast is None)):
-        return "margin"
-    if plan.forecast is not None:
-        return "forecast_rrmse"
-    if _has(plan, "mean_cv") or _has(plan, "total_cv"):
-        return "cv"
-    return "margin" if _has(plan, "max_margin") else None
+    return next(iter(leading_measures(plan)), None)
 
 
-def _across(figures: dict[str, str | None]) -> str:
-    *first, last = [f"{figure} {where}" for where, figure in figures.items() if figure]
-    return f"{', '.join(first)} and {last}" if first else last
+def _across(figures: Mapping[str, str | None]) -> str:
+    """Each figure that exists, with where it holds."""
+    return listed([f"{figure} {where}" for where, figure in figures.items() if figure])
 
 
-def error_sentence(estimator: str, mean: float, total: float) -> str:
+def errors_across(mean: float, total: float) -> str:
+    """The average area's error and the population's, which an unsampled area can leave unknown."""
+    if not math.isfinite(total):
+        return f"{rough(mean)} in the average area that has a sample"
+    if math.isclose(mean, total):
+        return rough(mean)
+    return f"{rough(mean)} in the average area and {rough(total)} for the whole population"
+
+
+def _error_sentence(plan: Plan) -> str:
+    found = plan.forecast
+    assert found is not None
     return (
-        f"With the estimator '{estimator}', expect an error of about {rough(mean)} in the average "
-        f"area and {rough(total)} for the whole population."
+        f"With the estimator '{found.estimator}', expect a relative error of about "
+        f"{errors_across(found.mean_rrmse, found.total_rrmse)}."
     )
 
 
-def _margin_sentence(plan: Plan) -> str:
+def margin_sentence(plan: Plan) -> str:
     def of(name: str) -> str | None:
         known = _has(plan, name)
         return margin(plan.criteria[name], proportion=is_proportion(plan)) if known else None
@@ -86,45 +108,67 @@ def _cv_sentence(plan: Plan) -> str:
     return f"Direct estimates have a relative standard error (CV) of {_across(where)}."
 
 
-def precision_sentence(plan: Plan) -> str:
-    measure = main_measure(plan)
-    if measure == "margin":
-        return _margin_sentence(plan)
-    if (found := plan.forecast) is not None:
-        return error_sentence(found.estimator, found.mean_rrmse, found.total_rrmse)
-    if measure == "cv":
-        return _cv_sentence(plan)
+_SENTENCES = {"forecast_rrmse": _error_sentence, "margin": margin_sentence, "cv": _cv_sentence}
+
+
+def precision_sentences(plan: Plan) -> list[str]:
+    """One for each leading measure."""
+    if measures := leading_measures(plan):
+        return [_SENTENCES[measure](plan) for measure in measures]
     if _has(plan, "total_se"):
         spread = number(plan.criteria["total_se"])
-        return f"The direct estimate of the total has a standard error of {spread}."
-    return "The data do not say how precise the estimates will be."
+        return [f"The direct estimate of the total has a standard error of {spread}."]
+    return ["The data do not say how precise the estimates will be."]
 
 
 def further_measures(plan: Plan) -> list[str]:
-    """What `precision_sentence` leaves out."""
-    criteria, main, lines = plan.criteria, main_measure(plan), []
+    """What `precision_sentences` and `loss_lines` leave out."""
+    criteria, leading, lines = plan.criteria, leading_measures(plan), []
     if (found := plan.forecast) is not None:
-        lines.append(
-            f"Error to expect (RRMSE of {found.estimator}, simulated {found.replicates:,} times): "
-            f"population {percent(found.total_rrmse)} ±{100 * found.total_rrmse_se:.2f}, "
-            f"mean over areas {percent(found.mean_rrmse)} ±{100 * found.mean_rrmse_se:.2f}."
+        errors = {
+            "population": (found.total_rrmse, found.total_rrmse_se),
+            "mean over areas": (found.mean_rrmse, found.mean_rrmse_se),
+        }
+        known = ", ".join(
+            f"{where} {percent(error)} ±{100 * se:.2f}"
+            for where, (error, se) in errors.items()
+            if math.isfinite(error)
         )
-    if main != "margin" and _has(plan, "max_margin"):
-        lines.append(_margin_sentence(plan))
-    if main != "cv" and (_has(plan, "total_cv") or _has(plan, "mean_cv")):
+        how = f"RRMSE of {found.estimator}, simulated {found.replicates:,} times"
+        lines.append(f"Error to expect ({how}): {known}.")
+    if "margin" not in leading and _has(plan, "max_margin"):
+        lines.append(margin_sentence(plan))
+    if "cv" not in leading and (_has(plan, "total_cv") or _has(plan, "mean_cv")):
         lines.append(_cv_sentence(plan))
     if _has(plan, "total_acv"):
+        kind = "Cautious planning" if _is_cautious(plan) else "Planning"
         lines.append(
-            "Planning criterion (ACV, not a forecast): population "
+            f"{kind} criterion (ACV, not a forecast): population "
             f"{percent(criteria['total_acv'])}, mean over areas {percent(criteria['mean_acv'])}."
         )
-    return lines
+    return lines + _losses(plan, [name for name in _LOSSES if name not in _leading_losses(plan)])
+
+
+def _is_cautious(plan: Plan) -> bool:
+    return plan.options.get("criterion") == "cautious"
+
+
+def _leading_losses(plan: Plan) -> list[str]:
+    """The ACV says little of a proportion, or of areas too alike for its model."""
+    return ["total_cv_loss"] if is_proportion(plan) or _is_cautious(plan) else list(_LOSSES)
+
+
+def _losses(plan: Plan, names: Sequence[str]) -> list[str]:
+    losses = {
+        f"in {_LOSSES[name]}": percent(plan.criteria[name], decimals=1)
+        for name in names
+        if _has(plan, name)
+    }
+    if not losses:
+        return []
+    return [f"Against the least that its size or cost allows, this plan loses {_across(losses)}."]
 
 
 def loss_lines(plan: Plan) -> list[str]:
-    losses = ", ".join(
-        f"{title_of(name.removesuffix('_loss'))} {percent(value, signed=True)}"
-        for name, value in plan.criteria.items()
-        if name.endswith("_loss") and _has(plan, name)
-    )
-    return [f"Loss against the optimum of each, at this size or cost: {losses}."] * bool(losses)
+    """Of a plan that was evaluated."""
+    return _losses(plan, _leading_losses(plan))

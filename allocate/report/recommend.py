@@ -2,38 +2,37 @@
 
 import pandas as pd
 
-from allocate.planning.plan import Plan, Scenario
-from allocate.report.cells import rough
+from allocate.planning.plan import Plan
+from allocate.report.cells import counted, rough
+from allocate.report.precision import errors_across, leading_measures, margin_sentence
 
 _ROLES = {"recommended": "Recommended", "runner-up": "Runner-up", "paper": "The paper's"}
 
 
 def headline(plan: Plan) -> str:
     assert plan.estimator is not None
-    advice = (
-        f"Sample {plan.n:,} units in {len(plan.sizes):,} areas as below, and estimate with "
-        f"'{plan.estimator.name}'."
-    )
-    if plan.forecast is None:
-        return advice
-    return (
-        f"{advice} Expect an error of {rough(plan.forecast.mean_rrmse)} in an average area and "
-        f"{rough(plan.forecast.total_rrmse)} for the population."
-    )
+    where = f" in {len(plan.sizes):,} areas as below" if len(plan.sizes) > 1 else ""
+    said = [f"Sample {counted(plan.n, 'unit')}{where}, and estimate with '{plan.estimator.name}'."]
+    if (found := plan.forecast) is not None:
+        errors = errors_across(found.mean_rrmse, found.total_rrmse)
+        said.append(f"Expect a relative error of {errors}.")
+    if "margin" in leading_measures(plan):
+        said.append(margin_sentence(plan))
+    return " ".join(said)
+
+
+def outlook_lines(plan: Plan) -> list[str]:
+    if plan.outlook is None:
+        return []
+    return [
+        f"{side} outlook: {errors_across(case.mean_rrmse, case.total_rrmse)}, if {case.assumes}."
+        for side, case in (("Low", plan.outlook.low), ("High", plan.outlook.high))
+    ]
 
 
 def lines(plan: Plan) -> list[str]:
     """The outlook, then the reasons."""
-    if plan.outlook is None:
-        return list(plan.notes)
-    return [_case("Low", plan.outlook.low), _case("High", plan.outlook.high), *plan.notes]
-
-
-def _case(opening: str, scenario: Scenario) -> str:
-    return (
-        f"{opening} outlook: {rough(scenario.mean_rrmse)} and {rough(scenario.total_rrmse)}, if "
-        f"{scenario.assumes}."
-    )
+    return [*outlook_lines(plan), *plan.notes]
 
 
 def alternatives_table(plan: Plan) -> pd.DataFrame:
@@ -41,7 +40,7 @@ def alternatives_table(plan: Plan) -> pd.DataFrame:
     rows = []
     for own in plan.alternatives:
         tied = abs(own["change"]) <= 2 * own["change_se"]
-        change = "the same" if tied else f"{own['change']:+.0%}"
+        change = "within noise" if tied else f"{own['change']:+.0%}"
         rows.append(
             {
                 "Strategy": _ROLES[own["role"]],
@@ -50,7 +49,7 @@ def alternatives_table(plan: Plan) -> pd.DataFrame:
                 "Mean area": rough(own["mean_rrmse"]),
                 "Worst area": rough(own["max_rrmse"]),
                 "Population": rough(own["total_rrmse"]),
-                "Error": "" if own["role"] == "recommended" else change,
+                "Added error": "" if own["role"] == "recommended" else change,
             }
         )
     return pd.DataFrame(rows)

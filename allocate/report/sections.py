@@ -7,12 +7,13 @@ from allocate.analysis.curve import Curve
 from allocate.estimators.estimates import Estimates
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.report import recommend, words
+from allocate.report import recommend, stratify_words, words
 from allocate.report.blocks import Block, Chart, Charts, Maps, Section, Table, Text, chart
 from allocate.report.cells import columns_of
 from allocate.report.explorer import Choice, explorer
 from allocate.report.figures import estimates as drawn
 from allocate.report.figures.front import realised_figure
+from allocate.report.figures.strata import gains_figure, strata_figure
 from allocate.report.figures.style import quantile_figure
 from allocate.report.maps import Boundaries, area_map
 from allocate.report.precision import front_criterion
@@ -55,12 +56,18 @@ def _recommendation(plan: Plan) -> list[Section]:
         return []
     table = recommend.alternatives_table(plan)
     columns = [
-        replace(column, numeric=any(cell.endswith("%") for cell in column.cells))
-        for column in columns_of(table, raw=True)
+        replace(column, numeric=k >= 3)  # after the strategy, its estimator and its sizes
+        for k, column in enumerate(columns_of(table, raw=True))
     ]
-    outlook = Text([line for line in recommend.lines(plan) if line not in plan.notes])
-    blocks: list[Block] = [Table("alternatives", columns), outlook]
+    blocks: list[Block] = [Table("alternatives", columns), Text(recommend.outlook_lines(plan))]
     return [Section("The recommendation beside its rivals", blocks, of_own_plan=True)]
+
+
+def _was_simulated(front: Front) -> bool:
+    """Whether it has errors beside its criteria. With an unsampled area they may not exist."""
+    table = front.to_frame()
+    simulated = "total_rrmse_se" in table and table["total_rrmse"].notna().any()
+    return front_criterion(front) == "acv" and bool(simulated)
 
 
 def plan_sections(
@@ -72,22 +79,34 @@ def plan_sections(
 ) -> list[Section]:
     block = explorer(own, front, others, say)
     caption = "Units to draw in each area, from the largest area to the smallest."
-    blocks: list[Block] = [
-        block,
-        *_maps(boundaries, own.plan.sizes.index, block.table, _MAPPED),
-        chart("sizes", own.plan.plot(), caption),
+    maps = _maps(boundaries, own.plan.sizes.index, block.table, _MAPPED)
+    sections = [
+        Section("", [block]),
+        *_recommendation(own.plan),
+        Section("", [*maps, chart("sizes", own.plan.plot(), caption)]),
     ]
-    sections = [*_recommendation(own.plan), Section("", blocks)]
-    if (
-        front is not None
-        and front_criterion(front) == "acv"
-        and "total_rrmse_se" in front.to_frame()
-    ):
+    if front is not None and _was_simulated(front):
         caption = "The same points, by the errors that they had in repeated samples."
         notes = [say(note) for note in front.notes if note not in own.plan.notes]
         shown: list[Block] = [chart("realised", realised_figure(front), caption), Text(notes)]
         sections.append(Section("The trade-off in simulated errors", shown))
     return sections
+
+
+def strata_sections(plan: Plan, notes: list[str]) -> list[Section]:
+    caption = f"The strata on the distribution of {plan.to_frame()['variable'].iloc[0]}."
+    strata: list[Block] = [
+        chart("strata", strata_figure(plan), caption),
+        Table("strata", stratify_words.strata_columns(plan)),
+        Text(notes),
+    ]
+    if len(plan.options.get("gains", ())) < 2:
+        return [Section("The strata", strata)]
+    gains: list[Block] = [
+        chart("gains", gains_figure(plan), stratify_words.gains_sentence(plan)),
+        Table("gains", stratify_words.gains_columns(plan)),
+    ]
+    return [Section("The strata", strata), Section("What each further stratum gains", gains)]
 
 
 def study_sections(study: Study) -> list[Section]:
@@ -137,7 +156,7 @@ def estimates_sections(
         *_maps(boundaries, estimates.to_frame().index, table, ("mean", "cv")),
         table,
     ]
-    sections = [Section(f"{estimates.variable} by area", blocks)]
+    sections = [Section(f"The areas' estimates of {estimates.variable}", blocks)]
     if charts := _model_checks(estimates, suffix):
         sections.append(Section(f"Model checks for {estimates.variable}", [Charts(charts)]))
     return sections

@@ -11,7 +11,7 @@ from allocate.data.labels import label_text
 from allocate.files.write import flat
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of
-from allocate.report.precision import is_proportion, limits_the_acv, main_measure
+from allocate.report.precision import is_proportion, leading_measures, limits_the_acv, main_measure
 
 if TYPE_CHECKING:
     from allocate.analysis.curve import Curve
@@ -32,7 +32,7 @@ _ESTIMATE_EXTRAS = ("mean_se", "total", "design_effect", "effective_n", "total_s
 _IN_UNITS_OF_Y = ("mean", "mean_se", "mean_lower", "mean_upper", "direct", "direct_se")
 
 
-def label_columns(table: pd.DataFrame) -> list[str]:
+def _label_columns(table: pd.DataFrame) -> list[str]:
     """The columns that were crossed to make the areas, or else the one of their labels."""
     table = flat(table)
     parts = str(label_text(table["area"].iloc[0])).split(" / ") if "area" in table else []
@@ -45,7 +45,7 @@ def label_columns(table: pd.DataFrame) -> list[str]:
 
 
 def _labels(table: pd.DataFrame, total: str) -> list[Column]:
-    first, *rest = columns_of(flat(table)[label_columns(table)].astype(object), raw=True)
+    first, *rest = columns_of(flat(table)[_label_columns(table)].astype(object), raw=True)
     return [replace(first, total=total), *rest]
 
 
@@ -80,11 +80,12 @@ def pooled_plan_columns(
     rows: pd.DataFrame, plans: Sequence[Plan]
 ) -> tuple[list[Column], list[dict[str, str]]]:
     """The columns of rows taken from several plans, and each plan's totals by column name."""
-    main = [*_SIZES, *_DETECTABLE, *filter(None, [main_measure(plans[0])])]
+    main = [*_SIZES, *_DETECTABLE, *leading_measures(plans[0])]
     main += ["acv"] * limits_the_acv(plans[0])
     by_variable = [str(name) for name in rows.columns if str(name).startswith(("cv_", "margin_"))]
     names = list(dict.fromkeys([*main, *_PLAN_EXTRAS, *by_variable]))
     shares = ["margin", *_DETECTABLE] * is_proportion(plans[0])
+    shares += [name for name in by_variable if name.startswith("cv_")]
     columns, totals = _with_totals(rows, [_plan_totals(plan) for plan in plans], names, shares)
     columns = [
         replace(column, total=totals[0].get(column.name, ""), optional=column.name not in main)
@@ -124,7 +125,8 @@ def estimates_columns(estimates: "Estimates") -> list[Column]:
     table["remark"] = _remarks(table)
     shares = _IN_UNITS_OF_Y if estimates.proportion else ()
     names = (*_ESTIMATES, *_ESTIMATE_EXTRAS)
-    overall = dict(estimates.overall) if pd.notna(estimates.overall.get("mean")) else {}
+    has_total = len(table) > 1 and pd.notna(estimates.overall.get("mean"))
+    overall = dict(estimates.overall) if has_total else {}
     columns, (totals,) = _with_totals(table, [overall], names, shares, "none")
     return [
         *_labels(table, "All" if overall else ""),

@@ -4,13 +4,12 @@ import re
 
 _TERMS = {
     "Expected error": (
-        "The relative root mean square error (RRMSE) in simulated samples. The total row has that "
-        "of the whole population."
+        "The relative root mean square error (RRMSE) in simulated samples: a share of the true "
+        "value, not points. The total row has that of the whole population."
     ),
     "RRMSE": (
-        "The relative root mean square error in simulated samples: the error to expect. A mean "
-        "figure is the average over areas, and a total figure that of the whole population. ± is "
-        "its Monte Carlo standard error."
+        "The relative root mean square error in simulated samples: the error to expect. ± is its "
+        "Monte Carlo standard error."
     ),
     "Margin": "Half the width of a mean's confidence interval. For a proportion it is in points.",
     "Direct CV": "The relative standard error of an estimate from the area's own sample alone.",

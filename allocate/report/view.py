@@ -1,5 +1,6 @@
 """What a page shows, and in which order: each opens with its own answer."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -15,13 +16,13 @@ from allocate.report.blocks import Maps, View
 from allocate.report.explorer import Choice, own_choice, point_choice
 from allocate.report.maps import Boundaries
 from allocate.report.precision import is_proportion
-from allocate.report.stratify import strata_sections
 from allocate.report.stratify_words import strata_sentences
 from allocate.sampling.size_strata import Strata
 from allocate.simulation.study import Study
 from allocate.version import __version__
 
 _MOST_FACTS = 60
+_WORKINGS = ("point", "gains", "distribution", "cautious_models")  # options that nobody chose
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
     """`wording` names the parameters that the library's messages mention."""
 
     def say(message: str) -> str:
-        return reword(message, wording)
+        return re.sub(r"(?:^|(?<=\. ))the (?=option|method)", "The ", reword(message, wording))
 
     study, front = results.study, results.front
     view = View(_title(results), warnings=list(results.warnings), opens_with_plan=study is None)
@@ -55,7 +56,7 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         view.sections += compared[:1]
     if (plan := results.plan) is not None and _is_stratified(plan):
         view.opening += strata_sentences(plan)
-        view.sections += strata_sections(plan, [say(note) for note in plan.notes])
+        view.sections += sections.strata_sections(plan, [say(note) for note in plan.notes])
     elif (own := _own(results)) is not None:
         if results.plan is None and front is not None and study is None:
             view.opening.append(words.front_sentence(front))
@@ -142,15 +143,16 @@ def facts(results: Results) -> list[tuple[str, Any]]:
     if plan is None and results.front is not None:
         plan = results.front.plan()
     if plan is not None:
-        repeated = ("point", "gains", "distribution", *("inputs", "columns") * bool(results.inputs))
-        options = {name: value for name, value in plan.options.items() if name not in repeated}
+        # The inputs say the same as the options of their names, in the planner's own form.
+        left_out = {*_WORKINGS, *found, *("inputs", "columns") * bool(found)}
+        options = {name: value for name, value in plan.options.items() if name not in left_out}
         found |= {"method": plan.method, **options, "seed": plan.seed}
         found["model"] = plan.model and asdict(plan.model)
     if results.study is not None:
         found |= {"replicates": results.study.replicates, "seed": results.study.seed}
     if results.estimates is not None:
         found["model"] = results.estimates.model
-    listed = [(k, f"{v:.8g}" if isinstance(v, float) else v) for k, v in facts_of(found)]
+    listed = [(k, f"{v + 0.0:.8g}" if isinstance(v, float) else v) for k, v in facts_of(found)]
     if len(listed) > _MOST_FACTS:
         listed[_MOST_FACTS - 10 : -10] = [("…", "the saved result lists the remaining values")]
     return [*listed, ("version", f"allocate {__version__}")]

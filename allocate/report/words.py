@@ -9,13 +9,13 @@ import pandas as pd
 from allocate.data.labels import label_text
 from allocate.errors import Mention
 from allocate.planning.plan import Plan
-from allocate.report.cells import counted, percent, rough
+from allocate.report.cells import counted, listed, percent, rough
 from allocate.report.precision import (
+    errors_across,
     front_criterion,
     further_measures,
-    limit_lines,
     loss_lines,
-    precision_sentence,
+    precision_sentences,
 )
 from allocate.results import number
 
@@ -30,6 +30,7 @@ QUALITY = (
     *("mean_coverage", "min_coverage", "total_coverage", "zero_variance_share"),
 )
 CLASSES = ("method", "estimator", "size_class", "areas", "mean_n", "mare", "mcv")
+_SLIGHT = 1.01  # a ratio of errors
 
 
 def on_a_page(mention: Mention) -> str:
@@ -39,12 +40,12 @@ def on_a_page(mention: Mention) -> str:
         return f"“{name}”"
     if mention.value in ("True", "False"):
         return f"the option “{'no ' * (mention.value == 'False')}{name}”"
-    return f"the {name} “{mention.value}”" if mention.value else f"the option “{name}”"
+    return f"“{name}: {mention.value}”" if mention.value else f"the option “{name}”"
 
 
 def plan_lines(plan: Plan, *, details: bool = True) -> list[str]:
-    """The main figure of precision, the cost and the notes. `details` adds the other measures."""
-    lines = [precision_sentence(plan), *limit_lines(plan), *loss_lines(plan)]
+    """The precision, the cost and the notes. `details` adds the other measures."""
+    lines = [*precision_sentences(plan), *loss_lines(plan)]
     if plan.cost is not None:
         lines.append(f"Cost: {plan.cost:,.12g}.")
     return [*lines, *(detail_lines(plan) if details else ()), *plan.notes]
@@ -80,16 +81,18 @@ def front_sentence(front: "Front") -> str:
         return "One plan is best for both the population and the areas, so there is no trade-off."
     kind = front_criterion(front)
     total, mean = (table[f"{side}_{kind}"] for side in ("total", "mean"))
+    slight = all(side.max() <= _SLIGHT * side.min() for side in (total, mean))
     return (
         f"{len(table):,} plans trade the population against the areas. From one end to the other, "
         f"the population's {kind.upper()} rises from {percent(total.min())} to "
         f"{percent(total.max())} while the average area's falls from {percent(mean.max())} to "
-        f"{percent(mean.min())}."
+        f"{percent(mean.min())}.{' So the choice among them hardly matters.' * slight}"
     )
 
 
 def ranked(study: "Study") -> pd.DataFrame:
-    return study.to_frame().sort_values(["estimator", "rank"])
+    table = study.to_frame().sort_values(["estimator", "rank"])
+    return table if table["method"].nunique() > 1 else table.drop(columns="rank")
 
 
 def study_sentences(study: "Study") -> list[str]:
@@ -97,26 +100,28 @@ def study_sentences(study: "Study") -> list[str]:
     if table.empty:
         return [f"No plan gives an estimate of {study.variable} in every area."]
     best = table.iloc[0]
-    verb = "has the least error" if len(table) > 1 else "has an error"
+    verb = "has the least relative error:" if len(table) > 1 else "has a relative error of"
     lines = [
         f"In {study.replicates:,} simulated samples of {study.variable}, '{best['method']}' with "
-        f"the estimator '{best['estimator']}' {verb}: {rough(best['mean_rrmse'])} in the average "
-        f"area and {rough(best['total_rrmse'])} for the whole population."
+        f"the estimator '{best['estimator']}' {verb} "
+        f"{errors_across(best['mean_rrmse'], best['total_rrmse'])}."
     ]
     if best["tied_with"]:
-        lines.append(f"So many samples cannot tell it from {best['tied_with']}.")
+        tied = listed([f"'{name}'" for name in best["tied_with"].split(", ")])
+        lines.append(f"Its lead over {tied} is within the noise of the simulation.")
     worst = table[table["estimator"] == best["estimator"]].iloc[-1]
-    if worst["sum_rrmse"] > 1.005 * best["sum_rrmse"] > 0:
+    if worst["sum_rrmse"] > _SLIGHT * best["sum_rrmse"] > 0:
         lines.append(
-            f"With the same estimator, the last plan, '{worst['method']}', has "
-            f"{worst['sum_rrmse'] / best['sum_rrmse'] - 1:.0%} more."
+            f"With the same estimator, the worst plan, '{worst['method']}', has "
+            f"{worst['sum_rrmse'] / best['sum_rrmse'] - 1:.0%} more error."
         )
     return lines
 
 
 def curve_sentences(curve: "Curve") -> list[str]:
-    ends = {plan.n: plan for plan in (curve.plans[0], curve.plans[-1])}
-    return [f"For {counted(n, 'unit')}: {precision_sentence(plan)}" for n, plan in ends.items()]
+    """The precision at its two ends."""
+    ends = {plan.n: precision_sentences(plan)[0] for plan in (curve.plans[0], curve.plans[-1])}
+    return [f"For {counted(n, 'unit')}: {said[0].lower()}{said[1:]}" for n, said in ends.items()]
 
 
 def checks_line(study: "Study") -> str:
@@ -139,7 +144,7 @@ def _known(overall: Mapping[str, float], name: str) -> bool:
 def overall_sentence(estimates: "Estimates") -> str:
     overall, name = estimates.overall, estimates.variable
     if not _known(overall, "mean"):
-        return f"The sample gives no estimate of {name} for the whole population."
+        return f"The variable '{name}' has no estimate for the whole population."
     share = estimates.proportion
 
     def shown(key: str) -> str:
@@ -160,7 +165,7 @@ def overall_sentence(estimates: "Estimates") -> str:
 
 def estimator_lines(estimates: "Estimates") -> list[str]:
     return [
-        f"Estimator: {estimates.estimator}; {estimates.design}.",
+        f"Estimator: {estimates.estimator}. Design: {estimates.design}.",
         f"Intervals: {estimates.intervals_in_words}.",
     ]
 

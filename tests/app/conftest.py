@@ -42,7 +42,7 @@ class App:
 
 
 def listed(values):
-    return {k: v if isinstance(v, list) else [str(v)] for k, v in values.items()}
+    return {k: v if isinstance(v, list) else [str(v)] for k, v in values.items() if v is not None}
 
 
 @pytest.fixture(scope="session")

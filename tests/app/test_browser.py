@@ -35,10 +35,10 @@ def settle(page):
 
 
 def sizes(page):
-    rows = page.locator("#sizes tbody tr").all()
-    return {
-        cells[0]: int(cells[2]) for cells in (r.locator("td").all_text_contents() for r in rows)
-    }
+    rows = page.locator("#sizes tbody tr").evaluate_all(
+        "(rows) => rows.map(({ cells }) => [cells[0].textContent, cells[2].textContent])"
+    )
+    return {area: int(n) for area, n in rows}
 
 
 def saved(page, action, path):
@@ -111,7 +111,8 @@ def test_from_a_bad_file_to_estimates(page, tmp_path):
     assert page.locator("main b, main i, main u, main img").count() == 0
 
     page.set_viewport_size({"width": 360, "height": 700})
-    page.wait_for_function("document.documentElement.scrollWidth <= 360")
+    # A function: the app's content policy forbids polling a bare expression.
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
 
 
 def tab_to(page, selector, key="Tab"):
@@ -129,6 +130,7 @@ def test_the_example_by_keyboard_alone_with_a_cancelled_start(page, tmp_path):
 
     press("#example")
     settle(page)
+    page.route("**/steps/solve?*", lambda _: None, times=1)  # held, so it cannot finish first
     press("#n")
     expect(page.locator("#status")).to_be_visible()
     page.keyboard.press("Escape")

@@ -41,3 +41,20 @@ def test_roles_are_guessed_from_names_and_contents(columns, expected):
     table = pd.DataFrame(columns)
     guessed = guess_roles([Summary.of(*column) for column in table.items()], len(table))
     assert {role: guessed[role] for role in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "made"),
+    [
+        ("Income2021", lambda y, noise: 100 * noise),  # by its name alone
+        ("retest", lambda y, noise: y + 3 * noise),
+        ("ln_y", lambda y, noise: np.log(y)),
+    ],
+)
+def test_another_measurement_of_y_is_not_guessed_as_a_covariate(name, made):
+    y, rng = np.arange(50.0, 90), np.random.default_rng(0)
+    columns = {"region": ROWS % 4, "income_2020": y, name: made(y, rng.normal(size=40))}
+    columns["staff"] = 10 * y + rng.normal(0, 20, 40)  # follows y closely, but is something else
+    summaries = [Summary.of(*column) for column in pd.DataFrame(columns).items()]
+    guessed = guess_roles(summaries, 40)
+    assert (guessed["y"], guessed["x"]) == (["income_2020"], ["staff"])

@@ -53,13 +53,22 @@ def test_strata_are_cut_and_drawn(app):
     assert len(pd.read_csv(io.BytesIO(app.download("draw", scenario=shown["name"])))) == 30
 
 
+def test_a_plan_is_drawn_from_its_own_data_after_another_file_came(app):
+    app.upload("data", "first.csv", unit_table().assign(wave="first").to_csv(index=False))
+    shown = app.step("solve", {"kind": "units", "area": "area", "method": "equal", "n": 20})["plan"]
+    app.upload("data", "second.csv", unit_table().assign(wave="second").to_csv(index=False))
+    drawn = pd.read_csv(io.BytesIO(app.download("draw", scenario=shown[-1]["name"])))
+    assert set(drawn["wave"]) == {"first"}
+
+
 def test_estimates_on_another_day_from_the_saved_plan(app, run):
     unit_table().to_csv("units.csv", index=False)
     run("plan units.csv --y y --x x -n 60 --method box --no-forecast --out plan.json")
     run("draw units.csv --plan plan.json --out sample.csv")
     for role, name in {"data": "units.csv", "plan": "plan.json", "sample": "sample.csv"}.items():
         app.upload(role, name, Path(name).read_bytes())
-    app.step("estimate", {"response_estimator": "ht"})
+    (shown,) = app.step("estimate", {"response_estimator": "ht", "intervals": "t"})["estimates"]
+    assert "t limits" in shown["html"]
     found = pd.read_csv(io.BytesIO(app.download("estimates")), index_col="area")["mean"]
     expected = pd.read_csv("sample.csv").groupby("area")["y"].mean()
     assert found.to_dict() == pytest.approx(expected.to_dict())
@@ -70,6 +79,7 @@ def test_estimates_on_another_day_from_the_saved_plan(app, run):
     [
         ({"n": "many"}, "n", "“Sample size”"),
         ({"n": 3}, "n", "10"),
+        ({"n": None, "goal": "budget"}, "budget", "may cost"),
         ({"response_rate": "80"}, "response_rate", "80%"),
         ({"y": "remark"}, "y", "'remark'"),
         ({"strata": 3}, "strata", "does not apply"),

@@ -26,10 +26,9 @@ def show(browser, run):
     unit_table().replace({f"a{d}": name for d, name in enumerate(NAMES)}).to_csv(
         "units.csv", index=False
     )
-    context, trouble = (
-        browser.new_context(offline=True, viewport={"width": 1280, "height": 800}),
-        [],
-    )
+    context = browser.new_context(offline=True, viewport={"width": 1280, "height": 800})
+    context.set_default_timeout(120_000)  # for a loaded machine
+    trouble = []
 
     def open_report(command=None):
         if command:

@@ -96,6 +96,8 @@ function showError({ message, fields = [] }, place) {
 
 // Strata start without areas and a study variable, which return with any other method.
 let beforeStrata = null;
+// By column, the guessed covariates that seem to measure the same thing.
+let twinsOf = new Map();
 
 form.addEventListener("change", ({ target }) => {
   const method = byId("method");
@@ -104,6 +106,7 @@ form.addEventListener("change", ({ target }) => {
     setValues(beforeStrata ?? {}, ["area", "y", "x"]);
     beforeStrata = beforeStrata ? null : now;
   }
+  if (target.name === "y") for (const box of all("#x input")) box.checked &&= !twinsOf.get(target.value)?.includes(box.value);
   if (target.name === "goal" && target.value === "margin" && ["recommend", "pareto"].includes(method.value)) method.value = "nlp";
   else if (target.name === "goal" && target.value !== "margin" && method.value === "nlp") method.value = "recommend";
   showFields();

@@ -127,7 +127,7 @@ const handlers = {
   error: (error, { place }) => showError(error, place),
   download: ({ name, content }) => saveFile(name, Uint8Array.from(atob(content), (byte) => byte.charCodeAt(0))),
 
-  file({ role, name, summary, columns, warnings = [], preview, guesses, synthetic }) {
+  file({ role, name, summary, columns, warnings = [], preview, guesses, twins, synthetic }) {
     const field = fieldOf(role);
     field.querySelector(".chosen").hidden = !name;
     field.querySelector(".chosen span").textContent = name ? [name, summary].filter(Boolean).join(": ") : "";
@@ -136,10 +136,11 @@ const handlers = {
     byId("more").querySelector("small").textContent = extras.length ? `In use: ${extras.join(", ")}` : "";
     if (columns) offerColumns(role, columns);
     if (role !== "data") return;
-    byId("reading").hidden = !preview;
+    byId("reading").hidden = byId("guessed").hidden = !preview;
     if (!preview) return;
     byId("settings").hidden = false;
     byId("welcome").hidden = byId("reading").open = true;
+    twinsOf = new Map(Object.entries(twins));
     byId("example-responses").hidden = !synthetic;
     byId("reading").firstElementChild.textContent = `How ${name} was read: ${summary}`;
     byId("reading").lastElementChild.innerHTML = preview;
@@ -160,6 +161,7 @@ const handlers = {
     const focused = byId("plan-view").contains(document.activeElement) && document.activeElement;
     Object.assign(current, { plan, scenario: plan.name, pins: { ...plan.pins } });
     byId("planned").hidden = byId("reading").open = false;
+    byId("guessed").hidden = true;
     byId("planned").dataset.stage = plan.stage;
     byId("plan-view").classList.remove("stale");
     byId("pinning").hidden = !plan.data.picker;

@@ -45,6 +45,8 @@ def curve_figure(curve: Curve) -> go.Figure:
     table, first = curve.to_frame(), curve.plans[0]
     by_cost = "budget" in first.options.get("constraints", {})
     kind, title = _CURVES[main_measure(first) or "cv"]
+    if kind == "margin" and is_proportion(first):
+        title += " (points)"
     figure = style.blank_figure("Cost" if by_cost else "Sample size n", title, 360)
     for side, (name, colour, symbol) in _SIDES.items():
         if f"{side}_{kind}" in table:
@@ -56,4 +58,5 @@ def curve_figure(curve: Curve) -> go.Figure:
                 name=name,
             )
     relative = kind != "margin" or is_proportion(first)
+    figure.update_layout(showlegend=True, xaxis_tickformat=",~r")
     return figure.update_yaxes(rangemode="tozero", **(style.PERCENT if relative else {}))

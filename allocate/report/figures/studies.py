@@ -15,7 +15,7 @@ def errors_figure(study: Study) -> go.Figure:
     """The paper's Figure 2: a panel per estimator, with bars of two standard errors."""
     table = study.to_frame()
     estimators, methods = (list(table[name].unique()) for name in ("estimator", "method"))
-    columns = min(len(estimators), 3)
+    columns = 2 if len(estimators) == 4 else min(len(estimators), 3)
     rows = -(-len(estimators) // columns)
     figure = style.blank_figure("", "", 110 + _PANEL * rows)
     figure.set_subplots(
@@ -44,11 +44,14 @@ def errors_figure(study: Study) -> go.Figure:
             col=panel % columns + 1,
         )
         listed.add(row.method)
-    axis = {"showticklabels": True, **style.PERCENT, **style.GRID}
+    axis = {"showticklabels": True, "title_standoff": 10, **style.PERCENT, **style.GRID}
     figure.update_xaxes(title_text="Population RRMSE", nticks=6, **axis).update_yaxes(**axis)
     figure.update_yaxes(title_text="Mean area RRMSE", col=1)
     return figure.update_layout(
-        legend_y=1 + 0.1 / rows, margin_t=70, meta={"narrow": _stacked(len(estimators))}
+        legend_y=1 + 0.1 / rows,
+        margin_t=70,
+        margin_b=56,
+        meta={"narrow": _stacked(len(estimators))},
     )
 
 

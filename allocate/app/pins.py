@@ -1,0 +1,37 @@
+"""Pinned sizes, which the library sees as an area's minimum and maximum."""
+
+import pandas as pd
+
+from allocate.app.uploads import Upload
+from allocate.app.workspace import Message
+from allocate.data.columns import standard_columns
+from allocate.data.labels import label_key
+from allocate.errors import InputError
+from allocate.files.readers import read_table
+from allocate.files.write import csv_text
+
+PINS_FILE = "pins.csv"
+
+
+def with_pins(message: Message, side_table: Upload | None) -> Upload:
+    """The planner's limits by area, if any, with the pins added."""
+    table, area = pd.DataFrame({"area": []}, dtype=object), "area"
+    if side_table is not None:
+        table = read_table(side_table.open(), area=None, **message.file_options()).astype(object)
+        table = table.reset_index(drop=True)
+        known = {"area", *map(label_key, message.values.get("area", ()))}
+        if len(named := [name for name in table if label_key(name) in known]) != 1:
+            raise InputError(
+                f"To add pins to {side_table.name}, it needs one column of area labels.",
+                parameter="side_table",
+            )
+        area = named[0]
+    roles = standard_columns(table.columns, [area], "the limits by area")
+    bounds = [roles.get("minimum", "min"), roles.get("maximum", "max")]
+    table = table.reindex(columns=list(dict.fromkeys([*table.columns, *bounds]))).astype(object)
+    rows = {label_key(label): row for row, label in enumerate(table[area])}
+    for label, size in message.pins.items():
+        if not (size.isascii() and size.isdigit() and len(size) < 13):
+            raise InputError(f"'{size}' for '{label}' is not a whole number.", parameter="pins")
+        table.loc[rows.get(label_key(label), len(table)), [area, *bounds]] = [label, *[size] * 2]
+    return Upload(PINS_FILE, csv_text(table).encode())
