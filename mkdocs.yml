@@ -39,6 +39,7 @@ nav:
       - tutorial-margins.md
       - app.md
       - from-r.md
+      - upgrading.md
   - Plan:
       - choosing.md
       - how-to.md
@@ -50,6 +51,7 @@ nav:
       - estimators.md
       - carryover.md
       - intervals.md
+      - simulation.md
   - Look up:
       - data.md
       - files.md
@@ -57,6 +59,7 @@ nav:
       - commands.md
       - library.md
       - reference.md
+      - limits.md
       - glossary.md
   - The project:
       - performance.md
