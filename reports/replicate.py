@@ -71,10 +71,10 @@ def picture(areas, path):
     figure.savefig(path, dpi=110)
 
 
-def main(folder):
+def main(folder, replicates=REPLICATES):
     ours, printed = replicate(replicates=2), published("published_allocations").set_index("area")
     study = allocate.simulate(
-        ours.october, {name: printed[name] for name in METHODS}, replicates=REPLICATES
+        ours.october, {name: printed[name] for name in METHODS}, replicates=replicates
     )
     summary, areas = (
         study.to_frame().merge(table_four()),
@@ -89,7 +89,7 @@ def main(folder):
     miss = (100 * areas["rrmse"] - areas["rrmse_percent"]).abs()
     text = (Path(__file__).parent / "replication.template.md").read_text("utf-8")
     figures = {
-        "replicates": REPLICATES,
+        "replicates": replicates,
         "table_3": markdown(sizes.reset_index()),
         "table_4": table_4(summary),
         "table_8": by_area(areas, "rrmse", printed.index),

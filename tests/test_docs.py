@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 import allocate
-from allocate.cli.main import COMMANDS
+from allocate.cli.main import COMMANDS, main
 from allocate.cli.parsing import options_of
-from allocate.estimators import table as estimators
+from allocate.estimators import catalog as estimators
 from allocate.planning import catalog
 
 ROOT = Path(__file__).parents[1]
@@ -28,32 +28,58 @@ EXAMPLES = {
 }
 
 
-def execute(command, folder):
+# The shell expands each `allocate` line and hands it to this process, which saves its start-up.
+HAND_OVER = r"""
+exec 3>&1 4<&0 1>&2
+allocate() { printf '%s\t' "$PWD" "$@" >&3; echo >&3; read -r <&4; }
+"""
+
+
+def run_shell(code):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(
-        command, cwd=folder, env={**os.environ, "PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    with subprocess.Popen(
+        ["bash", "-ec", HAND_OVER + code],
+        env={**os.environ, "PATH": path},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as shell:
+        for line in shell.stdout:
+            folder, *words, _ = line.split("\t")
+            os.chdir(folder)
+            with pytest.raises(SystemExit) as stop:
+                main(words)
+            assert stop.value.code == 0, words
+            print(file=shell.stdin, flush=True)
+    assert shell.returncode == 0
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_examples(name, tmp_path):
+def test_examples(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     language, code = EXAMPLES[name]
-    assert execute(
-        ["bash", "-exc", code] if language == "sh" else [sys.executable, "-c", code], tmp_path
-    )
+    if language == "sh":
+        run_shell(code)
+    else:
+        exec(compile(code, name, "exec"), {})
+    assert capsys.readouterr().out
 
 
-def test_the_embedding_program(tmp_path):
-    good, poor = json.loads(execute([sys.executable, ROOT / "examples/design_tool.py"], tmp_path))
+def test_the_embedding_program(capsys):
+    runpy.run_path(str(ROOT / "examples/design_tool.py"), run_name="__main__")
+    good, poor = json.loads(capsys.readouterr().out)
     assert 8975 < good["cost"] <= 9000
     assert poor["try_budget"] == 2 * (16 * 40 + 95 + 25)
 
 
-def test_the_replication_can_be_written(tmp_path):
-    execute([sys.executable, ROOT / "reports/replicate.py", tmp_path], tmp_path)
-    assert "125 / 125" in (tmp_path / "replication.md").read_text("utf-8")
+def test_the_replication_shows_the_sizes_of_today(tmp_path):
+    runpy.run_path(str(ROOT / "reports/replicate.py"))["main"](tmp_path, replicates=100)
+    written, kept = (
+        (folder / "replication.md").read_text("utf-8").partition("## Table 4")[0]
+        for folder in (tmp_path, ROOT / "reports")
+    )
+    assert "125 / 125" in written
+    assert written == kept, "run python reports/replicate.py"
     assert (tmp_path / "replication.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -74,7 +100,7 @@ def test_the_tables_of_methods_and_estimators_are_those_of_the_code(table):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_flags_that_a_page_names_exist(page):
     known = {flag for c in COMMANDS for option in options_of(c) for flag in option.flags}
-    others = {"--help", "--version", "--strict", "--resolution", "--maxprocesses"}
+    others = {"--help", "--help-all", "--version", "--strict", "--resolution", "--maxprocesses"}
     named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z]\b(?!-)", page.read_text("utf-8")))
     assert named - known - others == set()
 
@@ -96,7 +122,8 @@ def test_a_public_name_has_a_numpy_docstring_with_an_example(name):
 
 
 def test_the_wheel_holds_every_file_of_the_package(tmp_path):
-    execute([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], ROOT)
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
     (wheel,) = tmp_path.glob("*-py3-none-any.whl")
     files = [f for f in (ROOT / "allocate").rglob("*") if f.is_file() and f.suffix != ".pyc"]
     wanted = {file.relative_to(ROOT).as_posix() for file in files}
