@@ -1,10 +1,11 @@
-"""`plan` on a synthetic national register, against reading the same file with pandas."""
+"""`plan` and `compare` on a synthetic national register, against reading it with pandas."""
 
 import json
 import os
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.measure import duration, heading, process, require, row
@@ -33,19 +34,36 @@ def main(rows=10_000_000):
         reading = f"import pandas; pandas.read_csv({str(path)!r})"
         peer = process(sys.executable, "-c", reading, repeats=3)
         heading(f"{rows:,} rows, {AREAS:,} areas", "Time", "Over `pandas.read_csv`", "Memory")
-        row("`pandas.read_csv`", duration(peer.seconds), "", f"{peer.gigabytes:.2f} GB")
-        command = (sys.executable, "-m", "allocate", "plan", path, "--y", "price", "-n", N)
-        for title, options, repeats in [
-            ("`pareto`, two covariates", ("--x", "size", "--x", "age", "--no-forecast"), 3),
-            ("`box`", ("--method", "box", "--no-forecast"), 2),
-            ("`pareto` with its forecast", ("--x", "size", "--x", "age"), 1),
+        row(
+            f"`read_csv` of pandas {version('pandas')}",
+            duration(peer.seconds),
+            "",
+            f"{peer.gigabytes:.2f} GB",
+        )
+
+        def report(title, ours):
+            ratio = f"{ours.seconds / peer.seconds:.2f}"
+            row(title, duration(ours.seconds), ratio, f"{ours.gigabytes:.2f} GB")
+
+        command, data = (sys.executable, "-m", "allocate"), (path, "--y", "price")
+        covariates = ("--x", "size", "--x", "age")
+        for title, options in [
+            ("`box`", ("--method", "box", "--no-forecast")),
+            ("`pareto`, two covariates", (*covariates, "--no-forecast")),
+            ("`pareto` with its forecast", covariates),
         ]:
-            ours = process(*command, *options, "--out", saved, repeats=repeats)
+            ours = process(*command, "plan", *data, "-n", N, *options, "--out", saved, repeats=3)
             plan = json.loads(saved.read_text())
             units = sum(area["population"] for area in plan["areas"])
             require(plan["n"] == N and units == rows, title)
-            ratio = f"{ours.seconds / peer.seconds:.2f}"
-            row(title, duration(ours.seconds), ratio, f"{ours.gigabytes:.2f} GB")
+            report(title, ours)
+
+        options = ("--plan", saved, "--reps", 1000, "--workers", 1, "--format", "json")
+        ours = process(*command, "compare", *data, *covariates, *options)
+        ht = next(r for r in json.loads(ours.out)["results"] if r["estimator"] == "ht")
+        gap = abs(ht["total_rrmse"] - plan["criteria"]["total_cv"])
+        require(gap < 4 * ht["total_rrmse_se"], "compare")
+        report("`compare` of that plan, 1,000 replicates, one core", ours)
 
 
 if __name__ == "__main__":
