@@ -123,7 +123,8 @@ class Batch:
 
     def simple_variance(self, values: Floats, means: Floats) -> Floats:
         """What `form` gives for weight * values in `simple` samples, from their area means."""
-        centred, n, size = values - self.areas.spread(means), self.counts, self.population
+        centred, n, size = self.areas.spread(means), self.counts, self.population
+        centred -= values
         factor = np.where(n < size, ratio(size * (size - n), n * (n - 1), np.nan), 0.0)
         return np.asarray(factor * self.areas.sum(np.square(centred, out=centred)))
 
@@ -136,8 +137,8 @@ class Batch:
 
     def predicted(self, beta: Floats) -> Floats:
         """(R, D) totals of x'beta, with the offset restored."""
-        means = np.einsum("pr,pd->rd", beta, self.x_means)
-        return np.asarray((means + self.offset) * self.population)
+        totals = (self.x_means * self.population).T @ beta
+        return np.asarray(totals.T + self.offset * self.population)
 
     def needing(self, units: Floats | int, variance: Floats) -> Floats:
         """The variance, or NaN where an area has fewer units and is not taken whole."""

@@ -59,7 +59,8 @@ def _average_fit(register: Register, variable: int, n: int, seed: int) -> Model:
         areas = Groups(area_of(register.counts, units), len(register.counts))
         fit = fit_nested_error(Sums.of(list(x), y[units] - level, areas))
         # A proxy smaller than n is fitted whole, and the information scaled up to n units.
-        covariance = component_covariance(fit.sums.counts * (n / size), fit.ratio)
+        counts = fit.sums.counts * (n / size)
+        covariance = component_covariance(counts, 1 / (1 + counts * fit.ratio[:, None]))
         found = [fit.sigma2_v, fit.sigma2_e, *(part * fit.sigma2_e**2 for part in covariance)]
         rows.append(np.array(found)[:, areas.sizes.max(axis=1) > 1])
     usable = np.hstack(rows)
@@ -90,5 +91,5 @@ def anova_model(population: Ints, mean: Floats, sd: Floats, n: int) -> Model:
     if within == 0:
         return Model(sigma2_v, 0.0)
     counts = np.maximum(n * share, 1.0)[None]
-    covariance = component_covariance(counts, np.array([sigma2_v / within]))
+    covariance = component_covariance(counts, 1 / (1 + counts * sigma2_v / within))
     return Model(sigma2_v, within, *(float(part[0]) * within**2 for part in covariance))

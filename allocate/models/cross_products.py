@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints, ratio
+from allocate.arrays import Floats, Ints, Mask
 
 _SINGULAR = 1e-10
 
@@ -17,8 +17,7 @@ def regress_out(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     """
     swept, pivots = matrix.copy(), np.empty((count, *matrix.shape[2:]))
     for k in range(count):
-        pivots[k] = np.where(swept[k, k] > _SINGULAR * matrix[k, k], swept[k, k], 0.0)
-        inverse = ratio(np.ones_like(pivots[k]), pivots[k])
+        pivots[k], inverse = _pivot(swept[k, k], matrix[k, k])
         row = swept[k] * inverse
         swept -= swept[:, k, None] * row
         swept[k] = swept[:, k] = row
@@ -26,9 +25,17 @@ def regress_out(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     return swept, pivots
 
 
-def pivots_of(matrix: Floats) -> Floats:
-    """All q pivots, as `regress_out` would find them, at a fraction of its cost."""
-    return packed_pivots(matrix[upper_triangle(len(matrix))[:2]], len(matrix))
+def _pivot(left: Floats, original: Floats) -> tuple[Floats, Floats]:
+    """What is left of a diagonal cell, and its inverse. Both are 0 for a dependent column."""
+    usable = left > _SINGULAR * np.abs(original)
+    if usable.all():
+        return left, 1 / left
+    return np.where(usable, left, 0.0), 1 / np.where(usable, left, np.inf)
+
+
+def independent(matrix: Floats) -> Mask:
+    """Which columns of the cross-products (q, q, ...) do not depend on earlier ones."""
+    return np.asarray(regress_out(matrix, len(matrix))[1] > 0)
 
 
 @cache
@@ -41,13 +48,13 @@ def upper_triangle(q: int) -> tuple[Ints, Ints, Ints]:
 
 
 def packed_pivots(packed: Floats, q: int) -> Floats:
-    """`pivots_of` for upper triangles (q (q + 1) / 2, ...), which are overwritten."""
+    """All q pivots of upper triangles (q (q + 1) / 2, ...), which are overwritten."""
     starts = upper_triangle(q)[2].diagonal()
     rows = [packed[start : start + q - k] for k, start in enumerate(starts)]
     pivots = packed[starts]
     for k, row in enumerate(rows[:-1]):
-        pivots[k] = row[0] * (row[0] > _SINGULAR * pivots[k])
-        factors = ratio(row[1:], pivots[k])
+        pivots[k], inverse = _pivot(row[0], pivots[k])
+        factors = row[1:] * inverse
         for j, later in enumerate(rows[k + 1 :]):
             later -= row[j + 1] * factors[j:]
     pivots[-1] = packed[-1]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.models.cross_products import pivots_of, regress_out
+from allocate.models.cross_products import independent, regress_out
 from allocate.sampling.groups import Groups
 
 _RIDGE = 1e-4  # keeps beta finite where a covariate separates the ones from the zeros
@@ -106,7 +106,7 @@ class _Samples:
 
 def fit_logistic(x: Floats, y: Floats, areas: Groups) -> LogisticFit:
     """Fit y (R, n) on standardised x (p, R, n), the intercept first. Empty places must hold 0."""
-    used = pivots_of(np.pad(np.vecdot(x[:, None], x), ((0, 1), (0, 1), (0, 0))))[:-1] > 0
+    used = independent(np.vecdot(x[:, None], x))
     whole = _Samples(x * used[:, :, None], y, areas)
     share = (y.sum(axis=1) + 0.5) / (x[0].sum(axis=1) + 1)
     found, modes = np.zeros((len(x) + 1, len(y))), np.zeros((len(y), areas.count))

@@ -78,18 +78,25 @@ class Model:
         return np.asarray(unseen * (unseen * per_unit + e * design_effect))
 
 
-def component_covariance(counts: Floats, lam: Floats) -> tuple[Floats, Floats, Floats]:
-    """V(sigma_v^2), V(sigma_e^2) and their covariance, over sigma_e^4, for counts (R, D).
+def component_covariance(counts: Floats, kept: Floats) -> tuple[Floats, Floats, Floats]:
+    """V(sigma_v^2), V(sigma_e^2) and their covariance, over sigma_e^4.
 
-    They invert the expected information of the ordinary likelihood. Where no area has two units
-    that is singular, and the result is 0.
+    `counts` and `kept`, which is 1 - gamma_d, are (R, D). This inverts the expected information of
+    the ordinary likelihood. Where no area has two units that is singular, and the result is 0.
     """
-    kept = 1 / (1 + counts * lam[:, None])
-    weight = counts * kept
-    vv, ve = np.vecdot(weight, weight), np.vecdot(weight, kept)
-    ee = np.vecdot(kept, kept) + (counts - 1).sum(axis=1)  # an empty area adds 1 - 1
+    squares = kept * kept
+    vv, ve = (np.einsum("rd,rd->r", squares, factor) for factor in (counts * counts, counts))
+    ee = squares.sum(axis=1) + (counts - 1).sum(axis=1)  # an empty area adds 1 - 1
     half = np.where(counts.max(axis=1) > 1, (vv * ee - ve**2) / 2, 0.0)
     return ratio(ee, half), ratio(vv, half), ratio(-ve, half)
+
+
+def g3_of_effects(fit: Fit) -> Floats:
+    """(R, D): what estimating the two variances adds to the MSE of an area's effect."""
+    counts, kept = fit.sums.counts, fit.kept
+    vv, ee, ve = component_covariance(counts, kept)
+    doubt = (vv + fit.ratio**2 * ee - 2 * fit.ratio * ve) * fit.sigma2_e
+    return np.asarray(kept * kept * kept * counts * doubt[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,24 +112,18 @@ class PrasadRao:
 
 def prasad_rao(fit: Fit, population: Floats, x_means: Floats, *, finite: bool) -> PrasadRao:
     """`x_means` is (p, D) with the intercept first. Without `finite`, all units are predicted."""
-    counts, lam, variance = fit.sums.counts, fit.ratio[:, None], fit.sigma2_e[:, None]
+    counts, variance = fit.sums.counts, fit.sigma2_e[:, None]
     unseen = population - counts if finite else population[None]
-    kept = 1 / (1 + counts * lam)
     # (N - n) (mean x of the unsampled - gamma * mean x of the sampled), with no division.
-    sampled = unseen * (1 - kept) + (counts if finite else 0.0)
-    lever = (population * x_means)[:, None] - sampled * fit.sums.means[:-1]
-    if finite:
+    lever = fit.sums.means[:-1] * (unseen * fit.kept - population)
+    lever += (population * x_means)[:, None]
+    if not unseen.all():
         lever *= unseen > 0
-    lever, inverse = lever.transpose(1, 0, 2), np.ascontiguousarray(fit.inverse.transpose(2, 0, 1))
-    g2 = np.einsum("rpd,rpd->rd", inverse @ lever, lever)
-    whole = np.einsum("rpd->rp", lever)
-    vv, ee, ve = component_covariance(counts, fit.ratio)
-    h = (vv + fit.ratio**2 * ee - 2 * fit.ratio * ve)[:, None]
-    common = unseen**2 * kept * variance
+    covariance, whole = fit.inverse * fit.sigma2_e, lever.sum(axis=2)
     return PrasadRao(
-        g1=common * lam,
-        g2=g2 * variance,
-        g3=common * counts * kept**2 * h,
-        g4=unseen * variance * finite,
-        g2_total=np.einsum("rj,rjk,rk->r", whole, inverse, whole) * fit.sigma2_e,
+        g1=fit.kept * unseen**2 * fit.sigma2_v[:, None],
+        g2=np.einsum("jrd,jrd->rd", np.einsum("jkr,krd->jrd", covariance, lever), lever),
+        g3=g3_of_effects(fit) * unseen**2,
+        g4=np.multiply(unseen * finite, variance, out=np.empty_like(fit.kept)),
+        g2_total=np.einsum("jr,jkr,kr->r", whole, covariance, whole),
     )

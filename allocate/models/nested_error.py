@@ -10,14 +10,34 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.models.cross_products import packed_pivots, pivots_of, regress_out, upper_triangle
+from allocate.models.cross_products import packed_pivots, regress_out, upper_triangle
 from allocate.sampling.groups import Groups
 
-# Starting points, as u = log(1 + lambda * mean n_d). The likelihood can have two peaks.
-_GRID = np.array([0.0, 0.25, 0.65, 1.2, 1.9, 2.7, 3.7, 5.0, 6.9])
-_LARGEST = np.log1p(1e9)
+# The likelihood can have two peaks, so it is first computed at these u = log(1 + lambda * max n_d).
+# On that scale it has no singularity near the real line, and a polynomial follows it closely.
+_GRID = np.array([0.0, 0.3, 0.75, 1.35, 2.1, 2.9, 3.9, 5.1, 6.5, 8.2])
+_LARGEST = 1e9  # lambda times the mean n_d
+_UNEVEN = 1000  # in u, no area counts for more than this many typical ones
+_START_SPAN = 0.2  # the polynomial's third derivative is trusted as if from steps this far apart
+
+
+def _by_area(*shape: int) -> Floats:
+    """An empty array (..., R, D) with the longer of these two axes contiguous.
+
+    NumPy's loops are several times as fast along that one, and results keep their operands' order.
+    """
+    *first, samples, areas = shape
+    return np.empty((*first, areas, samples)).mT if samples > areas else np.empty(shape)
+
+
+def _kept(counts: Floats, lam: Floats) -> Floats:
+    """1 - gamma_d, (..., R, D), for lambdas (..., R)."""
+    inflation = np.multiply(counts, lam[..., None], out=_by_area(*lam.shape, counts.shape[1]))
+    inflation += 1
+    return np.asarray(np.reciprocal(inflation, out=inflation))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +52,7 @@ class Sums:
     def of(cls, x: Sequence[Floats], y: Floats, areas: Groups) -> "Sums":
         """From columns of shape (R, n), which should be centred. Empty places must hold 0."""
         columns, counts = [*x, y], areas.sizes.astype(np.float64)
-        sums = np.empty((len(columns) + 1, len(y), areas.count))
+        sums = _by_area(len(columns) + 1, len(y), areas.count)
         cross = np.empty((len(sums), len(sums), len(y)))
         sums[0] = counts
         for j, column in enumerate(columns, 1):
@@ -40,7 +60,7 @@ class Sums:
             for k in range(1, j + 1):
                 cross[j, k] = cross[k, j] = np.vecdot(column, columns[k - 1])
         cross[0] = cross[:, 0] = np.einsum("qrd->qr", sums)
-        return cls(counts, sums / np.maximum(counts, 1), cross)
+        return cls(counts, np.divide(sums, np.maximum(counts, 1), out=sums), cross)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +73,26 @@ class Fit:
     beta: Floats  # (p, R)
     inverse: Floats  # (p, p, R): the covariance of beta over sigma2_e
     singular: Floats  # (R,) whether a covariate had to be left out of the sample's fit
-    log_likelihood: Floats  # (R,)
+    _profile: "_Profile"
 
     @property
     def sigma2_v(self) -> Floats:
         return np.asarray(self.ratio * self.sigma2_e)
 
     @cached_property
+    def log_likelihood(self) -> Floats:
+        ratios = self.ratio[None]
+        return np.asarray(-self._profile.deviance(ratios, self._profile.pivots(ratios))[0] / 2)
+
+    @cached_property
     def shrinkage(self) -> Floats:
         """gamma_d of Eq. 8, (R, D)."""
-        scaled = self.sums.counts * self.ratio[:, None]
-        return np.asarray(scaled / (1 + scaled))
+        return np.asarray(self.kept * self.sums.counts * self.ratio[:, None])
+
+    @cached_property
+    def kept(self) -> Floats:
+        """1 - gamma_d: the weight of the regression."""
+        return _kept(self.sums.counts, self.ratio)
 
     @cached_property
     def residual_means(self) -> Floats:
@@ -77,42 +106,45 @@ class _Profile:
     def __init__(self, sums: Sums, reml: bool, known: bool = False) -> None:
         q, samples, areas = sums.means.shape
         first, second, self.square = upper_triangle(q)
-        self._outer = np.empty((len(first), samples, areas))
+        self._outer = _by_area(len(first), samples, areas)
         for row, j, k in zip(self._outer, first, second, strict=True):
             np.multiply(sums.means[j], sums.means[k], out=row)
-        self.counts, self._units, self._reml, self.known = (
-            sums.counts,
-            sums.cross[0, 0],
-            reml,
-            known,
-        )
-        self._within = sums.cross[first, second] - self.weighted(sums.counts[:, None])[:, 0]
+        self.counts, self._reml, self.known = sums.counts, reml, known
+        self._within = sums.cross[first, second] - self.weighted(sums.counts[None])[:, 0]
         # The intercept does not vary within an area. With `known`, an area is one observation.
         self._within[: None if known else q] = 0.0
         self.noise = 1e-14 * sums.cross[-1, -1] + 1e-300
-        self.rank = (pivots_of(sums.cross)[:-1] > 0).sum(axis=0)
-        self.freedom = np.maximum(self._units - (self.rank if reml else 0), 1)
+        # The grid starts at lambda = 0, which is ordinary least squares and shows the rank.
+        self.typical = _typical_count(sums.counts, known)
+        self.scale = sums.counts.max(axis=1).clip(self.typical, _UNEVEN * self.typical)
+        self.grid = np.expm1(_GRID)[:, None] / self.scale
+        self.grid_pivots = self.pivots(self.grid)
+        self.rank = (self.grid_pivots[:-1, 0] > 0).sum(axis=0)
+        self.freedom = np.maximum(sums.cross[0, 0] - (self.rank if reml else 0), 1)
 
     def weighted(self, weights: Floats, rows: Ints | slice = slice(None)) -> Floats:
-        """sum_d weights zbar zbar' for k sets of weights (1 or R, k, D), packed as (., k, R)."""
+        """sum_d weights zbar zbar' for k sets of weights (k, 1 or R, D), packed as (., k, R)."""
         outer = self._outer[:, rows]
-        if len(weights) == 1:
-            return np.asarray(weights[0] @ outer.transpose(0, 2, 1))
-        return np.ascontiguousarray(np.matmul(weights, outer.transpose(1, 2, 0)).T)
+        if weights.shape[1] == 1:
+            return np.asarray(weights[:, 0] @ outer.mT)
+        return np.asarray(np.einsum("crd,krd->ckr", outer, weights))
 
     def matrices(self, ratios: Floats) -> Floats:
-        """The cross-products at lambdas (R, k) or (1, k), packed as (., k, R)."""
-        counts = self.counts[:, None]
-        packed = self.weighted(counts / (1 + counts * ratios[:, :, None]))
+        """The cross-products at lambdas (k, 1 or R), packed as (., k, R)."""
+        packed = self.weighted(self.counts * _kept(self.counts, ratios))
         packed += self._within[:, None]
         return packed
+
+    def pivots(self, ratios: Floats) -> Floats:
+        """The pivots of `matrices`, (q, k, R). The last is the residual sum of squares."""
+        return packed_pivots(self.matrices(ratios), len(self.square))
 
     def deviance(self, ratios: Floats, pivots: Floats) -> Floats:
         """Minus twice the log-likelihood, (k, R)."""
         value = np.maximum(pivots[-1], self.noise)
         if not self.known:
             value = self.freedom * (np.log(2 * np.pi * value / self.freedom) + 1)
-        value += np.log1p(self.counts[:, None] * ratios[:, :, None]).sum(axis=2).T
+        value -= np.log(_kept(self.counts, ratios)).sum(axis=2)
         if self._reml:
             value += np.log(np.where(pivots[:-1] > 0, pivots[:-1], 1.0)).sum(axis=0)
         return np.asarray(value)
@@ -120,11 +152,11 @@ class _Profile:
     def slopes(self, lam: Floats, rows: Ints | slice) -> tuple[Floats, Floats]:
         """The first two derivatives of the deviance in lambda."""
         counts = self.counts if len(self.counts) == 1 else self.counts[rows]
-        powers = np.empty((3, len(lam), counts.shape[1]))
-        np.divide(counts, 1 + counts * lam[:, None], out=powers[0])
+        powers = _by_area(3, len(lam), counts.shape[1])
+        np.multiply(counts, _kept(counts, lam), out=powers[0])
         np.square(powers[0], out=powers[1])
         np.multiply(powers[0], powers[1], out=powers[2])
-        packed = self.weighted(powers.transpose(1, 0, 2), rows)
+        packed = self.weighted(powers, rows)
         packed[:, 0] += self._within[:, rows]
         m1, m2, m3 = (packed[:, k][self.square] for k in range(3))
         swept, _ = regress_out(m1, len(m1) - 1)
@@ -148,83 +180,95 @@ class _Profile:
         return slope, curve
 
 
+def _typical_count(counts: Floats, known: bool) -> Floats:
+    """The sampled areas' mean. Of precisions it is the harmonic one, as an area may be exact."""
+    sampled = (counts > 0).sum(axis=1)
+    if known:
+        return ratio(sampled, ratio(np.ones(1), counts).sum(axis=1), 1.0)
+    return ratio(counts.sum(axis=1), sampled, 1.0)
+
+
 def fit_nested_error(sums: Sums, *, reml: bool = True, known_variance: bool = False) -> Fit:
     """Fit every sample. Where the data cannot tell the two variances apart, sigma_v^2 is 0.
 
     With `known_variance`, sigma_e^2 is 1 and the log-likelihood leaves out its constant.
     """
     profile = _Profile(sums, reml, known_variance)
-    lam = _search(profile, sums.means.shape[1])
-    matrix = profile.matrices(lam[:, None])[profile.square, 0]
+    lam = _search(profile)
+    matrix = profile.matrices(lam[None])[profile.square, 0]
     swept, pivots = regress_out(matrix, len(matrix) - 1)
     squares = np.where(swept[-1, -1] > profile.noise, swept[-1, -1], 0.0)
-    deviance = profile.deviance(lam[:, None], np.vstack([pivots, squares])[:, None])[0]
     singular = profile.rank < len(pivots)
     beta, inverse = swept[-1, :-1], -swept[:-1, :-1]
     variance = np.ones(len(lam)) if known_variance else squares / profile.freedom
-    return Fit(sums, lam, variance, beta, inverse, singular, -deviance / 2)
+    return Fit(sums, lam, variance, beta, inverse, singular, profile)
 
 
-def _search(profile: _Profile, samples: int) -> Floats:
-    """Halley steps from the best grid point, kept between its neighbours."""
-    counts = profile.counts
-    mean_size = ratio(counts.sum(axis=1), (counts > 0).sum(axis=1), 1.0)
-    if profile.known:  # one very precise area must not set the scale
-        mean_size = ratio((counts > 0).sum(axis=1), ratio(np.ones(1), counts).sum(axis=1), 1.0)
-    grid = np.expm1(_GRID) / mean_size[:, None]
-    pivots = packed_pivots(profile.matrices(grid), len(profile.square))
-    deviance = profile.deviance(grid, pivots)
-    best = deviance.argmin(axis=0)
+def _search(profile: _Profile) -> Floats:
+    """Halley steps in u, kept between the neighbours of the best grid point. Most fits need one."""
+    pivots, counts = profile.grid_pivots, profile.counts
+    deviance = profile.deviance(profile.grid, pivots)
     flat = (np.ptp(deviance, axis=0) < 1e-7) | (pivots[-1, 0] <= 100 * profile.noise)
     flat |= (counts.max(axis=1) <= 1) & (not profile.known)
-    edges = np.concatenate([[0.0], _GRID, [_LARGEST]])
-    low, high = edges[best], edges[best + 2]
+    u, low, high, third = _start(deviance)
+    high = np.minimum(high, np.log1p(_LARGEST * profile.scale / profile.typical))
+    u[flat] = 0.0
 
-    # The lowest point of the curve through the nearest grid points saves a step or two.
-    slope, curve, third = (_derivatives() @ deviance)[:, best, np.arange(samples)]
-    move = -ratio(2 * slope, curve + np.sqrt((curve**2 - 2 * slope * third).clip(0)))
-    u = np.where(flat, 0.0, (_GRID[best] + move).clip(low, high))
-
-    mean_size, rows = np.broadcast_to(mean_size, samples), np.flatnonzero(~flat)
-    earlier = np.empty((3, samples))  # u, slope and curvature at the step before
+    scale, rows = np.broadcast_to(profile.scale, len(u)), np.flatnonzero(~flat)
+    earlier = np.empty((3, len(u)))  # u, slope and curvature at the step before
     for step in range(80):
         if len(rows) == 0:
             break
-        here, stretch = u[rows], np.exp(u[rows]) / mean_size[rows]
-        lam = np.expm1(here) / mean_size[rows]
-        slope, curve = profile.slopes(lam, rows if len(rows) < samples else slice(None))
+        here, stretch = u[rows], np.exp(u[rows]) / scale[rows]
+        lam = np.expm1(here) / scale[rows]
+        slope, curve = profile.slopes(lam, rows if len(rows) < len(u) else slice(None))
         slope, curve = slope * stretch, (curve * stretch + slope) * stretch
         low[rows] = below = np.where(slope < 0, here, low[rows])
         high[rows] = above = np.where(slope < 0, high[rows], here)
-        apart = np.ones(len(rows))
-        move = -ratio(slope, curve, np.nan)
+        apart: Floats | float = _START_SPAN
         if step:  # the cubic through both steps' slopes gives the third derivative
             before, slope_before, curve_before = earlier[:, rows]
             apart = here - before
-            third = 6 * (slope_before - slope) + apart * (2 * curve_before + 4 * curve)
-            move /= 1 + (move * ratio(third, 2 * curve * apart**2)).clip(-0.5, 0.5)
-        earlier[:, rows], newton = (here, slope, curve), here + move
-        inside = (newton >= below) & (newton <= above)
-        u[rows] = np.where(inside, newton, (below + above) / 2)
+            bend = 6 * (slope_before - slope) + apart * (2 * curve_before + 4 * curve)
+            third[rows] = ratio(bend, apart**2)
+        move = -ratio(slope, curve, np.nan)
+        move /= 1 + (move * ratio(third[rows], 2 * curve)).clip(-0.5, 0.5)
+        earlier[:, rows], ahead = (here, slope, curve), here + move
+        inside = (ahead >= below) & (ahead <= above)
+        u[rows] = np.where(inside, ahead, (below + above) / 2)
         # The error left is about the square of this product.
-        done = (inside & (np.abs(move) * np.maximum(np.abs(apart), np.abs(move)) < 1e-4)) | (
-            above - below < 1e-9
-        )
-        rows = rows[~done]
-    return np.asarray(np.expm1(u) / mean_size)
+        settled = np.abs(move) * np.maximum(np.abs(apart), np.abs(move)) < 1e-4
+        rows = rows[~((inside & settled) | (above - below < 1e-9))]
+    return np.asarray(np.expm1(u) / scale)
+
+
+def _start(deviance: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The lowest point of the polynomial through the grid's deviances, (k, R).
+
+    Also returns the bounds of the search around it, and the polynomial's third derivative there.
+    """
+    best, edges = deviance.argmin(axis=0), np.concatenate([[0.0], _GRID, [np.inf]])
+    u, low, high = _GRID[best], edges[best], edges[best + 2]
+    derivatives, last = _derivatives() @ (deviance - deviance[0]), np.minimum(high, _GRID[-1])
+    powers = np.ones((len(_GRID) - 1, len(u)))
+    for _ in range(2):
+        for k in range(1, len(powers)):
+            np.multiply(powers[k - 1], u, out=powers[k])
+        slope, curve, third = np.einsum("jkr,kr->jr", derivatives, powers)
+        move = -ratio(2 * slope, curve + np.sqrt((curve**2 - 2 * slope * third).clip(0)))
+        u = (u + move).clip(low, last)
+    return u, low, high, third
 
 
 @cache
 def _derivatives() -> Floats:
-    """(3, k, k): from values on the grid to three derivatives there, by quartics."""
-    weights = np.zeros((3, len(_GRID), len(_GRID)))
-    for k, u in enumerate(_GRID):
-        start = min(max(k - 2, 0), len(_GRID) - 5)
-        powers = np.vander(_GRID[start : start + 5] - u, increasing=True)
-        weights[:, k, start : start + 5] = np.linalg.inv(powers)[1:4] * [[1], [2], [6]]
-    return weights
+    """(3, k - 1, k): from values on the grid to the coefficients of three derivatives in u."""
+    coefficients = np.linalg.inv(np.vander(_GRID, increasing=True))
+    return np.array(
+        [np.pad(polyder(coefficients, order), ((0, order - 1), (0, 0))) for order in (1, 2, 3)]
+    )
 
 
 def curvature(fit: Fit) -> Floats:
-    """The second derivative of the REML deviance in lambda, at the fit."""
-    return _Profile(fit.sums, reml=True).slopes(fit.ratio, slice(None))[1]
+    """The second derivative of the deviance in lambda, at the fit."""
+    return fit._profile.slopes(fit.ratio, slice(None))[1]

@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 
 from allocate.arrays import Floats, ratio
-from allocate.models.cross_products import pivots_of, regress_out
+from allocate.models.cross_products import packed_pivots, regress_out, upper_triangle
 from allocate.sampling.groups import Groups
 
 # The likelihood is computed at these u = log(1 + lambda * mean W_d), and interpolated between them.
@@ -94,29 +94,27 @@ def fit_scaled(
     cross = sums.cross.copy()
     if ridge is not None:
         cross[np.arange(q - 1), np.arange(q - 1)] += ridge[:, None]
-    first, second = np.triu_indices(q)
-    square = np.empty((q, q), dtype=np.int64)
-    square[first, second] = square[second, first] = np.arange(len(first))
+    first, second, square = upper_triangle(q)
     outer = (sums.means[first] * sums.means[second]).transpose(1, 2, 0)
 
     def matrices(common: Floats) -> tuple[Floats, Floats]:
-        """The cross-products (q, q, k, R) at k values of lambda, and 1 + lambda_d W_d."""
+        """The packed cross-products (., k, R) at k values of lambda, and 1 + lambda_d W_d."""
         inflation = 1 + (common[:, :, None] + known_ratio) * weight[:, None]
         between = np.matmul(weight[:, None] * (1 - 1 / inflation), outer)
-        return cross[:, :, None] - np.ascontiguousarray(between.T)[square], inflation
+        return cross[first, second, None] - np.ascontiguousarray(between.T), inflation
 
     free = q - 1 if ridge is None else int((ridge == 0).sum())
     freedom, noise = np.maximum(sums.units - free, 1), 1e-14 * cross[-1, -1] + 1e-300
     typical = ratio(weight.sum(axis=1), (weight > 0).sum(axis=1), 1.0)
     matrix, inflation = matrices(np.expm1(_KNOTS) / typical[:, None])
-    pivots = pivots_of(matrix)
+    pivots = packed_pivots(matrix, q)
     deviance = freedom * np.log(np.maximum(pivots[-1], noise)) + np.log(inflation).sum(axis=2).T
     deviance += np.log(np.where(pivots[:-1] > 0, pivots[:-1], 1.0)).sum(axis=0)
     u, u_sd = _posterior(deviance)
 
     common = np.expm1(u) / typical
     matrix, inflation = matrices(common[:, None])
-    swept, pivots = regress_out(matrix[:, :, 0], q - 1)
+    swept, pivots = regress_out(matrix[square, 0], q - 1)
     beta = swept[-1, :-1]
     return ScaledFit(
         sums,

@@ -5,6 +5,8 @@ import numpy as np
 from allocate.arrays import Ints
 from allocate.sampling.streams import keys, scaled
 
+_CACHED = 32_000  # random numbers made at a time, which the processor's cache can hold
+
 
 class StratifiedSampler:
     """Draws `sizes[d]` of the `population[d]` units of each stratum. Units are numbered throughout.
@@ -46,26 +48,29 @@ class StratifiedSampler:
 
     def _distinct(self, replicates: Ints) -> Ints:
         """Draw with replacement, then draw each repeat again until it is new."""
-        units: Ints = scaled(replicates[:, None], self._keys, self._size).astype(self._type)
-        units += self._start
-        units.sort(axis=1)
-        flat, width = units.reshape(-1), units.shape[1]
-        repeats = np.flatnonzero(flat[1:] == flat[:-1]) + 1
-        repeats = repeats[repeats % max(width, 1) > 0]
+        units = np.empty((len(replicates), len(self._keys)), dtype=self._type)
+        step = _CACHED // (len(self._keys) + 1) + 1
+        for start in range(0, len(units), step):
+            part = units[start : start + step]
+            part[:] = scaled(replicates[start : start + step, None], self._keys, self._size)
+            part += self._start
+            part.sort(axis=1)
         # Offsetting each row makes one sorted list that serves all rows.
-        offset = np.arange(len(units)) * self._total
+        kind = np.int32 if len(units) * self._total < 2**31 else np.int64
+        offset = np.arange(len(units), dtype=kind) * self._total
         taken = [(units + offset[:, None]).reshape(-1)]
+        repeats = np.flatnonzero(taken[0][1:] == taken[0][:-1]) + 1
         while len(repeats):
-            row, place = np.divmod(repeats, width)
+            row, place = np.divmod(repeats, units.shape[1])
             again = keys(self._keys[place], len(taken))
-            unit = scaled(replicates[row], again, self._size[place]).astype(np.int64)
+            unit = scaled(replicates[row], again, self._size[place]).astype(kind)
             unit += self._start[place]
             fresh, first = np.unique(unit + offset[row], return_index=True)
             for known in taken:
                 if len(known):
-                    new = known[np.searchsorted(known, fresh).clip(max=len(known) - 1)] != fresh
+                    new = known.take(known.searchsorted(fresh), mode="clip") != fresh
                     fresh, first = fresh[new], first[new]
-            flat[repeats[first]] = unit[first]
+            units.put(repeats[first], unit[first])
             taken.append(fresh)
             repeats = np.delete(repeats, first)
         return units.astype(np.int64, copy=False)

@@ -20,7 +20,7 @@ from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
 from allocate.simulation.tally import GROUPS, SUMS, tally
 
-_BLOCK_UNITS = 330_000  # sampled units per block: large enough to vectorise, small for the cache
+_BLOCK_UNITS = 660_000  # sampled units per block: large enough to vectorise, small for the cache
 _CHUNK_UNITS = 4_000_000
 _WORTH_WORKERS = 60_000_000  # below this many sampled units, starting processes costs more
 
@@ -50,7 +50,7 @@ def block_size(population: Population, width: int) -> int:
     """Replicates that are computed together. The problem alone decides, so sums never vary."""
     columns = len(population.values) + 1
     load = max(width, len(population.sizes) * columns**2 // 4, columns**3) * max(columns, 4) // 4
-    size = int(np.clip(_BLOCK_UNITS // load, 1, 2000))
+    size = int(np.clip(_BLOCK_UNITS // load, 1, 4000))
     return size if size < GROUPS else size // GROUPS * GROUPS
 
 
@@ -58,12 +58,14 @@ def _run_chunk(
     population: Population, scheme: Scheme, job: Job, blocks: list[range]
 ) -> list[Floats]:
     reuse_temporaries()
-    drawer, truth, sums = scheme.prepare(population, job.coordinates), population.totals, []
-    for block in blocks:
+    drawer, truth = scheme.prepare(population, job.coordinates), population.totals
+
+    def sums(block: range) -> Floats:
         batch = drawer.draw(replicate_keys(job.seed, job.purpose, block))
-        results = [run(estimator, batch, variances=job.variances) for estimator in job.estimators]
-        sums.append(np.array([tally(result, truth, batch.counts) for result in results]))
-    return sums
+        results = (run(estimator, batch, variances=job.variances) for estimator in job.estimators)
+        return np.array([tally(result, truth, batch.counts) for result in results])
+
+    return [sums(block) for block in blocks]
 
 
 def run_schemes(

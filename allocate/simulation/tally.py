@@ -6,7 +6,7 @@ standard error of any measure, and of the difference between two plans.
 
 import numpy as np
 
-from allocate.arrays import Floats, ratio
+from allocate.arrays import Floats, Mask, ratio
 from allocate.estimators.batch import Result
 
 GROUPS = 50
@@ -17,38 +17,47 @@ _FOUND, _ERROR, _SQUARE, _ABSOLUTE, _INTERVALS, _COVERED, _CV, _WIDTH, _OTHER = 
 def tally(result: Result, truth: Floats, counts: Floats) -> Floats:
     """(at most GROUPS, SUMS, D + 4): the areas, the population, and three shares of replicates."""
     rows, count = len(result.total), len(truth)
-    total = np.column_stack([result.total, result.whole])
-    error = total - truth
-    found = ~np.isnan(error)
-    if not found.all():
-        error = np.where(found, error, 0.0)
-    figures = {_FOUND: found, _ERROR: error, _SQUARE: error * error, _ABSOLUTE: np.abs(error)}
+    sums = np.zeros((min(rows, GROUPS), SUMS, count + 3))
+    size = np.bincount(np.arange(rows) % GROUPS)[:, None]
+
+    def add(which: int, values: Floats) -> None:
+        """`values` has a row for each replicate, or one row for all."""
+        sums[:, which, : values.shape[1]] = size * values if len(values) == 1 else _by_group(values)
+
+    total, variance = result.with_whole()
+    error, found = _without_gaps(total - truth)
+    add(_FOUND, found)
+    add(_ERROR, error)
+    add(_ABSOLUTE, np.abs(error))
+    add(_SQUARE, error * error)
     if result.limits is not None:
-        (lower, upper), se = result.limits, np.sqrt(result.with_whole()[1].clip(0))
-        width = upper - lower
-        intervals = ~np.isnan(width)
-        if np.isnan(width + se).any():
-            width, se = np.nan_to_num(width), np.where(intervals, np.nan_to_num(se), 0.0)
+        lower, upper = result.limits
+        width, has_interval = _without_gaps(upper - lower)
         # An area taken whole has no error and no variance, apart from rounding.
         noise = 1e-12 * np.abs(truth).max()
-        covered = (lower <= truth + noise) & (upper >= truth - noise)
-        cv = ratio(se, np.abs(total))
-        figures |= {_INTERVALS: intervals, _COVERED: covered, _CV: cv, _WIDTH: width}
-    sums = np.zeros((min(rows, GROUPS), SUMS, count + 3))
-    for k, values in figures.items():
-        sums[:, k, :count] = _by_group(values)
-    sums[:, _OTHER, : count - 1] = _by_group(np.broadcast_to(counts, (rows, count - 1)))
-    zero = result.no_area_effects()
+        add(_INTERVALS, has_interval)
+        add(_WIDTH, width)
+        add(_COVERED, (lower <= truth + noise) & (upper >= truth - noise))
+        add(_CV, ratio(np.sqrt(np.fmax(variance, 0)), np.abs(total)) * has_interval)
+    add(_OTHER, counts)
     singular = np.zeros(rows) if result.singular is None else result.singular
-    sums[:, _OTHER, count:] = _by_group(np.column_stack([np.ones(rows), zero, singular]))
+    shares = np.column_stack([np.ones(rows), result.no_area_effects(), singular])
+    sums[:, _OTHER, count:] = _by_group(shares)
     return sums
+
+
+def _without_gaps(values: Floats) -> tuple[Floats, Mask]:
+    """The values with 0 for NaN, and where they are known: in one row, if that is everywhere."""
+    known = ~np.isnan(values)
+    return (values, known[:1]) if known.all() else (np.where(known, values, 0.0), known)
 
 
 def _by_group(values: Floats) -> Floats:
     if len(values) <= GROUPS:
         return values
     whole = len(values) // GROUPS * GROUPS
-    sums = values[:whole].reshape(-1, GROUPS, values.shape[1]).sum(axis=0, dtype=np.float64)
+    rounds = values[:whole].reshape(-1, GROUPS, values.shape[1])
+    sums = np.einsum("rgd->gd", rounds, dtype=np.float64)
     sums[: len(values) - whole] += values[whole:]
     return np.asarray(sums)
 

@@ -35,6 +35,15 @@ def test_fay_herriot_finds_the_peak_in_any_units(seed, areas, between, power):
     assert found > max(restricted(theta, direct, variance, x) for theta in grid) - 1e-6
 
 
+def test_fay_herriot_finds_the_higher_peak_where_the_variances_differ_widely():
+    rng, x = np.random.default_rng(0), np.ones((1, 20))
+    variances = rng.lognormal(0, 2, (40, 20))
+    directs = rng.normal(0, np.sqrt(variances))
+    fit, grid = fit_fay_herriot(directs, variances, x), np.append(0, np.geomspace(1e-4, 1e2, 40))
+    for found, direct, variance in zip(fit.log_likelihood, directs, variances, strict=True):
+        assert found > max(restricted(theta, direct, variance, x) for theta in grid) - 1e-6
+
+
 def laplace(parameters, x, y, area):
     fixed, sd, value = parameters[:-1] @ x, parameters[-1], 0.0
     for d in np.unique(area):

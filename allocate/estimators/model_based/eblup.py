@@ -34,10 +34,10 @@ def eblup(batch: Batch, settings: Settings) -> Result:
 
 def _predict(batch: Batch, fit: Fit, finite: bool) -> Floats:
     """With `finite`, sampled units count as observed, and only the others are predicted."""
-    weight = batch.population * fit.shrinkage
-    if finite:
-        weight = weight + fit.sums.counts * (1 - fit.shrinkage)
-    return np.asarray(batch.predicted(fit.beta) + weight * fit.residual_means)
+    unseen = batch.population - fit.sums.counts if finite else batch.population
+    total = (batch.population - unseen * fit.kept) * fit.residual_means
+    total += batch.predicted(fit.beta)
+    return np.asarray(total)
 
 
 def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:

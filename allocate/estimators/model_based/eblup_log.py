@@ -8,7 +8,7 @@ import numpy as np
 from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Fitted, Result, Settings
 from allocate.estimators.model_based.unseen import frame_totals, unseen_totals
-from allocate.models.mse import component_covariance
+from allocate.models.mse import g3_of_effects
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
 
 _LARGEST = np.log(1000.0)  # a prediction stops at this many times the largest sampled y
@@ -27,7 +27,7 @@ def eblup_log(batch: Batch, settings: Settings) -> Result:
     fit = fit_nested_error(sums, reml=settings.reml)
     beta = np.vstack([fit.beta[0] + level, fit.beta[1:]])
     effects, within = fit.shrinkage * fit.residual_means, fit.sigma2_e[:, None]
-    left = fit.sigma2_v[:, None] * (1 - fit.shrinkage)
+    left = fit.sigma2_v[:, None] * fit.kept
     terms = _with_slopes if settings.variances else _levels
     unseen = unseen_totals(batch, beta, effects + (left + within) / 2, terms)
     unseen *= unit
@@ -37,7 +37,7 @@ def eblup_log(batch: Batch, settings: Settings) -> Result:
     if not settings.variances:
         return result
 
-    own = predicted**2 * (np.expm1(left) + 2 * _g3(fit))
+    own = predicted**2 * (np.expm1(left) + 2 * g3_of_effects(fit))
     own += unit * unseen[1].clip(0) * np.exp(left) * np.expm1(within)
     lever = np.concatenate([predicted[None], unseen[2:]])
     lever -= predicted * fit.shrinkage * sums.means[:-1]
@@ -70,14 +70,6 @@ def _with_slopes(eta: Floats, x: Floats) -> Iterator[Floats]:
     level, square = _with_squares(eta, x)
     yield from (level, square)
     yield from (level * column for column in x[1:])
-
-
-def _g3(fit: Fit) -> Floats:
-    """(R, D): what estimating gamma_d adds to the MSE of an area's effect."""
-    counts = fit.sums.counts
-    vv, ee, ve = component_covariance(counts, fit.ratio)
-    doubt = (vv + fit.ratio**2 * ee - 2 * fit.ratio * ve) * fit.sigma2_e
-    return np.asarray(counts * (1 - fit.shrinkage) ** 3 * doubt[:, None])
 
 
 def _fitted(batch: Batch, fit: Fit, beta: Floats, unit: Floats) -> Fitted:

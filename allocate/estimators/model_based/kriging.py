@@ -5,7 +5,7 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings, Space
-from allocate.models.cross_products import pivots_of
+from allocate.models.cross_products import independent
 from allocate.models.variogram import MAX_POINTS, Variogram, fit_variogram
 
 MAX_NODES = 8000
@@ -56,7 +56,7 @@ def _krige(
     codes = np.broadcast_to(batch.areas.codes, batch.y.shape)[r]
     there = codes < batch.areas.count
     points, y, x = space.sampled[r, there], batch.y[r, there], batch.design[:, r, there]
-    used = pivots_of(np.pad(x @ x.T, (0, 1)))[:-1] > 0
+    used = independent(x @ x.T)
     x, model, figures = x[used].T, settings.variogram, {}
     if isinstance(model, str):
         model, figures["log_likelihood"] = fit_variogram(model, points, x, y)
