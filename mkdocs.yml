@@ -5,6 +5,7 @@ strict: true
 use_directory_urls: false
 exclude_docs: "*.py\n!examples/*.py\n__pycache__/"
 hooks: [docs/site.py]
+extra_css: [site.css]
 theme:
   name: readthedocs
   highlightjs: false
@@ -35,8 +36,8 @@ plugins:
 nav:
   - Overview: index.md
   - Learn:
-      - tutorial.md
-      - tutorial-margins.md
+      - From a register: tutorial.md
+      - From a margin of error: tutorial-margins.md
       - app.md
       - from-r.md
       - upgrading.md
@@ -64,5 +65,5 @@ nav:
   - The project:
       - performance.md
       - architecture.md
-      - reports/replication.md
+      - Replication: reports/replication.md
       - proxy_data/README.md
