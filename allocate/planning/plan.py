@@ -175,8 +175,7 @@ class Plan(Shown):
 
     def plot(self) -> "Figure":
         """The sample sizes, as a plotly figure."""
-        from allocate.report.figures import sizes_figure
-        from allocate.report.stratify import strata_figure
+        from allocate.report.figures import sizes_figure, strata_figure
 
         return strata_figure(self) if Strata.of(self._table) else sizes_figure(self)
 

@@ -16,10 +16,12 @@ from allocate.planning.two_stage.listing import UNITS
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.solvers.bisection import first_true_above
+from allocate.solvers.dynamic import WORK
 from allocate.solvers.knapsack.options import Options
 from allocate.solvers.knapsack.table import best_within
 
 _LEAST_SHARE = 1e-4  # of the largest: such an area gets more only when all others are full
+_WORK = WORK // 4  # a formula claims no optimum, and many areas with one share are slow to settle
 
 
 def from_shares(shares: Floats, problem: Problem, **options: Any) -> Plan:
@@ -40,7 +42,8 @@ def from_shares(shares: Floats, problem: Problem, **options: Any) -> Plan:
 
     @cache
     def allocation(amount: int) -> Allocation:
-        return Allocation.of_options(stages, best_within(offer, terms, first, amount).options)
+        best = best_within(offer, terms, first, amount, work=_WORK)
+        return Allocation.of_options(stages, best.options)
 
     def enough(amount: int) -> bool:
         variance = allocation(amount).variance(stages.components)

@@ -7,7 +7,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.solvers.bisection import first_true_each
-from allocate.solvers.dynamic import minimise
+from allocate.solvers.dynamic import WORK, minimise
 from allocate.solvers.knapsack.options import GROWTH, Offer, Options
 from allocate.solvers.resource import Resource, gap_between
 from allocate.solvers.table import Relaxation, Table
@@ -112,6 +112,7 @@ def best_within(
     first: Options,
     amount: int,
     enough: float | None = None,
+    work: int = WORK,
 ) -> Choice:
     """The least sum of (n,) terms that the amount buys.
 
@@ -129,7 +130,7 @@ def best_within(
         value = float(table.evaluate(relaxed.feasible)[0])
         if not relaxed.bound <= enough < value:
             return Choice(table.chosen(relaxed.feasible), value, relaxed.bound)
-    best = minimise(table, np.ones(1))
+    best = minimise(table, np.ones(1), work)
     return Choice(table.chosen(best.sizes), best.value, best.bound)
 
 
