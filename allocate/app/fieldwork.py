@@ -17,6 +17,7 @@ from allocate.jobs.draw import draw
 from allocate.jobs.estimate import estimate
 from allocate.jobs.python_code import python_for
 from allocate.jobs.requests import DrawRequest, EstimateRequest
+from allocate.report.cells import counted
 from allocate.report.maps import read_map
 from allocate.report.page import page_text, view_data, view_html
 from allocate.report.view import Results, view_of
@@ -85,12 +86,13 @@ def draw_sample(space: Workspace, message: Message, task: Task) -> None:
         raise InputError(
             "A sample is drawn from a list of units. Choose one as the `frame=`.", parameter="frame"
         )
-    request = _draw_request(scenario, _frame(files))
+    request = _draw_request(scenario, frame := _frame(files))
     task.watch("Drawing the sample")
     outcome = draw(request, task.watch)
     _save(task, "sample", outcome.result, message)
     wording = wording_for(Message(scenario.values))
-    notes = [reword(line, wording) for line in (*task.warnings, *outcome.notes)]
+    done = f"Drew {counted(len(outcome.result), 'unit')} from {frame.name}."
+    notes = [done, *(reword(line, wording) for line in (*task.warnings, *outcome.notes))]
     task.send(
         drawn={"notes": notes, "command": command_for(request), "python": python_for(request)}
     )

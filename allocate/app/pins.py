@@ -33,5 +33,6 @@ def with_pins(message: Message, side_table: Upload | None) -> Upload:
     for label, size in message.pins.items():
         if not (size.isascii() and size.isdigit() and len(size) < 13):
             raise InputError(f"'{size}' for '{label}' is not a whole number.", parameter="pins")
-        table.loc[rows.get(label_key(label), len(table)), [area, *bounds]] = [label, *[size] * 2]
+        least = size if int(size) else None  # a maximum of 0 alone closes an area
+        table.loc[rows.get(label_key(label), len(table)), [area, *bounds]] = [label, least, size]
     return Upload(PINS_FILE, csv_text(table).encode())

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from allocate.estimators.catalog import ESTIMATORS
 from allocate.planning.plan import Plan
 from allocate.report.cells import listed, margin, percent, rough
 from allocate.results import number
@@ -43,6 +44,12 @@ def front_criterion(front: "Front") -> str:
     return "rrmse" if front.method in ("tuned", "recommend") else "acv"
 
 
+def _is_judged_by_a_model(plan: Plan) -> bool:
+    """Then the margins of direct estimates are not those that the planner will publish."""
+    entry = plan.forecast and ESTIMATORS.get(plan.forecast.estimator)
+    return entry is not None and not entry.design_based
+
+
 def leading_measures(plan: Plan) -> list[str]:
     """The columns of the plan's table that a planner should read, the most important first."""
     simulated, has_margin = plan.forecast is not None, _has(plan, "max_margin")
@@ -54,7 +61,7 @@ def leading_measures(plan: Plan) -> list[str]:
     wanted = {
         "cv": has_cv and limits_direct and _limits_a_cv(plan),
         "forecast_rrmse": simulated,
-        "margin": has_margin and is_proportion(plan),
+        "margin": has_margin and is_proportion(plan) and not _is_judged_by_a_model(plan),
     }
     if found := [measure for measure, shown in wanted.items() if shown]:
         return found

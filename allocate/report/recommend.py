@@ -3,16 +3,17 @@
 import pandas as pd
 
 from allocate.planning.plan import Plan
-from allocate.report.cells import counted, rough
+from allocate.report.cells import rough
 from allocate.report.precision import errors_across, leading_measures, margin_sentence
+from allocate.report.words import sample_size
 
 _ROLES = {"recommended": "Recommended", "runner-up": "Runner-up", "paper": "The paper's"}
 
 
 def headline(plan: Plan) -> str:
     assert plan.estimator is not None
-    where = f" in {len(plan.sizes):,} areas as below" if len(plan.sizes) > 1 else ""
-    said = [f"Sample {counted(plan.n, 'unit')}{where}, and estimate with '{plan.estimator.name}'."]
+    where = f" across {len(plan.sizes):,} areas as below" if len(plan.sizes) > 1 else ""
+    said = [f"Sample {sample_size(plan)}{where}, and estimate with '{plan.estimator.name}'."]
     if (found := plan.forecast) is not None:
         errors = errors_across(found.mean_rrmse, found.total_rrmse)
         said.append(f"Expect a relative error of {errors}.")

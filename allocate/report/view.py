@@ -15,7 +15,7 @@ from allocate.report import sections, words
 from allocate.report.blocks import Maps, View
 from allocate.report.explorer import Choice, own_choice, point_choice
 from allocate.report.maps import Boundaries
-from allocate.report.precision import is_proportion
+from allocate.report.precision import front_criterion, is_proportion
 from allocate.report.stratify_words import strata_sentences
 from allocate.sampling.size_strata import Strata
 from allocate.simulation.study import Study
@@ -61,6 +61,8 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         if results.plan is None and front is not None and study is None:
             view.opening.append(words.front_sentence(front))
         others = dict(results.others)
+        if front is not None and _offers_no_choice(front, own):
+            front = None
         if results.plan is not None:
             others[_name(results)] = own.plan
         view.sections += sections.plan_sections(own, front, others, results.map, say)
@@ -92,6 +94,11 @@ def _name(results: Results) -> str:
     plan = results.plan
     assert plan is not None
     return next((name for name, other in results.others.items() if other is plan), plan.method)
+
+
+def _offers_no_choice(front: Front, own: Choice) -> bool:
+    """Whether its one point is the plan itself, with no rivals to place beside it."""
+    return len(front) == 1 == own.point and front_criterion(front) == "rrmse"
 
 
 def _own(results: Results) -> Choice | None:

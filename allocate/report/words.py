@@ -58,21 +58,24 @@ def detail_lines(plan: Plan) -> list[str]:
     return [*further_measures(plan), *[f"Made with {found}."] * bool(found)]
 
 
+def sample_size(plan: Plan) -> str:
+    """Its units, and in two stages its clusters."""
+    table = plan.to_frame()
+    clusters = f" in {counted(int(table['psus'].sum()), 'cluster')}" if "psus" in table else ""
+    return counted(plan.n, "unit") + clusters
+
+
 def sizes_sentence(plan: Plan, how: str) -> str:
     """`how` names the plan, as in "by the 'box' plan"."""
-    sizes, table = plan.sizes, plan.to_frame()
+    sizes = plan.sizes
     spread = f"{sizes.min():,} in each"
     if sizes.min() < sizes.max():
         spread = (
             f"from {sizes.min():,} in '{label_text(sizes.idxmin())}' to {sizes.max():,} in "
             f"'{label_text(sizes.idxmax())}'"
         )
-    clusters = f" in {counted(int(table['psus'].sum()), 'cluster')}" if "psus" in table else ""
     cost = "" if plan.cost is None else f" It costs {plan.cost:,.12g}."
-    return (
-        f"Sample {counted(plan.n, 'unit')}{clusters} across {counted(len(sizes), 'area')} {how}, "
-        f"{spread}.{cost}"
-    )
+    return f"Sample {sample_size(plan)} across {counted(len(sizes), 'area')} {how}, {spread}.{cost}"
 
 
 def front_sentence(front: "Front") -> str:

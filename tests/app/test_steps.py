@@ -35,6 +35,12 @@ def test_the_command_and_the_call_give_the_plan_with_its_pins(app, run):
     assert names["result"].sizes.to_dict() == sizes
 
 
+def test_a_pin_of_0_closes_an_area(app):
+    guesses = app.upload("data", "regions.csv", REGIONS)["file"][-1]["guesses"]
+    shown = app.step("solve", {**guesses, "method": "equal", "n": 90}, pins={"Islands": "0"})
+    assert sizes_of(app, shown["plan"][-1]) == {"North": 45, "South": 45, "Islands": 0}
+
+
 def test_a_margin_for_a_proportion(app):
     guesses = app.upload("data", "regions.csv", REGIONS)["file"][-1]["guesses"]
     asked = {**guesses, "proportion": "12%", "margin_area": "3%", "method": "nlp"}

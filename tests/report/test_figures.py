@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import allocate
@@ -28,6 +29,16 @@ def test_a_distant_rival_is_marked_at_the_edge(april, front):
     assert mark.x[0] == front.place(lopsided)["total_acv"]
     assert mark.y[0] == figure.layout.yaxis.range[1] < front.place(lopsided)["mean_acv"]
     assert np.ptp(figure.data[0].x) > 0.8 * np.ptp(figure.layout.xaxis.range)
+
+
+def test_the_axes_of_a_front_of_one_simulated_point_stay_near_it():
+    units = pd.DataFrame({"area": list("ab") * 20, "y": np.arange(1.0, 41)})
+    fixed = allocate.Constraints(minimum=5, maximum=5)
+    figure = allocate.tuned_front(
+        allocate.read_register(units, y="y"), 10, constraints=fixed
+    ).plot()
+    (x,), (low, high) = figure.data[0].x, figure.layout.xaxis.range
+    assert x / 2 < low < x < high < 2 * x
 
 
 def test_a_method_looks_the_same_in_every_figure(april, front):

@@ -16,6 +16,7 @@ from allocate.report.precision import front_criterion
 
 _STAR = {"color": style.BLACK, "symbol": "star", "size": 14}
 _ROOM = 0.14  # around the front, as a share of its extent
+_NOISE = 0.01  # the least room around a simulated error, as a share of it
 
 
 @dataclass(frozen=True)
@@ -97,21 +98,27 @@ def _points_figure(front: Front, kind: str, values: Floats) -> go.Figure:
     return figure.update_xaxes(**style.PERCENT, nticks=6).update_yaxes(**style.PERCENT)
 
 
-def _mark_simulated(figure: go.Figure, front: Front, plans: Mapping[str, Plan]) -> None:
+def _simulated_figure(front: Front, values: Floats, plans: Mapping[str, Plan]) -> go.Figure:
     """Only a plan of the front's own method has been simulated as its points were."""
+    figure, shown = _points_figure(front, "rrmse", values), values
     for name, plan in plans.items():
         if plan.method == front.method and (found := plan.forecast) is not None:
             place, text = np.array([found.total_rrmse, found.mean_rrmse]), style.short(name)
-            _mark(figure, text, place, style.method_marker(name, plans, 13), text)
+            if not np.allclose(place, values[front.compromise - 1], rtol=1e-10, atol=0):
+                _mark(figure, text, place, style.method_marker(name, plans, 13), text)
+                shown = np.vstack([shown, place])
+    low, high = shown.min(axis=0), shown.max(axis=0)
+    room = np.maximum(_ROOM * (high - low) / 2, _NOISE * high)
+    across, up = np.column_stack([np.maximum(low - room, 0), high + room]).tolist()
+    return figure.update_layout(xaxis_range=across, yaxis_range=up)
 
 
 def front_figure(front: Front, plans: Mapping[str, Plan]) -> go.Figure:
     """The paper's Figure 1, zoomed on the front. A plan outside it is marked at the edge."""
     kind, values = criteria_of(front)
-    figure = _points_figure(front, kind, values)
     if kind != "acv":
-        _mark_simulated(figure, front, plans)
-        return figure
+        return _simulated_figure(front, values, plans)
+    figure = _points_figure(front, kind, values)
     ideal = np.array(list(front.ideal.values()))
     cross = {"color": style.BLACK, "symbol": "x-thin-open", "size": 11}
     _mark(figure, "ideal point", ideal, cross, "The ideal point, which no plan reaches")
@@ -139,4 +146,4 @@ def front_figure(front: Front, plans: Mapping[str, Plan]) -> go.Figure:
 
 def realised_figure(front: Front) -> go.Figure:
     values = front.to_frame()[["total_rrmse", "mean_rrmse"]].to_numpy()
-    return _points_figure(front, "rrmse", values).update_layout(height=360)
+    return _simulated_figure(front, values, {}).update_layout(height=360)
