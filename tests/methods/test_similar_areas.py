@@ -136,3 +136,12 @@ def test_one_stage_and_two_say_the_same_of_their_criterion(stages):
     alone = allocate.pareto(table([0.3], sizes=[5000]), 200, constraints=Constraints(**stages))
     assert alone.optimality.criterion == "the CVs of direct estimates"
     assert alone.criteria["total_acv"] == pytest.approx(alone.criteria["total_cv"])
+
+
+def test_a_plan_says_why_it_takes_a_small_area_whole():
+    areas = table([0.2, 0.3, 0.4, 0.5], sizes=[110, 500, 700, 900])
+    plan = allocate.pareto(areas, 360)
+    assert plan.sizes[0] == 110
+    assert "takes '0' whole" in plan.notes[-1]
+    asked = allocate.pareto(areas, 360, constraints=Constraints(take_all=[0]))
+    assert "whole" not in asked.notes[-1]

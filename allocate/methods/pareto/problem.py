@@ -12,6 +12,7 @@ from allocate.data.checks import positive_number
 from allocate.errors import InfeasibleError, InputError, warn
 from allocate.methods.pareto.acv import AcvCriteria, DirectCriteria
 from allocate.methods.pareto.models import Models, PlanningModels, respondents
+from allocate.methods.pareto.notes import DIRECT, ON_MODEL, ONE_AREA, census_note
 from allocate.methods.pareto.points import front_points
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import MET, PrecisionLimits
@@ -26,16 +27,6 @@ from allocate.solvers.tradeoff import Tradeoff
 ACV_LIMITS = frozenset({Feature.CV_AREA, Feature.CV_MEAN, Feature.CV_TOTAL})
 
 VariableWeights: TypeAlias = Mapping[str, float] | None
-
-_DIRECT = (
-    "Direct estimates meet the CV limits with a smaller sample than the model asks for, so the "
-    "plan is made on their CVs, and its ACVs are those CVs."
-)
-_ON_MODEL = (
-    "The CV limits hold for the model's criterion (ACV), which counts on borrowing from the other "
-    "areas. For direct estimates that meet them, use `method='nlp'`."
-)
-_ONE_AREA = "One area can borrow from no other, so its ACV is the CV of its direct estimate."
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +89,7 @@ class ParetoProblem:
         """On the direct estimator's CVs."""
         criteria = DirectCriteria(self.problem, self.models, self.options["variable_weights"])
         options = {**self.options, "criterion": "direct", "cautious_models": None}
-        note = _ONE_AREA if len(self.problem.labels) == 1 else _DIRECT
+        note = ONE_AREA if len(self.problem.labels) == 1 else DIRECT
         return replace(self, criteria=criteria, notes=[note], options=options)
 
     def or_direct(self) -> "ParetoProblem":
@@ -128,7 +119,7 @@ class ParetoProblem:
         if not self.is_direct:
             self.models.warn_unless_they_hold()
         elif len(self.problem.labels) > 1:
-            warn(_DIRECT)
+            warn(DIRECT)
 
     def as_least(self) -> "ParetoProblem":
         """With the note and the aim of a plan whose size was found from the limits."""
@@ -198,13 +189,23 @@ class ParetoProblem:
             optimality = replace(optimality, criterion=self.aim or self.criterion)
         notes = [*self.notes, *notes]
         if self.problem.features & ACV_LIMITS and not self.is_direct:
-            notes.append(_ON_MODEL)
+            notes.append(ON_MODEL)
         sizes = self.criteria.settle(sizes) if settle else sizes
-        return self._plan(sizes, optimality, options={**options, **self.options}, notes=notes)
+        return self._plan(sizes, optimality, {**options, **self.options}, notes)
 
-    def _plan(self, sizes: Ints, optimality: Optimality, **parts: Any) -> Plan:
-        parts |= {"needed": self.minimum, "criteria": self.criteria, "seed": self.seed}
-        return make_plan(self.problem, sizes, optimality, **parts)
+    def _plan(
+        self, sizes: Ints, optimality: Optimality, options: Mapping[str, Any], notes: Sequence[str]
+    ) -> Plan:
+        return make_plan(
+            self.problem,
+            sizes,
+            optimality,
+            needed=self.minimum,
+            criteria=self.criteria,
+            options=options,
+            notes=[*notes, *census_note(self.problem, sizes, self.minimum)],
+            seed=self.seed,
+        )
 
     @property
     def criterion(self) -> str:

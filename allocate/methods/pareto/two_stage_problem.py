@@ -5,6 +5,7 @@ criteria are those of the simple random sample with that variance: n_eff units, 
 is S^2 (1 / n_eff - 1 / N). Without clustering they are therefore the one-stage criteria.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -245,8 +246,12 @@ class TwoStagePareto(ParetoProblem):
         allocation = Allocation.of_design(sizes.stages, design)
         return self.criteria.reached(allocation.variance(sizes.parts)).pair
 
-    def _plan(self, sizes: Ints, optimality: Optimality, **parts: Any) -> Plan:
+    def _plan(
+        self, sizes: Ints, optimality: Optimality, options: Mapping[str, Any], notes: Sequence[str]
+    ) -> Plan:
         chosen = self.chosen(sizes)
         allocation = Allocation.of_options(self.criteria.sizes.stages, chosen)
         reached = self.criteria.reached(chosen.values)
-        return two_stage_plan(allocation, optimality, criteria=reached, seed=self.seed, **parts)
+        return two_stage_plan(
+            allocation, optimality, criteria=reached, options=options, notes=notes, seed=self.seed
+        )
