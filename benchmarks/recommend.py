@@ -1,4 +1,7 @@
-"""`recommend` against the paper's strategy and the simple rules, all judged on the later wave."""
+"""`recommend` against the paper's strategy and the simple rules, all judged on the later wave.
+
+For some parts only: python -m benchmarks.recommend [two_waves] [upsets] [speed]
+"""
 
 import resource
 import sys
@@ -89,7 +92,7 @@ def speed():
         (
             "Against `tuned`",
             lambda: allocate.recommend(earlier, n, frame=later),
-            lambda: allocate.tuned(earlier, n, frame=later),
+            lambda: allocate.tuned(earlier, n, frame=later, time_limit=3600),
         ),
         (
             "3,143 areas and a million rows, against `pareto` with its forecast",
@@ -104,9 +107,11 @@ def speed():
 
 def main(parts=()):
     warnings.simplefilter("ignore", allocate.AllocateWarning)
-    for part in (two_waves, upsets, speed):
-        if part.__name__ in parts or not parts:
-            part()
+    known = {part.__name__: part for part in (two_waves, upsets, speed)}
+    if set(parts) - set(known):
+        sys.exit(__doc__)
+    for name in parts or known:
+        known[name]()
 
 
 if __name__ == "__main__":

@@ -12,7 +12,8 @@ BATCHES = 20  # of 1,000 replicates, whose spread gives the standard errors of t
 
 def judge(make, *arguments):
     earlier, later, n = make(*arguments)
-    seconds, tuned = fastest(lambda: allocate.tuned(earlier, n, frame=later), 1)
+    # On a busy machine the usual time limit would cut the search, and so change the table.
+    seconds, tuned = fastest(lambda: allocate.tuned(earlier, n, frame=later, time_limit=3600), 1)
     plans = {"pareto": allocate.pareto(earlier, n, frame=later), "tuned": tuned}
     truth = later.areas.population * later.areas.mean[0]
     studies = [

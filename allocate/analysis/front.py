@@ -86,7 +86,7 @@ def recommended_front(
     if not isinstance(data, Register):
         raise InputError("This front is simulated, so it needs a register. Name `y=`.")
     seed, replicates = seed_of(rng), check_replicates(replicates)
-    points = whole_number(points, "The number of points", least=3, most=50)
+    points = whole_number(points, "`points=`", least=3, most=50)
     if isinstance(estimator, Plan):
         if estimator.estimator is None:
             raise InputError("The plan has no estimator. Make it with `recommend()`.")

@@ -129,7 +129,7 @@ def sensitivity(
     >>> found.to_frame().index.tolist()
     ['the plan', '10% more sample', 'without minimum']
     """
-    seed, resamples = seed_of(rng), whole_number(resamples, "resamples", least=0, most=1000)
+    seed, resamples = seed_of(rng), whole_number(resamples, "`resamples=`", least=0, most=1000)
     planner = Planner.of(method, data, frame, constraints, estimator, options, seed)
     if planner.method is TUNED:
         raise InputError("The noise of 'tuned' would hide these changes. Use `method='pareto'`.")

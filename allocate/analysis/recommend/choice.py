@@ -18,6 +18,7 @@ from allocate.simulation.tally import standard_error
 _FINALISTS = 3
 _IN_REACH = 1.25  # of the best estimator at its first sizes; tuning seldom gains more
 _NEGLIGIBLE = 0.02  # a gain that is not worth a harder strategy, however sure it is
+_TUNING_STEPS = 22  # about, for the progress bar
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,7 @@ def contenders(
     if _fixed(evidence):
         sizes = evidence.resource().reachable()[0] * 1.0
         return [evidence.strategy(own, FIXED, sizes) for own in estimators]
+    effort.expected = effort.done + _TUNING_STEPS * len(estimators)
     found = effort.map(
         evidence, lambda on, own: tune(loss, own, starts, on.search, on.proceed), estimators
     )

@@ -12,7 +12,6 @@ from allocate.arrays import Progress
 from allocate.simulation.runner import Workers, backend
 
 _SEARCH_UNITS, _FINAL_UNITS = 300_000, 1_200_000  # sampled, for one figure
-_USUAL_STEPS = 78
 
 _Item = TypeVar("_Item")
 _Found = TypeVar("_Found")
@@ -26,6 +25,7 @@ class Effort:
     progress: Progress | None
     units: float = 1.0  # sampled in one replicate; the search sets it once the size is known
     done: int = 0
+    expected: int = 78  # steps in all, until the search knows better
     ran_out: bool = False
 
     @property
@@ -41,7 +41,7 @@ class Effort:
     def step(self) -> None:
         self.done += 1
         if self.progress:
-            self.progress(self.done, max(self.done + 5, _USUAL_STEPS))
+            self.progress(self.done, max(self.done + 5, self.expected))
 
     def finish(self) -> None:
         if self.progress:
