@@ -1,12 +1,10 @@
 """The library's messages and the jobs' requests in the words of the command line."""
 
 import shlex
-from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
 from typing import Any
 
 from allocate.errors import Mention, reword
-from allocate.jobs.requests.fields import About, Form, Points, chosen, file_name
+from allocate.jobs.requests.fields import About, Form, Points, chosen, file_name, leaves
 
 _FLAGS = {
     "n": "-n",
@@ -35,6 +33,10 @@ def flag_of(parameter: str) -> str:
     return _FLAGS.get(parameter, f"--{parameter.replace('_', '-')}")
 
 
+def negated(flag: str) -> str:
+    return flag.replace("--", "--no-", 1)
+
+
 def in_flags(message: str) -> str:
     return reword(message, _as_typed)
 
@@ -44,7 +46,7 @@ def _as_typed(mention: Mention) -> str:
         return f"'allocate {_COMMANDS.get(mention.name, mention.name)}'"
     flag = flag_of(mention.name)
     if mention.value == "False":
-        return flag.replace("--", "--no-", 1)
+        return negated(flag)
     return flag if mention.value in (None, "True") else f"{flag} {mention.value}"
 
 
@@ -53,26 +55,17 @@ def command_for(request: Any) -> str:
     name, given = type(request).__name__.removesuffix("Request").lower(), chosen(request)
     first: list[str] = []
     rest: list[str] = []
-    for parameter, about in _abouts(type(request)):
-        if parameter not in given:
+    for field, about, value in leaves(request):
+        if field.name not in given:
             continue
-        value, flag = given[parameter], flag_of(parameter)
+        flag = flag_of(field.name)
         if isinstance(value, bool):
-            rest.append(flag if value else flag.replace("--", "--no-", 1))
+            rest.append(flag if value else negated(flag))
         elif about.form is Form.ARGUMENT:
             first += [f"./{t}" if t[0] == "-" and t != "-" else t for t in _texts(value, about)]
         else:
             rest += [word for text in _texts(value, about) for word in (flag, text)]
     return shlex.join(["allocate", name, *first, *rest])
-
-
-def _abouts(kind: Any) -> Iterator[tuple[str, About]]:
-    for field in fields(kind):
-        annotation: Any = field.type
-        if is_dataclass(field.type):
-            yield from _abouts(annotation)
-        else:
-            yield field.name, annotation.__metadata__[0]
 
 
 def _texts(value: Any, about: About) -> list[str]:

@@ -39,7 +39,7 @@ COMMANDS: dict[Callable[..., None], Listing] = {
     compare: Listing("area y x n population method plan report"),
     evaluate: Listing("plan area y x proportion report"),
     size: Listing("area y x mean_rrmse total_rrmse max_rrmse out"),
-    curve: Listing("area y x n proportion report", unlisted="map"),
+    curve: Listing("area y x n proportion report"),
     sensitivity: Listing("area y x n method"),
     stratify: Listing("x strata n cv_total area out report", unlisted="seed"),
     draw: Listing("plan n area seed out", unlisted="cv_unit"),

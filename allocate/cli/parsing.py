@@ -6,7 +6,7 @@ from dataclasses import dataclass, is_dataclass
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
-from allocate.cli.flags import flag_of
+from allocate.cli.flags import flag_of, negated
 from allocate.errors import InputError
 from allocate.jobs.requests.fields import About, Form, Points
 
@@ -40,7 +40,7 @@ class Option:
         if self.about.form is Form.ARGUMENT:
             return []
         if self.kind is bool and self.default is not False:
-            return [flag, flag.replace("--", "--no-", 1)]
+            return [flag, negated(flag)]
         return [flag, "--n"] if flag == "-n" else [flag]
 
     def value(self, typed: Any) -> Any:
@@ -86,7 +86,9 @@ class Option:
         try:
             return float(text)
         except ValueError:
-            raise self._refusal(f"'{text}' is not a number.") from None
+            advice = " Write it with a decimal point, and no thousands separators."
+            separated = any(mark in text for mark in ", \u00a0")
+            raise self._refusal(f"'{text}' is not a number.{advice * separated}") from None
 
     def _share(self, text: str) -> float:
         """`0.08` or `8%`."""

@@ -8,13 +8,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar
 
-from allocate.cli.parsing import options_of
 from allocate.cli.terminal import inert, progress_bar, tell, warned
 from allocate.errors import AllocateWarning, InputError, warn
 from allocate.jobs.outcome import Outcome, Result, Watch
 from allocate.jobs.requests.fields import About, Form, Group, chosen, leaves
 
 Request = TypeVar("Request")
+ReportFile = Annotated[
+    str | None, About(Group.OUTPUT, "Write a page that works offline.", "FILE.html")
+]
 Format = Annotated[
     Literal["table", "csv", "json"],
     About(Group.OUTPUT, "table, csv or json, on standard output.", "FORMAT"),
@@ -29,9 +31,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Report:
-    report: Annotated[
-        str | None, About(Group.OUTPUT, "Write a page that works offline.", "FILE.html")
-    ] = None
+    report: ReportFile = None
     map: Annotated[
         str | None, About(Group.OUTPUT, "GeoJSON of the areas, for maps in the report.", "FILE")
     ] = None
@@ -61,7 +61,7 @@ def run(
     reports = [path for path in [page.report, *pages] if path is not None]
     check_targets(
         [*((path, FORMATS) for path, _ in tables), *((p, (".html", ".htm")) for p in reports)],
-        [*_inputs(request), page.map],
+        [*_input_files(request), page.map],
     )
     given = chosen(request)
     if "cv_unit" in given and not given.keys() & {"data", "side_table", "limits"}:
@@ -92,11 +92,10 @@ def run(
         tell(f"Saved {', '.join(saved)}")
 
 
-def _inputs(request: Any) -> Iterator[object]:
-    values = {name: value for name, value, _ in leaves(request)}
-    for option in options_of(type(request)):
-        if option.about.form is Form.ARGUMENT or (option.about.value or "").startswith("FILE"):
-            yield from values[option.name] if option.repeats else [values[option.name]]
+def _input_files(request: Any) -> Iterator[object]:
+    for _, about, value in leaves(request):
+        if about.form is Form.ARGUMENT or about.value == "FILE":
+            yield from value if isinstance(value, tuple) else [value]
 
 
 @contextmanager

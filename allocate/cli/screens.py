@@ -7,7 +7,7 @@ from allocate.cli.tables import print_table
 from allocate.cli.terminal import say, say_unless_warned
 from allocate.planning.plan import Plan
 from allocate.report import recommend, words
-from allocate.report.cells import columns_of, percent
+from allocate.report.cells import columns_of, counted, percent
 from allocate.report.tables import curve_columns, plan_columns
 
 if TYPE_CHECKING:
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from allocate.simulation.study import Study
 
 _WITHOUT_DETAILS = ("margin", "already_sampled", "respondents", "cost", "bound", "weight")
-_SHOWN = ("point", "total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
+_OF_A_POINT = ("total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
+_RANKS = " For each estimator the plans are ranked by their sum; tied ones cannot be told apart."
 
 
 def print_plan(plan: Plan, details: bool = False) -> None:
@@ -38,25 +39,19 @@ def print_recommendation(plan: Plan, details: bool = False) -> None:
 
 
 def _print_sizes(plan: Plan, details: bool) -> None:
-    columns, limits = plan_columns(plan), plan.options.get("constraints", {})
-    shown = set(_WITHOUT_DETAILS)
-    if limits.keys() & {"cv_area", "cv_mean", "cv_total", "limits"}:
-        shown.add("acv" if plan.method in ("pareto", "tuned") else "cv")  # what the limit bounds
+    columns = plan_columns(plan)
     columns.sort(key=lambda column: column.name in ("bound", "weight"))
     if details:
         print_table([replace(column, optional=False) for column in columns])
     else:
-        print_table([c for c in columns if not c.optional or c.name in shown])
+        print_table([c for c in columns if not c.optional or c.name in _WITHOUT_DETAILS])
 
 
 def print_study(study: "Study") -> None:
     table = words.ranked(study)
     say(" ".join(words.study_sentences(study)))
     print_table(columns_of(table, words.RANKING), keys=2)
-    say(
-        "'mean' is over areas, 'total' is the population's, and ± is one standard error. For each "
-        "estimator the plans are ranked by their sum; tied ones cannot be told apart."
-    )
+    say("± is one standard error." + ("rank" in table) * _RANKS)
     print_table(columns_of(table, words.QUALITY), keys=2)
     for line in (words.checks_line(study), *study.notes):
         say(line)
@@ -65,11 +60,13 @@ def print_study(study: "Study") -> None:
 def print_front(result: "Front") -> None:
     table, sizes = result.to_frame(), result.sizes
     say(f"{result._headline()}.")
-    table = table[[name for name in table if not name.startswith("n_")]]
-    table["units_moved"] = (
-        (sizes - sizes.loc[result.compromise]).clip(lower=0).sum(axis=1).to_numpy()
-    )
-    print_table(columns_of(table, (*_SHOWN, *["gap"] * (not result.proven), "compromise")))
+    table["units_moved"] = (sizes - sizes.loc[result.compromise]).clip(lower=0).sum(axis=1).array
+    shown = ["point"]
+    if not (psus := table.filter(regex="^psus_")).empty:
+        table["n"], table["psus"] = sizes.sum(axis=1).array, psus.sum(axis=1)
+        shown += ["n", "psus"]
+    shown += [*_OF_A_POINT, *["gap"] * (not result.proven), "compromise"]
+    print_table(columns_of(table, shown))
     say(
         f"Ideal point: population {percent(result.ideal['total_acv'])}, mean over areas "
         f"{percent(result.ideal['mean_acv'])}. An ACV is a planning criterion, not a forecast."
@@ -80,13 +77,18 @@ def print_front(result: "Front") -> None:
 
 
 def print_curve(curve: "Curve") -> None:
+    first = curve.plans[0]
+    say(f"The plan '{first.method}' at {counted(len(curve.plans), 'size')}, one to a row.")
     print_table(curve_columns(curve))
+    for line in words.curve_sentences(curve):
+        say(line)
 
 
 def print_sensitivity(result: "Sensitivity") -> None:
     say(f"{result._headline()}.")
-    print_table(columns_of(result.to_frame().drop(columns="mean_cv", errors="ignore")))
-    say(
-        "'saved' is what a limit costs in units, at the same precision. 'moved' units go to "
-        "another area."
-    )
+    table = result.to_frame().drop(columns="mean_cv", errors="ignore")
+    counts = [name for name in ("n", "saved", "moved") if name in table]
+    table[counts] = table[counts].round()  # a mean over the resamples is no whole number
+    print_table(columns_of(table))
+    saved = "'saved' is what a limit costs in units, at the same precision. "
+    say(saved * ("saved" in table) + "'moved' units go to another area.")

@@ -83,7 +83,7 @@ def print_table(columns: Sequence[Column], keys: int = 1) -> None:
         print("\n".join(["", *_lines(part, with_total)]))
     print()
     if dropped:
-        say(f"No room for {', '.join(reversed(dropped))}: see --format csv.")
+        say(f"Columns that do not fit: {', '.join(reversed(dropped))}. See --format csv.")
 
 
 def _lines(blocks: Sequence[_Block], with_total: bool) -> list[str]:

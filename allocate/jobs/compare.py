@@ -14,7 +14,8 @@ from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.finland.tables import METHODS
 from allocate.jobs import report_extras as extras
 from allocate.jobs.inputs.files import plan_of
-from allocate.jobs.inputs.planning import Inputs, method_name
+from allocate.jobs.inputs.methods import method_name, options_by_method
+from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.inputs.saved_plan import with_columns_of
 from allocate.jobs.outcome import Outcome, Page, Watch, stage
 from allocate.jobs.requests import CompareRequest
@@ -62,7 +63,7 @@ def compare(request: CompareRequest, watch: Watch | None = None) -> Outcome[Stud
         coordinates=request.coordinates,
         rng=request.seed,
         progress=stage(watch, "Simulating"),
-        **inputs.running(),
+        **inputs.simulation_options(),
     )
 
     def page(watch: Watch | None) -> Page:
@@ -110,7 +111,7 @@ def _made(
     """A default method that the data or the constraints rule out is left out, with a warning."""
     named, points = request.method or (() if request.plan else METHODS), request.point
     methods = list(dict.fromkeys(map(method_name, named)))
-    options = inputs.options_for([*methods, *["pareto"] * bool(points)])
+    options = options_by_method(inputs, [*methods, *["pareto"] * bool(points)])
     if not options:
         if unused := inputs.constraints.to_dict().keys() - {"response_rate", "side_table"}:
             raise InputError(

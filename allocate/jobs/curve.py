@@ -5,17 +5,18 @@ from typing import Any
 from allocate.analysis.curve import Curve, precision_curve
 from allocate.data.register import Register
 from allocate.errors import warn
+from allocate.jobs.inputs.methods import method_for, options_by_method
 from allocate.jobs.inputs.planning import Inputs
-from allocate.jobs.inputs.saved_plan import estimator_of, following
+from allocate.jobs.inputs.saved_plan import completed_from_plan, estimator_of
 from allocate.jobs.outcome import Outcome, Watch, stage
 from allocate.jobs.requests import CurveRequest
 
 
 def curve(request: CurveRequest, watch: Watch | None = None) -> Outcome[Curve]:
-    request, plan = following(request)
+    request, plan = completed_from_plan(request)
     budget = request.budget[0] if len(request.budget) == 1 else None
     inputs = Inputs(request, request.options, request.frame, budget)
-    method = inputs.method(request.method)
+    method = method_for(request.method, inputs)
     simulated = isinstance(inputs.data, Register) and not request.no_forecast
     if request.estimator and not simulated and method not in ("tuned", "recommend"):
         warn("`estimator=` has no effect without a forecast, which needs `y=`.")
@@ -31,7 +32,7 @@ def curve(request: CurveRequest, watch: Watch | None = None) -> Outcome[Curve]:
         rng=request.seed,
         progress=stage(watch, "Planning"),
         **estimator_of(request.estimator, plan),
-        **inputs.options_for([method])[method],
+        **options_by_method(inputs, [method])[method],
     )
     facts = inputs.described() | {"method": method, "seed": request.seed}
     return Outcome(result, (), lambda _: {"curve": result, "inputs": facts})

@@ -65,9 +65,9 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
         )
     previous = None
     if request.previous is not None:
-        previous = read_units(request.previous, area, (), file_options(request.dialect), Wanted())[
-            0
-        ]
+        previous, _ = read_units(
+            request.previous, area, (), file_options(request.dialect), Wanted()
+        )
     sample = draw_sample(
         Origin(frame, design, area, plan, request.frame),
         cells,

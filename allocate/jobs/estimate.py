@@ -27,7 +27,12 @@ def estimate(request: EstimateRequest, watch: Watch | None = None) -> Outcome[Es
     if request.sampling_variance is not None:
         _check_area_level(request, inputs.y)
         result = estimate_areas(
-            *(sample, frame, estimator, inputs.y[0], request.sampling_variance, columns),
+            sample,
+            frame,
+            estimator,
+            inputs.y[0],
+            request.sampling_variance,
+            columns,
             confidence=confidence,
             totals_row=totals_row,
         )
@@ -38,7 +43,12 @@ def estimate(request: EstimateRequest, watch: Watch | None = None) -> Outcome[Es
         )
     else:
         result = estimate_sample(
-            *(sample, frame, estimator, inputs.y, columns, inputs.drawn()),
+            sample,
+            frame,
+            estimator,
+            inputs.y,
+            columns,
+            inputs.drawn(),
             confidence=confidence,
             seed=seed_of(request.seed),
             totals_row=totals_row,

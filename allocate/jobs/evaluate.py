@@ -1,15 +1,12 @@
 """The precision of a plan that is given."""
 
 from allocate.analysis.evaluate import evaluate as evaluate_plan
-from allocate.analysis.forecast import forecast
-from allocate.data.checks import check_replicates
-from allocate.data.register import Register
-from allocate.errors import InputError
 from allocate.jobs import report_extras as extras
+from allocate.jobs.forecasting import register_to_forecast_on, with_forecast
 from allocate.jobs.inputs.files import plan_of
 from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.inputs.saved_plan import with_columns_of
-from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
+from allocate.jobs.outcome import Outcome, Page, Watch
 from allocate.jobs.requests import EvaluateRequest
 from allocate.jobs.requests.method_options import FrontOptions
 from allocate.planning.plan import Plan
@@ -19,31 +16,17 @@ def evaluate(request: EvaluateRequest, watch: Watch | None = None) -> Outcome[Pl
     given = plan_of(request.plan, request.source.area, request.dialect)
     request = with_columns_of(given, request)
     inputs = Inputs(request, FrontOptions(model=request.model), request.frame)
-    replicates = check_replicates(request.reps)
-    data = inputs.data
+    register = register_to_forecast_on(inputs.data, request)
     result = evaluate_plan(
-        data,
+        inputs.data,
         given,
         frame=inputs.frame,
         constraints=inputs.constraints,
         rng=request.seed,
-        **inputs.given,
+        **inputs.method_options,
     )
-    if isinstance(data, Register) and not request.no_forecast:
-        with optional("The forecast"):
-            result = forecast(
-                data,
-                result,
-                estimator=request.estimator,
-                replicates=replicates,
-                rng=request.seed,
-                progress=stage(watch, "Forecasting"),
-            )
-    elif replicates or request.estimator:
-        raise InputError(
-            f"`{'replicates' if replicates else 'estimator'}=` is for the forecast, which needs "
-            "`y=` and no `no_forecast=`. Leave it out."
-        )
+    if register is not None:
+        result = with_forecast(result, register, request, watch)
 
     def page(watch: Watch | None) -> Page:
         front = extras.front_for(result, inputs, inputs.frame, watch)

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 from allocate.data.constraints import Constraints
 from allocate.jobs.inputs.files import one_or_all
+from allocate.jobs.inputs.methods import method_for
 from allocate.jobs.inputs.planning import Inputs
 from allocate.jobs.requests import (
     DrawRequest,
     EstimateRequest,
-    FrontRequest,
     PlanRequest,
     RecommendRequest,
     StratifyRequest,
@@ -57,7 +57,7 @@ def _only(given: _Given, names: str) -> _Given:
 
 
 def python_for(request: Any) -> str:
-    """Python code that makes the same: a plan, a front, a sample or estimates."""
+    """Python code that makes the same: a plan, a sample or estimates."""
     given = chosen(request)
     if isinstance(request, DrawRequest):
         lines = _drawing(given)
@@ -70,9 +70,7 @@ def python_for(request: Any) -> str:
     return "\n".join(["import allocate", "", *lines, "print(result)", ""])
 
 
-def _planning(
-    request: PlanRequest | RecommendRequest | FrontRequest, given: _Given
-) -> Iterator[str]:
+def _planning(request: PlanRequest | RecommendRequest, given: _Given) -> Iterator[str]:
     inputs = Inputs(request, frame_file=request.frame, budget=request.budget)
     yield from _reading(inputs, given)
     data, seed = _Code("data"), _only(given, "seed")
@@ -88,12 +86,8 @@ def _planning(
         own["earlier"] = _call("read_register", own.get("earlier", given["data"]), **roles)
     if isinstance(request, RecommendRequest):
         function, own = "recommend", own | _only(given, "estimator reps seed")
-    elif isinstance(request, FrontRequest):
-        function = f"{request.method or 'pareto'}_front".replace("recommend", "recommended")
-        own |= _only(given, "bounded worst_area seed")
-        own |= {} if function == "pareto_front" else _only(given, "estimator")
     else:
-        method = method_named(inputs.method(request.method))
+        method = method_named(method_for(request.method, inputs))
         own |= _only(given, "point estimator") | {"rng": given.get("seed")}
         function = method.name.replace("-", "_")
         own = {name: value for name, value in own.items() if name in method.takes}
@@ -104,14 +98,11 @@ def _planning(
 
 
 def _stratifying(given: _Given) -> Iterator[str]:
-    reading = {"area": _Code("None")} | _only(given, f"area sheet {_DIALECT}")
-    yield f"frame = {_call('read_table', given['frame'], **reading)}"
     limits = {field.name: given[field.name] for field in fields(Constraints) if field.name in given}
     yield from _constraints(limits, _only(given, f"area {_DIALECT}"))
-    own = _only(given, "x strata y area") | {
-        "constraints": _Code("constraints") if limits else None
-    }
-    yield f"result = {_call('stratify', _Code('frame'), given.get('n'), **own)}"
+    own = _only(given, f"x strata y area sheet totals_row {_DIALECT}")
+    own["constraints"] = _Code("constraints") if limits else None
+    yield f"result = {_call('stratify', given['frame'], given.get('n'), **own)}"
 
 
 def _drawing(given: _Given) -> Iterator[str]:

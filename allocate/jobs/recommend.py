@@ -27,7 +27,7 @@ def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[
         replicates=replicates,
         rng=request.seed,
         progress=stage(watch, "Trying strategies"),
-        **inputs.given,
+        **inputs.method_options,
     )
     result = inputs.recorded(found)
 

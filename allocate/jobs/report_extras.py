@@ -49,7 +49,9 @@ def front_for(
     n, free = same_size(plan, inputs.constraints)
     if plan.method != "pareto":
         free = without(free, _BY_AREA)
-    options = {name: inputs.given[name] for name in _OF_THE_FRONT if name in inputs.given}
+    options = {
+        name: inputs.method_options[name] for name in _OF_THE_FRONT if name in inputs.method_options
+    }
     data, seed, front = inputs.data, inputs.request.seed, None
     with optional("The report's front"), quietly():
         progress = stage(watch, "Finding the front")

@@ -3,16 +3,17 @@
 from allocate.analysis.sensitivity import Sensitivity
 from allocate.analysis.sensitivity import sensitivity as vary
 from allocate.data.checks import check_size
+from allocate.jobs.inputs.methods import method_for, options_by_method
 from allocate.jobs.inputs.planning import Inputs
-from allocate.jobs.inputs.saved_plan import estimator_of, following
+from allocate.jobs.inputs.saved_plan import completed_from_plan, estimator_of
 from allocate.jobs.outcome import Outcome, Watch, stage
 from allocate.jobs.requests import SensitivityRequest
 
 
 def sensitivity(request: SensitivityRequest, watch: Watch | None = None) -> Outcome[Sensitivity]:
-    request, plan = following(request)
+    request, plan = completed_from_plan(request)
     inputs = Inputs(request, request.options, request.frame, request.budget)
-    n, method = check_size(request.n), inputs.method(request.method)
+    n, method = check_size(request.n), method_for(request.method, inputs)
     result = vary(
         inputs.data,
         n,
@@ -23,6 +24,6 @@ def sensitivity(request: SensitivityRequest, watch: Watch | None = None) -> Outc
         rng=request.seed,
         progress=stage(watch, "Planning again"),
         **estimator_of(request.estimator, plan),
-        **inputs.options_for([method])[method],
+        **options_by_method(inputs, [method])[method],
     )
     return Outcome(result)

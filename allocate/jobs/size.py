@@ -7,19 +7,20 @@ from allocate.analysis.size import sample_size
 from allocate.data.checks import check_replicates
 from allocate.errors import quietly
 from allocate.jobs import report_extras as extras
+from allocate.jobs.inputs.methods import method_for, options_by_method
 from allocate.jobs.inputs.planning import Inputs
-from allocate.jobs.inputs.saved_plan import estimator_of, following
+from allocate.jobs.inputs.saved_plan import completed_from_plan, estimator_of
 from allocate.jobs.outcome import Outcome, Page, Watch, optional, stage
 from allocate.jobs.requests import SizeRequest
 from allocate.planning.plan import Plan
 
 
 def size(request: SizeRequest, watch: Watch | None = None) -> Outcome[Plan]:
-    request, plan = following(request, sized=False)
+    request, plan = completed_from_plan(request, sized=False)
     inputs = Inputs(request, request.options, request.frame)
-    replicates, method = check_replicates(request.reps), inputs.method(request.method)
+    replicates, method = check_replicates(request.reps), method_for(request.method, inputs)
     common: dict[str, Any] = {
-        **inputs.options_for([method])[method],
+        **options_by_method(inputs, [method])[method],
         "method": method,
         "frame": inputs.frame,
         **estimator_of(request.estimator, plan),

@@ -29,8 +29,8 @@ def stratify(request: StratifyRequest, watch: Watch | None = None) -> Outcome[Pl
 def _constraints(request: StratifyRequest) -> Constraints:
     known, options = {field.name for field in fields(Constraints)}, file_options(request.dialect)
     given = {name: value for name, value in chosen(request).items() if name in known}
-    for name in {"side_table", "take_all", "cv_area"} & given.keys() if not request.area else ():
-        raise InputError(f"`{name}=` is about areas. Name their column with `area=`.")
+    if not request.area and (by_area := {"side_table", "take_all", "cv_area"} & given.keys()):
+        raise InputError(f"`{min(by_area)}=` is about areas. Name their column with `area=`.")
     if "side_table" in given:
         area = one_or_all(request.area)
         given["side_table"] = read_side_table(given["side_table"], area=area, **options)

@@ -57,6 +57,7 @@ def test_a_cv_is_a_fraction_or_a_percent(run, limit):
         ("plan areas.csv", "-n or --budget"),
         ("plan areas.csv -n 1e12", "above the limit"),
         ("plan areas.csv -n 2.5", "whole number"),
+        ("plan areas.csv --budget 20,000", "no thousands separators"),
         ("plan areas.csv -n nan", "finite"),
         ("plan areas.csv -n 3", "smallest n that works is 4"),
         ("plan areas.csv -n 20 --method paretto", "did you mean 'pareto'"),
@@ -134,6 +135,7 @@ def test_compare_judges_given_plans_and_points(run):
     assert list(errors.index) == ["equal", "point-1", "mine", "srs"]
     assert errors["equal"] == errors["mine"] == alone["mean_rrmse"].tolist()
     assert "optimistic" in outcome.err
+    assert "optimistic" in run("compare", UNITS, "-n 60 --method box --reps 9 --table classes").out
     assert "optimistic" not in run("compare", UNITS, "-n 60 --population later.csv --reps 20").out
 
 
@@ -189,3 +191,47 @@ def test_demo(run):
         allocate.read_register("study/synthetic_october.csv", y="price").areas.population.sum()
         == 21_025
     )
+
+
+def test_a_report_reuses_the_plans_calibration(run, monkeypatch):
+    from allocate.models import calibration
+
+    fit, sizes = calibration._average_fit, []
+
+    def counted(register, variable, n, seed):
+        sizes.append(n)
+        return fit(register, variable, n, seed)
+
+    monkeypatch.setattr(calibration, "_average_fit", counted)
+    assert run("plan", UNITS, "-n 60 --no-forecast --report page.html").status == 0
+    assert sizes.count(60) == 1
+    assert len(sizes) == len(set(sizes))  # the other sizes are those of the report's curve
+
+
+def test_a_two_stage_front_shows_its_clusters(run):
+    Path("towns.csv").write_text(
+        "area,N,mean,sd\nnorth,9000,50,30\nsouth,2000,20,19\nwest,900,9,4\n"
+    )
+    asked = "front towns.csv --icc 0.1 --psu-count 30 --psu-cost 9 --cost 1 --budget 600 --points 3"
+    table, lines = run(asked, "--format csv").table, run(asked).out.splitlines()
+    rule = next(k for k, line in enumerate(lines) if line.startswith("---"))
+    assert lines[rule - 1].split()[:3] == ["point", "n", "clusters"]
+    sums = [table.filter(regex=f"^{name}_").iloc[0].sum() for name in ("n", "psus")]
+    assert lines[rule + 1].split()[1:3] == [str(total) for total in sums]
+
+
+def test_a_saved_plan_brings_the_weights_of_its_variables(run):
+    asked = "units.csv --y y --y x -n 60 --no-forecast"
+    assert run("plan", asked, "--variable-weight x=9 --out plan.json").status == 0
+    followed = run("curve units.csv --plan plan.json --no-forecast -n 60 -n 70 --format csv").table
+    told = run("curve", asked, "-n 70 --variable-weight x=9 --format csv").table
+    pd.testing.assert_frame_equal(followed, told)
+
+
+def test_a_recommended_plan_brings_its_drift(run):
+    asked = f"{UNITS} -n 60 --estimator eblup --drift 0.9"
+    assert run("recommend", asked, "--reps 20 --out plan.json").status == 0
+    followed = run("curve units.csv --plan plan.json -n 60 -n 70 --format csv").table
+    told = run("curve", asked, "-n 70 --method recommend --format csv").table
+    pd.testing.assert_frame_equal(followed, told)
+    assert run("front units.csv --plan plan.json --points 3 --reps 9").status == 0

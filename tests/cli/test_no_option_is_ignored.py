@@ -2,15 +2,17 @@
 
 import json
 import re
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from oracles import unit_table
 
+import allocate
 from allocate.cli.main import COMMANDS
 from allocate.cli.parsing import options_of
-from allocate.jobs.requests.fields import Group
+from allocate.jobs.requests.options import Columns
 
 UNITS = "units.csv --y y"
 REQUESTS = [
@@ -104,15 +106,22 @@ WHERE = {"--workers", "--chunk-size", "--cluster"}
 # Where nothing is simulated or drawn, these are met without any change.
 OF_A_SIMULATION = {"--seed", "--no-forecast"}
 RANDOM = ("demo", "plan units", "compare", "draw")
-# Choices for a case that these data do not have.
-NOT_AT_STAKE = {
-    "front": {"--bounded"},  # the few points are the same along either axis
-    "size": {"--details"},  # the limited measure is all there is
-    "recommend": {"--time-limit"},  # the search ends sooner
-    "stratify": {"--decimal", "--missing"},  # x has no ambiguous number and no code
-    "draw": {"--missing"},  # cells are handed on as they are
-    "estimate": {"--lonely", "--plan"},  # no one-unit stratum; bare sizes imply the default design
-}
+# One piece of code handles these for every command, so `plan` stands for the others.
+IN_ONE_PLACE = {"--format", "--out", *(o.flags[0] for o in options_of(Columns))} - {"--max-column"}
+# The same holds for these among the planning commands.
+OF_READING = {"--encoding", "--decimal", "--missing", "--cv-unit"}
+# The requests above cannot show these options at work, so each has one that does.
+AT_STAKE = [
+    ("front areas.csv -n 200 --points 12", "--bounded total"),
+    ("size units.csv --y y --mean-rrmse 20% --method box --reps 4", "--details"),
+    ("recommend areas.csv -n 60 --estimator ht --reps 4", "--time-limit 1e-9"),
+    ("stratify coded.csv --x size --strata 2 -n 6 --decimal ,", "--missing 9"),
+    ("stratify coded.csv --x staff --strata 2 -n 6", "--decimal ."),
+    ("draw coded.csv -n 6 --size-measure size --decimal ,", "--missing 9"),
+    ("draw coded.csv -n 6 --size-measure staff", "--decimal ."),
+    ("estimate lone.csv --frame units.csv --estimator ht", "--lonely remove"),
+    ("estimate later.csv --frame units.csv --estimator ht", "--plan other.json"),
+]
 TRIED = {command.__name__: command for command in COMMANDS if command.__name__ != "app"}
 
 
@@ -123,7 +132,7 @@ def _files(run):
         place = pd.Series(range(len(units)), units.index)
         units = units.assign(other=units["x"] ** 2 + 1, half=place % 2, code=place % 4, town="Åre")
         units.loc[units.index[-1], "y"] = 9
-        units.to_csv(name, index=False, encoding="cp1252", float_format="%.3f")
+        units.to_csv(name, index=False, encoding="cp1252", float_format="%.2f")
     counts = unit_table().groupby("area").size()
     areas = {"N": counts, "mean": [9, 30.5, 20, 70, 44], "sd": [4, 19, 3, 40, 11]}
     more = {"other": [3, 14, 9, 5, 12], "half": list("vwxyz"), "town": "Åre"}
@@ -133,6 +142,10 @@ def _files(run):
     pd.DataFrame({"min": 11, "response_rate": 0.9}, counts.index).to_csv("side.csv")
     pd.concat([counts // 2, counts - counts // 2]).rename("size").to_csv("clusters.csv")
     Path("limits.csv").write_text("level,cv\nnational,0.1%\n")
+    unit_table().groupby("area").head(3).iloc[2:].to_csv("lone.csv", index=False)
+    Path("coded.csv").write_text("size;staff\n" + "".join(f"{k};{k}.000\n" for k in range(1, 13)))
+    register = allocate.read_register(units, y="other")
+    allocate.save(allocate.equal(register, 60), "other.json")
     model = {"sigma2_v": 50, "sigma2_e": 90}
     Path("model.json").write_text(json.dumps(model))
 
@@ -141,40 +154,57 @@ def test_every_command_is_walked():
     assert {request.split()[0] for request in REQUESTS} == TRIED.keys()
 
 
+class Trial:
+    """A request, to be run again with one more option."""
+
+    def __init__(self, run, asked):
+        self.run, self.asked = run, asked
+        self.plain = run(asked, "--format json")
+
+    @cached_property
+    def screen(self):
+        return self.run(self.asked).out
+
+    def notices(self, flag, value=""):
+        """An option that the request has already is thereby tried as a repeated one."""
+        existed = Path(value).exists()
+        tried = self.run(self.asked, flag, value, *["--format json"] * (flag != "--format"))
+        said = "".join(set(tried.err.splitlines()) ^ set(self.plain.err.splitlines()))
+        if tried.status != self.plain.status or flag == "--format":
+            return tried.status in (0, 2) and tried.out != self.plain.out
+        return bool(
+            Path(value).exists() > existed
+            or re.search(rf"{flag}(?![\w-])", said)
+            or substance(tried) != substance(self.plain)
+            or self.run(self.asked, flag, value).out != self.screen
+        )
+
+
 def substance(outcome):
     """The result as data, without what only repeats the request."""
-    record = json.loads(outcome.out)
-    if isinstance(record, list):
+    if isinstance(record := outcome.json, list):
         return record
     return {key: value for key, value in record.items() if key not in ("options", "seed")}
 
 
 @pytest.mark.parametrize("asked", REQUESTS)
 def test_each_option_has_an_effect_or_is_named(run, asked):
-    plain, as_data = run(asked), substance(run(asked, "--format json"))
-    assert plain.status == 0, plain.err
+    trial, command = Trial(run, asked), asked.split()[0]
+    assert trial.plain.status == 0, trial.plain.err
     skipped = WHERE | (set() if asked.startswith(RANDOM) else OF_A_SIMULATION)
-    skipped |= NOT_AT_STAKE.get(asked.split()[0], set())
+    skipped |= {more.split()[0] for own, more in AT_STAKE if own.split()[0] == command}
+    if asked != REQUESTS[1]:
+        skipped |= IN_ONE_PLACE
+    if command not in ("plan", "stratify", "draw", "estimate"):
+        skipped |= OF_READING
     ignored = []
-    for option in options_of(TRIED[asked.split()[0]]):
-        if not option.flags or (flag := option.flags[0]) in skipped:
-            continue
-        # These are handed on as one group, so after the first command one stands for all.
-        if option.about.group is Group.COLUMNS and asked != REQUESTS[1] and flag != "--max-column":
-            continue
-        value = "" if option.kind is bool else VALUES.get(flag) or VALUES[option.about.value]
-        # An option that the request has already is thereby tried as a repeated one.
-        existed = Path(value).exists()
-        tried = run(asked, flag, value)
-        said = "".join(set(tried.err.splitlines()) ^ set(plain.err.splitlines()))
-        refused = tried.status == 2 and "Error: " in said
-        if (
-            refused
-            or Path(value).exists() > existed
-            or tried.out != plain.out
-            or re.search(rf"{flag}(?![\w-])", said)
-        ):
-            continue
-        if substance(run(asked, flag, value, "--format json")) == as_data:
-            ignored.append(f"{flag} {value}")
+    for option in options_of(TRIED[command]):
+        if option.flags and (flag := option.flags[0]) not in skipped:
+            value = "" if option.kind is bool else VALUES.get(flag) or VALUES[option.about.value]
+            ignored += [] if trial.notices(flag, value) else [f"{flag} {value}"]
     assert not ignored
+
+
+@pytest.mark.parametrize(("asked", "more"), AT_STAKE)
+def test_an_option_has_an_effect_where_it_is_at_stake(run, asked, more):
+    assert Trial(run, asked).notices(*more.split())

@@ -26,4 +26,4 @@ def test_an_optional_column_gives_way_and_is_named(capsys):
     print_table(wide)
     header, *_, note = capsys.readouterr().out.strip().splitlines()
     assert header.split() == ["c0", "c1", "c2", "c3"]
-    assert note.startswith("No room for c4")
+    assert note.startswith("Columns that do not fit: c4")

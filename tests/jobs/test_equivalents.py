@@ -11,20 +11,18 @@ import allocate
 from allocate.cli.flags import command_for
 from allocate.jobs.draw import draw
 from allocate.jobs.estimate import estimate
-from allocate.jobs.front import front
 from allocate.jobs.plan import plan
 from allocate.jobs.python_code import python_for
 from allocate.jobs.recommend import recommend
 from allocate.jobs.requests import (
     DrawRequest,
-    FrontRequest,
     PlanRequest,
     RecommendRequest,
     StratifyRequest,
 )
 from allocate.jobs.requests.estimate import Choices, EstimateRequest
 from allocate.jobs.requests.fields import Points
-from allocate.jobs.requests.method_options import FrontOptions, MethodOptions
+from allocate.jobs.requests.method_options import MethodOptions
 from allocate.jobs.requests.options import Columns, Limits, Source
 from allocate.jobs.stratify import stratify
 
@@ -45,7 +43,6 @@ WEIGHTED = PlanRequest(
 CASES = [
     (plan, SHARE),
     (plan, WEIGHTED),
-    (front, FrontRequest(source=UNITS, n=60, options=FrontOptions(points=3))),
     (recommend, RecommendRequest(source=UNITS, n=60, estimator=("greg",), reps=20)),
     (stratify, StratifyRequest(frame="my units.csv", x="x", strata=2, cv_total=0.05)),
     (draw, DrawRequest(frame="my units.csv", n=9, size_measure="x", seed=2)),

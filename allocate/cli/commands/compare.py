@@ -13,6 +13,7 @@ def compare(request: CompareRequest, output: Output, page: Report) -> None:
     """
     from allocate.cli.screens import print_study
     from allocate.cli.tables import print_table
+    from allocate.cli.terminal import say_unless_warned
     from allocate.jobs.compare import compare as job
     from allocate.report import words
     from allocate.report.cells import columns_of
@@ -23,11 +24,9 @@ def compare(request: CompareRequest, output: Output, page: Report) -> None:
         return
     by_area = request.table == "areas"
     rows, shown = (Study.areas, _BY_AREA) if by_area else (Study.size_classes, words.CLASSES)
-    run(
-        job,
-        request,
-        output,
-        page,
-        screen=lambda study: print_table(columns_of(rows(study), shown), keys=3),
-        data=rows,
-    )
+
+    def screen(study: Study) -> None:
+        print_table(columns_of(rows(study), shown), keys=3)
+        say_unless_warned(study.notes)
+
+    run(job, request, output, page, screen=screen, data=rows)

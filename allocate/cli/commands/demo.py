@@ -43,7 +43,7 @@ def demo(
         request,
         Output(format),
         page,
-        screen=_print,
+        screen=lambda result: _print(result, saved=out is not None),
         data=lambda result: result.study,
         files=files,
         pages=pages,
@@ -65,7 +65,7 @@ def _parts() -> "dict[str, Callable[[Replication], Any]]":
     }
 
 
-def _print(result: "Replication") -> None:
+def _print(result: "Replication", *, saved: bool) -> None:
     from dataclasses import replace
 
     from allocate.cli.tables import print_table
@@ -95,13 +95,9 @@ def _print(result: "Replication") -> None:
         theirs = errors[f"{measure}_published"].map("{:.1%}".format, na_action="ignore")
         columns += [*columns_of(errors, [measure]), Column("paper", list(theirs.fillna("")), True)]
     print_table(columns, keys=2)
-    say(
-        "RRMSE is the relative root mean square error: 'mean' over the areas, 'total' for the "
-        "country."
-    )
+    say("RRMSE is the relative root mean square error.")
     for line in verdict(result):
         say(line)
-    say(
-        "Next: 'allocate demo --out study' saves the data and a report. For your own file, try "
-        "'allocate app' or 'allocate recommend --help'."
-    )
+    if not saved:
+        say("'allocate demo --out study' saves the data and a report.")
+    say("For your own file, try 'allocate app' or 'allocate recommend --help'.")

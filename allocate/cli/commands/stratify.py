@@ -1,10 +1,10 @@
 """allocate stratify"""
 
-from allocate.cli.running import Output, Report, run
+from allocate.cli.running import Output, Report, ReportFile, run
 from allocate.jobs.requests import StratifyRequest
 
 
-def stratify(request: StratifyRequest, output: Output, page: Report) -> None:
+def stratify(request: StratifyRequest, output: Output, report: ReportFile = None) -> None:
     """Cut a size measure into strata, with their sample sizes.
 
     allocate stratify firms.csv --x turnover --strata 5 -n 400
@@ -25,4 +25,4 @@ def stratify(request: StratifyRequest, output: Output, page: Report) -> None:
         for note in plan.notes:
             say(note)
 
-    run(job, request, output, page, screen=screen)
+    run(job, request, output, Report(report), screen=screen)

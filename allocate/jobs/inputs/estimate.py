@@ -40,6 +40,8 @@ _OF_THE_DESIGN = ("inclusion_probability", "psu_probability", "reserve_order", "
 
 
 class EstimateInputs:
+    """`named` is the estimator that the request or its plan names, before it learns anything."""
+
     def __init__(self, request: EstimateRequest) -> None:
         refuse_sample_as_frame(request.frame)
         given: Any = request.sample
@@ -49,7 +51,7 @@ class EstimateInputs:
             plan = plan_of(request.plan, request.area or ("area",), request.dialect)
         self._request, self._origin = request, origin
         self._plan = plan if isinstance(plan, Plan) else None
-        self._planned = plan.estimator if isinstance(plan, Plan) else None
+        self._plans_estimator = plan.estimator if isinstance(plan, Plan) else None
         self._design = origin.design if origin else plan.design if isinstance(plan, Plan) else None
         self._strata = self._design and self._design.strata
         self._roles = roles_of(plan, given, request.frame, origin and origin.source, request.proxy)
@@ -67,7 +69,7 @@ class EstimateInputs:
 
     def _choose(self, default: str) -> Estimator:
         """The estimator that is named, or else the plan's, with the options that were given."""
-        request, planned = self._request, self._planned
+        request, planned = self._request, self._plans_estimator
         if request.sampling_variance is not None:
             default, planned = "fay-herriot", None
         elif request.proxy is not None:
@@ -221,11 +223,20 @@ class EstimateInputs:
             )
         return replace(estimator, learnt=learn(proxy)), notes
 
+    @property
+    def _planned_area(self) -> tuple[str, ...]:
+        return self._origin.area if self._origin else self._roles.area
+
+    @property
+    def _in_planned_areas(self) -> bool:
+        """Whether the estimates are for the areas that the sample was drawn in."""
+        (sample, area), planned = self._sample, self._planned_area
+        same = set(map(column_key, planned)) == set(map(column_key, area))
+        return same or not has_columns(sample, planned)
+
     def _drawn_by(self) -> str | None:
-        """The strata of a sample drawn area by area. The estimates may be for other areas."""
-        (sample, area), own = self._sample, self._origin.area if self._origin else self._roles.area
-        same = set(map(column_key, own)) == set(map(column_key, area))
-        if same or not has_columns(sample, own):
+        """The strata of a sample drawn area by area."""
+        if self._in_planned_areas:
             return "area"
         if self._psu:
             warn(
@@ -233,7 +244,8 @@ class EstimateInputs:
                 "if each cluster lies in one of them, under an id of its own."
             )
         # "area" would mean the areas of the estimates; a column is found whatever its case.
-        return own[0].upper() if len(own) == 1 else None if own else "none"
+        planned = self._planned_area
+        return planned[0].upper() if len(planned) == 1 else None if planned else "none"
 
     def drawn(self) -> Drawn:
         told, design = self._request.design, self._design
@@ -248,7 +260,8 @@ class EstimateInputs:
             header = find_column(joint.columns, identifier, source_of(joint))
             joint = joint if header is None else joint.set_index(header)
         lonely: Any = told.lonely
-        return Drawn(self._weight, strata, identifier, told.design_variance, joint, lonely)
+        planned = design if self._in_planned_areas else None
+        return Drawn(self._weight, strata, identifier, told.design_variance, joint, lonely, planned)
 
 
 def _with_indicators(

@@ -26,20 +26,9 @@ from allocate.jobs.requests.fields import Points, chosen, file_name
 from allocate.jobs.requests.method_options import SearchOptions
 from allocate.jobs.requests.options import Target
 from allocate.jobs.requests.planning import Request
-from allocate.planning.catalog import CONTRASTS, MARGINS, method_named
+from allocate.planning.catalog import CONTRASTS, MARGINS
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.plan import Plan
-
-
-def takes(method: str, option: str) -> bool:
-    if method == "recommend":
-        return option in ("total_weight", "variable_weights")
-    return option in method_named(method).takes
-
-
-def method_name(given: str) -> str:
-    """`recommend` is no line in the table of methods, but can be asked the same questions."""
-    return "recommend" if given.strip().lower() == "recommend" else method_named(given).name
 
 
 @dataclass(frozen=True)
@@ -88,6 +77,7 @@ class Inputs:
         return replace(plan, options=options, seed=self.request.seed)
 
     def register(self, file: Any, y: Sequence[str], **more: Any) -> Register:
+        """The data or another wave, with the request's columns."""
         if isinstance(file, Register):
             return file
         source, dialect = self.request.source, self.request.dialect
@@ -121,6 +111,7 @@ class Inputs:
 
     @property
     def _totals_in_frame(self) -> bool:
+        """Beside a list of units, a totals row is taken to be the frame's."""
         request = self.request
         return bool(request.source.y and self.frame_file is not None and request.dialect.totals_row)
 
@@ -166,7 +157,7 @@ class Inputs:
                     f"`{min(unused)}=` is for a table of areas. With `y=` the units give it, so "
                     "leave one of them out."
                 )
-            self.columns  # noqa: B018 (refuses a column that no table has)
+            _ = self.columns  # refuses a column that no table has
             return self.register(file, source.y, levels=self._levels())
         if (source.x or source.categorical) and self.target.population is None:
             raise InputError(
@@ -196,6 +187,7 @@ class Inputs:
         return read_frame(self.frame_file, area=self.area, **roles, **options)
 
     def population(self, keep: Sequence[str] = ()) -> Register:
+        """The register to simulate on, with the further columns in `keep`."""
         target, source = self.target, self.request.source
         if target.population is None and not (target.population_y or keep):
             if isinstance(self.data, Register):
@@ -209,7 +201,7 @@ class Inputs:
         file = source.data if target.population is None else target.population
         return self.register(file, y, keep=keep)
 
-    def running(self) -> dict[str, Any]:
+    def simulation_options(self) -> dict[str, Any]:
         given = {
             "replicates": self.target.reps,
             "workers": self.target.workers,
@@ -246,12 +238,6 @@ class Inputs:
         for name in sorted(given.keys() & needs.keys()):
             warn(f"`{name}=` has no effect here without {needs[name]}.")
 
-    def method(self, given: str | None) -> str:
-        """A margin is the direct estimator's, so it calls for the method that meets it."""
-        if given is not None:
-            return method_name(given)
-        return "nlp" if self.has_margins else "pareto"
-
     @property
     def has_margins(self) -> bool:
         """Whether an option or a column limits a margin of error, or asks for a power."""
@@ -263,8 +249,8 @@ class Inputs:
         return by_domain or any(feature.key in asked for feature in MARGINS | CONTRASTS)
 
     @cached_property
-    def given(self) -> dict[str, Any]:
-        """The method options that were set."""
+    def method_options(self) -> dict[str, Any]:
+        """Those that were set, with their files read."""
         given, source = chosen(self.options), self.request.source
         if "variable_weights" in given and len(areas_of(self.data).variables) == 1:
             warn("`variable_weights=` has no effect on one study variable.")
@@ -276,19 +262,3 @@ class Inputs:
                 given.get("earlier", source.data), y, weight=source.weight
             )
         return given
-
-    def options_for(
-        self, methods: Sequence[str], *, spare: Sequence[str] = ()
-    ) -> dict[str, dict[str, Any]]:
-        """Each method's options. One that none takes is refused, unless it is `spare`."""
-        for name in chosen(self.options):
-            option = "earlier" if name == "earlier_y" else name
-            if name not in spare and not any(takes(method, option) for method in methods):
-                raise InputError(
-                    f"`{name}=` does not apply to {' or '.join(methods) or 'given plans'}. Leave "
-                    "it out."
-                )
-        return {
-            method: {name: value for name, value in self.given.items() if takes(method, name)}
-            for method in methods
-        }

@@ -1,6 +1,6 @@
 """Taking what a request leaves out from a saved plan."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from allocate.data.areas import Areas
@@ -10,16 +10,17 @@ from allocate.data.roles import Roles
 from allocate.errors import InputError, warn
 from allocate.files.readers import read_headers
 from allocate.jobs.inputs.files import file_options, plan_of
+from allocate.jobs.inputs.methods import takes
 from allocate.jobs.requests.fields import chosen
 from allocate.jobs.requests.options import Limits
-from allocate.jobs.requests.planning import FollowingRequest, Request
+from allocate.jobs.requests.planning import Request, RequestWithPlan
 from allocate.planning.catalog import METHODS, PRECISION
 from allocate.planning.plan import Plan
 
 _TARGETS = {feature.key for feature in PRECISION} | {"power", "wave_correlation"}
-_OPTIONS = {"k", "q", "priority_total", "total_weight", "weights", "scale"}
+_OPTIONS = ("k", "q", "priority_total", "total_weight", "weights", "scale", "drift")
 AnyRequest = TypeVar("AnyRequest", bound=Request)
-Following = TypeVar("Following", bound=FollowingRequest)
+WithPlan = TypeVar("WithPlan", bound=RequestWithPlan)
 
 
 def with_columns_of(plan: Plan, request: AnyRequest) -> AnyRequest:
@@ -47,7 +48,7 @@ def with_columns_of(plan: Plan, request: AnyRequest) -> AnyRequest:
     return replace(request, source=replace(source, **taken))
 
 
-def following(request: Following, *, sized: bool = True) -> tuple[Following, Plan | None]:
+def completed_from_plan(request: WithPlan, *, sized: bool = True) -> tuple[WithPlan, Plan | None]:
     """The request with its plan's columns, method and limits and, if `sized`, its size."""
     if request.plan is None:
         return request, None
@@ -58,26 +59,41 @@ def following(request: Following, *, sized: bool = True) -> tuple[Following, Pla
             "or a workbook, or name a `method=` in its place."
         )
     filled: Any = with_columns_of(plan, request)
-    recorded = dict(plan.options.get("constraints", {}))
-    budget = recorded.pop("budget", None)
-    own = chosen(request.limits)
-    if not sized or own.keys() & _TARGETS:
-        recorded = {k: v for k, v in recorded.items() if k not in _TARGETS}
-    recorded = {name: value for name, value in recorded.items() if name not in own}
-    known = {field.name for field in fields(Limits)} - {"side_table", "limits"}
-    if tables := sorted(recorded.keys() - known):
-        warn(f"The plan was made with `{tables[0]}=`, which is left out unless it is given again.")
-    limits = replace(request.limits, **{name: recorded[name] for name in recorded.keys() & known})
-    changes: dict[str, Any] = {"limits": limits, "method": request.method or plan.method}
-    if changes["method"] == plan.method:
-        unset = {field.name for field in fields(filled.options)} - chosen(filled.options).keys()
-        taken = unset & plan.options.keys() & _OPTIONS
-        changes["options"] = replace(filled.options, **{k: plan.options[k] for k in taken})
+    method = request.method or plan.method
+    changes: dict[str, Any] = {"limits": _limits(request.limits, plan, sized), "method": method}
+    if method == plan.method:
+        recorded = _method_options(plan, same_variables=not request.source.y)
+        unset = vars(filled.options).keys() - chosen(filled.options).keys()
+        changes["options"] = replace(
+            filled.options, **{k: recorded[k] for k in unset & {*recorded}}
+        )
     if sized and not (filled.n or filled.budget):
+        budget = plan.options.get("constraints", {}).get("budget")
         size = {"n": plan.options.get("n")} if budget is None else {"budget": budget}
         several = isinstance(filled.n, tuple)
         changes |= {k: (v,) if several else v for k, v in size.items() if v is not None}
     return replace(filled, **changes), plan
+
+
+def _limits(own: Limits, plan: Plan, sized: bool) -> Limits:
+    """A limit on precision in the request replaces all of the plan's."""
+    given = chosen(own).keys()
+    left_out = {*given, "budget", *(_TARGETS if not sized or given & _TARGETS else ())}
+    recorded = {k: v for k, v in plan.options.get("constraints", {}).items() if k not in left_out}
+    known = vars(own).keys() - {"side_table", "limits"}
+    if tables := sorted(recorded.keys() - known):
+        warn(f"The plan was made with `{tables[0]}=`, which is left out unless it is given again.")
+    return replace(own, **{name: recorded[name] for name in recorded.keys() & known})
+
+
+def _method_options(plan: Plan, *, same_variables: bool) -> dict[str, Any]:
+    names = [name for name in _OPTIONS if takes(plan.method, name)]
+    if plan.options.get("variable_weights") and same_variables:
+        if plan.method == "recommend":
+            warn("The plan's `variable_weights=` are left out: here its variables count alike.")
+        else:
+            names.append("variable_weights")
+    return {name: plan.options[name] for name in names if name in plan.options}
 
 
 def estimator_of(name: str | None, plan: Plan | None) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from allocate.data.register import Register
 from allocate.files.source import FileOptions, Reading
 from allocate.files.tables import Source
 from allocate.jobs.inputs.stratify import frame_to_cut
+from allocate.jobs.library.keywords import check_keywords
 from allocate.planning.plan import Plan
 
 
@@ -76,5 +77,6 @@ def stratify(
     >>> plan.to_frame()[["lower", "upper", "population", "n"]].to_numpy().astype(int).tolist()
     [[1, 2, 32, 3], [3, 5, 48, 6], [20, 900, 11, 11]]
     """
+    check_keywords(options, FileOptions, "stratify")
     units = frame_to_cut(frame, x, y, as_names(area), Reading(**options))
     return plan_strata(units, n, strata, constraints)

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import Field, dataclass, fields, is_dataclass
 from enum import Enum, StrEnum, auto
-from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias, get_args
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,23 +62,23 @@ class About:
     form: Form = Form.PLAIN
 
 
-def leaves(request: Any) -> Iterator[tuple[str, Any, Any]]:
-    """The name, value and default of every field, through the groups."""
+def leaves(request: Any) -> Iterator[tuple[Field[Any], About, Any]]:
+    """Every field with its description and its value, through the groups."""
     for field in fields(request):
         value = getattr(request, field.name)
         if is_dataclass(field.type):
             yield from leaves(value)
         else:
-            yield field.name, value, field.default
+            yield field, get_args(field.type)[1], value
 
 
 def chosen(group: Any) -> dict[str, Any]:
     """The fields that differ from their defaults."""
-    plain = (str, int, float, tuple, type(None))
+    comparable = (str, int, float, tuple, type(None))  # a DataFrame is not
     return {
-        name: value
-        for name, value, default in leaves(group)
-        if not (isinstance(value, plain) and value == default)
+        field.name: value
+        for field, _, value in leaves(group)
+        if not (isinstance(value, comparable) and value == field.default)
     }
 
 

@@ -20,19 +20,22 @@ class Request:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FollowingRequest(Request):
+class RequestWithPlan(Request):
     """A question about a method, which a saved plan can stand for."""
 
     plan: Annotated[
         PlanTable | None,
         About(Group.METHOD, "A saved plan, for its method, estimator, columns and limits.", "FILE"),
     ] = None
-    method: m.Method = None
+    method: Annotated[
+        str | None,
+        About(Group.METHOD, f"recommend, {m.METHOD_NAMES}. Default: as for `plan()`.", "NAME"),
+    ] = None
     frame: o.Frame = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class MethodRequest(FollowingRequest):
+class MethodRequest(RequestWithPlan):
     options: m.MethodOptions = field(default_factory=m.MethodOptions)
 
 
@@ -68,7 +71,7 @@ class RecommendRequest(Request):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FrontRequest(FollowingRequest):
+class FrontRequest(RequestWithPlan):
     n: o.Size = None
     budget: o.Budget = None
     method: Annotated[
@@ -179,10 +182,13 @@ class CurveRequest(MethodRequest):
 
 @dataclass(frozen=True, kw_only=True)
 class SensitivityRequest(MethodRequest):
+    method: Annotated[
+        str | None, About(Group.METHOD, "recommend, or any method of `plan()` but tuned.", "NAME")
+    ] = None
     n: o.Size = None
     budget: o.Budget = None
     estimator: Annotated[
-        str | None, About(Group.METHOD, "tuned, recommend: the estimator to plan for.", "NAME")
+        str | None, About(Group.METHOD, "recommend: the estimator to plan for.", "NAME")
     ] = None
     resamples: Annotated[
         int, About(Group.RUNNING, "Times to resample the proxy. Default: 20.", "R")

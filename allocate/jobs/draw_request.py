@@ -1,5 +1,0 @@
-"""Moved."""
-
-from allocate.jobs.requests import DrawRequest
-
-__all__ = ["DrawRequest"]

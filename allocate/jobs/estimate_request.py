@@ -1,5 +1,0 @@
-"""Moved."""
-
-from allocate.jobs.requests import EstimateRequest
-
-__all__ = ["EstimateRequest"]

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from allocate.jobs.requests.options import Dialect
-
-__all__ = ["Dialect"]

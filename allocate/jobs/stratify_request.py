@@ -1,5 +1,0 @@
-"""Moved."""
-
-from allocate.jobs.requests import StratifyRequest
-
-__all__ = ["StratifyRequest"]
