@@ -91,7 +91,7 @@ def draw_sample(space: Workspace, message: Message, task: Task) -> None:
     outcome = draw(request, task.watch)
     _save(task, "sample", outcome.result, message)
     wording = wording_for(Message(scenario.values))
-    done = f"Drew {counted(len(outcome.result), 'unit')} from {frame.name}."
+    done = f"Drew {counted(len(outcome.result.to_frame()), 'unit')} from {frame.name}."
     notes = [done, *(reword(line, wording) for line in (*task.warnings, *outcome.notes))]
     task.send(
         drawn={"notes": notes, "command": command_for(request), "python": python_for(request)}

@@ -106,7 +106,8 @@ class Wording:
         message = str(error)
         fields = [self._field(error.parameter)]
         if isinstance(error, InfeasibleError):
-            fields += [name for name in _GOALS if name in values]
+            goals = [name for name in _GOALS if name in values]
+            fields = [*fields, *goals] if fields[0] in values else [*goals, *fields]
         named = [role for role, file in files.items() if file.name in message]
         fields += [role for role in named if role != "data"]
         fields += [n for n in _COLUMNS if any(f"'{v}'" in message for v in values.get(n, ()))]

@@ -1,5 +1,7 @@
 """Pinned sizes, which the library sees as an area's minimum and maximum."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from allocate.app.uploads import Upload
@@ -9,6 +11,7 @@ from allocate.data.labels import label_key
 from allocate.errors import InputError
 from allocate.files.readers import read_table
 from allocate.files.write import csv_text
+from allocate.planning.plan import Plan
 
 PINS_FILE = "pins.csv"
 
@@ -36,3 +39,14 @@ def with_pins(message: Message, side_table: Upload | None) -> Upload:
         least = size if int(size) else None  # a maximum of 0 alone closes an area
         table.loc[rows.get(label_key(label), len(table)), [area, *bounds]] = [label, least, size]
     return Upload(PINS_FILE, csv_text(table).encode())
+
+
+def check_pins(pins: Mapping[str, str], plan: Plan) -> None:
+    """A minimum gives way to an area's population without a word, but a pin must not."""
+    sizes = {label_key(label): size for label, size in plan.sizes.items()}
+    for label, pinned in pins.items():
+        if (size := sizes.get(label_key(label), int(pinned))) != int(pinned):
+            raise InputError(
+                f"'{label}' cannot have {int(pinned):,} units. Pin it at {size:,}, or unpin it.",
+                parameter="pins",
+            )

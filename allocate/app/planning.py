@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from allocate.app.form import Wording, request_of
-from allocate.app.pins import with_pins
+from allocate.app.pins import check_pins, with_pins
 from allocate.app.scenarios import PlanningRequest, Scenario, sizes_columns, summary_columns
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload
@@ -114,6 +114,7 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
 
     def publish(stage: str, **page: Any) -> None:
         nonlocal scenario
+        check_pins(message.pins, page["plan"])
         task.watch("Drawing the page")
         if not scenario.name and len(space.scenarios) >= MOST_SCENARIOS:
             del space.scenarios[next(iter(space.scenarios))]

@@ -35,10 +35,13 @@ def test_the_command_and_the_call_give_the_plan_with_its_pins(app, run):
     assert names["result"].sizes.to_dict() == sizes
 
 
-def test_a_pin_of_0_closes_an_area(app):
+def test_a_pin_of_0_closes_an_area_and_one_above_its_population_is_refused(app):
     guesses = app.upload("data", "regions.csv", REGIONS)["file"][-1]["guesses"]
     shown = app.step("solve", {**guesses, "method": "equal", "n": 90}, pins={"Islands": "0"})
     assert sizes_of(app, shown["plan"][-1]) == {"North": 45, "South": 45, "Islands": 0}
+    asked = {**guesses, "method": "equal", "n": 5000}
+    (error,) = app.step("solve", asked, pins={"Islands": "901"})["error"]
+    assert (error["fields"][0], "at 900" in error["message"]) == ("pins", True)
 
 
 def test_a_margin_for_a_proportion(app):

@@ -1,3 +1,0 @@
-from allocate.report.figures import strata_figure
-
-__all__ = ["strata_figure"]
