@@ -42,6 +42,8 @@ def in_flags(message: str) -> str:
 
 
 def _as_typed(mention: Mention) -> str:
+    if mention.is_function and mention.name.startswith("read_"):  # no command does only that
+        return f"allocate.{mention.name}()"
     if mention.is_function:
         return f"'allocate {_COMMANDS.get(mention.name, mention.name)}'"
     flag = flag_of(mention.name)
