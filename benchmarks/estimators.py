@@ -3,10 +3,12 @@
 import shutil
 import tempfile
 import time
+import tracemalloc
 import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import allocate
 from allocate import Estimator
@@ -112,11 +114,43 @@ def one_call():
         row(name, duration(seconds), f"{seconds / base:.1f}")
 
 
+def national():
+    """Synthetic: 5 million units in 3,000 areas, of which about 200,000 are sampled."""
+    rng, units, areas = np.random.default_rng(0), 5_000_000, 3000
+    area, x = rng.integers(areas, size=units), rng.gamma(4, size=units)
+    y = x * np.exp(rng.normal(0, 0.2, areas)[area] + rng.normal(0, 0.3, units))
+    village = rng.integers(30, size=units)
+    frame = pd.DataFrame({"area": area, "village": village, "x": x, "y": y, "high": 1 * (y > 6)})
+    heading("5 million units, a sample of 200,000", "Time", "Over a groupby mean", "Added memory")
+    peer = cpu(lambda: frame.groupby("area")["y"].mean())
+
+    def measured(work, function, *arguments, **options):
+        tracemalloc.start()
+        start, result = time.process_time(), function(*arguments, **options)
+        seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        row(work, duration(seconds), f"{seconds / peer:.0f}", f"{peak / 2**30:.2f} GB")
+        return result
+
+    sample = measured("draw", allocate.draw, frame, allocate.Design(sizes=67))
+    for name, options in {
+        "hajek": {"y": "y"},
+        "eblup": {"y": "y", "x": "x"},
+        "carryover": {"y": "y", "x": "x", "proxy": sample.to_frame()},
+        "logistic": {"y": "high", "x": "x"},
+    }.items():
+        measured(name, allocate.estimate, sample, frame, name, **options)
+    design = allocate.Design(psus=6, take=11, psu="village")
+    sample = measured("draw, two stages", allocate.draw, frame, design)
+    measured("greg, two stages", allocate.estimate, sample, frame, "greg", y="y", x="x")
+
+
 def main():
     warnings.simplefilter("ignore", allocate.AllocateWarning)
     against_r()
     against_eblup()
     one_call()
+    national()
 
 
 if __name__ == "__main__":

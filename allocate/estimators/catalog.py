@@ -5,27 +5,7 @@ It imports nothing heavy, so that the help can list it.
 
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
-
-if TYPE_CHECKING:  # SHIM
-    from allocate.estimators.estimator import Estimator as Estimator
-    from allocate.estimators.estimator import as_estimator as as_estimator
-    from allocate.estimators.estimator import entry_of as entry_of
-    from allocate.estimators.estimator import label_of as label_of
-    from allocate.estimators.estimator import ready as ready
-    from allocate.estimators.run import run as run
-    from allocate.estimators.suitability import check_coordinates as check_coordinates
-    from allocate.estimators.suitability import check_suited as check_suited
-
-
-def __getattr__(name: str) -> Any:
-    from importlib import import_module
-
-    if name.startswith("__"):
-        raise AttributeError(name)
-    home = "run" if name == "run" else "suitability" if "check" in name else "estimator"
-    return getattr(import_module(f"allocate.estimators.{home}"), name)
-
+from typing import Literal, TypeAlias
 
 Option: TypeAlias = Literal["fit", "finite", "bootstrap", "composite_weight", "variogram", "learnt"]
 Intervals: TypeAlias = Literal["normal", "t", "wilson", "model", "area"]

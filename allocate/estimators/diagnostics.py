@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocate.arrays import Floats, ratio
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.design_based.direct import hajek
 from allocate.estimators.design_based.direct_means import DirectMeans
 from allocate.results import number
 
 _FAR = 4.0  # standard errors of the direct total
+_FAR_GIVEN = 3.0  # the same for a benchmark, which has no error of its own
 _WILD = 10.0  # times the direct total
 
 
@@ -21,37 +22,48 @@ class Checks:
 
     columns: dict[str, Floats]  # (D,) each: `direct` means, `direct_se`, and `shrinkage` if any
     residuals: Floats | None  # of the units, standardised, without their area's effect
-    warnings: tuple[str, ...]
+
+
+def check_total(batch: Batch, result: Result, *, given: bool) -> None:
+    """Set the population total of a batch of one beside the direct one. A wild one is refused.
+
+    With `given`, it is the user's benchmark rather than the model's.
+    """
+    direct, whole = hajek(batch, Settings("design")), result.whole[0]
+    rough = np.average(batch.raw_y[0], weights=batch.weight[0]) * batch.population.sum()
+    if result.link == "log" and not given and whole > _WILD * rough:
+        raise InputError(
+            f"The model for log y extrapolates wildly: its total is {number(whole)}, where the "
+            f"sample suggests {number(rough)}. Give the logarithm of a skewed covariate in `x=`, "
+            "or use `estimator='eblup-scaled'`."
+        )
+    gap, far = abs(whole - direct.whole[0]), _FAR_GIVEN if given else _FAR
+    if gap**2 > far**2 * direct.whole_variance[0] and gap > 0.02 * abs(direct.whole[0]):
+        remedy = (
+            "Check that `benchmark=` is the total of this variable, in the same units."
+            if given
+            else "Check that the model suits the covariates in `x=` (a skewed one may need its "
+            "logarithm) and that the sample and the frame measure them alike."
+        )
+        warn(
+            f"The estimates add up to {number(whole)}, far from the direct estimate of "
+            f"{number(direct.whole[0])}. {remedy}"
+        )
 
 
 def diagnose(batch: Batch, result: Result) -> Checks:
-    """The checks of a batch of one, from the result of `run`. A wild result is refused."""
+    """The checks of a batch of one, from the result of `run`."""
     direct, size = hajek(batch, Settings("design")), batch.population
-    rough = np.average(batch.raw_y[0], weights=batch.weight[0]) * size.sum()
-    if result.link == "log" and result.whole[0] > _WILD * rough:
-        raise InputError(
-            f"The model for log y extrapolates wildly: its total is {number(result.whole[0])}, "
-            f"where the sample suggests {number(rough)}. Give the logarithm of a skewed covariate "
-            "in `x=`, or use `estimator='eblup-scaled'`."
-        )
     columns = {"direct": direct.total[0] / size}
     columns["direct_se"] = np.sqrt(direct.variance[0].clip(0)) / size
     if "gamma" in result.columns:
         columns["shrinkage"] = result.columns["gamma"][0]
-    warnings = []
-    if result.no_area_effects()[0] == 1 and "gamma" in result.columns and len(size) > 1:
-        warnings.append(
-            "The variance between areas is estimated as 0, so the estimates follow the covariates "
-            "alone and their standard errors may be too small."
-        )
-    gap, whole = abs(result.whole[0] - direct.whole[0]), direct.whole[0]
-    if gap**2 > _FAR**2 * direct.whole_variance[0] and gap > 0.02 * abs(whole):
-        warnings.append(
-            f"The estimates add up to {number(result.whole[0])}, far from the direct estimate of "
-            f"{number(whole)}. Check that the model suits the covariates in `x=` (a skewed one may "
-            "need its logarithm) and that the sample and the frame measure them alike."
-        )
-    return Checks(columns, _residuals(batch, result), tuple(warnings))
+        if result.no_area_effects()[0] == 1 and len(size) > 1:
+            warn(
+                "The variance between areas is estimated as 0, so the estimates follow the "
+                "covariates alone and their standard errors may be too small."
+            )
+    return Checks(columns, _residuals(batch, result))
 
 
 def _residuals(batch: Batch, result: Result) -> Floats | None:

@@ -119,7 +119,7 @@ class Estimates(Shown):
         Raises
         ------
         InputError
-            If the estimator has none.
+            If the estimator has none, or there are over 100 million.
         """
         if self._g_weights is None:
             raise InputError(

@@ -96,7 +96,9 @@ class Estimator:
         if self.composite_weight is not None:
             weight = real_number(self.composite_weight, "composite_weight", least=0, most=1)
             object.__setattr__(self, "composite_weight", weight)
-        if isinstance(self.variogram, str):
+        if self.finite not in (None, True, False):
+            raise InputError(f"`finite=` is True or False, not {self.finite!r}.")
+        if not isinstance(self.variogram, Variogram | None):
             check_shape(self.variogram)
         if not isinstance(self.learnt, Learnt | None):
             raise InputError(
@@ -190,7 +192,7 @@ def settings_of(estimator: Estimator, variances: bool = True) -> Settings:
     return Settings(
         estimator.variance or default,
         estimator.fit != "ml",
-        estimator.finite is not False,
+        estimator.finite in (None, True),
         estimator.bootstrap or Settings.bootstrap,
         estimator.composite_weight,
         estimator.variogram or Settings.variogram,

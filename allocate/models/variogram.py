@@ -81,7 +81,9 @@ def fit_variogram(shape: str, points: Floats, x: Floats, y: Floats) -> tuple[Var
     check_shape(shape)
     distance, freedom = cdist(points, points), len(y) - x.shape[1]
     if freedom < 3 or distance.max() == 0:
-        raise InputError("The sample has too few distinct points for a variogram. Use 'eblup'.")
+        raise InputError(
+            "The sample has too few distinct points for a variogram. Use `estimator='eblup'`."
+        )
     columns = np.column_stack([x, y])
 
     def at_range(log_range: float) -> tuple[float, float, float]:

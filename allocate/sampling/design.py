@@ -114,23 +114,36 @@ def as_design(given: DesignLike) -> Design:
     raise InputError(f"Expected a Plan, a Design or sizes by area, not {type(given).__name__}.")
 
 
-def planned_sizes(sizes: PerArea, labels: pd.Index, room: Ints, name: str, source: str) -> Ints:
-    """A size for every area of `labels`, none above its `room`."""
-    values = per_area(sizes, labels, name, source)
-    if np.isnan(values).any():
+def whole_per_area(given: PerArea | None, labels: pd.Index, name: str, source: str) -> Ints:
+    """A count for every area of `labels`. `name` starts the sentence of a message."""
+    values = per_area(given, labels, name, source)
+    if (missing := np.isnan(values)).any():
         raise InputError(
-            f"{name} gives no size for {name_some(labels[np.isnan(values)])} of {source}. "
+            f"{name} is missing for {name_some(labels[missing])} of {source}. "
             "List every area, with 0 if it gets no sample."
         )
-    if (wrong := (values < 0) | (values != np.round(values))).any():
-        raise InputError(f"{name}: the size of {name_some(labels[wrong])} is not a whole number.")
+    if (wrong := (values < 0) | (values > 2**53) | (values != np.round(values))).any():
+        raise InputError(f"{name} of {name_some(labels[wrong])} is not a whole number.")
+    return values.astype(np.int64)
+
+
+def planned_sizes(
+    sizes: PerArea,
+    labels: pd.Index,
+    room: Ints,
+    name: str,
+    source: str,
+    remedy: str = "Plan again with this file as `frame=`.",
+) -> Ints:
+    """A size for every area of `labels`, none above its `room`."""
+    values = whole_per_area(sizes, labels, f"{name}: the size", source)
     if (over := values > room).any():
         first = int(over.argmax())
         raise InputError(
             f"{name} asks for more units than {source} has left in {name_some(labels[over])} "
-            f"({values[first]:,.0f} of {room[first]:,}). Plan again with this file as `frame=`."
+            f"({values[first]:,} of {room[first]:,}). {remedy}"
         )
-    return values.astype(np.int64)
+    return values
 
 
 def check_total(n: int, population: int, source: str) -> int:

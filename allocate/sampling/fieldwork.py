@@ -62,13 +62,13 @@ def sort_ranks(frame: pd.DataFrame, names: tuple[str, ...], generator: np.random
     columns = []
     for name in names:
         cells = frame[require_column(frame.columns, name, source_of(frame, "the frame"), "sort")]
-        if pd.api.types.infer_dtype(cells.astype(object)) in ("string", "mixed", "mixed-integer"):
-            codes, values = pd.factorize(cells)
-            rank = np.argsort(canonical_order([label_key(value) for value in values]))
+        codes, distinct = pd.factorize(cells)
+        values = np.asarray(distinct)  # categories go by their values, not by their own order
+        if pd.api.types.infer_dtype(values) in ("string", "mixed", "mixed-integer"):
+            order = canonical_order([label_key(value) for value in values])
         else:
-            codes, values = pd.factorize(cells.astype(object), sort=True)
-            rank = np.arange(len(values))
-        columns.append(np.append(rank, len(values))[codes])
+            order = np.argsort(values)
+        columns.append(np.append(np.argsort(order), len(values))[codes])
     return np.argsort(np.lexsort([generator.random(len(frame)), *reversed(columns)]))
 
 

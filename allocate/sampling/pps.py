@@ -3,6 +3,12 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.errors import InputError
+
+MAX_SAMPFORD = 3 * 10**9
+"""A stratum's units times the square root of its sample size, which the time to draw follows."""
+MAX_SAMPFORD_JOINT = 10**8
+"""The same product for the joint probabilities."""
 
 
 def inclusion_probabilities(size: Floats, n: int) -> Floats:
@@ -26,6 +32,11 @@ def draw_sampford(probability: Floats, generator: np.random.Generator) -> Ints:
     largest = min(np.sort(room)[len(room) - n :].sum(), len(room) - n)
     if largest == 0 or np.count_nonzero(room == 0) == n:
         return np.flatnonzero(room == 0)
+    if len(probability) * np.sqrt(min(n, room.sum())) > MAX_SAMPFORD:
+        raise InputError(
+            f"Drawing {n:,} of {len(probability):,} units by size in one stratum would take too "
+            "long. Draw area by area, or systematically with `sort=`."
+        )
     while True:
         chosen = generator.random(len(probability)) < probability
         if np.count_nonzero(chosen) == n and generator.random() * largest < room @ chosen:
@@ -39,8 +50,13 @@ def joint_probabilities(probability: Floats, sample: Ints) -> Floats:
     sum. An odd number of points avoids z = -1, where a factor can vanish.
     """
     p, own = probability[probability < 1], probability[sample]
-    joint = np.outer(own, own)
     n = round(p.sum())
+    if len(p) * np.sqrt(n) > MAX_SAMPFORD_JOINT:
+        raise InputError(
+            f"The joint probabilities of {n:,} of {len(p):,} units drawn by size would take too "
+            "long. `estimate()` needs none: leave out `joint=`."
+        )
+    joint = np.outer(own, own)
     if n > 0:
         points = 2 * int(6 * np.sqrt(p @ (1 - p)) + 20) + 1
         z = np.exp(2j * np.pi * np.arange(points) / points)

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask, ratio
-from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
 from allocate.errors import InputError
-from allocate.sampling.design import Design
+from allocate.sampling.design import Design, whole_per_area
 from allocate.sampling.stratified import StratifiedSampler, positions
 from allocate.sampling.streams import keys, scaled
 
@@ -50,8 +49,8 @@ class Stages:
         name: str = "The plan",
         source: str = "the frame",
     ) -> "Stages":
-        psus = _whole(design.psus, labels, f"{name}: the number of clusters", source)
-        take = _whole(design.take, labels, f"{name}: the take", source)
+        psus = whole_per_area(design.psus, labels, f"{name}: the number of clusters", source)
+        take = whole_per_area(design.take, labels, f"{name}: the take", source)
         if (over := psus > counts).any():
             first = int(over.argmax())
             raise InputError(
@@ -91,18 +90,6 @@ class Stages:
         certain = np.bincount(area[sure], minlength=len(widest)).repeat(self.psus)
         widths[positions(self.psus) < certain] = self.takes[sure]
         return widths
-
-
-def _whole(given: PerArea | None, labels: pd.Index, name: str, source: str) -> Ints:
-    values = per_area(given, labels, name, source)
-    if (missing := np.isnan(values)).any():
-        raise InputError(
-            f"{name} is missing for {name_some(labels[missing])} of {source}. "
-            "List every area, with 0 if it gets no sample."
-        )
-    if (wrong := (values < 0) | (values > 2**53) | (values != np.round(values))).any():
-        raise InputError(f"{name} in {name_some(labels[wrong])} is not a whole number.")
-    return values.astype(np.int64)
 
 
 class TwoStageSampler:

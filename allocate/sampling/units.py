@@ -28,11 +28,16 @@ def units_by_area(
     return table, np.zeros(len(table), dtype=np.int64), pd.Index(["all"], name="area")
 
 
+def id_texts(cells: pd.Series) -> pd.Index:
+    """The cells as identifiers are compared. An empty one has no text."""
+    codes, values = factorize(cells)
+    return pd.Index(np.array([*map(id_text, values), ""], dtype=object)[codes])
+
+
 def ids_of(table: pd.DataFrame, name: str, default: str) -> pd.Index:
     """Each row's identifier as text, which must be there and unique."""
     header = require_column(table.columns, name, source_of(table, default), "id")
-    codes, values = factorize(table[header])
-    ids = pd.Index(np.array([*map(id_text, values), ""], dtype=object)[codes])
+    ids = id_texts(table[header])
     refuse_rows(table, header, ids == "", "is missing", "Give every unit its identifier.")
     remedy = "Keep one row per unit, or name the column that identifies units with `id=`."
     refuse_rows(table, header, ids.duplicated(), "is listed twice", remedy)

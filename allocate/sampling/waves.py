@@ -6,12 +6,12 @@ import pandas as pd
 from allocate.arrays import Ints
 from allocate.data.columns import refuse_rows, require_column, source_of
 from allocate.data.constraints import per_area
-from allocate.data.labels import id_text, name_some
+from allocate.data.labels import name_some
 from allocate.errors import InputError, warn
 from allocate.sampling.design import Design, add_units, count_by_area, planned_sizes, shortfall
 from allocate.sampling.sample import Pairs
 from allocate.sampling.selection import Selection, with_equal_weights
-from allocate.sampling.units import ids_of
+from allocate.sampling.units import id_texts, ids_of
 
 _ADDED = ("inclusion_probability", "weight", "wave")
 
@@ -41,7 +41,8 @@ def next_wave(design: Design, labels: pd.Index, population: Ints, first: Ints, s
     extra = shortfall(population, first, design.top_up or 0)
     if design.sizes is None:
         return extra
-    planned = planned_sizes(design.sizes, labels, population - have, "The plan", source)
+    remedy = "Plan again with the previous sample's sizes in a column 'already_sampled'."
+    planned = planned_sizes(design.sizes, labels, population - have, "The plan", source, remedy)
     return np.asarray(np.maximum(extra, planned))
 
 
@@ -64,18 +65,29 @@ def check_previous(previous: pd.DataFrame, strata: Ints) -> None:
 def find_rows(frame: pd.DataFrame, previous: pd.DataFrame, identifier: str | None) -> Ints:
     """The position in the frame of each unit of an earlier sample."""
     names = [identifier] if identifier else [c for c in frame.columns if c not in _ADDED]
-
-    def keyed(table: pd.DataFrame, default: str) -> pd.Index:
-        if identifier:
-            return ids_of(table, identifier, default)
-        source = source_of(table, default)
-        headers = [require_column(table.columns, name, source, "id") for name in names]
-        cells = table[headers].astype(object).map(lambda c: "" if pd.isna(c) else id_text(c))
-        repeat = cells.groupby(headers).cumcount()
-        return pd.MultiIndex.from_arrays([*(cells[header] for header in headers), repeat])
-
-    rows: Ints = keyed(frame, "the frame").get_indexer(keyed(previous, "the previous sample"))
+    if identifier:
+        listed = ids_of(frame, identifier, "the frame")
+        rows: Ints = listed.get_indexer(ids_of(previous, identifier, "the previous sample"))
+    else:
+        rows = _equal_rows(frame, previous, names)
     remedy = "Use the frame that it was drawn from, and name the identifier with `id=`."
     header = require_column(previous.columns, names[0], source_of(previous))
     refuse_rows(previous, header, rows < 0, "starts a row that is not in the frame", remedy)
     return rows
+
+
+def _equal_rows(frame: pd.DataFrame, previous: pd.DataFrame, names: list[str]) -> Ints:
+    """For each earlier row, a row of the frame with the same cells, or -1. None is used twice."""
+    source, candidates = source_of(previous, "the previous sample"), np.arange(len(frame))
+    listed, wanted = [], []
+    for name in names:  # each column leaves fewer rows of the frame to read
+        wanted.append(id_texts(previous[require_column(previous.columns, name, source, "id")]))
+        texts = id_texts(frame[name].iloc[candidates])
+        kept = texts.isin(wanted[-1])
+        candidates, listed = candidates[kept], [column[kept] for column in (*listed, texts)]
+
+    def numbered(columns: list[pd.Index]) -> pd.MultiIndex:
+        repeat = pd.Series(columns[0]).groupby(columns).cumcount()
+        return pd.MultiIndex.from_arrays([*columns, repeat])
+
+    return np.asarray(np.append(candidates, -1)[numbered(listed).get_indexer(numbered(wanted))])

@@ -14,8 +14,7 @@ from allocate.sampling.design import (
     planned_sizes,
 )
 from allocate.sampling.two_stage import Stages
-from allocate.simulation.drawers import Drawer as Drawer
-from allocate.simulation.drawers import TwoStageDrawer
+from allocate.simulation.drawers import Drawer, TwoStageDrawer
 from allocate.simulation.population import Population
 from allocate.simulation.two_stage import Clustering
 

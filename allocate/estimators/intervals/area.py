@@ -14,6 +14,7 @@ from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch, Result
 from allocate.estimators.design_based.direct_means import PRIOR_DEGREES, DirectMeans
 from allocate.estimators.intervals.pratt import pratt_reach
+from allocate.estimators.intervals.small_sample import wilson_limit
 
 _RARE = 0.02  # a predicted share counts as no nearer than this to 0 or 1 in sharing out the tails
 
@@ -61,7 +62,7 @@ def area_limits(batch: Batch, result: Result, confidence: float) -> tuple[Floats
         lower, upper = _for_shares(batch, counterpart)
     else:
         lower, upper = _for_amounts(batch, counterpart, fitted.area_variance)
-    total, size = result.with_whole()[0], np.append(size, size.sum())
+    total, size = result.with_whole()[0], batch.sizes_with_whole
     return np.minimum(size * lower, total), np.maximum(size * upper, total)
 
 
@@ -111,12 +112,7 @@ def _for_shares(batch: Batch, counterpart: _Counterpart) -> tuple[Floats, Floats
     steadied = (share + pooled * inverse) / (1 + inverse)
     whole = (inverse * steadied * (1 - steadied) / (pooled * (1 - pooled))) @ weights**2
     share, inverse = np.column_stack([share, share @ weights]), np.column_stack([inverse, whole])
-    return _wilson(share, below**2 * inverse, -1), _wilson(share, above**2 * inverse, 1)
-
-
-def _wilson(share: Floats, k: Floats, side: int) -> Floats:
-    limit = (share + k / 2 + side * np.sqrt(k * share * (1 - share) + k * k / 4)) / (1 + k)
-    return np.asarray(limit)
+    return wilson_limit(share, below**2 * inverse, -1), wilson_limit(share, above**2 * inverse, 1)
 
 
 def _student(degrees: Floats, confidence: float) -> Floats:

@@ -34,9 +34,14 @@ def small_sample_limits(
     # As Korn and Graubard do, allow for a design with fewer degrees of freedom than n - 1.
     widening = _quantile(degrees, confidence) / _quantile(n - 1, confidence)
     k = (_quantile(np.array(np.inf), confidence) * np.maximum(widening, 1)) ** 2 * inverse
-    centre, half = (share + k / 2) / (1 + k), np.sqrt(k * binomial + k * k / 4) / (1 + k)
-    half = np.where(np.isnan(variance), np.nan, half)
-    return size * (centre - half).clip(0), size * (centre + half).clip(max=1)
+    k = np.where(np.isnan(variance), np.nan, k)
+    return size * wilson_limit(share, k, -1).clip(0), size * wilson_limit(share, k, 1).clip(max=1)
+
+
+def wilson_limit(share: Floats, k: Floats, side: int) -> Floats:
+    """The lower (-1) or upper (1) limit. k is the squared critical value over the sample size."""
+    limit = (share + k / 2 + side * np.sqrt(k * share * (1 - share) + k * k / 4)) / (1 + k)
+    return np.asarray(limit)
 
 
 def _degrees(batch: Batch, result: Result) -> Floats:

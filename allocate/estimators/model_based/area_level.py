@@ -1,6 +1,7 @@
 """Estimating from a table of direct estimates, with no sample of units."""
 
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -60,12 +61,11 @@ def from_direct(
     if intervals_of(estimator) == "area":
         between = fit.sigma2_v[:, None] + fit.synthetic_variance()
         below, above = pratt_reach(direct - fit.synthetic, variance, between, confidence)
-        se, (total, _) = np.sqrt(variance), result.with_whole()
-        ends = normal_limits(replace(result, whole=whole[0], whole_variance=whole[1]), confidence)
-        ends[0][:, :-1], ends[1][:, :-1] = (
-            size * (direct - below * se),
-            size * (direct + above * se),
-        )
-        lower = np.where(np.isnan(ends[0]), lower, np.minimum(ends[0], total))
-        upper = np.where(np.isnan(ends[1]), upper, np.maximum(ends[1], total))
+        se, total = np.sqrt(variance), result.with_whole()[0]
+        half = NormalDist().inv_cdf((1 + confidence) / 2) * np.sqrt(whole[1])
+        least = np.append(size * (direct - below * se), whole[0] - half)
+        most = np.append(size * (direct + above * se), whole[0] + half)
+        # Where there is no direct estimate, the model's limits stay.
+        lower = np.where(np.isnan(least), lower, np.minimum(least, total))
+        upper = np.where(np.isnan(most), upper, np.maximum(most, total))
     return replace(result, limits=(lower, upper))

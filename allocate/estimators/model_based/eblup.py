@@ -3,10 +3,14 @@
 import numpy as np
 
 from allocate.arrays import Floats, ratio
+from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Fitted, Result, Settings
 from allocate.models.mse import prasad_rao
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
 from allocate.sampling.groups import Groups
+
+MAX_BOOTSTRAP_UNITS = 5 * 10**9
+"""Replicates times the units and areas in each: a few minutes' work."""
 
 
 def eblup(batch: Batch, settings: Settings) -> Result:
@@ -43,6 +47,11 @@ def _predict(batch: Batch, fit: Fit, finite: bool) -> Floats:
 def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:
     """The parametric bootstrap MSEs of the D areas, then of the population."""
     generator, count = np.random.default_rng(int(batch.keys[r])), batch.areas.count
+    if settings.bootstrap > (most := MAX_BOOTSTRAP_UNITS // (batch.y.shape[1] + count)):
+        raise InputError(
+            f"A sample of {batch.y.shape[1]:,} units is limited to {most:,} bootstrap replicates. "
+            "Lower `bootstrap=`, or use `variance='prasad-rao'`."
+        )
     codes = np.broadcast_to(batch.areas.codes, batch.y.shape)[r]
     areas, x = Groups(codes[codes < count], count), batch.x[:, r, codes < count]
     beta, between, within = fit.beta[:, r], np.sqrt(fit.sigma2_v[r]), np.sqrt(fit.sigma2_e[r])

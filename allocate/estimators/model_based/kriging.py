@@ -10,6 +10,8 @@ from allocate.models.variogram import MAX_POINTS, Variogram, fit_variogram
 
 MAX_NODES = 8000
 """Units of one area that are used as they are. More are merged into the cells of a fine grid."""
+MAX_COVARIANCES = 10**10
+"""Pairs of points per sample: a few minutes' work."""
 _CHUNK = 1_000_000
 
 
@@ -17,7 +19,15 @@ def kriging(batch: Batch, settings: Settings) -> Result:
     if batch.space is None:
         raise InputError("Kriging needs a frame of units with `coordinates=` (two columns).")
     if batch.y.shape[1] > MAX_POINTS:
-        raise InputError(f"Kriging is limited to samples of {MAX_POINTS:,} units. Use 'eblup'.")
+        raise InputError(
+            f"Kriging is limited to samples of {MAX_POINTS:,} units. Use `estimator='eblup'`."
+        )
+    nodes = np.minimum(batch.space.counts, MAX_NODES)
+    if (pairs := int(nodes @ (nodes + batch.y.shape[1]))) > MAX_COVARIANCES:
+        raise InputError(
+            f"Kriging this frame needs the covariances of {pairs:,} pairs of points, above the "
+            f"limit of {MAX_COVARIANCES:,}. Use a coarser grid as `frame=`, or `estimator='eblup'`."
+        )
     parts = np.split(batch.space.frame, np.cumsum(batch.space.counts)[:-1])
     blocks = [_nodes(part) for part in [*parts, batch.space.frame]]
     found = [_krige(batch, batch.space, r, blocks, settings) for r in range(len(batch.y))]

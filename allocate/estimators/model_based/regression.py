@@ -3,8 +3,12 @@
 import numpy as np
 
 from allocate.arrays import Floats, ratio
+from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.design_based.least_squares import CommonFit
+
+MAX_REFITTED = 2 * 10**9
+"""Sampled units times areas in "extended": about a minute's work."""
 
 
 def synthetic(batch: Batch, settings: Settings) -> Result:
@@ -28,6 +32,11 @@ def regression(batch: Batch, settings: Settings) -> Result:
 
 def extended(batch: Batch, settings: Settings) -> Result:
     """The model is refitted for each area with its indicator, so that its residuals sum to 0."""
+    if batch.y.shape[1] * batch.areas.count > MAX_REFITTED:
+        raise InputError(
+            f"'extended' refits the model for each area, and is limited to {MAX_REFITTED:,} "
+            "sampled units times areas. Use `estimator='regression'`."
+        )
     fit, weight, codes = CommonFit(batch), batch.weight, np.atleast_2d(batch.areas.codes)
     sums = fit.area_sums()
     b = fit.solve(sums)  # the indicator regressed on the covariates

@@ -86,7 +86,7 @@ def estimate_areas(
         population=size if sized else None,
     )
 
-    # A table does not say what y is, but estimates that are all shares or all positive do.
+    # If no direct estimate is negative, y is taken to be a variable that cannot be.
     bounds = (0.0 if np.nanmin(direct) >= 0 else -np.inf, np.inf)
     level = float(np.nanmean(np.abs(direct)))
     rows, notes = figures.main_columns(result, np.append(size, size.sum()), level, bounds)

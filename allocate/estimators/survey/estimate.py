@@ -17,7 +17,7 @@ from allocate.errors import InputError, warn
 from allocate.estimators.batch import Batch, Result, Space
 from allocate.estimators.catalog import Need, Weights
 from allocate.estimators.design_based.direct import design_effects
-from allocate.estimators.diagnostics import clustered_note, diagnose
+from allocate.estimators.diagnostics import check_total, clustered_note, diagnose
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, ready, settings_of
 from allocate.estimators.frame import FrameCovariates, Units
@@ -25,11 +25,14 @@ from allocate.estimators.run import run
 from allocate.estimators.suitability import check_suited
 from allocate.estimators.survey import figures
 from allocate.estimators.survey.frame import Columns, Frame, coordinates_of, read_population
-from allocate.estimators.survey.sample import Drawn, Survey, match_survey
+from allocate.estimators.survey.matching import match_survey
+from allocate.estimators.survey.sample import Drawn, Survey
 from allocate.estimators.survey.weights import are_constant
 from allocate.models.calibration import standardise
 from allocate.sampling.streams import replicate_keys
 from allocate.sampling.units import units_by_area
+
+MAX_G_WEIGHTS = 100_000_000
 
 
 def estimate_sample(
@@ -147,22 +150,12 @@ class _Estimation:
 
         binary = is_binary(y)
         bounds = (0.0 if y.min() >= 0 else -np.inf, 1.0 if binary else np.inf)
-        size, n = (np.append(v, v.sum()) for v in (known.population, batch.counts[0]))
-        table, notes = figures.main_columns(result, size * 1.0, float(np.abs(y).mean()), bounds)
-        table = pd.concat([pd.DataFrame({"population": size, "n": n}), table], axis=1)
-        last = {}
-        if entry.design_based:
-            effect = np.where(table["total_se"] > 0, design_effects(batch, result)[0], np.nan)
-            last = {
-                "design_effect": effect.round(12),
-                "effective_n": ratio(n, effect, np.nan).round(9),
-            }
-        overall = {key: cells.iloc[-1].item() for key, cells in table.assign(**last).items()}
-        table = figures.by_area(table, result, n[:-1] > 0, known.labels, self.columns.area)
-        table = table.assign(**{key: column[:-1] for key, column in last.items()})
+        table, overall, notes = self._table(batch, result, bounds, entry.design_based)
         figures.warn_of_gaps(table, name, bounds)
         if result.singular is not None and result.singular[0]:
             warn("Some areas have too few units for all the covariates; their models use fewer.")
+        if isinstance(estimator.benchmark, float) or not entry.design_based:
+            check_total(batch, result, given=isinstance(estimator.benchmark, float))
         if estimator.benchmark is not None:
             whose = "direct estimate of the" if estimator.benchmark == "direct" else "given"
             notes.append(f"The areas are benchmarked to add up to the {whose} population total.")
@@ -177,7 +170,7 @@ class _Estimation:
             name,
             f"{how}, {survey.formula_words}" if entry.design_based else how,
             self.confidence,
-            {str(key): value for key, value in overall.items()},
+            overall,
             figures.fitted_model(
                 result, batch.offset, covariates, frame.centre[:, 0], frame.scale[:, 0], restricted
             ),
@@ -191,6 +184,30 @@ class _Estimation:
             (*survey.notes, *notes),
         )
         return found if entry.design_based else self._checked(found, table, batch, result, rows)
+
+    def _table(
+        self, batch: Batch, result: Result, bounds: tuple[float, float], design_based: bool
+    ) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
+        """The areas' rows, the population's figures, and notes on them."""
+        known = self.known
+        size, n = (np.append(v, v.sum()) for v in (known.population, batch.counts[0]))
+        table, notes = figures.main_columns(
+            result, size * 1.0, float(np.abs(batch.raw_y).mean()), bounds
+        )
+        table = pd.concat([pd.DataFrame({"population": size, "n": n}), table], axis=1)
+        effects = {}
+        if design_based:
+            effect = np.where(table["total_se"] > 0, design_effects(batch, result)[0], np.nan)
+            effects = {
+                "design_effect": effect.round(12),
+                "effective_n": ratio(n, effect, np.nan).round(9),
+            }
+        overall = {
+            str(key): cells.iloc[-1].item() for key, cells in table.assign(**effects).items()
+        }
+        table = figures.by_area(table, result, n[:-1] > 0, known.labels, self.columns.area)
+        table = table.assign(**{key: column[:-1] for key, column in effects.items()})
+        return table, overall, notes
 
     def _respondents(self, name: str, values: Floats) -> Ints:
         """Their rows, in a fixed order that makes sums the same however the rows came."""
@@ -247,8 +264,6 @@ class _Estimation:
         self, found: Estimates, table: pd.DataFrame, batch: Batch, result: Result, rows: Ints
     ) -> Estimates:
         checks, residuals = diagnose(batch, result), None
-        for message in checks.warnings:
-            warn(message)
         if checks.residuals is not None and result.fitted is not None:
             columns = {
                 "area": self.known.labels[self.survey.area[rows]],
@@ -264,4 +279,9 @@ def _labelled(
     g_weights: Callable[[], Floats], index: pd.Index, rows: Ints, labels: pd.Index, shown: Ints
 ) -> pd.DataFrame:
     """The g-weights are n by D, so they wait until they are asked for."""
+    if len(rows) * len(labels) > MAX_G_WEIGHTS:
+        raise InputError(
+            f"The g-weights of {len(rows):,} units in {len(labels):,} areas are more than the "
+            f"limit of {MAX_G_WEIGHTS:,} cells. Use fewer, larger areas in `area=`."
+        )
     return pd.DataFrame(g_weights(), index[rows], labels).iloc[np.argsort(rows), shown]

@@ -85,7 +85,10 @@ def warn_of_gaps(table: pd.DataFrame, what: str, bounds: tuple[float, float]) ->
         "n" in table and table["n"].to_numpy() < table["population"].to_numpy()
     )
     remedy = "`intervals='wilson'`" if bounds[1] == 1 else "`intervals='area'`"
-    outside = "lies outside 0 to 1" if bounds[1] == 1 else "is negative, though no value is,"
+    outside, model = "is negative, though no value is,", "eblup-scaled"
+    if bounds[1] == 1:
+        outside, model = "lies outside 0 to 1", "logistic"
+    inside = f"`estimator='hajek'` avoids that, and with covariates `estimator='{model}'`."
     for found, message in (
         (kind == "missing", "Areas without a sample have no estimate: {areas}."),
         (kind == "synthetic", "Areas without a sample get the model's prediction: {areas}."),
@@ -95,7 +98,7 @@ def warn_of_gaps(table: pd.DataFrame, what: str, bounds: tuple[float, float]) ->
         ),
         (
             (mean < bounds[0]) | (mean > bounds[1]),
-            f"The estimate of {{what}} {outside} in {{areas}}. `estimator='hajek'` avoids that.",
+            f"The estimate of {{what}} {outside} in {{areas}}. {inside}",
         ),
         (
             flat,

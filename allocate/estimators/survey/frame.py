@@ -1,7 +1,7 @@
 """What the estimators need of the population, from a list of units, of clusters or of areas."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,14 @@ from allocate.arrays import Floats, Ints
 from allocate.data.areas import build_areas, is_area_table
 from allocate.data.arrange import group_by_area
 from allocate.data.clusters import Clusters
-from allocate.data.columns import complete_numbers, find_column, require_column, source_of
+from allocate.data.columns import (
+    STANDARD,
+    column_key,
+    complete_numbers,
+    find_column,
+    require_column,
+    source_of,
+)
 from allocate.data.covariates import Levels, covariate_columns, covariate_levels, covariate_names
 from allocate.data.labels import label_key
 from allocate.errors import InputError
@@ -69,14 +76,13 @@ def read_population(
     population, levels = np.bincount(codes, size), covariate_levels(frame, columns.x)
     x = np.array(covariate_columns(frame, levels, codes)).reshape(-1, len(codes))
     totals = [np.bincount(codes, row if size is None else row * size) for row in x]
-    known = (
-        *(source, labels, np.arange(len(labels)), population.astype(np.int64), levels),
-        np.reshape(totals, (-1, len(labels))) / population,
-    )
+    x_means = np.reshape(totals, (-1, len(labels))) / population
+    shown, population = np.arange(len(labels)), population.astype(np.int64)
+    known = Frame(source, labels, shown, population, levels, x_means, clusters=clusters)
     if size is not None:
-        return Frame(*known, clusters=clusters)
+        return known
     points = coordinates_of(frame, place)[group_by_area(codes)] if place else None
-    return Frame(*known, frame, codes, x, points, clusters)
+    return replace(known, units=frame, codes=codes, x=x, points=points)
 
 
 def _from_area_table(
@@ -95,7 +101,11 @@ def _from_area_table(
             }
             levels[name] = [*sorted(set(found) - listed), *sorted(listed)]
     headers = [require_column(frame.columns, n, source, "x") for n in covariate_names(levels)]
-    areas = build_areas(frame, columns.area, taken=headers, totals_row=totals_row)
+    # The table may have served for planning, but of its standard columns only the sizes count here.
+    sizes = [column_key(name) for name in STANDARD["population"]]
+    others = [header for header in frame.columns if column_key(header) not in sizes]
+    taken = [*headers, *others] if len(others) < len(frame.columns) else headers
+    areas = build_areas(frame, columns.area, taken=taken, totals_row=totals_row)
     table = areas.columns.rename(columns=lambda name: name.removeprefix("column:"))
     table.attrs["source"] = source
     means = np.array([complete_numbers(table, header) for header in headers])

@@ -1,14 +1,14 @@
-"""A real sample matched with its frame, and the design that its variances follow."""
+"""A real sample with its design, and the variance form that follows from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
-from allocate.data.columns import find_column, numbers, source_of
-from allocate.data.labels import name_some, require_located
+from allocate.data.columns import numbers
+from allocate.data.labels import name_some
 from allocate.errors import InputError, warn
 from allocate.estimators.design_based.variance import (
     Form,
@@ -19,10 +19,9 @@ from allocate.estimators.design_based.variance import (
     TwoStageForm,
 )
 from allocate.estimators.survey import weights
-from allocate.estimators.survey.frame import Columns, Frame
-from allocate.estimators.survey.ids import identified, joint_matrix
-from allocate.estimators.survey.strata import Stratification, find_strata
-from allocate.estimators.survey.two_stage import FirstStage, check_unclustered, first_stage
+from allocate.estimators.survey.ids import joint_matrix
+from allocate.estimators.survey.strata import Stratification
+from allocate.estimators.survey.two_stage import FirstStage
 from allocate.sampling.design import Design
 from allocate.sampling.groups import Groups
 from allocate.sampling.size_strata import Strata
@@ -119,7 +118,9 @@ class Survey:
                 order = numbers(self.table, "systematic_order")[rows]
                 form = SuccessiveForm(areas, strata, c[None], order, rule)
         else:
-            _, lead, slot = np.unique(self.stage.cluster[rows], True, True)
+            _, lead, slot = np.unique(
+                self.stage.cluster[rows], return_index=True, return_inverse=True
+            )
             first = np.zeros(len(lead))
             if self.stage.probability is not None and self.formula != "with-replacement":
                 first = (self.stage.probability / outer)[rows[lead]]
@@ -150,107 +151,3 @@ class Survey:
             f"{found}. Such a stratum gives no variance of its own. In a sum with others it "
             f"{_RULES[rule]} (`lonely='{rule}'`)."
         )
-
-
-def match_survey(
-    sample: pd.DataFrame,
-    listed: tuple[Ints, pd.Index],
-    known: Frame,
-    columns: Columns,
-    drawn: Drawn,
-    answered: Mask,
-) -> tuple[Survey, Mask]:
-    """The survey, and which rows it holds. `listed` are the rows' area numbers and the labels."""
-    source, notes = source_of(sample, "the sample"), []
-    area = require_located(listed[1], known.labels, source, known.source)[listed[0]]
-    sample = identified(sample, area, known, drawn.identifier, [*columns.x, *columns.coordinates])
-    weight = given = weights.given_weights(sample, drawn.weight, answered)
-    stage, turn = None, weights.reserve_order(sample)
-    if columns.psu is None:
-        check_unclustered(sample)
-        strata = find_strata(sample, area, weight, known, drawn.strata)
-    elif drawn.joint is not None:
-        raise InputError("A two-stage variance needs no joint probabilities. Leave out `joint=`.")
-    else:
-        strata = find_strata(sample, area, weight, known, drawn.strata or "area")
-        stage, weight = first_stage(sample, area, columns.psu, weight, known)
-    if weight is None:
-        weight = _simple_weights(source, area, known, strata)
-    last = strata.codes if stage is None else stage.cluster
-    weight, released = weights.with_reserve(sample, weight, answered, last)
-    if released:
-        notes.append(f"{released:,} reserve units count as released, and the weights allow for it.")
-
-    kept = weight > 0
-    if (dropped := ~kept & (turn == 0)).any():
-        warn(
-            f"{source}: the weight is 0 or empty in {dropped.sum():,} of {len(kept):,} rows, first "
-            f"in row {sample.index[dropped.argmax()]}. These rows do not count."
-        )
-    sample, area, weight = sample[kept], area[kept], weight[kept]
-    strata = replace(strata, codes=strata.codes[kept])
-    if stage is not None:
-        first = None if stage.probability is None else stage.probability[kept]
-        stage = FirstStage(stage.cluster[kept], first)
-    if (over := np.bincount(area, minlength=len(known.labels)) > known.population).any():
-        raise InputError(
-            f"{source} has more units than the frame in {name_some(known.labels[over])}. Use the "
-            "frame that the sample was drawn from."
-        )
-    if given is not None and drawn.joint is None:
-        weight = _matched(sample, weight, strata, stage, known)
-    formula = _formula(sample, drawn, stage, bool(released))
-    return Survey(sample, area, weight, strata, stage, drawn, formula, tuple(notes)), kept
-
-
-def _simple_weights(source: str, area: Ints, known: Frame, strata: Stratification) -> Floats:
-    codes, sizes, where = area, known.population, "each area"
-    if strata.sizes is not None and not strata.are_areas:
-        codes, sizes = strata.codes, strata.sizes
-        where = "each stratum" if len(sizes) > 1 else "the population"
-    warn(
-        f"{source} has no column 'weight', so it is taken as a simple random sample within "
-        f"{where}. If it has weights, name them with `weight=`."
-    )
-    return np.asarray(sizes[codes] / np.bincount(codes)[codes])
-
-
-def _matched(
-    sample: pd.DataFrame,
-    weight: Floats,
-    strata: Stratification,
-    stage: FirstStage | None,
-    known: Frame,
-) -> Floats:
-    """The weights on the scale of the frame."""
-    sources, sizes = (source_of(sample, "the sample"), known.source), strata.sizes
-    chance = find_column(sample.columns, "inclusion_probability", sources[0])
-    absolute = chance is not None and np.allclose(weight * numbers(sample, chance), 1, rtol=1e-3)
-    if sizes is not None and len(sizes) > 1:
-        # Unequal probabilities may happen to be equal where a stratum has only one unit.
-        constant = stage is None and weights.are_constant(weight, strata.codes)
-        if constant and (np.bincount(strata.codes).max() > 1 or not absolute):
-            return weights.matched_to_strata(weight, strata.codes, sizes, strata.labels, sources)
-    size = known.population.sum() if sizes is None else sizes[np.unique(strata.codes)].sum()
-    draws = np.arange(len(weight)) if stage is None else np.unique(stage.cluster, False, True)[1]
-    return weights.matched_to_total(weight, draws, strata.codes, int(size), absolute, sources)
-
-
-def _formula(sample: pd.DataFrame, drawn: Drawn, stage: FirstStage | None, released: bool) -> str:
-    if drawn.joint is not None:
-        return drawn.design_variance or "yates-grundy"
-    # Reserve units are not part of the systematic walk.
-    ordered = stage is None and not released and "systematic_order" in sample.columns
-    if drawn.design_variance == "successive-differences" and not ordered:
-        raise InputError(
-            "Successive differences need a one-stage sample from `sort=`, with its column "
-            "'systematic_order' and no reserve unit. Leave out `design_variance=`."
-        )
-    if stage is not None and stage.probability is None:
-        if drawn.design_variance == "without-replacement":
-            raise InputError(
-                "The clusters' probabilities are not known. Add a column 'psu_probability', or "
-                "leave out `design_variance=`."
-            )
-        return "with-replacement"
-    return drawn.design_variance or ("successive-differences" if ordered else "without-replacement")

@@ -1,3 +1,0 @@
-"""SHIM"""
-
-from allocate.sampling.size_strata import Strata as Strata
