@@ -10,7 +10,7 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
 from allocate.data.checks import MAX_POPULATION
-from allocate.data.labels import label_key
+from allocate.data.labels import counted, label_key
 from allocate.errors import InputError
 
 Names: TypeAlias = str | Sequence[str]
@@ -208,7 +208,7 @@ def refuse_rows(table: pd.DataFrame, column: str, wrong: Mask, fault: str, remed
     cell = table[column].iloc[first]
     shown = f"{cell:.12g}" if isinstance(cell, float) else str(cell)
     value = "the value" if pd.isna(cell) or shown == "" else f"'{shown}'"
-    others = f" (and in {count - 1:,} more rows)" if count > 1 else ""
+    others = f" (and in {counted(count - 1, 'more row')})" if count > 1 else ""
     raise InputError(
         f"{source_of(table)}, column '{column}', row {table.index[first]}: "
         f"{value} {fault}{others}. {remedy}"

@@ -86,6 +86,11 @@ def locate(wanted: Iterable[Hashable], among: Iterable[Hashable]) -> Ints:
     return np.array([position.get(label_key(label), -1) for label in wanted], dtype=np.int64)
 
 
+def counted(count: int, noun: str) -> str:
+    """For a message: "1 row", "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def name_some(labels: Iterable[Any], *, near: Iterable[Any] = (), most: int = 5) -> str:
     """A short list for a message, each with its near match in `near` where it has one."""
     listed = list(labels)
@@ -147,8 +152,8 @@ def encode_areas(column: pd.Series, source: str, *, merging: bool = True) -> tup
     if "" in keys or codes.min() < 0:
         blank = np.array([*(key == "" for key in keys), True])[codes]
         raise InputError(
-            f"{source}: column '{column.name}' is empty in {blank.sum():,} row(s), first in row "
-            f"{column.index[blank.argmax()]}. Give every row its area."
+            f"{source}: column '{column.name}' is empty in {counted(blank.sum(), 'row')}, first "
+            f"in row {column.index[blank.argmax()]}. Give every row its area."
         )
     spellings: dict[str, list[int]] = {}
     for index, key in enumerate(keys):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocate.arrays import Floats
+from allocate.data.labels import counted
 from allocate.errors import warn
 
 _HIGH = [10**digits - last for digits in range(2, 11) for last in (1, 2, 3, 4)]
@@ -18,8 +19,9 @@ def warn_of_missing_codes(values: Floats, where: str) -> None:
     if found:
         count, listed = np.isin(values, found).sum(), " and ".join(f"{v:.0f}" for v in found)
         warn(
-            f"{where}: {listed}, in {count:,} row(s), may be a code for a missing answer, but is "
-            f"read as a value. If it is a code, declare it with `missing='{found[0]:.0f}'`."
+            f"{where}: {listed}, in {counted(count, 'row')}, may be a code for a missing answer, "
+            f"but is read as a value. If it is a code, declare it with "
+            f"`missing='{found[0]:.0f}'`."
         )
 
 

@@ -45,8 +45,8 @@ def with_shares(
         middle = np.median(values[values > 0]) if (values > 0).any() else 0.0
         if middle > 1 or (middle == 1 and kinds[header] == "margin_area"):
             warn(
-                f"{source_of(table)}, column '{header}': values such as {middle:g} are read as "
-                "percent."
+                f"{source_of(table)}, column '{header}': values such as {np.nanmax(values):g} are "
+                "read as percent."
             )
             table[header] = values / 100
     return table

@@ -6,6 +6,7 @@ import pandas as pd
 from allocate.arrays import Floats, Mask
 from allocate.data.labels import (
     JOIN,
+    counted,
     factorize,
     has_total_word,
     is_total_word,
@@ -125,7 +126,7 @@ def subtotal_rows(
         return None
     skipped = np.isin(codes, chosen)
     warn(
-        f"{source}: {skipped.sum():,} row(s) are taken as subtotals and skipped: "
+        f"{source}: skipping {counted(skipped.sum(), 'row')} as subtotals: "
         f"{name_some(found[chosen])}. If they are data, use `totals_row=False`."
     )
     return skipped

@@ -13,7 +13,14 @@ from allocate.data.checks import MAX_POPULATION, check_rows
 from allocate.data.clusters import Clusters, encode_clusters
 from allocate.data.columns import numbers, refuse_rows, require_column, source_of
 from allocate.data.crossing import AreaColumns, label_columns, with_area_column
-from allocate.data.labels import encode_areas, factorize, is_total_word, label_key, label_text
+from allocate.data.labels import (
+    counted,
+    encode_areas,
+    factorize,
+    is_total_word,
+    label_key,
+    label_text,
+)
 from allocate.data.lookalikes import warn_of_unread_unit_columns
 from allocate.data.totals import subtotal_rows
 from allocate.data.weighted import are_relative
@@ -122,12 +129,12 @@ def _weighted_rows(
             f"{source}: the weights of '{labels[sums.argmax()]}' add up to more than "
             f"{MAX_POPULATION:,}. Check `weight=`."
         )
-    if not (counted := weights > 0).all():
+    if not (kept := weights > 0).all():
         warn(
-            f"{source}: '{header}' is 0 in {(~counted).sum():,} row(s), first in row "
-            f"{table.index[counted.argmin()]}. These rows do not count."
+            f"{source}: '{header}' is 0 in {counted((~kept).sum(), 'row')}, first in row "
+            f"{table.index[kept.argmin()]}. Such rows do not count."
         )
-        table, codes, weights = table[counted], codes[counted], weights[counted]
+        table, codes, weights = table[kept], codes[kept], weights[kept]
     if are_relative(weights):
         warn(
             f"{source}: '{header}' adds up to {weights.sum():,.6g} over {len(weights):,} rows, so "

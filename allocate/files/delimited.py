@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from allocate.arrays import in_threads
+from allocate.data.labels import counted
 from allocate.errors import InputError, warn
 from allocate.files import layout
 from allocate.files.encoding import to_utf8
@@ -265,6 +266,7 @@ class _Cells:
                 )
         if short := [number for number, row in rows.items() if len(row) < width]:
             warn(
-                f"{source}: {len(short):,} row(s) have fewer cells than the header, first row "
-                f"{short[0]}. Their last columns are read as empty."
+                f"{source}: there are fewer cells than the header has in "
+                f"{counted(len(short), 'row')}, first row {short[0]}. The last columns are read as "
+                "empty."
             )

@@ -12,7 +12,7 @@ import pandas as pd
 from allocate.arrays import Ints, Mask
 from allocate.data.checks import check_rows
 from allocate.data.columns import column_key
-from allocate.data.labels import label_text
+from allocate.data.labels import counted, label_text
 from allocate.errors import InputError, warn
 from allocate.files.notation import parse
 
@@ -131,11 +131,11 @@ def trim(
         keep |= beside
     elif (beside := beside & ~keep).any():
         warn(
-            f"{source}: {beside.sum():,} row(s), first row {table.index[beside.argmax()]}, hold "
-            "only notes beside the table, and are not read as data."
+            f"{source}: there are only notes beside the table in {counted(beside.sum(), 'row')}, "
+            f"first row {table.index[beside.argmax()]}. Such rows are not read as data."
         )
     if count := np.count_nonzero(again := _repeats_header(table, header)):
-        warn(f"{source} repeats its header {count} time(s). The repeats are not read as data.")
+        warn(f"{source} repeats its header {counted(count, 'time')}. Repeats are not read as data.")
         keep &= ~again
     table, inside = keep_rows(table, keep), inside[keep]
     notes = _count_notes(table[header.core[0]], inside[-HEAD_ROWS:], len(header.core), source)
@@ -198,7 +198,7 @@ def _count_notes(firsts: pd.Series, filled: Ints, width: int, source: str) -> in
             notes = back
     if notes:
         warn(
-            f"{source}: the last {notes} row(s), from '{firsts.iloc[-notes][:40]}' in row "
-            f"{numbers[-notes]}, are read as footnotes."
+            f"{source}: the table ends before '{firsts.iloc[-notes][:40]}' in row "
+            f"{numbers[-notes]}. The rest, {counted(notes, 'row')}, is read as footnotes."
         )
     return notes

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from allocate.arrays import Floats, Mask, in_threads
 from allocate.data.columns import refuse_rows, some_cells, source_of
+from allocate.data.labels import counted
 from allocate.errors import warn
 from allocate.files.notation import MISSING, Fault, Numeral, Percent, marks_in, parse
 
@@ -185,9 +186,9 @@ class NumberReader:
         gaps[gaps] = [isinstance(cell, Fault) and cell not in declared for cell in cells]
         if gaps.any():
             warn(
-                f"{source_of(self._table)}, column '{header}': {gaps.sum():,} error(s), first "
-                f"'{self._table[header][gaps].iloc[0]}'{self._place(header, gaps)}, are read as "
-                "empty."
+                f"{source_of(self._table)}, column '{header}' has {counted(gaps.sum(), 'error')}, "
+                f"first '{self._table[header][gaps].iloc[0]}'{self._place(header, gaps)}. An error "
+                "is read as empty."
             )
 
     def mark(self, header: str, text: Any) -> tuple[str | None, bool]:

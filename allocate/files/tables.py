@@ -14,7 +14,7 @@ numbers    the text columns that a typed format should get as numbers
 
 import re
 from collections.abc import Sequence
-from typing import Any, TypeAlias, Unpack
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from allocate.files.delimited import read_delimited
 from allocate.files.layout import Choice
 from allocate.files.notation import MISSING, Fault, parse
 from allocate.files.numerals import NumberReader
-from allocate.files.source import Content, File, FileOptions, Reading, fetch
+from allocate.files.source import Content, File, Reading, fetch
 from allocate.files.typed import kind_of, read_typed
 from allocate.files.workbook import Workbook
 
@@ -104,12 +104,6 @@ def _label(table: pd.DataFrame, header: str) -> None:
     table[header] = labels
 
 
-def headers_of(source: Source, area: str = "area", **options: Unpack[FileOptions]) -> list[str]:
-    """The names of a file's columns."""
-    table = load(source, [area], Reading(**options), lambda headers: (headers[:1], []))
-    return list(map(str, table.attrs.get("headers", table.columns)))
-
-
 def unshield(text: str) -> str:
     """Undo what keeps a spreadsheet from reading text as a formula or a number."""
     found = _SHIELDED.fullmatch(text)
@@ -184,11 +178,11 @@ def _in_percent(values: pd.Series, role: str, where: str, reading: Reading) -> b
         return False
     if role == "cv" and 3 < known.median() < 10:
         raise InputError(
-            f"{where}: values such as {known.median():g} could be percent or fractions. Say which "
-            "with `cv_unit='percent'` or `cv_unit='fraction'`."
+            f"{where}: values such as {known.quantile(interpolation='lower'):g} could be percent "
+            "or fractions. Say which with `cv_unit='percent'` or `cv_unit='fraction'`."
         )
     percent = bool(known.median() >= 10 if role == "cv" else known.min() > 1)
     if percent:
         remedy = " If they are fractions, use `cv_unit='fraction'`." if role == "cv" else ""
-        warn(f"{where}: values such as {known.median():g} are read as percent.{remedy}")
+        warn(f"{where}: values such as {known.max():g} are read as percent.{remedy}")
     return percent
