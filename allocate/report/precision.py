@@ -46,7 +46,7 @@ def front_criterion(front: "Front") -> str:
 
 def _is_judged_by_a_model(plan: Plan) -> bool:
     """Then the margins of direct estimates are not those that the planner will publish."""
-    entry = plan.forecast and ESTIMATORS.get(plan.forecast.estimator)
+    entry = None if plan.forecast is None else ESTIMATORS.get(plan.forecast.estimator)
     return entry is not None and not entry.design_based
 
 
