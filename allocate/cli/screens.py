@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 from allocate.cli.tables import print_table
 from allocate.cli.terminal import say, say_unless_warned
+from allocate.data.labels import counted
 from allocate.planning.plan import Plan
 from allocate.report import recommend, words
-from allocate.report.cells import columns_of, counted, percent
+from allocate.report.cells import columns_of, percent
 from allocate.report.tables import curve_columns, plan_columns
 
 if TYPE_CHECKING:

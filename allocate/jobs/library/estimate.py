@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 from allocate.arrays import Seed
-from allocate.data.columns import as_names
+from allocate.data.columns import Names, as_names
 from allocate.data.crossing import AreaColumns
 from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator
-from allocate.files.readers.loading import Names, Readable
+from allocate.files.readers.loading import Readable
 from allocate.files.source import FileOptions
 from allocate.files.tables import Source
 from allocate.jobs.estimate import estimate as job
