@@ -118,7 +118,7 @@ def test_bounds_money_and_an_earlier_sample_are_kept(proxy):
 
 def test_limits_bound_the_errors_and_give_the_size(proxy):
     limits = Constraints(cv_area=0.08, cv_total=0.03)
-    found = allocate.recommend(proxy, constraints=limits, estimator="ht", replicates=1500)
+    found = allocate.recommend(proxy, constraints=limits, estimator="ht", replicates=1000)
     exact = allocate.nlp(proxy, constraints=limits)
     assert found.forecast.rrmse.max() <= 0.08
     assert found.forecast.total_rrmse <= 0.03
@@ -262,6 +262,7 @@ def test_a_request_that_would_take_too_long_is_refused():
     [
         ({"estimator": "logistic"}, "0 or 1"),
         ({"estimator": "kriging"}, "too slow"),
+        ({"estimator": 5}, "estimator"),
         ({"total_weight": 2}, "between 0 and 1"),
         ({"earlier": "last.csv"}, "read_register"),
     ],

@@ -1,6 +1,6 @@
 """The estimators that the variable and the frame allow, from the simplest up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 from allocate.data.register import Register
@@ -26,7 +26,9 @@ BY_SIMPLICITY = (
 
 
 def named_estimators(wanted: Estimator | str | Sequence[Estimator | str]) -> list[Estimator]:
-    listed = [wanted] if isinstance(wanted, str | Estimator) else wanted
+    listed = (
+        [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
+    )
     if not listed:
         raise InputError("Name at least one `estimator=`, or leave it out.")
     return list(dict.fromkeys(map(as_estimator, listed)))

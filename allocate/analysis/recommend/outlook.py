@@ -58,7 +58,7 @@ def matching_size(
 ) -> tuple[int, float] | None:
     """The n at which the chosen strategy has the paper's error, and its error there over that.
 
-    The ratio is far from 1 if the bounds end the search. None for clusters, or without errors.
+    The ratio is 1 unless the bounds end the search. None for clusters, or without errors.
     """
     problem, strategy = evidence.problem, chosen.strategy
     own, target = (float(evidence.objective(judged.errors)[0]) for judged in (chosen, paper))
@@ -81,4 +81,5 @@ def matching_size(
             break
         slope = float(np.clip(np.log(error / own) / np.log(other / amount), -1.5, -0.1))
         amount, own = other, error
-    return int((found.sizes - problem.earlier).sum()), own / target
+    bounded = amount in (least, most)
+    return int((found.sizes - problem.earlier).sum()), own / target if bounded else 1.0

@@ -189,18 +189,22 @@ def warn_of_empty_errors(evidence: Evidence, chosen: Judged) -> None:
     problem, errors = evidence.problem, chosen.errors[:, 0]
     if not errors.any() and (chosen.strategy.sizes < problem.population).any():
         warn(
-            "The study variable does not vary within the areas, so no sample has an error and any "
-            "plan would do. Check `y=`."
+            "No simulated sample has an error, so any sizes would do: the study variable does not "
+            "vary within the areas, or it follows from the covariates. Check `y=`."
         )
     # Rare cases make large errors in a few areas too, but those are real.
     signed = np.array([wave.link is Link.IDENTITY for wave in evidence.waves])
     swamped = (errors[:, :-1] > 1) & (evidence.weights(0)[:, :-1] > 0)
     if swamped[signed].any() or evidence.objective(chosen.errors)[0] > 1:
         where = f" in {name_some(problem.labels[swamped.any(axis=0)])}" if swamped.any() else ""
+        advice = (
+            "Read the margins instead."
+            if problem.features & MARGINS
+            else "They steer the sizes, so plan on a margin instead: `margin_area=` and no `n=`."
+        )
         warn(
             f"The error is larger than the total itself{where}. Where a mean is near 0, relative "
-            "errors say little, yet they steer the sizes. Plan on a margin instead, with "
-            "`margin_area=` and no `n=`."
+            f"errors say little. {advice}"
         )
 
 
