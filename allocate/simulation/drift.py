@@ -14,7 +14,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.checks import real_number
-from allocate.data.labels import locate
+from allocate.data.labels import counted, locate
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.models.nested_error import Sums, fit_nested_error
@@ -40,8 +40,8 @@ def check_drift(drift: float | None, earlier: Register | None) -> float:
 def require_shared_areas(shared: Mask, source: str) -> None:
     if shared.sum() < 3:
         raise InputError(
-            f"{source} and the earlier wave share {shared.sum()} area(s), too few to measure "
-            "drift. Use the same labels in both, or give `drift=`."
+            f"{source} and the earlier wave share {counted(int(shared.sum()), 'area')}, too few to "
+            "measure drift. Use the same labels in both, or give `drift=`."
         )
 
 
@@ -90,9 +90,6 @@ class AdditiveEffects:
         uniform = scaled(keys(replicates, 2)[:, None], keys(2, np.arange(len(self.noise))), 1.0)
         news = np.sqrt(1 - (1 - drift) ** 2) * self.spread * ndtri(uniform.clip(1e-12))
         return np.asarray(news - drift * self.residual * ~self.lasting)
-
-
-Effects = AdditiveEffects
 
 
 def measure_drift(proxy: Population, earlier: Population) -> tuple[AdditiveEffects, float]:

@@ -179,6 +179,7 @@ def test_two_stages_keep_the_budget():
     found = allocate.recommend(register, constraints=given, estimator="carryover", replicates=60)
     table = found.to_frame()
     assert 1400 < 20 * table["psus"].sum() + 2 * found.n <= 1500
+    assert "ACV" not in " ".join(found.notes)
 
 
 def test_a_weighted_sample_as_the_proxy_gives_an_outlook_that_holds():

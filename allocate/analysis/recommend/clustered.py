@@ -13,28 +13,40 @@ from allocate.errors import AllocateError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.method import pareto
 from allocate.planning.catalog import PRECISION
-from allocate.planning.plan import Plan
+from allocate.planning.plan import NO_CLAIM, Plan
+from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.shares import from_shares
 
 _WEIGHTS = {"pareto": None, "pareto 3:1": (3, 1), "pareto 1:3": (1, 3)}
 
 
 def clustered_plans(request: Request, seed: int) -> dict[str, Plan]:
-    """The simple rules and points of the front. Limits are met for the direct estimator."""
-    problem, plans = request.problem, dict(_rules(request))
+    """The simple rules and points of the front. Limits are met for the direct estimator.
+
+    They give no warnings, as one only is chosen. Its notes say the same.
+    """
+    problem = request.problem
+    with quietly():
+        plans = dict(_rules(request))
     if not problem.sized:
         cheapest = min(plans, key=lambda name: plans[name].cost or plans[name].n)
         return {cheapest: plans[cheapest]}
-    for name, weights in _WEIGHTS.items() if not problem.features & PRECISION else ():
+    if problem.features & PRECISION:
+        return plans
+    stages = TwoStageProblem.of(problem)
+    for name, weights in _WEIGHTS.items():
         with suppress(AllocateError), quietly():  # such as an area without cases
-            plans[name] = pareto(
+            design = pareto(
                 problem.data,
                 problem.n,
                 frame=request.frame,
                 constraints=problem.constraints,
                 weights=weights,
                 rng=seed,
-            )
+            ).design
+            # The paper's criterion only proposes the design, so its figures and notes stay out.
+            plans[name] = two_stage_plan(Allocation.of_design(stages, design), NO_CLAIM)
     return plans
 
 

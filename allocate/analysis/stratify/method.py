@@ -12,7 +12,7 @@ from allocate.arrays import Floats, Progress, ratio
 from allocate.data.checks import check_size, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.crossing import crossed_columns
-from allocate.data.labels import JOIN, label_text, name_some
+from allocate.data.labels import JOIN, counted, label_text, name_some
 from allocate.errors import InfeasibleError, InputError
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.solvers.boundaries.line import Line
@@ -41,7 +41,7 @@ def plan_strata(
         raise InputError("Say how large the sample is: give `n=`, or a limit such as `cv_total=`.")
     if count > (most := max(line.length for line in lines)):
         raise InfeasibleError(
-            f"{frame.source}: '{frame.variable}' has only {most} different value(s)"
+            f"{frame.source}: '{frame.variable}' has only {counted(most, 'different value')}"
             f"{' in any area' * bool(frame.roles.area)}, and equal values are never split. Use "
             f"`strata={most}`.",
             most,
