@@ -80,9 +80,10 @@ def print_front(result: "Front") -> None:
 def print_curve(curve: "Curve") -> None:
     first = curve.plans[0]
     say(f"The plan '{first.method}' at {counted(len(curve.plans), 'size')}, one to a row.")
-    print_table(curve_columns(curve))
+    print_table([column for column in curve_columns(curve) if not column.optional])
     for line in words.curve_sentences(curve):
         say(line)
+    say("For the other measures of precision use --format csv.")
 
 
 def print_sensitivity(result: "Sensitivity") -> None:

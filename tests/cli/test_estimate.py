@@ -106,3 +106,14 @@ def test_the_screen_has_words_for_what_does_not_exist(run, name):
     assert {"nan", "inf", "e-1"}.isdisjoint(word[:3].lower() for word in screen.split())
     assert "Estimates of z" in screen
     assert "Intervals: " in screen
+
+
+def test_a_sample_of_another_plan_is_warned_of(run, units):
+    for n in (50, 100):
+        done(run(f"plan frame.csv --area town --y price -n {n} --no-forecast --out {n}.json"))
+    done(run("draw frame.csv --plan 100.json --out sample.csv"))
+    right, wrong = (
+        done(run(f"estimate sample.csv --frame frame.csv --plan {n}.json")).err for n in (100, 50)
+    )
+    assert "--plan" in wrong
+    assert "--plan" not in right
