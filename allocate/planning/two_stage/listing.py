@@ -70,7 +70,7 @@ class AreaRules:
             first = int(psus[-1]) + 1
         cost, values, detail = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
         kept = efficient(cost, values)
-        return cost[kept], values[:, kept], detail[:, kept]
+        return cost[kept], values.take(kept, axis=1), detail.take(kept, axis=1)
 
     @property
     def few(self) -> bool:
@@ -118,11 +118,12 @@ class AreaRules:
         if self.most_weight < np.inf:
             allowed &= designs.largest_weight() <= self.most_weight * (1 + 1e-12)
         values = 1 / units[None] if parts is None else designs.variance(parts, self.rate)
-        values[:, ~allowed] = np.inf
-        cells = np.flatnonzero(promising(cost.ravel(), values.reshape(len(values), -1)))
-        row, column = np.divmod(cells, len(takes))
-        detail = np.array([psus[row], takes[column], units.ravel()[cells]])
-        return cost.ravel()[cells], values.reshape(len(values), -1)[:, cells], detail
+        cells = np.flatnonzero(allowed)
+        cost, values = cost.take(cells), values.reshape(len(values), -1).take(cells, axis=1)
+        kept = np.flatnonzero(promising(cost, values))
+        row, column = np.divmod(cells := cells[kept], len(takes))
+        detail = np.array([psus[row], takes[column], units.take(cells)])
+        return cost[kept], values.take(kept, axis=1), detail
 
 
 class Listing:

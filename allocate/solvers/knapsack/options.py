@@ -35,12 +35,12 @@ class Options:
 
 
 def promising(cost: Ints, values: Floats) -> Mask:
-    """A rough pass before `efficient` that needs no sorting. Infinite values mark no option.
+    """A rough pass before `efficient` that needs no sorting.
 
     With one value, an option must beat all those in cheaper bands of cost.
     """
     if len(values) > 1 or len(cost) < 4 * _BANDS:
-        return np.asarray(values[0] < np.inf)
+        return np.ones(len(cost), dtype=bool)
     band = cost >> max(int(cost.max()).bit_length() - _BANDS.bit_length() + 1, 0)
     best = np.full(_BANDS + 1, np.inf)
     np.minimum.at(best[1:], band, values[0])
@@ -53,11 +53,11 @@ def efficient(cost: Ints, values: Floats) -> Ints:
     With several values, only the leader in each is tried as the rival.
     """
     rows = np.lexsort((*values[::-1], cost))
-    ranked, keep = values[:, rows], np.ones(len(rows), dtype=bool)
+    ranked, keep = values.take(rows, axis=1), np.ones(len(rows), dtype=bool)
     for row in ranked:
         leads = row <= np.minimum.accumulate(row)
         leader = np.maximum.accumulate(np.arange(len(row)) * leads)[:-1]
-        keep[1:] &= (ranked[:, 1:] < ranked[:, leader]).any(axis=0)
+        keep[1:] &= (ranked[:, 1:] < ranked.take(leader, axis=1)).any(axis=0)
     return np.asarray(rows[keep])
 
 
