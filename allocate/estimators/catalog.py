@@ -45,6 +45,7 @@ class Entry:
     weights: Weights = Weights.ABSOLUTE
     design_based: bool = True  # whether its variance comes from the design
     clusters: bool = True  # whether its variance allows for a clustered sample
+    light: bool = False  # whether it passes over the sampled units only a few times
     slow: bool = False  # whether it works through a batch sample by sample
 
 
@@ -55,6 +56,7 @@ def _model(
     *options: Option,
     needs: tuple[Need, ...] = (),
     weights: Weights = Weights.UNUSED,
+    light: bool = False,
     slow: bool = False,
 ) -> Entry:
     """A model of the units. Only its area intervals allow for the design."""
@@ -68,6 +70,7 @@ def _model(
         weights=weights,
         design_based=False,
         clusters=False,
+        light=light,
         slow=slow,
     )
 
@@ -78,6 +81,7 @@ ESTIMATORS: dict[str, Entry] = {
         "The weighted sum of the sample",
         ("design",),
         covariates=False,
+        light=True,
     ),
     "hajek": Entry(
         "design_based.direct.hajek",
@@ -87,7 +91,10 @@ ESTIMATORS: dict[str, Entry] = {
         weights=Weights.RELATIVE,
     ),
     "greg": Entry(
-        "design_based.greg.greg_mixed", "GREG assisted by the nested-error model", ("residual",)
+        "design_based.greg.greg_mixed",
+        "GREG assisted by the nested-error model",
+        ("residual",),
+        light=True,
     ),
     "greg-area": Entry(
         "design_based.greg.greg_area",
@@ -140,6 +147,7 @@ ESTIMATORS: dict[str, Entry] = {
         "fit",
         "finite",
         "bootstrap",
+        light=True,
     ),
     "eblup-scaled": _model(
         "eblup_scaled.eblup_scaled",

@@ -22,7 +22,7 @@ class StratifiedSampler:
         drawn = np.where(inverted, population - sizes, sizes)
         stratum = np.repeat(np.arange(len(sizes)), drawn)
         self._keys = keys(keys(0, stratum), positions(drawn))
-        self._type: type[np.signedinteger] = np.int32 if self._total < 2**31 else np.int64
+        self._type = _index_type(self._total)
         self._start = start[stratum].astype(self._type)
         self._size = population[stratum].astype(np.float64)
 
@@ -56,8 +56,8 @@ class StratifiedSampler:
             part += self._start
             part.sort(axis=1)
         # Offsetting each row makes one sorted list that serves all rows.
-        kind = np.int32 if len(units) * self._total < 2**31 else np.int64
-        offset = np.arange(len(units), dtype=kind) * self._total
+        kind = _index_type(len(units) * self._total)
+        offset: Ints = np.arange(len(units), dtype=kind) * self._total
         taken = [(units + offset[:, None]).reshape(-1)]
         repeats = np.flatnonzero(taken[0][1:] == taken[0][:-1]) + 1
         while len(repeats):
@@ -74,6 +74,11 @@ class StratifiedSampler:
             taken.append(fresh)
             repeats = np.delete(repeats, first)
         return units.astype(np.int64, copy=False)
+
+
+def _index_type(count: int) -> type[np.signedinteger]:
+    """The narrower type is faster to sort and search."""
+    return np.int32 if count < 2**31 else np.int64
 
 
 def positions(counts: Ints) -> Ints:

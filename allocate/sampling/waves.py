@@ -79,7 +79,8 @@ def find_rows(frame: pd.DataFrame, previous: pd.DataFrame, identifier: str | Non
 def _equal_rows(frame: pd.DataFrame, previous: pd.DataFrame, names: list[str]) -> Ints:
     """For each earlier row, a row of the frame with the same cells, or -1. None is used twice."""
     source, candidates = source_of(previous, "the previous sample"), np.arange(len(frame))
-    listed, wanted = [], []
+    listed: list[pd.Index] = []
+    wanted: list[pd.Index] = []
     for name in names:  # each column leaves fewer rows of the frame to read
         wanted.append(id_texts(previous[require_column(previous.columns, name, source, "id")]))
         texts = id_texts(frame[name].iloc[candidates])

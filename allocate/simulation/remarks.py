@@ -30,14 +30,11 @@ def on_samples(summary: pd.DataFrame) -> list[str]:
             f"Up to {share:.1%} of the area estimates did not exist, for lack of a sample. "
             "An area's errors are those of the samples in which it has one."
         )
-    if len(
-        wild := summary[
-            (summary["estimator"].str.startswith("eblup-log")) & (summary["max_rrmse"] > _WILD)
-        ]
-    ):
+    errors = zip(summary["estimator"], summary["max_rrmse"], strict=True)
+    if wild := [name for name, error in errors if name.startswith("eblup-log") and error > _WILD]:
         notes.append(
-            f"'{wild['estimator'].iloc[0]}' extrapolates wildly in some samples, as it does with "
-            "a skewed covariate. Give that covariate's logarithm, or use 'eblup-scaled'."
+            f"'{wild[0]}' extrapolates wildly in some samples, as it does with a skewed covariate. "
+            "Give that covariate's logarithm, or use 'eblup-scaled'."
         )
     return notes
 
@@ -69,8 +66,9 @@ def on_coverage(summary: pd.DataFrame) -> str | None:
         ("mean_coverage", "on average over areas"),
         ("total_coverage", "for the population"),
     ):
-        low = summary[summary[column] + _ASSURED * summary[f"{column}_se"] < _FAR_BELOW]
-        if len(low):
+        coverage, error = summary[column].to_numpy(), summary[f"{column}_se"].to_numpy()
+        if (is_low := coverage + _ASSURED * error < _FAR_BELOW).any():
+            low = summary[is_low]
             worst = low.sort_values(column).iloc[0]
             more = f", and {len(low) - 1} more below {_FAR_BELOW:.0%}" if len(low) > 1 else ""
             parts.append(

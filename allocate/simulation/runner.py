@@ -13,14 +13,15 @@ import numpy as np
 from allocate.arrays import Floats, Progress, reuse_temporaries
 from allocate.errors import InputError
 from allocate.estimators.catalog import Need
-from allocate.estimators.estimator import Estimator, entry_of, settings_of
+from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
 from allocate.estimators.run import run
 from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
 from allocate.simulation.tally import GROUPS, SUMS, tally
 
-_BLOCK_UNITS = 660_000  # sampled units per block: large enough to vectorise, small for the cache
+_BLOCK_UNITS = 330_000  # sampled units per block: large enough to vectorise, small for the cache
+_LIGHT = 3  # times as many for estimators that soon reduce the units to sums by area
 _CHUNK_UNITS = 4_000_000
 _WORTH_WORKERS = 60_000_000  # below this many sampled units, starting processes costs more
 
@@ -46,11 +47,11 @@ class Workers:
     cluster: Any = None
 
 
-def block_size(population: Population, width: int) -> int:
+def block_size(population: Population, width: int, *, light: bool = False) -> int:
     """Replicates that are computed together. The problem alone decides, so sums never vary."""
     columns = len(population.values) + 1
     load = max(width, len(population.sizes) * columns**2 // 4, columns**3) * max(columns, 4) // 4
-    size = int(np.clip(_BLOCK_UNITS // load, 1, 4000))
+    size = int(np.clip(_BLOCK_UNITS / load, 0, 2000) * (_LIGHT if light else 1)) or 1
     return size if size < GROUPS else size // GROUPS * GROUPS
 
 
@@ -102,14 +103,15 @@ def _frame_work(population: Population, job: Job) -> int:
 def _chunks(
     population: Population, scheme: Scheme, job: Job, workers: Workers
 ) -> list[list[range]]:
-    size = block_size(population, scheme.width)
+    light = all(entry_of(e).light and intervals_of(e) != "area" for e in job.estimators)
+    size = block_size(population, scheme.width, light=light)
     slow = any(
         entry_of(e).slow or (job.variances and settings_of(e).variance == "bootstrap")
         for e in job.estimators
     )
     size = 1 if slow else size
     blocks = [range(k, min(k + size, job.replicates)) for k in range(0, job.replicates, size)]
-    load = max(_BLOCK_UNITS, scheme.width) + size * _frame_work(population, job)
+    load = max(_BLOCK_UNITS, size * scheme.width) + size * _frame_work(population, job)
     step = 4 if slow else max(1, _CHUNK_UNITS // load)
     if workers.chunk_size is not None:
         step = min(-(-workers.chunk_size // size), 4 * step)

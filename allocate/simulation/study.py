@@ -1,11 +1,12 @@
 """What a simulation found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from allocate.arrays import Floats, Ints
 from allocate.errors import InputError
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 _CLASSES = ("minor", "medium", "major")
+# Columns added since version 0.1 come last, for programs that read the others by position.
+_LAST = ("min_coverage", "mean_width", "width", "intervals")
 _TOLD_APART = 2.0  # standard errors of the paired difference
 
 
@@ -114,7 +117,7 @@ class Collector:
         own = {name: (found | {"arb": found["bias"]})[name][:, :-1] for name in wanted}
         columns = {"area": self._labels, "population": self._population, "n": size}
         columns |= _values(own) | {"arb": np.abs(own["bias"][0])} | _errors(own)
-        self._areas.append(pd.DataFrame(names | columns))
+        self._areas.append(pd.DataFrame(_in_order(names | columns)))
         for name, members in zip(_CLASSES, self._thirds, strict=True):
             if len(members):
                 means = {key: mean_of_known(found[key][:, members]) for key in ("mare", "mcv")}
@@ -122,17 +125,22 @@ class Collector:
                 self._classes.append(names | about | _values(means) | _errors(means))
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-        summary, scores = pd.DataFrame(self._rows), np.array(self._scores)
-        summary["rank"] = (
-            summary.groupby("estimator")["sum_rrmse"].rank(method="min").astype("Int64")
-        )
-        methods, estimators = (summary[name].to_numpy() for name in ("method", "estimator"))
-        summary["tied_with"] = [
-            _ties(scores[row], scores[rivals], methods[rivals])
-            for row in range(len(summary))
-            for rivals in [(estimators == estimators[row]) & (methods != methods[row])]
-        ]
+        """The summary, in which each row is set against its estimator's others, and the rest."""
+        scores, rows = np.array(self._scores), []
+        methods = np.array([row["method"] for row in self._rows])
+        estimators = np.array([row["estimator"] for row in self._rows])
+        for row, score in zip(self._rows, scores, strict=True):
+            rivals = (estimators == row["estimator"]) & (methods != row["method"])
+            rank = None if np.isnan(score[0]) else 1 + (scores[rivals, 0] < score[0]).sum()
+            ties = _ties(score, scores[rivals], methods[rivals])
+            rows.append(_in_order(row | {"rank": rank, "tied_with": ties}))
+        summary = pd.DataFrame(rows)
+        summary["rank"] = summary["rank"].astype("Int64")
         return summary, pd.concat(self._areas, ignore_index=True), pd.DataFrame(self._classes)
+
+
+def _in_order(columns: dict[str, Any]) -> dict[str, Any]:
+    return dict(sorted(columns.items(), key=lambda item: item[0].removesuffix("_se") in _LAST))
 
 
 def _values(found: Mapping[str, Floats]) -> dict[str, Any]:
@@ -143,7 +151,7 @@ def _errors(found: Mapping[str, Floats]) -> dict[str, Any]:
     return {f"{name}_se": standard_error(values)[()] for name, values in found.items()}
 
 
-def _ties(score: Floats, rivals: Floats, names: Sequence[str]) -> str:
+def _ties(score: Floats, rivals: Floats, names: NDArray[np.str_]) -> str:
     difference = (rivals - score).T
     tied = np.abs(difference[0]) <= _TOLD_APART * standard_error(difference)
-    return ", ".join(np.asarray(names)[tied])
+    return ", ".join(names[tied])

@@ -66,3 +66,20 @@ def test_a_design_effect_is_said_to_be_left_out(april, october):
     plan = allocate.equal(april, 216, constraints=allocate.Constraints(design_effect=3))
     notes = allocate.simulate(october, {"p": plan}, estimators="ht", replicates=50).notes
     assert any("leaves out the design effect" in note for note in notes)
+
+
+def test_the_released_columns_keep_their_places():
+    april = allocate.finnish_register("april")
+    study = allocate.simulate(april, {"plan": allocate.Design(sizes=5)}, replicates=60)
+    overall = (
+        "mean_rrmse total_rrmse mean_arb total_arb sum_rrmse sum_arb overall_sum max_rrmse "
+        "mean_coverage total_coverage zero_variance_share singular_share missing_share"
+    )
+    by_area = "rrmse arb bias coverage mare mcv missing_share"
+    for table, before, measures, after in (
+        (study.to_frame(), [], overall.split(), ["n", "rank", "tied_with"]),
+        (study.areas(), ["area", "population", "n"], by_area.split(), []),
+    ):
+        errors = [f"{name}_se" for name in measures]
+        released = ["method", "estimator", *before, *measures, *errors, *after]
+        assert table.columns.tolist()[: len(released)] == released
