@@ -11,13 +11,13 @@ from allocate.app.tasks import Task
 from allocate.app.uploads import Upload, example
 from allocate.app.workspace import DIALECT, Message, Workspace, read
 from allocate.cli.flags import command_for
+from allocate.data.labels import counted
 from allocate.errors import InputError, reword
 from allocate.files.results import content_of
 from allocate.jobs.draw import draw
 from allocate.jobs.estimate import estimate
 from allocate.jobs.python_code import python_for
 from allocate.jobs.requests import DrawRequest, EstimateRequest
-from allocate.report.cells import counted
 from allocate.report.maps import read_map
 from allocate.report.page import page_text, view_data, view_html
 from allocate.report.view import Results, view_of

@@ -10,6 +10,7 @@ from allocate.app.guesses import Summary, guess_roles, twins_of
 from allocate.app.scenarios import Scenario
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload, example
+from allocate.data.labels import counted
 from allocate.errors import InputError, reword
 from allocate.files.plans import read_plan
 from allocate.files.readers import read_table
@@ -17,7 +18,7 @@ from allocate.files.source import FileOptions
 from allocate.jobs.inputs.files import file_options
 from allocate.jobs.requests.options import Dialect
 from allocate.planning.merge import Data
-from allocate.report.cells import Column, columns_of, counted
+from allocate.report.cells import Column, columns_of
 from allocate.report.maps import read_map
 from allocate.report.page import table_html
 from allocate.report.view import Results

@@ -62,10 +62,6 @@ def margin(value: float, *, proportion: bool) -> str:
     return f"±{rough(value)[:-1]} points" if proportion else f"±{number(value, 3)}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def listed(parts: Sequence[str]) -> str:
     *first, last = parts
     return f"{', '.join(first)} and {last}" if first else last

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from allocate.data.labels import counted
 from allocate.planning.plan import Plan
-from allocate.report.cells import Column, columns_of, counted, percent, rough
+from allocate.report.cells import Column, columns_of, percent, rough
 from allocate.results import number
 
 _SHOWN = (

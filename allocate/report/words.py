@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from allocate.data.labels import label_text
+from allocate.data.labels import counted, label_text
 from allocate.errors import Mention
 from allocate.planning.plan import Plan
-from allocate.report.cells import counted, listed, percent, rough
+from allocate.report.cells import listed, percent, rough
 from allocate.report.precision import (
     errors_across,
     front_criterion,
