@@ -19,6 +19,8 @@ from allocate.version import __version__
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+_ADDED_COLUMNS = ("margin", "detectable_", "design_effect")
+
 
 @dataclass(frozen=True)
 class Optimality:
@@ -121,6 +123,7 @@ class Plan(Shown):
     alternatives: tuple[Mapping[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "_table", _in_column_order(self._table))
         object.__setattr__(self, "criteria", dict(self.criteria))
         object.__setattr__(self, "options", dict(self.options))
         object.__setattr__(self, "alternatives", tuple(map(dict, self.alternatives)))
@@ -171,7 +174,7 @@ class Plan(Shown):
         if self.forecast is not None:
             table["forecast_rrmse"] = self.forecast.rrmse
             table["forecast_bias"] = self.forecast.bias
-        return table
+        return _in_column_order(table)
 
     def plot(self) -> "Figure":
         """The sample sizes, as a plotly figure."""
@@ -183,6 +186,12 @@ class Plan(Shown):
         words = ("stratum", "strata") if self._table.index.name == "stratum" else ("area", "areas")
         areas = f"{len(self._table):,} {words[len(self._table) != 1]}"
         return f"Plan '{self.method}': n = {self.n:,} in {areas}, {self.optimality}"
+
+
+def _in_column_order(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns that version 0.1 lacked go last, for programs that read by position."""
+    last = [name for name in table if str(name).startswith(_ADDED_COLUMNS)]
+    return table[[name for name in table if name not in last] + last] if last else table
 
 
 def _same(first: Any, second: Any) -> bool:

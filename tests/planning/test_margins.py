@@ -184,3 +184,11 @@ def test_a_closed_area_is_in_the_front_and_cannot_be_taken_whole():
     assert front.place(front.plan())["mean_acv"] == front.plan().criteria["mean_acv"]
     with pytest.raises(InfeasibleError, match="take-all"):
         allocate.equal(AREAS, 200, constraints=Constraints(take_all="b", **closed))
+
+
+def test_columns_that_the_first_release_lacked_come_last():
+    table = pd.DataFrame({"area": ["a", "b"], "N": [500, 900], "proportion": [0.3, 0.4]})
+    given = Constraints(design_effect=2, cost=3)
+    plan = allocate.box(allocate.read_areas(table), 100, constraints=given)
+    released = ["population", "n", "weight", "cv", "bound", "continuous", "cost"]
+    assert list(plan.to_frame()) == [*released, "margin", "design_effect"]
