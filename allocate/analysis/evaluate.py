@@ -195,6 +195,8 @@ def with_criteria(
     """A design-based method's plan with the planning criteria too, where they exist."""
     if plan.model is not None or plan.estimator is not None or "psus" in plan.to_frame():
         return plan
+    if model is None and "design_effect" in plan.to_frame():
+        return plan  # an `acv` would shift the columns that such a plan has had since 0.1.0
     problem, sizes, _ = _problem_of(
         data,
         plan,

@@ -7,6 +7,7 @@ from oracles import acvs, all_allocations, design_variance, unit_table
 
 import allocate
 from allocate import Constraints, Limit, Model
+from allocate.analysis.evaluate import with_criteria
 
 TABLE = pd.DataFrame(
     {"area": list("abc"), "population": [900, 200, 60], "mean": [50, 20, 9], "sd": [30, 9, 6]}
@@ -122,3 +123,11 @@ def test_evaluating_a_share_says_nothing_of_a_model_that_was_not_asked_for():
     )
     assert found.notes == ()
     assert found.options["criterion"] == "cautious"
+
+
+def test_a_plan_with_a_design_effect_keeps_its_released_columns(april):
+    for effect in (None, 2):
+        given = allocate.Constraints(design_effect=effect)
+        plan = allocate.box(april.areas, 216, constraints=given)
+        table = with_criteria(plan, april.areas, None, given, None, 0).to_frame()
+        assert ("acv" in table) == (effect is None)
