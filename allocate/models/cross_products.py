@@ -1,5 +1,6 @@
 """Least squares on cross-product matrices, for many small problems at once."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,21 @@ import numpy as np
 from allocate.arrays import Floats, Ints, Mask
 
 _SINGULAR = 1e-10
+_CACHED = 50_000  # values of a column at a time, so that the cache holds them for every product
+
+
+def cross_products(columns: Sequence[Floats]) -> Floats:
+    """(q, q, R) from q columns (R, n)."""
+    samples, units = columns[-1].shape
+    cross, step = np.empty((len(columns), len(columns), samples)), _CACHED // units + 1
+    first, second, _ = upper_triangle(len(columns))
+    pairs = list(zip(first.tolist(), second.tolist(), strict=True))
+    for start in range(0, samples, step):
+        parts = [column[start : start + step] for column in columns]
+        for j, k in pairs:
+            np.vecdot(parts[j], parts[k], out=cross[j, k, start : start + step])
+    cross[second, first] = cross[first, second]
+    return cross
 
 
 def regress_out(matrix: Floats, count: int) -> tuple[Floats, Floats]:

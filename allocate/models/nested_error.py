@@ -13,7 +13,12 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.models.cross_products import packed_pivots, regress_out, upper_triangle
+from allocate.models.cross_products import (
+    cross_products,
+    packed_pivots,
+    regress_out,
+    upper_triangle,
+)
 from allocate.sampling.groups import Groups
 
 # The likelihood can have two peaks, so it is first computed at these u = log(1 + lambda * max n_d).
@@ -53,12 +58,11 @@ class Sums:
         """From columns of shape (R, n), which should be centred. Empty places must hold 0."""
         columns, counts = [*x, y], areas.sizes.astype(np.float64)
         sums = _by_area(len(columns) + 1, len(y), areas.count)
-        cross = np.empty((len(sums), len(sums), len(y)))
         sums[0] = counts
         for j, column in enumerate(columns, 1):
             sums[j] = areas.sum(column)
-            for k in range(1, j + 1):
-                cross[j, k] = cross[k, j] = np.vecdot(column, columns[k - 1])
+        cross = np.empty((len(sums), len(sums), len(y)))
+        cross[1:, 1:] = cross_products(columns)
         cross[0] = cross[:, 0] = np.einsum("qrd->qr", sums)
         return cls(counts, np.divide(sums, np.maximum(counts, 1), out=sums), cross)
 

@@ -15,7 +15,12 @@ from functools import cache
 import numpy as np
 
 from allocate.arrays import Floats, ratio
-from allocate.models.cross_products import packed_pivots, regress_out, upper_triangle
+from allocate.models.cross_products import (
+    cross_products,
+    packed_pivots,
+    regress_out,
+    upper_triangle,
+)
 from allocate.sampling.groups import Groups
 
 # The likelihood is computed at these u = log(1 + lambda * mean W_d), and interpolated between them.
@@ -37,11 +42,7 @@ class ScaledSums:
         """From (R, n) arrays that are already divided by s. Empty places must hold 0."""
         information = areas.sum(loading * loading)
         means = np.array([ratio(areas.sum(loading * column), information) for column in columns])
-        cross = np.empty((len(columns), len(columns), len(loading)))
-        for j, column in enumerate(columns):
-            for k in range(j + 1):
-                cross[j, k] = cross[k, j] = np.vecdot(column, columns[k])
-        return cls(areas.sizes.sum(axis=1), information, means, cross)
+        return cls(areas.sizes.sum(axis=1), information, means, cross_products(columns))
 
 
 @dataclass(frozen=True, eq=False)
