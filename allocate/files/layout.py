@@ -134,7 +134,7 @@ def trim(
             f"{source}: there are only notes beside the table in {counted(beside.sum(), 'row')}, "
             f"first row {table.index[beside.argmax()]}. Such rows are not read as data."
         )
-    if count := np.count_nonzero(again := _repeats_header(table, header)):
+    if count := int((again := _repeats_header(table, header)).sum()):
         warn(f"{source} repeats its header {counted(count, 'time')}. Repeats are not read as data.")
         keep &= ~again
     table, inside = keep_rows(table, keep), inside[keep]

@@ -47,6 +47,11 @@ def matches(text: Any, pattern: str) -> Mask:
     return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
 
 
+def release_text() -> None:
+    """Give back the memory of columns that have become numbers, which Arrow would keep."""
+    pa.default_memory_pool().release_unused()
+
+
 def _slices(text: Any) -> list[Any]:
     return [chunk[k : k + _SLICE] for chunk in text.chunks for k in range(0, len(chunk), _SLICE)]
 
@@ -135,7 +140,7 @@ class NumberReader:
         return values
 
     def values(self, header: str, text: Any, mark: str) -> Floats:
-        pa.default_memory_pool().release_unused()  # the text of the column before
+        release_text()
         numbers, parts = np.empty(len(text)), _slices(text)
         starts = np.cumsum([0, *map(len, parts)])
 
