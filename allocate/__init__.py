@@ -31,7 +31,7 @@ if TYPE_CHECKING:
         read_side_table,
         read_table,
     )
-    from allocate.files.results import save
+    from allocate.files.writing.results import save
     from allocate.finland.synthetic import finnish_register
     from allocate.jobs.library.draw import draw
     from allocate.jobs.library.estimate import estimate
@@ -72,7 +72,7 @@ _HOMES = {
     "estimators.estimates": "Estimates",
     "files.plans": "read_model read_plan",
     "files.readers": "read_areas read_frame read_limits read_register read_side_table read_table",
-    "files.results": "save",
+    "files.writing.results": "save",
     "finland.synthetic": "finnish_register",
     "jobs.library.draw": "draw",
     "jobs.library.estimate": "estimate",

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.measure import duration, heading, process, require, row
+from benchmarks.measure import duration, heading, in_turn, process, require, row
 
 AREAS, N = 3143, 100_000
 
@@ -31,32 +31,29 @@ def main(rows=10_000_000):
         # In a process of its own, since a child's peak memory starts at that of its parent.
         with ProcessPoolExecutor(1) as pool:
             pool.submit(write_register, rows, path).result()
-        reading = f"import pandas; pandas.read_csv({str(path)!r})"
-        peer = process(sys.executable, "-c", reading, repeats=3)
-        heading(f"{rows:,} rows, {AREAS:,} areas", "Time", "Over `pandas.read_csv`", "Memory")
-        row(
-            f"`read_csv` of pandas {version('pandas')}",
-            duration(peer.seconds),
-            "",
-            f"{peer.gigabytes:.2f} GB",
-        )
-
-        def report(title, ours):
-            ratio = f"{ours.seconds / peer.seconds:.2f}"
-            row(title, duration(ours.seconds), ratio, f"{ours.gigabytes:.2f} GB")
-
         command, data = (sys.executable, "-m", "allocate"), (path, "--y", "price")
         covariates = ("--x", "size", "--x", "age")
-        for title, options in [
-            ("`box`", ("--method", "box", "--no-forecast")),
-            ("`pareto`, two covariates", (*covariates, "--no-forecast")),
-            ("`pareto` with its forecast", covariates),
-        ]:
-            ours = process(*command, "plan", *data, "-n", N, *options, "--out", saved, repeats=3)
-            plan = json.loads(saved.read_text())
-            units = sum(area["population"] for area in plan["areas"])
-            require(plan["n"] == N and units == rows, title)
-            report(title, ours)
+        plans = {
+            "`box`": ("--method", "box", "--no-forecast"),
+            "`pareto`, two covariates": (*covariates, "--no-forecast"),
+            "`pareto` with its forecast": covariates,
+        }
+        peer, *runs = in_turn(
+            (sys.executable, "-c", f"import pandas; pandas.read_csv({str(path)!r})"),
+            *((*command, "plan", *data, "-n", N, *own, "--out", saved) for own in plans.values()),
+        )
+
+        def report(title, run):
+            ratio = f"{run.seconds / peer.seconds:.2f}"
+            row(title, duration(run.seconds), ratio, f"{run.gigabytes:.2f} GB")
+
+        plan = json.loads(saved.read_text())
+        units = sum(area["population"] for area in plan["areas"])
+        require(plan["n"] == N and units == rows, "plan")
+        heading(f"{rows:,} rows, {AREAS:,} areas", "Time", "Over `pandas.read_csv`", "Memory")
+        report(f"`read_csv` of pandas {version('pandas')}", peer)
+        for title, run in zip(plans, runs, strict=True):
+            report(title, run)
 
         options = ("--plan", saved, "--reps", 1000, "--workers", 1, "--format", "json")
         ours = process(*command, "compare", *data, *covariates, *options)

@@ -40,6 +40,12 @@ def process(*command, repeats=1):
     return min(runs, key=lambda run: run.seconds)
 
 
+def in_turn(*commands, rounds=5):
+    """`process` for each command. They take turns, so a slow spell of the machine hits all."""
+    runs = [[process(*command) for command in commands] for _ in range(rounds)]
+    return [min(own, key=lambda run: run.seconds) for own in zip(*runs, strict=True)]
+
+
 def duration(seconds):
     unit, factor = ("µs", 1e6) if seconds < 1e-3 else ("ms", 1e3) if seconds < 1 else ("s", 1)
     return f"{seconds * factor:.3g} {unit}"

@@ -13,7 +13,7 @@ from allocate.app.workspace import DIALECT, Message, Workspace, read
 from allocate.cli.flags import command_for
 from allocate.data.labels import counted
 from allocate.errors import InputError, reword
-from allocate.files.results import content_of
+from allocate.files.writing.results import content_of
 from allocate.jobs.draw import draw
 from allocate.jobs.estimate import estimate
 from allocate.jobs.python_code import python_for

@@ -10,7 +10,7 @@ from allocate.data.columns import standard_columns
 from allocate.data.labels import label_key
 from allocate.errors import InputError
 from allocate.files.readers import read_table
-from allocate.files.write import csv_text
+from allocate.files.writing.text import csv_text
 from allocate.planning.plan import Plan
 
 PINS_FILE = "pins.csv"

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from allocate.files.write import csv_text
+from allocate.files.writing.text import csv_text
 from allocate.finland.synthetic import finnish_register
 
 MOST_BYTES = 200_000_000

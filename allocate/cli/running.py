@@ -52,9 +52,9 @@ def run(
     pages: Sequence[str] = (),
 ) -> None:
     """`data` gives what is saved or piped. `files` are more tables, `pages` more reports."""
-    from allocate.files.results import save
-    from allocate.files.targets import check_targets
-    from allocate.files.write import FORMATS
+    from allocate.files.writing.results import save
+    from allocate.files.writing.targets import check_targets
+    from allocate.files.writing.text import FORMATS
 
     page = page or Report()
     tables = [(path, part) for path, part in [(output.out, data), *files] if path is not None]
@@ -116,14 +116,12 @@ def warnings_told() -> Iterator[None]:
 
 
 def _pipe(result: Any, shape: str, notes: Iterable[str]) -> None:
-    from allocate.files import write
-    from allocate.files.results import record_of, table_of
+    from allocate.files.writing.results import record_of, table_of
+    from allocate.files.writing.text import csv_text, json_text
 
     for note in (note for note in notes if note not in warned):
         tell(f"Note: {note}")
-    text = (
-        write.csv_text(table_of(result)) if shape == "csv" else write.json_text(record_of(result))
-    )
+    text = csv_text(table_of(result)) if shape == "csv" else json_text(record_of(result))
     if sys.stdout.isatty():
         text = inert(text, keep="\n")
     elif isinstance(sys.stdout, io.TextIOWrapper):

@@ -49,10 +49,6 @@ class Areas(Record):
         For each variable, whether its values are 0 and 1.
     area_columns : tuple of str
         The columns that the labels came from.
-    from_units : bool
-        Whether the figures were worked out from a list of units.
-    headers : tuple of str
-        All the columns of the source.
 
     Examples
     --------
@@ -72,8 +68,8 @@ class Areas(Record):
     source: str = field(compare=False)
     is_proportion: tuple[bool, ...] = ()
     area_columns: tuple[str, ...] = ("area",)
-    from_units: bool = False
-    headers: tuple[str, ...] = field(default=(), compare=False)
+    from_units: bool = False  # whether the figures were worked out from a list of units
+    headers: tuple[str, ...] = field(default=(), compare=False)  # all those of the source
     smooth: Floats | None = None  # (2, V, D): the means and spreads of `smoothed`
     clusters: Clusters | None = None
 

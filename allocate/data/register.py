@@ -48,8 +48,6 @@ class Register(Record):
         (V, M) study variables, and (p, M) covariates without an intercept.
     covariates : tuple of str
         The names of the rows of `x`. A category reads ``name=level``.
-    roles : Roles
-        The columns that were read: `area`, `y`, `x`, `categorical`, `weight` and `psu`.
     sample : Respondents or None
         The real records of a weighted sample, with their weights.
 
@@ -67,7 +65,7 @@ class Register(Record):
     x: Floats
     covariates: tuple[str, ...]
     kept: Mapping[str, Floats]  # further unit columns, such as a size measure or coordinates
-    roles: Roles = field(default_factory=Roles)
+    roles: Roles = field(default_factory=Roles)  # the columns that were read
     sample: Respondents | None = None
 
     @property

@@ -15,7 +15,7 @@ from allocate.data.columns import (
 )
 from allocate.data.crossing import with_area_column
 from allocate.data.totals import find_totals_row
-from allocate.files.cells import type_columns
+from allocate.files.numbers.table import type_columns
 from allocate.files.source import Reading
 from allocate.files.tables import as_labels, convert_standard
 from allocate.planning.plan import NO_CLAIM, Plan

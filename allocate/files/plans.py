@@ -12,13 +12,13 @@ from allocate.data.columns import as_names
 from allocate.data.labels import label_text, name_some
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator
-from allocate.files.encoding import to_utf8
+from allocate.files.formats.encoding import to_utf8
+from allocate.files.formats.typed import kind_of
+from allocate.files.formats.workbook import Workbook
 from allocate.files.plan_table import plan_from_table
 from allocate.files.source import Content, File, FileOptions, Reading, fetch
 from allocate.files.tables import Source, load
-from allocate.files.typed import kind_of
-from allocate.files.workbook import Workbook
-from allocate.files.write import plain, records
+from allocate.files.writing.text import plain, records
 from allocate.models.mse import Model
 from allocate.planning.plan import Optimality, Outlook, Plan, Scenario
 from allocate.sampling.size_strata import Strata

@@ -22,13 +22,13 @@ import pandas as pd
 from allocate.data.columns import PERCENT_SUFFIX, as_names, find_column, refuse_rows, source_of
 from allocate.data.labels import factorize, is_total_word, label_text
 from allocate.errors import InputError, warn
-from allocate.files.delimited import read_delimited
-from allocate.files.layout import Choice
-from allocate.files.notation import MISSING, Fault, parse
-from allocate.files.numerals import NumberReader
+from allocate.files.formats.delimited import read_delimited
+from allocate.files.formats.layout import Choice
+from allocate.files.formats.typed import kind_of, read_typed
+from allocate.files.formats.workbook import Workbook
+from allocate.files.numbers.column import NumberReader
+from allocate.files.numbers.notation import MISSING, Fault, parse
 from allocate.files.source import Content, File, Reading, fetch
-from allocate.files.typed import kind_of, read_typed
-from allocate.files.workbook import Workbook
 
 Source: TypeAlias = File | pd.DataFrame
 

@@ -4,7 +4,7 @@ import weakref
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, in_threads
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.models.mse import Model, component_covariance
@@ -51,8 +51,9 @@ def _average_fit(register: Register, variable: int, n: int, seed: int) -> Model:
     sampler = StratifiedSampler(np.array([stored]), np.array([size]))
     (centre, scale), level = standardise(register.x), y.mean()
     width = (len(register.x) + 2) ** 2 * len(register.counts) // 4
-    block, rows = max(1, 400_000 // max(size, width)), []
-    for start in range(0, samples, block):
+    block = max(1, 400_000 // max(size, width))
+
+    def fits(start: int) -> Floats:
         chunk = range(start, min(start + block, samples))
         units = sampler.draw(replicate_keys(seed, "calibration", chunk))
         x = (register.x.take(units, axis=1) - centre[:, :, None]) / scale[:, :, None]
@@ -62,8 +63,9 @@ def _average_fit(register: Register, variable: int, n: int, seed: int) -> Model:
         counts = fit.sums.counts * (n / size)
         covariance = component_covariance(counts, 1 / (1 + counts * fit.ratio[:, None]))
         found = [fit.sigma2_v, fit.sigma2_e, *(part * fit.sigma2_e**2 for part in covariance)]
-        rows.append(np.array(found)[:, areas.sizes.max(axis=1) > 1])
-    usable = np.hstack(rows)
+        return np.array(found)[:, areas.sizes.max(axis=1) > 1]
+
+    usable = np.hstack(in_threads(fits, range(0, samples, block)))
     if usable.size == 0 or size <= len(register.x) + 1:
         raise InputError(
             f"{register.areas.source}: samples of {size:,} units are too small to fit the model. "

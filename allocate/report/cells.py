@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.labels import label_text
-from allocate.files.write import SHARES, flat
+from allocate.files.writing.text import SHARES, flat
 from allocate.results import number
 
 _WORDS = {word: word.upper() for word in ("cv", "acv", "rrmse", "arb", "mare", "mcv", "se")}

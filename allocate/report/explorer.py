@@ -9,7 +9,7 @@ import pandas as pd
 
 from allocate.data.labels import locate, require_located
 from allocate.files.plans import plan_record
-from allocate.files.write import plain
+from allocate.files.writing.text import plain
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import recommend, words

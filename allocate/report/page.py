@@ -16,7 +16,7 @@ from allocate.analysis.curve import Curve
 from allocate.errors import InputError, warn
 from allocate.estimators.estimates import Estimates
 from allocate.files.source import PathLike
-from allocate.files.targets import check_target, write_atomically
+from allocate.files.writing.targets import check_target, write_atomically
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report.blocks import Charts, Explorer, Maps, Table, View

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.labels import label_text
-from allocate.files.write import flat
+from allocate.files.writing.text import flat
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of
 from allocate.report.precision import is_proportion, leading_measures, limits_the_acv, main_measure

@@ -8,7 +8,7 @@ from typing import Any
 from allocate.analysis.curve import Curve
 from allocate.errors import InputError, Mention, reword
 from allocate.estimators.estimates import Estimates
-from allocate.files.results import facts_of
+from allocate.files.writing.results import facts_of
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import sections, words

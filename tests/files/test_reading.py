@@ -283,7 +283,7 @@ def test_a_fault_deep_in_a_large_file(write, row, message):
 
 
 def test_blocks_of_a_large_file_end_between_rows(write, monkeypatch):
-    monkeypatch.setattr("allocate.files.delimited._PART", 5000)
+    monkeypatch.setattr("allocate.files.formats.delimited._PART", 5000)
     table = LARGE.assign(
         note='two\nlines, "quoted"', area=[f"a{k // 100}" for k in range(len(LARGE))]
     )

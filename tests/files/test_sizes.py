@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 import allocate
 from allocate import AllocateWarning, InputError
-from allocate.files import delimited, numerals
-from allocate.files.notation import parse
+from allocate.files.formats import delimited
+from allocate.files.numbers import column as numerals
+from allocate.files.numbers.notation import parse
 
 ODDITIES = [
     'odd;7;"two\nlines"',

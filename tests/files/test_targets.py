@@ -8,7 +8,7 @@ import pytest
 
 import allocate
 from allocate import InputError
-from allocate.files.targets import check_targets
+from allocate.files.writing.targets import check_targets
 
 CSV = [".csv"]
 TABLE = pd.DataFrame({"area": ["a"], "n": [2]})

@@ -6,7 +6,6 @@ from typing import TypeAlias
 import pandas as pd
 
 from allocate.data.areas import Areas
-from allocate.data.columns import Names as Names
 from allocate.data.columns import as_names, column_key, find_column, source_of
 from allocate.data.crossing import AreaColumns
 from allocate.data.register import Register

@@ -12,7 +12,7 @@ from allocate.data.lookalikes import settings_among
 from allocate.data.register import Register, build_register
 from allocate.data.variables import is_yes_or_no, refuse_categories, split_variable
 from allocate.errors import InputError
-from allocate.files.numerals import NumberReader, release_text
+from allocate.files.numbers.column import NumberReader, release_text
 from allocate.files.readers.loading import Readable, among, as_source
 from allocate.files.source import FileOptions, Reading
 from allocate.files.tables import as_categories, load

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from allocate.analysis.stratify.frame import Frame
 from allocate.data.columns import column_key, require_column, source_of
 from allocate.data.register import Register
-from allocate.files.numerals import NumberReader
+from allocate.files.numbers.column import NumberReader
 from allocate.files.source import Reading
 from allocate.files.tables import Source, load
 

@@ -20,14 +20,14 @@ import pyarrow.csv
 from allocate.arrays import in_threads
 from allocate.data.labels import counted
 from allocate.errors import InputError, warn
-from allocate.files import layout
-from allocate.files.encoding import to_utf8
-from allocate.files.notation import TEXT, marks_in
+from allocate.files.formats import layout
+from allocate.files.formats.encoding import to_utf8
+from allocate.files.numbers.notation import TEXT, marks_in
 from allocate.files.source import Content
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**22
-_PART = 2**21  # bytes that one thread splits at a time
+_PART = 2**22  # bytes that one thread splits at a time
 _LINE_END = re.compile(rb"\r\n?|\n")
 _EMPTY = ["\t", "\u00a0", *(" " * count for count in range(41))]
 _LABELS = pa.dictionary(pa.int32(), pa.string())

@@ -16,7 +16,7 @@ from allocate.arrays import Floats, Mask, in_threads
 from allocate.data.columns import refuse_rows, some_cells, source_of
 from allocate.data.labels import counted
 from allocate.errors import warn
-from allocate.files.notation import MISSING, Fault, Numeral, Percent, marks_in, parse
+from allocate.files.numbers.notation import MISSING, Fault, Numeral, Percent, marks_in, parse
 
 OWN_COLUMN = "inclusion_probability"
 """A drawn sample has this column, and its decimal mark holds for the whole file."""

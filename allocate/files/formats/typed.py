@@ -12,7 +12,7 @@ import pandas as pd
 
 from allocate.data.checks import check_rows
 from allocate.errors import InputError, warn
-from allocate.files.layout import Choice
+from allocate.files.formats.layout import Choice
 from allocate.files.source import Content
 
 _SUFFIXES = {".sas7bdat": "sas7bdat", ".xpt": "xport", ".zsav": "sav"} | {

@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 
 from allocate.data.columns import Names, as_names, column_key, find_column, source_of
 from allocate.errors import InputError, warn
-from allocate.files.notation import TEXT, Fault
-from allocate.files.numerals import AMBIGUOUS, NumberReader, matches, text_of
+from allocate.files.numbers.column import AMBIGUOUS, NumberReader, matches, text_of
+from allocate.files.numbers.notation import TEXT, Fault
 from allocate.files.source import Reading
 from allocate.files.tables import as_categories, unshield
-from allocate.files.write import is_float
+from allocate.files.writing.text import is_float
 
 # Digits that would not survive as a number: 007, +358401234567, 12E3, or more than a sheet holds.
 _CODE = r"^\s*(0[0-9][0-9.,]*|\+[0-9 ]{7,}|[0-9]+E[0-9]+|-?[0-9]{16,}|(?i:true|false))\s*$"

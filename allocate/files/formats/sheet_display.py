@@ -13,7 +13,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
-from allocate.files.notation import Fault
+from allocate.files.numbers.notation import Fault
 
 Cell = tuple[int, int]  # row and column, from 0
 

@@ -14,7 +14,7 @@ from allocate.data.checks import check_rows
 from allocate.data.columns import column_key
 from allocate.data.labels import counted, label_text
 from allocate.errors import InputError, warn
-from allocate.files.notation import parse
+from allocate.files.numbers.notation import parse
 
 Row = Sequence[Any]
 Choice = Callable[[list[str]], tuple[list[str], list[str]] | None]

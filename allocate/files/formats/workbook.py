@@ -12,9 +12,9 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from allocate.data.labels import label_key, name_some
 from allocate.errors import InputError, warn
-from allocate.files import layout
-from allocate.files.notation import Percent
-from allocate.files.sheets import Shown, inspect
+from allocate.files.formats import layout
+from allocate.files.formats.sheet_display import Shown, inspect
+from allocate.files.numbers.notation import Percent
 from allocate.files.source import Content
 
 

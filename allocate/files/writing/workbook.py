@@ -10,7 +10,7 @@ from functools import cache
 import pandas as pd
 
 from allocate.errors import InputError
-from allocate.files.write import SHARES, as_text, columns_of, flat, is_float
+from allocate.files.writing.text import SHARES, as_text, columns_of, flat, is_float
 
 _ROWS, _COLUMNS, _CHARACTERS = 1_048_575, 16_384, 32_767
 _TIMES = {

@@ -12,11 +12,11 @@ import pandas as pd
 
 from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
-from allocate.files import write
 from allocate.files.plans import RECORD_SHEET, plan_record, record_sheet
 from allocate.files.source import File, name_of, reason
-from allocate.files.spreadsheet import workbook_bytes
-from allocate.files.targets import check_target, write_atomically
+from allocate.files.writing.targets import check_target, write_atomically
+from allocate.files.writing.text import FORMATS, csv_text, json_text, plain, records
+from allocate.files.writing.workbook import workbook_bytes
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.sampling.sample import Sample
@@ -65,13 +65,13 @@ def record_of(result: Result | pd.DataFrame) -> dict[str, Any]:
     if isinstance(result, Plan):
         return plan_record(result)
     tables, facts = _parts(result)
-    listed = {name: write.records(table) for name, table in tables.items()}
+    listed = {name: records(table) for name, table in tables.items()}
     return {"format": 1, **listed, **facts, "version": __version__}
 
 
 def facts_of(record: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
     """A nested record as pairs of a dotted name and a value."""
-    for key, value in write.plain(record).items():
+    for key, value in plain(record).items():
         if isinstance(value, dict):
             yield from facts_of(value, f"{prefix}{key}.")
         elif isinstance(value, list):
@@ -98,12 +98,12 @@ def _workbook(result: Result | pd.DataFrame) -> bytes:
 
 
 def content_of(result: Result | pd.DataFrame, suffix: str) -> bytes:
-    """The file of a result, in one of `write.FORMATS`."""
+    """The file of a result, in one of `FORMATS`."""
     if suffix == ".xlsx":
         return _workbook(result)
     if suffix == ".json":
-        return write.json_text(record_of(result)).encode(errors="backslashreplace")
-    text = write.csv_text(table_of(result), "," if suffix == ".csv" else "\t")
+        return json_text(record_of(result)).encode(errors="backslashreplace")
+    text = csv_text(table_of(result), "," if suffix == ".csv" else "\t")
     # Excel needs the mark to read anything beyond ASCII as UTF-8.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="backslashreplace")
 
@@ -133,14 +133,14 @@ def save(result: Result | pd.DataFrame, path: File, *, format: str | None = None
     'equal'
     """
     asked = None if format is None else "." + format.lower().lstrip(".")
-    if asked not in (None, *write.FORMATS):
+    if asked not in (None, *FORMATS):
         raise InputError(f"`format=` is csv, tsv, json or xlsx, not '{format}'.")
     if isinstance(path, str | os.PathLike) or not hasattr(path, "write"):
-        target = check_target(path, (), [asked] if asked else write.FORMATS)  # type: ignore[arg-type]
+        target = check_target(path, (), [asked] if asked else FORMATS)  # type: ignore[arg-type]
         write_atomically(target, content_of(result, target.suffix.lower()))
         return
     named = Path(name_of(path)).suffix.lower()
-    suffix = asked or (named if named in write.FORMATS else ".csv")
+    suffix = asked or (named if named in FORMATS else ".csv")
     stream: Any = path
     is_text = isinstance(stream, io.TextIOBase) or "b" not in str(getattr(stream, "mode", "b"))
     is_text &= hasattr(stream, "encoding")

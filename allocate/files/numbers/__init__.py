@@ -1,0 +1,1 @@
+"""Numbers as people write them: in one cell, in a column, and throughout a table."""
