@@ -40,9 +40,12 @@ def process(*command, repeats=1):
     return min(runs, key=lambda run: run.seconds)
 
 
-def in_turn(*commands, rounds=5):
-    """`process` for each command. They take turns, so a slow spell of the machine hits all."""
-    runs = [[process(*command) for command in commands] for _ in range(rounds)]
+def in_turn(*commands, rounds=3):
+    """`process` for each command. They take turns, so a slow spell of the machine hits all.
+
+    A turn is three runs: a virtual machine is slow to give a process more memory than the last had.
+    """
+    runs = [[process(*command, repeats=3) for command in commands] for _ in range(rounds)]
     return [min(own, key=lambda run: run.seconds) for own in zip(*runs, strict=True)]
 
 

@@ -28,8 +28,8 @@ def arrange(
     Units go by area, then by a unit-free mix of their values, so a seed picks the same records.
     """
     values = _grouped(columns, codes, population)
-    low, span = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    span = np.where(span > low, span - low, np.inf)
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    span = np.where(high > low, high - low, np.inf)
     # Irrational weights keep different records from tying; the first y dominates.
     weights = np.append(1.0, 1e-3 / np.sqrt(np.arange(1, len(values)) + np.pi))
     edges = np.append(0, np.cumsum(population))

@@ -101,7 +101,7 @@ def independent_columns(x: Floats, names: Sequence[str], source: str) -> list[in
         gram += part @ part.T
     spread, kept = gram.diagonal().copy(), []
     for k, name in enumerate(names):
-        if np.ptp(x[k]) == 0:
+        if (x[k] == x[k, 0]).all():
             warn(f"{source}: covariate '{name}' is constant and is left out of the model.")
         elif gram[k, k] <= 1e-9 * spread[k]:
             warn(

@@ -134,10 +134,12 @@ def trim(
             f"{source}: there are only notes beside the table in {counted(beside.sum(), 'row')}, "
             f"first row {table.index[beside.argmax()]}. Such rows are not read as data."
         )
-    if count := int((again := _repeats_header(table, header)).sum()):
+    if (again := _repeats_header(table, header)).any():
+        count = int(again.sum())
         warn(f"{source} repeats its header {counted(count, 'time')}. Repeats are not read as data.")
         keep &= ~again
-    table, inside = keep_rows(table, keep), inside[keep]
+    rows = _kept_rows(keep)
+    table, inside = table.iloc[rows], inside[rows]
     notes = _count_notes(table[header.core[0]], inside[-HEAD_ROWS:], len(header.core), source)
     return table.iloc[: len(table) - notes]
 
@@ -150,10 +152,10 @@ def _repeats_header(table: pd.DataFrame, header: Header) -> Mask:
     return again
 
 
-def keep_rows(table: pd.DataFrame, keep: Mask) -> pd.DataFrame:
-    """Without a copy if only last rows go."""
+def _kept_rows(keep: Mask) -> slice | Mask:
+    """A slice if only last rows go, which spares a copy."""
     count = np.count_nonzero(keep)
-    return table.iloc[:count] if keep[:count].all() else table[keep]
+    return slice(count) if keep[:count].all() else keep
 
 
 def name_columns(table: pd.DataFrame, header: Header, source: str) -> pd.DataFrame:
