@@ -55,11 +55,14 @@ def against_r():
     plan, units = allocate.pareto(april, n, frame=october), october.to_frame()
     sample = allocate.draw(units, plan).to_frame()
     model = allocate.estimate(sample, units, y="price", x=["size", "age"]).model
-    found = in_r("nlme", sample)
-    variances = [model["sigma2_v"], model["sigma2_e"]]
+    # In turns, and the best of each, so that a slow spell of the machine cannot decide.
+    sets, rounds = (["eblup"], ["ht", "greg", "eblup"]), []
+    for _ in range(7):
+        rounds.append([in_r("nlme", sample), *(replicate(october, plan, e, 60_000) for e in sets)])
+    fits, *times = zip(*rounds, strict=True)
+    found, variances = fits[0] and min(fits), [model["sigma2_v"], model["sigma2_e"]]
     require(found is None or np.allclose(found[1:], variances, rtol=2e-3), "nlme")
-    for estimators in (["eblup"], ["ht", "greg", "eblup"]):
-        ours = replicate(october, plan, estimators, 60_000)
+    for estimators, ours in zip(sets, map(min, times), strict=True):
         beside_r(f"Finland, {', '.join(estimators)}", ours, "nlme::lme", found)
     beside_r("The same", ours, "lme4::lmer", in_r("lme4", sample))
 

@@ -24,7 +24,7 @@ def main(count=1_000_000):
     rng = np.random.default_rng(0)
     x = rng.lognormal(8, 1.5, count)
     units = pd.DataFrame({"x": x, "y": x * rng.lognormal(0, 0.3, count)}).round(2)
-    heading(f"{count:,} units, 6 strata", "Command", "`pandas.read_csv`", "Ratio", "Gap", "Target")
+    heading(f"{count:,} units, 6 strata", "Command", "`pandas.read_csv`", "Ratio", "Gap")
     with tempfile.TemporaryDirectory() as folder:
         units.to_csv(path := Path(folder, "frame.csv"), index=False)
         command = [sys.executable, "-m", "allocate", "stratify", path, "--x", "x", "--strata", 6]
@@ -37,7 +37,7 @@ def main(count=1_000_000):
             require(_cv(units, plan, "y" if "y" in options else "x") < 1e-9, name)
             times = duration(ours.seconds), duration(floor.seconds)
             ratio, gap = ours.seconds / floor.seconds, plan["optimality"]["gap"]
-            row(name, *times, f"{ratio:.1f}", f"{gap:.3%}", "5 times, 0.1%")
+            row(name, *times, f"{ratio:.1f}", f"{gap:.3%}")
 
 
 def _cv(units, plan, y):
