@@ -11,7 +11,7 @@ from allocate.data.areas import fingerprint
 from allocate.data.labels import name_some
 from allocate.data.register import Register
 from allocate.models.mse import Model
-from allocate.planning.bounds import lower_bounds
+from allocate.planning.bounds import column_of, lower_bounds
 from allocate.planning.catalog import Feature
 from allocate.planning.direct_errors import DirectErrors
 from allocate.planning.limits import FOR_AREAS
@@ -131,6 +131,11 @@ def _general_notes(problem: Problem) -> list[str]:
             f"The proxy is a weighted sample of {sample.counts.sum():,} respondents. Its area "
             "means and spreads are smoothed toward those of all areas, and any forecast is "
             "simulated on a synthetic population built from it."
+        )
+    if (short := column_of(problem.areas, "minimum", 0) > problem.areas.population).any():
+        notes.append(
+            f"The minimum is above the population of {name_some(problem.areas.labels[short])}, so "
+            "every unit there is taken."
         )
     if len(problem.closed):
         notes.append(
