@@ -195,6 +195,12 @@ def test_round_sizes_add_up_by_chance_and_no_area_is_lost(write, rows):
     assert len(areas.labels) == len(rows.splitlines())
 
 
+def test_a_pasted_code_fence_is_no_area(write):
+    with pytest.warns(AllocateWarning, match="footnotes"):
+        register = allocate.read_register(write("```csv\narea,y\na,1\na,3\nb,4\n```\n"), y="y")
+    assert register.areas.labels.tolist() == ["a", "b"]
+
+
 def test_spellings_of_one_label_are_one_area_with_a_warning(write):
     names = ["Häme", "Häme", "häme", unicodedata.normalize("NFD", "Häme"), "New  Town", "New Town"]
     with pytest.warns(AllocateWarning, match="read as one area"):

@@ -24,7 +24,8 @@ HEAD_ROWS = 200
 """The header must be among this many first rows."""
 
 _NOTE = re.compile(
-    r"[*#†¹²³©]|\(?[0-9a-z]\) |(sources?|notes?|nb|lähde|huom|källa|quelle|fuente|fonte)\b\s*[:.]",
+    r"[*#†¹²³©]|```|\(?[0-9a-z]\) "
+    r"|(sources?|notes?|nb|lähde|huom|källa|quelle|fuente|fonte)\b\s*[:.]",
     re.IGNORECASE,
 )
 
