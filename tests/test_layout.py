@@ -47,7 +47,7 @@ def test_imports_point_only_up_the_layers(layer):
             target = rest.partition(".")[0]
             starts_the_app = (layer, target, function) == ("cli", "app", "app")
             plots = (target, function) == ("report", "plot")
-            assert package != "click" or layer == "cli", f"{file.name} imports typer"
+            assert package != "click" or layer == "cli", f"{file.name} imports click"
             if package == "allocate" and not (plots or starts_the_app):
                 assert target in allowed, f"{file.name} imports {name}"
 
