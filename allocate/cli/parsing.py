@@ -7,7 +7,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
 from allocate.cli.flags import flag_of, negated
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.jobs.requests.fields import About, Form, Points
 
 
@@ -55,10 +55,8 @@ class Option:
         if self.repeats:
             return tuple(values)
         if len(set(values)) > 1:
-            raise InputError(
-                f"`{self.name}=` takes one value, but is given {' and '.join(typed)}. Keep one."
-            )
-        return values[0]
+            warn(f"`{self.name}=` is given {' and '.join(typed)}. The last, {typed[-1]}, is used.")
+        return values[-1]
 
     def _read(self, text: str) -> Any:
         form, bare = self.about.form, text.strip()
@@ -110,8 +108,10 @@ class Option:
         for name, _, text in (pair.rpartition("=") for pair in typed):
             if not name:
                 raise self._refusal(f"write '{text}' as {self.about.value}.")
-            if pairs.setdefault(name, self._number(text)) != self._number(text):
-                raise self._refusal(f"'{name}' is given two values. Keep one.")
+            value = self._number(text)
+            if pairs.get(name, value) != value:
+                warn(f"`{self.name}=` gives '{name}' two values. The last, {text}, is used.")
+            pairs[name] = value
         return pairs
 
     def _refusal(self, reason: str) -> InputError:

@@ -70,7 +70,6 @@ def test_a_cv_is_a_fraction_or_a_percent(run, limit):
         ("plan areas.csv -n 20 --out nowhere/plan.csv", "folder that exists"),
         ("plan absent.csv -n 20", "Cannot read absent.csv"),
         ("plan units.csv -n 20", "--y"),
-        ("plan areas.csv -n 20 -n 30", "-n takes one value"),
         ("plan areas.csv -n 20 --totals-row --no-totals-row", "both given"),
         ("plan areas.csv --margin-area 3%", "only a proportion"),
         ("plan areas.csv -n 20 --cost-column price", "--cost-column names 'price'"),
@@ -92,6 +91,12 @@ def test_bad_requests_exit_with_2_and_a_message(run, command, message):
     outcome = run(command)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_the_last_of_a_repeated_option_holds_with_a_warning(run):
+    outcome = run("plan areas.csv -n 20 -n 30 --method equal --format json")
+    assert outcome.json["n"] == 30
+    assert "-n is given 20 and 30. The last, 30, is used." in outcome.err
 
 
 def test_labels_cannot_steer_the_terminal(run):
