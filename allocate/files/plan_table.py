@@ -40,7 +40,7 @@ def plan_from_table(
         if (found := find_column(table.columns, role, where)) not in (None, roles["n"]):
             roles[role] = found
     table = convert_standard(table, roles, reading)
-    labels = table[header].astype(object).fillna("").tolist()
+    labels = table[header].to_numpy(object, na_value="").tolist()
     # Sample sizes prove nothing: one often equals the sum of the others.
     size = table[roles.get("population", roles["n"])].to_numpy(float, na_value=np.nan)
     telling = "population" in roles or "" in labels or reading.totals_row
