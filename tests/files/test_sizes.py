@@ -70,6 +70,30 @@ def test_padding_a_file_does_not_change_its_reading(oddity, before, after, endin
     assert large == (small, count + before + after * small.startswith("["))
 
 
+@given(
+    notes=st.lists(st.sampled_from(["x", "two\nlines", '\r\n"\n', "end\r", None]), max_size=5),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+    last_endings=st.integers(0, 2),
+    part=st.integers(1, 40),
+)
+def test_a_file_reads_the_same_wherever_it_is_cut(notes, ending, last_endings, part):
+    """None stands for a row that lacks its last cell."""
+    notes = ["first", *notes]
+    cells = ["" if note is None else ',"' + note.replace('"', '""') + '"' for note in notes]
+    rows = ["area,y,note", *(f"a{k},{k}{cell}" for k, cell in enumerate(cells))]
+    data = (ending.join(rows) + ending * last_endings).encode()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited, "_PART", part)
+        table = allocate.read_table(io.BytesIO(data))
+    assert table["y"].tolist() == list(range(len(notes)))
+    assert table["note"].fillna("").tolist() == [note or "" for note in notes]
+
+
+def test_a_last_cell_of_two_lines_needs_no_line_end():
+    table = allocate.read_table(io.StringIO('area,note\na,x\nb,"two\nlines"'))
+    assert table["note"].tolist() == ["x", "two\nlines"]
+
+
 def test_two_stray_quotes_do_not_swallow_the_rows_between():
     rows = ["a,5,Shop"] * 20_000
     rows[8000], rows[12_000] = 'a,5,"Old Mill', 'a,5,"Anchor" Inn'

@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-from bisect import bisect_left
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -119,7 +119,7 @@ def _row_cuts(data: bytes, start: int, multiline: list[int]) -> list[int]:
     cuts = [start]
     while cuts[-1] < len(data):
         cut = _line_end(data, cuts[-1] + _PART)
-        while (edges_before := bisect_left(multiline, cut)) % 2:  # within a quoted cell
+        while (edges_before := bisect_right(multiline, cut)) % 2:  # within a quoted cell
             cut = _line_end(data, multiline[edges_before])
         cuts.append(cut)
     return cuts
