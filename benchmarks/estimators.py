@@ -14,22 +14,13 @@ import allocate
 from allocate import Estimator
 from allocate.estimators.estimator import ready
 from benchmarks import registers
-from benchmarks.measure import duration, heading, process, require, row
-
-
-def cpu(function, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return min(times)
+from benchmarks.measure import cpu, duration, heading, process, require, row
 
 
 def replicate(register, plan, estimators, count):
     """Seconds to draw a sample, estimate with MSEs and intervals, and compare with the truth."""
     options = {"estimators": estimators, "replicates": count, "workers": 1}
-    return cpu(lambda: allocate.simulate(register, {"plan": plan}, **options)) / count
+    return cpu(lambda: allocate.simulate(register, {"plan": plan}, **options))[0] / count
 
 
 def in_r(peer, sample):
@@ -102,7 +93,7 @@ def one_call():
 
     def call(estimator, **more):
         columns = {"y": "price", "x": ["sqft_living", "age"]}
-        return cpu(lambda: allocate.estimate(sample, units, estimator, **columns, **more), 5)
+        return cpu(lambda: allocate.estimate(sample, units, estimator, **columns, **more), 5)[0]
 
     base = call("eblup")
     heading("One estimate on King County, with area intervals", "Time", "Over a plain eblup")
@@ -125,7 +116,7 @@ def national():
     village = rng.integers(30, size=units)
     frame = pd.DataFrame({"area": area, "village": village, "x": x, "y": y, "high": 1 * (y > 6)})
     heading("5 million units, a sample of 200,000", "Time", "Over a groupby mean", "Added memory")
-    peer = cpu(lambda: frame.groupby("area")["y"].mean())
+    peer = cpu(lambda: frame.groupby("area")["y"].mean())[0]
 
     def measured(work, function, *arguments, **options):
         tracemalloc.start()

@@ -7,14 +7,19 @@ import time
 from dataclasses import dataclass
 
 
-def fastest(function, repeats=5):
+def fastest(function, repeats=5, clock=time.perf_counter):
     """The least time in seconds, and the result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
+
+
+def cpu(function, repeats=3):
+    """`fastest` in processor time."""
+    return fastest(function, repeats, time.process_time)
 
 
 @dataclass

@@ -3,7 +3,6 @@
 import shutil
 import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import allocate
-from benchmarks.measure import duration, heading, process, require, row
+from benchmarks.measure import cpu, duration, heading, process, require, row
 
 PSUS, TAKE = 8, 5
 
@@ -26,15 +25,6 @@ def synthetic_units(areas, clusters):
     level = rng.normal(100, 8, areas)[area] + rng.normal(0, 8, clusters)
     y = level[village] + rng.normal(0, 25, len(village))
     return pd.DataFrame({"area": area[village], "village": village, "y": y.round(2)})
-
-
-def cpu(function, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function()
-        times.append(time.process_time() - start)
-    return min(times), result
 
 
 def planning(path):

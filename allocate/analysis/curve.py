@@ -15,6 +15,7 @@ from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.errors import InfeasibleError, InputError
 from allocate.estimators.estimator import Estimator
+from allocate.methods.pareto.front_plans import SIMULATED
 from allocate.planning.catalog import PRECISION
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -29,7 +30,6 @@ CRITERIA = (
     *("total_margin", "mean_margin", "max_margin"),
     *("total_detectable_change", "max_detectable_change", "max_detectable_difference"),
 )
-_ERRORS = ("total_rrmse", "mean_rrmse", "total_rrmse_se", "mean_rrmse_se")
 _AROUND = (0.5, 0.7, 1.4, 2, 3)
 _MOST_POINTS = 200
 _Point = tuple[Planner, int | None, bool]  # with its n, and whether the user asked for it
@@ -59,7 +59,7 @@ class Curve(Shown):
         rows = [
             {"n": plan.n, "cost": plan.cost}
             | {name: plan.criteria.get(name) for name in CRITERIA}
-            | {name: getattr(plan.forecast, name, None) for name in _ERRORS}
+            | {name: getattr(plan.forecast, name, None) for name in SIMULATED}
             for plan in self.plans
         ]
         return pd.DataFrame(rows).dropna(axis=1, how="all")

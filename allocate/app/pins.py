@@ -42,7 +42,7 @@ def with_pins(message: Message, side_table: Upload | None) -> Upload:
 
 
 def check_pins(pins: Mapping[str, str], plan: Plan) -> None:
-    """A minimum gives way to an area's population without a word, but a pin must not."""
+    """A minimum gives way to an area's population, but a pin must not."""
     sizes = {label_key(label): size for label, size in plan.sizes.items()}
     for label, pinned in pins.items():
         if (size := sizes.get(label_key(label), int(pinned))) != int(pinned):

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from allocate.arrays import Floats
+from allocate.data.labels import counted
 from allocate.errors import InputError
 from allocate.estimators.catalog import ESTIMATORS, Need
 from allocate.estimators.estimator import Estimator, entry_of
@@ -60,8 +61,7 @@ def _unmet_need(needs: Sequence[Need], y: Floats, what: str) -> str | None:
         if need in needs and wrong.any():
             other = "logistic" if binary else "eblup" if y.min() < 0 else "eblup-scaled"
             return (
-                f"{need.value}, but {what} has {wrong.sum():,} other "
-                f"value{'s' if wrong.sum() > 1 else ''}, such as {y[wrong][0]:g}. "
-                f"Use `estimator='{other}'`."
+                f"{need.value}, but {what} has {counted(int(wrong.sum()), 'other value')}, "
+                f"such as {y[wrong][0]:g}. Use `estimator='{other}'`."
             )
     return None

@@ -171,7 +171,3 @@ def estimator_lines(estimates: "Estimates") -> list[str]:
         f"Estimator: {estimates.estimator}. Design: {estimates.design}.",
         f"Intervals: {estimates.intervals_in_words}.",
     ]
-
-
-def estimates_lines(estimates: "Estimates") -> list[str]:
-    return [overall_sentence(estimates), *estimator_lines(estimates)]

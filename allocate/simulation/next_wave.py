@@ -22,6 +22,7 @@ from allocate.models.carryover.learning import Wave, regress
 from allocate.models.carryover.learnt import Learnt, Link
 from allocate.models.carryover.scores import Score, score
 from allocate.sampling.design import Design
+from allocate.sampling.stratified import positions
 from allocate.sampling.streams import keys, replicate_keys, scaled
 from allocate.simulation.drift import drift_between, is_outlying, require_shared_areas
 from allocate.simulation.jackknife import SquaredErrors
@@ -224,8 +225,7 @@ def _thinned(register: Register) -> Register:
     ordered = np.sort(counts)
     taken = ordered.cumsum() + ordered * np.arange(len(counts))[::-1]
     kept = np.minimum(counts, max(ordered[taken <= _RECORDS].max(initial=0), 500))
-    rank = np.arange(kept.sum()) - (kept.cumsum() - kept).repeat(kept)
-    rows = evenly_spaced(rank, kept.repeat(kept), counts.repeat(kept))
+    rows = evenly_spaced(positions(kept), kept.repeat(kept), counts.repeat(kept))
     rows += (counts.cumsum() - counts).repeat(kept)
     return replace(register, counts=kept, y=register.y[:, rows], x=register.x[:, rows], kept={})
 

@@ -77,7 +77,9 @@ def test_what_does_not_exist_is_said_in_words():
     shown = by_title(estimates_columns(estimates))
     assert shown["mean"].cells[2] == shown["CV"].cells[1] == "none"
     assert shown["remark"].cells == ["", "", "no sample"]
-    assert "nan" not in " ".join(words.estimates_lines(estimates))
+    assert "nan" not in " ".join(
+        [words.overall_sentence(estimates), *words.estimator_lines(estimates)]
+    )
 
 
 def test_close_points_get_digits_that_tell_them_apart_and_noise_gets_none():

@@ -1,6 +1,5 @@
 """The options that name the standard columns of a table of areas."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
@@ -10,7 +9,7 @@ from allocate.data.areas import headers_of
 from allocate.data.columns import COLUMN_OPTIONS, option_of, source_of
 from allocate.data.crossing import AreaColumns
 from allocate.data.labels import name_some
-from allocate.errors import AllocateWarning, InputError
+from allocate.errors import InputError, quietly
 from allocate.files.readers.loading import among
 from allocate.files.source import FileOptions, Reading
 from allocate.files.tables import Source, load
@@ -91,6 +90,5 @@ def read_headers(
 
 
 def _first_column(source: Source, area: AreaColumns, reading: Reading) -> pd.DataFrame:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AllocateWarning)  # the real reading gives them
+    with quietly():  # the real reading gives them
         return load(source, [area, "area"], reading, lambda headers: ([], headers[:1]))

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from allocate.analysis.stratify.frame import Frame
-from allocate.data.columns import column_key, require_column, source_of
+from allocate.data.columns import require_column, source_of
 from allocate.data.register import Register
 from allocate.files.numbers.column import NumberReader
+from allocate.files.readers.loading import among
 from allocate.files.source import Reading
 from allocate.files.tables import Source, load
 
@@ -19,12 +20,8 @@ def frame_to_cut(
     measures = {"x": x, "y": y or x}
 
     def choose(headers: list[str]) -> tuple[list[str], list[str]] | None:
-        found = {column_key(header): header for header in headers}
-        roles = [list(map(column_key, names)) for names in (area, measures.values())]
-        if not {*roles[0], *roles[1]} <= found.keys():
-            return None
-        labels, numbers = ([h for h in headers if column_key(h) in keys] for keys in roles)
-        return labels, numbers
+        labels, numbers = among(headers, area), among(headers, measures.values())
+        return None if labels is None or numbers is None else (labels, numbers)
 
     labels = [area] if area else []
     table = load(frame, labels, reading, choose, anchors=[x])
