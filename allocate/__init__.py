@@ -13,12 +13,16 @@ if TYPE_CHECKING:
     from allocate.analysis.evaluate import evaluate
     from allocate.analysis.forecast import forecast
     from allocate.analysis.front import recommended_front
-    from allocate.analysis.recommend.method import recommend
     from allocate.analysis.sensitivity import Sensitivity, sensitivity
     from allocate.analysis.size import sample_size
+    from allocate.api.library.draw import draw
+    from allocate.api.library.estimate import estimate
+    from allocate.api.library.stratify import stratify
     from allocate.data.areas import Areas
     from allocate.data.constraints import Constraints, Limit
     from allocate.data.register import Register
+    from allocate.design.design import Design
+    from allocate.design.sample import Sample
     from allocate.errors import AllocateError, AllocateWarning, InfeasibleError, InputError
     from allocate.estimators.estimates import Estimates
     from allocate.estimators.estimator import Estimator
@@ -33,9 +37,6 @@ if TYPE_CHECKING:
     )
     from allocate.files.writing.results import save
     from allocate.finland.synthetic import finnish_register
-    from allocate.jobs.library.draw import draw
-    from allocate.jobs.library.estimate import estimate
-    from allocate.jobs.library.stratify import stratify
     from allocate.methods.box import box
     from allocate.methods.costa import costa
     from allocate.methods.equal import equal
@@ -46,13 +47,12 @@ if TYPE_CHECKING:
     from allocate.methods.pareto.method import pareto
     from allocate.methods.power import power
     from allocate.methods.proportional import proportional
+    from allocate.methods.recommend.method import recommend
     from allocate.methods.tuned.method import tuned, tuned_front
     from allocate.models.mse import Model
     from allocate.models.variogram import Variogram
     from allocate.planning.plan import Plan
     from allocate.report.page import save_report
-    from allocate.sampling.design import Design
-    from allocate.sampling.sample import Sample
     from allocate.simulation.simulate import simulate
     from allocate.simulation.study import Study
 
@@ -61,7 +61,7 @@ _HOMES = {
     "analysis.evaluate": "evaluate",
     "analysis.forecast": "forecast",
     "analysis.front": "recommended_front",
-    "analysis.recommend.method": "recommend",
+    "methods.recommend.method": "recommend",
     "analysis.sensitivity": "Sensitivity sensitivity",
     "analysis.size": "sample_size",
     "data.areas": "Areas",
@@ -74,9 +74,9 @@ _HOMES = {
     "files.readers": "read_areas read_frame read_limits read_register read_side_table read_table",
     "files.writing.results": "save",
     "finland.synthetic": "finnish_register",
-    "jobs.library.draw": "draw",
-    "jobs.library.estimate": "estimate",
-    "jobs.library.stratify": "stratify",
+    "api.library.draw": "draw",
+    "api.library.estimate": "estimate",
+    "api.library.stratify": "stratify",
     "methods.box": "box",
     "methods.costa": "costa",
     "methods.equal": "equal",
@@ -92,8 +92,8 @@ _HOMES = {
     "models.variogram": "Variogram",
     "planning.plan": "Plan",
     "report.page": "save_report",
-    "sampling.design": "Design",
-    "sampling.sample": "Sample",
+    "design.design": "Design",
+    "design.sample": "Sample",
     "simulation.simulate": "simulate",
     "simulation.study": "Study",
 }

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import allocate
-from allocate.sampling.stratified import StratifiedSampler
-from allocate.sampling.streams import replicate_keys
+from allocate.design.selection.simple import StratifiedSampler
+from allocate.design.streams import replicate_keys
 from benchmarks import registers
 from benchmarks.measure import duration, fastest, heading, process, row
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 from pathlib import Path
 
 import allocate
+from allocate.api.requests.fields import Group
 from allocate.cli.flags import in_flags
 from allocate.cli.help import spelling
 from allocate.cli.main import COMMANDS
-from allocate.jobs.requests.fields import Group
 
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest is written by docs/reference_pages.py. -->"
@@ -17,7 +17,7 @@ TOPICS = {
     "Data and constraints": ("data", "models"),
     "Methods": ("methods", "planning"),
     "Questions about a plan": ("analysis",),
-    "Drawing, estimating and simulating": ("jobs", "sampling", "estimators", "simulation"),
+    "Drawing, estimating and simulating": ("api", "design", "estimators", "simulation"),
     "Errors": ("errors",),
 }
 

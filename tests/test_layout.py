@@ -13,7 +13,7 @@ BASE = ["arrays", "errors", "results", "version"]
 LAYERS = [
     "data",
     "solvers",
-    "sampling",
+    "design",
     "models",
     "estimators",
     "simulation",
@@ -23,7 +23,7 @@ LAYERS = [
     "finland",
     "files",
     "report",
-    "jobs",
+    "api",
     "cli",
     "app",
 ]

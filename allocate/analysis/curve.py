@@ -13,6 +13,7 @@ from allocate.arrays import Progress, Seed
 from allocate.data.checks import positive_number, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
+from allocate.design.streams import seed_of
 from allocate.errors import InfeasibleError, InputError
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.front_plans import SIMULATED
@@ -20,7 +21,6 @@ from allocate.planning.catalog import PRECISION
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.results import Shown
-from allocate.sampling.streams import seed_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -11,17 +11,17 @@ from allocate.analysis.evaluate_two_stage import evaluate_two_stage, loss
 from allocate.arrays import Ints, Seed
 from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
+from allocate.design.design import as_design
+from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem
-from allocate.planning.catalog import PRECISION, Feature, Method, Need
+from allocate.planning.catalog import PRECISION, DataNeed, Feature, Method
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
-from allocate.sampling.design import as_design
-from allocate.sampling.streams import seed_of
 from allocate.solvers.reciprocal import best_reciprocal
 
 Sizes: TypeAlias = Plan | pd.Series | Mapping[Any, int]
@@ -29,7 +29,7 @@ Sizes: TypeAlias = Plan | pd.Series | Mapping[Any, int]
 _SUPPLIED = Method(
     "supplied",
     "Sizes from elsewhere",
-    Need.SIZES,
+    DataNeed.SIZES,
     PRECISION | {Feature.PRIORITY, Feature.DESIGN_EFFECT, Feature.VARIABLES, Feature.CLUSTERS},
 )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from allocate.arrays import Floats
 from allocate.data.constraints import Constraints
+from allocate.design.design import Design
 from allocate.errors import InputError
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.two_stage_problem import EffectiveSizes, TwoStagePareto
@@ -17,7 +18,6 @@ from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
-from allocate.sampling.design import Design
 from allocate.solvers.knapsack.options import Options
 from allocate.solvers.knapsack.table import best_within
 

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, Progress, Seed
+from allocate.arrays import Ints, Progress, Seed
 from allocate.data.areas import fingerprint
 from allocate.data.checks import check_replicates
 from allocate.data.labels import canonical_order, label_key, name_some, require_located
 from allocate.data.register import Register
+from allocate.design.streams import seed_of
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator, ready
 from allocate.estimators.suitability import check_suited
 from allocate.models.carryover import Learnt, learn
+from allocate.planning.design_effect import design_effect_note, factor_of, simulated_design
 from allocate.planning.plan import Plan
-from allocate.sampling.design import Design
-from allocate.sampling.streams import seed_of
 from allocate.simulation.drift import DEFAULT_DRIFT
 from allocate.simulation.forecast import (
     Forecast,
@@ -91,7 +91,7 @@ def forecast(
         progress=progress,
         intervals=True,
     )
-    notes = design_effect_note(_column(plan, "design_effect"))
+    notes = design_effect_note(factor_of(plan, "design_effect"))
     if np.isnan(found.total_rrmse) and (empty := plan.sizes.index[plan.sizes == 0]).size:
         notes.append(
             f"With no sample in {name_some(empty)}, '{found.estimator}' gives no estimate there or "
@@ -141,7 +141,7 @@ def _is_whole(learnt: Learnt | None, register: Register, row: int) -> bool:
     """Whether an estimator holds all that the register teaches. For a poor frame it holds less."""
     if learnt is None or learnt.covariates != register.covariates:
         return False
-    return learnt.lessons[0].curved is not None or register.y[row].min() < 0
+    return learnt.fits[0].curved is not None or register.y[row].min() < 0
 
 
 def with_forecast(plan: Plan, found: Forecast, seed: int) -> Plan:
@@ -161,37 +161,6 @@ def population_for(register: Register, plan: Plan, variable: str | None = None) 
     units = Population.of(register, register.variable(variable), *_areas_of(register, plan))
     units.require_a_total()
     return units
-
-
-def answering(rate: Floats, design_effect: Floats) -> Floats:
-    """The share of invitations that count. A design effect makes a sample worth a smaller one."""
-    return np.asarray(rate / np.maximum(design_effect, 1))
-
-
-def design_effect_note(design_effect: Floats) -> list[str]:
-    """How a simulation of simple random samples deals with these design effects."""
-    notes = []
-    if (design_effect > 1).any():
-        notes.append(
-            "The forecast allows for the design effect by counting that many times fewer units."
-        )
-    if (design_effect < 1).any():
-        notes.append(
-            "The forecast leaves out design effects below 1, so it errs on the safe side there."
-        )
-    return notes
-
-
-def simulated_design(plan: Plan) -> Design:
-    if not ((design_effect := _column(plan, "design_effect")) > 1).any():
-        return plan.design
-    rate = answering(_column(plan, "response_rate"), design_effect)
-    return replace(plan.design, response_rate=pd.Series(rate, plan.sizes.index))
-
-
-def _column(plan: Plan, name: str) -> Floats:
-    table = plan.to_frame()
-    return np.asarray(table[name].fillna(1) if name in table else np.ones(len(table)))
 
 
 def _check_types(register: object, plan: object) -> None:

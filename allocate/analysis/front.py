@@ -5,25 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from allocate.analysis.planner import Planner
-from allocate.analysis.recommend.choice import judge
-from allocate.analysis.recommend.clustered import under
-from allocate.analysis.recommend.effort import Effort
-from allocate.analysis.recommend.outlook import forecast_of
-from allocate.analysis.recommend.request import Request
-from allocate.analysis.recommend.tuning import FORMULA
 from allocate.arrays import Progress, Seed
 from allocate.data.checks import check_replicates, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
+from allocate.design.streams import seed_of
 from allocate.errors import InputError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.problem import ParetoProblem, require_size
+from allocate.methods.recommend.choice import judge
+from allocate.methods.recommend.clustered import under
+from allocate.methods.recommend.effort import Effort
+from allocate.methods.recommend.outlook import forecast_of
+from allocate.methods.recommend.request import RecommendProblem
+from allocate.methods.recommend.tuning import FORMULA
 from allocate.planning.catalog import PRECISION, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
-from allocate.sampling.streams import seed_of
 from allocate.solvers.undominated import undominated
 
 
@@ -101,7 +101,7 @@ def recommended_front(
     planner = planner.with_estimator_for(n)
     options, weight = planner.options, planner.options.get("total_weight", 0.5)
     with quietly():  # the planner has given the warnings
-        request = Request.of(data, n, frame, constraints)
+        request = RecommendProblem.of(data, n, frame, constraints)
     evidence = request.evidence(
         weight, options.get("variable_weights"), options.get("drift"), None, seed
     )

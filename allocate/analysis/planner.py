@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from allocate.analysis.recommend.method import recommend
-from allocate.analysis.recommend.replan import replan
-from allocate.analysis.recommend.request import RECOMMEND
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.methods.dispatch import plan_by
+from allocate.methods.recommend.method import recommend
+from allocate.methods.recommend.replan import replan
+from allocate.methods.recommend.request import RECOMMEND
 from allocate.planning.catalog import (
     CONTRASTS,
     MARGINS,

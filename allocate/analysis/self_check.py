@@ -6,18 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from allocate.analysis.forecast import answering, population_for, simulated_design
-from allocate.arrays import Floats, Progress, ratio
+from allocate.analysis.forecast import population_for
+from allocate.arrays import Progress
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
+from allocate.design.design import Design
 from allocate.errors import quietly, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.planning.catalog import PRECISION, Feature, method_named
+from allocate.planning.design_effect import answering, simulated_design
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
-from allocate.sampling.design import Design
+from allocate.planning.shares import simple_rules
 from allocate.simulation.forecast import Forecast, forecasts_of
 from allocate.solvers.shares import round_within, spend
 
@@ -25,16 +27,6 @@ _SAME = "the same sizes"
 _CLEARLY_LESS = 0.95
 _PROMISING = 0.98  # in the screening
 _SCREENING = 300  # replicates that pick the best rule
-
-
-def simple_rules(problem: Problem) -> dict[str, Floats]:
-    """Each rule's shares of the invitations."""
-    size, areas = problem.population, problem.areas
-    total = np.abs(np.nan_to_num(areas.mean)) * size
-    whole = ratio(total, total.sum(axis=1, keepdims=True))
-    power = (ratio(np.nan_to_num(areas.sd) * size, total) * np.sqrt(whole)).mean(axis=0)
-    rules = {"equal": np.ones(len(size)), "proportional": size, "power": power}
-    return {name: shares / problem.rate for name, shares in rules.items()}
 
 
 def self_check(

@@ -10,19 +10,19 @@ import pandas as pd
 
 from allocate.analysis.curve import CRITERIA
 from allocate.analysis.planner import Planner
-from allocate.analysis.recommend.request import RECOMMEND
 from allocate.arrays import Progress, Seed
 from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.resample import resample
+from allocate.design.streams import seed_of
 from allocate.errors import AllocateError, InfeasibleError, InputError, quietly
 from allocate.estimators.estimator import Estimator
+from allocate.methods.recommend.request import RECOMMEND
 from allocate.models.mse import Model
 from allocate.planning.catalog import BOUNDS, PRECISION, TUNED, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.results import Shown
-from allocate.sampling.streams import seed_of
 
 _SHOWN_AS = {
     Feature.MINIMUM: "minimum",

@@ -10,12 +10,12 @@ from allocate.arrays import Progress, Seed
 from allocate.data.checks import check_replicates
 from allocate.data.constraints import Constraints, check_cv
 from allocate.data.register import Register
+from allocate.design.streams import seed_of
 from allocate.errors import InfeasibleError, InputError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.planning.catalog import PRECISION
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
-from allocate.sampling.streams import seed_of
 from allocate.simulation.forecast import Forecast, forecast_replicates
 from allocate.solvers.bisection import first_true_above
 
@@ -104,13 +104,13 @@ def sample_size(
         return with_forecast(plan, found, seed)
 
     scale = Amounts(planner, in_money=planner.problem.priced)
-    search = _Search(register, scale, targets, replicates, progress)
+    search = _SizeSearch(register, scale, targets, replicates, progress)
     with quietly():  # the warnings of sizes that are only tried do not concern the answer
         amount = search.smallest()
         trial, n = scale.request(amount)
         # A recommendation chooses its estimator at about the right size, and then starts again.
         if (chosen := trial.with_estimator_for(n)) is not trial:
-            search = _Search(
+            search = _SizeSearch(
                 register, replace(scale, planner=chosen), targets, replicates, progress
             )
             amount = search.smallest()
@@ -123,7 +123,7 @@ def sample_size(
     return replace(plan, notes=(*plan.notes, note), options={**plan.options, "targets": targets})
 
 
-class _Search:
+class _SizeSearch:
     """The least amount whose plan meets the targets. Plans and errors are made once each."""
 
     def __init__(

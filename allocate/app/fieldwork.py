@@ -4,9 +4,13 @@ import base64
 from collections.abc import Mapping
 from typing import Any
 
+from allocate.api.draw import draw
+from allocate.api.estimate import estimate
+from allocate.api.python_code import python_for
+from allocate.api.requests import DrawRequest, EstimateRequest
 from allocate.app.form import Wording, request_of
 from allocate.app.planning import wording_for
-from allocate.app.scenarios import Scenario
+from allocate.app.scenarios import NamedScenario
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload, example
 from allocate.app.workspace import DIALECT, Message, Workspace, read
@@ -14,10 +18,6 @@ from allocate.cli.flags import command_for
 from allocate.data.labels import counted
 from allocate.errors import InputError, reword
 from allocate.files.writing.results import content_of
-from allocate.jobs.draw import draw
-from allocate.jobs.estimate import estimate
-from allocate.jobs.python_code import python_for
-from allocate.jobs.requests import DrawRequest, EstimateRequest
 from allocate.report.maps import read_map
 from allocate.report.page import page_text, view_data, view_html
 from allocate.report.view import Results, view_of
@@ -36,11 +36,11 @@ def _save(task: Task, stem: str, result: Any, message: Message) -> None:
     _download(task, f"{stem}.{message.format}", content_of(result, f".{message.format}"))
 
 
-def _picked(space: Workspace, message: Message) -> Scenario:
+def _picked(space: Workspace, message: Message) -> NamedScenario:
     return space.scenario(message.scenario).at(message.point)
 
 
-def _plan_file(scenario: Scenario) -> Upload:
+def _plan_file(scenario: NamedScenario) -> Upload:
     return Upload("plan.json", content_of(scenario.plan, ".json"))
 
 
@@ -66,12 +66,12 @@ def _frame(files: Mapping[str, Upload]) -> Upload:
     return frame
 
 
-def _files_for(space: Workspace, scenario: Scenario) -> Mapping[str, Upload]:
+def _files_for(space: Workspace, scenario: NamedScenario) -> Mapping[str, Upload]:
     """A frame may be chosen after planning. But a plan from other data keeps its own files."""
     return space.files if space.files.get("data") is scenario.files["data"] else scenario.files
 
 
-def _draw_request(scenario: Scenario, frame: Upload) -> DrawRequest:
+def _draw_request(scenario: NamedScenario, frame: Upload) -> DrawRequest:
     names = {*DIALECT, "area", "psu", "seed"}
     if frame is not scenario.files["data"]:
         names -= {"sheet", "totals_row"}  # which are the data's alone

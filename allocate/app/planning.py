@@ -6,22 +6,22 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from allocate.api.inputs.planning import Inputs
+from allocate.api.outcome import Outcome
+from allocate.api.plan import plan
+from allocate.api.python_code import python_for
+from allocate.api.recommend import recommend
+from allocate.api.requests import PlanRequest, RecommendRequest, StratifyRequest
+from allocate.api.stratify import stratify
 from allocate.app.form import Wording, request_of
 from allocate.app.pins import check_pins, with_pins
-from allocate.app.scenarios import PlanningRequest, Scenario, sizes_columns, summary_columns
+from allocate.app.scenarios import NamedScenario, PlanningRequest, sizes_columns, summary_columns
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload
 from allocate.app.workspace import LastRead, Message, Workspace, read
 from allocate.cli.flags import command_for
 from allocate.data.labels import label_text
 from allocate.errors import AllocateError, InputError, warn
-from allocate.jobs.inputs.planning import Inputs
-from allocate.jobs.outcome import Outcome
-from allocate.jobs.plan import plan
-from allocate.jobs.python_code import python_for
-from allocate.jobs.recommend import recommend
-from allocate.jobs.requests import PlanRequest, RecommendRequest, StratifyRequest
-from allocate.jobs.stratify import stratify
 from allocate.planning.plan import Plan
 from allocate.report.maps import read_map
 from allocate.report.page import table_html, view_data, view_html
@@ -69,7 +69,7 @@ def _read_once(space: Workspace, request: PlanningRequest, task: Task) -> Planni
     return replace(request, source=replace(request.source, data=space.last_read.data))
 
 
-def _keep(space: Workspace, scenario: Scenario) -> Scenario:
+def _keep(space: Workspace, scenario: NamedScenario) -> NamedScenario:
     """A new scenario has no name yet, and gets the next letter."""
     if not scenario.name:
         turn, letter = divmod(space.made, 26)
@@ -79,7 +79,7 @@ def _keep(space: Workspace, scenario: Scenario) -> Scenario:
     return scenario
 
 
-def _send(space: Workspace, scenario: Scenario, task: Task, stage: str) -> None:
+def _send(space: Workspace, scenario: NamedScenario, task: Task, stage: str) -> None:
     view = view_of(scenario.results, wording_for(Message(scenario.values)))
     task.send(
         plan={
@@ -110,7 +110,7 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
         files["side_table"] = with_pins(message, files.get("side_table"))
     request = _request(message, files)
     boundaries = read_map(files["map"].open()) if "map" in files else None
-    scenario = Scenario("", message.values, message.pins, files, request, Results())
+    scenario = NamedScenario("", message.values, message.pins, files, request, Results())
 
     def publish(stage: str, **page: Any) -> None:
         nonlocal scenario

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from allocate.api.requests import PlanRequest, RecommendRequest, StratifyRequest
 from allocate.app.form import LABELS, Values
 from allocate.app.uploads import Upload
 from allocate.data.labels import label_key, label_text
 from allocate.errors import InputError
-from allocate.jobs.requests import PlanRequest, RecommendRequest, StratifyRequest
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, margin, rough
 from allocate.report.precision import is_proportion, leading_measures
@@ -19,7 +19,7 @@ PlanningRequest = PlanRequest | RecommendRequest | StratifyRequest
 
 
 @dataclass(frozen=True)
-class Scenario:
+class NamedScenario:
     name: str
     values: Values
     pins: Mapping[str, str]
@@ -33,7 +33,7 @@ class Scenario:
         assert self.results.plan is not None
         return self.results.plan
 
-    def at(self, point: int | None) -> "Scenario":
+    def at(self, point: int | None) -> "NamedScenario":
         """The scenario with the plan that the planner has picked on its front."""
         if point is None:
             return self
@@ -79,7 +79,10 @@ def _figures(plan: Plan) -> dict[str, str]:
 
 
 def _side_by_side(
-    title: str, scenarios: Sequence[Scenario], cells: Sequence[Mapping[str, str]], rows: list[str]
+    title: str,
+    scenarios: Sequence[NamedScenario],
+    cells: Sequence[Mapping[str, str]],
+    rows: list[str],
 ) -> list[Column]:
     return [
         Column(title, rows, False),
@@ -90,7 +93,7 @@ def _side_by_side(
     ]
 
 
-def summary_columns(scenarios: Sequence[Scenario]) -> list[Column]:
+def summary_columns(scenarios: Sequence[NamedScenario]) -> list[Column]:
     """What was entered differently, and what each plan delivers."""
     entered, figures = [s.entered() for s in scenarios], [_figures(s.plan) for s in scenarios]
     labels = dict.fromkeys(label for own in entered for label in own)
@@ -100,7 +103,7 @@ def summary_columns(scenarios: Sequence[Scenario]) -> list[Column]:
     return _side_by_side("scenario", scenarios, cells, rows)
 
 
-def sizes_columns(scenarios: Sequence[Scenario]) -> list[Column]:
+def sizes_columns(scenarios: Sequence[NamedScenario]) -> list[Column]:
     """Areas are matched by label, so plans from different files line up."""
     sizes = [
         own.rename(lambda label: f"stratum {label}") if own.index.name == "stratum" else own

@@ -5,9 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from allocate.api.inputs.files import file_options
+from allocate.api.requests.options import Dialect
 from allocate.app.form import Values, Wording, request_of
 from allocate.app.guesses import Summary, guess_roles, twins_of
-from allocate.app.scenarios import Scenario
+from allocate.app.scenarios import NamedScenario
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload, example
 from allocate.data.labels import counted
@@ -15,8 +17,6 @@ from allocate.errors import InputError, reword
 from allocate.files.plans import read_plan
 from allocate.files.readers import read_table
 from allocate.files.source import FileOptions
-from allocate.jobs.inputs.files import file_options
-from allocate.jobs.requests.options import Dialect
 from allocate.planning.merge import Data
 from allocate.report.cells import Column, columns_of
 from allocate.report.maps import read_map
@@ -39,12 +39,12 @@ class LastRead:
 @dataclass
 class Workspace:
     files: dict[str, Upload] = field(default_factory=dict)  # by role
-    scenarios: dict[str, Scenario] = field(default_factory=dict)  # by name, the oldest first
+    scenarios: dict[str, NamedScenario] = field(default_factory=dict)  # by name, the oldest first
     made: int = 0  # scenarios so far, the removed ones included
     estimates: Results | None = None
     last_read: LastRead | None = None
 
-    def scenario(self, name: str | None) -> Scenario:
+    def scenario(self, name: str | None) -> NamedScenario:
         if name not in self.scenarios:
             raise InputError("There is no such plan any more. Make the plan again.")
         return self.scenarios[name]

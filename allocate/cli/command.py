@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from allocate.cli.help import Listing, help_of, summary_of, usage_of
+from allocate.cli.help import HelpLayout, help_of, summary_of, usage_of
 from allocate.cli.parsing import Option, assemble, options_of
 from allocate.errors import InputError
 
 
 class Command(click.Command):
-    def __init__(self, function: Callable[..., None], listing: Listing) -> None:
+    def __init__(self, function: Callable[..., None], listing: HelpLayout) -> None:
         self._function, self._listing = function, listing
         self._options = list(options_of(function))
         whole_help = click.Option(

@@ -3,8 +3,8 @@
 import shlex
 from typing import Any
 
+from allocate.api.requests.fields import About, Notation, Points, chosen, file_name, leaves
 from allocate.errors import Mention, reword
-from allocate.jobs.requests.fields import About, Form, Points, chosen, file_name, leaves
 
 _FLAGS = {
     "n": "-n",
@@ -63,7 +63,7 @@ def command_for(request: Any) -> str:
         flag = flag_of(field.name)
         if isinstance(value, bool):
             rest.append(flag if value else negated(flag))
-        elif about.form is Form.ARGUMENT:
+        elif about.form is Notation.ARGUMENT:
             first += [f"./{t}" if t[0] == "-" and t != "-" else t for t in _texts(value, about)]
         else:
             rest += [word for text in _texts(value, about) for word in (flag, text)]
@@ -71,13 +71,13 @@ def command_for(request: Any) -> str:
 
 
 def _texts(value: Any, about: About) -> list[str]:
-    if about.form is Form.PAIRS:
+    if about.form is Notation.PAIRS:
         return [f"{name}={weight:.15g}" for name, weight in value.items()]
-    if about.form is Form.NUMBERS:
+    if about.form is Notation.NUMBERS:
         return [",".join(f"{part:.15g}" for part in value)]
     if isinstance(value, tuple | list):
         return [text for item in value for text in _texts(item, about)]
-    if about.form is Form.SHARE or isinstance(value, Points):
+    if about.form is Notation.SHARE or isinstance(value, Points):
         return [f"{100 * value:.12g}%"]
     if isinstance(value, int | float):
         return [f"{value:.15g}" if isinstance(value, float) else str(value)]

@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from allocate.api.requests.fields import Group
 from allocate.cli.flags import flag_of, in_flags
 from allocate.cli.parsing import Option, options_of
-from allocate.jobs.requests.fields import Group
 from allocate.planning.catalog import METHODS
 
 _WIDTH, _INDENT = 80, 24
@@ -15,7 +15,7 @@ _COLUMNS_NAMED = 2  # in the short help; the others follow their pattern
 
 
 @dataclass(frozen=True)
-class Listing:
+class HelpLayout:
     """How a help lists the options, each given by its field's name."""
 
     first: str
@@ -44,7 +44,7 @@ def examples_of(command: Callable[..., None]) -> list[str]:
     return [line for line in (inspect.getdoc(command) or "").splitlines()[1:] if line]
 
 
-def help_of(command: Callable[..., None], listing: Listing, *, whole: bool) -> str:
+def help_of(command: Callable[..., None], listing: HelpLayout, *, whole: bool) -> str:
     """The options after the first few are only named, unless the `whole` help is wanted."""
     rest = {option.name: option for option in listing.options(command)}
     arguments = [name for name, option in rest.items() if not option.flags]

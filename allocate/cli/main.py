@@ -24,26 +24,26 @@ from allocate.cli.commands.recommend import recommend
 from allocate.cli.commands.sensitivity import sensitivity
 from allocate.cli.commands.size import size
 from allocate.cli.commands.stratify import stratify
-from allocate.cli.help import Listing
+from allocate.cli.help import HelpLayout
 from allocate.cli.running import warnings_told
 from allocate.cli.terminal import tell
 from allocate.errors import AllocateError
 from allocate.version import __version__
 
-COMMANDS: dict[Callable[..., None], Listing] = {
-    demo: Listing("out report"),
-    open_app: Listing("port no_browser"),
-    recommend: Listing("area y x n frame out report", unlisted="limits no_forecast"),
-    plan: Listing("area y x n proportion margin_area method out report"),
-    front: Listing("area y x n out report", unlisted="limits"),
-    compare: Listing("area y x n population method plan report"),
-    evaluate: Listing("plan area y x proportion report"),
-    size: Listing("area y x mean_rrmse total_rrmse max_rrmse out"),
-    curve: Listing("area y x n proportion report"),
-    sensitivity: Listing("area y x n method"),
-    stratify: Listing("x strata n cv_total area out report", unlisted="seed"),
-    draw: Listing("plan n area seed out", unlisted="cv_unit"),
-    estimate: Listing("frame plan area y x estimator out report", unlisted="cv_unit"),
+COMMANDS: dict[Callable[..., None], HelpLayout] = {
+    demo: HelpLayout("out report"),
+    open_app: HelpLayout("port no_browser"),
+    recommend: HelpLayout("area y x n frame out report", unlisted="limits no_forecast"),
+    plan: HelpLayout("area y x n proportion margin_area method out report"),
+    front: HelpLayout("area y x n out report", unlisted="limits"),
+    compare: HelpLayout("area y x n population method plan report"),
+    evaluate: HelpLayout("plan area y x proportion report"),
+    size: HelpLayout("area y x mean_rrmse total_rrmse max_rrmse out"),
+    curve: HelpLayout("area y x n proportion report"),
+    sensitivity: HelpLayout("area y x n method"),
+    stratify: HelpLayout("x strata n cv_total area out report", unlisted="seed"),
+    draw: HelpLayout("plan n area seed out", unlisted="cv_unit"),
+    estimate: HelpLayout("frame plan area y x estimator out report", unlisted="cv_unit"),
 }
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, is_dataclass
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
+from allocate.api.requests.fields import About, Notation, Points
 from allocate.cli.flags import flag_of, negated
 from allocate.errors import InputError, warn
-from allocate.jobs.requests.fields import About, Form, Points
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Option:
         kind, about = get_args(parameter.annotation)
         if get_origin(kind) in (Union, UnionType):
             kind = next(part for part in get_args(kind) if part is not NoneType)
-        repeats = get_origin(kind) is tuple and about.form is not Form.NUMBERS
+        repeats = get_origin(kind) is tuple and about.form is not Notation.NUMBERS
         kind = get_args(kind)[0] if repeats else kind
         return cls(parameter.name, about, kind, repeats, parameter.default)
 
@@ -37,7 +37,7 @@ class Option:
     @property
     def flags(self) -> list[str]:
         flag = flag_of(self.name)
-        if self.about.form is Form.ARGUMENT:
+        if self.about.form is Notation.ARGUMENT:
             return []
         if self.kind is bool and self.default is not False:
             return [flag, negated(flag)]
@@ -45,11 +45,11 @@ class Option:
 
     def value(self, typed: Any) -> Any:
         """`typed` holds a text for each time that the option is given."""
-        if self.kind is bool or self.about.form is Form.ARGUMENT:
+        if self.kind is bool or self.about.form is Notation.ARGUMENT:
             return self.default if typed is None else typed
         if not typed:
             return self.default
-        if self.about.form is Form.PAIRS:
+        if self.about.form is Notation.PAIRS:
             return self._pairs(typed)
         values = [self._read(text) for text in typed]
         if self.repeats:
@@ -60,11 +60,11 @@ class Option:
 
     def _read(self, text: str) -> Any:
         form, bare = self.about.form, text.strip()
-        if form in (Form.SHARE, Form.MARGIN):
+        if form in (Notation.SHARE, Notation.MARGIN):
             return self._share(bare)
-        if form is Form.NUMBERS:
+        if form is Notation.NUMBERS:
             return tuple(self._number(part) for part in bare.split(","))
-        if form is Form.COUNT_OR_ALL:
+        if form is Notation.COUNT_OR_ALL:
             return "all" if bare.lower() == "all" else self._number(bare)
         if get_origin(self.kind) is Literal:
             if bare.lower() not in (choices := get_args(self.kind)):
@@ -94,7 +94,7 @@ class Option:
             value = float(text.removesuffix("%").replace(",", "."))
         except ValueError:
             raise self._refusal(f"'{text}' is not a number. Write it like 0.08 or 8%.") from None
-        margin = self.about.form is Form.MARGIN
+        margin = self.about.form is Notation.MARGIN
         if text.endswith("%"):
             return (Points if margin else float)(f"{value / 100:.15g}")
         if margin and len(text.partition(",")[2]) == 3 and value >= 1:

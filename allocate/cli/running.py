@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar
 
+from allocate.api.outcome import Outcome, Result, Watch
+from allocate.api.requests.fields import About, Group, Notation, chosen, leaves
 from allocate.cli.terminal import inert, progress_bar, tell, warned
 from allocate.errors import AllocateWarning, InputError, warn
-from allocate.jobs.outcome import Outcome, Result, Watch
-from allocate.jobs.requests.fields import About, Form, Group, chosen, leaves
 
 Request = TypeVar("Request")
 ReportFile = Annotated[
@@ -94,7 +94,7 @@ def run(
 
 def _input_files(request: Any) -> Iterator[object]:
     for _, about, value in leaves(request):
-        if about.form is Form.ARGUMENT or about.value == "FILE":
+        if about.form is Notation.ARGUMENT or about.value == "FILE":
             yield from value if isinstance(value, tuple) else [value]
 
 

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
+from allocate.api.outcome import Watch
 from allocate.cli.flags import in_flags
-from allocate.jobs.outcome import Watch
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _PATIENCE = 0.4  # seconds before a bar appears

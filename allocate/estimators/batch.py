@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.estimators.design_based.variance import Form, StratifiedForm
+from allocate.design.groups import Groups
+from allocate.design.variance import Form, StratifiedForm
 from allocate.estimators.frame import FrameCovariates
 from allocate.models.carryover import Learnt
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
 from allocate.models.variogram import Variogram
-from allocate.sampling.groups import Groups
 
 
 @dataclass(frozen=True, eq=False)

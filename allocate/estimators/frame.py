@@ -14,7 +14,7 @@ _T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class UnitRecords:
     """M records that stand for the units of D areas, area after area."""
 
     x: Floats  # (p, M), in the data's own units
@@ -42,7 +42,7 @@ class FrameCovariates:
     labels: pd.Index  # (D,)
     names: tuple[str, ...]  # (p,)
     means: Floats  # (p, D)
-    units: Units | None  # None where the frame is an area table
+    units: UnitRecords | None  # None where the frame is an area table
     centre: Floats  # (len(used), 1)
     scale: Floats  # (len(used), 1)
     used: list[int] | slice = field(default_factory=lambda: slice(None))

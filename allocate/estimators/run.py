@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
 
+from allocate.design.variance import TwoStageForm
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result
 from allocate.estimators.benchmarking import benchmarked
 from allocate.estimators.catalog import Need
-from allocate.estimators.design_based.variance import TwoStageForm
 from allocate.estimators.diagnostics import residual_design_effect
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
 from allocate.estimators.intervals.limits import limits

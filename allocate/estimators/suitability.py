@@ -22,7 +22,7 @@ def check_suited(estimator: Estimator, y: Floats, *, units: bool = True, what: s
     """Refuse a variable or a frame that the estimator cannot take. `what` names the variable."""
     if entry_of(estimator).needs and (why := unsuited(estimator.name, y, units=units, what=what)):
         raise InputError(why, parameter="estimator")
-    curved = estimator.learnt.lessons[0].curved if estimator.learnt else None
+    curved = estimator.learnt.fits[0].curved if estimator.learnt else None
     if curved is not None:
         need = Need.BINARY if curved.link is Link.LOGIT else Need.NONNEGATIVE
         if why := _unmet_need((need,), y, what):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from allocate.data.columns import as_names
 from allocate.data.labels import label_text, name_some
+from allocate.design.strata import SizeStrata
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator
 from allocate.files.formats.encoding import to_utf8
@@ -21,7 +22,6 @@ from allocate.files.tables import Source, load
 from allocate.files.writing.text import plain, records
 from allocate.models.mse import Model
 from allocate.planning.plan import Optimality, Outlook, Plan, Scenario
-from allocate.sampling.size_strata import Strata
 from allocate.simulation.forecast import Forecast
 
 FORMATS = (1, 2)
@@ -34,7 +34,7 @@ def plan_record(plan: Plan) -> dict[str, Any]:
     forecast = plan.forecast and {k: v for k, v in vars(plan.forecast).items() if k not in _BY_AREA}
     table = plan.to_frame()
     # A release that knows only format 1 must refuse what it would draw or estimate wrongly.
-    is_plain = plan.estimator is None and "psus" not in table and Strata.of(table) is None
+    is_plain = plan.estimator is None and "psus" not in table and SizeStrata.of(table) is None
     advice = {
         "estimator": plan.estimator and plan.estimator.to_dict(),
         "outlook": plan.outlook and asdict(plan.outlook),

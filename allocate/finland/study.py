@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from allocate.analysis.recommend.method import recommend
 from allocate.arrays import Progress
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
@@ -16,6 +15,7 @@ from allocate.methods.equal import equal
 from allocate.methods.molefe_clark import molefe_clark
 from allocate.methods.nlp import nlp
 from allocate.methods.pareto.method import pareto
+from allocate.methods.recommend.method import recommend
 from allocate.planning.plan import Plan
 from allocate.simulation.simulate import simulate
 from allocate.simulation.study import Study

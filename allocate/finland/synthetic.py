@@ -8,9 +8,9 @@ import pandas as pd
 
 from allocate.arrays import Floats, Seed
 from allocate.data.register import Register, build_register
+from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.finland.tables import published
-from allocate.sampling.streams import seed_of
 
 _WAVES = ("april", "october")
 _PAIRS = ([0, 0, 1], [1, 2, 2])

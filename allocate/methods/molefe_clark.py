@@ -19,7 +19,7 @@ from allocate.planning.problem import NotApplicableError, Problem
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.resource import Solution
 from allocate.solvers.shares import balance_slopes
-from allocate.solvers.table import Table
+from allocate.solvers.table import SizeTable
 
 
 def molefe_clark(
@@ -114,7 +114,7 @@ def molefe_clark(
 
     @cache
     def solve(amount: int) -> Solution:
-        return minimise(Table(problem.with_amount(amount).resource(needed), terms), np.ones(1))
+        return minimise(SizeTable(problem.with_amount(amount).resource(needed), terms), np.ones(1))
 
     sized = sized_for(limits, lambda trial: solve(trial.amount).sizes, problem.constraints.cv_mean)
     best, resource = solve(sized.amount), sized.resource(needed)

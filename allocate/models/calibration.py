@@ -6,13 +6,13 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, in_threads
 from allocate.data.register import Register
+from allocate.design.design import area_of
+from allocate.design.groups import Groups
+from allocate.design.selection.simple import StratifiedSampler
+from allocate.design.streams import replicate_keys
 from allocate.errors import InputError
 from allocate.models.mse import Model, component_covariance
 from allocate.models.nested_error import Sums, fit_nested_error
-from allocate.sampling.design import area_of
-from allocate.sampling.groups import Groups
-from allocate.sampling.stratified import StratifiedSampler
-from allocate.sampling.streams import replicate_keys
 
 
 def standardise(x: Floats) -> tuple[Floats, Floats]:

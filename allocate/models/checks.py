@@ -6,10 +6,10 @@ import numpy as np
 
 from allocate.arrays import Floats
 from allocate.data.register import Register
+from allocate.design.design import area_of
+from allocate.design.groups import Groups
 from allocate.models.calibration import standardise
 from allocate.models.nested_error import Sums, fit_nested_error
-from allocate.sampling.design import area_of
-from allocate.sampling.groups import Groups
 
 _TESTED = 5000  # the most that the Shapiro-Wilk p-value is accurate for
 

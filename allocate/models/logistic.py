@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
+from allocate.design.groups import Groups
 from allocate.models.cross_products import independent, regress_out
-from allocate.sampling.groups import Groups
 
 _RIDGE = 1e-4  # keeps beta finite where a covariate separates the ones from the zeros
 _LARGEST = 100.0  # theta, where the areas separate them

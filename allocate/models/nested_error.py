@@ -13,13 +13,13 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder
 
 from allocate.arrays import Floats, Ints, ratio
+from allocate.design.groups import Groups
 from allocate.models.cross_products import (
     cross_products,
     packed_pivots,
     regress_out,
     upper_triangle,
 )
-from allocate.sampling.groups import Groups
 
 # The likelihood can have two peaks, so it is first computed at these u = log(1 + lambda * max n_d).
 # On that scale it has no singularity near the real line, and a polynomial follows it closely.

@@ -15,13 +15,13 @@ from functools import cache
 import numpy as np
 
 from allocate.arrays import Floats, ratio
+from allocate.design.groups import Groups
 from allocate.models.cross_products import (
     cross_products,
     packed_pivots,
     regress_out,
     upper_triangle,
 )
-from allocate.sampling.groups import Groups
 
 # The likelihood is computed at these u = log(1 + lambda * mean W_d), and interpolated between them.
 _KNOTS = np.array([0.0, 0.25, 0.6, 1.1, 1.8, 2.8, 4.2, 6.0, 8.5, 12.0])

@@ -52,7 +52,7 @@ PRECISION = CVS | MARGINS | CONTRASTS | {Feature.CV_MEAN, Feature.LIMITS}
 """The features from which a sample size can be found."""
 
 
-class Need(Enum):
+class DataNeed(Enum):
     """The least that a method must know about the areas."""
 
     SIZES = "area sizes"
@@ -68,7 +68,7 @@ class Method:
 
     name: str
     summary: str
-    needs: Need
+    needs: DataNeed
     honours: frozenset[Feature]  # besides ALWAYS_HONOURED
     takes: tuple[str, ...] = ()  # keyword arguments besides `frame` and `constraints`
     criterion: str | None = None  # what its plans are optimal for, unless a plan says otherwise
@@ -81,25 +81,27 @@ _DESIGN_BASED = CVS | MARGINS | CONTRASTS | {Feature.DESIGN_EFFECT}
 _FORMULA = _DESIGN_BASED | PRECISION | {Feature.CLUSTERS}
 _MODEL_BASED = CVS | MARGINS | CONTRASTS | {Feature.CV_MEAN, Feature.PRIORITY}
 
-EQUAL = Method("equal", "The same size in every area", Need.SIZES, _FORMULA | {Feature.VARIABLES})
+EQUAL = Method(
+    "equal", "The same size in every area", DataNeed.SIZES, _FORMULA | {Feature.VARIABLES}
+)
 PROPORTIONAL = Method(
     "proportional",
     "Sizes in proportion to the populations",
-    Need.SIZES,
+    DataNeed.SIZES,
     _FORMULA | {Feature.VARIABLES},
 )
 POWER = Method(
     "power",
     "Bankier's compromise between the areas and the population",
-    Need.MEANS,
+    DataNeed.MEANS,
     _FORMULA | {Feature.PRIORITY},
     ("q",),
 )
-COSTA = Method("costa", "A mixture of proportional and equal", Need.CVS, _FORMULA, ("k",))
+COSTA = Method("costa", "A mixture of proportional and equal", DataNeed.CVS, _FORMULA, ("k",))
 NLP = Method(
     "nlp",
     "The smallest sample whose direct estimates meet every limit",
-    Need.CVS,
+    DataNeed.CVS,
     _DESIGN_BASED | {Feature.LIMITS, Feature.VARIABLES, Feature.CLUSTERS},
     ("time_limit",),
     "the limits on the direct estimates",
@@ -107,7 +109,7 @@ NLP = Method(
 BOX = Method(
     "box",
     "Neyman's allocation within bounds: the most precise population total",
-    Need.SPREADS,
+    DataNeed.SPREADS,
     _DESIGN_BASED | {Feature.CLUSTERS},
     (),
     "the variance of the direct population total",
@@ -115,7 +117,7 @@ BOX = Method(
 MOLEFE_CLARK = Method(
     "molefe-clark",
     "The least weighted error of composite estimates",
-    Need.MEANS,
+    DataNeed.MEANS,
     _DESIGN_BASED | PRECISION | {Feature.PRIORITY},
     ("q", "priority_total", "rho"),
     "the weighted MSE of composite estimates",
@@ -123,7 +125,7 @@ MOLEFE_CLARK = Method(
 PARETO = Method(
     "pareto",
     "The best compromise between the model's errors for the areas and the population",
-    Need.MEANS,
+    DataNeed.MEANS,
     _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
     ("model", "weights", "scale", "point", "points", "variable_weights", "rng"),
     "the planning criteria (ACV)",
@@ -131,7 +133,7 @@ PARETO = Method(
 TUNED = Method(
     "tuned",
     "The least simulated error of one estimator",
-    Need.UNITS,
+    DataNeed.UNITS,
     _MODEL_BASED,
     ("estimator", "total_weight", "drift", "earlier", "model", "time_limit", "rng", "progress"),
 )

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from allocate.design.design import Design
+from allocate.design.strata import SizeStrata
 from allocate.estimators.estimator import Estimator
 from allocate.models.mse import Model
 from allocate.planning.catalog import METHODS
 from allocate.results import Shown
-from allocate.sampling.design import Design
-from allocate.sampling.size_strata import Strata
 from allocate.simulation.forecast import Forecast
 from allocate.version import __version__
 
@@ -165,7 +165,7 @@ class Plan(Shown):
             rule = next(iter(table.get("psu_selection", pd.Series()).dropna()), "size")
             parts["self_weighting"] = rule == "self-weighting"
             parts["psu_selection"] = "size" if parts["self_weighting"] else rule
-        strata = Strata.of(table)
+        strata = SizeStrata.of(table)
         return Design(sizes=self.sizes, strata=strata, _fingerprint=self.fingerprint, **parts)
 
     def to_frame(self) -> pd.DataFrame:
@@ -180,7 +180,7 @@ class Plan(Shown):
         """The sample sizes, as a plotly figure."""
         from allocate.report.figures import sizes_figure, strata_figure
 
-        return strata_figure(self) if Strata.of(self._table) else sizes_figure(self)
+        return strata_figure(self) if SizeStrata.of(self._table) else sizes_figure(self)
 
     def _headline(self) -> str:
         words = ("stratum", "strata") if self._table.index.name == "stratum" else ("area", "areas")

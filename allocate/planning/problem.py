@@ -14,6 +14,7 @@ from allocate.data.checks import check_size
 from allocate.data.constraints import Constraints, PerArea, check_cv
 from allocate.data.labels import name_some
 from allocate.data.register import Register
+from allocate.design.design import planned_sizes
 from allocate.errors import InfeasibleError, InputError
 from allocate.planning.area_figures import AreaFigures, NotApplicableError
 from allocate.planning.bounds import bounds_of, column_of, open_areas
@@ -21,14 +22,13 @@ from allocate.planning.catalog import (
     CONTRASTS,
     MARGINS,
     PRECISION,
+    DataNeed,
     Feature,
     Method,
-    Need,
     honouring,
 )
 from allocate.planning.merge import Data, areas_of, merged
 from allocate.planning.prices import Prices
-from allocate.sampling.design import planned_sizes
 from allocate.solvers.resource import Resource, order_twins
 
 __all__ = ["NotApplicableError", "Problem"]
@@ -95,7 +95,7 @@ class Problem(AreaFigures):
                     f"'{method.name}' cannot honour {feature.value} ({feature.key}). "
                     f"Leave that out{way_out}."
                 )
-        if method.needs is Need.UNITS and self.register is None:
+        if method.needs is DataNeed.UNITS and self.register is None:
             raise NotApplicableError(
                 f"'{method.name}' needs a register with one row per unit. Name its study variable "
                 "with `y=`, or use `method='pareto'`."

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from allocate.arrays import Floats, Ints
+import numpy as np
+
+from allocate.arrays import Floats, Ints, ratio
 from allocate.planning.catalog import Feature
 from allocate.planning.least_size import sized_for
 from allocate.planning.limits import PrecisionLimits
@@ -42,3 +44,13 @@ def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:
     continuous = sizes_from(shares, problem, resource)
     sizes = round_within(continuous, resource)
     return make_plan(problem, sizes, NO_CLAIM, continuous=continuous, options=options)
+
+
+def simple_rules(problem: Problem) -> dict[str, Floats]:
+    """Each rule's shares of the invitations."""
+    size, areas = problem.population, problem.areas
+    total = np.abs(np.nan_to_num(areas.mean)) * size
+    whole = ratio(total, total.sum(axis=1, keepdims=True))
+    power = (ratio(np.nan_to_num(areas.sd) * size, total) * np.sqrt(whole)).mean(axis=0)
+    rules = {"equal": np.ones(len(size)), "proportional": size, "power": power}
+    return {name: shares / problem.rate for name, shares in rules.items()}

@@ -25,7 +25,7 @@ _ODDS = (1 / 20, 1 / 10, 1 / 5, 1 / 3, 1 / 2, 1, 2, 3, 5, 10, 20)  # areas again
 
 
 @dataclass(frozen=True)
-class Choice:
+class PickablePlan:
     """A plan that the reader can pick. `point` is 0 for one that is not on the front."""
 
     plan: Plan
@@ -34,29 +34,29 @@ class Choice:
     answer: Sequence[str]
 
 
-def own_choice(plan: Plan, name: str, front: Front | None) -> Choice:
+def own_choice(plan: Plan, name: str, front: Front | None) -> PickablePlan:
     point = 0
     if front is not None:
         sizes = front.sizes.to_numpy()[:, _order(plan, front.sizes.columns)]
         same = np.flatnonzero((sizes == plan.sizes.to_numpy()).all(axis=1)) + 1
         point = front.compromise if front.compromise in same else int(same[0]) if len(same) else 0
     if plan.estimator is not None and plan.method == "recommend" and name == plan.method:
-        return Choice(plan, point, "The recommended plan", [recommend.headline(plan)])
+        return PickablePlan(plan, point, "The recommended plan", [recommend.headline(plan)])
     said = [words.sizes_sentence(plan, f"by the '{name}' plan"), *precision_sentences(plan)]
-    return Choice(plan, point, f"The '{name}' plan", said)
+    return PickablePlan(plan, point, f"The '{name}' plan", said)
 
 
 def _order(plan: Plan, labels: pd.Index) -> list[int]:
     return [int(k) for k in require_located(plan.sizes.index, labels, "The plan", "the front")]
 
 
-def point_choice(front: Front, point: int) -> Choice:
+def point_choice(front: Front, point: int) -> PickablePlan:
     plan = front.plan(point)
     answer = [
         words.sizes_sentence(plan, f"by point {point} of the front"),
         *precision_sentences(plan),
     ]
-    return Choice(plan, point, f"Point {point} of {len(front):,}", answer)
+    return PickablePlan(plan, point, f"Point {point} of {len(front):,}", answer)
 
 
 def _rules(front: Front) -> dict[str, Any] | None:
@@ -94,7 +94,7 @@ def _places(front: Front) -> Callable[[int], str]:
 
 
 def _pooled(
-    choices: Sequence[Choice], labels: pd.Index, say: Callable[[str], str]
+    choices: Sequence[PickablePlan], labels: pd.Index, say: Callable[[str], str]
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """What the page says of each choice, and the distinct table rows, which the choices share."""
     pool: dict[tuple[tuple[str, Any], ...], int] = {}
@@ -125,7 +125,7 @@ def _pooled(
 
 
 def explorer(
-    own: Choice, front: Front | None, others: Mapping[str, Plan], say: Callable[[str], str]
+    own: PickablePlan, front: Front | None, others: Mapping[str, Plan], say: Callable[[str], str]
 ) -> Explorer:
     """`say` puts the library's messages in the page's words."""
     choices, rules, figure = [own], None, None

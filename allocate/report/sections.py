@@ -10,7 +10,7 @@ from allocate.planning.plan import Plan
 from allocate.report import recommend, stratify_words, words
 from allocate.report.blocks import Block, Chart, Charts, Maps, Section, Table, Text, chart
 from allocate.report.cells import columns_of
-from allocate.report.explorer import Choice, explorer
+from allocate.report.explorer import PickablePlan, explorer
 from allocate.report.figures import estimates as drawn
 from allocate.report.figures.front import realised_figure
 from allocate.report.figures.strata import gains_figure, strata_figure
@@ -71,7 +71,7 @@ def _was_simulated(front: Front) -> bool:
 
 
 def plan_sections(
-    own: Choice,
+    own: PickablePlan,
     front: Front | None,
     others: Mapping[str, Plan],
     boundaries: Boundaries | None,

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from allocate.analysis.curve import Curve
+from allocate.design.strata import SizeStrata
 from allocate.errors import InputError, Mention, reword
 from allocate.estimators.estimates import Estimates
 from allocate.files.writing.results import facts_of
@@ -13,11 +14,10 @@ from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import sections, words
 from allocate.report.blocks import Maps, View
-from allocate.report.explorer import Choice, own_choice, point_choice
+from allocate.report.explorer import PickablePlan, own_choice, point_choice
 from allocate.report.maps import Boundaries
 from allocate.report.precision import front_criterion, is_proportion
 from allocate.report.stratify_words import strata_sentences
-from allocate.sampling.size_strata import Strata
 from allocate.simulation.study import Study
 from allocate.version import __version__
 
@@ -87,7 +87,7 @@ def map_warnings(view: View) -> list[str]:
 
 
 def _is_stratified(plan: Plan | None) -> bool:
-    return plan is not None and Strata.of(plan.to_frame()) is not None
+    return plan is not None and SizeStrata.of(plan.to_frame()) is not None
 
 
 def _name(results: Results) -> str:
@@ -96,12 +96,12 @@ def _name(results: Results) -> str:
     return next((name for name, other in results.others.items() if other is plan), plan.method)
 
 
-def _offers_no_choice(front: Front, own: Choice) -> bool:
+def _offers_no_choice(front: Front, own: PickablePlan) -> bool:
     """Whether its one point is the plan itself, with no rivals to place beside it."""
     return len(front) == 1 == own.point and front_criterion(front) == "rrmse"
 
 
-def _own(results: Results) -> Choice | None:
+def _own(results: Results) -> PickablePlan | None:
     plan, front = results.plan, results.front
     if plan is None:
         return None if front is None else point_choice(front, front.compromise)

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.estimators.batch import Batch, Space
-from allocate.estimators.design_based.variance import Form, StratifiedForm, TwoStageForm
-from allocate.sampling.design import (
+from allocate.design.design import (
     Selector,
     add_units,
     area_of,
     shortfall,
 )
-from allocate.sampling.groups import Groups
-from allocate.sampling.stratified import StratifiedSampler
-from allocate.sampling.streams import keys, scaled
-from allocate.sampling.two_stage import Stages, TwoStageSampler
+from allocate.design.groups import Groups
+from allocate.design.selection.simple import StratifiedSampler
+from allocate.design.streams import keys, scaled
+from allocate.design.two_stage import Stages, TwoStageSampler
+from allocate.design.variance import Form, StratifiedForm, TwoStageForm
+from allocate.estimators.batch import Batch, Space
 from allocate.simulation.population import Population
 from allocate.simulation.two_stage import Clustering, Members
 

@@ -16,9 +16,9 @@ from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.checks import real_number
 from allocate.data.labels import counted, locate
 from allocate.data.register import Register
+from allocate.design.streams import keys, scaled
 from allocate.errors import InputError
 from allocate.models.nested_error import Sums, fit_nested_error
-from allocate.sampling.streams import keys, scaled
 from allocate.simulation.population import Population
 
 DEFAULT_DRIFT = 0.25

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from allocate.data.register import Register
+from allocate.design.design import DesignLike
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import (
@@ -14,7 +15,6 @@ from allocate.estimators.estimator import (
     ready,
 )
 from allocate.estimators.suitability import check_suited
-from allocate.sampling.design import DesignLike
 
 DEFAULT_ESTIMATORS = ("ht", "greg", "eblup")
 

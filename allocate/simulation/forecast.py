@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Progress
+from allocate.design.design import Design
 from allocate.errors import warn
 from allocate.estimators.estimator import Estimator, entry_of, label_of
-from allocate.sampling.design import Design
 from allocate.simulation.population import Population
 from allocate.simulation.runner import Job, Workers, run_schemes
 from allocate.simulation.scheme import Scheme

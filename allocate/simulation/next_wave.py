@@ -14,6 +14,9 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, Mask, ratio, reuse_temporaries
 from allocate.data.labels import locate
 from allocate.data.register import Register
+from allocate.design.design import Design
+from allocate.design.selection.simple import positions
+from allocate.design.streams import keys, replicate_keys, scaled
 from allocate.estimators.batch import Batch
 from allocate.estimators.estimator import Estimator
 from allocate.estimators.model_based.carryover import FrameScores, score_frame, scores_key
@@ -21,9 +24,6 @@ from allocate.estimators.run import run
 from allocate.models.carryover.learning import Wave, regress
 from allocate.models.carryover.learnt import Learnt, Link
 from allocate.models.carryover.scores import Score, score
-from allocate.sampling.design import Design
-from allocate.sampling.stratified import positions
-from allocate.sampling.streams import keys, replicate_keys, scaled
 from allocate.simulation.drift import drift_between, is_outlying, require_shared_areas
 from allocate.simulation.jackknife import SquaredErrors
 from allocate.simulation.population import Population, evenly_spaced
@@ -124,19 +124,21 @@ class NextWave:
         regression, known = self.scores.regression, self.scores.area >= 0
         ordinary = self.effects[known & ~self.lasting]
         seen = ordinary.var() * len(ordinary) / max(len(ordinary) - 1, 1)
-        found = min(regression.effect_variances[-1], float(seen + self.doubt[known].mean()))
+        found = min(
+            regression.effect_variances[-1], float(seen + self.effect_variances[known].mean())
+        )
         loading, variance = self.scores.totals[[Score.LOADING, Score.VARIANCE]].sum(axis=1)
         within = variance * self.population.sizes.sum() / loading**2
         return max(found, self.least_icc * float(within))
 
     @property
-    def doubt(self) -> Floats:
+    def effect_variances(self) -> Floats:
         """(D,): the variance that the proxy leaves in each effect."""
         return np.array(self.scores.regression.effect_variances)[self.scores.area]
 
     @property
     def lasting(self) -> Mask:
-        return is_outlying(self.effects, self.doubt)
+        return is_outlying(self.effects, self.effect_variances)
 
     @property
     def levels(self) -> Floats:
@@ -150,9 +152,14 @@ class NextWave:
 
     def drift_since(self, earlier: Learnt) -> float:
         """As measured from what one variable's earlier wave taught."""
-        found, lesson = locate(self.population.labels, pd.Index(earlier.areas)), earlier.lessons[0]
-        curved = lesson.curved
-        regression = curved if curved is not None and curved.link is self.link else lesson.linear
+        found, variable_fit = (
+            locate(self.population.labels, pd.Index(earlier.areas)),
+            earlier.fits[0],
+        )
+        curved = variable_fit.curved
+        regression = (
+            curved if curved is not None and curved.link is self.link else variable_fit.linear
+        )
         shared = (found >= 0) & (self.scores.area >= 0)
         require_shared_areas(shared, self.population.source)
         shared &= ~self.lasting
@@ -163,15 +170,17 @@ class NextWave:
         """(R, D) moves of the effects."""
         from scipy.special import ndtri
 
-        uniform = scaled(keys(replicates, 2)[:, None], keys(2, np.arange(len(self.doubt) + 2)), 1.0)
+        uniform = scaled(
+            keys(replicates, 2)[:, None], keys(2, np.arange(len(self.effect_variances) + 2)), 1.0
+        )
         drift, chance = np.full((2, len(replicates), 1), [[[change.drift]], [[change.chance]]])
         if change.uncertain:  # most waves change less than the average, and a few much more
             drift = uniform[:, -1:] ** (1 / change.drift - 1) if change.drift else drift
             chance = 2 * chance * uniform[:, -2:-1]
         new = self.scores.area < 0
         by_drift = (1 - (1 - drift) ** 2) * self.between
-        by_chance = np.maximum(2 * chance, self.sampled) * self.doubt
-        variance = np.where(new, self.doubt, by_drift + by_chance)
+        by_chance = np.maximum(2 * chance, self.sampled) * self.effect_variances
+        variance = np.where(new, self.effect_variances, by_drift + by_chance)
         fading = (self.effects - self.effects[~self.lasting].mean()) * ~self.lasting * ~new
         return np.asarray(np.sqrt(variance) * ndtri(uniform[:, :-2].clip(1e-12)) - drift * fading)
 

@@ -10,7 +10,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.labels import locate
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.estimators.frame import FrameCovariates, Units
+from allocate.estimators.frame import FrameCovariates, UnitRecords
 from allocate.models.calibration import standardise
 
 _POOLED = 500
@@ -55,7 +55,7 @@ class Population:
         copies, starts = _copies(sizes, stored), np.cumsum(stored) - stored
         means = np.array([np.add.reduceat(row * copies, starts) for row in values]) / sizes
         kept = {name: register.column(name)[records] for name in keep}
-        x_means, units = means[:-1] * scale + centre, Units(x, stored, copies)
+        x_means, units = means[:-1] * scale + centre, UnitRecords(x, stored, copies)
         frame = FrameCovariates(labels, register.covariates, x_means, units, centre, scale)
         source, own, clusters = register.areas.source, register.clusters, None
         if own is not None and not own.from_sample:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from allocate.arrays import Floats, Progress, reuse_temporaries
+from allocate.design.streams import replicate_keys
 from allocate.errors import InputError
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
 from allocate.estimators.run import run
-from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
 from allocate.simulation.tally import GROUPS, SUMS, tally

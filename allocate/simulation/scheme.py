@@ -7,13 +7,13 @@ import numpy as np
 
 from allocate.arrays import Ints
 from allocate.data.constraints import per_area
-from allocate.errors import InputError
-from allocate.sampling.design import (
+from allocate.design.design import (
     Design,
     check_total,
     planned_sizes,
 )
-from allocate.sampling.two_stage import Stages
+from allocate.design.two_stage import Stages
+from allocate.errors import InputError
 from allocate.simulation.drawers import Drawer, TwoStageDrawer
 from allocate.simulation.population import Population
 from allocate.simulation.two_stage import Clustering

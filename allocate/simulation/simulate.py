@@ -13,6 +13,8 @@ from allocate.data.checks import check_replicates, whole_number
 from allocate.data.columns import as_names
 from allocate.data.labels import name_some
 from allocate.data.register import Register
+from allocate.design.design import DesignLike, as_design
+from allocate.design.streams import seed_of
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import (
     Estimator,
@@ -20,8 +22,6 @@ from allocate.estimators.estimator import (
 )
 from allocate.estimators.suitability import check_coordinates
 from allocate.models.checks import check_model
-from allocate.sampling.design import DesignLike, as_design
-from allocate.sampling.streams import seed_of
 from allocate.simulation import remarks
 from allocate.simulation.estimators import Chosen, estimators_by_plan, prepared
 from allocate.simulation.population import Population

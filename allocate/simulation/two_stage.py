@@ -8,9 +8,9 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.data.constraints import per_area
 from allocate.data.labels import name_some
+from allocate.design.design import Design
+from allocate.design.selection.simple import positions
 from allocate.errors import InputError
-from allocate.sampling.design import Design
-from allocate.sampling.stratified import positions
 from allocate.simulation.population import Population
 
 _BUILT_PER_DRAWN = 50  # more clusters than this for each one drawn change a variance by under 2%

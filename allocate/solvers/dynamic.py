@@ -6,7 +6,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.solvers.resource import TOLERANCE, Solution
-from allocate.solvers.table import Relaxation, Table
+from allocate.solvers.table import Relaxation, SizeTable
 
 WORK = 20_000_000
 """States that one pass may visit. A count, not a time, so that results do not vary by machine."""
@@ -26,12 +26,12 @@ class Stage:
     origin: Ints  # per state: earlier state * len(options) + choice
 
 
-def unused_resource(table: Table, relaxed: Relaxation) -> int:
+def unused_resource(table: SizeTable, relaxed: Relaxation) -> int:
     return table.resource.amount - int(table.resource.cost @ table.size[relaxed.base])
 
 
 def run_stages(
-    table: Table, relaxed: Relaxation, width: float, limit: float, work: int = WORK
+    table: SizeTable, relaxed: Relaxation, width: float, limit: float, work: int = WORK
 ) -> list[Stage] | None:
     """All states that can end within `limit` of the bound, using options within `width` of it.
 
@@ -94,7 +94,7 @@ def _after(combine: np.ufunc, values: Floats, last: float) -> Floats:
     return combine.accumulate(np.append(values[1:], last)[::-1])[::-1]
 
 
-def minimise(table: Table, weights: Floats, work: int = WORK) -> Solution:
+def minimise(table: SizeTable, weights: Floats, work: int = WORK) -> Solution:
     """The least weighted sum of the objectives, or the best found in `work` with a valid bound."""
     relaxed = table.relax(weights)
     sizes = relaxed.feasible
@@ -118,7 +118,7 @@ def minimise(table: Table, weights: Floats, work: int = WORK) -> Solution:
     return Solution(sizes, value, min(value, relaxed.bound + min(explored, relaxed.margin)))
 
 
-def _trace(table: Table, relaxed: Relaxation, stages: list[Stage]) -> Ints:
+def _trace(table: SizeTable, relaxed: Relaxation, stages: list[Stage]) -> Ints:
     sizes: Ints = table.size[relaxed.base]
     state = int(np.argmin(stages[-1].reduced - relaxed.price * stages[-1].shift))
     for stage in reversed(stages):

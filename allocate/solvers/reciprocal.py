@@ -6,7 +6,7 @@ from allocate.arrays import Floats, Ints
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.shares import round_to_total, scale_shares
-from allocate.solvers.table import Table
+from allocate.solvers.table import SizeTable
 
 _TIE = 1e-11
 
@@ -71,7 +71,7 @@ def best_reciprocal(a: Floats, resource: Resource, constant: float = 0.0) -> Sol
         return np.asarray((a[item] * (1 / size - 1 / upper[item]) + constant / len(a))[None])
 
     if (resource.cost != 1).any():
-        return minimise(Table(resource, terms), np.ones(1))
+        return minimise(SizeTable(resource, terms), np.ones(1))
     sizes = minimise_reciprocal(a, lower, upper, min(resource.amount, int(upper.sum())))
     value = float(a @ (1 / sizes - 1 / upper)) + constant
     return Solution(sizes, value, value)

@@ -35,7 +35,7 @@ class Relaxation:
     margin: float  # no option outside the table has a smaller reduced cost
 
 
-class Table:
+class SizeTable:
     """The options of all items, end to end. Long ranges are tabulated only as far as needed.
 
     `floor` must lie at or below `terms` and never rise with the size. It vouches for the options

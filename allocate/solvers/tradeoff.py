@@ -13,7 +13,7 @@ from allocate.arrays import Floats, Ints, Progress
 from allocate.solvers.dynamic import WORK, minimise
 from allocate.solvers.resource import TOLERANCE, Solution
 from allocate.solvers.scalarise import Bounded, Goal
-from allocate.solvers.table import Table
+from allocate.solvers.table import SizeTable
 from allocate.solvers.undominated import enumerate_undominated, undominated
 
 _MANY_ITEMS = 400  # with more, a gap below _GOOD_ENOUGH ends the search
@@ -34,7 +34,7 @@ class _Corner:
 class Tradeoff:
     """Answers questions about one pair of objectives, keeping what it has found for the next."""
 
-    def __init__(self, table: Table, work: int = WORK) -> None:
+    def __init__(self, table: SizeTable, work: int = WORK) -> None:
         self._table, self._work = table, work
         self.ends = [self._end(axis) for axis in (0, 1)]
         self._hull = [

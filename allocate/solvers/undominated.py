@@ -5,11 +5,11 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.solvers.dynamic import WORK, Stage, run_stages, unused_resource
 from allocate.solvers.resource import TOLERANCE
-from allocate.solvers.table import Table
+from allocate.solvers.table import SizeTable
 
 
 def enumerate_undominated(
-    table: Table, weights: Floats, ceiling: float, work: int = WORK
+    table: SizeTable, weights: Floats, ceiling: float, work: int = WORK
 ) -> tuple[Floats, Ints] | None:
     """Objectives (m, 2) and sizes (m, D), or None if the search would exceed `work`.
 

@@ -7,7 +7,7 @@ import pytest
 
 import allocate
 from allocate import AllocateWarning, Constraints, InfeasibleError, InputError
-from allocate.analysis.recommend.replan import replan
+from allocate.methods.recommend.replan import replan
 
 SIZES = [150, 200, 300, 400, 600, 900, 1500, 3000]
 QUICK = {"replicates": 200}

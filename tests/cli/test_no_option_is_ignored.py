@@ -10,9 +10,9 @@ import pytest
 from oracles import unit_table
 
 import allocate
+from allocate.api.requests.options import AreaHeaders
 from allocate.cli.main import COMMANDS
 from allocate.cli.parsing import options_of
-from allocate.jobs.requests.options import Columns
 
 UNITS = "units.csv --y y"
 REQUESTS = [
@@ -107,7 +107,9 @@ WHERE = {"--workers", "--chunk-size", "--cluster"}
 OF_A_SIMULATION = {"--seed", "--no-forecast"}
 RANDOM = ("demo", "plan units", "compare", "draw")
 # One piece of code handles these for every command, so `plan` stands for the others.
-IN_ONE_PLACE = {"--format", "--out", *(o.flags[0] for o in options_of(Columns))} - {"--max-column"}
+IN_ONE_PLACE = {"--format", "--out", *(o.flags[0] for o in options_of(AreaHeaders))} - {
+    "--max-column"
+}
 # The same holds for these among the planning commands.
 OF_READING = {"--encoding", "--decimal", "--missing", "--cv-unit"}
 # The requests above cannot show these options at work, so each has one that does.

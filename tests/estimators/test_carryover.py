@@ -49,7 +49,7 @@ def truth(table):
 
 
 def test_it_learns_the_effects_the_elasticity_and_the_spread():
-    fit = learn(read(wave(0, size=2000))).lessons[0].curved
+    fit = learn(read(wave(0, size=2000))).fits[0].curved
     assert fit.effects[:-1] == pytest.approx(EFFECTS - EFFECTS.mean(), abs=0.02)
     assert fit.terms[0].slope / fit.terms[0].scale == pytest.approx(0.8, abs=0.02)
     assert fit.power == pytest.approx(1, abs=0.05)
@@ -61,7 +61,7 @@ def test_weights_undo_a_sample_that_favours_high_values():
     chance = (table["y"] / table["y"].max()).clip(0.02)
     taken = table.assign(w=1 / chance)[np.random.default_rng(0).random(len(table)) < chance]
     whole, weighted, plain = (
-        learn(register).lessons[0].linear
+        learn(register).fits[0].linear
         for register in (read(table), read(taken, weight="w"), read(taken.drop(columns="w")))
     )
     x = table["x"].mean(), (table["group"] == "b").mean(), (table["group"] == "c").mean()

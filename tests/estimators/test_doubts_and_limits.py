@@ -8,7 +8,7 @@ import pytest
 
 import allocate
 from allocate import AllocateWarning, Design, Estimator, InputError
-from allocate.sampling import pps
+from allocate.design.selection import sampford
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(
@@ -111,6 +111,6 @@ def test_kriging_refuses_a_frame_with_too_many_pairs():
 
 def test_selection_by_size_refuses_a_huge_stratum():
     with pytest.raises(InputError, match="leave out `joint=`"):
-        pps.joint_probabilities(np.full(2_000_000, 0.004), np.arange(8000))
+        sampford.joint_probabilities(np.full(2_000_000, 0.004), np.arange(8000))
     with pytest.raises(InputError, match="`sort=`"):
-        pps.draw_sampford(np.full(4_000_000, 0.25), RNG)
+        sampford.draw_sampford(np.full(4_000_000, 0.25), RNG)

@@ -10,10 +10,10 @@ import pytest
 
 import allocate
 from allocate import Estimator, InputError, Variogram
+from allocate.design.streams import replicate_keys
 from allocate.estimators.catalog import ESTIMATORS, Need, markdown_table
 from allocate.estimators.estimator import ready
 from allocate.estimators.run import run
-from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
 

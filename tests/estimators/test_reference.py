@@ -6,7 +6,7 @@ import pytest
 
 import allocate
 from allocate import Estimator, Variogram
-from allocate.sampling.pps import inclusion_probabilities, joint_probabilities
+from allocate.design.selection.sampford import inclusion_probabilities, joint_probabilities
 
 
 def same(found, expected, rel=1e-9, absolute=0.0, where=None):

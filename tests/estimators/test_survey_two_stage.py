@@ -8,8 +8,8 @@ import pytest
 
 import allocate
 from allocate import AllocateWarning, Design, InputError
-from allocate.estimators.design_based.variance import TwoStageForm
-from allocate.sampling.groups import Groups
+from allocate.design.groups import Groups
+from allocate.design.variance import TwoStageForm
 
 SIZES = np.array([3, 9, 14, 60, 8, 11, 7, 12, 6, 10, 9, 15])
 CLUSTERS = pd.DataFrame({"area": np.repeat(["a", "b"], 6), "ea": [*range(6)] * 2, "size": SIZES})

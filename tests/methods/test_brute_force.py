@@ -310,14 +310,14 @@ def test_amse_is_equation_10_and_is_not_convex():
 def test_a_gap_is_a_true_bound_when_the_work_runs_out(seed):
     from allocate.solvers.dynamic import minimise
     from allocate.solvers.resource import Resource
-    from allocate.solvers.table import Table
+    from allocate.solvers.table import SizeTable
 
     rng, lower, upper = np.random.default_rng(seed), np.zeros(5, int), np.full(5, 5)
     values = rng.random((5, 6)) + np.linspace(3, 0, 6)
     best = values[np.arange(5), all_allocations(lower, upper, 11)].sum(axis=1).min()
     for work in (0, 10**7):
         found = minimise(
-            Table(
+            SizeTable(
                 Resource(lower, upper, np.ones(5, int), 11, True), lambda i, n: values[i, n][None]
             ),
             np.ones(1),

@@ -4,9 +4,9 @@ from oracles import unit_table
 
 import allocate
 from allocate import Constraints
+from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.simulation.drift import AdditiveEffects, measure_drift
 from allocate.simulation.population import Population
-from allocate.simulation.slopes import DriftingSamples
 
 
 def register(seed=0, **options):

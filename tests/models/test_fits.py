@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize
 from scipy.special import expit
 
+from allocate.design.groups import Groups
 from allocate.models.fay_herriot import fit_fay_herriot
 from allocate.models.logistic import fit_logistic
-from allocate.sampling.groups import Groups
 
 
 def restricted(theta, direct, variance, x):

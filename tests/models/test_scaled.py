@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from allocate.design.groups import Groups
 from allocate.models.scaled import ScaledSums, fit_scaled, spread_power
-from allocate.sampling.groups import Groups
 
 RIDGE = np.array([0.0, 0.0, 4.0])
 

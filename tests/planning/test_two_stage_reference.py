@@ -8,11 +8,11 @@ import pytest
 
 import allocate
 from allocate import Constraints, Limit
+from allocate.design.selection.sampford import inclusion_probabilities
 from allocate.planning.catalog import BOX
 from allocate.planning.problem import Problem
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.variance import Designs, classical_take, homogeneity
-from allocate.sampling.pps import inclusion_probabilities
 from allocate.solvers.knapsack.options import Offer, Options, efficient
 from allocate.solvers.knapsack.sum_limits import Sum, SumLimits
 

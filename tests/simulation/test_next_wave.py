@@ -4,8 +4,8 @@ import pytest
 
 import allocate
 from allocate import Design, Estimator
+from allocate.design.streams import replicate_keys
 from allocate.models.carryover import learn
-from allocate.sampling.streams import replicate_keys
 from allocate.simulation.jackknife import SquaredErrors
 from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE, Change, NextWave
 

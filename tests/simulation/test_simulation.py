@@ -9,10 +9,10 @@ from oracles import dense_reml, unit_table
 
 import allocate
 from allocate import Design
+from allocate.design.groups import Groups
 from allocate.finland.study import table_four
 from allocate.finland.tables import METHODS, published
 from allocate.models.nested_error import Sums, fit_nested_error
-from allocate.sampling.groups import Groups
 
 UNITS = unit_table()
 REGISTER = allocate.read_register(UNITS, y="y", x="x")

@@ -6,9 +6,9 @@ import pytest
 
 import allocate
 from allocate import Constraints, Design, InputError
+from allocate.design.streams import replicate_keys
 from allocate.estimators.estimator import as_estimator
 from allocate.estimators.run import run
-from allocate.sampling.streams import replicate_keys
 from allocate.simulation.population import Population
 from allocate.simulation.scheme import Scheme
 from allocate.simulation.two_stage import Clustering, Members

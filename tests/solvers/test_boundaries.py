@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from allocate.solvers.boundaries import paths as boundaries_paths
 from allocate.solvers.boundaries import search as boundaries
 from allocate.solvers.boundaries.line import Line, Rules
-from allocate.solvers.boundaries.search import Goal, NoCuttingError, solve
+from allocate.solvers.boundaries.search import NoCuttingError, StrataGoal, solve
 
 
 def merge(first, second):
@@ -66,7 +66,7 @@ def problems(draw):
 @given(problems())
 def test_the_least_variance_is_that_of_brute_force(problem):
     lines, count, table, n = problem
-    found = solve(lines, count, Goal(n))
+    found = solve(lines, count, StrataGoal(n))
     assert found.n == n
     assert found.variance == pytest.approx(table[n], rel=1e-8, abs=1e-7)
     assert found.bound == pytest.approx(found.variance)
@@ -76,7 +76,7 @@ def test_the_least_variance_is_that_of_brute_force(problem):
 def test_the_least_n_is_that_of_brute_force(problem):
     lines, count, table, n = problem
     limit = table[n] * 1.013 + 1e-6
-    found = solve(lines, count, Goal(limit=limit))
+    found = solve(lines, count, StrataGoal(limit=limit))
     assert found.n == found.bound == min(n for n in table if table[n] <= limit)
     assert found.variance == pytest.approx(table[found.n], rel=1e-8, abs=1e-7)
 
@@ -84,7 +84,7 @@ def test_the_least_n_is_that_of_brute_force(problem):
 @given(problems())
 def test_with_no_goal_each_line_gets_the_least_that_it_needs(problem):
     lines, count, table, _ = problem
-    found = solve(lines, count, Goal())
+    found = solve(lines, count, StrataGoal())
     assert found.n == found.bound == min(table)
     assert found.variance == pytest.approx(table[found.n], rel=1e-8, abs=1e-7)
 
@@ -92,7 +92,7 @@ def test_with_no_goal_each_line_gets_the_least_that_it_needs(problem):
 def test_a_limit_that_a_census_misses_is_reported():
     x = np.arange(1.0, 9)
     with pytest.raises(NoCuttingError) as caught:
-        solve([Line(x, x, Rules(rate=0.5, limit=1.0))], 1, Goal(4))
+        solve([Line(x, x, Rules(rate=0.5, limit=1.0))], 1, StrataGoal(4))
     assert caught.value.variance == pytest.approx(8 * x.var(ddof=1))
 
 
@@ -102,16 +102,18 @@ def test_a_bound_from_ranges_of_cuts_lies_below_the_optimum(monkeypatch, seed, r
     rng = np.random.default_rng(seed)
     x = np.sort(rng.lognormal(0, 1.3, 700))
     lines = [Line(x, x * rng.lognormal(0, 0.1 * seed, len(x)), Rules(minimum=2, rate=rate))]
-    exact = solve(lines, 4, Goal(60))
+    exact = solve(lines, 4, StrataGoal(60))
     assert exact.bound == exact.variance
     monkeypatch.setattr(boundaries, "EXACT_UP_TO", 0)
     monkeypatch.setattr(boundaries_paths, "_MOST_CELLS", 20)
-    rough = solve(lines, 4, Goal(60))
+    rough = solve(lines, 4, StrataGoal(60))
     assert rough.bound < exact.variance <= rough.variance * (1 + 1e-12) < 1.02 * exact.variance
 
 
 def test_a_giant_does_not_drown_the_other_strata_in_rounding():
     x = np.sort(np.random.default_rng(0).lognormal(3, 1.5, 300))
     with_giant = np.append(x, 1e13)
-    found = solve([Line(with_giant, with_giant, Rules(minimum=2))], 4, Goal(41))
-    assert found.bound == found.variance <= solve([Line(x, x, Rules(2))], 3, Goal(40)).variance
+    found = solve([Line(with_giant, with_giant, Rules(minimum=2))], 4, StrataGoal(41))
+    assert (
+        found.bound == found.variance <= solve([Line(x, x, Rules(2))], 3, StrataGoal(40)).variance
+    )

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from allocate.jobs.requests.fields import About, Group
+from allocate.api.requests.fields import About, Group
 
 
 def app(

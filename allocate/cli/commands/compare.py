@@ -1,7 +1,7 @@
 """allocate compare"""
 
+from allocate.api.requests import CompareRequest
 from allocate.cli.running import Output, Report, run
-from allocate.jobs.requests import CompareRequest
 
 _BY_AREA = ("method", "estimator", "area", "n", "rrmse", "bias", "coverage")
 
@@ -11,10 +11,10 @@ def compare(request: CompareRequest, output: Output, page: Report) -> None:
 
     allocate compare april.csv --y price -n 216 --population october.csv
     """
+    from allocate.api.compare import compare as job
     from allocate.cli.screens import print_study
     from allocate.cli.tables import print_table
     from allocate.cli.terminal import say_unless_warned
-    from allocate.jobs.compare import compare as job
     from allocate.report import words
     from allocate.report.cells import columns_of
     from allocate.simulation.study import Study

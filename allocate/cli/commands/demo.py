@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
+from allocate.api.requests import DemoRequest
+from allocate.api.requests.fields import About, Group
 from allocate.cli.running import Format, Output, Report, run
 from allocate.errors import InputError
-from allocate.jobs.requests import DemoRequest
-from allocate.jobs.requests.fields import About, Group
 
 if TYPE_CHECKING:
     from allocate.finland.study import Replication
@@ -25,8 +25,8 @@ def demo(
 
     allocate demo --out study
     """
+    from allocate.api.demo import demo as job
     from allocate.files.source import reason, to_path
-    from allocate.jobs.demo import demo as job
 
     files, pages = [], []
     if out is not None:
@@ -68,9 +68,9 @@ def _parts() -> "dict[str, Callable[[Replication], Any]]":
 def _print(result: "Replication", *, saved: bool) -> None:
     from dataclasses import replace
 
+    from allocate.api.demo import SYNTHETIC, TASK, verdict
     from allocate.cli.tables import print_table
     from allocate.cli.terminal import say
-    from allocate.jobs.demo import SYNTHETIC, TASK, verdict
     from allocate.report.cells import Column, columns_of
 
     say(TASK)

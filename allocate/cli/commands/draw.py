@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
+from allocate.api.requests import DrawRequest
+from allocate.api.requests.fields import About, Group
 from allocate.cli.running import Output, run
 from allocate.errors import InputError
-from allocate.jobs.requests import DrawRequest
-from allocate.jobs.requests.fields import About, Group
 
 Joint = Annotated[
     str | None, About(Group.OUTPUT, "Save the joint inclusion probabilities. Needs `id=`.", "FILE")
@@ -19,12 +19,12 @@ def draw(request: DrawRequest, output: Output, joint: Joint = None) -> None:
     """
     import pandas as pd
 
+    from allocate.api.draw import draw as job
     from allocate.cli.tables import print_table
     from allocate.cli.terminal import say
-    from allocate.jobs.draw import draw as job
+    from allocate.design.sample import Sample
+    from allocate.design.units import ids_of
     from allocate.report.cells import columns_of
-    from allocate.sampling.sample import Sample
-    from allocate.sampling.units import ids_of
 
     if joint is not None and request.identifier is None:
         raise InputError("--joint needs --id, the column that identifies a unit.")

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from allocate.api.requests import EstimateRequest
 from allocate.cli.running import Output, Report, run
-from allocate.jobs.requests import EstimateRequest
 
 if TYPE_CHECKING:
     from allocate.estimators.estimates import Estimates
@@ -15,7 +15,7 @@ def estimate(request: EstimateRequest, output: Output, page: Report) -> None:
     allocate estimate sample.csv --frame frame.csv --plan plan.json
     allocate estimate sample.csv --frame areas.csv --y income --estimator hajek
     """
-    from allocate.jobs.estimate import estimate as job
+    from allocate.api.estimate import estimate as job
 
     run(job, request, output, page, screen=_print)
 

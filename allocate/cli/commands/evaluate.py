@@ -1,7 +1,7 @@
 """allocate evaluate"""
 
+from allocate.api.requests import EvaluateRequest
 from allocate.cli.running import Details, Output, Report, run
-from allocate.jobs.requests import EvaluateRequest
 
 
 def evaluate(
@@ -11,7 +11,7 @@ def evaluate(
 
     allocate evaluate sales.csv --area zip --y price --plan ours.csv
     """
+    from allocate.api.evaluate import evaluate as job
     from allocate.cli.screens import print_plan
-    from allocate.jobs.evaluate import evaluate as job
 
     run(job, request, output, page, screen=lambda found: print_plan(found, details))

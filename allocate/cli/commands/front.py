@@ -1,7 +1,7 @@
 """allocate front"""
 
+from allocate.api.requests import FrontRequest
 from allocate.cli.running import Output, Report, run
-from allocate.jobs.requests import FrontRequest
 
 
 def front(request: FrontRequest, output: Output, page: Report) -> None:
@@ -9,7 +9,7 @@ def front(request: FrontRequest, output: Output, page: Report) -> None:
 
     allocate front sales.csv --area zip --y price -n 700 --report front.html
     """
+    from allocate.api.front import front as job
     from allocate.cli.screens import print_front
-    from allocate.jobs.front import front as job
 
     run(job, request, output, page, screen=print_front)

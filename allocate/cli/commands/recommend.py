@@ -1,7 +1,7 @@
 """allocate recommend"""
 
+from allocate.api.requests import RecommendRequest
 from allocate.cli.running import Details, Output, Report, run
-from allocate.jobs.requests import RecommendRequest
 
 
 def recommend(
@@ -11,7 +11,7 @@ def recommend(
 
     allocate recommend april.csv --y price --x size -n 216 --frame october.csv
     """
+    from allocate.api.recommend import recommend as job
     from allocate.cli.screens import print_recommendation
-    from allocate.jobs.recommend import recommend as job
 
     run(job, request, output, page, screen=lambda found: print_recommendation(found, details))

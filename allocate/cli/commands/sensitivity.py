@@ -1,7 +1,7 @@
 """allocate sensitivity"""
 
+from allocate.api.requests import SensitivityRequest
 from allocate.cli.running import Output, run
-from allocate.jobs.requests import SensitivityRequest
 
 
 def sensitivity(request: SensitivityRequest, output: Output) -> None:
@@ -9,7 +9,7 @@ def sensitivity(request: SensitivityRequest, output: Output) -> None:
 
     allocate sensitivity sales.csv --area zip --y price -n 700 --min 5
     """
+    from allocate.api.sensitivity import sensitivity as job
     from allocate.cli.screens import print_sensitivity
-    from allocate.jobs.sensitivity import sensitivity as job
 
     run(job, request, output, screen=print_sensitivity)

@@ -1,7 +1,7 @@
 """allocate stratify"""
 
+from allocate.api.requests import StratifyRequest
 from allocate.cli.running import Output, Report, ReportFile, run
-from allocate.jobs.requests import StratifyRequest
 
 
 def stratify(request: StratifyRequest, output: Output, report: ReportFile = None) -> None:
@@ -10,9 +10,9 @@ def stratify(request: StratifyRequest, output: Output, report: ReportFile = None
     allocate stratify firms.csv --x turnover --strata 5 -n 400
     allocate stratify firms.csv --x turnover --strata 5 --cv-total 2%
     """
+    from allocate.api.stratify import stratify as job
     from allocate.cli.tables import print_table
     from allocate.cli.terminal import say
-    from allocate.jobs.stratify import stratify as job
     from allocate.planning.plan import Plan
     from allocate.report import stratify_words as words
 

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
+from allocate.design.variance import with_shared_part
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.design_based.least_squares import CommonFit
-from allocate.estimators.design_based.variance import with_shared_part
 from allocate.models.cross_products import regress_out
 
 

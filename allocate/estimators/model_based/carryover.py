@@ -41,7 +41,7 @@ def scores_key(learnt: Learnt) -> Hashable:
 
 
 def score_frame(learnt: Learnt, frame: FrameCovariates, population: Floats) -> FrameScores:
-    lesson, units = learnt.lessons[0], frame.units
+    variable_fit, units = learnt.fits[0], frame.units
     area = locate(frame.labels, pd.Index(learnt.areas))
     if (area < 0).all():
         raise InputError(
@@ -49,10 +49,12 @@ def score_frame(learnt: Learnt, frame: FrameCovariates, population: Floats) -> F
             f"{name_some(learnt.areas)}. Use the same labels in both waves."
         )
     if units is None:
-        regression = lesson.linear if frame.names else lesson.curved or lesson.linear
+        regression = (
+            variable_fit.linear if frame.names else variable_fit.curved or variable_fit.linear
+        )
         totals = score(regression, area, frame.names, frame.means) * population
         return FrameScores(regression, area, None, totals)
-    regression = lesson.curved or lesson.linear
+    regression = variable_fit.curved or variable_fit.linear
     by_record = score(regression, area[units.area], frame.names, units.x)
     return FrameScores(regression, area, by_record, units.total(by_record))
 

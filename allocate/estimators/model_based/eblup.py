@@ -3,11 +3,11 @@
 import numpy as np
 
 from allocate.arrays import Floats, ratio
+from allocate.design.groups import Groups
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Fitted, Result, Settings
 from allocate.models.mse import prasad_rao
 from allocate.models.nested_error import Fit, Sums, fit_nested_error
-from allocate.sampling.groups import Groups
 
 MAX_BOOTSTRAP_UNITS = 5 * 10**9
 """Replicates times the units and areas in each: a few minutes' work."""

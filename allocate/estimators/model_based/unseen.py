@@ -8,7 +8,7 @@ import pandas as pd
 from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch
-from allocate.estimators.frame import FrameCovariates, Units
+from allocate.estimators.frame import FrameCovariates, UnitRecords
 
 _CELLS = 100_000  # predictions at a time, which the processor's cache can hold
 
@@ -39,7 +39,7 @@ def unseen_totals(batch: Batch, beta: Floats, effects: Floats, terms: Terms) -> 
     return np.asarray(unseen * (batch.counts < batch.population))
 
 
-def _distinct(frame: FrameCovariates) -> Units:
+def _distinct(frame: FrameCovariates) -> UnitRecords:
     """The different records of each area, with an intercept and standardised as in a batch."""
     assert frame.units is not None
     units = frame.units
@@ -51,4 +51,4 @@ def _distinct(frame: FrameCovariates) -> Units:
     first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
     copies = np.bincount(codes, np.broadcast_to(units.copies, codes.shape))
     x = np.vstack([np.ones(len(first)), x[:, first]])
-    return Units(x, np.bincount(units.area[first]), copies)
+    return UnitRecords(x, np.bincount(units.area[first]), copies)

@@ -29,7 +29,7 @@ from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, intervals_of, settings_of
 from allocate.estimators.model_based.area_level import from_direct
 from allocate.estimators.survey import figures
-from allocate.estimators.survey.frame import Columns, Frame, read_population
+from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, read_population
 from allocate.models.calibration import standardise
 
 
@@ -39,7 +39,7 @@ def estimate_areas(
     estimator: Estimator,
     y: str,
     sampling_variance: str,
-    columns: Columns,
+    columns: SurveyColumns,
     *,
     confidence: float,
     totals_row: bool | None = None,
@@ -119,8 +119,8 @@ def estimate_areas(
 
 
 def _own_frame(
-    table: pd.DataFrame, labels: pd.Index, columns: Columns, taken: list[str]
-) -> tuple[Frame, bool]:
+    table: pd.DataFrame, labels: pd.Index, columns: SurveyColumns, taken: list[str]
+) -> tuple[SurveyFrame, bool]:
     """The table as its own frame, and whether it has the areas' sizes. They are 1 otherwise."""
     source, levels = source_of(table, "the table"), covariate_levels(table, columns.x)
     for name, found in levels.items():
@@ -139,4 +139,4 @@ def _own_frame(
         wrong = (size < 1) | (size != size.round())
         refuse_rows(table, sizes, wrong, "is not a whole number above 0", "Correct it.")
     shown = np.arange(len(table))
-    return Frame(source, labels, shown, size.astype(np.int64), levels, x), sizes is not None
+    return SurveyFrame(source, labels, shown, size.astype(np.int64), levels, x), sizes is not None

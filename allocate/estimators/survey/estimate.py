@@ -13,6 +13,8 @@ from allocate.data.columns import column_key, source_of
 from allocate.data.covariates import covariate_columns, covariate_names, independent_columns
 from allocate.data.missing import warn_of_missing_codes
 from allocate.data.variables import is_binary, study_variable, variable_name
+from allocate.design.streams import replicate_keys
+from allocate.design.units import units_by_area
 from allocate.errors import InputError, warn
 from allocate.estimators.batch import Batch, Result, Space
 from allocate.estimators.catalog import Need, Weights
@@ -20,17 +22,20 @@ from allocate.estimators.design_based.direct import design_effects
 from allocate.estimators.diagnostics import check_total, clustered_note, diagnose
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, ready, settings_of
-from allocate.estimators.frame import FrameCovariates, Units
+from allocate.estimators.frame import FrameCovariates, UnitRecords
 from allocate.estimators.run import run
 from allocate.estimators.suitability import check_suited
 from allocate.estimators.survey import figures
-from allocate.estimators.survey.frame import Columns, Frame, coordinates_of, read_population
+from allocate.estimators.survey.frame import (
+    SurveyColumns,
+    SurveyFrame,
+    coordinates_of,
+    read_population,
+)
 from allocate.estimators.survey.matching import match_survey
 from allocate.estimators.survey.sample import Drawn, Survey
 from allocate.estimators.survey.weights import are_constant
 from allocate.models.calibration import standardise
-from allocate.sampling.streams import replicate_keys
-from allocate.sampling.units import units_by_area
 
 MAX_G_WEIGHTS = 100_000_000
 
@@ -40,7 +45,7 @@ def estimate_sample(
     frame: pd.DataFrame,
     estimator: Estimator,
     y: Sequence[str],
-    columns: Columns,
+    columns: SurveyColumns,
     drawn: Drawn,
     *,
     confidence: float,
@@ -75,7 +80,7 @@ def estimate_sample(
     x = np.array(covariate_columns(survey.table, known.levels, survey.area))
     units = None
     if known.x is not None and known.codes is not None and not entry.design_based:
-        units = Units(known.x[:, group_by_area(known.codes)], known.population)
+        units = UnitRecords(known.x[:, group_by_area(known.codes)], known.population)
     job = _Estimation(
         survey, known, x.reshape(-1, len(survey.area)), units, columns, confidence, seed
     )
@@ -125,10 +130,10 @@ class _Estimation:
     """What the study variables of one sample share."""
 
     survey: Survey
-    known: Frame
+    known: SurveyFrame
     x: Floats  # (p, n)
-    units: Units | None
-    columns: Columns
+    units: UnitRecords | None
+    columns: SurveyColumns
     confidence: float
     seed: int
 

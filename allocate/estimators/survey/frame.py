@@ -20,12 +20,12 @@ from allocate.data.columns import (
 )
 from allocate.data.covariates import Levels, covariate_columns, covariate_levels, covariate_names
 from allocate.data.labels import label_key
+from allocate.design.units import clusters_of, listed_sizes, units_by_area
 from allocate.errors import InputError
-from allocate.sampling.units import clusters_of, listed_sizes, units_by_area
 
 
 @dataclass(frozen=True)
-class Columns:
+class SurveyColumns:
     """The columns that are read from both the sample and the frame."""
 
     area: tuple[str, ...]  # none: the population is one area
@@ -36,7 +36,7 @@ class Columns:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class SurveyFrame:
     """The population, with areas in canonical order."""
 
     source: str
@@ -53,8 +53,11 @@ class Frame:
 
 
 def read_population(
-    frame: pd.DataFrame, sample: pd.DataFrame, columns: Columns, totals_row: bool | None = None
-) -> Frame:
+    frame: pd.DataFrame,
+    sample: pd.DataFrame,
+    columns: SurveyColumns,
+    totals_row: bool | None = None,
+) -> SurveyFrame:
     source, place = source_of(frame, "the frame"), columns.coordinates
     psu = columns.psu and find_column(frame.columns, columns.psu, source)
     if not psu and columns.size_measure is not None:
@@ -78,7 +81,7 @@ def read_population(
     totals = [np.bincount(codes, row if size is None else row * size) for row in x]
     x_means = np.reshape(totals, (-1, len(labels))) / population
     shown, population = np.arange(len(labels)), population.astype(np.int64)
-    known = Frame(source, labels, shown, population, levels, x_means, clusters=clusters)
+    known = SurveyFrame(source, labels, shown, population, levels, x_means, clusters=clusters)
     if size is not None:
         return known
     points = coordinates_of(frame, place)[group_by_area(codes)] if place else None
@@ -86,8 +89,8 @@ def read_population(
 
 
 def _from_area_table(
-    frame: pd.DataFrame, sample: pd.DataFrame, columns: Columns, totals_row: bool | None
-) -> Frame:
+    frame: pd.DataFrame, sample: pd.DataFrame, columns: SurveyColumns, totals_row: bool | None
+) -> SurveyFrame:
     """A categorical covariate comes as the share of each category, in columns `name=category`."""
     source, levels = source_of(frame, "the frame"), dict.fromkeys(columns.x)
     levels |= covariate_levels(
@@ -110,7 +113,7 @@ def _from_area_table(
     table.attrs["source"] = source
     means = np.array([complete_numbers(table, header) for header in headers])
     means = means.reshape(-1, len(areas.labels))
-    return Frame(source, areas.labels, areas.shown, areas.population, levels, means)
+    return SurveyFrame(source, areas.labels, areas.shown, areas.population, levels, means)
 
 
 def coordinates_of(table: pd.DataFrame, names: Sequence[str]) -> Floats:

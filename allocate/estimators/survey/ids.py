@@ -8,13 +8,13 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.columns import complete_numbers, find_column, refuse_rows, source_of
 from allocate.data.labels import id_text, name_some
+from allocate.design.units import ids_of
 from allocate.errors import InputError, warn
-from allocate.estimators.survey.frame import Frame
-from allocate.sampling.units import ids_of
+from allocate.estimators.survey.frame import SurveyFrame
 
 
 def identified(
-    sample: pd.DataFrame, codes: Ints, known: Frame, name: str | None, wanted: Sequence[str]
+    sample: pd.DataFrame, codes: Ints, known: SurveyFrame, name: str | None, wanted: Sequence[str]
 ) -> pd.DataFrame:
     """The sample, with those `wanted` columns that only the frame has, if `name` links the two."""
     source = source_of(sample, "the sample")

@@ -8,22 +8,22 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, Mask
 from allocate.data.columns import find_column, numbers, source_of
 from allocate.data.labels import name_some, require_located
+from allocate.design.design import Design
 from allocate.errors import InputError, warn
 from allocate.estimators.survey import weights
-from allocate.estimators.survey.frame import Columns, Frame
+from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
 from allocate.estimators.survey.ids import identified
 from allocate.estimators.survey.planned import compare_with_plan
 from allocate.estimators.survey.sample import Drawn, Survey
 from allocate.estimators.survey.strata import Stratification, find_strata
 from allocate.estimators.survey.two_stage import FirstStage, check_unclustered, first_stage
-from allocate.sampling.design import Design
 
 
 def match_survey(
     sample: pd.DataFrame,
     listed: tuple[Ints, pd.Index],
-    known: Frame,
-    columns: Columns,
+    known: SurveyFrame,
+    columns: SurveyColumns,
     drawn: Drawn,
     answered: Mask,
 ) -> tuple[Survey, Mask]:
@@ -78,7 +78,7 @@ def _against_plan(
     area: Ints,
     strata: Stratification,
     stage: FirstStage | None,
-    known: Frame,
+    known: SurveyFrame,
 ) -> list[str]:
     """Reserve units, and a wave that the plan does not know of, come on top of its sizes."""
     codes, labels = (strata.codes, strata.labels) if design.strata else (area, known.labels)
@@ -92,7 +92,7 @@ def _against_plan(
     return compare_with_plan(design, labels, found, source_of(sample, "the sample"))
 
 
-def _simple_weights(source: str, area: Ints, known: Frame, strata: Stratification) -> Floats:
+def _simple_weights(source: str, area: Ints, known: SurveyFrame, strata: Stratification) -> Floats:
     codes, sizes, where = area, known.population, "each area"
     if strata.sizes is not None and not strata.are_areas:
         codes, sizes = strata.codes, strata.sizes
@@ -109,7 +109,7 @@ def _matched(
     weight: Floats,
     strata: Stratification,
     stage: FirstStage | None,
-    known: Frame,
+    known: SurveyFrame,
 ) -> Floats:
     """The weights on the scale of the frame."""
     sources, sizes = (source_of(sample, "the sample"), known.source), strata.sizes

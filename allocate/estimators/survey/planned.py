@@ -8,8 +8,8 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.constraints import PerArea
 from allocate.data.labels import label_text, locate
+from allocate.design.design import Design
 from allocate.errors import warn
-from allocate.sampling.design import Design
 
 _NAMED = 3
 _UNLIKELY = 3.0  # binomial standard errors

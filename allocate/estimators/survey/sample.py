@@ -9,8 +9,11 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, Mask
 from allocate.data.columns import numbers
 from allocate.data.labels import name_some
-from allocate.errors import InputError, warn
-from allocate.estimators.design_based.variance import (
+from allocate.design.design import Design
+from allocate.design.groups import Groups
+from allocate.design.strata import SizeStrata
+from allocate.design.units import ids_of
+from allocate.design.variance import (
     Form,
     JointForm,
     Lonely,
@@ -18,14 +21,11 @@ from allocate.estimators.design_based.variance import (
     SuccessiveForm,
     TwoStageForm,
 )
+from allocate.errors import InputError, warn
 from allocate.estimators.survey import weights
 from allocate.estimators.survey.ids import joint_matrix
 from allocate.estimators.survey.strata import Stratification
 from allocate.estimators.survey.two_stage import FirstStage
-from allocate.sampling.design import Design
-from allocate.sampling.groups import Groups
-from allocate.sampling.size_strata import Strata
-from allocate.sampling.units import ids_of
 
 _FORMS = {
     "without-replacement": "without replacement",
@@ -48,7 +48,7 @@ class Drawn:
     """How the sample was drawn, as far as the caller says. The rest is read from the sample."""
 
     weight: str | Literal[False] | None = None  # False: a column "weight" is something else
-    strata: Strata | str | None = None
+    strata: SizeStrata | str | None = None
     identifier: str | None = None
     design_variance: str | None = None
     joint: pd.DataFrame | None = None

@@ -8,10 +8,10 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.columns import find_column, refuse_rows, require_column, source_of
 from allocate.data.labels import factorize, label_key, locate, name_some
+from allocate.design.strata import SizeStrata
 from allocate.errors import InputError, warn
-from allocate.estimators.survey.frame import Frame
+from allocate.estimators.survey.frame import SurveyFrame
 from allocate.estimators.survey.weights import ROUNDING, are_constant
-from allocate.sampling.size_strata import Strata
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +27,11 @@ def find_strata(
     sample: pd.DataFrame,
     area: Ints,
     weight: Floats | None,
-    known: Frame,
-    given: Strata | str | None,
+    known: SurveyFrame,
+    given: SizeStrata | str | None,
 ) -> Stratification:
     """`given` is a plan's strata, "area", "none" or a column. Without it the weights decide."""
-    if isinstance(given, Strata):
+    if isinstance(given, SizeStrata):
         return _from_plan(sample, area, known, given)
     given = given or _suggested(sample, area, weight, known)
     by_area = Stratification(area, known.labels, known.population, "stratified by area", True)
@@ -57,7 +57,7 @@ def find_strata(
     return Stratification(codes, labels, sizes, words)
 
 
-def _suggested(sample: pd.DataFrame, area: Ints, weight: Floats | None, known: Frame) -> str:
+def _suggested(sample: pd.DataFrame, area: Ints, weight: Floats | None, known: SurveyFrame) -> str:
     source = source_of(sample, "the sample")
     header = find_column(sample.columns, "stratum", source)
     own = None if header is None or sample[header].hasnans else _column_codes(sample, header)[0]
@@ -101,7 +101,9 @@ def _same_groups(first: Ints, second: Ints) -> bool:
     return pairs == len(np.unique(first)) == len(np.unique(second))
 
 
-def _from_plan(sample: pd.DataFrame, area: Ints, known: Frame, strata: Strata) -> Stratification:
+def _from_plan(
+    sample: pd.DataFrame, area: Ints, known: SurveyFrame, strata: SizeStrata
+) -> Stratification:
     source, labels = source_of(sample, "the sample"), pd.Index(strata.labels)
     # The stratum at the draw counts, even if the survey has since updated the size measure.
     if (header := find_column(sample.columns, "stratum", source)) is not None:

@@ -8,10 +8,10 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.columns import find_column, refuse_rows, source_of
 from allocate.data.labels import name_some
+from allocate.design.units import clusters_of
 from allocate.errors import InputError, warn
-from allocate.estimators.survey.frame import Frame
+from allocate.estimators.survey.frame import SurveyFrame
 from allocate.estimators.survey.weights import probabilities
-from allocate.sampling.units import clusters_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ def check_unclustered(sample: pd.DataFrame) -> None:
 
 
 def first_stage(
-    sample: pd.DataFrame, area: Ints, psu: str, weight: Floats | None, known: Frame
+    sample: pd.DataFrame, area: Ints, psu: str, weight: Floats | None, known: SurveyFrame
 ) -> tuple[FirstStage, Floats]:
     """The first stage and the weights. Without weights, both stages are simple random."""
     source, (cluster, clusters) = source_of(sample, "the sample"), clusters_of(sample, psu, area)

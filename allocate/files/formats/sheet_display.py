@@ -23,21 +23,23 @@ _FAR_ROWS, _FAR_COLUMNS = 5000, 200
 
 
 @dataclass
-class Shown:
+class SheetDisplay:
     faults: dict[Cell, Fault] = field(default_factory=dict)
     percent: set[Cell] = field(default_factory=set)
     formats: dict[int, str] = field(default_factory=dict)  # each column's most common
     strays: list[str] = field(default_factory=list)  # cells far from all others, left out
 
 
-def inspect(data: bytes, sheet: str) -> tuple[bytes, Shown]:
+def inspect(data: bytes, sheet: str) -> tuple[bytes, SheetDisplay]:
     """The workbook without that sheet's stray cells, and what the sheet shows."""
     if not data.startswith(b"PK"):
         return data, _inspect_xls(data, sheet)
     with zipfile.ZipFile(io.BytesIO(data)) as book:
         if "xl/workbook.xml" in book.namelist():
             return _inspect_xlsx(data, book, sheet)
-        return data, _inspect_ods(book, sheet) if "content.xml" in book.namelist() else Shown()
+        return data, _inspect_ods(
+            book, sheet
+        ) if "content.xml" in book.namelist() else SheetDisplay()
 
 
 def _is_percent(form: str) -> bool:
@@ -48,14 +50,14 @@ def _column(letters: bytes) -> int:
     return sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters))) - 1
 
 
-def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes, Shown]:
+def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes, SheetDisplay]:
     index = ElementTree.fromstring(book.read("xl/workbook.xml"))
     entry = next(e for e in index.iterfind(".//{*}sheet") if e.get("name") == sheet)
     link = next(value for key, value in entry.items() if key.endswith("}id"))
     links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
     target = next(e.get("Target", "") for e in links if e.get("Id") == link)
     xml = book.read(path := posixpath.normpath(posixpath.join("/xl", target))[1:])
-    shown, formats = Shown(), _styles(book)
+    shown, formats = SheetDisplay(), _styles(book)
 
     styles = b"|".join(formats)
     styled = re.findall(_CELL + rb'[^>]*?\bs="(%b)"[^>]*(?<!/)>' % styles, xml) if formats else []
@@ -96,7 +98,7 @@ def _styles(book: zipfile.ZipFile) -> dict[bytes, str]:
     return {b"%d" % k: form for k, form in enumerate(used) if form and form.lower() != "general"}
 
 
-def _without_strays(xml: bytes, shown: Shown) -> bytes:
+def _without_strays(xml: bytes, shown: SheetDisplay) -> bytes:
     """calamine holds the rectangle around all cells, which one far cell can make too large."""
     wide = re.search(rb' r="[A-Z]{3}[0-9]', xml)
     last = re.search(rb'\br="[A-Z]*([0-9]+)"', xml[xml.rfind(b"row ") :])
@@ -119,7 +121,7 @@ def _without_strays(xml: bytes, shown: Shown) -> bytes:
     return filled.sub(near, xml)
 
 
-def _inspect_xls(data: bytes, sheet: str) -> Shown:
+def _inspect_xls(data: bytes, sheet: str) -> SheetDisplay:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -127,7 +129,7 @@ def _inspect_xls(data: bytes, sheet: str) -> Shown:
     )
     forms = [book.format_map.get(style.format_key) for style in book.xf_list]
     percent = [form is not None and _is_percent(form.format_str) for form in forms]
-    shown = Shown()
+    shown = SheetDisplay()
     for row, cells in enumerate(book.sheet_by_name(sheet).get_rows()):
         for column, cell in enumerate(cells):
             if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -138,12 +140,12 @@ def _inspect_xls(data: bytes, sheet: str) -> Shown:
     return shown
 
 
-def _inspect_ods(book: zipfile.ZipFile, sheet: str) -> Shown:
+def _inspect_ods(book: zipfile.ZipFile, sheet: str) -> SheetDisplay:
     def get(element: ElementTree.Element, name: str) -> list[str]:
         return [value for key, value in element.items() if key.endswith("}" + name)]
 
     tables = ElementTree.fromstring(book.read("content.xml")).iterfind(".//{*}table")
-    shown, row = Shown(), 0
+    shown, row = SheetDisplay(), 0
     for line in next(t for t in tables if get(t, "name") == [sheet]).iterfind(".//{*}table-row"):
         rows, column = range(row, row := row + int(*get(line, "number-rows-repeated") or ["1"])), 0
         for cell in line:

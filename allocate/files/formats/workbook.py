@@ -13,7 +13,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 from allocate.data.labels import label_key, name_some
 from allocate.errors import InputError, warn
 from allocate.files.formats import layout
-from allocate.files.formats.sheet_display import Shown, inspect
+from allocate.files.formats.sheet_display import SheetDisplay, inspect
 from allocate.files.numbers.notation import Percent
 from allocate.files.source import Content
 
@@ -37,7 +37,7 @@ class Workbook:
         except Exception as error:  # each library has error types of its own
             raise InputError(f"{self._source} {fault} ({error}). Save it as xlsx or CSV.") from None
 
-    def sheet(self, name: str) -> tuple[list[list[Any]], Shown]:
+    def sheet(self, name: str) -> tuple[list[list[Any]], SheetDisplay]:
         with self._opening(f"has a sheet '{name}' that cannot be read"):
             data, shown = inspect(self._data, name)
             sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(name)
@@ -52,7 +52,7 @@ class Workbook:
                 rows[row][column] = Percent(cell)
         return rows, shown
 
-    def _choose(self, anchors: Sequence[str]) -> tuple[str, list[list[Any]], Shown]:
+    def _choose(self, anchors: Sequence[str]) -> tuple[str, list[list[Any]], SheetDisplay]:
         """The one sheet that has a known header, or else the one that has anything."""
         sheets, errors = {}, []
         for name in self.names:

@@ -9,8 +9,8 @@ from allocate.data.areas import Areas
 from allocate.data.columns import as_names, column_key, find_column, source_of
 from allocate.data.crossing import AreaColumns
 from allocate.data.register import Register
+from allocate.design.sample import Sample
 from allocate.files.tables import Source
-from allocate.sampling.sample import Sample
 
 Readable: TypeAlias = Source | Register | Areas | Sample
 

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from allocate.design.sample import Sample
 from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
 from allocate.files.plans import RECORD_SHEET, plan_record, record_sheet
@@ -19,16 +20,15 @@ from allocate.files.writing.text import FORMATS, csv_text, json_text, plain, rec
 from allocate.files.writing.workbook import workbook_bytes
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.sampling.sample import Sample
 from allocate.simulation.study import Study
 from allocate.version import __version__
 
 
-class Result(Protocol):
+class Tabular(Protocol):
     def to_frame(self) -> pd.DataFrame: ...
 
 
-def table_of(result: Result | pd.DataFrame) -> pd.DataFrame:
+def table_of(result: Tabular | pd.DataFrame) -> pd.DataFrame:
     if isinstance(result, pd.DataFrame):
         return result
     if not hasattr(result, "to_frame"):
@@ -40,7 +40,7 @@ def table_of(result: Result | pd.DataFrame) -> pd.DataFrame:
     return table if isinstance(result, Sample) else table.replace([np.inf, -np.inf], np.nan)
 
 
-def _parts(result: Result | pd.DataFrame) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+def _parts(result: Tabular | pd.DataFrame) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """Its tables, the main one first, and the facts beside them."""
 
     def named(*names: str) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def _parts(result: Result | pd.DataFrame) -> tuple[dict[str, pd.DataFrame], dict
     return {"rows": table}, {}
 
 
-def record_of(result: Result | pd.DataFrame) -> dict[str, Any]:
+def record_of(result: Tabular | pd.DataFrame) -> dict[str, Any]:
     if isinstance(result, Plan):
         return plan_record(result)
     tables, facts = _parts(result)
@@ -83,7 +83,7 @@ def facts_of(record: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str,
             yield f"{prefix}{key}", value
 
 
-def _workbook(result: Result | pd.DataFrame) -> bytes:
+def _workbook(result: Tabular | pd.DataFrame) -> bytes:
     tables, facts = _parts(result)
     hidden = {}
     if isinstance(result, Plan):
@@ -97,7 +97,7 @@ def _workbook(result: Result | pd.DataFrame) -> bytes:
     return workbook_bytes(tables | hidden, hidden, styled=is_ours)
 
 
-def content_of(result: Result | pd.DataFrame, suffix: str) -> bytes:
+def content_of(result: Tabular | pd.DataFrame, suffix: str) -> bytes:
     """The file of a result, in one of `FORMATS`."""
     if suffix == ".xlsx":
         return _workbook(result)
@@ -108,7 +108,7 @@ def content_of(result: Result | pd.DataFrame, suffix: str) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="backslashreplace")
 
 
-def save(result: Result | pd.DataFrame, path: File, *, format: str | None = None) -> None:
+def save(result: Tabular | pd.DataFrame, path: File, *, format: str | None = None) -> None:
     """Write a result as CSV, TSV, JSON or a workbook. A failed write leaves the old file.
 
     Parameters

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.labels import name_some
+from allocate.design.design import planned_sizes
 from allocate.errors import InfeasibleError, InputError
 from allocate.methods.pareto.models import PlanningModels
 from allocate.models.mse import Model
@@ -17,10 +18,9 @@ from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.merge import variable_weights_of
 from allocate.planning.problem import Problem
-from allocate.sampling.design import planned_sizes
 from allocate.solvers.bisection import first_true_each
 from allocate.solvers.resource import Resource, has_twins, order_twins
-from allocate.solvers.table import Table
+from allocate.solvers.table import SizeTable
 
 
 def amse(population: ArrayLike, sizes: ArrayLike, model: Model) -> Any:
@@ -148,14 +148,14 @@ class AcvCriteria:
             width = min(4 * width, 100_000 // max(len(every), 1) + 1)
         return low
 
-    def table(self, resource: Resource) -> Table:
+    def table(self, resource: Resource) -> SizeTable:
         """An ACV can rise with the size, so a size past a limit is priced out, not bounded."""
         floor = partial(self.terms, floor=True)
         if not self._problem.has(Feature.CV_AREA):
-            return Table(resource, self.terms, floor)
+            return SizeTable(resource, self.terms, floor)
         every = np.arange(len(resource.lower))
         dear = 100 * self.terms(every, resource.lower).sum(axis=1, keepdims=True)
-        return Table(resource, lambda i, n: self.terms(i, n) + dear * self.misses(i, n), floor)
+        return SizeTable(resource, lambda i, n: self.terms(i, n) + dear * self.misses(i, n), floor)
 
     def settle(self, sizes: Ints) -> Ints:
         """The sizes with ties settled, after a check that they keep the area limits."""

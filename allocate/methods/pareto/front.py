@@ -9,6 +9,7 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, Progress, Seed
 from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
+from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.methods.pareto import two_stage
 from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
@@ -18,7 +19,6 @@ from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.limits import MET
 from allocate.planning.merge import Data
 from allocate.planning.problem import Problem
-from allocate.sampling.streams import seed_of
 from allocate.solvers.nsga2 import balanced_point, evolve
 
 __all__ = ["Front", "pareto_front"]

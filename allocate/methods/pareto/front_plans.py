@@ -11,13 +11,13 @@ from allocate.arrays import Floats, Ints
 from allocate.data.checks import whole_number
 from allocate.data.labels import label_text
 from allocate.data.register import Register
+from allocate.design.design import as_design
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator, as_estimator, label_of
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.models.mse import Model
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.results import Shown
-from allocate.sampling.design import as_design
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.simulate import simulate
 

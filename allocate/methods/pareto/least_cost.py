@@ -23,7 +23,7 @@ def least_sizes(
     problem: Problem, model: Models | None, variable_weights: VariableWeights, seed: int
 ) -> tuple[ParetoProblem, Solution]:
     """Unless the model is given, this never costs more than direct estimates would need."""
-    search = _Search(problem, model, variable_weights, seed)
+    search = _LeastCostSearch(problem, model, variable_weights, seed)
     margins = PrecisionLimits.of(problem, problem.features - ACV_LIMITS)
     margins.require_reachable()
     found = search.under_acv_limits() if problem.features & ACV_LIMITS else None
@@ -43,11 +43,13 @@ def require_margins(
 ) -> None:
     """Refuse sizes that miss a margin for the population, and name the n that meets it."""
     if not trade.margins.met_by(sizes):
-        search = _Search(trade.problem, model, trade.options["variable_weights"], trade.seed)
+        search = _LeastCostSearch(
+            trade.problem, model, trade.options["variable_weights"], trade.seed
+        )
         sized_for(trade.margins, lambda trial: search.sized(trial).choose(weights, scale).sizes)
 
 
-class _Search:
+class _LeastCostSearch:
     def __init__(
         self, problem: Problem, model: Models | None, weights: VariableWeights, seed: int
     ) -> None:

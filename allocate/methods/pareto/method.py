@@ -6,6 +6,7 @@ from typing import Any
 from allocate.arrays import Seed
 from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
+from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.methods.pareto import two_stage
 from allocate.methods.pareto.least_cost import least_sizes, require_margins
@@ -16,7 +17,6 @@ from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
-from allocate.sampling.streams import seed_of
 
 
 def pareto(

@@ -9,6 +9,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
 from allocate.data.checks import positive_number
+from allocate.design.design import Design
 from allocate.errors import InfeasibleError, InputError, warn
 from allocate.methods.pareto.acv import AcvCriteria, DirectCriteria
 from allocate.methods.pareto.models import Models, PlanningModels, respondents
@@ -19,7 +20,6 @@ from allocate.planning.limits import MET, PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.problem import Problem
-from allocate.sampling.design import Design
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.scalarise import Bounded, Distance
 from allocate.solvers.tradeoff import Tradeoff

@@ -14,6 +14,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.labels import name_some
+from allocate.design.design import Design
 from allocate.errors import InfeasibleError
 from allocate.methods.pareto.acv import AcvCriteria
 from allocate.methods.pareto.models import Models
@@ -27,7 +28,6 @@ from allocate.planning.two_stage.listing import PSUS, TAKE, UNITS
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.variance import Components
-from allocate.sampling.design import Design
 from allocate.solvers.knapsack.options import Offer, Options
 from allocate.solvers.knapsack.table import OptionTable
 from allocate.solvers.resource import Resource

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
-from allocate.simulation.slopes import DriftingSamples
+from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
 

@@ -8,17 +8,17 @@ from allocate.arrays import Progress, Seed
 from allocate.data.checks import real_number, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
+from allocate.design.streams import seed_of
 from allocate.methods.pareto.front_plans import Front, make_front
 from allocate.methods.pareto.least_cost import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.methods.tuned.search import Clock, Tuner, samples_for
+from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.planning.catalog import TUNED
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
-from allocate.sampling.streams import seed_of
-from allocate.simulation.slopes import DriftingSamples
 from allocate.solvers.undominated import undominated
 
 _RAN_OUT = "The time limit ended the search early. This is the best found so far."

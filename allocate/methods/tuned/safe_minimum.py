@@ -3,9 +3,9 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
+from allocate.design.streams import replicate_keys
+from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.models.mse import Model
-from allocate.sampling.streams import replicate_keys
-from allocate.simulation.slopes import DriftingSamples
 from allocate.solvers.bisection import first_true_each
 
 _SHOCK = 2.0  # standard deviations

@@ -13,10 +13,10 @@ from allocate.errors import InputError
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.methods.tuned.descent import STEPS, between, descend
 from allocate.methods.tuned.safe_minimum import safe_minimum
+from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.planning.problem import Problem
 from allocate.simulation.drift import AdditiveEffects, check_drift, measure_drift
 from allocate.simulation.population import Population
-from allocate.simulation.slopes import DriftingSamples
 from allocate.simulation.tally import standard_error
 
 _ESTIMATORS = ("eblup", "greg", "ht")

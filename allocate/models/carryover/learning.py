@@ -9,10 +9,10 @@ from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.areas import fingerprint
 from allocate.data.labels import label_text
 from allocate.data.register import Register
+from allocate.design.groups import Groups
 from allocate.errors import InputError
-from allocate.models.carryover.learnt import Learnt, Lesson, Link, Regression, Term
+from allocate.models.carryover.learnt import Learnt, Link, Regression, Term, VariableFit
 from allocate.models.scaled import ScaledSums, fit_scaled, spread_power
-from allocate.sampling.groups import Groups
 
 _UNITS_PER_CURVE = 100  # a covariate gets a curvature where the wave has this many units for each
 _UNLIMITED = 1e12
@@ -57,7 +57,7 @@ def learn(register: Register) -> Learnt:
             "The earlier wave must have one row per unit, and come from `read_register()`.",
             parameter="proxy",
         )
-    lessons, names = [], register.areas.variables
+    fits, names = [], register.areas.variables
     for row, name in enumerate(names):
         wave = Wave.of(register, row)
         if len(wave.y) <= len(wave.x) + 2:
@@ -66,9 +66,9 @@ def learn(register: Register) -> Learnt:
                 "or `estimator='eblup'`."
             )
         curved = None if wave.link is Link.IDENTITY else regress(wave, wave.link)
-        lessons.append(Lesson(name, regress(wave, Link.IDENTITY), curved))
+        fits.append(VariableFit(name, regress(wave, Link.IDENTITY), curved))
     digests = tuple(fingerprint(register.areas, row) for row in range(len(names)))
-    return Learnt(wave.labels, tuple(lessons), digests)
+    return Learnt(wave.labels, tuple(fits), digests)
 
 
 def regress(wave: Wave, link: Link) -> Regression:

@@ -11,6 +11,8 @@ from allocate.arrays import Floats
 from allocate.data.labels import label_key, name_some
 from allocate.errors import InputError
 
+_FITS_KEY = "lessons"  # what a saved plan calls `Learnt.fits`
+
 
 class Link(StrEnum):
     IDENTITY = "identity"
@@ -80,7 +82,7 @@ class Regression:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class VariableFit:
     """One study variable. `curved` needs a frame of units, and does not exist for a negative y."""
 
     variable: str
@@ -93,22 +95,22 @@ class Learnt:
     """The earlier wave in a few coefficients. It holds no unit's data."""
 
     areas: tuple[str, ...]
-    lessons: tuple[Lesson, ...]
+    fits: tuple[VariableFit, ...]
     fingerprints: tuple[str, ...]  # of the wave, by variable
 
     def __repr__(self) -> str:
-        names = ", ".join(lesson.variable for lesson in self.lessons)
+        names = ", ".join(variable_fit.variable for variable_fit in self.fits)
         return f"<{names} in {len(self.areas):,} areas>"
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        return tuple(term.name for term in self.lessons[0].linear.terms)
+        return tuple(term.name for term in self.fits[0].linear.terms)
 
     def of(self, variable: str) -> "Learnt":
         """One variable's part. A single variable may have another name in the new wave."""
-        if len(self.lessons) == 1:
+        if len(self.fits) == 1:
             return self
-        names = [lesson.variable for lesson in self.lessons]
+        names = [variable_fit.variable for variable_fit in self.fits]
         keys = [label_key(name) for name in names]
         if label_key(variable) not in keys:
             raise InputError(
@@ -117,35 +119,36 @@ class Learnt:
                 parameter="y",
             )
         k = keys.index(label_key(variable))
-        return Learnt(self.areas, (self.lessons[k],), (self.fingerprints[k],))
+        return Learnt(self.areas, (self.fits[k],), (self.fingerprints[k],))
 
     def linear(self) -> "Learnt":
         """With the identity link alone, as a frame that lists only areas needs."""
-        return replace(self, lessons=tuple(replace(own, curved=None) for own in self.lessons))
+        return replace(self, fits=tuple(replace(own, curved=None) for own in self.fits))
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        record = asdict(self)
+        return {_FITS_KEY if key == "fits" else key: value for key, value in record.items()}
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> "Learnt":
         try:
             areas = tuple(map(str, record["areas"]))
-            lessons = tuple(
-                Lesson(
+            fits = tuple(
+                VariableFit(
                     str(own["variable"]),
                     _regression(own["linear"], len(areas)),
                     own["curved"] and _regression(own["curved"], len(areas)),
                 )
-                for own in record["lessons"]
+                for own in record[_FITS_KEY]
             )
             fingerprints = tuple(map(str, record["fingerprints"]))
-            if not 0 < len(lessons) == len(fingerprints):
+            if not 0 < len(fits) == len(fingerprints):
                 raise ValueError("no variable")
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"What the estimator learnt is damaged ({error}). Make the plan again."
             ) from None
-        return cls(areas, lessons, fingerprints)
+        return cls(areas, fits, fingerprints)
 
 
 def _regression(record: Mapping[str, Any], areas: int) -> Regression:

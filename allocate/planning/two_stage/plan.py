@@ -10,6 +10,7 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.data.constraints import per_area
 from allocate.data.labels import locate, name_some
+from allocate.design.design import Design
 from allocate.errors import InputError, warn
 from allocate.planning.catalog import Feature
 from allocate.planning.make_plan import ModelCriteria, make_plan
@@ -17,7 +18,6 @@ from allocate.planning.plan import Optimality, Plan
 from allocate.planning.two_stage.listing import PSUS, TAKE
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.variance import Components, Designs
-from allocate.sampling.design import Design
 from allocate.solvers.knapsack.options import Options
 
 _MANY_AREAS = 0.1  # as a share of all

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
-from allocate.sampling.two_stage import certain_from, enlarged_take
+from allocate.design.two_stage import certain_from, enlarged_take
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,13 +75,13 @@ def cheapest(line: Line, count: int, price: float) -> Cutting | None:
     return line.cutting(cuts, line.between(cuts).best(price)[0])
 
 
-class _Cells(NamedTuple):
+class _CutRanges(NamedTuple):
     """Ranges of cuts, both ends included."""
 
     first: Ints
     last: Ints
 
-    def split(self, most: int) -> "_Cells":
+    def split(self, most: int) -> "_CutRanges":
         width = self.last - self.first + 1
         shares = np.arange(2, 9)
         fitting = shares[np.minimum(width, shares[:, None]).sum(axis=1) <= most]
@@ -89,7 +89,7 @@ class _Cells(NamedTuple):
         cell = np.repeat(np.arange(len(width)), parts)
         rank = np.arange(len(cell)) - (np.cumsum(parts) - parts)[cell]
         start, step = self.first[cell], (width[cell], parts[cell])
-        return _Cells(
+        return _CutRanges(
             start + rank * step[0] // step[1], start + (rank + 1) * step[0] // step[1] - 1
         )
 
@@ -108,8 +108,8 @@ def narrow(line: Line, count: int, price: float, ceiling: float, tolerance: floa
     the shortest path through it passes the ceiling, and the others are split.
     """
     grid = _grid(line, count)
-    whole = _Cells(grid[:-1], grid[1:] - 1)
-    ends = [_Cells(cut, cut) for cut in _layers(line, [])]
+    whole = _CutRanges(grid[:-1], grid[1:] - 1)
+    ends = [_CutRanges(cut, cut) for cut in _layers(line, [])]
     layers, most = [ends[0], *[whole] * (count - 1), ends[1]], _FEWEST_CELLS
     while True:
         costs = []
@@ -123,7 +123,7 @@ def narrow(line: Line, count: int, price: float, ceiling: float, tolerance: floa
         bound = float(reached[-1][0])
         top = max(ceiling, bound) * (1 + NOISE)
         kept = [(a + b <= top) & np.isfinite(a + b) for a, b in zip(reached, left, strict=True)]
-        layers = [_Cells(c.first[k], c.last[k]) for c, k in zip(layers, kept, strict=True)]
+        layers = [_CutRanges(c.first[k], c.last[k]) for c, k in zip(layers, kept, strict=True)]
         wide_layers = [cells for cells in layers if (cells.first < cells.last).any()]
         needed = max((len(c.first) + int((c.first < c.last).sum()) for c in wide_layers), default=0)
         if not wide_layers or ceiling - bound <= tolerance or needed > _MOST_CELLS:

@@ -26,7 +26,7 @@ _SLACK = 1 + 1e-12
 
 
 @dataclass(frozen=True)
-class Goal:
+class StrataGoal:
     """The least variance with `n` units, or else the least n with a variance up to `limit`."""
 
     n: int | None = None
@@ -47,7 +47,7 @@ class Solved:
     def variance(self) -> float:
         return math.fsum(cutting.variance for cutting in self.cuttings)
 
-    def meets(self, goal: Goal) -> bool:
+    def meets(self, goal: StrataGoal) -> bool:
         return self.variance <= goal.limit * _SLACK if goal.n is None else self.n == goal.n
 
 
@@ -58,32 +58,32 @@ class NoCuttingError(Exception):
         self.line, self.variance = line, variance
 
 
-def solve(lines: Sequence[Line], count: int, goal: Goal, *, prove: bool = True) -> Solved:
+def solve(lines: Sequence[Line], count: int, goal: StrataGoal, *, prove: bool = True) -> Solved:
     """The best `count` runs a line. If the goal cannot be met, the nearest that can comes back."""
     floors: list[Solved | None] = []
-    shared = goal != Goal()
+    shared = goal != StrataGoal()
     for k, line in enumerate(lines):
         floor = None
         if paths.cheapest(line, min(count, line.length), 1.0) is None:
             raise NoCuttingError(k, None)
         if line.rules.limit < math.inf or not shared:
-            own = Goal(limit=min(line.rules.limit, line.most_variance))
-            floor = _Search([line], count, own, [None]).run(prove)
+            own = StrataGoal(limit=min(line.rules.limit, line.most_variance))
+            floor = _BoundarySearch([line], count, own, [None]).run(prove)
             if not floor.meets(own):
                 raise NoCuttingError(k, floor.variance)
         floors.append(floor)
     if shared:
         limit = min(goal.limit, sum(line.most_variance for line in lines))
-        return _Search(lines, count, replace(goal, limit=limit), floors).run(prove)
+        return _BoundarySearch(lines, count, replace(goal, limit=limit), floors).run(prove)
     apart = [floor for floor in floors if floor]
     return Solved(tuple(f.cuttings[0] for f in apart), bound=sum(f.bound for f in apart))
 
 
 @dataclass
-class _Search:
+class _BoundarySearch:
     lines: Sequence[Line]
     count: int
-    goal: Goal
+    goal: StrataGoal
     floors: Sequence[Solved | None]  # each line's least sample under its own limit
 
     def run(self, prove: bool) -> Solved:

@@ -10,13 +10,13 @@ from allocate.solvers.bisection import first_true_each
 from allocate.solvers.dynamic import WORK, minimise
 from allocate.solvers.knapsack.options import GROWTH, Offer, Options
 from allocate.solvers.resource import Resource, gap_between
-from allocate.solvers.table import Relaxation, Table
+from allocate.solvers.table import Relaxation, SizeTable
 
 _HEADROOM = 1.2
 _TIES = 64  # options of one item and one cost that two objectives can tell apart
 
 
-class OptionTable(Table):
+class OptionTable(SizeTable):
     """A table for `minimise` and `Tradeoff` in which an item's size is what its option costs.
 
     `terms` gives the K objectives of options, never negative. `first` holds each item's cheapest

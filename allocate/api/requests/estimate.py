@@ -1,0 +1,140 @@
+"""What the job `estimate` is asked."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from allocate.api.requests import options as o
+from allocate.api.requests.draw import Area, Psu
+from allocate.api.requests.fields import About, DataTable, Group, Notation, PlanTable, Table
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options of `Estimator`."""
+
+    intervals: Annotated[
+        str | None,
+        About(
+            Group.ESTIMATOR,
+            "area covers in every area, model on average. Direct: normal, t or wilson.",
+            "KIND",
+        ),
+    ] = None
+    benchmark: Annotated[
+        str | None,
+        About(Group.ESTIMATOR, "Make the areas add up to this total, or to 'direct'.", "TOTAL"),
+    ] = None
+    variance: Annotated[
+        str | None, About(Group.ESTIMATOR, "Which variance or MSE formula.", "NAME")
+    ] = None
+    fit: Annotated[
+        str | None, About(Group.ESTIMATOR, "Mixed models: reml (default) or ml.", "HOW")
+    ] = None
+    finite: Annotated[
+        bool | None, About(Group.ESTIMATOR, "Models: sampled units count as known (default).")
+    ] = None
+    bootstrap: Annotated[
+        int | None, About(Group.ESTIMATOR, "eblup: the MSE from this many replicates.", "R")
+    ] = None
+    composite_weight: Annotated[
+        float | None, About(Group.ESTIMATOR, "composite: the GREG's weight.", "W")
+    ] = None
+    variogram: Annotated[
+        str | None, About(Group.ESTIMATOR, "kriging: spherical (default) or exponential.", "SHAPE")
+    ] = None
+
+
+@dataclass(frozen=True)
+class SampleDesign:
+    """How the sample was drawn."""
+
+    weight: Annotated[
+        str | None, About(Group.DESIGN, "Column of design weights. Default: weight.", "COL")
+    ] = None
+    strata: Annotated[
+        str | None,
+        About(Group.DESIGN, "area, none or a column. Default: as the weights suggest.", "WHICH"),
+    ] = None
+    identifier: Annotated[
+        str | None, About(Group.DESIGN, "Column of unit ids, to check against the frame.", "COL")
+    ] = None
+    lonely: Annotated[
+        str | None,
+        About(
+            Group.DESIGN,
+            "For one-unit strata: average (default), adjust, certainty, remove or fail.",
+            "RULE",
+        ),
+    ] = None
+    design_variance: Annotated[
+        str | None,
+        About(
+            Group.DESIGN,
+            "Such as with-replacement; with `joint=`, horvitz-thompson or yates-grundy.",
+            "FORM",
+        ),
+    ] = None
+    joint: Annotated[
+        Table | None,
+        About(Group.DESIGN, "Joint inclusion probabilities, for exact variances.", "FILE"),
+    ] = None
+    psu: Psu = None
+    size_measure: Annotated[
+        str | None, About(Group.STAGES, "The clusters' sizes, if the frame lists clusters.", "COL")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateRequest:
+    sample: Annotated[
+        Table,
+        About(
+            Group.DATA,
+            "One row per sampled unit, or with `sampling_variance=` one per area.",
+            "SAMPLE",
+            Notation.ARGUMENT,
+        ),
+    ]
+    frame: Annotated[
+        DataTable | None,
+        About(Group.DATA, "All units, or areas with their size and covariate means.", "FILE"),
+    ] = None
+    plan: Annotated[
+        PlanTable | None,
+        About(Group.DATA, "The plan, for its estimator, columns and design.", "FILE"),
+    ] = None
+    y: Annotated[
+        o.Names,
+        About(Group.DATA, "Study variable. Repeat for more. COL=LEVEL for a share.", "COL"),
+    ] = ()
+    x: o.Covariates = ()
+    area: Area = ()
+    estimator: Annotated[
+        str | None, About(Group.ESTIMATOR, f"{o.ESTIMATOR_NAMES}. Default: eblup.", "NAME")
+    ] = None
+    categorical: o.Categorical = ()
+    population_column: Annotated[
+        str | None, About(Group.DATA, "The areas' sizes in `frame=`. Default: population.", "COL")
+    ] = None
+    confidence: Annotated[
+        float | None,
+        About(Group.OUTPUT, "Level of the intervals. Default: 95%.", "LEVEL", Notation.SHARE),
+    ] = None
+    design: SampleDesign = field(default_factory=SampleDesign)
+    choices: Choices = field(default_factory=Choices)
+    proxy: Annotated[
+        DataTable | None, About(Group.ESTIMATOR, "carryover: the earlier wave's units.", "FILE")
+    ] = None
+    proxy_y: Annotated[
+        o.Names, About(Group.ESTIMATOR, "Its study variable, if that differs from `y=`.", "COL")
+    ] = ()
+    proxy_weight: Annotated[
+        str | None, About(Group.ESTIMATOR, "Its weights. Default: as in the sample.", "COL")
+    ] = None
+    sampling_variance: Annotated[
+        str | None,
+        About(Group.ESTIMATOR, "fay-herriot: the variances of a table of direct estimates.", "COL"),
+    ] = None
+    coordinates: o.Coordinates = ()
+    seed: o.Seed = 0
+    dialect: o.Dialect = field(default_factory=o.Dialect)

@@ -1,0 +1,1 @@
+"""The ways of selecting units or clusters within strata: a file each."""

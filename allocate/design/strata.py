@@ -1,0 +1,61 @@
+"""Size strata, and finding each unit's."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints
+from allocate.data.columns import complete_numbers, require_column, source_of
+from allocate.data.labels import locate, name_some
+from allocate.errors import InputError
+
+
+@dataclass(frozen=True)
+class SizeStrata:
+    """Cuts on one column of the frame, in the whole population or within each area.
+
+    A stratum runs from its `lower` up to the next one's, and the first and last are open-ended. So
+    every unit has a stratum, also in a later frame.
+    """
+
+    variable: str
+    labels: tuple[str, ...]
+    lower: tuple[float, ...]
+    areas: tuple[str, ...] | None = None  # each stratum's
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> Self | None:
+        """The strata of a plan's table, or None if its rows are areas."""
+        if table.index.name != "stratum" or not {"lower", "variable"} <= set(table.columns):
+            return None
+        return cls(
+            str(table["variable"].iloc[0]),
+            tuple(map(str, table.index)),
+            tuple(map(float, table["lower"])),
+            tuple(map(str, table["area"])) if "area" in table else None,
+        )
+
+    def assign(self, units: pd.DataFrame, codes: Ints, areas: pd.Index) -> Ints:
+        """Each unit's position in `labels`. `codes` are the units' positions in `areas`."""
+        source = source_of(units, "the frame")
+        values = complete_numbers(units, require_column(units.columns, self.variable, source))
+        lower = np.array(self.lower)
+        if self.areas is None:
+            return _place(values, lower, np.arange(len(lower)))
+        home = locate(self.areas, areas)
+        if len(lost := np.setdiff1d(codes, home)):
+            raise InputError(
+                f"The plan has no strata for {name_some(areas[lost], near=self.areas)} of "
+                f"{source}. Check `area=`, or run `stratify()` on this frame."
+            )
+        found = np.empty(len(values), dtype=np.int64)
+        for area, rows in pd.Series(codes).groupby(codes).indices.items():
+            found[rows] = _place(values[rows], lower, np.flatnonzero(home == area))
+        return found
+
+
+def _place(values: Floats, lower: Floats, strata: Ints) -> Ints:
+    strata = strata[np.argsort(lower[strata])]
+    return np.asarray(strata[np.searchsorted(lower[strata[1:]], values, side="right")])

@@ -1,0 +1,248 @@
+"""Design variances of weighted sums, as bilinear forms in the weighted unit values."""
+
+from typing import Literal, Protocol, TypeAlias
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints, ratio
+from allocate.design.groups import Groups
+
+Lonely: TypeAlias = Literal["average", "adjust", "certainty", "remove", "fail"]
+"""What a stratum with one random unit adds to a variance, named as in R survey's lonely.psu.
+
+The mean of the other strata; its squared distance from the mean of all units; nothing (the next
+two); or a missing value.
+"""
+
+
+class Form(Protocol):
+    """The variance estimator of sum(u) is u' M u, for values u of shape (R, n)."""
+
+    def apply(self, u: Floats) -> Floats:
+        """M u."""
+
+    def by_area(self, u: Floats) -> Floats:
+        """(R, D): the variance when u is set to 0 outside the area."""
+
+    def whole(self, u: Floats) -> Floats:
+        """(R,): the variance of the sum over all areas."""
+
+    def degrees(self) -> Floats:
+        """(1 or R, D): each area's random first-stage units less their strata."""
+
+
+class StratifiedForm:
+    """sum_h n_h / (n_h - 1) sum_k c_k (u_k - ubar_h)^2, with ubar weighted by c.
+
+    c = 1 - pi is exact for simple random sampling and Hajek's approximation otherwise. c = 1 is the
+    with-replacement approximation. A stratum with one random unit follows the rule `lonely` in a
+    sum with other strata. An area that has only such strata has no estimate.
+    """
+
+    def __init__(
+        self, areas: Groups, strata: Groups, c: Floats, lonely: Lonely = "average"
+    ) -> None:
+        c = np.where(c > 1e-9, c, 0.0)  # a unit that is certain up to rounding adds no variance
+        self._areas, self._strata, self._c, self._rule = areas, strata, c, lonely
+        self._count = count = strata.sum((c > 0).astype(np.float64))
+        self._mass, self.lonely = strata.sum(c), count == 1
+        self._factor = ratio(count, count - 1)
+        self._scaled = c * strata.spread(self._factor)
+
+    def is_exact(self, weight: Floats) -> bool:
+        """Whether this is the plain without-replacement form for these weights."""
+        return not self.lonely.any() and bool(np.allclose(self._c, 1 - 1 / weight, rtol=1e-9))
+
+    def _centred(self, u: Floats) -> Floats:
+        mean = ratio(self._strata.sum(self._c * u), self._mass)
+        return np.asarray(u - self._strata.spread(mean))
+
+    def apply(self, u: Floats) -> Floats:
+        return np.asarray(self._scaled * self._centred(u))
+
+    def by_stratum(self, u: Floats) -> Floats:
+        """(R, H), with 0 for a stratum of one random unit."""
+        return self._strata.sum(self._scaled * np.square(self._centred(u)))
+
+    def whole(self, u: Floats) -> Floats:
+        variance = self.by_stratum(u).sum(axis=1)
+        if not self.lonely.any():
+            return np.asarray(variance)
+        present = np.atleast_2d(self._strata.codes) < self._strata.count
+        mean = (u * present).sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
+        apart = (self._alone() * np.square(u - mean)).sum(axis=1)
+        return self._ruled(variance, self.lonely.sum(axis=1), (self._count > 1).sum(axis=1), apart)
+
+    def by_area(self, u: Floats) -> Floats:
+        areas, strata = self._areas, self._strata
+        if strata is areas:
+            return np.where(self.lonely, np.nan, self.by_stratum(u))
+        variance = self._by_domain(u)
+        if strata.count == 1 or not self.lonely.any():
+            return np.where(self.lonely.any(axis=1, keepdims=True), np.nan, variance)
+        _, cell_areas, stratum = self._cells()
+        lonely = areas.sum((self._alone() > 0) * 1.0)
+        usable = cell_areas.sum((self._count[:, stratum] > 1) * 1.0)
+        mean = areas.spread(ratio(areas.sum(u), areas.sizes))
+        apart = areas.sum(self._alone() * np.square(u - mean))
+        return self._ruled(variance, lonely, usable, apart)
+
+    def _by_domain(self, u: Floats) -> Floats:
+        """`by_area` where the areas are not the strata, with nothing for one-unit strata."""
+        squares, weight = self._areas.sum(self._scaled * u * u), ratio(self._factor, self._mass)
+        if self._strata.count == 1:
+            means = weight * self._areas.sum(self._c * u) ** 2
+        else:
+            cells, cell_areas, stratum = self._cells()
+            means = cell_areas.sum(weight[:, stratum] * cells.sum(self._c * u) ** 2)
+        return np.where(squares - means > 1e-14 * squares, squares - means, 0.0)
+
+    def degrees(self) -> Floats:
+        random = (self._c > 0) * 1.0
+        if self._strata is self._areas or self._strata.count == 1:
+            return (self._areas.sum(random) - 1).clip(0)
+        cells, cell_areas, _ = self._cells()
+        return cell_areas.sum((cells.sum(random) - 1).clip(0))
+
+    def _cells(self) -> tuple[Groups, Groups, Ints]:
+        """Units by area and stratum, these cells by area, and their strata.
+
+        Strata other than the areas arise only in a single real sample.
+        """
+        areas, strata = self._areas, self._strata
+        found, cell = np.unique(areas.codes * strata.count + strata.codes, return_inverse=True)
+        area, stratum = np.divmod(found, strata.count)
+        return Groups(cell, len(found)), Groups(area, areas.count), stratum
+
+    def _alone(self) -> Floats:
+        """c for the only random unit of a stratum, and 0 for the others."""
+        return np.asarray(self._c * self._strata.spread(self.lonely * 1.0))
+
+    def _ruled(self, variance: Floats, lonely: Floats, usable: Floats, apart: Floats) -> Floats:
+        """The variance from `usable` strata, with what `lonely` ones add."""
+        if self._rule == "average":
+            variance = variance * (1 + ratio(lonely * 1.0, usable))
+        elif self._rule == "adjust":
+            variance = variance + apart
+        unknown = self._rule == "fail" or (usable == 0) & ((lonely == 1) | (self._rule != "adjust"))
+        return np.where((lonely > 0) & unknown, np.nan, variance)
+
+
+class SuccessiveForm(StratifiedForm):
+    """For one systematic sample: n_h / (n_h - 1) times half the squared steps between neighbours.
+
+    Unlike the spread about the stratum's mean, the steps leave out the trend along `order`.
+    """
+
+    def __init__(
+        self, areas: Groups, strata: Groups, c: Floats, order: Floats, lonely: Lonely = "average"
+    ) -> None:
+        super().__init__(areas, strata, c, lonely)
+        walk = np.lexsort([order, strata.codes])
+        walk = walk[self._c[0, walk] > 0]
+        inside = strata.codes[walk[1:]] == strata.codes[walk[:-1]]
+        self._before, self._after = walk[:-1][inside], walk[1:][inside]
+        self._step = (self._scaled[:, self._before] + self._scaled[:, self._after]) / 4
+
+    def is_exact(self, weight: Floats) -> bool:
+        return False
+
+    def apply(self, u: Floats) -> Floats:
+        step, applied = self._step * (u[:, self._after] - u[:, self._before]), np.zeros_like(u)
+        applied[:, self._after] = step
+        applied[:, self._before] -= step
+        return applied
+
+    def by_stratum(self, u: Floats) -> Floats:
+        squares = np.zeros_like(u)
+        squares[:, self._after] = self._step * np.square(u[:, self._after] - u[:, self._before])
+        return self._strata.sum(squares)
+
+    def _by_domain(self, u: Floats) -> Floats:
+        before, after, squares = u[:, self._before], u[:, self._after], np.zeros_like(u)
+        same = self._areas.codes[self._before] == self._areas.codes[self._after]
+        squares[:, self._after] = self._step * np.square(after - same * before)
+        squares[:, self._before] += self._step * np.square(before) * ~same
+        return self._areas.sum(squares)
+
+
+class TwoStageForm:
+    """The variance between clusters, plus pi_i times the variance within each.
+
+    It is unbiased for simple random sampling at both stages, and Hajek's approximation where the
+    clusters have unequal probabilities. A cluster with one random unit shows no variance within,
+    so it counts as drawn with replacement, which covers both stages.
+
+    `clusters` assigns the n units to m clusters, and `areas` and `strata` assign the clusters. The
+    strata are the areas by default. `first` (1 or R, m) holds the clusters' probabilities, and
+    `second` (1 or R, n) those of the units within them. `first` = 0 gives the with-replacement
+    approximation.
+    """
+
+    def __init__(
+        self,
+        clusters: Groups,
+        areas: Groups,
+        first: Floats,
+        second: Floats,
+        *,
+        strata: Groups | None = None,
+        lonely: Lonely = "average",
+    ) -> None:
+        self._clusters, self._areas = clusters, areas
+        self._within = StratifiedForm(clusters, clusters, clusters.spread(first) * (1 - second))
+        c = np.where(self._within.lonely, 1.0, 1 - first) * (clusters.sizes > 0)
+        self._between = StratifiedForm(areas, strata or areas, c, lonely)
+        self.lonely = self._between.lonely
+
+    def apply(self, u: Floats) -> Floats:
+        between = self._clusters.spread(self._between.apply(self._clusters.sum(u)))
+        return np.asarray(between + self._within.apply(u))
+
+    def by_area(self, u: Floats) -> Floats:
+        within = self._areas.sum(self._within.by_stratum(u))
+        return np.asarray(self._between.by_area(self._clusters.sum(u)) + within)
+
+    def whole(self, u: Floats) -> Floats:
+        within = self._within.by_stratum(u).sum(axis=1)
+        return np.asarray(self._between.whole(self._clusters.sum(u)) + within)
+
+    def degrees(self) -> Floats:
+        between = self._between.degrees()
+        return np.where(between > 0, between, self._areas.sum(self._within.degrees()))
+
+
+class JointForm:
+    """The exact Horvitz-Thompson or Sen-Yates-Grundy estimator, from joint probabilities."""
+
+    def __init__(self, areas: Groups, joint: Floats, *, yates_grundy: bool) -> None:
+        own = joint.diagonal()
+        self._areas, self._matrix = areas, 1 - np.outer(own, own) / joint
+        if yates_grundy:
+            self._matrix -= np.diag(self._matrix.sum(axis=1))
+        self._random = (own < 1 - 1e-9) * 1.0
+        codes: Ints = areas.codes
+        self._inside = self._matrix * (codes[:, None] == codes)
+
+    def apply(self, u: Floats) -> Floats:
+        return np.asarray(u @ self._matrix)
+
+    def by_area(self, u: Floats) -> Floats:
+        return self._areas.sum(u * (u @ self._inside))
+
+    def whole(self, u: Floats) -> Floats:
+        return np.asarray(np.vecdot(u, self.apply(u)))
+
+    def degrees(self) -> Floats:
+        return (self._areas.sum(self._random[None]) - 1).clip(0)
+
+
+def with_shared_part(form: Form, areas: Groups, own: Floats, shared: Floats, b: Floats) -> Floats:
+    """(R, D) variances of sum_k (I_dk own_k + b_d' shared_k), for shared (p, R, n), b (p, R, D)."""
+    variance = form.by_area(own)
+    for column, factor in zip(shared, b, strict=True):
+        applied = form.apply(column)
+        covariance = np.einsum("prn,rn->pr", shared, applied)
+        pull = 2 * areas.sum(own * applied) + np.einsum("pr,prd->rd", covariance, b)
+        variance = variance + factor * pull
+    return variance

@@ -1,0 +1,158 @@
+"""An estimator's errors in closed form: the paper's criterion, on that estimator's model.
+
+Each estimator shrinks an area's own mean residual by gamma = n / (n + k) toward a prediction that
+is off by b. With f = n / N, its error in the area's mean has the MSE
+
+    (1 - f)^2 [(1 - gamma)^2 (b^2 + L^2 / P) + gamma^2 s^2 / n] + (1 - f) s^2 / N,
+
+where L^2 / P comes from estimating the general level, which all areas share. A design-based
+estimator has k = 0. This gives sizes to start from; the simulation then has the last word.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from allocate.arrays import Floats, ratio
+from allocate.estimators.catalog import Entry, Need
+from allocate.models.carryover.learnt import Regression
+from allocate.models.carryover.scores import Score
+from allocate.simulation.next_wave import NextWave
+from allocate.solvers.resource import Resource
+from allocate.solvers.shares import spend
+
+
+@dataclass(frozen=True, eq=False)
+class Anticipated:
+    """Arrays are (V, D), in the units of each study variable."""
+
+    population: Floats  # (D,)
+    answering: Floats  # (D,) effective respondents per invitation
+    mean: Floats  # what an error is a share of; infinite where the area does not count
+    variance: Floats  # s^2
+    miss: Floats  # b^2
+    prior_units: Floats  # k
+    loading: Floats  # L
+    correction: Floats | float = 1.0  # (V, D + 1): simulated errors over these
+
+    def errors(self, sizes: Floats) -> Floats:
+        """(V, D + 1) relative errors, the population last."""
+        own, pull, precision = self._terms(sizes)
+        return self._errors(own, pull, own @ self.population**2, *self._shared(pull, precision))
+
+    def corrected(self, sizes: Floats, simulated: Floats) -> "Anticipated":
+        """Scaled so that it gives the simulated errors at these sizes."""
+        plain = replace(self, correction=1.0).errors(sizes)
+        return replace(self, correction=ratio(simulated, plain, 1.0))
+
+    def _terms(self, sizes: Floats) -> tuple[Floats, Floats, Floats]:
+        """Per area: the MSE at a known level, how much that level counts, and its part of P."""
+        n = np.maximum(sizes * self.answering, 1e-3)
+        unseen, gamma = (1 - n / self.population).clip(0), n / (n + self.prior_units)
+        own = unseen**2 * ((1 - gamma) ** 2 * self.miss + gamma**2 * self.variance / n)
+        own += unseen * self.variance / self.population
+        precision = ratio(self.loading**2 * gamma * self.prior_units, self.variance)
+        return own, unseen * (1 - gamma) * self.loading, precision
+
+    def _shared(self, pull: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        return pull @ self.population, precision.sum(axis=1)
+
+    def _errors(
+        self, own: Floats, pull: Floats, all_own: Floats, all_pull: Floats, precision: Floats
+    ) -> Floats:
+        areas = np.sqrt(own + ratio(pull**2, precision[:, None])) / self.mean
+        whole = np.where(np.isfinite(self.mean), self.mean, 0.0) @ self.population
+        total = ratio(np.sqrt(all_own + ratio(all_pull**2, precision)), whole)
+        return np.asarray(np.column_stack([areas, total]) * self.correction)
+
+    def gains(self, sizes: Floats, weights: Floats) -> Floats:
+        """(D,): how fast sum(weights * errors) falls with each size."""
+        (own, pull, precision), step = self._terms(sizes), 1e-4 * np.maximum(sizes, 0.1)
+        less = self._terms(sizes - step)
+        shared = [own @ self.population**2, *self._shared(pull, precision)]
+        base = self._errors(own, pull, *shared)
+        change = (weights * (self._errors(*less[:2], *shared) - base))[:, :-1].sum(axis=0)
+        moves = (
+            (less[0] - own) * self.population**2,
+            (less[1] - pull) * self.population,
+            less[2] - precision,
+        )
+        for k, move in enumerate(moves):
+            nudged = [*shared[:k], shared[k] * (1 + 1e-6), *shared[k + 1 :]]
+            rise = (weights * (self._errors(own, pull, *nudged) - base)).sum(axis=1)
+            change += ratio(rise, 1e-6 * shared[k]) @ move
+        return np.asarray(change / step)
+
+    def best(
+        self, weights: Floats, resource: Resource, start: Floats | None = None, steps: int = 60
+    ) -> Floats:
+        """The real sizes that minimise sum(weights * errors), for weights (V, D + 1)."""
+        sizes = spend(
+            np.sqrt(self.population / resource.cost) if start is None else start, resource
+        )
+        for step in range(steps):
+            gain = self.gains(sizes, weights).clip(0) / resource.cost
+            free = (sizes > resource.lower) & (sizes < resource.upper)
+            spent = resource.cost * sizes * (free if free.any() else 1) + 1e-300
+            if not (price := np.average(gain, weights=spent)) > 0:
+                break
+            factor = (gain / price).clip(0.2, 5) ** (1.0 if step < steps // 2 else 0.5)
+            sizes = spend(np.maximum(sizes, 1e-3) * factor**0.7, resource)
+        return sizes
+
+    def least_sizes(self, sizes: Floats, limits: Floats, resource: Resource) -> Floats:
+        """For each area the least whole size that meets its limit, with the others as they are."""
+        own, pull, precision = self._terms(sizes)
+        shared = [own @ self.population**2, *self._shared(pull, precision)]
+        low, high = resource.lower.copy(), resource.upper.copy()
+        while (low < high).any():
+            middle = (low + high) // 2
+            errors = self._errors(*self._terms(middle)[:2], *shared)[:, :-1]
+            short = (errors > limits).any(axis=0) & (low < high)
+            low, high = np.where(short, middle + 1, low), np.where(short, high, middle)
+        return low
+
+
+def anticipate(
+    name: str,
+    entry: Entry,
+    waves: Sequence[NextWave],
+    linear: Sequence[Regression],
+    drift: float,
+    answering: Floats,
+) -> Anticipated:
+    """`linear` holds each variable's regression with the identity link."""
+    rows = [_row(name, entry, *pair, drift) for pair in zip(waves, linear, strict=True)]
+    mean, variance, miss, prior_units, loading = np.array(rows).transpose(1, 0, 2)
+    size = waves[0].population.sizes.astype(np.float64)
+    return Anticipated(size, answering, mean, variance, miss, prior_units, loading)
+
+
+def _row(name: str, entry: Entry, wave: NextWave, linear: Regression, drift: float) -> list[Floats]:
+    scores, units = wave.scores, wave.population.frame.units
+    assert units is not None
+    assert scores.by_record is not None
+    size = wave.population.sizes
+    mean = np.where(wave.counted, np.abs(wave.levels), np.inf)
+    loading, variance = scores.totals[[Score.LOADING, Score.VARIANCE]] / size
+    news = loading**2 * ((1 - (1 - drift) ** 2) * wave.between + wave.effect_variances)
+    kept = np.where(wave.lasting, 1.0, 1 - drift)
+    if entry.design_based or name in ("regression", "extended"):
+        if entry.covariates:
+            variance = np.array(linear.dispersions)[scores.area]
+        else:
+            squares = units.total(scores.by_record[Score.MEAN] ** 2) / size
+            variance = variance + (squares - wave.levels**2).clip(0)
+        miss, prior_units = news, np.zeros(len(size))
+    elif Need.LEARNT in entry.needs:
+        miss = loading**2 * (2 * drift * wave.between + wave.effect_variances)
+        prior_units = ratio(variance, miss, 1e9)
+    elif entry.needs:  # a model of positive or 0/1 values, whose area effects are relative
+        miss = (loading * kept * wave.effects) ** 2 + news
+        prior_units = ratio(variance, loading**2 * scores.regression.effect_variances[-1], 1e9)
+    else:
+        loading, variance = np.ones(len(size)), np.array(linear.dispersions)[scores.area]
+        miss = (kept * np.array(linear.effects)[scores.area]) ** 2 + news
+        prior_units = loading * linear.dispersions[-1] / max(linear.effect_variances[-1], 1e-300)
+    return [np.where(mean > 0, mean, np.inf), variance, miss, prior_units.clip(max=1e9), loading]

@@ -1,0 +1,124 @@
+"""From the estimators that suit to the one strategy that is recommended."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.errors import InfeasibleError
+from allocate.estimators.estimator import Estimator
+from allocate.methods.recommend.candidates import complexity
+from allocate.methods.recommend.effort import Effort
+from allocate.methods.recommend.evidence import Evidence, Replicates, Strategy
+from allocate.methods.recommend.limits import ErrorLimits
+from allocate.methods.recommend.tuning import FIXED, FORMULA, TUNED, Loss, first_sizes, tune
+from allocate.simulation.tally import standard_error
+
+_FINALISTS = 3
+_IN_REACH = 1.25  # of the best estimator at its first sizes; tuning seldom gains more
+_NEGLIGIBLE = 0.02  # a gain that is not worth a harder strategy, however sure it is
+_TUNING_STEPS = 22  # about, for the progress bar
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """A strategy with its errors on replicates that no search has seen."""
+
+    strategy: Strategy
+    errors: Floats
+    bias: Floats
+    backtest: Floats | None
+
+
+def judge(evidence: Evidence, strategy: Strategy, replicates: Replicates) -> Judged:
+    errors, bias = evidence.errors_and_biases(strategy, replicates)
+    backtest = None if evidence.earlier is None else evidence.backtest(strategy, replicates)
+    return Judged(strategy, errors, bias, backtest)
+
+
+def score(loss: Loss, judged: Judged) -> Floats:
+    """What the choice rests on. One real change counts as much as all the simulated ones."""
+    if judged.backtest is None:
+        return loss.of(judged.errors)
+    return loss.of(np.sqrt((judged.errors**2 + judged.backtest**2) / 2))
+
+
+def shortlist(
+    loss: Loss, estimators: Sequence[Estimator], effort: Effort
+) -> tuple[list[Estimator], list[Strategy]]:
+    """The estimators that are worth tuning, and the others at their first sizes."""
+    evidence = loss.evidence
+    rule = FIXED if _fixed(evidence) else FORMULA
+    first = [evidence.strategy(e, rule, first_sizes(evidence, e)) for e in estimators]
+    judged = effort.map(evidence, lambda on, own: judge(evidence, own, on.search), first)
+    values = np.array([score(loss, own)[0] for own in judged])
+    best = [k for k in np.argsort(values)[:_FINALISTS] if values[k] <= _IN_REACH * values.min()]
+    # The simplest that is about as good must reach the final choice, which would prefer it.
+    best.append(int(np.argmax(values <= (1 + 2 * _NEGLIGIBLE) * values.min())))
+    others = [strategy for k, strategy in enumerate(first) if k not in best]
+    return [estimators[k] for k in sorted(set(best))], others
+
+
+def _fixed(evidence: Evidence) -> bool:
+    """Whether the bounds leave one allocation only."""
+    return np.array_equal(*evidence.resource().reachable())
+
+
+def contenders(
+    loss: Loss, estimators: Sequence[Estimator], starts: Sequence[Floats], effort: Effort
+) -> list[Strategy]:
+    """Each finalist under its best simple rule and under tuned sizes."""
+    evidence = loss.evidence
+    if _fixed(evidence):
+        sizes = evidence.resource().reachable()[0] * 1.0
+        return [evidence.strategy(own, FIXED, sizes) for own in estimators]
+    effort.expected = effort.done + _TUNING_STEPS * len(estimators)
+    found = effort.map(
+        evidence, lambda on, own: tune(loss, own, starts, on.search, on.proceed), estimators
+    )
+    return [
+        strategy
+        for rule, tuned in found
+        for strategy in ([rule] if np.array_equal(rule.sizes, tuned.sizes) else [rule, tuned])
+    ]
+
+
+def within_limits(
+    limits: ErrorLimits, estimators: Sequence[Estimator], effort: Effort, *, least: bool
+) -> list[Strategy]:
+    """Each estimator's strategy that meets the limits, of the given size or the `least`."""
+    evidence, problem = limits.evidence, limits.evidence.problem
+    found = effort.map(
+        evidence, lambda on, own: limits.meet(own, on.final, least=least), estimators
+    )
+    if met := [strategy for strategy, used in found if used <= 1]:
+        return met
+    if least:
+        raise InfeasibleError(
+            "No sample within the bounds meets the limits. With the largest sizes allowed, an "
+            f"error is {min(used for _, used in found):.2f} times its limit. Raise the limits or "
+            "the maximum."
+        )
+    needed = min(map(evidence.spent, within_limits(limits, estimators, effort, least=True)))
+    given = problem.resource().amount - int(problem.prices.units @ problem.earlier)
+    raise problem.too_small(max(int(np.ceil(1.02 * needed)), given + 1), "The limits")
+
+
+def simplest_of_the_best(loss: Loss, judged: Sequence[Judged]) -> tuple[Judged, Judged]:
+    """The simplest strategy that is no worse than the best beyond the noise, and the best."""
+    best = min(judged, key=lambda own: score(loss, own)[0])
+
+    def ties(own: Judged) -> bool:
+        behind = score(loss, own) - score(loss, best)
+        return bool(
+            behind[0] <= max(2 * standard_error(behind), _NEGLIGIBLE * score(loss, best)[0])
+        )
+
+    def order(own: Judged) -> tuple[int, bool, bool]:
+        return *complexity(own.strategy.estimator), own.strategy.rule == TUNED
+
+    # Each strategy has its own noise, so a simpler one can match the choice and yet not tie.
+    level = (1 + _NEGLIGIBLE / 2) * score(loss, min(filter(ties, judged), key=order))[0]
+    close = [own for own in judged if ties(own) or score(loss, own)[0] <= level]
+    return min(close, key=order), best

@@ -1,0 +1,85 @@
+"""What to expect of a strategy: under the drift assumed, at the extremes, and at other sizes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.methods.recommend.choice import Judged
+from allocate.methods.recommend.evidence import Evidence, Replicates
+from allocate.methods.recommend.tuning import TUNED
+from allocate.planning.plan import Outlook, Scenario
+from allocate.simulation.forecast import Forecast, as_forecast
+from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE
+
+_SPREAD = 0.1  # how much less or more the units of the next wave may vary
+
+
+def forecast_of(evidence: Evidence, chosen: Judged, replicates: int) -> Forecast:
+    """Of several variables, an area has its largest error, and the rest are weighted means."""
+    errors, weights = chosen.errors, evidence.weights(0).sum(axis=1)
+    return as_forecast(
+        chosen.strategy.estimator,
+        replicates,
+        evidence.problem.labels,
+        (errors.max(axis=0), weights @ chosen.bias),
+        (evidence.objective(errors, 0), evidence.objective(errors, 1)),
+    )
+
+
+def outlook_of(evidence: Evidence, chosen: Judged, final: Replicates) -> Outlook:
+    """The errors if the areas stay as they are, and if their effects are all new."""
+
+    def scenario(errors: Floats, factor: float, assumes: str) -> Scenario:
+        areas, whole = evidence.summary(errors)
+        return Scenario(factor * areas, factor * whole, assumes)
+
+    replicates = replace(final, count=max(final.count // 2, 2))
+    steady, upset = (evidence.errors(chosen.strategy, replicates, c) for c in (NO_CHANGE, ALL_NEW))
+    # An estimator can also suffer from the effects staying as they are.
+    found = [steady, chosen.errors, upset, *([] if chosen.backtest is None else [chosen.backtest])]
+    low, high = (pick([e[:, :1] for e in found], axis=0) for pick in (np.min, np.max))
+    return Outlook(
+        scenario(
+            low,
+            1 - _SPREAD,
+            f"the areas keep their levels, and units vary {_SPREAD:.0%} less than in the data",
+        ),
+        scenario(
+            high,
+            1 + _SPREAD,
+            f"the areas' earlier levels are of no use, and units vary {_SPREAD:.0%} more",
+        ),
+    )
+
+
+def matching_size(
+    evidence: Evidence, chosen: Judged, paper: Judged, replicates: Replicates
+) -> tuple[int, float] | None:
+    """The n at which the chosen strategy has the paper's error, and its error there over that.
+
+    The ratio is 1 unless the bounds end the search. None for clusters, or without errors.
+    """
+    problem, strategy = evidence.problem, chosen.strategy
+    own, target = (float(evidence.objective(judged.errors)[0]) for judged in (chosen, paper))
+    if strategy.plan is not None or not (own > 0 and target > 0):
+        return None
+    cost = problem.prices.units
+    least, most = float(cost @ problem.lower), float(cost @ problem.upper)
+    amount, slope, found = float(cost @ strategy.sizes), -0.45, strategy
+    # These replicates are fewer than those behind `own`, so they are read relative to it.
+    scale = own / evidence.objective(evidence.errors(strategy, replicates))[0]
+    for _ in range(6):
+        step = float(np.clip(np.log(target / own) / slope, -1.2, 1.2))
+        other = float(np.clip(round(amount * np.exp(step)), least, most))
+        if abs(own / target - 1) < 0.005 or other == amount:
+            break
+        found = evidence.strategy(strategy.estimator, TUNED, strategy.sizes * 1.0, round(other))
+        error = scale * evidence.objective(evidence.errors(found, replicates))[0]
+        if error <= 0:  # a census
+            own = target
+            break
+        slope = float(np.clip(np.log(error / own) / np.log(other / amount), -1.5, -0.1))
+        amount, own = other, error
+    bounded = amount in (least, most)
+    return int((found.sizes - problem.earlier).sum()), own / target if bounded else 1.0

@@ -1,0 +1,223 @@
+"""Why a strategy is recommended, in words fit for a meeting."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from allocate.arrays import Ints, ratio
+from allocate.data.labels import name_some
+from allocate.errors import warn
+from allocate.estimators.estimator import Estimator, entry_of
+from allocate.methods.recommend.choice import Judged
+from allocate.methods.recommend.evidence import Evidence, Strategy
+from allocate.methods.recommend.search import Contest
+from allocate.methods.recommend.tuning import FIXED, FORMULA, TUNED
+from allocate.models.carryover.learnt import Link
+from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, Feature
+from allocate.simulation.tally import standard_error
+
+UNMATCHED = 1.05
+"""An error this many times the paper's, at the largest sizes, does not match it."""
+
+_RUNNERS_UP = 5
+_HOW = {
+    "ht": "uses each area's own sample and no model",
+    "hajek": "uses each area's own sample and no model",
+    "greg": "corrects each area's own sample with the covariates, and stays design-based",
+    "eblup": "lets an area with a small sample borrow from the other areas",
+    "fay-herriot": "draws each area's direct estimate toward what the other areas suggest",
+    "eblup-scaled": "lets areas borrow from each other, and allows large values to vary more",
+    "logistic": "lets the areas' shares borrow from each other, and keeps them within 0 and 1",
+    "eblup-log": "lets areas borrow from each other on the scale of logarithms",
+    "carryover": (
+        "starts from what the earlier wave knows of each area, and spends the sample on what has "
+        "changed"
+    ),
+}
+_RULES = {
+    "equal": "are equal",
+    "proportional": "are in proportion to the populations",
+    "power": "follow Bankier's power rule",
+    "pareto": "are those of the paper's method",
+    "pareto 3:1": "are those of the paper's method, leaning to the population",
+    "pareto 1:3": "are those of the paper's method, leaning to the areas",
+}
+
+
+def alternatives(
+    evidence: Evidence, chosen: Judged, judged: Sequence[Judged], paper: Judged | None
+) -> list[dict[str, Any]]:
+    """`Plan.alternatives`: the chosen strategy, the runners-up by their error, and the paper's."""
+    others = [_row(evidence, "runner-up", own, chosen) for own in judged if own is not chosen]
+    others.sort(key=lambda row: row["change"])
+    rows = [_row(evidence, "recommended", chosen, chosen), *others[:_RUNNERS_UP]]
+    return rows if paper is None else [*rows, _row(evidence, "paper", paper, chosen)]
+
+
+def _row(evidence: Evidence, role: str, judged: Judged, chosen: Judged) -> dict[str, Any]:
+    errors = judged.errors
+    change = ratio(evidence.objective(errors), evidence.objective(chosen.errors), 1.0) - 1
+    found = {
+        "role": role,
+        "estimator": _name(judged.strategy.estimator),
+        "sizes": judged.strategy.rule,
+        "n": _new_units(evidence, judged.strategy),
+        "mean_rrmse": float(evidence.objective(errors, 0)[0]),
+        "total_rrmse": float(evidence.objective(errors, 1)[0]),
+        "max_rrmse": float(evidence.worst_area(errors)[0]),
+        "change": float(change[0]),
+        "change_se": float(standard_error(change)),
+    }
+    if judged.backtest is not None:
+        found["backtest_mean_rrmse"] = float(evidence.objective(judged.backtest, 0)[0])
+        found["backtest_total_rrmse"] = float(evidence.objective(judged.backtest, 1)[0])
+    return found
+
+
+def _new_units(evidence: Evidence, strategy: Strategy) -> int:
+    return int((strategy.sizes - evidence.problem.earlier).sum())
+
+
+def _name(estimator: Estimator) -> str:
+    return estimator.name if estimator.benchmark is None else f"{estimator.name}, benchmarked"
+
+
+def on_estimator(
+    contest: Contest, chosen: Judged, best: Judged, tried: int, restricted: bool
+) -> list[str]:
+    estimator, evidence = chosen.strategy.estimator, contest.loss.evidence
+    how = _HOW.get(estimator.name) or f"is {entry_of(estimator).summary.lower()}"
+    if estimator.benchmark == "direct":
+        how += ", with the areas scaled to add up to the direct population total"
+    among = f"Of the {tried} estimators that {'you named' if restricted else 'suit these data'}"
+    if tried == 1:
+        verdict = "It is the one that you asked for." if restricted else "The data allow no other."
+    elif contest.larger is not None:
+        verdict = f"{among}, none met the limits with a clearly smaller sample."
+        for other in contest.larger:
+            verdict += f" '{_name(other.estimator)}' needs n = {_new_units(evidence, other):,}."
+    elif best.strategy.estimator == estimator:
+        verdict = f"{among}, it had the least error in simulated surveys."
+    else:
+        verdict = (
+            f"{among}, none was clearly better in simulated surveys, and it is simpler than "
+            f"'{_name(best.strategy.estimator)}', which did about as well."
+        )
+    notes = [f"Estimate with '{estimator.name}', which {how}. {verdict}"]
+    if estimator.learnt is not None and len(evidence.problem.labels) > 1:
+        direct = "greg" if evidence.learnt.covariates else "ht"
+        notes.append(
+            "This estimator draws a real change in one area toward the common trend. To study how "
+            f"areas change, ask for a design-based one, such as `estimator='{direct}'`."
+        )
+    return notes
+
+
+def on_sizes(strategy: Strategy) -> str:
+    if strategy.rule == TUNED:
+        return "The sizes are tuned to that estimator's simulated error."
+    if strategy.rule == FORMULA:
+        return "The sizes are the best by a formula for that estimator's error."
+    if strategy.rule == FIXED:
+        return "The bounds and limits leave no choice of sizes."
+    return f"The sizes {_RULES[strategy.rule]}, within the bounds: no others were clearly better."
+
+
+def on_floor(evidence: Evidence, chosen: Judged, asked: Ints) -> list[str]:
+    """`asked` are the lower bounds that the request itself implies."""
+    problem, sizes = evidence.problem, chosen.strategy.sizes
+    held = (sizes == problem.lower) & (sizes > asked) & (sizes < problem.upper)
+    if not held.any():
+        return []
+    return [
+        f"The sample is held at {sizes[held].max():,} units, a third of an equal share, in "
+        f"{name_some(problem.labels[held])}, so that a real change there can show. `minimum=` sets "
+        "another floor."
+    ]
+
+
+def against_the_paper(
+    evidence: Evidence, rows: Sequence[dict[str, Any]], matching: tuple[int, float] | None
+) -> list[str]:
+    """`matching` is the result of `matching_size`."""
+    name, paper = "the paper's strategy ('pareto' sizes with the EBLUP)", rows[-1]
+    if paper["role"] != "paper":
+        if (evidence.problem.areas.mean <= 0).any():
+            return [
+                f"There is no comparison with {name}, which needs a total above 0 in every area."
+            ]
+        return []
+    if abs(paper["change"]) <= max(2 * paper["change_se"], 0.01) or paper["change"] <= -1:
+        return [f"This plan's error is about that of {name}."]
+    gain = 1 - 1 / (1 + paper["change"])
+    verdict = (
+        f"This plan's error is {abs(gain):.0%} {'below' if gain > 0 else 'above'} that of {name}."
+    )
+    if matching is None or matching[0] == rows[0]["n"]:
+        return [verdict]
+    n, over = matching
+    if over >= UNMATCHED:
+        return [f"{verdict} Even n = {n:,} would not match that error."]
+    if over <= 1 / UNMATCHED:
+        return [f"{verdict} It would still be below with only n = {n:,}."]
+    return [f"{verdict} It would match that error with about n = {n:,}."]
+
+
+def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
+    """Which figure is which."""
+    problem, errors, notes = evidence.problem, chosen.errors[:, 0], []
+    if problem.features & (CVS | {Feature.CV_MEAN}) and not problem.has(Feature.CLUSTERS):
+        notes.append("The CV limits hold for these simulated errors, not for direct estimates.")
+    if (
+        problem.features & (MARGINS | CONTRASTS)
+        and not entry_of(chosen.strategy.estimator).design_based
+    ):
+        notes.append("The margins hold for direct estimates, so they rest on no model.")
+    if len(names := problem.areas.variables) > 1:
+        figures = zip(names, evidence.area_means(errors), errors[:, -1], strict=True)
+        listed = "; ".join(f"{name} {mean:.1%} and {total:.1%}" for name, mean, total in figures)
+        notes.append(
+            "An area's error is that of its worst variable, and the other errors are averages over "
+            f"the variables. In an average area and for the population, each has: {listed}."
+        )
+    return notes
+
+
+def warn_of_empty_errors(evidence: Evidence, chosen: Judged) -> None:
+    """Where relative errors are no ground for a choice: they are all 0, or a total is near 0."""
+    problem, errors = evidence.problem, chosen.errors[:, 0]
+    if not errors.any() and (chosen.strategy.sizes < problem.population).any():
+        warn(
+            "No simulated sample has an error, so any sizes would do: the study variable does not "
+            "vary within the areas, or it follows from the covariates. Check `y=`."
+        )
+    # Rare cases make large errors in a few areas too, but those are real.
+    signed = np.array([wave.link is Link.IDENTITY for wave in evidence.waves])
+    swamped = (errors[:, :-1] > 1) & (evidence.weights(0)[:, :-1] > 0)
+    if swamped[signed].any() or evidence.objective(chosen.errors)[0] > 1:
+        where = f" in {name_some(problem.labels[swamped.any(axis=0)])}" if swamped.any() else ""
+        advice = (
+            "Read the margins instead."
+            if problem.features & MARGINS
+            else "They steer the sizes, so plan on a margin instead: `margin_area=` and no `n=`."
+        )
+        warn(
+            f"The error is larger than the total itself{where}. Where a mean is near 0, relative "
+            f"errors say little. {advice}"
+        )
+
+
+def on_drift(evidence: Evidence, chosen: Judged, given: bool) -> list[str]:
+    if entry_of(chosen.strategy.estimator).design_based and chosen.backtest is None:
+        return []  # its errors hardly depend on the drift
+    kept = f"a correlation of {1 - evidence.drift:.2f} between the area effects of the two waves"
+    if chosen.backtest is None:
+        origin = "as given" if given else "a default; `earlier=` would measure it"
+        return [f"The errors to expect assume {kept} ({origin})."]
+    areas, whole = evidence.summary(chosen.backtest)
+    return [
+        f"The errors to expect assume {kept}, as measured. Backtest: had this strategy been used "
+        f"for the last wave, knowing only the one before, its errors would have been {areas:.1%} "
+        f"in an average area and {whole:.1%} for the population."
+    ]

@@ -1,0 +1,96 @@
+"""Sizes for one estimator: the best of a few starts, then tilted while the simulated error falls.
+
+The search moves all areas at once along a few directions, such as toward the large areas. It cannot
+learn the chance features of single areas, which the next wave would not repeat. It needs only
+the errors, so it serves any estimator. The method `tuned` instead follows each area's own slope,
+which is known for three estimators.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocate.arrays import Floats
+from allocate.estimators.estimator import Estimator
+from allocate.methods.recommend.evidence import Evidence, Replicates, Strategy
+from allocate.planning.shares import simple_rules
+from allocate.simulation.tally import standard_error
+from allocate.solvers.shares import spend
+
+TUNED, FORMULA, FIXED = "tuned", "formula", "fixed"
+"""How sizes came about, if by no named rule: by simulation, the closed form, or the bounds."""
+
+_TILTS = (0.3, 0.12)  # standard deviations of the log sizes
+_GUARD = 0.25  # the loss rises by this much of the share by which the worst area passes its cap
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """The objective, with a penalty on a worst area above `cap`."""
+
+    evidence: Evidence
+    cap: float
+
+    def of(self, errors: Floats) -> Floats:
+        """(1 + groups,)."""
+        worst = self.evidence.worst_area(errors)
+        excess = (worst / self.cap - 1).clip(0, 1) if self.cap > 0 else 0.0
+        return np.asarray(self.evidence.objective(errors) * (1 + _GUARD * excess))
+
+
+def first_sizes(evidence: Evidence, estimator: Estimator) -> Floats:
+    """The optimum of the estimator's closed form."""
+    return evidence.anticipated(estimator).best(evidence.weights(), evidence.problem.resource())
+
+
+def tune(
+    loss: Loss,
+    estimator: Estimator,
+    others: Sequence[Floats],
+    replicates: Replicates,
+    proceed: Callable[[], bool],
+) -> tuple[Strategy, Strategy]:
+    """The best simple rule and the tuned sizes. `others` are further starts."""
+    evidence, resource = loss.evidence, loss.evidence.problem.resource()
+    seen: dict[bytes, Floats] = {}
+
+    def value(real: Floats) -> Floats:
+        strategy = evidence.strategy(estimator, TUNED, real)
+        if (key := strategy.sizes.tobytes()) not in seen:
+            seen[key] = loss.of(evidence.errors(strategy, replicates))
+        return seen[key]
+
+    rules = {name: spend(s, resource) for name, s in simple_rules(evidence.problem).items()}
+    least = min(value(sizes)[0] for sizes in rules.values())
+    rule = next(name for name in rules if value(rules[name])[0] <= 1.01 * least)
+    best = first_sizes(evidence, estimator)
+
+    def improves(real: Floats) -> bool:
+        gain = value(best) - value(real)
+        return bool(gain[0] > 2 * standard_error(gain))
+
+    for start in (rules[rule], *others):
+        for real in (start, spend(np.sqrt(start * best), resource)):
+            best = real if proceed() and improves(real) else best
+    for tilt in _TILTS:
+        for direction in _directions(evidence, estimator, best):
+            for sign in (1, -1):
+                before, factor = best, np.exp(sign * tilt * direction)
+                while proceed() and improves(tilted := spend(best * factor, resource)):
+                    best = tilted
+                if best is not before:
+                    break
+    return evidence.strategy(estimator, rule, rules[rule]), evidence.strategy(
+        estimator, TUNED, best
+    )
+
+
+def _directions(evidence: Evidence, estimator: Estimator, sizes: Floats) -> list[Floats]:
+    """Toward the areas that are large, that vary most, that the model misses, that have most."""
+    model = evidence.anticipated(estimator)
+    relative = [(part / model.mean**2).mean(axis=0) for part in (model.variance, model.miss)]
+    traits = [
+        np.log(v.clip(1e-3 * v.mean() + 1e-300)) for v in (model.population, *relative, sizes)
+    ]
+    return [((t - t.mean()) / t.std()).clip(-3, 3) for t in traits if t.std() > 0.05]
