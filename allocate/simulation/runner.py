@@ -44,7 +44,14 @@ class Workers:
 
     count: int | None = None
     chunk_size: int | None = None
-    cluster: Any = None
+    scheduler: Any = None  # a Dask client, or the address of its scheduler
+
+
+def scheduler_of(scheduler: Any, cluster: Any) -> Any:
+    """The Dask scheduler that is given. `cluster` is an older name for the same argument."""
+    if scheduler is not None and cluster is not None:
+        raise InputError("`cluster=` is another name for `scheduler=`. Give one of them.")
+    return cluster if scheduler is None else scheduler
 
 
 def block_size(population: Population, width: int, *, light: bool = False) -> int:
@@ -127,7 +134,7 @@ def _results(
     work: int,
 ) -> Iterator[Iterable[list[Floats]]]:
     count = workers.count or ((os.cpu_count() or 1) if work > _WORTH_WORKERS else 1)
-    if workers.cluster is None and count == 1:
+    if workers.scheduler is None and count == 1:
         yield (_run_chunk(population, scheme, job, blocks) for scheme, blocks in chunks)
         return
     import joblib
@@ -160,7 +167,7 @@ def backend(population: Population, workers: Workers) -> Iterator[None]:
     """Within this, joblib runs on the workers."""
     import joblib
 
-    if workers.cluster is None:
+    if workers.scheduler is None:
         # Large arrays reach the processes as one shared memory map.
         with joblib.parallel_config("loky", n_jobs=workers.count or -1, inner_max_num_threads=1):
             yield
@@ -169,13 +176,13 @@ def backend(population: Population, workers: Workers) -> Iterator[None]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            'A cluster needs Dask. Install it with: pip install "dask[distributed]"'
+            'A scheduler needs Dask. Install it with: pip install "dask[distributed]"'
         ) from None
-    own = not isinstance(workers.cluster, Client)
+    own = not isinstance(workers.scheduler, Client)
     try:
-        client = Client(workers.cluster, timeout=10) if own else workers.cluster
+        client = Client(workers.scheduler, timeout=10) if own else workers.scheduler
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {workers.cluster}: {error}") from None
+        raise InputError(f"No Dask scheduler answers at {workers.scheduler}: {error}") from None
     try:
         with joblib.parallel_config("dask", n_jobs=-1, client=client, scatter=[population]):
             yield

@@ -25,7 +25,7 @@ from allocate.models.checks import check_model
 from allocate.simulation import remarks
 from allocate.simulation.estimators import Chosen, estimators_by_plan, prepared
 from allocate.simulation.population import Population
-from allocate.simulation.runner import Job, Workers, run_schemes
+from allocate.simulation.runner import Job, Workers, run_schemes, scheduler_of
 from allocate.simulation.scheme import Scheme
 from allocate.simulation.study import Collector, Study
 
@@ -43,8 +43,9 @@ def simulate(
     rng: Seed = 0,
     workers: int | None = None,
     chunk_size: int | None = None,
-    cluster: Any = None,
+    scheduler: Any = None,
     progress: Progress | None = None,
+    cluster: Any = None,
 ) -> Study:
     """Draw repeated samples under each plan, estimate, and compare with the population's truth.
 
@@ -69,11 +70,13 @@ def simulate(
         The kind of 95% interval to judge, such as "area", in place of each estimator's own.
     rng : int or Generator
         The seed.
-    workers, chunk_size, cluster : optional
+    workers, chunk_size, scheduler : optional
         Processes (default: all cores if the job is large), replicates per task, and a Dask client
         or scheduler address. They never change a figure.
     progress : callable, optional
         Called with the replicates done and the replicates in all.
+    cluster : optional
+        Another name for `scheduler`.
 
     Returns
     -------
@@ -119,7 +122,7 @@ def simulate(
     where = Workers(
         None if workers is None else whole_number(workers, "workers", most=1024),
         None if chunk_size is None else whole_number(chunk_size, "chunk_size"),
-        cluster,
+        scheduler_of(scheduler, cluster),
     )
     keep = [*place, *(d.size_measure for d in designs.values() if d.size_measure)]
     units = Population.of(population, row, areas.labels, areas.population, keep)

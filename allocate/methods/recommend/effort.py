@@ -70,7 +70,7 @@ class Effort:
 
         remote = replace(self, cluster=None, progress=None, done=0)
         tasks = (joblib.delayed(_remotely)(work, remote, item) for item in items)
-        with backend(evidence.waves[0].population, Workers(cluster=self.cluster)):
+        with backend(evidence.waves[0].population, Workers(scheduler=self.cluster)):
             for result, spent in joblib.Parallel(return_as="generator", batch_size=1)(tasks):
                 found.append(result)
                 self.done, self.ran_out = self.done + spent.done, self.ran_out or spent.ran_out
