@@ -61,6 +61,7 @@ nav:
       - library.md
       - reference.md
       - limits.md
+      - notation.md
       - glossary.md
   - The project:
       - performance.md
