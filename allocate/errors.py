@@ -63,7 +63,8 @@ class AllocateError(ValueError):
         super().__init__(message)
         named = (found[1] for found in _MENTION.finditer(message) if found[3] is None)
         self.parameter = parameter or next(named, None)
-        self.got, self.expected = got, expected
+        self.got = got
+        self.expected = expected
 
 
 class InputError(AllocateError):

@@ -147,7 +147,8 @@ def build_areas(
     Columns in `taken` are never read as standard ones, and `named` gives the headers of some roles.
     """
     table, header = with_area_column(table, area)
-    source, parts = source_of(table), label_columns(table, area)
+    source = source_of(table)
+    parts = label_columns(table, area)
     roles = standard_columns(table.columns, [*parts, *taken], source, named)
     if "population" not in roles:
         busy = [header, *parts, *roles.values()]
@@ -157,7 +158,8 @@ def build_areas(
     table = _without_totals(table, header, roles, totals_row)
     size = unit_counts(table, roles["population"])
     shown, labels = unique_areas(table, header)
-    order, statistics = np.argsort(shown), read_statistics(table, roles, size)
+    order = np.argsort(shown)
+    statistics = read_statistics(table, roles, size)
     columns = other_columns(table, header, roles)
     if "cv" in roles and np.isnan(statistics[0].mean).all():
         columns["cv"] = numbers(table, roles["cv"])
@@ -192,9 +194,11 @@ def _without_totals(
 ) -> pd.DataFrame:
     if declared is False:
         return table
-    source, size = source_of(table), numbers(table, roles["population"])
+    source = source_of(table)
+    size = numbers(table, roles["population"])
     if (skipped := subtotal_rows(table[area], source, size=size)) is not None:
-        table, size = table[~skipped], size[~skipped]
+        table = table[~skipped]
+        size = size[~skipped]
     first = {role.partition(":")[0]: header for role, header in reversed(list(roles.items()))}
     mean, sd = (
         next((numbers(table, first[kind]) for kind in kinds if kind in first), None)

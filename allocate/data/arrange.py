@@ -36,7 +36,8 @@ def arrange(
 
     def settle(areas: tuple[int, int]) -> Floats:
         first, last = areas
-        block, mix = values[:, edges[first] : edges[last]], np.zeros(edges[last] - edges[first])
+        block = values[:, edges[first] : edges[last]]
+        mix = np.zeros(edges[last] - edges[first])
         for row, least, width, weight in zip(block, low, span, weights, strict=True):
             mix += np.fmax((row - least) * (weight / width), -weight)
         inner = edges[first : last + 1] - edges[first]
@@ -71,13 +72,15 @@ def _grouped(columns: Sequence[Floats], codes: Ints, population: Ints) -> Floats
 
 def count_units(codes: Ints) -> Ints:
     """`bincount` without its 64-bit copy of the codes."""
-    areas, starts = int(codes.max()) + 1, range(0, len(codes), 8 * _BLOCK)
+    areas = int(codes.max()) + 1
+    starts = range(0, len(codes), 8 * _BLOCK)
     return np.asarray(sum(np.bincount(codes[k : k + 8 * _BLOCK], minlength=areas) for k in starts))
 
 
 def moments(values: Floats, population: Ints) -> tuple[Floats, Floats]:
     """The mean and standard deviation of each run of values, with gaps left out."""
-    starts, seen = np.cumsum(population) - population, ~np.isnan(values)
+    starts = np.cumsum(population) - population
+    seen = ~np.isnan(values)
     count = np.add.reduceat(seen, starts, dtype=np.int64)
     # Measuring from a value of the area keeps a constant area's spread at exactly zero.
     origin = np.fmin.reduceat(values, starts)

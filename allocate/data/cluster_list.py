@@ -37,7 +37,8 @@ def areas_from_clusters(
         psu = "number of the cluster"
         table = table.assign(**{psu: table[size].rank(method="first")})
     units = Units.of(table, area, psu=psu, used=[size], totals_row=totals_row)
-    table, listed = units.table, units.clusters
+    table = units.table
+    listed = units.clusters
     assert listed is not None
     remedy = "Keep one row per cluster."
     refuse_rows(table, psu, pd.Index(units.groups).duplicated(), "is listed twice", remedy)

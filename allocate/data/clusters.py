@@ -47,9 +47,12 @@ class Clusters(Record):
 
     def _icc(self, mean: Floats, sd: Floats) -> float:
         seen = self.counts > 0
-        area, count, mean = self.area[seen], self.counts[seen].astype(np.float64), mean[seen]
+        area = self.area[seen]
+        count = self.counts[seen].astype(np.float64)
+        mean = mean[seen]
         units = np.bincount(area, count)
-        between_freedom, within_freedom = len(area) - (units > 0).sum(), (count - 1).sum()
+        between_freedom = len(area) - (units > 0).sum()
+        within_freedom = (count - 1).sum()
         if between_freedom == 0 or within_freedom == 0:
             return np.nan
         centre = ratio(np.bincount(area, count * mean), units)[area]

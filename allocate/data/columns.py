@@ -204,7 +204,8 @@ def refuse_rows(table: pd.DataFrame, column: str, wrong: Mask, fault: str, remed
     """Raise an error that names the first row where `wrong` holds."""
     if not wrong.any():
         return
-    first, count = int(wrong.argmax()), int(wrong.sum())
+    first = int(wrong.argmax())
+    count = int(wrong.sum())
     cell = table[column].iloc[first]
     shown = f"{cell:.12g}" if isinstance(cell, float) else str(cell)
     value = "the value" if pd.isna(cell) or shown == "" else f"'{shown}'"

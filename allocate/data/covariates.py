@@ -51,7 +51,8 @@ def covariate_names(levels: Levels) -> list[str]:
 
 def covariate_columns(table: pd.DataFrame, levels: Levels, area: Ints) -> list[Floats]:
     """One array per entry of `covariate_names`. A gap takes the mean of the unit's area."""
-    source, columns = source_of(table), []
+    source = source_of(table)
+    columns = []
     for name, found in levels.items():
         header = require_column(table.columns, name, source, "x")
         if found is None:
@@ -99,7 +100,8 @@ def independent_columns(x: Floats, names: Sequence[str], source: str) -> list[in
     for start in range(0, x.shape[1], 2**18):
         part = x[:, start : start + 2**18] - centre
         gram += part @ part.T
-    spread, kept = gram.diagonal().copy(), []
+    spread = gram.diagonal().copy()
+    kept = []
     for k, name in enumerate(names):
         if (x[k] == x[k, 0]).all():
             warn(f"{source}: covariate '{name}' is constant and is left out of the model.")

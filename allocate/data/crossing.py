@@ -26,7 +26,8 @@ _NEEDS_QUOTES = re.compile(r'^"|(^|\s)/(\s|$)')
 
 def label_columns(table: pd.DataFrame, area: AreaColumns) -> list[str]:
     """The headers that `area` names."""
-    source, names = source_of(table), as_names(area)
+    source = source_of(table)
+    names = as_names(area)
     if not names:
         raise InputError("Name the column that holds the areas with `area=`.")
     headers = [require_column(table.columns, name, source, "area") for name in names]
@@ -52,7 +53,8 @@ def with_area_column(table: pd.DataFrame, area: AreaColumns) -> tuple[pd.DataFra
     headers = label_columns(table, area)
     if len(headers) == 1:
         return table, headers[0]
-    header, table = JOIN.join(map(str, headers)), table.copy(deep=False)
+    header = JOIN.join(map(str, headers))
+    table = table.copy(deep=False)
     table[header] = _cross(table, headers)
     return table, header
 

@@ -111,7 +111,8 @@ def require_located(
     wanted: Iterable[Hashable], among: Iterable[Hashable], what: str, where: str
 ) -> Ints:
     """Like `locate`, but every label must be there."""
-    labels, known = list(wanted), list(among)
+    labels = list(wanted)
+    known = list(among)
     found = locate(labels, known)
     if (found < 0).any():
         lost = [label for label, index in zip(labels, found, strict=True) if index < 0]
@@ -126,7 +127,8 @@ def require_located(
 def factorize(cells: pd.Series) -> tuple[Ints, pd.Index]:
     """Each cell's number, or -1 if it is missing, and the values that occur."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        codes, values = cells.cat.codes.to_numpy(), cells.cat.categories
+        codes = cells.cat.codes.to_numpy()
+        values = cells.cat.categories
         used = np.zeros(len(values) + 1, dtype=bool)
         for start in range(0, len(codes), _SOME_ROWS):  # the first rows often have them all
             used[codes[start : start + _SOME_ROWS]] = True

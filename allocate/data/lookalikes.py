@@ -117,7 +117,8 @@ def warn_of_unread_columns(
     spare = spare_columns(table, [*used, *roles.values()])
     keys = {column_key(header) for header in spare}
     for header in spare:
-        role, (kind, _, variable) = resembled_role(header), column_key(header).partition("_")
+        role = resembled_role(header)
+        kind, _, variable = column_key(header).partition("_")
         if role is None and kind in STATISTICS and kind not in filled and variable:
             role = kind
         if role is not None and role not in filled:

@@ -17,7 +17,8 @@ def warn_of_missing_codes(values: Floats, where: str) -> None:
     found = _apart(-values, [-code for code in _LOW], negative=True) if least in _LOW else []
     found += _apart(values, _HIGH, negative=False) if most in _HIGH else []
     if found:
-        count, listed = np.isin(values, found).sum(), " and ".join(f"{v:.0f}" for v in found)
+        count = np.isin(values, found).sum()
+        listed = " and ".join(f"{v:.0f}" for v in found)
         warn(
             f"{where}: {listed}, in {counted(count, 'row')}, may be a code for a missing answer, "
             f"but is read as a value. If it is a code, declare it with "
@@ -31,7 +32,8 @@ def _apart(values: Floats, codes: list[int], *, negative: bool) -> list[float]:
     rest = values[~coded & ~np.isnan(values)]
     if len(rest) < 2 or rest.min() == rest.max():
         return []
-    top, span = rest.max(), np.ptp(rest)
+    top = rest.max()
+    span = np.ptp(rest)
     found, counts = np.unique(values[coded & (values > top)], return_counts=True)
     if not len(found):
         return []

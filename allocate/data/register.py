@@ -87,7 +87,8 @@ class Register(Record):
 
     def to_frame(self) -> pd.DataFrame:
         """The stored units, or the respondents of a weighted sample with their weights."""
-        units, clusters = self.sample or self, self.clusters
+        units = self.sample or self
+        clusters = self.clusters
         table = self.areas.crossed.iloc[np.arange(len(units.counts)).repeat(units.counts)]
         columns: dict[str, object] = {}
         if clusters is not None:
@@ -168,7 +169,8 @@ def build_register(
 
 def with_respondents(register: Register, sample: Respondents) -> Register:
     """The register with the smoothed figures of a weighted sample, and a population built on it."""
-    areas, clustering = register.areas, np.ones(len(sample.counts))
+    areas = register.areas
+    clustering = np.ones(len(sample.counts))
     if (clusters := areas.clusters) is not None:
         take = ratio(np.bincount(clusters.area, clusters.counts**2.0), sample.counts, 1.0)
         clustering += (take - 1) * np.nan_to_num(clusters.icc).max()
@@ -182,9 +184,12 @@ def _arranged(
     units: Units, columns: Sequence[Floats], variables: tuple[str, ...]
 ) -> tuple[Areas, Ints, Floats]:
     """The areas with their statistics, and the counts and values of the units with every y."""
-    areas, clusters, study = units.areas, units.clusters, len(variables)
+    areas = units.areas
+    clusters = units.clusters
+    study = len(variables)
     values, mean, sd = arrange(columns, units.groups, units.rows, study)
-    known, counts = ~np.isnan(values[:study]).any(axis=0), units.rows
+    known = ~np.isnan(values[:study]).any(axis=0)
+    counts = units.rows
     if not known.any():
         raise InputError(
             f"{areas.source}: no row has all of {name_some(variables)}. Use fewer variables."
@@ -195,7 +200,8 @@ def _arranged(
     if clusters is not None:
         clusters = clusters.with_statistics(counts, mean, sd)
         starts = np.cumsum(clusters.per_area) - clusters.per_area
-        rows, counts = np.add.reduceat(rows, starts), np.add.reduceat(counts, starts)
+        rows = np.add.reduceat(rows, starts)
+        counts = np.add.reduceat(counts, starts)
         mean, sd = np.array([moments(row, rows) for row in values[:study]]).swapaxes(0, 1)
     if units.weights is not None:
         area = np.arange(len(rows)).repeat(rows)
@@ -243,7 +249,8 @@ def _find_roles(table: pd.DataFrame, asked: Roles) -> Roles:
 
 
 def _refuse_identifiers(units: Units) -> None:
-    areas, rows = units.areas, len(units.table)
+    areas = units.areas
+    rows = len(units.table)
     if len(areas.labels) > 20 and len(areas.labels) > 0.9 * rows:
         raise InputError(
             f"{areas.source}: column {name_some(areas.area_columns)} has {len(areas.labels):,} "
@@ -253,7 +260,8 @@ def _refuse_identifiers(units: Units) -> None:
 
 
 def _study_variable(units: Units, name: str) -> Floats:
-    table, source = units.table, units.areas.source
+    table = units.table
+    source = units.areas.source
     values = study_variable(table, name)
     gaps = np.isnan(values)
     if gaps.all():

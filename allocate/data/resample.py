@@ -18,7 +18,8 @@ def resample(data: Register | Areas, generator: np.random.Generator) -> Register
     """
     if isinstance(data, Areas):
         return _perturbed(data.smoothed(), generator)
-    areas, clusters = data.areas, data.clusters
+    areas = data.areas
+    clusters = data.clusters
     if (sample := data.sample) is not None:
         rows = _redrawn(sample.counts, generator)
         sample = Respondents(
@@ -44,14 +45,17 @@ def _redrawn(counts: Ints, generator: np.random.Generator) -> Ints:
 
 def _moments(y: Floats, counts: Ints, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
     """`mean` and `sd`, worked out again wherever there are units."""
-    mean, sd, known = mean.copy(), sd.copy(), counts > 0
+    mean = mean.copy()
+    sd = sd.copy()
+    known = counts > 0
     for row, values in enumerate(y):
         mean[row, known], sd[row, known] = moments(values, counts[known])
     return mean, sd
 
 
 def _perturbed(areas: Areas, generator: np.random.Generator) -> Areas:
-    freedom, shape = np.maximum(areas.population - 1, 1), areas.sd.shape
+    freedom = np.maximum(areas.population - 1, 1)
+    shape = areas.sd.shape
     sd = areas.sd * np.sqrt(generator.chisquare(freedom, shape) / freedom)
     error = np.nan_to_num(areas.sd) / np.sqrt(areas.population) * generator.standard_normal(shape)
     # A relative error keeps the mean's sign, and with it the CV's meaning.

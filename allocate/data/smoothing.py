@@ -24,8 +24,11 @@ class Moments:
     @classmethod
     def of(cls, values: Floats, weights: Floats, area: Ints, areas: int) -> "Moments":
         seen = ~np.isnan(values)
-        values, weights, area = values[seen], weights[seen], area[seen]
-        count, weight = np.bincount(area, minlength=areas), np.bincount(area, weights, areas)
+        values = values[seen]
+        weights = weights[seen]
+        area = area[seen]
+        count = np.bincount(area, minlength=areas)
+        weight = np.bincount(area, weights, areas)
         # Measuring from a value of the area keeps a constant area's spread at exactly zero.
         origin = np.zeros(areas)
         origin[area] = values
@@ -66,10 +69,12 @@ def smooth_proportions(found: Moments, noise: Floats, power: float = 1.0) -> Flo
 
     With `power` 1 each figure is the best guess; with 1/2 they differ as much as the true ones.
     """
-    seen, share = found.count > 0, found.overall
+    seen = found.count > 0
+    share = found.overall
     smooth = np.full(len(seen), share)
     if 0 < share < 1:
-        direct, noise = found.mean[seen], noise[seen]
+        direct = found.mean[seen]
+        noise = noise[seen]
         level, real = credibility(direct, share * (1 - share) * noise)
         # The other areas always count for at least one unit with the rarer answer.
         real = np.minimum(real, 1 / (1 + noise / min(share, 1 - share)))
@@ -83,7 +88,8 @@ def smooth_means(found: Moments, noise: Floats, least: float) -> Floats:
     `noise` is the variance of an area's mean, or for a positive variable of its logarithm.
     `least` is the variable's smallest value.
     """
-    seen, positive = found.count > 0, least > 0
+    seen = found.count > 0
+    positive = least > 0
     direct = np.log(found.mean[seen]) if positive else found.mean[seen]
     level, real = credibility(direct, noise[seen])
     smooth = np.full(len(seen), level)
@@ -104,7 +110,8 @@ def smooth_spreads(values: Floats, area: Ints, found: Moments, mean: Floats) -> 
     usable = found.count > 1
     if not usable.any():
         return np.full(len(mean), np.nanstd(values))
-    count, freedom = found.count[usable], np.maximum(found.effective[usable] - 1, 0.25)
+    count = found.count[usable]
+    freedom = np.maximum(found.effective[usable] - 1, 0.25)
     # With unequal weights it is the effective size, not the count, that makes a variance unbiased.
     variance = found.sd[usable] ** 2 * (1 - 1 / count) * (1 + 1 / freedom)
     if not variance.any():
@@ -116,8 +123,10 @@ def smooth_spreads(values: Floats, area: Ints, found: Moments, mean: Floats) -> 
         return np.asarray(shape * np.average(variance / shape[usable], weights=freedom))
 
     power = min(_POWERS, key=lambda power: freedom @ np.log(curve(power)[usable]))
-    expected, inside = curve(power), usable[area]
-    deviations, own = (values - found.mean[area])[inside], area[inside]
+    expected = curve(power)
+    inside = usable[area]
+    deviations = (values - found.mean[area])[inside]
+    own = area[inside]
     squares = deviations**2 / expected[own]
     # A large value also raises the mean that it is measured against, which hides part of a skewed
     # variable's spread. Leaving it out of that mean overshoots as much, so go half the way, and

@@ -93,7 +93,8 @@ def _is_usable(
     table: pd.DataFrame, headers: Mapping[str, str], share: Floats, mean: Floats, size: Floats
 ) -> bool:
     """Whether the proportions describe the study variable. A mean that disagrees comes first."""
-    header, source = headers["proportion"], source_of(table)
+    header = headers["proportion"]
+    source = source_of(table)
     if (np.abs(share - mean) > 0.006).any():
         warn(
             f"{source}: column '{header}' is not used, since "

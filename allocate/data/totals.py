@@ -66,11 +66,13 @@ def _summing_row(
     if certain or label_key(labels[row]) == "":
         return row
     # The size alone, and figures that summarise the others, count unless they could be chance.
-    many, exact = len(size) > _CONVINCING, not _are_round(size)
+    many = len(size) > _CONVINCING
+    exact = not _are_round(size)
     support = many and exact
     if mean is not None and np.isfinite(mean[others]).all():
         # A totals row leaves the mean empty, or has the others' mean or sum.
-        rest, own = mean[others], mean[row]
+        rest = mean[others]
+        own = mean[row]
         summaries = [size[others] @ rest / size[row], rest.mean(), rest.sum()]
         agrees = bool(np.isclose(own, summaries, rtol=0.005, atol=0).any())
         telling = not np.ptp(rest) <= 0.05 * abs(own) and row in (0, len(size) - 1)

@@ -73,12 +73,14 @@ class Units:
     ) -> "Units":
         """`levels` group whole areas, and `used` are the other headers that have a role."""
         table, header = with_area_column(table, area)
-        source, parts = source_of(table), label_columns(table, area)
+        source = source_of(table)
+        parts = label_columns(table, area)
         weight = None if weight is None else require_column(table.columns, weight, source, "weight")
         psu = None if psu is None else require_column(table.columns, psu, source, "psu")
         levels = [require_column(table.columns, name, source) for name in levels]
         table, codes, labels = list_units(table, header, totals_row)
-        weights, population = None, count_units(codes)
+        weights = None
+        population = count_units(codes)
         if weight is not None:
             table, codes, weights = _weighted_rows(table, weight, codes, labels)
             population = _estimated_sizes(weights, codes)
@@ -118,7 +120,8 @@ def _weighted_rows(
     table: pd.DataFrame, header: str, codes: Ints, labels: pd.Index
 ) -> tuple[pd.DataFrame, Ints, Floats]:
     """The rows that stand for some units."""
-    source, weights = source_of(table), numbers(table, header)
+    source = source_of(table)
+    weights = numbers(table, header)
     remedy = "Give every respondent a weight, and 0 to a row that should not count."
     refuse_rows(table, header, np.isnan(weights), "is missing", remedy)
     refuse_rows(table, header, weights < 0, "is negative", remedy)
@@ -134,7 +137,9 @@ def _weighted_rows(
             f"{source}: '{header}' is 0 in {counted((~kept).sum(), 'row')}, first in row "
             f"{table.index[kept.argmin()]}. Such rows do not count."
         )
-        table, codes, weights = table[kept], codes[kept], weights[kept]
+        table = table[kept]
+        codes = codes[kept]
+        weights = weights[kept]
     if are_relative(weights):
         warn(
             f"{source}: '{header}' adds up to {weights.sum():,.6g} over {len(weights):,} rows, so "

@@ -85,7 +85,8 @@ class WeightedProxy:
         if is_binary(values):
             share = smooth_proportions(found, self._noise(found))
             return share, proportion_spread(share, self.population)
-        centre, positive = found.mean[self.sample.area], bool(values.min() > 0)
+        centre = found.mean[self.sample.area]
+        positive = bool(values.min() > 0)
         deviations = (values - centre) / (centre if positive else 1.0)
         variance = self.sample.unit_covariance(deviations[None]).item()
         mean = smooth_means(found, variance * self._noise(found), values.min())
@@ -94,7 +95,8 @@ class WeightedProxy:
     @cached_property
     def counts(self) -> Ints:
         """(D,) the records of the built population: its units, or a like share of each area's."""
-        size, respondents = self.population, len(self.sample.weights)
+        size = self.population
+        respondents = len(self.sample.weights)
         least = min(_LEAST_RECORDS, 10 * _RECORDS // len(size))
         counts = np.maximum(size * max(_RECORDS, 3 * respondents) / size.sum(), least).round()
         capped = counts if are_relative(self.sample.weights) else np.minimum(counts, size)
@@ -106,10 +108,12 @@ class WeightedProxy:
         Each record is a respondent's, from its own area or another, with its measurements moved to
         the area's mean and spread. Zeros stay zero and positive values positive.
         """
-        sample, counts = self.sample, self.counts
+        sample = self.sample
+        counts = self.counts
         columns = np.vstack([sample.y, sample.x])
         measured = [k for k, values in enumerate(columns) if not is_binary(values)]
-        deviations, signed = columns.copy(), columns.min(axis=1) < 0
+        deviations = columns.copy()
+        signed = columns.min(axis=1) < 0
         spreads = {}
         for k in measured:
             mean, spreads[k] = self._smoothed(columns[k])
@@ -125,7 +129,8 @@ class WeightedProxy:
 
     def _donors(self, key: Floats) -> Ints:
         """The respondent behind each record, picked systematically by weight along `key`."""
-        sample, counts = self.sample, self.counts
+        sample = self.sample
+        counts = self.counts
         effective = sample.moments(key).effective
         own = np.round(counts * effective / (effective + _BORROWED)).astype(np.int64)
         everyone = np.argsort(key, kind="stable")
@@ -147,7 +152,8 @@ class WeightedProxy:
         """
         if not len(columns):
             return []
-        sample, seen = self.sample, self.sample.counts > 0
+        sample = self.sample
+        seen = self.sample.counts > 0
         found = [sample.moments(values) for values in columns]
         positive = columns.min(axis=1) > 0
         means = np.array([each.mean for each in found])
@@ -162,7 +168,8 @@ class WeightedProxy:
         white = np.linalg.solve(root, means[:, seen] / scale)
         centred = white - white.mean(axis=1, keepdims=True)
         directions = np.linalg.eigh(centred @ centred.T)[1]
-        shrunk, noise = np.empty_like(means), self._noise(found[0])[seen]
+        shrunk = np.empty_like(means)
+        noise = self._noise(found[0])[seen]
         for row, direct in zip(shrunk, directions.T @ white, strict=True):
             level, real = credibility(direct, noise)
             row[:] = level
@@ -203,7 +210,8 @@ def _stretch(values: Floats, counts: Ints, mean: Floats, sd: Floats) -> Floats:
 
 def _flip(values: Floats, counts: Ints, share: Floats) -> Floats:
     """Zeros and ones, with as few changed as give each area its share."""
-    area, starts = np.arange(len(counts)).repeat(counts), counts.cumsum() - counts
+    area = np.arange(len(counts)).repeat(counts)
+    starts = counts.cumsum() - counts
     order = np.lexsort([np.arange(len(values)) * _GOLDEN % 1, -values, area])
     flipped = np.empty(len(values))
     flipped[order] = np.arange(len(values)) - starts[area] < np.round(share * counts)[area]

@@ -123,7 +123,9 @@ class Batch:
 
     def simple_variance(self, values: Floats, means: Floats) -> Floats:
         """What `form` gives for weight * values in `simple` samples, from their area means."""
-        centred, n, size = self.areas.spread(means), self.counts, self.population
+        centred = self.areas.spread(means)
+        n = self.counts
+        size = self.population
         centred -= values
         factor = np.where(n < size, ratio(size * (size - n), n * (n - 1), np.nan), 0.0)
         return np.asarray(factor * self.areas.sum(np.square(centred, out=centred)))

@@ -29,7 +29,8 @@ def check_total(batch: Batch, result: Result, *, given: bool) -> None:
 
     With `given`, it is the user's benchmark rather than the model's.
     """
-    direct, whole = hajek(batch, Settings("design")), result.whole[0]
+    direct = hajek(batch, Settings("design"))
+    whole = result.whole[0]
     rough = np.average(batch.raw_y[0], weights=batch.weight[0]) * batch.population.sum()
     if result.link == "log" and not given and whole > _WILD * rough:
         raise InputError(
@@ -37,7 +38,8 @@ def check_total(batch: Batch, result: Result, *, given: bool) -> None:
             f"sample suggests {number(rough)}. Give the logarithm of a skewed covariate in `x=`, "
             "or use `estimator='eblup-scaled'`."
         )
-    gap, far = abs(whole - direct.whole[0]), _FAR_GIVEN if given else _FAR
+    gap = abs(whole - direct.whole[0])
+    far = _FAR_GIVEN if given else _FAR
     if gap**2 > far**2 * direct.whole_variance[0] and gap > 0.02 * abs(direct.whole[0]):
         remedy = (
             "Check that `benchmark=` is the total of this variable, in the same units."
@@ -53,7 +55,8 @@ def check_total(batch: Batch, result: Result, *, given: bool) -> None:
 
 def diagnose(batch: Batch, result: Result) -> Checks:
     """The checks of a batch of one, from the result of `run`."""
-    direct, size = hajek(batch, Settings("design")), batch.population
+    direct = hajek(batch, Settings("design"))
+    size = batch.population
     columns = {"direct": direct.total[0] / size}
     columns["direct_se"] = np.sqrt(direct.variance[0].clip(0)) / size
     if "gamma" in result.columns:
@@ -70,20 +73,23 @@ def _residuals(batch: Batch, result: Result) -> Floats | None:
     """Each is measured from its area's fitted effect, and scaled by the model's spread."""
     if result.fitted is None or "sampling_variance" in result.columns:  # a model of area means
         return None
-    fitted, areas = result.fitted(), batch.areas
+    fitted = result.fitted()
+    areas = batch.areas
     spread = np.ones(batch.y.shape) if fitted.unit_variance is None else fitted.unit_variance
     left = ratio(batch.raw_y - fitted.values, np.sqrt(spread))
     # Taking out this share of the area's mean leaves independent residuals (Fuller and Battese).
     share = 1 - np.sqrt(1 - result.columns.get("gamma", 1.0))
     left = (left - areas.spread(share * ratio(areas.sum(left), batch.counts)))[0]
-    scale, size = np.sqrt(np.mean(left**2)), np.abs(ratio(batch.raw_y, np.sqrt(spread))).max()
+    scale = np.sqrt(np.mean(left**2))
+    size = np.abs(ratio(batch.raw_y, np.sqrt(spread))).max()
     return np.asarray(left / scale) if scale > 1e-9 * size else None
 
 
 def residual_design_effect(batch: Batch, result: Result) -> Floats:
     """(R,): how much clustering raises the variance of an area's mean residual; at least 1."""
     assert result.fitted is not None
-    fitted, areas = result.fitted(), batch.areas
+    fitted = result.fitted()
+    areas = batch.areas
     left = batch.raw_y - fitted.values
     if fitted.unit_variance is not None:
         left = ratio(left, np.sqrt(fitted.unit_variance))

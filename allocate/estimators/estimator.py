@@ -126,7 +126,8 @@ class Estimator:
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Estimator":
         """The estimator that `to_dict` described."""
-        options, known = dict(saved), [field.name for field in fields(cls)]
+        options = dict(saved)
+        known = [field.name for field in fields(cls)]
         if "name" not in options or set(options) - set(known):
             raise InputError(
                 f"A saved estimator has a name, and options among {', '.join(known[1:])}. This "

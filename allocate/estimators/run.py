@@ -33,7 +33,8 @@ def run(
         result = replace(result, fitted=cache(fitted))
         if not entry.clusters and isinstance(batch.form, TwoStageForm):
             effect = residual_design_effect(batch, result)
-            variance, whole = result.variance * effect[:, None], result.whole_variance * effect
+            variance = result.variance * effect[:, None]
+            whole = result.whole_variance * effect
             result = replace(result, variance=variance, whole_variance=whole)
     if estimator.benchmark is not None:
         result = benchmarked(batch, result, estimator.benchmark, variances)

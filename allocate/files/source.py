@@ -152,7 +152,8 @@ def _drain(stream: IO[bytes]) -> bytes:
 
 
 def _unpack(content: Content) -> bytes:
-    parts, size = [], 0
+    parts = []
+    size = 0
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(content.read())) as stream:
             while size <= MAX_BYTES and (part := stream.read(2**24)):

@@ -87,7 +87,8 @@ def _read(
 
 
 def _label(table: pd.DataFrame, header: str) -> None:
-    cells, first = table[header], table.iloc[:, 0]
+    cells = table[header]
+    first = table.iloc[:, 0]
     if "sheet" in table.attrs:
         wrong = np.array([isinstance(cell, Fault) for cell in cells], dtype=bool)
         refuse_rows(table, header, wrong, "is an error or has no saved value", "Correct it.")

@@ -70,7 +70,9 @@ def _province(row: Any, generator: np.random.Generator) -> Floats:
     )
     noise = generator.standard_normal((3, size))
     wanted = np.array([row.r_price_size, row.r_price_age, row.r_size_age])
-    latent, best, least = wanted.copy(), margins, np.inf
+    latent = wanted.copy()
+    best = margins
+    least = np.inf
     for step in range(25):
         matrix = np.eye(3)
         matrix[_PAIRS] = matrix[_PAIRS[::-1]] = latent
@@ -80,7 +82,8 @@ def _province(row: Any, generator: np.random.Generator) -> Floats:
         np.put_along_axis(values, order, margins, axis=1)
         miss = wanted - np.corrcoef(values)[_PAIRS]
         if np.abs(miss).max() < least:
-            best, least = values, np.abs(miss).max()
+            best = values
+            least = np.abs(miss).max()
         if least < 1e-3:
             break
         latent = (latent + miss * (1 if step < 8 else 0.5)).clip(-0.995, 0.995)
@@ -91,7 +94,8 @@ def _swap_toward(values: Floats, wanted: Floats, generator: np.random.Generator)
     """Swap values between units, for the few correlations that no Gaussian copula reaches."""
     scale = values.std(axis=1, keepdims=True) * np.sqrt(values.shape[1])
     for step in range(3000):
-        miss, row = np.corrcoef(values)[_PAIRS] - wanted, step % 3
+        miss = np.corrcoef(values)[_PAIRS] - wanted
+        row = step % 3
         if np.abs(miss).max() < 3e-3:
             break
         first, second = generator.integers(values.shape[1], size=(2, 200))

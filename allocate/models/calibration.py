@@ -45,11 +45,13 @@ def calibrate(register: Register, variable: int, n: int, seed: int) -> Model:
 
 
 def _average_fit(register: Register, variable: int, n: int, seed: int) -> Model:
-    stored, y = int(register.counts.sum()), register.y[variable]
+    stored = int(register.counts.sum())
+    y = register.y[variable]
     size = min(n, stored)
     samples = 1 if size == stored else calibration_samples(size)
     sampler = StratifiedSampler(np.array([stored]), np.array([size]))
-    (centre, scale), level = standardise(register.x), y.mean()
+    centre, scale = standardise(register.x)
+    level = y.mean()
     width = (len(register.x) + 2) ** 2 * len(register.counts) // 4
     block = max(1, 400_000 // max(size, width))
 
@@ -77,7 +79,8 @@ def _average_fit(register: Register, variable: int, n: int, seed: int) -> Model:
 
 def one_way_anova(population: Ints, mean: Floats, sd: Floats) -> tuple[float, float]:
     """The mean squares between and within areas."""
-    units, areas = float(population.sum()), len(population)
+    units = float(population.sum())
+    areas = len(population)
     centred = mean - mean[0]
     centred = centred - population @ centred / units
     between = float(population @ centred**2) / max(areas - 1, 1)

@@ -37,17 +37,20 @@ def check_model(register: Register, variable: int, seed: int) -> ModelChecks:
     stored = int(register.counts.sum())
     units = np.sort(np.random.default_rng(seed).choice(stored, min(stored, _TESTED), replace=False))
     centre, scale = standardise(register.x[:, units])
-    x, y = (register.x[:, units] - centre) / scale, register.y[variable, units]
+    x = (register.x[:, units] - centre) / scale
+    y = register.y[variable, units]
     y = y - y.mean()
     area = area_of(register.counts, units)
     fit = fit_nested_error(Sums.of(list(x[:, None]), y[None], Groups(area, len(register.counts))))
     tau = 1 - np.sqrt(1 - fit.shrinkage[0])
     residuals = y - fit.beta[0, 0] - fit.beta[1:, 0] @ x - (tau * fit.residual_means[0])[area]
-    between, within = float(fit.sigma2_v[0]), float(fit.sigma2_e[0])
+    between = float(fit.sigma2_v[0])
+    within = float(fit.sigma2_e[0])
     skewness = w = p = np.nan
     if len(units) >= 3 and within > 0:
         standard = residuals / np.sqrt(within)
-        skewness, (w, p) = stats.skew(standard), stats.shapiro(standard)
+        skewness = stats.skew(standard)
+        w, p = stats.shapiro(standard)
     rho = between / (between + within) if between + within > 0 else np.nan
     return ModelChecks(
         len(units), between, within, rho, float(skewness), float(w), float(p), residuals

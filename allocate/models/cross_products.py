@@ -14,7 +14,8 @@ _CACHED = 50_000  # values of a column at a time, so that the cache holds them f
 def cross_products(columns: Sequence[Floats]) -> Floats:
     """(q, q, R) from q columns (R, n)."""
     samples, units = columns[-1].shape
-    cross, step = np.empty((len(columns), len(columns), samples)), _CACHED // units + 1
+    cross = np.empty((len(columns), len(columns), samples))
+    step = _CACHED // units + 1
     first, second, _ = upper_triangle(len(columns))
     pairs = list(zip(first.tolist(), second.tolist(), strict=True))
     for start in range(0, samples, step):
@@ -31,7 +32,8 @@ def regress_out(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     For [[A, b], [b', c]] the result is [[-inv(A), inv(A) b], [., c - b' inv(A) b]]. A column that
     depends on earlier ones gets a coefficient of 0. Also returns the pivots, 0 for such a column.
     """
-    swept, pivots = matrix.copy(), np.empty((count, *matrix.shape[2:]))
+    swept = matrix.copy()
+    pivots = np.empty((count, *matrix.shape[2:]))
     for k in range(count):
         pivots[k], inverse = _pivot(swept[k, k], matrix[k, k])
         row = swept[k] * inverse

@@ -38,7 +38,8 @@ class AreaFit:
 
         They are Prasad and Rao's, with the bias term of Datta and Lahiri (2000) for an ML fit.
         """
-        kept, leverage = 1 - self.shrinkage, self.synthetic_variance()
+        kept = 1 - self.shrinkage
+        leverage = self.synthetic_variance()
         information = np.vecdot(self.weight, self.weight)[:, None]
         own = kept * self.sigma2_v[:, None] + 4 * kept**2 * ratio(self.weight, information)
         if not self.reml:
@@ -52,7 +53,8 @@ def fit_fay_herriot(direct: Floats, variance: Floats, x: Floats, *, reml: bool =
     """Fit direct estimates (R, D), of which NaN ones are left out, on covariates (p, D)."""
     known = ~np.isnan(direct + variance)
     count = known.sum(axis=1, keepdims=True)
-    variance, direct = np.where(known, variance, 0.0), np.where(known, direct, 0.0)
+    variance = np.where(known, variance, 0.0)
+    direct = np.where(known, direct, 0.0)
     level = ratio(direct.sum(axis=1, keepdims=True), count)
     centred = (direct - level) * known
     typical = ratio(variance.sum(axis=1, keepdims=True), count)

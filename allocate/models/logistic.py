@@ -58,8 +58,11 @@ class _Samples:
 
     def at_modes(self, beta: Floats, theta: Floats, start: Floats) -> tuple[Floats, Floats]:
         """The modes (R, D), and the probabilities there."""
-        fixed, v, theta = np.einsum("prn,pr->rn", self.x, beta), start, theta[:, None]
-        ones, reach = self.areas.sum(self.y), 2.0
+        fixed = np.einsum("prn,pr->rn", self.x, beta)
+        v = start
+        theta = theta[:, None]
+        ones = self.areas.sum(self.y)
+        reach = 2.0
         for _ in range(_STEPS):
             p = expit(fixed + self.areas.spread(v)) * self.x[0]
             weight = p * (1 - p)
@@ -85,15 +88,18 @@ class _Samples:
     def step(self, beta: Floats, theta: Floats, p: Floats) -> tuple[Floats, Floats]:
         """The Newton step in beta and then theta, (p + 1, R), and the modes' slopes in these."""
         matrix, sums = self.curvature(p, theta)
-        kept, skew = 1 / (1 + theta[:, None] * sums[0]), self.sums(p * (1 - p) * (1 - 2 * p))
-        residual, spread = self.areas.sum(self.y - p), theta[:, None] * kept
+        kept = 1 / (1 + theta[:, None] * sums[0])
+        skew = self.sums(p * (1 - p) * (1 - 2 * p))
+        residual = self.areas.sum(self.y - p)
+        spread = theta[:, None] * kept
         slopes = np.concatenate([-spread * sums, (kept * residual)[None]])
         score = -np.vecdot(spread * skew[0], slopes) / 2
         score[:-1] += np.vecdot(self.x, self.y - p) - np.vecdot(spread, skew) / 2 - _RIDGE * beta
         weight = kept * sums[0]
         score[-1] += (residual**2 - weight).sum(axis=1) / 2
 
-        inverse, mixed = -regress_out(matrix, len(matrix))[0], np.vecdot(sums, slopes[-1])
+        inverse = -regress_out(matrix, len(matrix))[0]
+        mixed = np.vecdot(sums, slopes[-1])
         ahead, back = (np.einsum("jkr,kr->jr", inverse, side) for side in (score[:-1], mixed))
         expected = np.vecdot(weight, weight) / 2
         observed = np.vecdot(residual**2, weight) - expected - (mixed * back).sum(axis=0)
@@ -109,33 +115,42 @@ def fit_logistic(x: Floats, y: Floats, areas: Groups) -> LogisticFit:
     used = independent(np.vecdot(x[:, None], x))
     whole = _Samples(x * used[:, :, None], y, areas)
     share = (y.sum(axis=1) + 0.5) / (x[0].sum(axis=1) + 1)
-    found, modes = np.zeros((len(x) + 1, len(y))), np.zeros((len(y), areas.count))
-    found[0], found[-1] = np.log(share / (1 - share)), 0.2
-    samples, rows = whole, np.arange(len(y))
-    last, pace = np.zeros(found.shape), np.ones(len(y))
+    found = np.zeros((len(x) + 1, len(y)))
+    modes = np.zeros((len(y), areas.count))
+    found[0] = np.log(share / (1 - share))
+    found[-1] = 0.2
+    samples = whole
+    rows = np.arange(len(y))
+    last = np.zeros(found.shape)
+    pace = np.ones(len(y))
     for _ in range(_STEPS):
-        beta, theta = found[:-1, rows], found[-1, rows]
+        beta = found[:-1, rows]
+        theta = found[-1, rows]
         v, p = samples.at_modes(beta, theta, modes[rows])
         step, slopes = samples.step(beta, theta, p)
         # Where steps swing to and fro, the curvature is too small: go more slowly.
         before = last[:, rows]
         swings = np.vecdot(step.T, before.T) < -0.5 * np.vecdot(before.T, before.T)
         pace[rows] *= np.where(swings, 0.6, 1.0)
-        last[:, rows], step = step, step * pace[rows]
+        last[:, rows] = step
+        step = step * pace[rows]
         found[:, rows] += step
         modes[rows] = v + np.einsum("prd,pr->rd", slopes, step).clip(-1, 1)
         going = np.flatnonzero(np.abs(step).max(axis=0) > 2e-5)
         if len(going) == 0:
             break
         if len(going) < len(rows):
-            samples, rows = samples.take(going), rows[going]
+            samples = samples.take(going)
+            rows = rows[going]
 
-    beta, theta = found[:-1], found[-1]
+    beta = found[:-1]
+    theta = found[-1]
     v, p = whole.at_modes(beta, theta, modes)
     v = v * (theta > 0)[:, None]
     matrix, sums = whole.curvature(p, theta)
     covariance = -regress_out(matrix, len(matrix))[0] * used * used[:, None]
     units = np.log(np.where(y > 0, p, 1 - p).clip(1e-300)).sum(axis=1)
     prior = ratio(np.vecdot(v, v), theta) + np.log1p(theta[:, None] * sums[0]).sum(axis=1)
-    covariance, singular = np.ascontiguousarray(covariance.T), used.sum(axis=0) < len(x)
+    covariance = np.ascontiguousarray(covariance.T)
+    singular = used.sum(axis=0) < len(x)
     return LogisticFit(beta, covariance, theta, v, sums, p, singular, units - prior / 2)

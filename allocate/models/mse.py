@@ -67,11 +67,13 @@ class Model:
 
         A design effect multiplies the variance within areas.
         """
-        v, e = self.sigma2_v, self.sigma2_e
+        v = self.sigma2_v
+        e = self.sigma2_e
         unseen = np.asarray(population - sizes, dtype=np.float64)
         if e == 0:
             return np.asarray(unseen**2 * v * (sizes == 0))
-        lam, effective = v / e, sizes / design_effect
+        lam = v / e
+        effective = sizes / design_effect
         h = self.var_sigma2_v + lam**2 * self.var_sigma2_e - 2 * lam * self.cov_sigma2
         kept = 1 / (1 + effective * lam)  # 1 - gamma
         per_unit = kept * (v if floor else v + (2 * max(h, 0.0) / e) * effective * kept * kept)
@@ -93,7 +95,8 @@ def component_covariance(counts: Floats, kept: Floats) -> tuple[Floats, Floats, 
 
 def g3_of_effects(fit: Fit) -> Floats:
     """(R, D): what estimating the two variances adds to the MSE of an area's effect."""
-    counts, kept = fit.sums.counts, fit.kept
+    counts = fit.sums.counts
+    kept = fit.kept
     vv, ee, ve = component_covariance(counts, kept)
     doubt = (vv + fit.ratio**2 * ee - 2 * fit.ratio * ve) * fit.sigma2_e
     return np.asarray(kept * kept * kept * counts * doubt[:, None])
@@ -112,14 +115,16 @@ class PrasadRao:
 
 def prasad_rao(fit: Fit, population: Floats, x_means: Floats, *, finite: bool) -> PrasadRao:
     """`x_means` is (p, D) with the intercept first. Without `finite`, all units are predicted."""
-    counts, variance = fit.sums.counts, fit.sigma2_e[:, None]
+    counts = fit.sums.counts
+    variance = fit.sigma2_e[:, None]
     unseen = population - counts if finite else population[None]
     # (N - n) (mean x of the unsampled - gamma * mean x of the sampled), with no division.
     lever = fit.sums.means[:-1] * (unseen * fit.kept - population)
     lever += (population * x_means)[:, None]
     if not unseen.all():
         lever *= unseen > 0
-    covariance, whole = fit.inverse * fit.sigma2_e, lever.sum(axis=2)
+    covariance = fit.inverse * fit.sigma2_e
+    whole = lever.sum(axis=2)
     return PrasadRao(
         g1=fit.kept * unseen**2 * fit.sigma2_v[:, None],
         g2=np.einsum("jrd,jrd->rd", np.einsum("jkr,krd->jrd", covariance, lever), lever),

@@ -56,7 +56,8 @@ class Sums:
     @classmethod
     def of(cls, x: Sequence[Floats], y: Floats, areas: Groups) -> "Sums":
         """From columns of shape (R, n), which should be centred. Empty places must hold 0."""
-        columns, counts = [*x, y], areas.sizes.astype(np.float64)
+        columns = [*x, y]
+        counts = areas.sizes.astype(np.float64)
         sums = _by_area(len(columns) + 1, len(y), areas.count)
         sums[0] = counts
         for j, column in enumerate(columns, 1):
@@ -113,7 +114,9 @@ class _Profile:
         self._outer = _by_area(len(first), samples, areas)
         for row, j, k in zip(self._outer, first, second, strict=True):
             np.multiply(sums.means[j], sums.means[k], out=row)
-        self.counts, self._reml, self.known = sums.counts, reml, known
+        self.counts = sums.counts
+        self._reml = reml
+        self.known = known
         self._within = sums.cross[first, second] - self.weighted(sums.counts[None])[:, 0]
         # The intercept does not vary within an area. With `known`, an area is one observation.
         self._within[: None if known else q] = 0.0
@@ -164,7 +167,8 @@ class _Profile:
         packed[:, 0] += self._within[:, rows]
         m1, m2, m3 = (packed[:, k][self.square] for k in range(3))
         swept, _ = regress_out(m1, len(m1) - 1)
-        inverse, squares = -swept[:-1, :-1], np.maximum(swept[-1, -1], self.noise[rows])
+        inverse = -swept[:-1, :-1]
+        squares = np.maximum(swept[-1, -1], self.noise[rows])
         b = -swept[-1]
         b[-1] = 1.0
         pull = np.einsum("jkr,kr->jr", m2, b)
@@ -173,7 +177,8 @@ class _Profile:
         bend = np.einsum("jkr,jr,kr->r", m3, b, b)
         bend -= np.einsum("jkr,jr,kr->r", inverse, pull[:-1], pull[:-1])
         # The intercept's entries of m1 and m2 are the sums of w and w^2.
-        slope, curve = m1[0, 0] - fall, 2 * bend * precision - m2[0, 0]
+        slope = m1[0, 0] - fall
+        curve = 2 * bend * precision - m2[0, 0]
         if not self.known:
             curve -= fall**2 / self.freedom[rows]
         if self._reml:
@@ -203,14 +208,16 @@ def fit_nested_error(sums: Sums, *, reml: bool = True, known_variance: bool = Fa
     swept, pivots = regress_out(matrix, len(matrix) - 1)
     squares = np.where(swept[-1, -1] > profile.noise, swept[-1, -1], 0.0)
     singular = profile.rank < len(pivots)
-    beta, inverse = swept[-1, :-1], -swept[:-1, :-1]
+    beta = swept[-1, :-1]
+    inverse = -swept[:-1, :-1]
     variance = np.ones(len(lam)) if known_variance else squares / profile.freedom
     return Fit(sums, lam, variance, beta, inverse, singular, profile)
 
 
 def _search(profile: _Profile) -> Floats:
     """Halley steps in u, kept between the neighbours of the best grid point. Most fits need one."""
-    pivots, counts = profile.grid_pivots, profile.counts
+    pivots = profile.grid_pivots
+    counts = profile.counts
     deviance = profile.deviance(profile.grid, pivots)
     flat = (np.ptp(deviance, axis=0) < 1e-7) | (pivots[-1, 0] <= 100 * profile.noise)
     flat |= (counts.max(axis=1) <= 1) & (not profile.known)
@@ -218,12 +225,14 @@ def _search(profile: _Profile) -> Floats:
     high = np.minimum(high, np.log1p(_LARGEST * profile.scale / profile.typical))
     u[flat] = 0.0
 
-    scale, rows = np.broadcast_to(profile.scale, len(u)), np.flatnonzero(~flat)
+    scale = np.broadcast_to(profile.scale, len(u))
+    rows = np.flatnonzero(~flat)
     earlier = np.empty((3, len(u)))  # u, slope and curvature at the step before
     for step in range(80):
         if len(rows) == 0:
             break
-        here, stretch = u[rows], np.exp(u[rows]) / scale[rows]
+        here = u[rows]
+        stretch = np.exp(u[rows]) / scale[rows]
         lam = np.expm1(here) / scale[rows]
         slope, curve = profile.slopes(lam, rows if len(rows) < len(u) else slice(None))
         slope, curve = slope * stretch, (curve * stretch + slope) * stretch
@@ -237,7 +246,8 @@ def _search(profile: _Profile) -> Floats:
             third[rows] = ratio(bend, apart**2)
         move = -ratio(slope, curve, np.nan)
         move /= 1 + (move * ratio(third[rows], 2 * curve)).clip(-0.5, 0.5)
-        earlier[:, rows], ahead = (here, slope, curve), here + move
+        earlier[:, rows] = (here, slope, curve)
+        ahead = here + move
         inside = (ahead >= below) & (ahead <= above)
         u[rows] = np.where(inside, ahead, (below + above) / 2)
         # The error left is about the square of this product.
@@ -251,9 +261,13 @@ def _start(deviance: Floats) -> tuple[Floats, Floats, Floats, Floats]:
 
     Also returns the bounds of the search around it, and the polynomial's third derivative there.
     """
-    best, edges = deviance.argmin(axis=0), np.concatenate([[0.0], _GRID, [np.inf]])
-    u, low, high = _GRID[best], edges[best], edges[best + 2]
-    derivatives, last = _derivatives() @ (deviance - deviance[0]), np.minimum(high, _GRID[-1])
+    best = deviance.argmin(axis=0)
+    edges = np.concatenate([[0.0], _GRID, [np.inf]])
+    u = _GRID[best]
+    low = edges[best]
+    high = edges[best + 2]
+    derivatives = _derivatives() @ (deviance - deviance[0])
+    last = np.minimum(high, _GRID[-1])
     powers = np.ones((len(_GRID) - 1, len(u)))
     for _ in range(2):
         for k in range(1, len(powers)):

@@ -70,9 +70,11 @@ class ScaledFit:
 
     def mse(self, columns: Floats, loading: Floats, scatter: Floats) -> tuple[Floats, Floats]:
         """The MSEs of `predict` and of its sum over areas. `scatter` is the total of s^2."""
-        kept, variance = 1 - self.shrinkage, self.sigma2_e[:, None]
+        kept = 1 - self.shrinkage
+        variance = self.sigma2_e[:, None]
         lever = columns - self.shrinkage * loading * self.sums.means[:-1]
-        lever, inverse = lever.transpose(1, 0, 2), np.moveaxis(self.inverse, 2, 0)
+        lever = lever.transpose(1, 0, 2)
+        inverse = np.moveaxis(self.inverse, 2, 0)
         own = variance * (loading**2 * self.ratios * kept + scatter)
         shared = variance * np.einsum("rpd,rpd->rd", inverse @ lever, lever)
         # What the doubt about lambda does to the predicted effect.
@@ -91,7 +93,8 @@ def fit_scaled(
     `known_ratio`, (D,), is a part of lambda_d that is known beforehand. `ridge`, (p,), is each
     coefficient's prior precision around 0 in units of 1 / var(e), and 0 for one without a prior.
     """
-    q, weight = len(sums.means), sums.information
+    q = len(sums.means)
+    weight = sums.information
     cross = sums.cross.copy()
     if ridge is not None:
         cross[np.arange(q - 1), np.arange(q - 1)] += ridge[:, None]
@@ -105,7 +108,8 @@ def fit_scaled(
         return cross[first, second, None] - np.ascontiguousarray(between.T), inflation
 
     free = q - 1 if ridge is None else int((ridge == 0).sum())
-    freedom, noise = np.maximum(sums.units - free, 1), 1e-14 * cross[-1, -1] + 1e-300
+    freedom = np.maximum(sums.units - free, 1)
+    noise = 1e-14 * cross[-1, -1] + 1e-300
     typical = ratio(weight.sum(axis=1), (weight > 0).sum(axis=1), 1.0)
     matrix, inflation = matrices(np.expm1(_KNOTS) / typical[:, None])
     pivots = packed_pivots(matrix, q)
@@ -158,7 +162,8 @@ def spread_power(squares: Floats, log_mean: Floats, weight: Floats) -> Floats:
     """
     count = weight.sum(axis=1, keepdims=True)
     centred = log_mean - ratio(np.vecdot(weight, log_mean)[:, None], count)
-    power, prior = np.full((len(squares), 1), 0.5), 1 / 0.3**2
+    power = np.full((len(squares), 1), 0.5)
+    prior = 1 / 0.3**2
     for _ in range(4):
         scaled = weight * squares * np.exp(-2 * power * centred)
         scaled *= ratio(count, scaled.sum(axis=1, keepdims=True))

@@ -79,7 +79,8 @@ def fit_variogram(shape: str, points: Floats, x: Floats, y: Floats) -> tuple[Var
     from scipy.spatial.distance import cdist
 
     check_shape(shape)
-    distance, freedom = cdist(points, points), len(y) - x.shape[1]
+    distance = cdist(points, points)
+    freedom = len(y) - x.shape[1]
     if freedom < 3 or distance.max() == 0:
         raise InputError(
             "The sample has too few distinct points for a variogram. Use `estimator='eblup'`."
@@ -89,7 +90,8 @@ def fit_variogram(shape: str, points: Floats, x: Floats, y: Floats) -> tuple[Var
     def at_range(log_range: float) -> tuple[float, float, float]:
         """The least deviance over the nugget's share, that share, and the sill."""
         values, vectors = eigh(_correlation(shape, distance / np.exp(log_range)), driver="evd")
-        rotated, values = vectors.T @ columns, np.maximum(values, 0.0)
+        rotated = vectors.T @ columns
+        values = np.maximum(values, 0.0)
 
         def profile(share: float) -> tuple[float, float]:
             variance = share + (1 - share) * values

@@ -144,7 +144,8 @@ def columns_of(
     `shares` are further columns to show as percent, or for a margin as points. `missing` stands
     for a number that does not exist.
     """
-    table, columns = flat(table), []
+    table = flat(table)
+    columns = []
     for name in table.columns if names is None else [name for name in names if name in table]:
         values: Any = table[name]
         numeric = pd.api.types.is_numeric_dtype(values) and name != "area" and values.dtype != bool

@@ -63,7 +63,8 @@ def _rules(front: Front) -> dict[str, Any] | None:
     """The compromise under each weighting and scaling that the reader can choose."""
     if not geometry.has_distance(front):
         return None
-    values, (own, scale) = geometry.criteria_of(front)[1], geometry.own_rule(front)
+    values = geometry.criteria_of(front)[1]
+    own, scale = geometry.own_rule(front)
     pairs = {round(odds, 9): (max(1, round(1 / odds)), max(1, odds)) for odds in _ODDS}
     listed = [pair for _, pair in sorted((pairs | {round(own[1] / own[0], 9): own}).items())]
     return {
@@ -100,7 +101,8 @@ def _pooled(
     pool: dict[tuple[tuple[str, Any], ...], int] = {}
     described = []
     for choice in choices:
-        plan, record = choice.plan, plan_record(choice.plan)
+        plan = choice.plan
+        record = plan_record(choice.plan)
         rows = record.pop("areas")
         claim = str(plan.optimality)
         lines = [*loss_lines(plan), *plan.notes]
@@ -128,8 +130,10 @@ def explorer(
     own: PickablePlan, front: Front | None, others: Mapping[str, Plan], say: Callable[[str], str]
 ) -> Explorer:
     """`say` puts the library's messages in the page's words."""
-    choices, rules, figure = [own], None, None
+    choices = [own]
     labels = own.plan.sizes.index
+    rules = None
+    figure = None
     if front is not None:
         rules = _rules(front)
         picked = [k["point"] for side in rules["nearest"].values() for k in side] if rules else []

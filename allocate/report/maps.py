@@ -43,7 +43,8 @@ class AreaMap:
 
 def read_map(source: File) -> Boundaries:
     file = fetch(source)
-    content, name = file.read(), file.name
+    content = file.read()
+    name = file.name
     try:
         record = json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -58,7 +59,8 @@ def read_map(source: File) -> Boundaries:
             "FeatureCollection, with one feature per area.",
             parameter="map",
         )
-    properties, rings = [], []
+    properties = []
+    rings = []
     for number, feature in enumerate(features, 1):
         try:
             if own := _rings(feature.get("geometry") or {}):
@@ -109,7 +111,8 @@ def _match(boundaries: Boundaries, labels: Sequence[Hashable]) -> tuple[str, lis
     names = list(dict.fromkeys(name for own in boundaries.properties for name in own))
     found = {n: _rows([own.get(n) for own in boundaries.properties], labels) for n in names}
     matched = {name: len(set(rows) - {-1}) for name, rows in found.items()}
-    best, doubts = max(reversed(names), key=matched.__getitem__), []
+    best = max(reversed(names), key=matched.__getitem__)
+    doubts = []
     if not matched[best]:
         first = [f"{k}: {v}" for k, v in boundaries.properties[0].items() if v is not None]
         doubts.append(

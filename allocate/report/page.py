@@ -163,7 +163,8 @@ def view_data(view: View) -> dict[str, Any]:
 
 
 def page_text(view: View, results: Results) -> str:
-    body, data = view_html(view), view_data(view)
+    body = view_html(view)
+    data = view_data(view)
     axes = [figure["layout"]["xaxis"].get("title", {}) for figure in data["figures"].values()]
     return (
         templates()

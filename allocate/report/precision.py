@@ -28,7 +28,8 @@ def is_proportion(plan: Plan) -> bool:
 
 
 def _limits_a_cv(plan: Plan) -> bool:
-    table, given = plan.to_frame(), plan.options.get("constraints", {}).keys()
+    table = plan.to_frame()
+    given = plan.options.get("constraints", {}).keys()
     bound = "bound" in table and (table["bound"] == "cv limit").any()
     return bool(bound or given & {"cv_area", "cv_mean", "cv_total", "limits"})
 
@@ -52,7 +53,8 @@ def _is_judged_by_a_model(plan: Plan) -> bool:
 
 def leading_measures(plan: Plan) -> list[str]:
     """The columns of the plan's table that a planner should read, the most important first."""
-    simulated, has_margin = plan.forecast is not None, _has(plan, "max_margin")
+    simulated = plan.forecast is not None
+    has_margin = _has(plan, "max_margin")
     has_cv = _has(plan, "mean_cv") or _has(plan, "total_cv")
     asked = plan.options.get("constraints", {}).keys() & {"margin_area", "margin_total"}
     if has_margin and asked:
@@ -130,7 +132,9 @@ def precision_sentences(plan: Plan) -> list[str]:
 
 def further_measures(plan: Plan) -> list[str]:
     """What `precision_sentences` and `loss_lines` leave out."""
-    criteria, leading, lines = plan.criteria, leading_measures(plan), []
+    criteria = plan.criteria
+    leading = leading_measures(plan)
+    lines = []
     if (found := plan.forecast) is not None:
         errors = {
             "population": (found.total_rrmse, found.total_rrmse_se),

@@ -35,7 +35,8 @@ def _maps(
 
 def as_judged(plan: Plan, name: str, study: Study) -> Plan:
     """The plan with the errors that it had in the study, under its best estimator."""
-    table, areas = study.to_frame(), study.areas()
+    table = study.to_frame()
+    areas = study.areas()
     rows = table[table["method"] == name].dropna(subset="sum_rrmse").sort_values("sum_rrmse")
     if rows.empty:
         return plan
@@ -163,7 +164,9 @@ def estimates_sections(
 
 
 def _model_checks(estimates: Estimates, suffix: str) -> list[Chart]:
-    areas, units, charts = estimates.checks(), estimates.residuals(), []
+    areas = estimates.checks()
+    units = estimates.residuals()
+    charts = []
     if areas is not None and len(both := areas.dropna(subset=["direct", "mean"])):
         caption = (
             "Model against direct estimates. They should scatter about the line, somewhat flatter "

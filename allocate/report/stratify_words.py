@@ -48,12 +48,14 @@ def _cuts(table: pd.DataFrame, name: str) -> list[str]:
 
 
 def strata_sentences(plan: Plan) -> list[str]:
-    table, criteria = plan.to_frame(), plan.criteria
+    table = plan.to_frame()
+    criteria = plan.criteria
     within = f" within {counted(table['area'].nunique(), 'area')}" if "area" in table else ""
     strata = f"{len(table):,} strat{'um' if len(table) == 1 else 'a'}"
     lines = [f"Sample {plan.n:,} units from {strata} of {table['variable'].iloc[0]}{within}."]
     if criteria:
-        y, cv = plan.options["columns"]["y"][0], criteria["total_cv"]
+        y = plan.options["columns"]["y"][0]
+        cv = criteria["total_cv"]
         figure = f"a CV of {percent(cv)}"
         if pd.isna(cv):
             figure = f"a standard error of {number(criteria['total_se'])}"

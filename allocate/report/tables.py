@@ -57,7 +57,8 @@ def _with_totals(
     missing: str = "",
 ) -> tuple[list[Column], list[dict[str, str]]]:
     """The totals are formatted as further rows, so that they have their column's decimals."""
-    rows, whole = len(table), pd.DataFrame(totals, index=range(len(totals)))
+    rows = len(table)
+    whole = pd.DataFrame(totals, index=range(len(totals)))
     both = pd.concat([flat(table), whole[whole.columns.intersection(table.columns)]])
     columns = columns_of(both.reset_index(drop=True), names, shares=shares, missing=missing)
     cells = [

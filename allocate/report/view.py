@@ -47,7 +47,8 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
     def say(message: str) -> str:
         return re.sub(r"(?:^|(?<=\. ))the (?=option|method)", "The ", reword(message, wording))
 
-    study, front = results.study, results.front
+    study = results.study
+    front = results.front
     view = View(_title(results), warnings=list(results.warnings), opens_with_plan=study is None)
     compared = [] if study is None else sections.study_sections(study)
     if study is not None:
@@ -102,7 +103,8 @@ def _offers_no_choice(front: Front, own: PickablePlan) -> bool:
 
 
 def _own(results: Results) -> PickablePlan | None:
-    plan, front = results.plan, results.front
+    plan = results.plan
+    front = results.front
     if plan is None:
         return None if front is None else point_choice(front, front.compromise)
     if results.study is not None:
@@ -146,7 +148,8 @@ def _title(results: Results) -> str:
 
 def facts(results: Results) -> list[tuple[str, Any]]:
     """The inputs and options, for whoever wants to repeat the work."""
-    found, plan = dict(results.inputs), results.plan
+    found = dict(results.inputs)
+    plan = results.plan
     if plan is None and results.front is not None:
         plan = results.front.plan()
     if plan is not None:

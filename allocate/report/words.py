@@ -145,7 +145,8 @@ def _known(overall: Mapping[str, float], name: str) -> bool:
 
 
 def overall_sentence(estimates: "Estimates") -> str:
-    overall, name = estimates.overall, estimates.variable
+    overall = estimates.overall
+    name = estimates.variable
     if not _known(overall, "mean"):
         return f"The variable '{name}' has no estimate for the whole population."
     share = estimates.proportion

@@ -15,7 +15,10 @@ class Bethel:
     """Bethel and Chromy's problem with bounds. `rows` is sparse, (L, D), with no negatives."""
 
     def __init__(self, rows: Any, lower: Ints, upper: Ints, cost: Ints) -> None:
-        self._rows, self._lower, self._upper, self._cost = rows.tocsc(), lower, upper, cost
+        self._rows = rows.tocsc()
+        self._lower = lower
+        self._upper = upper
+        self._cost = cost
         self._prices = self._find_prices()
         self.continuous = self._sizes_at(self._prices)
 
@@ -54,13 +57,15 @@ class Bethel:
 
         With `enough`, stop as soon as it is known whether that cost can be reached.
         """
-        cost, pull = self._cost, self._prices @ self._rows
+        cost = self._cost
+        pull = self._prices @ self._rows
         floor = np.floor(self.continuous).astype(np.int64)
         above = np.minimum(floor + 1, self._upper)
         base = np.where(cost * floor + pull / floor <= cost * above + pull / above, floor, above)
         dual = float(cost @ base + self._prices @ (self._load(base) - 1))
         sizes = self._trim(self._repair(base.copy()))
-        value, bound = float(cost @ sizes), float(np.ceil(dual * (1 - 1e-11)))
+        value = float(cost @ sizes)
+        bound = float(np.ceil(dual * (1 - 1e-11)))
         aim = value - 1 if enough is None else enough
         if bound > aim or value <= aim or seconds <= 0:
             return Solution(sizes, value, min(bound, value))
@@ -74,7 +79,8 @@ class Bethel:
             return Solution(sizes, value, bound)
         found, reached = self._programme(low, high, aim, seconds, enough is not None)
         if found is not None and cost @ (found := self._repair(found)) < value:
-            sizes, value = found, float(cost @ found)
+            sizes = found
+            value = float(cost @ found)
         return Solution(sizes, value, min(value, max(bound, reached)))
 
     def _programme(
@@ -84,7 +90,8 @@ class Bethel:
         from scipy import sparse
         from scipy.optimize import LinearConstraint
 
-        span, count = high - low, len(low)
+        span = high - low
+        count = len(low)
         item = np.repeat(np.arange(count), span)
         size = low[item] + np.arange(len(item)) - (np.cumsum(span) - span)[item] + 0.0
         gains = self._rows[:, item].multiply(1 / (size * (size + 1))).tocsr()
@@ -94,7 +101,8 @@ class Bethel:
         link = sparse.csr_array(
             (np.ones(len(item)), (item, np.arange(len(item)))), (count, len(item))
         )
-        price, spent = np.append(self._cost, np.zeros(len(item))), float(self._cost @ low)
+        price = np.append(self._cost, np.zeros(len(item)))
+        spent = float(self._cost @ low)
         rows = [
             LinearConstraint(sparse.hstack([sparse.csr_array((len(need), count)), gains]), need),
             LinearConstraint(sparse.hstack([-sparse.eye_array(count), link]), 0, 0),
@@ -116,7 +124,8 @@ class Bethel:
 
     def _trim(self, sizes: Ints) -> Ints:
         """Remove units that no row needs, the least useful first."""
-        rows, room = self._rows, 1 - self._load(sizes)
+        rows = self._rows
+        room = 1 - self._load(sizes)
         worth = without_noise((self._prices @ rows) / (sizes * (sizes - 0.999) * self._cost))
         for d in np.argsort(worth, kind="stable")[:2000]:
             own = slice(rows.indptr[d], rows.indptr[d + 1])

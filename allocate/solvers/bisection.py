@@ -52,13 +52,16 @@ def first_root(excess: Callable[[int], float], low: int, high: int) -> int:
     """
     if (above := excess(low)) <= 0:
         return low
-    below, step = excess(high), 0
+    below = excess(high)
+    step = 0
     while high - low > 1 and below <= 0:
         step += 1
         share = 0.5 if step % 5 == 0 else above / (above - below)
         middle = min(max(low + round(share * (high - low)), low + 1), high - 1)
         if (value := excess(middle)) <= 0:
-            high, below = middle, value
+            high = middle
+            below = value
         else:
-            low, above = middle, value
+            low = middle
+            above = value
     return high

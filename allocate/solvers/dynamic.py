@@ -37,11 +37,13 @@ def run_stages(
 
     Returns None if that takes more than `work`.
     """
-    exact, need = table.resource.exact, unused_resource(table, relaxed)
+    exact = table.resource.exact
+    need = unused_resource(table, relaxed)
     option = np.flatnonzero(relaxed.reduced <= width)
     item = table.item_of(option)
     choosing = np.bincount(item)[item] > 1
-    option, item = option[choosing], item[choosing]
+    option = option[choosing]
+    item = item[choosing]
     if len(option) == 0:
         return []
     step = (table.size[option] - table.size[relaxed.base[item]]) * table.resource.cost[item]
@@ -53,7 +55,8 @@ def run_stages(
 
     # The cheapest way for each item to use more, or less, of the resource. Taking the most
     # flexible items first leaves dear ones to the end, which prunes the most.
-    rate, dear = cost / np.maximum(np.abs(step), 1), 1e200
+    rate = cost / np.maximum(np.abs(step), 1)
+    dear = 1e200
     up = np.minimum.reduceat(np.where(step > 0, rate, dear), start)
     down = np.minimum.reduceat(np.where(step < 0, rate, dear), start)
     order = np.argsort(np.minimum(up, down), kind="stable")
@@ -62,7 +65,9 @@ def run_stages(
     room_up = _after(np.add, step[end - 1][order], 0)
     room_down = _after(np.add, step[start][order], 0)
 
-    stages, shift, reduced = [], np.zeros(1, dtype=np.int64), np.zeros(1)
+    stages = []
+    shift = np.zeros(1, dtype=np.int64)
+    reduced = np.zeros(1)
     for position, k in enumerate(order):
         own = slice(start[k], end[k])
         work -= len(shift) * (end[k] - start[k]) + _STAGE_WORK
@@ -84,7 +89,8 @@ def run_stages(
             value = reduced[origin] - relaxed.price * shift[origin]
             best[1:] = value[1:] < np.minimum.accumulate(value)[:-1]
         origin = origin[best]
-        shift, reduced = shift[origin], reduced[origin]
+        shift = shift[origin]
+        reduced = reduced[origin]
         stages.append(Stage(int(item[start[k]]), option[own], step[own], shift, reduced, origin))
     return stages
 
@@ -100,7 +106,8 @@ def minimise(table: SizeTable, weights: Floats, work: int = WORK) -> Solution:
     sizes = relaxed.feasible
     value = float(weights @ table.evaluate(sizes))
     noise = TOLERANCE * abs(value)
-    explored, few = 0.0, 32
+    explored = 0.0
+    few = 32
     while (excess := value - relaxed.bound) > explored + noise:
         # Few options first: they nearly always hold the optimum, which then prunes the rest.
         near = relaxed.reduced[relaxed.reduced <= excess]
@@ -113,8 +120,10 @@ def minimise(table: SizeTable, weights: Floats, work: int = WORK) -> Solution:
             found = _trace(table, relaxed, stages)
             total = float(weights @ table.evaluate(found))
             if total < value:
-                sizes, value = found, total
-        explored, few = width, few * 4
+                sizes = found
+                value = total
+        explored = width
+        few = few * 4
     return Solution(sizes, value, min(value, relaxed.bound + min(explored, relaxed.margin)))
 
 

@@ -15,10 +15,13 @@ Objectives = Callable[[Ints], tuple[Floats, Floats]]
 
 def _offspring(parents: Ints, count: int, resource: Resource, rng: np.random.Generator) -> Ints:
     """Blend two parents and move a few units. Every child keeps the bounds and the resource."""
-    lower, upper, cost = resource.lower, resource.upper, resource.cost.astype(np.float64)
+    lower = resource.lower
+    upper = resource.upper
+    cost = resource.cost.astype(np.float64)
     first, second = parents[rng.integers(len(parents), size=(2, count))]
     mixed = first + (second - first) * rng.random((count, 1)) * (rng.random((count, 1)) < 0.5)
-    rows, (giver, taker) = np.arange(count), rng.integers(len(lower), size=(2, count))
+    rows = np.arange(count)
+    giver, taker = rng.integers(len(lower), size=(2, count))
     # Mostly small steps, and now and then one that reaches a far end of the front.
     reach = rng.exponential(np.where(rng.random(count) < 0.2, 0.6, 0.1))
     step = np.ceil(
@@ -46,7 +49,8 @@ def evolve(
     from pymoo.core.problem import Problem
     from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
-    rng, size = np.random.default_rng(seed), max(100, keep)
+    rng = np.random.default_rng(seed)
+    size = max(100, keep)
 
     class Allocation(Problem):  # type: ignore[misc]
         def _evaluate(self, x: Ints, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:

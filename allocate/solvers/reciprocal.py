@@ -32,14 +32,18 @@ def minimise_reciprocal(a: Floats, lower: Ints, upper: Ints, total: int) -> Ints
         return np.asarray(np.clip(np.floor(sizes, out=sizes), least, most, out=sizes))
 
     low, high = 0.0, float(most.max() / np.sqrt(a[a > 0].min()))
-    few, many = least.sum(), most.sum()
-    scale, step = total / np.sqrt(a).sum(), 0
+    few = least.sum()
+    many = most.sum()
+    scale = total / np.sqrt(a).sum()
+    step = 0
     while many - few > len(a) // 4 + 64 and high > low * (1 + 1e-6):
         count = taken(scale).sum()
         if count <= total:
-            low, few = scale, count
+            low = scale
+            few = count
         else:
-            high, many = scale, count
+            high = scale
+            many = count
         step += 1
         # Aim a little past the total, so that the bracket closes from both sides.
         aim = total + (len(a) / 16 + 8) * (1 if count <= total else -1)

@@ -26,7 +26,8 @@ def scale_shares(
     if price @ most <= amount:
         return most
     # Each round fixes the side whose violations outweigh the other's; that choice is final.
-    sizes, free = least.copy(), np.arange(len(shares))
+    sizes = least.copy()
+    free = np.arange(len(shares))
     while (weight := price @ shares) > 0:
         trial = shares * (amount / weight)
         clipped = np.clip(trial, least, most)
@@ -37,7 +38,9 @@ def scale_shares(
             break
         amount -= float((price * clipped) @ fixed)
         rest = np.flatnonzero(~fixed)
-        free, shares, price = free[rest], shares[rest], price[rest]
+        free = free[rest]
+        shares = shares[rest]
+        price = price[rest]
         least, most = least[rest], most[rest]
     return sizes
 
@@ -72,9 +75,11 @@ def balance_slopes(
             steep = slope(half) > np.exp(middle) * cost
             left, right = np.where(steep, half, left), np.where(steep, right, half)
         if cost @ left > amount:
-            low, most = middle, right
+            low = middle
+            most = right
         else:
-            high, least = middle, left
+            high = middle
+            least = left
     between = scale_shares(
         most - least, 0 * least, most - least + 1e-300, amount - float(cost @ least), cost
     )

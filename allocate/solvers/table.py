@@ -45,21 +45,29 @@ class SizeTable:
     _last_price = 0.0
 
     def __init__(self, resource: Resource, terms: Terms, floor: Terms | None = None) -> None:
-        self.resource, self.terms, self._floor = resource, terms, floor or terms
+        self.resource = resource
+        self.terms = terms
+        self._floor = floor or terms
         self.lower, self._upper = resource.reachable()
         span = self._upper - self.lower
         spare = resource.amount - int(resource.cost @ self.lower)
         width = 16 + 2 * spare // int(resource.cost.sum()) if span.sum() > _SMALL else _SMALL
         while resource.cost @ np.minimum(span, width) < min(2 * spare, resource.cost @ span):
             width *= 2
-        self.values, self._count = np.empty((0, 0)), np.zeros(len(span), dtype=np.int64)
+        self.values = np.empty((0, 0))
+        self._count = np.zeros(len(span), dtype=np.int64)
         self._tabulate(self.lower + np.minimum(span, width))
 
     def _tabulate(self, cap: Ints) -> None:
         """Extend the table to these sizes. What it holds already is not computed again."""
-        known, had, count = self.values, self._count, cap - self.lower + 1
-        self._cap, self._count, self.start = cap, count, np.cumsum(count) - count
-        self.size, copied = np.empty(int(count.sum()), dtype=np.int64), 0
+        known = self.values
+        had = self._count
+        count = cap - self.lower + 1
+        self._cap = cap
+        self._count = count
+        self.start = np.cumsum(count) - count
+        self.size = np.empty(int(count.sum()), dtype=np.int64)
+        copied = 0
         for items, options in _runs(count):
             item = np.arange(items.start, items.stop).repeat(count[items])
             rank = np.arange(options.start, options.stop) - self.start[item]
@@ -68,10 +76,12 @@ class SizeTable:
             terms = self.terms(item[new], size[new])
             if items.start == 0:
                 self.values = np.empty((len(terms), len(self.size)))
-            block, kept = self.values[:, options], int(had[items].sum())
+            block = self.values[:, options]
+            kept = int(had[items].sum())
             block[:, new] = terms
             if kept:
-                block[:, ~new], copied = known[:, copied : copied + kept], copied + kept
+                block[:, ~new] = known[:, copied : copied + kept]
+                copied = copied + kept
         self._open = np.flatnonzero(cap < self._upper)
         first, last = cap[self._open] + 1, self._upper[self._open]
         steps = np.linspace(0, 1, _BLOCKS + 1)[:, None]
@@ -131,19 +141,25 @@ class SizeTable:
         Each step prices at the chord between the two. An item's best option moves one way with the
         price, so only the options between the two remain in play.
         """
-        amount, cost, size = self.resource.amount, self.resource.cost, self.size
+        amount = self.resource.amount
+        cost = self.resource.cost
+        size = self.size
         low, high = self.start.copy(), self.start + self._count - 1
         if not self.resource.exact:
             high = self._best_between(value, 0.0 * cost, low, high)
             if cost @ size[high] <= amount:
                 return 0.0, high, high
-        price, spent = 0.0, int(cost @ size[low])
+        spent = int(cost @ size[low])
         items = np.flatnonzero(high > low)
         # Neighbouring weights have similar prices, so the last one gives a narrow start.
         guesses = [factor * self._last_price for factor in (1.04, 0.96) if self._last_price > 0]
+        price = 0.0
         while items.size:
-            left, right, own = low[items], high[items], cost[items]
-            below, guessed = size[left], bool(guesses)
+            left = low[items]
+            right = high[items]
+            own = cost[items]
+            below = size[left]
+            guessed = bool(guesses)
             if guessed:
                 price = guesses.pop()
             else:
@@ -153,7 +169,10 @@ class SizeTable:
             if not guessed and (used == spent or (best == right).all()):
                 break
             if used <= amount:
-                low[items], spent, left, guesses = best, used, best, []
+                low[items] = best
+                spent = used
+                left = best
+                guesses = []
             if used >= amount:
                 high[items] = right = best
             items = items[right > left]
@@ -162,7 +181,8 @@ class SizeTable:
 
     def _best_between(self, value: Floats, rate: Floats, left: Ints, right: Ints) -> Ints:
         """Each item's first best option in a range, when a unit of its size costs `rate`."""
-        counts, best = right - left + 1, np.empty_like(left)
+        counts = right - left + 1
+        best = np.empty_like(left)
         for items, options in _runs(counts):
             count = counts[items]
             start = count.cumsum() - count

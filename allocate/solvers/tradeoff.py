@@ -35,7 +35,8 @@ class Tradeoff:
     """Answers questions about one pair of objectives, keeping what it has found for the next."""
 
     def __init__(self, table: SizeTable, work: int = WORK) -> None:
-        self._table, self._work = table, work
+        self._table = table
+        self._work = work
         self.ends = [self._end(axis) for axis in (0, 1)]
         self._hull = [
             _Corner(table.evaluate(end.sizes), end.sizes, weights, end.bound)
@@ -61,7 +62,9 @@ class Tradeoff:
 
     def _refine(self, index: int) -> None:
         """Find a corner between two neighbours, or record that there is none."""
-        left, right, weights = self._hull[index], self._hull[index + 1], self._chord(index)
+        left = self._hull[index]
+        right = self._hull[index + 1]
+        weights = self._chord(index)
         found = minimise(self._table, weights, self._work // 10)
         point = self._table.evaluate(found.sizes)
         between = left.point[0] < point[0] < right.point[0]
@@ -78,7 +81,8 @@ class Tradeoff:
         """
         while True:
             values = goal.value(np.array([corner.point for corner in self._hull]))
-            corner, level = self._hull[int(values.argmin())], float(values.min())
+            corner = self._hull[int(values.argmin())]
+            level = float(values.min())
             if self.single or level in (0, np.inf):
                 return Solution(corner.sizes, level, level)
             inner = self._hull[1:-1]
@@ -97,7 +101,9 @@ class Tradeoff:
         self, goal: Goal, weights: Floats, floor: float, known: Solution, work: int
     ) -> Solution:
         """Search ever thicker bands, until one holds all that could beat the best so far."""
-        sizes, level, searched = known.sizes, known.value, floor
+        sizes = known.sizes
+        level = known.value
+        searched = floor
         depth = (goal.reach(weights, level) - floor) / 16
         while (needed := goal.reach(weights, level)) > searched + TOLERANCE:
             ceiling = min(needed, floor + depth)
@@ -106,8 +112,10 @@ class Tradeoff:
                 return Solution(sizes, level, _lowest_level(goal, weights, searched, level))
             values = goal.value(band[0])
             if len(values) and values.min() < level:
-                sizes, level = band[1][values.argmin()], float(values.min())
-            searched, depth = ceiling, depth * 3
+                sizes = band[1][values.argmin()]
+                level = float(values.min())
+            searched = ceiling
+            depth = depth * 3
         return Solution(sizes, level, level)
 
     def spread(self, count: int, axis: int, progress: Progress | None = None) -> list[Solution]:
@@ -190,7 +198,8 @@ class Tradeoff:
         rows = np.arange(len(points))  # where each point's sizes stand among those found
         searched = np.empty((0, 3))  # weights and ceiling of each band
         for index, (left, right) in enumerate(pairwise(self._hull)):
-            weights, depth = self._chord(index), 0.0
+            weights = self._chord(index)
+            depth = 0.0
             while True:
                 # An unknown point would lie below the outer corner of two known neighbours.
                 outer = np.column_stack([points[1:, 0], points[:-1, 1]])
@@ -208,7 +217,8 @@ class Tradeoff:
                 rows = np.append(rows, sum(map(len, found)) + np.arange(len(band[0])))
                 found.append(band[1])
                 best = undominated(points := np.vstack([points, band[0]]))
-                points, rows = points.take(best, axis=0), rows[best]
+                points = points.take(best, axis=0)
+                rows = rows[best]
             if progress:
                 progress(index + 1, len(self._hull) - 1)
         return np.vstack(found)[rows] if all(end.gap == 0 for end in self.ends) else None

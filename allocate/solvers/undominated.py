@@ -26,7 +26,9 @@ def enumerate_undominated(
     need = unused_resource(table, relaxed)
     base = table.values[:, relaxed.base]
     noise = TOLERANCE * base.sum(axis=1)
-    shift, reduced, change = np.zeros(1, dtype=np.int64), np.zeros(1), np.zeros((2, 1))
+    shift = np.zeros(1, dtype=np.int64)
+    reduced = np.zeros(1)
+    change = np.zeros((2, 1))
     if not stages and need and table.resource.exact:
         return np.empty((0, 2)), np.empty((0, len(relaxed.base)), dtype=np.int64)
 
@@ -48,7 +50,9 @@ def enumerate_undominated(
         moves = table.values.take(stage.options, axis=1) - base[:, stage.item, None]
         change = change.take(parent, axis=1) + moves.take(choice, axis=1)
         best = _undominated_by_group(shift, change, noise[1])
-        parent, choice, shift = parent[best], choice[best], shift[best]
+        parent = parent[best]
+        choice = choice[best]
+        shift = shift[best]
         change = change.take(best, axis=1)
         reduced = reduced[parent] + own[choice]
         trail.append((stage, parent, choice))

@@ -25,10 +25,12 @@ def horvitz_thompson(batch: Batch, settings: Settings) -> Result:
 
 def hajek(batch: Batch, settings: Settings) -> Result:
     """The weighted sample mean times the known size, with the linearised variance."""
-    areas, weight = batch.areas, batch.weight
+    areas = batch.areas
+    weight = batch.weight
     mean = ratio(areas.sum(weight * batch.y), batch.size_estimate)
     total = batch.population * (mean + batch.offset)
-    size, estimated = batch.population.sum(), weight.sum(axis=1)
+    size = batch.population.sum()
+    estimated = weight.sum(axis=1)
     overall = (np.vecdot(weight, batch.y) / estimated)[:, None]
     whole = total.sum(axis=1) if batch.planned else size * (overall[:, 0] + batch.offset)
     if not settings.variances:
@@ -61,7 +63,9 @@ def design_effects(batch: Batch, result: Result) -> Floats:
 
     The population comes last. It is NaN for a census, and where y does not vary.
     """
-    weight, size, n = batch.weight, batch.sizes_with_whole, batch.sums_with_whole(batch.present)
+    weight = batch.weight
+    size = batch.sizes_with_whole
+    n = batch.sums_with_whole(batch.present)
     mass = batch.sums_with_whole(weight)
     mean = ratio(batch.sums_with_whole(weight * batch.y), mass)
     within = batch.areas.sum(weight * np.square(batch.y - batch.areas.spread(mean[:, :-1])))

@@ -28,9 +28,11 @@ class DirectMeans:
         share = batch.weight * areas.spread(ratio(np.ones(1), batch.size_estimate))
         mean = areas.sum(share * values)
         variance = batch.form.by_area(share * (values - areas.spread(mean)))
-        degrees, unknown = batch.form.degrees(), np.isnan(variance)
+        degrees = batch.form.degrees()
+        unknown = np.isnan(variance)
         if unknown.any():
-            variance, degrees = np.where(unknown, 0.0, variance), degrees * ~unknown
+            variance = np.where(unknown, 0.0, variance)
+            degrees = degrees * ~unknown
         if not batch.planned:  # the form's n / (n - 1) is that of the whole sample
             variance = variance * ratio(degrees + 1, degrees)
         per_unit = areas.sum(share * (share - areas.spread(1 / batch.population[None])).clip(0))
@@ -55,7 +57,8 @@ class DirectMeans:
 
     def smoothed(self, shape: Floats | float = 1.0) -> tuple[Floats, Floats]:
         """Each area's own variance averaged with the pooled one, and the degrees of freedom."""
-        own, both = self.degrees, self.degrees + PRIOR_DEGREES
+        own = self.degrees
+        both = self.degrees + PRIOR_DEGREES
         variance = (own * self.variance + PRIOR_DEGREES * self.pooled(shape)) / both
         return variance, np.minimum(both, own.sum(axis=1, keepdims=True))
 
@@ -69,7 +72,8 @@ class DirectMeans:
         logs = np.log(level)
         logs -= ratio(np.vecdot(say, logs)[:, None], count)
         found = say * ratio(self.variance, self.per_unit * shape)
-        power, least = np.full(count.shape, expected), np.vecdot(say, logs**2)[:, None]
+        power = np.full(count.shape, expected)
+        least = np.vecdot(say, logs**2)[:, None]
         for _ in range(3):
             scaled = found * np.exp(-power * logs)
             scaled *= ratio(count, scaled.sum(axis=1, keepdims=True))

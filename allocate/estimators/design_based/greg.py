@@ -30,20 +30,23 @@ def greg_mixed(batch: Batch, settings: Settings) -> Result:
     total = batch.predicted(fit.beta) + batch.population * effect + batch.areas.sum(u)
     if not settings.variances:
         return Result.points(total, singular=fit.singular, fit=fit)
-    variance, spread = batch.needing(2, batch.form.by_area(u)), batch.form.whole(u)
+    variance = batch.needing(2, batch.form.by_area(u))
+    spread = batch.form.whole(u)
     return Result(total, variance, total.sum(axis=1), spread, fit.beta, fit.singular, fit)
 
 
 def greg_area(batch: Batch, settings: Settings) -> Result:
     """Eq. 30-36: a model of its own for each area."""
-    areas, design = batch.areas, batch.design
+    areas = batch.areas
+    design = batch.design
     z = [*design, batch.y]
     cross = np.empty((len(z), len(z), len(batch.y), areas.count))
     for j, column in enumerate(z):
         for k in range(j + 1):
             cross[j, k] = cross[k, j] = areas.sum(batch.weight * column * z[k])
     swept, pivots = regress_out(cross, len(design))
-    beta, rank = swept[-1, :-1], (pivots > 0).sum(axis=0)
+    beta = swept[-1, :-1]
+    rank = (pivots > 0).sum(axis=0)
     means = np.einsum("prd,pd->rd", beta, batch.x_means) + batch.offset
     total = np.where(batch.counts > 0, batch.population * means, np.nan)
     singular = ((rank < len(design)) & (batch.counts > 0)).any(axis=1)
@@ -51,7 +54,8 @@ def greg_area(batch: Batch, settings: Settings) -> Result:
         return Result.points(total, singular=singular)
     gap = (batch.x_means * batch.population)[:, None] - cross[0, :-1]
     lever = -np.einsum("jkrd,krd->jrd", swept[:-1, :-1], gap)
-    residuals, g = batch.y.copy(), np.ones(batch.y.shape)
+    residuals = batch.y.copy()
+    g = np.ones(batch.y.shape)
     for column, slope, pull in zip(design, beta, lever, strict=True):
         residuals -= areas.spread(slope) * column
         g += areas.spread(pull) * column
@@ -72,7 +76,9 @@ def greg_common(batch: Batch, settings: Settings) -> Result:
     fit = CommonFit(batch)
     if not settings.variances:
         return _points(fit, 1.0)
-    form, areas, u = batch.form, batch.areas, fit.scores[0]
+    form = batch.form
+    areas = batch.areas
+    u = fit.scores[0]
     lever = fit.solve(fit.x_totals - fit.area_sums())
     raw = batch.y + batch.offset * batch.present
     if settings.variance == "g-weighted":
@@ -85,7 +91,8 @@ def greg_common(batch: Batch, settings: Settings) -> Result:
         shared = batch.weight * batch.design
         variance = with_shared_part(form, areas, batch.weight * raw, shared, -refitted)
     elif settings.variance == "extended-y":
-        fitted, each = batch.weight * (raw - fit.residuals), np.ones_like(lever[:1])
+        fitted = batch.weight * (raw - fit.residuals)
+        each = np.ones_like(lever[:1])
         variance = with_shared_part(form, areas, batch.weight * raw, fitted[None], -each)
     else:
         variance = form.by_area(u)
@@ -94,7 +101,8 @@ def greg_common(batch: Batch, settings: Settings) -> Result:
 
 def composite(batch: Batch, settings: Settings) -> Result:
     """Eq. 43-46. The weight of the GREG is the one given, or gamma_d of the mixed model."""
-    fit, given = CommonFit(batch), settings.composite_weight
+    fit = CommonFit(batch)
+    given = settings.composite_weight
     weight = batch.reml.shrinkage if given is None else np.full(fit.synthetic.shape, given)
     if not settings.variances:
         return _points(fit, weight)

@@ -15,7 +15,8 @@ class CommonFit:
         z = np.concatenate([batch.design, batch.y[None]])
         cross = np.einsum("jrn,krn->jkr", z * batch.weight, z)
         swept, pivots = regress_out(cross, len(z) - 1)
-        self.beta, self.inverse = swept[-1, :-1], -swept[:-1, :-1]
+        self.beta = swept[-1, :-1]
+        self.inverse = -swept[:-1, :-1]
         self.singular = (pivots == 0).any(axis=0)
         self.residuals = batch.residuals(self.beta)
         self.scores = batch.design * (batch.weight * self.residuals)

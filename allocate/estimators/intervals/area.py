@@ -52,7 +52,8 @@ def area_limits(batch: Batch, result: Result, confidence: float) -> tuple[Floats
     An area without a sample can only have the model's interval.
     """
     assert result.fitted is not None
-    fitted, size = result.fitted(), batch.population
+    fitted = result.fitted()
+    size = batch.population
     between = np.where(batch.counts > 0, fitted.between, np.fmax(fitted.between, result.variance))
     residuals = DirectMeans.of(batch, batch.raw_y - fitted.values)
     counterpart = _Counterpart(
@@ -62,7 +63,8 @@ def area_limits(batch: Batch, result: Result, confidence: float) -> tuple[Floats
         lower, upper = _for_shares(batch, counterpart)
     else:
         lower, upper = _for_amounts(batch, counterpart, fitted.area_variance)
-    total, size = result.with_whole()[0], batch.sizes_with_whole
+    total = result.with_whole()[0]
+    size = batch.sizes_with_whole
     return np.minimum(size * lower, total), np.maximum(size * upper, total)
 
 
@@ -70,7 +72,9 @@ def _for_amounts(
     batch: Batch, counterpart: _Counterpart, known_shape: Floats | None
 ) -> tuple[Floats, Floats]:
     """Where no sampled y is negative, the spread may grow with the level, and limits stop at 0."""
-    residuals, between, sampled = counterpart.residuals, counterpart.between, batch.counts > 0
+    residuals = counterpart.residuals
+    between = counterpart.between
+    sampled = batch.counts > 0
     shape = 1.0 if known_shape is None else known_shape
     shrinkage = ratio(between, between + residuals.pooled(shape))
     level = counterpart.predicted + shrinkage * residuals.mean
@@ -82,7 +86,8 @@ def _for_amounts(
         residuals.growing(shape, level, expected=1.0 if known_shape is None else 0.0)
     )
     widening = _student(degrees, counterpart.confidence) ** 2
-    variance, own = np.where(sampled, variance * widening, between), residuals.variance * widening
+    variance = np.where(sampled, variance * widening, between)
+    own = residuals.variance * widening
     below, above = counterpart.reach(variance, sampled)
     mean = np.column_stack([counterpart.mean, counterpart.mean @ counterpart.share])
     # A dominant area is often unlike the others, so smoothing may not lower the population's.
@@ -94,8 +99,11 @@ def _for_amounts(
 
 def _for_shares(batch: Batch, counterpart: _Counterpart) -> tuple[Floats, Floats]:
     """Wilson's limits with Pratt's critical values: a share of 0 has an interval too."""
-    residuals, n, weights = counterpart.residuals, batch.counts, counterpart.share
-    share, predicted = counterpart.mean.clip(0, 1), counterpart.predicted.clip(_RARE, 1 - _RARE)
+    residuals = counterpart.residuals
+    n = batch.counts
+    weights = counterpart.share
+    share = counterpart.mean.clip(0, 1)
+    predicted = counterpart.predicted.clip(_RARE, 1 - _RARE)
     # The design effect, which covariates can bring below 1. An area says the more of it, the more
     # ones and zeros it has. It is drawn towards the other areas', and theirs towards 1.
     found = residuals.degrees * ratio(residuals.variance, residuals.per_unit)
@@ -111,7 +119,8 @@ def _for_shares(batch: Batch, counterpart: _Counterpart) -> tuple[Floats, Floats
     pooled = (share @ weights).clip(1e-9, 1 - 1e-9)[:, None]
     steadied = (share + pooled * inverse) / (1 + inverse)
     whole = (inverse * steadied * (1 - steadied) / (pooled * (1 - pooled))) @ weights**2
-    share, inverse = np.column_stack([share, share @ weights]), np.column_stack([inverse, whole])
+    share = np.column_stack([share, share @ weights])
+    inverse = np.column_stack([inverse, whole])
     return wilson_limit(share, below**2 * inverse, -1), wilson_limit(share, above**2 * inverse, 1)
 
 

@@ -49,7 +49,8 @@ def _critical_values(confidence: float) -> tuple[Floats, Floats]:
     """b(s) and its slope on a grid of s, where Phi(-b) + Phi(-b - s) is the error rate."""
     from scipy.special import ndtr, ndtri
 
-    s, alpha = np.linspace(0, _REACH, _CELLS + 1), 1 - confidence
+    s = np.linspace(0, _REACH, _CELLS + 1)
+    alpha = 1 - confidence
     b = np.full(len(s), -ndtri(alpha / 2))
     for _ in range(60):
         b = (b - ndtri(alpha - ndtr(-b - s))) / 2

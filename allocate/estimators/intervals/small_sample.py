@@ -12,7 +12,8 @@ def small_sample_limits(
 ) -> tuple[Floats, Floats]:
     """Student's or Wilson's limits of the totals, (R, D + 1), the population last."""
     total, variance = result.with_whole()
-    variance, degrees = variance.clip(0), _degrees(batch, result)
+    variance = variance.clip(0)
+    degrees = _degrees(batch, result)
     if not wilson:
         half = _quantile(degrees, confidence) * np.sqrt(variance)
         return total - half, total + half
@@ -20,9 +21,11 @@ def small_sample_limits(
         raise InputError(
             "Wilson limits are for a proportion, whose y is 0 or 1. Use `intervals='t'`."
         )
-    size, n = batch.sizes_with_whole, batch.sums_with_whole(batch.present)
+    size = batch.sizes_with_whole
+    n = batch.sums_with_whole(batch.present)
     share = (total / size).clip(0, 1)
-    binomial, relative = share * (1 - share), variance / size**2
+    binomial = share * (1 - share)
+    relative = variance / size**2
     # Where all answers agree there is no variance to go by. The weights, the sampled share and
     # the other areas' design effect then give the effective sample size.
     kish = ratio(batch.sums_with_whole(batch.weight) ** 2, batch.sums_with_whole(batch.weight**2))

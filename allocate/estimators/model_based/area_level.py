@@ -61,7 +61,8 @@ def from_direct(
     if intervals_of(estimator) == "area":
         between = fit.sigma2_v[:, None] + fit.synthetic_variance()
         below, above = pratt_reach(direct - fit.synthetic, variance, between, confidence)
-        se, total = np.sqrt(variance), result.with_whole()[0]
+        se = np.sqrt(variance)
+        total = result.with_whole()[0]
         half = NormalDist().inv_cdf((1 + confidence) / 2) * np.sqrt(whole[1])
         least = np.append(size * (direct - below * se), whole[0] - half)
         most = np.append(size * (direct + above * se), whole[0] + half)

@@ -41,7 +41,8 @@ def scores_key(learnt: Learnt) -> Hashable:
 
 
 def score_frame(learnt: Learnt, frame: FrameCovariates, population: Floats) -> FrameScores:
-    variable_fit, units = learnt.fits[0], frame.units
+    variable_fit = learnt.fits[0]
+    units = frame.units
     area = locate(frame.labels, pd.Index(learnt.areas))
     if (area < 0).all():
         raise InputError(
@@ -60,7 +61,9 @@ def score_frame(learnt: Learnt, frame: FrameCovariates, population: Floats) -> F
 
 
 def carryover(batch: Batch, settings: Settings) -> Result:
-    learnt, frame, areas = settings.learnt, batch.frame, batch.areas
+    learnt = settings.learnt
+    frame = batch.frame
+    areas = batch.areas
     assert learnt is not None
     assert frame is not None
     known = frame.cached(scores_key(learnt), lambda: score_frame(learnt, frame, batch.population))
@@ -91,7 +94,8 @@ def carryover(batch: Batch, settings: Settings) -> Result:
         return Result.points(total)
 
     def fitted() -> Fitted:
-        variance, totals = fit.sigma2_e[:, None], known.totals
+        variance = fit.sigma2_e[:, None]
+        totals = known.totals
         return Fitted(
             scores[Score.MEAN] + np.einsum("prn,pr->rn", scores[_COLUMNS], fit.beta),
             totals[Score.MEAN] + np.einsum("pd,pr->rd", totals[_COLUMNS], fit.beta),

@@ -19,7 +19,8 @@ def eblup(batch: Batch, settings: Settings) -> Result:
     if not settings.variances:
         return Result.points(total, singular=fit.singular, fit=fit)
     terms = prasad_rao(fit, batch.population, batch.x_means, finite=settings.finite)
-    shrinkage, residual = fit.shrinkage, fit.residual_means
+    shrinkage = fit.shrinkage
+    residual = fit.residual_means
     g3 = 2 * terms.g3
     if settings.variance.startswith("area-specific"):
         # Rao's g3*: the area's squared mean residual in place of its expectation.
@@ -30,7 +31,8 @@ def eblup(batch: Batch, settings: Settings) -> Result:
     mse, whole_mse = mse + terms.g2, mse.sum(axis=1) + terms.g2_total
     if settings.variance == "bootstrap":
         squares = np.array([_bootstrap(batch, fit, r, settings) for r in range(len(total))])
-        mse, whole_mse = squares[:, :-1], squares[:, -1]
+        mse = squares[:, :-1]
+        whole_mse = squares[:, -1]
     columns = {"gamma": shrinkage, "area_effect": shrinkage * residual}
     columns |= {"g1": terms.g1, "g2": terms.g2, "g3": terms.g3, "g4": terms.g4}
     return Result(total, mse, total.sum(axis=1), whole_mse, fit.beta, fit.singular, fit, columns)
@@ -46,18 +48,24 @@ def _predict(batch: Batch, fit: Fit, finite: bool) -> Floats:
 
 def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:
     """The parametric bootstrap MSEs of the D areas, then of the population."""
-    generator, count = np.random.default_rng(int(batch.keys[r])), batch.areas.count
+    generator = np.random.default_rng(int(batch.keys[r]))
+    count = batch.areas.count
     if settings.bootstrap > (most := MAX_BOOTSTRAP_UNITS // (batch.y.shape[1] + count)):
         raise InputError(
             f"A sample of {batch.y.shape[1]:,} units is limited to {most:,} bootstrap replicates. "
             "Lower `bootstrap=`, or use `variance='prasad-rao'`."
         )
     codes = np.broadcast_to(batch.areas.codes, batch.y.shape)[r]
-    areas, x = Groups(codes[codes < count], count), batch.x[:, r, codes < count]
-    beta, between, within = fit.beta[:, r], np.sqrt(fit.sigma2_v[r]), np.sqrt(fit.sigma2_e[r])
-    fixed, expected = beta[0] + beta[1:] @ x, batch.predicted(beta[:, None])
+    areas = Groups(codes[codes < count], count)
+    x = batch.x[:, r, codes < count]
+    beta = fit.beta[:, r]
+    between = np.sqrt(fit.sigma2_v[r])
+    within = np.sqrt(fit.sigma2_e[r])
+    fixed = beta[0] + beta[1:] @ x
+    expected = batch.predicted(beta[:, None])
     unseen = np.sqrt((batch.population - areas.sizes).clip(0))
-    squares, block = np.zeros(count + 1), max(1, 500_000 // max(len(fixed), count * len(beta) ** 2))
+    squares = np.zeros(count + 1)
+    block = max(1, 500_000 // max(len(fixed), count * len(beta) ** 2))
     for start in range(0, settings.bootstrap, block):
         rows = min(block, settings.bootstrap - start)
         effect = between * generator.standard_normal((rows, count))
@@ -75,7 +83,8 @@ def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:
 def linear_fitted(batch: Batch, covariates: bool = True) -> Fitted:
     """What the nested-error model says, for an estimator that has no predictions of its own."""
     fit = batch.reml if covariates else fit_nested_error(Sums.of([], batch.y, batch.areas))
-    used, size = len(fit.beta), batch.population
+    used = len(fit.beta)
+    size = batch.population
     values = np.einsum("prn,pr->rn", batch.design[:used], fit.beta) + batch.offset * batch.present
     x_means = batch.x_means[:used]
     leverage = np.einsum("rpd,pd->rd", fit.inverse.T @ x_means, x_means)

@@ -26,7 +26,8 @@ def eblup_log(batch: Batch, settings: Settings) -> Result:
     sums = Sums.of(list(batch.x), logs - level[:, None] * batch.present, batch.areas)
     fit = fit_nested_error(sums, reml=settings.reml)
     beta = np.vstack([fit.beta[0] + level, fit.beta[1:]])
-    effects, within = fit.shrinkage * fit.residual_means, fit.sigma2_e[:, None]
+    effects = fit.shrinkage * fit.residual_means
+    within = fit.sigma2_e[:, None]
     left = fit.sigma2_v[:, None] * fit.kept
     terms = _with_slopes if settings.variances else _levels
     unseen = unseen_totals(batch, beta, effects + (left + within) / 2, terms)
@@ -76,7 +77,9 @@ def _fitted(batch: Batch, fit: Fit, beta: Floats, unit: Floats) -> Fitted:
     beta = np.vstack([beta[0] + (fit.sigma2_v + fit.sigma2_e) / 2, beta[1:]])
     totals, squares = frame_totals(batch, beta, None, _with_squares)
     (values,) = _levels(np.einsum("prn,pr->rn", batch.design, beta), batch.design)
-    values, totals, squares = values * batch.present * unit, totals * unit, squares * unit**2
+    values = values * batch.present * unit
+    totals = totals * unit
+    squares = squares * unit**2
     between = totals**2 * np.expm1(fit.sigma2_v + fit.sigma2_e * fit.inverse[0, 0])[:, None]
     scatter = np.expm1(fit.sigma2_e)[:, None]
     return Fitted(

@@ -16,7 +16,9 @@ _ROUNDS = 3
 
 
 def eblup_scaled(batch: Batch, settings: Settings) -> Result:
-    areas, y, size = batch.areas, batch.raw_y, batch.population
+    areas = batch.areas
+    y = batch.raw_y
+    size = batch.population
     level = ratio(y.sum(axis=1), batch.present.sum(axis=1))[:, None]
     level = np.where(level > 0, level, 1.0)
     first, z, power = _first_fit(batch, y / level)
@@ -68,10 +70,12 @@ def eblup_scaled(batch: Batch, settings: Settings) -> Result:
 
 def _first_fit(batch: Batch, y: Floats) -> tuple[Floats, Floats, Floats]:
     """Reweighted least squares for a y of mean 1: the coefficients, z (R, n) and g (R, 1)."""
-    columns, present = np.concatenate([batch.design, y[None]]), batch.present
+    columns = np.concatenate([batch.design, y[None]])
+    present = batch.present
     present = np.broadcast_to(present, y.shape)
     # Weights from y itself keep the largest units from deciding the first round.
-    z, power = (y + 1) / 2, np.full((len(y), 1), 0.5)
+    z = (y + 1) / 2
+    power = np.full((len(y), 1), 0.5)
     for _ in range(_ROUNDS):
         weighted = (columns * z**-power).transpose(1, 0, 2)
         cross = np.moveaxis(weighted @ weighted.transpose(0, 2, 1), 0, 2)

@@ -32,7 +32,8 @@ def kriging(batch: Batch, settings: Settings) -> Result:
     blocks = [_nodes(part) for part in [*parts, batch.space.frame]]
     found = [_krige(batch, batch.space, r, blocks, settings) for r in range(len(batch.y))]
     total, variance, beta, singular = (np.array([row[k] for row in found]) for k in range(4))
-    total, model = total[:, :-1], found[0][4]
+    total = total[:, :-1]
+    model = found[0][4]
     return Result(
         total, variance[:, :-1], total.sum(axis=1), variance[:, -1], beta.T, singular, model=model
     )
@@ -65,9 +66,13 @@ def _krige(
 
     codes = np.broadcast_to(batch.areas.codes, batch.y.shape)[r]
     there = codes < batch.areas.count
-    points, y, x = space.sampled[r, there], batch.y[r, there], batch.design[:, r, there]
+    points = space.sampled[r, there]
+    y = batch.y[r, there]
+    x = batch.design[:, r, there]
     used = independent(x @ x.T)
-    x, model, figures = x[used].T, settings.variogram, {}
+    x = x[used].T
+    model = settings.variogram
+    figures = {}
     if isinstance(model, str):
         model, figures["log_likelihood"] = fit_variogram(model, points, x, y)
     figures |= {"nugget": model.nugget, "partial_sill": model.partial_sill, "range": model.range}
@@ -85,7 +90,8 @@ def _krige(
         near[np.arange(len(y)), codes[there]] += model.nugget / size[codes[there]]
         near[:, -1] += model.nugget / size[-1]
         own += model.nugget / size
-    scaled, weights = cho_solve(factor, x), cho_solve(factor, near)
+    scaled = cho_solve(factor, x)
+    weights = cho_solve(factor, near)
     covariance = np.linalg.inv(x.T @ scaled)
     beta = np.zeros(len(used))
     beta[used] = covariance @ (scaled.T @ y)

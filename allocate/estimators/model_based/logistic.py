@@ -25,8 +25,10 @@ def logistic(batch: Batch, settings: Settings) -> Result:
     if not settings.variances:
         return result
 
-    slope, kept = unseen[1].clip(0), 1 - fit.shrinkage
-    left, weight = fit.sigma2_v[:, None] * kept, fit.information[0] * kept
+    slope = unseen[1].clip(0)
+    kept = 1 - fit.shrinkage
+    left = fit.sigma2_v[:, None] * kept
+    weight = fit.information[0] * kept
     g3 = ratio(2 * weight * kept**2, np.vecdot(weight, weight)[:, None])
     own = slope**2 * (left + 2 * g3) + slope
     lever = unseen[1:] - slope * left * fit.information

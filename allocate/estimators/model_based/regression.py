@@ -37,7 +37,9 @@ def extended(batch: Batch, settings: Settings) -> Result:
             f"'extended' refits the model for each area, and is limited to {MAX_REFITTED:,} "
             "sampled units times areas. Use `estimator='regression'`."
         )
-    fit, weight, codes = CommonFit(batch), batch.weight, np.atleast_2d(batch.areas.codes)
+    fit = CommonFit(batch)
+    weight = batch.weight
+    codes = np.atleast_2d(batch.areas.codes)
     sums = fit.area_sums()
     b = fit.solve(sums)  # the indicator regressed on the covariates
     left = batch.size_estimate - np.einsum("prd,prd->rd", b, sums)
@@ -58,7 +60,8 @@ def extended(batch: Batch, settings: Settings) -> Result:
 
 def _external(batch: Batch, residuals: Floats) -> Floats:
     """The variance of N_d times the mean residual, with the model taken as given."""
-    areas, size = batch.areas, batch.size_estimate
+    areas = batch.areas
+    size = batch.size_estimate
     mean = areas.spread(ratio(areas.sum(batch.weight * residuals), size))
     squares = areas.sum(np.square(batch.weight * (residuals - mean)))
     scale = ratio(batch.population, size) ** 2

@@ -22,7 +22,8 @@ def frame_totals(batch: Batch, beta: Floats, effects: Floats | None, terms: Term
     if frame is None or frame.units is None:
         raise InputError("This estimator needs a `frame=` with one row per unit.")
     units = frame.cached("distinct", lambda: _distinct(frame))
-    step, parts = max(1, _CELLS // len(units.area)), []
+    step = max(1, _CELLS // len(units.area))
+    parts = []
     for start in range(0, beta.shape[1], step):
         eta = beta[:, start : start + step].T @ units.x
         if effects is not None:

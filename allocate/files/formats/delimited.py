@@ -53,7 +53,8 @@ def read_delimited(
     content: Content, encoding: str | None, anchors: Sequence[str], choose: layout.Choice
 ) -> pd.DataFrame:
     """`anchors` are headers of which the table should have one."""
-    source, raw = content.name, content.read()
+    source = content.name
+    raw = content.read()
     data = to_utf8(raw, source, encoding)
     head = io.StringIO(data[:_HEAD_BYTES].decode(errors="ignore"), newline="")
     lines = list(islice(head, 1000))
@@ -107,7 +108,8 @@ def _sniff(lines: list[str], anchors: Sequence[str]) -> _Dialect:
         top = layout.find_header([[], *rows[1:]] if declared else rows, anchors)
         padded = bool(lines) and f"{delimiter} " in re.sub('"[^"]*"', '""', lines[top])
         rows = list(_Dialect(delimiter, padded, 0, []).reader(lines[top:])) or [[]]
-        width, filled = len(rows[0]), [row for row in rows if any(row)] or [[]]
+        width = len(rows[0])
+        filled = [row for row in rows if any(row)] or [[]]
         alike = sum(len(row) == width for row in filled) / len(filled)
         score = (layout.has_anchor(rows[0], anchors), width > 1, round(alike, 1), width)
         found.append((score, _Dialect(delimiter, padded, top, rows)))
@@ -145,8 +147,10 @@ def _check_quotes(data: bytes, start: int, dialect: _Dialect, source: str) -> li
     if pc.match_substring_regex(body, one_line)[0].as_py():
         return []
     quoted = re.compile(f'(?<![^{ends}])"((?:[^"]++|"")*+)("(?![^{ends}]))?'.encode())
-    delimiter, others, warned = dialect.delimiter.encode(), len(dialect.rows[0]) - 1, False
+    delimiter = dialect.delimiter.encode()
+    others = len(dialect.rows[0]) - 1
     multiline: list[int] = []
+    warned = False
     for cell in quoted.finditer(data, start):
         if b"\n" in cell[1] or b"\r" in cell[1]:
             multiline += cell.span()
@@ -173,7 +177,9 @@ class _Cells:
 
     def read(self, origin: Any, cuts: list[int], first: int, source: str) -> pd.DataFrame:
         """The rows of data between the first and last of the `cuts`, numbered from `first`."""
-        batches, ragged, before = [], dict[int, str](), 0
+        batches = []
+        ragged = dict[int, str]()
+        before = 0
         for even_rows, others in in_threads(partial(self._split, origin), pairwise(cuts)):
             batches += even_rows
             ragged |= {before + number: text for number, text in others.items()}
@@ -209,7 +215,8 @@ class _Cells:
 
     def _split(self, origin: Any, span: tuple[int, int]) -> tuple[list[Any], dict[int, str]]:
         """The rows of the right width in a span of bytes, and the others' text by number."""
-        start, size = span[0], span[1] - span[0]
+        start = span[0]
+        size = span[1] - span[0]
         ragged: dict[int, str] = {}
 
         def put_aside(row: Any) -> str:
@@ -244,7 +251,8 @@ class _Cells:
             trimmed = (pc.utf8_trim(column.cast(pa.string()), " ") for column in columns)
             blanked = (pc.if_else(pc.equal(cells, ""), None, cells) for cells in trimmed)
             columns = [cells.cast(self._type(k)) for k, cells in enumerate(blanked)]
-        inside, beside = np.zeros(len(columns[0]), np.int16), np.zeros(len(columns[0]), bool)
+        inside = np.zeros(len(columns[0]), np.int16)
+        beside = np.zeros(len(columns[0]), bool)
         for k, cells in enumerate(columns):
             filled = cells.is_valid().to_numpy(zero_copy_only=False) if cells.null_count else True
             if k in self.header.core:

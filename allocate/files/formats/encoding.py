@@ -26,7 +26,8 @@ _EAST_ASIAN = {
 def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
     """Text in UTF-8 without a mark."""
     found = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    even = data[0:2000:2].count(0)
+    odd = data[1:2000:2].count(0)
     if found is None and max(even, odd) > len(data[:2000]) / 8 > 4 * min(even, odd):
         found = "utf-16-le" if odd > even else "utf-16-be"
     if found is None:

@@ -80,15 +80,17 @@ def read_header(above: Row, rows: Sequence[Row], anchors: Sequence[str], source:
         raise InputError(f"{source} is empty. Give a file with a header and rows.")
     names[0] = names[0].removeprefix("# ")
     start = next(k for k, name in enumerate(names) if name)
-    labels, depth = _anchored(names, anchors) or [start], 1
+    labels = _anchored(names, anchors) or [start]
     under = [k for k, name in enumerate(lower) if name and name != names[k]]
+    depth = 1
     if (
         any(_is_number(data[k]) for k in under)
         and not any(_is_number(lower[k]) for k in under)
         and any(k not in under or lower[k] == "-" for k in labels)
         and all(data[k] for k in labels)
     ):
-        names, depth = _join(names, lower), 2
+        names = _join(names, lower)
+        depth = 2
         shown = ", ".join(filter(None, names))
         warn(f"{source} has a header of two lines. Its columns are read as: {shown}.")
     elif len(set(filled := list(filter(None, names)))) < len(filled) and any(upper[start + 1 :]):
@@ -140,7 +142,8 @@ def trim(
         warn(f"{source} repeats its header {counted(count, 'time')}. Repeats are not read as data.")
         keep &= ~again
     rows = _kept_rows(keep)
-    table, inside = table.iloc[rows], inside[rows]
+    table = table.iloc[rows]
+    inside = inside[rows]
     notes = _count_notes(table[header.core[0]], inside[-HEAD_ROWS:], len(header.core), source)
     return table.iloc[: len(table) - notes]
 
@@ -185,7 +188,8 @@ def _count_notes(firsts: pd.Series, filled: Ints, width: int, source: str) -> in
 
     A footnote starts with a mark, or is a lone new text that is prose or follows an empty row.
     """
-    notes, numbers = 0, firsts.index
+    notes = 0
+    numbers = firsts.index
     for back in range(1, min(len(filled), len(firsts) - 1) + 1):
         cell = firsts.iloc[-back]
         if not isinstance(cell, str):

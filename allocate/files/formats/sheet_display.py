@@ -19,7 +19,8 @@ Cell = tuple[int, int]  # row and column, from 0
 
 _BUILT_IN = {1: "0", 2: "0.00", 3: "#,##0", 4: "#,##0.00", 9: "0%", 10: "0.00%", 11: "0.00E+00"}
 _CELL = rb'<(?:\w+:)?c (?=[^>]*?\br="([A-Z]+)([0-9]+)")'
-_FAR_ROWS, _FAR_COLUMNS = 5000, 200
+_FAR_ROWS = 5000
+_FAR_COLUMNS = 200
 
 
 @dataclass
@@ -57,7 +58,8 @@ def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes
     links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
     target = next(e.get("Target", "") for e in links if e.get("Id") == link)
     xml = book.read(path := posixpath.normpath(posixpath.join("/xl", target))[1:])
-    shown, formats = SheetDisplay(), _styles(book)
+    shown = SheetDisplay()
+    formats = _styles(book)
 
     styles = b"|".join(formats)
     styled = re.findall(_CELL + rb'[^>]*?\bs="(%b)"[^>]*(?<!/)>' % styles, xml) if formats else []
@@ -145,12 +147,15 @@ def _inspect_ods(book: zipfile.ZipFile, sheet: str) -> SheetDisplay:
         return [value for key, value in element.items() if key.endswith("}" + name)]
 
     tables = ElementTree.fromstring(book.read("content.xml")).iterfind(".//{*}table")
-    shown, row = SheetDisplay(), 0
+    shown = SheetDisplay()
+    row = 0
     for line in next(t for t in tables if get(t, "name") == [sheet]).iterfind(".//{*}table-row"):
-        rows, column = range(row, row := row + int(*get(line, "number-rows-repeated") or ["1"])), 0
+        rows = range(row, row := row + int(*get(line, "number-rows-repeated") or ["1"]))
+        column = 0
         for cell in line:
             repeats = int(*get(cell, "number-columns-repeated") or ["1"])
-            columns, kinds = range(column, column := column + repeats), get(cell, "value-type")
+            columns = range(column, column := column + repeats)
+            kinds = get(cell, "value-type")
             places = ((r, c) for r in rows for c in columns)
             if "percentage" in kinds:
                 shown.percent.update(places)

@@ -28,7 +28,8 @@ _SIGNATURES = {
     rb'\{\s*"format":\s*\d+,\s*"rows":': "json",
 }
 # Display formats that mark a number as a time: its origin, its unit in seconds, and if it is a day.
-_SPSS, _SAS = datetime(1582, 10, 14), datetime(1960, 1, 1)
+_SPSS = datetime(1582, 10, 14)
+_SAS = datetime(1960, 1, 1)
 _CLOCKS: dict[str, list[tuple[str, datetime | None, float, bool]]] = {
     "spss": [
         ("DATETIME|YMDHMS", _SPSS, 1, False),

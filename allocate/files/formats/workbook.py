@@ -20,7 +20,8 @@ from allocate.files.source import Content
 
 class Workbook:
     def __init__(self, content: Content) -> None:
-        self._data, self._source = content.read(), content.name
+        self._data = content.read()
+        self._source = content.name
         with self._opening("is not a workbook that can be opened"):
             found = CalamineWorkbook.from_filelike(io.BytesIO(self._data)).sheets_metadata
         self.names = [sheet.name for sheet in found if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -54,7 +55,8 @@ class Workbook:
 
     def _choose(self, anchors: Sequence[str]) -> tuple[str, list[list[Any]], SheetDisplay]:
         """The one sheet that has a known header, or else the one that has anything."""
-        sheets, errors = {}, []
+        sheets = {}
+        errors = []
         for name in self.names:
             try:
                 sheets[name] = self.sheet(name)

@@ -87,7 +87,9 @@ class NumberReader:
     def __init__(
         self, table: pd.DataFrame, decimal: str | None, counts: Iterable[str] = ()
     ) -> None:
-        self._table, self._decimal, self._counts = table, decimal, set(counts)
+        self._table = table
+        self._decimal = decimal
+        self._counts = set(counts)
         self._absent = [*MISSING, *table.attrs.get("missing", ())]
         self._head = table.iloc[:500].astype(object)  # as they are before any is converted
 
@@ -115,7 +117,8 @@ class NumberReader:
 
     def column(self, header: str) -> pd.Series:
         """The column as numbers, without the codes that the user or the file declares missing."""
-        table, values = self._table, self._table[header]
+        table = self._table
+        values = self._table[header]
         if not pd.api.types.is_numeric_dtype(values):
             text = text_of(values)
             mark, sure = self.mark(header, text)
@@ -141,7 +144,8 @@ class NumberReader:
 
     def values(self, header: str, text: Any, mark: str) -> Floats:
         release_text()
-        numbers, parts = np.empty(len(text)), _slices(text)
+        numbers = np.empty(len(text))
+        parts = _slices(text)
         starts = np.cumsum([0, *map(len, parts)])
 
         def convert(k: int) -> None:

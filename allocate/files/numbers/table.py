@@ -35,10 +35,12 @@ def type_columns(
     The others keep their cells, except that a decimal comma becomes a point. A sample is written
     with points, and beside those the 25.715 of a German file would mean another number.
     """
-    where, reader = source_of(table), NumberReader(table, reading.decimal, counts)
+    where = source_of(table)
+    reader = NumberReader(table, reading.decimal, counts)
     forced = {column_key(name) for name in as_names(categorical)}
     wanted = {column_key(name) for name in as_names(numeric)}
-    result, numbers = table.copy(deep=False), list(table.attrs.get("numbers", ()))
+    result = table.copy(deep=False)
+    numbers = list(table.attrs.get("numbers", ()))
     settled = True
     for k, header in enumerate(table.columns):
         cells = table.iloc[:, k]
@@ -68,7 +70,9 @@ class _Unnamed:
     """A column that nobody has named, so that nothing in it may refuse the file."""
 
     def __init__(self, table: pd.DataFrame, header: str, reader: NumberReader) -> None:
-        self._table, self._header, self._reader = table, header, reader
+        self._table = table
+        self._header = header
+        self._reader = reader
         self._cells = cells = table[header]
         self._typed = cells.dtype.kind in "biufmM"
         self._text = None if self._typed else text_of(cells)
@@ -100,7 +104,9 @@ class _Unnamed:
 
     def as_written(self) -> tuple[pd.Series, bool]:
         """The cells, and whether it is certain that their decimal mark is now a point."""
-        table, cells, text = self._table, self._cells, self._text
+        table = self._table
+        cells = self._cells
+        text = self._text
         if text is None:
             return cells, True
         where = f"{source_of(table)}, column '{self._header}'"

@@ -200,7 +200,8 @@ class _Request:
         return texts, [header for header in headers if header not in texts]
 
     def _lists_units(self, table: pd.DataFrame, area: AreaColumns, header: str) -> bool:
-        rows, areas = len(table), table[header].nunique()
+        rows = len(table)
+        areas = table[header].nunique()
         if self.named or is_area_table(table, area, [*self.levels, *self.x]):
             return False
         if self.weight is not None or self.psu is not None:
@@ -224,7 +225,8 @@ class _Request:
         if psu is None or table.duplicated([area, psu]).mean() > 0.1:
             return None
         if "population" in self.named:
-            name, source = self.named["population"], source_of(table)
+            name = self.named["population"]
+            source = source_of(table)
             return require_column(table.columns, name, source, option_of("population"))
         return size_column(table)
 
@@ -258,7 +260,8 @@ class _Request:
         return areas
 
     def _from_area_table(self, table: pd.DataFrame, area: AreaColumns, header: str) -> Areas:
-        source, parts = source_of(table), label_columns(table, area)
+        source = source_of(table)
+        parts = label_columns(table, area)
         if self.weight is not None:
             raise InputError(f"{source} lists areas, but `weight=` is for a sample of units.")
         taken = [require_column(table.columns, name, source) for name in self.levels]

@@ -59,7 +59,8 @@ def read_side_table(
     table = load(source, [area, "area"], reading)
     area = area_or_default(table, area)
     table, header = with_area_column(table, area)
-    where, parts = source_of(table), label_columns(table, area)
+    where = source_of(table)
+    parts = label_columns(table, area)
     for role in named.keys() & set(_OF_THE_DATA):
         raise InputError(f"`{option_of(role)}=` is for the data, and {where} is a side table.")
     roles = standard_columns(table.columns, parts, where, named)

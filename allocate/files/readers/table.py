@@ -74,7 +74,8 @@ def read_table(
     else:
         table = _with_labels_as(table, area)
         labels = label_columns(table, area)
-    words, numbers = as_names(categorical), as_names(numeric)
+    words = as_names(categorical)
+    numbers = as_names(numeric)
     for header, level in (split_variable(table, name) for name in as_names(y)):
         (numbers if level is None and not is_yes_or_no(table[header]) else words).append(header)
     counts = [h for h in table.columns if h not in labels and column_key(h) in ("population", "n")]
@@ -91,7 +92,8 @@ def read_table(
 
 def _with_labels_as(table: pd.DataFrame, area: AreaColumns) -> pd.DataFrame:
     """An area table whose labels are called `area`, with the columns that the sample has."""
-    label, names = area_or_default(table, area), as_names(area)
+    label = area_or_default(table, area)
+    names = as_names(area)
     if label == area or not is_area_table(table, label):
         return table
     header = require_column(table.columns, "area", source_of(table))

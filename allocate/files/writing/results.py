@@ -87,7 +87,8 @@ def _workbook(result: Tabular | pd.DataFrame) -> bytes:
     tables, facts = _parts(result)
     hidden = {}
     if isinstance(result, Plan):
-        tables, hidden = {"plan": tables["rows"]}, {RECORD_SHEET: record_sheet(result)}
+        tables = {"plan": tables["rows"]}
+        hidden = {RECORD_SHEET: record_sheet(result)}
         facts = {key: value for key, value in plan_record(result).items() if key != "areas"}
         facts.get("estimator", {}).pop("learnt", None)  # long, and for no reader
         facts["options"] = {k: v for k, v in facts["options"].items() if k != "distribution"}

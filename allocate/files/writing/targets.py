@@ -35,7 +35,8 @@ def check_target(path: PathLike, inputs: Iterable[object], suffixes: Iterable[st
     """Refuse a file that cannot or must not be written."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file to write, not {type(path).__name__}.")
-    target, allowed = to_path(path), list(suffixes)
+    target = to_path(path)
+    allowed = list(suffixes)
     if target.suffix.lower() not in allowed:
         raise InputError(
             f"Cannot tell the format of {target}. End its name in {' or '.join(allowed)}."

@@ -84,7 +84,8 @@ def columns_of(table: pd.DataFrame, *, typed: bool) -> list[list[Any]]:
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    table, keys = flat(table), list[str]()
+    table = flat(table)
+    keys = list[str]()
     for key in map(str, table.columns):
         while key in keys:
             key += "_"
@@ -106,7 +107,8 @@ def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:
         text = as_text(cell)
         return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
-    table, lines = flat(table), []
+    table = flat(table)
+    lines = []
     for row in [list(table.columns), *zip(*columns_of(table, typed=False), strict=True)]:
         # With this line end the writer quotes a cell that holds either of its characters.
         csv.writer(line := io.StringIO(), delimiter=delimiter, lineterminator="\r\n").writerow(

@@ -12,7 +12,9 @@ import pandas as pd
 from allocate.errors import InputError
 from allocate.files.writing.text import SHARES, as_text, columns_of, flat, is_float
 
-_ROWS, _COLUMNS, _CHARACTERS = 1_048_575, 16_384, 32_767
+_ROWS = 1_048_575
+_COLUMNS = 16_384
+_CHARACTERS = 32_767
 _TIMES = {
     datetime: "yyyy-mm-dd hh:mm:ss",
     date: "yyyy-mm-dd",
@@ -38,7 +40,8 @@ def workbook_bytes(
     bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
     style = cache(lambda form: book.add_format({"num_format": form}) if form else None)
     for name, given in sheets.items():
-        table, sheet = flat(given), book.add_worksheet(name)
+        table = flat(given)
+        sheet = book.add_worksheet(name)
         if len(table) > _ROWS or len(table.columns) > _COLUMNS:
             raise InputError("The result is larger than a sheet of a workbook. Write it as .csv.")
         columns = zip(map(str, table.columns), columns_of(table, typed=True), strict=True)

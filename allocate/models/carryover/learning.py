@@ -39,7 +39,10 @@ class Wave:
         return cls(labels, register.covariates, area, units.x, units.y[variable], weight)
 
     def only(self, rows: Mask) -> "Wave":
-        area, x, y, weight = self.area[rows], self.x[:, rows], self.y[rows], self.weight[rows]
+        area = self.area[rows]
+        x = self.x[:, rows]
+        y = self.y[rows]
+        weight = self.weight[rows]
         return Wave(self.labels, self.covariates, area, x, y, weight)
 
     @property
@@ -57,7 +60,8 @@ def learn(register: Register) -> Learnt:
             "The earlier wave must have one row per unit, and come from `read_register()`.",
             parameter="proxy",
         )
-    fits, names = [], register.areas.variables
+    fits = []
+    names = register.areas.variables
     for row, name in enumerate(names):
         wave = Wave.of(register, row)
         if len(wave.y) <= len(wave.x) + 2:
@@ -73,7 +77,8 @@ def learn(register: Register) -> Learnt:
 
 def regress(wave: Wave, link: Link) -> Regression:
     """Alternate between the mean, which is a weighted nested-error fit, and the spread."""
-    y, areas = wave.y, Groups(wave.area, len(wave.labels))
+    y = wave.y
+    areas = Groups(wave.area, len(wave.labels))
     terms = [_term(name, x, link) for name, x in zip(wave.covariates, wave.x, strict=True)]
     columns, bent = _design(terms, wave.x, link)
     # Within an area the weights add up to the number of equally weighted units that they are worth.
@@ -82,7 +87,8 @@ def regress(wave: Wave, link: Link) -> Regression:
 
     level = float(np.average(y, weights=wave.weight))
     mean, predictor = _start(y, level, link)
-    power, dispersion = 0.5, np.full(areas.count + 1, _overall_dispersion(y, level, link))
+    power = 0.5
+    dispersion = np.full(areas.count + 1, _overall_dispersion(y, level, link))
     for step in range(3 if link is Link.IDENTITY else 12):
         slope = link.slope(mean)
         root = slope ** (1 - power) * np.sqrt(weight / dispersion[wave.area])
@@ -92,7 +98,8 @@ def regress(wave: Wave, link: Link) -> Regression:
         # A faint prior keeps a category with no cases, or no units, from running off.
         ridge = np.append(0.0, np.full(len(columns) - 1, 0.0 if link is Link.IDENTITY else 0.5))
         fit = fit_scaled(ScaledSums.of(scaled, root[None], areas), ridge=ridge)
-        beta, effects = fit.beta[:, 0], fit.effects[0]
+        beta = fit.beta[:, 0]
+        effects = fit.effects[0]
         predictor = origin + beta @ columns + effects[wave.area]
         mean = link.mean(predictor)
         if link is Link.LOG:
@@ -107,7 +114,8 @@ def regress(wave: Wave, link: Link) -> Regression:
         dispersion = _dispersions(pearson, weight, wave.area, fit.shrinkage[0], dispersion[-1])
 
     between = float(fit.common_ratio[0] * fit.sigma2_e[0])
-    slopes, curvatures = beta[1 : len(terms) + 1], np.zeros(len(terms))
+    slopes = beta[1 : len(terms) + 1]
+    curvatures = np.zeros(len(terms))
     curvatures[bent] = beta[len(terms) + 1 :]
     fitted = zip(terms, slopes.tolist(), curvatures.tolist(), strict=True)
     return Regression(
@@ -125,11 +133,13 @@ def regress(wave: Wave, link: Link) -> Regression:
 def _term(name: str, values: Floats, link: Link) -> Term:
     """The identity link keeps a covariate as it is, so that its area means are enough."""
     if link is Link.IDENTITY:
-        centre, scale = float(values.mean()), float(values.std()) or 1.0
+        centre = float(values.mean())
+        scale = float(values.std()) or 1.0
         return Term(name, False, centre, scale, -_UNLIMITED, _UNLIMITED)
     logged = bool(values.min() > 0) and _varied(values)
     values = np.log(values) if logged else values
-    centre, scale = float(values.mean()), float(values.std()) or 1.0
+    centre = float(values.mean())
+    scale = float(values.std()) or 1.0
     low, high = (values.min() - centre) / scale, (values.max() - centre) / scale
     return Term(name, logged, centre, scale, float(np.floor(low - 0.5)), float(np.ceil(high + 0.5)))
 
@@ -168,7 +178,8 @@ def _dispersions(
 ) -> Floats:
     """Each area's mean Pearson square, drawn toward the overall one, which comes last."""
     units = np.bincount(area, weight, len(shrinkage))
-    freedom, sums = (units - shrinkage).clip(0), np.bincount(area, weight * pearson, len(units))
+    freedom = (units - shrinkage).clip(0)
+    sums = np.bincount(area, weight * pearson, len(units))
     overall = max(sums.sum() / max(freedom.sum(), 1.0), 1e-6 * before)
     own = ratio(sums / overall, freedom, 1.0)
     noise = ratio(np.average((pearson / overall - 1) ** 2, weights=weight).clip(1), freedom, 1e9)
@@ -184,7 +195,8 @@ def _total_factors(wave: Wave, mean: Floats, precision: Floats) -> tuple[float, 
     if they are replaced, as sales are. Taking half of it gains much in one case and costs little
     in the other. A sample's gaps are all noise.
     """
-    count, weight = len(wave.labels), wave.weight
+    count = len(wave.labels)
+    weight = wave.weight
 
     def gap(group: Ints, groups: int) -> Floats:
         y, scores, relative, information = (

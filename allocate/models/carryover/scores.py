@@ -23,7 +23,8 @@ class Score(IntEnum):
 
 def score(regression: Regression, area: Ints, names: Sequence[str], x: Floats) -> Floats:
     """(len(Score), ...) for units in the regression's areas `area`, with covariates x (p, ...)."""
-    link, effect = regression.link, np.array(regression.effects)[area]
+    link = regression.link
+    effect = np.array(regression.effects)[area]
     part = np.zeros(np.broadcast_shapes(area.shape, x.shape[1:]))
     for term, values in zip(regression.terms, _columns(regression, names, x), strict=True):
         part += term.part(values)
@@ -64,7 +65,8 @@ def _unnamed_level(
     regression: Regression, covariate: str, level: str, named: list[str], rows: dict[str, Floats]
 ) -> Floats:
     """A baseline is the first category in order, so only an early one can have become it."""
-    key, first = f"{covariate}={level}", min(named)
+    key = f"{covariate}={level}"
+    first = min(named)
     learnt = [label_key(term.name) for term in regression.terms]
     early = [name for name in learnt if name.startswith(f"{covariate}=") and name < first]
     rest = 1 - np.sum([rows[name] for name in named], axis=0)

@@ -55,7 +55,8 @@ def nearest(front: Front, values: Floats, weights: Sequence[float], scale: str) 
         corners = dict(zip(("x0", "y0", "x1", "y1"), map(float, (*start, *end)), strict=True))
         return {"type": kind, "layer": "below", **corners, **looks}
 
-    radii, line = distances[row] / factors, {"color": style.BLUE, "width": 1}
+    radii = distances[row] / factors
+    line = {"color": style.BLUE, "width": 1}
     return Nearest(
         row + 1,
         [
@@ -100,10 +101,12 @@ def _points_figure(front: Front, kind: str, values: Floats) -> go.Figure:
 
 def _simulated_figure(front: Front, values: Floats, plans: Mapping[str, Plan]) -> go.Figure:
     """Only a plan of the front's own method has been simulated as its points were."""
-    figure, shown = _points_figure(front, "rrmse", values), values
+    figure = _points_figure(front, "rrmse", values)
+    shown = values
     for name, plan in plans.items():
         if plan.method == front.method and (found := plan.forecast) is not None:
-            place, text = np.array([found.total_rrmse, found.mean_rrmse]), style.short(name)
+            place = np.array([found.total_rrmse, found.mean_rrmse])
+            text = style.short(name)
             if not np.allclose(place, values[front.compromise - 1], rtol=1e-10, atol=0):
                 _mark(figure, text, place, style.method_marker(name, plans, 13), text)
                 shown = np.vstack([shown, place])
@@ -131,7 +134,8 @@ def front_figure(front: Front, plans: Mapping[str, Plan]) -> go.Figure:
             plan.method == front.method
         ):
             continue
-        marker, text = style.method_marker(name, plans), style.literal(name)
+        marker = style.method_marker(name, plans)
+        text = style.literal(name)
         hover = f"{text}<br>population {percent(place[0])}, areas {percent(place[1])}"
         shown = np.nan_to_num(place, nan=np.inf, posinf=np.inf).clip(low, high)
         if way := ("", "→", "↑", "↗")[int((shown < place) @ np.array([1, 2]))]:

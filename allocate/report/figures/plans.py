@@ -28,7 +28,8 @@ def bar_order(plan: Plan) -> list[int]:
 
 
 def sizes_figure(plan: Plan) -> go.Figure:
-    sizes, figure = plan.sizes.iloc[bar_order(plan)], style.blank_figure("", "Sample size n", 360)
+    sizes = plan.sizes.iloc[bar_order(plan)]
+    figure = style.blank_figure("", "Sample size n", 360)
     figure.add_bar(
         x=list(range(1, len(sizes) + 1)),
         y=sizes.tolist(),
@@ -42,7 +43,8 @@ def sizes_figure(plan: Plan) -> go.Figure:
 
 
 def curve_figure(curve: Curve) -> go.Figure:
-    table, first = curve.to_frame(), curve.plans[0]
+    table = curve.to_frame()
+    first = curve.plans[0]
     by_cost = "budget" in first.options.get("constraints", {})
     kind, title = _CURVES[main_measure(first) or "cv"]
     if kind == "margin" and is_proportion(first):

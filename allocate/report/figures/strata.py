@@ -45,7 +45,8 @@ def _add_spans(figure: go.Figure, strata: pd.DataFrame, name: str, colour: str, 
 
 def strata_figure(plan: Plan) -> go.Figure:
     """The cuts on the distribution. With areas, each has a row of strata below it."""
-    table, spread = plan.to_frame(), plan.options.get("distribution")
+    table = plan.to_frame()
+    spread = plan.options.get("distribution")
     log = bool(spread and spread["log"])
     title = style.literal(table["variable"].iloc[0]) + " (logarithmic scale)" * log
     groups = list(table.groupby("area", sort=False)) if "area" in table else [("", table)]
@@ -84,7 +85,8 @@ def strata_figure(plan: Plan) -> go.Figure:
 
 
 def gains_figure(plan: Plan) -> go.Figure:
-    gains, sized = pd.DataFrame(plan.options["gains"]), "n" in plan.options
+    gains = pd.DataFrame(plan.options["gains"])
+    sized = "n" in plan.options
     measure = "n" if not sized else "total_cv" if gains["total_cv"].notna().all() else "total_se"
     titles = {"n": "Sample size n", "total_cv": "CV of the total", "total_se": "Standard error"}
     figure = style.blank_figure("Number of strata", titles[measure], 320)

@@ -60,7 +60,8 @@ def _stacked(panels: int) -> dict[str, Any]:
     changes: dict[str, Any] = {"height": 110 + _PANEL * panels, "legend.y": 1 + 0.1 / panels}
     step = 1 / (panels - 0.32)
     for k in range(panels):
-        suffix, top = str(k + 1) if k else "", 1 - k * step
+        suffix = str(k + 1) if k else ""
+        top = 1 - k * step
         changes |= {
             f"xaxis{suffix}.domain": [0, 1],
             f"yaxis{suffix}.domain": [max(0, top - 0.68 * step), top],
@@ -76,7 +77,8 @@ def spread_figure(study: Study, measure: str) -> go.Figure:
     table = study.areas()
     methods = list(table["method"].unique())
     figure = style.blank_figure(f"{measure.upper()} of the areas", "")
-    place, ticks = 0, {}
+    place = 0
+    ticks = {}
     for estimator, own in table.groupby("estimator", sort=False):
         ticks[place] = f"<b>{style.short(estimator, 16)}</b>"
         for method, rows in own.groupby("method", sort=False):

@@ -18,7 +18,9 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = (
     *("#0072B2", "#D55E00", "#009E73"),
     *("#CC79A7", "#E69F00", "#56B4E9"),
 )
-GREY, BLACK, NAVY = "#777777", "#000000", "#0A4A7A"
+GREY = "#777777"
+BLACK = "#000000"
+NAVY = "#0A4A7A"
 NAMED = 80  # with more areas, their names show on hover only
 _NAMED_ON_A_PHONE = 20
 GRID = {
@@ -79,7 +81,8 @@ def method_marker(name: str, among: Iterable[str] = (), size: int = 11) -> dict[
         colour, symbol = _METHODS[name]
     else:
         k = sorted({name, *among} - _METHODS.keys()).index(name)
-        colour, symbol = _COLOURS[k % len(_COLOURS)], _SPARE_SHAPES[k % len(_SPARE_SHAPES)]
+        colour = _COLOURS[k % len(_COLOURS)]
+        symbol = _SPARE_SHAPES[k % len(_SPARE_SHAPES)]
     return {"color": colour, "symbol": symbol, "size": size}
 
 
@@ -106,7 +109,8 @@ def name_ticks(figure: go.Figure, labels: Iterable[object], order: str) -> None:
 
 def quantile_figure(residuals: Floats) -> go.Figure:
     """A normal quantile plot of standardised residuals: both tails, and a sample of the middle."""
-    values, count = np.sort(residuals), len(residuals)
+    values = np.sort(residuals)
+    count = len(residuals)
     step = max(1, count // 500)
     kept = [k for k in range(count) if k % step == 0 or min(k, count - k) < 200]
     normal = [round(NormalDist().inv_cdf((k + 0.5) / count), 3) for k in kept]

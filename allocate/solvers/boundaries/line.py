@@ -86,7 +86,8 @@ class Line:
 
         Where `core` holds, the figures are lower bounds for every run that contains this one.
         """
-        rules, size = self.rules, self._count[end] - self._count[start]
+        rules = self.rules
+        size = self._count[end] - self._count[start]
         if core is not False:
             size = np.where(core, np.maximum(size, 1), size)
         count = np.maximum(size, 1)

@@ -11,7 +11,8 @@ from allocate.arrays import Floats, Ints
 from allocate.solvers.boundaries.line import Cutting, Line
 
 _WINDOW = np.arange(-8, 9)
-_FEWEST_CELLS, _MOST_CELLS = 96, 1500
+_FEWEST_CELLS = 96
+_MOST_CELLS = 1500
 _MOST_LABELS = 1_000_000
 NOISE = 1e-11
 
@@ -36,7 +37,8 @@ def _shortest(line: Line, layers: Sequence[Ints], price: float) -> tuple[int, ..
     for h, (start, end) in enumerate(pairwise(layers)):
         same = h > 0 and start is end is layers[h - 1]
         costs.append(costs[-1] if same else line.runs(start[:, None], end).best(price)[1])
-    reached, path = _forward(costs), [0]
+    reached = _forward(costs)
+    path = [0]
     if np.isinf(reached[-1][0]):
         return None
     for cost, before in zip(costs[::-1], reached[-2::-1], strict=True):
@@ -88,7 +90,8 @@ class _CutRanges(NamedTuple):
         parts = width if width.sum() <= most else np.minimum(width, fitting.max(initial=1))
         cell = np.repeat(np.arange(len(width)), parts)
         rank = np.arange(len(cell)) - (np.cumsum(parts) - parts)[cell]
-        start, step = self.first[cell], (width[cell], parts[cell])
+        start = self.first[cell]
+        step = (width[cell], parts[cell])
         return _CutRanges(
             start + rank * step[0] // step[1], start + (rank + 1) * step[0] // step[1] - 1
         )
@@ -110,7 +113,8 @@ def narrow(line: Line, count: int, price: float, ceiling: float, tolerance: floa
     grid = _grid(line, count)
     whole = _CutRanges(grid[:-1], grid[1:] - 1)
     ends = [_CutRanges(cut, cut) for cut in _layers(line, [])]
-    layers, most = [ends[0], *[whole] * (count - 1), ends[1]], _FEWEST_CELLS
+    layers = [ends[0], *[whole] * (count - 1), ends[1]]
+    most = _FEWEST_CELLS
     while True:
         costs = []
         for start, end in pairwise(layers):
@@ -119,7 +123,8 @@ def narrow(line: Line, count: int, price: float, ceiling: float, tolerance: floa
             cost = line.runs(start.last[:, None], inner, core=wide).best(price)[1]
             cost[start.first[:, None] >= end.last] = np.inf
             costs.append(cost)
-        reached, left = _forward(costs), _backward(costs)
+        reached = _forward(costs)
+        left = _backward(costs)
         bound = float(reached[-1][0])
         top = max(ceiling, bound) * (1 + NOISE)
         kept = [(a + b <= top) & np.isfinite(a + b) for a, b in zip(reached, left, strict=True)]
@@ -157,7 +162,8 @@ def extend(labels: Labels, steps: Labels, price: float, room: Floats) -> Labels:
         raise TooWideError
     parent = np.repeat(np.arange(len(counts)), counts)
     step = np.arange(len(parent)) + (first - np.cumsum(counts) + counts)[parent]
-    n, variance = labels.n[parent] + steps.n[step], labels.variance[parent] + steps.variance[step]
+    n = labels.n[parent] + steps.n[step]
+    variance = labels.variance[parent] + steps.variance[step]
     new = Labels(steps.node[step], n, variance, parent, step)
     order = np.flatnonzero(variance + price * n <= room[new.node])
     order = order[np.lexsort((variance[order], n[order], new.node[order]))]
@@ -178,8 +184,10 @@ def choices(line: Line, layers: Sequence[Ints], price: float, ceiling: float) ->
     """For each n, the best cutting at these cuts, if it costs no more than the ceiling."""
     ceiling *= 1 + NOISE
     costs = [line.runs(start[:, None], end).best(price)[1] for start, end in pairwise(layers)]
-    reached, left = _forward(costs), _backward(costs)
-    history, taken = [START], []
+    reached = _forward(costs)
+    left = _backward(costs)
+    history = [START]
+    taken = []
     for h, cost in enumerate(costs):
         through = reached[h][:, None] + cost + left[h + 1]
         start, end = np.nonzero(np.isfinite(through) & (through <= ceiling))

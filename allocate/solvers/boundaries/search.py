@@ -20,7 +20,8 @@ EXACT_UP_TO = 20_000
 """With more distinct values, the search stops at a small gap."""
 
 # Shares of the variance. The standard error moves half as much, and the least n as much.
-_GAP_AT_N, _GAP_AT_LIMIT = 1.7e-3, 6e-4
+_GAP_AT_N = 1.7e-3
+_GAP_AT_LIMIT = 6e-4
 _THINNED = 24
 _SLACK = 1 + 1e-12
 
@@ -55,7 +56,8 @@ class NoCuttingError(Exception):
     """No cutting of a line keeps its rules. `variance` is the least within its bounds, if any."""
 
     def __init__(self, line: int, variance: float | None) -> None:
-        self.line, self.variance = line, variance
+        self.line = line
+        self.variance = variance
 
 
 def solve(lines: Sequence[Line], count: int, goal: StrataGoal, *, prove: bool = True) -> Solved:
@@ -135,7 +137,8 @@ class _BoundarySearch:
             short = found.n < goal.n if goal.n else found.variance > goal.limit
             sides[short] = found
             if len(sides) == 2:
-                few, many = sides[True], sides[False]
+                few = sides[True]
+                many = sides[False]
                 if many.n <= few.n or many.variance >= few.variance:
                     break
                 price = (few.variance - many.variance) / (many.n - few.n)
@@ -152,11 +155,14 @@ class _BoundarySearch:
 
     def _adjust(self, solved: Solved) -> Solved:
         """The best sizes at these cuts, by adding the best units or dropping the worst."""
-        goal, cuttings = self.goal, solved.cuttings
-        n, variance = solved.n, solved.variance
+        goal = self.goal
+        cuttings = solved.cuttings
+        n = solved.n
+        variance = solved.variance
         sign = 1 if (n < goal.n if goal.n else variance > goal.limit * _SLACK) else -1
         runs = [line.between(c.cuts) for line, c in zip(self.lines, cuttings, strict=True)]
-        sizes, own = [list(c.sizes) for c in cuttings], [c.variance for c in cuttings]
+        sizes = [list(c.sizes) for c in cuttings]
+        own = [c.variance for c in cuttings]
         queue: list[tuple[float, int, int, int]] = []
 
         def offer(k: int, h: int) -> None:
@@ -175,21 +181,25 @@ class _BoundarySearch:
                 break
             if self.floors[k] is None or own[k] + change <= self.lines[k].rules.limit * _SLACK:
                 sizes[k][h] += sign
-                n, variance, own[k] = n + sign, variance + change, own[k] + change
+                n = n + sign
+                variance = variance + change
+                own[k] = own[k] + change
                 offer(k, h)
         changed = zip(self.lines, cuttings, sizes, strict=True)
         return Solved(tuple(line.cutting(c.cuts, np.array(new)) for line, c, new in changed))
 
     def _close(self, best: Solved) -> Solved:
         """Bound the optimum, and list what could beat the best so far."""
-        goal, price = self.goal, best.price
+        goal = self.goal
+        price = best.price
         exact = sum(line.length for line in self.lines) <= EXACT_UP_TO
         gap = 0.0 if exact else _GAP_AT_N if goal.n else _GAP_AT_LIMIT
         parts = [
             _Part(line, self._count(line), price, floor, cutting, gap)
             for line, floor, cutting in zip(self.lines, self.floors, best.cuttings, strict=True)
         ]
-        bound, scale = sum(part.bound for part in parts), best.variance + price * best.n
+        bound = sum(part.bound for part in parts)
+        scale = best.variance + price * best.n
         # A better solution has a cost up to this. One that the search missed may have any.
         ceiling = scale if goal.n else max(scale, goal.limit + price * (best.n - 1))
         if not best.meets(goal):
@@ -227,12 +237,15 @@ class _BoundarySearch:
         least = [min((cutting.cost(price) for cutting in own), default=math.inf) for own in listed]
         if math.inf in least:
             return []
-        history, room = [paths.START], ceiling * (1 + paths.NOISE) - sum(least)
+        history = [paths.START]
+        room = ceiling * (1 + paths.NOISE) - sum(least)
         for own, cost in zip(listed, least, strict=True):
-            n, variance = np.array([c.n for c in own]), np.array([c.variance for c in own])
+            n = np.array([c.n for c in own])
+            variance = np.array([c.variance for c in own])
             steps = paths.Labels(0 * n, n, variance, 0 * n, 0 * n)
             history.append(paths.extend(history[-1], steps, price, np.array([room := room + cost])))
-        last, goal = history[-1], self.goal
+        last = history[-1]
+        goal = self.goal
         meets = last.n == goal.n if goal.n else last.variance <= goal.limit * _SLACK
         picks = (paths.trace(history[1:], int(label)) for label in np.flatnonzero(meets)[:1])
         return [Solved(tuple(own[k] for own, k in zip(listed, p, strict=True))) for p in picks]
@@ -244,7 +257,9 @@ class _Part:
     def __init__(
         self, line: Line, count: int, price: float, floor: Solved | None, best: Cutting, gap: float
     ) -> None:
-        self.line, self._count, self._best = line, count, best
+        self.line = line
+        self._count = count
+        self._best = best
         self._limit = math.inf if floor is None else line.rules.limit * _SLACK
         self._price = price if floor is None else min(price, floor.price)
         self._rest = 0.0 if floor is None else (price - self._price) * floor.bound
@@ -255,11 +270,13 @@ class _Part:
         self.complete = self._narrowed.complete
         if self.complete:
             self._cost = self._narrowed.bound
-        self.bound, self.known = self._narrowed.bound + self._rest, self._cost + self._rest
+        self.bound = self._narrowed.bound + self._rest
+        self.known = self._cost + self._rest
 
     def choices(self, slack: float) -> tuple[list[Cutting], bool]:
         """The cuttings within `slack` of its best cost, and whether they are all."""
-        ceiling, narrowed = self._cost + slack, self._narrowed
+        ceiling = self._cost + slack
+        narrowed = self._narrowed
         if narrowed.complete:
             narrowed = paths.narrow(self.line, self._count, self._price, ceiling, -1.0)
         layers = narrowed.layers

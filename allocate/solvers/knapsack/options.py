@@ -53,7 +53,8 @@ def efficient(cost: Ints, values: Floats) -> Ints:
     With several values, only the leader in each is tried as the rival.
     """
     rows = np.lexsort((*values[::-1], cost))
-    ranked, keep = values.take(rows, axis=1), np.ones(len(rows), dtype=bool)
+    ranked = values.take(rows, axis=1)
+    keep = np.ones(len(rows), dtype=bool)
     for row in ranked:
         leads = row <= np.minimum.accumulate(row)
         leader = np.maximum.accumulate(np.arange(len(row)) * leads)[:-1]

@@ -54,7 +54,9 @@ class SumLimits:
     """Limits on sums. Each item's best options, taken together, must keep them."""
 
     def __init__(self, offer: Offer, first: Options, sums: Sequence[Sum]) -> None:
-        self._offer, self._first, self._count = offer, first, len(sums)
+        self._offer = offer
+        self._first = first
+        self._count = len(sums)
         self._weights = np.zeros((len(sums), *first.values.shape))
         for weights, limit in zip(self._weights, sums, strict=True):
             weights[limit.row, limit.members] = 1 / max(limit.allowed, 1e-300)
@@ -93,7 +95,8 @@ class SumLimits:
 
     def _search(self, seconds: float, enough: int | None) -> Choice:
         """Price the limits, round to a feasible choice, then search for a cheaper one."""
-        deadline, most = time.monotonic() + seconds, self._offer.most
+        deadline = time.monotonic() + seconds
+        most = self._offer.most
         cap = np.minimum(GROWTH * self._first.cost, most)
         while True:
             listed = self._offer.upto(cap)
@@ -116,7 +119,8 @@ class SumLimits:
             return Choice(self._first, np.inf, np.inf)
 
         # Few options first: they nearly always hold the optimum, which then rules out the rest.
-        reduced, few = priced - priced[base][listed.item], 8 * len(base)
+        reduced = priced - priced[base][listed.item]
+        few = 8 * len(base)
         while bound <= aim < value and (left := deadline - time.monotonic()) > 0:
             width = aim - dual + 1e-9 * abs(dual)
             if not (whole := np.count_nonzero(reduced <= width) <= few):
@@ -125,7 +129,8 @@ class SumLimits:
             rows, reached = self._programme(near, aim, left, enough is not None)
             found = None if rows is None else self._repair(near, rows)
             if found is not None and found.cost.sum() < value:
-                best, value = found, float(found.cost.sum())
+                best = found
+                value = float(found.cost.sum())
             bound = max(bound, min(reached, np.inf if whole else np.ceil(dual + width - 1e-6)))
             aim = value - 1 if enough is None else enough
             if whole or (few := 4 * few) > _MAX_OPTIONS:
@@ -136,7 +141,8 @@ class SumLimits:
         """The options' loads (L, n), and which item each belongs to (D, n)."""
         from scipy import sparse
 
-        size, count = len(options.item), self._weights.shape[2]
+        size = len(options.item)
+        count = self._weights.shape[2]
         owners = sparse.csr_array((np.ones(size), (options.item, np.arange(size))), (count, size))
         loads = sum(
             (sparse.csr_array(self._weights[:, row]) @ owners).multiply(values)
@@ -150,7 +156,8 @@ class SumLimits:
         from scipy.optimize import linprog
 
         ends = [_least_rows(listed.item, row) for row in (listed.cost, *listed.values)]
-        rows, unit = np.unique(np.concatenate(ends)), float(listed.cost[ends[-1]].sum())
+        rows = np.unique(np.concatenate(ends))
+        unit = float(listed.cost[ends[-1]].sum())
         prices = np.zeros(self._count)
         for _ in range(200):
             loads, owners = self._matrices(listed[rows])
@@ -200,7 +207,8 @@ class SumLimits:
         loads, owners = self._matrices(options)
         loads.data = without_noise(loads.data * _SCALE)
         least = options.cost[_least_rows(options.item, options.cost)]
-        extra, spent = (options.cost - least[options.item]) * 1.0, float(least.sum())
+        extra = (options.cost - least[options.item]) * 1.0
+        spent = float(least.sum())
         rows = [LinearConstraint(loads, ub=_SCALE), LinearConstraint(owners, 1, 1)]
         x, bound = cheapest_below(
             extra, 1, rows, aim - spent, seconds, whole=1, any_will_do=any_will_do

@@ -26,13 +26,16 @@ class OptionTable(SizeTable):
     def __init__(
         self, offer: Offer, terms: Callable[[Options], Floats], first: Options, amount: int
     ) -> None:
-        self._offer, self._terms_of, count = offer, terms, len(first.cost)
+        self._offer = offer
+        self._terms_of = terms
+        count = len(first.cost)
         # With several values, options of one cost differ. Sizes then count in fractions of the
         # smallest coin, and the fractions that set such options apart never add up to a coin.
         self._coin = 1 if len(first.values) == 1 else _TIES * count
         spare = amount - int(first.cost.sum())
         self._upper = np.minimum(offer.most, first.cost + spare)
-        self.lower, ones = first.cost * self._coin, np.ones(count, dtype=np.int64)
+        self.lower = first.cost * self._coin
+        ones = np.ones(count, dtype=np.int64)
         top = (self._upper + 1) * self._coin - 1
         self.resource = Resource(self.lower, top, ones, (amount + 1) * self._coin - 1, False)
         self._tabulate(np.minimum(self._upper, GROWTH * (first.cost + spare // count)))
@@ -44,11 +47,16 @@ class OptionTable(SizeTable):
             place = np.arange(len(size))
             new = (np.diff(size, prepend=-1) != 0) | (np.diff(options.item, prepend=-1) != 0)
             rank = place - np.maximum.accumulate(place * new)
-            options, size = options[rank < _TIES], (size + rank)[rank < _TIES]
-        self._cap, self._options, self.item, self.size = cap, options, options.item, size
+            options = options[rank < _TIES]
+            size = (size + rank)[rank < _TIES]
+        self._cap = cap
+        self._options = options
+        self.item = options.item
+        self.size = size
         self._count = np.bincount(self.item, minlength=len(cap))
         self.start = np.cumsum(self._count) - self._count
-        self.values, self._use = self._terms_of(options), size.astype(np.float64)
+        self.values = self._terms_of(options)
+        self._use = size.astype(np.float64)
 
     def _rows(self, sizes: Ints) -> Ints:
         last = self.start + self._count - 1
