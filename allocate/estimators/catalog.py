@@ -5,6 +5,7 @@ It imports nothing heavy, so that the help can list it.
 
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
+from functools import partial
 from typing import Literal, TypeAlias
 
 Option: TypeAlias = Literal["fit", "finite", "bootstrap", "composite_weight", "variogram", "learnt"]
@@ -30,9 +31,22 @@ class Weights(Enum):
     UNUSED = "no"
 
 
+class Candidacy(Enum):
+    """When `recommend` tries an estimator that was not asked for, given that the data suit it."""
+
+    NEVER = "never"
+    ALWAYS = "always"
+    WITH_COVARIATES = "with covariates"  # without them it adds nothing to a direct estimator
+    WITH_CLUSTERS = "with clusters"  # in one stage it equals a simpler estimator
+    WITH_REAL_UNITS = "with real units"  # made-up units are no evidence for the shape it assumes
+
+
 @dataclass(frozen=True)
 class Entry:
-    """One estimator: what it is, needs, honours and takes."""
+    """One estimator: what it is, needs, honours and takes.
+
+    Code elsewhere asks for these attributes, and never for an estimator's name.
+    """
 
     function: str  # its path in this package; it takes a Batch and Settings, and gives a Result
     summary: str
@@ -44,36 +58,28 @@ class Entry:
     covariates: bool = True
     weights: Weights = Weights.ABSOLUTE
     design_based: bool = True  # whether its variance comes from the design
+    model_assisted: bool = False  # whether it adds an area's mean residual to a regression, in full
     clusters: bool = True  # whether its variance allows for a clustered sample
+    area_level: bool = False  # whether it can start from direct estimates and their variances
+    extrapolates: bool = False  # whether a skewed covariate can give it wild predictions
     light: bool = False  # whether it passes over the sampled units only a few times
     slow: bool = False  # whether it works through a batch sample by sample
+    tunable: bool = False  # whether `tuned` has the slope of its error in the sample sizes
+    candidacy: Candidacy = Candidacy.NEVER
+    benchmarked_candidate: bool = False  # whether `recommend` also tries it so, in two stages
+    complexity: int = 2  # how hard it is to explain; of two equals, `recommend` takes the lower
+    in_words: str = ""  # for a candidate: what it does, as the predicate of a sentence
 
 
-def _model(
-    function: str,
-    summary: str,
-    variances: tuple[str, ...],
-    *options: Option,
-    needs: tuple[Need, ...] = (),
-    weights: Weights = Weights.UNUSED,
-    light: bool = False,
-    slow: bool = False,
-) -> Entry:
-    """A model of the units. Only its area intervals allow for the design."""
-    return Entry(
-        f"model_based.{function}",
-        summary,
-        variances,
-        intervals=("model", "area"),
-        options=options,
-        needs=needs,
-        weights=weights,
-        design_based=False,
-        clusters=False,
-        light=light,
-        slow=slow,
-    )
-
+_unit_model = partial(
+    Entry,
+    intervals=("model", "area"),
+    weights=Weights.UNUSED,
+    design_based=False,
+    clusters=False,
+    complexity=3,
+)
+"""The entry for a model of the units. Only its area intervals allow for the design."""
 
 ESTIMATORS: dict[str, Entry] = {
     "ht": Entry(
@@ -82,6 +88,10 @@ ESTIMATORS: dict[str, Entry] = {
         ("design",),
         covariates=False,
         light=True,
+        tunable=True,
+        candidacy=Candidacy.ALWAYS,
+        complexity=0,
+        in_words="uses each area's own sample and no model",
     ),
     "hajek": Entry(
         "design_based.direct.hajek",
@@ -89,27 +99,37 @@ ESTIMATORS: dict[str, Entry] = {
         ("design",),
         covariates=False,
         weights=Weights.RELATIVE,
+        candidacy=Candidacy.WITH_CLUSTERS,
+        complexity=1,
+        in_words="uses each area's own sample and no model",
     ),
     "greg": Entry(
         "design_based.greg.greg_mixed",
         "GREG assisted by the nested-error model",
         ("residual",),
+        model_assisted=True,
         light=True,
+        tunable=True,
+        candidacy=Candidacy.WITH_COVARIATES,
+        in_words="corrects each area's own sample with the covariates, and stays design-based",
     ),
     "greg-area": Entry(
         "design_based.greg.greg_area",
         "GREG with one regression per area",
         ("g-weighted", "residual"),
+        model_assisted=True,
     ),
     "greg-common": Entry(
         "design_based.greg.greg_common",
         "GREG with one regression for all areas",
         ("g-weighted", "residual", "domain-sample", "refit", "extended-y"),
+        model_assisted=True,
     ),
     "greg-ratio": Entry(
         "design_based.greg.greg_ratio",
         "The common GREG, corrected for the area's size",
         ("residual",),
+        model_assisted=True,
     ),
     "dampened": Entry(
         "design_based.greg.dampened",
@@ -122,51 +142,65 @@ ESTIMATORS: dict[str, Entry] = {
         ("g-weighted",),
         options=("composite_weight",),
     ),
-    "synthetic": _model(
-        "regression.synthetic",
+    "synthetic": _unit_model(
+        "model_based.regression.synthetic",
         "The common regression alone",
         ("sandwich",),
         weights=Weights.RELATIVE,
     ),
-    "regression": _model(
-        "regression.regression",
+    "regression": _unit_model(
+        "model_based.regression.regression",
         "The synthetic mean plus the area's mean residual",
         ("sandwich", "external", "sandwich-ratio", "external-ratio"),
         weights=Weights.RELATIVE,
+        model_assisted=True,
     ),
-    "extended": _model(
-        "regression.extended",
+    "extended": _unit_model(
+        "model_based.regression.extended",
         "The regression refitted with the area's indicator",
         ("sandwich", "external"),
         weights=Weights.RELATIVE,
+        model_assisted=True,
     ),
-    "eblup": _model(
-        "eblup.eblup",
+    "eblup": _unit_model(
+        "model_based.eblup.eblup",
         "The best linear predictor under the nested-error model",
         ("prasad-rao", "bootstrap", "area-specific", "area-specific-mean"),
-        "fit",
-        "finite",
-        "bootstrap",
+        options=("fit", "finite", "bootstrap"),
         light=True,
+        tunable=True,
+        candidacy=Candidacy.ALWAYS,
+        benchmarked_candidate=True,
+        in_words="lets an area with a small sample borrow from the other areas",
     ),
-    "eblup-scaled": _model(
-        "eblup_scaled.eblup_scaled",
+    "eblup-scaled": _unit_model(
+        "model_based.eblup_scaled.eblup_scaled",
         "The EBLUP with relative area effects and a spread that grows with the mean",
         ("model",),
         needs=(Need.NONNEGATIVE,),
+        candidacy=Candidacy.WITH_REAL_UNITS,
+        complexity=5,
+        in_words="lets areas borrow from each other, and allows large values to vary more",
     ),
-    "eblup-log": _model(
-        "eblup_log.eblup_log",
+    "eblup-log": _unit_model(
+        "model_based.eblup_log.eblup_log",
         "The best predictor under the nested-error model for log y",
         ("linearised",),
-        "fit",
+        options=("fit",),
         needs=(Need.UNITS, Need.POSITIVE),
+        extrapolates=True,
+        candidacy=Candidacy.WITH_REAL_UNITS,
+        complexity=7,
+        in_words="lets areas borrow from each other on the scale of logarithms",
     ),
-    "logistic": _model(
-        "logistic.logistic",
+    "logistic": _unit_model(
+        "model_based.logistic.logistic",
         "The plug-in predictor under a logit model with area effects",
         ("linearised",),
         needs=(Need.UNITS, Need.BINARY),
+        candidacy=Candidacy.WITH_REAL_UNITS,
+        complexity=6,
+        in_words="lets the areas' shares borrow from each other, and keeps them within 0 and 1",
     ),
     "fay-herriot": Entry(
         "model_based.fay_herriot.fay_herriot",
@@ -176,20 +210,30 @@ ESTIMATORS: dict[str, Entry] = {
         options=("fit",),
         weights=Weights.RELATIVE,
         design_based=False,
+        area_level=True,
+        candidacy=Candidacy.ALWAYS,
+        complexity=4,
+        in_words="draws each area's direct estimate toward what the other areas suggest",
     ),
-    "carryover": _model(
-        "carryover.carryover",
+    "carryover": _unit_model(
+        "model_based.carryover.carryover",
         "The earlier wave's prediction plus each area's estimated change",
         ("model",),
-        "learnt",
+        options=("learnt",),
         needs=(Need.LEARNT,),
+        candidacy=Candidacy.ALWAYS,
+        benchmarked_candidate=True,
+        complexity=8,
+        in_words=(
+            "starts from what the earlier wave knows of each area, and spends the sample on what "
+            "has changed"
+        ),
     ),
-    "kriging": _model(
-        "kriging.kriging",
+    "kriging": _unit_model(
+        "model_based.kriging.kriging",
         "Universal kriging of the area means",
         ("kriging",),
-        "finite",
-        "variogram",
+        options=("finite", "variogram"),
         needs=(Need.UNITS, Need.COORDINATES),
         slow=True,
     ),

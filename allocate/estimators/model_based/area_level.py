@@ -9,7 +9,7 @@ from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Result
 from allocate.estimators.benchmarking import scaled_to
-from allocate.estimators.estimator import Estimator, intervals_of, settings_of
+from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
 from allocate.estimators.intervals.limits import normal_limits
 from allocate.estimators.intervals.pratt import pratt_reach
 from allocate.estimators.model_based.fay_herriot import area_result
@@ -30,7 +30,7 @@ def from_direct(
     An area whose direct estimate is NaN gets the model's prediction. Without `population`, every
     area has the size 1, so that the result's totals are means.
     """
-    if estimator.name != "fay-herriot":
+    if not entry_of(estimator).area_level:
         raise InputError(
             f"'{estimator.name}' needs a sample of units. For direct estimates with their "
             "`sampling_variance=`, use `estimator='fay-herriot'`."
