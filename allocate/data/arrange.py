@@ -21,35 +21,49 @@ def group_by_area(codes: Ints) -> Ints:
 
 
 def arrange(
-    columns: Sequence[Floats], codes: Ints, population: Ints, study: int
+    columns: Sequence[Floats], codes: Ints, population: Ints, study: int, kept: int = 0
 ) -> tuple[Floats, Floats, Floats]:
     """The columns as rows of one array, and the area means and spreads of the first `study`.
 
     Units go by area, then by a unit-free mix of their values, so a seed picks the same records.
+    The last `kept` columns only break ties, so the others stand as they would without them.
     """
     values = _grouped(columns, codes, population)
-    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    mixed = len(values) - kept
+    low = np.fmin.reduce(values[:mixed], axis=1)
+    high = np.fmax.reduce(values[:mixed], axis=1)
     span = np.where(high > low, high - low, np.inf)
     # Irrational weights keep different records from tying; the first y dominates.
-    weights = np.append(1.0, 1e-3 / np.sqrt(np.arange(1, len(values)) + np.pi))
+    weights = np.append(1.0, 1e-3 / np.sqrt(np.arange(1, mixed) + np.pi))
     edges = np.append(0, np.cumsum(population))
 
-    def settle(areas: tuple[int, int]) -> Floats:
+    def sort_areas(areas: tuple[int, int]) -> Floats:
         first, last = areas
         block = values[:, edges[first] : edges[last]]
         mix = np.zeros(edges[last] - edges[first])
-        for row, least, width, weight in zip(block, low, span, weights, strict=True):
+        for row, least, width, weight in zip(block[:mixed], low, span, weights, strict=True):
             mix += np.fmax((row - least) * (weight / width), -weight)
         inner = edges[first : last + 1] - edges[first]
-        order = np.concatenate(
-            [mix[start:end].argsort() for start, end in pairwise(inner.tolist())]
-        )
-        block[:] = block.take(order + inner[:-1].repeat(population[first:last]), axis=1)
+        runs = pairwise(inner.tolist())
+        if kept:
+            orders = [_sorted_with_ties(mix[a:b], block[mixed:, a:b]) for a, b in runs]
+        else:
+            orders = [mix[start:end].argsort() for start, end in runs]
+        order = np.concatenate(orders) + inner[:-1].repeat(population[first:last])
+        block[:] = block.take(order, axis=1)
         return np.array([moments(row, population[first:last]) for row in block[:study]])
 
     cuts = np.unique(np.searchsorted(edges, [*range(0, len(codes), _BLOCK), len(codes)]))
-    found = np.concatenate(in_threads(settle, pairwise(cuts)), axis=2)
+    found = np.concatenate(in_threads(sort_areas, pairwise(cuts)), axis=2)
     return values, found[:, 0], found[:, 1]
+
+
+def _sorted_with_ties(key: Floats, further: Floats) -> Ints:
+    """The order by `key`, and where that ties, by the rows of `further`."""
+    order = key.argsort()
+    if np.diff(key[order]).all():
+        return order
+    return np.lexsort([*further[::-1], key])
 
 
 def _grouped(columns: Sequence[Floats], codes: Ints, population: Ints) -> Floats:

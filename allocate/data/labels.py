@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Ints
+from allocate.arrays import Floats, Ints
 from allocate.data.checks import MAX_AREAS
 from allocate.errors import InputError, warn
 
@@ -78,6 +78,20 @@ def canonical_order(keys: Sequence[str]) -> Ints:
     """The order in which all computing is done, so that the order of rows cannot matter."""
     padded = [(_DIGITS.sub(lambda run: run[0].zfill(20), key), key) for key in keys]
     return np.array(sorted(range(len(keys)), key=padded.__getitem__), dtype=np.int64)
+
+
+def value_ranks(cells: pd.Series) -> tuple[Floats, pd.Index]:
+    """Each cell's rank among the distinct values, with NaN for a gap, and those values in order.
+
+    Text goes in canonical order, and categories go by their values, not by their own order.
+    """
+    codes, distinct = pd.factorize(cells)
+    values = np.asarray(distinct)
+    if pd.api.types.infer_dtype(values) in ("string", "mixed", "mixed-integer"):
+        order = canonical_order([label_key(value) for value in values])
+    else:
+        order = np.argsort(values)
+    return np.append(np.argsort(order), np.nan)[codes], pd.Index(values[order])
 
 
 def locate(wanted: Iterable[Hashable], among: Iterable[Hashable]) -> Ints:

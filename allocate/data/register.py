@@ -13,13 +13,14 @@ from allocate.data.checks import MAX_COVARIATES
 from allocate.data.clusters import Clusters
 from allocate.data.columns import find_column, numbers, require_column, source_of
 from allocate.data.covariates import (
+    Levels,
     covariate_columns,
     covariate_levels,
     covariate_names,
     independent_columns,
 )
 from allocate.data.crossing import AreaColumns, label_columns, with_area_column
-from allocate.data.labels import name_some
+from allocate.data.labels import canonical_order, name_some, value_ranks
 from allocate.data.missing import warn_of_missing_codes
 from allocate.data.record import Record
 from allocate.data.roles import Roles
@@ -67,6 +68,9 @@ class Register(Record):
     kept: Mapping[str, Floats]  # further unit columns, such as a size measure or coordinates
     roles: Roles = field(default_factory=Roles)  # the columns that were read
     sample: Respondents | None = None
+    # For each kept column of text, its distinct values. `kept` holds their positions here.
+    kept_text: Mapping[str, pd.Index] = field(default_factory=dict)
+    categories: Levels = field(default_factory=dict)  # of the covariates that are categorical
 
     @property
     def clusters(self) -> Clusters | None:
@@ -79,11 +83,53 @@ class Register(Record):
         return 0 if name is None else names.index(require_column(names, name, self.areas.source))
 
     def column(self, name: str) -> Floats:
-        """A column that was read with `keep`."""
-        header = find_column(self.kept, name, self.areas.source)
+        """A numeric column: one that was read with `keep`, a covariate or a study variable.
+
+        A gap is NaN in a kept column. In a covariate that is not kept, it has the area's mean.
+        """
+        header = self._header(name)
+        if header in self.kept_text or (header in self.categories and header not in self.kept):
+            remedy = "Name a column of numbers."
+            if header not in self.kept:
+                remedy += f" If its categories are numbers, read it with `keep='{header}'`."
+            raise InputError(
+                f"{self.areas.source}: column '{header}' holds text or categories, which cannot "
+                f"serve as a size measure or a coordinate. {remedy}"
+            )
+        return self._columns()[header]
+
+    def sort_key(self, name: str) -> Floats:
+        """Numbers that put the units in the order of a column, which may be text. A gap is NaN."""
+        header = self._header(name)
+        columns = self._columns()
+        if header in columns:
+            return columns[header]
+        levels = self.categories[header] or ()
+        indicators = [columns.get(f"{header}={level}") for level in levels[1:]]
+        ranks = np.argsort(canonical_order(levels))
+        key = np.full(self.y.shape[1], float(ranks[0]))
+        for rank, indicator in zip(ranks[1:], indicators, strict=True):
+            # The model left out a redundant category, or filled a gap with the area's shares.
+            if indicator is None or not is_binary(indicator):
+                raise InputError(
+                    f"The register does not hold every unit's '{header}'. Read it with "
+                    f"`keep='{header}'`."
+                )
+            key[indicator == 1] = rank
+        return key
+
+    def _columns(self) -> dict[str, Floats]:
+        names = [*self.areas.variables, *self.covariates]
+        return dict(zip(names, [*self.y, *self.x], strict=True)) | dict(self.kept)
+
+    def _header(self, name: str) -> str:
+        source = self.areas.source
+        header = find_column(self.kept, name, source) or find_column(
+            {*self._columns(), *self.categories}, name, source
+        )
         if header is None:
             raise InputError(f"The register lacks '{name}'. Read it with `keep='{name}'`.")
-        return self.kept[header]
+        return header
 
     def to_frame(self) -> pd.DataFrame:
         """The stored units, or the respondents of a weighted sample with their weights."""
@@ -95,6 +141,9 @@ class Register(Record):
             columns[str(self.roles.psu)] = clusters.labels.repeat(clusters.counts)
         names = [*self.areas.variables, *self.covariates]
         columns |= dict(zip(names, [*units.y, *units.x], strict=True)) | dict(self.kept)
+        for name in self.kept.keys() & self.kept_text.keys():
+            ranks = np.nan_to_num(self.kept[name], nan=-1).astype(np.int64)
+            columns[name] = pd.Series(self.kept_text[name]).reindex(ranks).array
         if self.sample is not None:
             columns[str(self.roles.weight)] = self.sample.weights
         return pd.DataFrame(dict(table.reset_index().items()) | columns)
@@ -146,11 +195,18 @@ def build_register(
         )
     columns = [_study_variable(units, name) for name in roles.y]
     columns += covariate_columns(units.table, categories, units.codes)
-    columns += [numbers(units.table, name) for name in keep]
+    kept_text = {}
+    for name in keep:
+        if _is_text(units.table[name]):
+            ranks, kept_text[name] = value_ranks(units.table[name])
+            columns.append(ranks)
+        else:
+            columns.append(numbers(units.table, name))
     columns += [] if units.weights is None else [units.weights]
-    areas, counts, values = _arranged(units, columns, tuple(map(str, roles.y)))
+    areas, counts, values = _arranged(units, columns, tuple(map(str, roles.y)), len(keep))
     study, covariates, rest = np.split(values, [len(y), len(y) + len(names)])
     useful = independent_columns(covariates, names, source)
+    categorical = {name: found for name, found in categories.items() if found is not None}
     register = Register(
         areas,
         counts,
@@ -158,9 +214,9 @@ def build_register(
         covariates if len(useful) == len(names) else covariates[useful],
         tuple(str(names[k]) for k in useful),
         dict(zip(keep, rest, strict=False)),
-        replace(
-            roles, categorical=tuple(n for n, found in categories.items() if found is not None)
-        ),
+        replace(roles, categorical=tuple(categorical)),
+        kept_text=kept_text,
+        categories=categorical,
     )
     if units.weights is None:
         return register
@@ -181,13 +237,13 @@ def with_respondents(register: Register, sample: Respondents) -> Register:
 
 
 def _arranged(
-    units: Units, columns: Sequence[Floats], variables: tuple[str, ...]
+    units: Units, columns: Sequence[Floats], variables: tuple[str, ...], kept: int
 ) -> tuple[Areas, Ints, Floats]:
     """The areas with their statistics, and the counts and values of the units with every y."""
     areas = units.areas
     clusters = units.clusters
     study = len(variables)
-    values, mean, sd = arrange(columns, units.groups, units.rows, study)
+    values, mean, sd = arrange(columns, units.groups, units.rows, study, kept)
     known = ~np.isnan(values[:study]).any(axis=0)
     counts = units.rows
     if not known.any():
@@ -216,6 +272,14 @@ def _arranged(
         clusters=clusters,
     )
     return areas, counts, values if known.all() else values[:, known]
+
+
+def _is_text(cells: pd.Series) -> bool:
+    """Whether a column holds words or dates. Labels that are all written as numbers are numbers."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return False
+    distinct = pd.Series(cells.dropna().unique()).astype(object)
+    return bool(pd.to_numeric(distinct, errors="coerce").isna().any())
 
 
 def _find_roles(table: pd.DataFrame, asked: Roles) -> Roles:

@@ -54,7 +54,8 @@ def read_register(
     levels : str or sequence of str, optional
         Columns that group whole areas, for a `Limit`.
     keep : str or sequence of str, optional
-        Further numeric columns for a simulation, such as a size measure or coordinates.
+        Further columns for a simulation: a size measure, coordinates, or what the sample is
+        sorted by, which may be text. Keeping them changes no plan.
     **options
         `sheet`, `encoding`, `decimal`, `missing` and `totals_row` settle an ambiguous file.
 
@@ -102,12 +103,15 @@ def read_register(
     given = as_source(source)
     table = load(given, [area], reading, choose)
     parts = label_columns(with_area_column(table.iloc[:1], area)[0], area)
-    numeric = [(name, "weight") for name in as_names(weight)] + [(name, "") for name in keep]
     reader = NumberReader(table, reading.decimal)
     _convert_study_variables(table, reader, [name for name in y if name not in parts])
-    for name, option in numeric:
-        header = require_column(table.columns, name, source_of(table), option)
+    if weight is not None:
+        header = require_column(table.columns, weight, source_of(table), "weight")
         table[header] = reader.column(header)
+    # A kept column that has another role is read as that role needs it.
+    study = [split_variable(table, name)[0] for name in y]
+    taken = set(map(column_key, [*parts, *study, *x, *levels, *as_names(psu)]))
+    _convert_kept(table, reader, [name for name in keep if column_key(name) not in taken])
     _convert_covariates(table, reader, x, [*categorical, *parts], isinstance(given, pd.DataFrame))
     release_text()
     return build_register(
@@ -148,6 +152,17 @@ def _convert_study_variables(table: pd.DataFrame, reader: NumberReader, y: Seque
             if not reader.is_numeric(header):
                 refuse_categories(table, header)
             table[header] = reader.column(header)
+
+
+def _convert_kept(table: pd.DataFrame, reader: NumberReader, keep: Sequence[str]) -> None:
+    for name in keep:
+        header = require_column(table.columns, name, source_of(table))
+        if table[header].dtype.kind in "mM":  # dates and durations have their own order
+            continue
+        if reader.is_numeric(header):
+            table[header] = reader.column(header)
+        else:
+            table[header] = as_categories(table[header])
 
 
 def _convert_covariates(
