@@ -16,7 +16,7 @@ from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem
-from allocate.planning.catalog import PRECISION, DataNeed, Feature, Method
+from allocate.planning.catalog import PRECISION, SUPPLIED, Feature
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
@@ -26,20 +26,12 @@ from allocate.solvers.reciprocal import best_reciprocal
 
 Sizes: TypeAlias = Plan | pd.Series | Mapping[Any, int]
 
-_SUPPLIED = Method(
-    "supplied",
-    "Sizes from elsewhere",
-    DataNeed.SIZES,
-    PRECISION | {Feature.PRIORITY, Feature.DESIGN_EFFECT, Feature.VARIABLES, Feature.CLUSTERS},
-)
-
 
 def _problem_of(
     data: Data,
     plan: Sizes,
     frame: Data | None,
     constraints: Constraints | None,
-    method: Method,
 ) -> tuple[Problem, Ints, list[str]]:
     """The problem that has the plan's size or cost, with bounds wide enough to hold it."""
     design, given = as_design(plan), constraints or Constraints()
@@ -47,7 +39,7 @@ def _problem_of(
         raise InputError("This plan is by size strata, not by areas. Its own table has its CVs.")
     if design.sizes is None or given.budget is not None:
         raise InputError("Give sizes by area, and no n or budget: the plan's own size is used.")
-    problem = Problem.of(method, data, 1, frame, given)
+    problem = Problem.unsized(SUPPLIED, data, frame, given)
     if problem.has(Feature.CLUSTERS):
         raise InputError(
             "The data have clusters, but the plan has one stage. Give it the columns 'psus' and "
@@ -63,7 +55,7 @@ def _problem_of(
         f.key: value for f, value in own.items() if value is not None and not problem.has(f)
     }
     if carried:
-        problem = Problem.of(method, data, 1, frame, replace(given, **carried))
+        problem = Problem.unsized(SUPPLIED, data, frame, replace(given, **carried))
     sizes = problem.sizes_of(design.sizes)
     outside = problem.labels[(sizes < problem.lower) | (sizes > problem.upper)]
     notes = [f"The plan is outside the bounds in {name_some(outside)}."] if len(outside) else []
@@ -131,8 +123,8 @@ def evaluate(
     [0.098, 0.049]
     """
     if (design := as_design(plan)).psus is not None:
-        return evaluate_two_stage(_SUPPLIED, data, design, frame, constraints, model, seed_of(rng))
-    problem, sizes, notes = _problem_of(data, plan, frame, constraints, _SUPPLIED)
+        return evaluate_two_stage(SUPPLIED, data, design, frame, constraints, model, seed_of(rng))
+    problem, sizes, notes = _problem_of(data, plan, frame, constraints)
     coefficients, trade = problem.coefficients(), _with_model(problem, model, seed_of(rng))
     notes += _limits_missed(problem, sizes)
     if trade is None:
@@ -149,7 +141,8 @@ def evaluate(
             seed=trade.seed,
         )
     if isinstance(plan, Plan) and plan.estimator is not None:
-        kept = {name: plan.options[name] for name in ("drift",) if name in plan.options}
+        name = "drift" if plan.is_recommended else "estimator"
+        kept = {name: plan.options[name]} if name in plan.options else {}
         found = replace(found, estimator=plan.estimator, options={**found.options, **kept})
     if problem.cvs_only:
         return found
@@ -193,7 +186,7 @@ def with_criteria(
     seed: int,
 ) -> Plan:
     """A design-based method's plan with the planning criteria too, where they exist."""
-    if plan.model is not None or plan.estimator is not None or "psus" in plan.to_frame():
+    if plan.model is not None or plan.is_recommended or "psus" in plan.to_frame():
         return plan
     if model is None and "design_effect" in plan.to_frame():
         return plan  # an `acv` would shift the columns that such a plan has had since 0.1.0
@@ -202,7 +195,6 @@ def with_criteria(
         plan,
         frame,
         replace(constraints, budget=None),
-        replace(_SUPPLIED, honours=frozenset(Feature)),
     )
     if (trade := _with_model(problem, model, seed)) is None:
         return plan

@@ -65,7 +65,7 @@ def _problem_of(
     """The problem with what the design knows and the request does not say."""
     if given.budget is not None:
         raise InputError("Give no budget with a plan: the plan's own cost is used.")
-    problem = Problem.of(method, data, 1, frame, given)
+    problem = Problem.unsized(method, data, frame, given)
     columns, carried = problem.areas.columns, dict[str, Any]()
     clusters = problem.areas.clusters or areas_of(data).clusters
     if "icc" not in {str(name).partition(":")[0] for name in columns} and clusters is None:
@@ -79,7 +79,7 @@ def _problem_of(
     given = replace(
         given, psu_selection=design.psu_selection, self_weighting=design.self_weighting, **carried
     )
-    problem = Problem.of(method, data, 1, frame, given)
+    problem = Problem.unsized(method, data, frame, given)
     return replace(problem, n=None)
 
 

@@ -121,7 +121,7 @@ def expected_errors(
     check_suited(chosen, register.y[row], what=f"'{name}' of {register.areas.source}")
     chosen, design = ready(chosen, name, register), simulated_design(plan)
     learnt_here = chosen.learnt is not None and chosen.learnt.fingerprints == (digest,)
-    chosen_here = plan.estimator is not None and plan.fingerprint == fingerprint(register.areas)
+    chosen_here = plan.is_recommended and plan.fingerprint == fingerprint(register.areas)
     if not (learnt_here or chosen_here):
         units = population_for(register, plan, variable)
         return forecast_errors(units, design, chosen, seed, replicates, progress, intervals)

@@ -6,6 +6,7 @@ import numpy as np
 
 from allocate.analysis.planner import Planner
 from allocate.arrays import Progress, Seed
+from allocate.clock import NEVER
 from allocate.data.checks import check_replicates, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
@@ -20,7 +21,7 @@ from allocate.methods.recommend.effort import Effort
 from allocate.methods.recommend.outlook import forecast_of
 from allocate.methods.recommend.request import RecommendProblem
 from allocate.methods.recommend.tuning import FORMULA
-from allocate.planning.catalog import PRECISION, Feature
+from allocate.planning.catalog import PRECISION, RECOMMEND, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
@@ -88,13 +89,13 @@ def recommended_front(
     seed, replicates = seed_of(rng), check_replicates(replicates)
     points = whole_number(points, "`points=`", least=3, most=50)
     if isinstance(estimator, Plan):
-        if estimator.estimator is None:
+        if not estimator.is_recommended:
             raise InputError("The plan has no estimator. Make it with `recommend()`.")
         planner = Planner.of(estimator, data, frame, constraints, None, {}, seed)
         n = n or (None if planner.constraints.budget else estimator.n)
         replicates = replicates or (estimator.forecast.replicates if estimator.forecast else None)
     else:
-        planner = Planner.of("recommend", data, frame, constraints, estimator, {}, seed)
+        planner = Planner.of(RECOMMEND.name, data, frame, constraints, estimator, {}, seed)
     problem = require_size(replace(planner.problem, n=n, budget=planner.constraints.budget))
     if problem.has(Feature.CLUSTERS):
         raise InputError("This front is for one stage. With clusters, use `method='pareto'`.")
@@ -105,7 +106,7 @@ def recommended_front(
     evidence = request.evidence(
         weight, options.get("variable_weights"), options.get("drift"), None, seed
     )
-    final = Effort(replicates, np.inf, None, None, evidence.typical_units).final
+    final = Effort(replicates, NEVER, None, None, evidence.typical_units).final
 
     def with_errors(plan: Plan) -> Plan:
         assert plan.estimator is not None

@@ -7,30 +7,25 @@ from typing import Any
 
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.methods.dispatch import plan_by
-from allocate.methods.recommend.method import recommend
 from allocate.methods.recommend.replan import replan
-from allocate.methods.recommend.request import RECOMMEND
 from allocate.planning.catalog import (
     CONTRASTS,
     MARGINS,
-    NLP,
-    PARETO,
     PRECISION,
     Feature,
     Method,
+    default_method,
     method_named,
 )
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.prices import Prices
-from allocate.planning.problem import Problem
+from allocate.planning.problem import Problem, features_of
+from allocate.planning.recipe import TARGETS, Recipe
 from allocate.planning.two_stage.problem import amounts
-
-_RECOMMEND_KEEPS = ("total_weight", "variable_weights", "drift")  # once it has an estimator
-_ANY_METHOD = replace(PARETO, honours=frozenset(Feature))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +52,23 @@ class Planner:
         seed: int,
     ) -> "Planner":
         """A plan stands for its method, with its options and its estimator."""
-        constraints = Constraints() if constraints is None else constraints
-        if isinstance(method, Plan):
-            options, estimator = {**_options_of(method), **options}, estimator or method.estimator
-            method = method.method
-        if method is None:
-            stated = Problem.of(_ANY_METHOD, data, 1, frame, replace(constraints, budget=None))
-            method = (NLP if stated.features & (MARGINS | CONTRASTS) else PARETO).name
+        given = Constraints() if constraints is None else constraints
         chosen = None if estimator is None else as_estimator(estimator)
-        return cls(_method_named(method), data, frame, constraints, chosen, options, seed)
+        if isinstance(method, Plan):
+            recipe = method.recipe.replay(options=options, estimator=chosen)
+            if constraints is None:
+                _warn_of_constraints_left_out(recipe)
+            return cls(recipe.method, data, frame, given, recipe.estimator, recipe.options, seed)
+        if method is None:
+            margins = features_of(data, frame, given) & (MARGINS | CONTRASTS)
+            line = default_method(has_margins=bool(margins))
+        else:
+            line = method_named(method)
+        return cls(line, data, frame, given, chosen, options, seed)
 
     @cached_property
     def problem(self) -> Problem:
-        """The request without a size, for its bounds, prices and features."""
-        free = replace(self.constraints, budget=None)
-        return replace(Problem.of(self.method, self.data, 1, self.frame, free), n=None)
+        return Problem.unsized(self.method, self.data, self.frame, self.constraints)
 
     def constrained(self, **changes: Any) -> "Planner":
         return replace(self, constraints=replace(self.constraints, **changes))
@@ -114,31 +111,34 @@ class Planner:
 
     def with_estimator_for(self, n: int | None) -> "Planner":
         """A recommendation chooses its estimator once, and keeps it at every other size."""
-        if self.method is not RECOMMEND or self.estimator is not None:
+        if not self.method.chooses_estimator or self.estimator is not None:
             return self
-        made = recommend(
+        recipe = self._by_the_method(n).recipe
+        return replace(self, estimator=recipe.estimator, options=recipe.options)
+
+    def plan(self, n: int | None) -> Plan:
+        """At this n, or else by the budget or the limits in the constraints."""
+        if not self.method.chooses_estimator:
+            return self._by_the_method(n)
+        if unknown := self.options.keys() - set(self.method.keeps):
+            raise InputError(
+                f"`{min(unknown)}=` does not apply once the estimator is chosen. Leave it out."
+            )
+        made = replan(
             self.data,
             n,
             frame=self.frame,
             constraints=self.constraints,
-            rng=self.seed,
+            estimator=self.estimator or "eblup",
             **self.options,
         )
-        return replace(self, estimator=made.estimator, options=_options_of(made))
-
-    def plan(self, n: int | None) -> Plan:
-        """At this n, or else by the budget or the limits in the constraints."""
-        common: dict[str, Any] = {"frame": self.frame, "constraints": self.constraints}
-        if self.method is not RECOMMEND:
-            if self.estimator is not None and "estimator" in self.method.takes:
-                common["estimator"] = self.estimator.name
-            return plan_by(self.method.name, self.data, n, rng=self.seed, **common, **self.options)
-        if unknown := self.options.keys() - set(_RECOMMEND_KEEPS):
-            raise InputError(
-                f"`{min(unknown)}=` does not apply once the estimator is chosen. Leave it out."
-            )
-        made = replan(self.data, n, estimator=self.estimator or "eblup", **common, **self.options)
         return replace(made, options={**made.options, **self.options})
+
+    def _by_the_method(self, n: int | None) -> Plan:
+        options = {"frame": self.frame, "constraints": self.constraints, **self.options}
+        if self.estimator is not None and "estimator" in self.method.takes:
+            options["estimator"] = self.estimator.name
+        return plan_by(self.method.name, self.data, n, rng=self.seed, **options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,13 +180,9 @@ class Amounts:
         return planner.plan(n)
 
 
-def _method_named(name: str) -> Method:
-    if name in ("supplied", "stratify"):
-        raise InputError(f"A '{name}' plan cannot be made again at another size. Name a `method=`.")
-    return RECOMMEND if str(name).strip().lower() == RECOMMEND.name else method_named(name)
-
-
-def _options_of(plan: Plan) -> dict[str, Any]:
-    method = _method_named(plan.method)
-    names = _RECOMMEND_KEEPS if method is RECOMMEND else method.takes
-    return {k: plan.options[k] for k in names if k in plan.options and k != "estimator"}
+def _warn_of_constraints_left_out(recipe: Recipe) -> None:
+    if names := recipe.constraints.to_dict().keys() - {"budget", *TARGETS}:
+        warn(
+            f"The plan was made with `{min(names)}=`, which is left out unless it is given again. "
+            "`plan.recipe.constraints` holds all of its constraints."
+        )

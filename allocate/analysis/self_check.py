@@ -14,7 +14,7 @@ from allocate.design.design import Design
 from allocate.errors import quietly, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
-from allocate.planning.catalog import PRECISION, Feature, method_named
+from allocate.planning.catalog import PRECISION, SUPPLIED, Feature
 from allocate.planning.design_effect import answering, simulated_design
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -50,9 +50,7 @@ def self_check(
     if Need.LEARNT in entry_of(own).needs:  # its forecast allows for drift, so it is not comparable
         return plan
     with quietly():  # the plan has given its warnings
-        anything = replace(method_named("equal"), honours=frozenset(Feature))
-        free = replace(constraints or Constraints(), budget=None)
-        problem = Problem.of(anything, register, plan.n, frame, free)
+        problem = Problem.unsized(SUPPLIED, register, frame, constraints).with_size(plan.n, None)
     designs = {_SAME: simulated_design(plan)} | _rule_designs(problem, plan)
     estimators = list(dict.fromkeys([own, Estimator("greg" if register.covariates else "ht")]))
     units = population_for(register, plan)

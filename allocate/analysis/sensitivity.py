@@ -17,9 +17,8 @@ from allocate.data.resample import resample
 from allocate.design.streams import seed_of
 from allocate.errors import AllocateError, InfeasibleError, InputError, quietly
 from allocate.estimators.estimator import Estimator
-from allocate.methods.recommend.request import RECOMMEND
 from allocate.models.mse import Model
-from allocate.planning.catalog import BOUNDS, PRECISION, TUNED, Feature
+from allocate.planning.catalog import BOUNDS, PRECISION, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.results import Shown
@@ -31,12 +30,6 @@ _SHOWN_AS = {
     Feature.MAX_WEIGHT: "max weight",
     Feature.CV_AREA: "cv limit",
     Feature.MARGIN_AREA: "margin limit",
-}
-# The criteria that a method's plan of a given size is the best for, as limits.
-_AS_LIMITS = {
-    "box": {"cv_total": "total_cv"},
-    "nlp": {"cv_total": "total_cv", "cv_area": "max_cv"},
-    "pareto": {"cv_total": "total_acv", "cv_mean": "mean_acv"},
 }
 
 
@@ -131,9 +124,11 @@ def sensitivity(
     """
     seed, resamples = seed_of(rng), whole_number(resamples, "`resamples=`", least=0, most=1000)
     planner = Planner.of(method, data, frame, constraints, estimator, options, seed)
-    if planner.method is TUNED:
-        raise InputError("The noise of 'tuned' would hide these changes. Use `method='pareto'`.")
-    if estimator is not None and planner.method is not RECOMMEND:
+    if planner.method.slow:
+        raise InputError(
+            f"The noise of '{planner.method.name}' would hide these changes. Use `method='pareto'`."
+        )
+    if estimator is not None and not planner.method.chooses_estimator:
         raise InputError("`estimator=` applies only with `method='recommend'`. Leave it out.")
     if isinstance(method, Plan) and n is None and planner.constraints.budget is None:
         n = None if planner.problem.features & PRECISION else method.n
@@ -149,7 +144,7 @@ def sensitivity(
     rows = {change: _row(plan, base) for change, plan in plans.items()}
     for change, plan in relaxed.items():
         # At a given size, the other methods have no precision to hold fixed.
-        known = planner.method.name in _AS_LIMITS or not (n or planner.constraints.budget)
+        known = planner.method.best_for or not (n or planner.constraints.budget)
         rows[change]["saved"] = base.n - plan.n if known else math.nan
     areas = {change: plan.sizes for change, plan in plans.items()}
 
@@ -235,13 +230,12 @@ def _relaxed(planner: Planner, n: int | None, base: Plan) -> Iterator[tuple[str,
     stated |= {Feature.MINIMUM} if "minimum" in binding else set()
     reached = {
         limit: base.criteria[criterion] * (1 + 1e-9)
-        for limit, criterion in _AS_LIMITS.get(planner.method.name, {}).items()
+        for limit, criterion in planner.method.best_for
         if limit not in {feature.key for feature in stated}
     }
     sized = n is not None or given.budget is not None
-    if sized and planner.method.name in _AS_LIMITS and all(0 < cv < 1 for cv in reached.values()):
-        picking = ("weights", "scale", "point", "points")
-        options = {k: v for k, v in planner.options.items() if k not in picking}
+    if sized and planner.method.best_for and all(0 < cv < 1 for cv in reached.values()):
+        options = {k: v for k, v in planner.options.items() if k not in planner.method.picks}
         planner, n = replace(planner.constrained(budget=None, **reached), options=options), None
     changes = {(f.key, _SHOWN_AS.get(f)): planner.without(f) for f in Feature if f in stated}
     for k, limit in enumerate(given.limits):

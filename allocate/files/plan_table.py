@@ -18,6 +18,7 @@ from allocate.data.totals import find_totals_row
 from allocate.files.numbers.table import type_columns
 from allocate.files.source import Reading
 from allocate.files.tables import as_labels, convert_standard
+from allocate.planning.catalog import SUPPLIED
 from allocate.planning.plan import NO_CLAIM, Plan
 
 
@@ -28,7 +29,8 @@ def plan_from_table(
     where = source_of(table)
     stratified = {"stratum", "lower", "variable"} <= set(table.columns)
     if stratified:
-        table, header = table.assign(stratum=as_labels(table["stratum"])), "stratum"
+        header = "stratum"
+        table = table.assign(stratum=as_labels(table[header]))
     else:
         own = all(find_column(table.columns, name, where) for name in area)
         # A saved plan has crossed labels in `area` already, beside their parts.
@@ -75,4 +77,4 @@ def plan_from_table(
         c for c in ("population", "n", "already_sampled") if c in result and not result[c].hasnans
     ]
     result.attrs = {}
-    return Plan("supplied", {}, NO_CLAIM, result.astype(dict.fromkeys(counts, np.int64)))
+    return Plan(SUPPLIED.name, {}, NO_CLAIM, result.astype(dict.fromkeys(counts, np.int64)))

@@ -21,6 +21,7 @@ from allocate.files.source import Content, File, FileOptions, Reading, fetch
 from allocate.files.tables import Source, load
 from allocate.files.writing.text import plain, records
 from allocate.models.mse import Model
+from allocate.planning.catalog import SUPPLIED, line_of
 from allocate.planning.plan import Optimality, Outlook, Plan, Scenario
 from allocate.simulation.forecast import Forecast
 
@@ -28,17 +29,22 @@ FORMATS = (1, 2)
 RECORD_SHEET = "record"
 _CELL = 30_000  # a cell holds 32,767 characters
 _BY_AREA = ("rrmse", "bias")
+_FORMAT_1_ESTIMATOR = Estimator("eblup")
 
 
 def plan_record(plan: Plan) -> dict[str, Any]:
     forecast = plan.forecast and {k: v for k, v in vars(plan.forecast).items() if k not in _BY_AREA}
     table = plan.to_frame()
     # A release that knows only format 1 must refuse what it would draw or estimate wrongly.
-    is_plain = plan.estimator is None and "psus" not in table and SizeStrata.of(table) is None
+    # Such a release estimates with the EBLUP, so a plan that is tuned for it need not say so.
+    implied = not plan.is_recommended and plan.estimator == _FORMAT_1_ESTIMATOR
+    estimator = None if implied else plan.estimator
+    is_plain = estimator is None and "psus" not in table and SizeStrata.of(table) is None
     advice = {
-        "estimator": plan.estimator and plan.estimator.to_dict(),
+        "estimator": estimator and estimator.to_dict(),
         "outlook": plan.outlook and asdict(plan.outlook),
         "alternatives": plan.alternatives,
+        "given_options": {name: _saved(value) for name, value in plan.given_options.items()},
     }
     return {
         "format": 1 if is_plain else 2,
@@ -55,6 +61,24 @@ def plan_record(plan: Plan) -> dict[str, Any]:
             for name in ("cost", "notes", "options", "seed", "fingerprint", "version")
         },
     }
+
+
+def _saved(option: Any) -> Any:
+    """With each model in it as a record."""
+    if isinstance(option, Mapping):
+        return {name: _saved(value) for name, value in option.items()}
+    return asdict(option) if isinstance(option, Model) else option
+
+
+def _given_options(record: Mapping[str, Any], method: str, name: str) -> dict[str, Any]:
+    given = dict(record.get("given_options") or {})
+    options = record.get("options") or {}
+    # Older releases tell of a given model only by the name of its file among the inputs.
+    if "model file" in options.get("inputs", {}) and "model" in line_of(method).keeps:
+        given.setdefault("model", options.get("models") or record["model"])
+    if "model" in given:
+        given["model"] = _models(given["model"], name)
+    return given
 
 
 def record_sheet(plan: Plan) -> pd.DataFrame:
@@ -122,7 +146,9 @@ def _what_is_drawn(plan: Plan) -> dict[str, list[Any]]:
 
 def _edited(plan: Plan, options: Mapping[str, Any], estimator: Estimator | None) -> Plan:
     """Other sizes void the claims, but not how to draw and to estimate."""
-    kept = {key: options[key] for key in ("columns", "psu_selection") if key in options}
+    kept = {
+        key: options[key] for key in ("columns", "psu_selection", "estimator") if key in options
+    }
     return replace(plan, options=kept, estimator=estimator)
 
 
@@ -180,8 +206,9 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
             for key in ("cost", "options", "seed", "fingerprint", "version")
             if key in record
         }
+        method = record.get("method", SUPPLIED.name)
         return Plan(
-            record.get("method", "supplied"),
+            method,
             _with_nan(record.get("criteria", {})),
             Optimality(**_known(Optimality, record["optimality"])),
             table,
@@ -191,6 +218,7 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
             estimator=estimator,
             outlook=outlook,
             alternatives=tuple(record.get("alternatives", ())),
+            given_options=_given_options(record, method, name),
             **given,
         )
     except (TypeError, KeyError, AttributeError) as error:
@@ -235,6 +263,10 @@ def read_model(source: File) -> Model | dict[str, Model]:
         record = dict(record.get("options") or {}).get("models") or record.get("model") or {}
         if not record or not isinstance(record, dict):
             raise InputError(f"{name} is a plan without a model. Use one made by 'pareto'.")
+    return _models(record, name)
+
+
+def _models(record: Mapping[str, Any], name: str) -> Model | dict[str, Model]:
     if record and all(isinstance(value, dict) for value in record.values()):
         return {variable: _model(value, name) for variable, value in record.items()}
     return _model(record, name)

@@ -4,6 +4,7 @@ import numpy as np
 
 from allocate.data.constraints import Constraints
 from allocate.methods import two_stage
+from allocate.methods.dispatch import keeping_options
 from allocate.planning.catalog import BOX, Feature
 from allocate.planning.least_cost import cheapest, cheapest_real
 from allocate.planning.limits import PrecisionLimits
@@ -15,6 +16,7 @@ from allocate.solvers.reciprocal import best_reciprocal
 from allocate.solvers.shares import scale_shares
 
 
+@keeping_options(BOX)
 def box(
     data: Data,
     n: int | None = None,

@@ -7,6 +7,7 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
+from allocate.methods.dispatch import keeping_options
 from allocate.planning.catalog import COSTA, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -14,6 +15,7 @@ from allocate.planning.problem import Problem
 from allocate.planning.shares import plan_from, sized_for_shares, sizes_from
 
 
+@keeping_options(COSTA)
 def costa(
     data: Data,
     n: int | None = None,

@@ -1,12 +1,20 @@
-"""Calling a method by its name."""
+"""From a method's line in the table to its functions, and back to the options that they keep."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from allocate.errors import InputError
-from allocate.planning.catalog import Method, method_named, taking
+from allocate.planning.catalog import TABLE, Method, method_named, taking
 from allocate.planning.plan import Plan
+
+if TYPE_CHECKING:
+    from allocate.methods.pareto.front_plans import Front
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result", Plan, "Front")
 
 
 def function_of(method: Method) -> Callable[..., Plan]:
@@ -17,6 +25,37 @@ def function_of(method: Method) -> Callable[..., Plan]:
         module = import_module(f"{module.__name__}.method")
     function: Callable[..., Plan] = getattr(module, name)
     return function
+
+
+def front_of(method: Method) -> Callable[..., "Front"]:
+    """The function that makes the method's front."""
+    if method.front is None:
+        others = [name for name, other in TABLE.items() if other.front]
+        raise InputError(
+            f"'{method.name}' has no front. Choose {', '.join(others[:-1])} or {others[-1]}.",
+            parameter="method",
+        )
+    module, _, name = method.front.rpartition(".")
+    function: Callable[..., Front] = getattr(import_module(f"allocate.{module}"), name)
+    return function
+
+
+def keeping_options(
+    method: Method,
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Make a method's result hold each given option that its line keeps, for the recipe."""
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        @wraps(function)
+        def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+            result = function(*arguments, **options)
+            unlisted = [name for name in method.keeps if name not in result.options]
+            given = {name: options[name] for name in unlisted if options.get(name) is not None}
+            return replace(result, given_options=given) if given else result
+
+        return run
+
+    return decorate
 
 
 def plan_by(name: str, *arguments: Any, **options: Any) -> Plan:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocate.data.constraints import Constraints
+from allocate.methods.dispatch import keeping_options
 from allocate.planning.catalog import EQUAL
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -10,6 +11,7 @@ from allocate.planning.problem import Problem
 from allocate.planning.shares import plan_from
 
 
+@keeping_options(EQUAL)
 def equal(
     data: Data,
     n: int | None = None,

@@ -8,6 +8,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
+from allocate.methods.dispatch import keeping_options
 from allocate.models.calibration import one_way_anova
 from allocate.planning.catalog import MOLEFE_CLARK, Feature
 from allocate.planning.least_size import sized_for
@@ -22,6 +23,7 @@ from allocate.solvers.shares import balance_slopes
 from allocate.solvers.table import SizeTable
 
 
+@keeping_options(MOLEFE_CLARK)
 def molefe_clark(
     data: Data,
     n: int | None = None,

@@ -1,15 +1,16 @@
 """Allocation by nonlinear programming: limits on the CVs of areas, domains and the population."""
 
-import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from allocate.arrays import Ints
+from allocate.clock import Deadline
 from allocate.data.checks import positive_number
 from allocate.data.constraints import Constraints
 from allocate.methods import two_stage
+from allocate.methods.dispatch import keeping_options
 from allocate.planning.catalog import NLP, Feature
 from allocate.planning.least_cost import attempt, cheapest, cheapest_real
 from allocate.planning.limits import PrecisionLimits
@@ -21,6 +22,7 @@ from allocate.planning.tighten import Tightened, tighten
 from allocate.solvers.shares import round_within, spend
 
 
+@keeping_options(NLP)
 def nlp(
     data: Data,
     n: int | None = None,
@@ -78,9 +80,9 @@ def nlp(
     [368, 449]
     """
     problem = Problem.of(NLP, data, n, frame, constraints)
-    deadline = time.monotonic() + positive_number(time_limit, "time_limit")
+    deadline = Deadline.after(positive_number(time_limit, "time_limit"))
     if problem.has(Feature.CLUSTERS):
-        return two_stage.nlp(problem, time_limit)
+        return two_stage.nlp(problem, deadline)
     problem.require_variances()
     stated = PrecisionLimits.of(problem)
     stated.require_reachable()
@@ -111,13 +113,13 @@ def _near_their_limit(limits: PrecisionLimits, sizes: Ints) -> list[str]:
     return [f"Near their limit: {'; '.join(near[:12])}."] if near else []
 
 
-def _within_size(stated: PrecisionLimits, deadline: float) -> Tightened[Ints]:
+def _within_size(stated: PrecisionLimits, deadline: Deadline) -> Tightened[Ints]:
     problem = stated.problem
     problem.require_scale()
     resource = problem.resource()
     start, _ = attempt(stated, resource, deadline)
     if start is None:
-        least = cheapest(stated, max(deadline - time.monotonic(), 1.0)).sizes
+        least = cheapest(stated, max(deadline.seconds_left, 1.0)).sizes
         if resource.cost @ least > resource.amount:
             raise problem.too_small(problem.amount_of(least), "The limits")
         start = round_within(spend(least, replace(resource, lower=least)), resource)

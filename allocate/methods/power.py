@@ -5,6 +5,7 @@ import numpy as np
 from allocate.arrays import ratio
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
+from allocate.methods.dispatch import keeping_options
 from allocate.planning.catalog import POWER
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -12,6 +13,7 @@ from allocate.planning.problem import Problem
 from allocate.planning.shares import plan_from
 
 
+@keeping_options(POWER)
 def power(
     data: Data,
     n: int | None = None,

@@ -1,6 +1,7 @@
 """Proportional allocation."""
 
 from allocate.data.constraints import Constraints
+from allocate.methods.dispatch import keeping_options
 from allocate.planning.catalog import PROPORTIONAL
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -8,6 +9,7 @@ from allocate.planning.problem import Problem
 from allocate.planning.shares import plan_from
 
 
+@keeping_options(PROPORTIONAL)
 def proportional(
     data: Data,
     n: int | None = None,

@@ -1,10 +1,8 @@
 """`box` and `nlp` in two stages: the designs that serve the direct estimator best."""
 
-import time
 from functools import partial
 
-import numpy as np
-
+from allocate.clock import NEVER, Deadline
 from allocate.planning.limits import PrecisionLimits
 from allocate.planning.make_plan import least_note
 from allocate.planning.plan import Plan, within
@@ -23,7 +21,7 @@ def box(problem: Problem) -> Plan:
     """The least variance of the total that the size buys, or the least cost within the limits."""
     problem.require_scale()
     stages, limits = TwoStageProblem.of(problem), PrecisionLimits.of(problem)
-    search = LimitSearch(stages.offer, np.inf)
+    search = LimitSearch(stages.offer, NEVER)
     require_reachable(limits, stages)
     if not problem.sized:
         return _least_plan(stages, search.cheapest(limits))
@@ -36,10 +34,10 @@ def box(problem: Problem) -> Plan:
     return two_stage_plan(Allocation.of_options(stages, best.options), within(best.gap))
 
 
-def nlp(problem: Problem, time_limit: float) -> Plan:
+def nlp(problem: Problem, deadline: Deadline) -> Plan:
     """The least cost within the limits, or the tightest limits that the size affords."""
     stages, stated = TwoStageProblem.of(problem), PrecisionLimits.of(problem)
-    search = LimitSearch(stages.offer, time.monotonic() + time_limit)
+    search = LimitSearch(stages.offer, deadline)
     require_reachable(stated, stages)
     if not problem.sized:
         return _least_plan(stages, search.cheapest(stated))

@@ -4,7 +4,7 @@ Refusals, the command's help and the table in the docs all come from here, so th
 nothing heavy.
 """
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from difflib import get_close_matches
 from enum import Enum
 
@@ -62,9 +62,14 @@ class DataNeed(Enum):
     UNITS = "a register"
 
 
+_HOW_IT_RUNS = ("rng", "progress", "scheduler", "cluster")
+_NOT_KEPT = (*_HOW_IT_RUNS, "estimator", "earlier")
+"""A recipe holds the seed and the estimator apart from the options, and it holds no data."""
+
+
 @dataclass(frozen=True)
 class Method:
-    """One line of the table."""
+    """One line of the table. Code asks it what a method does, and never tests a method's name."""
 
     name: str
     summary: str
@@ -72,9 +77,26 @@ class Method:
     honours: frozenset[Feature]  # besides ALWAYS_HONOURED
     takes: tuple[str, ...] = ()  # keyword arguments besides `frame` and `constraints`
     criterion: str | None = None  # what its plans are optimal for, unless a plan says otherwise
+    _: KW_ONLY
+    refuses: frozenset[Feature] = frozenset()  # among ALWAYS_HONOURED
+    front: str | None = None  # the path in this package of the function that makes its front
+    picks: tuple[str, ...] = ()  # the options that pick one plan among those of a given size
+    best_for: tuple[tuple[str, str], ...] = ()  # its criteria, each after the limit that bounds it
+    on_acv: bool = False  # whether it minimises the model's ACVs, which CV limits then bound
+    simulated: bool = False  # whether it minimises simulated errors
+    slow: bool = False  # whether each plan takes a long and noisy search
+    chooses_estimator: bool = False
+    for_the_choice: tuple[str, ...] = ()  # the options that apply only while it chooses one
+    finds_sizes: bool = True  # rather than taking them as they are given
+    repeatable: bool = True  # whether it can plan for the same areas again, at any size
+
+    @property
+    def keeps(self) -> tuple[str, ...]:
+        """The options that a plan's recipe holds."""
+        return tuple(name for name in self.takes if name not in (*_NOT_KEPT, *self.for_the_choice))
 
     def can_honour(self, feature: Feature) -> bool:
-        return feature in self.honours or feature in ALWAYS_HONOURED
+        return feature in self.honours or feature in ALWAYS_HONOURED - self.refuses
 
 
 _DESIGN_BASED = CVS | MARGINS | CONTRASTS | {Feature.DESIGN_EFFECT}
@@ -105,6 +127,7 @@ NLP = Method(
     _DESIGN_BASED | {Feature.LIMITS, Feature.VARIABLES, Feature.CLUSTERS},
     ("time_limit",),
     "the limits on the direct estimates",
+    best_for=(("cv_total", "total_cv"), ("cv_area", "max_cv")),
 )
 BOX = Method(
     "box",
@@ -113,6 +136,7 @@ BOX = Method(
     _DESIGN_BASED | {Feature.CLUSTERS},
     (),
     "the variance of the direct population total",
+    best_for=(("cv_total", "total_cv"),),
 )
 MOLEFE_CLARK = Method(
     "molefe-clark",
@@ -129,6 +153,10 @@ PARETO = Method(
     _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
     ("model", "weights", "scale", "point", "points", "variable_weights", "rng"),
     "the planning criteria (ACV)",
+    front="methods.pareto.front.pareto_front",
+    picks=("weights", "scale", "point", "points"),
+    best_for=(("cv_total", "total_acv"), ("cv_mean", "mean_acv")),
+    on_acv=True,
 )
 TUNED = Method(
     "tuned",
@@ -136,18 +164,77 @@ TUNED = Method(
     DataNeed.UNITS,
     _MODEL_BASED,
     ("estimator", "total_weight", "drift", "earlier", "model", "time_limit", "rng", "progress"),
+    front="methods.tuned.method.tuned_front",
+    simulated=True,
+    slow=True,
+)
+RECOMMEND = Method(
+    "recommend",
+    "The sizes and the estimator with the least simulated error",
+    DataNeed.SIZES,
+    _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
+    (
+        *("estimator", "total_weight", "variable_weights", "drift", "earlier"),
+        *("replicates", "time_limit", *_HOW_IT_RUNS),
+    ),
+    front="analysis.front.recommended_front",
+    simulated=True,
+    chooses_estimator=True,
+    for_the_choice=("replicates", "time_limit"),
+)
+STRATIFY = Method(
+    "stratify",
+    "Strata cut from a size measure, with their sizes",
+    DataNeed.UNITS,
+    CVS | {Feature.LIMITS, Feature.DESIGN_EFFECT},
+    ("strata",),
+    refuses=frozenset({Feature.COST, Feature.ALREADY_SAMPLED}),
+    repeatable=False,
+)
+SUPPLIED = Method(
+    "supplied",
+    "Sizes from elsewhere",
+    DataNeed.SIZES,
+    frozenset(Feature),
+    finds_sizes=False,
+    repeatable=False,
 )
 
+_LINES = (
+    *(EQUAL, PROPORTIONAL, POWER, COSTA, NLP, BOX, MOLEFE_CLARK, PARETO, TUNED),
+    *(RECOMMEND, STRATIFY, SUPPLIED),
+)
+TABLE = {method.name: method for method in _LINES}
+"""All that can make a plan."""
+
 METHODS = {
-    method.name: method
-    for method in (EQUAL, PROPORTIONAL, POWER, COSTA, NLP, BOX, MOLEFE_CLARK, PARETO, TUNED)
+    name: method
+    for name, method in TABLE.items()
+    if method.repeatable and not method.chooses_estimator
 }
+"""The methods of `plan`. `recommend` and `stratify` are commands of their own."""
+
 ALIASES = {"neyman": BOX}
+COMPARED = (PARETO, MOLEFE_CLARK, EQUAL, COSTA, NLP, BOX)
+"""Those that the paper compares, in its order. They are the default of `compare`."""
+
+
+def default_method(*, has_margins: bool) -> Method:
+    """A margin is the direct estimator's, so it calls for the method that meets it."""
+    return NLP if has_margins else PARETO
+
+
+def line_of(name: str) -> Method:
+    """The line for a plan's `method`. Sizes by a method that the table lacks count as supplied."""
+    return TABLE.get(name, SUPPLIED)
 
 
 def method_named(given: str) -> Method:
-    known, name = METHODS | ALIASES, str(given).strip().lower().replace("_", "-")
-    if name not in known:
+    """The method that a user asks for: one of `plan`'s, or `recommend`."""
+    name = str(given).strip().lower().replace("_", "-")
+    method = (TABLE | ALIASES).get(name)
+    if method is None or not method.repeatable:
+        known = METHODS | ALIASES
         near = "".join(f" (did you mean '{m}'?)" for m in get_close_matches(name, known, 1))
         raise InputError(
             f"Unknown method '{given}'{near}. Choose from: {', '.join(known)}.",
@@ -155,7 +242,7 @@ def method_named(given: str) -> Method:
             got=given,
             expected=tuple(known),
         )
-    return known[name]
+    return method
 
 
 def honouring(*features: Feature) -> list[str]:
@@ -173,7 +260,7 @@ def markdown_table() -> str:
     rows = ["| Method | Gives | Needs | Refuses | Options |", "|---|---|---|---|---|"]
     for method in METHODS.values():
         refused = ", ".join(feature.value for feature in Feature if not method.can_honour(feature))
-        options = ", ".join(f"`{name}`" for name in method.takes if name not in ("rng", "progress"))
+        options = ", ".join(f"`{name}`" for name in method.takes if name not in _HOW_IT_RUNS)
         cells = (f"`{method.name}`", method.summary, method.needs.value, refused, options)
         rows.append(f"| {' | '.join(cells)} |")
     return "\n".join(rows)

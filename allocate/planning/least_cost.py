@@ -1,12 +1,12 @@
 """The cheapest sizes whose direct estimates meet a set of limits."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.clock import Deadline
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.solvers.bethel import Bethel
 from allocate.solvers.bisection import first_root, narrow
@@ -60,7 +60,7 @@ def cheapest(limits: PrecisionLimits, seconds: float = 0.0) -> Solution:
 
 
 def attempt(
-    limits: PrecisionLimits, resource: Resource, deadline: float
+    limits: PrecisionLimits, resource: Resource, deadline: Deadline
 ) -> tuple[Ints | None, bool]:
     """Sizes that use the resource and meet the limits, or None and whether that is certain."""
     lower, least = limits.minimum(), limits.problem.variance(resource.upper)
@@ -70,7 +70,7 @@ def attempt(
         best = best_reciprocal(_only_row(limits), replace(resource, lower=lower))
         met = not limits.domains or best.value <= 1
         return (best.sizes if met else None), best.bound > 1
-    best = _programme(limits, lower).solve(deadline - time.monotonic(), resource.amount)
+    best = _programme(limits, lower).solve(deadline.seconds_left, resource.amount)
     if best.value > resource.amount:
         return None, best.bound > resource.amount
     above = replace(resource, lower=best.sizes)

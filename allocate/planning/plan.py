@@ -9,9 +9,10 @@ import pandas as pd
 
 from allocate.design.design import Design
 from allocate.design.strata import SizeStrata
-from allocate.estimators.estimator import Estimator
+from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.models.mse import Model
-from allocate.planning.catalog import METHODS
+from allocate.planning.catalog import line_of
+from allocate.planning.recipe import Recipe
 from allocate.results import Shown
 from allocate.simulation.forecast import Forecast
 from allocate.version import __version__
@@ -92,11 +93,13 @@ class Plan(Shown):
     cost : float or None
         The total cost, where costs were given.
     estimator : Estimator or None
-        The estimator that a recommended plan was made for.
+        The estimator that a recommended or a tuned plan was made for.
     outlook : Outlook or None
         A recommended plan's `low` and `high` errors, each with what it `assumes`.
     alternatives : tuple of dict
         The runners-up of a recommendation, a row each.
+    recipe : Recipe
+        The method, size, options, constraints, columns, estimator and seed that make it again.
 
     Examples
     --------
@@ -121,15 +124,19 @@ class Plan(Shown):
     estimator: Estimator | None = None
     outlook: Outlook | None = None
     alternatives: tuple[Mapping[str, Any], ...] = ()
+    # The options that were given and that `options` does not list, such as a model.
+    given_options: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_table", _in_column_order(self._table))
         object.__setattr__(self, "criteria", dict(self.criteria))
         object.__setattr__(self, "options", dict(self.options))
         object.__setattr__(self, "alternatives", tuple(map(dict, self.alternatives)))
+        if self.estimator is None and "estimator" in self.options:
+            object.__setattr__(self, "estimator", as_estimator(self.options["estimator"]))
         claim = self.optimality
-        if claim.gap is not None and claim.criterion is None and self.method in METHODS:
-            named = replace(claim, criterion=METHODS[self.method].criterion)
+        if claim.gap is not None and claim.criterion is None:
+            named = replace(claim, criterion=line_of(self.method).criterion)
             object.__setattr__(self, "optimality", named)
 
     def __eq__(self, other: object) -> bool:
@@ -154,9 +161,21 @@ class Plan(Shown):
         return self._table["continuous"].copy() if "continuous" in self._table else None
 
     @property
+    def recipe(self) -> Recipe:
+        """What makes the plan again, at this size or another."""
+        record = {**self.given_options, **self.options}
+        return Recipe.of(self.method, record, self.estimator, self.seed)
+
+    @property
+    def is_recommended(self) -> bool:
+        """Whether its estimator was chosen from the data, rather than named as an option."""
+        return self.estimator is not None and "estimator" not in self.options
+
+    @property
     def design(self) -> Design:
         """All that `draw` and `simulate` need of the plan."""
-        table, names = self._table, ("already_sampled", "response_rate")
+        table = self._table
+        names = ("already_sampled", "response_rate")
         parts: dict[str, Any] = {name: table.get(name) for name in names}
         if "psus" in table:
             parts |= {name: table.get(name) for name in ("psus", "take", "psu_count", "icc")}
@@ -199,8 +218,9 @@ def _same(first: Any, second: Any) -> bool:
     if isinstance(first, pd.DataFrame | pd.Series | pd.Index):
         return bool(first.equals(second))
     if is_dataclass(first):
+        names = [part.name for part in fields(first) if part.compare]
         return type(first) is type(second) and all(
-            _same(getattr(first, part.name), getattr(second, part.name)) for part in fields(first)
+            _same(getattr(first, name), getattr(second, name)) for name in names
         )
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)

@@ -60,6 +60,15 @@ class Problem(AreaFigures):
         constraints: Constraints | None,
     ) -> "Problem":
         """Merge the frame and the constraints, and refuse what the method cannot honour."""
+        problem = cls.unsized(method, data, frame, constraints)
+        budget = None if constraints is None else constraints.budget
+        return problem.with_size(n, budget)
+
+    @classmethod
+    def unsized(
+        cls, method: Method, data: Data, frame: Data | None, constraints: Constraints | None
+    ) -> "Problem":
+        """The same without n or a budget, for its bounds, prices and features."""
         constraints = Constraints() if constraints is None else constraints
         if not isinstance(constraints, Constraints):
             raise InputError(
@@ -77,15 +86,21 @@ class Problem(AreaFigures):
             cvs_only,
             data,
             constraints,
-            check_size(n),
-            constraints.budget,
+            None,
+            None,
             *bounds_of(areas, constraints),
             listed,
         )
-        problem._check_request()
+        problem._check_method()
         return problem
 
-    def _check_request(self) -> None:
+    def with_size(self, n: int | None, budget: float | None) -> "Problem":
+        """With the n or the budget that is asked for. Without either, limits must set the size."""
+        problem = replace(self, n=check_size(n), budget=budget)
+        problem._check_size()
+        return problem
+
+    def _check_method(self) -> None:
         method = self.method
         for feature in Feature:
             if self.has(feature) and not method.can_honour(feature):
@@ -102,26 +117,20 @@ class Problem(AreaFigures):
             )
         if self.features & (MARGINS | CONTRASTS):
             self.require_scale()
+
+    def _check_size(self) -> None:
         if self.n is not None and self.budget is not None:
             raise InputError("Give either `n=` or `budget=`, not both.")
         if self.budget is not None and not self.priced:
             raise InputError("A budget needs unit costs. Add a 'cost' column, or give `cost=`.")
         if not self.sized and not self.features & PRECISION:
-            limit = ", or a limit such as `cv_total=`" * method.can_honour(Feature.CV_TOTAL)
+            limit = ", or a limit such as `cv_total=`" * self.method.can_honour(Feature.CV_TOTAL)
             raise InputError(f"Say how large the sample is: give `n=` or `budget=`{limit}.")
 
     @cached_property
     def features(self) -> frozenset[Feature]:
         """What the request holds, from whichever source."""
-        columns, given = self.areas.columns, self.constraints
-        found = {f for f in Feature if f.key in columns or getattr(given, f.key, None)}
-        if len(self.areas.variables) > 1:
-            found.add(Feature.VARIABLES)
-        two_stages = any(str(name).partition(":")[0] in _CLUSTER_COLUMNS for name in columns)
-        two_stages |= given.psu_selection is not None or given.self_weighting is not None
-        if two_stages or self.areas.clusters or areas_of(self.data).clusters:
-            found.add(Feature.CLUSTERS)
-        return frozenset(found)
+        return _features(self.data, self.areas, self.constraints)
 
     def has(self, feature: Feature) -> bool:
         return feature in self.features
@@ -258,6 +267,22 @@ class Problem(AreaFigures):
     def break_ties(self, sizes: Ints, *traits: Floats) -> Ints:
         """Settle ties between areas that agree in the bounds, the cost and these `traits`."""
         return order_twins(sizes, np.vstack([self.lower, self.upper, self.prices.units, *traits]))
+
+
+def features_of(data: Data, frame: Data | None, constraints: Constraints) -> frozenset[Feature]:
+    """What a request holds, before a method is chosen for it."""
+    return _features(data, open_areas(merged(data, frame, constraints)), constraints)
+
+
+def _features(data: Data, areas: Areas, given: Constraints) -> frozenset[Feature]:
+    found = {f for f in Feature if f.key in areas.columns or getattr(given, f.key, None)}
+    if len(areas.variables) > 1:
+        found.add(Feature.VARIABLES)
+    two_stages = any(str(name).partition(":")[0] in _CLUSTER_COLUMNS for name in areas.columns)
+    two_stages |= given.psu_selection is not None or given.self_weighting is not None
+    if two_stages or areas.clusters or areas_of(data).clusters:
+        found.add(Feature.CLUSTERS)
+    return frozenset(found)
 
 
 def _from_cvs(areas: Areas) -> Areas:

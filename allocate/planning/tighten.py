@@ -1,6 +1,5 @@
 """What a sample that is larger than its limits need is spent on."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from allocate.arrays import Floats
+from allocate.clock import NEVER, Deadline
 from allocate.planning.catalog import CONTRASTS, MARGINS, PRECISION
 from allocate.planning.limits import FOR_AREAS, FOR_POPULATION, PrecisionLimits
 from allocate.planning.plan import Optimality, within
@@ -33,7 +33,7 @@ def tighten(
     start: _Sample,
     attempt: Callable[[PrecisionLimits], tuple[_Sample | None, bool]],
     variance: Callable[[_Sample], Floats],
-    deadline: float = np.inf,
+    deadline: Deadline = NEVER,
 ) -> Tightened[_Sample]:
     """The sample of the given size that meets the tightest limits. `start` meets the stated ones.
 
@@ -55,7 +55,7 @@ def tighten(
                 best, high = found, reached
             else:
                 low, bound = factor, factor if certain else bound
-            if time.monotonic() > deadline and low > 0.999 * high:
+            if deadline.passed and low > 0.999 * high:
                 break
         return best, high, high if bound >= high * (1 - 2 * _CLOSE) else bound
 

@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 
 import allocate
-from allocate.methods.dispatch import function_of
-from allocate.planning.catalog import METHODS, markdown_table
+from allocate.methods.dispatch import front_of, function_of
+from allocate.planning.catalog import TABLE, markdown_table
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", [name for name, method in TABLE.items() if method.repeatable])
 def test_a_method_takes_what_its_line_says(name):
-    parameters = set(inspect.signature(function_of(METHODS[name])).parameters)
-    assert parameters == {"data", "n", "frame", "constraints", *METHODS[name].takes}
+    parameters = set(inspect.signature(function_of(TABLE[name])).parameters)
+    assert parameters == {"data", "n", "frame", "constraints", *TABLE[name].takes}
 
 
 def test_the_docs_print_the_table():
@@ -42,3 +42,9 @@ def test_crossed_areas_keep_their_columns():
     table = pd.DataFrame({"region": list("nnss"), "sex": list("fmfm"), "N": 50})
     plan = allocate.equal(allocate.read_areas(table, area=["region", "sex"]), 20)
     assert plan.to_frame()[["region", "sex"]].to_dict("list") == table.iloc[:, :2].to_dict("list")
+
+
+@pytest.mark.parametrize("name", [name for name, method in TABLE.items() if method.front])
+def test_a_front_is_made_by_the_public_function(name):
+    function = front_of(TABLE[name])
+    assert inspect.unwrap(getattr(allocate, function.__name__)) is inspect.unwrap(function)

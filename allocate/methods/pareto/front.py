@@ -11,6 +11,7 @@ from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.design.streams import seed_of
 from allocate.errors import InputError
+from allocate.methods.dispatch import keeping_options
 from allocate.methods.pareto import two_stage
 from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.models import Models
@@ -29,6 +30,7 @@ Objective = Callable[[pd.Series], float]
 _OWN_COLUMNS = ("point", "total_acv", "mean_acv", "compromise", "gap", "max_acv", *SIMULATED)
 
 
+@keeping_options(PARETO)
 def pareto_front(
     data: Data,
     n: int | None = None,

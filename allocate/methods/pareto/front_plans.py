@@ -1,7 +1,7 @@
 """The plans of a front, however they were found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,6 +59,7 @@ class Front(Shown):
     _columns: Mapping[str, Floats]
     _forecasts: Sequence[Forecast] = ()
     _plans: Sequence[Plan] = ()  # where another method than `_trade` has made the points
+    given_options: Mapping[str, Any] = field(default_factory=dict)  # as in a Plan
 
     @property
     def ideal(self) -> dict[str, float]:
@@ -121,6 +122,8 @@ class Front(Shown):
             plan = replace(self._plans[row], options={**self._plans[row].options, "point": row + 1})
         else:
             plan = self._trade.plan(self._sizes[row], optimality, settle=False, **chosen)
+            given = {k: v for k, v in self.given_options.items() if k not in plan.options}
+            plan = replace(plan, given_options=given)
         return replace(plan, forecast=self._forecasts[row]) if self._forecasts else plan
 
     def place(self, plan: Plan | pd.Series | Mapping[Any, int]) -> dict[str, float]:

@@ -8,6 +8,7 @@ from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
 from allocate.design.streams import seed_of
 from allocate.errors import InputError
+from allocate.methods.dispatch import keeping_options
 from allocate.methods.pareto import two_stage
 from allocate.methods.pareto.least_cost import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
@@ -19,6 +20,7 @@ from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
 
 
+@keeping_options(PARETO)
 def pareto(
     data: Data,
     n: int | None = None,

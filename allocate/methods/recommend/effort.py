@@ -1,6 +1,5 @@
 """How many replicates a recommendation gets, where they run, and how far it has come."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -8,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from allocate.arrays import Progress
+from allocate.clock import Deadline
 from allocate.methods.recommend.evidence import Evidence, Replicates
 from allocate.simulation.runner import Workers, backend
 
@@ -20,8 +20,8 @@ _Found = TypeVar("_Found")
 @dataclass
 class Effort:
     replicates: int | None  # for the final choice, if they were given
-    deadline: float
-    cluster: Any
+    deadline: Deadline
+    scheduler: Any
     progress: Progress | None
     units: float = 1.0  # sampled in one replicate; the search sets it once the size is known
     done: int = 0
@@ -49,7 +49,7 @@ class Effort:
 
     def proceed(self) -> bool:
         """Count a step of the tuning, and say whether there is time for it."""
-        self.ran_out |= time.time() > self.deadline
+        self.ran_out |= self.deadline.passed
         self.step()
         return not self.ran_out
 
@@ -59,18 +59,18 @@ class Effort:
         work: Callable[["Effort", _Item], _Found],
         items: Sequence[_Item],
     ) -> list[_Found]:
-        """`work` on each item, here or on the cluster."""
+        """`work` on each item, here or on the Dask workers."""
         found = []
-        if self.cluster is None:
+        if self.scheduler is None:
             for item in items:
                 found.append(work(self, item))
                 self.step()
             return found
         import joblib
 
-        remote = replace(self, cluster=None, progress=None, done=0)
+        remote = replace(self, scheduler=None, progress=None, done=0)
         tasks = (joblib.delayed(_remotely)(work, remote, item) for item in items)
-        with backend(evidence.waves[0].population, Workers(scheduler=self.cluster)):
+        with backend(evidence.waves[0].population, Workers(scheduler=self.scheduler)):
             for result, spent in joblib.Parallel(return_as="generator", batch_size=1)(tasks):
                 found.append(result)
                 self.done, self.ran_out = self.done + spent.done, self.ran_out or spent.ran_out

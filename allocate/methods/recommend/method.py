@@ -1,6 +1,5 @@
 """`recommend`: the sizes and the estimator that give the least error on the next wave."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Progress, Seed
+from allocate.clock import Deadline
 from allocate.data.checks import check_replicates, positive_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.design.streams import seed_of
 from allocate.errors import warn
+from allocate.methods.dispatch import keeping_options
 from allocate.methods.recommend import reasons
 from allocate.methods.recommend.candidates import Wanted
 from allocate.methods.recommend.choice import judge, simplest_of_the_best
@@ -23,10 +24,13 @@ from allocate.methods.recommend.replan import recommended_plan
 from allocate.methods.recommend.request import RecommendProblem
 from allocate.methods.recommend.search import Search
 from allocate.methods.recommend.unsimulated import without_simulation
+from allocate.planning.catalog import RECOMMEND
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
+from allocate.simulation.runner import scheduler_of
 
 
+@keeping_options(RECOMMEND)
 def recommend(
     data: Data,
     n: int | None = None,
@@ -40,6 +44,7 @@ def recommend(
     earlier: Register | None = None,
     replicates: int | None = None,
     time_limit: float | None = None,
+    scheduler: Any = None,
     cluster: Any = None,
     rng: Seed = 0,
     progress: Progress | None = None,
@@ -77,8 +82,10 @@ def recommend(
         Simulated samples behind the final choice.
     time_limit : float, optional
         Seconds after which the tuning stops with the best sizes found.
+    scheduler : distributed.Client or str, optional
+        A Dask client, or the address of its scheduler. It changes no figure.
     cluster : distributed.Client or str, optional
-        A Dask client or scheduler address. It changes no figure.
+        An older name for `scheduler`.
     rng : int or numpy.random.Generator, default 0
         The seed.
     progress : callable, optional
@@ -105,8 +112,11 @@ def recommend(
     >>> plan.n, plan.estimator.name
     (216, 'carryover')
     """
-    start, seed, replicates = time.time(), seed_of(rng), check_replicates(replicates)
+    seed = seed_of(rng)
+    replicates = check_replicates(replicates)
+    dask = scheduler_of(scheduler, cluster)
     seconds = np.inf if time_limit is None else positive_number(time_limit, "time_limit")
+    deadline = Deadline.after(seconds)
     request = RecommendProblem.of(data, n, frame, constraints)
     if request.register is None:
         plan = without_simulation(request, estimator, total_weight, variable_weights)
@@ -115,13 +125,14 @@ def recommend(
             "earlier": earlier,
             "replicates": replicates,
             "time_limit": time_limit,
+            "scheduler": scheduler,
             "cluster": cluster,
         }
         for name, value in unused.items():
             if value is not None:
                 warn(f"Nothing can be simulated from these data, so `{name}=` has no effect.")
         return plan
-    effort = Effort(replicates, start + seconds, cluster, progress)
+    effort = Effort(replicates, deadline, dask, progress)
     effort.step()
     evidence = request.evidence(total_weight, variable_weights, drift, earlier, seed)
     estimators = [evidence.complete(own) for own in request.estimators(estimator)]

@@ -9,10 +9,10 @@ from allocate.estimators.estimator import Estimator, entry_of
 from allocate.methods.recommend.clustered import clustered_plans, under
 from allocate.methods.recommend.evidence import Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
-from allocate.methods.recommend.request import RECOMMEND, RecommendProblem
+from allocate.methods.recommend.request import RecommendProblem
 from allocate.methods.recommend.tuning import FORMULA, first_sizes
 from allocate.methods.recommend.unsimulated import without_simulation
-from allocate.planning.catalog import Feature
+from allocate.planning.catalog import RECOMMEND, Feature
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan

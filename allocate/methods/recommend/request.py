@@ -17,7 +17,7 @@ from allocate.estimators.estimator import Estimator, entry_of
 from allocate.methods.recommend.candidates import Wanted, suited_estimators
 from allocate.methods.recommend.evidence import Evidence
 from allocate.methods.recommend.proxy import stand_in, with_usable_covariates, without_covariates
-from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, TUNED, DataNeed, Feature
+from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, RECOMMEND, Feature
 from allocate.planning.design_effect import design_effect_note
 from allocate.planning.least_cost import cheapest
 from allocate.planning.limits import PrecisionLimits
@@ -26,13 +26,6 @@ from allocate.planning.problem import Problem
 
 MAX_AREAS, MAX_UNITS = 30_000, 500_000
 """Of a recommendation; sampled units count once for each study variable."""
-
-RECOMMEND = replace(
-    TUNED,
-    name="recommend",
-    needs=DataNeed.SIZES,
-    honours=TUNED.honours | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
-)
 
 
 @dataclass(frozen=True, eq=False)

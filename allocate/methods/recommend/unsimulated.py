@@ -13,8 +13,8 @@ from allocate.estimators.estimator import entry_of
 from allocate.methods.nlp import nlp
 from allocate.methods.recommend.anticipated import Anticipated
 from allocate.methods.recommend.candidates import Wanted, named_estimators
-from allocate.methods.recommend.request import RECOMMEND, RecommendProblem
-from allocate.planning.catalog import CVS, PRECISION, Feature
+from allocate.methods.recommend.request import RecommendProblem
+from allocate.planning.catalog import CVS, PRECISION, RECOMMEND, Feature
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import variable_weights_of
 from allocate.planning.plan import NO_CLAIM, Plan

@@ -19,12 +19,12 @@ from allocate.data.register import Register
 from allocate.data.roles import Roles
 from allocate.data.units import list_units
 from allocate.errors import InputError, warn
+from allocate.planning.catalog import STRATIFY, Feature
 from allocate.planning.merge import gather
 from allocate.solvers.boundaries.line import Line, Rules
 
 MAX_AREAS = 2000
-_BY_AREA = ("minimum", "maximum", "take_all", "response_rate", "design_effect", "cv_area")
-_HONOURED = (*_BY_AREA, "max_weight", "cv_total", "limits", "side_table")
+_HONOURED = {"side_table", *(feature.key for feature in Feature if STRATIFY.can_honour(feature))}
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from allocate.data.crossing import crossed_columns
 from allocate.data.labels import JOIN, counted, label_text, name_some
 from allocate.errors import InfeasibleError, InputError
 from allocate.methods.stratify.frame import FrameToCut
+from allocate.planning.catalog import STRATIFY
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.solvers.boundaries.line import Line
 from allocate.solvers.boundaries.search import NoCuttingError, Solved, StrataGoal, solve
@@ -74,7 +75,7 @@ def plan_strata(
         claim = within(gap, "the standard error of the total") if share > 0 else NO_CLAIM
     table = _table(frame, lines, solved)
     notes = _notes(frame, lines, table, count)
-    return Plan("stratify", _criteria(frame, solved), claim, table, None, options, notes)
+    return Plan(STRATIFY.name, _criteria(frame, solved), claim, table, None, options, notes)
 
 
 def _solve(

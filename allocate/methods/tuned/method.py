@@ -9,11 +9,12 @@ from allocate.data.checks import real_number, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.design.streams import seed_of
+from allocate.methods.dispatch import keeping_options
 from allocate.methods.pareto.front_plans import Front, make_front
 from allocate.methods.pareto.least_cost import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
-from allocate.methods.tuned.search import Clock, Tuner, samples_for
+from allocate.methods.tuned.search import StepCounter, Tuner, samples_for
 from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.planning.catalog import TUNED
 from allocate.planning.merge import Data
@@ -24,6 +25,7 @@ from allocate.solvers.undominated import undominated
 _RAN_OUT = "The time limit ended the search early. This is the best found so far."
 
 
+@keeping_options(TUNED)
 def tuned(
     data: Register,
     n: int | None = None,
@@ -95,12 +97,12 @@ def tuned(
     >>> allocate.tuned(april, 216, estimator="ht", time_limit=0.5).n
     216
     """
-    clock = Clock(time_limit, 1, progress)
+    steps = StepCounter(time_limit, 1, progress)
     total_weight = real_number(total_weight, "total_weight", least=0, most=1)
     problem = Problem.of(TUNED, data, n, frame, constraints)
     tuner = _tuner(problem, samples_for(problem, estimator, drift, earlier, seed_of(rng)), model)
-    sizes, note = tuner.choose(total_weight, clock, hedge=drift is None and earlier is None)
-    notes = [note, _drift_note(tuner.samples, drift, earlier), *([_RAN_OUT] * clock.ran_out)]
+    sizes, note = tuner.choose(total_weight, steps, hedge=drift is None and earlier is None)
+    notes = [note, _drift_note(tuner.samples, drift, earlier), *([_RAN_OUT] * steps.ran_out)]
     options = {"n": n, "estimator": estimator, "total_weight": total_weight, "drift": drift}
     measured = {"measured_drift": None if earlier is None else tuner.samples.drift}
     return tuner.trade.plan(
@@ -108,6 +110,7 @@ def tuned(
     )
 
 
+@keeping_options(TUNED)
 def tuned_front(
     data: Register,
     n: int | None = None,
@@ -174,13 +177,13 @@ def tuned_front(
     216
     """
     points = whole_number(points, "The number of points", least=3, most=50)
-    clock = Clock(time_limit, points, progress)
+    steps = StepCounter(time_limit, points, progress)
     problem = require_size(Problem.of(TUNED, data, n, frame, constraints))
     tuner = _tuner(problem, samples_for(problem, estimator, drift, earlier, seed_of(rng)), model)
     plans = [tuner.start]
     for k, weight in enumerate(np.linspace(0, 0.9, points), 1):
         plans += tuner.candidates(
-            weight, np.inf, tuner.samples.drift, clock.until(0.8 * k / points)
+            weight, np.inf, tuner.samples.drift, steps.until(0.8 * k / points)
         )[:1]
     axes = np.column_stack([tuner.weights(1), tuner.weights(0)])
     values = np.array([tuner.errors(sizes)[0] @ axes for sizes in plans])
@@ -191,7 +194,7 @@ def tuned_front(
         None,
         int(values[rows].sum(axis=1).argmin()),
         dict(zip(("total_rrmse", "mean_rrmse"), values[rows].T, strict=True)),
-        [_drift_note(tuner.samples, drift, earlier), *([_RAN_OUT] * clock.ran_out)],
+        [_drift_note(tuner.samples, drift, earlier), *([_RAN_OUT] * steps.ran_out)],
         {"points": points, "estimator": estimator, "drift": drift},
     )
 

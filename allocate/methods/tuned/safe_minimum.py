@@ -4,6 +4,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
 from allocate.design.streams import replicate_keys
+from allocate.estimators.catalog import ESTIMATORS
 from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.models.mse import Model
 from allocate.solvers.bisection import first_true_each
@@ -22,7 +23,7 @@ def safe_minimum(
     EBLUP's to first order. None is above `start`.
     """
     units, effects = samples.population, samples.effects
-    if samples.estimator != "eblup" or model.sigma2_e == 0:
+    if ESTIMATORS[samples.estimator].design_based or model.sigma2_e == 0:
         return lower
     mean = np.abs(units.totals[:-1]) / units.sizes
 

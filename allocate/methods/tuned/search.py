@@ -1,12 +1,12 @@
 """What `tuned` and its front share: the samples, the search and the final choice."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
+from allocate.clock import Deadline
 from allocate.data.checks import positive_number
 from allocate.data.register import Register
 from allocate.errors import InputError
@@ -43,20 +43,26 @@ def samples_for(
     return DriftingSamples(units, effects, estimator, rate, drift, seed)
 
 
-class Clock:
+class StepCounter:
     """Counts steps for the progress callback, and says whether there is time for another."""
 
     def __init__(self, seconds: float, searches: int, progress: Progress | None) -> None:
-        self._start, self._seconds = time.monotonic(), positive_number(seconds, "time_limit")
-        self._steps, self._done, self._progress = searches * (STEPS + len(_SHARES)), 0, progress
+        self._seconds = positive_number(seconds, "time_limit")
+        self._deadline = Deadline.after(self._seconds)
+        self._steps = searches * (STEPS + len(_SHARES))
+        self._done = 0
+        self._progress = progress
         self.ran_out = False
 
     def until(self, share: float) -> Callable[[], bool]:
+        """Whether to proceed with a step, until this share of the time has been used."""
+        deadline = self._deadline.sooner_by((1 - share) * self._seconds)
+
         def proceed() -> bool:
             self._done += 1
             if self._progress:
                 self._progress(self._done, self._steps)
-            late = time.monotonic() - self._start > share * self._seconds
+            late = deadline.passed
             self.ran_out |= late
             return not late
 
@@ -103,17 +109,17 @@ class Tuner:
             sizes for sizes in plans.values() if self.allows(sizes) and (sizes != self.start).any()
         ]
 
-    def choose(self, total_weight: float, clock: Clock, *, hedge: bool) -> tuple[Ints, str]:
+    def choose(self, total_weight: float, steps: StepCounter, *, hedge: bool) -> tuple[Ints, str]:
         """The best plan that passes the guards, and a note. `hedge` if the drift is a guess."""
         weights, counted = self.weights(total_weight), self.weights(0) > 0
         base = self.errors(self.start)
         cap = _WORST_AREA * base[0, counted].max()
         worst_case = _FULL_DRIFT * self.errors(self.start, 1.0)[0] @ weights if hedge else np.inf
-        best, gain, se, proceed = self.start, 0.0, 0.0, clock.until(1)
+        best, gain, se, proceed = self.start, 0.0, 0.0, steps.until(1)
         feared = 1.0 if hedge else self.samples.drift
         # The search aims below the cap, as noise and rounding move it.
         for k, sizes in enumerate(
-            self.candidates(total_weight, cap / 1.015, feared, clock.until(0.7))
+            self.candidates(total_weight, cap / 1.015, feared, steps.until(0.7))
         ):
             if not proceed() and k:
                 break

@@ -1,12 +1,12 @@
 """The two-stage designs that meet limits on the direct estimator's precision."""
 
-import time
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from allocate.arrays import Floats, Mask
+from allocate.clock import Deadline
 from allocate.errors import InfeasibleError
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.two_stage.problem import TwoStageProblem
@@ -39,7 +39,7 @@ class LimitSearch:
     """Searches the options of an offer, until a deadline where that needs an integer programme."""
 
     offer: Offer
-    deadline: float
+    deadline: Deadline
 
     def _solver(self, limits: PrecisionLimits, amount: int | None) -> SumLimits | None:
         first = (offer := within_areas(limits, self.offer)).cheapest(amount)
@@ -50,7 +50,7 @@ class LimitSearch:
 
     def cheapest(self, limits: PrecisionLimits) -> Choice:
         solver = self._solver(limits, None)
-        best = solver and solver.cheapest(max(self.deadline - time.monotonic(), 1.0))
+        best = solver and solver.cheapest(max(self.deadline.seconds_left, 1.0))
         if not best or not limits.met_at(best.options.values):
             raise InfeasibleError(f"No two-stage sample meets all the limits at once. {_REMEDY}")
         return best
@@ -59,4 +59,4 @@ class LimitSearch:
         """Designs within the amount and the limits, or None and whether that is certain."""
         if (solver := self._solver(limits, amount)) is None:
             return None, True
-        return solver.attempt(amount, self.deadline - time.monotonic())
+        return solver.attempt(amount, self.deadline.seconds_left)

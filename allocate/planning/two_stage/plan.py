@@ -178,7 +178,7 @@ def _notes(allocation: Allocation, units: Ints, expected: Floats) -> list[str]:
 def _warnings(allocation: Allocation, variance: Floats) -> list[str]:
     stages, found = allocation.stages, []
     problem, labels = stages.problem, stages.problem.labels
-    if not {"psu_cost", "take"} & set(problem.areas.columns) and problem.method.name != "supplied":
+    if not {"psu_cost", "take"} & set(problem.areas.columns) and problem.method.finds_sizes:
         found.append(
             "A cluster costs nothing here, so the plan has many clusters with few units in each. "
             "Give `psu_cost=` or `take=`."
