@@ -169,7 +169,8 @@ def _listed(n: Any, budgets: Any) -> list[float]:
 
 
 def _at_sizes(planner: Planner, n: Any, budgets: Any) -> list[_Point]:
-    scale, single = Amounts(planner, in_money=n is None), np.ndim(budgets if n is None else n) == 0
+    scale = Amounts(planner, in_money=n is None)
+    single = np.ndim(budgets if n is None else n) == 0
     wanted = [scale.of_budget(v) if scale.in_money else int(v) for v in _listed(n, budgets)]
     around = np.multiply(wanted[0], _AROUND).round().clip(scale.least, scale.most)
     amounts = sorted({*wanted, *(around.astype(np.int64).tolist() if single else ())})

@@ -34,7 +34,8 @@ def _problem_of(
     constraints: Constraints | None,
 ) -> tuple[Problem, Ints, list[str]]:
     """The problem that has the plan's size or cost, with bounds wide enough to hold it."""
-    design, given = as_design(plan), constraints or Constraints()
+    design = as_design(plan)
+    given = constraints or Constraints()
     if design.strata is not None:
         raise InputError("This plan is by size strata, not by areas. Its own table has its CVs.")
     if design.sizes is None or given.budget is not None:
@@ -125,7 +126,8 @@ def evaluate(
     if (design := as_design(plan)).psus is not None:
         return evaluate_two_stage(SUPPLIED, data, design, frame, constraints, model, seed_of(rng))
     problem, sizes, notes = _problem_of(data, plan, frame, constraints)
-    coefficients, trade = problem.coefficients(), _with_model(problem, model, seed_of(rng))
+    coefficients = problem.coefficients()
+    trade = _with_model(problem, model, seed_of(rng))
     notes += _limits_missed(problem, sizes)
     if trade is None:
         found = make_plan(problem, sizes, NO_CLAIM, notes=notes)
@@ -168,7 +170,8 @@ def _limits_missed(problem: Problem, sizes: Ints) -> list[str]:
         else f"{d.name} has no direct estimate"
         for d, se in PrecisionLimits.of(problem).missed(problem.variance(sizes))
     ]
-    mean_cv, limit = problem.area_cv(sizes).max(axis=0).mean(), problem.constraints.cv_mean
+    mean_cv = problem.area_cv(sizes).max(axis=0).mean()
+    limit = problem.constraints.cv_mean
     if limit is not None and not mean_cv <= limit * SLACK:
         missed.insert(0, f"the mean CV is above {limit:.2%}")
     more = f"; and {len(missed) - 6:,} more" if len(missed) > 6 else ""

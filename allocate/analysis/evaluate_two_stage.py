@@ -34,7 +34,8 @@ def evaluate_two_stage(
     """The losses are against the best design of that cost, or of that n and those takes."""
     problem = _problem_of(method, data, design, frame, constraints or Constraints())
     allocation = Allocation.of_design(stages := TwoStageProblem.of(problem), design)
-    offer, variance = stages.offer, allocation.variance(stages.components)
+    offer = stages.offer
+    variance = allocation.variance(stages.components)
     prices = np.array([(area.psu_price, area.unit_price) for area in stages.rules]).T
     amount = int(prices[0] @ allocation.psus + prices[1] @ allocation.units)
     sizes = EffectiveSizes(stages)
@@ -66,7 +67,8 @@ def _problem_of(
     if given.budget is not None:
         raise InputError("Give no budget with a plan: the plan's own cost is used.")
     problem = Problem.unsized(method, data, frame, given)
-    columns, carried = problem.areas.columns, dict[str, Any]()
+    columns = problem.areas.columns
+    carried = dict[str, Any]()
     clusters = problem.areas.clusters or areas_of(data).clusters
     if "icc" not in {str(name).partition(":")[0] for name in columns} and clusters is None:
         carried["icc"] = design.icc

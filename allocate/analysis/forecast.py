@@ -116,10 +116,13 @@ def expected_errors(
 ) -> Forecast:
     """The forecast alone. With `intervals`, their coverage is simulated and warned of if low."""
     _check_types(register, plan)
-    chosen, row = as_estimator(estimator or plan.estimator or "eblup"), register.variable(variable)
-    name, digest = register.areas.variables[row], fingerprint(register.areas, row)
+    chosen = as_estimator(estimator or plan.estimator or "eblup")
+    row = register.variable(variable)
+    name = register.areas.variables[row]
+    digest = fingerprint(register.areas, row)
     check_suited(chosen, register.y[row], what=f"'{name}' of {register.areas.source}")
-    chosen, design = ready(chosen, name, register), simulated_design(plan)
+    chosen = ready(chosen, name, register)
+    design = simulated_design(plan)
     learnt_here = chosen.learnt is not None and chosen.learnt.fingerprints == (digest,)
     chosen_here = plan.is_recommended and plan.fingerprint == fingerprint(register.areas)
     if not (learnt_here or chosen_here):
@@ -180,7 +183,8 @@ def _check_types(register: object, plan: object) -> None:
 
 def _areas_of(register: Register, plan: Plan) -> tuple[pd.Index, Ints]:
     """The plan's labels in canonical order, and their populations."""
-    table, areas = plan.to_frame(), register.areas
+    table = plan.to_frame()
+    areas = register.areas
     table = table.iloc[canonical_order([label_key(label) for label in table.index])]
     if "population" in table:
         return table.index, table["population"].to_numpy()

@@ -86,7 +86,8 @@ def recommended_front(
     """
     if not isinstance(data, Register):
         raise InputError("This front is simulated, so it needs a register. Name `y=`.")
-    seed, replicates = seed_of(rng), check_replicates(replicates)
+    seed = seed_of(rng)
+    replicates = check_replicates(replicates)
     points = whole_number(points, "`points=`", least=3, most=50)
     if isinstance(estimator, Plan):
         if not estimator.is_recommended:
@@ -100,7 +101,8 @@ def recommended_front(
     if problem.has(Feature.CLUSTERS):
         raise InputError("This front is for one stage. With clusters, use `method='pareto'`.")
     planner = planner.with_estimator_for(n)
-    options, weight = planner.options, planner.options.get("total_weight", 0.5)
+    options = planner.options
+    weight = planner.options.get("total_weight", 0.5)
     with quietly():  # the planner has given the warnings
         request = RecommendProblem.of(data, n, frame, constraints)
     evidence = request.evidence(

@@ -95,7 +95,8 @@ class Planner:
         def scaled(limit: float) -> float:
             return min(limit * factor, (1 + limit) / 2) if limit < 1 else limit * factor
 
-        problem, planner = self.problem, self
+        problem = self.problem
+        planner = self
         for feature in problem.features & PRECISION - {Feature.LIMITS}:
             value: Any = getattr(self.constraints, feature.key)
             if feature.key in problem.areas.columns:

@@ -46,7 +46,8 @@ def self_check(
     """
     if plan.forecast is None:
         return plan
-    own, seed = as_estimator(estimator or plan.estimator or "eblup"), plan.seed or 0
+    own = as_estimator(estimator or plan.estimator or "eblup")
+    seed = plan.seed or 0
     if Need.LEARNT in entry_of(own).needs:  # its forecast allows for drift, so it is not comparable
         return plan
     with quietly():  # the plan has given its warnings
@@ -93,7 +94,8 @@ def _rule_designs(problem: Problem, plan: Plan) -> dict[str, Design]:
     sizes = problem.sizes_of(plan.sizes)
     if "n" not in plan.options:
         problem = problem.sized_as(sizes)
-    resource, rate = problem.resource(), answering(problem.rate, problem.design_effect)
+    resource = problem.resource()
+    rate = answering(problem.rate, problem.design_effect)
     rules = {
         name: round_within(spend(shares, resource), resource)
         for name, shares in simple_rules(problem).items()

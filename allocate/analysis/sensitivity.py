@@ -122,7 +122,8 @@ def sensitivity(
     >>> found.to_frame().index.tolist()
     ['the plan', '10% more sample', 'without minimum']
     """
-    seed, resamples = seed_of(rng), whole_number(resamples, "`resamples=`", least=0, most=1000)
+    seed = seed_of(rng)
+    resamples = whole_number(resamples, "`resamples=`", least=0, most=1000)
     planner = Planner.of(method, data, frame, constraints, estimator, options, seed)
     if planner.method.slow:
         raise InputError(
@@ -154,7 +155,8 @@ def sensitivity(
         feasible = f" ({len(found)} of {resamples} feasible)" if len(found) < resamples else ""
         for word, how in (("lowest", "min"), ("mean", "mean"), ("highest", "max")):
             change = f"proxy resampled{feasible}: {word}"
-            rows[change], areas[change] = figures.agg(how).to_dict(), sizes.agg(how, axis=1)
+            rows[change] = figures.agg(how).to_dict()
+            areas[change] = sizes.agg(how, axis=1)
     columns = ["n", "cost", "saved", "moved", *CRITERIA]
     table = (
         pd.DataFrame.from_dict(rows, orient="index")
@@ -225,7 +227,8 @@ def _more(planner: Planner, n: int | None, base: Plan) -> Iterator[tuple[str, Pl
 
 def _relaxed(planner: Planner, n: int | None, base: Plan) -> Iterator[tuple[str, Plan]]:
     """The plans without each limit that binds."""
-    given, binding = planner.constraints, set(base.to_frame()["bound"])
+    given = planner.constraints
+    binding = set(base.to_frame()["bound"])
     stated = planner.problem.features & (BOUNDS | PRECISION) - {Feature.LIMITS}
     stated |= {Feature.MINIMUM} if "minimum" in binding else set()
     reached = {
@@ -236,7 +239,8 @@ def _relaxed(planner: Planner, n: int | None, base: Plan) -> Iterator[tuple[str,
     sized = n is not None or given.budget is not None
     if sized and planner.method.best_for and all(0 < cv < 1 for cv in reached.values()):
         options = {k: v for k, v in planner.options.items() if k not in planner.method.picks}
-        planner, n = replace(planner.constrained(budget=None, **reached), options=options), None
+        planner = replace(planner.constrained(budget=None, **reached), options=options)
+        n = None
     changes = {(f.key, _SHOWN_AS.get(f)): planner.without(f) for f in Feature if f in stated}
     for k, limit in enumerate(given.limits):
         parts = (limit.level, limit.domain, limit.variable)

@@ -84,7 +84,8 @@ def sample_size(
     """
     given = {"mean_rrmse": mean_rrmse, "total_rrmse": total_rrmse, "max_rrmse": max_rrmse}
     targets = {name: check_cv(value, name) for name, value in given.items() if value is not None}
-    replicates, seed = check_replicates(replicates), seed_of(rng)
+    replicates = check_replicates(replicates)
+    seed = seed_of(rng)
     planner = Planner.of(method, register, frame, constraints, estimator, options, seed)
     if planner.constraints.budget or not (targets or planner.problem.features & PRECISION):
         raise InputError(
@@ -134,8 +135,12 @@ class _SizeSearch:
         replicates: int | None,
         progress: Progress | None,
     ) -> None:
-        self.scale, self._register, self._targets = scale, register, targets
-        self._replicates, self._progress, self._seed = replicates, progress, scale.planner.seed
+        self.scale = scale
+        self._register = register
+        self._targets = targets
+        self._replicates = replicates
+        self._progress = progress
+        self._seed = scale.planner.seed
         self._plans: dict[int, Plan] = {}
         self._errors: dict[tuple[int, int], Forecast] = {}
 
@@ -143,7 +148,8 @@ class _SizeSearch:
         if amount not in self._plans:
             self._plans[amount] = self.scale.plan(amount)
         if (amount, seed) not in self._errors:
-            plan, estimator = self._plans[amount], self.scale.planner.estimator
+            plan = self._plans[amount]
+            estimator = self.scale.planner.estimator
             count = self._replicates or 2 * forecast_replicates(plan.n)
             self._errors[amount, seed] = expected_errors(
                 self._register, plan, estimator, seed=seed, replicates=count
@@ -174,7 +180,9 @@ class _SizeSearch:
             )
 
     def smallest(self) -> int:
-        step, least, most = self.scale.step, self.scale.least, self.scale.most
+        step = self.scale.step
+        least = self.scale.least
+        most = self.scale.most
         steps = first_true_above(
             lambda k: self._meets(min(k * step, most), self._seed + 1),
             -(-least // step),

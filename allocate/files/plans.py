@@ -118,12 +118,14 @@ def read_plan(
     >>> allocate.read_plan(io.StringIO("area,n\\nNorth,12\\nSouth,30")).n
     42
     """
-    reading, names = Reading(**options), as_names(area)
+    reading = Reading(**options)
+    names = as_names(area)
     labels = [names, "area", "stratum"] if len(names) == 1 else ["area", names, "stratum"]
     if isinstance(source, pd.DataFrame):
         return plan_from_table(load(source, labels, reading), names, reading)
     content = fetch(source)
-    kind, name = kind_of(content), content.name
+    kind = kind_of(content)
+    name = content.name
     if kind is None:
         content = Content(name, data := to_utf8(content.read(), name, reading.encoding))
         if data.lstrip().startswith(b"{") or name.lower().endswith(".json"):
@@ -190,14 +192,16 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
         table = pd.DataFrame(rows, index=range(1, len(rows) + 1))
         table.attrs["source"] = name
         supplied = plan_from_table(table, ["area"], Reading(totals_row=False), typed=True)
-        estimator, outlook = record.get("estimator"), record.get("outlook")
+        estimator = record.get("estimator")
+        outlook = record.get("outlook")
         estimator = Estimator.from_dict(estimator) if estimator else None
         if record.get("n") != supplied.n or "optimality" not in record:
             return _edited(supplied, record.get("options") or {}, estimator)
         if outlook is not None:
             ends = (_known(Scenario, _with_nan(outlook[end])) for end in ("low", "high"))
             outlook = Outlook(*(Scenario(**end) for end in ends))
-        table, forecast = supplied.to_frame(), record.get("forecast")
+        table = supplied.to_frame()
+        forecast = record.get("forecast")
         if forecast is not None:
             by_area = {key: table.pop(f"forecast_{key}").rename(key) for key in _BY_AREA}
             forecast = Forecast(**_known(Forecast, _with_nan(forecast)), **by_area)

@@ -69,9 +69,11 @@ def box(
     if problem.has(Feature.CLUSTERS):
         return two_stage.box(problem)
     problem.spreads()
-    a, limits = problem.coefficients()[0], PrecisionLimits.of(problem)
+    a = problem.coefficients()[0]
+    limits = PrecisionLimits.of(problem)
     limits.require_reachable()
-    needed, aim = limits.minimum(), None
+    needed = limits.minimum()
+    aim = None
     if problem.sized:
         resource = problem.resource(needed)
         best = best_reciprocal(a, resource, float(problem.variance(problem.upper).sum()))
@@ -82,7 +84,9 @@ def box(
             np.sqrt(a / cost), limits.real_minimum(), problem.upper, resource.amount, cost
         )
     else:
-        best, real, aim = cheapest(limits), cheapest_real(limits), problem.least_amount
+        best = cheapest(limits)
+        real = cheapest_real(limits)
+        aim = problem.least_amount
     # With equal costs the solver itself gives a tie to the earlier area.
     costed = problem.prices.units.max() > 1
     sizes = problem.break_ties(best.sizes, a, needed) if costed else best.sizes

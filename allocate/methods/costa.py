@@ -98,10 +98,12 @@ def _best_k(problem: Problem) -> float:
     dips = np.flatnonzero((ranges < padded[:-2]) & (ranges <= padded[2:]))
     found = []
     for dip in dips[np.argsort(ranges[dips], kind="stable")][:5]:
-        k, step = grid[dip], grid[1]
+        k = grid[dip]
+        step = grid[1]
         for _ in range(7):
             near = np.linspace(k - step, k + step, 11).clip(0, 1)
             values = scan(near)
-            k, step = near[values.argmin()], step / 5
+            k = near[values.argmin()]
+            step = step / 5
         found.append((values.min(), round(float(k), 9)))
     return min(found)[1]

@@ -83,7 +83,8 @@ def molefe_clark(
     problem = Problem.of(MOLEFE_CLARK, data, n, frame, constraints)
     q = real_number(q, "q", least=0, most=2)
     priority_total = real_number(priority_total, "priority_total", least=0)
-    size, variance = problem.population, problem.spreads()[0] ** 2
+    size = problem.population
+    variance = problem.spreads()[0] ** 2
     correlation = _homogeneity(problem) if rho is None else real_number(rho, "rho", least=0, most=1)
     limits = PrecisionLimits.of(problem)
     limits.require_reachable()
@@ -119,7 +120,8 @@ def molefe_clark(
         return minimise(SizeTable(problem.with_amount(amount).resource(needed), terms), np.ones(1))
 
     sized = sized_for(limits, lambda trial: solve(trial.amount).sizes, problem.constraints.cv_mean)
-    best, resource = solve(sized.amount), sized.resource(needed)
+    best = solve(sized.amount)
+    resource = sized.resource(needed)
     cvs = [problem.area_cv(needed)] if overall else []
     sizes = problem.break_ties(best.sizes, own, shared, effective, needed, *cvs)
     return make_plan(
@@ -137,7 +139,8 @@ def molefe_clark(
 
 def _starved(problem: Problem, sizes: Ints, rho: float) -> list[str]:
     """Where rho is small, Eq. 23 is almost linear, so its optimum leaves some areas very little."""
-    m, size = float((sizes * problem.effective_rate).mean()), problem.population
+    m = float((sizes * problem.effective_rate).mean())
+    size = problem.population
     fair = sizes.sum() * np.minimum(size / size.sum(), 1 / len(size))
     starved = (sizes < fair / 4) & (sizes < problem.upper) & (problem.priority > 0)
     if m * rho / (1 + (m - 1) * rho) >= 1 / 3 or not starved.any():
@@ -156,6 +159,7 @@ def _homogeneity(problem: Problem) -> float:
     if np.isnan(areas.mean + areas.sd).any():
         areas = problem.areas
     between, inside = one_way_anova(areas.population, areas.mean[0], areas.sd[0])
-    count, units = len(areas.labels), float(areas.population.sum())
+    count = len(areas.labels)
+    units = float(areas.population.sum())
     overall = (between * (count - 1) + inside * (units - count)) / max(units - 1, 1)
     return max(1 - inside / overall, 0.0) if overall > 0 else 0.0

@@ -87,11 +87,18 @@ def nlp(
     stated = PrecisionLimits.of(problem)
     stated.require_reachable()
     if problem.sized:
-        tight, real = _within_size(stated, deadline), None
-        sizes, met, optimality, note = tight.sample, tight.limits, tight.optimality, tight.note
+        tight = _within_size(stated, deadline)
+        real = None
+        sizes = tight.sample
+        met = tight.limits
+        optimality = tight.optimality
+        note = tight.note
     else:
-        best, met, real = cheapest(stated, time_limit), stated, cheapest_real(stated)
-        sizes, optimality = best.sizes, within(best.gap, problem.least_amount)
+        best = cheapest(stated, time_limit)
+        met = stated
+        real = cheapest_real(stated)
+        sizes = best.sizes
+        optimality = within(best.gap, problem.least_amount)
         note = least_note(problem)
     needed = met.minimum()
     if all(len(domain.members) == len(sizes) for domain in met.domains):

@@ -60,7 +60,8 @@ def power(
     [60, 30]
     """
     problem = Problem.of(POWER, data, n, frame, constraints)
-    q, priority = real_number(q, "q", least=0, most=1), problem.priority
+    q = real_number(q, "q", least=0, most=1)
+    priority = problem.priority
     total = problem.totals(priority > 0)[0].clip(0)
     spread = problem.spreads()[0] * np.sqrt(problem.design_effect)
     return plan_from(priority * ratio(spread * problem.population, total) * total**q, problem, q=q)

@@ -20,7 +20,8 @@ _LIMITS = "The limits"
 def box(problem: Problem) -> Plan:
     """The least variance of the total that the size buys, or the least cost within the limits."""
     problem.require_scale()
-    stages, limits = TwoStageProblem.of(problem), PrecisionLimits.of(problem)
+    stages = TwoStageProblem.of(problem)
+    limits = PrecisionLimits.of(problem)
     search = LimitSearch(stages.offer, NEVER)
     require_reachable(limits, stages)
     if not problem.sized:
@@ -36,7 +37,8 @@ def box(problem: Problem) -> Plan:
 
 def nlp(problem: Problem, deadline: Deadline) -> Plan:
     """The least cost within the limits, or the tightest limits that the size affords."""
-    stages, stated = TwoStageProblem.of(problem), PrecisionLimits.of(problem)
+    stages = TwoStageProblem.of(problem)
+    stated = PrecisionLimits.of(problem)
     search = LimitSearch(stages.offer, deadline)
     require_reachable(stated, stages)
     if not problem.sized:
@@ -59,6 +61,7 @@ def _spend_rest(search: LimitSearch, met: Options, amount: int) -> Options:
 
 
 def _least_plan(stages: TwoStageProblem, best: Choice) -> Plan:
-    allocation, problem = Allocation.of_options(stages, best.options), stages.problem
+    allocation = Allocation.of_options(stages, best.options)
+    problem = stages.problem
     optimality = within(best.gap, problem.least_amount)
     return two_stage_plan(allocation, optimality, notes=[least_note(problem)])

@@ -21,7 +21,8 @@ def column_of(areas: Areas, name: str, default: float) -> Floats:
 
 def lower_bounds(areas: Areas, constraints: Constraints) -> dict[str, Floats]:
     """Each reason for a lower bound, with the size that it asks for."""
-    size, cap = areas.population, constraints.max_weight or np.inf
+    size = areas.population
+    cap = constraints.max_weight or np.inf
     stated = column_of(areas, "minimum", np.nan)
     default = np.minimum(column_of(areas, "maximum", np.inf), _DEFAULT_MINIMUM)
     return {

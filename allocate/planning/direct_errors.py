@@ -55,10 +55,13 @@ class DirectErrors:
     def _figures(self, measure: Measure, overall: bool = False) -> Floats:
         """(V, D), or with `overall` (V, 1) for the population."""
         problem = self.problem
-        errors, totals, size = self._errors, problem.known_totals, problem.population
+        errors = self._errors
+        totals = problem.known_totals
+        size = problem.population
         if overall:
             errors = np.sqrt((errors**2).sum(axis=1, keepdims=True))
-            totals, size = totals.sum(axis=1, keepdims=True), size.sum(keepdims=True)
+            totals = totals.sum(axis=1, keepdims=True)
+            size = size.sum(keepdims=True)
         if measure is Measure.CV:
             return ratio(errors, totals, np.nan)
         return np.array(
@@ -70,7 +73,8 @@ class DirectErrors:
 
     def columns(self) -> dict[str, Floats]:
         """With several variables, each has its own columns, and the plain one is their largest."""
-        columns, names = {}, self.problem.areas.variables
+        columns = {}
+        names = self.problem.areas.variables
         for name, measure in {"cv": Measure.CV, **self._measures}.items():
             figures = self._figures(measure)
             columns[name] = figures.max(axis=0)
@@ -79,7 +83,8 @@ class DirectErrors:
         return columns
 
     def criteria(self) -> dict[str, float]:
-        found, problem = {}, self.problem
+        found = {}
+        problem = self.problem
         for name, measure in {"cv": Measure.CV, **self._measures}.items():
             areas = self._figures(measure).max(axis=0)
             if measure is Measure.CV:
@@ -92,7 +97,8 @@ class DirectErrors:
         return found | ({"total_cv": np.nan, "total_se": np.nan} if problem.cvs_only else {})
 
     def options(self) -> dict[str, Any]:
-        given, options = self.problem.constraints, dict[str, Any]()
+        given = self.problem.constraints
+        options = dict[str, Any]()
         if self._measures:
             options = {"confidence": given.level, "proportion": self._proportion or None}
         if self._measures.keys() - {"margin"}:
@@ -101,7 +107,8 @@ class DirectErrors:
 
     def notes(self, sizes: Ints) -> list[str]:
         """They also warn of a limit that is likely to have been misread."""
-        problem, given = self.problem, self.problem.constraints
+        problem = self.problem
+        given = self.problem.constraints
         notes = [*self._relative_cvs(), *self._contrasts()]
         stated = (given.confidence, given.power, given.wave_correlation)
         if not self._measures and any(value is not None for value in stated):
@@ -131,11 +138,14 @@ class DirectErrors:
         return notes
 
     def _relative_cvs(self) -> list[str]:
-        problem, given, notes = self.problem, self.problem.constraints, []
+        problem = self.problem
+        given = self.problem.constraints
         if not self._proportion or len(self.variance) > 1:
             return []
-        means, size = problem.areas.mean[0], problem.population
+        means = problem.areas.mean[0]
+        size = problem.population
         overall = np.array([means @ size / size.sum()])
+        notes = []
         for feature, mean, instead in (
             (Feature.CV_AREA, means, "margin_area"),
             (Feature.CV_MEAN, overall, "margin_area"),
@@ -153,11 +163,12 @@ class DirectErrors:
         return notes
 
     def _contrasts(self) -> list[str]:
-        given, notes = self.problem.constraints, []
+        given = self.problem.constraints
         test = (
             f"a two-sided test at the {100 * (1 - given.level):.3g}% level finds with a power of "
             f"{100 * (given.power or DEFAULT_POWER):g}%"
         )
+        notes = []
         if "detectable_change" in self._measures:
             waves = "independent samples"
             if given.wave_correlation:
@@ -175,7 +186,8 @@ class DirectErrors:
     def _warn_of_tiny_margin(self) -> None:
         problem = self.problem
         for feature in sorted(problem.features & (MARGINS | CONTRASTS), key=lambda f: f.key):
-            limit, spread = problem.limit(feature).min(), np.median(problem.areas.sd.min(axis=0))
+            limit = problem.limit(feature).min()
+            spread = np.median(problem.areas.sd.min(axis=0))
             if limit < 1 and limit < 0.005 * spread:
                 warn(
                     f"`{feature.key}=` is {limit:g} in the variable's own units, where the "

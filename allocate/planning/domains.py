@@ -26,7 +26,8 @@ class Domain:
 
     def in_words(self, problem: Problem, se: float) -> tuple[float, str]:
         """A standard error of the group's total as a figure in the limit's measure, and as text."""
-        size, share = problem.population[self.members].sum(), problem.is_proportion(self.variable)
+        size = problem.population[self.members].sum()
+        share = problem.is_proportion(self.variable)
         mean = problem.known_totals[self.variable, self.members].sum() / size
         figure = self.measure.figure(np.array(se / size), mean, share, problem.constraints)
         return float(figure), self.measure.text(float(figure), share)
@@ -40,10 +41,12 @@ def domains_of(problem: Problem, limit: Limit) -> list[Domain]:
         row = areas.variables.index(require_column(areas.variables, limit.variable, where))
         rows = range(row, row + 1)
     if limit.cv is not None:
-        measure, figure = Measure.CV, check_cv(limit.cv, f"The CV limit of level '{limit.level}'")
+        measure = Measure.CV
+        figure = check_cv(limit.cv, f"The CV limit of level '{limit.level}'")
     else:
         assert limit.margin is not None
-        measure, figure = Measure.MARGIN, limit.margin
+        measure = Measure.MARGIN
+        figure = limit.margin
     groups = _groups(problem, limit).items()
     return [_domain(problem, row, *group, measure, figure) for row in rows for group in groups]
 
@@ -63,7 +66,8 @@ def _domain(
     if len(problem.areas.variables) > 1:
         name = f"{problem.areas.variables[variable]} in {name}"
     totals = problem.totals() if measure is Measure.CV else problem.known_totals
-    size, total = problem.population[members].sum(), totals[variable, members].sum()
+    size = problem.population[members].sum()
+    total = totals[variable, members].sum()
     if measure is Measure.CV and total <= 0:
         raise InputError(
             f"The total of {name} is 0 or below, so it can have no CV limit. Give a margin of "
@@ -75,7 +79,8 @@ def _domain(
 
 
 def _groups(problem: Problem, limit: Limit) -> dict[str, Ints]:
-    areas, level = problem.areas, label_key(limit.level)
+    areas = problem.areas
+    level = label_key(limit.level)
     columns = {str(name): cells for name, cells in areas.crossed.items()}
     for name, cells in areas.columns.items():
         if str(name).startswith("column:"):

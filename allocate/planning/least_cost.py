@@ -17,7 +17,8 @@ from allocate.solvers.shares import round_within, spend
 
 def cheapest_real(limits: PrecisionLimits) -> Floats:
     """The cheapest real sizes."""
-    lower, problem = limits.real_minimum(), limits.problem
+    lower = limits.real_minimum()
+    problem = limits.problem
     if len(limits.domains) > 1:
         return _programme(limits, lower).continuous
     if not limits.domains or not (a := _only_row(limits)).any():
@@ -36,12 +37,15 @@ def cheapest_real(limits: PrecisionLimits) -> Floats:
 
 def cheapest(limits: PrecisionLimits, seconds: float = 0.0) -> Solution:
     """The whole sizes of least cost. With one domain limit, the most precise of them."""
-    lower, upper, cost = limits.minimum(), limits.problem.upper, limits.problem.prices.units
+    lower = limits.minimum()
+    upper = limits.problem.upper
+    cost = limits.problem.prices.units
     if len(limits.domains) > 1:
         return _programme(limits, lower).solve(seconds)
     if not limits.domains:
         return Solution(lower, float(cost @ lower), float(cost @ lower))
-    a, real = _only_row(limits), cheapest_real(limits)
+    a = _only_row(limits)
+    real = cheapest_real(limits)
     rounded = np.ceil(real).astype(np.int64).clip(lower, upper)
     found: dict[int, Ints] = {}
     least = bound = max(int(cost @ real * (1 - 1e-9)), int(cost @ lower))
@@ -63,7 +67,8 @@ def attempt(
     limits: PrecisionLimits, resource: Resource, deadline: Deadline
 ) -> tuple[Ints | None, bool]:
     """Sizes that use the resource and meet the limits, or None and whether that is certain."""
-    lower, least = limits.minimum(), limits.problem.variance(resource.upper)
+    lower = limits.minimum()
+    least = limits.problem.variance(resource.upper)
     if resource.cost @ lower > resource.amount or limits.usage(least) > SLACK:
         return None, True
     if len(limits.domains) <= 1:
@@ -79,10 +84,13 @@ def attempt(
 
 def _rows(limits: PrecisionLimits) -> list[tuple[Ints, Floats]]:
     """Each domain's limit as sum a (1/x - 1/upper) <= 1, which loses no digits."""
-    problem, rows = limits.problem, []
-    a, least = problem.coefficients(), problem.variance(problem.upper)
+    problem = limits.problem
+    a = problem.coefficients()
+    least = problem.variance(problem.upper)
+    rows = []
     for domain in limits.domains:
-        allowed, own = (domain.se * SLACK) ** 2, (domain.variable, domain.members)
+        allowed = (domain.se * SLACK) ** 2
+        own = (domain.variable, domain.members)
         room = max(allowed - least[own].sum(), 1e-13 * allowed)
         rows.append((domain.members, a[own] / room))
     return rows
@@ -92,7 +100,8 @@ def _only_row(limits: PrecisionLimits) -> Floats:
     """The one domain limit, or else the first variable's variance, as coefficients."""
     if not limits.domains:
         return np.asarray(limits.problem.coefficients()[0])
-    a, ((members, values),) = np.zeros(len(limits.problem.labels)), _rows(limits)
+    a = np.zeros(len(limits.problem.labels))
+    ((members, values),) = _rows(limits)
     a[members] = values
     return a
 

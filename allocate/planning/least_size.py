@@ -22,7 +22,8 @@ def sized_for(
     can make a plan meet the limits when one a little larger does not, so `look_back` smaller
     amounts are tried as well.
     """
-    problem, cost = limits.problem, limits.problem.prices.units
+    problem = limits.problem
+    cost = limits.problem.prices.units
     if not limits and mean_cv is None:
         return problem
     limits.require_reachable()
@@ -47,7 +48,8 @@ def sized_for(
     least, most = (problem.amount_of(sizes) for sizes in (limits.minimum(), problem.upper))
     if problem.sized:
         least = max(least, problem.amount + 1)
-    least, step = min(max(least, int(cost.min())), most), int(cost.min())
+    least = min(max(least, int(cost.min())), most)
+    step = int(cost.min())
     amount = first_true_above(enough, least, most)
     if amount is None:
         raise InfeasibleError(

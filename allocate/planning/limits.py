@@ -46,7 +46,9 @@ class PrecisionLimits:
     @classmethod
     def of(cls, problem: Problem, among: Collection[Feature] = PRECISION) -> "PrecisionLimits":
         """The limits that the request states. One on the mean CV is not of this kind."""
-        given, stated, found = problem.constraints, problem.features & {*among}, cls.none(problem)
+        given = problem.constraints
+        stated = problem.features & {*among}
+        found = cls.none(problem)
         for feature, measure in FOR_AREAS.items():
             if feature in stated:
                 found &= cls.for_areas(problem, measure, problem.limit(feature))
@@ -57,7 +59,8 @@ class PrecisionLimits:
                 if len(domain.members) > 1 or limit.level == "national":
                     domains.append(domain)
                 elif domain.se < found.by_area[place]:
-                    found.by_area[place], found.measures[place] = domain.se, domain.measure
+                    found.by_area[place] = domain.se
+                    found.measures[place] = domain.measure
         overall = [
             whole_population(problem, measure, getattr(given, feature.key))
             for feature, measure in FOR_POPULATION.items()
@@ -69,7 +72,8 @@ class PrecisionLimits:
     @classmethod
     def for_areas(cls, problem: Problem, measure: Measure, figures: Floats) -> "PrecisionLimits":
         """`figures` is (D,), and infinite for an area without a limit."""
-        limited, size = np.isfinite(figures), problem.population
+        limited = np.isfinite(figures)
+        size = problem.population
         if measure is Measure.CV:
             problem.require_cvs(limited)
         figures = np.where(limited, figures, 1.0)
@@ -153,7 +157,8 @@ class PrecisionLimits:
 
     def real_minimum(self) -> Floats:
         """The real sizes that the bounds and the limits for single areas call for."""
-        problem, limited = self.problem, np.isfinite(self.by_area)
+        problem = self.problem
+        limited = np.isfinite(self.by_area)
         if not limited.any():
             return problem.lower.astype(np.float64)
         a = np.where(limited, problem.coefficients(), 0.0)

@@ -54,7 +54,8 @@ def make_plan(
     area totals and its `cost`. Its `columns` follow `n`, or replace those of the same name.
     """
     errors = DirectErrors(problem, problem.variance(sizes) if variance is None else variance)
-    new, data = sizes - problem.earlier, problem.data
+    new = sizes - problem.earlier
+    data = problem.data
     usual = {"weight": ratio(problem.population, sizes, np.nan), **errors.columns()}
     if criteria is not None:
         usual["acv"] = criteria.by_area(sizes)

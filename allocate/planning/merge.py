@@ -67,7 +67,8 @@ def merged(data: Data, frame: Data | None, constraints: Constraints) -> Areas:
 def _on_frame(proxy: Areas, frame: Areas) -> tuple[Areas, Mask]:
     """The frame's areas with the proxy's statistics and the columns of both, and which are new."""
     found = locate(frame.labels, proxy.labels)
-    new, gone = frame.labels[found < 0], proxy.labels.delete(found[found >= 0])
+    new = frame.labels[found < 0]
+    gone = proxy.labels.delete(found[found >= 0])
     if (found < 0).all():
         raise InputError(
             f"{frame.source} and {proxy.source} have no area in common: "
@@ -111,9 +112,12 @@ def merge_columns(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
 
 def _pooled(areas: Areas, new: Mask) -> tuple[Floats, Floats]:
     """Means and spreads, with those of all other areas where an area has none of its own."""
-    mean, sd, size = areas.mean.copy(), areas.sd.copy(), areas.population.astype(np.float64)
+    mean = areas.mean.copy()
+    sd = areas.sd.copy()
+    size = areas.population.astype(np.float64)
     for name, means, spreads in zip(areas.variables, mean, sd, strict=True):
-        no_mean, no_sd = np.isnan(means), np.isnan(spreads)
+        no_mean = np.isnan(means)
+        no_sd = np.isnan(spreads)
         if no_mean.all() and no_sd.all():
             continue
         spreads[no_sd & (size == 1)] = 0.0
@@ -134,7 +138,9 @@ def _pooled(areas: Areas, new: Mask) -> tuple[Floats, Floats]:
 
 def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     """All per-area columns: the table's, then the side table's, then those of `constraints`."""
-    labels, columns, where = areas.labels, areas.columns, areas.source
+    labels = areas.labels
+    columns = areas.columns
+    where = areas.source
     _check_points(areas, columns)
     if (side := constraints.side_table) is not None:
         _check_points(areas, side)

@@ -223,7 +223,8 @@ class Problem(AreaFigures):
 
         `lower` may raise the minimum sizes, and `why` then says what asks for that.
         """
-        lower, cost = self.lower if lower is None else lower, self.prices.units
+        lower = self.lower if lower is None else lower
+        cost = self.prices.units
         why = why if (lower > self.lower).any() else _MINIMUM
         spent = int(cost @ self.earlier)
         least, most = int(cost @ lower) - spent, int(cost @ self.upper) - spent

@@ -48,7 +48,8 @@ def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:
 
 def simple_rules(problem: Problem) -> dict[str, Floats]:
     """Each rule's shares of the invitations."""
-    size, areas = problem.population, problem.areas
+    size = problem.population
+    areas = problem.areas
     total = np.abs(np.nan_to_num(areas.mean)) * size
     whole = ratio(total, total.sum(axis=1, keepdims=True))
     power = (ratio(np.nan_to_num(areas.sd) * size, total) * np.sqrt(whole)).mean(axis=0)

@@ -45,16 +45,22 @@ def tighten(
         fixed: PrecisionLimits, moving: PrecisionLimits
     ) -> tuple[_Sample, float, float]:
         """The sample, its factor on the moving limits, and a factor that is out of reach."""
-        best, low, bound, high, step = start, 0.0, 0.0, moving.usage(variance(start)), 0
+        best = start
+        low = 0.0
+        bound = 0.0
+        high = moving.usage(variance(start))
+        step = 0
         while low < high * (1 - 2 * _CLOSE):
             step += 1
             # The best so far is often the optimum, which a try just below it proves.
             factor = high * (1 - _CLOSE) if step % 4 == 0 else (low + high) / 2
             found, certain = attempt(fixed & moving.times(factor))
             if found is not None and (reached := moving.usage(variance(found))) < high:
-                best, high = found, reached
+                best = found
+                high = reached
             else:
-                low, bound = factor, factor if certain else bound
+                low = factor
+                bound = factor if certain else bound
             if deadline.passed and low > 0.999 * high:
                 break
         return best, high, high if bound >= high * (1 - 2 * _CLOSE) else bound
@@ -74,27 +80,35 @@ def _what_to_tighten(
     `alone` gives the least factor on some limits when nothing else is asked.
     """
     problem = stated.problem
-    given, none = problem.features & PRECISION, PrecisionLimits.none(problem)
+    given = problem.features & PRECISION
+    none = PrecisionLimits.none(problem)
     in_units = given & (MARGINS | CONTRASTS) or problem.constraints.confidence is not None
     measure = Measure.MARGIN if in_units else Measure.CV
     areas = partial(PrecisionLimits.for_areas, problem, measure, np.ones(len(problem.labels)))
     population = partial(PrecisionLimits.for_population, problem, measure)
     if given and given <= FOR_AREAS.keys():
-        fixed, moving, aim = stated, population(), f"the population's {measure.value}"
+        fixed = stated
+        moving = population()
+        aim = f"the population's {measure.value}"
         note = f"The population {measure.value} is the lowest that the area limits leave room for."
     elif given and given <= FOR_POPULATION.keys():
-        fixed, moving, aim = stated, areas(), f"the worst area's {measure.value}"
+        fixed = stated
+        moving = areas()
+        aim = f"the worst area's {measure.value}"
         note = (
             f"The worst area {measure.value} is the lowest that the population limit leaves room "
             "for."
         )
     elif given:
-        fixed, moving, aim = none, stated, "a common factor on all limits"
+        fixed = none
+        moving = stated
+        aim = "a common factor on all limits"
         note = "All limits are tightened by one common factor."
     else:
         sides = areas(), population()
         worst, total = map(alone, sides)
-        fixed, moving = none, sides[0].times(worst or 1e-9) & sides[1].times(total or 1e-9)
+        fixed = none
+        moving = sides[0].times(worst or 1e-9) & sides[1].times(total or 1e-9)
         aim = f"the balance of the worst area's and the population's {measure.value}"
         words = [measure.text(float(f"{v:.3g}"), problem.is_proportion(0)) for v in (worst, total)]
         note = (

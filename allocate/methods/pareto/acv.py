@@ -55,7 +55,8 @@ def amse(population: ArrayLike, sizes: ArrayLike, model: Model) -> Any:
         sizes = planned_sizes(
             sizes, population.index, population.to_numpy(), "sizes", "the population"
         )
-    size, taken = np.asarray(population, dtype=np.float64), np.asarray(sizes, dtype=np.float64)
+    size = np.asarray(population, dtype=np.float64)
+    taken = np.asarray(sizes, dtype=np.float64)
     if not ((taken >= 0) & (taken <= size)).all():
         raise InputError("Each sample size must lie between 0 and its area's population.")
     values = model.amse(size, taken)
@@ -75,8 +76,11 @@ class AcvCriteria:
     def __init__(
         self, problem: Problem, models: PlanningModels, weights: Mapping[str, float] | None = None
     ) -> None:
-        self.models, self.model, self._problem = models.planned, models.found[0], problem
-        priority, self._limit = problem.priority, problem.limit(Feature.CV_AREA)
+        self.models = models.planned
+        self.model = models.found[0]
+        self._problem = problem
+        priority = problem.priority
+        self._limit = problem.limit(Feature.CV_AREA)
         if not priority.any():
             raise InputError("Every priority is 0. Give at least one area a positive priority.")
         self._totals = problem.totals((priority > 0) | np.isfinite(self._limit))
@@ -86,7 +90,8 @@ class AcvCriteria:
 
     def _mse(self, item: Ints, seen: Floats, floor: bool) -> Floats:
         """(V, m), for real numbers of respondents that are (m,) or (V, m)."""
-        size, effect = self._problem.population[item], self._problem.design_effect[item]
+        size = self._problem.population[item]
+        effect = self._problem.design_effect[item]
         pairs = zip(self.models, np.broadcast_to(seen, (len(self.models), len(item))), strict=True)
         return np.array([m.amse(size, n, floor=floor, design_effect=effect) for m, n in pairs])
 
@@ -126,7 +131,9 @@ class AcvCriteria:
     def minimum(self, lower: Ints) -> Ints:
         """The smallest size from `lower` up that meets each area's limit."""
         problem = self._problem
-        low, high, every = lower.copy(), problem.upper, np.arange(len(lower))
+        low = lower.copy()
+        high = problem.upper
+        every = np.arange(len(lower))
         if not problem.has(Feature.CV_AREA):
             return low
         if (wrong := self.misses(every, high) & self.misses(every, low)).any():
@@ -170,7 +177,8 @@ class AcvCriteria:
 
     def _traits(self) -> list[Floats]:
         """What tells the areas apart, for this criterion."""
-        problem, limit = self._problem, np.where(np.isfinite(self._limit), self._limit, 0.0)
+        problem = self._problem
+        limit = np.where(np.isfinite(self._limit), self._limit, 0.0)
         margins = PrecisionLimits.of(problem, MARGINS | CONTRASTS)
         traits = [problem.population, problem.rate, problem.design_effect, self._share, limit]
         return traits + ([margins.minimum(), problem.coefficients()] if margins else [])
@@ -187,7 +195,8 @@ class DirectCriteria(AcvCriteria):
 
     def _mse(self, item: Ints, seen: Floats, floor: bool) -> Floats:
         problem = self._problem
-        size, spread = problem.population[item], problem.areas.sd[:, item]
+        size = problem.population[item]
+        spread = problem.areas.sd[:, item]
         return np.asarray(
             problem.design_effect[item] * size * spread**2 * (size / seen - 1).clip(0)
         )

@@ -130,7 +130,8 @@ def pareto_front(
     generations = whole_number(generations, "generations", most=100_000)
     sizes = evolve(score, trade.resource, sizes, int(points), trade.seed, generations, progress)
     values = score(sizes)[0]
-    sizes, values = sizes[order := np.lexsort(values.T[::-1])], values[order]
+    sizes = sizes[order := np.lexsort(values.T[::-1])]
+    values = values[order]
     columns = dict(zip(["max_acv"] * worst_area + list(extra), values.T[2:], strict=True))
     note = "These points come from NSGA-II and are not proven optimal."
     options |= {"worst_area": worst_area, "generations": generations}
@@ -140,8 +141,10 @@ def pareto_front(
 def _scorer(
     trade: ParetoProblem, worst_area: bool, extra: Mapping[str, Objective]
 ) -> Callable[[Ints], tuple[Floats, Floats]]:
-    problem, criteria = trade.problem, trade.criteria
-    every, counted = np.arange(len(problem.labels)), problem.priority > 0
+    problem = trade.problem
+    criteria = trade.criteria
+    every = np.arange(len(problem.labels))
+    counted = problem.priority > 0
 
     def one(sizes: Ints) -> list[float]:
         values = list(criteria.of(sizes))

@@ -89,7 +89,8 @@ class Front(Shown):
         return self._drawn()["n"]
 
     def _drawn(self) -> dict[str, pd.DataFrame]:
-        problem, points = self._trade.problem, pd.RangeIndex(1, len(self) + 1, name="point")
+        problem = self._trade.problem
+        points = pd.RangeIndex(1, len(self) + 1, name="point")
         listed = problem.listed.labels[problem.listed.shown]
         return {
             name: pd.DataFrame(rows, points, problem.labels).reindex(columns=listed, fill_value=0)
@@ -105,7 +106,8 @@ class Front(Shown):
             name: table.set_axis([f"{name}_{label_text(label)}" for label in table], axis=1)
             for name, table in self._drawn().items()
         }
-        sizes, rest = drawn["n"], dict(self._columns)
+        sizes = drawn["n"]
+        rest = dict(self._columns)
         first = {name: rest.pop(name) for name in ("total_acv", "mean_acv")}
         first["compromise"] = sizes.index == self.compromise
         parts = [pd.DataFrame(first, sizes.index), sizes, pd.DataFrame(rest, sizes.index)]
@@ -116,7 +118,8 @@ class Front(Shown):
         """A point as an ordinary plan; by default the compromise."""
         point = self.compromise if point is None else point
         row = whole_number(point, "The point", most=len(self)) - 1
-        gap, chosen = self._columns["gap"][row], {**self.options, "point": row + 1}
+        gap = self._columns["gap"][row]
+        chosen = {**self.options, "point": row + 1}
         optimality = NO_CLAIM if np.isnan(gap) else within(gap)
         if self._plans:
             plan = replace(self._plans[row], options={**self._plans[row].options, "point": row + 1})
@@ -145,7 +148,8 @@ class Front(Shown):
         plans = {str(point): self.plan(point) for point in range(1, len(self) + 1)}
         chosen = as_estimator(estimator or plans["1"].estimator or "eblup")
         study = simulate(population, plans, estimators=[chosen], **options)
-        summary, areas = study.to_frame(), study.areas().set_index("area").groupby("method")
+        summary = study.to_frame()
+        areas = study.areas().set_index("area").groupby("method")
         errors = {name: summary[name].to_numpy() for name in SIMULATED}
         forecasts = [
             Forecast(
@@ -159,7 +163,8 @@ class Front(Shown):
         note = (
             f"The RRMSEs are those of {label_of(chosen)} in {study.replicates:,} simulated samples."
         )
-        columns, notes = {**self._columns, **errors}, (*self.notes, note, *study.notes)
+        columns = {**self._columns, **errors}
+        notes = (*self.notes, note, *study.notes)
         return replace(self, _columns=columns, _forecasts=forecasts, notes=notes)
 
     def plot(self, plans: Mapping[str, Plan] | None = None) -> "Figure":

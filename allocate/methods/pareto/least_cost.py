@@ -53,7 +53,10 @@ class _LeastCostSearch:
     def __init__(
         self, problem: Problem, model: Models | None, weights: VariableWeights, seed: int
     ) -> None:
-        self._problem, self._model, self._weights, self._seed = problem, model, weights, seed
+        self._problem = problem
+        self._model = model
+        self._weights = weights
+        self._seed = seed
         self._fewest = len(problem.labels) + 10.0  # respondents to calibrate for
 
     def _at(self, problem: Problem, n: float | None = None) -> ParetoProblem:
@@ -64,7 +67,8 @@ class _LeastCostSearch:
 
     def under_acv_limits(self) -> tuple[ParetoProblem, Solution]:
         problem = self._problem
-        start, most = self._at(problem, max(10.0 * len(problem.labels), 100.0)), problem.upper
+        start = self._at(problem, max(10.0 * len(problem.labels), 100.0))
+        most = problem.upper
         if self._model is not None:
             best = _least(start, most)
             if best is None:
@@ -87,7 +91,8 @@ class _LeastCostSearch:
         self, start: ParetoProblem, ceiling: Ints
     ) -> tuple[ParetoProblem, Solution] | None:
         """Where Eq. 10 holds, the model depends little on n, so a few rounds settle both."""
-        trade, n = start, max(10.0 * len(ceiling), 100.0)
+        trade = start
+        n = max(10.0 * len(ceiling), 100.0)
         for rounds_left in (3, 2, 1, 0):
             if (best := _least(trade.as_calibrated(), ceiling)) is None:
                 return None
@@ -100,7 +105,8 @@ class _LeastCostSearch:
 
     def _by_bisection(self, ceiling: Ints) -> tuple[ParetoProblem, Solution] | None:
         """The cautious model changes with n, so each size is judged under its own."""
-        problem, spent = self._problem, int(self._problem.prices.units @ self._problem.earlier)
+        problem = self._problem
+        spent = int(self._problem.prices.units @ self._problem.earlier)
 
         def at(amount: int) -> ParetoProblem:
             sized = replace(problem.with_amount(amount), size_found=True)
@@ -122,9 +128,11 @@ class _LeastCostSearch:
 
 def _meeting(trade: ParetoProblem, amount: int) -> tuple[Ints | None, bool]:
     """Sizes within the amount that meet the ACV limits, or None and whether that is certain."""
-    problem, limits = trade.problem, trade.limits
+    problem = trade.problem
+    limits = trade.limits
     try:
-        lower, cost = trade.minimum, problem.prices.units
+        lower = trade.minimum
+        cost = problem.prices.units
     except InfeasibleError:
         return None, True
     if cost @ lower > amount:
@@ -144,7 +152,8 @@ def _meeting(trade: ParetoProblem, amount: int) -> tuple[Ints | None, bool]:
 
 def _least(trade: ParetoProblem, ceiling: Ints) -> Solution | None:
     """The cheapest sizes under one model, if they cost no more than the `ceiling` sizes do."""
-    cost, found = trade.problem.prices.units, dict[int, Ints]()
+    cost = trade.problem.prices.units
+    found = dict[int, Ints]()
     try:
         bound = int(cost @ trade.minimum)
     except InfeasibleError:

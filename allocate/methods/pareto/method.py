@@ -96,7 +96,8 @@ def pareto(
     >>> plan.sizes.idxmax(), plan.optimality.proven
     ('Uusimaa', True)
     """
-    problem, seed = Problem.of(PARETO, data, n, frame, constraints), seed_of(rng)
+    problem = Problem.of(PARETO, data, n, frame, constraints)
+    seed = seed_of(rng)
     limited = problem.has(Feature.CV_MEAN) or problem.has(Feature.CV_TOTAL)
     weighted = weights is not None or scale is not None
     if weighted and (limited or not problem.sized):

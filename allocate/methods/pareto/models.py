@@ -51,7 +51,9 @@ class PlanningModels:
     @classmethod
     def of(cls, problem: Problem, given: Models | None, n: float, seed: int) -> "PlanningModels":
         """`n` counts respondents."""
-        n, areas, origin = max(round(n), 1), problem.areas, []
+        n = max(round(n), 1)
+        areas = problem.areas
+        origin = []
         if given is not None:
             found = _by_variable(given, areas.variables)
         elif problem.register is not None:

@@ -12,7 +12,9 @@ from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.tradeoff import Tradeoff
 
 MAX_POINTS = 1000
-COMPLETE_AREAS, COMPLETE_N, COMPLETE_POINTS = 30, 1000, 100_000
+COMPLETE_AREAS = 30
+COMPLETE_N = 1000
+COMPLETE_POINTS = 100_000
 """The largest problem whose whole front is listed."""
 
 
@@ -41,7 +43,8 @@ def front_points(
                 away[[point in wanted for point in found]] = np.inf
                 found.pop(row := int(away.argmin()))
                 values = np.delete(values, row, axis=0)
-            found, values = [*found, extra], np.vstack([values, place])
+            found = [*found, extra]
+            values = np.vstack([values, place])
     return np.array([p.sizes for p in found]), np.array([p.gap for p in found]), values
 
 

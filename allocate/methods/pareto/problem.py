@@ -252,9 +252,12 @@ class ParetoProblem:
         if np.isfinite(best.value) and self.meets_acv_limits(best.sizes):
             return best
         if np.isfinite(best.value):
-            axis, least, why = 1 - axis, best.value, " beside the other limit"
+            axis = 1 - axis
+            least = best.value
+            why = " beside the other limit"
         else:
-            least, why = self.tradeoff.ideal[axis], ""
+            least = self.tradeoff.ideal[axis]
+            why = ""
         least = least ** (1 / (2 - axis))
         raise InfeasibleError(
             f"No plan of this size has a {('population', 'mean area')[axis]} ACV of at most "

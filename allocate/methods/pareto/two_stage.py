@@ -50,7 +50,9 @@ def least_plan(
 ) -> Plan:
     """Unless the model is given, this never costs more than direct estimates would need."""
     sizes = EffectiveSizes(TwoStageProblem.of(problem))
-    n, found, refusal = max(10.0 * len(problem.labels), 100.0), [], None
+    n = max(10.0 * len(problem.labels), 100.0)
+    found = []
+    refusal = None
     for rounds_left in reversed(range(_ROUNDS)):
         trade = TwoStagePareto.on_sizes(sizes, model, variable_weights, seed, n)
         try:
@@ -84,8 +86,10 @@ def least_plan(
 
 def _least(trade: TwoStagePareto) -> Choice:
     """The cheapest designs that meet the limits for single areas and on the two criteria."""
-    first, allowed = trade.criteria.first, trade.limits ** [2, 1] * MET
-    low, most = int(first.cost.sum()), int(trade.criteria.offer.most.sum())
+    first = trade.criteria.first
+    allowed = trade.limits ** [2, 1] * MET
+    low = int(first.cost.sum())
+    most = int(trade.criteria.offer.most.sum())
     if np.isinf(allowed).all():
         return Choice(first, low, low)
     sizes = trade.criteria.sizes
@@ -93,7 +97,8 @@ def _least(trade: TwoStagePareto) -> Choice:
 
     def attempt(amount: int) -> Choice:
         """Its value is a squared multiple of the limit."""
-        own, axis = trade.at(amount), int(np.isinf(allowed[0]))
+        own = trade.at(amount)
+        axis = int(np.isinf(allowed[0]))
         best = minimise(own.criteria.options, np.eye(2)[1 if np.isfinite(allowed[1]) else 0])
         if np.isfinite(allowed).all():
             if best.value <= allowed[1]:

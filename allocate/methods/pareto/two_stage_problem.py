@@ -117,8 +117,11 @@ class ClusterCriteria(AcvCriteria):
         self, inner: AcvCriteria, sizes: EffectiveSizes, amount: int | None = None
     ) -> None:
         """Without an `amount`, it is the problem's n or budget."""
-        self.inner, self.sizes, self._amount = inner, sizes, amount
-        self.models, self.model = inner.models, inner.model
+        self.inner = inner
+        self.sizes = sizes
+        self._amount = amount
+        self.models = inner.models
+        self.model = inner.model
 
     def _terms(self, listed: Options) -> Floats:
         return self.inner.terms_at(listed.item, self.sizes.of(listed.item, listed.values))
@@ -131,7 +134,8 @@ class ClusterCriteria(AcvCriteria):
     @cached_property
     def offer(self) -> Offer:
         """The options that meet their own area's limits."""
-        sizes, problem = self.sizes, self.sizes.stages.problem
+        sizes = self.sizes
+        problem = self.sizes.stages.problem
         offer = within_areas(sizes.margins, sizes.offer)
         if not problem.has(Feature.CV_AREA):
             return offer

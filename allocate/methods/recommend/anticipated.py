@@ -49,7 +49,8 @@ class Anticipated:
     def _terms(self, sizes: Floats) -> tuple[Floats, Floats, Floats]:
         """Per area: the MSE at a known level, how much that level counts, and its part of P."""
         n = np.maximum(sizes * self.answering, 1e-3)
-        unseen, gamma = (1 - n / self.population).clip(0), n / (n + self.prior_units)
+        unseen = (1 - n / self.population).clip(0)
+        gamma = n / (n + self.prior_units)
         own = unseen**2 * ((1 - gamma) ** 2 * self.miss + gamma**2 * self.variance / n)
         own += unseen * self.variance / self.population
         precision = ratio(self.loading**2 * gamma * self.prior_units, self.variance)
@@ -68,7 +69,8 @@ class Anticipated:
 
     def gains(self, sizes: Floats, weights: Floats) -> Floats:
         """(D,): how fast sum(weights * errors) falls with each size."""
-        (own, pull, precision), step = self._terms(sizes), 1e-4 * np.maximum(sizes, 0.1)
+        own, pull, precision = self._terms(sizes)
+        step = 1e-4 * np.maximum(sizes, 0.1)
         less = self._terms(sizes - step)
         shared = [own @ self.population**2, *self._shared(pull, precision)]
         base = self._errors(own, pull, *shared)
@@ -130,7 +132,8 @@ def anticipate(
 
 
 def _row(name: str, entry: Entry, wave: NextWave, linear: Regression, drift: float) -> list[Floats]:
-    scores, units = wave.scores, wave.population.frame.units
+    scores = wave.scores
+    units = wave.population.frame.units
     assert units is not None
     assert scores.by_record is not None
     size = wave.population.sizes
@@ -144,7 +147,8 @@ def _row(name: str, entry: Entry, wave: NextWave, linear: Regression, drift: flo
         else:
             squares = units.total(scores.by_record[Score.MEAN] ** 2) / size
             variance = variance + (squares - wave.levels**2).clip(0)
-        miss, prior_units = news, np.zeros(len(size))
+        miss = news
+        prior_units = np.zeros(len(size))
     elif Need.LEARNT in entry.needs:
         miss = loading**2 * (2 * drift * wave.between + wave.effect_variances)
         prior_units = ratio(variance, miss, 1e9)
@@ -152,7 +156,8 @@ def _row(name: str, entry: Entry, wave: NextWave, linear: Regression, drift: flo
         miss = (loading * kept * wave.effects) ** 2 + news
         prior_units = ratio(variance, loading**2 * scores.regression.effect_variances[-1], 1e9)
     else:
-        loading, variance = np.ones(len(size)), np.array(linear.dispersions)[scores.area]
+        loading = np.ones(len(size))
+        variance = np.array(linear.dispersions)[scores.area]
         miss = (kept * np.array(linear.effects)[scores.area]) ** 2 + news
         prior_units = loading * linear.dispersions[-1] / max(linear.effect_variances[-1], 1e-300)
     return [np.where(mean > 0, mean, np.inf), variance, miss, prior_units.clip(max=1e9), loading]

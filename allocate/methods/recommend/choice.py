@@ -88,7 +88,8 @@ def within_limits(
     limits: ErrorLimits, estimators: Sequence[Estimator], effort: Effort, *, least: bool
 ) -> list[Strategy]:
     """Each estimator's strategy that meets the limits, of the given size or the `least`."""
-    evidence, problem = limits.evidence, limits.evidence.problem
+    evidence = limits.evidence
+    problem = limits.evidence.problem
     found = effort.map(
         evidence, lambda on, own: limits.meet(own, on.final, least=least), estimators
     )

@@ -52,7 +52,8 @@ def clustered_plans(request: RecommendProblem, seed: int) -> dict[str, Plan]:
 
 def _rules(request: RecommendProblem) -> Iterator[tuple[str, Plan]]:
     """Those that can meet the limits; or the first one's reason, if none can."""
-    problem, refusals = request.problem, []
+    problem = request.problem
+    refusals = []
     rules = simple_rules(problem)
     for name, shares in rules.items():
         try:

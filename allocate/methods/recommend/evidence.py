@@ -81,7 +81,8 @@ class Evidence:
         drift = check_drift(drift, earlier)
         if not problem.priority.any():
             raise InputError("Every priority is 0. Give at least one area a positive priority.")
-        learnt, names = learn(register), register.areas.variables
+        learnt = learn(register)
+        names = register.areas.variables
         waves = [
             NextWave.of(register, row, problem.labels, problem.areas.population, learnt, seed)
             for row in range(len(names))
@@ -131,7 +132,8 @@ class Evidence:
         A model can leave an area next to no sample. A real change there would then go unseen, and
         its interval, which rests on its own sample, would be useless.
         """
-        problem, resource = self.problem, self.resource()
+        problem = self.problem
+        resource = self.resource()
         models = any(not entry_of(estimator).design_based for estimator in estimators)
         if problem.has(Feature.MINIMUM) or self.total_weight == 1 or not models:
             return self
@@ -154,7 +156,8 @@ class Evidence:
         self, estimator: Estimator, rule: str, shares: Floats, amount: int | None = None
     ) -> Strategy:
         """With whole sizes in proportion to `shares`, within the bounds."""
-        resource, labels = self.resource(amount), self.problem.labels
+        resource = self.resource(amount)
+        labels = self.problem.labels
         sizes = round_within(spend(shares, resource), resource)
         rate = pd.Series(self.answering, labels) if (self.answering < 1).any() else None
         design = Design(sizes=pd.Series(sizes, labels), response_rate=rate)
@@ -203,7 +206,8 @@ class Evidence:
         self, strategy: Strategy, replicates: Replicates, change: Change | None = None
     ) -> tuple[Floats, Floats]:
         """The errors, and the biases (V, D + 1)."""
-        found, change = [], change or expected_change(self.drift)
+        found = []
+        change = change or expected_change(self.drift)
         for wave, name in zip(self.waves, self.problem.areas.variables, strict=True):
             estimator = ready(strategy.estimator, name)
             learnt = estimator.learnt

@@ -27,7 +27,8 @@ class ErrorLimits:
 
     @classmethod
     def of(cls, evidence: Evidence) -> "ErrorLimits":
-        problem, given = evidence.problem, evidence.problem.constraints
+        problem = evidence.problem
+        given = evidence.problem.constraints
         by_area = problem.column("cv_area", np.inf)
         return cls(evidence, by_area, given.cv_mean or np.inf, given.cv_total or np.inf)
 
@@ -49,11 +50,13 @@ class ErrorLimits:
     ) -> tuple[Strategy, float]:
         """The best strategy of the given size, or the `least`, and its largest use of a limit."""
         evidence = self.evidence
-        model, amount = evidence.anticipated(estimator), None
+        model = evidence.anticipated(estimator)
+        amount = None
         for k in range(_ROUNDS):
             aim = self.times(1 - 0.01 * max(k - _CORRECTIONS + 1, 1))
             resource = aim.least_resource(model, amount) if least else evidence.problem.resource()
-            sizes, amount = aim.sizes(model, resource), resource.amount
+            sizes = aim.sizes(model, resource)
+            amount = resource.amount
             strategy = evidence.strategy(estimator, TUNED, sizes, amount)
             errors = evidence.errors(strategy, replicates)[:, 0]
             used = float(self.usage(errors).max())
@@ -95,12 +98,16 @@ class ErrorLimits:
     def _balanced(self, model: Anticipated, resource: Resource, sizes: Floats) -> Floats:
         """Bisect the population's weight until its limit and that on the mean area both hold."""
         asked = self.evidence.total_weight
-        low, weight, high = 0.0, asked, 1.0
-        best, least = sizes, np.inf
+        weight = asked
+        best = sizes
+        least = np.inf
+        low = 0.0
+        high = 1.0
         for _ in range(8):
             _, mean, total = self.usage(model.errors(sizes))
             if max(mean, total, 1) <= least:
-                best, least = sizes, max(mean, total, 1)
+                best = sizes
+                least = max(mean, total, 1)
             if least == 1 and weight == asked:
                 break
             rise = total > mean if max(mean, total) > 1 else weight < asked

@@ -138,7 +138,8 @@ def recommend(
     estimators = [evidence.complete(own) for own in request.estimators(estimator)]
     guarded = estimator is None and evidence.total_weight < 1
     contest = Search(request, estimators, effort, guarded, seed).contest(evidence)
-    evidence, paper = contest.loss.evidence, contest.paper
+    evidence = contest.loss.evidence
+    paper = contest.paper
     judged = effort.map(
         evidence, lambda on, own: judge(evidence, own, on.final), contest.strategies
     )

@@ -17,7 +17,8 @@ _SPREAD = 0.1  # how much less or more the units of the next wave may vary
 
 def forecast_of(evidence: Evidence, chosen: Judged, replicates: int) -> Forecast:
     """Of several variables, an area has its largest error, and the rest are weighted means."""
-    errors, weights = chosen.errors, evidence.weights(0).sum(axis=1)
+    errors = chosen.errors
+    weights = evidence.weights(0).sum(axis=1)
     return as_forecast(
         chosen.strategy.estimator,
         replicates,
@@ -60,13 +61,16 @@ def matching_size(
 
     The ratio is 1 unless the bounds end the search. None for clusters, or without errors.
     """
-    problem, strategy = evidence.problem, chosen.strategy
+    problem = evidence.problem
+    strategy = chosen.strategy
     own, target = (float(evidence.objective(judged.errors)[0]) for judged in (chosen, paper))
     if strategy.plan is not None or not (own > 0 and target > 0):
         return None
     cost = problem.prices.units
     least, most = float(cost @ problem.lower), float(cost @ problem.upper)
-    amount, slope, found = float(cost @ strategy.sizes), -0.45, strategy
+    amount = float(cost @ strategy.sizes)
+    slope = -0.45
+    found = strategy
     # These replicates are fewer than those behind `own`, so they are read relative to it.
     scale = own / evidence.objective(evidence.errors(strategy, replicates))[0]
     for _ in range(6):
@@ -80,6 +84,7 @@ def matching_size(
             own = target
             break
         slope = float(np.clip(np.log(error / own) / np.log(other / amount), -1.5, -0.1))
-        amount, own = other, error
+        amount = other
+        own = error
     bounded = amount in (least, most)
     return int((found.sizes - problem.earlier).sum()), own / target if bounded else 1.0

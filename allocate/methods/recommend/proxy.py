@@ -53,7 +53,8 @@ def without_covariates(register: Register, absent: Iterable[str]) -> Register:
 
 def stand_in(problem: Problem) -> Register:
     """Synthetic units that have an area table's means and spreads."""
-    areas, spreads = problem.areas, problem.spreads()
+    areas = problem.areas
+    spreads = problem.spreads()
     problem.totals()
     counts = np.minimum(areas.population, int(np.clip(300_000 // len(areas.labels), 30, None)))
     counts = counts.clip(max=_STAND_IN_UNITS)

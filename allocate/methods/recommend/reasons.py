@@ -86,7 +86,8 @@ def _name(estimator: Estimator) -> str:
 def on_estimator(
     contest: Contest, chosen: Judged, best: Judged, tried: int, restricted: bool
 ) -> list[str]:
-    estimator, evidence = chosen.strategy.estimator, contest.loss.evidence
+    estimator = chosen.strategy.estimator
+    evidence = contest.loss.evidence
     how = _HOW.get(estimator.name) or f"is {entry_of(estimator).summary.lower()}"
     if estimator.benchmark == "direct":
         how += ", with the areas scaled to add up to the direct population total"
@@ -126,7 +127,8 @@ def on_sizes(strategy: Strategy) -> str:
 
 def on_floor(evidence: Evidence, chosen: Judged, asked: Ints) -> list[str]:
     """`asked` are the lower bounds that the request itself implies."""
-    problem, sizes = evidence.problem, chosen.strategy.sizes
+    problem = evidence.problem
+    sizes = chosen.strategy.sizes
     held = (sizes == problem.lower) & (sizes > asked) & (sizes < problem.upper)
     if not held.any():
         return []
@@ -141,7 +143,8 @@ def against_the_paper(
     evidence: Evidence, rows: Sequence[dict[str, Any]], matching: tuple[int, float] | None
 ) -> list[str]:
     """`matching` is the result of `matching_size`."""
-    name, paper = "the paper's strategy ('pareto' sizes with the EBLUP)", rows[-1]
+    name = "the paper's strategy ('pareto' sizes with the EBLUP)"
+    paper = rows[-1]
     if paper["role"] != "paper":
         if (evidence.problem.areas.mean <= 0).any():
             return [
@@ -166,7 +169,9 @@ def against_the_paper(
 
 def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
     """Which figure is which."""
-    problem, errors, notes = evidence.problem, chosen.errors[:, 0], []
+    problem = evidence.problem
+    errors = chosen.errors[:, 0]
+    notes = []
     if problem.features & (CVS | {Feature.CV_MEAN}) and not problem.has(Feature.CLUSTERS):
         notes.append("The CV limits hold for these simulated errors, not for direct estimates.")
     if (
@@ -186,7 +191,8 @@ def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
 
 def warn_of_empty_errors(evidence: Evidence, chosen: Judged) -> None:
     """Where relative errors are no ground for a choice: they are all 0, or a total is near 0."""
-    problem, errors = evidence.problem, chosen.errors[:, 0]
+    problem = evidence.problem
+    errors = chosen.errors[:, 0]
     if not errors.any() and (chosen.strategy.sizes < problem.population).any():
         warn(
             "No simulated sample has an error, so any sizes would do: the study variable does not "

@@ -34,7 +34,8 @@ def replan(
     if request.register is None:
         return without_simulation(request, estimator, total_weight, variable_weights)
     evidence = request.evidence(total_weight, variable_weights, drift, None, 0)
-    chosen, limits = evidence.complete(request.estimators(estimator)[0]), ErrorLimits.of(evidence)
+    chosen = evidence.complete(request.estimators(estimator)[0])
+    limits = ErrorLimits.of(evidence)
     if evidence.problem.has(Feature.CLUSTERS):
         plans = clustered_plans(request, 0)
         rule = "pareto" if "pareto" in plans else next(iter(plans))

@@ -24,7 +24,8 @@ from allocate.planning.limits import PrecisionLimits
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.problem import Problem
 
-MAX_AREAS, MAX_UNITS = 30_000, 500_000
+MAX_AREAS = 30_000
+MAX_UNITS = 500_000
 """Of a recommendation; sampled units count once for each study variable."""
 
 
@@ -56,7 +57,8 @@ class RecommendProblem:
         check_workload(problem)
         problem = _within_margins(problem)
         check_workload(problem)  # the margins may have set the size
-        register, areas = problem.register, problem.areas
+        register = problem.register
+        areas = problem.areas
         if problem.has(Feature.CLUSTERS):
             whole = register is not None and register.sample is None and register.clusters
             register = register if whole else None

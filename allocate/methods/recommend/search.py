@@ -74,7 +74,8 @@ class Search:
 
     def _least(self, unsized: Evidence) -> Contest:
         """The estimators are compared at the size that their closed forms ask for."""
-        limits, amounts = ErrorLimits.of(unsized), []
+        limits = ErrorLimits.of(unsized)
+        amounts = []
         for estimator in self.estimators:
             amounts.append(limits.least_resource(unsized.anticipated(estimator)).amount)
             self.effort.step()
@@ -90,10 +91,12 @@ class Search:
         return Contest(Loss(evidence, np.inf), [chosen], self._paper(evidence), larger)
 
     def _in_two_stages(self, evidence: Evidence) -> Contest:
-        plans, paper, effort = clustered_plans(self.request, self.seed), None, self.effort
+        plans = clustered_plans(self.request, self.seed)
+        effort = self.effort
         n = max(plan.n for plan in plans.values())
         check_workload(evidence.problem, n)
         effort.units = 2 * n * len(evidence.waves)
+        paper = None
         if "pareto" in plans:
             strategy = under(evidence, _EBLUP, "pareto", plans["pareto"])
             paper = judge(evidence, strategy, effort.final)

@@ -18,7 +18,9 @@ from allocate.planning.shares import simple_rules
 from allocate.simulation.tally import standard_error
 from allocate.solvers.shares import spend
 
-TUNED, FORMULA, FIXED = "tuned", "formula", "fixed"
+TUNED = "tuned"
+FORMULA = "formula"
+FIXED = "fixed"
 """How sizes came about, if by no named rule: by simulation, the closed form, or the bounds."""
 
 _TILTS = (0.3, 0.12)  # standard deviations of the log sizes
@@ -52,7 +54,8 @@ def tune(
     proceed: Callable[[], bool],
 ) -> tuple[Strategy, Strategy]:
     """The best simple rule and the tuned sizes. `others` are further starts."""
-    evidence, resource = loss.evidence, loss.evidence.problem.resource()
+    evidence = loss.evidence
+    resource = loss.evidence.problem.resource()
     seen: dict[bytes, Floats] = {}
 
     def value(real: Floats) -> Floats:
@@ -76,7 +79,8 @@ def tune(
     for tilt in _TILTS:
         for direction in _directions(evidence, estimator, best):
             for sign in (1, -1):
-                before, factor = best, np.exp(sign * tilt * direction)
+                before = best
+                factor = np.exp(sign * tilt * direction)
                 while proceed() and improves(tilted := spend(best * factor, resource)):
                     best = tilted
                 if best is not before:

@@ -73,10 +73,12 @@ def _least_error(problem: Problem, weights: Floats) -> Plan:
     areas = problem.areas
     mean = np.where(np.isnan(areas.mean) | (areas.mean == 0), 1.0, np.abs(areas.mean))
     variance = np.where(np.isnan(areas.sd), mean, areas.sd) ** 2
-    answering, none = problem.rate / problem.design_effect, np.zeros(mean.shape)
+    answering = problem.rate / problem.design_effect
+    none = np.zeros(mean.shape)
     model = Anticipated(problem.population, answering, mean, variance, none, none, none)
     if problem.has(Feature.CLUSTERS):
-        n, ones = from_shares(problem.population, problem).n, np.ones_like(problem.lower)
+        n = from_shares(problem.population, problem).n
+        ones = np.ones_like(problem.lower)
         sizes = model.best(weights, Resource(ones, problem.upper, ones, n, True))
         return from_shares(sizes * problem.rate, problem)
     resource = problem.resource()

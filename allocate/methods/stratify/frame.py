@@ -84,7 +84,8 @@ class FrameToCut:
     def lines(self, constraints: Constraints) -> tuple[list[Line], float | None]:
         """Each area with its rules, and the limit on the population's CV."""
         population = np.array(list(map(len, self.x)))
-        unknown, order = np.full((1, len(population)), np.nan), np.arange(len(population))
+        unknown = np.full((1, len(population)), np.nan)
+        order = np.arange(len(population))
         no_columns = pd.DataFrame(index=self.labels)
         areas = Areas(
             self.labels, population, unknown, unknown, ("y",), no_columns, order, self.source
@@ -188,8 +189,10 @@ def _in_order(x: Floats, y: Floats | None) -> tuple[Floats, Floats]:
     pairs = x.astype(np.complex128)  # these sort by both parts, much faster than lexsort does
     pairs.imag = np.where(np.isnan(y), np.inf, y)
     pairs.sort()
-    x, y = pairs.real.copy(), pairs.imag.copy()
-    known, gaps = np.flatnonzero(y < np.inf), np.flatnonzero(y == np.inf)
+    x = pairs.real.copy()
+    y = pairs.imag.copy()
+    known = np.flatnonzero(y < np.inf)
+    gaps = np.flatnonzero(y == np.inf)
     if len(gaps):
         above = np.searchsorted(known, gaps).clip(max=len(known) - 1)
         below = (above - 1).clip(0)

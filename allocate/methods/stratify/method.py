@@ -34,7 +34,8 @@ def plan_strata(
     constraints = Constraints() if constraints is None else constraints
     if not isinstance(constraints, Constraints):
         raise InputError("`constraints=` must be an allocate.Constraints.")
-    size, count = check_size(n), whole_number(strata, "strata")
+    size = check_size(n)
+    count = whole_number(strata, "strata")
     if not 1 <= count <= MAX_STRATA:
         raise InputError(f"`strata=` is a number from 1 to {MAX_STRATA}, not {count:,}.")
     lines, cv_total = frame.lines(constraints)
@@ -48,10 +49,12 @@ def plan_strata(
             most,
         )
     limit = math.inf if cv_total is None else (cv_total * float(frame.totals.sum())) ** 2
-    goal, others = StrataGoal(size, limit), range(1, min(count + 2, most) + 1)
+    goal = StrataGoal(size, limit)
+    others = range(1, min(count + 2, most) + 1)
     if progress:
         progress(0, len(others))
-    solved, gains = _solve(frame, lines, count, goal), []
+    solved = _solve(frame, lines, count, goal)
+    gains = []
     for other in others:  # what fewer or more strata would give
         with suppress(InfeasibleError):
             found = solved if other == count else _solve(frame, lines, other, goal, prove=False)
@@ -82,7 +85,8 @@ def _solve(
     frame: FrameToCut, lines: list[Line], count: int, goal: StrataGoal, *, prove: bool = True
 ) -> Solved:
     """The solution, or an error with the nearest request that works."""
-    n, total = goal.n, float(frame.totals.sum())
+    n = goal.n
+    total = float(frame.totals.sum())
     for line in lines:
         if line.rules.minimum > line.rules.maximum:
             raise InfeasibleError("`minimum=` is above `maximum=`. Change one of them.")
@@ -140,7 +144,8 @@ def _out_of_reach(what: str, variance: float, total: float) -> InfeasibleError:
 
 
 def _criteria(frame: FrameToCut, solved: Solved, *only: str) -> dict[str, float]:
-    totals, spread = frame.totals, math.sqrt(solved.variance)
+    totals = frame.totals
+    spread = math.sqrt(solved.variance)
     by_area = ratio(np.sqrt([cutting.variance for cutting in solved.cuttings]), totals, np.nan)
     defined = by_area[totals > 0]
     figures = {
@@ -156,10 +161,13 @@ def _criteria(frame: FrameToCut, solved: Solved, *only: str) -> dict[str, float]
 
 def _table(frame: FrameToCut, lines: list[Line], solved: Solved) -> pd.DataFrame:
     rows: dict[str, dict[str, Any]] = {}
-    by_area, parts = bool(frame.roles.area), crossed_columns(frame.labels, frame.roles.area)
+    by_area = bool(frame.roles.area)
+    parts = crossed_columns(frame.labels, frame.roles.area)
     rated = any(line.rules.rate < 1 for line in lines)
     for k, (line, cutting) in enumerate(zip(lines, solved.cuttings, strict=True)):
-        area, ends, rules = label_text(frame.labels[k]), line.ends[list(cutting.cuts)], line.rules
+        area = label_text(frame.labels[k])
+        ends = line.ends[list(cutting.cuts)]
+        rules = line.rules
         total = frame.y[k].sum()
         for h, n in enumerate(cutting.sizes):
             x, y = (values[k][ends[h] : ends[h + 1]] for values in (frame.x, frame.y))
@@ -194,7 +202,8 @@ def _spread(values: Floats) -> float:
 def _notes(
     frame: FrameToCut, lines: list[Line], table: pd.DataFrame, count: int
 ) -> tuple[str, ...]:
-    x, y = frame.variable, frame.roles.y[0]
+    x = frame.variable
+    y = frame.roles.y[0]
     notes = [
         f"The precision is that of '{x}' itself. A study variable that only follows it will be "
         "less precise: name one from an earlier wave with `y=`."

@@ -28,10 +28,13 @@ def descend(
     areas where they buy most, and the result averages the later steps. It stops early once
     `proceed`, which is asked before each step, says no.
     """
-    cost, generator = resource.cost.astype(np.float64), np.random.default_rng(samples.seed)
-    real, path = start.astype(np.float64), []
-    errors, penalty = samples.errors(start, "tuning start", replicates)[0], np.zeros(len(weights))
+    cost = resource.cost.astype(np.float64)
+    generator = np.random.default_rng(samples.seed)
+    real = start.astype(np.float64)
+    errors = samples.errors(start, "tuning start", replicates)[0]
+    penalty = np.zeros(len(weights))
     guarded = np.append((weights[:-1] > 0) | (not weights[:-1].any()), False)
+    path = []
     for step in range(STEPS):
         if not proceed():
             break

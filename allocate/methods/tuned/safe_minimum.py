@@ -22,7 +22,8 @@ def safe_minimum(
     The yardstick is 1.3 times the worst area's error that `start` can expect. Errors are the
     EBLUP's to first order. None is above `start`.
     """
-    units, effects = samples.population, samples.effects
+    units = samples.population
+    effects = samples.effects
     if ESTIMATORS[samples.estimator].design_based or model.sigma2_e == 0:
         return lower
     mean = np.abs(units.totals[:-1]) / units.sizes

@@ -96,7 +96,8 @@ class Tuner:
         self, total_weight: float, cap: float, drift: float, proceed: Callable[[], bool]
     ) -> list[Ints]:
         """Plans from the search's result back toward the Pareto plan, all within the ACV limits."""
-        resource, weights = self.trade.resource, self.weights(total_weight)
+        resource = self.trade.resource
+        weights = self.weights(total_weight)
         model = self.trade.criteria.models[0]
         lower = safe_minimum(self.samples, model, self.start, resource.lower, drift)
         resource = replace(resource, lower=lower)
@@ -111,12 +112,16 @@ class Tuner:
 
     def choose(self, total_weight: float, steps: StepCounter, *, hedge: bool) -> tuple[Ints, str]:
         """The best plan that passes the guards, and a note. `hedge` if the drift is a guess."""
-        weights, counted = self.weights(total_weight), self.weights(0) > 0
+        weights = self.weights(total_weight)
+        counted = self.weights(0) > 0
         base = self.errors(self.start)
         cap = _WORST_AREA * base[0, counted].max()
         worst_case = _FULL_DRIFT * self.errors(self.start, 1.0)[0] @ weights if hedge else np.inf
-        best, gain, se, proceed = self.start, 0.0, 0.0, steps.until(1)
+        best = self.start
+        proceed = steps.until(1)
         feared = 1.0 if hedge else self.samples.drift
+        gain = 0.0
+        se = 0.0
         # The search aims below the cap, as noise and rounding move it.
         for k, sizes in enumerate(
             self.candidates(total_weight, cap / 1.015, feared, steps.until(0.7))
@@ -128,7 +133,9 @@ class Tuner:
             if gains[0] <= gain or errors[0, counted].max() > cap:
                 continue
             if not hedge or self.errors(sizes, 1.0)[0] @ weights <= worst_case:
-                best, gain, se = sizes, float(gains[0]), float(standard_error(gains))
+                best = sizes
+                gain = float(gains[0])
+                se = float(standard_error(gains))
         if gain <= 2 * se or base[0] @ weights < 1e-12:
             return (
                 self.start,

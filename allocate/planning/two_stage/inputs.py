@@ -30,21 +30,25 @@ class ClusterInputs:
 
     @classmethod
     def of(cls, problem: Problem) -> "ClusterInputs":
-        own, proxy = problem.listed.clusters, areas_of(problem.data)
-        counts, population = problem.column("psu_count", np.nan), problem.areas.population
+        own = problem.listed.clusters
+        proxy = areas_of(problem.data)
+        counts = problem.column("psu_count", np.nan)
+        population = problem.areas.population
         if (wrong := counts > population).any():
             raise InputError(
                 f"psu_count is above the population in {name_some(problem.labels[wrong])}. "
                 "It counts the area's clusters: correct it.",
                 parameter="psu_count",
             )
-        mine, theirs = _runs(own), _runs(proxy.clusters)
+        mine = _runs(own)
+        theirs = _runs(proxy.clusters)
         mine = [mine[d] for d in locate(problem.labels, problem.listed.labels)] if mine else []
         measured = problem.register is not None and np.isnan(_given_icc(problem)).all(axis=0)
         sizes: list[Ints | None] = []
         rows: list[slice | None] = []
         for area, found in enumerate(locate(problem.labels, proxy.labels)):
-            listed, there = None, theirs[found] if theirs and found >= 0 else None
+            listed = None
+            there = theirs[found] if theirs and found >= 0 else None
             if mine and own is not None:
                 listed = own.sizes[mine[area]]
                 if there and proxy.clusters is not None and proxy.clusters is not own:
@@ -99,13 +103,15 @@ class ClusterInputs:
 
     def clusters(self, counts: Ints) -> list[AreaClusters]:
         """`counts` holds the number of clusters of the areas that have no list."""
-        given, made = self.problem.constraints, []
+        given = self.problem.constraints
+        made = []
         for listed, units, count in zip(
             self.sizes, self.problem.areas.population, counts, strict=True
         ):
             if listed is None:
                 whole, extra = divmod(int(units), int(count))
-                size, alike = np.array([whole, whole + 1]), np.array([count - extra, extra])
+                size = np.array([whole, whole + 1])
+                alike = np.array([count - extra, extra])
             else:
                 size, alike = np.unique(listed, return_counts=True)
             size, alike = (part[alike > 0][::-1].astype(np.int64) for part in (size, alike))
@@ -115,11 +121,14 @@ class ClusterInputs:
 
     def components(self, clusters: list[AreaClusters], *, residual: bool) -> list[Components]:
         """With `residual`, those of the area mean of what the covariates leave unexplained."""
-        areas, observed, register = self.problem.areas, self._observed, self.problem.register
+        areas = self.problem.areas
+        observed = self._observed
+        register = self.problem.register
         if residual and register and observed and len(register.x) and not observed.from_sample:
             observed = _residual_clusters(register, observed)
-        icc, parts = self._icc(observed), []
+        icc = self._icc(observed)
         level = np.nan_to_num(areas.mean) * (not residual)
+        parts = []
         for area, (own, sizes, rows) in enumerate(
             zip(clusters, self.sizes, self.rows, strict=True)
         ):
@@ -173,7 +182,8 @@ def _measured(
     deviation = mean - mean[:, :1]
     deviation -= (deviation @ sizes / sizes.sum())[:, None]
     total = (deviation**2 @ sizes + within @ (sizes - 1)) / max(int(sizes.sum()) - 1, 1)
-    order, starts = np.argsort(-sizes, kind="stable"), np.cumsum(clusters.count) - clusters.count
+    order = np.argsort(-sizes, kind="stable")
+    starts = np.cumsum(clusters.count) - clusters.count
     sums = np.add.reduceat(np.array([deviation, deviation**2, within])[..., order], starts, axis=2)
     return Components(sums[0], sums[1], sums[2], np.zeros_like(sums[0]), level, total)
 

@@ -46,7 +46,8 @@ class AreaRules:
 
     @cached_property
     def most_cost(self) -> int:
-        clusters, units = self.clusters, self.most_units
+        clusters = self.clusters
+        units = self.most_units
         if not clusters.self_weighting:
             units = min(units, int(np.minimum(clusters.size, self.most_take) @ clusters.count))
         return self.psu_price * min(clusters.total, units) + self.unit_price * units
@@ -75,13 +76,15 @@ class AreaRules:
     @property
     def few(self) -> bool:
         """Whether listing options ahead of need is quicker than listing some of them twice."""
-        takes, classes = self.most_take - self.least_take + 1, len(self.clusters.size)
+        takes = self.most_take - self.least_take + 1
+        classes = len(self.clusters.size)
         width = takes * classes if self._weighs else takes + classes
         return self.clusters.total * width <= _BLOCK // 2
 
     def work(self, cap: int) -> float:
         """About how many steps it takes to list the options up to a cost."""
-        takes, classes = self.most_take - self.least_take + 1, len(self.clusters.size)
+        takes = self.most_take - self.least_take + 1
+        classes = len(self.clusters.size)
         units = min(cap // self.unit_price, self.most_units)
         psus = min(self.clusters.total, units, cap // (self.psu_price + self.unit_price))
         pairs = min(psus * takes, units * (1 + math.log(takes)))
@@ -97,7 +100,8 @@ class AreaRules:
             return np.arange(self.least_take, self.most_take + 1)
         room = min((cap - self.psu_price * psus) // self.unit_price, self.most_units)
         largest = np.clip(psus - self.clusters.count.cumsum() + self.clusters.count, 0, None)
-        count, size = np.minimum(largest, self.clusters.count), self.clusters.size
+        count = np.minimum(largest, self.clusters.count)
+        size = self.clusters.size
         if count @ size <= room:
             return np.arange(self.least_take, self.most_take + 1)
         # The units rise in a straight line from one size of cluster to the next.
@@ -119,7 +123,8 @@ class AreaRules:
             allowed &= designs.largest_weight() <= self.most_weight * (1 + 1e-12)
         values = 1 / units[None] if parts is None else designs.variance(parts, self.rate)
         cells = np.flatnonzero(allowed)
-        cost, values = cost.take(cells), values.reshape(len(values), -1).take(cells, axis=1)
+        cost = cost.take(cells)
+        values = values.reshape(len(values), -1).take(cells, axis=1)
         kept = np.flatnonzero(promising(cost, values))
         row, column = np.divmod(cells := cells[kept], len(takes))
         detail = np.array([psus[row], takes[column], units.take(cells)])
@@ -133,7 +138,8 @@ class Listing:
         self, rules: list[AreaRules], parts: list[Components] | None, amount: int | None
     ) -> None:
         """The `amount` to spend, where it is known, tells how far the lists are likely to go."""
-        self._rules, self._parts = rules, parts
+        self._rules = rules
+        self._parts = parts
         self._share = 2**62 if amount is None else amount // len(rules)
         self._listed: dict[int, tuple[int, Ints, Floats, Ints]] = {}
 

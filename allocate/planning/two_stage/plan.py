@@ -50,7 +50,8 @@ class Allocation:
                 "The data have clusters, but the plan has one stage. Give a plan with the columns "
                 "psus and take, or leave out `psu=` and what else describes the clusters."
             )
-        listed, source = problem.listed.labels, problem.areas.source
+        listed = problem.listed.labels
+        source = problem.areas.source
         psus, takes = (
             per_area(given, listed, "The plan", source)[locate(problem.labels, listed)]
             for given in (design.psus, design.take)
@@ -87,8 +88,11 @@ def two_stage_plan(
     seed: int | None = None,
 ) -> Plan:
     """`n` and `cost` are the most that a draw can need."""
-    stages, units = allocation.stages, allocation.units
-    problem, inputs, given = stages.problem, stages.inputs, stages.problem.constraints
+    stages = allocation.stages
+    units = allocation.units
+    problem = stages.problem
+    inputs = stages.inputs
+    given = stages.problem.constraints
     expected = np.array([design.expected_units().item() for design in allocation.designs])
     expected = np.where(expected > units * (1 - 1e-12), units, expected)
     listed = np.array([sizes is not None for sizes in inputs.sizes])
@@ -139,10 +143,13 @@ def two_stage_plan(
 
 
 def _notes(allocation: Allocation, units: Ints, expected: Floats) -> list[str]:
-    stages, notes = allocation.stages, []
-    problem, inputs, labels = stages.problem, stages.inputs, stages.problem.labels
+    stages = allocation.stages
+    problem = stages.problem
+    inputs = stages.inputs
+    labels = stages.problem.labels
     by_size = problem.constraints.psu_selection != "equal"
     certain = int(allocation.certain.sum())
+    notes = []
     notes.append(
         f"{allocation.psus.sum():,} clusters are drawn with "
         + ("probability proportional to size" if by_size else "equal probabilities")
@@ -176,8 +183,10 @@ def _notes(allocation: Allocation, units: Ints, expected: Floats) -> list[str]:
 
 
 def _warnings(allocation: Allocation, variance: Floats) -> list[str]:
-    stages, found = allocation.stages, []
-    problem, labels = stages.problem, stages.problem.labels
+    stages = allocation.stages
+    problem = stages.problem
+    labels = stages.problem.labels
+    found = []
     if not {"psu_cost", "take"} & set(problem.areas.columns) and problem.method.finds_sizes:
         found.append(
             "A cluster costs nothing here, so the plan has many clusters with few units in each. "
@@ -207,10 +216,13 @@ def _warnings(allocation: Allocation, variance: Floats) -> list[str]:
 
 def _lopsided(allocation: Allocation, variance: Floats) -> Ints:
     """The areas where takes in proportion to size would be far better, even per unit."""
-    stages, units = allocation.stages, allocation.units
+    stages = allocation.stages
+    units = allocation.units
     found = np.zeros(len(units), dtype=bool)
     for d in np.flatnonzero(allocation.certain):
-        clusters, psus, take = stages.clusters[d], allocation.psus[[d]], allocation.takes[[d]]
+        clusters = stages.clusters[d]
+        psus = allocation.psus[[d]]
+        take = allocation.takes[[d]]
         many = clusters.size[0] * psus[0] > 5 * stages.problem.population[d]
         if many and clusters.by_size and not clusters.self_weighting:
             other = Designs(replace(clusters, self_weighting=True), psus, take)

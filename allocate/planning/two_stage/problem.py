@@ -52,8 +52,10 @@ class TwoStageProblem:
                 f"No psu_cost is given for {name_some(problem.labels[gaps])}. Give every area one.",
                 parameter="psu_cost",
             )
-        inputs, takes = ClusterInputs.of(problem), problem.column("take", np.nan)
-        whole, unknown = problem.lower == problem.areas.population, np.isnan(inputs.counts)
+        inputs = ClusterInputs.of(problem)
+        takes = problem.column("take", np.nan)
+        whole = problem.lower == problem.areas.population
+        unknown = np.isnan(inputs.counts)
         # With n, the costs can choose the take but not the number of clusters.
         formula = np.isnan(takes) & (unknown | (fix_takes or problem.n is not None) & ~whole)
         if not (fix_takes or (given > 0).any()):
@@ -76,8 +78,10 @@ class TwoStageProblem:
     @cached_property
     def money(self) -> tuple[Prices, Ints]:
         """The prices of a unit, and in the same coin those of a cluster."""
-        problem, psu_cost = self.problem, self.problem.column("psu_cost", 0)
-        paid, count = psu_cost > 0, len(psu_cost)
+        problem = self.problem
+        psu_cost = self.problem.column("psu_cost", 0)
+        paid = psu_cost > 0
+        count = len(psu_cost)
         most = np.append(problem.areas.population, self.counts[paid])
         both = Prices.of(np.append(problem.unit_cost, psu_cost[paid]), most)
         clusters = np.zeros(count, dtype=np.int64)
@@ -86,8 +90,11 @@ class TwoStageProblem:
 
     @cached_property
     def rules(self) -> list[AreaRules]:
-        problem, (prices, psu_prices) = self.problem, self.money
-        least_psus, in_money, made = problem.column("min_psus", 2), problem.n is None, []
+        problem = self.problem
+        prices, psu_prices = self.money
+        least_psus = problem.column("min_psus", 2)
+        in_money = problem.n is None
+        made = []
         for d, (clusters, take) in enumerate(zip(self.clusters, self.takes, strict=True)):
             largest = int(clusters.size[0])
             fixed = None if np.isnan(take) else min(int(take), largest)
@@ -151,7 +158,8 @@ class TwoStageProblem:
 
     def amount(self, offer: Offer, first: Options, why: str = _FEWEST) -> int:
         """What there is to spend, or an error with the nearest size that works."""
-        problem, most = self.problem, int(offer.most.sum())
+        problem = self.problem
+        most = int(offer.most.sum())
         if (amount := self.given) < first.cost.sum():
             raise self.too_small(int(first.cost.sum()), why)
         if problem.n is not None and amount > most:
@@ -169,14 +177,16 @@ class TwoStageProblem:
 
 def _classical_takes(problem: Problem, inputs: ClusterInputs) -> Floats:
     """The whole takes with the least product of cost and variance, were the clusters many."""
-    psu_cost, least = problem.column("psu_cost", 0), problem.column("min_psus", 2)
+    psu_cost = problem.column("psu_cost", 0)
+    least = problem.column("min_psus", 2)
     if not psu_cost.any():
         return np.minimum(least, 2)
     inputs.require_icc()
     alike = inputs.icc.mean(axis=0)
     if (measured := inputs.measured).any():
         clusters = inputs.clusters(np.nan_to_num(inputs.counts, nan=1).astype(np.int64))
-        parts, rows = inputs.components(clusters, residual=False), np.flatnonzero(measured)
+        parts = inputs.components(clusters, residual=False)
+        rows = np.flatnonzero(measured)
         alike[measured] = homogeneity([clusters[d] for d in rows], [parts[d] for d in rows]).mean()
     alike = np.maximum(alike, _LEAST_HOMOGENEITY)
     real = classical_take(psu_cost, problem.unit_cost * problem.rate, alike)

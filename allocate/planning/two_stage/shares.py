@@ -31,10 +31,12 @@ def from_shares(shares: Floats, problem: Problem, **options: Any) -> Plan:
     n or a budget, the plan is the smallest found that meets the limits.
     """
     stages = TwoStageProblem.of(problem, fix_takes=True)
-    offer, wanted = stages.offer_of(None), shares / problem.rate
+    offer = stages.offer_of(None)
+    wanted = shares / problem.rate
     wanted = np.maximum(ratio(wanted, wanted.max(keepdims=True)), _LEAST_SHARE)
     price = np.array([area.unit_price + area.psu_price / area.most_take for area in stages.rules])
-    first, limits = offer.cheapest(), PrecisionLimits.of(problem)
+    first = offer.cheapest()
+    limits = PrecisionLimits.of(problem)
     mean_cv = problem.constraints.cv_mean
 
     def terms(listed: Options) -> Floats:

@@ -74,12 +74,14 @@ class AreaClusters:
     def larger(self) -> Ints:
         """(2, K + 1) the number and the measure of the clusters before each class."""
         sums = np.zeros((2, len(self.size) + 1), dtype=np.int64)
-        sums[0, 1:], sums[1, 1:] = self.count.cumsum(), (self.count * self.measure).cumsum()
+        sums[0, 1:] = self.count.cumsum()
+        sums[1, 1:] = (self.count * self.measure).cumsum()
         return sums
 
     def most_units(self, psus: Ints, takes: Ints) -> Ints:
         """(a, b) the units in the largest clusters, none with more than the take."""
-        ends, taken = self.count.cumsum(), np.minimum(self.size[:, None], takes)
+        ends = self.count.cumsum()
+        taken = np.minimum(self.size[:, None], takes)
         last = ends.searchsorted(psus)
         whole = (taken * self.count[:, None]).cumsum(axis=0)
         return np.asarray(whole[last] - (ends[last] - psus)[:, None] * taken[last])
@@ -89,11 +91,15 @@ class Designs:
     """Each of a numbers of clusters, all above 0, with each of b takes."""
 
     def __init__(self, clusters: AreaClusters, psus: Ints, takes: Ints) -> None:
-        self._clusters, self._psus, self._takes = clusters, psus, takes
-        size, count = clusters.size, clusters.count
+        self._clusters = clusters
+        self._psus = psus
+        self._takes = takes
+        size = clusters.size
+        count = clusters.count
         classes = clusters.certain_from.searchsorted(psus, side="right")
         self.certain: Ints = clusters.larger[0, classes]
-        left, rest = psus - self.certain, clusters.larger[1, -1] - clusters.larger[1, classes]
+        left = psus - self.certain
+        rest = clusters.larger[1, -1] - clusters.larger[1, classes]
         sure: Mask = np.arange(len(size)) < classes[:, None]
         self._chance = (left / np.maximum(rest, 1))[:, None] * clusters.measure
         self._chance[sure] = 1.0
@@ -153,7 +159,9 @@ class Designs:
         The b_i are one step of their fixed-point iteration, scaled to the right sum. That is exact
         for equal probabilities and for one cluster of two, and close for Sampford's design.
         """
-        size, count, chance = self._clusters.size * 1.0, self._clusters.count, self._chance
+        size = self._clusters.size * 1.0
+        count = self._clusters.count
+        chance = self._chance
         c = chance - chance * chance
         mass = np.maximum(c @ count, 1e-300)
         b = c / (1 - c / mass[:, None])
