@@ -1,0 +1,209 @@
+"""A survey from the plan to the estimates, under every kind of design.
+
+Each case plans, saves, opens, draws, loses some responses, estimates, forecasts and simulates. The
+yardstick is the spread of real draws around the frame's true totals. A new design, estimator or
+option adds its case to `CASES`, or its refusal to `REFUSED`.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import allocate
+from allocate import InputError
+
+DRAWS = 200
+REPLICATES = 2000
+ASSURED = 3.5  # Monte Carlo standard errors
+
+
+def synthetic_frame():
+    """Three areas of villages. The size is skewed, and y follows it and the village."""
+    rng = np.random.default_rng(0)
+    village = np.arange(90).repeat(rng.integers(12, 40, 90))
+    size = rng.lognormal(3, 0.45, len(village))
+    y = size * (2 + rng.normal(0, 0.25, 90)[village] + rng.normal(0, 0.3, len(village)))
+    return pd.DataFrame(
+        {
+            "id": np.arange(len(village)),
+            "area": np.select([village < 45, village < 75], ["North", "South"], "West"),
+            "village": village,
+            "size": size.round(2),
+            "turnover": (size**4).round(2),  # so skewed that the largest units are certain
+            "y": y.round(2),
+        }
+    )
+
+
+FRAME = synthetic_frame()
+AREA_TOTALS = FRAME.groupby("area")["y"].sum()
+TRUTH = np.append(AREA_TOTALS, AREA_TOTALS.sum())
+
+
+@dataclass(frozen=True)
+class Case:
+    """The options of the plan, which the library and the command take under the same names."""
+
+    options: dict = field(default_factory=dict)
+    response_rate: float = 0.8
+    verb: str = "plan"
+    estimator: str = "ht"
+    cautious: bool = False  # no unbiased variance estimator exists, and ours errs on the high side
+
+    @property
+    def plan_options(self):
+        usual = {"method": "proportional"} if self.verb == "plan" else {}
+        return (
+            {"area": "area", "y": "y", "response_rate": self.response_rate} | usual | self.options
+        )
+
+
+TWO_STAGES = {"psu": "village", "take": 5}
+CASES = {
+    "simple": Case(),
+    "simple, tuned for an estimator": Case({"method": "tuned", "estimator": "ht"}),
+    "by size": Case({"size_measure": "size"}, response_rate=1),
+    "by size, with nonresponse": Case({"size_measure": "size"}),
+    "sorted": Case({"sort": "size"}),
+    "sorted by size": Case({"sort": "village", "size_measure": "size"}, response_rate=1),
+    "permanent numbers": Case({"prn": "id"}),
+    "permanent numbers by size": Case({"prn": "id", "size_measure": "size"}, response_rate=1),
+    "reserve": Case({"reserve": "50%"}),
+    "topped up": Case({"top_up": 70}),
+    "size strata": Case({"x": "size", "strata": 3}, verb="stratify", estimator="hajek"),
+    "two stages": Case(TWO_STAGES),
+    "two stages with a reserve": Case(TWO_STAGES | {"reserve": 2}),
+    "two stages, sorted": Case(TWO_STAGES | {"sort": "size"}, cautious=True),
+}
+NOT_YET_RIGHT = {}
+N = 240
+
+
+def make_plan(case):
+    return getattr(allocate, case.verb)(FRAME, N, **case.plan_options)
+
+
+def after_fieldwork(rows, response_rate, seed):
+    """The sample with y missing at random. A reserve is released until it has made up for that."""
+    rng = np.random.default_rng([seed, 1])
+    rows = rows.assign(answers=rng.random(len(rows)) < response_rate)
+    if "reserve_order" in rows:
+        group = "village" if "psu_probability" in rows else "area"
+        queue = rows.sort_values("reserve_order", kind="stable")
+        wanted = (queue["reserve_order"] == 0).groupby(queue[group]).transform("sum")
+        rows["answers"] &= queue.groupby(group)["answers"].cumsum() <= wanted
+    return rows.assign(y=rows["y"].where(rows["answers"])).drop(columns="answers")
+
+
+def survey(plan, case, seed):
+    rows = allocate.draw(FRAME, plan, identifier="id", rng=seed).to_frame()
+    rows = after_fieldwork(rows, case.response_rate, seed)
+    return allocate.estimate(rows, FRAME, case.estimator, plan=plan, y="y")
+
+
+def with_population(estimates, column):
+    return np.append(estimates.to_frame().loc[AREA_TOTALS.index, column], estimates.overall[column])
+
+
+def assert_same_spread(claimed, errors, what, cautious=False):
+    """The claimed variances are the mean squared errors, in the areas together and in all."""
+    shares = errors**2 / claimed
+    for share in (shares[:, :-1].mean(axis=1), shares[:, -1]):
+        noise = ASSURED * share.std() / np.sqrt(len(share))
+        assert share.mean() < 1 + noise, f"{what} is too small"
+        assert cautious or share.mean() > 1 - noise, f"{what} is too large"
+
+
+def each_case():
+    return [
+        pytest.param(
+            case,
+            id=name,
+            marks=[pytest.mark.xfail(strict=True, reason=NOT_YET_RIGHT[name])]
+            if name in NOT_YET_RIGHT
+            else [],
+        )
+        for name, case in CASES.items()
+    ]
+
+
+@pytest.mark.parametrize("case", each_case())
+def test_every_figure_agrees_with_real_draws(case, tmp_path):
+    made = make_plan(case)
+    allocate.save(made, tmp_path / "plan.json")
+    plan = allocate.read_plan(tmp_path / "plan.json")
+    assert plan == made
+
+    surveys = [survey(plan, case, seed) for seed in range(DRAWS)]
+    errors = np.array([with_population(one, "total") for one in surveys]) - TRUTH
+    assert (np.abs(errors.mean(axis=0)) < ASSURED * errors.std(axis=0) / np.sqrt(DRAWS)).all()
+    printed = np.mean([with_population(one, "total_se") ** 2 for one in surveys], axis=0)
+    assert_same_spread(printed, errors, "the printed standard error", case.cautious)
+
+    forecast = allocate.forecast(FRAME, plan, estimator=case.estimator, replicates=REPLICATES)
+    expected = np.append(forecast.forecast.rrmse[AREA_TOTALS.index], forecast.forecast.total_rrmse)
+    assert_same_spread((expected * TRUTH) ** 2, errors, "the forecast")
+
+    study = allocate.simulate(FRAME, {"plan": plan}, estimators=case.estimator, replicates=1000)
+    by_area = study.areas().set_index("area").loc[AREA_TOTALS.index, "rrmse"]
+    simulated = np.append(by_area, study.to_frame()["total_rrmse"])
+    assert_same_spread((simulated * TRUTH) ** 2, errors, "the simulated error")
+
+
+def flags(options):
+    return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_the_command_gives_the_figures_of_the_library(case, run, tmp_path):
+    FRAME.to_csv(tmp_path / "frame.csv", index=False)
+    plan = make_plan(case)
+    planned = run(case.verb, f"frame.csv -n {N} --out plan.json", *flags(case.plan_options))
+    assert planned.status == 0, planned.err
+
+    rows = run("draw frame.csv --plan plan.json --id id --seed 5").table
+    pd.testing.assert_frame_equal(
+        rows,
+        allocate.draw(FRAME, plan, identifier="id", rng=5).to_frame().reset_index(drop=True),
+        check_dtype=False,
+    )
+
+    after_fieldwork(rows, case.response_rate, 5).to_csv(tmp_path / "sample.csv", index=False)
+    judged = f"--plan plan.json --estimator {case.estimator}"
+    estimates = run("estimate sample.csv --frame frame.csv", judged).table.set_index("area")
+    expected = survey(plan, case, 5).to_frame()
+    for column in ("total", "total_se"):
+        assert estimates[column].to_dict() == pytest.approx(expected[column].to_dict())
+
+    forecast = run("evaluate frame.csv --reps 50 --format json", judged).json["forecast"]
+    expected = allocate.forecast(FRAME, plan, estimator=case.estimator, replicates=50).forecast
+    assert forecast["total_rrmse"] == pytest.approx(expected.total_rrmse)
+
+    study = run("compare frame.csv --reps 50", judged).table
+    expected = allocate.simulate(FRAME, {"plan": plan}, estimators=case.estimator, replicates=50)
+    assert study["total_rrmse"].tolist() == pytest.approx(expected.to_frame()["total_rrmse"])
+
+
+def test_a_plan_is_estimated_with_the_estimator_that_it_was_tuned_for():
+    plan = make_plan(CASES["simple, tuned for an estimator"])
+    assert allocate.estimate(allocate.draw(FRAME, plan)).estimator == "ht"
+
+
+REFUSED = {
+    "sort and prn": ({"sort": "size", "prn": "id"}, "`sort=` and `prn=`"),
+    "reserve by size": ({"reserve": 2, "size_measure": "size"}, "`reserve=`.*`size_measure=`"),
+    "top-up by size": ({"top_up": 70, "size_measure": "size"}, "top-up.*`size_measure=`"),
+    "sorted top-up": ({"top_up": 70, "sort": "size"}, "`top_up=`.*`sort=`"),
+    "top-up with a reserve": ({"top_up": 70, "reserve": 2}, "`top_up=`.*`reserve=`"),
+    "second wave by size": ({"already_sampled": 5, "size_measure": "size"}, "`size_measure=`"),
+    "two stages and prn": (TWO_STAGES | {"prn": "id"}, "one stage only.*`prn=`"),
+    "two stages topped up": (TWO_STAGES | {"top_up": 70}, "Two stages.*`top_up=`"),
+}
+
+
+@pytest.mark.parametrize(("options", "message"), REFUSED.values(), ids=REFUSED)
+def test_what_is_not_supported_is_refused_by_name_when_it_is_planned(options, message):
+    with pytest.raises(InputError, match=message):
+        make_plan(Case(options))
