@@ -23,7 +23,6 @@ from allocate.data.columns import column_key, source_of
 from allocate.data.crossing import label_columns
 from allocate.design.design import Design, as_design
 from allocate.design.draw import draw_sample
-from allocate.design.fieldwork import Fieldwork
 from allocate.design.sample import Origin, Sample
 from allocate.design.streams import seed_of
 from allocate.errors import InputError, warn
@@ -31,7 +30,6 @@ from allocate.planning.plan import Plan
 
 
 def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
-    how = Fieldwork(request.reserve, request.sort, request.prn, request.prn_start)
     if isinstance(request.frame, Areas | Plan):
         raise InputError(
             "`draw()` takes the frame first, with one row per unit, not "
@@ -47,13 +45,14 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
     cells, area = read_units(request.frame, request.area, roles.area, options, Wanted())
     if set(area) & set(cells.index.names) - set(cells.columns):
         cells = cells.reset_index()
-    by_area = design.sizes is not None if design.strata is None else design.strata.areas
+    strata = design.size_strata
+    by_area = design.sizes is not None if strata is None else strata.areas
     if not area and (by_area or design.top_up):
         label_columns(cells, roles.area)  # raises, with the columns that there are
 
-    numeric = [design.size_measure, design.strata and design.strata.variable, *how.sort]
-    if how.prn is not None and column_key(how.prn) != column_key(request.identifier):
-        numeric.append(how.prn)
+    numeric = [design.size_measure, *design.columns]
+    if design.prn is not None and column_key(design.prn) != column_key(request.identifier):
+        numeric.append(design.prn)
     frame = cells
     if not isinstance(request.frame, pd.DataFrame) or any(options.values()):
         frame = converted(cells, options, Wanted([name for name in numeric if name]))
@@ -69,9 +68,9 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
             request.previous, area, (), file_options(request.dialect), Wanted()
         )
     sample = draw_sample(
-        Origin(frame, design, area, plan, request.frame),
+        design,
+        Origin(frame, area, plan, request.frame),
         cells,
-        how,
         seed_of(request.seed),
         previous=previous,
         identifier=request.identifier,
@@ -85,6 +84,10 @@ def _design(request: DrawRequest, plan: Any, psu: str | None) -> Design:
         "n": check_size(request.n),
         "size_measure": request.size_measure,
         "top_up": request.top_up,
+        "reserve": request.reserve,
+        "sort": request.sort or None,
+        "prn": request.prn,
+        "prn_start": request.prn_start,
         "psu": request.psu,
         "psus": request.psus,
         "take": request.take,

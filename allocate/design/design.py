@@ -1,24 +1,41 @@
-"""Sampling designs, and selecting one sample under any of them."""
+"""The design of a sample, which planning, drawing, estimating and simulating all share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints
-from allocate.data.checks import whole_number
+from allocate.arrays import Ints
+from allocate.data.checks import positive_number, real_number, whole_number
+from allocate.data.columns import as_names
 from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
-from allocate.design.selection.sampford import draw_sampford, inclusion_probabilities
-from allocate.design.strata import SizeStrata
+from allocate.design.groups import area_of as area_of
+from allocate.design.selection import SELECTIONS
+from allocate.design.selection.base import Selection
+from allocate.design.strata import PlainStrata, SizeStrata, Strata
 from allocate.errors import InfeasibleError, InputError
+
+SELECTION_OPTIONS = ("selection", "size_measure", "reserve", "sort", "prn", "prn_start", "top_up")
+"""The fields of a `Design` that say how its units are selected, and not how many."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One round of selecting: of clusters, or of units."""
+
+    selection: Selection
+    sizes: PerArea | None  # how many from each stratum, or from each selected cluster
+    by_size: bool  # whether the probabilities are in proportion to size
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design:
-    """How a sample is drawn. A plan has its own in `Plan.design`.
+    """How a sample is drawn: its strata, and one stage of selection or two.
+
+    A plan holds one in `Plan.design`, and a drawn sample in `Sample.design`.
 
     Parameters
     ----------
@@ -28,6 +45,17 @@ class Design:
         In place of `sizes`: units from the whole population, without strata.
     size_measure : str
         A column. Units are drawn in proportion to it.
+    sort : str or list of str
+        Draw systematically along these columns.
+    prn : str
+        A column of permanent random numbers between 0 and 1, or the identifiers to make them from.
+    prn_start : float
+        Where the sample starts among them. The default is 0.
+    selection : str
+        The selection method: "simple", "sampford", "systematic" or "permanent". By default it
+        follows from `size_measure`, `sort` and `prn`.
+    reserve : int, float or str
+        A reserve in random order: this many units per stratum, or a share such as 0.2 or "20%".
     top_up : int
         Adds to every area, from units not yet drawn, until it has this many (Brus 2022, 14.4).
     already_sampled, response_rate : float, or mapping by label
@@ -44,7 +72,7 @@ class Design:
         The clusters per area that a plan counted on.
     icc : float, or mapping by label
         The intraclass correlation from which a simulation builds clusters, where it has none.
-    strata : Strata
+    strata
         The cuts of a plan from `stratify`.
 
     Raises
@@ -55,13 +83,18 @@ class Design:
     Examples
     --------
     >>> import allocate
-    >>> allocate.Design(n=400, top_up=20).top_up
-    20
+    >>> allocate.Design(sizes=20, sort="street", reserve="20%").selection_options
+    {'reserve': '20%', 'sort': ('street',)}
     """
 
     sizes: PerArea | None = None
     n: int | None = None
     size_measure: str | None = None
+    sort: str | Sequence[str] = ()
+    prn: str | None = None
+    prn_start: float | None = None
+    selection: str | None = None
+    reserve: float | str | None = None
     top_up: int | None = None
     already_sampled: PerArea | None = None
     response_rate: PerArea | None = None
@@ -72,27 +105,157 @@ class Design:
     self_weighting: bool = False
     psu_count: PerArea | None = None
     icc: PerArea | None = None
-    strata: SizeStrata | None = None
+    strata: Strata | None = None
     _fingerprint: str | None = field(default=None, repr=False)  # of the data that it was planned on
+    stages: tuple[Stage, ...] = field(init=False, repr=False)
+    """The selection of units, after that of clusters if there is one."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "sort", tuple(as_names(self.sort)))
+        for name in ("n", "top_up"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(getattr(self, name), name))
+        self._check_sizes()
+        self._check_selection()
+        object.__setattr__(self, "stages", self._stages())
+
+    def _check_sizes(self) -> None:
         if self.sizes is not None and self.n is not None:
             raise InputError("Give either a plan or n, not both.", parameter="n")
         if (self.psus is None) != (self.take is None):
             raise InputError("Two stages need both `psus=` and `take=`.")
         if all(size is None for size in (self.sizes, self.n, self.top_up, self.psus)):
             raise InputError("Say how much to draw: give a plan (`plan=`), `n=` or `top_up=`.")
-        for name in ("n", "top_up"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, whole_number(getattr(self, name), name))
-        if self.size_measure is not None and self.top_up is not None:
-            raise InputError("A top-up needs equal probabilities. Leave out `size_measure=`.")
         if self.psu_selection not in ("size", "equal"):
             raise InputError(f"`psu_selection=` is size or equal, not '{self.psu_selection}'.")
         if self.psus is not None and (self.n or self.top_up or self.strata):
             raise InputError("Two stages are drawn area by area. Leave out `n=` and `top_up=`.")
+        if not isinstance(self.strata, Strata | None):
+            raise InputError(
+                "`strata=` takes the cuts of a plan from `stratify()`. Use its design."
+            )
         if self.strata is not None and self.top_up is not None:
             raise InputError("A stratified plan cannot be topped up. Leave out `top_up=`.")
+
+    def _check_selection(self) -> None:
+        if self.sort and self.prn is not None:
+            raise InputError("Each of `sort=` and `prn=` decides the order. Give one of them.")
+        if self.prn_start is not None:
+            if self.prn is None:
+                raise InputError("`prn_start=` needs permanent random numbers. Name `prn=`.")
+            real_number(self.prn_start, "prn_start", least=0, most=1)
+        if self.top_up is not None:
+            if self.size_measure is not None:
+                raise InputError("A top-up needs equal probabilities. Leave out `size_measure=`.")
+            self.check_adds_at_random("top_up")
+        if self.reserve is not None:
+            _reserve_amount(self.reserve)
+            if self.size_measure is not None and not self.is_clustered:
+                raise InputError(
+                    "A reserve needs equal probabilities. Leave out `reserve=` and draw more "
+                    "units, or leave out `size_measure=`."
+                )
+
+    def check_adds_at_random(self, option: str) -> None:
+        """Units can be added only to a simple random sample. `option` is what would add them."""
+        others = [name for name in self.selection_options if name not in ("selection", "top_up")]
+        if not others and "top_up" not in SELECTIONS[self.selection_name].takes:
+            others = ["selection"]
+        if others:
+            raise InputError(f"`{option}=` adds units at random. Leave out `{others[0]}=`.")
+
+    def _stages(self) -> tuple[Stage, ...]:
+        method = SELECTIONS[self.selection_name]
+        if not self.is_clustered:
+            sizes = self.n if self.sizes is None else self.sizes
+            return (Stage(method, sizes, by_size=self.size_measure is not None),)
+        first = Stage(method.for_clusters(), self.psus, by_size=self.psu_selection == "size")
+        if first.by_size and "size_measure" not in first.selection.takes:
+            raise InputError(
+                f"`selection='{self.selection}'` cannot draw clusters by size. Choose another, or "
+                "give `psu_selection='equal'`."
+            )
+        return first, Stage(method, self.take, by_size=False)
+
+    @property
+    def selection_name(self) -> str:
+        """What selects the units. In two stages, a size measure is that of the clusters."""
+        of_clusters = {"size_measure"} if self.is_clustered else set()
+        options = self.selection_options.keys() - {"selection"} - of_clusters
+        if self.selection is None:
+            for name, method in SELECTIONS.items():
+                if options <= method.takes:
+                    return name
+            given = " with ".join(f"`{name}=`" for name in sorted(options))
+            raise InputError(f"No selection method takes {given}. Leave one of them out.")
+        if self.selection not in SELECTIONS:
+            raise InputError(
+                f"Unknown selection {name_some([self.selection], near=SELECTIONS)}. Choose from: "
+                f"{', '.join(SELECTIONS)}.",
+                parameter="selection",
+            )
+        if refused := options - SELECTIONS[self.selection].takes:
+            raise InputError(
+                f"`{min(refused)}=` does not apply to `selection='{self.selection}'`. Leave one of "
+                "them out."
+            )
+        return self.selection
+
+    @property
+    def is_clustered(self) -> bool:
+        return self.psus is not None or self.psu is not None
+
+    @property
+    def stratification(self) -> Strata:
+        """The strata of the sample. Given its counts, one that is topped up is by area."""
+        if self.strata is not None:
+            return self.strata
+        return PlainStrata.AREAS if self.n is None or self.top_up else PlainStrata.NONE
+
+    @property
+    def size_strata(self) -> SizeStrata | None:
+        """The cuts, if the design is that of a plan from `stratify`."""
+        return self.strata if isinstance(self.strata, SizeStrata) else None
+
+    @property
+    def selection_options(self) -> dict[str, Any]:
+        """The options that were given for how the units are selected."""
+        given = {name: getattr(self, name) for name in SELECTION_OPTIONS}
+        return {name: value for name, value in given.items() if value not in (None, ())}
+
+    @property
+    def numeric_columns(self) -> tuple[str, ...]:
+        """The columns whose numbers give the units' probabilities or their strata."""
+        measure = None if self.is_clustered else self.size_measure
+        cut = None if self.size_strata is None else self.size_strata.variable
+        return tuple(name for name in (measure, cut) if name is not None)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those that a register must keep for the design to be simulated on it."""
+        return tuple(dict.fromkeys((*self.numeric_columns, *self.sort)))
+
+    def reserves(self, population: Ints, sizes: Ints) -> Ints:
+        """Reserve units per stratum: none where the sample has none, and at most all the rest."""
+        if self.reserve is None:
+            return np.zeros_like(sizes)
+        amount, is_share = _reserve_amount(self.reserve)
+        wanted = np.ceil(sizes * amount - 1e-9) if is_share else amount * (sizes > 0)
+        return np.asarray(np.minimum(wanted, population - sizes), dtype=np.int64)
+
+
+def _reserve_amount(reserve: float | str) -> tuple[float, bool]:
+    """A number of units or a share of the sample, and whether it is a share."""
+    text = str(reserve).strip()
+    try:
+        amount = positive_number(float(text.removesuffix("%").replace(",", ".")), "reserve")
+    except ValueError:
+        raise InputError(
+            f"`reserve=` is a number of units such as 5, or a share such as 20%, not '{text}'."
+        ) from None
+    if text.endswith("%"):
+        return amount / 100, True
+    return (amount, True) if amount < 1 else (whole_number(amount, "reserve"), False)
 
 
 class HasDesign(Protocol):
@@ -154,53 +317,3 @@ def check_total(n: int, population: int, source: str) -> int:
             population,
         )
     return n
-
-
-class Selector:
-    """Selects units, numbered area after area, under a design with `sizes` or with `n`."""
-
-    def __init__(self, population: Ints, sizes: Ints | int, measure: Floats | None = None) -> None:
-        stratified = isinstance(sizes, np.ndarray)
-        self._population = population if stratified else population.sum(keepdims=True)
-        self._sizes = np.atleast_1d(sizes)
-        self._starts = np.cumsum(self._population) - self._population
-        self._parts = None
-        if measure is not None:
-            parts = zip(np.split(measure, self._starts[1:]), self._sizes, strict=True)
-            self._parts = [inclusion_probabilities(part, int(size)) for part, size in parts]
-
-    def probabilities(self) -> Floats:
-        """Every unit's inclusion probability."""
-        if self._parts is not None:
-            return np.concatenate(self._parts)
-        return np.asarray((self._sizes / np.maximum(self._population, 1)).repeat(self._population))
-
-    def select(self, generator: np.random.Generator) -> Ints:
-        chosen = [
-            np.sort(generator.choice(self._population[k], self._sizes[k], replace=False))
-            if self._parts is None
-            else draw_sampford(self._parts[k], generator)
-            for k in range(len(self._sizes))
-        ]
-        return np.asarray(np.concatenate(chosen) + self._starts.repeat(self._sizes))
-
-
-def add_units(population: Ints, drawn: Ints, extra: Ints, generator: np.random.Generator) -> Ints:
-    """A simple random sample of `extra[d]` units of each area, from those not in `drawn`."""
-    drawn = np.sort(drawn)
-    left = population - count_by_area(population, drawn)
-    ranks = Selector(left, extra).select(generator)
-    return np.asarray(ranks + np.searchsorted(drawn - np.arange(len(drawn)), ranks, side="right"))
-
-
-def area_of(population: Ints, units: Ints) -> Ints:
-    return np.searchsorted(np.cumsum(population), units, side="right")
-
-
-def count_by_area(population: Ints, units: Ints) -> Ints:
-    return np.bincount(area_of(population, units), minlength=len(population))
-
-
-def shortfall(population: Ints, drawn: Ints, target: int) -> Ints:
-    """Units that each area lacks to have `target`, or all that it has."""
-    return np.asarray((np.minimum(population, target) - count_by_area(population, drawn)).clip(0))

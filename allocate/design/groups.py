@@ -1,4 +1,4 @@
-"""Sums by group over a batch of samples."""
+"""Units in groups, such as areas, strata or clusters: their numbering, and sums by group."""
 
 import numpy as np
 
@@ -13,7 +13,8 @@ class Groups:
     """
 
     def __init__(self, codes: Ints, count: int) -> None:
-        self.codes, self.count = codes, count
+        self.codes = codes
+        self.count = count
         self._runs = codes.ndim == 1 and bool((np.diff(codes) >= 0).all() and codes[-1] < count)
         rows = np.atleast_2d(codes)
         self._cells = (rows + (count + 1) * np.arange(len(rows))[:, None]).ravel()
@@ -33,11 +34,18 @@ class Groups:
             full[..., self._filled] = sums
             return full
         values = np.broadcast_to(values, np.broadcast_shapes(values.shape, self.codes.shape))
-        values, cells = np.atleast_2d(values), self._cells
+        values = np.atleast_2d(values)
+        cells = self._cells
         if len(cells) != values.size:
             cells = (cells + (self.count + 1) * np.arange(len(values))[:, None]).ravel()
         sums = np.bincount(cells, values.ravel(), minlength=len(values) * (self.count + 1))
         return sums.reshape(len(values), -1)[:, : self.count]
+
+    def max(self, values: Floats) -> Floats:
+        """(R, n) to (R, G), for values that are not negative. An empty group gets 0."""
+        greatest = np.zeros((len(values), self.count + 1))
+        np.maximum.at(greatest, (np.arange(len(values))[:, None], self.codes), values)
+        return greatest[:, : self.count]
 
     def spread(self, values: Floats) -> Floats:
         """(R, G) to (R, n): each unit gets its group's value, and an empty place 0."""
@@ -45,3 +53,22 @@ class Groups:
             return values.repeat(self.sizes[0], axis=-1)
         padded = np.concatenate([values, np.zeros((len(values), 1))], axis=1)
         return np.take_along_axis(padded, np.atleast_2d(self.codes), axis=1)
+
+
+def area_of(population: Ints, units: Ints) -> Ints:
+    """The group of each unit, where the units are numbered group after group."""
+    return np.searchsorted(np.cumsum(population), units, side="right")
+
+
+def count_by_area(population: Ints, units: Ints) -> Ints:
+    return np.bincount(area_of(population, units), minlength=len(population))
+
+
+def starts_of(counts: Ints) -> Ints:
+    """The number of each group's first unit."""
+    return np.asarray(np.cumsum(counts) - counts)
+
+
+def positions(counts: Ints) -> Ints:
+    """0, 1, ... within each group."""
+    return np.asarray(np.arange(counts.sum()) - starts_of(counts).repeat(counts))

@@ -1,15 +1,29 @@
-"""Size strata, and finding each unit's."""
+"""Strata: the parts of a frame within which a sample is drawn. They need not be the areas."""
 
 from dataclasses import dataclass
-from typing import Self
+from enum import Enum
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints
-from allocate.data.columns import complete_numbers, require_column, source_of
 from allocate.data.labels import locate, name_some
 from allocate.errors import InputError
+
+
+class PlainStrata(Enum):
+    """Strata that need no column of their own. The values are those of `estimate(strata=)`."""
+
+    AREAS = "area"
+    NONE = "none"
+
+
+@dataclass(frozen=True)
+class ColumnStrata:
+    """The values of a column, in a sample from elsewhere."""
+
+    column: str
 
 
 @dataclass(frozen=True)
@@ -37,10 +51,8 @@ class SizeStrata:
             tuple(map(str, table["area"])) if "area" in table else None,
         )
 
-    def assign(self, units: pd.DataFrame, codes: Ints, areas: pd.Index) -> Ints:
+    def assign(self, values: Floats, codes: Ints, areas: pd.Index, source: str) -> Ints:
         """Each unit's position in `labels`. `codes` are the units' positions in `areas`."""
-        source = source_of(units, "the frame")
-        values = complete_numbers(units, require_column(units.columns, self.variable, source))
         lower = np.array(self.lower)
         if self.areas is None:
             return _place(values, lower, np.arange(len(lower)))
@@ -54,6 +66,9 @@ class SizeStrata:
         for area, rows in pd.Series(codes).groupby(codes).indices.items():
             found[rows] = _place(values[rows], lower, np.flatnonzero(home == area))
         return found
+
+
+Strata: TypeAlias = PlainStrata | ColumnStrata | SizeStrata
 
 
 def _place(values: Floats, lower: Floats, strata: Ints) -> Ints:

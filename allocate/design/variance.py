@@ -1,5 +1,6 @@
 """Design variances of weighted sums, as bilinear forms in the weighted unit values."""
 
+from functools import cached_property
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -43,9 +44,13 @@ class StratifiedForm:
         self, areas: Groups, strata: Groups, c: Floats, lonely: Lonely = "average"
     ) -> None:
         c = np.where(c > 1e-9, c, 0.0)  # a unit that is certain up to rounding adds no variance
-        self._areas, self._strata, self._c, self._rule = areas, strata, c, lonely
+        self._areas = areas
+        self._strata = strata
+        self._c = c
+        self._rule = lonely
         self._count = count = strata.sum((c > 0).astype(np.float64))
-        self._mass, self.lonely = strata.sum(c), count == 1
+        self._mass = strata.sum(c)
+        self.lonely = count == 1
         self._factor = ratio(count, count - 1)
         self._scaled = c * strata.spread(self._factor)
 
@@ -74,26 +79,28 @@ class StratifiedForm:
         return self._ruled(variance, self.lonely.sum(axis=1), (self._count > 1).sum(axis=1), apart)
 
     def by_area(self, u: Floats) -> Floats:
-        areas, strata = self._areas, self._strata
+        areas = self._areas
+        strata = self._strata
         if strata is areas:
             return np.where(self.lonely, np.nan, self.by_stratum(u))
         variance = self._by_domain(u)
         if strata.count == 1 or not self.lonely.any():
             return np.where(self.lonely.any(axis=1, keepdims=True), np.nan, variance)
-        _, cell_areas, stratum = self._cells()
+        cells, cell_areas, stratum = self._cells
         lonely = areas.sum((self._alone() > 0) * 1.0)
-        usable = cell_areas.sum((self._count[:, stratum] > 1) * 1.0)
+        usable = cell_areas.sum((self._count[:, stratum] > 1) * (cells.sizes > 0) * 1.0)
         mean = areas.spread(ratio(areas.sum(u), areas.sizes))
         apart = areas.sum(self._alone() * np.square(u - mean))
         return self._ruled(variance, lonely, usable, apart)
 
     def _by_domain(self, u: Floats) -> Floats:
         """`by_area` where the areas are not the strata, with nothing for one-unit strata."""
-        squares, weight = self._areas.sum(self._scaled * u * u), ratio(self._factor, self._mass)
+        squares = self._areas.sum(self._scaled * u * u)
+        weight = ratio(self._factor, self._mass)
         if self._strata.count == 1:
             means = weight * self._areas.sum(self._c * u) ** 2
         else:
-            cells, cell_areas, stratum = self._cells()
+            cells, cell_areas, stratum = self._cells
             means = cell_areas.sum(weight[:, stratum] * cells.sum(self._c * u) ** 2)
         return np.where(squares - means > 1e-14 * squares, squares - means, 0.0)
 
@@ -101,16 +108,20 @@ class StratifiedForm:
         random = (self._c > 0) * 1.0
         if self._strata is self._areas or self._strata.count == 1:
             return (self._areas.sum(random) - 1).clip(0)
-        cells, cell_areas, _ = self._cells()
+        cells, cell_areas, _ = self._cells
         return cell_areas.sum((cells.sum(random) - 1).clip(0))
 
+    @cached_property
     def _cells(self) -> tuple[Groups, Groups, Ints]:
-        """Units by area and stratum, these cells by area, and their strata.
-
-        Strata other than the areas arise only in a single real sample.
-        """
-        areas, strata = self._areas, self._strata
-        found, cell = np.unique(areas.codes * strata.count + strata.codes, return_inverse=True)
+        """Units by area and stratum, these cells by area, and their strata."""
+        areas = self._areas
+        strata = self._strata
+        crossed = np.where(areas.codes < areas.count, areas.codes * strata.count + strata.codes, -1)
+        found, cell = np.unique(crossed, return_inverse=True)
+        cell = cell.reshape(crossed.shape)
+        if found[0] < 0:  # the empty places
+            found = found[1:]
+            cell = np.where(cell > 0, cell - 1, len(found))
         area, stratum = np.divmod(found, strata.count)
         return Groups(cell, len(found)), Groups(area, areas.count), stratum
 
@@ -129,41 +140,52 @@ class StratifiedForm:
 
 
 class SuccessiveForm(StratifiedForm):
-    """For one systematic sample: n_h / (n_h - 1) times half the squared steps between neighbours.
+    """sum_h n_h / (n_h - 1) sum_k (c_k + c_l) / 4 (u_k - u_l)^2, where l comes just before k.
 
-    Unlike the spread about the stratum's mean, the steps leave out the trend along `order`.
+    It is for systematic samples. Unlike the spread about the stratum's mean, the steps between
+    neighbours leave out the trend along `order`.
     """
 
     def __init__(
         self, areas: Groups, strata: Groups, c: Floats, order: Floats, lonely: Lonely = "average"
     ) -> None:
         super().__init__(areas, strata, c, lonely)
-        walk = np.lexsort([order, strata.codes])
-        walk = walk[self._c[0, walk] > 0]
-        inside = strata.codes[walk[1:]] == strata.codes[walk[:-1]]
-        self._before, self._after = walk[:-1][inside], walk[1:][inside]
-        self._step = (self._scaled[:, self._before] + self._scaled[:, self._after]) / 4
+        stratum = np.where(self._c > 0, strata.codes, strata.count)  # certain units go last
+        self._walk = np.lexsort(np.broadcast_arrays(order, stratum))
+        stratum = self._along(stratum)
+        are_neighbours = (stratum[:, 1:] == stratum[:, :-1]) & (stratum[:, 1:] < strata.count)
+        scaled = self._along(self._scaled)
+        self._step = (scaled[:, :-1] + scaled[:, 1:]) / 4 * are_neighbours
+
+    def _along(self, values: Floats) -> Floats:
+        """(R, n): in the order of the walk."""
+        return np.take_along_axis(np.atleast_2d(values), self._walk, axis=1)
+
+    def _by_place(self, later: Floats, earlier: Floats | float = 0.0) -> Floats:
+        """(R, n): what each step (R, n - 1) gives the later and the earlier of its two units."""
+        along = np.zeros((len(later), later.shape[1] + 1))
+        along[:, 1:] = later
+        along[:, :-1] += earlier
+        by_place = np.empty_like(along)
+        np.put_along_axis(by_place, np.broadcast_to(self._walk, along.shape), along, axis=1)
+        return by_place
 
     def is_exact(self, weight: Floats) -> bool:
         return False
 
     def apply(self, u: Floats) -> Floats:
-        step, applied = self._step * (u[:, self._after] - u[:, self._before]), np.zeros_like(u)
-        applied[:, self._after] = step
-        applied[:, self._before] -= step
-        return applied
+        step = self._step * np.diff(self._along(u))
+        return self._by_place(step, -step)
 
     def by_stratum(self, u: Floats) -> Floats:
-        squares = np.zeros_like(u)
-        squares[:, self._after] = self._step * np.square(u[:, self._after] - u[:, self._before])
-        return self._strata.sum(squares)
+        return self._strata.sum(self._by_place(self._step * np.square(np.diff(self._along(u)))))
 
     def _by_domain(self, u: Floats) -> Floats:
-        before, after, squares = u[:, self._before], u[:, self._after], np.zeros_like(u)
-        same = self._areas.codes[self._before] == self._areas.codes[self._after]
-        squares[:, self._after] = self._step * np.square(after - same * before)
-        squares[:, self._before] += self._step * np.square(before) * ~same
-        return self._areas.sum(squares)
+        u = self._along(u)
+        same_area = np.diff(self._along(self._areas.codes)) == 0
+        later = self._step * np.square(u[:, 1:] - same_area * u[:, :-1])
+        earlier = self._step * np.square(u[:, :-1]) * ~same_area
+        return self._areas.sum(self._by_place(later, earlier))
 
 
 class TwoStageForm:
@@ -189,7 +211,8 @@ class TwoStageForm:
         strata: Groups | None = None,
         lonely: Lonely = "average",
     ) -> None:
-        self._clusters, self._areas = clusters, areas
+        self._clusters = clusters
+        self._areas = areas
         self._within = StratifiedForm(clusters, clusters, clusters.spread(first) * (1 - second))
         c = np.where(self._within.lonely, 1.0, 1 - first) * (clusters.sizes > 0)
         self._between = StratifiedForm(areas, strata or areas, c, lonely)
@@ -213,11 +236,16 @@ class TwoStageForm:
 
 
 class JointForm:
-    """The exact Horvitz-Thompson or Sen-Yates-Grundy estimator, from joint probabilities."""
+    """The exact estimators from joint probabilities, with a_kl = 1 - pi_k pi_l / pi_kl.
+
+    Horvitz and Thompson's is sum_kl a_kl u_k u_l. That of Sen, Yates and Grundy is
+    -1/2 sum_kl a_kl (u_k - u_l)^2.
+    """
 
     def __init__(self, areas: Groups, joint: Floats, *, yates_grundy: bool) -> None:
         own = joint.diagonal()
-        self._areas, self._matrix = areas, 1 - np.outer(own, own) / joint
+        self._areas = areas
+        self._matrix = 1 - np.outer(own, own) / joint
         if yates_grundy:
             self._matrix -= np.diag(self._matrix.sum(axis=1))
         self._random = (own < 1 - 1e-9) * 1.0
@@ -243,6 +271,6 @@ def with_shared_part(form: Form, areas: Groups, own: Floats, shared: Floats, b: 
     for column, factor in zip(shared, b, strict=True):
         applied = form.apply(column)
         covariance = np.einsum("prn,rn->pr", shared, applied)
-        pull = 2 * areas.sum(own * applied) + np.einsum("pr,prd->rd", covariance, b)
-        variance = variance + factor * pull
+        cross_terms = 2 * areas.sum(own * applied) + np.einsum("pr,prd->rd", covariance, b)
+        variance = variance + factor * cross_terms
     return variance

@@ -61,11 +61,12 @@ def prepared(
     chosen: Chosen, population: Register, row: int, proxy: Register | None, intervals: str | None
 ) -> Chosen:
     """The estimators, checked against the variable, and each having learnt once."""
-    name, done = population.areas.variables[row], {}
+    name = population.areas.variables[row]
     every = dict.fromkeys(estimator for own in chosen.values() for estimator in own.values())
     if proxy is not None and not any(map(_must_learn, every)):
         warn("`proxy=` is not used: no estimator here has to learn from an earlier wave.")
     able = [estimator for estimator in every if intervals in entry_of(estimator).intervals]
+    done = {}
     for estimator in every:
         made = ready(estimator, name, proxy)
         check_suited(made, population.y[row], what=f"'{name}' in {population.areas.source}")

@@ -11,9 +11,9 @@ from allocate.design.design import Design
 from allocate.errors import warn
 from allocate.estimators.estimator import Estimator, entry_of, label_of
 from allocate.simulation.population import Population
-from allocate.simulation.runner import Job, Workers, run_schemes
-from allocate.simulation.scheme import Scheme
-from allocate.simulation.tally import mean_of_known, measures, standard_error, summarise
+from allocate.simulation.runner import Job, Workers, tallies
+from allocate.simulation.surveys import SimulatedSurveys
+from allocate.simulation.tally import Tally, mean_of_known, standard_error
 
 _LOW_COVERAGE = 0.85  # of intervals whose level is 95%
 
@@ -47,13 +47,13 @@ def forecast_errors(
     intervals: bool = False,
 ) -> Forecast:
     """Errors in the population as it is. With `intervals`, it warns if they cover too seldom."""
-    scheme = Scheme(population, design, "The plan")
-    count = replicates or forecast_replicates(scheme.width)
+    surveys = SimulatedSurveys(population, design)
+    count = replicates or forecast_replicates(surveys.width)
     job = Job([estimator], count, seed, "forecast", variances=intervals)
-    (sums,) = run_schemes(population, [scheme], job, Workers(), progress)
+    ((tally,),) = tallies([surveys], job, Workers(), progress)
     if intervals:
-        _check_coverage(sums[0], population.totals, estimator)
-    return _from_sums(sums[0], population, estimator, count)
+        _check_coverage(tally, estimator)
+    return _from_tally(tally, population.labels, estimator, count)
 
 
 def forecasts_of(
@@ -65,14 +65,14 @@ def forecasts_of(
     progress: Progress | None = None,
 ) -> list[list[Forecast]]:
     """For each design and estimator, on the random numbers of `forecast_errors`."""
-    schemes = [Scheme(population, design, "A simple rule") for design in designs]
+    surveys = [SimulatedSurveys(population, design, "A simple rule") for design in designs]
     job = Job(estimators, replicates, seed, "forecast", variances=False)
     return [
         [
-            _from_sums(own, population, e, replicates)
-            for own, e in zip(sums, estimators, strict=True)
+            _from_tally(tally, population.labels, estimator, replicates)
+            for tally, estimator in zip(found, estimators, strict=True)
         ]
-        for sums in run_schemes(population, schemes, job, Workers(), progress)
+        for found in tallies(surveys, job, Workers(), progress)
     ]
 
 
@@ -84,7 +84,8 @@ def as_forecast(
     overall: tuple[Floats, Floats],
 ) -> Forecast:
     """From RRMSEs (1 + groups, D + 1) with biases, and the mean and total RRMSE (1 + groups,)."""
-    (rrmse, bias), (mean, total) = by_area, overall
+    rrmse, bias = by_area
+    mean, total = overall
     return Forecast(
         label_of(replace(estimator, intervals=None)),
         replicates,
@@ -97,21 +98,22 @@ def as_forecast(
     )
 
 
-def _from_sums(sums: Floats, units: Population, estimator: Estimator, replicates: int) -> Forecast:
-    found = measures(sums, units.totals)
-    summary = summarise(found, units.totals)
-    by_area = found["rrmse"], found["bias"][0]
+def _from_tally(tally: Tally, labels: pd.Index, estimator: Estimator, replicates: int) -> Forecast:
+    rrmse = tally.rrmse
     # An area without a sample has no direct estimate, and so no error to count.
-    overall = mean_of_known(found["rrmse"][:, :-1]), summary["total_rrmse"]
-    return as_forecast(estimator, replicates, units.labels, by_area, overall)
+    overall = mean_of_known(rrmse[:, :-1]), rrmse[:, -1]
+    return as_forecast(estimator, replicates, labels, (rrmse, tally.bias[0]), overall)
 
 
-def _check_coverage(sums: Floats, truth: Floats, estimator: Estimator) -> None:
-    summary = summarise(measures(sums, truth), truth)
+def _check_coverage(tally: Tally, estimator: Estimator) -> None:
+    coverages = {
+        "an average area's": mean_of_known(tally.coverage[:, :-1]),
+        "the population's": tally.coverage[:, -1],
+    }
     low = [
-        f"{what} {coverage[0]:.0%}"
-        for name, what in (("mean", "an average area's"), ("total", "the population's"))
-        if (coverage := summary[f"{name}_coverage"])[0] + standard_error(coverage) < _LOW_COVERAGE
+        f"{whose} {coverage[0]:.0%}"
+        for whose, coverage in coverages.items()
+        if coverage[0] + standard_error(coverage) < _LOW_COVERAGE
     ]
     if low:
         better = "t" if entry_of(estimator).design_based else "area"

@@ -3,53 +3,42 @@
 The proxy's units stand for the next wave's. In every replicate the areas' levels move: their
 effects drift, and the part of a level that is owed to chance is drawn anew. An estimator that
 learnt from the proxy is cross-fitted, so that no unit is predicted by a fit that has seen it.
-`drift.py` says how this differs from the simpler model of `tuned`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, Mask, ratio, reuse_temporaries
+from allocate.arrays import Floats, Ints, Mask
 from allocate.data.labels import locate
 from allocate.data.register import Register
 from allocate.design.design import Design
-from allocate.design.selection.simple import positions
-from allocate.design.streams import keys, replicate_keys, scaled
-from allocate.estimators.batch import Batch
+from allocate.design.groups import positions
 from allocate.estimators.estimator import Estimator
 from allocate.estimators.model_based.carryover import FrameScores, score_frame, scores_key
-from allocate.estimators.run import run
 from allocate.models.carryover.learning import Wave, regress
 from allocate.models.carryover.learnt import Learnt, Link
 from allocate.models.carryover.scores import Score, score
-from allocate.simulation.drift import drift_between, is_outlying, require_shared_areas
-from allocate.simulation.jackknife import SquaredErrors
+from allocate.simulation.drift import ALL_NEW as ALL_NEW
+from allocate.simulation.drift import NO_CHANGE as NO_CHANGE
+from allocate.simulation.drift import (
+    AreaEffects,
+    Drift,
+    drift_between,
+    is_outlying,
+    require_shared_areas,
+)
+from allocate.simulation.drift import Change as Change
+from allocate.simulation.drift import expected_change as expected_change
 from allocate.simulation.population import Population, evenly_spaced
-from allocate.simulation.runner import block_size
-from allocate.simulation.scheme import Scheme
+from allocate.simulation.runner import Job, tally_here
+from allocate.simulation.surveys import SimulatedSurveys
 
 _FOLDS = 4
 _RECORDS = 300_000  # that stand for a larger register
 _GROUPS = 20  # of replicates, for the jackknife
-
-
-@dataclass(frozen=True)
-class Change:
-    """How the areas' levels move between two waves."""
-
-    drift: float  # 1 less the correlation of the area effects
-    chance: float  # how much of the variance that a level has from its units is drawn anew
-    uncertain: bool = False  # whether these are only averages, around which the replicates vary
-
-
-NO_CHANGE = Change(0.0, 0.0)
-ALL_NEW = Change(1.0, 1.0)
-
-
-def expected_change(drift: float) -> Change:
-    return Change(drift, 0.5, uncertain=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +56,25 @@ class NextWave:
     population: Population
     scores: FrameScores  # under the link that suits the variable
     seed: int
-    sampled: bool = False  # whether the proxy was a sample, which leaves its levels in doubt
+    sampled: bool = False  # whether the proxy was a sample, which leaves its levels uncertain
     least_icc: float = 0.002  # a few like areas cannot show that no area will ever stand out
 
     @classmethod
     def of(
-        cls, register: Register, row: int, labels: pd.Index, sizes: Ints, learnt: Learnt, seed: int
+        cls,
+        register: Register,
+        row: int,
+        labels: pd.Index,
+        sizes: Ints,
+        learnt: Learnt,
+        seed: int,
+        designs: Sequence[Design] = (),
     ) -> "NextWave":
-        """For the study variable in this `row`. `learnt` is the register's own."""
-        population = Population.of(_thinned(register), row, labels, sizes)
+        """For the study variable in this `row`. `learnt` is the register's own.
+
+        The wave keeps the columns that the `designs` select by.
+        """
+        population = Population.of(_thinned(register), row, labels, sizes, designs)
         population.require_a_total()
         own = learnt.of(register.areas.variables[row])
         scores = score_frame(own, population.frame, population.sizes.astype(np.float64))
@@ -86,12 +85,15 @@ class NextWave:
         self.population.frame.cached(scores_key(learnt), lambda: self._cross_fitted(learnt))
 
     def _cross_fitted(self, learnt: Learnt) -> FrameScores:
-        frame, sizes = self.population.frame, self.population.sizes
-        whole, units = score_frame(learnt, frame, sizes.astype(np.float64)), frame.units
+        frame = self.population.frame
+        sizes = self.population.sizes
+        whole = score_frame(learnt, frame, sizes.astype(np.float64))
+        units = frame.units
         assert units is not None
         assert whole.by_record is not None
         regression = whole.regression
-        area, y = whole.area[units.area], self.population.values[-1] + self.population.offset
+        area = whole.area[units.area]
+        y = self.population.values[-1] + self.population.offset
         y = y.round() if regression.link is Link.LOGIT else y
         # A new area's records are borrowed from the others, so nothing is learnt from them.
         wave = Wave(learnt.areas, frame.names, area, units.x, y, np.ones(len(y)))
@@ -121,7 +123,8 @@ class NextWave:
     @property
     def between(self) -> float:
         """The variance of the ordinary effects. Outlying ones have a cause that lasts."""
-        regression, known = self.scores.regression, self.scores.area >= 0
+        regression = self.scores.regression
+        known = self.scores.area >= 0
         ordinary = self.effects[known & ~self.lasting]
         seen = ordinary.var() * len(ordinary) / max(len(ordinary) - 1, 1)
         found = min(
@@ -152,10 +155,8 @@ class NextWave:
 
     def drift_since(self, earlier: Learnt) -> float:
         """As measured from what one variable's earlier wave taught."""
-        found, variable_fit = (
-            locate(self.population.labels, pd.Index(earlier.areas)),
-            earlier.fits[0],
-        )
+        found = locate(self.population.labels, pd.Index(earlier.areas))
+        variable_fit = earlier.fits[0]
         curved = variable_fit.curved
         regression = (
             curved if curved is not None and curved.link is self.link else variable_fit.linear
@@ -163,26 +164,22 @@ class NextWave:
         shared = (found >= 0) & (self.scores.area >= 0)
         require_shared_areas(shared, self.population.source)
         shared &= ~self.lasting
-        now, then = self.effects[shared], np.array(regression.effects)[found][shared]
+        now = self.effects[shared]
+        then = np.array(regression.effects)[found][shared]
         return drift_between(now - now.mean(), then - then.mean())
 
-    def shifts(self, change: Change, replicates: Ints) -> Floats:
-        """(R, D) moves of the effects."""
-        from scipy.special import ndtri
-
-        uniform = scaled(
-            keys(replicates, 2)[:, None], keys(2, np.arange(len(self.effect_variances) + 2)), 1.0
+    @property
+    def area_effects(self) -> AreaEffects:
+        return AreaEffects(
+            values=self.effects,
+            variances=self.effect_variances,
+            between=self.between,
+            lasting=self.lasting,
+            new=self.scores.area < 0,
+            link=self.link,
+            levels=self.levels,
+            sampled=self.sampled,
         )
-        drift, chance = np.full((2, len(replicates), 1), [[[change.drift]], [[change.chance]]])
-        if change.uncertain:  # most waves change less than the average, and a few much more
-            drift = uniform[:, -1:] ** (1 / change.drift - 1) if change.drift else drift
-            chance = 2 * chance * uniform[:, -2:-1]
-        new = self.scores.area < 0
-        by_drift = (1 - (1 - drift) ** 2) * self.between
-        by_chance = np.maximum(2 * chance, self.sampled) * self.effect_variances
-        variance = np.where(new, self.effect_variances, by_drift + by_chance)
-        fading = (self.effects - self.effects[~self.lasting].mean()) * ~self.lasting * ~new
-        return np.asarray(np.sqrt(variance) * ndtri(uniform[:, :-2].clip(1e-12)) - drift * fading)
 
     def errors(
         self,
@@ -193,37 +190,18 @@ class NextWave:
         replicates: int,
     ) -> Errors:
         """Calls with the same `purpose` share their random numbers, and others do not."""
-        reuse_temporaries()
-        units, scheme = self.population, Scheme(self.population, design, "The plan")
-        drawer, step = scheme.prepare(units), block_size(units, scheme.width)
-        columns = len(units.sizes) + 1
-        squares, bias = SquaredErrors(_GROUPS, columns), np.zeros(columns)
-        for start in range(0, replicates, step):
-            own = replicate_keys(self.seed, purpose, range(start, min(start + step, replicates)))
-            batch, truth, scale = self._moved(drawer.draw(own), self.shifts(change, own))
-            error = ratio(_estimates(estimator, batch) - truth, scale)
-            squares.add(error)
-            bias += error.sum(axis=0)
-        return Errors(squares.rrmse(), bias / replicates)
-
-    def _moved(self, batch: Batch, shift: Floats) -> tuple[Batch, Floats, Floats]:
-        """The samples after the move, the true totals (R, D + 1), and what errors are shares of."""
-        size, before, areas = batch.population, self.population.totals[:-1], batch.areas
-        if self.link is Link.IDENTITY:
-            y, truth = batch.raw_y + areas.spread(shift), before + size * shift
-            scale = np.abs(self.population.totals)[None]
-        else:
-            if self.link is Link.LOG:
-                factor = np.exp(shift)
-                y, truth = batch.raw_y * areas.spread(factor), before * factor
-                expected = self.levels * factor
-            else:
-                level = self.levels.clip(1e-9, 1 - 1e-9)
-                expected = Link.LOGIT.mean(np.log(level / (1 - level)) + shift)
-                y, truth = _flipped(batch, before, level, expected)
-            # A total that is near 0 by chance must not steer the plan.
-            scale = _with_sum(np.maximum(truth, size * expected / 2))
-        return replace(batch, y=y - batch.offset * batch.present), _with_sum(truth), scale
+        drift = Drift(self.area_effects, change)
+        job = Job(
+            [estimator],
+            replicates,
+            self.seed,
+            purpose,
+            variances=False,
+            drift=drift,
+            groups=_GROUPS,
+        )
+        tally = tally_here(SimulatedSurveys(self.population, design), job)
+        return Errors(tally.rrmse, tally.bias[0])
 
 
 def _thinned(register: Register) -> Register:
@@ -236,31 +214,7 @@ def _thinned(register: Register) -> Register:
     kept = np.minimum(counts, max(ordered[taken <= _RECORDS].max(initial=0), 500))
     rows = evenly_spaced(positions(kept), kept.repeat(kept), counts.repeat(kept))
     rows += (counts.cumsum() - counts).repeat(kept)
-    return replace(register, counts=kept, y=register.y[:, rows], x=register.x[:, rows], kept={})
-
-
-def _flipped(batch: Batch, ones: Floats, before: Floats, after: Floats) -> tuple[Floats, Floats]:
-    """0/1 values of which enough have flipped to move each share, and the totals that follow."""
-    assert batch.records is not None
-    areas, y = batch.areas, batch.raw_y.round()
-    up, down = ((after - before) / (1 - before)).clip(0), (1 - after / before).clip(0)
-    # A record can stand for many units, so the place in the sample takes part in the draw.
-    uniform = scaled(keys(batch.keys, 3)[:, None], keys(3, np.arange(y.shape[1])), 1.0)
-    moved = np.where(y > 0, uniform >= areas.spread(down), uniform < areas.spread(up)) * 1.0
-    rest = ones - areas.sum(y)
-    rest = rest * (1 - down) + (batch.population - batch.counts - rest) * up
-    return moved, areas.sum(moved) + rest
-
-
-def _with_sum(totals: Floats) -> Floats:
-    return np.column_stack([totals, totals.sum(axis=1)])
-
-
-def _estimates(estimator: Estimator, batch: Batch) -> Floats:
-    """(R, D + 1). Where an area has no estimate, the sample's overall mean stands in."""
-    result = run(estimator, batch, variances=False)
-    total, whole = result.total, result.whole
-    if np.isnan(total).any():
-        mean = ratio(batch.raw_y.sum(axis=1), batch.present.sum(axis=1))[:, None]
-        total = np.where(np.isnan(total), mean * batch.population, total)
-    return np.column_stack([total, np.where(np.isnan(whole), total.sum(axis=1), whole)])
+    kept_columns = {name: values[rows] for name, values in register.kept.items()}
+    return replace(
+        register, counts=kept, y=register.y[:, rows], x=register.x[:, rows], kept=kept_columns
+    )

@@ -1,18 +1,24 @@
 """The population that a simulation samples from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, Mask
 from allocate.data.labels import locate
 from allocate.data.register import Register
+from allocate.design.design import Design
+from allocate.design.groups import area_of, starts_of
 from allocate.errors import InputError
 from allocate.estimators.frame import FrameCovariates, UnitRecords
 from allocate.models.calibration import standardise
+from allocate.simulation.clusters import Clustering
 
+MAX_LISTED = 100_000_000
+"""Units of a population that is sampled by size, by strata on size or along a sorted list."""
 _POOLED = 500
 
 
@@ -21,7 +27,7 @@ class Population:
     """N_d units per area, numbered area after area.
 
     Where a register holds more or fewer records of an area, they are thinned or repeated evenly.
-    An area with none borrows records from all the others.
+    An area with none borrows records from all the others. It is a `SamplingFrame`.
     """
 
     labels: pd.Index
@@ -30,10 +36,11 @@ class Population:
     values: Floats  # (p, M): the standardised covariates, then y less `offset`
     offset: float
     means: Floats  # (p, D) of `values`, over the N_d units
-    kept: Mapping[str, Floats]
+    kept: Mapping[str, Floats]  # (M,) further columns
+    sort_keys: Mapping[str, Floats]  # (M,)
     source: str
     frame: FrameCovariates
-    clusters: Ints | None = None  # (M,) each record's cluster
+    cluster_of_record: Ints | None = None  # (M,)
 
     @classmethod
     def of(
@@ -42,25 +49,38 @@ class Population:
         variable: int,
         labels: pd.Index,
         sizes: Ints,
+        designs: Iterable[Design] = (),
         keep: Sequence[str] = (),
     ) -> "Population":
+        """With the columns that the `designs` select by, and those in `keep`."""
         records, stored = _records_of(register, labels)
         if (sizes.astype(np.float64) * stored).max() > 2e18:
             raise InputError("The areas are too large to simulate. Use `forecast=False`.")
-        (centre, scale), offset = standardise(register.x), float(register.y[variable].mean())
+        centre, scale = standardise(register.x)
+        offset = float(register.y[variable].mean())
         values = np.empty((len(register.x) + 1, stored.sum()))
         np.subtract(x := register.x[:, records], centre, out=values[:-1])
         values[:-1] /= scale
         np.subtract(register.y[variable, records], offset, out=values[-1])
-        copies, starts = _copies(sizes, stored), np.cumsum(stored) - stored
+        copies = _copies(sizes, stored)
+        starts = starts_of(stored)
         means = np.array([np.add.reduceat(row * copies, starts) for row in values]) / sizes
         kept = {name: register.column(name)[records] for name in keep}
-        x_means, units = means[:-1] * scale + centre, UnitRecords(x, stored, copies)
+        sort_keys: dict[str, Floats] = {}
+        for design in designs:
+            kept |= {name: register.column(name)[records] for name in design.numeric_columns}
+            sort_keys |= {name: register.sort_key(name)[records] for name in design.sort}
+        x_means = means[:-1] * scale + centre
+        units = UnitRecords(x, stored, copies)
         frame = FrameCovariates(labels, register.covariates, x_means, units, centre, scale)
-        source, own, clusters = register.areas.source, register.clusters, None
+        source = register.areas.source
+        own = register.clusters
+        clusters = None
         if own is not None and not own.from_sample:
             clusters = np.arange(len(own.counts)).repeat(own.counts)[records]
-        return cls(labels, sizes, stored, values, offset, means, kept, source, frame, clusters)
+        return cls(
+            labels, sizes, stored, values, offset, means, kept, sort_keys, source, frame, clusters
+        )
 
     @property
     def totals(self) -> Floats:
@@ -90,11 +110,45 @@ class Population:
             raise InputError(
                 f"{self.source}: '{name}' has gaps. Fill them in or remove those rows."
             )
-        return self.kept[name].repeat(_copies(self.sizes, self.stored))
+        return self._for_every_unit(self.kept[name], name)
 
+    def size_measure(self, name: str) -> Floats:
+        if ((values := self.column(name)) <= 0).any():
+            raise InputError(f"{self.source}: the size measure '{name}' must be above 0.")
+        return values
+
+    def sort_key(self, name: str) -> Floats:
+        return self._for_every_unit(self.sort_keys[name], name)
+
+    def _for_every_unit(self, values: Floats, name: str) -> Floats:
+        if self.sizes.sum() > MAX_LISTED:
+            raise InputError(
+                f"A simulation that uses '{name}' lists every unit, and {self.sizes.sum():,} are "
+                f"more than its limit of {MAX_LISTED:,}. Simulate a part of the areas."
+            )
+        return values.repeat(_copies(self.sizes, self.stored))
+
+    def permanent_numbers(self, name: str) -> None:
+        return None
+
+    def clusters(self, design: Design, name: str) -> Clustering:
+        return Clustering.of(self, design, name)
+
+    @property
+    def exact(self) -> Mask:
+        return np.asarray(self.sizes == self.stored)
+
+    def by_area(self) -> None:
+        return None
+
+    def areas_of(self, units: Ints) -> Ints:
+        return area_of(self.sizes, units)
+
+    @cached_property
     def covariances(self) -> Floats:
         """(p, p, D): the covariance of `values` within each area, with divisor N_d - 1."""
-        copies, starts = _copies(self.sizes, self.stored), np.cumsum(self.stored) - self.stored
+        copies = _copies(self.sizes, self.stored)
+        starts = starts_of(self.stored)
         centred = self.values - self.means.repeat(self.stored, axis=1)
         sums = [[np.add.reduceat(a * b * copies, starts) for a in centred] for b in centred]
         return np.asarray(np.array(sums) / np.maximum(self.sizes - 1, 1))
@@ -106,10 +160,12 @@ def evenly_spaced(rank: Ints, count: Ints | int, among: Ints | int) -> Ints:
 
 
 def _records_of(register: Register, labels: pd.Index) -> tuple[Ints | slice, Ints]:
-    found, counts = locate(labels, register.areas.labels), register.counts
+    found = locate(labels, register.areas.labels)
+    counts = register.counts
     if np.array_equal(found, np.arange(len(counts))) and counts.all():
         return slice(None), counts
-    ends, total = np.cumsum(counts), int(counts.sum())
+    ends = np.cumsum(counts)
+    total = int(counts.sum())
     pooled = ((np.arange(min(_POOLED, total)) + 0.5) * total / min(_POOLED, total)).astype(np.int64)
     pooled = pooled[np.argsort(register.y[0, pooled], kind="stable")]
     parts = [
@@ -123,6 +179,7 @@ def _copies(sizes: Ints, stored: Ints) -> Ints | int:
     if np.array_equal(sizes, stored):
         return 1
     rank = np.arange(stored.sum()) - (np.cumsum(stored) - stored).repeat(stored)
-    size, count = sizes.repeat(stored), stored.repeat(stored)
+    size = sizes.repeat(stored)
+    count = stored.repeat(stored)
     first, after = ((2 * j * size + count - 1) // (2 * count) for j in (rank, rank + 1))
     return np.asarray(after - first)

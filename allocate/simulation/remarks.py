@@ -1,6 +1,6 @@
 """What a reader of a simulation's figures must be told."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
@@ -18,7 +18,8 @@ _WILD = 10.0  # an RRMSE
 _ASSURED = 2.0  # Monte Carlo standard errors
 
 
-def on_samples(summary: pd.DataFrame) -> list[str]:
+def on_samples(summary: pd.DataFrame, extrapolating: Collection[str]) -> list[str]:
+    """`extrapolating` names the estimators whose predictions can run away."""
     notes = []
     if (share := summary["singular_share"].max()) > 0:
         notes.append(
@@ -31,7 +32,7 @@ def on_samples(summary: pd.DataFrame) -> list[str]:
             "An area's errors are those of the samples in which it has one."
         )
     errors = zip(summary["estimator"], summary["max_rrmse"], strict=True)
-    if wild := [name for name, error in errors if name.startswith("eblup-log") and error > _WILD]:
+    if wild := [name for name, error in errors if name in extrapolating and error > _WILD]:
         notes.append(
             f"'{wild[0]}' extrapolates wildly in some samples, as it does with a skewed covariate. "
             "Give that covariate's logarithm, or use 'eblup-scaled'."
@@ -61,12 +62,14 @@ def _has_design_effect(plan: object) -> bool:
 
 def on_coverage(summary: pd.DataFrame) -> str | None:
     """A warning about the intervals that cover far less often than they say."""
-    parts, remediable = [], False
+    parts = []
+    remediable = False
     for column, what in (
         ("mean_coverage", "on average over areas"),
         ("total_coverage", "for the population"),
     ):
-        coverage, error = summary[column].to_numpy(), summary[f"{column}_se"].to_numpy()
+        coverage = summary[column].to_numpy()
+        error = summary[f"{column}_se"].to_numpy()
         if (is_low := coverage + _ASSURED * error < _FAR_BELOW).any():
             low = summary[is_low]
             worst = low.sort_values(column).iloc[0]

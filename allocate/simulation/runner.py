@@ -1,4 +1,4 @@
-"""Running replicates in chunks: here, on all cores, or on a Dask cluster."""
+"""The replicate loop, and running it in chunks: here, on all cores, or under a Dask scheduler."""
 
 import os
 import signal
@@ -6,24 +6,30 @@ import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from allocate.arrays import Floats, Progress, reuse_temporaries
+from allocate.arrays import Floats, Progress, ratio, reuse_temporaries
+from allocate.design.design import Design
 from allocate.design.streams import replicate_keys
 from allocate.errors import InputError
+from allocate.estimators.batch import Batch, Result
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
 from allocate.estimators.run import run
+from allocate.simulation.drift import Drift
 from allocate.simulation.population import Population
-from allocate.simulation.scheme import Scheme
-from allocate.simulation.tally import GROUPS, SUMS, tally
+from allocate.simulation.surveys import SimulatedSurveys
+from allocate.simulation.tally import GROUPS, GroupSums, Tally, error_sums, further_sums
 
 _BLOCK_UNITS = 330_000  # sampled units per block: large enough to vectorise, small for the cache
 _LIGHT = 3  # times as many for estimators that soon reduce the units to sums by area
 _CHUNK_UNITS = 4_000_000
 _WORTH_WORKERS = 60_000_000  # below this many sampled units, starting processes costs more
+
+_ChunkSums: TypeAlias = list[list[GroupSums]]
+"""By block, and then by estimator."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,18 @@ class Job:
     purpose: str = "simulation"
     coordinates: Sequence[str] = ()
     variances: bool = True  # without them there is no coverage, width or CV
+    drift: Drift | None = None  # how the population moves from one replicate to the next
+    groups: int = GROUPS  # of replicates, for the Monte Carlo errors
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Replicates that are computed together."""
+
+    numbers: range
+    batch: Batch
+    truth: Floats  # (1 or R, D + 1): the true totals, the population's last
+    scale: Floats  # (1 or R, D + 1): what an error is a share of
 
 
 @dataclass(frozen=True)
@@ -54,7 +72,7 @@ def scheduler_of(scheduler: Any, cluster: Any) -> Any:
     return cluster if scheduler is None else scheduler
 
 
-def block_size(population: Population, width: int, *, light: bool = False) -> int:
+def _block_size(population: Population, width: int, *, light: bool) -> int:
     """Replicates that are computed together. The problem alone decides, so sums never vary."""
     columns = len(population.values) + 1
     load = max(width, len(population.sizes) * columns**2 // 4, columns**3) * max(columns, 4) // 4
@@ -62,43 +80,89 @@ def block_size(population: Population, width: int, *, light: bool = False) -> in
     return size if size < GROUPS else size // GROUPS * GROUPS
 
 
-def _run_chunk(
-    population: Population, scheme: Scheme, job: Job, blocks: list[range]
-) -> list[Floats]:
+def replicate(
+    surveys: SimulatedSurveys, job: Job, blocks: Iterable[range] | None = None
+) -> Iterator[Block]:
+    """The one replicate loop: the job's surveys, or some blocks of them, each with its truth."""
     reuse_temporaries()
-    drawer, truth = scheme.prepare(population, job.coordinates), population.totals
+    truth = surveys.population.totals[None]
+    for numbers in _blocks(surveys, job) if blocks is None else blocks:
+        batch = surveys.draw(replicate_keys(job.seed, job.purpose, numbers))
+        if job.drift is None:
+            yield Block(numbers, batch, truth, np.abs(truth))
+        else:
+            yield Block(numbers, *job.drift.move(batch, truth[0]))
 
-    def sums(block: range) -> Floats:
-        batch = drawer.draw(replicate_keys(job.seed, job.purpose, block))
-        results = (run(estimator, batch, variances=job.variances) for estimator in job.estimators)
-        return np.array([tally(result, truth, batch.counts) for result in results])
 
-    return [sums(block) for block in blocks]
+def totals_of(result: Result, batch: Batch, job: Job) -> Floats:
+    """The estimates (R, D + 1).
+
+    Under drift, strategies are compared in order to choose one, and none may gain from leaving an
+    area without an estimate. So the sample's overall mean stands in there.
+    """
+    total = result.total
+    whole = result.whole
+    if job.drift is not None:
+        if np.isnan(total).any():
+            mean = ratio(batch.raw_y.sum(axis=1), batch.present.sum(axis=1))[:, None]
+            total = np.where(np.isnan(total), mean * batch.population, total)
+        whole = np.where(np.isnan(whole), total.sum(axis=1), whole)
+    return np.column_stack([total, whole])
 
 
-def run_schemes(
-    population: Population,
-    schemes: Sequence[Scheme],
+def _sums(block: Block, estimator: Estimator, job: Job) -> GroupSums:
+    result = run(estimator, block.batch, variances=job.variances)
+    sums = error_sums(totals_of(result, block.batch, job), block.truth, block.scale, job.groups)
+    if job.variances:
+        sums |= further_sums(result, block.truth, block.scale, block.batch.counts, job.groups)
+    return sums
+
+
+def _run_chunk(surveys: SimulatedSurveys, job: Job, blocks: list[range]) -> _ChunkSums:
+    return [
+        [_sums(block, estimator, job) for estimator in job.estimators]
+        for block in replicate(surveys, job, blocks)
+    ]
+
+
+def _run_remotely(
+    population: Population, design: Design, name: str, job: Job, blocks: list[range]
+) -> _ChunkSums:
+    """The population comes as an argument of its own, so that it is sent to a worker once."""
+    return _run_chunk(SimulatedSurveys(population, design, name, job.coordinates), job, blocks)
+
+
+def tallies(
+    designs: Sequence[SimulatedSurveys],
     job: Job,
     workers: Workers,
     progress: Progress | None = None,
-) -> Iterator[Floats]:
-    """For each scheme in turn, its sums (estimators, GROUPS, SUMS, D + 4)."""
-    chunks = [(s, blocks) for s in schemes for blocks in _chunks(population, s, job, workers)]
-    work = job.replicates * sum(max(scheme.width, 8 * len(population.sizes)) for scheme in schemes)
-    work += job.replicates * len(schemes) * _frame_work(population, job)
-    shape = (len(job.estimators), GROUPS, SUMS, len(population.sizes) + 4)
-    sums, done = np.zeros(shape), 0
+) -> Iterator[list[Tally]]:
+    """For each design in turn, a tally for each estimator. All are on one population."""
+    population = designs[0].population
+    chunks = [(own, blocks) for own in designs for blocks in _chunks(own, job, workers)]
+    work = job.replicates * sum(max(own.width, 8 * len(population.sizes)) for own in designs)
+    work += job.replicates * len(designs) * _frame_work(population, job)
+    defined = (population.totals != 0) | (job.drift is not None)
+    done = 0
     with _results(population, job, chunks, workers, work) as results:
-        for parts, (_, blocks) in zip(results, chunks, strict=True):
-            for block, part in zip(blocks, parts, strict=True):
-                sums[:, (block.start + np.arange(part.shape[1])) % GROUPS] += part
+        for chunk, (_, blocks) in zip(results, chunks, strict=True):
+            if blocks[0].start == 0:
+                found = [Tally(job.groups, defined) for _ in job.estimators]
+            for block, by_estimator in zip(blocks, chunk, strict=True):
+                for tally, sums in zip(found, by_estimator, strict=True):
+                    tally.add(block.start, sums)
                 done += len(block)
             if progress:
-                progress(done, job.replicates * len(schemes))
+                progress(done, job.replicates * len(designs))
             if blocks[-1].stop == job.replicates:
-                yield sums
-                sums = np.zeros(shape)
+                yield found
+
+
+def tally_here(surveys: SimulatedSurveys, job: Job) -> Tally:
+    """That of a job with one estimator, in this process."""
+    ((tally,),) = tallies([surveys], job, Workers(count=1))
+    return tally
 
 
 def _frame_work(population: Population, job: Job) -> int:
@@ -107,19 +171,26 @@ def _frame_work(population: Population, job: Job) -> int:
     return predicting * int(population.stored.sum()) // 4
 
 
-def _chunks(
-    population: Population, scheme: Scheme, job: Job, workers: Workers
-) -> list[list[range]]:
-    light = all(entry_of(e).light and intervals_of(e) != "area" for e in job.estimators)
-    size = block_size(population, scheme.width, light=light)
-    slow = any(
+def _is_slow(job: Job) -> bool:
+    """Whether an estimator works through a batch sample by sample."""
+    return any(
         entry_of(e).slow or (job.variances and settings_of(e).variance == "bootstrap")
         for e in job.estimators
     )
-    size = 1 if slow else size
-    blocks = [range(k, min(k + size, job.replicates)) for k in range(0, job.replicates, size)]
-    load = max(_BLOCK_UNITS, size * scheme.width) + size * _frame_work(population, job)
-    step = 4 if slow else max(1, _CHUNK_UNITS // load)
+
+
+def _blocks(surveys: SimulatedSurveys, job: Job) -> list[range]:
+    light = all(entry_of(e).light and intervals_of(e) != "area" for e in job.estimators)
+    light &= job.drift is None  # moving the values passes over the units several times
+    size = 1 if _is_slow(job) else _block_size(surveys.population, surveys.width, light=light)
+    return [range(k, min(k + size, job.replicates)) for k in range(0, job.replicates, size)]
+
+
+def _chunks(surveys: SimulatedSurveys, job: Job, workers: Workers) -> list[list[range]]:
+    blocks = _blocks(surveys, job)
+    size = len(blocks[0])
+    load = max(_BLOCK_UNITS, size * surveys.width) + size * _frame_work(surveys.population, job)
+    step = 4 if _is_slow(job) else max(1, _CHUNK_UNITS // load)
     if workers.chunk_size is not None:
         step = min(-(-workers.chunk_size // size), 4 * step)
     return [blocks[k : k + step] for k in range(0, len(blocks), step)]
@@ -129,21 +200,23 @@ def _chunks(
 def _results(
     population: Population,
     job: Job,
-    chunks: list[tuple[Scheme, list[range]]],
+    chunks: list[tuple[SimulatedSurveys, list[range]]],
     workers: Workers,
     work: int,
-) -> Iterator[Iterable[list[Floats]]]:
+) -> Iterator[Iterable[_ChunkSums]]:
     count = workers.count or ((os.cpu_count() or 1) if work > _WORTH_WORKERS else 1)
     if workers.scheduler is None and count == 1:
-        yield (_run_chunk(population, scheme, job, blocks) for scheme, blocks in chunks)
+        yield (_run_chunk(surveys, job, blocks) for surveys, blocks in chunks)
         return
     import joblib
 
     with backend(population, workers):
         parallel = joblib.Parallel(return_as="generator", batch_size=1)
-        task = joblib.delayed(_run_chunk)
+        task = joblib.delayed(_run_remotely)
         with _deaf_children():
-            results = parallel(task(population, scheme, job, blocks) for scheme, blocks in chunks)
+            results = parallel(
+                task(population, own.design, own.name, job, blocks) for own, blocks in chunks
+            )
         with closing(results):
             yield results
 

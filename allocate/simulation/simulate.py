@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from allocate.arrays import Floats, Progress, Seed
+from allocate.arrays import Progress, Seed
 from allocate.data.areas import fingerprint
 from allocate.data.checks import check_replicates, whole_number
 from allocate.data.columns import as_names
@@ -18,6 +18,7 @@ from allocate.design.streams import seed_of
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import (
     Estimator,
+    entry_of,
     intervals_of,
 )
 from allocate.estimators.suitability import check_coordinates
@@ -25,9 +26,10 @@ from allocate.models.checks import check_model
 from allocate.simulation import remarks
 from allocate.simulation.estimators import Chosen, estimators_by_plan, prepared
 from allocate.simulation.population import Population
-from allocate.simulation.runner import Job, Workers, run_schemes, scheduler_of
-from allocate.simulation.scheme import Scheme
+from allocate.simulation.runner import Job, Workers, scheduler_of, tallies
 from allocate.simulation.study import Collector, Study
+from allocate.simulation.surveys import SimulatedSurveys
+from allocate.simulation.tally import Tally
 
 
 def simulate(
@@ -112,7 +114,9 @@ def simulate(
         raise InputError("Give at least one plan, by name: {'pareto': plan}.", parameter="plans")
     plans = {str(name): plan for name, plan in plans.items()}
     designs = {name: as_design(plan) for name, plan in plans.items()}
-    areas, row, place = population.areas, population.variable(variable), as_names(coordinates)
+    areas = population.areas
+    row = population.variable(variable)
+    place = as_names(coordinates)
     chosen = prepared(
         estimators_by_plan(plans, estimators, proxy), population, row, proxy, intervals
     )
@@ -124,22 +128,27 @@ def simulate(
         None if chunk_size is None else whole_number(chunk_size, "chunk_size"),
         scheduler_of(scheduler, cluster),
     )
-    keep = [*place, *(d.size_measure for d in designs.values() if d.size_measure)]
-    units = Population.of(population, row, areas.labels, areas.population, keep)
-    schemes = {name: Scheme(units, design, f"Plan '{name}'") for name, design in designs.items()}
+    units = Population.of(population, row, areas.labels, areas.population, designs.values(), place)
+    surveys = {
+        name: SimulatedSurveys(units, design, f"Plan '{name}'", place)
+        for name, design in designs.items()
+    }
     _check_truth(units, population)
 
-    collector = Collector(units.labels, units.sizes, units.totals)
-    for name, sums in _run(units, schemes, chosen, job, where, progress):
-        for (label, estimator), own in zip(chosen[name].items(), sums, strict=True):
-            collector.add(name, label, own, intervals_of(estimator))
+    collector = Collector(units.labels, units.sizes)
+    for name, found in _run(surveys, chosen, job, where, progress):
+        for (label, estimator), tally in zip(chosen[name].items(), found, strict=True):
+            collector.add(name, label, tally, intervals_of(estimator))
     summary, *others = collector.tables()
 
     digest = fingerprint(areas, row)
     planned_here = any(design._fingerprint == digest for design in designs.values())
     learnt_here = any(e.learnt is not None and digest in e.learnt.fingerprints for e in every)
     notes = [remarks.OPTIMISTIC] * planned_here + [remarks.LEARNT_HERE] * learnt_here
-    notes += remarks.on_design_effects(plans) + remarks.on_samples(summary)
+    extrapolating = {
+        label for own in chosen.values() for label, e in own.items() if entry_of(e).extrapolates
+    }
+    notes += remarks.on_design_effects(plans) + remarks.on_samples(summary, extrapolating)
     if low := remarks.on_coverage(summary):
         warn(low)
     return Study(
@@ -155,23 +164,23 @@ def simulate(
 
 
 def _run(
-    units: Population,
-    schemes: Mapping[str, Scheme],
+    surveys: Mapping[str, SimulatedSurveys],
     chosen: Chosen,
     job: Job,
     where: Workers,
     progress: Progress | None,
-) -> Iterator[tuple[str, Floats]]:
-    """Each plan's sums. Neighbours that have the same estimators share a job."""
+) -> Iterator[tuple[str, list[Tally]]]:
+    """Each plan's tallies. Neighbours that have the same estimators share a job."""
     before = 0
 
     def report(done: int, _: int) -> None:
         if progress:
-            progress(before + done, job.replicates * len(schemes))
+            progress(before + done, job.replicates * len(surveys))
 
-    for estimators, group in groupby(schemes, lambda name: tuple(chosen[name].values())):
-        names, own = list(group), replace(job, estimators=estimators)
-        results = run_schemes(units, [schemes[name] for name in names], own, where, report)
+    for estimators, group in groupby(surveys, lambda name: tuple(chosen[name].values())):
+        names = list(group)
+        own = replace(job, estimators=estimators)
+        results = tallies([surveys[name] for name in names], own, where, report)
         yield from zip(names, results, strict=True)
         before += job.replicates * len(names)
 

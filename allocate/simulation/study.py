@@ -12,7 +12,7 @@ from allocate.arrays import Floats, Ints
 from allocate.errors import InputError
 from allocate.models.checks import ModelChecks
 from allocate.results import Shown
-from allocate.simulation.tally import mean_of_known, measures, standard_error, summarise
+from allocate.simulation.tally import Tally, mean_of_known, standard_error, summarise
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -94,22 +94,23 @@ class Study(Shown):
 class Collector:
     """Reduces each plan's sums to table rows as they arrive."""
 
-    def __init__(self, labels: pd.Index, population: Ints, truth: Floats) -> None:
-        self._labels, self._population, self._truth = labels, population, truth
+    def __init__(self, labels: pd.Index, population: Ints) -> None:
+        self._labels = labels
+        self._population = population
         self._rows: list[dict[str, Any]] = []
         self._scores: list[Floats] = []
         self._areas: list[pd.DataFrame] = []
         self._classes: list[dict[str, Any]] = []
         self._thirds = np.array_split(np.argsort(population, kind="stable"), 3)
 
-    def add(self, method: str, estimator: str, sums: Floats, intervals: str) -> None:
+    def add(self, method: str, estimator: str, tally: Tally, intervals: str) -> None:
         names = {"method": method, "estimator": estimator}
-        found = measures(sums, self._truth)
-        summary = summarise(found, self._truth)
+        found = tally.measures()
+        summary = summarise(found, tally.defined)
         self._scores.append(summary["sum_rrmse"])
         # The error of |bias| is that of the bias; a jackknife of |bias| fails near 0.
         errors = _errors(summary | {"total_arb": found["bias"][:, -1]})
-        size = found["n"][0, :-1]
+        size = found["n"][0]
         about: dict[str, Any] = {"n": size.sum().round(6), "intervals": intervals}
         self._rows.append(names | _values(summary) | errors | about)
 
@@ -126,7 +127,8 @@ class Collector:
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """The summary, in which each row is set against its estimator's others, and the rest."""
-        scores, rows = np.array(self._scores), []
+        scores = np.array(self._scores)
+        rows = []
         methods = np.array([row["method"] for row in self._rows])
         estimators = np.array([row["estimator"] for row in self._rows])
         for row, score in zip(self._rows, scores, strict=True):

@@ -1,8 +1,12 @@
-"""Running sums over replicates, and the quality measures made from them (Eq. 37-40).
+"""Running sums over replicates, and the quality measures made from them (Keto, Eq. 37-40).
 
-Replicate r belongs to group r mod GROUPS. Leaving out one group at a time gives the Monte Carlo
-standard error of any measure, and of the difference between two plans.
+Replicate r belongs to group r mod G. Leaving out one group at a time gives the Monte Carlo
+standard error of any measure, and of the difference between two plans. So a measure has the shape
+(1 + G, ...): on all replicates, and then without each group in turn. Those by area have D + 1
+columns, the population last.
 """
+
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,40 +14,41 @@ from allocate.arrays import Floats, Mask, ratio
 from allocate.estimators.batch import Result
 
 GROUPS = 50
-SUMS = 9
-_FOUND, _ERROR, _SQUARE, _ABSOLUTE, _INTERVALS, _COVERED, _CV, _WIDTH, _OTHER = range(SUMS)
+_ROUNDING = 1e-12  # a relative error below this is that of the arithmetic, as in a census
+
+GroupSums: TypeAlias = dict[str, Floats]
+"""By name, the sums of a block of replicates. Row j is the group of its j-th replicate."""
 
 
-def tally(result: Result, truth: Floats, counts: Floats) -> Floats:
-    """(at most GROUPS, SUMS, D + 4): the areas, the population, and three shares of replicates."""
-    rows, count = len(result.total), len(truth)
-    sums = np.zeros((min(rows, GROUPS), SUMS, count + 3))
-    size = np.bincount(np.arange(rows) % GROUPS)[:, None]
-
-    def add(which: int, values: Floats) -> None:
-        """`values` has a row for each replicate, or one row for all."""
-        sums[:, which, : values.shape[1]] = size * values if len(values) == 1 else _by_group(values)
-
-    total, variance = result.with_whole()
+def error_sums(total: Floats, truth: Floats, scale: Floats, groups: int) -> GroupSums:
+    """Of the estimates (R, D + 1), whose errors are taken as shares of `scale`."""
     error, found = _without_gaps(total - truth)
-    add(_FOUND, found)
-    add(_ERROR, error)
-    add(_ABSOLUTE, np.abs(error))
-    add(_SQUARE, error * error)
-    if result.limits is not None:
-        lower, upper = result.limits
-        width, has_interval = _without_gaps(upper - lower)
-        # An area taken whole has no error and no variance, apart from rounding.
-        noise = 1e-12 * np.abs(truth).max()
-        add(_INTERVALS, has_interval)
-        add(_WIDTH, width)
-        add(_COVERED, (lower <= truth + noise) & (upper >= truth - noise))
-        add(_CV, ratio(np.sqrt(np.fmax(variance, 0)), np.abs(total)) * has_interval)
-    add(_OTHER, counts)
-    singular = np.zeros(rows) if result.singular is None else result.singular
-    shares = np.column_stack([np.ones(rows), result.no_area_effects(), singular])
-    sums[:, _OTHER, count:] = _by_group(shares)
-    return sums
+    error = ratio(error, scale)
+    values = {"replicates": np.ones((1, 1)), "found": found, "error": error, "square": error**2}
+    return _by_group(values, len(total), groups)
+
+
+def further_sums(
+    result: Result, truth: Floats, scale: Floats, counts: Floats, groups: int
+) -> GroupSums:
+    """What a study reports beside the errors: intervals, sample sizes, and fits that went wrong."""
+    assert result.limits is not None
+    total, variance = result.with_whole()
+    lower, upper = result.limits
+    width, has_interval = _without_gaps(upper - lower)
+    # An area taken whole has no error and no variance, apart from rounding.
+    noise = _ROUNDING * np.abs(truth).max()
+    values = {
+        "absolute": ratio(np.abs(_without_gaps(total - truth)[0]), scale),
+        "intervals": has_interval,
+        "width": ratio(width, scale),
+        "covered": (lower <= truth + noise) & (upper >= truth - noise),
+        "cv": ratio(np.sqrt(np.fmax(variance, 0)), np.abs(total)) * has_interval,
+        "n": counts,
+        "zero_variance": result.no_area_effects()[:, None],
+        "singular": np.zeros((1, 1)) if result.singular is None else result.singular[:, None],
+    }
+    return _by_group(values, len(total), groups)
 
 
 def _without_gaps(values: Floats) -> tuple[Floats, Mask]:
@@ -52,59 +57,96 @@ def _without_gaps(values: Floats) -> tuple[Floats, Mask]:
     return (values, known[:1]) if known.all() else (np.where(known, values, 0.0), known)
 
 
-def _by_group(values: Floats) -> Floats:
-    if len(values) <= GROUPS:
-        return values
-    whole = len(values) // GROUPS * GROUPS
-    rounds = values[:whole].reshape(-1, GROUPS, values.shape[1])
-    sums = np.einsum("rgd->gd", rounds, dtype=np.float64)
-    sums[: len(values) - whole] += values[whole:]
-    return np.asarray(sums)
+def _by_group(named: dict[str, Floats], replicates: int, groups: int) -> GroupSums:
+    """Each of the values has a row for every replicate, or one row for all."""
+    members = np.bincount(np.arange(replicates) % groups)[:, None]
+    whole_rounds = replicates // groups * groups
+
+    def summed(values: Floats) -> Floats:
+        if len(values) == 1:
+            return np.asarray(members * values)
+        if replicates <= groups:
+            return values
+        rounds = values[:whole_rounds].reshape(-1, groups, values.shape[1])
+        sums = np.einsum("rgd->gd", rounds, dtype=np.float64)
+        sums[: replicates - whole_rounds] += values[whole_rounds:]
+        return np.asarray(sums)
+
+    return {name: summed(values) for name, values in named.items()}
 
 
-def measures(sums: Floats, truth: Floats) -> dict[str, Floats]:
-    """Each measure as (1 + groups, ...): on all replicates, then without each group in turn.
+class Tally:
+    """One estimator's sums under one design. Only the `defined` columns have a relative error."""
 
-    Those per area have D + 1 columns, the population last.
-    """
-    sums = sums[sums[:, _OTHER, -3] > 0]
-    whole = sums.sum(axis=0, keepdims=True)
-    sums = np.concatenate([whole, whole - sums])
-    (replicates, zero, singular), sums = sums[:, _OTHER, -3:].T, sums[:, :, :-3]
-    scale = np.where(truth != 0, np.abs(truth), np.nan)
+    def __init__(self, groups: int, defined: Mask) -> None:
+        self._groups = groups
+        self.defined = defined
+        self._sums: dict[str, Floats] = {}
 
-    def mean(which: int, over: int) -> Floats:
-        return ratio(sums[:, which], sums[:, over], np.nan)
+    def add(self, first: int, block: GroupSums) -> None:
+        """The sums of the replicates from number `first` on."""
+        for name, sums in block.items():
+            if name not in self._sums:
+                self._sums[name] = np.zeros((self._groups, sums.shape[1]))
+            self._sums[name][(first + np.arange(len(sums))) % self._groups] += sums
 
-    return {
-        "n": sums[:, _OTHER] / replicates[:, None],
-        "rrmse": np.sqrt(mean(_SQUARE, _FOUND).clip(0)) / scale,
-        "bias": mean(_ERROR, _FOUND) / scale,
-        "mare": mean(_ABSOLUTE, _FOUND) / scale,
-        "mcv": mean(_CV, _INTERVALS),
-        "coverage": mean(_COVERED, _INTERVALS),
-        "width": mean(_WIDTH, _INTERVALS) / scale,
-        "missing_share": 1 - sums[:, _FOUND] / replicates[:, None],
-        "zero_variance_share": zero / replicates,
-        "singular_share": singular / replicates,
-    }
+    def _jackknifed(self, name: str) -> Floats:
+        sums = self._sums[name][self._sums["replicates"][:, 0] > 0]
+        whole = sums.sum(axis=0, keepdims=True)
+        return np.concatenate([whole, whole - sums])
+
+    def _mean(self, name: str, over: str = "replicates") -> Floats:
+        return ratio(self._jackknifed(name), self._jackknifed(over), np.nan)
+
+    def _relative(self, name: str, over: str) -> Floats:
+        mean = self._mean(name, over)
+        return mean if self.defined.all() else np.where(self.defined, mean, np.nan)
+
+    @property
+    def rrmse(self) -> Floats:
+        mse = self._relative("square", "found")
+        return np.where(mse < _ROUNDING**2, 0.0, np.sqrt(mse.clip(0)))
+
+    @property
+    def bias(self) -> Floats:
+        return self._relative("error", "found")
+
+    @property
+    def coverage(self) -> Floats:
+        return self._mean("covered", "intervals")
+
+    def measures(self) -> dict[str, Floats]:
+        """All of them, from a run with variances. `n` has no column for the population."""
+        return {
+            "n": self._mean("n"),
+            "rrmse": self.rrmse,
+            "bias": self.bias,
+            "mare": self._relative("absolute", "found"),
+            "mcv": self._mean("cv", "intervals"),
+            "coverage": self.coverage,
+            "width": self._relative("width", "intervals"),
+            "missing_share": 1 - self._mean("found"),
+            "zero_variance_share": self._mean("zero_variance")[:, 0],
+            "singular_share": self._mean("singular")[:, 0],
+        }
 
 
-def summarise(found: dict[str, Floats], truth: Floats) -> dict[str, Floats]:
-    """The rows of Table 4. An area whose true total is 0 has no relative error and is left out."""
-    defined = np.flatnonzero(truth[:-1] != 0)
-    rrmse, arb = found["rrmse"], np.abs(found["bias"])
+def summarise(found: dict[str, Floats], defined: Mask) -> dict[str, Floats]:
+    """Keto's Table 4. An area whose true total is 0 has no relative error and is left out."""
+    areas = np.flatnonzero(defined[:-1])
+    rrmse = found["rrmse"]
+    arb = np.abs(found["bias"])
     summary = {
-        "mean_rrmse": rrmse[:, defined].mean(axis=1),
+        "mean_rrmse": rrmse[:, areas].mean(axis=1),
         "total_rrmse": rrmse[:, -1],
-        "mean_arb": arb[:, defined].mean(axis=1),
+        "mean_arb": arb[:, areas].mean(axis=1),
         "total_arb": arb[:, -1],
     }
     summary["sum_rrmse"] = summary["mean_rrmse"] + summary["total_rrmse"]
     summary["sum_arb"] = summary["mean_arb"] + summary["total_arb"]
     return summary | {
         "overall_sum": summary["sum_rrmse"] + summary["sum_arb"],
-        "max_rrmse": rrmse[:, defined].max(axis=1),
+        "max_rrmse": rrmse[:, areas].max(axis=1),
         "mean_coverage": mean_of_known(found["coverage"][:, :-1]),
         "total_coverage": found["coverage"][:, -1],
         "zero_variance_share": found["zero_variance_share"],

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 import allocate
 from allocate import Design, InputError
-from allocate.design.fieldwork import Fieldwork
-from allocate.design.picker import Picker
+from allocate.design.rows import Rows
+from allocate.design.sampler import Sampler
+from allocate.design.streams import replicate_keys
 
 FRAME = pd.DataFrame(
     {
@@ -24,10 +25,13 @@ BY_SIZE = np.array([0.4, 0.1, 1, 0.3, 0.2, *(np.arange(1, 9) / 12)])
 UNITS = pd.DataFrame({"id": range(300), "area": np.repeat(["a", "b"], [100, 200])})
 
 
-def picks(how, measure=None, times=1000):
-    for seed in range(times):
-        picker = Picker(FRAME, how, "id" if how.prn else None, seed)
-        yield picker.pick(np.arange(13), POPULATION, SIZES, measure)
+def sampler_of(options, seed=0):
+    rows = Rows(FRAME, np.arange(2).repeat(POPULATION), pd.Index(["a", "b"]), "id", seed)
+    return Sampler(Design(sizes={"a": 2, "b": 3}, **options), rows)
+
+
+def draws(options, times=1000):
+    return [sampler_of(options, seed).draw(np.random.default_rng(seed)) for seed in range(times)]
 
 
 def assert_frequencies(rows, expected, slack=0.0):
@@ -37,28 +41,51 @@ def assert_frequencies(rows, expected, slack=0.0):
 
 
 @pytest.mark.parametrize(
-    ("how", "unequal", "slack"),
+    ("options", "slack"),
     [
-        (Fieldwork(sort=("size",)), False, 0),
-        (Fieldwork(sort=("size",)), True, 0),
-        (Fieldwork(prn="id", prn_start=0.8), False, 0),
-        (Fieldwork(prn="id"), True, 0.02),  # Pareto sampling is approximate, most so when small
+        ({"sort": "size"}, 0),
+        ({"sort": "size", "size_measure": "size"}, 0),
+        ({"prn": "id", "prn_start": 0.8}, 0),
+        ({"prn": "id", "size_measure": "size"}, 0.02),  # approximate, most so when small
     ],
     ids=["systematic", "systematic-pps", "permanent", "pareto"],
 )
-def test_units_come_as_often_as_their_stated_probability(how, unequal, slack):
-    expected = BY_SIZE if unequal else EQUAL
-    found = list(picks(how, FRAME["size"].to_numpy(float) if unequal else None))
-    assert {tuple(np.bincount(one.rows // 5 > 0)) for one in found} == {(2, 3)}
-    assert found[0].columns["inclusion_probability"] == pytest.approx(expected[found[0].rows])
-    assert_frequencies([one.rows for one in found], expected, slack)
+def test_units_come_as_often_as_their_stated_probability(options, slack):
+    expected = BY_SIZE if "size_measure" in options else EQUAL
+    found = draws(options)
+    assert {tuple(np.bincount(one.units // 5 > 0)) for one in found} == {(2, 3)}
+    assert found[0].probability == pytest.approx(expected[found[0].units])
+    assert_frequencies([one.units for one in found], expected, slack)
 
 
-@pytest.mark.parametrize("more", [{}, {"sort": ("size",)}, {"prn": "id"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"size_measure": "size"},
+        {"sort": "size"},
+        {"sort": "area"},  # every unit ties with the others
+        {"sort": "area", "size_measure": "size"},
+    ],
+    ids=str,
+)
+def test_a_batch_has_every_pair_as_often_as_single_draws(options):
+    def pairs(samples):
+        member = np.zeros((len(samples), 13))
+        np.put_along_axis(member, samples, 1, axis=1)
+        return member.T @ member / len(samples)
+
+    single = pairs(np.array([one.units for one in draws(options, 2000)]))
+    batch = pairs(sampler_of(options).draw_many(replicate_keys(0, "test", range(40_000)))[0])
+    expected = BY_SIZE if "size_measure" in options else EQUAL
+    assert batch.diagonal() == pytest.approx(expected, abs=0.01)
+    assert (np.abs(single - batch) <= 4.5 * np.sqrt(batch * (1 - batch) / 2000)).all()
+
+
+@pytest.mark.parametrize("more", [{}, {"sort": "size"}, {"prn": "id"}], ids=str)
 def test_every_release_of_a_reserve_has_equal_probabilities(more):
-    found = list(picks(Fieldwork(reserve=2, **more)))
+    found = draws({"reserve": 2, **more})
     for released in range(3):
-        rows = [one.rows[one.columns["reserve_order"] <= released] for one in found]
+        rows = [one.units[one.reserve_order <= released] for one in found]
         assert_frequencies(rows, ((SIZES + released) / POPULATION).repeat(POPULATION))
 
 

@@ -9,11 +9,8 @@ from oracles import unit_table
 
 import allocate
 from allocate import Design, Estimator, InputError
-from allocate.design.selection.sampford import (
-    draw_sampford,
-    inclusion_probabilities,
-    joint_probabilities,
-)
+from allocate.design.selection.base import inclusion_probabilities
+from allocate.design.selection.sampford import draw_sampford, joint_probabilities
 from allocate.design.selection.simple import StratifiedSampler
 from allocate.design.streams import replicate_keys
 

@@ -15,7 +15,7 @@ from allocate.estimators.catalog import ESTIMATORS, Need, markdown_table
 from allocate.estimators.estimator import ready
 from allocate.estimators.run import run
 from allocate.simulation.population import Population
-from allocate.simulation.scheme import Scheme
+from allocate.simulation.surveys import SimulatedSurveys
 
 
 def units_of(areas=12, size=150, seed=0):
@@ -103,9 +103,11 @@ def batch_of(units, y, replicates, n=8, first=0, **design):
     register = allocate.read_register(units, y=y, x="x")
     labels = register.areas.labels
     population = Population.of(register, 0, labels, register.areas.population)
-    scheme = Scheme(population, allocate.Design(sizes=dict.fromkeys(labels, n), **design), "")
+    surveys = SimulatedSurveys(
+        population, allocate.Design(sizes=dict.fromkeys(labels, n), **design)
+    )
     keys = replicate_keys(0, "test", range(first, first + replicates))
-    return scheme.prepare(population).draw(keys), population.totals
+    return surveys.draw(keys), population.totals
 
 
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "kriging"])

@@ -6,7 +6,8 @@ import pytest
 
 import allocate
 from allocate import Estimator, Variogram
-from allocate.design.selection.sampford import inclusion_probabilities, joint_probabilities
+from allocate.design.selection.base import inclusion_probabilities
+from allocate.design.selection.sampford import joint_probabilities
 
 
 def same(found, expected, rel=1e-9, absolute=0.0, where=None):

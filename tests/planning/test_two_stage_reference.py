@@ -8,7 +8,7 @@ import pytest
 
 import allocate
 from allocate import Constraints, Limit
-from allocate.design.selection.sampford import inclusion_probabilities
+from allocate.design.selection.base import inclusion_probabilities
 from allocate.planning.catalog import BOX
 from allocate.planning.problem import Problem
 from allocate.planning.two_stage.problem import TwoStageProblem

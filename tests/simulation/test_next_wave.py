@@ -6,8 +6,9 @@ import allocate
 from allocate import Design, Estimator
 from allocate.design.streams import replicate_keys
 from allocate.models.carryover import learn
-from allocate.simulation.jackknife import SquaredErrors
-from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE, Change, NextWave
+from allocate.simulation.drift import ALL_NEW, NO_CHANGE, Change
+from allocate.simulation.next_wave import NextWave
+from allocate.simulation.tally import Tally, error_sums
 
 
 def wave_of(table, **columns):
@@ -46,7 +47,9 @@ def test_the_truth_moves_with_the_samples(kind):
 @pytest.mark.parametrize("drift", [0.1, 0.5, 1.0])
 def test_drift_is_one_less_the_correlation_of_the_effects(drift):
     wave = wave_of(table_of("log"))[0]
-    moved = wave.effects + wave.shifts(Change(drift, 0.0), replicate_keys(0, "test", range(500)))
+    moved = wave.effects + wave.area_effects.shifts(
+        Change(drift, 0.0), replicate_keys(0, "test", range(500))
+    )
     before = np.broadcast_to(wave.effects, moved.shape)
     assert np.corrcoef(before.ravel(), moved.ravel())[0, 1] == pytest.approx(1 - drift, abs=0.03)
     assert moved.std() == pytest.approx(wave.effects.std(), rel=0.05)
@@ -70,8 +73,9 @@ def test_cross_fitting_gives_no_credit_for_having_seen_the_units():
 
 @pytest.mark.parametrize("replicates", [3, 23])
 def test_each_group_of_replicates_is_left_out_in_turn(replicates):
-    errors, squares = np.random.default_rng(0).normal(size=(replicates, 2)), SquaredErrors(5, 2)
-    for block in np.array_split(errors, 3):
-        squares.add(block)
+    errors = np.random.default_rng(0).normal(size=(replicates, 2))
+    tally = Tally(5, np.ones(2, dtype=bool))
+    for rows in np.array_split(np.arange(replicates), 3):
+        tally.add(rows[0], error_sums(errors[rows], np.zeros((1, 2)), np.ones((1, 2)), 5))
     kept = [errors[np.arange(replicates) % 5 != k] for k in range(-1, min(5, replicates))]
-    assert squares.rrmse() == pytest.approx(np.sqrt([(e**2).mean(axis=0) for e in kept]))
+    assert tally.rrmse == pytest.approx(np.sqrt([(e**2).mean(axis=0) for e in kept]))

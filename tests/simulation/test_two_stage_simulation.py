@@ -9,9 +9,9 @@ from allocate import Constraints, Design, InputError
 from allocate.design.streams import replicate_keys
 from allocate.estimators.estimator import as_estimator
 from allocate.estimators.run import run
+from allocate.simulation.clusters import Clustering
 from allocate.simulation.population import Population
-from allocate.simulation.scheme import Scheme
-from allocate.simulation.two_stage import Clustering, Members
+from allocate.simulation.surveys import SimulatedSurveys
 
 MONEY = {"budget": 60_000, "cost": 10, "psu_cost": 50}
 
@@ -33,7 +33,7 @@ def totals(register, plan, replicates):
     """Estimated totals and variances (R, D), the truth, and the last batch."""
     sizes = plan.to_frame().population.to_numpy()
     units = Population.of(register, 0, register.areas.labels, sizes)
-    drawer, found = Scheme(units, plan.design, "The plan").prepare(units), []
+    drawer, found = SimulatedSurveys(units, plan.design), []
     for start in range(0, replicates, 100):
         batch = drawer.draw(replicate_keys(0, "test", range(start, start + 100)))
         result = run(as_estimator("ht"), batch)
@@ -85,7 +85,7 @@ def test_built_clusters_hold_every_unit_once(icc):
     units = Population.of(register, 0, register.areas.labels, np.array([10_007, 90, 6000]))
     clustering = Clustering.of(units, Design(psus=4, take=3, icc=icc, psu_count=41), "The plan")
     clusters = np.arange(3 * 41).repeat(clustering.sizes)
-    found = Members(units, clustering).units(np.arange(16_097), clusters)
+    found = clustering.units(clusters, np.concatenate([np.arange(n) for n in clustering.sizes]))
     assert np.array_equal(np.sort(found), np.arange(16_097))
 
 

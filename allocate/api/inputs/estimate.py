@@ -27,16 +27,18 @@ from allocate.data.crossing import label_columns, with_area_column
 from allocate.data.labels import label_key, require_located
 from allocate.data.register import Register
 from allocate.design.sample import Origin, Sample
+from allocate.design.selection import SELECTIONS
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
+from allocate.estimators.survey.design import Provenance
 from allocate.estimators.survey.frame import SurveyColumns
-from allocate.estimators.survey.sample import Drawn
+from allocate.estimators.survey.sample import VarianceChoice
 from allocate.files.readers import read_register, read_table
 from allocate.models.carryover import learn
 from allocate.planning.plan import Plan
 
-_OF_THE_DESIGN = ("inclusion_probability", "psu_probability", "reserve_order", "systematic_order")
+_OF_THE_DESIGN = ("inclusion_probability", "psu_probability", "reserve_order")
 
 
 class EstimateInputs:
@@ -52,8 +54,9 @@ class EstimateInputs:
         self._request, self._origin = request, origin
         self._plan = plan if isinstance(plan, Plan) else None
         self._plans_estimator = plan.estimator if isinstance(plan, Plan) else None
-        self._design = origin.design if origin else plan.design if isinstance(plan, Plan) else None
-        self._strata = self._design and self._design.strata
+        carrier = given if isinstance(given, Sample) else self._plan
+        self._design = None if carrier is None else carrier.design
+        self._strata = self._design and self._design.size_strata
         self._roles = roles_of(plan, given, request.frame, origin and origin.source, request.proxy)
         own = given.roles if isinstance(given, Register) else None
         self._weight = request.design.weight or (own.weight if own else None)
@@ -126,6 +129,7 @@ class EstimateInputs:
     def _sample(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         request, y = self._request, self._request.y or self._roles.y
         numeric = [*self._shared, *_OF_THE_DESIGN, self._weight or "weight"]
+        numeric += filter(None, (method.order_column for method in SELECTIONS.values()))
         numeric += filter(None, [request.sampling_variance, None if y else "y"])
         wanted = Wanted(numeric, self._categorical, y)
         sample, area = self._read(request.sample, request.area, wanted, first=True)
@@ -152,7 +156,10 @@ class EstimateInputs:
             if self._psu:
                 frame = with_cluster_sizes(frame, file_options(request.dialect))
             sample, x = _with_indicators(sample, frame, area, x)
-        return sample, frame, SurveyColumns(area, x, request.coordinates, self._psu, self._size)
+        columns = SurveyColumns(
+            area, x, request.coordinates, self._psu, self._size, self._weight, self._identifier
+        )
+        return sample, frame, columns
 
     def _frame(self, area: tuple[str, ...]) -> pd.DataFrame | None:
         request, name = self._request, self._request.population_column
@@ -223,45 +230,27 @@ class EstimateInputs:
             )
         return replace(estimator, learnt=learn(proxy)), notes
 
-    @property
-    def _planned_area(self) -> tuple[str, ...]:
-        return self._origin.area if self._origin else self._roles.area
+    def provenance(self) -> Provenance:
+        area = self._origin.area if self._origin else self._roles.area
+        return Provenance(self._design, area, self._request.design.strata)
 
     @property
-    def _in_planned_areas(self) -> bool:
-        """Whether the estimates are for the areas that the sample was drawn in."""
-        (sample, area), planned = self._sample, self._planned_area
-        same = set(map(column_key, planned)) == set(map(column_key, area))
-        return same or not has_columns(sample, planned)
+    def _identifier(self) -> str | None:
+        """A file of joint probabilities is labelled by ids."""
+        told = self._request.design
+        in_a_file = told.joint is not None and not isinstance(told.joint, pd.DataFrame)
+        return told.identifier or ("id" if in_a_file else None)
 
-    def _drawn_by(self) -> str | None:
-        """The strata of a sample drawn area by area."""
-        if self._in_planned_areas:
-            return "area"
-        if self._psu:
-            warn(
-                "These are not the areas that the clusters were drawn in. The variances hold only "
-                "if each cluster lies in one of them, under an id of its own."
-            )
-        # "area" would mean the areas of the estimates; a column is found whatever its case.
-        planned = self._planned_area
-        return planned[0].upper() if len(planned) == 1 else None if planned else "none"
-
-    def drawn(self) -> Drawn:
-        told, design = self._request.design, self._design
-        strata: Any = told.strata or self._strata
-        if strata is None and design is not None:
-            strata = self._drawn_by() if design.n is None or design.top_up else "none"
-        identifier, joint = told.identifier, told.joint
+    def variance(self) -> VarianceChoice:
+        told = self._request.design
+        joint = told.joint
         if joint is not None and not isinstance(joint, pd.DataFrame):
-            identifier = identifier or "id"
-            joint = read_table(joint, area=identifier, **file_options(self._request.dialect))
-        if joint is not None and identifier is not None:
-            header = find_column(joint.columns, identifier, source_of(joint))
+            joint = read_table(joint, area=self._identifier, **file_options(self._request.dialect))
+        if joint is not None and self._identifier is not None:
+            header = find_column(joint.columns, self._identifier, source_of(joint))
             joint = joint if header is None else joint.set_index(header)
         lonely: Any = told.lonely
-        planned = design if self._in_planned_areas else None
-        return Drawn(self._weight, strata, identifier, told.design_variance, joint, lonely, planned)
+        return VarianceChoice(told.design_variance, joint, lonely)
 
 
 def _with_indicators(

@@ -1,1 +1,15 @@
-"""The ways of selecting units or clusters within strata: a file each."""
+"""The ways of selecting units or clusters within strata: a file each, and a line in the table."""
+
+from allocate.design.selection.base import Selection
+from allocate.design.selection.permanent import Permanent
+from allocate.design.selection.sampford import Sampford
+from allocate.design.selection.simple import SIMPLE
+from allocate.design.selection.systematic import Systematic
+
+SELECTIONS: dict[str, Selection] = {
+    "simple": SIMPLE,
+    "sampford": Sampford(),
+    "systematic": Systematic(),
+    "permanent": Permanent(),
+}
+"""A design that names none has the first one that takes all its options."""

@@ -69,11 +69,13 @@ def estimate_areas(
         known, sized = _own_frame(own, labels, columns, [y, spread])
         known = replace(known, shown=position)
     else:
-        known, sized = read_population(frame, table, columns), True
+        known = read_population(frame, table, columns)
+        sized = True
         position = require_located(labels, known.labels, source, known.source)[position]
     direct, variance = np.full((2, len(known.labels)), np.nan)
     direct[position], variance[position] = given
-    names, sampled = covariate_names(known.levels), ~np.isnan(direct)
+    names = covariate_names(known.levels)
+    sampled = ~np.isnan(direct)
     used = independent_columns(known.x_means[:, sampled], names, source) if sampled.any() else []
     centre, scale = standardise(known.x_means[used])
     size = known.population.astype(np.float64)
@@ -122,7 +124,8 @@ def _own_frame(
     table: pd.DataFrame, labels: pd.Index, columns: SurveyColumns, taken: list[str]
 ) -> tuple[SurveyFrame, bool]:
     """The table as its own frame, and whether it has the areas' sizes. They are 1 otherwise."""
-    source, levels = source_of(table, "the table"), covariate_levels(table, columns.x)
+    source = source_of(table, "the table")
+    levels = covariate_levels(table, columns.x)
     for name, found in levels.items():
         header = require_column(table.columns, name, source, "x")
         remedy = "Every area needs its covariates."

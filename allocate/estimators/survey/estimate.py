@@ -26,6 +26,7 @@ from allocate.estimators.frame import FrameCovariates, UnitRecords
 from allocate.estimators.run import run
 from allocate.estimators.suitability import check_suited
 from allocate.estimators.survey import figures
+from allocate.estimators.survey.design import Provenance
 from allocate.estimators.survey.frame import (
     SurveyColumns,
     SurveyFrame,
@@ -33,7 +34,7 @@ from allocate.estimators.survey.frame import (
     read_population,
 )
 from allocate.estimators.survey.matching import match_survey
-from allocate.estimators.survey.sample import Drawn, Survey
+from allocate.estimators.survey.sample import Survey, VarianceChoice
 from allocate.estimators.survey.weights import are_constant
 from allocate.models.calibration import standardise
 
@@ -46,15 +47,17 @@ def estimate_sample(
     estimator: Estimator,
     y: Sequence[str],
     columns: SurveyColumns,
-    drawn: Drawn,
+    provenance: Provenance,
+    variance: VarianceChoice,
     *,
     confidence: float,
     seed: int,
     totals_row: bool | None = None,
 ) -> Estimates:
     """Estimate each study variable in every area of the frame, and in the population."""
-    entry, source = entry_of(estimator), source_of(sample, "the sample")
-    if not entry.design_based and (drawn.design_variance or drawn.joint is not None):
+    entry = entry_of(estimator)
+    source = source_of(sample, "the sample")
+    if not entry.design_based and (variance.formula or variance.joint is not None):
         raise InputError(
             f"The variance of '{estimator.name}' does not come from the design. Leave out "
             "`design_variance=` and `joint=`."
@@ -63,8 +66,8 @@ def estimate_sample(
     if len(names) > 1 and isinstance(estimator.benchmark, float):
         raise InputError("A total in `benchmark=` belongs to one variable. Name one `y=`.")
     index = sample.index
-    if drawn.weight is None and "weight" in map(column_key, (*names, *columns.x)):
-        drawn = _without_weight_column(sample, drawn)
+    if columns.weight is None and "weight" in map(column_key, (*names, *columns.x)):
+        columns = _without_weight_column(sample, columns)
     sample, codes, labels = units_by_area(sample, columns.area, False)
     values = np.array([study_variable(sample, name) for name in names])
     for name, row in zip(names, values, strict=True):
@@ -73,9 +76,9 @@ def estimate_sample(
     known = read_population(frame, sample, columns, totals_row)
     answered = ~np.isnan(values).all(axis=0)
     survey, kept = match_survey(
-        sample.set_axis(index), (codes, labels), known, columns, drawn, answered
+        sample.set_axis(index), (codes, labels), known, columns, provenance, variance, answered
     )
-    _check_design(estimator, survey)
+    _check_design(estimator, survey, columns)
 
     x = np.array(covariate_columns(survey.table, known.levels, survey.area))
     units = None
@@ -92,7 +95,7 @@ def estimate_sample(
     return replace(first, notes=tuple(notes), _others=tuple(others))
 
 
-def _without_weight_column(sample: pd.DataFrame, drawn: Drawn) -> Drawn:
+def _without_weight_column(sample: pd.DataFrame, columns: SurveyColumns) -> SurveyColumns:
     """For a sample whose variable is called `weight`, as that of a body or a parcel is."""
     if "frame_weight" in sample.columns:
         raise InputError(
@@ -100,13 +103,13 @@ def _without_weight_column(sample: pd.DataFrame, drawn: Drawn) -> Drawn:
             "frame's own column is called 'frame_weight'. Name that as `y=`, or rename it in the "
             "frame to use it as a covariate."
         )
-    return replace(drawn, weight=False)
+    return replace(columns, weight=False)
 
 
-def _check_design(estimator: Estimator, survey: Survey) -> None:
+def _check_design(estimator: Estimator, survey: Survey, columns: SurveyColumns) -> None:
     """Say what a model leaves out of the design."""
     entry = entry_of(estimator)
-    if survey.stage is not None and not entry.clusters:
+    if survey.is_clustered and not entry.clusters:
         warn(clustered_note(estimator.name))
     if entry.weights is not Weights.UNUSED:
         return
@@ -117,8 +120,8 @@ def _check_design(estimator: Estimator, survey: Survey) -> None:
             "`estimator='fay-herriot'` use the weights."
         )
     elif intervals_of(estimator) != "area" and estimator.benchmark != "direct":
-        for name in ("weight", "lonely"):
-            if getattr(survey.drawn, name):
+        for name, given in (("weight", columns.weight), ("lonely", survey.variance.lonely)):
+            if given:
                 warn(
                     f"`{name}=` does not change the estimates of '{estimator.name}', only the "
                     "direct ones that they are checked against."
@@ -138,7 +141,9 @@ class _Estimation:
     seed: int
 
     def estimate(self, estimator: Estimator, name: str, values: Floats) -> Estimates:
-        survey, known, entry = self.survey, self.known, entry_of(estimator)
+        survey = self.survey
+        known = self.known
+        entry = entry_of(estimator)
         source = source_of(survey.table, "the sample")
         what = f"column '{name}' of {source}"
         check_suited(estimator, values, units=known.units is not None, what=what)
@@ -166,7 +171,8 @@ class _Estimation:
             notes.append(f"The areas are benchmarked to add up to the {whose} population total.")
 
         assert batch.frame is not None
-        settings, frame = settings_of(estimator), batch.frame
+        settings = settings_of(estimator)
+        frame = batch.frame
         covariates = [frame.names[k] for k in used]
         restricted = settings.reml and Need.BINARY not in entry.needs
         how = f"{survey.words}; variance: {settings.variance}"
@@ -216,7 +222,8 @@ class _Estimation:
 
     def _respondents(self, name: str, values: Floats) -> Ints:
         """Their rows, in a fixed order that makes sums the same however the rows came."""
-        survey, gaps = self.survey, np.isnan(values)
+        survey = self.survey
+        gaps = np.isnan(values)
         if gaps.any():
             found = (
                 f"{source_of(survey.table, 'the sample')}: '{name}' is missing in {gaps.sum():,} "
@@ -224,11 +231,11 @@ class _Estimation:
             )
             if gaps.all():
                 raise InputError(f"{found} No unit with a weight has it: name another `y=`.")
-            if survey.drawn.joint is not None:
+            if survey.variance.joint is not None:
                 raise InputError(
                     f"{found} Joint probabilities do not cover that: leave out `joint=`."
                 )
-            group = "stratum" if survey.stage is None else "cluster, or else of their area,"
+            group = "cluster, or else of their area," if survey.is_clustered else "stratum"
             warn(
                 f"{found} They count as nonresponse: the other weights of their {group} are raised."
             )
@@ -236,8 +243,11 @@ class _Estimation:
         return np.flatnonzero(~gaps)[np.lexsort(keys)]
 
     def _batch(self, rows: Ints, y: Floats, *, centred: bool) -> tuple[Batch, list[int]]:
-        survey, known, x = self.survey, self.known, self.x[:, rows]
-        weight, areas, form = survey.respondents(rows, len(known.labels))
+        survey = self.survey
+        known = self.known
+        x = self.x[:, rows]
+        respondents, form = survey.respondents(rows)
+        areas = respondents.areas
         names = covariate_names(known.levels)
         used = independent_columns(x, names, source_of(survey.table, "the sample"))
         centre, scale = standardise(x[used])
@@ -250,7 +260,7 @@ class _Estimation:
             ((x[used] - centre) / scale)[:, None],
             (y - offset)[None],
             offset,
-            weight[None],
+            respondents.weight,
             areas,
             known.population.astype(np.float64),
             np.vstack([np.ones(areas.count), (known.x_means[used] - centre) / scale]),
@@ -268,7 +278,8 @@ class _Estimation:
     def _checked(
         self, found: Estimates, table: pd.DataFrame, batch: Batch, result: Result, rows: Ints
     ) -> Estimates:
-        checks, residuals = diagnose(batch, result), None
+        checks = diagnose(batch, result)
+        residuals = None
         if checks.residuals is not None and result.fitted is not None:
             columns = {
                 "area": self.known.labels[self.survey.area[rows]],

@@ -45,7 +45,8 @@ def main_columns(
             if bounds[1] == 1
             else "Lower limits are cut at 0, since no y in the sample is negative."
         )
-    total, (lower, upper) = totals[0], cut
+    total = totals[0]
+    lower, upper = cut
     table = pd.DataFrame(
         {
             "total": total,
@@ -85,9 +86,11 @@ def warn_of_gaps(table: pd.DataFrame, what: str, bounds: tuple[float, float]) ->
         "n" in table and table["n"].to_numpy() < table["population"].to_numpy()
     )
     remedy = "`intervals='wilson'`" if bounds[1] == 1 else "`intervals='area'`"
-    outside, model = "is negative, though no value is,", "eblup-scaled"
+    outside = "is negative, though no value is,"
+    model = "eblup-scaled"
     if bounds[1] == 1:
-        outside, model = "lies outside 0 to 1", "logistic"
+        outside = "lies outside 0 to 1"
+        model = "logistic"
     inside = f"`estimator='hajek'` avoids that, and with covariates `estimator='{model}'`."
     for found, message in (
         (kind == "missing", "Areas without a sample have no estimate: {areas}."),

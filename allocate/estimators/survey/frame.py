@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -26,13 +27,15 @@ from allocate.errors import InputError
 
 @dataclass(frozen=True)
 class SurveyColumns:
-    """The columns that are read from both the sample and the frame."""
+    """The columns that have a role in the sample and the frame."""
 
     area: tuple[str, ...]  # none: the population is one area
     x: tuple[str, ...] = ()
     coordinates: tuple[str, ...] = ()
     psu: str | None = None
     size_measure: str | None = None  # the clusters' sizes, where the frame lists clusters
+    weight: str | Literal[False] | None = None  # False: a column "weight" is something else
+    identifier: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,8 @@ def read_population(
     columns: SurveyColumns,
     totals_row: bool | None = None,
 ) -> SurveyFrame:
-    source, place = source_of(frame, "the frame"), columns.coordinates
+    source = source_of(frame, "the frame")
+    place = columns.coordinates
     psu = columns.psu and find_column(frame.columns, columns.psu, source)
     if not psu and columns.size_measure is not None:
         raise InputError(
@@ -76,11 +80,13 @@ def read_population(
         if (listed := listed_sizes(frame, cluster, columns.size_measure)) is not None:
             clusters = Clusters.listed(clusters.per_area, clusters.labels, listed)
             size = listed[cluster]
-    population, levels = np.bincount(codes, size), covariate_levels(frame, columns.x)
+    population = np.bincount(codes, size)
+    levels = covariate_levels(frame, columns.x)
     x = np.array(covariate_columns(frame, levels, codes)).reshape(-1, len(codes))
     totals = [np.bincount(codes, row if size is None else row * size) for row in x]
     x_means = np.reshape(totals, (-1, len(labels))) / population
-    shown, population = np.arange(len(labels)), population.astype(np.int64)
+    shown = np.arange(len(labels))
+    population = population.astype(np.int64)
     known = SurveyFrame(source, labels, shown, population, levels, x_means, clusters=clusters)
     if size is not None:
         return known
@@ -92,7 +98,8 @@ def _from_area_table(
     frame: pd.DataFrame, sample: pd.DataFrame, columns: SurveyColumns, totals_row: bool | None
 ) -> SurveyFrame:
     """A categorical covariate comes as the share of each category, in columns `name=category`."""
-    source, levels = source_of(frame, "the frame"), dict.fromkeys(columns.x)
+    source = source_of(frame, "the frame")
+    levels = dict.fromkeys(columns.x)
     levels |= covariate_levels(
         sample, [n for n in levels if find_column(sample.columns, n, source)]
     )

@@ -58,7 +58,8 @@ def _warn_of_repeats(sample: pd.DataFrame, codes: Ints, source: str) -> None:
 
 def joint_matrix(joint: pd.DataFrame, units: pd.Index, weight: Floats) -> Floats:
     """The joint probabilities of the units, matched by label."""
-    source, wanted = source_of(joint, "the joint probabilities"), [id_text(u) for u in units]
+    source = source_of(joint, "the joint probabilities")
+    wanted = [id_text(u) for u in units]
     axes = [pd.Index([id_text(label) for label in axis]) for axis in joint.axes]
     if len(set(wanted)) < len(wanted) or not all(axis.is_unique for axis in axes):
         raise InputError(f"The sample and {source} must identify each unit once. See `id=`.")

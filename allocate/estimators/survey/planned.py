@@ -24,7 +24,9 @@ def compare_with_plan(design: Design, labels: pd.Index, found: Ints, source: str
     planned = _by_label(design.psus if two_stages else design.sizes, labels)
     planned += np.nan_to_num(_by_label(design.already_sampled, labels))
     known = ~np.isnan(planned)
-    labels, found, planned = labels[known], found[known], planned[known]
+    labels = labels[known]
+    found = found[known]
+    planned = planned[known]
     if design.top_up is not None or (found == planned).all():
         return []
     what = "clusters" if two_stages else "units"

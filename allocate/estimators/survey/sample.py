@@ -1,36 +1,29 @@
-"""A real sample with its design, and the variance form that follows from it."""
+"""A real sample with its design, and the variance estimator that is used for it."""
 
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
-from allocate.data.columns import numbers
 from allocate.data.labels import name_some
-from allocate.design.design import Design
-from allocate.design.groups import Groups
-from allocate.design.strata import SizeStrata
+from allocate.design.samples import Samples
+from allocate.design.selection import SELECTIONS
+from allocate.design.selection.simple import SIMPLE
 from allocate.design.units import ids_of
 from allocate.design.variance import (
     Form,
     JointForm,
     Lonely,
-    StratifiedForm,
-    SuccessiveForm,
-    TwoStageForm,
 )
 from allocate.errors import InputError, warn
-from allocate.estimators.survey import weights
 from allocate.estimators.survey.ids import joint_matrix
 from allocate.estimators.survey.strata import Stratification
-from allocate.estimators.survey.two_stage import FirstStage
 
-_FORMS = {
-    "without-replacement": "without replacement",
-    "with-replacement": "with-replacement approximation",
-    "successive-differences": "successive differences along the sort order",
+_WITHOUT_REPLACEMENT = "without-replacement"
+_WITH_REPLACEMENT = "with-replacement"
+_EXACT = {
     "yates-grundy": "exact Sen-Yates-Grundy form",
     "horvitz-thompson": "exact Horvitz-Thompson form",
 }
@@ -43,24 +36,26 @@ _RULES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Drawn:
-    """How the sample was drawn, as far as the caller says. The rest is read from the sample."""
+def _approximate() -> dict[str, str]:
+    """The variance estimators that need no joint probabilities, each in words."""
+    general = {_WITHOUT_REPLACEMENT: "", _WITH_REPLACEMENT: "with-replacement approximation"}
+    return general | {method.variance: method.variance_in_words for method in SELECTIONS.values()}
 
-    weight: str | Literal[False] | None = None  # False: a column "weight" is something else
-    strata: SizeStrata | str | None = None
-    identifier: str | None = None
-    design_variance: str | None = None
+
+@dataclass(frozen=True, eq=False)
+class VarianceChoice:
+    """What the caller asks of the design variance, in place of the design's own."""
+
+    formula: str | None = None
     joint: pd.DataFrame | None = None
     lonely: Lonely | None = None
-    planned: Design | None = None  # the plan's design, if its areas are those of the estimates
 
     def __post_init__(self) -> None:
-        allowed = list(_FORMS)[:3] if self.joint is None else list(_FORMS)[3:]
-        if self.design_variance not in (None, *allowed):
+        allowed = list(_approximate() if self.joint is None else _EXACT)
+        if self.formula not in (None, *allowed):
             raise InputError(
                 f"{'Without' if self.joint is None else 'With'} joint probabilities (`joint=`), "
-                f"the design variance is {' or '.join(allowed)}, not '{self.design_variance}'.",
+                f"the design variance is {' or '.join(allowed)}, not '{self.formula}'.",
                 parameter="design_variance",
             )
         if self.lonely not in (None, *get_args(Lonely)):
@@ -69,78 +64,88 @@ class Drawn:
         if self.lonely is not None and self.joint is not None:
             raise InputError("With `joint=` no stratum needs a rule. Leave out `lonely=`.")
 
+    def formula_for(self, samples: Samples) -> str:
+        """The one that was asked for, if the sample allows it, or else the design's."""
+        if self.joint is not None:
+            return self.formula or "yates-grundy"
+        own = samples.selection.variance
+        if self.formula not in (None, own, _WITH_REPLACEMENT, _WITHOUT_REPLACEMENT):
+            method = next(m for m in SELECTIONS.values() if m.variance == self.formula)
+            what = str(self.formula).replace("-", " ").capitalize()
+            raise InputError(
+                f"{what} need a one-stage sample from `{method.needs}=`, with its column "
+                f"'{method.order_column}' and no reserve unit. Leave out `design_variance=`."
+            )
+        if samples.cluster is None or samples.cluster_probability is not None:
+            return self.formula or own
+        if self.formula == _WITHOUT_REPLACEMENT:
+            raise InputError(
+                "The clusters' probabilities are not known. Add a column 'psu_probability', or "
+                "leave out `design_variance=`."
+            )
+        return _WITH_REPLACEMENT
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The rows of a sample that have a weight, with the design's strata and clusters."""
+    """The rows of a real sample that have a weight, as a batch of one."""
 
     table: pd.DataFrame
-    area: Ints  # each row's, among the frame's
-    weight: Floats
+    samples: Samples
     strata: Stratification
-    stage: FirstStage | None
-    drawn: Drawn
-    formula: str  # a key of _FORMS
+    variance: VarianceChoice
+    formula: str
+    identifier: str | None
     notes: tuple[str, ...]
 
     @property
+    def area(self) -> Ints:
+        """Each row's, among the frame's."""
+        return self.samples.area.of_place
+
+    @property
+    def weight(self) -> Floats:
+        return np.asarray(self.samples.weight[0])
+
+    @property
+    def is_clustered(self) -> bool:
+        return self.samples.cluster is not None
+
+    @property
     def words(self) -> str:
-        clusters = (
-            "" if self.stage is None else f"{len(np.unique(self.stage.cluster)):,} clusters, "
-        )
-        return f"{clusters}{self.strata.words}"
+        if self.samples.cluster is None:
+            return self.strata.words
+        return f"{len(np.unique(self.samples.cluster.of_place)):,} clusters, {self.strata.words}"
 
     @property
     def formula_words(self) -> str:
-        both = self.stage is not None and self.formula == "without-replacement"
-        return _FORMS[self.formula] + " at both stages" * both
+        both = self.is_clustered and self.formula == _WITHOUT_REPLACEMENT
+        return (_approximate() | _EXACT)[self.formula] + " at both stages" * both
 
-    def respondents(self, rows: Ints, count: int) -> tuple[Floats, Groups, Form]:
-        """The weights, areas and variance of the rows that answered, which come area by area."""
-        answered = np.isin(np.arange(len(self.area)), rows)
-        inner = np.ones(len(answered))
-        if self.stage is not None:  # a cluster's respondents stand for its other units first
-            inner = weights.nonresponse_factors(self.weight, answered, self.stage.cluster)
-        outer = weights.nonresponse_factors(self.weight, answered * inner, self.strata.codes)
-        weight, areas = (self.weight * inner * outer)[rows], Groups(self.area[rows], count)
-        if self.drawn.joint is not None:
-            name = self.drawn.identifier
+    def respondents(self, rows: Ints) -> tuple[Samples, Form]:
+        """The rows that answered, in this order, and their variance estimator."""
+        answered = np.zeros(len(self.table), dtype=bool)
+        answered[rows] = True
+        samples = self.samples.respondents(answered[None]).only(rows)
+        if self.variance.joint is not None:
+            name = self.identifier
             ids = self.table.index if name is None else ids_of(self.table, name, "the sample")
-            matrix = joint_matrix(self.drawn.joint, ids[rows], weight)
-            exact = JointForm(areas, matrix, yates_grundy=self.formula == "yates-grundy")
-            return weight, areas, exact
-        rule = self.drawn.lonely or "average"
-        if self.stage is None:
-            c = np.ones_like(weight) if self.formula == "with-replacement" else 1 - 1 / weight
-            strata = self._groups(rows, areas)
-            form: StratifiedForm | TwoStageForm = StratifiedForm(areas, strata, c[None], rule)
-            if self.formula == "successive-differences":
-                order = numbers(self.table, "systematic_order")[rows]
-                form = SuccessiveForm(areas, strata, c[None], order, rule)
-        else:
-            _, lead, slot = np.unique(
-                self.stage.cluster[rows], return_index=True, return_inverse=True
-            )
-            first = np.zeros(len(lead))
-            if self.stage.probability is not None and self.formula != "with-replacement":
-                first = (self.stage.probability / outer)[rows[lead]]
-            second = 1 / np.maximum(weight * first[slot], 1)
-            clusters, homes = Groups(slot, len(lead)), Groups(self.area[rows[lead]], count)
-            strata = self._groups(rows[lead], homes)
-            form = TwoStageForm(
-                clusters, homes, first[None], second[None], strata=strata, lonely=rule
-            )
+            matrix = joint_matrix(self.variance.joint, ids[rows], samples.weight[0])
+            yates_grundy = self.formula == "yates-grundy"
+            return samples, JointForm(samples.areas, matrix, yates_grundy=yates_grundy)
+        if self.formula != samples.selection.variance:
+            samples = replace(samples, selection=SIMPLE)
+        rule = self.variance.lonely or "average"
+        form = samples.variance_form(
+            with_replacement=self.formula == _WITH_REPLACEMENT, lonely=rule
+        )
         self._state_rule(form.lonely[0], rule)
-        return weight, areas, form
-
-    def _groups(self, rows: Ints, areas: Groups) -> Groups:
-        strata = self.strata
-        return areas if strata.are_areas else Groups(strata.codes[rows], len(strata.labels))
+        return samples, form
 
     def _state_rule(self, lonely: Mask, rule: Lonely) -> None:
         if not lonely.any():
             return
-        unit = "unit" if self.stage is None else "cluster"
+        unit = "cluster" if self.is_clustered else "unit"
         found = (
             f"Only one {unit} was drawn at random, or answered, in "
             f"{'' if self.strata.are_areas else 'stratum '}{name_some(self.strata.labels[lonely])}"

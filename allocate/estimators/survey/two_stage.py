@@ -20,27 +20,12 @@ class FirstStage:
     probability: Floats | None  # of each row's cluster; unknown ones count as with replacement
 
 
-def check_unclustered(sample: pd.DataFrame) -> None:
-    """Without `psu`, refuse a sample that was drawn in two stages, and doubt one that looks so."""
-    source = source_of(sample, "the sample")
-    if find_column(sample.columns, "psu_probability", source):
-        raise InputError(
-            f"{source} was drawn in two stages: it has a column 'psu_probability'. Name its "
-            "clusters with `psu=`, or give the plan with `plan=`."
-        )
-    for name in ("psu", "psu_id", "cluster", "cluster_id"):
-        if (header := find_column(sample.columns, name, source)) and not sample[header].is_unique:
-            warn(
-                f"{source} has a column '{header}', but is taken as unclustered. If whole groups "
-                f"were drawn first, the standard errors are too small: use `psu='{header}'`."
-            )
-
-
 def first_stage(
     sample: pd.DataFrame, area: Ints, psu: str, weight: Floats | None, known: SurveyFrame
 ) -> tuple[FirstStage, Floats]:
     """The first stage and the weights. Without weights, both stages are simple random."""
-    source, (cluster, clusters) = source_of(sample, "the sample"), clusters_of(sample, psu, area)
+    source = source_of(sample, "the sample")
+    cluster, clusters = clusters_of(sample, psu, area)
     first = probabilities(sample, "psu_probability")
     if weight is not None and (first is not None or known.clusters is None):
         return FirstStage(cluster, first), weight
@@ -53,7 +38,8 @@ def first_stage(
         pd.MultiIndex.from_arrays([c.area, c.labels]) for c in (clusters, known.clusters)
     )
     place = listed.get_indexer(own)
-    header, remedy = find_column(sample.columns, psu, source) or psu, "Use the frame it came from."
+    header = find_column(sample.columns, psu, source) or psu
+    remedy = "Use the frame it came from."
     lost = (place < 0)[cluster]
     refuse_rows(sample, header, lost, f"is not a cluster of its area in {known.source}", remedy)
     size = known.clusters.sizes[place]

@@ -1,4 +1,4 @@
-"""A real sample's weights: reading them, checking them against the frame, and nonresponse."""
+"""A real sample's weights: reading them, and checking them against the frame."""
 
 from typing import Literal
 
@@ -15,6 +15,7 @@ from allocate.data.columns import (
     source_of,
 )
 from allocate.data.labels import label_text
+from allocate.design.samples import Reserve
 from allocate.errors import InputError, warn
 from allocate.results import number
 
@@ -34,7 +35,8 @@ def given_weights(
     if header is None:
         chance = probabilities(sample, "inclusion_probability")
         return None if chance is None else 1 / chance
-    weight, remedy = numbers(sample, header), "Correct it, or name the weights with `weight=`."
+    weight = numbers(sample, header)
+    remedy = "Correct it, or name the weights with `weight=`."
     refuse_rows(sample, header, np.isnan(weight) & answered, "is missing", remedy)
     refuse_rows(sample, header, weight < 0, "is negative", remedy)
     if not (weight > 0)[answered].any():
@@ -57,26 +59,17 @@ def reserve_order(sample: pd.DataFrame) -> Floats:
     return np.zeros(len(sample)) if header is None else np.nan_to_num(numbers(sample, header))
 
 
-def with_reserve(
-    sample: pd.DataFrame, weight: Floats, answered: Mask, strata: Ints
-) -> tuple[Floats, int]:
-    """The weights once the reserve is released up to its last answer, and how many units that is.
-
-    A reserve row's probability is the one that its whole stratum has when it is released.
-    """
-    turn, last = reserve_order(sample), np.zeros(strata.max() + 1)
-    np.maximum.at(last, strata, turn * answered * (weight == 0))
-    if not last.any():
-        return weight, 0
-    if (chance := probabilities(sample, "inclusion_probability")) is None:
+def reserve_of(sample: pd.DataFrame, weight: Floats, answered: Mask) -> Reserve | None:
+    """The reserve, if any of it has answered."""
+    order = reserve_order(sample)
+    if not (order * answered * (weight == 0)).any():
+        return None
+    if (probability := probabilities(sample, "inclusion_probability")) is None:
         raise InputError(
             f"{source_of(sample, 'the sample')} has answers from the reserve, whose weights come "
             "from the column 'inclusion_probability'. Keep that column as `draw()` wrote it."
         )
-    used, reached = (turn <= last[strata]) & ((weight > 0) | (turn > 0)), np.zeros_like(last)
-    np.maximum.at(reached, strata, chance * used)
-    weight = np.where(last[strata] > 0, ratio(used * 1.0, reached[strata]), weight)
-    return weight, int((used & (turn > 0)).sum())
+    return Reserve(order[None], probability[None])
 
 
 def are_constant(weight: Floats, groups: Ints) -> bool:
@@ -113,7 +106,8 @@ def matched_to_total(
     `draws` gives each row's first-stage unit. `absolute` weights are known to be 1 over a
     probability, and a gap is then only reported.
     """
-    total, sums = weight.sum(), np.bincount(draws, weight)
+    total = weight.sum()
+    sums = np.bincount(draws, weight)
     stratum = np.zeros(len(sums), dtype=np.int64)
     stratum[draws] = strata
     count = np.bincount(stratum)[stratum]
@@ -138,9 +132,3 @@ def matched_to_total(
         "out. `estimator='hajek'` does not depend on their sum."
     )
     return weight
-
-
-def nonresponse_factors(weight: Floats, answered: Mask, groups: Ints) -> Floats:
-    """For each row, what raises the respondents' weights to the sum of their whole group."""
-    factor = ratio(np.bincount(groups, weight), np.bincount(groups, weight * answered))
-    return np.asarray(factor[groups])

@@ -7,6 +7,7 @@ from allocate.design.streams import replicate_keys
 from allocate.estimators.catalog import ESTIMATORS
 from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.models.mse import Model
+from allocate.simulation.drift import steady_change
 from allocate.solvers.bisection import first_true_each
 
 _SHOCK = 2.0  # standard deviations
@@ -31,10 +32,12 @@ def safe_minimum(
     def error(sizes: Ints, effect: Floats) -> Floats:
         n = sizes * (1.0 if samples.rate is None else samples.rate)
         kept = (1 - n / units.sizes) / (1 + n * model.sigma2_v / model.sigma2_e)
-        variance = effects.noise * units.stored * (1 / n - 1 / units.sizes)
+        variance = effects.variances * units.stored * (1 / n - 1 / units.sizes)
         return ratio(np.sqrt((kept * effect) ** 2 + (1 - kept) ** 2 * variance), mean)
 
-    shifts = effects.shifts(drift, replicate_keys(samples.seed, "floors", range(_WAVES)))
-    ceiling = _ALLOWED * error(start, effects.residual + shifts).max(axis=1).mean()
-    shock = np.abs(effects.residual + shifts.mean(axis=0)) + _SHOCK * shifts.std(axis=0)
+    shifts = effects.shifts(
+        steady_change(drift), replicate_keys(samples.seed, "floors", range(_WAVES))
+    )
+    ceiling = _ALLOWED * error(start, effects.values + shifts).max(axis=1).mean()
+    shock = np.abs(effects.values + shifts.mean(axis=0)) + _SHOCK * shifts.std(axis=0)
     return first_true_each(lambda sizes: ~(error(sizes, shock) > ceiling), lower, start)

@@ -6,23 +6,23 @@ A sample grows smoothly if its means close in on the area's as sqrt(1/n - 1/N) d
 follows that path, also through the fitted beta and lambda, which all areas share.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from allocate.arrays import Floats, Ints, ratio, reuse_temporaries
-from allocate.design.streams import replicate_keys
+from allocate.arrays import Floats, Ints, ratio
+from allocate.design.design import Design
 from allocate.estimators.batch import Batch
+from allocate.estimators.catalog import ESTIMATORS
 from allocate.estimators.estimator import Estimator
 from allocate.estimators.run import run
 from allocate.models.nested_error import Fit, curvature
-from allocate.simulation.drawers import Drawer
-from allocate.simulation.drift import AdditiveEffects
-from allocate.simulation.jackknife import SquaredErrors
+from allocate.simulation.drift import AreaEffects, Drift, steady_change
 from allocate.simulation.population import Population
-from allocate.simulation.runner import block_size
-from allocate.simulation.tally import GROUPS
+from allocate.simulation.runner import Job, replicate, tally_here, totals_of
+from allocate.simulation.surveys import SimulatedSurveys
+from allocate.simulation.tally import Tally, error_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,69 +30,72 @@ class DriftingSamples:
     """Repeated samples for `tuned`, in which the additive area effects change every time."""
 
     population: Population
-    effects: AdditiveEffects
+    effects: AreaEffects
     estimator: str
     rate: Floats | None
     drift: float
     seed: int
 
-    def _blocks(
+    def _experiment(
         self, sizes: Ints, purpose: str, replicates: int
-    ) -> Iterator[tuple[Batch, Floats, Floats]]:
-        """Batches, their true area means less the offset, and the errors of the area means."""
-        reuse_temporaries()
-        units = self.population
-        drawer, step = Drawer(units, sizes, rate=self.rate), block_size(units, int(sizes.sum()))
-        for start in range(0, replicates, step):
-            keys = replicate_keys(self.seed, purpose, range(start, min(start + step, replicates)))
-            batch, shift = drawer.draw(keys), self.effects.shifts(self.drift, keys)
-            batch, truth = (
-                replace(batch, y=batch.y + batch.areas.spread(shift)),
-                units.means[-1] + shift,
-            )
-            means = run(Estimator(self.estimator), batch).total / units.sizes - units.offset
-            # An area without respondents has no direct estimate; the overall mean stands in.
-            yield batch, truth, np.nan_to_num(means) - truth
+    ) -> tuple[SimulatedSurveys, Job]:
+        labels = self.population.labels
+        rate = None if self.rate is None else pd.Series(self.rate, labels)
+        design = Design(sizes=pd.Series(sizes, labels), response_rate=rate)
+        drift = Drift(self.effects, steady_change(self.drift))
+        job = Job(
+            [Estimator(self.estimator)],
+            replicates,
+            self.seed,
+            purpose,
+            variances=False,
+            drift=drift,
+        )
+        return SimulatedSurveys(self.population, design), job
 
     def errors(self, sizes: Ints, purpose: str, replicates: int) -> Floats:
-        """RRMSEs (1 + GROUPS, D + 1), the population last: in all, then without each group."""
-        size, truth = self.population.sizes, np.abs(self.population.totals)
-        squares = SquaredErrors(GROUPS, len(truth))
-        for _, _, error in self._blocks(sizes, purpose, replicates):
-            squares.add(ratio(np.column_stack([error * size, error @ size]), truth))
-        return squares.rrmse()
+        """RRMSEs (1 + groups, D + 1), the population last: in all, then without each group."""
+        return tally_here(*self._experiment(sizes, purpose, replicates)).rrmse
 
     def slopes(
         self, sizes: Ints, weights: Floats, purpose: str, replicates: int
     ) -> tuple[Floats, Floats]:
         """The slopes (D,) of sum(weights * RRMSE^2), and the RRMSEs (D + 1,)."""
-        size, truth = self.population.sizes, np.abs(self.population.totals)
-        weights = ratio(weights, truth**2)
-        slopes, squares = np.zeros(len(size)), np.zeros(len(truth))
-        for batch, means, error in self._blocks(sizes, purpose, replicates):
-            whole = error @ size
-            squares += np.square(np.column_stack([error * size, whole])).sum(axis=0)
-            pull = 2 * size * (weights[:-1] * size * error + weights[-1] * whole[:, None])
-            slopes += self._along_path(batch, means, pull)
+        surveys, job = self._experiment(sizes, purpose, replicates)
+        size = self.population.sizes
+        weights = ratio(weights, self.population.totals**2)
+        slopes = np.zeros(len(size))
+        tally = Tally(job.groups, np.ones(len(weights), dtype=bool))
+        for block in replicate(surveys, job):
+            batch = block.batch
+            totals = totals_of(run(job.estimators[0], batch, variances=False), batch, job)
+            tally.add(block.numbers.start, error_sums(totals, block.truth, block.scale, job.groups))
+            weighted = weights * (totals - block.truth)
+            by_error = 2 * size * (weighted[:, :-1] + weighted[:, -1:])
+            slopes += self._along_path(batch, block.truth[:, :-1] / size - batch.offset, by_error)
         rate = 1.0 if self.rate is None else self.rate
-        return rate * slopes / replicates, ratio(np.sqrt(squares / replicates), truth)
+        return rate * slopes / replicates, tally.rrmse[0]
 
-    def _along_path(self, batch: Batch, truth: Floats, pull: Floats) -> Floats:
-        """The sum over replicates of d loss / d n_d, where `pull` is d loss / d error."""
-        n, size, means = batch.sums.counts, batch.population, batch.sums.means
+    def _along_path(self, batch: Batch, truth: Floats, by_error: Floats) -> Floats:
+        """The sum over replicates of d loss / d n_d, where `by_error` is d loss / d error."""
+        entry = ESTIMATORS[self.estimator]
+        n = batch.sums.counts
+        size = batch.population
+        means = batch.sums.means
         speed = -ratio(size, 2 * n * (size - n))
         moves = speed * (means[:-1] - batch.x_means[:, None]), speed * (means[-1] - truth)
-        if self.estimator == "ht":
-            return np.asarray((pull * moves[1]).sum(axis=0))
+        if not entry.covariates:
+            return np.asarray((by_error * moves[1]).sum(axis=0))
         fit = batch.reml
-        e, lam = fit.residual_means, fit.ratio[:, None]
+        e = fit.residual_means
+        lam = fit.ratio[:, None]
         de = moves[1] - np.einsum("prd,pr->rd", moves[0], fit.beta)
-        kept = 1 / (1 + n * lam) if self.estimator == "eblup" else np.zeros(e.shape)
+        kept = np.zeros(e.shape) if entry.design_based else 1 / (1 + n * lam)
         omega = 1 - (1 - n / size) * kept
-        direct = pull * (omega * de + e * kept * (1 / size + (1 - n / size) * lam * kept))
-        by_beta = np.einsum("rd,prd->pr", pull, batch.x_means[:, None] - omega * means[:-1])
-        by_lambda = (pull * e * (1 - n / size) * n * kept**2).sum(axis=1)
-        shared = _through_fit(fit, self.effects.covariances, moves[0], de, by_beta, by_lambda)
+        direct = by_error * (omega * de + e * kept * (1 / size + (1 - n / size) * lam * kept))
+        by_beta = np.einsum("rd,prd->pr", by_error, batch.x_means[:, None] - omega * means[:-1])
+        by_lambda = (by_error * e * (1 - n / size) * n * kept**2).sum(axis=1)
+        shared = _through_fit(fit, self.population.covariances, moves[0], de, by_beta, by_lambda)
         return np.asarray((direct + shared).sum(axis=0))
 
 
@@ -100,9 +103,13 @@ def _through_fit(
     fit: Fit, within: Floats, dx: Floats, de: Floats, by_beta: Floats, by_lambda: Floats
 ) -> Floats:
     """(R, D): what n_d does to the loss by moving the roots of the REML equations (the adjoint)."""
-    n, x, e = fit.sums.counts, fit.sums.means[:-1], fit.residual_means
+    n = fit.sums.counts
+    x = fit.sums.means[:-1]
+    e = fit.residual_means
     kept = 1 / (1 + n * fit.ratio[:, None])
-    w, dw, variance = n * kept, kept**2, fit.sigma2_e[:, None]
+    w = n * kept
+    dw = kept**2
+    variance = fit.sigma2_e[:, None]
     tilt = np.einsum("rd,prd->pr", w * w * e, x)  # minus d (score of beta) / d lambda
     lever = np.einsum("jkr,kr->jr", fit.inverse, by_beta)
     curve = np.where(fit.ratio > 0, curvature(fit), 0.0)

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +11,11 @@ from allocate.arrays import Floats, Ints
 from allocate.data.constraints import per_area
 from allocate.data.labels import name_some
 from allocate.design.design import Design
-from allocate.design.selection.simple import positions
+from allocate.design.groups import positions, starts_of
 from allocate.errors import InputError
-from allocate.simulation.population import Population
+
+if TYPE_CHECKING:
+    from allocate.simulation.population import Population
 
 _BUILT_PER_DRAWN = 50  # more clusters than this for each one drawn change a variance by under 2%
 
@@ -26,18 +30,26 @@ class Clustering:
     area's, and every unit is in exactly one.
     """
 
-    counts: Ints  # (D,)
+    population: "Population"
+    per_area: Ints  # (D,)
     sizes: Ints  # (M,)
     sorted_share: Floats  # (D,)
 
     @classmethod
-    def of(cls, population: Population, design: Design, name: str) -> "Clustering":
-        labels, size, source = population.labels, population.sizes, population.source
+    def of(cls, population: "Population", design: Design, name: str) -> "Clustering":
+        labels = population.labels
+        size = population.sizes
+        source = population.source
+        if design.size_measure is not None:
+            raise InputError(
+                f"{name}: clusters are drawn by their units. Leave out `size_measure=`."
+            )
         icc, planned, psus = (
             per_area(given, labels, name, source)
             for given in (design.icc, design.psu_count, design.psus)
         )
-        icc, planned = np.where(psus == 0, 0.0, icc), np.where(psus == 0, 1.0, planned)
+        icc = np.where(psus == 0, 0.0, icc)
+        planned = np.where(psus == 0, 1.0, planned)
         area, own = _own_clusters(population)
         counts = np.bincount(area, minlength=len(size))
         built = ~np.isnan(icc + planned + psus) & ((counts == 0) | (size != population.stored))
@@ -46,12 +58,34 @@ class Clustering:
                 f"{name} has two stages, but {source} has no clusters in "
                 f"{name_some(labels[lacking])}. Name their column with `psu=`."
             )
+        if design.sort and (built & (psus > 0)).any():
+            raise InputError(
+                f"{name} sorts its clusters, but those of {name_some(labels[built])} would have to "
+                "be made up from `icc=`. Leave out `sort=`, or give a register with its clusters."
+            )
         wanted = np.minimum(np.minimum(planned, size), _BUILT_PER_DRAWN * np.maximum(psus, 1))
         counts = np.where(built, wanted, counts).astype(np.int64)
-        sizes, fresh = even_sizes(size, counts), built.repeat(counts)
-        sizes[~fresh] = own[~built[area]]
+        sizes = even_sizes(size, counts)
+        sizes[~built.repeat(counts)] = own[~built[area]]
         share = np.sqrt(icc + (1 - icc) * counts / size)
-        return cls(counts, sizes, np.where(built, share, np.nan))
+        return cls(population, counts, sizes, np.where(built, share, np.nan))
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return starts_of(self.sizes)
+
+    @cached_property
+    def _members(self) -> "_Members | None":
+        return None if np.isnan(self.sorted_share).all() else _Members(self.population, self)
+
+    def units(self, clusters: Ints, numbers: Ints) -> Ints:
+        places = self._starts[clusters] + numbers
+        return (
+            np.asarray(places) if self._members is None else self._members.units(places, clusters)
+        )
+
+    def first_along(self, rank: Ints) -> Ints:
+        return np.minimum.reduceat(rank, self._starts)
 
 
 def even_sizes(population: Ints, counts: Ints) -> Ints:
@@ -59,39 +93,37 @@ def even_sizes(population: Ints, counts: Ints) -> Ints:
     return np.asarray(whole.repeat(counts) + (positions(counts) < extra.repeat(counts)))
 
 
-def _own_clusters(population: Population) -> tuple[Ints, Ints]:
+def _own_clusters(population: "Population") -> tuple[Ints, Ints]:
     """The area and the size of each cluster that has a unit."""
-    if population.clusters is None:
+    if population.cluster_of_record is None:
         return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
     area = np.arange(len(population.stored)).repeat(population.stored)
-    first = np.flatnonzero(np.diff(population.clusters, prepend=-1) | np.diff(area, prepend=-1))
+    first = np.flatnonzero(
+        np.diff(population.cluster_of_record, prepend=-1) | np.diff(area, prepend=-1)
+    )
     sizes = np.add.reduceat(_copies(population), first)
     return area[first][sizes > 0], sizes[sizes > 0]
 
 
-def _copies(population: Population) -> Ints:
+def _copies(population: "Population") -> Ints:
     assert population.frame.units is not None
     return np.broadcast_to(population.frame.units.copies, int(population.stored.sum()))
 
 
-class Members:
+class _Members:
     """Finds the population's unit for a place in a cluster that was built."""
 
-    def __init__(self, population: Population, clustering: Clustering) -> None:
-        self._size, self._built = population.sizes, ~np.isnan(clustering.sorted_share)
+    def __init__(self, population: "Population", clustering: Clustering) -> None:
+        self._size = population.sizes
+        self._built = ~np.isnan(clustering.sorted_share)
         self._first = np.cumsum(self._size) - self._size
-        self._area = np.arange(len(self._size)).repeat(clustering.counts)
+        self._area = np.arange(len(self._size)).repeat(clustering.per_area)
         share = np.nan_to_num(clustering.sorted_share)
         ends = np.cumsum(clustering.sizes) - self._first[self._area]
         self._starts = ends - clustering.sizes
-        self._before, self._after, self._sorted = (
-            np.floor(units * part).astype(np.int64)
-            for units, part in (
-                (self._starts, share[self._area]),
-                (ends, share[self._area]),
-                (self._size, share),
-            )
-        )
+        self._before = np.floor(self._starts * share[self._area]).astype(np.int64)
+        self._after = np.floor(ends * share[self._area]).astype(np.int64)
+        self._sorted = np.floor(self._size * share).astype(np.int64)
         self._others = np.maximum(self._size - self._sorted, 1)
         self._stride = np.array([_golden_stride(int(count)) for count in self._others])
 
@@ -104,9 +136,9 @@ class Members:
     def units(self, places: Ints, clusters: Ints) -> Ints:
         """For places counted cluster after cluster, and the cluster that each is in."""
         area = self._area[clusters]
-        size, start, before = self._size[area], self._starts[clusters], self._before[clusters]
+        size = self._size[area]
         place = places - self._first[area]
-        own = before + place - start
+        own = self._before[clusters] + place - self._starts[clusters]
         other = (place - self._after[clusters]) * self._stride[area] % self._others[area]
         # The two sequences interleave and leave no rank out (Beatty).
         rank = self._first[area] + np.where(

@@ -1,0 +1,147 @@
+"""The design of a real sample. This is the one place where a design is inferred.
+
+What the caller states comes first, and then the design that the sample or its plan carries. Only
+for a sample from elsewhere is the rest inferred, from its columns and its weights.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from allocate.arrays import Floats, Ints
+from allocate.data.columns import column_key, find_column, source_of
+from allocate.design.design import Design
+from allocate.design.selection import SELECTIONS
+from allocate.design.strata import ColumnStrata, PlainStrata, Strata
+from allocate.errors import InputError, warn
+from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
+from allocate.estimators.survey.strata import column_codes, same_groups
+from allocate.estimators.survey.weights import ROUNDING, are_constant
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What is known of how a sample was drawn, before its rows are looked at."""
+
+    design: Design | None = None  # the sample's own, or its plan's
+    area: tuple[str, ...] = ()  # the columns of that design's areas
+    strata: str | None = None  # as stated: "area", "none" or a column
+
+    def has_same_areas(self, sample: pd.DataFrame, columns: SurveyColumns) -> bool:
+        """Whether the estimates are for the areas that the sample was drawn in."""
+        if set(map(column_key, self.area)) == set(map(column_key, columns.area)):
+            return True
+        source = source_of(sample, "the sample")
+        return any(
+            name not in sample.index.names and find_column(sample.columns, name, source) is None
+            for name in self.area
+        )
+
+
+def design_of(
+    sample: pd.DataFrame,
+    area: Ints,
+    weight: Floats | None,
+    known: SurveyFrame,
+    columns: SurveyColumns,
+    provenance: Provenance,
+) -> Design:
+    """The strata, clusters and selection method on which the estimates rest."""
+    strata = _known_strata(sample, columns, provenance)
+    if columns.psu is not None:
+        return Design(n=len(sample), strata=strata or PlainStrata.AREAS, psu=columns.psu)
+    _check_unclustered(sample)
+    strata = strata or _inferred_strata(sample, area, weight, known)
+    return Design(n=len(sample), strata=strata, selection=_selection(sample, provenance.design))
+
+
+def _known_strata(
+    sample: pd.DataFrame, columns: SurveyColumns, provenance: Provenance
+) -> Strata | None:
+    design = provenance.design
+    if provenance.strata in [plain.value for plain in PlainStrata]:
+        return PlainStrata(provenance.strata)
+    if provenance.strata:
+        return ColumnStrata(provenance.strata)
+    if design is None:
+        return None
+    if design.stratification is not PlainStrata.AREAS or provenance.has_same_areas(sample, columns):
+        return design.stratification
+    if columns.psu:
+        warn(
+            "These are not the areas that the clusters were drawn in. The variances hold only if "
+            "each cluster lies in one of them, under an id of its own."
+        )
+    if not provenance.area:
+        return PlainStrata.NONE
+    return ColumnStrata(provenance.area[0]) if len(provenance.area) == 1 else None
+
+
+def _selection(sample: pd.DataFrame, design: Design | None) -> str | None:
+    """A method that leaves a column in the sample is known by it."""
+    for name, method in SELECTIONS.items():
+        if method.order_column is not None and method.order_column in sample.columns:
+            return name
+    if design is None:
+        return None
+    if (column := design.stages[-1].selection.order_column) is not None:
+        warn(
+            f"{source_of(sample, 'the sample')} lacks the column '{column}' that `draw()` wrote, "
+            "so the variance is that of a sample in random order, and probably too large."
+        )
+        return None
+    return design.selection_name
+
+
+def _inferred_strata(
+    sample: pd.DataFrame, area: Ints, weight: Floats | None, known: SurveyFrame
+) -> Strata:
+    """The areas, a column `stratum`, or none: whichever the weights are constant within."""
+    source = source_of(sample, "the sample")
+    header = find_column(sample.columns, "stratum", source)
+    own = None if header is None or sample[header].hasnans else column_codes(sample, header)[0]
+    if weight is not None:
+        counts = weight > 0
+        area = area[counts]
+        weight = weight[counts]
+        own = None if own is None else own[counts]
+    constant = weight is None or are_constant(weight, area)
+    if header is not None and own is not None and not same_groups(own, area):
+        if weight is not None and not constant and are_constant(weight, own):
+            return ColumnStrata(header)
+        warn(
+            f"{source}: '{header}' is not taken for the strata. If it is, use `strata='{header}'`."
+        )
+    if weight is None:
+        return PlainStrata.AREAS
+    if not constant:
+        if len(known.labels) > 1:
+            warn(
+                "The weights vary within areas, so the sample is taken as unstratified. If it was "
+                "drawn area by area, use `strata='area'`."
+            )
+        return PlainStrata.NONE
+    sums = np.bincount(area, weight, len(known.labels))
+    adds_up = np.allclose(sums[sums > 0], known.population[sums > 0], rtol=1e-4)
+    if adds_up or not np.allclose(weight, weight[0], rtol=1e-6, atol=0):
+        return PlainStrata.AREAS
+    # Equal weights on another scale say nothing of the design, so the areas' own sizes are safer.
+    whole = np.isclose(sums.sum(), known.population.sum(), rtol=ROUNDING)
+    return PlainStrata.NONE if whole or not sums.all() else PlainStrata.AREAS
+
+
+def _check_unclustered(sample: pd.DataFrame) -> None:
+    """Without `psu`, refuse a sample that was drawn in two stages, and doubt one that looks so."""
+    source = source_of(sample, "the sample")
+    if find_column(sample.columns, "psu_probability", source):
+        raise InputError(
+            f"{source} was drawn in two stages: it has a column 'psu_probability'. Name its "
+            "clusters with `psu=`, or give the plan with `plan=`."
+        )
+    for name in ("psu", "psu_id", "cluster", "cluster_id"):
+        if (header := find_column(sample.columns, name, source)) and not sample[header].is_unique:
+            warn(
+                f"{source} has a column '{header}', but is taken as unclustered. If whole groups "
+                f"were drawn first, the standard errors are too small: use `psu='{header}'`."
+            )
