@@ -9,7 +9,7 @@ import pytest
 import allocate
 
 PACKAGE = Path(allocate.__file__).parent
-BASE = ["arrays", "errors", "results", "version"]
+BASE = ["arrays", "clock", "errors", "results", "version"]
 LAYERS = [
     "data",
     "solvers",
