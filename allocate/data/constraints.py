@@ -1,5 +1,6 @@
 """What a plan must respect, apart from its total size."""
 
+import os
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias
@@ -149,8 +150,8 @@ class Constraints(Record):
         Whether a cluster that is certain to be drawn gets a take in proportion to its size.
     limits : sequence of Limit, optional
         Limits by domain and variable.
-    side_table : pandas.DataFrame, optional
-        From `read_side_table`.
+    side_table : pandas.DataFrame, path or open file, optional
+        From `read_side_table`, or a file for it to read.
 
     Raises
     ------
@@ -195,7 +196,7 @@ class Constraints(Record):
     psu_selection: Literal["size", "equal"] | None = None
     self_weighting: bool | None = None
     limits: Sequence[Limit] = ()
-    side_table: pd.DataFrame | None = None
+    side_table: Any = None  # a DataFrame, once a public function has read a path or a file
 
     def __post_init__(self) -> None:
         for name in _POSITIVE:
@@ -210,11 +211,7 @@ class Constraints(Record):
                 )
         if self.psu_selection not in (None, "size", "equal"):
             raise InputError(f"`psu_selection=` is size or equal, not '{self.psu_selection}'.")
-        if self.side_table is not None and not isinstance(self.side_table, pd.DataFrame):
-            raise InputError(
-                f"`side_table=` takes the result of `read_side_table()`, not "
-                f"{type(self.side_table).__name__}."
-            )
+        _check_side_table(self.side_table)
         if self.max_weight is not None:
             real_number(self.max_weight, "max_weight", least=1)
         for name in PER_AREA:
@@ -251,6 +248,17 @@ class Constraints(Record):
             elif value is not None and not isinstance(value, tuple):
                 record[field.name] = value
         return record
+
+
+def _check_side_table(given: object) -> None:
+    wanted = "`side_table=` takes the result of `read_side_table()`, a path or a file"
+    if isinstance(given, str | os.PathLike):
+        path = os.path.expanduser(given)  # noqa: PTH111
+        workbook = path.rpartition("#")[0]  # of `book.xlsx#sheet`
+        if path != "-" and not (os.path.lexists(path) or os.path.lexists(workbook)):
+            raise InputError(f"{wanted}, and there is no file {given}. Check the path.")
+    elif not (isinstance(given, pd.DataFrame | None) or hasattr(given, "read")):
+        raise InputError(f"{wanted}, not {type(given).__name__}.")
 
 
 def _plain(limit: Limit) -> dict[str, Any]:

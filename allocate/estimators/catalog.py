@@ -70,6 +70,11 @@ class Entry:
     complexity: int = 2  # how hard it is to explain; of two equals, `recommend` takes the lower
     in_words: str = ""  # for a candidate: what it does, as the predicate of a sentence
 
+    @property
+    def shrinks(self) -> bool:
+        """Whether it is model-based and draws an area's own mean toward a prediction."""
+        return not (self.design_based or self.model_assisted)
+
 
 _unit_model = partial(
     Entry,
