@@ -34,18 +34,23 @@ def benchmarked(batch: Batch, result: Result, target: str | float, variances: bo
 def scaled_to(
     result: Result, whole: Floats, whole_variance: Floats | float, room: Floats | None = None
 ) -> Result:
-    """Share the gap in proportion to the totals' sizes, which is a ratio where they are positive.
+    """Share the gap to the benchmark T among the areas, in proportion to their absolute totals.
 
-    Counts of a 0/1 variable have `room`, their greatest value. They rise by scaling what is left of
-    it. An MSE grows by the square of the adjustment (Steorts and Ghosh 2013).
+        shift_d = (T - sum_d Yhat_d) |Yhat_d| / sum_d |Yhat_d|
+        mse_d   = the estimator's own, plus shift_d^2
+
+    Where all totals are positive, this is ratio benchmarking. The counts of a 0/1 variable cannot
+    pass `room`. If one would, the gap is shared in proportion to room_d - Yhat_d instead.
+
+    Source: Steorts and Ghosh (2013) for the MSE.
     """
     gap = (whole - result.total.sum(axis=1))[:, None]
-    size = np.abs(result.total)
+    share = np.abs(result.total)
     if room is not None:
-        rising = result.total + gap * ratio(size, size.sum(axis=1, keepdims=True), 1.0)
-        fits = (rising <= room).all(axis=1, keepdims=True) | (gap <= 0)
-        size = np.where(fits, size, (room - result.total).clip(0))
-    shift = gap * ratio(size, size.sum(axis=1, keepdims=True), 1 / size.shape[1])
+        proportional = result.total + gap * ratio(share, share.sum(axis=1, keepdims=True), 1.0)
+        fits = (proportional <= room).all(axis=1, keepdims=True) | (gap <= 0)
+        share = np.where(fits, share, (room - result.total).clip(0))
+    shift = gap * ratio(share, share.sum(axis=1, keepdims=True), 1 / share.shape[1])
     return replace(
         result,
         total=result.total + shift,

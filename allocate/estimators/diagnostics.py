@@ -7,8 +7,7 @@ import numpy as np
 from allocate.arrays import Floats, ratio
 from allocate.errors import InputError, warn
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.design_based.direct import hajek
-from allocate.estimators.design_based.direct_means import DirectMeans
+from allocate.estimators.design_based.direct import DirectMeans, hajek
 from allocate.results import number
 
 _FAR = 4.0  # standard errors of the direct total
@@ -75,26 +74,32 @@ def _residuals(batch: Batch, result: Result) -> Floats | None:
         return None
     fitted = result.fitted()
     areas = batch.areas
-    spread = np.ones(batch.y.shape) if fitted.unit_variance is None else fitted.unit_variance
-    left = ratio(batch.raw_y - fitted.values, np.sqrt(spread))
+    variance = np.ones(batch.y.shape) if fitted.unit_variance is None else fitted.unit_variance
+    residuals = ratio(batch.raw_y - fitted.values, np.sqrt(variance))
     # Taking out this share of the area's mean leaves independent residuals (Fuller and Battese).
-    share = 1 - np.sqrt(1 - result.columns.get("gamma", 1.0))
-    left = (left - areas.spread(share * ratio(areas.sum(left), batch.counts)))[0]
-    scale = np.sqrt(np.mean(left**2))
-    size = np.abs(ratio(batch.raw_y, np.sqrt(spread))).max()
-    return np.asarray(left / scale) if scale > 1e-9 * size else None
+    tau = 1 - np.sqrt(1 - result.columns.get("gamma", 1.0))
+    residuals = (residuals - areas.spread(tau * ratio(areas.sum(residuals), batch.counts)))[0]
+    scale = np.sqrt(np.mean(residuals**2))
+    size = np.abs(ratio(batch.raw_y, np.sqrt(variance))).max()
+    return np.asarray(residuals / scale) if scale > 1e-9 * size else None
 
 
 def residual_design_effect(batch: Batch, result: Result) -> Floats:
-    """(R,): how much clustering raises the variance of an area's mean residual; at least 1."""
+    """(R,): how much clustering raises the variance of an area's mean residual; at least 1.
+
+    It is the pooled design variance per unit, `DirectMeans.factor`, over the residuals' pooled
+    variance within areas.
+    """
     assert result.fitted is not None
     fitted = result.fitted()
     areas = batch.areas
-    left = batch.raw_y - fitted.values
+    residuals = batch.raw_y - fitted.values
     if fitted.unit_variance is not None:
-        left = ratio(left, np.sqrt(fitted.unit_variance))
-    direct = DirectMeans.of(batch, left)
-    squares = np.square(left - areas.spread(ratio(areas.sum(left), batch.counts))).sum(axis=1)
+        residuals = ratio(residuals, np.sqrt(fitted.unit_variance))
+    direct = DirectMeans.of(batch, residuals)
+    squares = np.square(residuals - areas.spread(ratio(areas.sum(residuals), batch.counts))).sum(
+        axis=1
+    )
     within = ratio(squares, (batch.counts - 1).clip(0).sum(axis=1))
     return np.asarray(np.fmax(ratio(direct.factor()[:, 0], within), 1.0))
 

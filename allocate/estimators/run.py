@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
 
+from allocate.arrays import Floats
 from allocate.design.variance import TwoStageForm
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result
@@ -11,7 +12,8 @@ from allocate.estimators.benchmarking import benchmarked
 from allocate.estimators.catalog import Need
 from allocate.estimators.diagnostics import residual_design_effect
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
-from allocate.estimators.intervals.limits import limits
+from allocate.estimators.intervals.area import area_limits
+from allocate.estimators.intervals.standard import normal_limits, student_limits, wilson_limits
 from allocate.estimators.model_based.eblup import linear_fitted
 
 
@@ -33,17 +35,30 @@ def run(
         result = replace(result, fitted=cache(fitted))
         if not entry.clusters and isinstance(batch.form, TwoStageForm):
             effect = residual_design_effect(batch, result)
-            variance = result.variance * effect[:, None]
-            whole = result.whole_variance * effect
-            result = replace(result, variance=variance, whole_variance=whole)
+            result = replace(
+                result,
+                variance=result.variance * effect[:, None],
+                whole_variance=result.whole_variance * effect,
+            )
     if estimator.benchmark is not None:
         result = benchmarked(batch, result, estimator.benchmark, variances)
     if not variances:
         return result
-    lower, upper = limits(batch, result, intervals_of(estimator), confidence)
+    lower, upper = _limits(batch, result, intervals_of(estimator), confidence)
     if isinstance(estimator.benchmark, float):
         lower[:, -1] = upper[:, -1] = estimator.benchmark
     if batch.binary:
         size = batch.sizes_with_whole
         lower, upper = lower.clip(0, size), upper.clip(0, size)
     return replace(result, limits=(lower, upper))
+
+
+def _limits(batch: Batch, result: Result, kind: str, confidence: float) -> tuple[Floats, Floats]:
+    """The lower and upper limits of the totals, (R, D + 1), the population last."""
+    if kind == "area":
+        return area_limits(batch, result, confidence)
+    if kind == "t":
+        return student_limits(batch, result, confidence)
+    if kind == "wilson":
+        return wilson_limits(batch, result, confidence)
+    return normal_limits(result, confidence)

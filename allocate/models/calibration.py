@@ -24,7 +24,7 @@ def standardise(x: Floats) -> tuple[Floats, Floats]:
 
 
 def calibration_samples(n: int) -> int:
-    """The paper's 1,500, or fewer large ones: the means settle with the units fitted in all."""
+    """Keto's 1,500, or fewer large ones: the means settle with the units fitted in all."""
     return int(np.clip(1_500_000 // n, 8, 1500))
 
 
@@ -32,7 +32,7 @@ _CALIBRATED: dict[int, dict[tuple[int, int, int], Model]] = {}  # by the registe
 
 
 def calibrate(register: Register, variable: int, n: int, seed: int) -> Model:
-    """Average the REML fits of simple random samples of size n (section 2.2 of the paper).
+    """Average the REML fits of simple random samples of size n (Keto, section 2.2).
 
     The result is kept while the register lives, as a report asks for the same one several times.
     """
@@ -88,7 +88,13 @@ def one_way_anova(population: Ints, mean: Floats, sd: Floats) -> tuple[float, fl
 
 
 def anova_model(population: Ints, mean: Floats, sd: Floats, n: int) -> Model:
-    """The model without covariates, with the covariance of a proportional sample of size n."""
+    """The model without covariates, by the method of moments on the mean squares MSB and MSW.
+
+        sigma2_e = MSW
+        sigma2_v = max(MSB - MSW, 0) / N_0,  N_0 = (N - sum_d N_d^2 / N) / (D - 1)
+
+    The covariance of their estimates is that in a proportional sample of size n.
+    """
     between, within = one_way_anova(population, mean, sd)
     share = population / population.sum()
     typical = population.sum() * (1 - share @ share) / max(len(share) - 1, 1)

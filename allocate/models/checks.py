@@ -1,4 +1,8 @@
-"""Checking the nested-error model on a register (section 4.3 of the paper)."""
+"""Checking the nested-error model on a register (Keto, section 4.3).
+
+The transformed residuals y_k - x_k' beta - (1 - sqrt(1 - gamma_d)) ebar_d are independent and
+N(0, sigma2_e) if the model holds. The Shapiro-Wilk test is applied to them.
+"""
 
 from dataclasses import dataclass, field
 

@@ -1,6 +1,11 @@
-"""The area-level model of Fay and Herriot (1979): direct = x'beta + v + e, with var(e) known.
+"""The area-level model, fitted by REML or ML.
 
-It is the nested-error model with sigma_e^2 = 1, in which an area counts as 1 / var(e) units.
+    direct_d = Xbar_d' beta + v_d + e_d,  v_d ~ N(0, sigma2_v),  e_d ~ N(0, psi_d)
+
+psi_d is known. This is the nested-error model with sigma2_e = 1, in which an area counts as
+1 / psi_d units, and it is fitted as such.
+
+Source: Fay and Herriot (1979).
 """
 
 from dataclasses import dataclass
@@ -36,17 +41,31 @@ class AreaFit:
     def mse(self, size: Floats) -> tuple[Floats, Floats]:
         """The second-order MSEs of `size` times the means, and of their sum.
 
-        They are Prasad and Rao's, with the bias term of Datta and Lahiri (2000) for an ML fit.
+        With u_d = 1 / (sigma2_v + psi_d) and h_d = Xbar_d' Cov(beta) Xbar_d, the MSE of a mean is
+        g1 + g2 + 2 g3, as in Prasad and Rao (1990):
+
+            g1 = (1 - gamma_d) sigma2_v
+            g2 = (1 - gamma_d)^2 h_d
+            g3 = 2 (1 - gamma_d)^2 u_d / sum_d u_d^2
+
+        An ML fit adds the bias term (1 - gamma_d)^2 sum_d u_d^2 h_d / sum_d u_d^2 of Datta and
+        Lahiri (2000).
         """
-        kept = 1 - self.shrinkage
+        synthetic_weight = 1 - self.shrinkage
         leverage = self.synthetic_variance()
         information = np.vecdot(self.weight, self.weight)[:, None]
-        own = kept * self.sigma2_v[:, None] + 4 * kept**2 * ratio(self.weight, information)
+        within_area = synthetic_weight * self.sigma2_v[:, None] + 4 * synthetic_weight**2 * ratio(
+            self.weight, information
+        )
         if not self.reml:
-            own += kept**2 * ratio(np.vecdot(self.weight**2, leverage)[:, None], information)
-        lever = (kept * size) @ self.x.T
-        shared = np.einsum("rj,rjk,rk->r", lever, self.covariance, lever)
-        return size**2 * (own + kept**2 * leverage), own @ size**2 + shared
+            within_area += synthetic_weight**2 * ratio(
+                np.vecdot(self.weight**2, leverage)[:, None], information
+            )
+        gradient = (synthetic_weight * size) @ self.x.T
+        from_beta = np.einsum("rj,rjk,rk->r", gradient, self.covariance, gradient)
+        return size**2 * (
+            within_area + synthetic_weight**2 * leverage
+        ), within_area @ size**2 + from_beta
 
 
 def fit_fay_herriot(direct: Floats, variance: Floats, x: Floats, *, reml: bool = True) -> AreaFit:

@@ -1,4 +1,4 @@
-"""The Prasad-Rao MSE of the EBLUP (Eq. 6-7) and its approximation for planning (Eq. 10)."""
+"""The Prasad-Rao MSE of the EBLUP (Keto Eq. 6-7), and its approximation for planning."""
 
 from dataclasses import dataclass
 
@@ -63,43 +63,67 @@ class Model:
         floor: bool = False,
         design_effect: Floats | float = 1.0,
     ) -> Floats:
-        """g1 + 2 g3 + g4 for area totals. `floor` leaves out g3, the one term that can rise.
+        """The approximate MSE of the EBLUP of area totals, g1 + 2 g3 + g4 (Keto Eq. 10)::
 
-        A design effect multiplies the variance within areas.
+            g1 = (N_d - n_d)^2 (1 - gamma_d) sigma2_v
+            g3 = (N_d - n_d)^2 (1 - gamma_d)^3 n_d h / sigma2_e
+            g4 = (N_d - n_d) sigma2_e
+            h  = var_sigma2_v + lambda^2 var_sigma2_e - 2 lambda cov_sigma2
+
+        `floor` leaves out g3, the one term that can rise with n_d. A design effect multiplies g4,
+        and divides the n_d in gamma_d and the factor n_d of g3.
         """
-        v = self.sigma2_v
-        e = self.sigma2_e
-        unseen = np.asarray(population - sizes, dtype=np.float64)
-        if e == 0:
-            return np.asarray(unseen**2 * v * (sizes == 0))
-        lam = v / e
+        sigma2_v = self.sigma2_v
+        sigma2_e = self.sigma2_e
+        unsampled = np.asarray(population - sizes, dtype=np.float64)
+        if sigma2_e == 0:
+            return np.asarray(unsampled**2 * sigma2_v * (sizes == 0))
+        lam = sigma2_v / sigma2_e
         effective = sizes / design_effect
         h = self.var_sigma2_v + lam**2 * self.var_sigma2_e - 2 * lam * self.cov_sigma2
-        kept = 1 / (1 + effective * lam)  # 1 - gamma
-        per_unit = kept * (v if floor else v + (2 * max(h, 0.0) / e) * effective * kept * kept)
-        return np.asarray(unseen * (unseen * per_unit + e * design_effect))
+        synthetic_weight = 1 / (1 + effective * lam)  # 1 - gamma
+        effect_mse: Floats | float = sigma2_v
+        if not floor:
+            g3_factor = (2 * max(h, 0.0) / sigma2_e) * effective
+            effect_mse = sigma2_v + g3_factor * synthetic_weight * synthetic_weight
+        per_unit = synthetic_weight * effect_mse
+        return np.asarray(unsampled * (unsampled * per_unit + sigma2_e * design_effect))
 
 
-def component_covariance(counts: Floats, kept: Floats) -> tuple[Floats, Floats, Floats]:
-    """V(sigma_v^2), V(sigma_e^2) and their covariance, over sigma_e^4.
+def component_covariance(counts: Floats, synthetic_weight: Floats) -> tuple[Floats, Floats, Floats]:
+    """The variances of the estimates of sigma2_v and sigma2_e, and their covariance.
 
-    `counts` and `kept`, which is 1 - gamma_d, are (R, D). This inverts the expected information of
-    the ordinary likelihood. Where no area has two units that is singular, and the result is 0.
+    All are in units of sigma2_e^2. They come from inverting the expected information of the
+    ordinary likelihood, which is half of
+
+        vv = sum_d n_d^2 (1 - gamma_d)^2
+        ve = sum_d n_d (1 - gamma_d)^2
+        ee = sum_d (n_d - 1 + (1 - gamma_d)^2)
+
+    `counts` and `synthetic_weight`, which is 1 - gamma_d, are (R, D). Where no area has two units
+    the information is singular, and the result is 0.
     """
-    squares = kept * kept
+    squares = synthetic_weight * synthetic_weight
     vv, ve = (np.einsum("rd,rd->r", squares, factor) for factor in (counts * counts, counts))
     ee = squares.sum(axis=1) + (counts - 1).sum(axis=1)  # an empty area adds 1 - 1
-    half = np.where(counts.max(axis=1) > 1, (vv * ee - ve**2) / 2, 0.0)
-    return ratio(ee, half), ratio(vv, half), ratio(-ve, half)
+    half_determinant = np.where(counts.max(axis=1) > 1, (vv * ee - ve**2) / 2, 0.0)
+    return ratio(ee, half_determinant), ratio(vv, half_determinant), ratio(-ve, half_determinant)
 
 
 def g3_of_effects(fit: Fit) -> Floats:
-    """(R, D): what estimating the two variances adds to the MSE of an area's effect."""
+    """(R, D): what estimating the two variances adds to the MSE of an area's effect.
+
+        n_d (1 - gamma_d)^3 sigma2_e Var(lambda)
+
+    Var(lambda) follows from `component_covariance` by the delta method.
+    """
     counts = fit.sums.counts
-    kept = fit.kept
-    vv, ee, ve = component_covariance(counts, kept)
-    doubt = (vv + fit.ratio**2 * ee - 2 * fit.ratio * ve) * fit.sigma2_e
-    return np.asarray(kept * kept * kept * counts * doubt[:, None])
+    synthetic_weight = fit.synthetic_weight
+    vv, ee, ve = component_covariance(counts, synthetic_weight)
+    scaled_variance = (vv + fit.ratio**2 * ee - 2 * fit.ratio * ve) * fit.sigma2_e
+    return np.asarray(
+        synthetic_weight * synthetic_weight * synthetic_weight * counts * scaled_variance[:, None]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,21 +138,32 @@ class PrasadRao:
 
 
 def prasad_rao(fit: Fit, population: Floats, x_means: Floats, *, finite: bool) -> PrasadRao:
-    """`x_means` is (p, D) with the intercept first. Without `finite`, all units are predicted."""
+    """The terms of the MSE of the EBLUP of area totals (Keto Eq. 7).
+
+        g1  = (N_d - n_d)^2 (1 - gamma_d) sigma2_v
+        g2  = a_d' Cov(beta) a_d
+        g3  = (N_d - n_d)^2 n_d (1 - gamma_d)^3 sigma2_e Var(lambda)
+        g4  = (N_d - n_d) sigma2_e
+        a_d = X_d - n_d xbar_d - (N_d - n_d) gamma_d xbar_d
+
+    All areas share beta, so the population's g2 has sum_d a_d in place of a_d. Without `finite`,
+    all units are predicted: N_d replaces N_d - n_d, a_d = X_d - N_d gamma_d xbar_d, and g4 = 0.
+    `x_means` is (p, D), with the intercept first.
+    """
     counts = fit.sums.counts
     variance = fit.sigma2_e[:, None]
-    unseen = population - counts if finite else population[None]
-    # (N - n) (mean x of the unsampled - gamma * mean x of the sampled), with no division.
-    lever = fit.sums.means[:-1] * (unseen * fit.kept - population)
-    lever += (population * x_means)[:, None]
-    if not unseen.all():
-        lever *= unseen > 0
+    unsampled = population - counts if finite else population[None]
+    # a_d, in a form that needs no division.
+    gradient = fit.sums.means[:-1] * (unsampled * fit.synthetic_weight - population)
+    gradient += (population * x_means)[:, None]
+    if not unsampled.all():
+        gradient *= unsampled > 0
     covariance = fit.inverse * fit.sigma2_e
-    whole = lever.sum(axis=2)
+    whole = gradient.sum(axis=2)
     return PrasadRao(
-        g1=fit.kept * unseen**2 * fit.sigma2_v[:, None],
-        g2=np.einsum("jrd,jrd->rd", np.einsum("jkr,krd->jrd", covariance, lever), lever),
-        g3=g3_of_effects(fit) * unseen**2,
-        g4=np.multiply(unseen * finite, variance, out=np.empty_like(fit.kept)),
+        g1=fit.synthetic_weight * unsampled**2 * fit.sigma2_v[:, None],
+        g2=np.einsum("jrd,jrd->rd", np.einsum("jkr,krd->jrd", covariance, gradient), gradient),
+        g3=g3_of_effects(fit) * unsampled**2,
+        g4=np.multiply(unsampled * finite, variance, out=np.empty_like(fit.synthetic_weight)),
         g2_total=np.einsum("jr,jkr,kr->r", whole, covariance, whole),
     )

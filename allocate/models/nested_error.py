@@ -1,8 +1,18 @@
-"""The nested-error model y = x'beta + v_d + e, fitted to a batch of samples by REML or ML.
+"""The nested-error model, fitted to a batch of samples by REML or ML.
 
-With lambda = sigma_v^2 / sigma_e^2, the generalised least squares cross-products of z = (1, x, y)
-are W + sum_d w_d zbar_d zbar_d', where W is their within-area part and
-w_d = n_d / (1 + n_d lambda). Everything else profiles out, so a fit is a search in lambda alone.
+    y_k = x_k' beta + v_d + e_k,  v_d ~ N(0, sigma2_v),  e_k ~ N(0, sigma2_e)
+
+With lambda = sigma2_v / sigma2_e, the generalised least squares cross-products of z = (x, y) are
+W + sum_d a_d zbar_d zbar_d', where W is their within-area part and a_d = n_d / (1 + n_d lambda).
+Regressing y on x in that matrix gives beta and the residual sum of squares RSS. With A its block
+for x, sigma2_e = RSS / m and Cov(beta) = sigma2_e A^-1. What is left to minimise, in lambda alone,
+is
+
+    deviance = m (log(2 pi RSS / m) + 1) + sum_d log(1 + n_d lambda) + log det A
+
+For REML, m = n - p. For ML, m = n and the last term is left out.
+
+Source: Keto Eq. 1, after Battese, Harter and Fuller (1988).
 """
 
 from collections.abc import Sequence
@@ -38,7 +48,7 @@ def _by_area(*shape: int) -> Floats:
     return np.empty((*first, areas, samples)).mT if samples > areas else np.empty(shape)
 
 
-def _kept(counts: Floats, lam: Floats) -> Floats:
+def _synthetic_weight(counts: Floats, lam: Floats) -> Floats:
     """1 - gamma_d, (..., R, D), for lambdas (..., R)."""
     inflation = np.multiply(counts, lam[..., None], out=_by_area(*lam.shape, counts.shape[1]))
     inflation += 1
@@ -91,16 +101,17 @@ class Fit:
 
     @cached_property
     def shrinkage(self) -> Floats:
-        """gamma_d of Eq. 8, (R, D)."""
-        return np.asarray(self.kept * self.sums.counts * self.ratio[:, None])
+        """(R, D): gamma_d = n_d lambda / (1 + n_d lambda) (Keto Eq. 8)."""
+        return np.asarray(self.synthetic_weight * self.sums.counts * self.ratio[:, None])
 
     @cached_property
-    def kept(self) -> Floats:
-        """1 - gamma_d: the weight of the regression."""
-        return _kept(self.sums.counts, self.ratio)
+    def synthetic_weight(self) -> Floats:
+        """(R, D): 1 - gamma_d, the weight of the regression in an area's prediction."""
+        return _synthetic_weight(self.sums.counts, self.ratio)
 
     @cached_property
     def residual_means(self) -> Floats:
+        """(R, D): ebar_d = ybar_d - xbar_d' beta, and 0 without a sample."""
         means = self.sums.means
         return np.asarray(means[-1] - np.einsum("prd,pr->rd", means[:-1], self.beta))
 
@@ -127,7 +138,7 @@ class _Profile:
         self.grid = np.expm1(_GRID)[:, None] / self.scale
         self.grid_pivots = self.pivots(self.grid)
         self.rank = (self.grid_pivots[:-1, 0] > 0).sum(axis=0)
-        self.freedom = np.maximum(sums.cross[0, 0] - (self.rank if reml else 0), 1)
+        self.degrees = np.maximum(sums.cross[0, 0] - (self.rank if reml else 0), 1)
 
     def weighted(self, weights: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """sum_d weights zbar zbar' for k sets of weights (k, 1 or R, D), packed as (., k, R)."""
@@ -138,7 +149,7 @@ class _Profile:
 
     def matrices(self, ratios: Floats) -> Floats:
         """The cross-products at lambdas (k, 1 or R), packed as (., k, R)."""
-        packed = self.weighted(self.counts * _kept(self.counts, ratios))
+        packed = self.weighted(self.counts * _synthetic_weight(self.counts, ratios))
         packed += self._within[:, None]
         return packed
 
@@ -150,8 +161,8 @@ class _Profile:
         """Minus twice the log-likelihood, (k, R)."""
         value = np.maximum(pivots[-1], self.noise)
         if not self.known:
-            value = self.freedom * (np.log(2 * np.pi * value / self.freedom) + 1)
-        value -= np.log(_kept(self.counts, ratios)).sum(axis=2)
+            value = self.degrees * (np.log(2 * np.pi * value / self.degrees) + 1)
+        value -= np.log(_synthetic_weight(self.counts, ratios)).sum(axis=2)
         if self._reml:
             value += np.log(np.where(pivots[:-1] > 0, pivots[:-1], 1.0)).sum(axis=0)
         return np.asarray(value)
@@ -160,7 +171,7 @@ class _Profile:
         """The first two derivatives of the deviance in lambda."""
         counts = self.counts if len(self.counts) == 1 else self.counts[rows]
         powers = _by_area(3, len(lam), counts.shape[1])
-        np.multiply(counts, _kept(counts, lam), out=powers[0])
+        np.multiply(counts, _synthetic_weight(counts, lam), out=powers[0])
         np.square(powers[0], out=powers[1])
         np.multiply(powers[0], powers[1], out=powers[2])
         packed = self.weighted(powers, rows)
@@ -169,24 +180,24 @@ class _Profile:
         swept, _ = regress_out(m1, len(m1) - 1)
         inverse = -swept[:-1, :-1]
         squares = np.maximum(swept[-1, -1], self.noise[rows])
-        b = -swept[-1]
+        b = -swept[-1]  # (-beta, 1), so that b'z is the residual
         b[-1] = 1.0
-        pull = np.einsum("jkr,kr->jr", m2, b)
-        precision = 1.0 if self.known else self.freedom[rows] / squares
-        fall = np.einsum("jr,jr->r", pull, b) * precision
-        bend = np.einsum("jkr,jr,kr->r", m3, b, b)
-        bend -= np.einsum("jkr,jr,kr->r", inverse, pull[:-1], pull[:-1])
-        # The intercept's entries of m1 and m2 are the sums of w and w^2.
-        slope = m1[0, 0] - fall
-        curve = 2 * bend * precision - m2[0, 0]
+        m2_b = np.einsum("jkr,kr->jr", m2, b)
+        precision = 1.0 if self.known else self.degrees[rows] / squares
+        rss_slope = np.einsum("jr,jr->r", m2_b, b) * precision
+        rss_curve = np.einsum("jkr,jr,kr->r", m3, b, b)
+        rss_curve -= np.einsum("jkr,jr,kr->r", inverse, m2_b[:-1], m2_b[:-1])
+        # The intercept's entries of m1 and m2 are the sums of a_d and a_d^2.
+        slope = m1[0, 0] - rss_slope
+        second = 2 * rss_curve * precision - m2[0, 0]
         if not self.known:
-            curve -= fall**2 / self.freedom[rows]
+            second -= rss_slope**2 / self.degrees[rows]
         if self._reml:
             product = np.einsum("jkr,klr->jlr", inverse, m2[:-1, :-1])
             slope -= np.einsum("jjr->r", product)
-            curve += 2 * np.einsum("jkr,jkr->r", inverse, m3[:-1, :-1])
-            curve -= np.einsum("jkr,kjr->r", product, product)
-        return slope, curve
+            second += 2 * np.einsum("jkr,jkr->r", inverse, m3[:-1, :-1])
+            second -= np.einsum("jkr,kjr->r", product, product)
+        return slope, second
 
 
 def _typical_count(counts: Floats, known: bool) -> Floats:
@@ -210,7 +221,7 @@ def fit_nested_error(sums: Sums, *, reml: bool = True, known_variance: bool = Fa
     singular = profile.rank < len(pivots)
     beta = swept[-1, :-1]
     inverse = -swept[:-1, :-1]
-    variance = np.ones(len(lam)) if known_variance else squares / profile.freedom
+    variance = np.ones(len(lam)) if known_variance else squares / profile.degrees
     return Fit(sums, lam, variance, beta, inverse, singular, profile)
 
 
@@ -227,31 +238,33 @@ def _search(profile: _Profile) -> Floats:
 
     scale = np.broadcast_to(profile.scale, len(u))
     rows = np.flatnonzero(~flat)
-    earlier = np.empty((3, len(u)))  # u, slope and curvature at the step before
+    previous = np.empty((3, len(u)))  # u, slope and curvature at the step before
     for step in range(80):
         if len(rows) == 0:
             break
         here = u[rows]
-        stretch = np.exp(u[rows]) / scale[rows]
+        lambda_slope = np.exp(u[rows]) / scale[rows]
         lam = np.expm1(here) / scale[rows]
-        slope, curve = profile.slopes(lam, rows if len(rows) < len(u) else slice(None))
-        slope, curve = slope * stretch, (curve * stretch + slope) * stretch
+        slope, second = profile.slopes(lam, rows if len(rows) < len(u) else slice(None))
+        # The chain rule, from lambda to u.
+        second = (second * lambda_slope + slope) * lambda_slope
+        slope = slope * lambda_slope
         low[rows] = below = np.where(slope < 0, here, low[rows])
         high[rows] = above = np.where(slope < 0, high[rows], here)
-        apart: Floats | float = _START_SPAN
+        last_step: Floats | float = _START_SPAN
         if step:  # the cubic through both steps' slopes gives the third derivative
-            before, slope_before, curve_before = earlier[:, rows]
-            apart = here - before
-            bend = 6 * (slope_before - slope) + apart * (2 * curve_before + 4 * curve)
-            third[rows] = ratio(bend, apart**2)
-        move = -ratio(slope, curve, np.nan)
-        move /= 1 + (move * ratio(third[rows], 2 * curve)).clip(-0.5, 0.5)
-        earlier[:, rows] = (here, slope, curve)
-        ahead = here + move
-        inside = (ahead >= below) & (ahead <= above)
-        u[rows] = np.where(inside, ahead, (below + above) / 2)
+            before, slope_before, second_before = previous[:, rows]
+            last_step = here - before
+            cubic = 6 * (slope_before - slope) + last_step * (2 * second_before + 4 * second)
+            third[rows] = ratio(cubic, last_step**2)
+        move = -ratio(slope, second, np.nan)
+        move /= 1 + (move * ratio(third[rows], 2 * second)).clip(-0.5, 0.5)
+        previous[:, rows] = (here, slope, second)
+        proposed = here + move
+        inside = (proposed >= below) & (proposed <= above)
+        u[rows] = np.where(inside, proposed, (below + above) / 2)
         # The error left is about the square of this product.
-        settled = np.abs(move) * np.maximum(np.abs(apart), np.abs(move)) < 1e-4
+        settled = np.abs(move) * np.maximum(np.abs(last_step), np.abs(move)) < 1e-4
         rows = rows[~((inside & settled) | (above - below < 1e-9))]
     return np.asarray(np.expm1(u) / scale)
 
@@ -272,8 +285,8 @@ def _start(deviance: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     for _ in range(2):
         for k in range(1, len(powers)):
             np.multiply(powers[k - 1], u, out=powers[k])
-        slope, curve, third = np.einsum("jkr,kr->jr", derivatives, powers)
-        move = -ratio(2 * slope, curve + np.sqrt((curve**2 - 2 * slope * third).clip(0)))
+        slope, second, third = np.einsum("jkr,kr->jr", derivatives, powers)
+        move = -ratio(2 * slope, second + np.sqrt((second**2 - 2 * slope * third).clip(0)))
         u = (u + move).clip(low, last)
     return u, low, high, third
 

@@ -1,11 +1,21 @@
-"""The nested-error model with known scales, y = c'beta + z v_d + s e, for a batch of samples.
+"""The nested-error model with known scales, for a batch of samples.
 
-`z` says how strongly a unit feels its area's effect and `s` how widely it scatters. With
-lambda_d = var(v_d) / var(e), W_d = sum z^2 / s^2 and gamma_d = lambda_d W_d / (1 + lambda_d W_d),
-generalised least squares needs only weighted sums per area.
+    y_k = c_k' beta + z_k v_d + s_k e_k,  v_d ~ N(0, lambda_d sigma2_e),  e_k ~ N(0, sigma2_e)
 
-lambda is the posterior mean under the restricted likelihood. Unlike its maximum, that is never 0,
-so an area's own sample always counts. The prior is flat in the square root of a typical gamma.
+The loading z_k says how strongly a unit feels its area's effect, and s_k how widely it scatters.
+Generalised least squares needs only weighted sums over each area's sample:
+
+    W_d     = sum z_k^2 / s_k^2
+    cbar_d  = sum z_k c_k / s_k^2 / W_d,  and ybar_d likewise
+    ebar_d  = ybar_d - cbar_d' beta
+    gamma_d = lambda_d W_d / (1 + lambda_d W_d)
+    v_d     = gamma_d ebar_d
+
+lambda_d is a known part plus a common one. The common one comes from the posterior mean of
+log(1 + lambda mean(W_d)) under the restricted likelihood. Unlike the maximum, that is never 0, so
+an area's own sample always counts. The prior is flat in the square root of a typical gamma_d.
+
+Source: our own extension of Keto Eq. 1 and 8.
 """
 
 from collections.abc import Sequence
@@ -69,20 +79,31 @@ class ScaledFit:
         return np.asarray(np.einsum("prd,pr->rd", columns, self.beta) + loading * self.effects)
 
     def mse(self, columns: Floats, loading: Floats, scatter: Floats) -> tuple[Floats, Floats]:
-        """The MSEs of `predict` and of its sum over areas. `scatter` is the total of s^2."""
-        kept = 1 - self.shrinkage
+        """The MSEs of `predict` and of its sum over areas.
+
+        With the totals C_d of c_k (`columns`), Z_d of z_k (`loading`) and T_d of s_k^2 (`scatter`):
+
+            g1 = Z_d^2 (1 - gamma_d) lambda_d sigma2_e
+            g2 = a_d' Cov(beta) a_d,  a_d = C_d - gamma_d Z_d cbar_d
+            g3 = (Z_d ebar_d W_d (1 - gamma_d)^2 sd(lambda))^2
+            g4 = T_d sigma2_e
+
+        The MSE is their sum. g3 is the posterior variance of lambda, carried to the prediction by
+        the delta method.
+        """
+        synthetic_weight = 1 - self.shrinkage
         variance = self.sigma2_e[:, None]
-        lever = columns - self.shrinkage * loading * self.sums.means[:-1]
-        lever = lever.transpose(1, 0, 2)
+        gradient = columns - self.shrinkage * loading * self.sums.means[:-1]
+        gradient = gradient.transpose(1, 0, 2)
         inverse = np.moveaxis(self.inverse, 2, 0)
-        own = variance * (loading**2 * self.ratios * kept + scatter)
-        shared = variance * np.einsum("rpd,rpd->rd", inverse @ lever, lever)
-        # What the doubt about lambda does to the predicted effect.
-        doubt = loading * self.residual_means * self.sums.information * kept**2
-        doubt *= self.ratio_sd[:, None]
-        whole = lever.sum(axis=2)
-        whole_shared = self.sigma2_e * np.einsum("rj,rjk,rk->r", whole, inverse, whole)
-        return own + shared + doubt**2, own.sum(axis=1) + whole_shared + doubt.sum(axis=1) ** 2
+        g1_and_g4 = variance * (loading**2 * self.ratios * synthetic_weight + scatter)
+        g2 = variance * np.einsum("rpd,rpd->rd", inverse @ gradient, gradient)
+        root_g3 = loading * self.residual_means * self.sums.information * synthetic_weight**2
+        root_g3 *= self.ratio_sd[:, None]
+        whole = gradient.sum(axis=2)
+        whole_g2 = self.sigma2_e * np.einsum("rj,rjk,rk->r", whole, inverse, whole)
+        whole_mse = g1_and_g4.sum(axis=1) + whole_g2 + root_g3.sum(axis=1) ** 2
+        return g1_and_g4 + g2 + root_g3**2, whole_mse
 
 
 def fit_scaled(
@@ -108,12 +129,12 @@ def fit_scaled(
         return cross[first, second, None] - np.ascontiguousarray(between.T), inflation
 
     free = q - 1 if ridge is None else int((ridge == 0).sum())
-    freedom = np.maximum(sums.units - free, 1)
+    degrees = np.maximum(sums.units - free, 1)
     noise = 1e-14 * cross[-1, -1] + 1e-300
     typical = ratio(weight.sum(axis=1), (weight > 0).sum(axis=1), 1.0)
     matrix, inflation = matrices(np.expm1(_KNOTS) / typical[:, None])
     pivots = packed_pivots(matrix, q)
-    deviance = freedom * np.log(np.maximum(pivots[-1], noise)) + np.log(inflation).sum(axis=2).T
+    deviance = degrees * np.log(np.maximum(pivots[-1], noise)) + np.log(inflation).sum(axis=2).T
     deviance += np.log(np.where(pivots[:-1] > 0, pivots[:-1], 1.0)).sum(axis=0)
     u, u_sd = _posterior(deviance)
 
@@ -126,7 +147,7 @@ def fit_scaled(
         beta,
         -swept[:-1, :-1],
         (pivots == 0).any(axis=0),
-        np.where(swept[-1, -1] > noise, swept[-1, -1], 0.0) / freedom,
+        np.where(swept[-1, -1] > noise, swept[-1, -1], 0.0) / degrees,
         common,
         np.exp(u) * u_sd / typical,
         np.broadcast_to(common[:, None] + known_ratio, weight.shape),
@@ -167,7 +188,8 @@ def spread_power(squares: Floats, log_mean: Floats, weight: Floats) -> Floats:
     for _ in range(4):
         scaled = weight * squares * np.exp(-2 * power * centred)
         scaled *= ratio(count, scaled.sum(axis=1, keepdims=True))
-        pull = np.vecdot(scaled, centred)[:, None]
-        curvature = 2 * (np.vecdot(scaled, centred**2)[:, None] - ratio(pull**2, count))
-        power = (power + (pull - prior * (power - 0.5)) / (curvature + prior)).clip(0, 1)
+        score = np.vecdot(scaled, centred)[:, None]
+        curvature = 2 * (np.vecdot(scaled, centred**2)[:, None] - ratio(score**2, count))
+        newton_step = (score - prior * (power - 0.5)) / (curvature + prior)
+        power = (power + newton_step).clip(0, 1)
     return np.asarray(power[:, 0])

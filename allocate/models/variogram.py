@@ -1,4 +1,14 @@
-"""Spherical and exponential variograms, fitted by REML."""
+"""Spherical and exponential variograms, fitted by REML.
+
+At the distance h, and with t = h / range, two units have the covariance
+
+    spherical    partial_sill (1 - 1.5 t + 0.5 t^3) for t below 1, and 0 beyond
+    exponential  partial_sill exp(-t)
+
+A unit's own variance is partial_sill + nugget.
+
+Source: Brus, section 14.3.2.
+"""
 
 from dataclasses import dataclass
 
@@ -80,8 +90,8 @@ def fit_variogram(shape: str, points: Floats, x: Floats, y: Floats) -> tuple[Var
 
     check_shape(shape)
     distance = cdist(points, points)
-    freedom = len(y) - x.shape[1]
-    if freedom < 3 or distance.max() == 0:
+    degrees = len(y) - x.shape[1]
+    if degrees < 3 or distance.max() == 0:
         raise InputError(
             "The sample has too few distinct points for a variogram. Use `estimator='eblup'`."
         )
@@ -96,9 +106,9 @@ def fit_variogram(shape: str, points: Floats, x: Floats, y: Floats) -> tuple[Var
         def profile(share: float) -> tuple[float, float]:
             variance = share + (1 - share) * values
             root = np.abs(np.diag(np.linalg.qr(rotated / np.sqrt(variance)[:, None], mode="r")))
-            sill = max(root[-1] ** 2 / freedom, 1e-300)
+            sill = max(root[-1] ** 2 / degrees, 1e-300)
             logs = np.log(variance).sum() + 2 * np.log(root[:-1]).sum()
-            return float(freedom * (np.log(2 * np.pi * sill) + 1) + logs), float(sill)
+            return float(degrees * (np.log(2 * np.pi * sill) + 1) + logs), float(sill)
 
         options = {"xatol": 1e-9}
         share = minimize_scalar(
@@ -107,7 +117,8 @@ def fit_variogram(shape: str, points: Floats, x: Floats, y: Floats) -> tuple[Var
         deviance, sill = profile(share)
         return deviance, float(share), sill
 
-    np.fill_diagonal(nearest := np.where(distance > 0, distance, np.inf), np.inf)
+    nearest = np.where(distance > 0, distance, np.inf)
+    np.fill_diagonal(nearest, np.inf)
     shortest = np.median(nearest.min(axis=1)) / 3
     grid = np.linspace(np.log(shortest), np.log(10 * distance.max()), 60 if len(y) <= 400 else 24)
     scan = np.array([at_range(value)[0] for value in grid])

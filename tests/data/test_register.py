@@ -110,7 +110,7 @@ def test_a_column_has_one_role(options):
 def test_constraints_hold_a_side_table_that_is_still_to_be_read(tmp_path):
     path = tmp_path / "side.xlsx"
     path.touch()
-    for given in (path, f"{path}#April", io.StringIO("area,min\na,3")):
-        assert allocate.Constraints(side_table=given).side_table is given
+    for source in (path, f"{path}#April", io.StringIO("area,min\na,3")):
+        assert allocate.Constraints(side_table=source).side_table is source
     with pytest.raises(allocate.InputError, match="not list"):
         allocate.Constraints(side_table=[3])

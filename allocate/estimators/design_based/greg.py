@@ -1,4 +1,9 @@
-"""Generalised regression estimators. Equation numbers are Lehtonen's unless Keto is named."""
+"""Generalised regression (GREG) estimators: a model's total, corrected by weighted residuals.
+
+B, M and the residuals e_k are those of `CommonFit`, unless a function says otherwise.
+Xhat_d = sum_{k in s_d} w_k x_k. The code calls M^-1 (X_d - Xhat_d) the multipliers, since they are
+the Lagrange multipliers of the calibration that gives the g-weights.
+"""
 
 from functools import partial
 
@@ -12,15 +17,26 @@ from allocate.models.cross_products import regress_out
 
 
 def greg_mixed(batch: Batch, settings: Settings) -> Result:
-    """Keto's Eq. 36: the nested-error model assists, with the variance of its residuals."""
+    """The GREG that is assisted by the nested-error model, fitted by REML without weights.
+
+        yhat_k = x_k' beta + gamma_d ebar_d
+        Yhat_d = sum_{k in U_d} yhat_k + sum_{k in s_d} w_k (y_k - yhat_k)
+        var_d  = V_d[w_k (y_k - yhat_k)]
+
+    In a simple random sample of the area the area effect cancels, which leaves
+    Yhat_d = X_d' beta + N_d ebar_d. The variance takes the fit as given, and needs two units.
+
+    Source: Keto Eq. 36, with the variance of Lehtonen Eq. 35.
+    """
     fit = batch.reml
     if batch.simple:  # the area effect cancels
         total = batch.predicted(fit.beta) + batch.population * fit.residual_means
         if not settings.variances:
             return Result.points(total, singular=fit.singular, fit=fit)
-        slopes = np.einsum("prn,pr->rn", batch.x, fit.beta[1:])
+        explained = np.einsum("prn,pr->rn", batch.x, fit.beta[1:])
         variance = batch.simple_variance(
-            np.subtract(batch.y, slopes, out=slopes), fit.residual_means + fit.beta[0][:, None]
+            np.subtract(batch.y, explained, out=explained),
+            fit.residual_means + fit.beta[0][:, None],
         )
         return Result(
             total, variance, total.sum(axis=1), variance.sum(axis=1), fit.beta, fit.singular, fit
@@ -31,12 +47,24 @@ def greg_mixed(batch: Batch, settings: Settings) -> Result:
     if not settings.variances:
         return Result.points(total, singular=fit.singular, fit=fit)
     variance = batch.needing(2, batch.form.by_area(u))
-    spread = batch.form.whole(u)
-    return Result(total, variance, total.sum(axis=1), spread, fit.beta, fit.singular, fit)
+    whole_variance = batch.form.whole(u)
+    return Result(total, variance, total.sum(axis=1), whole_variance, fit.beta, fit.singular, fit)
 
 
 def greg_area(batch: Batch, settings: Settings) -> Result:
-    """Eq. 30-36: a model of its own for each area."""
+    """The direct GREG: a weighted regression of its own in each area.
+
+        M_d    = sum_{k in s_d} w_k x_k x_k'
+        B_d    = M_d^-1 sum_{k in s_d} w_k x_k y_k
+        Yhat_d = X_d' B_d
+        g_k    = 1 + (X_d - Xhat_d)' M_d^-1 x_k
+        var_d  = V_d[w_k g_k (y_k - x_k' B_d)]
+
+    The intercept makes the weighted residuals add up to 0, so the GREG's correction vanishes. The
+    variance "residual" sets g_k to 1. Both need more units than the area has coefficients.
+
+    Source: Lehtonen Eq. 30-34, with the variances of Eq. 36 and 35.
+    """
     areas = batch.areas
     design = batch.design
     z = [*design, batch.y]
@@ -52,13 +80,13 @@ def greg_area(batch: Batch, settings: Settings) -> Result:
     singular = ((rank < len(design)) & (batch.counts > 0)).any(axis=1)
     if not settings.variances:
         return Result.points(total, singular=singular)
-    gap = (batch.x_means * batch.population)[:, None] - cross[0, :-1]
-    lever = -np.einsum("jkrd,krd->jrd", swept[:-1, :-1], gap)
+    x_shortfall = (batch.x_means * batch.population)[:, None] - cross[0, :-1]
+    multipliers = -np.einsum("jkrd,krd->jrd", swept[:-1, :-1], x_shortfall)
     residuals = batch.y.copy()
     g = np.ones(batch.y.shape)
-    for column, slope, pull in zip(design, beta, lever, strict=True):
+    for column, slope, multiplier in zip(design, beta, multipliers, strict=True):
         residuals -= areas.spread(slope) * column
-        g += areas.spread(pull) * column
+        g += areas.spread(multiplier) * column
     u = batch.weight * residuals * (g if settings.variance == "g-weighted" else 1.0)
     variance = batch.needing(np.maximum(rank, 1) + 1, batch.form.by_area(u))
     return Result(
@@ -72,53 +100,96 @@ def greg_area(batch: Batch, settings: Settings) -> Result:
 
 
 def greg_common(batch: Batch, settings: Settings) -> Result:
-    """Eq. 37-42: one model for all areas."""
+    """The indirect GREG: one weighted regression for all areas.
+
+        Yhat_d = X_d' B + sum_{k in s_d} w_k e_k
+        g_dk   = I_dk + (X_d - Xhat_d)' M^-1 x_k
+
+    The variance is one of:
+
+        g-weighted     var_d = V[w_k g_dk e_k], over the whole sample
+        residual       var_d = V_d[w_k e_k]
+        domain-sample  var_d = V_d[w_k g_dk e_k]
+        refit          var_d = V[w_k (I_dk y_k - x_k' B_d)], where B_d regresses I_dk y_k on x_k
+        extended-y     var_d = V[w_k (I_dk y_k - x_k' B)]
+
+    Source: Lehtonen Eq. 37-41. The first variance is Eq. 42, and the others are listed after it.
+    """
     fit = CommonFit(batch)
     if not settings.variances:
         return _points(fit, 1.0)
     form = batch.form
     areas = batch.areas
     u = fit.scores[0]
-    lever = fit.solve(fit.x_totals - fit.area_sums())
-    raw = batch.y + batch.offset * batch.present
+    multipliers = fit.solve(fit.x_totals - fit.area_sums())
+    y = batch.y + batch.offset * batch.present
     if settings.variance == "g-weighted":
-        variance = with_shared_part(form, areas, u, fit.scores, lever)
+        variance = with_shared_part(form, areas, u, fit.scores, multipliers)
     elif settings.variance == "domain-sample":
-        g = 1 + sum(areas.spread(b) * row for b, row in zip(lever, batch.design, strict=True))
+        g = 1 + sum(areas.spread(b) * row for b, row in zip(multipliers, batch.design, strict=True))
         variance = form.by_area(u * g)
     elif settings.variance == "refit":
-        refitted = fit.solve(fit.area_sums(raw))
+        refitted = fit.solve(fit.area_sums(y))
         shared = batch.weight * batch.design
-        variance = with_shared_part(form, areas, batch.weight * raw, shared, -refitted)
+        variance = with_shared_part(form, areas, batch.weight * y, shared, -refitted)
     elif settings.variance == "extended-y":
-        fitted = batch.weight * (raw - fit.residuals)
-        each = np.ones_like(lever[:1])
-        variance = with_shared_part(form, areas, batch.weight * raw, fitted[None], -each)
+        fitted = batch.weight * (y - fit.residuals)
+        ones = np.ones_like(multipliers[:1])
+        variance = with_shared_part(form, areas, batch.weight * y, fitted[None], -ones)
     else:
         variance = form.by_area(u)
-    return _assisted(batch, fit, np.ones((1, areas.count)), variance, lever)
+    return _assisted(batch, fit, np.ones((1, areas.count)), variance, multipliers)
 
 
 def composite(batch: Batch, settings: Settings) -> Result:
-    """Eq. 43-46. The weight of the GREG is the one given, or gamma_d of the mixed model."""
+    """A weighted mean of the common GREG and the synthetic estimator.
+
+        Yhat_d = X_d' B + a_d sum_{k in s_d} w_k e_k
+        g_dk   = a_d I_dk + (X_d - a_d Xhat_d)' M^-1 x_k
+        var_d  = V[w_k g_dk e_k]
+
+    a_d is `composite_weight`, or else gamma_d of the nested-error model. The variance takes a_d as
+    fixed, and leaves out the bias of the synthetic part.
+
+    Source: Lehtonen Eq. 43-46. The variance is Eq. 42 with these g-weights.
+    """
     fit = CommonFit(batch)
     given = settings.composite_weight
     weight = batch.reml.shrinkage if given is None else np.full(fit.synthetic.shape, given)
     if not settings.variances:
         return _points(fit, weight)
-    lever = fit.solve(fit.x_totals - weight * fit.area_sums())
+    multipliers = fit.solve(fit.x_totals - weight * fit.area_sums())
     own = fit.scores[0] * batch.areas.spread(weight)
-    variance = with_shared_part(batch.form, batch.areas, own, fit.scores, lever)
-    return _assisted(batch, fit, weight, variance, lever)
+    variance = with_shared_part(batch.form, batch.areas, own, fit.scores, multipliers)
+    return _assisted(batch, fit, weight, variance, multipliers)
 
 
 def greg_ratio(batch: Batch, settings: Settings) -> Result:
-    """Eq. 47: the correction is scaled by N / N-hat."""
+    """The common GREG, with its correction scaled to the area's known size.
+
+        a_d    = N_d / Nhat_d
+        Yhat_d = X_d' B + a_d sum_{k in s_d} w_k e_k
+        var_d  = a_d^2 V_d[w_k (e_k - mean_d)]
+
+    mean_d is the weighted mean of the area's residuals. The variance needs two units.
+
+    Source: Lehtonen Eq. 47.
+    """
     return _rescaled(batch, settings, ratio(batch.population, batch.size_estimate))
 
 
 def dampened(batch: Batch, settings: Settings) -> Result:
-    """Eq. 48: like Eq. 47, but a sample that is smaller than expected counts for less."""
+    """The dampened regression estimator: a sample that is smaller than expected counts for less.
+
+        a_d    = min(Nhat_d / N_d, N_d / Nhat_d)
+        Yhat_d = X_d' B + a_d sum_{k in s_d} w_k e_k
+        var_d  = a_d^2 V_d[w_k (e_k - mean_d)]
+
+    mean_d is the weighted mean of the area's residuals. The variance needs two units, takes a_d as
+    fixed, and leaves out the bias.
+
+    Source: Lehtonen Eq. 48, after Sarndal and Hidiroglou (1989).
+    """
     share = batch.size_estimate / batch.population
     weight = np.minimum(share, ratio(batch.population, batch.size_estimate))
     return _rescaled(batch, settings, weight)
@@ -134,16 +205,19 @@ def _rescaled(batch: Batch, settings: Settings, weight: Floats) -> Result:
         return _points(fit, weight)
     mean = batch.areas.spread(ratio(fit.correction, batch.size_estimate))
     variance = weight**2 * batch.form.by_area(batch.weight * (fit.residuals - mean))
-    lever = fit.solve(fit.x_totals - weight * fit.area_sums())
-    return _assisted(batch, fit, weight, batch.needing(2, variance), lever)
+    multipliers = fit.solve(fit.x_totals - weight * fit.area_sums())
+    return _assisted(batch, fit, weight, batch.needing(2, variance), multipliers)
 
 
 def _assisted(
-    batch: Batch, fit: CommonFit, weight: Floats, variance: Floats, lever: Floats
+    batch: Batch, fit: CommonFit, weight: Floats, variance: Floats, multipliers: Floats
 ) -> Result:
-    """The synthetic total plus `weight` times the weighted sum of the area's residuals."""
+    """The synthetic total plus `weight` times the weighted sum of the area's residuals.
+
+    The population's estimate is the sum of the areas', with the variance V[w_k e_k sum_d g_dk].
+    """
     total = fit.synthetic + weight * fit.correction
-    g = batch.areas.spread(weight) + np.einsum("pr,prn->rn", lever.sum(axis=2), batch.design)
+    g = batch.areas.spread(weight) + np.einsum("pr,prn->rn", multipliers.sum(axis=2), batch.design)
     return Result(
         total,
         np.where(batch.counts > 0, variance, np.nan),
@@ -156,7 +230,7 @@ def _assisted(
             _first_codes(batch),
             batch.areas.count,
             weight[0],
-            (batch.design[:, 0], lever[:, 0]),
+            (batch.design[:, 0], multipliers[:, 0]),
         ),
     )
 
@@ -168,6 +242,6 @@ def _first_codes(batch: Batch) -> Ints:
 def _g_weights(
     codes: Ints, count: int, own: Floats, shared: tuple[Floats, Floats] | None = None
 ) -> Floats:
-    """(n, D): `own` in the unit's area, plus its covariates times each area's lever."""
+    """(n, D): `own` in the unit's area, plus its covariates times each area's multipliers."""
     inside = own * (codes[:, None] == np.arange(count))
     return np.asarray(inside if shared is None else inside + shared[0].T @ shared[1])

@@ -8,21 +8,28 @@ from allocate.models.cross_products import regress_out
 
 
 class CommonFit:
-    """Lehtonen's Eq. 37-38. `inverse` is M^-1, (p, p, R)."""
+    """One regression for all areas, in each of R samples (Lehtonen Eq. 38-39).
+
+        M   = sum_{k in s} w_k x_k x_k'
+        B   = M^-1 sum_{k in s} w_k x_k y_k
+        e_k = y_k - x_k' B
+
+    A covariate that depends on the others in a sample gets the coefficient 0 there.
+    """
 
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
         z = np.concatenate([batch.design, batch.y[None]])
         cross = np.einsum("jrn,krn->jkr", z * batch.weight, z)
         swept, pivots = regress_out(cross, len(z) - 1)
-        self.beta = swept[-1, :-1]
-        self.inverse = -swept[:-1, :-1]
+        self.beta = swept[-1, :-1]  # (p, R): B
+        self.inverse = -swept[:-1, :-1]  # (p, p, R): M^-1
         self.singular = (pivots == 0).any(axis=0)
-        self.residuals = batch.residuals(self.beta)
-        self.scores = batch.design * (batch.weight * self.residuals)
-        self.synthetic = batch.predicted(self.beta)
-        self.correction = batch.areas.sum(self.scores[0])
-        self.x_totals = (batch.x_means * batch.population)[:, None]
+        self.residuals = batch.residuals(self.beta)  # (R, n): e_k
+        self.scores = batch.design * (batch.weight * self.residuals)  # (p, R, n): w_k e_k x_k
+        self.synthetic = batch.predicted(self.beta)  # (R, D): X_d' B
+        self.correction = batch.areas.sum(self.scores[0])  # (R, D): the area's sum of w_k e_k
+        self.x_totals = (batch.x_means * batch.population)[:, None]  # (p, 1, D): X_d
 
     def solve(self, values: Floats) -> Floats:
         """M^-1 times (p, R or 1, D)."""
@@ -36,11 +43,14 @@ class CommonFit:
 
     def whole_g(self, x_total: Floats) -> Floats:
         """(R, n): x_total' M^-1 x_k, for x_total (p, R or 1)."""
-        lever = self.solve(x_total[:, :, None])[:, :, 0]
-        return np.asarray(np.einsum("pr,prn->rn", lever, self._batch.design))
+        multipliers = self.solve(x_total[:, :, None])[:, :, 0]
+        return np.asarray(np.einsum("pr,prn->rn", multipliers, self._batch.design))
 
     def sandwich(self, x_totals: Floats) -> Floats:
-        """(R, D): the variance of x_totals' beta (Brus, Eq. 14.11-14.12)."""
-        lever = self.solve(x_totals)
+        """(R, D): the variance of X' B, for totals X (Brus Eq. 14.11 and 14.13, with weights).
+
+        X' M^-1 (sum_{k in s} w_k^2 e_k^2 x_k x_k') M^-1 X
+        """
+        multipliers = self.solve(x_totals)
         meat = np.einsum("jrn,krn->jkr", self.scores, self.scores)
-        return np.asarray(np.einsum("jrd,jkr,krd->rd", lever, meat, lever))
+        return np.asarray(np.einsum("jrd,jkr,krd->rd", multipliers, meat, multipliers))

@@ -11,7 +11,7 @@ import numpy as np
 
 from allocate.arrays import Floats, ratio
 
-_REACH = 6.0  # beyond this difference between the two critical values, one tail has all the error
+_WIDEST = 6.0  # beyond this difference between the two critical values, one tail has all the error
 _CELLS = 600
 
 
@@ -24,35 +24,38 @@ def pratt_reach(
     `between` the variance of the truth around the prediction.
     """
     distance = np.nan_to_num(ratio(residual, np.sqrt(variance)))
-    half = np.nan_to_num(ratio(between, 2 * variance)).clip(1e-6, 1e6)
-    return _reach(-distance, half, confidence), _reach(distance, half, confidence)
+    half_ratio = np.nan_to_num(ratio(between, 2 * variance)).clip(1e-6, 1e6)
+    return _critical_value(-distance, half_ratio, confidence), _critical_value(
+        distance, half_ratio, confidence
+    )
 
 
-def _reach(distance: Floats, half: Floats, confidence: float) -> Floats:
-    """b(s) at the root of half * s = distance + b(s).
+def _critical_value(distance: Floats, half_ratio: Floats, confidence: float) -> Floats:
+    """b(s) at the root of half_ratio * s = distance + b(s).
 
-    The test has the critical values b and b + s. b is convex, so Newton's steps cannot stray.
+    The test has the critical values b and b + s, and Phi(-b) + Phi(-b - s) is its error rate.
+    b is convex in s, so Newton's steps cannot stray.
     """
-    values, slopes = _critical_values(confidence)
+    values, slopes = _critical_value_table(confidence)
     s = distance + values[_CELLS * 3 // 2]
-    s = s / np.where(s > 0, half + 0.25, half + 0.75)
+    s = s / np.where(s > 0, half_ratio + 0.25, half_ratio + 0.75)
     for _ in range(4):
-        cell = ((s.clip(-_REACH, _REACH) + _REACH) * (_CELLS / _REACH)).astype(np.intp)
+        cell = ((s.clip(-_WIDEST, _WIDEST) + _WIDEST) * (_CELLS / _WIDEST)).astype(np.intp)
         slope = slopes[cell]
-        at_zero = values[cell] - slope * (cell * (_REACH / _CELLS) - _REACH)
-        s = (distance + at_zero) / (half - slope)
+        at_zero = values[cell] - slope * (cell * (_WIDEST / _CELLS) - _WIDEST)
+        s = (distance + at_zero) / (half_ratio - slope)
     return np.asarray(at_zero + slope * s)
 
 
 @cache
-def _critical_values(confidence: float) -> tuple[Floats, Floats]:
+def _critical_value_table(confidence: float) -> tuple[Floats, Floats]:
     """b(s) and its slope on a grid of s, where Phi(-b) + Phi(-b - s) is the error rate."""
     from scipy.special import ndtr, ndtri
 
-    s = np.linspace(0, _REACH, _CELLS + 1)
+    s = np.linspace(0, _WIDEST, _CELLS + 1)
     alpha = 1 - confidence
     b = np.full(len(s), -ndtri(alpha / 2))
     for _ in range(60):
         b = (b - ndtri(alpha - ndtr(-b - s))) / 2
     b = np.concatenate([(b + s)[:0:-1], b])
-    return b, np.append(np.diff(b) * (_CELLS / _REACH), 0.0)
+    return b, np.append(np.diff(b) * (_CELLS / _WIDEST), 0.0)

@@ -10,8 +10,8 @@ from allocate.errors import InputError
 from allocate.estimators.batch import Result
 from allocate.estimators.benchmarking import scaled_to
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
-from allocate.estimators.intervals.limits import normal_limits
 from allocate.estimators.intervals.pratt import pratt_reach
+from allocate.estimators.intervals.standard import normal_limits
 from allocate.estimators.model_based.fay_herriot import area_result
 from allocate.models.fay_herriot import fit_fay_herriot
 
@@ -45,27 +45,29 @@ def from_direct(
     design = np.vstack([np.ones(len(direct)), x])
     fit = fit_fay_herriot(direct[None], variance[None], design, reml=settings_of(estimator).reml)
     result = area_result(fit, size, 0.0, True)
-    whole = np.array([size @ direct]), np.array([size**2 @ variance])
+    whole = np.array([size @ direct])
+    whole_variance = np.array([size**2 @ variance])
     if estimator.benchmark is not None:
         if population is None:
             raise InputError("`benchmark=` needs the areas' sizes. Add a column 'population'.")
         if not isinstance(estimator.benchmark, str):
-            whole = np.array([estimator.benchmark]), np.zeros(1)
+            whole = np.array([estimator.benchmark])
+            whole_variance = np.zeros(1)
         elif not known.all():
             raise InputError(
                 "Some areas have no direct estimate, so the population has none. Give the total "
                 "to add up to as `benchmark=`."
             )
-        result = scaled_to(result, *whole)
+        result = scaled_to(result, whole, whole_variance)
     lower, upper = normal_limits(result, confidence)
     if intervals_of(estimator) == "area":
         between = fit.sigma2_v[:, None] + fit.synthetic_variance()
         below, above = pratt_reach(direct - fit.synthetic, variance, between, confidence)
         se = np.sqrt(variance)
         total = result.with_whole()[0]
-        half = NormalDist().inv_cdf((1 + confidence) / 2) * np.sqrt(whole[1])
-        least = np.append(size * (direct - below * se), whole[0] - half)
-        most = np.append(size * (direct + above * se), whole[0] + half)
+        half = NormalDist().inv_cdf((1 + confidence) / 2) * np.sqrt(whole_variance)
+        least = np.append(size * (direct - below * se), whole - half)
+        most = np.append(size * (direct + above * se), whole + half)
         # Where there is no direct estimate, the model's limits stay.
         lower = np.where(np.isnan(least), lower, np.minimum(least, total))
         upper = np.where(np.isnan(most), upper, np.maximum(most, total))

@@ -1,9 +1,4 @@
-"""The carry-over estimator: the earlier wave's prediction, plus each area's estimated change.
-
-With m the earlier wave's prediction for a unit and z its slope under the link, the new wave is
-y = m + z (b + v_d) + c1 (area part) + c2 (covariate part) + s e. b shifts the general level and v_d
-is the area's change. c1 and c2 let what was learnt fade where the new sample contradicts it.
-"""
+"""The carry-over estimator, which starts from what an earlier wave showed of each area."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -61,41 +56,62 @@ def score_frame(learnt: Learnt, frame: FrameCovariates, population: Floats) -> F
 
 
 def carryover(batch: Batch, settings: Settings) -> Result:
+    """The earlier wave's prediction, plus each area's estimated change.
+
+    `score` gives, from the earlier wave, a unit's prediction m_k, its slope z_k under the link,
+    the parts A_k and C_k of m_k that are owed to the area and to the covariates, and the standard
+    deviation s_k. The new wave is fitted by `fit_scaled`, without weights:
+
+        y_k    = m_k + z_k (b + v_d) + c1 A_k + c2 C_k + s_k e_k
+        yhat_k = m_k + z_k (b + v_d) + c1 A_k + c2 C_k
+        Yhat_d = sum_{k in s_d} y_k + t_d sum_{k in U_d, not in s_d} yhat_k
+        mse_d  = that of `ScaledFit.mse`, without t_d
+
+    b shifts the general level. v_d is the area's change, whose variance has a common part and
+    what the earlier wave left unknown of the area. c1 and c2 have priors around 0, and let what
+    was learnt fade where the new sample contradicts it. t_d is `Regression.total_factors`.
+
+    Source: our own model, with an MSE after Keto Eq. 6-7.
+    """
     learnt = settings.learnt
     frame = batch.frame
     areas = batch.areas
     assert learnt is not None
     assert frame is not None
-    known = frame.cached(scores_key(learnt), lambda: score_frame(learnt, frame, batch.population))
-    regression = known.regression
-    if batch.records is not None and known.by_record is not None:
-        scores = known.by_record.take(batch.records, axis=1)
+    frame_scores = frame.cached(
+        scores_key(learnt), lambda: score_frame(learnt, frame, batch.population)
+    )
+    regression = frame_scores.regression
+    if batch.records is not None and frame_scores.by_record is not None:
+        scores = frame_scores.by_record.take(batch.records, axis=1)
     else:
-        area = np.append(known.area, -1)[np.atleast_2d(areas.codes)]
+        area = np.append(frame_scores.area, -1)[np.atleast_2d(areas.codes)]
         scores = score(regression, area, frame.names, batch.raw_x)
-    precision = batch.present / np.sqrt(scores[Score.VARIANCE])
+    inverse_sd = batch.present / np.sqrt(scores[Score.VARIANCE])
     if not batch.present.all():
         scores *= batch.present
 
-    columns = [*(scores[_COLUMNS] * precision), (batch.raw_y - scores[Score.MEAN]) * precision]
+    columns = [*(scores[_COLUMNS] * inverse_sd), (batch.raw_y - scores[Score.MEAN]) * inverse_sd]
     fit = fit_scaled(
         ScaledSums.of(columns, columns[0], areas),
-        known_ratio=np.array(regression.effect_variances)[known.area],
+        known_ratio=np.array(regression.effect_variances)[frame_scores.area],
         ridge=np.array([0.0, *(sd**-2 for sd in _FADING[regression.link])]),
     )
-    rest = known.totals[:, None] - np.array([areas.sum(row) for row in scores])
-    rest *= batch.counts < batch.population
-    unseen = rest[Score.MEAN] + fit.predict(rest[_COLUMNS], rest[Score.LOADING])
-    unseen *= np.array(regression.total_factors)[known.area]
+    unsampled_scores = frame_scores.totals[:, None] - np.array([areas.sum(row) for row in scores])
+    unsampled_scores *= batch.counts < batch.population
+    unsampled = unsampled_scores[Score.MEAN] + fit.predict(
+        unsampled_scores[_COLUMNS], unsampled_scores[Score.LOADING]
+    )
+    unsampled *= np.array(regression.total_factors)[frame_scores.area]
     if regression.link is not Link.IDENTITY or batch.binary:
-        unseen = unseen.clip(0, batch.population - batch.counts if batch.binary else None)
-    total = areas.sum(batch.raw_y) + unseen
+        unsampled = unsampled.clip(0, batch.population - batch.counts if batch.binary else None)
+    total = areas.sum(batch.raw_y) + unsampled
     if not settings.variances:
         return Result.points(total)
 
     def fitted() -> Fitted:
         variance = fit.sigma2_e[:, None]
-        totals = known.totals
+        totals = frame_scores.totals
         return Fitted(
             scores[Score.MEAN] + np.einsum("prn,pr->rn", scores[_COLUMNS], fit.beta),
             totals[Score.MEAN] + np.einsum("pd,pr->rd", totals[_COLUMNS], fit.beta),
@@ -104,7 +120,11 @@ def carryover(batch: Batch, settings: Settings) -> Result:
             (totals[Score.VARIANCE] / batch.population)[None],
         )
 
-    mse, whole_mse = fit.mse(rest[_COLUMNS], rest[Score.LOADING], rest[Score.VARIANCE].clip(0))
+    mse, whole_mse = fit.mse(
+        unsampled_scores[_COLUMNS],
+        unsampled_scores[Score.LOADING],
+        unsampled_scores[Score.VARIANCE].clip(0),
+    )
     model = {
         "level_change": float(fit.beta[0, 0]),
         "area_change_sd": float(np.sqrt(fit.common_ratio[0] * fit.sigma2_e[0])),

@@ -1,4 +1,4 @@
-"""The empirical best linear unbiased predictor under the nested-error model (Eq. 4)."""
+"""The empirical best linear unbiased predictor (EBLUP) under the nested-error model."""
 
 import numpy as np
 
@@ -14,6 +14,22 @@ MAX_BOOTSTRAP_UNITS = 5 * 10**9
 
 
 def eblup(batch: Batch, settings: Settings) -> Result:
+    """The sampled y, plus the nested-error model's prediction for each other unit.
+
+        yhat_k = x_k' beta + gamma_d ebar_d
+        Yhat_d = sum_{k in s_d} y_k + sum_{k in U_d, not in s_d} yhat_k
+        mse_d  = g1 + g2 + 2 g3 + g4
+
+    The model is fitted by REML or ML, without weights. `prasad_rao` gives the terms. Without
+    `finite`, the sampled units are predicted too.
+
+    The area-specific MSEs use g3 ebar_d^2 / (sigma2_v + sigma2_e / n_d), which has the area's own
+    squared residual in place of its expectation: "area-specific" for both g3, and
+    "area-specific-mean" for one. "bootstrap" is the mean squared error over populations that are
+    drawn from the fitted model, with the model fitted again to each.
+
+    Source: Keto Eq. 4 and 6-8.
+    """
     fit = batch.reml if settings.reml else fit_nested_error(batch.sums, reml=False)
     total = _predict(batch, fit, settings.finite)
     if not settings.variances:
@@ -23,12 +39,12 @@ def eblup(batch: Batch, settings: Settings) -> Result:
     residual = fit.residual_means
     g3 = 2 * terms.g3
     if settings.variance.startswith("area-specific"):
-        # Rao's g3*: the area's squared mean residual in place of its expectation.
         expected = fit.sigma2_v[:, None] + ratio(fit.sigma2_e[:, None], fit.sums.counts)
-        own = terms.g3 * ratio(residual**2, expected)
-        g3 = 2 * own if settings.variance == "area-specific" else terms.g3 + own
+        g3_specific = terms.g3 * ratio(residual**2, expected)
+        g3 = 2 * g3_specific if settings.variance == "area-specific" else terms.g3 + g3_specific
     mse = terms.g1 + g3 + terms.g4
-    mse, whole_mse = mse + terms.g2, mse.sum(axis=1) + terms.g2_total
+    whole_mse = mse.sum(axis=1) + terms.g2_total
+    mse = mse + terms.g2
     if settings.variance == "bootstrap":
         squares = np.array([_bootstrap(batch, fit, r, settings) for r in range(len(total))])
         mse = squares[:, :-1]
@@ -40,8 +56,8 @@ def eblup(batch: Batch, settings: Settings) -> Result:
 
 def _predict(batch: Batch, fit: Fit, finite: bool) -> Floats:
     """With `finite`, sampled units count as observed, and only the others are predicted."""
-    unseen = batch.population - fit.sums.counts if finite else batch.population
-    total = (batch.population - unseen * fit.kept) * fit.residual_means
+    unsampled = batch.population - fit.sums.counts if finite else batch.population
+    total = (batch.population - unsampled * fit.synthetic_weight) * fit.residual_means
     total += batch.predicted(fit.beta)
     return np.asarray(total)
 
@@ -59,20 +75,22 @@ def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:
     areas = Groups(codes[codes < count], count)
     x = batch.x[:, r, codes < count]
     beta = fit.beta[:, r]
-    between = np.sqrt(fit.sigma2_v[r])
-    within = np.sqrt(fit.sigma2_e[r])
+    sigma_v = np.sqrt(fit.sigma2_v[r])
+    sigma_e = np.sqrt(fit.sigma2_e[r])
     fixed = beta[0] + beta[1:] @ x
     expected = batch.predicted(beta[:, None])
-    unseen = np.sqrt((batch.population - areas.sizes).clip(0))
+    root_unsampled = np.sqrt((batch.population - areas.sizes).clip(0))
     squares = np.zeros(count + 1)
     block = max(1, 500_000 // max(len(fixed), count * len(beta) ** 2))
     for start in range(0, settings.bootstrap, block):
         rows = min(block, settings.bootstrap - start)
-        effect = between * generator.standard_normal((rows, count))
-        noise = within * generator.standard_normal((rows, len(fixed)))
+        effect = sigma_v * generator.standard_normal((rows, count))
+        noise = sigma_e * generator.standard_normal((rows, len(fixed)))
         truth = expected + batch.population * effect
         if settings.finite:
-            truth += areas.sum(noise) + within * unseen * generator.standard_normal((rows, count))
+            truth += areas.sum(noise) + sigma_e * root_unsampled * generator.standard_normal(
+                (rows, count)
+            )
         columns = [np.broadcast_to(column, noise.shape) for column in x]
         sums = Sums.of(columns, fixed + areas.spread(effect) + noise, areas)
         error = _predict(batch, fit_nested_error(sums, reml=settings.reml), settings.finite) - truth
@@ -81,7 +99,11 @@ def _bootstrap(batch: Batch, fit: Fit, r: int, settings: Settings) -> Floats:
 
 
 def linear_fitted(batch: Batch, covariates: bool = True) -> Fitted:
-    """What the nested-error model says, for an estimator that has no predictions of its own."""
+    """What the nested-error model says, for an estimator that has no predictions of its own.
+
+    The true total varies around X_d' beta with the variance
+    N_d^2 (sigma2_v + Xbar_d' Cov(beta) Xbar_d + sigma2_e / N_d).
+    """
     fit = batch.reml if covariates else fit_nested_error(Sums.of([], batch.y, batch.areas))
     used = len(fit.beta)
     size = batch.population

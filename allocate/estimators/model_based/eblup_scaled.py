@@ -1,8 +1,4 @@
-"""The EBLUP for a variable whose spread grows with its mean: y = x'beta + z v_d + z^g e.
-
-z is a first fit of x'beta, so area effects are relative, and g is estimated from its residuals.
-The mean stays linear, so the areas' means of the covariates are all that the frame must give.
-"""
+"""The EBLUP for a variable whose spread grows with its mean."""
 
 import numpy as np
 
@@ -16,31 +12,44 @@ _ROUNDS = 3
 
 
 def eblup_scaled(batch: Batch, settings: Settings) -> Result:
+    """The EBLUP under a nested-error model with relative area effects and unequal variances.
+
+        y_k    = x_k' beta + z_k v_d + z_k^g e_k
+        Yhat_d = sum_{k in s_d} y_k + (X_d - n_d xbar_d)' beta + Z_d v_d
+        mse_d  = that of `ScaledFit.mse`, with s_k = z_k^g
+
+    z_k is a first fit of x_k' beta over the sample's mean, kept above 0.03, and g is estimated from
+    that fit's residuals. Z_d is the first fit's total over the area's unsampled units. The mean is
+    linear, so the frame need give only X_d. The part for the unsampled units stops at 0.
+
+    Source: our own extension of Keto Eq. 4 and 6-7.
+    """
     areas = batch.areas
     y = batch.raw_y
     size = batch.population
     level = ratio(y.sum(axis=1), batch.present.sum(axis=1))[:, None]
     level = np.where(level > 0, level, 1.0)
-    first, z, power = _first_fit(batch, y / level)
-    precision = batch.present * z**-power
-    columns = [*(batch.design * precision), y * precision]
-    fit = fit_scaled(ScaledSums.of(columns, z * precision, areas))
+    first_beta, z, power = _first_fit(batch, y / level)
+    inverse_sd = batch.present * z**-power
+    columns = [*(batch.design * inverse_sd), y * inverse_sd]
+    fit = fit_scaled(ScaledSums.of(columns, z * inverse_sd, areas))
 
-    unseen = (size - batch.counts).clip(0)
-    rest = (batch.x_means * size)[:, None] - np.array([areas.sum(c) for c in batch.design])
-    rest *= unseen > 0
-    loading = np.maximum(np.einsum("prd,pr->rd", rest, first), _LEAST * unseen)
-    predicted = fit.predict(rest, loading).clip(0, unseen if batch.binary else None)
+    unsampled = (size - batch.counts).clip(0)
+    x_unsampled = (batch.x_means * size)[:, None] - np.array([areas.sum(c) for c in batch.design])
+    x_unsampled *= unsampled > 0
+    loading = np.maximum(np.einsum("prd,pr->rd", x_unsampled, first_beta), _LEAST * unsampled)
+    predicted = fit.predict(x_unsampled, loading).clip(0, unsampled if batch.binary else None)
     total = areas.sum(y) + predicted
     if not settings.variances:
         return Result.points(total, singular=fit.singular)
 
     # The mean of z^2g over an area's units follows from the area's mean z and z's spread within.
-    scatter = batch.present * z ** (2 * power)
-    means = np.maximum(np.einsum("pd,pr->rd", batch.x_means, first), _LEAST)
-    around = ratio(scatter, areas.spread(means ** (2 * power)))
-    per_unit = means ** (2 * power) * (around.sum(axis=1) / batch.present.sum(axis=1))[:, None]
-    mse, whole_mse = fit.mse(rest, loading, unseen * per_unit)
+    unit_variance = batch.present * z ** (2 * power)
+    means = np.maximum(np.einsum("pd,pr->rd", batch.x_means, first_beta), _LEAST)
+    to_area_mean = ratio(unit_variance, areas.spread(means ** (2 * power)))
+    correction = to_area_mean.sum(axis=1) / batch.present.sum(axis=1)
+    per_unit = means ** (2 * power) * correction[:, None]
+    mse, whole_mse = fit.mse(x_unsampled, loading, unsampled * per_unit)
 
     def fitted() -> Fitted:
         variance = fit.sigma2_e[:, None]
@@ -48,7 +57,7 @@ def eblup_scaled(batch: Batch, settings: Settings) -> Result:
             np.einsum("prn,pr->rn", batch.design, fit.beta),
             np.einsum("pd,pr->rd", batch.x_means, fit.beta) * size,
             variance * fit.ratios * (means * size) ** 2,
-            variance * scatter,
+            variance * unit_variance,
             per_unit,
         )
 
@@ -71,8 +80,7 @@ def eblup_scaled(batch: Batch, settings: Settings) -> Result:
 def _first_fit(batch: Batch, y: Floats) -> tuple[Floats, Floats, Floats]:
     """Reweighted least squares for a y of mean 1: the coefficients, z (R, n) and g (R, 1)."""
     columns = np.concatenate([batch.design, y[None]])
-    present = batch.present
-    present = np.broadcast_to(present, y.shape)
+    present = np.broadcast_to(batch.present, y.shape)
     # Weights from y itself keep the largest units from deciding the first round.
     z = (y + 1) / 2
     power = np.full((len(y), 1), 0.5)

@@ -7,12 +7,23 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result, Settings
-from allocate.estimators.design_based.direct_means import DirectMeans
+from allocate.estimators.design_based.direct import DirectMeans
 from allocate.models.fay_herriot import AreaFit, fit_fay_herriot
 
 
 def fay_herriot(batch: Batch, settings: Settings) -> Result:
-    """The model of the weighted area means, with their design variances smoothed."""
+    """The EBLUP under the area-level model of the weighted area means.
+
+        direct_d = sum_{k in s_d} w_k y_k / Nhat_d
+        gamma_d  = sigma2_v / (sigma2_v + psi_d)
+        Yhat_d   = N_d (gamma_d direct_d + (1 - gamma_d) Xbar_d' beta)
+        mse_d    = N_d^2 (g1 + g2 + 2 g3)
+
+    psi_d is the design variance of direct_d, smoothed by `DirectMeans.smoothed` and then taken as
+    known. `AreaFit.mse` gives the terms. An area without a sample has gamma_d = 0.
+
+    Source: Fay and Herriot (1979), with the MSE of Prasad and Rao (1990).
+    """
     direct = DirectMeans.of(batch, batch.y)
     variance, _ = direct.smoothed()
     if len(variance) == 1 and np.isnan(variance).any():

@@ -1,4 +1,6 @@
-"""Universal kriging of area means (Brus 2022, section 14.3.2)."""
+"""Universal kriging of area means."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,31 @@ MAX_COVARIANCES = 10**10
 _CHUNK = 1_000_000
 
 
+class _Kriged(NamedTuple):
+    """The result for one sample."""
+
+    totals: Floats  # (D + 1,), the population last
+    variances: Floats  # (D + 1,)
+    beta: Floats
+    singular: bool
+    variogram: dict[str, float]
+
+
 def kriging(batch: Batch, settings: Settings) -> Result:
+    """The best linear unbiased predictor of an area's mean under a spatial model.
+
+        y_k    = x_k' beta + a stationary field, whose covariance `Variogram` gives
+        Yhat_d = N_d (Xbar_d' beta + c_d' C^-1 (y - X beta))
+        a_d    = Xbar_d - X' C^-1 c_d
+        mse_d  = N_d^2 (c_dd - c_d' C^-1 c_d + a_d' (X' C^-1 X)^-1 a_d)
+
+    y, X and the covariance matrix C are the sample's, and beta is the generalised least squares
+    estimate. c_d holds each sampled unit's mean covariance with the area's units, and c_dd is the
+    mean covariance within the area. With `finite`, these two include the nugget. The variogram is
+    fitted by REML unless it is given, and the MSE takes it as known.
+
+    Source: Brus, section 14.3.2.
+    """
     if batch.space is None:
         raise InputError("Kriging needs a frame of units with `coordinates=` (two columns).")
     if batch.y.shape[1] > MAX_POINTS:
@@ -31,9 +57,11 @@ def kriging(batch: Batch, settings: Settings) -> Result:
     parts = np.split(batch.space.frame, np.cumsum(batch.space.counts)[:-1])
     blocks = [_nodes(part) for part in [*parts, batch.space.frame]]
     found = [_krige(batch, batch.space, r, blocks, settings) for r in range(len(batch.y))]
-    total, variance, beta, singular = (np.array([row[k] for row in found]) for k in range(4))
-    total = total[:, :-1]
-    model = found[0][4]
+    total = np.array([own.totals[:-1] for own in found])
+    variance = np.array([own.variances for own in found])
+    beta = np.array([own.beta for own in found])
+    singular = np.array([own.singular for own in found])
+    model = found[0].variogram
     return Result(
         total, variance[:, :-1], total.sum(axis=1), variance[:, -1], beta.T, singular, model=model
     )
@@ -60,15 +88,14 @@ def _mean_covariance(model: Variogram, points: Floats, nodes: Floats, shares: Fl
 
 def _krige(
     batch: Batch, space: Space, r: int, blocks: list[tuple[Floats, Floats]], settings: Settings
-) -> tuple[Floats, Floats, Floats, bool, dict[str, float]]:
-    """Totals and variances of the areas and then the whole, beta, and the variogram."""
+) -> _Kriged:
     from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
     codes = np.broadcast_to(batch.areas.codes, batch.y.shape)[r]
-    there = codes < batch.areas.count
-    points = space.sampled[r, there]
-    y = batch.y[r, there]
-    x = batch.design[:, r, there]
+    present = codes < batch.areas.count
+    points = space.sampled[r, present]
+    y = batch.y[r, present]
+    x = batch.design[:, r, present]
     used = independent(x @ x.T)
     x = x[used].T
     model = settings.variogram
@@ -84,18 +111,24 @@ def _krige(
         ) from None
     size = batch.sizes_with_whole
     x_means = np.column_stack([batch.x_means, batch.x_means @ batch.population / size[-1]])[used]
-    near = np.column_stack([_mean_covariance(model, points, *block) for block in blocks])
-    own = np.array([shares @ _mean_covariance(model, at, at, shares) for at, shares in blocks])
+    to_area = np.column_stack([_mean_covariance(model, points, *block) for block in blocks])
+    within_area = np.array(
+        [shares @ _mean_covariance(model, at, at, shares) for at, shares in blocks]
+    )
     if settings.finite:  # the sampled units are among those averaged, nugget and all
-        near[np.arange(len(y)), codes[there]] += model.nugget / size[codes[there]]
-        near[:, -1] += model.nugget / size[-1]
-        own += model.nugget / size
-    scaled = cho_solve(factor, x)
-    weights = cho_solve(factor, near)
-    covariance = np.linalg.inv(x.T @ scaled)
+        to_area[np.arange(len(y)), codes[present]] += model.nugget / size[codes[present]]
+        to_area[:, -1] += model.nugget / size[-1]
+        within_area += model.nugget / size
+    solved_x = cho_solve(factor, x)
+    weights = cho_solve(factor, to_area)
+    covariance = np.linalg.inv(x.T @ solved_x)
     beta = np.zeros(len(used))
-    beta[used] = covariance @ (scaled.T @ y)
+    beta[used] = covariance @ (solved_x.T @ y)
     mean = beta[used] @ x_means + (y - x @ beta[used]) @ weights + batch.offset
-    lever = x_means - x.T @ weights
-    variance = own - np.vecdot(near.T, weights.T) + np.vecdot(lever.T, lever.T @ covariance)
-    return size * mean, size**2 * variance.clip(0), beta, not used.all(), figures
+    gradient = x_means - x.T @ weights
+    variance = (
+        within_area
+        - np.vecdot(to_area.T, weights.T)
+        + np.vecdot(gradient.T, gradient.T @ covariance)
+    )
+    return _Kriged(size * mean, size**2 * variance.clip(0), beta, not used.all(), figures)

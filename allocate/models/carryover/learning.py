@@ -1,4 +1,14 @@
-"""Fitting the earlier wave by penalised quasi-likelihood, with shrunken area effects."""
+"""Fitting the earlier wave by penalised quasi-likelihood, with shrunken area effects.
+
+    link(m_k) = intercept + sum_j term_j(x_kj) + v_d,  v_d ~ N(0, sigma2_v)
+    var(y_k)  = dispersion_d z_k^(2 power)
+
+m_k is the mean of y_k, and z_k its slope in the linear predictor: 1, m_k or m_k (1 - m_k) under the
+identity, log and logit links. Each step fits the working variable link(m_k) + (y_k - m_k) / z_k by
+`fit_scaled`. The power is estimated under the log link, and is otherwise 1/2.
+
+Source: Breslow and Clayton (1993) for the method of fitting.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -80,7 +90,7 @@ def regress(wave: Wave, link: Link) -> Regression:
     y = wave.y
     areas = Groups(wave.area, len(wave.labels))
     terms = [_term(name, x, link) for name, x in zip(wave.covariates, wave.x, strict=True)]
-    columns, bent = _design(terms, wave.x, link)
+    columns, curved_terms = _design(terms, wave.x, link)
     # Within an area the weights add up to the number of equally weighted units that they are worth.
     sums = [np.bincount(wave.area, w, areas.count) for w in (wave.weight, wave.weight**2)]
     weight = wave.weight * ratio(sums[0], sums[1])[wave.area]
@@ -91,13 +101,13 @@ def regress(wave: Wave, link: Link) -> Regression:
     dispersion = np.full(areas.count + 1, _overall_dispersion(y, level, link))
     for step in range(3 if link is Link.IDENTITY else 12):
         slope = link.slope(mean)
-        root = slope ** (1 - power) * np.sqrt(weight / dispersion[wave.area])
-        origin = float(np.average(predictor, weights=root**2))
+        root_weight = slope ** (1 - power) * np.sqrt(weight / dispersion[wave.area])
+        origin = float(np.average(predictor, weights=root_weight**2))
         working = predictor - origin + (y - mean) / slope
-        scaled = [(root * column)[None] for column in (*columns, working)]
+        scaled = [(root_weight * column)[None] for column in (*columns, working)]
         # A faint prior keeps a category with no cases, or no units, from running off.
         ridge = np.append(0.0, np.full(len(columns) - 1, 0.0 if link is Link.IDENTITY else 0.5))
-        fit = fit_scaled(ScaledSums.of(scaled, root[None], areas), ridge=ridge)
+        fit = fit_scaled(ScaledSums.of(scaled, root_weight[None], areas), ridge=ridge)
         beta = fit.beta[:, 0]
         effects = fit.effects[0]
         predictor = origin + beta @ columns + effects[wave.area]
@@ -116,7 +126,7 @@ def regress(wave: Wave, link: Link) -> Regression:
     between = float(fit.common_ratio[0] * fit.sigma2_e[0])
     slopes = beta[1 : len(terms) + 1]
     curvatures = np.zeros(len(terms))
-    curvatures[bent] = beta[len(terms) + 1 :]
+    curvatures[curved_terms] = beta[len(terms) + 1 :]
     fitted = zip(terms, slopes.tolist(), curvatures.tolist(), strict=True)
     return Regression(
         link,
@@ -126,7 +136,9 @@ def regress(wave: Wave, link: Link) -> Regression:
         (*effects.tolist(), 0.0),
         (*(between * (1 - fit.shrinkage[0])).tolist(), between),
         tuple(dispersion.tolist()),
-        _total_factors(wave, mean, root**2) if link is Link.LOG else (1.0,) * (areas.count + 1),
+        _total_factors(wave, mean, root_weight**2)
+        if link is Link.LOG
+        else (1.0,) * (areas.count + 1),
     )
 
 
@@ -152,17 +164,18 @@ def _varied(values: Floats) -> bool:
 def _design(terms: Sequence[Term], x: Floats, link: Link) -> tuple[Floats, list[int]]:
     """The columns of the intercept, the slopes and the curvatures, and which terms have one."""
     straight = [term.standardised(values) for term, values in zip(terms, x, strict=True)]
-    bent = [k for k, t in enumerate(straight) if link is not Link.IDENTITY and _varied(t)]
-    bent = bent if x.shape[1] >= _UNITS_PER_CURVE * len(bent) else []
-    squares = [terms[k].square(straight[k]) for k in bent]
-    return np.array([np.ones(x.shape[1]), *straight, *squares]), bent
+    curved_terms = [k for k, t in enumerate(straight) if link is not Link.IDENTITY and _varied(t)]
+    curved_terms = curved_terms if x.shape[1] >= _UNITS_PER_CURVE * len(curved_terms) else []
+    squares = [terms[k].square(straight[k]) for k in curved_terms]
+    return np.array([np.ones(x.shape[1]), *straight, *squares]), curved_terms
 
 
 def _start(y: Floats, level: float, link: Link) -> tuple[Floats, Floats]:
     if link is Link.IDENTITY:
         return y, y
     if link is Link.LOG:
-        return (mean := (y + level) / 2), np.log(mean)
+        mean = (y + level) / 2
+        return mean, np.log(mean)
     return np.full(len(y), level), np.full(len(y), np.log(level / (1 - level)))
 
 
@@ -178,13 +191,17 @@ def _dispersions(
 ) -> Floats:
     """Each area's mean Pearson square, drawn toward the overall one, which comes last."""
     units = np.bincount(area, weight, len(shrinkage))
-    freedom = (units - shrinkage).clip(0)
+    degrees = (units - shrinkage).clip(0)
     sums = np.bincount(area, weight * pearson, len(units))
-    overall = max(sums.sum() / max(freedom.sum(), 1.0), 1e-6 * before)
-    own = ratio(sums / overall, freedom, 1.0)
-    noise = ratio(np.average((pearson / overall - 1) ** 2, weights=weight).clip(1), freedom, 1e9)
-    between = max(float(np.average((own - 1) ** 2 - noise, weights=freedom + 1e-12)), 0.0)
-    relative = 1 + between / (between + noise) * (own - 1)
+    overall = max(sums.sum() / max(degrees.sum(), 1.0), 1e-6 * before)
+    own = ratio(sums / overall, degrees, 1.0)
+    sampling_variance = ratio(
+        np.average((pearson / overall - 1) ** 2, weights=weight).clip(1), degrees, 1e9
+    )
+    between = max(
+        float(np.average((own - 1) ** 2 - sampling_variance, weights=degrees + 1e-12)), 0.0
+    )
+    relative = 1 + between / (between + sampling_variance) * (own - 1)
     return np.append(overall * relative.clip(0.05), overall)
 
 

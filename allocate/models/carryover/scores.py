@@ -32,9 +32,9 @@ def score(regression: Regression, area: Ints, names: Sequence[str], x: Floats) -
     slope = link.slope(mean)
     variance = np.array(regression.dispersions)[area] * slope ** (2 * regression.power)
     # Under the identity link a rise in the general level stretches the areas' effects as well.
-    stretch = part + effect if link is Link.IDENTITY else slope * part
+    covariate_part = part + effect if link is Link.IDENTITY else slope * part
     without_area = link.mean(regression.intercept + part)
-    return np.array([mean, slope, mean - without_area, stretch, variance])
+    return np.array([mean, slope, mean - without_area, covariate_part, variance])
 
 
 def _columns(regression: Regression, names: Sequence[str], x: Floats) -> list[Floats]:

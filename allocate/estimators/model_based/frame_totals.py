@@ -32,12 +32,12 @@ def frame_totals(batch: Batch, beta: Floats, effects: Floats | None, terms: Term
     return np.concatenate(parts, axis=1)
 
 
-def unseen_totals(batch: Batch, beta: Floats, effects: Floats, terms: Terms) -> Floats:
+def unsampled_totals(batch: Batch, beta: Floats, effects: Floats, terms: Terms) -> Floats:
     """(terms, R, D): the sums over the units that are not in the sample."""
     eta = np.einsum("prn,pr->rn", batch.design, beta) + batch.areas.spread(effects)
     seen = np.array([batch.areas.sum(values) for values in terms(eta, batch.design)])
-    unseen = frame_totals(batch, beta, effects, terms) - seen
-    return np.asarray(unseen * (batch.counts < batch.population))
+    unsampled = frame_totals(batch, beta, effects, terms) - seen
+    return np.asarray(unsampled * (batch.counts < batch.population))
 
 
 def _distinct(frame: FrameCovariates) -> UnitRecords:
