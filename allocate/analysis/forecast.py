@@ -14,18 +14,20 @@ from allocate.design.streams import seed_of
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator, ready
 from allocate.estimators.suitability import check_suited
+from allocate.estimators.survey.design import default_estimator
 from allocate.models.carryover import Learnt, learn
 from allocate.planning.design_effect import design_effect_note, factor_of, simulated_design
 from allocate.planning.plan import Plan
-from allocate.simulation.drift import DEFAULT_DRIFT
+from allocate.simulation.drift import DEFAULT_DRIFT, expected_change
 from allocate.simulation.forecast import (
     Forecast,
     as_forecast,
     forecast_errors,
     forecast_replicates,
 )
-from allocate.simulation.next_wave import NextWave, expected_change
+from allocate.simulation.next_wave import NextWave
 from allocate.simulation.population import Population
+from allocate.simulation.remarks import on_design_effects
 
 
 def forecast(
@@ -40,9 +42,10 @@ def forecast(
 ) -> Plan:
     """Add to a plan the errors to expect, from repeated samples of a register.
 
-    The samples follow the plan's response rates and design effects. A recommended plan, or an
-    estimator that learns, is judged on waves in which the areas have drifted from the register.
-    It warns of areas where bias makes up most of the error, and of intervals that cover too seldom.
+    The samples follow the plan's design, with its response rates and design effects. A recommended
+    plan, or an estimator that learns, is judged on waves in which the areas have drifted from the
+    register. It warns of areas where bias makes up most of the error, and of intervals that cover
+    too seldom.
 
     Parameters
     ----------
@@ -51,7 +54,7 @@ def forecast(
     plan : Plan
         The sizes.
     estimator : Estimator or str, optional
-        By default the plan's own, or else the EBLUP.
+        By default the plan's own, or else the EBLUP, and "hajek" for size strata.
     variable : str, optional
         The study variable; by default the first.
     replicates : int, optional
@@ -92,6 +95,8 @@ def forecast(
         intervals=True,
     )
     notes = design_effect_note(factor_of(plan, "design_effect"))
+    if "design_effect" not in plan.to_frame():  # as in an older plan from `stratify`
+        notes += on_design_effects({plan.method: plan})
     if np.isnan(found.total_rrmse) and (empty := plan.sizes.index[plan.sizes == 0]).size:
         notes.append(
             f"With no sample in {name_some(empty)}, '{found.estimator}' gives no estimate there or "
@@ -116,7 +121,7 @@ def expected_errors(
 ) -> Forecast:
     """The forecast alone. With `intervals`, their coverage is simulated and warned of if low."""
     _check_types(register, plan)
-    chosen = as_estimator(estimator or plan.estimator or "eblup")
+    chosen = as_estimator(estimator or plan.estimator or default_estimator(plan.design))
     row = register.variable(variable)
     name = register.areas.variables[row]
     digest = fingerprint(register.areas, row)
@@ -130,7 +135,8 @@ def expected_errors(
         return forecast_errors(units, design, chosen, seed, replicates, progress, intervals)
 
     learnt = chosen.learnt if learnt_here and _is_whole(chosen.learnt, register, row) else None
-    wave = NextWave.of(register, row, *_areas_of(register, plan), learnt or learn(register), seed)
+    labels, sizes = _areas_of(register, plan)
+    wave = NextWave.of(register, row, labels, sizes, learnt or learn(register), seed, [design])
     if learnt_here and chosen.learnt is not None:
         wave.cross_fit(chosen.learnt)
     count = replicates or forecast_replicates(plan.n)
@@ -161,7 +167,8 @@ def with_forecast(plan: Plan, found: Forecast, seed: int) -> Plan:
 
 def population_for(register: Register, plan: Plan, variable: str | None = None) -> Population:
     """The register's units, in the numbers that the plan counts on."""
-    units = Population.of(register, register.variable(variable), *_areas_of(register, plan))
+    labels, sizes = _areas_of(register, plan)
+    units = Population.of(register, register.variable(variable), labels, sizes, [plan.design])
     units.require_a_total()
     return units
 
@@ -182,9 +189,11 @@ def _check_types(register: object, plan: object) -> None:
 
 
 def _areas_of(register: Register, plan: Plan) -> tuple[pd.Index, Ints]:
-    """The plan's labels in canonical order, and their populations."""
-    table = plan.to_frame()
+    """The areas in canonical order, and their populations. The rows of a plan may be strata."""
     areas = register.areas
+    if plan.design.size_strata is not None:
+        return areas.labels, areas.population
+    table = plan.to_frame()
     table = table.iloc[canonical_order([label_key(label) for label in table.index])]
     if "population" in table:
         return table.index, table["population"].to_numpy()

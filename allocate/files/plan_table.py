@@ -20,6 +20,7 @@ from allocate.files.source import Reading
 from allocate.files.tables import as_labels, convert_standard
 from allocate.planning.catalog import SUPPLIED
 from allocate.planning.plan import NO_CLAIM, Plan
+from allocate.planning.plan_design import selection_columns
 
 
 def plan_from_table(
@@ -57,6 +58,7 @@ def plan_from_table(
     rest = rest.drop(columns=[header, *roles.values()])
     if not typed:
         texts = [name for name in {"bound", "variable", "area", "area_part", *area} if name in rest]
+        texts += selection_columns(rest)
         rest = rest.assign(**{name: as_labels(rest[name], shielded=True) for name in texts})
         rest = type_columns(
             rest.astype(dict.fromkeys(texts, object)), reading, labels=texts, numeric=None

@@ -23,9 +23,10 @@ from allocate.files.writing.text import plain, records
 from allocate.models.mse import Model
 from allocate.planning.catalog import SUPPLIED, line_of
 from allocate.planning.plan import Optimality, Outlook, Plan, Scenario
+from allocate.planning.plan_design import selection_columns
 from allocate.simulation.forecast import Forecast
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 RECORD_SHEET = "record"
 _CELL = 30_000  # a cell holds 32,767 characters
 _BY_AREA = ("rrmse", "bias")
@@ -33,13 +34,12 @@ _FORMAT_1_ESTIMATOR = Estimator("eblup")
 
 
 def plan_record(plan: Plan) -> dict[str, Any]:
-    forecast = plan.forecast and {k: v for k, v in vars(plan.forecast).items() if k not in _BY_AREA}
     table = plan.to_frame()
-    # A release that knows only format 1 must refuse what it would draw or estimate wrongly.
-    # Such a release estimates with the EBLUP, so a plan that is tuned for it need not say so.
+    forecast = None if plan.forecast is None else _forecast_record(plan.forecast, table)
+    # A release that knows only format 1 estimates with the EBLUP, so a plan that is tuned for it
+    # need not say so.
     implied = not plan.is_recommended and plan.estimator == _FORMAT_1_ESTIMATOR
     estimator = None if implied else plan.estimator
-    is_plain = estimator is None and "psus" not in table and SizeStrata.of(table) is None
     advice = {
         "estimator": estimator and estimator.to_dict(),
         "outlook": plan.outlook and asdict(plan.outlook),
@@ -47,7 +47,7 @@ def plan_record(plan: Plan) -> dict[str, Any]:
         "given_options": {name: _saved(value) for name, value in plan.given_options.items()},
     }
     return {
-        "format": 1 if is_plain else 2,
+        "format": _format_for(table, estimator, forecast),
         "method": plan.method,
         "n": plan.n,
         "areas": records(table),
@@ -61,6 +61,34 @@ def plan_record(plan: Plan) -> dict[str, Any]:
             for name in ("cost", "notes", "options", "seed", "fingerprint", "version")
         },
     }
+
+
+def _format_for(
+    table: pd.DataFrame, estimator: Estimator | None, forecast: Mapping[str, Any] | None
+) -> int:
+    """The oldest that holds the plan. A release must refuse what it would draw or read wrongly."""
+    if selection_columns(table) or "areas" in (forecast or {}):
+        return 3
+    return 1 if estimator is None and "psus" not in table and SizeStrata.of(table) is None else 2
+
+
+def _forecast_record(forecast: Forecast, table: pd.DataFrame) -> dict[str, Any]:
+    """Its errors by area are in the plan's table, unless the rows of that are strata."""
+    record = {name: value for name, value in vars(forecast).items() if name not in _BY_AREA}
+    if "forecast_rrmse" not in table:
+        by_area = pd.DataFrame({name: getattr(forecast, name) for name in _BY_AREA})
+        record["areas"] = records(by_area.rename_axis("area"))
+    return record
+
+
+def _forecast(record: Mapping[str, Any], table: pd.DataFrame) -> Forecast:
+    """Takes the errors by area out of the table, if they are there."""
+    if "areas" in record:
+        errors = pd.DataFrame(record["areas"]).set_index("area").astype(float)
+        by_area = {name: errors[name] for name in _BY_AREA}
+    else:
+        by_area = {name: table.pop(f"forecast_{name}").rename(name) for name in _BY_AREA}
+    return Forecast(**_known(Forecast, _with_nan(record)), **by_area)
 
 
 def _saved(option: Any) -> Any:
@@ -141,9 +169,10 @@ def read_plan(
     return saved if drawn[0] == drawn[1] else _edited(shown, saved.options, saved.estimator)
 
 
-def _what_is_drawn(plan: Plan) -> dict[str, list[Any]]:
+def _what_is_drawn(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
     table = plan.to_frame().filter(["n", "psus", "take", "lower"]).astype(float).fillna(-1)
-    return {label_text(k).strip(): row for k, *row in table.itertuples()}
+    sizes = {label_text(label).strip(): row for label, *row in table.itertuples()}
+    return sizes, plan.design.selection_options
 
 
 def _edited(plan: Plan, options: Mapping[str, Any], estimator: Estimator | None) -> Plan:
@@ -203,8 +232,7 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
         table = supplied.to_frame()
         forecast = record.get("forecast")
         if forecast is not None:
-            by_area = {key: table.pop(f"forecast_{key}").rename(key) for key in _BY_AREA}
-            forecast = Forecast(**_known(Forecast, _with_nan(forecast)), **by_area)
+            forecast = _forecast(forecast, table)
         given = {
             key: record[key]
             for key in ("cost", "options", "seed", "fingerprint", "version")

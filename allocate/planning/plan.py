@@ -7,11 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from allocate.design.design import Design
+from allocate.data.labels import name_some
+from allocate.design.design import SELECTION_OPTIONS, Design
 from allocate.design.strata import SizeStrata
 from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.models.mse import Model
 from allocate.planning.catalog import line_of
+from allocate.planning.plan_design import (
+    SELECTION_NOTE,
+    design_of_table,
+    selection_note,
+    with_selection_of,
+)
 from allocate.planning.recipe import Recipe
 from allocate.results import Shown
 from allocate.simulation.forecast import Forecast
@@ -20,7 +27,7 @@ from allocate.version import __version__
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_ADDED_COLUMNS = ("margin", "detectable_", "design_effect")
+_ADDED_COLUMNS = ("margin", "detectable_", "design_effect", "draw_")
 
 
 @dataclass(frozen=True)
@@ -173,24 +180,55 @@ class Plan(Shown):
 
     @property
     def design(self) -> Design:
-        """All that `draw` and `simulate` need of the plan."""
-        table = self._table
-        names = ("already_sampled", "response_rate")
-        parts: dict[str, Any] = {name: table.get(name) for name in names}
-        if "psus" in table:
-            parts |= {name: table.get(name) for name in ("psus", "take", "psu_count", "icc")}
-            parts["psu"] = self.options.get("columns", {}).get("psu")
-            # A column, not an option, so that a plan saved as CSV keeps it.
-            rule = next(iter(table.get("psu_selection", pd.Series()).dropna()), "size")
-            parts["self_weighting"] = rule == "self-weighting"
-            parts["psu_selection"] = "size" if parts["self_weighting"] else rule
-        strata = SizeStrata.of(table)
-        return Design(sizes=self.sizes, strata=strata, _fingerprint=self.fingerprint, **parts)
+        """How its sample is drawn: all that `draw`, `estimate` and `simulate` need of the plan."""
+        psu = self.options.get("columns", {}).get("psu")
+        return design_of_table(self._table, psu, self.fingerprint)
+
+    def with_selection(self, **options: Any) -> "Plan":
+        """The same sizes, drawn in another way. A forecast must then be made again.
+
+        Parameters
+        ----------
+        **options
+            `size_measure`, `sort`, `prn`, `prn_start`, `selection`, `reserve` and `top_up`, as in
+            `Design`. The others stay as they are, and None takes one away.
+
+        Returns
+        -------
+        Plan
+
+        Raises
+        ------
+        InputError
+            If the options do not go together, or not with this plan.
+
+        Examples
+        --------
+        >>> import allocate
+        >>> plan = allocate.equal(allocate.finnish_register("april"), 216)
+        >>> plan.with_selection(sort="size").design.sort
+        ('size',)
+        """
+        if unknown := [name for name in options if name not in SELECTION_OPTIONS]:
+            named = name_some(unknown, near=SELECTION_OPTIONS)
+            raise TypeError(f"with_selection() got an unexpected keyword argument {named}")
+        design = replace(self.design, **options)
+        if design.selection_options == self.design.selection_options:
+            return self
+        if "already_sampled" in self._table and self._table["already_sampled"].any():
+            design.check_adds_at_random("already_sampled")
+        notes = [note for note in self.notes if not note.startswith(SELECTION_NOTE)]
+        notes += [selection_note(design)] if design.selection_options else []
+        table = with_selection_of(design, self._table)
+        return replace(self, _table=table, notes=tuple(notes), forecast=None, outlook=None)
 
     def to_frame(self) -> pd.DataFrame:
-        """Per area: population, n, weight, direct CV, the bound that binds, and more."""
+        """Per area: population, n, weight, direct CV, the bound that binds, and more.
+
+        A plan from `stratify` has a row per stratum, and its errors by area are in `forecast`.
+        """
         table = self._table.copy()
-        if self.forecast is not None:
+        if self.forecast is not None and SizeStrata.of(table) is None:
             table["forecast_rrmse"] = self.forecast.rrmse
             table["forecast_bias"] = self.forecast.bias
         return _in_column_order(table)

@@ -139,9 +139,6 @@ class AreaEffects:
         return np.asarray(np.sqrt(variance) * ndtri(uniform[:, :-2].clip(1e-12)) - drift * fading)
 
 
-AdditiveEffects = AreaEffects
-
-
 @dataclass(frozen=True, eq=False)
 class Drift:
     """Gives every replicate a population of its own, by moving the areas' levels."""

@@ -99,7 +99,7 @@ def test_a_plan_of_format_1_opens_whole(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
-        (allocate.read_plan, '{"format": 3, "areas": []}', "format 3.*Upgrade"),
+        (allocate.read_plan, '{"format": 4, "areas": []}', "format 4.*Upgrade"),
         (allocate.read_plan, '{"format": 1}', "not a plan"),
         (allocate.read_plan, '{"areas": [{"area": "a", "n": 1.5}]}', "whole number"),
         (allocate.read_plan, '{"areas": [', "not valid JSON"),

@@ -5,7 +5,7 @@ from oracles import unit_table
 import allocate
 from allocate import Constraints
 from allocate.methods.tuned.slopes import DriftingSamples
-from allocate.simulation.drift import AdditiveEffects, measure_drift
+from allocate.simulation.drift import AreaEffects, measure_drift
 from allocate.simulation.population import Population
 
 
@@ -33,7 +33,7 @@ def test_it_beats_pareto_on_the_later_wave(april, october):
 def test_slopes_match_finite_differences(estimator):
     units = population(register(sizes=[300] * 8))
     samples, weights = (
-        DriftingSamples(units, AdditiveEffects.of(units), estimator, None, 0.2, 0),
+        DriftingSamples(units, AreaEffects.of(units), estimator, None, 0.2, 0),
         np.append(np.full(8, 1 / 8), 1),
     )
     sizes = np.array([6, 8, 10, 12, 16, 20, 24, 30])

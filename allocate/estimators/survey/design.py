@@ -39,6 +39,11 @@ class Provenance:
         )
 
 
+def default_estimator(design: Design | None) -> str:
+    """For a sample whose plan names none. Size strata have weights that a model would ignore."""
+    return "eblup" if design is None or design.size_strata is None else "hajek"
+
+
 def design_of(
     sample: pd.DataFrame,
     area: Ints,

@@ -15,7 +15,7 @@ from allocate.methods.tuned.descent import STEPS, between, descend
 from allocate.methods.tuned.safe_minimum import safe_minimum
 from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.planning.problem import Problem
-from allocate.simulation.drift import AdditiveEffects, check_drift, measure_drift
+from allocate.simulation.drift import AreaEffects, check_drift, measure_drift
 from allocate.simulation.population import Population
 from allocate.simulation.tally import standard_error
 
@@ -35,7 +35,7 @@ def samples_for(
     drift = check_drift(drift, earlier)
     units = Population.of(problem.register, 0, problem.labels, problem.areas.population)
     if earlier is None:
-        effects = AdditiveEffects.of(units)
+        effects = AreaEffects.of(units)
     else:
         before = Population.of(earlier, 0, earlier.areas.labels, earlier.areas.population)
         effects, drift = measure_drift(units, before)

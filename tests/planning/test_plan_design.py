@@ -1,0 +1,68 @@
+"""A plan holds its design, in every form in which it is saved."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import allocate
+from allocate import InputError
+
+RNG = np.random.default_rng(0)
+UNITS = pd.DataFrame({"area": np.arange(900) % 3 + 1, "size": RNG.lognormal(3, 1, 900)})
+UNITS["y"] = UNITS["size"] * RNG.normal(2, 0.3, 900)
+REGISTER = allocate.read_register(UNITS, y="y", x="size")
+PLAN = allocate.equal(REGISTER, 60)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".xlsx", ".csv"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"sort": ("2020", "=street, no", "size"), "reserve": "100%"},
+        {"size_measure": "size", "prn": "007", "prn_start": 0.25},
+        {"top_up": 30, "selection": "simple"},
+    ],
+    ids=str,
+)
+def test_the_selection_survives_saving(options, suffix, tmp_path):
+    allocate.save(plan := PLAN.with_selection(**options), path := tmp_path / f"plan{suffix}")
+    opened = allocate.read_plan(path)
+    assert opened.design.selection_options == options
+    assert suffix not in (".json", ".xlsx") or opened == plan
+
+
+def test_a_release_that_would_ignore_the_selection_is_given_a_newer_format(tmp_path):
+    formats = []
+    for plan in (PLAN, sorted_plan := PLAN.with_selection(sort="size")):
+        allocate.save(plan, tmp_path / "plan.json")
+        formats.append(json.loads((tmp_path / "plan.json").read_text("utf-8"))["format"])
+    assert formats == [1, 3]
+    assert sorted_plan.with_selection(sort=None) == PLAN
+
+
+def test_a_new_selection_takes_away_the_forecast_of_the_old():
+    forecast = allocate.forecast(REGISTER, PLAN, replicates=20)
+    assert forecast.with_selection(sort="size").forecast is None
+    assert forecast.with_selection(sort=None) is forecast
+
+
+def test_areas_cannot_be_drawn_in_different_ways():
+    table = PLAN.to_frame().reset_index().assign(draw_sort=["size", "y", None])
+    with pytest.raises(InputError, match=r"'draw_sort' holds 'size', 'y'"):
+        allocate.draw(UNITS, table)
+
+
+@pytest.mark.parametrize("area", [None, "area"])
+@pytest.mark.parametrize("suffix", [".json", ".xlsx"])
+def test_the_forecast_of_size_strata_is_their_design_variance(area, suffix, tmp_path):
+    plan = allocate.stratify(UNITS, 90, x="size", y="y", strata=3, area=area)
+    table = plan.to_frame()
+    variance = (table.population * table.sd**2 * (table.population / table.n - 1)).sum()
+    found = allocate.forecast(REGISTER, plan, replicates=4000)
+    assert found.forecast.estimator == "hajek"
+    assert found.forecast.total_rrmse == pytest.approx(variance**0.5 / UNITS.y.sum(), rel=0.05)
+    assert found.forecast.rrmse.index.tolist() == [1, 2, 3]
+    allocate.save(found, path := tmp_path / f"plan{suffix}")
+    assert allocate.read_plan(path) == found
