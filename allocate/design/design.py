@@ -12,7 +12,6 @@ from allocate.data.checks import positive_number, real_number, whole_number
 from allocate.data.columns import as_names
 from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
-from allocate.design.groups import area_of as area_of
 from allocate.design.selection import SELECTIONS
 from allocate.design.selection.base import Selection
 from allocate.design.strata import PlainStrata, SizeStrata, Strata

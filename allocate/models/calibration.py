@@ -6,8 +6,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, in_threads
 from allocate.data.register import Register
-from allocate.design.design import area_of
-from allocate.design.groups import Groups
+from allocate.design.groups import Groups, area_of
 from allocate.design.selection.simple import StratifiedSampler
 from allocate.design.streams import replicate_keys
 from allocate.errors import InputError

@@ -10,8 +10,7 @@ import numpy as np
 
 from allocate.arrays import Floats
 from allocate.data.register import Register
-from allocate.design.design import area_of
-from allocate.design.groups import Groups
+from allocate.design.groups import Groups, area_of
 from allocate.models.calibration import standardise
 from allocate.models.nested_error import Sums, fit_nested_error
 
