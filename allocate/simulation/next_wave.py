@@ -21,17 +21,14 @@ from allocate.estimators.model_based.carryover import FrameScores, score_frame, 
 from allocate.models.carryover.learning import Wave, regress
 from allocate.models.carryover.learnt import Learnt, Link
 from allocate.models.carryover.scores import Score, score
-from allocate.simulation.drift import ALL_NEW as ALL_NEW
-from allocate.simulation.drift import NO_CHANGE as NO_CHANGE
 from allocate.simulation.drift import (
     AreaEffects,
+    Change,
     Drift,
     drift_between,
     is_outlying,
     require_shared_areas,
 )
-from allocate.simulation.drift import Change as Change
-from allocate.simulation.drift import expected_change as expected_change
 from allocate.simulation.population import Population, evenly_spaced
 from allocate.simulation.runner import Job, tally_here
 from allocate.simulation.surveys import SimulatedSurveys

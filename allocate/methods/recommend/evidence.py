@@ -21,8 +21,8 @@ from allocate.planning.design_effect import answering
 from allocate.planning.merge import variable_weights_of
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
-from allocate.simulation.drift import check_drift
-from allocate.simulation.next_wave import NO_CHANGE, Change, NextWave, expected_change
+from allocate.simulation.drift import NO_CHANGE, Change, check_drift, expected_change
+from allocate.simulation.next_wave import NextWave
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
 

@@ -9,8 +9,8 @@ from allocate.methods.recommend.choice import Judged
 from allocate.methods.recommend.evidence import Evidence, Replicates
 from allocate.methods.recommend.tuning import TUNED
 from allocate.planning.plan import Outlook, Scenario
+from allocate.simulation.drift import ALL_NEW, NO_CHANGE
 from allocate.simulation.forecast import Forecast, as_forecast
-from allocate.simulation.next_wave import ALL_NEW, NO_CHANGE
 
 _SPREAD = 0.1  # how much less or more the units of the next wave may vary
 
