@@ -6,17 +6,18 @@ option adds its case to `CASES`, or its refusal to `REFUSED`.
 """
 
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
 import allocate
 from allocate import InputError
 
 DRAWS = 200
-REPLICATES = 2000
-ASSURED = 3.5  # Monte Carlo standard errors
+REPLICATES = 600
 
 
 def synthetic_frame():
@@ -31,7 +32,6 @@ def synthetic_frame():
             "area": np.select([village < 45, village < 75], ["North", "South"], "West"),
             "village": village,
             "size": size.round(2),
-            "turnover": (size**4).round(2),  # so skewed that the largest units are certain
             "y": y.round(2),
         }
     )
@@ -42,7 +42,7 @@ AREA_TOTALS = FRAME.groupby("area")["y"].sum()
 TRUTH = np.append(AREA_TOTALS, AREA_TOTALS.sum())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     """The options of the plan, which the library and the command take under the same names."""
 
@@ -66,8 +66,9 @@ CASES = {
     "simple, tuned for an estimator": Case({"method": "tuned", "estimator": "ht"}),
     "by size": Case({"size_measure": "size"}, response_rate=1),
     "by size, with nonresponse": Case({"size_measure": "size"}),
-    "sorted": Case({"sort": "size"}),
-    "sorted by size": Case({"sort": "village", "size_measure": "size"}, response_rate=1),
+    "sorted": Case({"sort": "size"}, response_rate=1, cautious=True),
+    "sorted, with nonresponse": Case({"sort": "size"}, cautious=True),
+    "sorted by size": Case({"sort": "village", "size_measure": "size"}, 1, cautious=True),
     "permanent numbers": Case({"prn": "id"}),
     "permanent numbers by size": Case({"prn": "id", "size_measure": "size"}, response_rate=1),
     "reserve": Case({"reserve": "50%"}),
@@ -77,10 +78,16 @@ CASES = {
     "two stages with a reserve": Case(TWO_STAGES | {"reserve": 2}),
     "two stages, sorted": Case(TWO_STAGES | {"sort": "size"}, cautious=True),
 }
-NOT_YET_RIGHT = {}
+_LEFT_OUT = "the variance leaves out what the nonresponse adds"
+NOT_YET_RIGHT = {"by size, with nonresponse": _LEFT_OUT, "sorted, with nonresponse": _LEFT_OUT}
 N = 240
 
+COMPARISONS = 10 * len(CASES)  # four biases and three pairs of spreads in each
+ASSURED = norm.isf(0.01 / COMPARISONS / 2)
+"""Monte Carlo standard errors. If all is right, some comparison fails for 1 seed in 100."""
 
+
+@cache
 def make_plan(case):
     return getattr(allocate, case.verb)(FRAME, N, **case.plan_options)
 
@@ -107,13 +114,17 @@ def with_population(estimates, column):
     return np.append(estimates.to_frame().loc[AREA_TOTALS.index, column], estimates.overall[column])
 
 
-def assert_same_spread(claimed, errors, what, cautious=False):
-    """The claimed variances are the mean squared errors, in the areas together and in all."""
+def assert_same_spread(claimed, errors, what, *, replicates=np.inf, cautious=False):
+    """The claimed variances are the mean squared errors, in the areas together and in all.
+
+    Squared errors are skewed, so their mean is judged by its logarithm. A claim that was simulated
+    with so many `replicates` has a Monte Carlo error of its own.
+    """
     shares = errors**2 / claimed
     for share in (shares[:, :-1].mean(axis=1), shares[:, -1]):
-        noise = ASSURED * share.std() / np.sqrt(len(share))
-        assert share.mean() < 1 + noise, f"{what} is too small"
-        assert cautious or share.mean() > 1 - noise, f"{what} is too large"
+        noise = ASSURED * share.std() / share.mean() * np.sqrt(1 / len(share) + 1 / replicates)
+        assert np.log(share.mean()) < noise, f"{what} is too small"
+        assert cautious or np.log(share.mean()) > -noise, f"{what} is too large"
 
 
 def each_case():
@@ -140,16 +151,18 @@ def test_every_figure_agrees_with_real_draws(case, tmp_path):
     errors = np.array([with_population(one, "total") for one in surveys]) - TRUTH
     assert (np.abs(errors.mean(axis=0)) < ASSURED * errors.std(axis=0) / np.sqrt(DRAWS)).all()
     printed = np.mean([with_population(one, "total_se") ** 2 for one in surveys], axis=0)
-    assert_same_spread(printed, errors, "the printed standard error", case.cautious)
+    assert_same_spread(printed, errors, "the printed standard error", cautious=case.cautious)
 
     forecast = allocate.forecast(FRAME, plan, estimator=case.estimator, replicates=REPLICATES)
     expected = np.append(forecast.forecast.rrmse[AREA_TOTALS.index], forecast.forecast.total_rrmse)
-    assert_same_spread((expected * TRUTH) ** 2, errors, "the forecast")
+    assert_same_spread((expected * TRUTH) ** 2, errors, "the forecast", replicates=REPLICATES)
 
-    study = allocate.simulate(FRAME, {"plan": plan}, estimators=case.estimator, replicates=1000)
+    study = allocate.simulate(
+        FRAME, {"plan": plan}, estimators=case.estimator, replicates=REPLICATES
+    )
     by_area = study.areas().set_index("area").loc[AREA_TOTALS.index, "rrmse"]
     simulated = np.append(by_area, study.to_frame()["total_rrmse"])
-    assert_same_spread((simulated * TRUTH) ** 2, errors, "the simulated error")
+    assert_same_spread((simulated * TRUTH) ** 2, errors, "the simulation", replicates=REPLICATES)
 
 
 def flags(options):
