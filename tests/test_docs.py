@@ -9,12 +9,14 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import allocate
 from allocate.cli.main import COMMANDS, main
 from allocate.cli.parsing import options_of
+from allocate.design.selection import SELECTIONS
 from allocate.estimators import catalog as estimators
 from allocate.planning import catalog
 
@@ -61,7 +63,8 @@ def test_examples(name, tmp_path, monkeypatch, capsys):
     if language == "sh":
         run_shell(code)
     else:
-        exec(compile(code, name, "exec"), {})
+        with mock.patch.dict(SELECTIONS):  # an example adds to it
+            exec(compile(code, name, "exec"), {})
     assert capsys.readouterr().out
 
 
