@@ -8,7 +8,7 @@ from allocate.arrays import Progress
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.finland.synthetic import finnish_register
-from allocate.finland.tables import METHODS, published
+from allocate.finland.tables import published
 from allocate.methods.box import box
 from allocate.methods.costa import costa
 from allocate.methods.equal import equal
@@ -74,7 +74,7 @@ def replicate(
         nlp(april, N, frame=october, constraints=Constraints(cv_total=0.08)),
         box(april, N, frame=october),
     ]
-    plans = dict(zip(METHODS, made, strict=True))
+    plans = {plan.method: plan for plan in made}
     if recommended:
         fewer = replicates if replicates < 100 else None  # a hasty study gets a hasty search
         plans["recommend"] = recommend(

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-METHODS = ("pareto", "molefe-clark", "equal", "costa", "nlp", "box")
+from allocate.planning.catalog import COMPARED
+
+METHODS = tuple(method.name for method in COMPARED)
 
 
 def published(name: str) -> pd.DataFrame:

@@ -41,7 +41,7 @@ def cheapest(limits: PrecisionLimits, seconds: float = 0.0) -> Solution:
     upper = limits.problem.upper
     cost = limits.problem.prices.units
     if len(limits.domains) > 1:
-        return _programme(limits, lower).solve(seconds)
+        return _programme(limits, lower).solve(Deadline.after(seconds))
     if not limits.domains:
         return Solution(lower, float(cost @ lower), float(cost @ lower))
     a = _only_row(limits)
@@ -75,7 +75,7 @@ def attempt(
         best = best_reciprocal(_only_row(limits), replace(resource, lower=lower))
         met = not limits.domains or best.value <= 1
         return (best.sizes if met else None), best.bound > 1
-    best = _programme(limits, lower).solve(deadline.seconds_left, resource.amount)
+    best = _programme(limits, lower).solve(deadline, resource.amount)
     if best.value > resource.amount:
         return None, best.bound > resource.amount
     above = replace(resource, lower=best.sizes)

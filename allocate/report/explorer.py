@@ -11,6 +11,7 @@ from allocate.data.labels import locate, require_located
 from allocate.files.plans import plan_record
 from allocate.files.writing.text import plain
 from allocate.methods.pareto.front import Front
+from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
 from allocate.report import recommend, words
 from allocate.report.blocks import Chart, Explorer, Table
@@ -40,7 +41,8 @@ def own_choice(plan: Plan, name: str, front: Front | None) -> PickablePlan:
         sizes = front.sizes.to_numpy()[:, _order(plan, front.sizes.columns)]
         same = np.flatnonzero((sizes == plan.sizes.to_numpy()).all(axis=1)) + 1
         point = front.compromise if front.compromise in same else int(same[0]) if len(same) else 0
-    if plan.estimator is not None and plan.method == "recommend" and name == plan.method:
+    recommends = line_of(plan.method).chooses_estimator
+    if recommends and plan.estimator is not None and name == plan.method:
         return PickablePlan(plan, point, "The recommended plan", [recommend.headline(plan)])
     said = [words.sizes_sentence(plan, f"by the '{name}' plan"), *precision_sentences(plan)]
     return PickablePlan(plan, point, f"The '{name}' plan", said)

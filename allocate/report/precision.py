@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from allocate.estimators.catalog import ESTIMATORS
+from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
 from allocate.report.cells import listed, margin, percent, rough
 from allocate.results import number
@@ -36,13 +37,13 @@ def _limits_a_cv(plan: Plan) -> bool:
 
 def limits_the_acv(plan: Plan) -> bool:
     """Whether a CV limit was met by the model's criterion, and not by direct estimates."""
-    on_model = plan.method == "pareto" and plan.options.get("criterion") != "direct"
+    on_model = line_of(plan.method).on_acv and plan.options.get("criterion") != "direct"
     return on_model and _has(plan, "mean_acv") and _limits_a_cv(plan)
 
 
 def front_criterion(front: "Front") -> str:
     """What its points trade: the planning criterion, or simulated errors."""
-    return "rrmse" if front.method in ("tuned", "recommend") else "acv"
+    return "rrmse" if line_of(front.method).simulated else "acv"
 
 
 def _is_judged_by_a_model(plan: Plan) -> bool:
@@ -59,7 +60,7 @@ def leading_measures(plan: Plan) -> list[str]:
     asked = plan.options.get("constraints", {}).keys() & {"margin_area", "margin_total"}
     if has_margin and asked:
         return ["margin"]
-    limits_direct = plan.method not in ("tuned", "recommend") and not limits_the_acv(plan)
+    limits_direct = not line_of(plan.method).simulated and not limits_the_acv(plan)
     wanted = {
         "cv": has_cv and limits_direct and _limits_a_cv(plan),
         "forecast_rrmse": simulated,

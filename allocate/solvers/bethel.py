@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.clock import Deadline
 from allocate.solvers.highs import cheapest_below
 from allocate.solvers.resource import Solution, without_noise
 
@@ -52,7 +53,7 @@ class Bethel:
         )
         return np.asarray(found.x * scale)
 
-    def solve(self, seconds: float, enough: float | None = None) -> Solution:
+    def solve(self, deadline: Deadline, enough: float | None = None) -> Solution:
         """The optimum, or the best found in time with a valid bound.
 
         With `enough`, stop as soon as it is known whether that cost can be reached.
@@ -67,7 +68,7 @@ class Bethel:
         value = float(cost @ sizes)
         bound = float(np.ceil(dual * (1 - 1e-11)))
         aim = value - 1 if enough is None else enough
-        if bound > aim or value <= aim or seconds <= 0:
+        if bound > aim or value <= aim or deadline.seconds_left <= 0:
             return Solution(sizes, value, min(bound, value))
 
         # A solution that reaches the aim has c x + pull / x within `slack` of its least value.
@@ -77,14 +78,14 @@ class Bethel:
         high = np.floor((level + root) / (2 * cost)).clip(base, self._upper).astype(np.int64)
         if (high - low).sum() > _MAX_STEPS:
             return Solution(sizes, value, bound)
-        found, reached = self._programme(low, high, aim, seconds, enough is not None)
+        found, reached = self._programme(low, high, aim, deadline, enough is not None)
         if found is not None and cost @ (found := self._repair(found)) < value:
             sizes = found
             value = float(cost @ found)
         return Solution(sizes, value, min(value, max(bound, reached)))
 
     def _programme(
-        self, low: Ints, high: Ints, aim: float, seconds: float, any_will_do: bool
+        self, low: Ints, high: Ints, aim: float, deadline: Deadline, any_will_do: bool
     ) -> tuple[Ints | None, float]:
         """HiGHS on one variable per added unit. Their gains fall, so they are taken in order."""
         from scipy import sparse
@@ -109,7 +110,7 @@ class Bethel:
         ]
         upper = np.append(span, np.ones(len(item)))
         x, bound = cheapest_below(
-            price, upper, rows, aim - spent, seconds, whole=price > 0, any_will_do=any_will_do
+            price, upper, rows, aim - spent, deadline, whole=price > 0, any_will_do=any_will_do
         )
         return None if x is None else low + np.round(x[:count]).astype(np.int64), spent + bound
 

@@ -11,7 +11,10 @@ import os
 import pickle
 import subprocess
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # the child runs this file alone, without importing the package
+    from allocate.clock import Deadline
 
 _INFEASIBLE = 2
 _idle: dict[int, list["subprocess.Popen[bytes]"]] = {}  # by process: a fork must not share them
@@ -22,7 +25,7 @@ def cheapest_below(
     upper: Any,
     rows: list[Any],
     aim: float,
-    seconds: float,
+    deadline: "Deadline",
     *,
     whole: Any,
     any_will_do: bool,
@@ -33,6 +36,7 @@ def cheapest_below(
     """
     from scipy.optimize import Bounds, LinearConstraint
 
+    seconds = max(deadline.seconds_left, 0.0)
     result = milp(
         cost,
         integrality=whole,

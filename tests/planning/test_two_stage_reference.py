@@ -8,6 +8,7 @@ import pytest
 
 import allocate
 from allocate import Constraints, Limit
+from allocate.clock import Deadline
 from allocate.design.selection.base import inclusion_probabilities
 from allocate.planning.catalog import BOX
 from allocate.planning.problem import Problem
@@ -129,7 +130,7 @@ def test_under_r2beats_formula_the_solver_needs_no_more_units(r2beat):
         for totals in [(strata.N * strata[f"mean_{limit.variable}"]).to_numpy()]
         for rows in strata.groupby(limit.level).indices.values()
     ]
-    best = SumLimits(offer, offer.cheapest(), sums).cheapest(0)
+    best = SumLimits(offer, offer.cheapest(), sums).cheapest(Deadline.after(0))
     assert all(best.options.values[s.row, s.members].sum() <= s.allowed for s in sums)
     assert best.options.cost.sum() <= theirs["units"]
 

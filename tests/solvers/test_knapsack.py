@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from allocate.clock import Deadline
 from allocate.solvers.knapsack.options import Offer, Options, efficient
 from allocate.solvers.knapsack.sum_limits import Sum, SumLimits
 from allocate.solvers.knapsack.table import OptionTable, best_within
@@ -62,9 +63,9 @@ def test_the_cheapest_under_limits_is_that_of_brute_force(seed, count):
         sums.append(Sum(row, members, known[members, row].sum() * rng.uniform(1.001, 1.3)))
         met &= values[:, members, row].sum(axis=1) <= sums[-1].allowed
     limits = SumLimits(offer, offer.cheapest(), sums)
-    best = limits.cheapest(10)
+    best = limits.cheapest(Deadline.after(10))
     assert (best.options.cost.sum(), best.gap) == (cost[met].min(), 0)
     assert (limits.loads(best.options) <= 1).all()
-    found, certain = limits.attempt(amount, 10)
+    found, certain = limits.attempt(amount, Deadline.after(10))
     assert (found is not None) == (cost[met].min() <= amount)
     assert certain if found is None else found.cost.sum() <= amount

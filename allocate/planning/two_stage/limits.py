@@ -50,7 +50,7 @@ class LimitSearch:
 
     def cheapest(self, limits: PrecisionLimits) -> Choice:
         solver = self._solver(limits, None)
-        best = solver and solver.cheapest(max(self.deadline.seconds_left, 1.0))
+        best = solver and solver.cheapest(Deadline.after(max(self.deadline.seconds_left, 1.0)))
         if not best or not limits.met_at(best.options.values):
             raise InfeasibleError(f"No two-stage sample meets all the limits at once. {_REMEDY}")
         return best
@@ -59,4 +59,4 @@ class LimitSearch:
         """Designs within the amount and the limits, or None and whether that is certain."""
         if (solver := self._solver(limits, amount)) is None:
             return None, True
-        return solver.attempt(amount, self.deadline.seconds_left)
+        return solver.attempt(amount, self.deadline)

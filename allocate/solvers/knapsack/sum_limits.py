@@ -1,6 +1,5 @@
 """The cheapest choice of one option per item that keeps sums of their values within limits."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.clock import Deadline
 from allocate.solvers.bisection import first_root
 from allocate.solvers.highs import cheapest_below
 from allocate.solvers.knapsack.options import GROWTH, Offer, Options
@@ -68,13 +68,13 @@ class SumLimits:
     def _load_of(self, options: Options) -> Floats:
         return _weighted(self._weights[0], options)
 
-    def cheapest(self, seconds: float) -> Choice:
+    def cheapest(self, deadline: Deadline) -> Choice:
         """The choice of least cost, or the best found in time with a valid bound."""
         low = int(self._first.cost.sum())
         if (self.loads(self._first) <= 1).all():
             return Choice(self._first, low, low)
         if self._count > 1:
-            return self._search(seconds, None)
+            return self._search(deadline, None)
 
         def attempt(amount: int, enough: float | None = 1.0) -> Choice:
             return best_within(self._offer, self._load_of, self._first, amount, enough)
@@ -83,19 +83,18 @@ class SumLimits:
         finest = attempt(int(best.value), None)
         return Choice(finest.options, best.value, best.bound) if finest.value <= 1 else best
 
-    def attempt(self, amount: int, seconds: float) -> tuple[Options | None, bool]:
+    def attempt(self, amount: int, deadline: Deadline) -> tuple[Options | None, bool]:
         """A choice within the amount and the limits, or None and whether that is certain."""
         if (self.loads(self._first) <= 1).all():
             return self._first, True
         if self._count == 1:
             best = best_within(self._offer, self._load_of, self._first, amount, 1.0)
             return (best.options if best.value <= 1 else None), best.bound > 1
-        best = self._search(seconds, amount)
+        best = self._search(deadline, amount)
         return (best.options if best.value <= amount else None), best.bound > amount
 
-    def _search(self, seconds: float, enough: int | None) -> Choice:
+    def _search(self, deadline: Deadline, enough: int | None) -> Choice:
         """Price the limits, round to a feasible choice, then search for a cheaper one."""
-        deadline = time.monotonic() + seconds
         most = self._offer.most
         cap = np.minimum(GROWTH * self._first.cost, most)
         while True:
@@ -121,12 +120,12 @@ class SumLimits:
         # Few options first: they nearly always hold the optimum, which then rules out the rest.
         reduced = priced - priced[base][listed.item]
         few = 8 * len(base)
-        while bound <= aim < value and (left := deadline - time.monotonic()) > 0:
+        while bound <= aim < value and not deadline.passed:
             width = aim - dual + 1e-9 * abs(dual)
             if not (whole := np.count_nonzero(reduced <= width) <= few):
                 width = float(np.partition(reduced, few)[few])
             near = listed[reduced <= width]
-            rows, reached = self._programme(near, aim, left, enough is not None)
+            rows, reached = self._programme(near, aim, deadline, enough is not None)
             found = None if rows is None else self._repair(near, rows)
             if found is not None and found.cost.sum() < value:
                 best = found
@@ -199,7 +198,7 @@ class SumLimits:
         return None
 
     def _programme(
-        self, options: Options, aim: float, seconds: float, any_will_do: bool
+        self, options: Options, aim: float, deadline: Deadline, any_will_do: bool
     ) -> tuple[Ints | None, float]:
         """HiGHS on one variable per option: the rows found, and a bound on their cost."""
         from scipy.optimize import LinearConstraint
@@ -211,7 +210,7 @@ class SumLimits:
         spent = float(least.sum())
         rows = [LinearConstraint(loads, ub=_SCALE), LinearConstraint(owners, 1, 1)]
         x, bound = cheapest_below(
-            extra, 1, rows, aim - spent, seconds, whole=1, any_will_do=any_will_do
+            extra, 1, rows, aim - spent, deadline, whole=1, any_will_do=any_will_do
         )
         return None if x is None else np.flatnonzero(x > 0.5), spent + bound
 
