@@ -41,11 +41,14 @@ def own_choice(plan: Plan, name: str, front: Front | None) -> PickablePlan:
         sizes = front.sizes.to_numpy()[:, _order(plan, front.sizes.columns)]
         same = np.flatnonzero((sizes == plan.sizes.to_numpy()).all(axis=1)) + 1
         point = front.compromise if front.compromise in same else int(same[0]) if len(same) else 0
+    selection = words.selection_lines(plan)
     recommends = line_of(plan.method).chooses_estimator
     if recommends and plan.estimator is not None and name == plan.method:
-        return PickablePlan(plan, point, "The recommended plan", [recommend.headline(plan)])
+        return PickablePlan(
+            plan, point, "The recommended plan", [recommend.headline(plan), *selection]
+        )
     said = [words.sizes_sentence(plan, f"by the '{name}' plan"), *precision_sentences(plan)]
-    return PickablePlan(plan, point, f"The '{name}' plan", said)
+    return PickablePlan(plan, point, f"The '{name}' plan", [*said, *selection])
 
 
 def _order(plan: Plan, labels: pd.Index) -> list[int]:
@@ -57,6 +60,7 @@ def point_choice(front: Front, point: int) -> PickablePlan:
     answer = [
         words.sizes_sentence(plan, f"by point {point} of the front"),
         *precision_sentences(plan),
+        *words.selection_lines(plan),
     ]
     return PickablePlan(plan, point, f"Point {point} of {len(front):,}", answer)
 
@@ -107,7 +111,7 @@ def _pooled(
         record = plan_record(choice.plan)
         rows = record.pop("areas")
         claim = str(plan.optimality)
-        lines = [*loss_lines(plan), *plan.notes]
+        lines = [*loss_lines(plan), *words.other_notes(plan)]
         details = [*words.detail_lines(plan), f"{claim[0].upper()}{claim[1:]}."]
         described.append(
             {

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from allocate.estimators.catalog import ESTIMATORS
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
+from allocate.planning.plan_design import selection_columns
 from allocate.report.cells import listed, margin, percent, rough
 from allocate.results import number
 
@@ -26,6 +27,26 @@ def _has(plan: Plan, criterion: str) -> bool:
 
 def is_proportion(plan: Plan) -> bool:
     return bool(plan.options.get("proportion"))
+
+
+def has_selection(plan: Plan) -> bool:
+    """Whether it holds a way of selecting units, which only its forecast allows for."""
+    return bool(selection_columns(plan.to_frame()))
+
+
+def _formula_assumption(plan: Plan) -> str:
+    """How a sentence with the formula's figures starts, in a plan that has a selection."""
+    table = plan.to_frame()
+    within = " within clusters" if "psus" in table else ""
+    effect = " and the design effect given" if "design_effect" in table else ""
+    return f"With simple random sampling{within} at these sizes{effect}"
+
+
+def by_formula(plan: Plan, clause: str) -> str:
+    """A clause with figures from the variance formula, as a sentence."""
+    if has_selection(plan):
+        return f"{_formula_assumption(plan)}, {clause}."
+    return f"{clause[0].upper()}{clause[1:]}."
 
 
 def _limits_a_cv(plan: Plan) -> bool:
@@ -59,7 +80,7 @@ def leading_measures(plan: Plan) -> list[str]:
     has_cv = _has(plan, "mean_cv") or _has(plan, "total_cv")
     asked = plan.options.get("constraints", {}).keys() & {"margin_area", "margin_total"}
     if has_margin and asked:
-        return ["margin"]
+        return ["margin", "forecast_rrmse"] if simulated and has_selection(plan) else ["margin"]
     limits_direct = not line_of(plan.method).simulated and not limits_the_acv(plan)
     wanted = {
         "cv": has_cv and limits_direct and _limits_a_cv(plan),
@@ -89,7 +110,7 @@ def errors_across(mean: float, total: float) -> str:
     return f"{rough(mean)} in the average area and {rough(total)} for the whole population"
 
 
-def _error_sentence(plan: Plan) -> str:
+def forecast_sentence(plan: Plan) -> str:
     found = plan.forecast
     assert found is not None
     return (
@@ -105,7 +126,8 @@ def margin_sentence(plan: Plan) -> str:
 
     level = 100 * plan.options.get("confidence", 0.95)
     where = {"in the worst area": of("max_margin"), "for the whole population": of("total_margin")}
-    return f"At {level:g}% confidence, direct estimates have a margin of {_across(where)}."
+    clause = f"at {level:g}% confidence, direct estimates have a margin of {_across(where)}"
+    return by_formula(plan, clause)
 
 
 def _cv_sentence(plan: Plan) -> str:
@@ -115,10 +137,11 @@ def _cv_sentence(plan: Plan) -> str:
         "for the whole population": "total_cv",
     }
     where = {k: rough(plan.criteria[v]) if _has(plan, v) else None for k, v in names.items()}
-    return f"Direct estimates have a relative standard error (CV) of {_across(where)}."
+    clause = f"direct estimates have a relative standard error (CV) of {_across(where)}"
+    return by_formula(plan, clause)
 
 
-_SENTENCES = {"forecast_rrmse": _error_sentence, "margin": margin_sentence, "cv": _cv_sentence}
+_SENTENCES = {"forecast_rrmse": forecast_sentence, "margin": margin_sentence, "cv": _cv_sentence}
 
 
 def precision_sentences(plan: Plan) -> list[str]:
@@ -127,7 +150,9 @@ def precision_sentences(plan: Plan) -> list[str]:
         return [_SENTENCES[measure](plan) for measure in measures]
     if _has(plan, "total_se"):
         spread = number(plan.criteria["total_se"])
-        return [f"The direct estimate of the total has a standard error of {spread}."]
+        return [
+            by_formula(plan, f"the direct estimate of the total has a standard error of {spread}")
+        ]
     return ["The data do not say how precise the estimates will be."]
 
 

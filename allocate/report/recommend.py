@@ -5,7 +5,7 @@ import pandas as pd
 from allocate.planning.plan import Plan
 from allocate.report.cells import rough
 from allocate.report.precision import errors_across, leading_measures, margin_sentence
-from allocate.report.words import sample_size
+from allocate.report.words import other_notes, sample_size, selection_lines
 
 _ROLES = {"recommended": "Recommended", "runner-up": "Runner-up", "paper": "The paper's"}
 
@@ -32,8 +32,8 @@ def outlook_lines(plan: Plan) -> list[str]:
 
 
 def lines(plan: Plan) -> list[str]:
-    """The outlook, then the reasons."""
-    return [*outlook_lines(plan), *plan.notes]
+    """The outlook and the selection, then the reasons."""
+    return [*outlook_lines(plan), *selection_lines(plan), *other_notes(plan)]
 
 
 def alternatives_table(plan: Plan) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from allocate.report.figures.front import realised_figure
 from allocate.report.figures.strata import gains_figure, strata_figure
 from allocate.report.figures.style import quantile_figure
 from allocate.report.maps import Boundaries, area_map
-from allocate.report.precision import front_criterion
+from allocate.report.precision import front_criterion, has_selection
 from allocate.report.tables import curve_columns, estimates_columns
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.study import Study
@@ -80,6 +80,8 @@ def plan_sections(
 ) -> list[Section]:
     block = explorer(own, front, others, say)
     caption = "Units to draw in each area, from the largest area to the smallest."
+    if has_selection(own.plan) and (own.plan.design.top_up or own.plan.design.reserve):
+        caption += f" The {'top-up' if own.plan.design.top_up else 'reserve'} comes on top of them."
     maps = _maps(boundaries, own.plan.sizes.index, block.table, _MAPPED)
     sections = [
         Section("", [block]),
@@ -101,13 +103,25 @@ def strata_sections(plan: Plan, notes: list[str]) -> list[Section]:
         Table("strata", stratify_words.strata_columns(plan)),
         Text(notes),
     ]
+    sections = [Section("The strata", strata)]
+    if plan.forecast is not None and len(plan.forecast.rrmse) > 1:
+        sections.append(_forecast_section(plan.forecast))
     if len(plan.options.get("gains", ())) < 2:
-        return [Section("The strata", strata)]
+        return sections
     gains: list[Block] = [
         chart("gains", gains_figure(plan), stratify_words.gains_sentence(plan)),
         Table("gains", stratify_words.gains_columns(plan)),
     ]
-    return [Section("The strata", strata), Section("What each further stratum gains", gains)]
+    return [*sections, Section("What each further stratum gains", gains)]
+
+
+def _forecast_section(forecast: Forecast) -> Section:
+    source = (
+        f"From {forecast.replicates:,} simulated samples, drawn within the strata and estimated "
+        f"by area with '{forecast.estimator}'."
+    )
+    table = Table("forecast", stratify_words.forecast_columns(forecast))
+    return Section("The errors to expect in the areas", [Text([source]), table])
 
 
 def study_sections(study: Study) -> list[Section]:

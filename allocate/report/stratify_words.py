@@ -7,7 +7,10 @@ import pandas as pd
 from allocate.data.labels import counted
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of, percent, rough
+from allocate.report.precision import by_formula, forecast_sentence
+from allocate.report.tables import marked_as_srs
 from allocate.results import number
+from allocate.simulation.forecast import Forecast
 
 _SHOWN = (
     "stratum",
@@ -32,7 +35,15 @@ def strata_columns(plan: Plan) -> list[Column]:
         if column.name in ("lower", "upper"):
             column = replace(column, cells=_cuts(table, column.name))
         columns.append(replace(column, total=totals.get(column.name, "")))
-    return columns
+    return marked_as_srs(columns, plan)
+
+
+def forecast_columns(forecast: Forecast) -> list[Column]:
+    """The simulated errors by area, for which a table of strata has no rows."""
+    table = pd.DataFrame({"forecast_rrmse": forecast.rrmse, "forecast_bias": forecast.bias})
+    totals = {"area": "All", "forecast_rrmse": percent(forecast.total_rrmse)}
+    columns = columns_of(table.rename_axis("area"))
+    return [replace(column, total=totals.get(column.name, "")) for column in columns]
 
 
 def _cuts(table: pd.DataFrame, name: str) -> list[str]:
@@ -60,7 +71,10 @@ def strata_sentences(plan: Plan) -> list[str]:
         if pd.isna(cv):
             figure = f"a standard error of {number(criteria['total_se'])}"
         worst = f", and the worst area's {percent(criteria['max_cv'])}" * bool(within)
-        lines.append(f"The total of {y} has {figure}{worst * pd.notna(criteria['max_cv'])}.")
+        clause = f"the total of {y} has {figure}{worst * pd.notna(criteria['max_cv'])}"
+        lines.append(by_formula(plan, clause))
+    if plan.forecast is not None:
+        lines.append(forecast_sentence(plan))
     if whole := int(table["n"][table["n"] == table["population"]].sum()):
         lines.append(f"Strata that are taken whole hold {counted(whole, 'unit')}.")
     return [*lines, f"The cuts and sizes are {plan.optimality}."] if criteria else lines
@@ -79,6 +93,7 @@ def gains_columns(plan: Plan) -> list[Column]:
     gains["chosen"] = gains["strata"] == plan.options["strata"]
     error = "total_cv" if gains["total_cv"].notna().all() else "total_se"
     columns = columns_of(gains, ("strata", "n", error, "gain", "chosen"), shares=["gain"])
+    columns = marked_as_srs(columns, plan)
     title = "error falls by" if "n" in plan.options else "n falls by"
     cells = ["" if pd.isna(gain) else percent(gain, decimals=0) for gain in gains["gain"]]
     return [replace(c, title=title, cells=cells) if c.name == "gain" else c for c in columns]

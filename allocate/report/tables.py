@@ -1,5 +1,6 @@
 """Which columns the screen and the page show of a plan and of estimates, and their totals."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,7 +12,13 @@ from allocate.data.labels import label_text
 from allocate.files.writing.text import flat
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of
-from allocate.report.precision import is_proportion, leading_measures, limits_the_acv, main_measure
+from allocate.report.precision import (
+    has_selection,
+    is_proportion,
+    leading_measures,
+    limits_the_acv,
+    main_measure,
+)
 
 if TYPE_CHECKING:
     from allocate.analysis.curve import Curve
@@ -23,6 +30,7 @@ _PLAN_EXTRAS = (
     *("already_sampled", "respondents", "cost", "bound", "weight"),
     *("forecast_rrmse", "margin", "cv", "acv", "forecast_bias", "expected_n", "certain_psus"),
 )
+_BY_FORMULA = re.compile("weight|total_se|(area_|total_|max_|mean_)?(a?cv|margin|detectable)(_.*)?")
 _CURVE = (
     *("n", "cost", "total_margin", "max_margin", "total_rrmse", "mean_rrmse"),
     *("total_cv", "max_cv", "total_acv", "mean_acv"),
@@ -92,7 +100,19 @@ def pooled_plan_columns(
         replace(column, total=totals[0].get(column.name, ""), optional=column.name not in main)
         for column in columns
     ]
-    return [*_labels(rows, "Total"), *columns], totals
+    return [*_labels(rows, "Total"), *marked_as_srs(columns, plans[0])], totals
+
+
+def marked_as_srs(columns: Sequence[Column], plan: Plan) -> list[Column]:
+    """In a plan with a selection, the titles say which figures leave that out."""
+    if not has_selection(plan):
+        return list(columns)
+    return [
+        replace(column, title=f"{column.title} under SRS")
+        if _BY_FORMULA.fullmatch(column.name)
+        else column
+        for column in columns
+    ]
 
 
 def plan_columns(plan: Plan) -> list[Column]:
@@ -107,7 +127,7 @@ def curve_columns(curve: "Curve") -> list[Column]:
     shares = ("total_margin", "max_margin") * is_proportion(first)
     return [
         replace(column, optional=column.name != "n" and not column.name.endswith(main))
-        for column in columns_of(curve.to_frame(), _CURVE, shares=shares)
+        for column in marked_as_srs(columns_of(curve.to_frame(), _CURVE, shares=shares), first)
     ]
 
 

@@ -13,6 +13,10 @@ _TERMS = {
     ),
     "Margin": "Half the width of a mean's confidence interval. For a proportion it is in points.",
     "Direct CV": "The relative standard error of an estimate from the area's own sample alone.",
+    "SRS": (
+        "Simple random sampling. A figure under SRS comes from the variance formula, and leaves "
+        "out the plan's own way of selecting units."
+    ),
     "ACV": (
         "The planning criterion: the model's approximate relative error. It ranks plans, but it "
         "is not the error to expect."

@@ -56,8 +56,9 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         view.warnings += study.notes[: int(study.optimistic)]
         view.sections += compared[:1]
     if (plan := results.plan) is not None and _is_stratified(plan):
-        view.opening += strata_sentences(plan)
-        view.sections += sections.strata_sections(plan, [say(note) for note in plan.notes])
+        view.opening += [*strata_sentences(plan), *words.selection_lines(plan)]
+        notes = [*words.default_selection_lines(plan), *map(say, words.other_notes(plan))]
+        view.sections += sections.strata_sections(plan, notes)
     elif (own := _own(results)) is not None:
         if results.plan is None and front is not None and study is None:
             view.opening.append(words.front_sentence(front))

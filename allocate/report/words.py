@@ -9,11 +9,13 @@ import pandas as pd
 from allocate.data.labels import counted, label_text
 from allocate.errors import Mention
 from allocate.planning.plan import Plan
+from allocate.planning.plan_design import SELECTION_NOTE, selection_note
 from allocate.report.cells import listed, percent, rough
 from allocate.report.precision import (
     errors_across,
     front_criterion,
     further_measures,
+    has_selection,
     loss_lines,
     precision_sentences,
 )
@@ -43,19 +45,45 @@ def on_a_page(mention: Mention) -> str:
     return f"“{name}: {mention.value}”" if mention.value else f"the option “{name}”"
 
 
+def selection_lines(plan: Plan) -> list[str]:
+    """How its units are selected, if it says. From the design, since a CSV file has no notes."""
+    return [selection_note(plan.design)] if has_selection(plan) else []
+
+
+def other_notes(plan: Plan) -> list[str]:
+    """Its notes, less the one that `selection_lines` gives."""
+    return [note for note in plan.notes if not note.startswith(SELECTION_NOTE)]
+
+
+def default_selection_lines(plan: Plan) -> list[str]:
+    """For a plan that names no selection. A design effect stands for one that is not described."""
+    if has_selection(plan) or "design_effect" in plan.to_frame():
+        return []
+    design = plan.design
+    if design.is_clustered:
+        by_size = design.psu_selection == "size"
+        clusters = "in proportion to their size" if by_size else "with equal probabilities"
+        return [f"Clusters are drawn {clusters}, and their units by simple random sampling."]
+    stratum = "area" if design.size_strata is None else "stratum"
+    return [f"The units of each {stratum} are drawn by simple random sampling."]
+
+
 def plan_lines(plan: Plan, *, details: bool = True) -> list[str]:
-    """The precision, the cost and the notes. `details` adds the other measures."""
-    lines = [*precision_sentences(plan), *loss_lines(plan)]
+    """The precision, selection, cost and notes. `details` adds the other measures."""
+    lines = [*precision_sentences(plan), *selection_lines(plan), *loss_lines(plan)]
     if plan.cost is not None:
         lines.append(f"Cost: {plan.cost:,.12g}.")
-    return [*lines, *(detail_lines(plan) if details else ()), *plan.notes]
+    return [*lines, *(detail_lines(plan) if details else ()), *other_notes(plan)]
 
 
 def detail_lines(plan: Plan) -> list[str]:
     found = ", ".join(
         f"{k} = {plan.options[k]:.4g}" for k in ("k", "q", "rho") if k in plan.options
     )
-    return [*further_measures(plan), *[f"Made with {found}."] * bool(found)]
+    lines = [*further_measures(plan), *default_selection_lines(plan)]
+    if found:
+        lines.append(f"Made with {found}.")
+    return lines
 
 
 def sample_size(plan: Plan) -> str:

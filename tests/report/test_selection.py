@@ -1,0 +1,74 @@
+"""What the screen and the page say of a plan's selection, and of a stratified plan's forecast."""
+
+import html
+import io
+import re
+
+import pytest
+from oracles import unit_table
+
+import allocate
+from allocate.report import words
+from allocate.report.tables import plan_columns
+
+UNITS = unit_table().assign(x=lambda table: table["x"].abs() + 1)
+REGISTER = allocate.read_register(UNITS, y="y", x="x")
+PLAN = allocate.box(REGISTER, 60)
+
+
+def page_of(plan, folder):
+    """The markup of its page, without the scripts."""
+    allocate.save_report(folder / "page.html", plan=plan)
+    page = (folder / "page.html").read_text("utf-8")
+    return html.unescape(re.sub("<script.*?</script>", "", page, flags=re.DOTALL))
+
+
+def titles(plan):
+    return [column.title for column in plan_columns(plan)]
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"size_measure": "x"}, "in proportion to 'x'"),
+        ({"sort": "x"}, "systematically"),
+        ({"prn": "id"}, "permanent random numbers of 'id'"),
+        ({"reserve": 2}, "a reserve of 2"),
+        ({"top_up": 15}, "a top-up to 15"),
+    ],
+)
+def test_a_selection_is_said_once_and_the_formula_is_not_taken_for_it(options, said):
+    plan = PLAN.with_selection(**options)
+    lines = words.plan_lines(plan)
+    assert lines[0].startswith("With simple random sampling at these sizes, direct estimates")
+    assert " ".join(lines).count(said) == 1
+    assert {"direct CV under SRS", "weight under SRS"} <= set(titles(plan))
+    assert not any("draw" in title for title in titles(plan))
+    allocate.save(plan, file := io.StringIO())
+    assert said in " ".join(words.plan_lines(allocate.read_plan(io.StringIO(file.getvalue()))))
+
+
+def test_a_plan_without_a_selection_is_a_simple_random_sample():
+    assert "direct CV" in titles(PLAN)
+    assert "The units of each area are drawn by simple random sampling." in words.plan_lines(PLAN)
+
+
+def test_a_forecast_leads_since_it_alone_allows_for_the_selection():
+    plan = PLAN.with_selection(size_measure="x")
+    plan = allocate.forecast(REGISTER, plan, estimator="ht", replicates=50)
+    assert words.plan_lines(plan)[0].startswith("With the estimator 'ht'")
+    assert "expected error" in titles(plan)
+
+
+@pytest.mark.filterwarnings("ignore::allocate.AllocateWarning")
+@pytest.mark.parametrize("area", [{}, {"area": "area"}])
+def test_the_page_of_strata_has_the_forecast_by_area_and_the_selection(area, tmp_path):
+    plan = allocate.stratify(UNITS, 60, x="x", y="y", strata=2, **area).with_selection(sort="x")
+    plan = allocate.forecast(REGISTER, plan, replicates=50)
+    page = page_of(plan, tmp_path)
+    assert "With simple random sampling at these sizes, the total of y" in page
+    assert page.count("systematically") == 1
+    assert "draw_" not in page
+    by_area = page.split("The errors to expect in the areas")[1].split("</table>")[0]
+    for label, error in plan.forecast.rrmse.items():
+        assert re.search(rf">{label}<[^%]*>{100 * error:.2f}%", by_area)
