@@ -90,6 +90,8 @@ def _workbook(result: Tabular | pd.DataFrame) -> bytes:
         tables = {"plan": tables["rows"]}
         hidden = {RECORD_SHEET: record_sheet(result)}
         facts = {key: value for key, value in plan_record(result).items() if key != "areas"}
+        if errors := (facts["forecast"] or {}).pop("areas", None):  # the plan's rows are strata
+            tables["forecast"] = pd.DataFrame(errors)
         facts.get("estimator", {}).pop("learnt", None)  # long, and for no reader
         facts["options"] = {k: v for k, v in facts["options"].items() if k != "distribution"}
     if facts:
