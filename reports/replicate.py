@@ -6,8 +6,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import allocate
-from allocate.finland.study import replicate, table_four
-from allocate.finland.tables import METHODS, published
+from allocate.finland.study import replicate
+from allocate.finland.tables import METHODS, published, table_four
 
 REPLICATES = 20_000
 

@@ -13,7 +13,8 @@ _LOW = [-code for code in (1, 2, 3, 7, 8, 9, *_HIGH)]
 
 def warn_of_missing_codes(values: Floats, where: str) -> None:
     """Warn of values such as -9 or 999 that lie well apart from all others."""
-    least, most = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    least = np.fmin.reduce(values, initial=np.inf)
+    most = np.fmax.reduce(values, initial=-np.inf)
     found = _apart(-values, [-code for code in _LOW], negative=True) if least in _LOW else []
     found += _apart(values, _HIGH, negative=False) if most in _HIGH else []
     if found:

@@ -44,8 +44,10 @@ class Moments:
         return float(np.nan_to_num(self.mean) @ self.weight / self.weight.sum())
 
 
-def credibility(direct: Floats, noise: Floats) -> tuple[float, Floats]:
-    """The level that areas share, and the part of each area's distance from it that is real.
+def shrinkage_factors(direct: Floats, noise: Floats) -> tuple[float, Floats]:
+    """The common mean of the areas, and gamma_d = sigma2_v / (sigma2_v + psi_d).
+
+    This is the model of Fay and Herriot (1979) without covariates, and `noise` is psi_d.
 
     The variance between areas is its posterior median under a flat prior on its root. Unlike the
     REML estimate that is never zero, so a few noisy areas are not declared alike.
@@ -75,10 +77,10 @@ def smooth_proportions(found: Moments, noise: Floats, power: float = 1.0) -> Flo
     if 0 < share < 1:
         direct = found.mean[seen]
         noise = noise[seen]
-        level, real = credibility(direct, share * (1 - share) * noise)
+        level, gamma = shrinkage_factors(direct, share * (1 - share) * noise)
         # The other areas always count for at least one unit with the rarer answer.
-        real = np.minimum(real, 1 / (1 + noise / min(share, 1 - share)))
-        smooth[seen] = level + real**power * (direct - level)
+        gamma = np.minimum(gamma, 1 / (1 + noise / min(share, 1 - share)))
+        smooth[seen] = level + gamma**power * (direct - level)
     return smooth
 
 
@@ -91,9 +93,9 @@ def smooth_means(found: Moments, noise: Floats, least: float) -> Floats:
     seen = found.count > 0
     positive = least > 0
     direct = np.log(found.mean[seen]) if positive else found.mean[seen]
-    level, real = credibility(direct, noise[seen])
+    level, gamma = shrinkage_factors(direct, noise[seen])
     smooth = np.full(len(seen), level)
-    smooth[seen] += real * (direct - level)
+    smooth[seen] += gamma * (direct - level)
     return keep_total(np.exp(smooth) if positive else smooth, found, scaling=least >= 0)
 
 
@@ -132,10 +134,10 @@ def smooth_spreads(values: Floats, area: Ints, found: Moments, mean: Floats) -> 
     # variable's spread. Leaving it out of that mean overshoots as much, so go half the way, and
     # let no single outlier decide.
     without = 1 - ratio(deviations / (found.count[own] - 1), mean[own])
-    unhidden = np.average(without.clip(0.8, 1.25) ** -power, weights=squares)
+    skew_correction = np.average(without.clip(0.8, 1.25) ** -power, weights=squares)
     excess = max(np.mean(squares**2) / np.mean(squares) ** 2 - 3, 0.0)
     relative = variance / expected[usable]
-    _, real = credibility(relative, 2 / freedom + excess / (freedom + 1))
+    _, gamma = shrinkage_factors(relative, 2 / freedom + excess / (freedom + 1))
     factor = np.ones(len(mean))
-    factor[usable] += np.minimum(real, freedom / (freedom + _PRIOR_FREEDOM)) * (relative - 1)
-    return np.asarray(np.sqrt(expected * unhidden * factor))
+    factor[usable] += np.minimum(gamma, freedom / (freedom + _PRIOR_FREEDOM)) * (relative - 1)
+    return np.asarray(np.sqrt(expected * skew_correction * factor))

@@ -10,8 +10,8 @@ from allocate.data.arrange import arrange, moments
 from allocate.data.record import Record
 from allocate.data.smoothing import (
     Moments,
-    credibility,
     keep_total,
+    shrinkage_factors,
     smooth_means,
     smooth_proportions,
     smooth_spreads,
@@ -171,9 +171,9 @@ class WeightedProxy:
         shrunk = np.empty_like(means)
         noise = self._noise(found[0])[seen]
         for row, direct in zip(shrunk, directions.T @ white, strict=True):
-            level, real = credibility(direct, noise)
+            level, gamma = shrinkage_factors(direct, noise)
             row[:] = level
-            row[seen] += np.sqrt(real) * (direct - level)
+            row[seen] += np.sqrt(gamma) * (direct - level)
         true = scale * (root @ directions @ shrunk)
         true[positive] = np.exp(true[positive])
         signed = columns.min(axis=1) < 0

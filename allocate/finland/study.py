@@ -8,7 +8,7 @@ from allocate.arrays import Progress
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.finland.synthetic import finnish_register
-from allocate.finland.tables import published
+from allocate.finland.tables import published, table_four
 from allocate.methods.box import box
 from allocate.methods.costa import costa
 from allocate.methods.equal import equal
@@ -45,16 +45,6 @@ class Replication:
     def errors(self) -> pd.DataFrame:
         """The simulation's summary, followed by the figures of Table 4."""
         return self.study.to_frame().merge(table_four(), on=["method", "estimator"], how="left")
-
-
-def table_four() -> pd.DataFrame:
-    """The published errors by method and estimator, as fractions."""
-    paper = published("published_errors").set_index(["area", "method", "estimator"]) / 100
-    rows = {"mean": paper.loc["Mean over areas"], "total": paper.loc["Population"]}
-    columns = {
-        f"{k}_{m}_published": rows[k][f"{m}_percent"] for m in ("rrmse", "arb") for k in rows
-    }
-    return pd.DataFrame(columns).reset_index()
 
 
 def replicate(

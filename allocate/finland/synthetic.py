@@ -80,13 +80,13 @@ def _province(row: Any, generator: np.random.Generator) -> Floats:
         order = (vectors * np.sqrt(roots.clip(1e-6)) @ vectors.T @ noise).argsort(axis=1)
         values = np.empty_like(margins)
         np.put_along_axis(values, order, margins, axis=1)
-        miss = wanted - np.corrcoef(values)[_PAIRS]
-        if np.abs(miss).max() < least:
+        deviation = wanted - np.corrcoef(values)[_PAIRS]
+        if np.abs(deviation).max() < least:
             best = values
-            least = np.abs(miss).max()
+            least = np.abs(deviation).max()
         if least < 1e-3:
             break
-        latent = (latent + miss * (1 if step < 8 else 0.5)).clip(-0.995, 0.995)
+        latent = (latent + deviation * (1 if step < 8 else 0.5)).clip(-0.995, 0.995)
     return best if least < 3e-3 else _swap_toward(best, wanted, generator)
 
 
@@ -94,17 +94,17 @@ def _swap_toward(values: Floats, wanted: Floats, generator: np.random.Generator)
     """Swap values between units, for the few correlations that no Gaussian copula reaches."""
     scale = values.std(axis=1, keepdims=True) * np.sqrt(values.shape[1])
     for step in range(3000):
-        miss = np.corrcoef(values)[_PAIRS] - wanted
+        deviation = np.corrcoef(values)[_PAIRS] - wanted
         row = step % 3
-        if np.abs(miss).max() < 3e-3:
+        if np.abs(deviation).max() < 3e-3:
             break
         first, second = generator.integers(values.shape[1], size=(2, 200))
         apart = (values[:, first] - values[:, second]) / scale
         change = (
             -apart[_PAIRS[0]] * apart[_PAIRS[1]] * (np.array(_PAIRS) == row).any(axis=0)[:, None]
         )
-        left = np.square(miss[:, None] + change).sum(axis=0)
-        if left[k := left.argmin()] < miss @ miss:
+        left = np.square(deviation[:, None] + change).sum(axis=0)
+        if left[k := left.argmin()] < deviation @ deviation:
             values[row, [first[k], second[k]]] = values[row, [second[k], first[k]]]
     return values
 

@@ -21,3 +21,13 @@ def published(name: str) -> pd.DataFrame:
         table["method"] = table["method"].str.replace("_", "-")
     table.attrs["source"] = f"{name}.csv"
     return table
+
+
+def table_four() -> pd.DataFrame:
+    """The published errors by method and estimator, as fractions."""
+    paper = published("published_errors").set_index(["area", "method", "estimator"]) / 100
+    rows = {"mean": paper.loc["Mean over areas"], "total": paper.loc["Population"]}
+    columns = {
+        f"{k}_{m}_published": rows[k][f"{m}_percent"] for m in ("rrmse", "arb") for k in rows
+    }
+    return pd.DataFrame(columns).reset_index()

@@ -21,7 +21,8 @@ from allocate.report.figures.plans import bar_order
 from allocate.report.precision import front_criterion, loss_lines, main_measure, precision_sentences
 from allocate.report.tables import pooled_plan_columns
 
-_MOST_POINTS, _MOST_ROWS = 200, 200_000  # that a page carries
+_MOST_POINTS = 200  # that a page carries
+_MOST_ROWS = 200_000
 _ODDS = (1 / 20, 1 / 10, 1 / 5, 1 / 3, 1 / 2, 1, 2, 3, 5, 10, 20)  # areas against population
 
 
@@ -101,7 +102,7 @@ def _places(front: Front) -> Callable[[int], str]:
 
 
 def _pooled(
-    choices: Sequence[PickablePlan], labels: pd.Index, say: Callable[[str], str]
+    choices: Sequence[PickablePlan], labels: pd.Index, in_page_words: Callable[[str], str]
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """What the page says of each choice, and the distinct table rows, which the choices share."""
     pool: dict[tuple[tuple[str, Any], ...], int] = {}
@@ -117,8 +118,8 @@ def _pooled(
             {
                 "point": choice.point,
                 "title": choice.title,
-                "answer": say(" ".join(choice.answer)),
-                "notes": [say(line) for line in lines],
+                "answer": in_page_words(" ".join(choice.answer)),
+                "notes": [in_page_words(line) for line in lines],
                 "details": details,
                 "measure": main_measure(plan),
                 "record": plain(record),
@@ -133,9 +134,12 @@ def _pooled(
 
 
 def explorer(
-    own: PickablePlan, front: Front | None, others: Mapping[str, Plan], say: Callable[[str], str]
+    own: PickablePlan,
+    front: Front | None,
+    others: Mapping[str, Plan],
+    in_page_words: Callable[[str], str],
 ) -> Explorer:
-    """`say` puts the library's messages in the page's words."""
+    """`in_page_words` rewords the library's messages."""
     choices = [own]
     labels = own.plan.sizes.index
     rules = None
@@ -146,7 +150,7 @@ def explorer(
         offered = _offered(front, len(labels), {*picked, front.compromise})
         choices += [point_choice(front, point) for point in offered if point != own.point]
         figure = Chart("front", front.plot(others), _caption(front))
-    described, pool = _pooled(choices, labels, say)
+    described, pool = _pooled(choices, labels, in_page_words)
     columns, totals = pooled_plan_columns(pd.DataFrame(pool), [choice.plan for choice in choices])
     place = _places(front) if front is not None else None
     for choice, total in zip(described, totals, strict=True):

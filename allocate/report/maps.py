@@ -107,7 +107,7 @@ def _rows(cells: Sequence[Any], labels: Sequence[Hashable]) -> list[int]:
 
 
 def _match(boundaries: Boundaries, labels: Sequence[Hashable]) -> tuple[str, list[int], list[str]]:
-    """The property that names the most areas, each feature's area by it, and any doubt."""
+    """The property that names the most areas, each feature's area by it, and any warning."""
     names = list(dict.fromkeys(name for own in boundaries.properties for name in own))
     found = {n: _rows([own.get(n) for own in boundaries.properties], labels) for n in names}
     matched = {name: len(set(rows) - {-1}) for name, rows in found.items()}

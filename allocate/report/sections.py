@@ -76,9 +76,9 @@ def plan_sections(
     front: Front | None,
     others: Mapping[str, Plan],
     boundaries: Boundaries | None,
-    say: Callable[[str], str],
+    in_page_words: Callable[[str], str],
 ) -> list[Section]:
-    block = explorer(own, front, others, say)
+    block = explorer(own, front, others, in_page_words)
     caption = "Units to draw in each area, from the largest area to the smallest."
     if has_selection(own.plan) and (own.plan.design.top_up or own.plan.design.reserve):
         caption += f" The {'top-up' if own.plan.design.top_up else 'reserve'} comes on top of them."
@@ -90,7 +90,7 @@ def plan_sections(
     ]
     if front is not None and _was_simulated(front):
         caption = "The same points, by the errors that they had in repeated samples."
-        notes = [say(note) for note in front.notes if note not in own.plan.notes]
+        notes = [in_page_words(note) for note in front.notes if note not in own.plan.notes]
         shown: list[Block] = [chart("realised", realised_figure(front), caption), Text(notes)]
         sections.append(Section("The trade-off in simulated errors", shown))
     return sections

@@ -44,7 +44,7 @@ class Results:
 def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_page) -> View:
     """`wording` names the parameters that the library's messages mention."""
 
-    def say(message: str) -> str:
+    def in_page_words(message: str) -> str:
         return re.sub(r"(?:^|(?<=\. ))the (?=option|method)", "The ", reword(message, wording))
 
     study = results.study
@@ -57,7 +57,7 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         view.sections += compared[:1]
     if (plan := results.plan) is not None and _is_stratified(plan):
         view.opening += [*strata_sentences(plan), *words.selection_lines(plan)]
-        notes = [*words.default_selection_lines(plan), *map(say, words.other_notes(plan))]
+        notes = [*words.default_selection_lines(plan), *map(in_page_words, words.other_notes(plan))]
         view.sections += sections.strata_sections(plan, notes)
     elif (own := _own(results)) is not None:
         if results.plan is None and front is not None and study is None:
@@ -67,7 +67,7 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
             front = None
         if results.plan is not None:
             others[_name(results)] = own.plan
-        view.sections += sections.plan_sections(own, front, others, results.map, say)
+        view.sections += sections.plan_sections(own, front, others, results.map, in_page_words)
     view.sections += compared[1:]
     if results.curve is not None:
         if not view.sections:
@@ -78,8 +78,8 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
     if not view.sections:
         raise InputError("Give at least one result for the report.")
     view.warnings += map_warnings(view)
-    view.opening = [say(line) for line in results.opening or view.opening]
-    view.warnings = [say(line) for line in dict.fromkeys(view.warnings)]
+    view.opening = [in_page_words(line) for line in results.opening or view.opening]
+    view.warnings = [in_page_words(line) for line in dict.fromkeys(view.warnings)]
     return view
 
 

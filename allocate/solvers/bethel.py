@@ -1,4 +1,12 @@
-"""The cheapest whole numbers x that keep every row of A (1/x - 1/upper) at or below 1."""
+"""The cheapest sample that meets several limits on variances, in whole numbers.
+
+    minimise  sum_d c_d x_d
+    subject to  sum_d A_ld (1 / x_d - 1 / upper_d) <= 1  for each limit l,  and the bounds on x_d.
+
+In real numbers this is the problem of Bethel (1989) and Chromy (1987). With multipliers lambda_l,
+its solution is x_d = sqrt(a_d / c_d) within the bounds, where a_d = sum_l lambda_l A_ld. That
+narrows each item to a few whole sizes, among which an integer programme chooses.
+"""
 
 from typing import Any
 
@@ -59,10 +67,10 @@ class Bethel:
         With `enough`, stop as soon as it is known whether that cost can be reached.
         """
         cost = self._cost
-        pull = self._prices @ self._rows
+        a = self._prices @ self._rows
         floor = np.floor(self.continuous).astype(np.int64)
         above = np.minimum(floor + 1, self._upper)
-        base = np.where(cost * floor + pull / floor <= cost * above + pull / above, floor, above)
+        base = np.where(cost * floor + a / floor <= cost * above + a / above, floor, above)
         dual = float(cost @ base + self._prices @ (self._load(base) - 1))
         sizes = self._trim(self._repair(base.copy()))
         value = float(cost @ sizes)
@@ -71,10 +79,10 @@ class Bethel:
         if bound > aim or value <= aim or deadline.seconds_left <= 0:
             return Solution(sizes, value, min(bound, value))
 
-        # A solution that reaches the aim has c x + pull / x within `slack` of its least value.
-        level = cost * base + pull / base + (aim - dual) * (1 + 1e-9) + 1e-9 * dual
-        root = np.sqrt((level**2 - 4 * cost * pull).clip(0))
-        low = np.ceil(2 * pull / (level + root)).clip(self._lower, base).astype(np.int64)
+        # A solution that reaches the aim has c x + a / x within `slack` of its least value.
+        level = cost * base + a / base + (aim - dual) * (1 + 1e-9) + 1e-9 * dual
+        root = np.sqrt((level**2 - 4 * cost * a).clip(0))
+        low = np.ceil(2 * a / (level + root)).clip(self._lower, base).astype(np.int64)
         high = np.floor((level + root) / (2 * cost)).clip(base, self._upper).astype(np.int64)
         if (high - low).sum() > _MAX_STEPS:
             return Solution(sizes, value, bound)

@@ -1,4 +1,11 @@
-"""Exact minimisation of one separable objective, convex or not, by dynamic programming."""
+"""Exact minimisation of one separable objective, convex or not, by dynamic programming.
+
+    minimise  sum_d f_d(x_d)  subject to  sum_d c_d x_d = amount (or at most that), x_d whole.
+
+This is the discrete resource allocation problem (Ibaraki and Katoh 1988). The recursion takes one
+item at a time, and its state is the resource used. The Lagrangian bound of `table` rules out most
+options beforehand, and most states on the way.
+"""
 
 from dataclasses import dataclass
 
@@ -15,7 +22,7 @@ _STAGE_WORK = 2_000
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class DecisionStage:
     """An item that still has a choice, and the states after it has chosen."""
 
     item: int
@@ -32,7 +39,7 @@ def unused_resource(table: SizeTable, relaxed: Relaxation) -> int:
 
 def run_stages(
     table: SizeTable, relaxed: Relaxation, width: float, limit: float, work: int = WORK
-) -> list[Stage] | None:
+) -> list[DecisionStage] | None:
     """All states that can end within `limit` of the bound, using options within `width` of it.
 
     Returns None if that takes more than `work`.
@@ -91,7 +98,9 @@ def run_stages(
         origin = origin[best]
         shift = shift[origin]
         reduced = reduced[origin]
-        stages.append(Stage(int(item[start[k]]), option[own], step[own], shift, reduced, origin))
+        stages.append(
+            DecisionStage(int(item[start[k]]), option[own], step[own], shift, reduced, origin)
+        )
     return stages
 
 
@@ -127,7 +136,7 @@ def minimise(table: SizeTable, weights: Floats, work: int = WORK) -> Solution:
     return Solution(sizes, value, min(value, relaxed.bound + min(explored, relaxed.margin)))
 
 
-def _trace(table: SizeTable, relaxed: Relaxation, stages: list[Stage]) -> Ints:
+def _trace(table: SizeTable, relaxed: Relaxation, stages: list[DecisionStage]) -> Ints:
     sizes: Ints = table.size[relaxed.base]
     state = int(np.argmin(stages[-1].reduced - relaxed.price * stages[-1].shift))
     for stage in reversed(stages):

@@ -1,4 +1,8 @@
-"""NSGA-II over whole-number allocations, for objectives that are not sums over items."""
+"""A search for the Pareto front of objectives that are not sums over items.
+
+It is the genetic algorithm NSGA-II (Deb, Pratap, Agarwal and Meyarivan 2002), from pymoo, with a
+crossover and a mutation that keep an allocation whole and feasible. It proves nothing.
+"""
 
 from collections.abc import Callable
 from typing import Any

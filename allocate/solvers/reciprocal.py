@@ -1,4 +1,10 @@
-"""The exact whole-number minimiser of sum(a / x) with a fixed sum of x, in a few passes."""
+"""Neyman's allocation within bounds, exactly and in whole numbers.
+
+    minimise  sum_d a_d / x_d  subject to  sum_d x_d = n  and  lower_d <= x_d <= upper_d.
+
+For the variance of a total, a_d = N_d^2 S_d^2. Taking units in the order of their gains is optimal
+(Wright 2012). The gain of the last unit taken is found in a few passes, whatever n is.
+"""
 
 import numpy as np
 
@@ -69,7 +75,8 @@ def minimise_reciprocal(a: Floats, lower: Ints, upper: Ints, total: int) -> Ints
 
 def best_reciprocal(a: Floats, resource: Resource, constant: float = 0.0) -> Solution:
     """Minimise constant + sum(a (1/x - 1/upper)) for a count or for a budget."""
-    lower, upper = resource.lower, resource.upper
+    lower = resource.lower
+    upper = resource.upper
 
     def terms(item: Ints, size: Ints) -> Floats:
         return np.asarray((a[item] * (1 / size - 1 / upper[item]) + constant / len(a))[None])

@@ -1,4 +1,11 @@
-"""Ways to pick one point from a trade-off between two objectives."""
+"""Ways to pick one point from a trade-off between two objectives f_1 and f_2.
+
+    epsilon-constraint:  minimise one of them while the other is at most a limit
+    global criterion:    minimise  sqrt(s_1^2 (sqrt(f_1) - sqrt(z_1))^2 + s_2^2 (f_2 - z_2)^2)
+
+Here z is the ideal point and s the scale (Keto Eq. 16-17). The root of f_1 is taken because the
+population's squared ACV is separable, and its ACV is not.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -87,8 +94,10 @@ class Distance:
 
     def wants_lower_first(self, point: Floats, weights: Floats) -> bool:
         first, second = self._offsets(point)
-        pull = first * self.scale[0] * weights[1]
-        return bool(pull > 2 * np.sqrt(point[0]) * second * self.scale[1] * weights[0])
+        # The distance's two partial derivatives, each over its weight, times a common factor.
+        along_first = first * self.scale[0] * weights[1]
+        along_second = 2 * np.sqrt(point[0]) * second * self.scale[1] * weights[0]
+        return bool(along_first > along_second)
 
 
 def _peak(function: Callable[[Floats, Floats], Floats]) -> float:

@@ -1,4 +1,10 @@
-"""Real-valued allocations within bounds, and rounding them to whole numbers."""
+"""Real-valued allocations within bounds, and rounding them to whole numbers.
+
+    find s  such that  sum_d c_d x_d = amount,  where  x_d = min(max(s share_d, lower_d), upper_d).
+
+Items are fixed at a bound and the rest solved again, as in Bitran and Hax (1981). Rounding is by
+the largest remainder.
+"""
 
 from collections.abc import Callable
 

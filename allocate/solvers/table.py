@@ -1,6 +1,7 @@
 """Tabulated separable objectives and their Lagrangian relaxation.
 
-Putting a price on the resource splits the problem by item. Every feasible x then has
+The problem is that of `dynamic`. A Lagrange multiplier on the resource, its `price`, splits it by
+item (Everett 1963). Every feasible x then has
 
     objective(x) = bound + sum of reduced[item, x[item]] + price * (resource left unused)
 
@@ -68,7 +69,7 @@ class SizeTable:
         self.start = np.cumsum(count) - count
         self.size = np.empty(int(count.sum()), dtype=np.int64)
         copied = 0
-        for items, options in _runs(count):
+        for items, options in _blocks(count):
             item = np.arange(items.start, items.stop).repeat(count[items])
             rank = np.arange(options.start, options.stop) - self.start[item]
             self.size[options] = size = rank + self.lower[item]
@@ -87,7 +88,7 @@ class SizeTable:
         steps = np.linspace(0, 1, _BLOCKS + 1)[:, None]
         self._edges = np.round(first * (last / first) ** steps).astype(np.int64)
         self._tail = np.empty((len(self.values), _BLOCKS, len(self._open)))
-        for items, _ in _runs(np.full(len(self._open), _BLOCKS)):
+        for items, _ in _blocks(np.full(len(self._open), _BLOCKS)):
             floor = self._floor(np.tile(self._open[items], _BLOCKS), self._edges[1:, items].ravel())
             self._tail[:, :, items] = floor.reshape(len(floor), _BLOCKS, -1)
 
@@ -127,12 +128,12 @@ class SizeTable:
             del value
             self._tabulate(cap)
         reduced = value  # in place, as it is as long as the table
-        for items, options in _runs(self._count):
+        for items, options in _blocks(self._count):
             count = self._count[items]
             priced = value[options] + price * (cost[items].repeat(count) * self.size[options])
             np.maximum(priced - least[items].repeat(count), 0.0, out=reduced[options])
-        leak = float(margins[margins < 0].sum())
-        margin = leak if leak < 0 else float(margins.min(initial=np.inf))
+        shortfall = float(margins[margins < 0].sum())
+        margin = shortfall if shortfall < 0 else float(margins.min(initial=np.inf))
         return Relaxation(price, bound, base, reduced, feasible, margin)
 
     def _price(self, value: Floats) -> tuple[float, Ints, Ints]:
@@ -183,7 +184,7 @@ class SizeTable:
         """Each item's first best option in a range, when a unit of its size costs `rate`."""
         counts = right - left + 1
         best = np.empty_like(left)
-        for items, options in _runs(counts):
+        for items, options in _blocks(counts):
             count = counts[items]
             start = count.cumsum() - count
             option = np.arange(options.stop - options.start) + (left[items] - start).repeat(count)
@@ -198,7 +199,7 @@ class SizeTable:
         return np.asarray(below + np.clip(unused - before, 0, step) // cost)
 
 
-def _runs(count: Ints) -> Iterator[tuple[slice, slice]]:
+def _blocks(count: Ints) -> Iterator[tuple[slice, slice]]:
     """Neighbouring items that have about `_AT_ONCE` options between them, and those options."""
     if (total := int(count.sum())) <= _AT_ONCE:
         yield from [(slice(0, len(count)), slice(0, total))] if total else []

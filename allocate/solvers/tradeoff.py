@@ -1,7 +1,10 @@
 """The exact trade-off between two separable objectives.
 
-Weighted sums find the points on the convex hull. The points between two of them lie in a thin band
-above their chord, which `enumerate_undominated` searches.
+    minimise  (sum_d f_d(x_d), sum_d g_d(x_d))  over the whole x that keep the resource.
+
+This is the two-phase method of Ulungu and Teghem (1995). Weighted sums find the points on the
+convex hull, by the dichotomic search of Aneja and Nair (1979). The points between two of them lie
+in a thin band above their chord, which `enumerate_undominated` searches.
 """
 
 from dataclasses import dataclass

@@ -1,9 +1,14 @@
-"""All non-dominated solutions of two objectives whose weighted sum is below a ceiling."""
+"""All non-dominated solutions of two objectives whose weighted sum is below a ceiling.
+
+One solution dominates another if it is no worse in either objective, and better in one. This is
+the second phase of `tradeoff`. It runs the recursion of `dynamic`, but keeps in each state all the
+partial solutions that are not dominated.
+"""
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.solvers.dynamic import WORK, Stage, run_stages, unused_resource
+from allocate.solvers.dynamic import WORK, DecisionStage, run_stages, unused_resource
 from allocate.solvers.resource import TOLERANCE
 from allocate.solvers.table import SizeTable
 
@@ -67,7 +72,7 @@ def enumerate_undominated(
     return values, sizes
 
 
-def _completion(stage: Stage | None, left: Ints, price: float, exact: bool) -> Floats:
+def _completion(stage: DecisionStage | None, left: Ints, price: float, exact: bool) -> Floats:
     """The least reduced cost at which the stages up to `stage` can take `left` of the resource."""
     shift = np.zeros(1, dtype=np.int64) if stage is None else stage.shift
     reduced = np.zeros(1) if stage is None else stage.reduced

@@ -10,8 +10,7 @@ from oracles import dense_reml, unit_table
 import allocate
 from allocate import Design
 from allocate.design.groups import Groups
-from allocate.finland.study import table_four
-from allocate.finland.tables import METHODS, published
+from allocate.finland.tables import METHODS, published, table_four
 from allocate.models.nested_error import Sums, fit_nested_error
 
 UNITS = unit_table()

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from allocate.solvers.boundaries import paths as boundaries_paths
 from allocate.solvers.boundaries import search as boundaries
-from allocate.solvers.boundaries.line import Line, Rules
 from allocate.solvers.boundaries.search import NoCuttingError, StrataGoal, solve
+from allocate.solvers.boundaries.sorted_area import SortedArea, StratumRules
 
 
 def merge(first, second):
@@ -49,7 +49,7 @@ def problems(draw):
     for _ in range(draw(st.integers(1, 3))):
         x = np.sort(np.ceil(rng.lognormal(1, 1.2, rng.integers(3, 18))))
         y = x * rng.lognormal(0, 0.5, len(x)) if draw(st.booleans()) else x
-        rules = Rules(
+        rules = StratumRules(
             minimum=draw(st.integers(1, 3)),
             maximum=draw(st.sampled_from([99, 99, 4])),
             max_weight=draw(st.sampled_from([math.inf, math.inf, 3])),
@@ -57,7 +57,7 @@ def problems(draw):
             effect=draw(st.sampled_from([1, 1.5])),
             limit=(draw(st.sampled_from([math.inf, 0.2017, 0.0713])) * y.sum()) ** 2,
         )
-        lines.append(Line(x, y, rules))
+        lines.append(SortedArea(x, y, rules))
         table = merge(table, every_cutting(x, y, count, rules))
     assume(table)
     return lines, count, table, draw(st.sampled_from(sorted(table)))
@@ -92,7 +92,7 @@ def test_with_no_goal_each_line_gets_the_least_that_it_needs(problem):
 def test_a_limit_that_a_census_misses_is_reported():
     x = np.arange(1.0, 9)
     with pytest.raises(NoCuttingError) as caught:
-        solve([Line(x, x, Rules(rate=0.5, limit=1.0))], 1, StrataGoal(4))
+        solve([SortedArea(x, x, StratumRules(rate=0.5, limit=1.0))], 1, StrataGoal(4))
     assert caught.value.variance == pytest.approx(8 * x.var(ddof=1))
 
 
@@ -101,7 +101,9 @@ def test_a_limit_that_a_census_misses_is_reported():
 def test_a_bound_from_ranges_of_cuts_lies_below_the_optimum(monkeypatch, seed, rate):
     rng = np.random.default_rng(seed)
     x = np.sort(rng.lognormal(0, 1.3, 700))
-    lines = [Line(x, x * rng.lognormal(0, 0.1 * seed, len(x)), Rules(minimum=2, rate=rate))]
+    lines = [
+        SortedArea(x, x * rng.lognormal(0, 0.1 * seed, len(x)), StratumRules(minimum=2, rate=rate))
+    ]
     exact = solve(lines, 4, StrataGoal(60))
     assert exact.bound == exact.variance
     monkeypatch.setattr(boundaries, "EXACT_UP_TO", 0)
@@ -113,7 +115,9 @@ def test_a_bound_from_ranges_of_cuts_lies_below_the_optimum(monkeypatch, seed, r
 def test_a_giant_does_not_drown_the_other_strata_in_rounding():
     x = np.sort(np.random.default_rng(0).lognormal(3, 1.5, 300))
     with_giant = np.append(x, 1e13)
-    found = solve([Line(with_giant, with_giant, Rules(minimum=2))], 4, StrataGoal(41))
+    found = solve([SortedArea(with_giant, with_giant, StratumRules(minimum=2))], 4, StrataGoal(41))
     assert (
-        found.bound == found.variance <= solve([Line(x, x, Rules(2))], 3, StrataGoal(40)).variance
+        found.bound
+        == found.variance
+        <= solve([SortedArea(x, x, StratumRules(2))], 3, StrataGoal(40)).variance
     )

@@ -203,7 +203,8 @@ class _Cells:
         dtypes = {pa.large_string(): TEXT, pa.string(): pd.ArrowDtype(pa.string())}
         table = cells.to_pandas(types_mapper=dtypes.get, split_blocks=True, use_threads=False)
         inside, beside = (table.pop(name).to_numpy() for name in ("inside", "beside"))
-        table.columns, table.index = list(self.types), pd.RangeIndex(first, first + len(table))
+        table.columns = list(self.types)
+        table.index = pd.RangeIndex(first, first + len(table))
         table = layout.trim(table, self.header, inside, beside, source)
         kept = table.index.get_indexer(numbers + first - 1) >= 0 if rows else []
         found = zip((numbers + first - 1).tolist(), rows, kept, strict=True)

@@ -70,7 +70,8 @@ def read_typed(content: Content, kind: str, encoding: str | None, choose: Choice
             f"{content.name} is not a readable {kind} file ({error}). {remedy}"
         ) from None
     check_rows(len(table), content.name)
-    table.index, table.columns = pd.RangeIndex(1, len(table) + 1), _trimmed(table.columns)
+    table.index = pd.RangeIndex(1, len(table) + 1)
+    table.columns = _trimmed(table.columns)
     return table
 
 

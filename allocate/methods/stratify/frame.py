@@ -21,7 +21,7 @@ from allocate.data.units import list_units
 from allocate.errors import InputError, warn
 from allocate.planning.catalog import STRATIFY, Feature
 from allocate.planning.merge import gather
-from allocate.solvers.boundaries.line import Line, Rules
+from allocate.solvers.boundaries.sorted_area import SortedArea, StratumRules
 
 MAX_AREAS = 2000
 _HONOURED = {"side_table", *(feature.key for feature in Feature if STRATIFY.can_honour(feature))}
@@ -81,7 +81,7 @@ class FrameToCut:
     def totals(self) -> Floats:
         return np.array([values.sum() for values in self.y])
 
-    def lines(self, constraints: Constraints) -> tuple[list[Line], float | None]:
+    def sorted_areas(self, constraints: Constraints) -> tuple[list[SortedArea], float | None]:
         """Each area with its rules, and the limit on the population's CV."""
         population = np.array(list(map(len, self.x)))
         unknown = np.full((1, len(population)), np.nan)
@@ -123,7 +123,7 @@ class FrameToCut:
             strict=True,
         )
         listed = zip(self.x, self.y, rules, strict=True)
-        return [Line(x, y, Rules(*map(float, own))) for x, y, own in listed], cv_total
+        return [SortedArea(x, y, StratumRules(*map(float, own))) for x, y, own in listed], cv_total
 
     def _apply_limits(self, constraints: Constraints, cv_area: Floats) -> float | None:
         """Tighten `cv_area` by the table of limits, and give the population's limit."""

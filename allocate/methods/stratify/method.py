@@ -16,8 +16,8 @@ from allocate.errors import InfeasibleError, InputError
 from allocate.methods.stratify.frame import FrameToCut
 from allocate.planning.catalog import STRATIFY
 from allocate.planning.plan import NO_CLAIM, Plan, within
-from allocate.solvers.boundaries.line import Line
 from allocate.solvers.boundaries.search import NoCuttingError, Solved, StrataGoal, solve
+from allocate.solvers.boundaries.sorted_area import SortedArea
 
 MAX_STRATA = 30
 _BINS = 60
@@ -38,10 +38,14 @@ def plan_strata(
     count = whole_number(strata, "strata")
     if not 1 <= count <= MAX_STRATA:
         raise InputError(f"`strata=` is a number from 1 to {MAX_STRATA}, not {count:,}.")
-    lines, cv_total = frame.lines(constraints)
-    if size is None and cv_total is None and all(line.rules.limit == math.inf for line in lines):
+    sorted_areas, cv_total = frame.sorted_areas(constraints)
+    if (
+        size is None
+        and cv_total is None
+        and all(sorted_area.rules.limit == math.inf for sorted_area in sorted_areas)
+    ):
         raise InputError("Say how large the sample is: give `n=`, or a limit such as `cv_total=`.")
-    if count > (most := max(line.length for line in lines)):
+    if count > (most := max(sorted_area.length for sorted_area in sorted_areas)):
         raise InfeasibleError(
             f"{frame.source}: '{frame.variable}' has only {counted(most, 'different value')}"
             f"{' in any area' * bool(frame.roles.area)}, and equal values are never split. Use "
@@ -53,11 +57,13 @@ def plan_strata(
     others = range(1, min(count + 2, most) + 1)
     if progress:
         progress(0, len(others))
-    solved = _solve(frame, lines, count, goal)
+    solved = _solve(frame, sorted_areas, count, goal)
     gains = []
     for other in others:  # what fewer or more strata would give
         with suppress(InfeasibleError):
-            found = solved if other == count else _solve(frame, lines, other, goal, prove=False)
+            found = (
+                solved if other == count else _solve(frame, sorted_areas, other, goal, prove=False)
+            )
             figures = _criteria(frame, found, "total_cv", "total_se")
             gains.append({"strata": other, "n": found.n, **figures})
         if progress:
@@ -76,35 +82,40 @@ def plan_strata(
         share = max(solved.bound, 0) / solved.variance if solved.variance > 0 else 1
         gap = 1 - math.sqrt(share)
         claim = within(gap, "the standard error of the total") if share > 0 else NO_CLAIM
-    table = _table(frame, lines, solved)
-    notes = _notes(frame, lines, table, count)
+    table = _table(frame, sorted_areas, solved)
+    notes = _notes(frame, sorted_areas, table, count)
     return Plan(STRATIFY.name, _criteria(frame, solved), claim, table, None, options, notes)
 
 
 def _solve(
-    frame: FrameToCut, lines: list[Line], count: int, goal: StrataGoal, *, prove: bool = True
+    frame: FrameToCut,
+    sorted_areas: list[SortedArea],
+    count: int,
+    goal: StrataGoal,
+    *,
+    prove: bool = True,
 ) -> Solved:
     """The solution, or an error with the nearest request that works."""
     n = goal.n
     total = float(frame.totals.sum())
-    for line in lines:
-        if line.rules.minimum > line.rules.maximum:
+    for sorted_area in sorted_areas:
+        if sorted_area.rules.minimum > sorted_area.rules.maximum:
             raise InfeasibleError("`minimum=` is above `maximum=`. Change one of them.")
     # Strata of single units could do with less, but no one wants those just to save a unit.
-    least = sum(min(k.ends[-1], min(count, k.length) * int(k.rules.minimum)) for k in lines)
-    population = sum(int(line.ends[-1]) for line in lines)
+    least = sum(min(k.ends[-1], min(count, k.length) * int(k.rules.minimum)) for k in sorted_areas)
+    population = sum(int(sorted_area.ends[-1]) for sorted_area in sorted_areas)
     try:
         aim = goal if n is None else StrataGoal(int(min(max(n, least), population)))
-        solved = solve(lines, count, aim, prove=prove)
+        solved = solve(sorted_areas, count, aim, prove=prove)
     except NoCuttingError as error:
-        where = f" in '{label_text(frame.labels[error.line])}'" if frame.roles.area else ""
+        where = f" in '{label_text(frame.labels[error.area])}'" if frame.roles.area else ""
         if error.variance is None:
             raise InfeasibleError(
                 f"No {count} strata{where} keep both `maximum=` and the cap on the weights. Raise "
                 "the maximum or `strata=`, or loosen `max_weight=` or `take_all=`."
             ) from None
         raise _out_of_reach(
-            f"`cv_area=`{where}", error.variance, frame.totals[error.line]
+            f"`cv_area=`{where}", error.variance, frame.totals[error.area]
         ) from None
     if n is not None and solved.n > n:
         raise InfeasibleError(
@@ -125,7 +136,7 @@ def _solve(
         return solved
     if n is None:
         raise _out_of_reach("`cv_total=`", solved.variance, total)
-    needed = _solve(frame, lines, count, StrataGoal(limit=goal.limit), prove=prove).n
+    needed = _solve(frame, sorted_areas, count, StrataGoal(limit=goal.limit), prove=prove).n
     raise InfeasibleError(
         f"`cv_total=` needs more than n = {n:,}. The smallest n that works is {needed:,}; use "
         "that, or ask for less.",
@@ -159,15 +170,15 @@ def _criteria(frame: FrameToCut, solved: Solved, *only: str) -> dict[str, float]
     return {name: float(figures[name]) for name in only or figures}
 
 
-def _table(frame: FrameToCut, lines: list[Line], solved: Solved) -> pd.DataFrame:
+def _table(frame: FrameToCut, sorted_areas: list[SortedArea], solved: Solved) -> pd.DataFrame:
     rows: dict[str, dict[str, Any]] = {}
     by_area = bool(frame.roles.area)
     parts = crossed_columns(frame.labels, frame.roles.area)
-    rated = any(line.rules.rate < 1 for line in lines)
-    for k, (line, cutting) in enumerate(zip(lines, solved.cuttings, strict=True)):
+    rated = any(sorted_area.rules.rate < 1 for sorted_area in sorted_areas)
+    for k, (sorted_area, cutting) in enumerate(zip(sorted_areas, solved.cuttings, strict=True)):
         area = label_text(frame.labels[k])
-        ends = line.ends[list(cutting.cuts)]
-        rules = line.rules
+        ends = sorted_area.ends[list(cutting.cuts)]
+        rules = sorted_area.rules
         total = frame.y[k].sum()
         for h, n in enumerate(cutting.sizes):
             x, y = (values[k][ends[h] : ends[h + 1]] for values in (frame.x, frame.y))
@@ -200,7 +211,7 @@ def _spread(values: Floats) -> float:
 
 
 def _notes(
-    frame: FrameToCut, lines: list[Line], table: pd.DataFrame, count: int
+    frame: FrameToCut, sorted_areas: list[SortedArea], table: pd.DataFrame, count: int
 ) -> tuple[str, ...]:
     x = frame.variable
     y = frame.roles.y[0]
@@ -211,7 +222,9 @@ def _notes(
         else f"The cuts are fitted to these values of '{y}', so a later wave will be somewhat less "
         "precise."
     ]
-    if few := [label for label, k in zip(frame.labels, lines, strict=True) if k.length < count]:
+    if few := [
+        label for label, k in zip(frame.labels, sorted_areas, strict=True) if k.length < count
+    ]:
         notes.append(f"Fewer than {count} values of '{x}' give fewer strata in {name_some(few)}.")
     answers = table.get("respondents", table["n"])
     if len(thin := table.index[(answers < 2) & (answers < table["population"])]):

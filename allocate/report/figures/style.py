@@ -14,10 +14,12 @@ import plotly.graph_objects as go
 from allocate.arrays import Floats
 from allocate.data.labels import label_text
 
-BLUE, RED, GREEN, PINK, ORANGE, SKY = (
-    *("#0072B2", "#D55E00", "#009E73"),
-    *("#CC79A7", "#E69F00", "#56B4E9"),
-)
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
 GREY = "#777777"
 BLACK = "#000000"
 NAVY = "#0A4A7A"

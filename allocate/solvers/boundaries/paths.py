@@ -1,4 +1,10 @@
-"""Cutting one line at a price per unit, which makes it a shortest path through layers of cuts."""
+"""The best cuts of one area, given a Lagrange multiplier `price` on the sample size.
+
+    minimise  sum_h (V_h + price n_h)  over the cuts and the whole n_h.
+
+Each stratum's best n_h then depends on its own two cuts alone. So this is a shortest path through
+one layer of possible cuts per boundary, which dynamic programming solves.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.solvers.boundaries.line import Cutting, Line
+from allocate.solvers.boundaries.sorted_area import Cutting, SortedArea
 
 _WINDOW = np.arange(-8, 9)
 _FEWEST_CELLS = 96
 _MOST_CELLS = 1500
-_MOST_LABELS = 1_000_000
+_MOST_PARTIALS = 1_000_000
 NOISE = 1e-11
 
 
@@ -32,11 +38,11 @@ def _backward(costs: Sequence[Floats]) -> list[Floats]:
     return _forward([cost.T for cost in reversed(costs)])[::-1]
 
 
-def _shortest(line: Line, layers: Sequence[Ints], price: float) -> tuple[int, ...] | None:
+def _shortest(area: SortedArea, layers: Sequence[Ints], price: float) -> tuple[int, ...] | None:
     costs: list[Floats] = []
     for h, (start, end) in enumerate(pairwise(layers)):
         same = h > 0 and start is end is layers[h - 1]
-        costs.append(costs[-1] if same else line.runs(start[:, None], end).best(price)[1])
+        costs.append(costs[-1] if same else area.strata(start[:, None], end).best(price)[1])
     reached = _forward(costs)
     path = [0]
     if np.isinf(reached[-1][0]):
@@ -46,35 +52,35 @@ def _shortest(line: Line, layers: Sequence[Ints], price: float) -> tuple[int, ..
     return tuple(int(layer[k]) for layer, k in zip(layers, path[::-1], strict=True))
 
 
-def _layers(line: Line, inner: Sequence[Ints]) -> list[Ints]:
-    return [np.array([0]), *inner, np.array([line.length])]
+def _layers(area: SortedArea, inner: Sequence[Ints]) -> list[Ints]:
+    return [np.array([0]), *inner, np.array([area.length])]
 
 
-def _grid(line: Line, count: int) -> Ints:
-    """With enough cuts for any number of runs."""
-    if 4 * count <= len(line.grid):
-        return line.grid
-    return np.union1d(line.grid, np.linspace(0, line.length, 4 * count).astype(np.int64))
+def _grid(area: SortedArea, count: int) -> Ints:
+    """With enough cuts for any number of strata."""
+    if 4 * count <= len(area.grid):
+        return area.grid
+    return np.union1d(area.grid, np.linspace(0, area.length, 4 * count).astype(np.int64))
 
 
-def cheapest(line: Line, count: int, price: float) -> Cutting | None:
+def cheapest(area: SortedArea, count: int, price: float) -> Cutting | None:
     """A cutting of low cost: the best on the grid, then in ever smaller windows around it."""
-    grid = _grid(line, count)
-    cuts = _shortest(line, _layers(line, [grid] * (count - 1)), price)
+    grid = _grid(area, count)
+    cuts = _shortest(area, _layers(area, [grid] * (count - 1)), price)
     if cuts is None:
         return None
-    if len(grid) <= line.length and count > 1:
+    if len(grid) <= area.length and count > 1:
         at = np.searchsorted(grid, cuts[1:-1])
         steps = (grid[at + 1] - grid[at - 1] + 7) // 8
         for _ in range(40):
             inner = np.array(cuts[1:-1])
-            windows = (inner[:, None] + steps[:, None] * _WINDOW).clip(0, line.length)
-            cuts = _shortest(line, _layers(line, list(windows)), price) or cuts
+            windows = (inner[:, None] + steps[:, None] * _WINDOW).clip(0, area.length)
+            cuts = _shortest(area, _layers(area, list(windows)), price) or cuts
             if (np.abs(np.array(cuts[1:-1]) - inner) < steps * _WINDOW[-1]).all():
                 if (steps == 1).all():
                     break
                 steps = (steps + 4) // 5
-    return line.cutting(cuts, line.between(cuts).best(price)[0])
+    return area.cutting(cuts, area.between(cuts).best(price)[0])
 
 
 class _CutRanges(NamedTuple):
@@ -104,15 +110,17 @@ class Narrowed:
     complete: bool  # whether they are all such cuts
 
 
-def narrow(line: Line, count: int, price: float, ceiling: float, tolerance: float) -> Narrowed:
+def narrow(
+    area: SortedArea, count: int, price: float, ceiling: float, tolerance: float
+) -> Narrowed:
     """Branch and bound on ranges of cuts, until the bound is within `tolerance` of the ceiling.
 
-    A run between two ranges costs at least what the values between them do. A range is dropped if
-    the shortest path through it passes the ceiling, and the others are split.
+    A stratum between two ranges costs at least what the values between them do. A range is dropped
+    if the shortest path through it passes the ceiling, and the others are split.
     """
-    grid = _grid(line, count)
+    grid = _grid(area, count)
     whole = _CutRanges(grid[:-1], grid[1:] - 1)
-    ends = [_CutRanges(cut, cut) for cut in _layers(line, [])]
+    ends = [_CutRanges(cut, cut) for cut in _layers(area, [])]
     layers = [ends[0], *[whole] * (count - 1), ends[1]]
     most = _FEWEST_CELLS
     while True:
@@ -120,7 +128,7 @@ def narrow(line: Line, count: int, price: float, ceiling: float, tolerance: floa
         for start, end in pairwise(layers):
             wide = (start.first < start.last)[:, None] | (end.first < end.last)
             inner = np.maximum(start.last[:, None], end.first)
-            cost = line.runs(start.last[:, None], inner, core=wide).best(price)[1]
+            cost = area.strata(start.last[:, None], inner, core=wide).best(price)[1]
             cost[start.first[:, None] >= end.last] = np.inf
             costs.append(cost)
         reached = _forward(costs)
@@ -138,7 +146,7 @@ def narrow(line: Line, count: int, price: float, ceiling: float, tolerance: floa
         layers = [cells.split(most) for cells in layers]
 
 
-class Labels(NamedTuple):
+class PartialSolutions(NamedTuple):
     """Partial solutions: where each ends, its n and variance, and how it came about."""
 
     node: Ints
@@ -148,42 +156,46 @@ class Labels(NamedTuple):
     step: Ints
 
 
-START = Labels(*(np.zeros(1, dtype=np.int64) for _ in range(5)))
+START = PartialSolutions(*(np.zeros(1, dtype=np.int64) for _ in range(5)))
 
 
-def extend(labels: Labels, steps: Labels, price: float, room: Floats) -> Labels:
-    """Each label followed by each step that leaves its node, as far as the cost fits the `room`.
+def extend(
+    partials: PartialSolutions, steps: PartialSolutions, price: float, room: Floats
+) -> PartialSolutions:
+    """Each partial solution with each step that leaves its node, if the cost fits the `room`.
 
     A step's `parent` is the node that it leaves, in order. Of equal nodes and n the best stays.
     """
-    first, end = (np.searchsorted(steps.parent, labels.node, side) for side in ("left", "right"))
+    first, end = (np.searchsorted(steps.parent, partials.node, side) for side in ("left", "right"))
     counts = end - first
-    if counts.sum() > _MOST_LABELS:
+    if counts.sum() > _MOST_PARTIALS:
         raise TooWideError
     parent = np.repeat(np.arange(len(counts)), counts)
     step = np.arange(len(parent)) + (first - np.cumsum(counts) + counts)[parent]
-    n = labels.n[parent] + steps.n[step]
-    variance = labels.variance[parent] + steps.variance[step]
-    new = Labels(steps.node[step], n, variance, parent, step)
+    n = partials.n[parent] + steps.n[step]
+    variance = partials.variance[parent] + steps.variance[step]
+    new = PartialSolutions(steps.node[step], n, variance, parent, step)
     order = np.flatnonzero(variance + price * n <= room[new.node])
     order = order[np.lexsort((variance[order], n[order], new.node[order]))]
     leads = (np.diff(new.node[order], prepend=-1) != 0) | (np.diff(n[order], prepend=-1) != 0)
-    return Labels(*(values[order[leads]] for values in new))
+    return PartialSolutions(*(values[order[leads]] for values in new))
 
 
-def trace(history: Sequence[Labels], label: int) -> list[int]:
-    """The steps that led to one of the last labels."""
+def trace(history: Sequence[PartialSolutions], partial: int) -> list[int]:
+    """The steps that led to one of the last partial solutions."""
     steps = []
-    for labels in reversed(history):
-        steps.append(int(labels.step[label]))
-        label = int(labels.parent[label])
+    for partials in reversed(history):
+        steps.append(int(partials.step[partial]))
+        partial = int(partials.parent[partial])
     return steps[::-1]
 
 
-def choices(line: Line, layers: Sequence[Ints], price: float, ceiling: float) -> list[Cutting]:
+def choices(
+    area: SortedArea, layers: Sequence[Ints], price: float, ceiling: float
+) -> list[Cutting]:
     """For each n, the best cutting at these cuts, if it costs no more than the ceiling."""
     ceiling *= 1 + NOISE
-    costs = [line.runs(start[:, None], end).best(price)[1] for start, end in pairwise(layers)]
+    costs = [area.strata(start[:, None], end).best(price)[1] for start, end in pairwise(layers)]
     reached = _forward(costs)
     left = _backward(costs)
     history = [START]
@@ -191,22 +203,22 @@ def choices(line: Line, layers: Sequence[Ints], price: float, ceiling: float) ->
     for h, cost in enumerate(costs):
         through = reached[h][:, None] + cost + left[h + 1]
         start, end = np.nonzero(np.isfinite(through) & (through <= ceiling))
-        runs = line.runs(layers[h][start], layers[h + 1][end])
+        strata = area.strata(layers[h][start], layers[h + 1][end])
         # The sizes that fit lie between the roots of a / n + price * n = room.
-        half = (ceiling - reached[h][start] - left[h + 1][end] + runs.b) / (2 * price)
-        high = half + np.sqrt((half**2 - runs.a / price).clip(0))
-        least = np.maximum(np.ceil(runs.a / price / high - 1e-6), runs.lower).astype(np.int64)
-        counts = (np.minimum(np.floor(high + 1e-6), runs.upper) - least + 1).clip(0).astype(int)
-        if counts.sum() > _MOST_LABELS:
+        half = (ceiling - reached[h][start] - left[h + 1][end] + strata.b) / (2 * price)
+        high = half + np.sqrt((half**2 - strata.a / price).clip(0))
+        least = np.maximum(np.ceil(strata.a / price / high - 1e-6), strata.lower).astype(np.int64)
+        counts = (np.minimum(np.floor(high + 1e-6), strata.upper) - least + 1).clip(0).astype(int)
+        if counts.sum() > _MOST_PARTIALS:
             raise TooWideError
-        run = np.repeat(np.arange(len(counts)), counts)
-        sizes = np.arange(len(run)) + (least - np.cumsum(counts) + counts)[run]
-        variance = runs.b[run] * (runs.full[run] / sizes - 1)
-        taken.append(Labels(end[run], sizes, variance, start[run], run))
+        stratum = np.repeat(np.arange(len(counts)), counts)
+        sizes = np.arange(len(stratum)) + (least - np.cumsum(counts) + counts)[stratum]
+        variance = strata.b[stratum] * (strata.full[stratum] / sizes - 1)
+        taken.append(PartialSolutions(end[stratum], sizes, variance, start[stratum], stratum))
         history.append(extend(history[-1], taken[-1], price, ceiling - left[h + 1]))
     found = []
-    for label in range(len(history[-1].n)):
-        path = list(zip(layers[1:], taken, trace(history[1:], label), strict=True))
+    for partial in range(len(history[-1].n)):
+        path = list(zip(layers[1:], taken, trace(history[1:], partial), strict=True))
         cuts = (0, *(int(layer[steps.node[k]]) for layer, steps, k in path))
-        found.append(line.cutting(cuts, np.array([steps.n[k] for _, steps, k in path])))
+        found.append(area.cutting(cuts, np.array([steps.n[k] for _, steps, k in path])))
     return found

@@ -1,8 +1,13 @@
-"""Cuts and whole sample sizes together, for one line or several that share a sample.
+"""Optimum stratification: the cuts and the whole sample sizes together, for one area or several.
 
-A price per unit parts the problem into one shortest path a line. The price is searched for, and
-gives a good solution and a lower bound. Whatever lies between the two is then listed, which proves
-the optimum unless there is too much of it.
+    minimise  V = sum_h N_h^2 S_h^2 (1 / n_h - 1 / N_h)  subject to  sum_h n_h = n,
+
+or the least n with V within a limit. The first is the problem of Dalenius (1950), and the second
+that of Lavallée and Hidiroglou (1988). Response rates and design effects enter through V_h.
+
+A Lagrange multiplier on n, the `price`, parts the problem into one shortest path per area. The
+price is searched for, and gives a good solution and a lower bound. Whatever lies between the two is
+then listed, which proves the optimum unless there is too much of it.
 """
 
 import heapq
@@ -14,7 +19,7 @@ import numpy as np
 
 from allocate.arrays import Ints
 from allocate.solvers.boundaries import paths
-from allocate.solvers.boundaries.line import Cutting, Line
+from allocate.solvers.boundaries.sorted_area import Cutting, SortedArea
 
 EXACT_UP_TO = 20_000
 """With more distinct values, the search stops at a small gap."""
@@ -53,40 +58,42 @@ class Solved:
 
 
 class NoCuttingError(Exception):
-    """No cutting of a line keeps its rules. `variance` is the least within its bounds, if any."""
+    """No cutting of an area keeps its rules. `variance` is the least within its bounds, if any."""
 
-    def __init__(self, line: int, variance: float | None) -> None:
-        self.line = line
+    def __init__(self, area: int, variance: float | None) -> None:
+        self.area = area
         self.variance = variance
 
 
-def solve(lines: Sequence[Line], count: int, goal: StrataGoal, *, prove: bool = True) -> Solved:
-    """The best `count` runs a line. If the goal cannot be met, the nearest that can comes back."""
+def solve(
+    areas: Sequence[SortedArea], count: int, goal: StrataGoal, *, prove: bool = True
+) -> Solved:
+    """The best `count` strata per area. If the goal cannot be met, the nearest comes back."""
     floors: list[Solved | None] = []
     shared = goal != StrataGoal()
-    for k, line in enumerate(lines):
+    for k, area in enumerate(areas):
         floor = None
-        if paths.cheapest(line, min(count, line.length), 1.0) is None:
+        if paths.cheapest(area, min(count, area.length), 1.0) is None:
             raise NoCuttingError(k, None)
-        if line.rules.limit < math.inf or not shared:
-            own = StrataGoal(limit=min(line.rules.limit, line.most_variance))
-            floor = _BoundarySearch([line], count, own, [None]).run(prove)
+        if area.rules.limit < math.inf or not shared:
+            own = StrataGoal(limit=min(area.rules.limit, area.most_variance))
+            floor = _BoundarySearch([area], count, own, [None]).run(prove)
             if not floor.meets(own):
                 raise NoCuttingError(k, floor.variance)
         floors.append(floor)
     if shared:
-        limit = min(goal.limit, sum(line.most_variance for line in lines))
-        return _BoundarySearch(lines, count, replace(goal, limit=limit), floors).run(prove)
+        limit = min(goal.limit, sum(area.most_variance for area in areas))
+        return _BoundarySearch(areas, count, replace(goal, limit=limit), floors).run(prove)
     apart = [floor for floor in floors if floor]
     return Solved(tuple(f.cuttings[0] for f in apart), bound=sum(f.bound for f in apart))
 
 
 @dataclass
 class _BoundarySearch:
-    lines: Sequence[Line]
+    areas: Sequence[SortedArea]
     count: int
     goal: StrataGoal
-    floors: Sequence[Solved | None]  # each line's least sample under its own limit
+    floors: Sequence[Solved | None]  # each area's least sample under its own limit
 
     def run(self, prove: bool) -> Solved:
         sides, price = self._find_price(1e-6 if prove else 1e-3)
@@ -100,16 +107,16 @@ class _BoundarySearch:
             return abs(solved.n - self.goal.n), solved.variance
         return (0 if solved.meets(self.goal) else solved.variance), solved.n, solved.variance
 
-    def _count(self, line: Line) -> int:
-        return min(self.count, line.length)
+    def _count(self, area: SortedArea) -> int:
+        return min(self.count, area.length)
 
     def _at(self, price: float) -> Solved:
         cuttings = []
-        for line, floor in zip(self.lines, self.floors, strict=True):
+        for area, floor in zip(self.areas, self.floors, strict=True):
             cutting = None
             if floor is None or price < floor.price:
-                cutting = paths.cheapest(line, self._count(line), price)
-            if floor and (cutting is None or cutting.variance > line.rules.limit):
+                cutting = paths.cheapest(area, self._count(area), price)
+            if floor and (cutting is None or cutting.variance > area.rules.limit):
                 cutting = floor.cuttings[0]
             assert cutting is not None
             cuttings.append(cutting)
@@ -118,7 +125,7 @@ class _BoundarySearch:
     def _find_price(self, tolerance: float) -> tuple[list[Solved], float]:
         """The solutions on either side of the goal, and the price at which they cost the same."""
         goal = self.goal
-        spread = sum(float(np.sqrt(line.between((0, line.length)).a[0])) for line in self.lines)
+        spread = sum(float(np.sqrt(area.between((0, area.length)).a[0])) for area in self.areas)
         spread = spread / (2 * self.count) or 1.0
         price = (spread / goal.n if goal.n else min(goal.limit / spread, spread)) ** 2 or 1.0
         sides: dict[bool, Solved] = {}  # by whether the sample is too small
@@ -160,15 +167,15 @@ class _BoundarySearch:
         n = solved.n
         variance = solved.variance
         sign = 1 if (n < goal.n if goal.n else variance > goal.limit * _SLACK) else -1
-        runs = [line.between(c.cuts) for line, c in zip(self.lines, cuttings, strict=True)]
+        strata = [area.between(c.cuts) for area, c in zip(self.areas, cuttings, strict=True)]
         sizes = [list(c.sizes) for c in cuttings]
         own = [c.variance for c in cuttings]
         queue: list[tuple[float, int, int, int]] = []
 
         def offer(k: int, h: int) -> None:
             size = sizes[k][h]
-            if runs[k].lower[h] <= size + sign <= runs[k].upper[h]:
-                change = float(runs[k].b[h] * runs[k].full[h]) * (1 / (size + sign) - 1 / size)
+            if strata[k].lower[h] <= size + sign <= strata[k].upper[h]:
+                change = float(strata[k].b[h] * strata[k].full[h]) * (1 / (size + sign) - 1 / size)
                 heapq.heappush(queue, (change, sign * size, k, h))
 
         for k, listed in enumerate(sizes):
@@ -179,31 +186,31 @@ class _BoundarySearch:
             after = variance if sign > 0 else variance + change
             if goal.n is None and (after <= goal.limit * _SLACK) == (sign > 0):
                 break
-            if self.floors[k] is None or own[k] + change <= self.lines[k].rules.limit * _SLACK:
+            if self.floors[k] is None or own[k] + change <= self.areas[k].rules.limit * _SLACK:
                 sizes[k][h] += sign
                 n = n + sign
                 variance = variance + change
                 own[k] = own[k] + change
                 offer(k, h)
-        changed = zip(self.lines, cuttings, sizes, strict=True)
-        return Solved(tuple(line.cutting(c.cuts, np.array(new)) for line, c, new in changed))
+        changed = zip(self.areas, cuttings, sizes, strict=True)
+        return Solved(tuple(area.cutting(c.cuts, np.array(new)) for area, c, new in changed))
 
     def _close(self, best: Solved) -> Solved:
         """Bound the optimum, and list what could beat the best so far."""
         goal = self.goal
         price = best.price
-        exact = sum(line.length for line in self.lines) <= EXACT_UP_TO
+        exact = sum(area.length for area in self.areas) <= EXACT_UP_TO
         gap = 0.0 if exact else _GAP_AT_N if goal.n else _GAP_AT_LIMIT
         parts = [
-            _Part(line, self._count(line), price, floor, cutting, gap)
-            for line, floor, cutting in zip(self.lines, self.floors, best.cuttings, strict=True)
+            _Part(area, self._count(area), price, floor, cutting, gap)
+            for area, floor, cutting in zip(self.areas, self.floors, best.cuttings, strict=True)
         ]
         bound = sum(part.bound for part in parts)
         scale = best.variance + price * best.n
         # A better solution has a cost up to this. One that the search missed may have any.
         ceiling = scale if goal.n else max(scale, goal.limit + price * (best.n - 1))
         if not best.meets(goal):
-            small = sum(line.length for line in self.lines) < 200
+            small = sum(area.length for area in self.areas) < 200
             ceiling = goal.limit + price * (goal.n or best.n) if small else bound
         known = bound if all(part.complete for part in parts) else sum(p.known for p in parts)
         slack = max(ceiling - known, 0.0)
@@ -233,7 +240,7 @@ class _BoundarySearch:
         return replace(best, price=price, bound=min(best.n, max(least, floors)))
 
     def _combine(self, listed: list[list[Cutting]], price: float, ceiling: float) -> list[Solved]:
-        """The best choice of one cutting a line, if any meets the goal."""
+        """The best choice of one cutting per area, if any meets the goal."""
         least = [min((cutting.cost(price) for cutting in own), default=math.inf) for own in listed]
         if math.inf in least:
             return []
@@ -242,31 +249,37 @@ class _BoundarySearch:
         for own, cost in zip(listed, least, strict=True):
             n = np.array([c.n for c in own])
             variance = np.array([c.variance for c in own])
-            steps = paths.Labels(0 * n, n, variance, 0 * n, 0 * n)
+            steps = paths.PartialSolutions(0 * n, n, variance, 0 * n, 0 * n)
             history.append(paths.extend(history[-1], steps, price, np.array([room := room + cost])))
         last = history[-1]
         goal = self.goal
         meets = last.n == goal.n if goal.n else last.variance <= goal.limit * _SLACK
-        picks = (paths.trace(history[1:], int(label)) for label in np.flatnonzero(meets)[:1])
+        picks = (paths.trace(history[1:], int(partial)) for partial in np.flatnonzero(meets)[:1])
         return [Solved(tuple(own[k] for own, k in zip(listed, p, strict=True))) for p in picks]
 
 
 class _Part:
-    """One line's share of the bound. Where its own limit binds, it has a lower price of its own."""
+    """One area's share of the bound. Where its own limit binds, it has a lower price of its own."""
 
     def __init__(
-        self, line: Line, count: int, price: float, floor: Solved | None, best: Cutting, gap: float
+        self,
+        area: SortedArea,
+        count: int,
+        price: float,
+        floor: Solved | None,
+        best: Cutting,
+        gap: float,
     ) -> None:
-        self.line = line
+        self.area = area
         self._count = count
         self._best = best
-        self._limit = math.inf if floor is None else line.rules.limit * _SLACK
+        self._limit = math.inf if floor is None else area.rules.limit * _SLACK
         self._price = price if floor is None else min(price, floor.price)
         self._rest = 0.0 if floor is None else (price - self._price) * floor.bound
-        cheap = paths.cheapest(line, count, self._price) or best
+        cheap = paths.cheapest(area, count, self._price) or best
         self._cost = min(cutting.cost(self._price) for cutting in (cheap, best))
         tolerance = gap * best.variance if gap else -1.0
-        self._narrowed = paths.narrow(line, count, self._price, self._cost, tolerance)
+        self._narrowed = paths.narrow(area, count, self._price, self._cost, tolerance)
         self.complete = self._narrowed.complete
         if self.complete:
             self._cost = self._narrowed.bound
@@ -278,11 +291,11 @@ class _Part:
         ceiling = self._cost + slack
         narrowed = self._narrowed
         if narrowed.complete:
-            narrowed = paths.narrow(self.line, self._count, self._price, ceiling, -1.0)
+            narrowed = paths.narrow(self.area, self._count, self._price, ceiling, -1.0)
         layers = narrowed.layers
         if not narrowed.complete:
             layers = list(map(_thinned, layers, self._best.cuts))
-        found = paths.choices(self.line, layers, self._price, ceiling)
+        found = paths.choices(self.area, layers, self._price, ceiling)
         return [c for c in found if c.variance <= self._limit], narrowed.complete
 
 

@@ -1,4 +1,11 @@
-"""The cheapest choice of one option per item that keeps sums of their values within limits."""
+"""The cheapest choice of one option per item that keeps sums of their values within limits.
+
+    minimise  sum_d cost_d(o_d)  subject to  sum_{d in l} v_ld(o_d) <= allowed_l  for each limit l.
+
+This is the problem of `bethel` for two stages, where v is a variance. With one limit, it is a
+search over the budget of a multiple-choice knapsack. With several, the linear relaxation gives
+multipliers and a bound, and an integer programme chooses among the options of least reduced cost.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -178,15 +185,15 @@ class SumLimits:
         return prices
 
     def _repair(self, listed: Options, rows: Ints) -> Options | None:
-        """Move to the options that mend most per coin until no limit is broken."""
+        """Move to the options that mend most for their cost, until no limit is broken."""
         rows = rows.copy()
         for _ in range(20 * len(rows) + 100):
             excess = (self.loads(listed[rows]) - 1).clip(0)
             if not excess.any():
                 return listed[rows]
-            strain = _weighted(np.tensordot(excess, self._weights, 1), listed)
+            violation = _weighted(np.tensordot(excess, self._weights, 1), listed)
             now = rows[listed.item]
-            gain = np.minimum(strain[now] - strain, excess @ excess)
+            gain = np.minimum(violation[now] - violation, excess @ excess)
             worth = gain / np.maximum(listed.cost - listed.cost[now], 0.5)
             if worth.max() <= 0:
                 break

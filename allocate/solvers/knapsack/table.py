@@ -1,4 +1,10 @@
-"""The best choice of one option per item within a budget."""
+"""The best choice of one option per item within a budget.
+
+    minimise  sum_d f_d(o_d)  subject to  sum_d cost_d(o_d) <= amount.
+
+This is the multiple-choice knapsack problem (Sinha and Zoltners 1979). With an option's cost as
+its item's size, it becomes the problem of `dynamic`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,21 +35,21 @@ class OptionTable(SizeTable):
         self._offer = offer
         self._terms_of = terms
         count = len(first.cost)
-        # With several values, options of one cost differ. Sizes then count in fractions of the
-        # smallest coin, and the fractions that set such options apart never add up to a coin.
-        self._coin = 1 if len(first.values) == 1 else _TIES * count
+        # With several values, options of one cost differ. Sizes then count in fractions of a
+        # unit of cost, and the fractions that set such options apart never add up to a unit.
+        self._subdivision = 1 if len(first.values) == 1 else _TIES * count
         spare = amount - int(first.cost.sum())
         self._upper = np.minimum(offer.most, first.cost + spare)
-        self.lower = first.cost * self._coin
+        self.lower = first.cost * self._subdivision
         ones = np.ones(count, dtype=np.int64)
-        top = (self._upper + 1) * self._coin - 1
-        self.resource = Resource(self.lower, top, ones, (amount + 1) * self._coin - 1, False)
+        top = (self._upper + 1) * self._subdivision - 1
+        self.resource = Resource(self.lower, top, ones, (amount + 1) * self._subdivision - 1, False)
         self._tabulate(np.minimum(self._upper, GROWTH * (first.cost + spare // count)))
 
     def _tabulate(self, cap: Ints) -> None:
         options = self._offer.upto(cap)
-        size = options.cost * self._coin
-        if self._coin > 1:
+        size = options.cost * self._subdivision
+        if self._subdivision > 1:
             place = np.arange(len(size))
             new = (np.diff(size, prepend=-1) != 0) | (np.diff(options.item, prepend=-1) != 0)
             rank = place - np.maximum.accumulate(place * new)
@@ -89,14 +95,18 @@ class OptionTable(SizeTable):
             excess = float(value[feasible].sum()) - bound
 
             # An option that is not listed costs more than the cap, and its terms are at least 0.
-            unlisted = np.where(self._cap < self._upper, price * self._coin * self._cap, np.inf)
+            unlisted = np.where(
+                self._cap < self._upper, price * self._subdivision * self._cap, np.inf
+            )
             margins = unlisted - priced[base]
             if not (grow := margins < excess + slack).any():
                 reduced = np.maximum(priced - priced[base].repeat(self._count), 0.0)
                 margin = float(margins.min())
                 return Relaxation(price, bound, base, reduced, self.size[feasible], margin)
             # A little past the cost from which this price rules options out, as the price may move.
-            enough = _HEADROOM * (priced[base] + excess + slack) / max(price * self._coin, 1e-100)
+            enough = (
+                _HEADROOM * (priced[base] + excess + slack) / max(price * self._subdivision, 1e-100)
+            )
             longer = np.minimum(np.ceil(enough), GROWTH * self._cap).astype(np.int64)
             self._tabulate(np.where(grow, np.minimum(self._upper, longer), self._cap))
 

@@ -1,4 +1,8 @@
-"""Sorted values that are to be cut into runs, and what each run costs."""
+"""The units of an area in the order of their size measure, and the strata that cuts make of them.
+
+Running sums of y and y^2 give N_h and S_h^2 of any stratum between two cuts in constant time. The
+first cuts to try follow the cumulative root frequency rule of Dalenius and Hodges (1959).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +15,11 @@ from allocate.arrays import Floats, Ints
 _GRID = 96
 
 
-class Runs(NamedTuple):
-    """A run sampled with n of its units, lower <= n <= upper, has variance b (full / n - 1)."""
+class CandidateStrata(NamedTuple):
+    """Strata that could be cut. With lower <= n <= upper units, each has V = b (full / n - 1).
+
+    Here b = deff N_h S_h^2, and full = N_h / r is the n at which N_h units would answer.
+    """
 
     b: Floats
     full: Floats
@@ -41,7 +48,7 @@ class Runs(NamedTuple):
 
 @dataclass(frozen=True)
 class Cutting:
-    """Run h holds the distinct values from cuts[h] up to, but not with, cuts[h + 1]."""
+    """Stratum h holds the distinct values from cuts[h] up to, but not with, cuts[h + 1]."""
 
     cuts: tuple[int, ...]
     sizes: tuple[int, ...]
@@ -56,21 +63,21 @@ class Cutting:
 
 
 @dataclass(frozen=True)
-class Rules:
-    """What holds in every run of a line."""
+class StratumRules:
+    """What holds in every stratum of an area."""
 
-    minimum: float = 1  # a run with fewer units is taken whole
+    minimum: float = 1  # a stratum with fewer units is taken whole
     maximum: float = np.inf
     max_weight: float = np.inf
     rate: float = 1.0
     effect: float = 1.0
-    limit: float = np.inf  # on the line's variance
+    limit: float = np.inf  # on the area's variance
 
 
-class Line:
-    """Units sorted by x. A cut lies between two distinct values, and is the number below it."""
+class SortedArea:
+    """An area's units, sorted by x. A cut is the number of distinct values below it."""
 
-    def __init__(self, x: Floats, y: Floats, rules: Rules) -> None:
+    def __init__(self, x: Floats, y: Floats, rules: StratumRules) -> None:
         self.rules = rules
         self.ends: Ints = np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1], [True]]))
         self.length = len(self.ends) - 1
@@ -81,10 +88,10 @@ class Line:
             np.concatenate([[0], np.cumsum(terms)])[self.ends] for terms in (centred, centred**2)
         )
 
-    def runs(self, start: Ints, end: Ints, *, core: Ints | bool = False) -> Runs:
-        """The runs between cuts. An empty one cannot be sampled.
+    def strata(self, start: Ints, end: Ints, *, core: Ints | bool = False) -> CandidateStrata:
+        """The strata between cuts. An empty one cannot be sampled.
 
-        Where `core` holds, the figures are lower bounds for every run that contains this one.
+        Where `core` holds, the figures are lower bounds for every stratum that contains this one.
         """
         rules = self.rules
         size = self._count[end] - self._count[start]
@@ -101,10 +108,10 @@ class Line:
         lower = np.minimum(count, rules.minimum)
         if rules.max_weight < np.inf:
             lower = np.maximum(lower, np.ceil(count / rules.max_weight * (1 - 1e-13)))
-        return Runs(b, count / rules.rate, lower, np.minimum(size, rules.maximum))
+        return CandidateStrata(b, count / rules.rate, lower, np.minimum(size, rules.maximum))
 
-    def between(self, cuts: tuple[int, ...]) -> Runs:
-        return self.runs(np.array(cuts[:-1]), np.array(cuts[1:]))
+    def between(self, cuts: tuple[int, ...]) -> CandidateStrata:
+        return self.strata(np.array(cuts[:-1]), np.array(cuts[1:]))
 
     def cutting(self, cuts: tuple[int, ...], sizes: Floats) -> Cutting:
         variance = float(self.between(cuts).variance(sizes).sum())
