@@ -8,21 +8,31 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from allocate.data.columns import as_names
+from allocate.data.areas import unique_areas
+from allocate.data.columns import (
+    as_names,
+    complete_numbers,
+    find_column,
+    refuse_rows,
+    require_column,
+    source_of,
+)
+from allocate.data.crossing import with_area_column
 from allocate.data.labels import label_text, name_some
+from allocate.data.totals import find_totals_row
 from allocate.design.strata import SizeStrata
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator
 from allocate.files.formats.encoding import to_utf8
 from allocate.files.formats.typed import kind_of
 from allocate.files.formats.workbook import Workbook
-from allocate.files.plan_table import plan_from_table
+from allocate.files.numbers.table import type_columns
 from allocate.files.source import Content, File, FileOptions, Reading, fetch
-from allocate.files.tables import Source, load
+from allocate.files.tables import Source, as_labels, convert_standard, load
 from allocate.files.writing.text import plain, records
 from allocate.models.mse import Model
 from allocate.planning.catalog import SUPPLIED, line_of
-from allocate.planning.plan import Optimality, Outlook, Plan, Scenario
+from allocate.planning.plan import NO_CLAIM, Optimality, Outlook, Plan, Scenario
 from allocate.planning.plan_design import selection_columns
 from allocate.simulation.forecast import Forecast
 
@@ -150,7 +160,7 @@ def read_plan(
     names = as_names(area)
     labels = [names, "area", "stratum"] if len(names) == 1 else ["area", names, "stratum"]
     if isinstance(source, pd.DataFrame):
-        return plan_from_table(load(source, labels, reading), names, reading)
+        return _from_table(load(source, labels, reading), names, reading)
     content = fetch(source)
     kind = kind_of(content)
     name = content.name
@@ -161,12 +171,71 @@ def read_plan(
     book = Workbook(content) if kind == "workbook" else None
     stored = book.sheet(RECORD_SHEET)[0] if book and RECORD_SHEET in book.names else []
     if stored[:1] != [["json"]]:
-        return plan_from_table(load(content, labels, reading), names, reading)
+        return _from_table(load(content, labels, reading), names, reading)
     saved = _from_record(_parse("".join(row[0][1:-1] for row in stored[1:]).encode(), name), name)
     sheet = load(content, ["area", "stratum"], replace(reading, sheet="plan"))
-    shown = plan_from_table(sheet, ["area"], reading)
+    shown = _from_table(sheet, ["area"], reading)
     drawn = [_what_is_drawn(plan) for plan in (saved, shown)]
     return saved if drawn[0] == drawn[1] else _edited(shown, saved.options, saved.estimator)
+
+
+def _from_table(
+    table: pd.DataFrame, area: Sequence[str], reading: Reading, *, typed: bool = False
+) -> Plan:
+    """A bare table of sizes. `typed` says that text is text, and no number in writing."""
+    where = source_of(table)
+    stratified = {"stratum", "lower", "variable"} <= set(table.columns)
+    if stratified:
+        header = "stratum"
+        table = table.assign(stratum=as_labels(table[header]))
+    else:
+        own = all(find_column(table.columns, name, where) for name in area)
+        # A saved plan has crossed labels in `area` already, beside their parts.
+        joined = "area_part" if "area" in area else "area"
+        own &= len(area) == 1 or joined not in table.columns
+        table, header = with_area_column(table, (area if area[1:] else area[0]) if own else "area")
+    roles = {"n": require_column(table.columns, "n", where)}
+    for role in ("population", "already_sampled", "response_rate"):
+        if (found := find_column(table.columns, role, where)) not in (None, roles["n"]):
+            roles[role] = found
+    table = convert_standard(table, roles, reading)
+    labels = table[header].to_numpy(object, na_value="").tolist()
+    # Sample sizes prove nothing: one often equals the sum of the others.
+    size = table[roles.get("population", roles["n"])].to_numpy(float, na_value=np.nan)
+    telling = "population" in roles or "" in labels or reading.totals_row
+    declared = False if stratified else reading.totals_row
+    total = find_totals_row(labels, size if telling else None, where, declared=declared)
+    table = table[np.arange(len(table)) != total]
+    sizes = complete_numbers(table, roles["n"])
+    wrong = (sizes < 0) | (sizes != sizes.round()) | (sizes > 1e12)
+    refuse_rows(table, roles["n"], wrong, "is not a whole number of units", "Round it.")
+    position, index = unique_areas(table, header)
+    rest = table.loc[:, ~table.columns.duplicated(keep=False)]
+    rest = rest.drop(columns=[header, *roles.values()])
+    if not typed:
+        texts = [name for name in {"bound", "variable", "area", "area_part", *area} if name in rest]
+        texts += selection_columns(rest)
+        rest = rest.assign(**{name: as_labels(rest[name], shielded=True) for name in texts})
+        rest = type_columns(
+            rest.astype(dict.fromkeys(texts, object)), reading, labels=texts, numeric=None
+        )
+    columns = {role: table[roles[role]] for role in ("population", *roles) if role in roles}
+    for name, cells in rest.items():
+        empty = cells.isna().all() or str(cells.dtype) == "Int64"
+        columns[name] = (
+            cells.fillna("") if name == "bound" else cells.astype(float) if empty else cells
+        )
+    result = pd.DataFrame(columns).set_axis(index[position])
+    if stratified:
+        result["lower"] = complete_numbers(rest, "lower")
+        result = result.rename_axis("stratum")
+    order = [name for name in table.columns if name in result] if typed or stratified else []
+    result = result[[*order, *result.columns.drop(order)]]
+    counts = [
+        c for c in ("population", "n", "already_sampled") if c in result and not result[c].hasnans
+    ]
+    result.attrs = {}
+    return Plan(SUPPLIED.name, {}, NO_CLAIM, result.astype(dict.fromkeys(counts, np.int64)))
 
 
 def _what_is_drawn(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
@@ -220,7 +289,7 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
     try:
         table = pd.DataFrame(rows, index=range(1, len(rows) + 1))
         table.attrs["source"] = name
-        supplied = plan_from_table(table, ["area"], Reading(totals_row=False), typed=True)
+        supplied = _from_table(table, ["area"], Reading(totals_row=False), typed=True)
         estimator = record.get("estimator")
         outlook = record.get("outlook")
         estimator = Estimator.from_dict(estimator) if estimator else None
