@@ -10,14 +10,22 @@ from allocate.version import __version__
 
 if TYPE_CHECKING:
     from allocate.analysis.curve import Curve, precision_curve
-    from allocate.analysis.evaluate import evaluate
     from allocate.analysis.forecast import forecast
     from allocate.analysis.front import recommended_front
-    from allocate.analysis.sensitivity import Sensitivity, sensitivity
+    from allocate.analysis.sensitivity import Sensitivity
     from allocate.analysis.size import sample_size
-    from allocate.api.library.draw import draw
-    from allocate.api.library.estimate import estimate
-    from allocate.api.library.stratify import stratify
+    from allocate.api.compare import compare
+    from allocate.api.curve import curve
+    from allocate.api.demo import demo
+    from allocate.api.draw import draw
+    from allocate.api.estimate import estimate
+    from allocate.api.evaluate import evaluate
+    from allocate.api.front import front
+    from allocate.api.plan import plan
+    from allocate.api.recommend import recommend
+    from allocate.api.sensitivity import sensitivity
+    from allocate.api.size import size
+    from allocate.api.stratify import stratify
     from allocate.data.areas import Areas
     from allocate.data.constraints import Constraints, Limit
     from allocate.data.register import Register
@@ -47,7 +55,6 @@ if TYPE_CHECKING:
     from allocate.methods.pareto.method import pareto
     from allocate.methods.power import power
     from allocate.methods.proportional import proportional
-    from allocate.methods.recommend.method import recommend
     from allocate.methods.tuned.method import tuned, tuned_front
     from allocate.models.mse import Model
     from allocate.models.variogram import Variogram
@@ -57,12 +64,22 @@ if TYPE_CHECKING:
     from allocate.simulation.study import Study
 
 _HOMES = {
+    "api.compare": "compare",
+    "api.curve": "curve",
+    "api.demo": "demo",
+    "api.draw": "draw",
+    "api.estimate": "estimate",
+    "api.evaluate": "evaluate",
+    "api.front": "front",
+    "api.plan": "plan",
+    "api.recommend": "recommend",
+    "api.sensitivity": "sensitivity",
+    "api.size": "size",
+    "api.stratify": "stratify",
     "analysis.curve": "Curve precision_curve",
-    "analysis.evaluate": "evaluate",
     "analysis.forecast": "forecast",
     "analysis.front": "recommended_front",
-    "methods.recommend.method": "recommend",
-    "analysis.sensitivity": "Sensitivity sensitivity",
+    "analysis.sensitivity": "Sensitivity",
     "analysis.size": "sample_size",
     "data.areas": "Areas",
     "data.constraints": "Constraints Limit",
@@ -74,9 +91,6 @@ _HOMES = {
     "files.readers": "read_areas read_frame read_limits read_register read_side_table read_table",
     "files.writing.results": "save",
     "finland.synthetic": "finnish_register",
-    "api.library.draw": "draw",
-    "api.library.estimate": "estimate",
-    "api.library.stratify": "stratify",
     "methods.box": "box",
     "methods.costa": "costa",
     "methods.equal": "equal",
@@ -96,6 +110,13 @@ _HOMES = {
     "design.sample": "Sample",
     "simulation.simulate": "simulate",
     "simulation.study": "Study",
+}
+
+# These work on what has been read, so their public names first read any table or saved plan.
+_TAKING_TABLES = {
+    *("box", "costa", "equal", "molefe_clark", "nlp", "pareto", "power", "proportional", "tuned"),
+    *("pareto_front", "recommended_front", "tuned_front"),
+    *("forecast", "precision_curve", "sample_size", "save_report", "simulate"),
 }
 
 __all__ = [
@@ -121,17 +142,22 @@ __all__ = [
     "__version__",
     "amse",
     "box",
+    "compare",
     "costa",
+    "curve",
+    "demo",
     "draw",
     "equal",
     "estimate",
     "evaluate",
     "finnish_register",
     "forecast",
+    "front",
     "molefe_clark",
     "nlp",
     "pareto",
     "pareto_front",
+    "plan",
     "power",
     "precision_curve",
     "proportional",
@@ -150,6 +176,7 @@ __all__ = [
     "save_report",
     "sensitivity",
     "simulate",
+    "size",
     "stratify",
     "tuned",
     "tuned_front",
@@ -159,7 +186,11 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names.split():
-            return getattr(import_module(f"allocate.{module}"), name)
+            found = getattr(import_module(f"allocate.{module}"), name)
+            if name in _TAKING_TABLES:
+                found = import_module("allocate.api.tables").taking_tables(found)
+            globals()[name] = found
+            return found
     raise AttributeError(f"module 'allocate' has no attribute '{name}'")
 
 

@@ -1,34 +1,36 @@
 """Rewrites the parts of the manual that come from the code: python docs/reference_pages.py"""
 
+import inspect
 from collections import defaultdict
 from pathlib import Path
 
 import allocate
 from allocate.api.requests.fields import Group
+from allocate.cli.commands import COMMANDS
 from allocate.cli.flags import in_flags
 from allocate.cli.help import spelling
-from allocate.cli.main import COMMANDS
 
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest is written by docs/reference_pages.py. -->"
 PLANNING = {"recommend", "plan", "front", "compare", "evaluate", "size", "curve", "sensitivity"}
 TOPICS = {
+    "The commands": ("api",),
     "Reading and writing": ("files", "finland", "report"),
     "Data and constraints": ("data", "models"),
     "Methods": ("methods", "planning"),
     "Questions about a plan": ("analysis",),
-    "Drawing, estimating and simulating": ("api", "design", "estimators", "simulation"),
+    "Designs, estimates and simulations": ("design", "estimators", "simulation"),
     "Errors": ("errors",),
 }
 
 
 def options():
     rows = {group: defaultdict(list) for group in Group}
-    for command, listing in COMMANDS.items():
-        for option in listing.options(command):
+    for command in COMMANDS:
+        for option in command.listed_options:
             if option.flags:
                 row = (spelling(option), in_flags(option.about.text))
-                rows[option.about.group][row].append(command.__name__)
+                rows[option.about.group][row].append(command.name)
     for group, found in rows.items():
         yield f"### {group.value}\n"
         if group is Group.COLUMNS:
@@ -48,7 +50,7 @@ def reference():
     for topic, packages in TOPICS.items():
         yield f"## {topic}\n"
         for name in names:
-            if getattr(allocate, name).__module__.split(".")[1] in packages:
+            if inspect.unwrap(getattr(allocate, name)).__module__.split(".")[1] in packages:
                 yield f"::: allocate.{name}\n"
 
 

@@ -14,8 +14,8 @@ from unittest import mock
 import pytest
 
 import allocate
-from allocate.cli.main import COMMANDS, main
-from allocate.cli.parsing import options_of
+from allocate.cli.commands import COMMANDS
+from allocate.cli.main import main
 from allocate.design.selection import SELECTIONS
 from allocate.estimators import catalog as estimators
 from allocate.planning import catalog
@@ -92,7 +92,7 @@ def test_the_reference_pages_are_those_of_the_code():
     listed = re.findall(r"::: allocate\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
     assert sorted([*listed, "__version__"]) == sorted(allocate.__all__)
     commands = (ROOT / "docs/commands.md").read_text("utf-8")
-    assert [c.__name__ for c in COMMANDS if f"| `{c.__name__}" not in commands] == []
+    assert [c.name for c in COMMANDS if f"| `{c.name}" not in commands] == []
 
 
 @pytest.mark.parametrize("table", [catalog, estimators])
@@ -102,7 +102,7 @@ def test_the_tables_of_methods_and_estimators_are_those_of_the_code(table):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_flags_that_a_page_names_exist(page):
-    known = {flag for c in COMMANDS for option in options_of(c) for flag in option.flags}
+    known = {flag for c in COMMANDS for option in c.options for flag in option.flags}
     others = {"--help", "--help-all", "--version", "--strict", "--resolution", "--maxprocesses"}
     named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z]\b(?!-)", page.read_text("utf-8")))
     assert named - known - others == set()

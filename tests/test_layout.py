@@ -41,11 +41,13 @@ def imports(node, inside=""):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_only_up_the_layers(layer):
     allowed = {*BASE, layer, *(LAYERS[: LAYERS.index(layer)] if layer != "solvers" else [])}
+    if layer == "app":
+        allowed.remove("cli")
     for file in (PACKAGE / layer).rglob("*.py"):
         for name, function in imports(ast.parse(file.read_text("utf-8"))):
             package, _, rest = name.partition(".")
             target = rest.partition(".")[0]
-            starts_the_app = (layer, target, function) == ("cli", "app", "app")
+            starts_the_app = (layer, target, function) == ("cli", "app", "_open_app")
             plots = (target, function) == ("report", "plot")
             assert package != "click" or layer == "cli", f"{file.name} imports click"
             if package == "allocate" and not (plots or starts_the_app):
@@ -58,6 +60,7 @@ def test_no_string_below_the_command_line_names_a_flag():
         f"{file.relative_to(PACKAGE)}:{node.lineno}"
         for file in PACKAGE.rglob("*.py")
         if file.relative_to(PACKAGE).parts[0] != "cli"
+        and file != PACKAGE / "api/requests/names.py"  # which spells the flags
         for node in ast.walk(ast.parse(file.read_text("utf-8")))
         if isinstance(node, ast.Constant) and flag.search(str(node.value))
     ]

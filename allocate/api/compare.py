@@ -1,28 +1,31 @@
 """Planning by several methods, and simulating what each plan delivers."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from allocate.api import report_extras as extras
-from allocate.api.inputs.files import plan_of
-from allocate.api.inputs.methods import method_name, options_by_method
+from allocate.api.inputs.files import is_file, plan_of
+from allocate.api.inputs.methods import options_by_method
 from allocate.api.inputs.planning import Inputs
-from allocate.api.inputs.saved_plan import with_columns_of
-from allocate.api.outcome import Outcome, Page, Watch, stage
+from allocate.api.inputs.saved_plan import columns_to_keep, with_columns_of
+from allocate.api.outcome import Observer, Outcome, ReportContent
+from allocate.api.public import public
 from allocate.api.requests import CompareRequest
-from allocate.api.requests.fields import file_name
+from allocate.api.requests.fields import chosen, file_name
 from allocate.data.checks import check_replicates, check_size
+from allocate.data.constraints import per_area
 from allocate.data.register import Register
 from allocate.design.design import Design
 from allocate.errors import InfeasibleError, InputError, warn
 from allocate.estimators.catalog import Need
-from allocate.estimators.estimator import Estimator, as_estimator, entry_of
-from allocate.finland.tables import METHODS
+from allocate.estimators.estimator import as_estimator, entry_of
 from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import pareto_front
-from allocate.methods.recommend.method import recommend
+from allocate.planning.catalog import COMPARED, PARETO, method_named
 from allocate.planning.merge import gather
 from allocate.planning.plan import Plan
 from allocate.planning.problem import NotApplicableError
@@ -30,88 +33,139 @@ from allocate.simulation.simulate import simulate
 from allocate.simulation.study import Study
 
 
-def compare(request: CompareRequest, watch: Watch | None = None) -> Outcome[Study]:
+@public("data", "n")
+def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
+    """Plan by several methods, and simulate what each plan delivers.
+
+    All plans share their random numbers. `size_measure`, `sort`, `prn`, `reserve` and `top_up`
+    apply to every one of them.
+
+    Parameters
+    ----------
+    data : path, open file, DataFrame, Register or Areas
+        The last wave: one row per unit, with `y`, or one row per area beside a `population`.
+    n : int, optional
+        The total sample size. Without it, give a `budget` or a precision limit.
+    plan : Plan, saved plan or table; or a list of them, or a mapping by name, optional
+        Plans to judge as they are. The methods then plan only if `method` names them.
+    table : {"results", "areas", "classes"}, optional
+        Which of the study's tables `out` holds.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    InputError
+        If a table or an option is wrong, or an option does not apply.
+    InfeasibleError
+        If no plan meets the bounds and limits.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april").to_frame()
+    >>> study = allocate.compare(april, 216, y="price", method=["equal", "box"], estimator="ht")
+    >>> study.to_frame().sort_values("total_rrmse")["method"].tolist()
+    ['box', 'equal']
+    """
     n = check_size(request.n)
-    check_replicates(request.target.reps)
+    check_replicates(request.simulation.reps)
     estimators = [as_estimator(name) for name in request.estimator]
-    saved = [plan_of(given, request.source.area, request.dialect) for given in request.plan]
-    request = with_columns_of(saved[0], request) if saved else request
-    inputs = Inputs(request, request.options, None, request.budget, request.target)
-    population = inputs.population([*filter(None, [request.size_measure, *request.coordinates])])
-    plans = _made(request, inputs, population, n, watch)
-    for given, plan in zip(request.plan, saved, strict=True):
-        file = given.method if isinstance(given, Plan) else file_name(given)
-        if (name := Path(file.removesuffix(".gz")).stem) in plans:
-            raise InputError(f"Two plans would be called '{name}'. Rename the file {file}.")
+    selection = chosen(request.selection)
+    if "prn" in selection and "size_measure" not in selection:
+        warn("`prn=` changes no error here: over many draws it gives simple random samples.")
+    saved = list(_given_plans(request))
+    if saved:
+        request = with_columns_of(saved[0][1], request)
+    keep = [*columns_to_keep([plan for _, plan in saved], **selection), *request.coordinates]
+    on_the_data = request.simulation.population is None and bool(request.source.y)
+    inputs = Inputs(
+        request, request.options, None, request.budget, request.simulation, keep * on_the_data
+    )
+    population = inputs.population(keep)
+    plans = _made(request, inputs, population, n, observer)
+    for name, plan in saved:
+        if name in plans:
+            raise InputError(f"Two plans would be called '{name}'. Rename one of them.")
         plans[name] = plan
-        if n is not None and plans[name].n != n:
-            warn(
-                f"{file} has {plans[name].n:,} units, not the {n:,} of `n=`. It is judged as it is."
-            )
+        if n is not None and plan.n != n:
+            warn(f"'{name}' has {plan.n:,} units, not the {n:,} of `n=`. It is judged as it is.")
+    rates = gather(population.areas, inputs.constraints).get("response_rate")
+    plans = {
+        name: _answering(plan, rates).with_selection(**selection) for name, plan in plans.items()
+    }
+    designs: dict[str, Any] = dict(plans)
+    if request.srs:
+        name = "pps" if "size_measure" in selection else "srs"
+        designs[name] = Design(n=n, response_rate=rates, **selection)
     proxy = None
     if request.proxy is not None:
-        proxy = inputs.register(request.proxy, request.source.y, weight=request.source.weight)
+        proxy = inputs.wave(request.proxy)
     elif any(Need.LEARNT in entry_of(estimator).needs for estimator in estimators):
         carried = any(plan.estimator and plan.estimator.learnt for plan in plans.values())
         proxy = inputs.data if isinstance(inputs.data, Register) and not carried else None
     study = simulate(
         population,
-        _designs(request, plans, gather(population.areas, inputs.constraints), n),
+        designs,
         estimators=estimators or None,
         proxy=proxy,
         intervals=request.intervals,
         coordinates=request.coordinates,
         rng=request.seed,
-        progress=stage(watch, "Simulating"),
+        progress=observer.stage("Simulating"),
         **inputs.simulation_options(),
     )
 
-    def page(watch: Watch | None) -> Page:
+    def report() -> ReportContent:
         ranked = study.to_frame().sort_values("sum_rrmse")["method"]
         best = next((plans[name] for name in ranked if name in plans), None)
-        front = None if best is None else extras.front_for(best, inputs, population, watch)
+        front = None if best is None else extras.front_for(best, inputs, population, observer)
         beside = {"plan": best, "front": front, "others": plans}
         return {"study": study, **beside, "inputs": inputs.described()}
 
-    return Outcome(study, study.notes, page)
+    tables = {"areas": study.areas, "classes": study.size_classes}
+    record = tables[request.table]() if request.table in tables else None
+    return Outcome(study, study.notes, report, record)
 
 
-@dataclass(frozen=True)
-class _Redrawn:
-    """A plan that is drawn in another way, and keeps its estimator."""
+def _given_plans(request: CompareRequest) -> Iterator[tuple[str, Plan]]:
+    """Each with its name: its key in a mapping, its file's, or its method's."""
+    for entry in request.plan:
+        named = entry.items() if isinstance(entry, Mapping) else [(None, entry)]
+        for name, given in named:
+            plan = plan_of(given, request.source.area, request.dialect)
+            if name is None and is_file(given):
+                name = Path(file_name(given).removesuffix(".gz")).stem
+            yield str(plan.method if name is None else name), plan
 
-    design: Design
-    estimator: Estimator | None
 
-
-def _designs(
-    request: CompareRequest, plans: dict[str, Plan], by_area: Any, n: int | None
-) -> dict[str, Any]:
-    rates = by_area.get("response_rate")
-    designs: dict[str, Any] = dict(plans)
-    drawing: dict[str, Any] = {"size_measure": request.size_measure, "top_up": request.top_up}
-    for name, made in plans.items():
-        own = made.design.response_rate
-        if any(drawing.values()) or (rates is not None and own is None):
-            design = replace(made.design, response_rate=rates if own is None else own, **drawing)
-            designs[name] = _Redrawn(design, made.estimator)
-    if request.srs:
-        name = "pps" if request.size_measure else "srs"
-        designs[name] = Design(n=n, response_rate=rates, **drawing)
-    return designs
+def _answering(plan: Plan, rates: "pd.Series | None") -> Plan:
+    """The plan with the areas' response rates, unless it has its own."""
+    if rates is None or plan.design.response_rate is not None:
+        return plan
+    table = plan.to_frame()
+    if plan.design.size_strata is None:
+        table["response_rate"] = per_area(rates, table.index, "The response rates", "the plan")
+    elif rates.nunique(dropna=False) == 1:
+        table["response_rate"] = rates.iloc[0]
+    else:
+        raise InputError(
+            "Response rates by area do not apply to a plan by size strata that was made without "
+            "them. Give them to `stratify()`."
+        )
+    return replace(plan, _table=table)
 
 
 def _made(
-    request: CompareRequest,
-    inputs: Inputs,
-    population: Register,
-    n: int | None,
-    watch: Watch | None,
+    request: CompareRequest, inputs: Inputs, population: Register, n: int | None, observer: Observer
 ) -> dict[str, Plan]:
     """A default method that the data or the constraints rule out is left out, with a warning."""
-    named, points = request.method or (() if request.plan else METHODS), request.point
-    methods = list(dict.fromkeys(map(method_name, named)))
-    options = options_by_method(inputs, [*methods, *["pareto"] * bool(points)])
+    methods = list(dict.fromkeys(map(method_named, request.method)))
+    if not methods and not request.plan:
+        methods = list(COMPARED)
+    options = options_by_method(inputs, [*methods, PARETO] if request.point else methods)
     if not options:
         if unused := inputs.constraints.to_dict().keys() - {"response_rate", "side_table"}:
             raise InputError(
@@ -126,17 +180,18 @@ def _made(
         "rng": request.seed,
     }
     for method in methods:
-        own = {k: v for k, v in options[method].items() if k != "points" or not points}
-        progress = stage(watch, f"Planning by {method}")
-        solve = recommend if method == "recommend" else partial(plan_by, method)
+        own = {k: v for k, v in options[method].items() if k != "points" or not request.point}
+        progress = observer.stage(f"Planning by {method.name}")
         try:
-            plans[method] = solve(inputs.data, n, progress=progress, **common, **own)
+            plans[method.name] = plan_by(
+                method.name, inputs.data, n, progress=progress, **common, **own
+            )
         except (NotApplicableError, InfeasibleError) as error:
-            if request.method or (method == methods[-1] and not plans):
+            if request.method or (method is methods[-1] and not plans):
                 raise
-            warn(f"The method '{method}' is left out: {error}")
-    if points:
-        own = {k: v for k, v in options["pareto"].items() if k not in ("weights", "scale")}
+            warn(f"The method '{method.name}' is left out: {error}")
+    if request.point:
+        own = {k: v for k, v in options[PARETO].items() if k not in ("weights", "scale")}
         front = pareto_front(inputs.data, n, **common, **own)
-        plans |= {f"point-{point}": front.plan(point) for point in points}
+        plans |= {f"point-{point}": front.plan(point) for point in request.point}
     return plans

@@ -1,38 +1,74 @@
 """Precision against the sample size or the budget."""
 
-from typing import Any
+from dataclasses import replace
 
 from allocate.analysis.curve import Curve, precision_curve
-from allocate.api.inputs.methods import method_for, options_by_method
-from allocate.api.inputs.planning import Inputs
-from allocate.api.inputs.saved_plan import completed_from_plan, estimator_of
-from allocate.api.outcome import Outcome, Watch, stage
+from allocate.api.inputs.files import one_or_all
+from allocate.api.inputs.replay import ReplayInputs
+from allocate.api.outcome import Observer, Outcome
+from allocate.api.public import public
 from allocate.api.requests import CurveRequest
 from allocate.data.register import Register
 from allocate.errors import warn
 
 
-def curve(request: CurveRequest, watch: Watch | None = None) -> Outcome[Curve]:
-    request, plan = completed_from_plan(request)
-    budget = request.budget[0] if len(request.budget) == 1 else None
-    inputs = Inputs(request, request.options, request.frame, budget)
-    method = method_for(request.method, inputs)
+@public("data", "n")
+def curve(request: CurveRequest, observer: Observer) -> Outcome[Curve]:
+    """Show how precision grows with the sample size or the budget.
+
+    Parameters
+    ----------
+    data : path, open file, DataFrame, Register or Areas
+        The last wave: one row per unit, with `y`, or one row per area.
+    n : int or list of int, optional
+        The sizes. One number gives the feasible sizes from half of it to three times it. With
+        precision limits instead, the curve shows what looser and tighter ones would take.
+    plan : Plan or a saved plan, optional
+        It gives the method with its options, the estimator, the columns and the constraints,
+        wherever no keyword does.
+
+    Returns
+    -------
+    Curve
+
+    Raises
+    ------
+    InputError
+        If a table or an option is wrong, or an option does not apply.
+    InfeasibleError
+        If no plan meets the bounds and limits.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> import pandas as pd
+    >>> regions = pd.DataFrame({"area": ["North", "South"], "N": [40_000, 90_000]})
+    >>> curve = allocate.curve(regions, [200, 800], proportion=0.5, method="equal")
+    >>> curve.to_frame()["max_margin"].round(3).tolist()
+    [0.098, 0.049]
+    """
+    budgets = request.budget if len(request.budget) > 1 else None
+    inputs = ReplayInputs.of(
+        request,
+        options=request.options,
+        budget=request.budget[0] if request.budget else None,
+        n=one_or_all(request.n) or None,
+        estimator=request.estimator,
+    )
+    recipe = inputs.recipe()
     simulated = isinstance(inputs.data, Register) and not request.no_forecast
-    if request.estimator and not simulated and method not in ("tuned", "recommend"):
+    if request.estimator and not simulated and "estimator" not in recipe.method.takes:
         warn("`estimator=` has no effect without a forecast, which needs `y=`.")
-    sizes: Any = request.n[0] if len(request.n) == 1 else request.n or None
+    if budgets is not None:
+        recipe = replace(recipe, constraints=replace(recipe.constraints, budget=None))
     result = precision_curve(
         inputs.data,
-        sizes,
-        budgets=request.budget if len(request.budget) > 1 else None,
-        method=method,
+        recipe.n,
+        budgets=budgets,
         frame=inputs.frame,
-        constraints=inputs.constraints,
         simulate=not request.no_forecast,
-        rng=request.seed,
-        progress=stage(watch, "Planning"),
-        **estimator_of(request.estimator, plan),
-        **options_by_method(inputs, [method])[method],
+        progress=observer.stage("Planning"),
+        **recipe.arguments(),
     )
-    facts = inputs.described() | {"method": method, "seed": request.seed}
-    return Outcome(result, (), lambda _: {"curve": result, "inputs": facts})
+    facts = inputs.described() | {"method": recipe.method.name, "seed": request.seed}
+    return Outcome(result, (), lambda: {"curve": result, "inputs": facts})

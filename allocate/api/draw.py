@@ -1,12 +1,11 @@
 """Selecting the sample from a frame."""
 
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 import pandas as pd
 
-from allocate.api.inputs.files import file_options, plan_of
+from allocate.api.inputs.files import file_options, is_table, plan_of
 from allocate.api.inputs.units import (
     Wanted,
     converted,
@@ -15,8 +14,10 @@ from allocate.api.inputs.units import (
     roles_of,
     with_cluster_sizes,
 )
-from allocate.api.outcome import Outcome, Watch
+from allocate.api.outcome import Observer, Outcome
+from allocate.api.public import public
 from allocate.api.requests import DrawRequest
+from allocate.api.requests.fields import chosen
 from allocate.data.areas import Areas, is_area_table
 from allocate.data.checks import check_size
 from allocate.data.columns import column_key, source_of
@@ -24,20 +25,73 @@ from allocate.data.crossing import label_columns
 from allocate.design.design import Design, as_design
 from allocate.design.draw import draw_sample
 from allocate.design.sample import Origin, Sample
-from allocate.design.streams import seed_of
+from allocate.design.units import ids_of
 from allocate.errors import InputError, warn
 from allocate.planning.plan import Plan
 
 
-def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
+@public("frame", "design")
+def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
+    """Select a sample from a frame, and hand its cells on unchanged.
+
+    Parameters
+    ----------
+    frame : path, open file, DataFrame or Register
+        One row per unit. For two stages it may have one row per cluster, with its `population`.
+    design, plan : Plan, Design, mapping, or a saved plan
+        How much to draw. A mapping gives the sizes by area. A plan's way of selecting holds
+        wherever no keyword gives another.
+    area : str or list of str, optional
+        The column of areas, or several to cross. The default is the plan's, or else "area". A
+        design without strata needs none.
+    psu : str, optional
+        The column of clusters, for a two-stage design. The default is the plan's.
+    previous : Sample or table, optional
+        An earlier simple or stratified random sample of this frame. Its units are kept, the design
+        adds to them, and the weights are those of the combined sample.
+    id, identifier : str, optional
+        The column that identifies a unit. Without it, `previous` is matched by all columns.
+    seed, rng : int or numpy.random.Generator
+        A seed gives the same sample from the same frame in the same row order.
+    reserve : int, float or str, optional
+        Add a reserve in random order: this many units per stratum, or a share such as 0.2 or "20%".
+    sort : str or list of str, optional
+        Draw systematically along these columns.
+    prn : str, optional
+        A column of permanent random numbers between 0 and 1. If it is the `identifier`, they are
+        made from the identifiers and the seed.
+    prn_start : float, optional
+        Where the sample starts among them. The default is 0.
+
+    Returns
+    -------
+    Sample
+
+    Raises
+    ------
+    InputError
+        If the design and the frame do not match, an identifier repeats, or options conflict.
+    InfeasibleError
+        If n is more than the frame has.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april")
+    >>> sample = allocate.draw(april, allocate.equal(april, 216), reserve=2)
+    >>> sample.to_frame()["reserve_order"].value_counts().sort_index().to_dict()
+    {0: 216, 1: 18, 2: 18}
+    """
     if isinstance(request.frame, Areas | Plan):
         raise InputError(
             "`draw()` takes the frame first, with one row per unit, not "
             f"{type(request.frame).__name__}."
         )
     refuse_sample_as_frame(request.frame)
+    if request.joint is not None and request.identifier is None:
+        raise InputError("`joint=` needs `id=`, the column that identifies a unit.")
     plan: Any = request.plan
-    if isinstance(plan, str | PathLike | pd.DataFrame) or hasattr(plan, "read"):
+    if is_table(plan):
         plan = plan_of(plan, request.area or ("area",), request.dialect)
     roles = roles_of(plan, request.frame)
     design = _design(request, plan, roles.psu)
@@ -71,23 +125,24 @@ def draw(request: DrawRequest, watch: Watch | None = None) -> Outcome[Sample]:
         design,
         Origin(frame, area, plan, request.frame),
         cells,
-        seed_of(request.seed),
+        request.seed,
         previous=previous,
         identifier=request.identifier,
         totals_row=request.dialect.totals_row,
     )
-    return Outcome(sample, sample.notes)
+    tables = {} if request.joint is None else {"joint": _joint(sample, str(request.identifier))}
+    return Outcome(sample, sample.notes, tables=tables)
+
+
+def _joint(sample: Sample, identifier: str) -> pd.DataFrame:
+    ids = ids_of(sample.to_frame(), identifier, "the sample")
+    return sample.joint_probabilities().set_axis(ids, axis=1).set_axis(ids.rename(identifier))
 
 
 def _design(request: DrawRequest, plan: Any, psu: str | None) -> Design:
     given: dict[str, Any] = {
         "n": check_size(request.n),
-        "size_measure": request.size_measure,
-        "top_up": request.top_up,
-        "reserve": request.reserve,
-        "sort": request.sort or None,
-        "prn": request.prn,
-        "prn_start": request.prn_start,
+        **chosen(request.selection),
         "psu": request.psu,
         "psus": request.psus,
         "take": request.take,

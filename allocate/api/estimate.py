@@ -5,22 +5,98 @@ from typing import Any
 
 from allocate.api.inputs.estimate import EstimateInputs
 from allocate.api.inputs.files import one_or_all
-from allocate.api.outcome import Outcome, Watch
+from allocate.api.outcome import Observer, Outcome
+from allocate.api.public import public
 from allocate.api.requests import EstimateRequest
 from allocate.api.requests.fields import chosen, file_name
 from allocate.data.checks import real_number
-from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
+from allocate.estimators.estimator import Estimator
 from allocate.estimators.suitability import check_coordinates
 from allocate.estimators.survey.areas import estimate_areas
 from allocate.estimators.survey.estimate import estimate_sample
+from allocate.planning.plan import Plan
 
 
-def estimate(request: EstimateRequest, watch: Watch | None = None) -> Outcome[Estimates]:
+@public("sample", "frame", "estimator")
+def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]:
+    """Estimate the total and mean of every area of the frame, and of the population.
+
+    What is not given comes from the plan, or from a Sample or Register among the arguments.
+
+    Parameters
+    ----------
+    sample : Sample, path, open file or DataFrame
+        One row per sampled unit, or with `sampling_variance` one per area. An empty y counts as
+        nonresponse.
+    frame : path, open file, DataFrame, Register or Areas, optional
+        All units, the clusters, or the areas with their sizes and each covariate's mean. A Sample
+        knows its own.
+    estimator : Estimator, str or Plan, optional
+        The default is the plan's, or else "eblup"; "hajek" for size strata, "ht" without areas.
+    y, x : str or list of str, optional
+        The study variables and the covariates. A y may hold yes and no, or be ``"column=level"``.
+    area : str or list of str, optional
+        The column of areas, or several to cross. The default is "area".
+    plan : Plan or a saved plan, optional
+        The plan that the sample was drawn with.
+    confidence : float
+        The level of the intervals.
+    seed, rng : int or numpy.random.Generator
+        The seed of a bootstrap.
+    weight : str, optional
+        The column of design weights. The default is "weight". Relative weights are rescaled.
+    strata : {"area", "none"} or str, optional
+        The strata, or their column. By default the plan or the weights decide, and
+        `Estimates.design` says how.
+    psu, size_measure : str, optional
+        The clusters of a two-stage sample, and their sizes if the frame has one row for each.
+    id, identifier : str, optional
+        The units' ids. They are checked against the frame, which then supplies any covariates
+        that the sample lacks.
+    lonely : {"average", "adjust", "certainty", "remove", "fail"}, optional
+        What a stratum with one unit or cluster adds to a variance, as in R's survey package.
+    design_variance : str, optional
+        "without-replacement", "with-replacement" or "successive-differences"; with `joint`,
+        "yates-grundy" or "horvitz-thompson".
+    joint : DataFrame or path, optional
+        Joint inclusion probabilities, labelled by `identifier` or else by the sample's index.
+    intervals, benchmark : optional
+        In place of those of the `Estimator`.
+    categorical, coordinates : list of str, optional
+        Covariates whose numbers are category codes, and the two coordinates for "kriging".
+    population_column : str, optional
+        The sizes in a frame of areas, if they are not called "population" or "N".
+    proxy : Register or table, optional
+        The earlier wave that "carryover" learns from. `proxy_y` and `proxy_weight` name its
+        columns where they differ from the sample's.
+    sampling_variance : str, optional
+        For "fay-herriot" from a table of direct means: the column of their variances.
+
+    Returns
+    -------
+    Estimates
+
+    Raises
+    ------
+    InputError
+        If the sample does not match the frame, or the estimator cannot take the variable.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> october = allocate.finnish_register("october")
+    >>> sample = allocate.draw(october, allocate.equal(october, 216))
+    >>> estimates = allocate.estimate(sample, estimator="greg", intervals="t")
+    >>> estimates.variable, estimates.overall["n"], len(estimates.to_frame())
+    ('price', 216, 18)
+    """
+    request = _with_plan_in_its_place(request)
     level = 0.95 if request.confidence is None else request.confidence
     confidence = real_number(level, "confidence", least=0.5, most=0.99999)
-    inputs, totals_row = EstimateInputs(request), request.dialect.totals_row
+    inputs = EstimateInputs(request)
+    totals_row = request.dialect.totals_row
     check_coordinates([inputs.named], request.coordinates)
     sample, frame, columns = inputs.tables()
     estimator, notes = inputs.estimator()
@@ -51,7 +127,7 @@ def estimate(request: EstimateRequest, watch: Watch | None = None) -> Outcome[Es
             inputs.provenance(),
             inputs.variance(),
             confidence=confidence,
-            seed=seed_of(request.seed),
+            seed=request.seed,
             totals_row=totals_row,
         )
     result = replace(result, notes=(*notes, *result.notes))
@@ -62,8 +138,24 @@ def estimate(request: EstimateRequest, watch: Watch | None = None) -> Outcome[Es
     return Outcome(
         result,
         (f"Intervals: {result.intervals_in_words}.", *result.notes),
-        lambda _: {"estimates": result, "inputs": described},
+        lambda: {"estimates": result, "inputs": described},
     )
+
+
+def _with_plan_in_its_place(request: EstimateRequest) -> EstimateRequest:
+    """A plan may be given as the estimator."""
+    frame: object = request.frame
+    estimator: object = request.estimator
+    if isinstance(frame, Plan | Estimator):
+        raise InputError(
+            f"`estimate()` takes the frame second, not the {type(frame).__name__}. Pass that "
+            "third, or as `estimator=`."
+        )
+    if not isinstance(estimator, Plan):
+        return request
+    if request.plan is not None:
+        raise InputError("`estimator=` is a plan, and so is `plan=`. Give one.")
+    return replace(request, estimator=None, plan=estimator)
 
 
 def _check_area_level(request: EstimateRequest, y: tuple[str, ...]) -> None:

@@ -1,7 +1,7 @@
 """The error to expect, which `plan` and `evaluate` add to a plan."""
 
 from allocate.analysis.forecast import forecast
-from allocate.api.outcome import Watch, optional, stage
+from allocate.api.outcome import Observer, optional
 from allocate.api.requests import EvaluateRequest, PlanRequest
 from allocate.data.checks import check_replicates
 from allocate.data.register import Register
@@ -26,7 +26,7 @@ def register_to_forecast_on(
 
 
 def with_forecast(
-    plan: Plan, register: Register, request: PlanRequest | EvaluateRequest, watch: Watch | None
+    plan: Plan, register: Register, request: PlanRequest | EvaluateRequest, observer: Observer
 ) -> Plan:
     """The plan as it is, with a warning, if the data do not allow a forecast."""
     with optional("The forecast"):
@@ -36,6 +36,6 @@ def with_forecast(
             estimator=request.estimator,
             replicates=check_replicates(request.reps),
             rng=request.seed,
-            progress=stage(watch, "Forecasting"),
+            progress=observer.stage("Forecasting"),
         )
     return plan

@@ -1,59 +1,97 @@
 """The trade-off between the population's accuracy and the areas'."""
 
 import inspect
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-from allocate.analysis.front import recommended_front
 from allocate.api import report_extras as extras
-from allocate.api.inputs.planning import Inputs
-from allocate.api.inputs.saved_plan import completed_from_plan, estimator_of
-from allocate.api.outcome import Outcome, Page, Watch, stage
+from allocate.api.inputs.replay import ReplayInputs
+from allocate.api.outcome import Observer, Outcome, ReportContent
+from allocate.api.public import public
 from allocate.api.requests import FrontRequest
 from allocate.api.requests.fields import chosen
-from allocate.api.requests.options import listed
 from allocate.data.checks import check_replicates, check_size
 from allocate.errors import InputError
-from allocate.methods.pareto.front import Front, pareto_front
-from allocate.methods.tuned.method import tuned_front
-from allocate.planning.plan import Plan
-
-_FRONTS: dict[str, Callable[..., Front]] = {
-    "pareto": pareto_front,
-    "tuned": tuned_front,
-    "recommend": recommended_front,
-}
+from allocate.methods.dispatch import front_of
+from allocate.methods.pareto.front import Front
+from allocate.planning.catalog import PARETO, Method, line_of
 
 
-def front(asked: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
-    request, plan = completed_from_plan(asked)
-    inputs = Inputs(request, request.options, request.frame, request.budget, request.target)
-    n, method = check_size(request.n), (request.method or "pareto").strip().lower()
-    check_replicates(request.target.reps)
-    if method not in _FRONTS:
-        if asked.method is not None:
-            raise InputError(
-                f"'{method}' has no front. Choose {listed(_FRONTS)}.", parameter="method"
-            )
-        method = "pareto"
-    solve, judge = _FRONTS[method], estimator_of(request.estimator, plan)
+@public("data", "n")
+def front(request: FrontRequest, observer: Observer) -> Outcome[Front]:
+    """Show the trade-off between the population's accuracy and the areas'.
+
+    Parameters
+    ----------
+    data : path, open file, DataFrame, Register or Areas
+        The last wave: one row per unit, with `y`, or one row per area.
+    n : int, optional
+        The total sample size, unless there is a `budget` or a `plan`.
+    plan : Plan or a saved plan, optional
+        It gives the method with its options, the estimator, the columns and the constraints,
+        wherever no keyword does. For a method without a front, that of "pareto" is shown.
+
+    Returns
+    -------
+    Front
+
+    Raises
+    ------
+    InputError
+        If a table or an option is wrong, or an option does not apply.
+    InfeasibleError
+        If no plan meets the bounds and limits.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april").to_frame()
+    >>> front = allocate.front(april, 216, y="price", points=5)
+    >>> len(front.to_frame()), front.plan().n
+    (5, 216)
+    """
+    inputs = ReplayInputs.of(
+        request,
+        options=request.options,
+        budget=request.budget,
+        simulation=request.simulation,
+        n=check_size(request.n),
+        estimator=request.estimator,
+    )
+    check_replicates(request.simulation.reps)
+    plan = inputs.plan
+    if request.method is None and (plan is None or line_of(plan.method).front is None):
+        inputs = replace(inputs, method_name=PARETO.name)
+    method = inputs.method
+    solve = front_of(method)
     if not request.simulate:
         _refuse_simulation_options(request, method)
-    own = inputs.method_options | _front_options(request, method, plan)
-    if method == "recommend" and asked.options.drift is None:
-        own.pop("drift", None)  # the plan itself brings it
-    if unused := own.keys() - inspect.signature(solve).parameters.keys():
-        raise InputError(f"`{min(unused)}=` does not apply to the front of '{method}'.")
+    takes = inspect.signature(solve).parameters.keys()
+    given = inputs.method_options | _front_options(request, method)
+    if unused := given.keys() - takes:
+        raise InputError(f"`{min(unused)}=` does not apply to the front of '{method.name}'.")
+    recipe = inputs.recipe(given)
+    own = {name: value for name, value in recipe.options.items() if name in takes}
+    judge: dict[str, Any] = {} if recipe.estimator is None else {"estimator": recipe.estimator}
+    if method.simulated:
+        own |= judge
+    if (
+        method.chooses_estimator
+        and plan
+        and plan.is_recommended
+        and recipe.estimator is plan.estimator
+    ):
+        own["estimator"] = plan  # with its drift, and its weight on the population
     inputs.warn_of_plan_only_options()
     population = inputs.population() if request.simulate else None
-    frame = inputs.frame or (None if request.target.population is None else population)
+    frame = inputs.frame or (None if request.simulation.population is None else population)
     result = solve(
         inputs.data,
-        n,
+        recipe.n,
         frame=frame,
-        constraints=inputs.constraints,
+        constraints=recipe.constraints,
         rng=request.seed,
-        progress=stage(watch, "Solving"),
+        progress=observer.stage("Solving"),
         **own,
     )
     if population is not None:
@@ -61,31 +99,29 @@ def front(asked: FrontRequest, watch: Watch | None = None) -> Outcome[Front]:
             population,
             **judge,
             rng=request.seed,
-            progress=stage(watch, "Simulating"),
+            progress=observer.stage("Simulating"),
             **inputs.simulation_options(),
         )
 
-    def page(_: Watch | None) -> Page:
-        others = extras.other_methods(result.plan(), inputs, frame) if method == "pareto" else {}
+    def report() -> ReportContent:
+        others = extras.other_methods(result.plan(), inputs, frame) if method.on_acv else {}
         return {"front": result, "others": others, "inputs": inputs.described()}
 
-    return Outcome(result, result.notes, page)
+    return Outcome(result, result.notes, report)
 
 
-def _refuse_simulation_options(request: FrontRequest, method: str) -> None:
-    idle = [name for name in chosen(request.target) if (name, method) != ("reps", "recommend")]
-    if request.estimator and method == "pareto":
+def _refuse_simulation_options(request: FrontRequest, method: Method) -> None:
+    idle = list(chosen(request.simulation))
+    if "reps" in idle and "replicates" in method.takes:
+        idle.remove("reps")
+    if request.estimator and not method.simulated:
         idle.append("estimator")
     if idle:
         raise InputError(f"`{idle[0]}=` is for a simulation. Add `simulate=True`, or leave it out.")
 
 
-def _front_options(request: FrontRequest, method: str, plan: Plan | None) -> dict[str, Any]:
+def _front_options(request: FrontRequest, method: Method) -> dict[str, Any]:
     given: dict[str, Any] = {"bounded": request.bounded, "worst_area": request.worst_area}
-    if method != "pareto":
-        given |= estimator_of(request.estimator, plan)
-    if method == "recommend":
-        given["replicates"] = request.target.reps
-        if plan is not None and plan.method == method and given.get("estimator") is plan.estimator:
-            given["estimator"] = plan  # with its drift, and its weight on the population
+    if "replicates" in method.takes:
+        given["replicates"] = request.simulation.reps
     return {name: value for name, value in given.items() if value}

@@ -1,79 +1,109 @@
 """Planning by one method, with the error to expect."""
 
-from collections.abc import Callable
 from typing import Any
 
-from allocate.analysis.curve import precision_curve
 from allocate.analysis.evaluate import with_criteria
 from allocate.analysis.self_check import self_check
 from allocate.api import report_extras as extras
 from allocate.api.forecasting import register_to_forecast_on, with_forecast
-from allocate.api.inputs.methods import method_for, options_by_method, takes
+from allocate.api.inputs.methods import method_for, options_by_method
 from allocate.api.inputs.planning import Inputs
-from allocate.api.outcome import Outcome, Page, Watch, optional, stage
+from allocate.api.inputs.saved_plan import columns_to_keep
+from allocate.api.outcome import Observer, Outcome, ReportContent, optional
+from allocate.api.public import public
 from allocate.api.requests import PlanRequest
+from allocate.api.requests.fields import chosen
 from allocate.data.checks import check_size
-from allocate.errors import InputError, quietly
+from allocate.errors import InputError
 from allocate.estimators.estimator import as_estimator
 from allocate.methods.dispatch import plan_by
+from allocate.planning.catalog import PARETO
 from allocate.planning.plan import Plan
 
 
-def plan(
-    request: PlanRequest,
-    watch: Watch | None = None,
-    preview: Callable[[Plan], None] | None = None,
-) -> Outcome[Plan]:
-    """`preview` is given the sizes as soon as they are known, before the forecast."""
-    inputs, seed = Inputs(request, request.options, request.frame, request.budget), request.seed
+@public("data", "n")
+def plan(request: PlanRequest, observer: Observer) -> Outcome[Plan]:
+    """Say how many units to sample in each area, by one method.
+
+    From a list of units, the plan also gets the errors to expect, and a warning if a simple rule
+    beats it. With `size_measure`, `sort`, `prn`, `reserve` or `top_up` it holds that way of
+    selecting the units, which the forecast and `draw` then follow.
+
+    Parameters
+    ----------
+    data : path, open file, DataFrame, Register or Areas
+        The last wave: one row per unit, with `y`, or one row per area.
+    n : int, optional
+        The total sample size. Without it, give a `budget` or a precision limit.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    InputError
+        If a table or an option is wrong, or an option does not apply.
+    InfeasibleError
+        If no plan meets the bounds and limits.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april = allocate.finnish_register("april").to_frame()
+    >>> plan = allocate.plan(april, 216, y="price", method="equal", sort="size", estimator="ht")
+    >>> plan.n, plan.design.sort, plan.forecast.estimator
+    (216, ('size',), 'ht')
+    """
+    selection = chosen(request.selection)
+    keep = columns_to_keep([], **selection) if request.source.y and not request.no_forecast else []
+    inputs = Inputs(request, request.options, request.frame, request.budget, keep=keep)
     n = check_size(request.n)
     method = method_for(request.method, inputs)
-    if method == "recommend":
-        raise InputError("Use `recommend()` for that, with the same options.", parameter="method")
+    if method.chooses_estimator:
+        raise InputError(
+            f"Use `{method.name}()` for that, with the same options.", parameter="method"
+        )
     judge = None if request.estimator is None else as_estimator(request.estimator)
     own = options_by_method(inputs, [method], used_elsewhere=["model"])[method]
-    own |= {"estimator": judge.name} if judge and takes(method, "estimator") else {}
-    own |= {} if request.point is None else {"point": request.point}
-    data, frame, constraints = inputs.data, inputs.frame, inputs.constraints
+    if judge is not None and "estimator" in method.takes:
+        own["estimator"] = judge.name
+    if request.point is not None:
+        own["point"] = request.point
+    data = inputs.data
+    given: dict[str, Any] = {"frame": inputs.frame, "constraints": inputs.constraints}
     register = register_to_forecast_on(data, request, plans_for_estimator="estimator" in own)
-    progress = stage(watch, "Planning")
-    made = plan_by(
-        method, data, n, frame=frame, constraints=constraints, rng=seed, progress=progress, **own
-    )
-    result = with_criteria(made, data, frame, constraints, inputs.method_options.get("model"), seed)
-    result = inputs.recorded(result)
-    if preview is not None:
-        preview(result)
-    if register is not None:
-        result = with_forecast(result, register, request, watch)
-        if result.forecast is not None:
-            with optional("The check against simple rules"):
-                result = self_check(
-                    register, result, frame=frame, constraints=constraints, estimator=judge
-                )
 
-    def page(watch: Watch | None) -> Page:
-        front, curve = extras.front_for(made, inputs, frame, watch), None
-        others = {} if front is None else extras.other_methods(made, inputs, frame)
-        front = None if front is None else extras.with_errors(front, result, inputs, watch)
-        size, free = extras.same_size(made, constraints)
-        # Tuning at every size would take minutes, and the shape of the curve is the same.
-        along: dict[str, Any] = {"method": "pareto"}
-        if method != "tuned":
-            along = {"method": method, **own}
-        along |= {"estimator": judge} if judge and register is not None else {}
-        with optional("The report's curve of precision"), quietly():
-            curve = precision_curve(
-                data,
-                size,
-                frame=frame,
-                constraints=free,
-                simulate=register is not None,
-                rng=seed,
-                progress=stage(watch, "Trying other sizes"),
-                **along,
-            )
+    progress = observer.stage("Planning")
+    made = plan_by(method.name, data, n, rng=request.seed, progress=progress, **given, **own)
+    model = inputs.method_options.get("model")
+    result = with_criteria(made, data, model=model, seed=request.seed, **given)
+    result = inputs.recorded(result).with_selection(**selection)
+    if observer.preview is not None:
+        observer.preview(result)
+    if register is not None:
+        result = with_forecast(result, register, request, observer)
+        with optional("The check against simple rules"):
+            result = self_check(register, result, estimator=judge, **given)
+
+    def report() -> ReportContent:
+        # The front and the curve are simulated as simple samples, whose errors are not this plan's.
+        simulate = register is not None and not selection
+        front = extras.front_for(made, inputs, inputs.frame, observer)
+        others = {} if front is None else extras.other_methods(made, inputs, inputs.frame)
+        if front is not None and simulate:
+            front = extras.with_errors(front, result, inputs, observer)
+        # A slow search at every size would take minutes, and the shape of the curve is the same.
+        along: dict[str, Any] = {"method": PARETO.name}
+        if not method.slow:
+            along = {"method": method.name, **own}
+        if judge is not None and simulate:
+            along["estimator"] = judge
+        size, free = extras.same_size(made, inputs.constraints)
+        curve = extras.curve_for(
+            inputs, size, observer, constraints=free, simulate=simulate, **along
+        )
         beside = {"front": front, "others": others, "curve": curve}
         return {"plan": result, **beside, "inputs": inputs.described()}
 
-    return Outcome(result, result.notes, page)
+    return Outcome(result, result.notes, report)

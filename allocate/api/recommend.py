@@ -3,7 +3,8 @@
 from allocate.analysis.front import recommended_front
 from allocate.api import report_extras as extras
 from allocate.api.inputs.planning import Inputs
-from allocate.api.outcome import Outcome, Page, Watch, optional, stage
+from allocate.api.outcome import Observer, Outcome, ReportContent, optional
+from allocate.api.public import public
 from allocate.api.requests import RecommendRequest
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.register import Register
@@ -13,9 +14,57 @@ from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan
 
 
-def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[Plan]:
+@public("data", "n")
+def recommend(request: RecommendRequest, observer: Observer) -> Outcome[Plan]:
+    """Choose the sample sizes and the estimator together.
+
+    Minimises ``(1 - total_weight) * mean area RRMSE + total_weight * population RRMSE`` over the
+    estimators that suit the variable and the frame, and over whole sizes within the constraints.
+    The errors are simulated on waves in which the areas have drifted from the data, and no
+    estimator is judged on units that it learnt from. Where a gain is within the simulation's
+    noise, the simpler strategy is preferred. No optimality is claimed.
+
+    Parameters
+    ----------
+    data : path, open file, DataFrame, Register or Areas
+        The last wave: one row per unit, with `y`, or one row per area, whose means and spreads
+        then make synthetic units.
+    n : int, optional
+        The total sample size. Without it, give a `budget` or a precision limit.
+    constraints : Constraints, optional
+        `cv_area`, `cv_mean` and `cv_total` bound the strategy's simulated errors. Margins, and
+        any limit in two stages, hold for the direct estimates.
+    estimator : str, Estimator, or a list of them, optional
+        Restricts the choice, for example to ``["ht", "greg"]`` for design-based figures.
+    earlier : path, open file, DataFrame or Register, optional
+        The wave before `data`. The drift is then measured, and every strategy is backtested.
+    scheduler : distributed.Client or str, optional
+        A Dask client, or the address of its scheduler. It changes no figure.
+
+    Returns
+    -------
+    Plan
+        With its `estimator`, which carries all that it learnt, the `forecast`, the `outlook`, the
+        runners-up in `alternatives`, and the reasons in `notes`.
+
+    Raises
+    ------
+    InputError
+        If an `estimator` does not suit the variable or the frame.
+    InfeasibleError
+        If no strategy meets the bounds and limits.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> april, october = allocate.finnish_register("april"), allocate.finnish_register("october")
+    >>> plan = allocate.recommend(april, 216, frame=october, replicates=200)
+    >>> plan.n, plan.estimator.name
+    (216, 'carryover')
+    """
     inputs = Inputs(request, request.options, request.frame, request.budget)
-    n, replicates = check_size(request.n), check_replicates(request.reps)
+    n = check_size(request.n)
+    replicates = check_replicates(request.reps)
     if request.no_forecast:
         warn("`no_forecast=` saves nothing here: the choice is made by simulating.")
     found = choose(
@@ -26,12 +75,12 @@ def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[
         estimator=list(request.estimator) or None,
         replicates=replicates,
         rng=request.seed,
-        progress=stage(watch, "Trying strategies"),
+        progress=observer.stage("Trying strategies"),
         **inputs.method_options,
     )
     result = inputs.recorded(found)
 
-    def page(watch: Watch | None) -> Page:
+    def report() -> ReportContent:
         front = None
         if isinstance(inputs.data, Register) and result.design.psus is None:
             size, free = extras.same_size(result, inputs.constraints)
@@ -43,8 +92,8 @@ def recommend(request: RecommendRequest, watch: Watch | None = None) -> Outcome[
                     constraints=extras.without(free, PRECISION),
                     estimator=result,
                     rng=request.seed,
-                    progress=stage(watch, "Finding the front"),
+                    progress=observer.stage("Finding the front"),
                 )
         return {"plan": result, "front": front, "inputs": inputs.described()}
 
-    return Outcome(result, result.notes, page)
+    return Outcome(result, result.notes, report)

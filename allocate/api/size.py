@@ -1,49 +1,69 @@
 """The smallest sample that meets a target."""
 
-from typing import Any
-
-from allocate.analysis.curve import precision_curve
 from allocate.analysis.size import sample_size
 from allocate.api import report_extras as extras
-from allocate.api.inputs.methods import method_for, options_by_method
-from allocate.api.inputs.planning import Inputs
-from allocate.api.inputs.saved_plan import completed_from_plan, estimator_of
-from allocate.api.outcome import Outcome, Page, Watch, optional, stage
+from allocate.api.inputs.replay import ReplayInputs
+from allocate.api.outcome import Observer, Outcome, ReportContent
+from allocate.api.public import public
 from allocate.api.requests import SizeRequest
 from allocate.data.checks import check_replicates
-from allocate.errors import quietly
 from allocate.planning.plan import Plan
 
 
-def size(request: SizeRequest, watch: Watch | None = None) -> Outcome[Plan]:
-    request, plan = completed_from_plan(request, sized=False)
-    inputs = Inputs(request, request.options, request.frame)
-    replicates, method = check_replicates(request.reps), method_for(request.method, inputs)
-    common: dict[str, Any] = {
-        **options_by_method(inputs, [method])[method],
-        "method": method,
-        "frame": inputs.frame,
-        **estimator_of(request.estimator, plan),
-        "rng": request.seed,
-    }
+@public("data")
+def size(request: SizeRequest, observer: Observer) -> Outcome[Plan]:
+    """Find the smallest or cheapest sample that meets a target.
+
+    The target is a simulated error, which needs a list of units, or a margin or a CV limit.
+
+    Parameters
+    ----------
+    data : path, open file, DataFrame, Register or Areas
+        The last wave: one row per unit, with `y`, or one row per area.
+    plan : Plan or a saved plan, optional
+        It gives the method with its options, the estimator, the columns and the constraints,
+        wherever no keyword does.
+
+    Returns
+    -------
+    Plan
+        From a list of units, with its forecast.
+
+    Raises
+    ------
+    InputError
+        If there is no target, or simulated errors are asked of a table of areas.
+    InfeasibleError
+        If even the largest sample allowed misses a target.
+
+    Examples
+    --------
+    >>> import allocate
+    >>> import pandas as pd
+    >>> town = pd.DataFrame({"area": ["All"], "N": [2000]})
+    >>> allocate.size(town, proportion=0.5, margin_area="5%").n
+    323
+    """
+    inputs = ReplayInputs.of(
+        request, options=request.options, estimator=request.estimator, finds_size=True
+    )
+    replicates = check_replicates(request.reps)
+    arguments = inputs.recipe().arguments()
     found = sample_size(
         inputs.data,
         mean_rrmse=request.mean_rrmse,
         total_rrmse=request.total_rrmse,
         max_rrmse=request.max_rrmse,
-        constraints=inputs.constraints,
+        frame=inputs.frame,
         replicates=replicates,
-        progress=stage(watch, "Searching"),
-        **common,
+        progress=observer.stage("Searching"),
+        **arguments,
     )
     result = inputs.recorded(found)
 
-    def page(watch: Watch | None) -> Page:
+    def report() -> ReportContent:
         n, free = extras.same_size(result, inputs.constraints)
-        progress = stage(watch, "Trying other sizes")
-        curve = None
-        with optional("The report's curve of precision"), quietly():
-            curve = precision_curve(inputs.data, n, constraints=free, progress=progress, **common)
+        curve = extras.curve_for(inputs, n, observer, **arguments | {"constraints": free})
         return {"plan": result, "curve": curve, "inputs": inputs.described()}
 
-    return Outcome(result, result.notes, page)
+    return Outcome(result, result.notes, report)

@@ -4,17 +4,14 @@ import base64
 from collections.abc import Mapping
 from typing import Any
 
-from allocate.api.draw import draw
-from allocate.api.estimate import estimate
-from allocate.api.python_code import python_for
-from allocate.api.requests import DrawRequest, EstimateRequest
-from allocate.app.form import Wording, request_of
+from allocate.api.call import Call
+from allocate.api.outcome import Observer
+from allocate.app.form import Wording, call_of
 from allocate.app.planning import wording_for
 from allocate.app.scenarios import NamedScenario
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload, example
 from allocate.app.workspace import DIALECT, Message, Workspace, read
-from allocate.cli.flags import command_for
 from allocate.data.labels import counted
 from allocate.errors import InputError, reword
 from allocate.files.writing.results import content_of
@@ -71,12 +68,12 @@ def _files_for(space: Workspace, scenario: NamedScenario) -> Mapping[str, Upload
     return space.files if space.files.get("data") is scenario.files["data"] else scenario.files
 
 
-def _draw_request(scenario: NamedScenario, frame: Upload) -> DrawRequest:
+def _draw_call(scenario: NamedScenario, frame: Upload) -> Call:
     names = {*DIALECT, "area", "psu", "seed"}
     if frame is not scenario.files["data"]:
         names -= {"sheet", "totals_row"}  # which are the data's alone
     values = Message(scenario.values).only(*names)
-    return request_of(DrawRequest, values, {"frame": frame, "plan": _plan_file(scenario)})
+    return call_of("draw", values, {"frame": frame, "plan": _plan_file(scenario)})
 
 
 def draw_sample(space: Workspace, message: Message, task: Task) -> None:
@@ -86,21 +83,19 @@ def draw_sample(space: Workspace, message: Message, task: Task) -> None:
         raise InputError(
             "A sample is drawn from a list of units. Choose one as the `frame=`.", parameter="frame"
         )
-    request = _draw_request(scenario, frame := _frame(files))
+    call = _draw_call(scenario, frame := _frame(files))
     task.watch("Drawing the sample")
-    outcome = draw(request, task.watch)
+    outcome = call.make(Observer(task.watch))
     _save(task, "sample", outcome.result, message)
     wording = wording_for(Message(scenario.values))
     done = f"Drew {counted(len(outcome.result.to_frame()), 'unit')} from {frame.name}."
     notes = [done, *(reword(line, wording) for line in (*task.warnings, *outcome.notes))]
-    task.send(
-        drawn={"notes": notes, "command": command_for(request), "python": python_for(request)}
-    )
+    task.send(drawn={"notes": notes, "command": call.for_a_shell(), "python": call.for_python()})
 
 
 def example_responses(space: Workspace, message: Message, task: Task) -> None:
     """The example's sample as it would come back from the field, with October's prices."""
-    outcome = draw(_draw_request(_picked(space, message), example()["later"]), task.watch)
+    outcome = _draw_call(_picked(space, message), example()["later"]).make(Observer(task.watch))
     content = content_of(outcome.result, ".csv")
     space.files["sample"] = Upload("synthetic_responses.csv", content, synthetic=True)
     read(space, Message(role="sample"), task)
@@ -118,16 +113,16 @@ def estimate_areas(space: Workspace, message: Message, task: Task) -> None:
     chosen = message.values
     values |= {name: chosen[field] for name, field in ESTIMATING.fields.items() if field in chosen}
     files = {"sample": space.files["sample"], "frame": _frame(space.files), "plan": plan}
-    request = request_of(EstimateRequest, values, files)
+    call = call_of("estimate", values, files)
     task.watch("Estimating")
-    outcome = estimate(request, task.watch)
-    assert outcome.page is not None
+    outcome = call.make(Observer(task.watch))
+    assert outcome.report is not None
     shapes = space.files.get("map")
     boundaries = None if shapes is None else read_map(shapes.open())
-    space.estimates = Results(**outcome.page(task.watch), map=boundaries, warnings=task.warnings)
+    space.estimates = Results(**outcome.report(), map=boundaries, warnings=task.warnings)
     view = view_of(space.estimates, ESTIMATING)
     shown = {"title": view.title, "html": view_html(view), "data": view_data(view)}
-    task.send(estimates=shown | {"command": command_for(request), "python": python_for(request)})
+    task.send(estimates=shown | {"command": call.for_a_shell(), "python": call.for_python()})
 
 
 def save_estimates(space: Workspace, message: Message, task: Task) -> None:

@@ -1,18 +1,20 @@
-"""The page's fields, and how their values become a job's request.
+"""The page's fields, and how their values become a call of a public function.
 
 A field has the name of the option that it sets, so that an error finds its way back to it.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
+from allocate.api.call import Call
+from allocate.api.requests import REQUESTS
+from allocate.api.requests.parsing import options_of
 from allocate.app.uploads import Upload
-from allocate.cli.parsing import assemble, options_of
 from allocate.errors import AllocateError, InfeasibleError, InputError, Mention, reword
+from allocate.planning.catalog import TABLE
 from allocate.report.words import on_a_page
 
-Request = TypeVar("Request")
 Values = Mapping[str, list[str]]
 """What the planner entered, by field. An empty field is left out."""
 
@@ -89,7 +91,7 @@ class Wording:
         return name if name in LABELS else None
 
     def __call__(self, mention: Mention) -> str:
-        if mention.is_function and mention.name in ("recommend", "stratify"):
+        if mention.is_function and mention.name in TABLE and mention.name in REQUESTS:
             return f"the method “{mention.name}”"
         if mention.is_function or (field := self._field(mention.name)) is None:
             return on_a_page(mention)
@@ -115,7 +117,11 @@ class Wording:
         return {"message": reword(message, self), "fields": fields}
 
 
-def request_of(kind: type[Request], values: Values, given: Mapping[str, Any]) -> Request:
+def call_of(command: str, values: Values, given: Mapping[str, Any]) -> Call:
+    return Call(command, read_values(REQUESTS[command], values, given))
+
+
+def read_values(kind: type, values: Values, given: Mapping[str, Any]) -> dict[str, Any]:
     """`values` are read as the command line reads its options. `given` are passed as they are."""
     options = {option.name: option for option in options_of(kind)}
     for name in {**values, **given}:
@@ -130,7 +136,6 @@ def request_of(kind: type[Request], values: Values, given: Mapping[str, Any]) ->
             raise InputError(f"`{name}=` is needed.")
         elif option.kind is bool and name in values:
             found[name] = values[name] == ["yes"]
-        else:
-            found[name] = option.value(values.get(name))
-    request: Request = assemble(kind, found)
-    return request
+        elif name in values:
+            found[name] = option.from_text(values[name])
+    return found

@@ -1,28 +1,26 @@
 """The steps that make plans, show them and set them side by side."""
 
 import string
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from allocate.api.call import Call
 from allocate.api.inputs.planning import Inputs
-from allocate.api.outcome import Outcome
-from allocate.api.plan import plan
-from allocate.api.python_code import python_for
-from allocate.api.recommend import recommend
-from allocate.api.requests import PlanRequest, RecommendRequest, StratifyRequest
-from allocate.api.stratify import stratify
-from allocate.app.form import Wording, request_of
+from allocate.api.outcome import Observer
+from allocate.api.requests import REQUESTS
+from allocate.api.requests.parsing import assemble
+from allocate.api.requests.planning import Request
+from allocate.app.form import Wording, call_of
 from allocate.app.pins import check_pins, with_pins
-from allocate.app.scenarios import NamedScenario, PlanningRequest, sizes_columns, summary_columns
+from allocate.app.scenarios import NamedScenario, sizes_columns, summary_columns
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload
 from allocate.app.workspace import LastRead, Message, Workspace, read
-from allocate.cli.flags import command_for
 from allocate.data.labels import label_text
 from allocate.errors import AllocateError, InputError, warn
-from allocate.planning.plan import Plan
+from allocate.planning.catalog import TABLE
 from allocate.report.maps import read_map
 from allocate.report.page import table_html, view_data, view_html
 from allocate.report.view import Results, view_of
@@ -31,42 +29,53 @@ MOST_SCENARIOS = 12
 _PLANNING_FILES = ("data", "frame", "earlier", "side_table", "map")
 
 
+def _command(message: Message) -> str:
+    """A method that is a command of its own, or else `plan`."""
+    method = message.values.get("method", [""])[0]
+    return method if method in TABLE and method in REQUESTS else "plan"
+
+
+def _cuts_strata(message: Message) -> bool:
+    method = TABLE.get(_command(message))
+    return method is not None and "strata" in method.takes
+
+
 def wording_for(message: Message) -> Wording:
-    cutting = message.values.get("method") == ["stratify"]
-    return Wording({"x": "size_column", "frame": "data"} if cutting else {})
+    return Wording({"x": "size_column", "frame": "data"} if _cuts_strata(message) else {})
 
 
-def _request(message: Message, files: Mapping[str, Upload]) -> PlanningRequest:
+def _call(message: Message, files: Mapping[str, Upload]) -> Call:
     values = dict(message.values)
     given = {role: file for role, file in files.items() if role != "map"}
     if "data" not in given:
         raise InputError("Choose a file, or the example.", parameter="data")
     for choice in ("kind", "goal"):  # these only say which fields the page shows
         values.pop(choice, None)
-    if (method := values.get("method")) == ["recommend"]:
+    command = _command(message)
+    if command in TABLE:
         del values["method"]
-        return request_of(RecommendRequest, values, given)
-    if method == ["stratify"]:
-        del values["method"]
+    if _cuts_strata(message):
         if "size_column" not in values:
             raise InputError("Choose the column to cut into strata.", parameter="size_column")
         values["x"] = values.pop("size_column")
-        cut = given.pop("data")
-        return request_of(StratifyRequest, values, {**given, "frame": given.get("frame", cut)})
-    return request_of(PlanRequest, values, given)
+        given.setdefault("frame", given.pop("data"))
+    return call_of(command, values, given)
 
 
-def _read_once(space: Workspace, request: PlanningRequest, task: Task) -> PlanningRequest:
-    """The request with its register in place of its file, which a change of n need not reread."""
-    if isinstance(request, StratifyRequest) or not request.source.y:
-        return request
+def _read_once(space: Workspace, call: Call, task: Task) -> Call:
+    """The call with its register in place of its file, which a change of n need not reread."""
+    if "data" not in call.options or "y" not in call.options:
+        return call
+    request = assemble(Request, call.options)
     how = (space.files["data"], replace(request.source, data=""), request.dialect)
     if space.last_read is None or space.last_read.how != how:
-        space.last_read, told = None, len(task.warnings)  # None frees its memory first
+        space.last_read = None  # which frees its memory first
+        told = len(task.warnings)
         space.last_read = LastRead(how, Inputs(request).data, task.warnings[told:])
     for line in space.last_read.warnings:
         warn(line)
-    return replace(request, source=replace(request.source, data=space.last_read.data))
+    options = {name: value for name, value in call.options.items() if name != "sheet"}
+    return replace(call, options=options | {"data": space.last_read.data})
 
 
 def _keep(space: Workspace, scenario: NamedScenario) -> NamedScenario:
@@ -91,8 +100,8 @@ def _send(space: Workspace, scenario: NamedScenario, task: Task, stage: str) -> 
             "areas": [label_text(label) for label in scenario.plan.sizes.index],
             "values": scenario.values,
             "pins": scenario.pins,
-            "command": command_for(scenario.request),
-            "python": python_for(scenario.request),
+            "command": scenario.call.for_a_shell(),
+            "python": scenario.call.for_python(),
             "point": scenario.point,
         }
     )
@@ -108,9 +117,9 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
         warn("The example's apartments are synthetic, made to match published Finnish tables.")
     if message.pins:
         files["side_table"] = with_pins(message, files.get("side_table"))
-    request = _request(message, files)
+    call = _call(message, files)
     boundaries = read_map(files["map"].open()) if "map" in files else None
-    scenario = NamedScenario("", message.values, message.pins, files, request, Results())
+    scenario = NamedScenario("", message.values, message.pins, files, call, Results())
 
     def publish(stage: str, **page: Any) -> None:
         nonlocal scenario
@@ -122,25 +131,17 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
         scenario = _keep(space, replace(scenario, results=results))
         _send(space, scenario, task, stage)
 
-    ready = _read_once(space, request, task)
+    ready = _read_once(space, call, task)
     task.watch("Planning")
-    outcome = _job(ready, task, lambda sizes: publish("sizes", plan=sizes))
+    outcome = ready.make(Observer(task.watch, lambda sizes: publish("sizes", plan=sizes)))
     publish("errors", plan=outcome.result)
-    if outcome.page is not None:
+    if outcome.report is not None:
         task.patient = True  # a download need not wait for the front
         task.watch("Finding the front")
-        page = outcome.page(task.watch)
+        page = outcome.report()
         task.patient = False
         if scenario.name in space.scenarios:
             publish("whole", **page)
-
-
-def _job(request: PlanningRequest, task: Task, preview: Callable[[Plan], None]) -> Outcome[Plan]:
-    if isinstance(request, RecommendRequest):
-        return recommend(request, task.watch)
-    if isinstance(request, StratifyRequest):
-        return stratify(request, task.watch)
-    return plan(request, task.watch, preview)
 
 
 def show(space: Workspace, message: Message, task: Task) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from allocate.api.requests import PlanRequest, RecommendRequest, StratifyRequest
+from allocate.api.call import Call
 from allocate.app.form import LABELS, Values
 from allocate.app.uploads import Upload
 from allocate.data.labels import label_key, label_text
@@ -15,8 +15,6 @@ from allocate.report.cells import Column, margin, rough
 from allocate.report.precision import is_proportion, leading_measures
 from allocate.report.view import Results
 
-PlanningRequest = PlanRequest | RecommendRequest | StratifyRequest
-
 
 @dataclass(frozen=True)
 class NamedScenario:
@@ -24,9 +22,9 @@ class NamedScenario:
     values: Values
     pins: Mapping[str, str]
     files: Mapping[str, Upload]
-    request: PlanningRequest
+    call: Call
     results: Results
-    point: int | None = None  # of the front, where the plan is not the one that the request gave
+    point: int | None = None  # of the front, where the plan is not the one that the call gave
 
     @property
     def plan(self) -> Plan:

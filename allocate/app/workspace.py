@@ -7,7 +7,8 @@ import pandas as pd
 
 from allocate.api.inputs.files import file_options
 from allocate.api.requests.options import Dialect
-from allocate.app.form import Values, Wording, request_of
+from allocate.api.requests.parsing import assemble
+from allocate.app.form import Values, Wording, read_values
 from allocate.app.guesses import Summary, guess_roles, twins_of
 from allocate.app.scenarios import NamedScenario
 from allocate.app.tasks import Task
@@ -66,7 +67,9 @@ class Message:
 
     def file_options(self, *, first: bool = False) -> FileOptions:
         """How to read a file. A sheet and a totals row are those of the `first` file alone."""
-        return file_options(request_of(Dialect, self.only(*DIALECT), {}), first=first)
+        return file_options(
+            assemble(Dialect, read_values(Dialect, self.only(*DIALECT), {})), first=first
+        )
 
 
 def _preview(table: pd.DataFrame, summaries: list[Summary]) -> list[Column]:

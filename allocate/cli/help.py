@@ -1,29 +1,17 @@
 """A command's help: an example, the few options that most people need, then the rest by topic."""
 
-import inspect
 import textwrap
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 from allocate.api.requests.fields import Group
-from allocate.cli.flags import flag_of, in_flags
-from allocate.cli.parsing import Option, options_of
+from allocate.api.requests.names import flag_of
+from allocate.api.requests.parsing import Option
+from allocate.cli.commands import Command
+from allocate.cli.flags import in_flags
 from allocate.planning.catalog import METHODS
 
 _WIDTH, _INDENT = 80, 24
 _COLUMNS_NAMED = 2  # in the short help; the others follow their pattern
-
-
-@dataclass(frozen=True)
-class HelpLayout:
-    """How a help lists the options, each given by its field's name."""
-
-    first: str
-    # These are read only so that the command can say why it has no use for them.
-    unlisted: str = ""
-
-    def options(self, command: Callable[..., None]) -> list[Option]:
-        return [o for o in options_of(command) if o.name not in self.unlisted.split()]
 
 
 def spelling(option: Option) -> str:
@@ -31,28 +19,20 @@ def spelling(option: Option) -> str:
     return f"{flags} {option.about.value or ''}".strip()
 
 
-def summary_of(command: Callable[..., None]) -> str:
-    return (command.__doc__ or "").partition("\n")[0]
-
-
-def usage_of(command: Callable[..., None]) -> str:
-    required = sorted((o for o in options_of(command) if o.required), key=lambda o: bool(o.flags))
+def usage_of(command: Command) -> str:
+    required = sorted((o for o in command.options if o.required), key=lambda o: bool(o.flags))
     return " ".join([*map(spelling, required), "[OPTIONS]"])
 
 
-def examples_of(command: Callable[..., None]) -> list[str]:
-    return [line for line in (inspect.getdoc(command) or "").splitlines()[1:] if line]
-
-
-def help_of(command: Callable[..., None], listing: HelpLayout, *, whole: bool) -> str:
+def help_of(command: Command, *, whole: bool) -> str:
     """The options after the first few are only named, unless the `whole` help is wanted."""
-    rest = {option.name: option for option in listing.options(command)}
+    rest = {option.name: option for option in command.listed_options}
     arguments = [name for name, option in rest.items() if not option.flags]
-    first = [rest.pop(name) for name in (*arguments, *listing.first.split())]
+    first = [rest.pop(name) for name in (*arguments, *command.first.split())]
     groups = {group: [o for o in rest.values() if o.about.group is group] for group in Group}
     groups = {group: options for group, options in groups.items() if options}
-    lines = [summary_of(command), "", "Example:", *(f"  {e}" for e in examples_of(command))]
-    lines += ["", f"Usage: allocate {command.__name__} {usage_of(command)}", ""]
+    lines = [command.summary, "", "Example:", *(f"  {e}" for e in command.examples)]
+    lines += ["", f"Usage: allocate {command.name} {usage_of(command)}", ""]
     lines += map(_described, first)
     if whole:
         for group, options in groups.items():

@@ -3,60 +3,30 @@
 import io
 import os
 import sys
-from collections.abc import Callable
 from difflib import get_close_matches
 from typing import NoReturn
 
 import click
 
 from allocate.cli import process
-from allocate.cli.command import Command
-from allocate.cli.commands.app import app as open_app
-from allocate.cli.commands.compare import compare
-from allocate.cli.commands.curve import curve
-from allocate.cli.commands.demo import demo
-from allocate.cli.commands.draw import draw
-from allocate.cli.commands.estimate import estimate
-from allocate.cli.commands.evaluate import evaluate
-from allocate.cli.commands.front import front
-from allocate.cli.commands.plan import plan
-from allocate.cli.commands.recommend import recommend
-from allocate.cli.commands.sensitivity import sensitivity
-from allocate.cli.commands.size import size
-from allocate.cli.commands.stratify import stratify
-from allocate.cli.help import HelpLayout
+from allocate.cli.commands import COMMANDS
+from allocate.cli.parsing import CommandParser
 from allocate.cli.running import warnings_told
 from allocate.cli.terminal import tell
 from allocate.errors import AllocateError
 from allocate.version import __version__
-
-COMMANDS: dict[Callable[..., None], HelpLayout] = {
-    demo: HelpLayout("out report"),
-    open_app: HelpLayout("port no_browser"),
-    recommend: HelpLayout("area y x n frame out report", unlisted="limits no_forecast"),
-    plan: HelpLayout("area y x n proportion margin_area method out report"),
-    front: HelpLayout("area y x n out report", unlisted="limits"),
-    compare: HelpLayout("area y x n population method plan report"),
-    evaluate: HelpLayout("plan area y x proportion report"),
-    size: HelpLayout("area y x mean_rrmse total_rrmse max_rrmse out"),
-    curve: HelpLayout("area y x n proportion report"),
-    sensitivity: HelpLayout("area y x n method"),
-    stratify: HelpLayout("x strata n cv_total area out report", unlisted="seed"),
-    draw: HelpLayout("plan n area seed out", unlisted="cv_unit"),
-    estimate: HelpLayout("frame plan area y x estimator out report", unlisted="cv_unit"),
-}
 
 
 class _Commands(click.Group):
     """The commands in the order of a survey's work. Only the one that is run is set up."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [function.__name__ for function in COMMANDS]
+        return [command.name for command in COMMANDS]
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> Command:
-        for function, listing in COMMANDS.items():
-            if function.__name__ == cmd_name:
-                return Command(function, listing)
+    def get_command(self, ctx: click.Context, cmd_name: str) -> CommandParser:
+        for command in COMMANDS:
+            if command.name == cmd_name:
+                return CommandParser(command)
         near = get_close_matches(cmd_name, self.list_commands(ctx), 1)
         ctx.fail(f"No such command '{cmd_name}'." + "".join(f" Did you mean '{n}'?" for n in near))
 

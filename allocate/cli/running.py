@@ -1,101 +1,45 @@
-"""What every command does around its job: check the outputs, work, write the files, then print."""
+"""Running a command: call its function, and print what that returns."""
 
 import io
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Any
 
-from allocate.api.outcome import Outcome, Result, Watch
-from allocate.api.requests.fields import About, Group, Notation, chosen, leaves
+from allocate.api.call import Call
+from allocate.api.outcome import Observer
+from allocate.api.requests.parsing import assemble
+from allocate.cli.commands import Command, Printing, Serving
 from allocate.cli.terminal import inert, progress_bar, tell, warned
-from allocate.errors import AllocateWarning, InputError, warn
-
-Request = TypeVar("Request")
-ReportFile = Annotated[
-    str | None, About(Group.OUTPUT, "Write a page that works offline.", "FILE.html")
-]
-Format = Annotated[
-    Literal["table", "csv", "json"],
-    About(Group.OUTPUT, "table, csv or json, on standard output.", "FORMAT"),
-]
+from allocate.errors import AllocateWarning
 
 
-@dataclass(frozen=True)
-class Output:
-    format: Format = "table"
-    out: Annotated[str | None, About(Group.OUTPUT, "Save as .csv, .json or .xlsx.", "FILE")] = None
+def run(command: Command, given: Mapping[str, Any]) -> None:
+    """`given` holds the options that differ from their defaults."""
+    own: Printing | Serving = assemble(command.own, given)
+    if isinstance(own, Serving):
+        _open_app(own)
+        return
+    call = Call(command.name, {name: given[name] for name in given if name not in vars(own)})
+    with progress_bar() as progress:
+        observer = Observer(progress, warnings=warned)
+        outcome = call.make(observer)
+    if own.format == "table":
+        from allocate.cli.screens import SCREENS
 
-
-@dataclass(frozen=True)
-class Report:
-    report: ReportFile = None
-    map: Annotated[
-        str | None, About(Group.OUTPUT, "GeoJSON of the areas, for maps in the report.", "FILE")
-    ] = None
-
-
-Details = Annotated[bool, About(Group.OUTPUT, "Show the other measures of precision too.")]
-
-
-def run(
-    job: Callable[[Request, Watch | None], Outcome[Result]],
-    request: Request,
-    output: Output,
-    page: Report | None = None,
-    *,
-    screen: Callable[[Result], None],
-    data: Callable[[Result], Any] = lambda result: result,
-    files: Sequence[tuple[str | None, Callable[[Result], Any]]] = (),
-    pages: Sequence[str] = (),
-) -> None:
-    """`data` gives what is saved or piped. `files` are more tables, `pages` more reports."""
-    from allocate.files.writing.results import save
-    from allocate.files.writing.targets import check_targets
-    from allocate.files.writing.text import FORMATS
-
-    page = page or Report()
-    tables = [(path, part) for path, part in [(output.out, data), *files] if path is not None]
-    reports = [path for path in [page.report, *pages] if path is not None]
-    check_targets(
-        [*((path, FORMATS) for path, _ in tables), *((p, (".html", ".htm")) for p in reports)],
-        [*_input_files(request), page.map],
-    )
-    given = chosen(request)
-    if "cv_unit" in given and not given.keys() & {"data", "side_table", "limits"}:
-        warn("`cv_unit=` has no effect: no table here has a column of CVs.")
-    boundaries = None
-    if page.map is not None:
-        from allocate.report.maps import read_map
-
-        if not reports:
-            raise InputError("`map=` is for the page. Add `report=`, or leave it out.")
-        boundaries = read_map(page.map)
-    with progress_bar() as watch:
-        outcome = job(request, watch)
-        for path, part in tables:
-            save(part(outcome.result), path)
-        if reports and outcome.page is not None:
-            from allocate.report.page import save_report
-
-            content = outcome.page(watch)
-            for path in reports:
-                save_report(path, **content, warnings=warned, map=boundaries)
-    if output.format == "table":
-        screen(outcome.result)
+        SCREENS[command.name](outcome.result, given)
     else:
-        _pipe(data(outcome.result), output.format, outcome.notes)
-    if saved := [*(path for path, _ in tables), *reports]:
+        _pipe(outcome.saved, own.format, outcome.notes)
+    if observer.paths:
         sys.stdout.flush()
-        tell(f"Saved {', '.join(saved)}")
+        tell(f"Saved {', '.join(observer.paths)}")
 
 
-def _input_files(request: Any) -> Iterator[object]:
-    for _, about, value in leaves(request):
-        if about.form is Notation.ARGUMENT or about.value == "FILE":
-            yield from value if isinstance(value, tuple) else [value]
+def _open_app(serving: Serving) -> None:
+    from allocate.app.server import serve
+
+    serve(serving.port, browser=not serving.no_browser)
 
 
 @contextmanager

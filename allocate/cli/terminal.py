@@ -5,11 +5,10 @@ import re
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from allocate.api.outcome import Watch
 from allocate.cli.flags import in_flags
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
@@ -61,7 +60,7 @@ def tell(text: str) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Watch | None]:
+def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
     if sys.stderr is None or not sys.stderr.isatty():
         yield None
         return

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import get_args
 
 import allocate
-from allocate.cli.main import COMMANDS, app
+from allocate.cli.commands import COMMANDS
+from allocate.cli.main import app
 from allocate.estimators.catalog import ESTIMATORS
 from allocate.planning.catalog import ALIASES, METHODS
 
@@ -64,7 +65,7 @@ def interface():
                 calls[f"{name}.{attribute}"] = parameters(method)
     commands = {
         name: [flag for p in app.get_command(None, name).params for flag in p.opts if "-" in flag]
-        for name in (command.__name__ for command in COMMANDS)
+        for name in (command.name for command in COMMANDS)
     }
     return {
         "calls": dict(sorted(calls.items())),

@@ -5,12 +5,11 @@ from pathlib import Path
 import pytest
 
 import allocate
+from allocate.cli.commands import COMMANDS
 from allocate.cli.flags import in_flags
-from allocate.cli.help import examples_of
-from allocate.cli.main import COMMANDS, app
-from allocate.cli.parsing import options_of
+from allocate.cli.main import app
 
-each_command = pytest.mark.parametrize("command", COMMANDS, ids=lambda c: c.__name__)
+each_command = pytest.mark.parametrize("command", COMMANDS, ids=lambda c: c.name)
 
 
 def flags_in(text):
@@ -19,15 +18,15 @@ def flags_in(text):
 
 @each_command
 def test_the_help_is_short_and_the_whole_help_complete(run, command):
-    short, whole = (run(command.__name__, flag).out for flag in ("--help", "--help-all"))
+    short, whole = (run(command.name, flag).out for flag in ("--help", "--help-all"))
     assert short.splitlines()[2] == "Example:"
     assert len(short.splitlines()) <= 45
     assert max(map(len, (short + whole).splitlines())) <= 80
     assert not re.search(r"[<{`]", short + whole)
-    listed = {option.flags[0] for option in COMMANDS[command].options(command) if option.flags}
+    listed = {option.flags[0] for option in command.listed_options if option.flags}
     assert listed <= flags_in(whole)
     assert {flag for flag in listed if not flag.endswith("-column")} <= flags_in(short)
-    known = {flag for option in options_of(command) for flag in option.flags}
+    known = {flag for option in command.options for flag in option.flags}
     assert flags_in(whole) <= known
 
 
@@ -37,19 +36,15 @@ def test_the_help_leaves_out_what_is_only_refused_or_warned_of(run):
 
 @each_command
 def test_the_examples_parse(command):
-    assert examples_of(command)
-    for example in examples_of(command):
+    assert command.examples
+    for example in command.examples:
         _, name, *words = example.split()
-        assert (
-            app.get_command(None, name).make_context(name, words).command.name == command.__name__
-        )
+        assert app.get_command(None, name).make_context(name, words).command.name == command.name
 
 
 def test_a_flag_that_a_message_advises_exists():
-    known = {
-        flag for command in COMMANDS for option in options_of(command) for flag in option.flags
-    }
-    of_the_library_alone = {"--constraints", "--keep", "--learnt", "--front", "--already-sampled"}
+    known = {flag for command in COMMANDS for option in command.options for flag in option.flags}
+    of_the_library_alone = {"--constraints", "--keep", "--learnt", "--front"}
     advised = {
         flag
         for file in Path(allocate.__file__).parent.rglob("*.py")

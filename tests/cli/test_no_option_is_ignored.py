@@ -11,8 +11,8 @@ from oracles import unit_table
 
 import allocate
 from allocate.api.requests.options import AreaHeaders
-from allocate.cli.main import COMMANDS
-from allocate.cli.parsing import options_of
+from allocate.api.requests.parsing import options_of
+from allocate.cli.commands import COMMANDS
 
 UNITS = "units.csv --y y"
 REQUESTS = [
@@ -102,7 +102,7 @@ VALUES = {
     "--report": "page.txt",
 }
 # These say where the work is done, and the manual promises that they change no figure.
-WHERE = {"--workers", "--chunk-size", "--cluster"}
+WHERE = {"--workers", "--chunk-size", "--scheduler"}
 # Where nothing is simulated or drawn, these are met without any change.
 OF_A_SIMULATION = {"--seed", "--no-forecast"}
 RANDOM = ("demo", "plan units", "compare", "draw")
@@ -124,7 +124,7 @@ AT_STAKE = [
     ("estimate lone.csv --frame units.csv --estimator ht", "--lonely remove"),
     ("estimate later.csv --frame units.csv --estimator ht", "--plan other.json"),
 ]
-TRIED = {command.__name__: command for command in COMMANDS if command.__name__ != "app"}
+TRIED = {command.name: command for command in COMMANDS if command.name != "app"}
 
 
 @pytest.fixture(autouse=True)
@@ -200,7 +200,7 @@ def test_each_option_has_an_effect_or_is_named(run, asked):
     if command not in ("plan", "stratify", "draw", "estimate"):
         skipped |= OF_READING
     ignored = []
-    for option in options_of(TRIED[command]):
+    for option in TRIED[command].options:
         if option.flags and (flag := option.flags[0]) not in skipped:
             value = "" if option.kind is bool else VALUES.get(flag) or VALUES[option.about.value]
             ignored += [] if trial.notices(flag, value) else [f"{flag} {value}"]

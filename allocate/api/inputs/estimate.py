@@ -31,7 +31,7 @@ from allocate.design.selection import SELECTIONS
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
-from allocate.estimators.survey.design import Provenance
+from allocate.estimators.survey.design import Provenance, default_estimator
 from allocate.estimators.survey.frame import SurveyColumns
 from allocate.estimators.survey.sample import VarianceChoice
 from allocate.files.readers import read_register, read_table
@@ -67,7 +67,7 @@ class EstimateInputs:
             self._size = self._size or self._design.size_measure
             if self._psu is None:
                 raise InputError("The plan has two stages. Name the sample's clusters with `psu=`.")
-        self.named = self._choose("hajek" if self._strata else "eblup")
+        self.named = self._choose(default_estimator(self._design))
         self._x, self._categorical = self._covariates()
 
     def _choose(self, default: str) -> Estimator:

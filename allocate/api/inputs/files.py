@@ -1,7 +1,10 @@
-"""What every job needs in order to read a file."""
+"""What every command needs in order to read a file."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
+
+import pandas as pd
 
 from allocate.api.requests.options import Dialect
 from allocate.files.plans import read_plan
@@ -24,6 +27,16 @@ def file_options(dialect: Dialect, *, first: bool = False) -> FileOptions:
 
 def one_or_all(names: Sequence[object]) -> Any:
     return names[0] if len(names) == 1 else list(names)
+
+
+def is_file(given: object) -> bool:
+    """Whether this is a path or an open file."""
+    return isinstance(given, str | os.PathLike) or hasattr(given, "read")
+
+
+def is_table(given: object) -> bool:
+    """Whether this is a table that is still to be read: a file or a DataFrame."""
+    return is_file(given) or isinstance(given, pd.DataFrame)
 
 
 def plan_of(given: Any, area: Sequence[str], dialect: Dialect) -> Plan:

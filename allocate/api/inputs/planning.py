@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from allocate.api.inputs.files import file_options, one_or_all
-from allocate.api.requests.fields import Points, chosen, file_name
+from allocate.api.inputs.constraints import constraints_of, unread_side_table
+from allocate.api.inputs.files import file_options, is_file, one_or_all
+from allocate.api.requests.fields import PercentagePoints, chosen, file_name
 from allocate.api.requests.method_options import SearchOptions
-from allocate.api.requests.options import Target
+from allocate.api.requests.options import DataSource, Simulation
 from allocate.api.requests.planning import Request
 from allocate.data.areas import Areas
-from allocate.data.columns import column_key
+from allocate.data.columns import as_names, column_key
 from allocate.data.constraints import WHOLE_POPULATION, Constraints
 from allocate.data.labels import label_key
 from allocate.data.register import Register
@@ -21,14 +22,16 @@ from allocate.files.plans import read_model
 from allocate.files.readers import (
     read_areas,
     read_frame,
-    read_limits,
     read_register,
-    read_side_table,
+    read_table,
     share_columns,
 )
 from allocate.planning.catalog import CONTRASTS, MARGINS
 from allocate.planning.merge import Data, areas_of
 from allocate.planning.plan import Plan
+
+WHOLE = "All"
+"""The one area of data that have none."""
 
 
 @dataclass(frozen=True)
@@ -39,20 +42,50 @@ class Inputs:
     options: SearchOptions = field(default_factory=SearchOptions)
     frame_file: Any = None
     budget: float | None = None
-    target: Target = field(default_factory=Target)
+    simulation: Simulation = field(default_factory=Simulation)
+    keep: Sequence[str] = ()  # further columns of the data, which a design is drawn by
+
+    @cached_property
+    def source(self) -> DataSource:
+        """The data and their columns. Data that are already read say which they were read with."""
+        source = self.request.source
+        if isinstance(source.data, Register):
+            roles = vars(source.data.roles)
+            if source.x and not source.categorical:  # only those that are still covariates
+                roles = roles | {
+                    "categorical": tuple(n for n in roles["categorical"] if n in source.x)
+                }
+        elif isinstance(source.data, Areas):
+            roles = {"area": source.data.area_columns or source.area}
+        else:
+            return source
+        named = chosen(source)
+        return replace(source, **{role: own for role, own in roles.items() if role not in named})
+
+    @property
+    def data_were_read(self) -> bool:
+        """Whether the data came as a Register or as Areas, and are used as they came."""
+        given = self.request.source.data
+        if not isinstance(given, Register):
+            return isinstance(given, Areas)
+        return all(
+            _keys(getattr(self.source, role)) == _keys(own)
+            for role, own in vars(given.roles).items()
+        )
 
     @property
     def area(self) -> Any:
-        return one_or_all(self.request.source.area)
+        return one_or_all(self.source.area)
 
     def described(self) -> dict[str, Any]:
         """The files and columns, for a report."""
-        source, limits = self.request.source, self.request.limits
+        source = self.source
+        limits = self.request.limits
         files = {
             "data": source.data,
             "frame": self.frame_file,
             "clusters": source.psu_list,
-            "population": self.target.population,
+            "population": self.simulation.population,
             "side table": limits.side_table,
             "limits": limits.limits,
             "model file": chosen(self.options).get("model"),
@@ -62,7 +95,7 @@ class Inputs:
             "area": self.area,
             "y": list(source.y),
             "x": list(source.x),
-            "population y": self.target.population_y,
+            "population y": self.simulation.population_y,
             "proportion": source.proportion,
             "weight": source.weight,
             "psu": source.psu,
@@ -72,32 +105,44 @@ class Inputs:
         return names | {role: value for role, value in columns.items() if value}
 
     def recorded(self, plan: Plan) -> Plan:
-        """The plan with all that it takes to make it again."""
+        """The plan with the names of its files, if it was made from a file."""
+        if not is_file(self.source.data):
+            return plan
         options = {**plan.options, "inputs": self.described()}
         return replace(plan, options=options, seed=self.request.seed)
 
     def register(self, file: Any, y: Sequence[str], **more: Any) -> Register:
         """The data or another wave, with the request's columns."""
-        if isinstance(file, Register):
+        source = self.source
+        dialect = self.request.dialect
+        if isinstance(file, Register) and (file is not source.data or self.data_were_read):
             return file
-        source, dialect = self.request.source, self.request.dialect
         first = file is source.data or (isinstance(file, str) and file == source.data)
         options = file_options(dialect, first=first and not self._totals_in_frame)
         if first:
             options["sheet"] = dialect.sheet
         columns: dict[str, Any] = {"x": source.x, "categorical": source.categorical, **more}
         columns.setdefault("weight", source.weight if first else None)
-        return read_register(file, area=self.area, y=y, psu=source.psu, **columns, **options)
+        if source.area:
+            return read_register(file, area=self.area, y=y, psu=source.psu, **columns, **options)
+        numeric = [*source.x, *columns.get("keep", ()), *as_names(columns["weight"])]
+        table = read_table(file, area=None, y=y, numeric=numeric, **options)
+        return read_register(table.assign(area=WHOLE), y=y, psu=source.psu, **columns)
+
+    def wave(self, file: Any) -> Register:
+        """Another wave of the data, which is read as they are."""
+        return self.register(file, self.source.y, weight=self.source.weight)
 
     @cached_property
     def columns(self) -> defaultdict[str, dict[str, Any]]:
         """For each table of areas, the options that name one of its columns."""
         request = self.request
-        source, named = request.source, chosen(request.columns)
+        source = self.source
+        named = chosen(request.columns)
         given: dict[str, Any] = {
             "data": None if source.y else source.data,
             "frame": self.frame_file,
-            "side_table": request.limits.side_table,
+            "side_table": unread_side_table(request.limits.side_table, request.constraints),
         }
         tables = {k: v for k, v in given.items() if not isinstance(v, Register | Areas | None)}
         if named and not tables:
@@ -112,13 +157,13 @@ class Inputs:
     @property
     def _totals_in_frame(self) -> bool:
         """Beside a list of units, a totals row is taken to be the frame's."""
-        request = self.request
-        return bool(request.source.y and self.frame_file is not None and request.dialect.totals_row)
+        has_both = self.source.y and self.frame_file is not None
+        return bool(has_both and self.request.dialect.totals_row)
 
     def _levels(self) -> list[str]:
         """The columns of the data that the limits group the areas by."""
         side = self.constraints.side_table
-        known = {*WHOLE_POPULATION, "area", "stratum", *map(label_key, self.request.source.area)}
+        known = {*WHOLE_POPULATION, "area", "stratum", *map(label_key, self.source.area)}
         if side is not None:
             known |= {label_key(name.removeprefix("column:")) for name in side.columns}
         levels = dict.fromkeys(limit.level for limit in self.constraints.limits)
@@ -127,8 +172,9 @@ class Inputs:
     @cached_property
     def data(self) -> Data:
         data = self._read_data()
-        limits, areas = chosen(self.request.limits), areas_of(data)
-        points = [name for name, value in limits.items() if isinstance(value, Points)]
+        limits = chosen(self.request.limits)
+        areas = data.areas if isinstance(data, Register) else data
+        points = [name for name, value in limits.items() if isinstance(value, PercentagePoints)]
         if points and not all(areas.is_proportion or [False]):
             relative = "cv_total" if points[0].endswith("total") else "cv_area"
             raise InputError(
@@ -141,16 +187,19 @@ class Inputs:
         return data
 
     def _has_cvs(self, areas: Areas) -> bool:
-        side, frame = self.constraints.side_table, self.frame
+        side = self.constraints.side_table
+        frame = self.frame
         headers = [*areas.headers, *(() if frame is None else areas_of(frame).headers)]
         headers += [*chosen(self.request.columns), *(() if side is None else side.columns)]
         return bool(self.constraints.limits) or any("cv" in column_key(h) for h in headers)
 
     def _read_data(self) -> Data:
-        source = self.request.source
+        source = self.source
         file: Any = source.data
-        if isinstance(file, Register | Areas):
-            return file
+        if self.data_were_read:
+            self._refuse_reading_options()
+            read: Data = file
+            return read
         if source.y:
             if unused := chosen(source).keys() & {"proportion", "psu_list"}:
                 raise InputError(
@@ -158,8 +207,8 @@ class Inputs:
                     "leave one of them out."
                 )
             _ = self.columns  # refuses a column that no table has
-            return self.register(file, source.y, levels=self._levels())
-        if (source.x or source.categorical) and self.target.population is None:
+            return self.register(file, source.y, levels=self._levels(), keep=self.keep)
+        if (source.x or source.categorical) and self.simulation.population is None:
             raise InputError(
                 f"`{'x' if source.x else 'categorical'}=` needs a register with one row per unit. "
                 "Name its study variable with `y=`."
@@ -175,6 +224,18 @@ class Inputs:
             **self.columns["data"],
         )
 
+    def _refuse_reading_options(self) -> None:
+        _ = self.columns  # refuses a column that no table has
+        idle = {"proportion", "psu_list", "sheet"}
+        if isinstance(self.source.data, Areas) and self.simulation.population is None:
+            idle |= {"y", "x", "categorical", "weight"}
+        given = chosen(self.request.source) | chosen(self.request.dialect)
+        if unused := idle & given.keys():
+            raise InputError(
+                f"`{min(unused)}=` says how to read the data, and these have been read already. "
+                "Leave it out, or give their table."
+            )
+
     @cached_property
     def frame(self) -> Data | None:
         if self.frame_file is None or isinstance(self.frame_file, Register | Areas):
@@ -182,14 +243,15 @@ class Inputs:
         options = file_options(self.request.dialect)
         if self._totals_in_frame:
             options["totals_row"] = True
-        source = self.request.source
+        source = self.source
         roles = {"x": source.x, "psu": source.psu, **self.columns["frame"]}
         return read_frame(self.frame_file, area=self.area, **roles, **options)
 
     def population(self, keep: Sequence[str] = ()) -> Register:
         """The register to simulate on, with the further columns in `keep`."""
-        target, source = self.target, self.request.source
-        if target.population is None and not (target.population_y or keep):
+        target = self.simulation
+        source = self.source
+        if target.population is None and not (target.population_y or set(keep) - set(self.keep)):
             if isinstance(self.data, Register):
                 return self.data
         elif isinstance(target.population, Register):
@@ -199,43 +261,55 @@ class Inputs:
                 "A simulation needs a register with one row per unit. Name `y=` or `population_y=`."
             )
         file = source.data if target.population is None else target.population
+        if isinstance(file, Register):  # which has only the variables that it was read with
+            return (
+                read_register(file, **vars(replace(file.roles, y=tuple(y))))
+                if target.population_y
+                else file
+            )
         return self.register(file, y, keep=keep)
 
     def simulation_options(self) -> dict[str, Any]:
         given = {
-            "replicates": self.target.reps,
-            "workers": self.target.workers,
-            "chunk_size": self.target.chunk_size,
-            "cluster": self.target.cluster,
+            "replicates": self.simulation.reps,
+            "workers": self.simulation.workers,
+            "chunk_size": self.simulation.chunk_size,
+            "scheduler": self.simulation.scheduler,
         }
         return {name: value for name, value in given.items() if value is not None}
 
     @cached_property
     def constraints(self) -> Constraints:
-        given, options = chosen(self.request.limits), file_options(self.request.dialect)
-        if "side_table" in given:
-            given["side_table"] = read_side_table(
-                given["side_table"], area=self.area, **options, **self.columns["side_table"]
-            )
-        if "limits" in given:
-            own = label_key(" / ".join(self.request.source.area))
-            given["limits"] = [
-                replace(limit, level="area") if label_key(limit.level) == own else limit
-                for limit in read_limits(given["limits"], **options)
-            ]
-        return Constraints(budget=self.budget, **given)
+        """Those that hold for the plan."""
+        return self.own_constraints
+
+    @cached_property
+    def own_constraints(self) -> Constraints:
+        """Those that the request gives."""
+        return constraints_of(
+            chosen(self.request.limits) | ({} if self.budget is None else {"budget": self.budget}),
+            self.request.constraints,
+            self.source.area,
+            file_options(self.request.dialect),
+            self.columns["side_table"],
+        )
+
+    @property
+    def stated_limits(self) -> set[str]:
+        """The fields of the constraints that are set."""
+        return {name for name, value in vars(self.constraints).items() if _is_set(value)}
 
     def warn_of_plan_only_options(self) -> None:
         """For a result that is no plan, and so shows neither margins nor costs."""
-        given = chosen(self.request.limits) | chosen(self.request.columns)
+        given = self.stated_limits | chosen(self.request.columns).keys()
         needs = dict.fromkeys(("power", "wave_correlation"), "a change or difference to detect")
-        if given.keys() & {feature.key for feature in CONTRASTS}:
+        if given & {feature.key for feature in CONTRASTS}:
             needs = {}
         if not self.has_margins:
             needs["confidence"] = "a margin"
-        if self.budget is None and "psu_cost" not in given:
+        if not given & {"budget", "psu_cost"}:
             needs |= dict.fromkeys(("cost", "cost_column"), "`budget=`")
-        for name in sorted(given.keys() & needs.keys()):
+        for name in sorted(given & needs.keys()):
             warn(f"`{name}=` has no effect here without {needs[name]}.")
 
     @property
@@ -244,17 +318,19 @@ class Inputs:
         tables = [self.constraints.side_table, areas_of(self.data).columns]
         tables += [] if self.frame is None else [areas_of(self.frame).columns]
         named = [str(name) for table in tables if table is not None for name in table.columns]
-        asked = {name.partition(":")[0] for name in [*named, *chosen(self.request.limits)]}
+        asked = {name.partition(":")[0] for name in [*named, *self.stated_limits]}
         by_domain = any(limit.margin is not None for limit in self.constraints.limits)
         return by_domain or any(feature.key in asked for feature in MARGINS | CONTRASTS)
 
     @cached_property
     def method_options(self) -> dict[str, Any]:
         """Those that were set, with their files read."""
-        given, source = chosen(self.options), self.request.source
-        if "variable_weights" in given and len(areas_of(self.data).variables) == 1:
+        given = chosen(self.options)
+        source = self.source
+        weighs_variables = "variable_weights" in given and not self.data_were_read
+        if weighs_variables and len(areas_of(self.data).variables) == 1:
             warn("`variable_weights=` has no effect on one study variable.")
-        if "model" in given:
+        if is_file(given.get("model")):
             given["model"] = read_model(given["model"])
         if "earlier" in given or "earlier_y" in given:
             y = [given.pop("earlier_y")] if "earlier_y" in given else source.y
@@ -262,3 +338,11 @@ class Inputs:
                 given.get("earlier", source.data), y, weight=source.weight
             )
         return given
+
+
+def _keys(names: str | Sequence[str] | None) -> set[str]:
+    return set(map(column_key, as_names(names)))
+
+
+def _is_set(value: object) -> bool:
+    return len(value) > 0 if isinstance(value, tuple) else value is not None

@@ -1,4 +1,4 @@
-"""What each job can be asked. Nothing heavy is imported here, so help is quick."""
+"""What each command can be asked. Nothing heavy is imported here, so help is quick."""
 
 from allocate.api.requests.draw import DrawRequest
 from allocate.api.requests.estimate import EstimateRequest
@@ -12,10 +12,26 @@ from allocate.api.requests.planning import (
     RecommendRequest,
     SensitivityRequest,
     SizeRequest,
+    StratifyRequest,
 )
-from allocate.api.requests.stratify import StratifyRequest
+
+REQUESTS: dict[str, type] = {
+    "demo": DemoRequest,
+    "recommend": RecommendRequest,
+    "plan": PlanRequest,
+    "front": FrontRequest,
+    "compare": CompareRequest,
+    "evaluate": EvaluateRequest,
+    "size": SizeRequest,
+    "curve": CurveRequest,
+    "sensitivity": SensitivityRequest,
+    "stratify": StratifyRequest,
+    "draw": DrawRequest,
+    "estimate": EstimateRequest,
+}
 
 __all__ = [
+    "REQUESTS",
     "CompareRequest",
     "CurveRequest",
     "DemoRequest",

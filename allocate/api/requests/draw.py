@@ -1,10 +1,18 @@
-"""What the job `draw` is asked."""
+"""What `draw` is asked."""
 
 from dataclasses import dataclass, field
 from typing import Annotated
 
 from allocate.api.requests import options as o
-from allocate.api.requests.fields import About, DataTable, Group, Notation, PlanTable, Table
+from allocate.api.requests.fields import (
+    About,
+    DataTable,
+    Group,
+    Notation,
+    OutputPath,
+    PlanTable,
+    Table,
+)
 
 Area = Annotated[
     o.Names,
@@ -30,25 +38,9 @@ class DrawRequest:
     identifier: Annotated[
         str | None, About(Group.DATA, "Column that identifies a unit.", "COL")
     ] = None
-    size_measure: o.SizeMeasure = None
-    top_up: o.TopUp = None
+    selection: o.SelectionOptions = field(default_factory=o.SelectionOptions)
     previous: Annotated[
         Table | None, About(Group.DESIGN, "An earlier sample of this frame, to add to.", "FILE")
-    ] = None
-    reserve: Annotated[
-        str | None,
-        About(Group.DESIGN, "Add a reserve in random order: units per area, or such as 20%.", "K"),
-    ] = None
-    sort: Annotated[
-        o.Names, About(Group.DESIGN, "Draw systematically along this. Repeat for more.", "COL")
-    ] = ()
-    prn: Annotated[
-        str | None,
-        About(Group.DESIGN, "Permanent random numbers, or the `id=` to make them from.", "COL"),
-    ] = None
-    prn_start: Annotated[
-        float | None,
-        About(Group.DESIGN, "Where they start. 0.5 avoids a sample from 0. Default: 0.", "U"),
     ] = None
     psu: Psu = None
     psus: Annotated[
@@ -61,3 +53,8 @@ class DrawRequest:
     ] = None
     seed: o.Seed = 0
     dialect: o.Dialect = field(default_factory=o.Dialect)
+    out: o.Out = None
+    joint: Annotated[
+        OutputPath | None,
+        About(Group.OUTPUT, "Save the joint inclusion probabilities. Needs `id=`.", "FILE"),
+    ] = None

@@ -1,4 +1,4 @@
-"""What the job `estimate` is asked."""
+"""What `estimate` is asked."""
 
 from dataclasses import dataclass, field
 from typing import Annotated
@@ -45,7 +45,7 @@ class Choices:
 
 
 @dataclass(frozen=True)
-class SampleDesign:
+class StatedDesign:
     """How the sample was drawn."""
 
     weight: Annotated[
@@ -110,7 +110,8 @@ class EstimateRequest:
     x: o.Covariates = ()
     area: Area = ()
     estimator: Annotated[
-        str | None, About(Group.ESTIMATOR, f"{o.ESTIMATOR_NAMES}. Default: eblup.", "NAME")
+        str | None,
+        About(Group.ESTIMATOR, f"{o.ESTIMATOR_NAMES}. Default: the plan's, or eblup.", "NAME"),
     ] = None
     categorical: o.Categorical = ()
     population_column: Annotated[
@@ -120,7 +121,7 @@ class EstimateRequest:
         float | None,
         About(Group.OUTPUT, "Level of the intervals. Default: 95%.", "LEVEL", Notation.SHARE),
     ] = None
-    design: SampleDesign = field(default_factory=SampleDesign)
+    design: StatedDesign = field(default_factory=StatedDesign)
     choices: Choices = field(default_factory=Choices)
     proxy: Annotated[
         DataTable | None, About(Group.ESTIMATOR, "carryover: the earlier wave's units.", "FILE")
@@ -138,3 +139,4 @@ class EstimateRequest:
     coordinates: o.Coordinates = ()
     seed: o.Seed = 0
     dialect: o.Dialect = field(default_factory=o.Dialect)
+    output: o.Output = field(default_factory=o.Output)

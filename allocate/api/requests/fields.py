@@ -1,4 +1,4 @@
-"""What a request's field says about itself, so that a front can ask for it."""
+"""What a request's field says about itself, for the function, the command line and the app."""
 
 import os
 from collections.abc import Iterator
@@ -10,14 +10,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from allocate.data.areas import Areas
+    from allocate.data.constraints import Constraints
     from allocate.data.register import Register
     from allocate.planning.plan import Plan
 
     Table: TypeAlias = str | os.PathLike[str] | BinaryIO | pd.DataFrame
     DataTable: TypeAlias = Table | Register | Areas
     PlanTable: TypeAlias = Table | Plan
+    GivenConstraints: TypeAlias = Constraints
+    OutputPath: TypeAlias = str | os.PathLike[str]
 else:  # a command line gives paths, and its help must not wait for pandas
-    Table = DataTable = PlanTable = str
+    Table = DataTable = PlanTable = OutputPath = str
+    GivenConstraints = object
 
 
 class Group(StrEnum):
@@ -46,9 +50,10 @@ class Notation(Enum):
     NUMBERS = auto()  # 2,1
     PAIRS = auto()  # price=2, repeated
     COUNT_OR_ALL = auto()
+    KEYWORD_ONLY = auto()  # for the function alone, without a flag
 
 
-class Points(float):
+class PercentagePoints(float):
     """A margin that was written with a percent sign, which only a proportion can have."""
 
 
@@ -85,5 +90,6 @@ def chosen(group: Any) -> dict[str, Any]:
 def file_name(table: object) -> str:
     """For a report, which may be passed on, so without folders."""
     if not isinstance(table, str | os.PathLike):
+        table = getattr(table, "areas", table) if hasattr(table, "roles") else table  # a Register
         table = getattr(table, "source", None) or getattr(table, "name", None)
     return os.path.basename(table) if isinstance(table, str | os.PathLike) else "a table"  # noqa: PTH119

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from allocate.api.requests.fields import About, DataTable, Group, Notation
-from allocate.api.requests.options import Cluster, listed
+from allocate.api.requests.options import Scheduler, listed
 from allocate.planning.catalog import METHODS
 
 METHOD_NAMES = listed(METHODS)
@@ -46,7 +46,7 @@ class SearchOptions:
 @dataclass(frozen=True)
 class RecommendOptions(SearchOptions):
     total_weight: TotalWeight = None
-    cluster: Cluster = None
+    scheduler: Scheduler = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias
 
-from allocate.api.requests.fields import About, DataTable, Group, Notation, Table
+from allocate.api.requests.fields import (
+    About,
+    DataTable,
+    GivenConstraints,
+    Group,
+    Notation,
+    OutputPath,
+    Table,
+)
 from allocate.estimators.catalog import ESTIMATORS
 
 Names: TypeAlias = tuple[str, ...]
@@ -38,10 +46,6 @@ NoForecast = Annotated[bool, About(Group.RUNNING, "Skip the simulated forecast o
 Coordinates = Annotated[
     Names, About(Group.ESTIMATOR, "kriging: a coordinate column. Give it twice.", "COL")
 ]
-SizeMeasure = Annotated[
-    str | None, About(Group.DESIGN, "Draw in proportion to this column.", "COL")
-]
-TopUp = Annotated[int | None, About(Group.DESIGN, "Add units until every area has this many.", "K")]
 Seed = Annotated[int, About(Group.OUTPUT, "Seed of all random numbers. Default: 0.", "S")]
 Confidence = Annotated[
     float | None,
@@ -63,7 +67,23 @@ CvTotal = Annotated[
     float | None,
     About(Group.PRECISION, "Limit for the CV of the population's total.", "CV", Notation.SHARE),
 ]
-Cluster = Annotated[str | None, About(Group.RUNNING, "Address of a Dask scheduler.", "ADDRESS")]
+Scheduler = Annotated[str | None, About(Group.RUNNING, "Address of a Dask scheduler.", "ADDRESS")]
+Constraints = Annotated[
+    GivenConstraints | None,
+    About(
+        Group.LIMITS,
+        "Bounds, money and limits as one object. No keyword may set one of them again.",
+        "Constraints",
+        Notation.KEYWORD_ONLY,
+    ),
+]
+Out = Annotated[OutputPath | None, About(Group.OUTPUT, "Save as .csv, .json or .xlsx.", "FILE")]
+Report = Annotated[
+    OutputPath | None, About(Group.OUTPUT, "Write a page that works offline.", "FILE.html")
+]
+Map = Annotated[
+    OutputPath | None, About(Group.OUTPUT, "GeoJSON of the areas, for maps in the report.", "FILE")
+]
 Column = Annotated[str | None, About(Group.COLUMNS, "The column with this role.", "COL")]
 
 
@@ -72,7 +92,7 @@ def _margin(text: str) -> About:
 
 
 @dataclass(frozen=True)
-class Source:
+class DataSource:
     data: Annotated[
         DataTable,
         About(
@@ -169,6 +189,9 @@ class Limits:
     ] = None
     response_rate: ResponseRate = None
     design_effect: DesignEffect = None
+    already_sampled: Annotated[
+        float | None, About(Group.LIMITS, "Units per area that earlier waves have taken.", "K")
+    ] = None
     side_table: Annotated[
         Table | None,
         About(Group.LIMITS, "Per-area bounds, costs, rates, priorities and limits.", "FILE"),
@@ -226,7 +249,34 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Target:
+class SelectionOptions:
+    """How the units are selected. The names are those of `Design`."""
+
+    size_measure: Annotated[
+        str | None, About(Group.DESIGN, "Draw in proportion to this column.", "COL")
+    ] = None
+    sort: Annotated[
+        Names, About(Group.DESIGN, "Draw systematically along this. Repeat for more.", "COL")
+    ] = ()
+    prn: Annotated[
+        str | None,
+        About(Group.DESIGN, "Permanent random numbers, or the ids to make them from.", "COL"),
+    ] = None
+    prn_start: Annotated[
+        float | None,
+        About(Group.DESIGN, "Where they start. 0.5 avoids a sample from 0. Default: 0.", "U"),
+    ] = None
+    reserve: Annotated[
+        str | None,
+        About(Group.DESIGN, "Add a reserve in random order: units per area, or such as 20%.", "K"),
+    ] = None
+    top_up: Annotated[
+        int | None, About(Group.DESIGN, "Add units until every area has this many.", "K")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Simulation:
     """The population that plans are judged on, and how the simulation runs."""
 
     population: Annotated[
@@ -241,4 +291,13 @@ class Target:
         int | None, About(Group.RUNNING, "Processes. Default: all cores if the job is large.", "K")
     ] = None
     chunk_size: Annotated[int | None, About(Group.RUNNING, "Replicates per task.", "R")] = None
-    cluster: Cluster = None
+    scheduler: Scheduler = None
+
+
+@dataclass(frozen=True)
+class Output:
+    """The files that a function writes, besides returning its result."""
+
+    out: Out = None
+    report: Report = None
+    map: Map = None

@@ -5,15 +5,24 @@ from typing import Annotated, Literal
 
 from allocate.api.requests import method_options as m
 from allocate.api.requests import options as o
-from allocate.api.requests.fields import About, DataTable, Group, Notation, PlanTable
+from allocate.api.requests.fields import (
+    About,
+    DataTable,
+    Group,
+    Notation,
+    OutputPath,
+    PlanTable,
+    Table,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """The data, and what any plan for them must respect."""
 
-    source: o.Source
+    source: o.DataSource
     limits: o.Limits = field(default_factory=o.Limits)
+    constraints: o.Constraints = None
     dialect: o.Dialect = field(default_factory=o.Dialect)
     columns: o.AreaHeaders = field(default_factory=o.AreaHeaders)
     seed: o.Seed = 0
@@ -49,9 +58,11 @@ class PlanRequest(Request):
     point: Annotated[int | None, About(Group.METHOD, "pareto: this point of the front.", "K")] = (
         None
     )
+    selection: o.SelectionOptions = field(default_factory=o.SelectionOptions)
     no_forecast: o.NoForecast = False
     estimator: o.Judge = None
     reps: o.Reps = None
+    output: o.Output = field(default_factory=o.Output)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +79,7 @@ class RecommendRequest(Request):
     no_forecast: Annotated[
         bool, About(Group.RUNNING, "Has no effect: the choice needs the simulation.")
     ] = False
+    output: o.Output = field(default_factory=o.Output)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +100,8 @@ class FrontRequest(RequestWithPlan):
     ] = False
     simulate: Annotated[bool, About(Group.RUNNING, "Simulate the errors of every point.")] = False
     estimator: o.Judge = None
-    target: o.Target = field(default_factory=o.Target)
+    simulation: o.Simulation = field(default_factory=o.Simulation)
+    output: o.Output = field(default_factory=o.Output)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +120,7 @@ class CompareRequest(Request):
         tuple[PlanTable, ...],
         About(Group.DATA, "A saved plan, or a table of area and n. Repeat for more.", "FILE"),
     ] = ()
-    target: o.Target = field(default_factory=o.Target)
+    simulation: o.Simulation = field(default_factory=o.Simulation)
     table: Annotated[
         Literal["results", "areas", "classes"],
         About(Group.OUTPUT, "results (default), areas, or classes of area size.", "WHICH"),
@@ -132,10 +145,10 @@ class CompareRequest(Request):
         About(Group.ESTIMATOR, "Whose coverage to show: area, model, t or wilson.", "KIND"),
     ] = None
     srs: Annotated[bool, About(Group.DESIGN, "Also judge n units drawn without strata.")] = False
-    size_measure: o.SizeMeasure = None
-    top_up: o.TopUp = None
+    selection: o.SelectionOptions = field(default_factory=o.SelectionOptions)
     coordinates: o.Coordinates = ()
     options: m.MethodOptions = field(default_factory=m.MethodOptions)
+    output: o.Output = field(default_factory=o.Output)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,9 +156,13 @@ class EvaluateRequest(Request):
     plan: Annotated[PlanTable, About(Group.DATA, "A saved plan, or a table of area and n.", "FILE")]
     frame: o.Frame = None
     model: m.ModelFile = None
-    no_forecast: o.NoForecast = False
+    selection: o.SelectionOptions = field(default_factory=o.SelectionOptions)
+    no_forecast: Annotated[
+        bool | None, About(Group.RUNNING, "Skip the simulated forecast of errors.")
+    ] = None
     estimator: o.Judge = None
     reps: o.Reps = None
+    output: o.Output = field(default_factory=o.Output)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,6 +181,7 @@ class SizeRequest(MethodRequest):
     ] = None
     estimator: o.Judge = None
     reps: o.Reps = None
+    output: o.Output = field(default_factory=o.Output)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,6 +196,8 @@ class CurveRequest(MethodRequest):
     ] = ()
     no_forecast: o.NoForecast = False
     estimator: o.Judge = None
+    out: o.Out = None
+    report: o.Report = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,9 +213,67 @@ class SensitivityRequest(MethodRequest):
     resamples: Annotated[
         int, About(Group.RUNNING, "Times to resample the proxy. Default: 20.", "R")
     ] = 20
+    point: Annotated[
+        int | None,
+        About(Group.METHOD, "pareto: this point of the front.", "K", Notation.KEYWORD_ONLY),
+    ] = None
+    reps: Annotated[
+        int | None,
+        About(Group.RUNNING, "recommend: simulated samples.", "R", Notation.KEYWORD_ONLY),
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        About(Group.RUNNING, "recommend: a Dask scheduler.", "ADDRESS", Notation.KEYWORD_ONLY),
+    ] = None
+    out: o.Out = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class DemoRequest:
     seed: o.Seed = 0
     reps: o.Reps = None
+    out: Annotated[
+        OutputPath | None,
+        About(Group.OUTPUT, "Write the registers, plans, errors and a report here.", "DIR"),
+    ] = None
+    report: o.Report = None
+    map: o.Map = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class StratifyRequest:
+    frame: Annotated[Table, About(Group.DATA, "One row per unit.", "FRAME", Notation.ARGUMENT)]
+    x: Annotated[str, About(Group.DATA, "The size measure to cut.", "COL")]
+    strata: Annotated[int, About(Group.DESIGN, "How many strata, in each area.", "H")]
+    n: o.Size = None
+    y: Annotated[
+        str | None,
+        About(Group.DATA, "Study variable from an earlier wave. Default: `x=` itself.", "COL"),
+    ] = None
+    area: Annotated[
+        o.Names, About(Group.DATA, "Stratify within these areas. Repeat to cross.", "COL")
+    ] = ()
+    cv_total: o.CvTotal = None
+    cv_area: o.CvArea = None
+    limits: Annotated[
+        Table | None,
+        About(Group.PRECISION, "A table of limits for the population and for areas.", "FILE"),
+    ] = None
+    minimum: Annotated[
+        float | None, About(Group.LIMITS, "Fewest units per stratum. Default: 2.", "K")
+    ] = None
+    maximum: Annotated[
+        float | None, About(Group.LIMITS, "Most units per stratum. Default: all.", "K")
+    ] = None
+    take_all: o.TakeAll = ()
+    max_weight: o.MaxWeight = None
+    response_rate: o.ResponseRate = None
+    design_effect: o.DesignEffect = None
+    side_table: Annotated[
+        Table | None, About(Group.LIMITS, "Per-area bounds, rates and limits.", "FILE")
+    ] = None
+    constraints: o.Constraints = None
+    seed: Annotated[int, About(Group.OUTPUT, "Only recorded: the search is not random.", "S")] = 0
+    dialect: o.Dialect = field(default_factory=o.Dialect)
+    out: o.Out = None
+    report: o.Report = None

@@ -1,1 +1,0 @@
-"""The public functions that take files, and so share their reading with the jobs."""

@@ -1,1 +1,0 @@
-"""One function for each command. Its parameters give the options, its docstring the help."""
