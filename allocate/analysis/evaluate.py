@@ -7,70 +7,51 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from allocate.analysis.evaluate_two_stage import evaluate_two_stage, loss
-from allocate.arrays import Ints, Seed
+from allocate.arrays import Floats, Seed
 from allocate.data.constraints import Constraints
-from allocate.data.labels import name_some
 from allocate.design.design import as_design
 from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem
+from allocate.methods.pareto.search import search_in
 from allocate.planning.catalog import PRECISION, SUPPLIED, Feature
 from allocate.planning.limits import SLACK, PrecisionLimits
-from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
-from allocate.solvers.reciprocal import best_reciprocal
+from allocate.planning.spaces import kind_of_space
+from allocate.planning.spaces.base import Found, Space
 
 Sizes: TypeAlias = Plan | pd.Series | Mapping[Any, int]
 
 
-def _problem_of(
-    data: Data,
-    plan: Sizes,
-    frame: Data | None,
-    constraints: Constraints | None,
-) -> tuple[Problem, Ints, list[str]]:
-    """The problem that has the plan's size or cost, with bounds wide enough to hold it."""
+def _in_its_space(
+    data: Data, plan: Sizes, frame: Data | None, constraints: Constraints | None
+) -> tuple[Space[Any], Any, list[str]]:
+    """The space that has the plan's size or cost, the plan as a choice in it, and notes.
+
+    What the plan knows and the request does not say, such as its response rates, is carried over.
+    """
     design = as_design(plan)
-    given = constraints or Constraints()
     if design.strata is not None:
         raise InputError("This plan is by size strata, not by areas. Its own table has its CVs.")
-    if design.sizes is None or given.budget is not None:
-        raise InputError("Give sizes by area, and no n or budget: the plan's own size is used.")
-    problem = Problem.unsized(SUPPLIED, data, frame, given)
-    if problem.has(Feature.CLUSTERS):
-        raise InputError(
-            "The data have clusters, but the plan has one stage. Give it the columns 'psus' and "
-            "'take', or leave out `psu=`."
-        )
-    table = plan.to_frame() if isinstance(plan, Plan) else pd.DataFrame()
-    own = {
-        Feature.ALREADY_SAMPLED: design.already_sampled,
-        Feature.RESPONSE_RATE: design.response_rate,
-        Feature.DESIGN_EFFECT: table.get("design_effect"),
-    }
-    carried: dict[str, Any] = {
-        f.key: value for f, value in own.items() if value is not None and not problem.has(f)
-    }
-    if carried:
-        problem = Problem.unsized(SUPPLIED, data, frame, replace(given, **carried))
-    sizes = problem.sizes_of(design.sizes)
-    outside = problem.labels[(sizes < problem.lower) | (sizes > problem.upper)]
-    notes = [f"The plan is outside the bounds in {name_some(outside)}."] if len(outside) else []
-    if (sizes == 0).any():
-        notes.append(f"{name_some(problem.labels[sizes == 0])}: no sample, so no direct estimate.")
-    lower, upper = np.minimum(problem.lower, sizes).clip(1), np.maximum(problem.upper, sizes)
-    problem = replace(problem, lower=lower, upper=upper)
-    return problem.sized_as(np.maximum(sizes, lower)), sizes, notes
+    kind = kind_of_space(design)
+    problem = Problem.unsized(SUPPLIED, data, frame, constraints)
+    carried = kind.carried(design, problem)
+    if not problem.has(Feature.RESPONSE_RATE):
+        carried["response_rate"] = design.response_rate
+    if isinstance(plan, Plan) and not problem.has(Feature.DESIGN_EFFECT):
+        carried["design_effect"] = plan.to_frame().get("design_effect")
+    if carried := {name: value for name, value in carried.items() if value is not None}:
+        problem = Problem.unsized(SUPPLIED, data, frame, replace(problem.constraints, **carried))
+    return kind.holding(design, problem)
 
 
-def _with_model(problem: Problem, model: Models | None, seed: int) -> ParetoProblem | None:
+def _with_model(space: Space[Any], model: Models | None, seed: int) -> ParetoProblem | None:
     """None where the planning criteria do not exist, unless a model says that they are wanted."""
     try:
-        return ParetoProblem.on_model(problem.without(PRECISION), model, None, seed)
+        return search_in(space, model, None, seed).on_model()
     except InputError:
         if model is not None:
             raise
@@ -123,44 +104,47 @@ def evaluate(
     >>> plan.to_frame()["margin"].round(3).tolist()
     [0.098, 0.049]
     """
-    if (design := as_design(plan)).psus is not None:
-        return evaluate_two_stage(SUPPLIED, data, design, frame, constraints, model, seed_of(rng))
-    problem, sizes, notes = _problem_of(data, plan, frame, constraints)
-    coefficients = problem.coefficients()
-    trade = _with_model(problem, model, seed_of(rng))
-    notes += _limits_missed(problem, sizes)
+    seed = seed_of(rng)
+    space, choice, notes = _in_its_space(data, plan, frame, constraints)
+    space.require_variances()
+    variance = space.variance(choice)
+    trade = _with_model(space, model, seed)
+    notes += _limits_missed(space.problem, variance)
     if trade is None:
-        found = make_plan(problem, sizes, NO_CLAIM, notes=notes)
+        found = space.plan(Found(choice), NO_CLAIM, notes=notes)
     else:
-        found = make_plan(
-            problem,
-            sizes,
-            NO_CLAIM,
-            criteria=trade.criteria,
-            options=trade.options,
-            # How a model was found concerns the ACVs only, which no one has asked for.
-            notes=notes if model is None else [*trade.notes, *notes],
-            seed=trade.seed,
+        criteria, options = trade.criteria_of(choice)
+        # How a model was found concerns the ACVs only, which no one has asked for.
+        notes = notes if model is None else [*trade.notes, *notes]
+        found = space.plan(
+            Found(choice), NO_CLAIM, criteria=criteria, options=options, notes=notes, seed=seed
         )
     if isinstance(plan, Plan) and plan.estimator is not None:
         name = "drift" if plan.is_recommended else "estimator"
         kept = {name: plan.options[name]} if name in plan.options else {}
         found = replace(found, estimator=plan.estimator, options={**found.options, **kept})
-    if problem.cvs_only:
+    if (least := space.least_variances()) is None:
+        if space.amount < space.amounts().least:
+            return replace(
+                found, notes=(*found.notes, "The plan is below the least that is allowed.")
+            )
         return found
-    least = [
-        problem.variance(best_reciprocal(row, problem.resource()).sizes)[k].sum()
-        for k, row in enumerate(coefficients)
-    ]
-    own = problem.variance(sizes).sum(axis=1)
-    losses = {"total_cv_loss": float(np.max(list(map(loss, np.sqrt(own), np.sqrt(least)))))}
+    errors = np.sqrt(variance.sum(axis=1))
+    losses = {"total_cv_loss": float(np.max(list(map(_loss, errors, np.sqrt(least)))))}
     if trade is not None:
         for name, best in zip(("total_acv", "mean_acv"), trade.ideal, strict=True):
-            losses[f"{name}_loss"] = loss(found.criteria[name], best)
+            losses[f"{name}_loss"] = _loss(found.criteria[name], best)
     return replace(found, criteria={**found.criteria, **losses})
 
 
-def _limits_missed(problem: Problem, sizes: Ints) -> list[str]:
+def _loss(value: float, best: float) -> float:
+    """The share by which a criterion exceeds its least possible value."""
+    if best > 0:
+        return float(value / best - 1)
+    return 0.0 if value == 0 else np.inf
+
+
+def _limits_missed(problem: Problem, variance: Floats) -> list[str]:
     if not problem.features & PRECISION:
         return []
     missed = [
@@ -168,9 +152,9 @@ def _limits_missed(problem: Problem, sizes: Ints) -> list[str]:
         f"(limit {d.in_words(problem, d.se)[1]})"
         if np.isfinite(se)
         else f"{d.name} has no direct estimate"
-        for d, se in PrecisionLimits.of(problem).missed(problem.variance(sizes))
+        for d, se in PrecisionLimits.of(problem).missed(variance)
     ]
-    mean_cv = problem.area_cv(sizes).max(axis=0).mean()
+    mean_cv = problem.mean_cv(variance)
     limit = problem.constraints.cv_mean
     if limit is not None and not mean_cv <= limit * SLACK:
         missed.insert(0, f"the mean CV is above {limit:.2%}")
@@ -193,16 +177,11 @@ def with_criteria(
         return plan
     if model is None and "design_effect" in plan.to_frame():
         return plan  # an `acv` would shift the columns that such a plan has had since 0.1.0
-    problem, sizes, _ = _problem_of(
-        data,
-        plan,
-        frame,
-        replace(constraints, budget=None),
-    )
-    if (trade := _with_model(problem, model, seed)) is None:
+    space, sizes, _ = _in_its_space(data, plan, frame, replace(constraints, budget=None))
+    if (trade := _with_model(space, model, seed)) is None:
         return plan
     table = plan.to_frame()
-    acv = pd.Series(trade.criteria.by_area(sizes), problem.labels)
+    acv = pd.Series(trade.criteria.by_area(sizes), space.problem.labels)
     table.insert(table.columns.get_loc("bound"), "acv", acv)
     criteria = dict(zip(("total_acv", "mean_acv"), trade.criteria.of(sizes), strict=True))
     return replace(

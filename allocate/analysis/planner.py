@@ -22,10 +22,10 @@ from allocate.planning.catalog import (
 )
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
-from allocate.planning.prices import Prices
 from allocate.planning.problem import Problem, features_of
 from allocate.planning.recipe import TARGETS, Recipe
-from allocate.planning.two_stage.problem import amounts
+from allocate.planning.spaces import space_of
+from allocate.planning.spaces.base import AmountRange
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,30 +150,28 @@ class Amounts:
     in_money: bool
 
     @cached_property
-    def _range(self) -> tuple[Prices, int, int]:
+    def _range(self) -> AmountRange:
         problem = replace(self.planner.problem, n=None if self.in_money else 1)
-        if problem.has(Feature.CLUSTERS):
-            return amounts(problem)
-        return problem.prices, problem.amount_of(problem.lower), problem.amount_of(problem.upper)
+        return space_of(problem).amounts()
 
     @property
     def step(self) -> int:
-        return max(int(self._range[0].units.min()), 1)
+        return max(int(self._range.prices.units.min()), 1)
 
     @property
     def least(self) -> int:
-        return max(self._range[1], self.step)
+        return max(self._range.least, self.step)
 
     @property
     def most(self) -> int:
-        return self._range[2]
+        return self._range.most
 
     def of_budget(self, budget: float) -> int:
-        return self._range[0].affordable(budget)
+        return self._range.prices.affordable(budget)
 
     def request(self, amount: int) -> tuple[Planner, int | None]:
         """The planner and the n that stand for this amount."""
-        budget = self._range[0].money(amount) if self.in_money else None
+        budget = self._range.prices.money(amount) if self.in_money else None
         return self.planner.constrained(budget=budget), None if self.in_money else amount
 
     def plan(self, amount: int) -> Plan:

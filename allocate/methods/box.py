@@ -1,19 +1,18 @@
 """Box-constrained Neyman allocation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from allocate.data.constraints import Constraints
-from allocate.methods import two_stage
 from allocate.methods.dispatch import keeping_options
-from allocate.planning.catalog import BOX, Feature
-from allocate.planning.least_cost import cheapest, cheapest_real
+from allocate.planning.catalog import BOX
 from allocate.planning.limits import PrecisionLimits
-from allocate.planning.make_plan import least_note, make_plan
+from allocate.planning.make_plan import least_note
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
-from allocate.solvers.reciprocal import best_reciprocal
-from allocate.solvers.shares import scale_shares
+from allocate.planning.spaces import space_of
 
 
 @keeping_options(BOX)
@@ -66,31 +65,22 @@ def box(
     [10, 30]
     """
     problem = Problem.of(BOX, data, n, frame, constraints)
-    if problem.has(Feature.CLUSTERS):
-        return two_stage.box(problem)
-    problem.spreads()
-    a = problem.coefficients()[0]
+    space = space_of(problem)
+    problem.require_scale()
+    space.require_variances()
     limits = PrecisionLimits.of(problem)
-    limits.require_reachable()
-    needed = limits.minimum()
-    aim = None
+    space.require_reachable(limits)
     if problem.sized:
-        resource = problem.resource(needed)
-        best = best_reciprocal(a, resource, float(problem.variance(problem.upper).sum()))
-        if not limits.met_by(best.sizes):
-            raise problem.too_small(problem.amount_of(cheapest(limits).sizes), "The limits")
-        cost = resource.cost * 1.0
-        real = scale_shares(
-            np.sqrt(a / cost), limits.real_minimum(), problem.upper, resource.amount, cost
-        )
+        best = space.most_precise(limits)
+        if not limits.met_at(space.variance(best.choice)):
+            least = space.cheapest(limits, np.inf).choice
+            raise space.too_small(space.amount_of(least), "The limits")
+        optimality = within(best.gap)
+        notes = []
     else:
-        best = cheapest(limits)
-        real = cheapest_real(limits)
-        aim = problem.least_amount
-    # With equal costs the solver itself gives a tie to the earlier area.
-    costed = problem.prices.units.max() > 1
-    sizes = problem.break_ties(best.sizes, a, needed) if costed else best.sizes
-    notes = [] if problem.sized else [least_note(problem)]
-    return make_plan(
-        problem, sizes, within(best.gap, aim), continuous=real, needed=needed, notes=notes
-    )
+        best = space.cheapest(limits, np.inf)
+        optimality = within(best.gap, problem.least_amount)
+        notes = [least_note(problem)]
+    if problem.prices.units.max() > 1:  # with equal costs, the solver itself breaks the ties
+        best = replace(best, choice=space.break_ties(best.choice, limits))
+    return space.plan(best, optimality, limits=limits, notes=notes)

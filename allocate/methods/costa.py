@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, Ints
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
 from allocate.methods.dispatch import keeping_options
 from allocate.planning.catalog import COSTA, Feature
+from allocate.planning.least_size import sized_for
+from allocate.planning.limits import PrecisionLimits
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
-from allocate.planning.shares import plan_from, sized_for_shares, sizes_from
+from allocate.planning.shares import plan_from
+from allocate.planning.spaces.one_stage import OneStage
+from allocate.solvers.shares import spend
 
 
 @keeping_options(COSTA)
@@ -63,11 +67,7 @@ def costa(
     """
     problem = Problem.of(COSTA, data, n, frame, constraints)
     if k is None:
-        if problem.has(Feature.CLUSTERS):
-            k = _best_k(_in_one_stage(problem))
-        else:
-            problem = sized_for_shares(problem, lambda sized: _shares(sized, _best_k(sized)))
-            k = _best_k(problem)
+        problem, k = _sized_with_best_k(problem)
     k = real_number(k, "k", least=0, most=1)
     return plan_from(_shares(problem, k), problem, k=k)
 
@@ -77,9 +77,17 @@ def _shares(problem: Problem, k: float) -> Floats:
     return np.asarray(k * size / size.sum() + (1 - k) / len(size))
 
 
-def _in_one_stage(problem: Problem) -> Problem:
-    """With the number of units that a two-stage plan half way between the two rules has."""
-    return replace(problem, n=plan_from(_shares(problem, 0.5), problem).n, budget=None)
+def _sized_with_best_k(problem: Problem) -> tuple[Problem, float]:
+    """Eq. 29-30 are for one stage. Two take the k of as many units as they have at k = 1/2."""
+    if problem.has(Feature.CLUSTERS):
+        units = plan_from(_shares(problem, 0.5), problem).n
+        return problem, _best_k(replace(problem, n=units, budget=None))
+
+    def sizes_at(trial: Problem) -> Ints:
+        return OneStage(trial).following(_shares(trial, _best_k(trial))).choice
+
+    sized = sized_for(PrecisionLimits.of(problem), sizes_at, problem.constraints.cv_mean)
+    return sized, _best_k(sized)
 
 
 def _best_k(problem: Problem) -> float:
@@ -89,8 +97,8 @@ def _best_k(problem: Problem) -> float:
     resource = problem.resource()
 
     def scan(grid: Floats) -> Floats:
-        cvs = (problem.area_cv(sizes_from(_shares(problem, k), problem, resource)) for k in grid)
-        return np.array([np.ptp(cv) for cv in cvs]).round(12)
+        sizes = (spend(_shares(problem, k) / problem.rate, resource) for k in grid)
+        return np.array([np.ptp(problem.area_cv(own)) for own in sizes]).round(12)
 
     grid = np.linspace(0, 1, 1001 if len(problem.labels) <= 5000 else 101)
     ranges = scan(grid)

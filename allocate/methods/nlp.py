@@ -1,25 +1,22 @@
 """Allocation by nonlinear programming: limits on the CVs of areas, domains and the population."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from allocate.arrays import Ints
 from allocate.clock import Deadline
 from allocate.data.checks import positive_number
 from allocate.data.constraints import Constraints
-from allocate.methods import two_stage
 from allocate.methods.dispatch import keeping_options
-from allocate.planning.catalog import NLP, Feature
-from allocate.planning.least_cost import attempt, cheapest, cheapest_real
+from allocate.planning.catalog import NLP
 from allocate.planning.limits import PrecisionLimits
-from allocate.planning.make_plan import least_note, make_plan
+from allocate.planning.make_plan import least_note
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
-from allocate.planning.tighten import Tightened, tighten
-from allocate.solvers.shares import round_within, spend
+from allocate.planning.spaces import space_of
+from allocate.planning.spaces.base import AreaSamples, Found, Space
+from allocate.planning.tighten import tighten
 
 
 @keeping_options(NLP)
@@ -81,54 +78,37 @@ def nlp(
     """
     problem = Problem.of(NLP, data, n, frame, constraints)
     deadline = Deadline.after(positive_number(time_limit, "time_limit"))
-    if problem.has(Feature.CLUSTERS):
-        return two_stage.nlp(problem, deadline)
-    problem.require_variances()
+    space = space_of(problem)
+    space.require_variances()
     stated = PrecisionLimits.of(problem)
-    stated.require_reachable()
+    space.require_reachable(stated)
     if problem.sized:
-        tight = _within_size(stated, deadline)
-        real = None
-        sizes = tight.sample
+        problem.require_scale()
+        tight = tighten(space, stated, _first_sample(space, stated, deadline), deadline)
+        best = Found(space.spend_rest(tight.choice))
         met = tight.limits
         optimality = tight.optimality
         note = tight.note
     else:
-        best = cheapest(stated, time_limit)
+        best = space.cheapest(stated, deadline.seconds_left)
         met = stated
-        real = cheapest_real(stated)
-        sizes = best.sizes
         optimality = within(best.gap, problem.least_amount)
         note = least_note(problem)
-    needed = met.minimum()
-    if all(len(domain.members) == len(sizes) for domain in met.domains):
-        sizes = problem.break_ties(
-            sizes, problem.coefficients(), needed, np.nan_to_num(problem.known_totals)
-        )
-    notes = [note, *_near_their_limit(stated, sizes)]
-    return make_plan(problem, sizes, optimality, continuous=real, needed=needed, notes=notes)
+    if all(len(domain.members) == len(problem.labels) for domain in met.domains):
+        totals = np.nan_to_num(problem.known_totals)
+        best = replace(best, choice=space.break_ties(best.choice, met, totals))
+    notes = [note, *space.notes_on_limits(best.choice, stated)]
+    return space.plan(best, optimality, limits=met, notes=notes)
 
 
-def _near_their_limit(limits: PrecisionLimits, sizes: Ints) -> list[str]:
-    problem = limits.problem
-    reached = zip(limits.domains, limits.domain_errors(problem.variance(sizes)), strict=True)
-    near = [
-        f"{d.name} {d.in_words(problem, se)[1]} (limit {d.in_words(problem, d.se)[1]})"
-        for d, se in reached
-        if se > 0.98 * d.se
-    ]
-    return [f"Near their limit: {'; '.join(near[:12])}."] if near else []
-
-
-def _within_size(stated: PrecisionLimits, deadline: Deadline) -> Tightened[Ints]:
-    problem = stated.problem
-    problem.require_scale()
-    resource = problem.resource()
-    start, _ = attempt(stated, resource, deadline)
-    if start is None:
-        least = cheapest(stated, max(deadline.seconds_left, 1.0)).sizes
-        if resource.cost @ least > resource.amount:
-            raise problem.too_small(problem.amount_of(least), "The limits")
-        start = round_within(spend(least, replace(resource, lower=least)), resource)
-    meeting = partial(attempt, resource=resource, deadline=deadline)
-    return tighten(stated, start, meeting, problem.variance)
+def _first_sample(
+    space: Space[AreaSamples], stated: PrecisionLimits, deadline: Deadline
+) -> AreaSamples:
+    """Any of the given size that meets the limits, or an error with the size that would."""
+    found, _ = space.attempt(stated, deadline)
+    if found is not None:
+        return found
+    least = space.cheapest(stated, max(deadline.seconds_left, 1.0)).choice
+    if space.amount_of(least) > space.amount:
+        raise space.too_small(space.amount_of(least), "The limits")
+    return space.scaled_up(least)

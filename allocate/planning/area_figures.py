@@ -50,7 +50,7 @@ class AreaFigures:
         return self.column("cost", 1)
 
     @cached_property
-    def earlier(self) -> Ints:
+    def already_sampled(self) -> Ints:
         return self.column("already_sampled", 0).astype(np.int64)
 
     @cached_property
@@ -142,6 +142,11 @@ class AreaFigures:
         """(V, D): the variance is this over the size, less a constant."""
         self.require_variances()
         return np.asarray(self._spread_squares * self.population / self.rate)
+
+    def mean_cv(self, variance: Floats) -> float:
+        """The mean over areas of each one's largest CV, from the (V, D) variances of the totals."""
+        cvs = ratio(np.sqrt(variance.clip(0)), self.known_totals, np.nan)
+        return float(cvs.max(axis=0).mean())
 
     def area_cv(self, sizes: Floats) -> Floats:
         return ratio(np.sqrt(self.variance(sizes).clip(0)), self.known_totals, np.nan)

@@ -54,14 +54,14 @@ def make_plan(
     area totals and its `cost`. Its `columns` follow `n`, or replace those of the same name.
     """
     errors = DirectErrors(problem, problem.variance(sizes) if variance is None else variance)
-    new = sizes - problem.earlier
+    new = sizes - problem.already_sampled
     data = problem.data
     usual = {"weight": ratio(problem.population, sizes, np.nan), **errors.columns()}
     if criteria is not None:
         usual["acv"] = criteria.by_area(sizes)
     usual["bound"] = _binding(problem, sizes, needed)
     if continuous is not None:
-        usual["continuous"] = continuous - problem.earlier
+        usual["continuous"] = continuous - problem.already_sampled
     usual |= _fieldwork(problem, new)
     extra = {name: values for name, values in (columns or {}).items() if name not in usual}
     table = {"population": problem.areas.population, "n": new, **extra, **usual, **(columns or {})}
@@ -100,7 +100,7 @@ def least_note(problem: Problem) -> str:
 def _fieldwork(problem: Problem, new: Ints) -> dict[str, Floats]:
     columns = {}
     if problem.has(Feature.ALREADY_SAMPLED):
-        columns["already_sampled"] = problem.earlier
+        columns["already_sampled"] = problem.already_sampled
     if problem.has(Feature.RESPONSE_RATE):
         columns |= {"response_rate": problem.rate, "respondents": new * problem.rate}
     if problem.has(Feature.DESIGN_EFFECT):

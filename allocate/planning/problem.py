@@ -186,11 +186,11 @@ class Problem(AreaFigures):
                 f"The plan samples {name_some(listed.labels[wrong])}, where the maximum is 0. "
                 "Change one of them."
             )
-        return np.asarray(self.earlier + sizes[~closed])
+        return np.asarray(self.already_sampled + sizes[~closed])
 
     def amount_of(self, sizes: Ints) -> int:
         """What the new units among these sizes use, in `prices.units`."""
-        return int(self.prices.units @ (sizes - self.earlier))
+        return int(self.prices.units @ (sizes - self.already_sampled))
 
     @property
     def amount(self) -> int:
@@ -226,7 +226,7 @@ class Problem(AreaFigures):
         lower = self.lower if lower is None else lower
         cost = self.prices.units
         why = why if (lower > self.lower).any() else _MINIMUM
-        spent = int(cost @ self.earlier)
+        spent = int(cost @ self.already_sampled)
         least, most = int(cost @ lower) - spent, int(cost @ self.upper) - spent
         if self.budget is not None:
             amount = self.prices.affordable(self.budget)

@@ -3,65 +3,58 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 
-from allocate.arrays import Floats
-from allocate.clock import NEVER, Deadline
+from allocate.clock import Deadline
 from allocate.planning.catalog import CONTRASTS, MARGINS, PRECISION
 from allocate.planning.limits import FOR_AREAS, FOR_POPULATION, PrecisionLimits
 from allocate.planning.plan import Optimality, within
 from allocate.planning.precision import Measure
+from allocate.planning.spaces.base import AreaSamples, Space
 from allocate.solvers.resource import gap_between
 
 _CLOSE = 1e-9  # relative: factors on the limits that are nearer count as one
 
-_Sample = TypeVar("_Sample")  # sizes, or two-stage designs
-
 
 @dataclass(frozen=True, eq=False)
-class Tightened(Generic[_Sample]):
-    sample: _Sample
+class Tightened(Generic[AreaSamples]):
+    choice: AreaSamples
     limits: PrecisionLimits  # the tightest that it meets
     optimality: Optimality
     note: str
 
 
 def tighten(
-    stated: PrecisionLimits,
-    start: _Sample,
-    attempt: Callable[[PrecisionLimits], tuple[_Sample | None, bool]],
-    variance: Callable[[_Sample], Floats],
-    deadline: Deadline = NEVER,
-) -> Tightened[_Sample]:
+    space: Space[AreaSamples], stated: PrecisionLimits, start: AreaSamples, deadline: Deadline
+) -> Tightened[AreaSamples]:
     """The sample of the given size that meets the tightest limits. `start` meets the stated ones.
 
-    `attempt` gives a sample that meets some limits, or None and whether it is certain that none
-    does. After the `deadline`, a gap of 0.1% ends the search.
+    Where attempts are slow, a gap of 0.1% ends the search after the `deadline`.
     """
 
     def least_factor(
         fixed: PrecisionLimits, moving: PrecisionLimits
-    ) -> tuple[_Sample, float, float]:
+    ) -> tuple[AreaSamples, float, float]:
         """The sample, its factor on the moving limits, and a factor that is out of reach."""
         best = start
         low = 0.0
         bound = 0.0
-        high = moving.usage(variance(start))
+        high = moving.usage(space.variance(start))
         step = 0
         while low < high * (1 - 2 * _CLOSE):
             step += 1
             # The best so far is often the optimum, which a try just below it proves.
             factor = high * (1 - _CLOSE) if step % 4 == 0 else (low + high) / 2
-            found, certain = attempt(fixed & moving.times(factor))
-            if found is not None and (reached := moving.usage(variance(found))) < high:
+            found, certain = space.attempt(fixed & moving.times(factor), deadline)
+            if found is not None and (reached := moving.usage(space.variance(found))) < high:
                 best = found
                 high = reached
             else:
                 low = factor
                 bound = factor if certain else bound
-            if deadline.passed and low > 0.999 * high:
+            if space.slow_attempts and deadline.passed and low > 0.999 * high:
                 break
         return best, high, high if bound >= high * (1 - 2 * _CLOSE) else bound
 

@@ -12,14 +12,15 @@ from allocate.data.constraints import Constraints
 from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.methods.dispatch import keeping_options
-from allocate.methods.pareto import two_stage
 from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
+from allocate.methods.pareto.search import search_in
 from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.limits import MET
 from allocate.planning.merge import Data
 from allocate.planning.problem import Problem
+from allocate.planning.spaces import space_of
 from allocate.solvers.nsga2 import balanced_point, evolve
 
 __all__ = ["Front", "pareto_front"]
@@ -119,7 +120,7 @@ def pareto_front(
         raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
     if problem.has(Feature.CLUSTERS) and (worst_area or extra):
         raise InputError("A two-stage front has two criteria only. Leave out the further ones.")
-    trade = two_stage.trade_off(problem, model, variable_weights, seed_of(rng))
+    trade = search_in(space_of(problem), model, variable_weights, seed_of(rng)).trade_off()
     sizes, gaps, middle = trade.points(points, int(bounded == "mean"), progress, weights, scale)
     options: dict[str, Any] = {"n": n, "points": points, "bounded": bounded, "scale": scale}
     options["weights"] = None if weights is None else list(weights)
@@ -157,7 +158,9 @@ def _scorer(
             values.append(criteria.by_area(sizes)[counted].max())
         for name, objective in extra.items():
             values.append(
-                float(objective(pd.Series(sizes - problem.earlier, problem.labels, name="n")))
+                float(
+                    objective(pd.Series(sizes - problem.already_sampled, problem.labels, name="n"))
+                )
             )
             if not np.isfinite(values[-1]):
                 raise InputError(f"The objective '{name}' gave {values[-1]}. It must be finite.")

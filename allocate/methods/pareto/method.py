@@ -9,15 +9,14 @@ from allocate.data.constraints import Constraints
 from allocate.design.streams import seed_of
 from allocate.errors import InputError
 from allocate.methods.dispatch import keeping_options
-from allocate.methods.pareto import two_stage
-from allocate.methods.pareto.least_cost import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import require_size
-from allocate.methods.pareto.two_stage_problem import TwoStagePareto
+from allocate.methods.pareto.search import search_in
 from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
+from allocate.planning.spaces import space_of
 
 
 @keeping_options(PARETO)
@@ -107,20 +106,16 @@ def pareto(
         )
     if points is not None and point is None:
         raise InputError("`points=` says which front `point=` counts on. Give `point=` as well.")
+    search = search_in(space_of(problem), model, variable_weights, seed)
     if not problem.sized and point is None:
-        if problem.has(Feature.CLUSTERS):
-            return two_stage.least_plan(problem, model, variable_weights, seed)
-        trade, best = least_sizes(problem, model, variable_weights, seed)
-        return trade.plan(best.sizes, within(best.gap))
-    trade = two_stage.trade_off(require_size(problem), model, variable_weights, seed)
+        return search.least_plan()
+    require_size(problem)
+    trade = search.trade_off()
     chosen: dict[str, Any] = {"weights": None if weights is None else list(weights), "scale": scale}
     if point is not None:
         sizes, gaps, _ = trade.points(points or 48, 1, None, weights, scale)
         row = whole_number(point, "The point", most=len(sizes)) - 1
         return trade.plan(sizes[row], within(gaps[row]), point=point, points=points, **chosen)
     best = trade.choose(weights, scale)
-    if isinstance(trade, TwoStagePareto):
-        two_stage.require_margins(trade, best.sizes, weights, scale)
-    else:
-        require_margins(trade, best.sizes, model, weights, scale)
+    search.require_margins(trade, best.sizes, weights, scale)
     return trade.plan(best.sizes, within(best.gap), **chosen)

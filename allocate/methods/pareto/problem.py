@@ -17,7 +17,7 @@ from allocate.methods.pareto.notes import DIRECT, ON_MODEL, ONE_AREA, census_not
 from allocate.methods.pareto.points import front_points
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import MET, PrecisionLimits
-from allocate.planning.make_plan import make_plan
+from allocate.planning.make_plan import ModelCriteria, make_plan
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.problem import Problem
 from allocate.solvers.resource import Resource, Solution
@@ -40,21 +40,6 @@ class ParetoProblem:
     seed: int
     models: PlanningModels
     aim: str | None = None  # what a plan is optimal for, unless that is the two criteria
-
-    @classmethod
-    def of(
-        cls,
-        problem: Problem,
-        model: Models | None,
-        variable_weights: VariableWeights,
-        seed: int,
-        n: float | None = None,
-    ) -> "ParetoProblem":
-        """On the criterion that suits the request, with a warning unless that is the paper's."""
-        found = ParetoProblem.on_model(problem, model, variable_weights, seed, n)
-        found = found.or_direct() if problem.sized else found
-        found.warn_of_its_criterion()
-        return found
 
     @staticmethod
     def on_model(
@@ -165,11 +150,15 @@ class ParetoProblem:
 
     def columns(self, sizes: Ints) -> dict[str, Ints]:
         """What is to be drawn, for one row of sizes or several."""
-        return {"n": sizes - self.problem.earlier}
+        return {"n": sizes - self.problem.already_sampled}
 
     def values(self, sizes: Ints) -> Floats:
         """(K, 2): the two criteria of each row of sizes."""
         return self.criteria.of_each(sizes)
+
+    def criteria_of(self, choice: Any) -> tuple[ModelCriteria, Mapping[str, Any]]:
+        """The criteria of any choice in the space, and the options that its plan records."""
+        return self.criteria, self.options
 
     def place(self, design: Design) -> tuple[float, float]:
         """The two criteria of any allocation."""

@@ -1,6 +1,8 @@
 """`pareto` in two stages: at a given size, or at the least cost that meets the limits."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,11 +11,10 @@ from allocate.errors import InfeasibleError
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ACV_LIMITS, ParetoProblem, VariableWeights
 from allocate.methods.pareto.two_stage_problem import EffectiveSizes, TwoStagePareto
-from allocate.planning.catalog import Feature
+from allocate.planning.catalog import PRECISION
 from allocate.planning.limits import MET
 from allocate.planning.plan import NO_CLAIM, Plan, within
-from allocate.planning.problem import Problem
-from allocate.planning.two_stage.problem import TwoStageProblem
+from allocate.planning.spaces.two_stages import TwoStages
 from allocate.solvers.bisection import first_true_above
 from allocate.solvers.dynamic import minimise
 from allocate.solvers.knapsack.sum_limits import least_amount
@@ -23,65 +24,79 @@ from allocate.solvers.scalarise import Bounded
 _ROUNDS = 5  # of calibrating the model at the size found
 
 
-def trade_off(
-    problem: Problem, model: Models | None, variable_weights: VariableWeights, seed: int
-) -> ParetoProblem:
-    """The two criteria of a problem with n or a budget, in one stage or two as it asks."""
-    if not problem.has(Feature.CLUSTERS):
-        return ParetoProblem.of(problem, model, variable_weights, seed)
-    sizes = EffectiveSizes(stages := TwoStageProblem.of(problem))
-    n = sizes.respondents_at(stages.amount(sizes.offer, sizes.offer.cheapest()))
-    trade = TwoStagePareto.on_sizes(sizes, model, variable_weights, seed, n).or_direct()
-    trade.warn_of_its_criterion()
-    return trade
+class TwoStageSearch:
+    def __init__(
+        self, space: TwoStages, model: Models | None, weights: VariableWeights, seed: int
+    ) -> None:
+        self._space = space
+        self._sizes = EffectiveSizes(space.stages)
+        self._model = model
+        self._weights = weights
+        self._seed = seed
 
+    def _at(self, n: float) -> TwoStagePareto:
+        return TwoStagePareto.on_sizes(self._sizes, self._model, self._weights, self._seed, n)
 
-def require_margins(
-    trade: TwoStagePareto, sizes: Ints, weights: Sequence[float] | None, scale: str | None
-) -> None:
-    """Refuse designs that miss a margin for the population, and name the size that meets it."""
-    if not trade.meets_margins(sizes):
-        needed = _amount_for_margins(trade, trade.criteria.amount + 1, weights, scale)
-        raise trade.criteria.sizes.stages.too_small(needed, "By 'pareto', the limits")
+    def trade_off(self) -> ParetoProblem:
+        sizes = self._sizes
+        amount = sizes.stages.amount(sizes.offer, sizes.offer.cheapest())
+        trade = self._at(sizes.respondents_at(amount)).or_direct()
+        trade.warn_of_its_criterion()
+        return trade
 
+    def on_model(self) -> ParetoProblem:
+        """The areas' own limits narrow the options, as long as the amount can meet them."""
+        amount = self._space.amount
+        with suppress(InfeasibleError):
+            trade = self._at(self._sizes.respondents_at(amount)).at(amount)
+            if trade.criteria.first.cost.sum() <= amount:
+                return trade
+        unlimited = replace(self._sizes.stages, problem=self._space.problem.without(PRECISION))
+        sizes = EffectiveSizes(unlimited)
+        n = sizes.respondents_at(amount)
+        return TwoStagePareto.on_sizes(sizes, self._model, self._weights, self._seed, n).at(amount)
 
-def least_plan(
-    problem: Problem, model: Models | None, variable_weights: VariableWeights, seed: int
-) -> Plan:
-    """Unless the model is given, this never costs more than direct estimates would need."""
-    sizes = EffectiveSizes(TwoStageProblem.of(problem))
-    n = max(10.0 * len(problem.labels), 100.0)
-    found = []
-    refusal = None
-    for rounds_left in reversed(range(_ROUNDS)):
-        trade = TwoStagePareto.on_sizes(sizes, model, variable_weights, seed, n)
-        try:
-            found = [(trade, _least(trade))]
-        except InfeasibleError as error:
-            refusal = error
-            break
-        reached = max(sizes.respondents(found[0][1].options), len(problem.labels) + 10.0)
-        if model is not None or abs(reached - n) <= 0.02 * n:
-            break
-        # A cautious model asks for less as n grows, so later steps go half way.
-        n = reached if rounds_left == _ROUNDS - 1 else float(np.sqrt(reached * n))
-    if model is None and problem.features & ACV_LIMITS:
-        try:
-            found.append((direct := trade.direct(), _least(direct)))
-        except InfeasibleError as error:
-            refusal = refusal or error
-    if not found:
-        assert refusal is not None
-        raise refusal
-    trade, least = min(found, key=lambda pair: pair[1].value)
-    trade.warn_of_its_criterion()
-    trade = trade.at(int(least.value))
-    chosen = trade.criteria.options.sizes_of(least.options)
-    if trade.meets_margins(chosen):
-        return trade.as_least().plan(chosen, within(least.gap))
-    trade = trade.at(_amount_for_margins(trade, int(least.value)))
-    note = f"This is the {problem.least_word} sample found at which 'pareto' meets the limits."
-    return trade.plan(trade.choose().sizes, NO_CLAIM, [note])
+    def require_margins(
+        self, trade: TwoStagePareto, sizes: Ints, weights: Sequence[float] | None, scale: str | None
+    ) -> None:
+        if not trade.meets_margins(sizes):
+            needed = _amount_for_margins(trade, trade.criteria.amount + 1, weights, scale)
+            raise self._space.too_small(needed, "By 'pareto', the limits")
+
+    def least_plan(self) -> Plan:
+        problem = self._space.problem
+        n = max(10.0 * len(problem.labels), 100.0)
+        found = []
+        refusal = None
+        for rounds_left in reversed(range(_ROUNDS)):
+            trade = self._at(n)
+            try:
+                found = [(trade, _least(trade))]
+            except InfeasibleError as error:
+                refusal = error
+                break
+            reached = max(self._sizes.respondents(found[0][1].options), len(problem.labels) + 10.0)
+            if self._model is not None or abs(reached - n) <= 0.02 * n:
+                break
+            # A cautious model asks for less as n grows, so later steps go half way.
+            n = reached if rounds_left == _ROUNDS - 1 else float(np.sqrt(reached * n))
+        if self._model is None and problem.features & ACV_LIMITS:
+            try:
+                found.append((direct := trade.direct(), _least(direct)))
+            except InfeasibleError as error:
+                refusal = refusal or error
+        if not found:
+            assert refusal is not None
+            raise refusal
+        trade, least = min(found, key=lambda pair: pair[1].value)
+        trade.warn_of_its_criterion()
+        trade = trade.at(int(least.value))
+        chosen = trade.criteria.options.sizes_of(least.options)
+        if trade.meets_margins(chosen):
+            return trade.as_least().plan(chosen, within(least.gap))
+        trade = trade.at(_amount_for_margins(trade, int(least.value)))
+        note = f"This is the {problem.least_word} sample found at which 'pareto' meets the limits."
+        return trade.plan(trade.choose().sizes, NO_CLAIM, [note])
 
 
 def _least(trade: TwoStagePareto) -> Choice:

@@ -23,7 +23,7 @@ from allocate.models.mse import Model
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.plan import Optimality, Plan
-from allocate.planning.two_stage.limits import require_reachable, within_areas
+from allocate.planning.spaces.two_stages import TwoStages, within_areas
 from allocate.planning.two_stage.listing import PSUS, TAKE, UNITS
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
@@ -48,7 +48,7 @@ class EffectiveSizes:
     @cached_property
     def margins(self) -> PrecisionLimits:
         margins = PrecisionLimits.of(self.stages.problem, MARGINS | CONTRASTS)
-        require_reachable(margins, self.stages)
+        TwoStages(self.stages).require_reachable(margins)
         return margins
 
     @cached_property
@@ -244,6 +244,11 @@ class TwoStagePareto(ParetoProblem):
         detail = np.array([self.chosen(row).detail for row in np.atleast_2d(sizes)])
         rows = {"n": UNITS, "psus": PSUS, "take": TAKE}
         return {name: detail[:, row].reshape(sizes.shape) for name, row in rows.items()}
+
+    def criteria_of(self, choice: Options) -> tuple[Reached, Mapping[str, Any]]:
+        sizes = self.criteria.sizes
+        allocation = Allocation.of_options(sizes.stages, choice)
+        return self.criteria.reached(allocation.variance(sizes.parts)), {}
 
     def place(self, design: Design) -> tuple[float, float]:
         sizes = self.criteria.sizes

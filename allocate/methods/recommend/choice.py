@@ -102,7 +102,7 @@ def within_limits(
             "the maximum."
         )
     needed = min(map(evidence.spent, within_limits(limits, estimators, effort, least=True)))
-    given = problem.resource().amount - int(problem.prices.units @ problem.earlier)
+    given = problem.resource().amount - int(problem.prices.units @ problem.already_sampled)
     raise problem.too_small(max(int(np.ceil(1.02 * needed)), given + 1), "The limits")
 
 

@@ -13,10 +13,9 @@ from allocate.methods.recommend.tuning import Loss
 from allocate.planning.catalog import PRECISION
 from allocate.planning.design_effect import simulated_design
 from allocate.planning.plan import NO_CLAIM, Plan
-from allocate.planning.shares import simple_rules
+from allocate.planning.shares import plan_from, simple_rules
 from allocate.planning.two_stage.plan import Allocation, two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
-from allocate.planning.two_stage.shares import from_shares
 
 _WEIGHTS = {"pareto": None, "pareto 3:1": (3, 1), "pareto 1:3": (1, 3)}
 
@@ -57,7 +56,7 @@ def _rules(request: RecommendProblem) -> Iterator[tuple[str, Plan]]:
     rules = simple_rules(problem)
     for name, shares in rules.items():
         try:
-            yield name, from_shares(shares * problem.rate, problem)
+            yield name, plan_from(shares * problem.rate, problem)
         except AllocateError as error:
             refusals.append(error)
     if len(refusals) == len(rules):

@@ -123,7 +123,7 @@ class Evidence:
     def with_amount(self, amount: int) -> "Evidence":
         """For a problem that gave neither n nor a budget: with this many units, or this cost."""
         problem = self.problem
-        new = max(amount - int(problem.prices.units @ problem.earlier), 1)
+        new = max(amount - int(problem.prices.units @ problem.already_sampled), 1)
         return replace(self, problem=problem.with_amount(new))
 
     def with_floor(self, estimators: Sequence[Estimator]) -> "Evidence":
@@ -143,7 +143,7 @@ class Evidence:
         return replace(self, problem=replace(problem, lower=lower)) if fits else self
 
     def spent(self, strategy: Strategy) -> int:
-        return int(self.problem.prices.units @ (strategy.sizes - self.problem.earlier))
+        return int(self.problem.prices.units @ (strategy.sizes - self.problem.already_sampled))
 
     @property
     def typical_units(self) -> float:

@@ -87,4 +87,4 @@ def matching_size(
         amount = other
         own = error
     bounded = amount in (least, most)
-    return int((found.sizes - problem.earlier).sum()), own / target if bounded else 1.0
+    return int((found.sizes - problem.already_sampled).sum()), own / target if bounded else 1.0

@@ -76,7 +76,7 @@ def _row(evidence: Evidence, role: str, judged: Judged, chosen: Judged) -> dict[
 
 
 def _new_units(evidence: Evidence, strategy: Strategy) -> int:
-    return int((strategy.sizes - evidence.problem.earlier).sum())
+    return int((strategy.sizes - evidence.problem.already_sampled).sum())
 
 
 def _name(estimator: Estimator) -> str:

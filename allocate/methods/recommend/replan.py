@@ -51,7 +51,7 @@ def replan(
     strategy = evidence.strategy(chosen, FORMULA, sizes)
     errors = model.errors(strategy.sizes * 1.0)
     if limits.usage(errors).max() > 1 + 1e-9:
-        earlier = int(resource.cost @ evidence.problem.earlier)
+        earlier = int(resource.cost @ evidence.problem.already_sampled)
         raise evidence.problem.too_small(
             limits.least_resource(model).amount - earlier, "The limits"
         )

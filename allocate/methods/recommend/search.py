@@ -123,5 +123,5 @@ class Search:
         except AllocateError:
             return None
         self.effort.step()
-        sizes = (problem.earlier + plan.sizes.reindex(problem.labels).to_numpy()) * 1.0
+        sizes = (problem.already_sampled + plan.sizes.reindex(problem.labels).to_numpy()) * 1.0
         return judge(evidence, evidence.strategy(_EBLUP, "pareto", sizes), self.effort.final)

@@ -19,7 +19,7 @@ from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import variable_weights_of
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
-from allocate.planning.two_stage.shares import from_shares
+from allocate.planning.shares import plan_from
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within
 
@@ -77,9 +77,9 @@ def _least_error(problem: Problem, weights: Floats) -> Plan:
     none = np.zeros(mean.shape)
     model = Anticipated(problem.population, answering, mean, variance, none, none, none)
     if problem.has(Feature.CLUSTERS):
-        n = from_shares(problem.population, problem).n
+        n = plan_from(problem.population, problem).n
         ones = np.ones_like(problem.lower)
         sizes = model.best(weights, Resource(ones, problem.upper, ones, n, True))
-        return from_shares(sizes * problem.rate, problem)
+        return plan_from(sizes * problem.rate, problem)
     resource = problem.resource()
     return make_plan(problem, round_within(model.best(weights, resource), resource), NO_CLAIM)

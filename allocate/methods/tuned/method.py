@@ -11,9 +11,9 @@ from allocate.data.register import Register
 from allocate.design.streams import seed_of
 from allocate.methods.dispatch import keeping_options
 from allocate.methods.pareto.front_plans import Front, make_front
-from allocate.methods.pareto.least_cost import least_sizes, require_margins
 from allocate.methods.pareto.models import Models
-from allocate.methods.pareto.problem import ParetoProblem, require_size
+from allocate.methods.pareto.one_stage import OneStageSearch
+from allocate.methods.pareto.problem import require_size
 from allocate.methods.tuned.search import StepCounter, Tuner, samples_for
 from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.planning.catalog import TUNED
@@ -200,12 +200,13 @@ def tuned_front(
 
 
 def _tuner(problem: Problem, samples: DriftingSamples, model: Models | None) -> Tuner:
+    search = OneStageSearch(problem, model, None, samples.seed)
     if problem.sized:
-        trade = ParetoProblem.of(problem, model, None, samples.seed)
+        trade = search.trade_off()
         best = trade.choose()
-        require_margins(trade, best.sizes, model)
+        search.require_margins(trade, best.sizes, None, None)
     else:
-        trade, best = least_sizes(problem, model, None, samples.seed)
+        trade, best = search.least_sizes()
         trade = replace(trade, problem=problem.sized_as(best.sizes))
     return Tuner(trade, samples, trade.criteria.settle(best.sizes))
 

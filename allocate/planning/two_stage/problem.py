@@ -40,7 +40,7 @@ class TwoStageProblem:
     @classmethod
     def of(cls, problem: Problem, *, fix_takes: bool = False) -> "TwoStageProblem":
         """`fix_takes` is for a method that cannot choose them: it gets the classical ones."""
-        if problem.earlier.any():
+        if problem.already_sampled.any():
             raise NotApplicableError(
                 "Two stages cannot add to an earlier sample. Leave out `already_sampled=`."
             )
@@ -124,6 +124,11 @@ class TwoStageProblem:
         self.require_variances()
         return self.offer_of(self.components)
 
+    @cached_property
+    def plain_offer(self) -> Offer:
+        """The options with one over their units, for which no variance need be known."""
+        return self.offer_of(None)
+
     def offer_of(self, parts: list[Components] | None) -> Offer:
         """The options with their variances, or without `parts` with one over their units."""
         offer = Listing(self.rules, parts, self.given or None).offer()
@@ -194,11 +199,3 @@ def _classical_takes(problem: Problem, inputs: ClusterInputs) -> Floats:
     takes = below + (below * (below + 1) < real**2)
     room = np.minimum(problem.upper, np.inf if problem.n is None else problem.n // len(least))
     return np.asarray(np.maximum(np.minimum(takes, room // least), np.minimum(least, 2)))
-
-
-def amounts(problem: Problem) -> tuple[Prices, int, int]:
-    """The prices, and the least and the most that a two-stage plan can spend."""
-    stages = TwoStageProblem.of(problem)
-    offer = stages.offer_of(None)
-    prices = stages.money[0] if problem.n is None else problem.prices
-    return prices, int(offer.cheapest().cost.sum()), int(offer.most.sum())

@@ -1,4 +1,4 @@
-"""The smallest or cheapest Pareto plan that meets the limits."""
+"""`pareto` in one stage: at a given size, or at the least cost that meets the limits."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,8 +9,10 @@ from allocate.arrays import Ints
 from allocate.errors import InfeasibleError
 from allocate.methods.pareto.models import Models, respondents
 from allocate.methods.pareto.problem import ACV_LIMITS, ParetoProblem, VariableWeights
+from allocate.planning.catalog import PRECISION
 from allocate.planning.least_size import sized_for
 from allocate.planning.limits import PrecisionLimits
+from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
 from allocate.solvers.bisection import first_true, first_true_above
 from allocate.solvers.dynamic import minimise
@@ -19,37 +21,7 @@ from allocate.solvers.scalarise import Bounded
 from allocate.solvers.tradeoff import Tradeoff
 
 
-def least_sizes(
-    problem: Problem, model: Models | None, variable_weights: VariableWeights, seed: int
-) -> tuple[ParetoProblem, Solution]:
-    """Unless the model is given, this never costs more than direct estimates would need."""
-    search = _LeastCostSearch(problem, model, variable_weights, seed)
-    margins = PrecisionLimits.of(problem, problem.features - ACV_LIMITS)
-    margins.require_reachable()
-    found = search.under_acv_limits() if problem.features & ACV_LIMITS else None
-    if found is None or not margins.met_by(found[1].sizes):
-        sized = sized_for(margins, lambda trial: search.sized(trial).choose().sizes)
-        found = (trade := search.sized(sized)), trade.choose()
-    found[0].warn_of_its_criterion()
-    return found
-
-
-def require_margins(
-    trade: ParetoProblem,
-    sizes: Ints,
-    model: Models | None,
-    weights: Sequence[float] | None = None,
-    scale: str | None = None,
-) -> None:
-    """Refuse sizes that miss a margin for the population, and name the n that meets it."""
-    if not trade.margins.met_by(sizes):
-        search = _LeastCostSearch(
-            trade.problem, model, trade.options["variable_weights"], trade.seed
-        )
-        sized_for(trade.margins, lambda trial: search.sized(trial).choose(weights, scale).sizes)
-
-
-class _LeastCostSearch:
+class OneStageSearch:
     def __init__(
         self, problem: Problem, model: Models | None, weights: VariableWeights, seed: int
     ) -> None:
@@ -59,13 +31,42 @@ class _LeastCostSearch:
         self._seed = seed
         self._fewest = len(problem.labels) + 10.0  # respondents to calibrate for
 
+    def trade_off(self) -> ParetoProblem:
+        trade = self._sized(self._problem)
+        trade.warn_of_its_criterion()
+        return trade
+
+    def on_model(self) -> ParetoProblem:
+        return self._at(self._problem.without(PRECISION))
+
+    def least_plan(self) -> Plan:
+        trade, best = self.least_sizes()
+        return trade.plan(best.sizes, within(best.gap))
+
+    def least_sizes(self) -> tuple[ParetoProblem, Solution]:
+        problem = self._problem
+        margins = PrecisionLimits.of(problem, problem.features - ACV_LIMITS)
+        margins.require_reachable()
+        found = self._under_acv_limits() if problem.features & ACV_LIMITS else None
+        if found is None or not margins.met_by(found[1].sizes):
+            trade = self._sized(sized_for(margins, lambda trial: self._sized(trial).choose().sizes))
+            found = trade, trade.choose()
+        found[0].warn_of_its_criterion()
+        return found
+
+    def require_margins(
+        self, trade: ParetoProblem, sizes: Ints, weights: Sequence[float] | None, scale: str | None
+    ) -> None:
+        if not trade.margins.met_by(sizes):
+            sized_for(trade.margins, lambda trial: self._sized(trial).choose(weights, scale).sizes)
+
     def _at(self, problem: Problem, n: float | None = None) -> ParetoProblem:
         return ParetoProblem.on_model(problem, self._model, self._weights, self._seed, n)
 
-    def sized(self, problem: Problem) -> ParetoProblem:
+    def _sized(self, problem: Problem) -> ParetoProblem:
         return self._at(problem).or_direct()
 
-    def under_acv_limits(self) -> tuple[ParetoProblem, Solution]:
+    def _under_acv_limits(self) -> tuple[ParetoProblem, Solution]:
         problem = self._problem
         start = self._at(problem, max(10.0 * len(problem.labels), 100.0))
         most = problem.upper
@@ -96,7 +97,8 @@ class _LeastCostSearch:
         for rounds_left in (3, 2, 1, 0):
             if (best := _least(trade.as_calibrated(), ceiling)) is None:
                 return None
-            n, before = self._respondents(best.sizes), n
+            before = n
+            n = self._respondents(best.sizes)
             if abs(n - before) <= 0.02 * n or not rounds_left:
                 break
             trade = self._at(self._problem, n)
@@ -106,7 +108,7 @@ class _LeastCostSearch:
     def _by_bisection(self, ceiling: Ints) -> tuple[ParetoProblem, Solution] | None:
         """The cautious model changes with n, so each size is judged under its own."""
         problem = self._problem
-        spent = int(self._problem.prices.units @ self._problem.earlier)
+        spent = int(self._problem.prices.units @ self._problem.already_sampled)
 
         def at(amount: int) -> ParetoProblem:
             sized = replace(problem.with_amount(amount), size_found=True)
