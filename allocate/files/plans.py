@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, replace
+from difflib import get_close_matches
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from allocate.data.areas import unique_areas
 from allocate.data.columns import (
     as_names,
+    column_key,
     complete_numbers,
     find_column,
     refuse_rows,
@@ -20,8 +22,9 @@ from allocate.data.columns import (
 from allocate.data.crossing import with_area_column
 from allocate.data.labels import label_text, name_some
 from allocate.data.totals import find_totals_row
+from allocate.design.design import SELECTION_OPTIONS
 from allocate.design.strata import SizeStrata
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator
 from allocate.files.formats.encoding import to_utf8
 from allocate.files.formats.typed import kind_of
@@ -184,6 +187,7 @@ def _from_table(
 ) -> Plan:
     """A bare table of sizes. `typed` says that text is text, and no number in writing."""
     where = source_of(table)
+    table = _with_selection_headers(table, where)
     stratified = {"stratum", "lower", "variable"} <= set(table.columns)
     if stratified:
         header = "stratum"
@@ -236,6 +240,21 @@ def _from_table(
     ]
     result.attrs = {}
     return Plan(SUPPLIED.name, {}, NO_CLAIM, result.astype(dict.fromkeys(counts, np.int64)))
+
+
+def _with_selection_headers(table: pd.DataFrame, where: str) -> pd.DataFrame:
+    """The selection's columns under their own names, whatever their case or spacing."""
+    keys = [column_key(header) for header in table.columns]
+    known = selection_columns(pd.DataFrame(columns=keys))
+    if twice := [key for key in dict.fromkeys(known) if known.count(key) > 1]:
+        raise InputError(f"{where} has the column {name_some(twice)} twice. Keep one.")
+    options = [f"draw_{option}" for option in SELECTION_OPTIONS]
+    for header, key in zip(table.columns, keys, strict=True):
+        near = get_close_matches(key, options, 1, cutoff=0.85)
+        if near and key not in known:
+            warn(f"{where}: the column '{header}' is not used. If it is '{near[0]}', rename it.")
+    headers = zip(table.columns, keys, strict=True)
+    return table.rename(columns={header: key for header, key in headers if key in known})
 
 
 def _what_is_drawn(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:

@@ -76,3 +76,18 @@ def test_every_selection_survives_a_table(options, suffix):
     plan = opened("selection.json").with_selection(sort=None, reserve=None)
     allocate.save(plan.with_selection(**options), file := io.BytesIO(), format=suffix)
     assert allocate.read_plan(io.BytesIO(file.getvalue())).design.selection_options == options
+
+
+def selection_under(headers):
+    cells = ",street" * (headers.count(",") + 1)
+    text = f"area,n,{headers}\nNorth,3{cells}\nSouth,4{cells}"
+    return allocate.read_plan(io.StringIO(text)).design.selection_options
+
+
+def test_a_selection_is_not_lost_to_the_spelling_of_its_header():
+    for header in ("DRAW_SORT", "Draw Sort", "draw-sort"):
+        assert selection_under(header) == {"sort": ("street",)}
+    with pytest.warns(allocate.AllocateWarning, match="'draw_srot' is not used.*'draw_sort'"):
+        assert selection_under("draw_srot") == {}
+    with pytest.raises(allocate.InputError, match="'draw_sort' twice"):
+        selection_under("draw_sort,Draw Sort")
