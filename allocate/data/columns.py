@@ -1,8 +1,9 @@
-"""Finding columns by name and taking checked numbers from them."""
+"""The roles of columns, finding them by name, and taking checked numbers from them."""
 
 import difflib
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,6 +50,30 @@ SPREADS = ("sd", "cv", "variance", "proportion")
 _NOT_A_VARIABLE = ("cv_max", "cv_target", "cv_area", "total_cost", "total_population", "p_value")
 _AREA_WORDS = re.compile("area|region|district|strat|province|state|county|domain|zone|municipal")
 PERCENT_SUFFIX = re.compile(r"[\s_,]*[(\[]?(%|percent|pct)[)\]]?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that a register was read with, under the names of `read_register`."""
+
+    area: tuple[str, ...] = ("area",)
+    y: tuple[str, ...] = ()  # a header, or `header=level`
+    x: tuple[str, ...] = ()  # the categorical ones too
+    categorical: tuple[str, ...] = ()
+    weight: str | None = None
+    psu: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The roles that are filled, as plain values."""
+        filled = {name: value for name, value in vars(self).items() if value}
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in filled.items()}
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> "Roles":
+        given: dict[str, Any] = {f.name: record[f.name] for f in fields(cls) if record.get(f.name)}
+        for name in given.keys() - {"weight", "psu"}:
+            given[name] = (given[name],) if isinstance(given[name], str) else tuple(given[name])
+        return cls(**given)
 
 
 def source_of(table: pd.DataFrame, default: str = "the table") -> str:

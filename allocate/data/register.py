@@ -11,7 +11,7 @@ from allocate.data.areas import Areas
 from allocate.data.arrange import arrange, moments
 from allocate.data.checks import MAX_COVARIATES
 from allocate.data.clusters import Clusters
-from allocate.data.columns import find_column, numbers, require_column, source_of
+from allocate.data.columns import Roles, find_column, numbers, require_column, source_of
 from allocate.data.covariates import (
     Levels,
     covariate_columns,
@@ -23,7 +23,6 @@ from allocate.data.crossing import AreaColumns, label_columns, with_area_column
 from allocate.data.labels import canonical_order, name_some, value_ranks
 from allocate.data.missing import warn_of_missing_codes
 from allocate.data.record import Record
-from allocate.data.roles import Roles
 from allocate.data.smoothing import Moments
 from allocate.data.units import Units
 from allocate.data.variables import is_binary, split_variable, study_variable, variable_name

@@ -13,14 +13,25 @@ numbers    the text columns that a typed format should get as numbers
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from allocate.data.columns import PERCENT_SUFFIX, as_names, find_column, refuse_rows, source_of
+from allocate.data.areas import Areas
+from allocate.data.columns import (
+    PERCENT_SUFFIX,
+    as_names,
+    column_key,
+    find_column,
+    refuse_rows,
+    source_of,
+)
+from allocate.data.crossing import AreaColumns
 from allocate.data.labels import factorize, is_total_word, label_text
+from allocate.data.register import Register
+from allocate.design.sample import Sample
 from allocate.errors import InputError, warn
 from allocate.files.formats.delimited import read_delimited
 from allocate.files.formats.layout import Choice
@@ -31,6 +42,7 @@ from allocate.files.numbers.notation import MISSING, Fault, parse
 from allocate.files.source import Content, File, Reading, fetch
 
 Source: TypeAlias = File | pd.DataFrame
+Readable: TypeAlias = Source | Register | Areas | Sample
 
 _MOST_TOTALS = 5000
 _COUNTS = ("population", "minimum", "maximum", "already_sampled", "n", "psu_count")
@@ -187,3 +199,33 @@ def _in_percent(values: pd.Series, role: str, where: str, reading: Reading) -> b
         remedy = " If they are fractions, use `cv_unit='fraction'`." if role == "cv" else ""
         warn(f"{where}: values such as {known.max():g} are read as percent.{remedy}")
     return percent
+
+
+def as_source(source: Readable) -> Source:
+    """A result of the library as its table, and anything else as it is."""
+    if isinstance(source, Sample):
+        return source.to_frame()
+    if not isinstance(source, Register | Areas):
+        return source
+    areas = source.areas if isinstance(source, Register) else source
+    table = source.to_frame() if isinstance(source, Register) else source.to_frame().reset_index()
+    if len(areas.area_columns) == 1 and areas.area_columns[0] not in table.columns:
+        table.insert(1, areas.area_columns[0], table["area"])
+    table.attrs["source"] = areas.source
+    return table
+
+
+def among(headers: Sequence[str], names: Iterable[str | None]) -> list[str] | None:
+    """The headers that the names mean, or None if one is absent."""
+    keys = {column_key(name) for name in names if name is not None}
+    found = [header for header in headers if column_key(header) in keys]
+    return found if {column_key(header) for header in found} == keys else None
+
+
+def area_or_default(table: pd.DataFrame, area: AreaColumns) -> AreaColumns:
+    """A table of areas may call its labels `area`, whatever the register calls them."""
+    source = source_of(table)
+    if all(find_column(table.columns, name, source) is not None for name in as_names(area)):
+        return area
+    header = find_column(table.columns, "area", source)
+    return "area" if header is not None and table[header].is_unique else area

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from allocate.data.columns import Roles
 from allocate.data.constraints import Constraints, Limit
-from allocate.data.roles import Roles
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.planning.catalog import PRECISION, Method, line_of, method_named

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import allocate
-from allocate.data.roles import Roles
+from allocate.data.columns import Roles
 
 pytestmark = pytest.mark.filterwarnings("error::allocate.AllocateWarning")
 

@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 from allocate.api.inputs.files import file_options, is_table
 from allocate.api.requests.fields import chosen
 from allocate.api.requests.planning import Request
-from allocate.data.columns import as_names, column_key
-from allocate.data.roles import Roles
+from allocate.data.columns import Roles, as_names, column_key
 from allocate.design.design import Design
 from allocate.files.readers import read_headers
 from allocate.planning.plan import Plan

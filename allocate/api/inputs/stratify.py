@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from allocate.data.columns import require_column, source_of
 from allocate.data.register import Register
 from allocate.files.numbers.column import NumberReader
-from allocate.files.readers.loading import among
 from allocate.files.source import Reading
-from allocate.files.tables import Source, load
+from allocate.files.tables import Source, among, load
 from allocate.methods.stratify.frame import FrameToCut
 
 

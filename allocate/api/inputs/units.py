@@ -9,14 +9,13 @@ import pandas as pd
 from allocate.api.inputs.files import one_or_all
 from allocate.data.areas import Areas
 from allocate.data.cluster_list import size_column
-from allocate.data.columns import column_key, find_column, source_of
+from allocate.data.columns import Roles, column_key, find_column, source_of
 from allocate.data.register import Register
-from allocate.data.roles import Roles
 from allocate.data.variables import split_variable
 from allocate.errors import InputError
 from allocate.files.readers import read_table
-from allocate.files.readers.loading import as_source
 from allocate.files.source import FileOptions
+from allocate.files.tables import as_source
 from allocate.planning.plan import Plan
 
 

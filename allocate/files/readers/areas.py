@@ -37,10 +37,17 @@ from allocate.data.register import Register
 from allocate.data.statistics import with_shares
 from allocate.data.units import Units
 from allocate.errors import InputError, warn
-from allocate.files.readers.loading import Readable, among, area_or_default, as_source
 from allocate.files.readers.options import AreaOptions, split_options
 from allocate.files.source import Reading
-from allocate.files.tables import Source, convert_standard, load
+from allocate.files.tables import (
+    Readable,
+    Source,
+    among,
+    area_or_default,
+    as_source,
+    convert_standard,
+    load,
+)
 
 _FEW_ROWS = 12  # to an area: as many as a table by area and month or age group may have
 

@@ -10,9 +10,8 @@ from allocate.data.columns import COLUMN_OPTIONS, option_of, source_of
 from allocate.data.crossing import AreaColumns
 from allocate.data.labels import name_some
 from allocate.errors import InputError, quietly
-from allocate.files.readers.loading import among
 from allocate.files.source import FileOptions, Reading
-from allocate.files.tables import Source, load
+from allocate.files.tables import Source, among, load
 
 
 class AreaOptions(FileOptions, total=False):

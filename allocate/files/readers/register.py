@@ -13,9 +13,8 @@ from allocate.data.register import Register, build_register
 from allocate.data.variables import is_yes_or_no, refuse_categories, split_variable
 from allocate.errors import InputError
 from allocate.files.numbers.column import NumberReader, release_text
-from allocate.files.readers.loading import Readable, among, as_source
 from allocate.files.source import FileOptions, Reading
-from allocate.files.tables import as_categories, load
+from allocate.files.tables import Readable, among, as_categories, as_source, load
 
 
 def read_register(

@@ -17,9 +17,8 @@ from allocate.data.lookalikes import (
 )
 from allocate.data.totals import subtotal_rows
 from allocate.errors import InputError, warn
-from allocate.files.readers.loading import area_or_default
 from allocate.files.readers.options import AreaOptions, split_options
-from allocate.files.tables import Source, convert_standard, load
+from allocate.files.tables import Source, area_or_default, convert_standard, load
 
 _OF_THE_DATA = ("population", *STATISTICS)
 

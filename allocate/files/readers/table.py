@@ -17,9 +17,8 @@ from allocate.data.crossing import AreaColumns, crossed_columns, label_columns
 from allocate.data.variables import is_yes_or_no, split_variable
 from allocate.errors import InputError
 from allocate.files.numbers.table import type_columns
-from allocate.files.readers.loading import Readable, area_or_default, as_source
 from allocate.files.source import FileOptions, Reading
-from allocate.files.tables import load, with_columns
+from allocate.files.tables import Readable, area_or_default, as_source, load, with_columns
 
 
 def read_table(

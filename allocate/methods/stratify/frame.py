@@ -10,13 +10,12 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.areas import Areas
 from allocate.data.arrange import group_by_area
-from allocate.data.columns import as_names, numbers, refuse_rows, require_column, source_of
+from allocate.data.columns import Roles, as_names, numbers, refuse_rows, require_column, source_of
 from allocate.data.constraints import WHOLE_POPULATION, Constraints, check_cv
 from allocate.data.crossing import label_columns, with_area_column
 from allocate.data.labels import JOIN, is_total_word, label_key, name_some, require_located
 from allocate.data.missing import warn_of_missing_codes
 from allocate.data.register import Register
-from allocate.data.roles import Roles
 from allocate.data.units import list_units
 from allocate.errors import InputError, warn
 from allocate.planning.catalog import STRATIFY, Feature
