@@ -56,7 +56,7 @@ def evolve(
     rng = np.random.default_rng(seed)
     size = max(100, keep)
 
-    class Allocation(Problem):  # type: ignore[misc]
+    class AllocationProblem(Problem):  # type: ignore[misc]
         def _evaluate(self, x: Ints, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
             out["F"], out["G"] = objectives(x.astype(np.int64))
 
@@ -68,7 +68,7 @@ def evolve(
             return Population.new(X=children[[row.tobytes() not in known for row in children]])
 
     count = objectives(seeds[:1])[0].shape[1]
-    problem = Allocation(n_var=seeds.shape[1], n_obj=count, n_ieq_constr=1)
+    problem = AllocationProblem(n_var=seeds.shape[1], n_obj=count, n_ieq_constr=1)
     start = np.unique(np.vstack([seeds, _offspring(seeds, size, resource, rng)]), axis=0)
     algorithm = NSGA2(pop_size=size, sampling=start, mating=Mating(), eliminate_duplicates=False)
     algorithm.setup(problem, termination=("n_gen", generations), seed=seed % 2**32)
