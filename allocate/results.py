@@ -18,9 +18,17 @@ class Shown(ABC):
     @abstractmethod
     def _headline(self) -> str: ...
 
+    def _shown_table(self) -> Any:
+        return self.to_frame()
+
+    def _remarks(self) -> list[str]:
+        """The sentences below the table."""
+        return []
+
     def __repr__(self) -> str:
-        return f"{self._headline()}\n{self.to_frame()}"
+        return "\n".join([self._headline(), str(self._shown_table()), *self._remarks()])
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(max_rows=60, max_cols=20, classes="tex2jax_ignore")
-        return f"<p>{escape(self._headline())}</p>{table}"
+        table = self._shown_table().to_html(max_rows=60, max_cols=20, classes="tex2jax_ignore")
+        remarks = "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks())
+        return f"<p>{escape(self._headline())}</p>{table}{remarks}"

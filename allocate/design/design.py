@@ -148,7 +148,7 @@ class Design:
                 raise InputError("A top-up needs equal probabilities. Leave out `size_measure=`.")
             self.check_adds_at_random("top_up")
         if self.reserve is not None:
-            _reserve_amount(self.reserve)
+            reserve_amount(self.reserve)
             if self.size_measure is not None and not self.is_clustered:
                 raise InputError(
                     "A reserve needs equal probabilities. Leave out `reserve=` and draw more "
@@ -238,12 +238,12 @@ class Design:
         """Reserve units per stratum: none where the sample has none, and at most all the rest."""
         if self.reserve is None:
             return np.zeros_like(sizes)
-        amount, is_share = _reserve_amount(self.reserve)
+        amount, is_share = reserve_amount(self.reserve)
         wanted = np.ceil(sizes * amount - 1e-9) if is_share else amount * (sizes > 0)
         return np.asarray(np.minimum(wanted, population - sizes), dtype=np.int64)
 
 
-def _reserve_amount(reserve: float | str) -> tuple[float, bool]:
+def reserve_amount(reserve: float | str) -> tuple[float, bool]:
     """A number of units or a share of the sample, and whether it is a share."""
     text = str(reserve).strip()
     try:

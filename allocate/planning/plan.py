@@ -16,6 +16,7 @@ from allocate.planning.catalog import line_of
 from allocate.planning.plan_design import (
     SELECTION_NOTE,
     design_of_table,
+    selection_columns,
     selection_note,
     with_selection_of,
 )
@@ -238,6 +239,20 @@ class Plan(Shown):
         from allocate.report.figures import sizes_figure, strata_figure
 
         return strata_figure(self) if SizeStrata.of(self._table) else sizes_figure(self)
+
+    def _shown_table(self) -> pd.DataFrame:
+        """Without the columns of its selection, which `_remarks` puts in words."""
+        return self.to_frame().drop(columns=selection_columns(self._table))
+
+    def _remarks(self) -> list[str]:
+        remarks = [selection_note(self.design)] if selection_columns(self._table) else []
+        found = self.forecast
+        if found is not None and SizeStrata.of(self._table) is not None:
+            errors = f"{found.total_rrmse:.2%} for the population"
+            if len(found.rrmse) > 1:
+                errors += f" and {found.mean_rrmse:.2%} in the average area"
+            remarks.append(f"Forecast with '{found.estimator}': a relative error of {errors}.")
+        return remarks
 
     def _headline(self) -> str:
         words = ("stratum", "strata") if self._table.index.name == "stratum" else ("area", "areas")

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from allocate.data.labels import label_text, name_some
-from allocate.design.design import SELECTION_OPTIONS, Design
+from allocate.data.labels import counted, label_text, name_some
+from allocate.design.design import SELECTION_OPTIONS, Design, reserve_amount
 from allocate.design.strata import SizeStrata
 from allocate.errors import InputError
 
@@ -52,18 +52,29 @@ def with_selection_of(design: Design, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def selection_note(design: Design) -> str:
+    """How the units are selected, and which of a plan's figures allow for that."""
+    options = design.selection_options
+    order = " and then ".join(f"'{name}'" for name in design.sort)
+    by_size = "in clusters that have" if design.is_clustered else "with"
+    start = f", starting at {design.prn_start:g}" if design.prn_start else ""
     ways = {
         "selection": f"by the method '{design.selection}'",
-        "size_measure": f"in proportion to '{design.size_measure}'",
-        "sort": f"systematically along {name_some(design.sort)}",
-        "prn": f"by the permanent random numbers of '{design.prn}'",
-        "reserve": f"with a reserve of {design.reserve}",
-        "top_up": f"with a top-up to {design.top_up} in every area, which adds to the plan's n",
+        "size_measure": f"{by_size} probabilities in proportion to '{design.size_measure}'",
+        "sort": f"systematically in the order of {order}",
+        "prn": f"by the permanent random numbers of '{design.prn}'{start}",
     }
-    listed = ", ".join(words for name, words in ways.items() if name in design.selection_options)
+    parts = [words for name, words in ways.items() if name in options] or ["at random"]
+    stratum = "area" if design.size_strata is None else "stratum"
+    if design.reserve is not None:
+        amount, is_share = reserve_amount(design.reserve)
+        reserve = f"{100 * amount:g}% of the sample" if is_share else counted(int(amount), "unit")
+        where = "cluster" if design.is_clustered else stratum
+        parts.append(f"with a reserve of {reserve} in each {where}")
+    if design.top_up is not None:
+        parts.append(f"with a top-up to {design.top_up} in every area, which adds to the plan's n")
     return (
-        f"{SELECTION_NOTE} {listed}. A forecast or a simulation allows for that. The sizes and the "
-        "plan's other figures were worked out without it."
+        f"{SELECTION_NOTE} {', '.join(parts)}. A forecast or a simulation allows for that. The "
+        "sizes and the plan's other figures were worked out without it."
     )
 
 

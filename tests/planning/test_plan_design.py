@@ -66,3 +66,11 @@ def test_the_forecast_of_size_strata_is_their_design_variance(area, suffix, tmp_
     assert found.forecast.rrmse.index.tolist() == [1, 2, 3]
     allocate.save(found, path := tmp_path / f"plan{suffix}")
     assert allocate.read_plan(path) == found
+
+
+def test_a_printed_plan_has_its_selection_in_words_and_not_in_columns():
+    plan = allocate.equal(allocate.finnish_register("april"), 216)
+    plan = plan.with_selection(sort=["street", "size"], reserve=0.2)
+    for shown in (str(plan), plan._repr_html_().replace("&#x27;", "'")):
+        assert "draw_" not in shown
+        assert "of 'street' and then 'size', with a reserve of 20% of the sample" in shown
