@@ -16,10 +16,10 @@ from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.methods.recommend.choice import judge
-from allocate.methods.recommend.clustered import under
-from allocate.methods.recommend.effort import Effort
+from allocate.methods.recommend.evidence import Effort
 from allocate.methods.recommend.outlook import forecast_of
 from allocate.methods.recommend.request import RecommendProblem
+from allocate.methods.recommend.search import under
 from allocate.methods.recommend.tuning import FORMULA
 from allocate.planning.catalog import PRECISION, RECOMMEND, Feature
 from allocate.planning.merge import Data

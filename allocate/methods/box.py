@@ -23,12 +23,12 @@ def box(
     frame: Data | None = None,
     constraints: Constraints | None = None,
 ) -> Plan:
-    """Neyman's allocation within bounds, exact in whole numbers (Eq. 32-34).
+    """Neyman's allocation within bounds, exact in whole numbers (Keto Eq. 32-34).
 
     ::
 
-        minimise    sum_d deff_d N_d S_d^2 (N_d / m_d - 1),   m_d = n_d * response rate
-        subject to  sum_d n_d = n  (or sum_d cost_d n_d <= budget),  lower_d <= n_d <= upper_d
+        minimise    sum_d deff_d N_d S_d^2 (N_d / (r_d n_d) - 1)
+        subject to  sum_d n_d = n  (or sum_d c_d n_d <= budget),  lower_d <= n_d <= upper_d
 
     This is feasible whenever n lies between the sums of the bounds. Without n or a budget, it is
     the smallest sample, or with costs the cheapest, that meets the limit for the population. Limits

@@ -28,10 +28,10 @@ def costa(
     constraints: Constraints | None = None,
     k: float | None = None,
 ) -> Plan:
-    """k parts proportional and 1 - k parts equal (Costa, Satorra and Ventura 2004; Eq. 27).
+    """k parts proportional and 1 - k parts equal (Costa, Satorra and Ventura 2004; Keto Eq. 27).
 
     n_d is in proportion to k N_d / N + (1 - k) / D, within the bounds. By default k minimises the
-    range max CV_d - min CV_d of the areas' direct estimates (Eq. 29-30).
+    range max CV_d - min CV_d of the areas' direct estimates (Keto Eq. 29-30).
 
     Parameters
     ----------

@@ -19,7 +19,7 @@ def equal(
     frame: Data | None = None,
     constraints: Constraints | None = None,
 ) -> Plan:
-    """The same size in every area (Eq. 26). Needs only the area sizes.
+    """The same size in every area (Keto Eq. 26). Needs only the area sizes.
 
     n_d = clip(s, lower_d, upper_d), with s such that the sizes add up to n, rounded by largest
     remainder. No criterion is optimised. With response rates, the respondents are equal.

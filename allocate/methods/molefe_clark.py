@@ -34,12 +34,13 @@ def molefe_clark(
     priority_total: float = 0.0,
     rho: float | None = None,
 ) -> Plan:
-    """The least weighted error of composite estimates (Molefe and Clark 2015; Eq. 23).
+    """The least weighted error of composite estimates (Molefe and Clark 2015; Keto Eq. 23).
 
-    With P_d = N_d^q times the area's priority, and m_d its effective respondents::
+    With P_d = N_d^q times the area's priority, G the population's priority, and the effective
+    respondents n*_d = r_d n_d / deff_d::
 
-        minimise    sum_d P_d S_d^2 rho (1 - rho) / (1 + (m_d - 1) rho)
-                    + G (sum_d P_d) sum_d S_d^2 (N_d / N)^2 (1 - rho) / m_d
+        minimise    sum_d P_d S_d^2 rho (1 - rho) / (1 + (n*_d - 1) rho)
+                    + G (sum_d P_d) sum_d S_d^2 (N_d / N)^2 (1 - rho) / n*_d
         subject to  sum_d n_d = n  (or a budget),  lower_d <= n_d <= upper_d, in whole numbers
 
     Precision limits refer to direct estimates. Those for the areas raise the lower bounds.

@@ -28,11 +28,11 @@ def nlp(
     constraints: Constraints | None = None,
     time_limit: float = 30.0,
 ) -> Plan:
-    """The cheapest whole sizes whose direct estimates meet every limit (Eq. 31).
+    """The cheapest whole sizes whose direct estimates meet every limit (Keto Eq. 31).
 
     This is the problem of Choudhry, Rao and Hidiroglou (2012), and of Bethel::
 
-        minimise    sum_d cost_d n_d
+        minimise    sum_d c_d n_d
         subject to  sum over the areas d of a domain of V_d(n_d) <= that domain's limit,
                     for every domain and variable, and lower_d <= n_d <= upper_d
 

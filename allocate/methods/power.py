@@ -22,9 +22,9 @@ def power(
     constraints: Constraints | None = None,
     q: float = 0.5,
 ) -> Plan:
-    """Sizes in proportion to CV_d Y_d^q times the area's priority (Bankier 1988).
+    """Sizes in proportion to (S_d / Ybar_d) Y_d^q times the area's priority (Bankier 1988).
 
-    In real numbers, and with equal priorities, these minimise the sum of (Y_d^q CV(estimate_d))^2
+    In real numbers, and with equal priorities, these minimise the sum of (Y_d^q CV_d)^2
     for a given n. They are kept within the bounds and rounded by largest remainder.
 
     Parameters

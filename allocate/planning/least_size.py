@@ -27,8 +27,8 @@ def large_enough(
     problem = space.problem
     if not limits and mean_cv is None:
         return space
-    space.require_reachable(limits, mean_cv)
     least, most = space.amounts_to_try(limits)
+    space.require_reachable(limits, mean_cv)
 
     def meets(trial: Space[AreaSamples]) -> bool:
         variance = space.variance(choose(trial))

@@ -135,7 +135,7 @@ class PrecisionLimits:
             missed.append((area, errors[v, d]))
         reached = zip(self.domains, self.domain_errors(errors**2), strict=True)
         missed += [(domain, se) for domain, se in reached if se > domain.se * SLACK]
-        return sorted(missed, key=lambda miss: -miss[1] / miss[0].se)
+        return sorted(missed, key=lambda pair: -pair[1] / pair[0].se)
 
     def require_reachable(self) -> None:
         if self:

@@ -36,8 +36,10 @@ def pareto(
 ) -> Plan:
     """The best compromise between the model's errors for the population and for the areas.
 
-    From Keto, Hakanen and Pahkinen (2018), Eq. 10-17. With AMSE_d the approximate MSE of the EBLUP
-    of an area's total, F1 = sqrt(sum_d AMSE_d) / Y and F2 the mean of sqrt(AMSE_d) / Y_d::
+    From Keto, Hakanen and Pahkinen (2018), Eq. 10-17. AMSE_d = g1 + 2 g3 + g4 is the approximate
+    MSE of the EBLUP of an area's total::
+
+        F1 = sqrt(sum_d AMSE_d) / Y,    F2 = sum_d ACV_d / D,    ACV_d = sqrt(AMSE_d) / Y_d
 
         minimise    the distance from (F1, F2) to (min F1, min F2)
         subject to  sum_d n_d = n  (or a budget),  lower_d <= n_d <= upper_d, in whole numbers

@@ -8,13 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Progress
-from allocate.data.checks import positive_number
+from allocate.data.checks import positive_number, whole_number
+from allocate.data.labels import name_some
 from allocate.design.design import Design
 from allocate.errors import InfeasibleError, InputError, warn
 from allocate.methods.pareto.acv import AcvCriteria, DirectCriteria
 from allocate.methods.pareto.models import Models, PlanningModels, respondents
-from allocate.methods.pareto.notes import DIRECT, ON_MODEL, ONE_AREA, census_note
-from allocate.methods.pareto.points import front_points
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import MET, PrecisionLimits
 from allocate.planning.make_plan import ModelCriteria, make_plan
@@ -23,6 +22,22 @@ from allocate.planning.problem import Problem
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.scalarise import Bounded, Distance
 from allocate.solvers.tradeoff import Tradeoff
+
+MAX_POINTS = 1000
+COMPLETE_AREAS = 30
+COMPLETE_N = 1000
+COMPLETE_POINTS = 100_000
+"""The largest problem whose whole front is listed."""
+
+DIRECT = (
+    "Direct estimates meet the CV limits with a smaller sample than the model asks for, so the "
+    "plan is made on their CVs, and its ACVs are those CVs."
+)
+ON_MODEL = (
+    "The CV limits hold for the model's criterion (ACV), which counts on borrowing from the other "
+    "areas. For direct estimates that meet them, use `method='nlp'`."
+)
+ONE_AREA = "One area can borrow from no other, so its ACV is the CV of its direct estimate."
 
 ACV_LIMITS = frozenset({Feature.CV_AREA, Feature.CV_MEAN, Feature.CV_TOTAL})
 
@@ -293,3 +308,61 @@ def require_size(problem: Problem) -> Problem:
     if not problem.sized:
         raise InputError("A front and its points need `n=` or `budget=`.")
     return problem
+
+
+def census_note(problem: Problem, sizes: Ints, needed: Ints) -> list[str]:
+    """For the areas that the criteria take whole, at a size that stands out."""
+    whole = sizes == problem.population
+    if whole.all():
+        return []
+    chosen = whole & (sizes > needed) & (sizes > 1.25 * np.median(sizes[~whole]))
+    if not chosen.any():
+        return []
+    return [
+        f"The plan takes {name_some(problem.labels[chosen])} whole, as an area's error "
+        "falls fastest over its last units. For a more even sample, give `maximum=`."
+    ]
+
+
+def front_points(
+    tradeoff: Tradeoff,
+    resource: Resource,
+    criteria: AcvCriteria,
+    count: int | str,
+    axis: int,
+    wanted: Sequence[Solution],
+    progress: Progress | None,
+) -> tuple[Ints, Floats, Floats]:
+    """Sizes (m, D), gaps (m,) and criteria (m, 2) of `count` points, the `wanted` among them."""
+    if count == "all":
+        sizes = _complete(tradeoff, resource, progress)
+        return sizes, np.zeros(len(sizes)), criteria.of_each(sizes)
+    count = whole_number(count, "The number of points", least=3, most=MAX_POINTS)
+    found = tradeoff.spread(count, axis, progress)
+    values = np.array([criteria.of(point.sizes) for point in found])
+    for extra in wanted:
+        place = criteria.of(extra.sizes)
+        away = np.abs(values / np.maximum(place, 1e-300) - 1).max(axis=1)
+        if away.min() > 1e-11 and len(found) > 1:
+            if len(found) == count:  # it takes the place of its nearest inner neighbour
+                away[[values[:, 0].argmin(), values[:, 0].argmax()]] = np.inf
+                away[[point in wanted for point in found]] = np.inf
+                found.pop(row := int(away.argmin()))
+                values = np.delete(values, row, axis=0)
+            found = [*found, extra]
+            values = np.vstack([values, place])
+    return np.array([p.sizes for p in found]), np.array([p.gap for p in found]), values
+
+
+def _complete(tradeoff: Tradeoff, resource: Resource, progress: Progress | None) -> Ints:
+    lower, upper = resource.reachable()
+    spare = (resource.amount - resource.cost @ lower) / resource.cost.mean()
+    small = np.count_nonzero(upper > lower) <= COMPLETE_AREAS and spare <= COMPLETE_N
+    sizes = tradeoff.complete(COMPLETE_POINTS, progress) if small else None
+    if sizes is None:
+        raise InputError(
+            f"The complete front is too large to list. The limits are {COMPLETE_AREAS} areas, "
+            f"{COMPLETE_N:,} units above the minimum sizes and {COMPLETE_POINTS:,} points. "
+            "Ask for a number of points instead, such as `points=200`."
+        )
+    return sizes

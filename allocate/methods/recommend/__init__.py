@@ -1,7 +1,12 @@
-"""Choosing the sizes and the estimator together.
+"""Choosing the sizes and the estimator together. `method.py` has the whole course.
 
-`method.py` has the whole course. A `Request` lists the candidate estimators. `Evidence` gives any
-strategy's errors on simulated next waves. `Search` finds the strategies that contend, starting from
-the closed form in `anticipated.py`. `choice.py` picks one on fresh replicates, and `outlook.py` and
-`reasons.py` say what to expect of it, and why it was picked.
+request.py      the problem, and the real or synthetic units that strategies are tried on
+candidates.py   the estimators that suit them
+evidence.py     any strategy's errors on simulated next waves
+anticipated.py  the same errors in closed form, which give the first sizes
+tuning.py       sizes for one estimator at a given n; limits.py, at given limits
+search.py       the strategies that contend, in one stage or two
+choice.py       the pick among them, on fresh replicates
+outlook.py      what to expect of the pick; reasons.py, why it was picked
+replan.py       plans from the closed form alone
 """

@@ -5,8 +5,9 @@ is off by b. With f = n / N, its error in the area's mean has the MSE
 
     (1 - f)^2 [(1 - gamma)^2 (b^2 + L^2 / P) + gamma^2 s^2 / n] + (1 - f) s^2 / N,
 
-where L^2 / P comes from estimating the general level, which all areas share. A design-based
-estimator has k = 0. This gives sizes to start from; the simulation then has the last word.
+where L^2 / P comes from estimating the general level, which all areas share: L is the area's
+loading on that level, and P the precision of its estimate. s^2 is the residuals' variance.
+A design-based estimator has k = 0. This gives sizes to start from, which the simulation corrects.
 """
 
 from collections.abc import Sequence
@@ -31,15 +32,15 @@ class Anticipated:
     answering: Floats  # (D,) effective respondents per invitation
     mean: Floats  # what an error is a share of; infinite where the area does not count
     variance: Floats  # s^2
-    miss: Floats  # b^2
+    squared_bias: Floats  # b^2
     prior_units: Floats  # k
     loading: Floats  # L
     correction: Floats | float = 1.0  # (V, D + 1): simulated errors over these
 
     def errors(self, sizes: Floats) -> Floats:
         """(V, D + 1) relative errors, the population last."""
-        own, pull, precision = self._terms(sizes)
-        return self._errors(own, pull, own @ self.population**2, *self._shared(pull, precision))
+        mse, slope, precision = self._terms(sizes)
+        return self._errors(mse, slope, mse @ self.population**2, *self._shared(slope, precision))
 
     def corrected(self, sizes: Floats, simulated: Floats) -> "Anticipated":
         """Scaled so that it gives the simulated errors at these sizes."""
@@ -47,42 +48,42 @@ class Anticipated:
         return replace(self, correction=ratio(simulated, plain, 1.0))
 
     def _terms(self, sizes: Floats) -> tuple[Floats, Floats, Floats]:
-        """Per area: the MSE at a known level, how much that level counts, and its part of P."""
+        """Per area: the MSE at a known level, its slope in that level, and its part of P."""
         n = np.maximum(sizes * self.answering, 1e-3)
-        unseen = (1 - n / self.population).clip(0)
+        unsampled = (1 - n / self.population).clip(0)
         gamma = n / (n + self.prior_units)
-        own = unseen**2 * ((1 - gamma) ** 2 * self.miss + gamma**2 * self.variance / n)
-        own += unseen * self.variance / self.population
+        mse = unsampled**2 * ((1 - gamma) ** 2 * self.squared_bias + gamma**2 * self.variance / n)
+        mse += unsampled * self.variance / self.population
         precision = ratio(self.loading**2 * gamma * self.prior_units, self.variance)
-        return own, unseen * (1 - gamma) * self.loading, precision
+        return mse, unsampled * (1 - gamma) * self.loading, precision
 
-    def _shared(self, pull: Floats, precision: Floats) -> tuple[Floats, Floats]:
-        return pull @ self.population, precision.sum(axis=1)
+    def _shared(self, slope: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        return slope @ self.population, precision.sum(axis=1)
 
     def _errors(
-        self, own: Floats, pull: Floats, all_own: Floats, all_pull: Floats, precision: Floats
+        self, mse: Floats, slope: Floats, total_mse: Floats, total_slope: Floats, precision: Floats
     ) -> Floats:
-        areas = np.sqrt(own + ratio(pull**2, precision[:, None])) / self.mean
+        areas = np.sqrt(mse + ratio(slope**2, precision[:, None])) / self.mean
         whole = np.where(np.isfinite(self.mean), self.mean, 0.0) @ self.population
-        total = ratio(np.sqrt(all_own + ratio(all_pull**2, precision)), whole)
+        total = ratio(np.sqrt(total_mse + ratio(total_slope**2, precision)), whole)
         return np.asarray(np.column_stack([areas, total]) * self.correction)
 
     def gains(self, sizes: Floats, weights: Floats) -> Floats:
         """(D,): how fast sum(weights * errors) falls with each size."""
-        own, pull, precision = self._terms(sizes)
+        mse, slope, precision = self._terms(sizes)
         step = 1e-4 * np.maximum(sizes, 0.1)
         less = self._terms(sizes - step)
-        shared = [own @ self.population**2, *self._shared(pull, precision)]
-        base = self._errors(own, pull, *shared)
+        shared = [mse @ self.population**2, *self._shared(slope, precision)]
+        base = self._errors(mse, slope, *shared)
         change = (weights * (self._errors(*less[:2], *shared) - base))[:, :-1].sum(axis=0)
         moves = (
-            (less[0] - own) * self.population**2,
-            (less[1] - pull) * self.population,
+            (less[0] - mse) * self.population**2,
+            (less[1] - slope) * self.population,
             less[2] - precision,
         )
         for k, move in enumerate(moves):
             nudged = [*shared[:k], shared[k] * (1 + 1e-6), *shared[k + 1 :]]
-            rise = (weights * (self._errors(own, pull, *nudged) - base)).sum(axis=1)
+            rise = (weights * (self._errors(mse, slope, *nudged) - base)).sum(axis=1)
             change += ratio(rise, 1e-6 * shared[k]) @ move
         return np.asarray(change / step)
 
@@ -105,19 +106,20 @@ class Anticipated:
 
     def least_sizes(self, sizes: Floats, limits: Floats, resource: Resource) -> Floats:
         """For each area the least whole size that meets its limit, with the others as they are."""
-        own, pull, precision = self._terms(sizes)
-        shared = [own @ self.population**2, *self._shared(pull, precision)]
-        low, high = resource.lower.copy(), resource.upper.copy()
+        mse, slope, precision = self._terms(sizes)
+        shared = [mse @ self.population**2, *self._shared(slope, precision)]
+        low = resource.lower.copy()
+        high = resource.upper.copy()
         while (low < high).any():
             middle = (low + high) // 2
             errors = self._errors(*self._terms(middle)[:2], *shared)[:, :-1]
             short = (errors > limits).any(axis=0) & (low < high)
-            low, high = np.where(short, middle + 1, low), np.where(short, high, middle)
+            low = np.where(short, middle + 1, low)
+            high = np.where(short, high, middle)
         return low
 
 
 def anticipate(
-    name: str,
     entry: Entry,
     waves: Sequence[NextWave],
     linear: Sequence[Regression],
@@ -125,13 +127,13 @@ def anticipate(
     answering: Floats,
 ) -> Anticipated:
     """`linear` holds each variable's regression with the identity link."""
-    rows = [_row(name, entry, *pair, drift) for pair in zip(waves, linear, strict=True)]
-    mean, variance, miss, prior_units, loading = np.array(rows).transpose(1, 0, 2)
+    rows = [_row(entry, *pair, drift) for pair in zip(waves, linear, strict=True)]
+    mean, variance, squared_bias, prior_units, loading = np.array(rows).transpose(1, 0, 2)
     size = waves[0].population.sizes.astype(np.float64)
-    return Anticipated(size, answering, mean, variance, miss, prior_units, loading)
+    return Anticipated(size, answering, mean, variance, squared_bias, prior_units, loading)
 
 
-def _row(name: str, entry: Entry, wave: NextWave, linear: Regression, drift: float) -> list[Floats]:
+def _row(entry: Entry, wave: NextWave, linear: Regression, drift: float) -> list[Floats]:
     scores = wave.scores
     units = wave.population.frame.units
     assert units is not None
@@ -139,25 +141,31 @@ def _row(name: str, entry: Entry, wave: NextWave, linear: Regression, drift: flo
     size = wave.population.sizes
     mean = np.where(wave.counted, np.abs(wave.levels), np.inf)
     loading, variance = scores.totals[[Score.LOADING, Score.VARIANCE]] / size
-    news = loading**2 * ((1 - (1 - drift) ** 2) * wave.between + wave.effect_variances)
+    change_variance = loading**2 * ((1 - (1 - drift) ** 2) * wave.between + wave.effect_variances)
     kept = np.where(wave.lasting, 1.0, 1 - drift)
-    if entry.design_based or name in ("regression", "extended"):
+    if not entry.shrinks:
         if entry.covariates:
             variance = np.array(linear.dispersions)[scores.area]
         else:
             squares = units.total(scores.by_record[Score.MEAN] ** 2) / size
             variance = variance + (squares - wave.levels**2).clip(0)
-        miss = news
+        squared_bias = change_variance
         prior_units = np.zeros(len(size))
     elif Need.LEARNT in entry.needs:
-        miss = loading**2 * (2 * drift * wave.between + wave.effect_variances)
-        prior_units = ratio(variance, miss, 1e9)
+        squared_bias = loading**2 * (2 * drift * wave.between + wave.effect_variances)
+        prior_units = ratio(variance, squared_bias, 1e9)
     elif entry.needs:  # a model of positive or 0/1 values, whose area effects are relative
-        miss = (loading * kept * wave.effects) ** 2 + news
+        squared_bias = (loading * kept * wave.effects) ** 2 + change_variance
         prior_units = ratio(variance, loading**2 * scores.regression.effect_variances[-1], 1e9)
     else:
         loading = np.ones(len(size))
         variance = np.array(linear.dispersions)[scores.area]
-        miss = (kept * np.array(linear.effects)[scores.area]) ** 2 + news
+        squared_bias = (kept * np.array(linear.effects)[scores.area]) ** 2 + change_variance
         prior_units = loading * linear.dispersions[-1] / max(linear.effect_variances[-1], 1e-300)
-    return [np.where(mean > 0, mean, np.inf), variance, miss, prior_units.clip(max=1e9), loading]
+    return [
+        np.where(mean > 0, mean, np.inf),
+        variance,
+        squared_bias,
+        prior_units.clip(max=1e9),
+        loading,
+    ]

@@ -5,24 +5,11 @@ from typing import TypeAlias
 
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.estimators.catalog import ESTIMATORS, Need
+from allocate.estimators.catalog import ESTIMATORS, Candidacy
 from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.estimators.suitability import check_suited, unsuited
 
 Wanted: TypeAlias = Estimator | str | Sequence[Estimator | str] | None
-
-BY_SIMPLICITY = (
-    "ht",
-    "hajek",
-    "greg",
-    "eblup",
-    "fay-herriot",
-    "eblup-scaled",
-    "logistic",
-    "eblup-log",
-    "carryover",
-)
-"""The estimators that are considered, from the easiest to explain to the hardest."""
 
 
 def named_estimators(wanted: Estimator | str | Sequence[Estimator | str]) -> list[Estimator]:
@@ -43,15 +30,16 @@ def suited_estimators(
 ) -> list[Estimator]:
     """Those asked for, or else all that suit. `real` unless the register is a `stand_in`."""
     if wanted is None:
-        names = [name for name in BY_SIMPLICITY if _suits(name, register, lists_units, real)]
+        names = [name for name in ESTIMATORS if _suits(name, register, lists_units, real)]
         chosen = [Estimator(name) for name in names]
         if register.clusters is not None:
             # These ignore the weights, so clusters drawn by size can bias their population total.
-            chosen += [Estimator(name, benchmark="direct") for name in ("eblup", "carryover")]
+            unweighted = [name for name, entry in ESTIMATORS.items() if entry.benchmarked_candidate]
+            chosen += [Estimator(name, benchmark="direct") for name in unweighted]
     else:
         chosen = named_estimators(wanted)
         for estimator in chosen:
-            if Need.COORDINATES in ESTIMATORS[estimator.name].needs:
+            if ESTIMATORS[estimator.name].slow:
                 raise InputError(
                     f"'{estimator.name}' is too slow to tune sizes for. Choose another "
                     "`estimator=`."
@@ -62,18 +50,23 @@ def suited_estimators(
 
 
 def _suits(name: str, register: Register, lists_units: bool, real: bool) -> bool:
-    if name not in ESTIMATORS or any(unsuited(name, y, units=lists_units) for y in register.y):
+    tried = {
+        Candidacy.NEVER: False,
+        Candidacy.ALWAYS: True,
+        Candidacy.WITH_COVARIATES: bool(register.covariates),
+        Candidacy.WITH_CLUSTERS: register.clusters is not None,
+        Candidacy.WITH_REAL_UNITS: real,
+    }
+    if not tried[ESTIMATORS[name].candidacy]:
         return False
-    if name == "hajek":  # in one stage it is the same as 'ht'
-        return register.clusters is not None
-    if name == "greg":
-        return bool(register.covariates)
-    # The shape of synthetic values is no evidence for a model of that shape.
-    return real or name in ("ht", "eblup", "fay-herriot", "carryover")
+    return not any(unsuited(name, y, units=lists_units) for y in register.y)
 
 
 def complexity(estimator: Estimator) -> tuple[int, bool]:
-    name = estimator.name
-    if name not in BY_SIMPLICITY:
-        name = "greg" if ESTIMATORS[name].design_based else "eblup"
-    return BY_SIMPLICITY.index(name), estimator.benchmark is not None
+    """Sorts estimators from the easiest to explain to the hardest."""
+    return ESTIMATORS[estimator.name].complexity, estimator.benchmark is not None
+
+
+def design_based_for(covariates: Sequence[str]) -> Estimator:
+    """The textbook estimator that rests on no model, and uses the covariates if there are any."""
+    return Estimator("greg" if covariates else "ht")

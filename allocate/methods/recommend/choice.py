@@ -9,8 +9,7 @@ from allocate.arrays import Floats
 from allocate.errors import InfeasibleError
 from allocate.estimators.estimator import Estimator
 from allocate.methods.recommend.candidates import complexity
-from allocate.methods.recommend.effort import Effort
-from allocate.methods.recommend.evidence import Evidence, Replicates, Strategy
+from allocate.methods.recommend.evidence import Effort, Evidence, Replicates, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.tuning import FIXED, FORMULA, TUNED, Loss, first_sizes, tune
 from allocate.simulation.tally import standard_error
@@ -33,7 +32,7 @@ class Judged:
 
 def judge(evidence: Evidence, strategy: Strategy, replicates: Replicates) -> Judged:
     errors, bias = evidence.errors_and_biases(strategy, replicates)
-    backtest = None if evidence.earlier is None else evidence.backtest(strategy, replicates)
+    backtest = None if evidence.learnt_earlier is None else evidence.backtest(strategy, replicates)
     return Judged(strategy, errors, bias, backtest)
 
 

@@ -18,12 +18,11 @@ from allocate.methods.dispatch import keeping_options
 from allocate.methods.recommend import reasons
 from allocate.methods.recommend.candidates import Wanted
 from allocate.methods.recommend.choice import judge, simplest_of_the_best
-from allocate.methods.recommend.effort import Effort
+from allocate.methods.recommend.evidence import Effort
 from allocate.methods.recommend.outlook import forecast_of, matching_size, outlook_of
-from allocate.methods.recommend.replan import recommended_plan
+from allocate.methods.recommend.replan import recommended_plan, without_simulation
 from allocate.methods.recommend.request import RecommendProblem
 from allocate.methods.recommend.search import Search
-from allocate.methods.recommend.unsimulated import without_simulation
 from allocate.planning.catalog import RECOMMEND
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan

@@ -9,6 +9,7 @@ from allocate.arrays import Ints, ratio
 from allocate.data.labels import name_some
 from allocate.errors import warn
 from allocate.estimators.estimator import Estimator, entry_of
+from allocate.methods.recommend.candidates import design_based_for
 from allocate.methods.recommend.choice import Judged
 from allocate.methods.recommend.evidence import Evidence, Strategy
 from allocate.methods.recommend.search import Contest
@@ -21,20 +22,6 @@ UNMATCHED = 1.05
 """An error this many times the paper's, at the largest sizes, does not match it."""
 
 _RUNNERS_UP = 5
-_HOW = {
-    "ht": "uses each area's own sample and no model",
-    "hajek": "uses each area's own sample and no model",
-    "greg": "corrects each area's own sample with the covariates, and stays design-based",
-    "eblup": "lets an area with a small sample borrow from the other areas",
-    "fay-herriot": "draws each area's direct estimate toward what the other areas suggest",
-    "eblup-scaled": "lets areas borrow from each other, and allows large values to vary more",
-    "logistic": "lets the areas' shares borrow from each other, and keeps them within 0 and 1",
-    "eblup-log": "lets areas borrow from each other on the scale of logarithms",
-    "carryover": (
-        "starts from what the earlier wave knows of each area, and spends the sample on what has "
-        "changed"
-    ),
-}
 _RULES = {
     "equal": "are equal",
     "proportional": "are in proportion to the populations",
@@ -88,7 +75,8 @@ def on_estimator(
 ) -> list[str]:
     estimator = chosen.strategy.estimator
     evidence = contest.loss.evidence
-    how = _HOW.get(estimator.name) or f"is {entry_of(estimator).summary.lower()}"
+    entry = entry_of(estimator)
+    how = entry.in_words or f"is {entry.summary.lower()}"
     if estimator.benchmark == "direct":
         how += ", with the areas scaled to add up to the direct population total"
     among = f"Of the {tried} estimators that {'you named' if restricted else 'suit these data'}"
@@ -107,7 +95,7 @@ def on_estimator(
         )
     notes = [f"Estimate with '{estimator.name}', which {how}. {verdict}"]
     if estimator.learnt is not None and len(evidence.problem.labels) > 1:
-        direct = "greg" if evidence.learnt.covariates else "ht"
+        direct = design_based_for(evidence.learnt.covariates).name
         notes.append(
             "This estimator draws a real change in one area toward the common trend. To study how "
             f"areas change, ask for a design-based one, such as `estimator='{direct}'`."

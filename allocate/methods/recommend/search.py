@@ -1,6 +1,7 @@
 """Finding the strategies that contend, for each kind of request."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +12,19 @@ from allocate.errors import AllocateError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.method import pareto
 from allocate.methods.recommend.choice import Judged, contenders, judge, shortlist, within_limits
-from allocate.methods.recommend.clustered import clustered_contenders, clustered_plans, under
-from allocate.methods.recommend.effort import Effort
-from allocate.methods.recommend.evidence import Evidence, Strategy
+from allocate.methods.recommend.evidence import Effort, Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.request import RecommendProblem, check_workload
 from allocate.methods.recommend.tuning import Loss
-from allocate.planning.catalog import Feature
+from allocate.planning.catalog import PARETO, PRECISION, Feature
+from allocate.planning.design_effect import simulated_design
+from allocate.planning.plan import NO_CLAIM, Plan
+from allocate.planning.shares import plan_from, simple_rules
+from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.problem import TwoStageProblem
+
+_PAPER = PARETO.name  # the rule whose sizes, with the EBLUP, are the paper's strategy
+_WEIGHTS = {_PAPER: None, "pareto 3:1": (3, 1), "pareto 1:3": (1, 3)}
 
 _EBLUP = Estimator("eblup")
 _NEGLIGIBLE_COST = 1.03  # a simpler estimator may need this much more sample
@@ -97,8 +104,8 @@ class Search:
         check_workload(evidence.problem, n)
         effort.units = 2 * n * len(evidence.waves)
         paper = None
-        if "pareto" in plans:
-            strategy = under(evidence, _EBLUP, "pareto", plans["pareto"])
+        if _PAPER in plans:
+            strategy = under(evidence, _EBLUP, _PAPER, plans[_PAPER])
             paper = judge(evidence, strategy, effort.final)
         loss = self._loss(evidence, paper)
         return Contest(loss, clustered_contenders(loss, self.estimators, plans, effort), paper)
@@ -124,4 +131,67 @@ class Search:
             return None
         self.effort.step()
         sizes = (problem.already_sampled + plan.sizes.reindex(problem.labels).to_numpy()) * 1.0
-        return judge(evidence, evidence.strategy(_EBLUP, "pareto", sizes), self.effort.final)
+        return judge(evidence, evidence.strategy(_EBLUP, _PAPER, sizes), self.effort.final)
+
+
+def clustered_plans(request: RecommendProblem, seed: int) -> dict[str, Plan]:
+    """The simple rules and points of the front. Limits are met for the direct estimator.
+
+    They give no warnings, as one only is chosen. Its notes say the same.
+    """
+    problem = request.problem
+    with quietly():
+        plans = dict(_rules(request))
+    if not problem.sized:
+        cheapest = min(plans, key=lambda name: plans[name].cost or plans[name].n)
+        return {cheapest: plans[cheapest]}
+    if problem.features & PRECISION:
+        return plans
+    stages = TwoStageProblem.of(problem)
+    for name, weights in _WEIGHTS.items():
+        with suppress(AllocateError), quietly():  # such as an area without cases
+            design = pareto(
+                problem.data,
+                problem.n,
+                frame=request.frame,
+                constraints=problem.constraints,
+                weights=weights,
+                rng=seed,
+            ).design
+            # The paper's criterion only proposes the design, so its figures and notes stay out.
+            plans[name] = two_stage_plan(Allocation.of_design(stages, design), NO_CLAIM)
+    return plans
+
+
+def _rules(request: RecommendProblem) -> Iterator[tuple[str, Plan]]:
+    """Those that can meet the limits; or the first one's reason, if none can."""
+    problem = request.problem
+    refusals = []
+    rules = simple_rules(problem)
+    for name, shares in rules.items():
+        try:
+            yield name, plan_from(shares * problem.rate, problem)
+        except AllocateError as error:
+            refusals.append(error)
+    if len(refusals) == len(rules):
+        raise min(refusals, key=lambda error: getattr(error, "nearest", None) or 0)
+
+
+def under(evidence: Evidence, estimator: Estimator, rule: str, plan: Plan) -> Strategy:
+    sizes = plan.sizes.reindex(evidence.problem.labels).to_numpy()
+    return Strategy(estimator, rule, sizes, simulated_design(plan), plan)
+
+
+def clustered_contenders(
+    loss: Loss, estimators: Sequence[Estimator], plans: dict[str, Plan], effort: Effort
+) -> list[Strategy]:
+    evidence = loss.evidence
+
+    def best_for(on: Effort, estimator: Estimator) -> Strategy:
+        def value(strategy: Strategy) -> float:
+            on.step()
+            return float(loss.of(evidence.errors(strategy, on.search))[0])
+
+        return min((under(evidence, estimator, *named) for named in plans.items()), key=value)
+
+    return effort.map(evidence, best_for, estimators)

@@ -93,7 +93,9 @@ def tune(
 def _directions(evidence: Evidence, estimator: Estimator, sizes: Floats) -> list[Floats]:
     """Toward the areas that are large, that vary most, that the model misses, that have most."""
     model = evidence.anticipated(estimator)
-    relative = [(part / model.mean**2).mean(axis=0) for part in (model.variance, model.miss)]
+    relative = [
+        (part / model.mean**2).mean(axis=0) for part in (model.variance, model.squared_bias)
+    ]
     traits = [
         np.log(v.clip(1e-3 * v.mean() + 1e-300)) for v in (model.population, *relative, sizes)
     ]

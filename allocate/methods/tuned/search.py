@@ -10,16 +10,15 @@ from allocate.clock import Deadline
 from allocate.data.checks import positive_number
 from allocate.data.register import Register
 from allocate.errors import InputError
+from allocate.estimators.catalog import ESTIMATORS
 from allocate.methods.pareto.problem import ParetoProblem
-from allocate.methods.tuned.descent import STEPS, between, descend
-from allocate.methods.tuned.safe_minimum import safe_minimum
+from allocate.methods.tuned.descent import STEPS, between, descend, safe_minimum
 from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.planning.problem import Problem
 from allocate.simulation.drift import AreaEffects, check_drift, measure_drift
 from allocate.simulation.population import Population
 from allocate.simulation.tally import standard_error
 
-_ESTIMATORS = ("eblup", "greg", "ht")
 _SHARES = (1.0, 0.93, 0.85, 0.7, 0.5, 0.25)  # of the way from the Pareto plan to the search's end
 _WORST_AREA = 1.05  # the largest area error, as a multiple of the Pareto plan's
 _FULL_DRIFT = 1.02  # the objective if the effects were all new, as a multiple of the Pareto plan's
@@ -30,8 +29,10 @@ def samples_for(
     problem: Problem, estimator: str, drift: float | None, earlier: Register | None, seed: int
 ) -> DriftingSamples:
     assert problem.register is not None
-    if estimator not in _ESTIMATORS:
-        raise InputError(f"'tuned' cannot tune for '{estimator}'. Choose eblup, greg or ht.")
+    tunable = sorted(name for name, entry in ESTIMATORS.items() if entry.tunable)
+    if estimator not in tunable:
+        choices = f"{', '.join(tunable[:-1])} or {tunable[-1]}"
+        raise InputError(f"'tuned' cannot tune for '{estimator}'. Choose {choices}.")
     drift = check_drift(drift, earlier)
     units = Population.of(problem.register, 0, problem.labels, problem.areas.population)
     if earlier is None:
