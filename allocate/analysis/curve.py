@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.analysis.forecast import expected_errors
-from allocate.analysis.planner import Amounts, Planner
+from allocate.analysis.planner import Amounts, Planner, warn_of_selection_left_out
 from allocate.arrays import Progress, Seed
 from allocate.data.checks import positive_number, whole_number
 from allocate.data.constraints import Constraints
@@ -101,8 +101,8 @@ def precision_curve(
     budgets : sequence of float, optional
         In place of `n`.
     method : str or Plan, optional
-        A method's name, "recommend", or a plan whose method, options and estimator are kept. The
-        default is "pareto", or with a margin "nlp".
+        A method's name, "recommend", or a plan whose method, options, estimator and selection are
+        kept. The default is "pareto", or with a margin "nlp".
     frame, constraints
         As for the method.
     simulate : bool, default True
@@ -114,7 +114,7 @@ def precision_curve(
     progress : callable, optional
         Called with the plans done and the plans in all.
     **options
-        For the method.
+        For the method, and those of `Plan.with_selection`, which only a simulation allows for.
 
     Returns
     -------
@@ -145,6 +145,8 @@ def precision_curve(
         points = _at_limits(planner)
     else:
         points = _at_sizes(planner, n, budget or budgets)
+    if not (simulate and isinstance(data, Register)):
+        warn_of_selection_left_out(planner.selection)
     plans: list[Plan] = []
     for done, (own, size, asked) in enumerate(points, 1):
         try:

@@ -119,6 +119,7 @@ def evaluate(
         found = space.plan(
             Found(choice), NO_CLAIM, criteria=criteria, options=options, notes=notes, seed=seed
         )
+    found = found.with_selection(**as_design(plan).selection_options)
     if isinstance(plan, Plan) and plan.estimator is not None:
         name = "drift" if plan.is_recommended else "estimator"
         kept = {name: plan.options[name]} if name in plan.options else {}
@@ -173,7 +174,7 @@ def with_criteria(
     seed: int,
 ) -> Plan:
     """A design-based method's plan with the planning criteria too, where they exist."""
-    if plan.model is not None or plan.is_recommended or "psus" in plan.to_frame():
+    if plan.model is not None or plan.is_recommended or plan.design.is_clustered:
         return plan
     if model is None and "design_effect" in plan.to_frame():
         return plan  # an `acv` would shift the columns that such a plan has had since 0.1.0

@@ -95,7 +95,7 @@ def forecast(
         intervals=True,
     )
     notes = design_effect_note(factor_of(plan, "design_effect"))
-    if "design_effect" not in plan.to_frame():  # as in an older plan from `stratify`
+    if "design_effect" not in plan.to_frame():  # size strata, where fewer units could empty one
         notes += on_design_effects({plan.method: plan})
     if np.isnan(found.total_rrmse) and (empty := plan.sizes.index[plan.sizes == 0]).size:
         notes.append(

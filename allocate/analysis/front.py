@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocate.analysis.planner import Planner
+from allocate.analysis.planner import Planner, warn_of_selection_left_out
 from allocate.arrays import Progress, Seed
 from allocate.clock import NEVER
 from allocate.data.checks import check_replicates, whole_number
@@ -92,9 +92,13 @@ def recommended_front(
     if isinstance(estimator, Plan):
         if not estimator.is_recommended:
             raise InputError("The plan has no estimator. Make it with `recommend()`.")
+        selection = estimator.recipe.selection
+        warn_of_selection_left_out(selection)
+        forecast = estimator.forecast
+        estimator = estimator.with_selection(**dict.fromkeys(selection))
         planner = Planner.of(estimator, data, frame, constraints, None, {}, seed)
         n = n or (None if planner.constraints.budget else estimator.n)
-        replicates = replicates or (estimator.forecast.replicates if estimator.forecast else None)
+        replicates = replicates or (forecast.replicates if forecast else None)
     else:
         planner = Planner.of(RECOMMEND.name, data, frame, constraints, estimator, {}, seed)
     problem = require_size(replace(planner.problem, n=n, budget=planner.constraints.budget))

@@ -7,8 +7,10 @@ from typing import Any
 
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
+from allocate.design.design import SELECTION_OPTIONS
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator
+from allocate.estimators.survey.design import default_estimator
 from allocate.methods.dispatch import plan_by
 from allocate.methods.recommend.replan import replan
 from allocate.planning.catalog import (
@@ -39,6 +41,7 @@ class Planner:
     estimator: Estimator | None  # that its plans are made for, or judged with
     options: Mapping[str, Any]
     seed: int
+    selection: Mapping[str, Any]  # how the units of its plans are selected
 
     @classmethod
     def of(
@@ -51,20 +54,32 @@ class Planner:
         options: Mapping[str, Any],
         seed: int,
     ) -> "Planner":
-        """A plan stands for its method, with its options and its estimator."""
+        """A plan stands for its method, with its options, its estimator and its selection."""
+        selection = {name: options[name] for name in SELECTION_OPTIONS if name in options}
+        options = {name: value for name, value in options.items() if name not in selection}
         given = Constraints() if constraints is None else constraints
         chosen = None if estimator is None else as_estimator(estimator)
         if isinstance(method, Plan):
             recipe = method.recipe.replay(options=options, estimator=chosen)
             if constraints is None:
                 _warn_of_constraints_left_out(recipe)
-            return cls(recipe.method, data, frame, given, recipe.estimator, recipe.options, seed)
+            selection = {**recipe.selection, **selection}
+            return cls(
+                recipe.method,
+                data,
+                frame,
+                given,
+                recipe.estimator,
+                recipe.options,
+                seed,
+                _given(selection),
+            )
         if method is None:
             margins = features_of(data, frame, given) & (MARGINS | CONTRASTS)
             line = default_method(has_margins=bool(margins))
         else:
             line = method_named(method)
-        return cls(line, data, frame, given, chosen, options, seed)
+        return cls(line, data, frame, given, chosen, options, seed, _given(selection))
 
     @cached_property
     def problem(self) -> Problem:
@@ -119,8 +134,12 @@ class Planner:
 
     def plan(self, n: int | None) -> Plan:
         """At this n, or else by the budget or the limits in the constraints."""
-        if not self.method.chooses_estimator:
-            return self._by_the_method(n)
+        made = (
+            self._for_the_estimator(n) if self.method.chooses_estimator else self._by_the_method(n)
+        )
+        return made.with_selection(**self.selection) if self.selection else made
+
+    def _for_the_estimator(self, n: int | None) -> Plan:
         if unknown := self.options.keys() - set(self.method.keeps):
             raise InputError(
                 f"`{min(unknown)}=` does not apply once the estimator is chosen. Leave it out."
@@ -130,7 +149,7 @@ class Planner:
             n,
             frame=self.frame,
             constraints=self.constraints,
-            estimator=self.estimator or "eblup",
+            estimator=self.estimator or default_estimator(None),
             **self.options,
         )
         return replace(made, options={**made.options, **self.options})
@@ -177,6 +196,21 @@ class Amounts:
     def plan(self, amount: int) -> Plan:
         planner, n = self.request(amount)
         return planner.plan(n)
+
+
+def warn_of_selection_left_out(selection: Mapping[str, Any]) -> None:
+    """For figures that a formula gives, or a simulation that knows only simple random samples."""
+    if selection:
+        named = " and ".join(f"`{name}=`" for name in selection)
+        warn(
+            f"The plan's way of selecting units ({named}) is left out of these figures, which are "
+            "for simple random samples. A forecast of the plan allows for it."
+        )
+
+
+def _given(selection: Mapping[str, Any]) -> dict[str, Any]:
+    """None takes an option of the plan away."""
+    return {name: value for name, value in selection.items() if value is not None}
 
 
 def _warn_of_constraints_left_out(recipe: Recipe) -> None:

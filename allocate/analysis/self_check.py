@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from allocate.analysis.forecast import population_for
-from allocate.arrays import Progress
+from allocate.arrays import Ints, Progress
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.design.design import Design
 from allocate.errors import quietly, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
-from allocate.planning.catalog import PRECISION, SUPPLIED, Feature
-from allocate.planning.design_effect import answering, simulated_design
+from allocate.estimators.survey.design import default_estimator
+from allocate.methods.recommend.candidates import design_based_for
+from allocate.planning.catalog import PRECISION, Feature, line_of
+from allocate.planning.design_effect import simulated_design, with_design_effect
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
@@ -40,20 +42,20 @@ def self_check(
 ) -> Plan:
     """The plan, with a note and a warning if a simple rule has over 5% less error.
 
-    The rules keep the plan's size or cost and its bounds. They are tried with the plan's estimator
-    and with the direct or GREG one. Under precision limits, which a rule need not meet, only the
-    estimator is varied.
+    The rules keep the plan's size or cost, its bounds and its way of selecting units. They are
+    tried with the plan's estimator and with the direct or GREG one. Only the estimator is varied
+    under precision limits, which a rule need not meet, and with clusters or size strata.
     """
     if plan.forecast is None:
         return plan
-    own = as_estimator(estimator or plan.estimator or "eblup")
+    own = as_estimator(estimator or plan.estimator or default_estimator(plan.design))
     seed = plan.seed or 0
     if Need.LEARNT in entry_of(own).needs:  # its forecast allows for drift, so it is not comparable
         return plan
     with quietly():  # the plan has given its warnings
-        problem = Problem.unsized(SUPPLIED, register, frame, constraints).with_size(plan.n, None)
+        problem = Problem.unsized(line_of(plan.method), register, frame, constraints)
     designs = {_SAME: simulated_design(plan)} | _rule_designs(problem, plan)
-    estimators = list(dict.fromkeys([own, Estimator("greg" if register.covariates else "ht")]))
+    estimators = list(dict.fromkeys([own, design_based_for(register.covariates)]))
     units = population_for(register, plan)
     priority = pd.Series(problem.priority, problem.labels)
 
@@ -89,25 +91,33 @@ def self_check(
 
 
 def _rule_designs(problem: Problem, plan: Plan) -> dict[str, Design]:
-    if problem.features & (PRECISION | {Feature.CLUSTERS}):
+    design = plan.design
+    if problem.features & (PRECISION | {Feature.CLUSTERS}) or design.size_strata is not None:
         return {}
     sizes = problem.sizes_of(plan.sizes)
-    if "n" not in plan.options:
+    if design.top_up is not None:  # it is a minimum, and its units count toward the size
+        least = np.minimum(design.top_up, problem.areas.population)
+        sizes = np.maximum(sizes, least)
+        lower = np.maximum(problem.lower, least)
+        problem = replace(problem, lower=lower, upper=np.maximum(problem.upper, least))
+    if "n" in plan.options:
+        problem = problem.with_size(int((sizes - problem.already_sampled).sum()), None)
+    else:
         problem = problem.sized_as(sizes)
     resource = problem.resource()
-    rate = answering(problem.rate, problem.design_effect)
     rules = {
         name: round_within(spend(shares, resource), resource)
         for name, shares in simple_rules(problem).items()
     }
-    return {
-        name: Design(
-            sizes=pd.Series(own, problem.labels).reindex(plan.sizes.index, fill_value=0),
-            response_rate=pd.Series(rate, problem.labels),
-        )
-        for name, own in rules.items()
-        if (own != sizes).any()
-    }
+    population = pd.Series(problem.areas.population, problem.labels)
+
+    def design_of(own: Ints) -> Design:
+        drawn = Design(sizes=pd.Series(own, problem.labels), **design.selection_options)
+        drawn = with_design_effect(drawn, problem.rate, problem.design_effect, population)
+        listed = pd.Series(own, problem.labels).reindex(plan.sizes.index, fill_value=0)
+        return replace(drawn, sizes=listed)
+
+    return {name: design_of(own) for name, own in rules.items() if (own != sizes).any()}
 
 
 def _mean(found: Forecast, priority: pd.Series) -> float:

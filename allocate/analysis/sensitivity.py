@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.analysis.curve import CRITERIA
-from allocate.analysis.planner import Planner
+from allocate.analysis.planner import Planner, warn_of_selection_left_out
 from allocate.arrays import Progress, Seed
 from allocate.data.checks import whole_number
 from allocate.data.constraints import Constraints
@@ -90,8 +90,8 @@ def sensitivity(
     n : int, optional
         The sample size, unless `constraints` has a budget or limits.
     method : str or Plan, optional
-        A method's name, "recommend", or a plan whose method, options and estimator are kept. The
-        default is "pareto", or with a margin "nlp".
+        A method's name, "recommend", or a plan whose method, options, estimator and selection are
+        kept. The default is "pareto", or with a margin "nlp".
     frame, constraints
         As for the method.
     resamples : int, default 20
@@ -103,7 +103,7 @@ def sensitivity(
     progress : callable, optional
         Called with the bootstraps done and their number.
     **options
-        For the method.
+        For the method, and those of `Plan.with_selection`, which only a simulation allows for.
 
     Returns
     -------
@@ -135,6 +135,7 @@ def sensitivity(
         n = None if planner.problem.features & PRECISION else method.n
     planner = planner.with_estimator_for(n)
     base = planner.plan(n)
+    warn_of_selection_left_out(planner.selection)
     plans = {"the plan": base, **dict(_more(planner, n, base))}
     # Where direct estimates set the size, a given model would stand in their way.
     fixed = base.model is not None and base.options.get("criterion") != "direct"

@@ -48,8 +48,8 @@ def sample_size(
     mean_rrmse, total_rrmse, max_rrmse : float, optional
         The largest simulated error for the average area, the population and the worst area.
     method : str or Plan, optional
-        A method's name, "recommend", or a plan whose method, options and estimator are kept. The
-        default is "pareto", or with a margin "nlp".
+        A method's name, "recommend", or a plan whose method, options, estimator and selection are
+        kept. The default is "pareto", or with a margin "nlp".
     frame, constraints
         As for the method. With costs, the search is for the least budget.
     estimator : Estimator or str, optional
@@ -61,7 +61,7 @@ def sample_size(
     progress : callable, optional
         Called with the sizes tried and about how many it takes.
     **options
-        For the method.
+        For the method, and those of `Plan.with_selection`, which only a simulation allows for.
 
     Returns
     -------

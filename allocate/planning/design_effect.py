@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 from allocate.design.design import Design
 from allocate.planning.plan import Plan
 
@@ -30,12 +30,32 @@ def design_effect_note(design_effect: Floats) -> list[str]:
 
 
 def simulated_design(plan: Plan) -> Design:
+    design = plan.design
     if not ((design_effect := factor_of(plan, "design_effect")) > 1).any():
-        return plan.design
-    rate = answering(factor_of(plan, "response_rate"), design_effect)
-    return replace(plan.design, response_rate=pd.Series(rate, plan.sizes.index))
+        return design
+    population = pd.Series(factor_of(plan, "population", default=2.0**53), plan.sizes.index)
+    return with_design_effect(design, factor_of(plan, "response_rate"), design_effect, population)
 
 
-def factor_of(plan: Plan, name: str) -> Floats:
+def with_design_effect(
+    design: Design, rate: Floats, design_effect: Floats, population: pd.Series
+) -> Design:
+    """The design in which only r_d / deff_d of the units count. Arrays follow its sizes.
+
+    A reserve makes up for nonresponse, but not for a design effect. It is therefore replaced by
+    the response that it is expected to bring.
+    """
+    labels = population.index
+    if design.reserve is not None and (design_effect > 1).any():
+        invited = np.nan_to_num(np.asarray(design.stages[-1].sizes, dtype=float)).astype(np.int64)
+        reserves = design.reserves(population.to_numpy(np.int64), invited)
+        rate = np.minimum(rate * (1 + ratio(reserves, invited)), 1)
+        design = replace(design, reserve=None)
+    return replace(design, response_rate=pd.Series(answering(rate, design_effect), labels))
+
+
+def factor_of(plan: Plan, name: str, default: float = 1.0) -> Floats:
     table = plan.to_frame()
-    return np.asarray(table[name].fillna(1) if name in table else np.ones(len(table)))
+    return np.asarray(
+        table[name].fillna(default) if name in table else np.full(len(table), default)
+    )

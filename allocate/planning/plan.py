@@ -107,7 +107,8 @@ class Plan(Shown):
     alternatives : tuple of dict
         The runners-up of a recommendation, a row each.
     recipe : Recipe
-        The method, size, options, constraints, columns, estimator and seed that make it again.
+        The method, size, options, constraints, columns, estimator, seed and selection that make
+        it again.
 
     Examples
     --------
@@ -172,7 +173,8 @@ class Plan(Shown):
     def recipe(self) -> Recipe:
         """What makes the plan again, at this size or another."""
         record = {**self.given_options, **self.options}
-        return Recipe.of(self.method, record, self.estimator, self.seed)
+        selection = self.design.selection_options if selection_columns(self._table) else {}
+        return Recipe.of(self.method, record, self.estimator, self.seed, selection)
 
     @property
     def is_recommended(self) -> bool:

@@ -86,6 +86,7 @@ def _option_of(column: str) -> str | None:
 
 
 def _selection_options(table: pd.DataFrame) -> dict[str, Any]:
+    """The options of `Design` that the table's columns hold."""
     options: dict[str, Any] = {}
     for column in sorted(selection_columns(table), key=lambda name: (len(name), name)):
         option = str(_option_of(column))

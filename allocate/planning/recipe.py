@@ -37,6 +37,8 @@ class Recipe:
     estimator : Estimator or None
         The one that the sizes were chosen for.
     seed : int or None
+    selection : mapping
+        How the units are selected: the options of `Plan.with_selection`.
     """
 
     method: Method
@@ -46,10 +48,16 @@ class Recipe:
     roles: Roles = field(default_factory=Roles)
     estimator: Estimator | None = None
     seed: int | None = None
+    selection: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, method: str, record: Mapping[str, Any], estimator: Estimator | None, seed: int | None
+        cls,
+        method: str,
+        record: Mapping[str, Any],
+        estimator: Estimator | None,
+        seed: int | None,
+        selection: Mapping[str, Any],
     ) -> "Recipe":
         """From a plan's options, of which the method's line says which to keep."""
         line = line_of(method)
@@ -63,6 +71,7 @@ class Recipe:
             roles=Roles.from_dict(record.get("columns", {})),
             estimator=estimator,
             seed=seed,
+            selection=selection,
         )
 
     @property
@@ -80,6 +89,7 @@ class Recipe:
         seed: int | None = None,
         keep_size: bool = True,
         keep_targets: bool = True,
+        keep_selection: bool = True,
         same_variables: bool = True,
     ) -> "Recipe":
         """The recipe for a new request. What the request gives replaces what the plan had.
@@ -90,7 +100,8 @@ class Recipe:
 
         Without `keep_size` the plan's n and budget are left out, and without `keep_targets` its
         precision limits. Unless the data have the `same_variables`, so are its model and its
-        variables' weights.
+        variables' weights. The selection holds for any method and size, unless `keep_selection` is
+        False.
         """
         if not self.method.repeatable:
             raise InputError(
@@ -129,6 +140,7 @@ class Recipe:
             constraints=Constraints(**kept_constraints | given),
             estimator=own,
             seed=self.seed if seed is None else seed,
+            selection=self.selection if keep_selection else {},
         )
 
     def arguments(self) -> dict[str, Any]:
@@ -139,6 +151,7 @@ class Recipe:
             "estimator": self.estimator,
             "rng": self.seed or 0,
             **self.options,
+            **self.selection,
         }
 
 

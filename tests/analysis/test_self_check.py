@@ -66,3 +66,28 @@ def test_an_area_that_is_closed_is_left_out_of_the_figures(register):
 def test_swapped_arguments_name_the_right_call(register):
     with pytest.raises(InputError, match=r"forecast\(register, plan\)"):
         allocate.forecast(allocate.equal(register, 10), register)
+
+
+def test_a_rule_gets_as_many_units_as_a_plan_that_is_topped_up(register):
+    plan = allocate.evaluate(register, {0: 2, 1: 2, 2: 2, 3: 2, 4: 180}).with_selection(top_up=5)
+    with pytest.warns(AllocateWarning, match="recommend"):
+        note = checked(register, plan).notes[-1]
+    equal = allocate.equal(register, 200).criteria
+    theirs = float(re.findall(r"([\d.]+)% \(", note)[0]) / 100
+    assert theirs == pytest.approx(equal["mean_cv"] + equal["total_cv"], rel=0.08)
+
+
+def test_a_rule_is_drawn_in_the_same_way_as_the_plan(register):
+    # Sorting on y removes most of the error, so a rule that was drawn at random could not win.
+    plan = allocate.evaluate(register, {0: 10, 1: 10, 2: 10, 3: 10, 4: 160})
+    with pytest.warns(AllocateWarning, match="A simpler strategy"):
+        checked(register, plan.with_selection(sort="y"))
+
+
+def test_a_reserve_makes_up_for_nonresponse_but_not_for_the_design_effect(register):
+    complete = allocate.equal(register, 1000, constraints=Constraints(design_effect=4))
+    plan = allocate.equal(
+        register, 1000, constraints=Constraints(design_effect=4, response_rate=0.5)
+    )
+    found = checked(register, plan.with_selection(reserve="300%"))
+    assert found.forecast.mean_rrmse == pytest.approx(complete.criteria["mean_cv"], rel=0.08)

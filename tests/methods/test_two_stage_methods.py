@@ -288,3 +288,13 @@ def test_a_search_beyond_the_limit_is_refused():
     data = regions(population=10**9, psu_count=10**6)
     with pytest.raises(InputError, match="too many numbers of clusters and takes"):
         allocate.box(data, constraints=Constraints(budget=10**9, cost=1, psu_cost=20))
+
+
+def test_evaluate_keeps_the_design_effect_and_names_the_limits_that_are_missed():
+    table = {"area": ["a", "b"], "N": 600, "mean": 30, "sd": 9, "icc": 0.1, "psu_count": 40}
+    areas = allocate.read_areas(pd.DataFrame(table))
+    plain = allocate.equal(areas, 60, constraints=Constraints(take=5))
+    plan = allocate.equal(areas, 60, constraints=Constraints(take=5, design_effect=4))
+    found = allocate.evaluate(areas, plan, constraints=Constraints(cv_area=0.05))
+    assert found.criteria["max_cv"] == pytest.approx(2 * plain.criteria["max_cv"])
+    assert "miss their limits: area 'a'" in found.notes[0]

@@ -74,3 +74,31 @@ def test_a_printed_plan_has_its_selection_in_words_and_not_in_columns():
     for shown in (str(plan), plan._repr_html_().replace("&#x27;", "'")):
         assert "draw_" not in shown
         assert "of 'street' and then 'size', with a reserve of 20% of the sample" in shown
+
+
+@pytest.mark.filterwarnings("ignore::allocate.AllocateWarning")
+def test_questions_about_a_plan_follow_its_selection():
+    plan = PLAN.with_selection(size_measure="size")
+    asked = {"estimator": "ht", "replicates": 300, "mean_rrmse": 0.05}
+    found = allocate.sample_size(REGISTER, method=plan, **asked)
+    # y / size has a CV of 0.15, so about (0.15 / 0.05)^2 = 9 units in each of 3 areas will do.
+    assert found.n == pytest.approx(27, abs=6)
+    assert allocate.sample_size(REGISTER, method=plan, size_measure=None, **asked).n > 300
+    curve = allocate.precision_curve(
+        REGISTER, [27], **plan.recipe.replay(estimator="ht").arguments()
+    )
+    assert curve.plans[0].forecast.mean_rrmse == pytest.approx(0.05, rel=0.15)
+    for kept in (found, allocate.evaluate(REGISTER, plan), curve.plans[0]):
+        assert kept.design.selection_options == {"size_measure": "size"}
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda plan: allocate.sensitivity(REGISTER, method=plan, resamples=0),
+        lambda plan: allocate.precision_curve(REGISTER, [60], method=plan, simulate=False),
+    ],
+)
+def test_figures_that_leave_the_selection_out_say_so(ask):
+    with pytest.warns(allocate.AllocateWarning, match=r"\(`sort=`\) is left out"):
+        ask(PLAN.with_selection(sort="size"))

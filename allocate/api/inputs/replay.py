@@ -82,6 +82,7 @@ class ReplayInputs(Inputs):
             seed=self.request.seed,
             keep_size=not self.finds_size,
             keep_targets=not self.finds_size,
+            keep_selection=False,
             same_variables=not variables or variables == set(map(column_key, recipe.roles.y)),
         )
 

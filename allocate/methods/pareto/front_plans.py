@@ -14,6 +14,7 @@ from allocate.data.register import Register
 from allocate.design.design import as_design
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator, as_estimator, label_of
+from allocate.estimators.survey.design import default_estimator
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.models.mse import Model
 from allocate.planning.plan import NO_CLAIM, Plan, within
@@ -146,7 +147,7 @@ class Front(Shown):
                 f"At most {_MOST_SIMULATED} points can be simulated. Use fewer `points=`."
             )
         plans = {str(point): self.plan(point) for point in range(1, len(self) + 1)}
-        chosen = as_estimator(estimator or plans["1"].estimator or "eblup")
+        chosen = as_estimator(estimator or plans["1"].estimator or default_estimator(None))
         study = simulate(population, plans, estimators=[chosen], **options)
         summary = study.to_frame()
         areas = study.areas().set_index("area").groupby("method")
