@@ -265,7 +265,7 @@ def test_a_request_that_would_take_too_long_is_refused():
         ({"estimator": "kriging"}, "too slow"),
         ({"estimator": 5}, "estimator"),
         ({"total_weight": 2}, "between 0 and 1"),
-        ({"earlier": "last.csv"}, "read_register"),
+        ({"earlier": "last.csv"}, "Cannot read last.csv"),
     ],
 )
 def test_bad_requests(proxy, options, message):
