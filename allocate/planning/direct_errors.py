@@ -197,5 +197,6 @@ class DirectErrors:
 
 
 def _span(values: Floats) -> str:
-    low, high = f"{values.min():.3g}", f"{values.max():.3g}"
+    low = f"{values.min():.3g}"
+    high = f"{values.max():.3g}"
     return low if low == high else f"{low} to {high}"

@@ -31,7 +31,8 @@ def cheapest_real(limits: PrecisionLimits) -> Floats:
     def enough(log_scale: float) -> bool:
         return bool(a @ (1 / sizes(log_scale) - 1 / problem.upper) <= 1)
 
-    low, high = -np.log(shares.max()), np.log(problem.upper.max() / shares[shares > 0].min())
+    low = -np.log(shares.max())
+    high = np.log(problem.upper.max() / shares[shares > 0].min())
     return sizes(narrow(enough, low, high, 60)[1])
 
 

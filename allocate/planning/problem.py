@@ -227,7 +227,8 @@ class Problem(AreaFigures):
         cost = self.prices.units
         why = why if (lower > self.lower).any() else _MINIMUM
         spent = int(cost @ self.already_sampled)
-        least, most = int(cost @ lower) - spent, int(cost @ self.upper) - spent
+        least = int(cost @ lower) - spent
+        most = int(cost @ self.upper) - spent
         if self.budget is not None:
             amount = self.prices.affordable(self.budget)
             if amount < least:

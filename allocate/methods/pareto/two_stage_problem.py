@@ -230,7 +230,8 @@ class TwoStagePareto(ParetoProblem):
         """The amounts as numbers of units, by which the size of the front is judged."""
         criteria = self.criteria
         price = min(area.unit_price for area in criteria.sizes.stages.rules)
-        least, most = criteria.first.cost // price, criteria.offer.most // price
+        least = criteria.first.cost // price
+        most = criteria.offer.most // price
         return Resource(least, most, np.ones_like(least), criteria.amount // price, False)
 
     @cached_property

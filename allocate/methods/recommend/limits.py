@@ -69,7 +69,8 @@ class ErrorLimits:
         """The least at which the closed form meets the limits, looked for first `near` here."""
         problem = self.evidence.problem
         cost = problem.prices.units
-        low, high = max(int(cost @ problem.lower), 1), int(cost @ problem.upper)
+        low = max(int(cost @ problem.lower), 1)
+        high = int(cost @ problem.upper)
         guesses = [] if near is None else [0.92 * near, 1.08 * near]
         while high - low > 0.005 * low:
             guess = guesses.pop() if guesses else np.sqrt(float(low) * high)

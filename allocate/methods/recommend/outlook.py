@@ -67,7 +67,8 @@ def matching_size(
     if strategy.plan is not None or not (own > 0 and target > 0):
         return None
     cost = problem.prices.units
-    least, most = float(cost @ problem.lower), float(cost @ problem.upper)
+    least = float(cost @ problem.lower)
+    most = float(cost @ problem.upper)
     amount = float(cost @ strategy.sizes)
     slope = -0.45
     found = strategy

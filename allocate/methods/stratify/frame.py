@@ -195,7 +195,8 @@ def _in_order(x: Floats, y: Floats | None) -> tuple[Floats, Floats]:
     if len(gaps):
         above = np.searchsorted(known, gaps).clip(max=len(known) - 1)
         below = (above - 1).clip(0)
-        lower, upper = x[known[below]], x[known[above]]
+        lower = x[known[below]]
+        upper = x[known[above]]
         nearest = np.where(x[gaps] - lower <= upper - x[gaps], lower, upper)
         # Among equal sizes the donors are spread out, which keeps their variance.
         first, end = (np.searchsorted(x[known], nearest, side) for side in ("left", "right"))

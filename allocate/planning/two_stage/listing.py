@@ -14,7 +14,8 @@ from allocate.solvers.knapsack.options import Offer, Options, efficient, promisi
 PSUS, TAKE, UNITS = range(3)
 """The rows of an option's `detail`."""
 
-_MOST_WORK, _KEEPING = 1e9, 100  # steps in all, and what an option that is kept counts for
+_MOST_WORK = 1e9  # steps in all
+_KEEPING = 100  # the steps that an option that is kept counts for
 _AHEAD = 6  # times an equal share: an optimum seldom needs to rule out dearer options
 _BLOCK = 200_000  # entries of one table of clusters by size class
 
