@@ -21,14 +21,14 @@ from allocate.planning.merge import Data
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
 from allocate.planning.spaces import kind_of_space
-from allocate.planning.spaces.base import Found, Space
+from allocate.planning.spaces.base import ChoiceSpace, Found
 
 Sizes: TypeAlias = Plan | pd.Series | Mapping[Any, int]
 
 
 def _in_its_space(
     data: Data, plan: Sizes, frame: Data | None, constraints: Constraints | None
-) -> tuple[Space[Any], Any, list[str]]:
+) -> tuple[ChoiceSpace[Any], Any, list[str]]:
     """The space that has the plan's size or cost, the plan as a choice in it, and notes.
 
     What the plan knows and the request does not say, such as its response rates, is carried over.
@@ -48,7 +48,7 @@ def _in_its_space(
     return kind.holding(design, problem)
 
 
-def _with_model(space: Space[Any], model: Models | None, seed: int) -> ParetoProblem | None:
+def _with_model(space: ChoiceSpace[Any], model: Models | None, seed: int) -> ParetoProblem | None:
     """None where the planning criteria do not exist, unless a model says that they are wanted."""
     try:
         return search_in(space, model, None, seed).on_model()

@@ -15,7 +15,7 @@ from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
 from allocate.planning.problem import Problem
 from allocate.planning.spaces import space_of
-from allocate.planning.spaces.base import AreaSamples, Found, Space
+from allocate.planning.spaces.base import AreaSamples, ChoiceSpace, Found
 from allocate.planning.tighten import tighten
 
 
@@ -102,7 +102,7 @@ def nlp(
 
 
 def _first_sample(
-    space: Space[AreaSamples], stated: PrecisionLimits, deadline: Deadline
+    space: ChoiceSpace[AreaSamples], stated: PrecisionLimits, deadline: Deadline
 ) -> AreaSamples:
     """Any of the given size that meets the limits, or an error with the size that would."""
     found, _ = space.attempt(stated, deadline)

@@ -6,18 +6,18 @@ from allocate.arrays import Ints
 from allocate.errors import InfeasibleError
 from allocate.planning.limits import MET, PrecisionLimits
 from allocate.planning.problem import Problem
-from allocate.planning.spaces.base import AreaSamples, Space
+from allocate.planning.spaces.base import AreaSamples, ChoiceSpace
 from allocate.planning.spaces.one_stage import OneStage
 from allocate.solvers.bisection import first_true_above
 
 
 def large_enough(
-    space: Space[AreaSamples],
+    space: ChoiceSpace[AreaSamples],
     limits: PrecisionLimits,
-    choose: Callable[[Space[AreaSamples]], AreaSamples],
+    choose: Callable[[ChoiceSpace[AreaSamples]], AreaSamples],
     mean_cv: float | None = None,
     look_back: int = 0,
-) -> Space[AreaSamples]:
+) -> ChoiceSpace[AreaSamples]:
     """The space with the least n or budget at which the method's choice meets the limits.
 
     One that has a size comes back as it is, or is refused with the size that would do. Rounding
@@ -30,7 +30,7 @@ def large_enough(
     least, most = space.amounts_to_try(limits)
     space.require_reachable(limits, mean_cv)
 
-    def meets(trial: Space[AreaSamples]) -> bool:
+    def meets(trial: ChoiceSpace[AreaSamples]) -> bool:
         variance = space.variance(choose(trial))
         if mean_cv is not None and not problem.mean_cv(variance) <= mean_cv * MET:
             return False

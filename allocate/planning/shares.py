@@ -10,7 +10,7 @@ from allocate.planning.limits import PrecisionLimits
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
 from allocate.planning.spaces import space_of
-from allocate.planning.spaces.base import Found, Space
+from allocate.planning.spaces.base import ChoiceSpace, Found
 
 
 def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:
@@ -21,7 +21,7 @@ def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:
     space = space_of(problem, for_a_rule=True)
     tried: dict[int, Found[Any]] = {}
 
-    def follow(sized: Space[Any]) -> Found[Any]:
+    def follow(sized: ChoiceSpace[Any]) -> Found[Any]:
         if (amount := sized.amount) not in tried:
             tried[amount] = sized.following(shares)
         return tried[amount]

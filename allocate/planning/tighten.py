@@ -12,7 +12,7 @@ from allocate.planning.catalog import CONTRASTS, MARGINS, PRECISION
 from allocate.planning.limits import FOR_AREAS, FOR_POPULATION, PrecisionLimits
 from allocate.planning.plan import Optimality, within
 from allocate.planning.precision import Measure
-from allocate.planning.spaces.base import AreaSamples, Space
+from allocate.planning.spaces.base import AreaSamples, ChoiceSpace
 from allocate.solvers.resource import gap_between
 
 _CLOSE = 1e-9  # relative: factors on the limits that are nearer count as one
@@ -27,7 +27,7 @@ class Tightened(Generic[AreaSamples]):
 
 
 def tighten(
-    space: Space[AreaSamples], stated: PrecisionLimits, start: AreaSamples, deadline: Deadline
+    space: ChoiceSpace[AreaSamples], stated: PrecisionLimits, start: AreaSamples, deadline: Deadline
 ) -> Tightened[AreaSamples]:
     """The sample of the given size that meets the tightest limits. `start` meets the stated ones.
 

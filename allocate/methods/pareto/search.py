@@ -9,7 +9,7 @@ from allocate.methods.pareto.one_stage import OneStageSearch
 from allocate.methods.pareto.problem import ParetoProblem, VariableWeights
 from allocate.methods.pareto.two_stage import TwoStageSearch
 from allocate.planning.plan import Plan
-from allocate.planning.spaces.base import Space
+from allocate.planning.spaces.base import ChoiceSpace
 from allocate.planning.spaces.two_stages import TwoStages
 
 
@@ -30,7 +30,7 @@ class ParetoSearch(Protocol):
 
 
 def search_in(
-    space: Space[Any], model: Models | None, variable_weights: VariableWeights, seed: int
+    space: ChoiceSpace[Any], model: Models | None, variable_weights: VariableWeights, seed: int
 ) -> ParetoSearch:
     if isinstance(space, TwoStages):
         return TwoStageSearch(space, model, variable_weights, seed)

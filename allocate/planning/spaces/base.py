@@ -36,7 +36,7 @@ class AmountRange:
     most: int
 
 
-class Space(Protocol[AreaSamples]):
+class ChoiceSpace(Protocol[AreaSamples]):
     """A problem's samples. An amount is a number of units, or money in its smallest coin."""
 
     slow_attempts: ClassVar[bool]

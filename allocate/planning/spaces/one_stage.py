@@ -24,7 +24,7 @@ from allocate.solvers.shares import round_within, scale_shares, spend
 
 @dataclass(frozen=True, eq=False)
 class OneStage:
-    """A `Space` whose searches are those of `solvers.reciprocal` and `least_cost`."""
+    """A `ChoiceSpace` whose searches are those of `solvers.reciprocal` and `least_cost`."""
 
     problem: Problem
 

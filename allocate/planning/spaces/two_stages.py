@@ -32,7 +32,7 @@ _RULE_WORK = WORK // 4  # a rule claims no optimum, and many areas with one shar
 
 @dataclass(frozen=True, eq=False)
 class TwoStages:
-    """A `Space` whose searches are multiple-choice knapsacks over the listed options."""
+    """A `ChoiceSpace` whose searches are multiple-choice knapsacks over the listed options."""
 
     stages: TwoStageProblem
     for_a_rule: bool = False  # its options then hold no variances
