@@ -2,11 +2,14 @@ import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
 
 import allocate
+from allocate.estimators.catalog import ESTIMATORS
+from allocate.planning.catalog import ALIASES, TABLE
 
 PACKAGE = Path(allocate.__file__).parent
 BASE = ["arrays", "clock", "errors", "results", "version"]
@@ -81,3 +84,40 @@ def test_public_names_exist_and_are_documented():
 def test_help_loads_nothing_heavy():
     code = "import sys, allocate.cli.main; print({'numpy', 'pandas', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def nodes():
+    for file in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            yield file.relative_to(PACKAGE).as_posix(), node
+
+
+def test_no_class_name_is_defined_twice():
+    homes = defaultdict(list)
+    for file, node in nodes():
+        if isinstance(node, ast.ClassDef):
+            homes[node.name].append(file)
+    assert {name: files for name, files in homes.items() if len(files) > 1} == {}
+
+
+def names_tested(node):
+    """The texts that a comparison, or a case of a match, holds against something."""
+    if isinstance(node, ast.MatchValue):
+        sides = [node.value]
+    elif isinstance(node, ast.Compare):
+        is_lookup = isinstance(node.ops[0], ast.In | ast.NotIn)  # as of a column or a key
+        sides = node.comparators if is_lookup else [node.left, *node.comparators]
+    else:
+        return set()
+    parts = [part for side in sides for part in getattr(side, "elts", [side])]
+    return {part.value for part in parts if isinstance(part, ast.Constant)}
+
+
+def test_only_the_catalogs_test_the_name_of_a_method_or_an_estimator():
+    names = {*TABLE, *ALIASES, *ESTIMATORS}
+    found = [
+        f"{file}:{node.lineno}"
+        for file, node in nodes()
+        if names_tested(node) & names and not file.endswith("/catalog.py")
+    ]
+    assert found == []

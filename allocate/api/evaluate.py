@@ -14,10 +14,13 @@ from allocate.api.public import public
 from allocate.api.requests import EvaluateRequest
 from allocate.api.requests.fields import chosen
 from allocate.api.requests.method_options import FrontOptions
+from allocate.data.columns import column_key
 from allocate.data.register import Register
 from allocate.design.design import as_design
 from allocate.errors import InputError
 from allocate.planning.plan import Plan
+
+_OTHER_VARIABLE = "The expected error is that of"
 
 
 @public("data", "plan")
@@ -74,8 +77,13 @@ def evaluate(request: EvaluateRequest, observer: Observer) -> Outcome[Plan]:
     inputs = Inputs(request, FrontOptions(model=request.model), request.frame, keep=keep)
     register = register_to_forecast_on(inputs.data, request)
     if isinstance(given, Plan) and design.size_strata is not None:
-        _check_for_size_strata(inputs, has_forecast=register is not None)
-        result = given
+        if register is None:
+            raise InputError(
+                "This plan is by size strata, not by areas. Its own table has its CVs. For a "
+                "forecast, give a list of units with `y=`, and `reps=`."
+            )
+        _refuse_planning_options(inputs)
+        result = _for_a_new_forecast(given, register)
     else:
         result = evaluate_plan(
             inputs.data,
@@ -96,12 +104,19 @@ def evaluate(request: EvaluateRequest, observer: Observer) -> Outcome[Plan]:
     return Outcome(result, result.notes, report)
 
 
-def _check_for_size_strata(inputs: Inputs, *, has_forecast: bool) -> None:
-    if not has_forecast:
-        raise InputError(
-            "This plan is by size strata, not by areas. Its own table has its CVs. For a forecast, "
-            "give a list of units with `y=`, and `reps=`."
-        )
+def _for_a_new_forecast(plan: Plan, register: Register) -> Plan:
+    """A plan by size strata, with a note if the forecast is for another variable than its CVs."""
+    cuts = plan.design.size_strata
+    assert cuts is not None
+    own = next(iter(plan.recipe.roles.y), cuts.variable)
+    judged = register.areas.variables[0]
+    notes = [note for note in plan.notes if not note.startswith(_OTHER_VARIABLE)]
+    if column_key(judged) != column_key(own):
+        notes.insert(0, f"{_OTHER_VARIABLE} '{judged}', and the CV that of '{own}'.")
+    return replace(plan, forecast=None, notes=tuple(notes))
+
+
+def _refuse_planning_options(inputs: Inputs) -> None:
     unused = {*inputs.stated_limits, *inputs.method_options}
     if inputs.frame_file is not None:
         unused.add("frame")

@@ -80,7 +80,9 @@ def _read(given: Mapping[str, Any], first: str, reading: Mapping[str, Any]) -> d
     plans = _plans_among({**given, **read})
     if plans and is_table(given[first]):
         request = with_columns_of(plans[0], request)
-    keep = [*columns_to_keep(plans), *as_names(given.get("coordinates"))]
+    keep = []
+    if values or is_table(given[first]):
+        keep = [*columns_to_keep(plans), *as_names(given.get("coordinates"))]
     inputs = Inputs(request, frame_file=given.get("frame"), keep=keep)
     if values or is_table(given[first]):
         read[first] = inputs.data

@@ -93,6 +93,11 @@ def _check_replayable(plan: Plan) -> None:
             "`plan=` does not say by which method it was made. Give a plan that was saved as JSON "
             "or a workbook, or name a `method=` in its place."
         )
+    if not line_of(plan.method).repeatable:
+        raise InputError(
+            f"A '{plan.method}' plan cannot be made again here. Run `{plan.method}()` at another "
+            "size, or leave out `plan=`."
+        )
     if selection := plan.design.selection_options:
         named = " and ".join(f"`{name}=`" for name in selection)
         warn(

@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, is_dataclass
+from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
@@ -150,9 +151,14 @@ def _is_several(value: object) -> bool:
     return isinstance(value, Iterable) and not is_one and not is_table
 
 
+@cache
+def _fields_of(kind: type) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(kind).parameters
+
+
 def options_of(kind: type) -> Iterator[Option]:
     """The options of a request, through its groups."""
-    for parameter in inspect.signature(kind).parameters.values():
+    for parameter in _fields_of(kind).values():
         if is_dataclass(parameter.annotation):
             yield from options_of(parameter.annotation)  # type: ignore[arg-type]
         else:
@@ -162,7 +168,7 @@ def options_of(kind: type) -> Iterator[Option]:
 def assemble(kind: type[AnyRequest], values: Mapping[str, Any]) -> AnyRequest:
     """A request from the values of its options. Those left out keep their defaults."""
     fields = {}
-    for name, parameter in inspect.signature(kind).parameters.items():
+    for name, parameter in _fields_of(kind).items():
         group: Any = parameter.annotation
         if isinstance(group, type) and is_dataclass(group):
             fields[name] = assemble(group, values)
