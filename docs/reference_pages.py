@@ -13,6 +13,8 @@ from allocate.cli.help import spelling
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest is written by docs/reference_pages.py. -->"
 PLANNING = {"recommend", "plan", "front", "compare", "evaluate", "size", "curve", "sensitivity"}
+# The site is built from the source, which does not show the keywords of a command's function.
+NO_SIGNATURE = "    options: { show_signature: false, separate_signature: false }\n"
 TOPICS = {
     "The commands": ("api",),
     "Reading and writing": ("files", "finland", "report"),
@@ -51,7 +53,7 @@ def reference():
         yield f"## {topic}\n"
         for name in names:
             if inspect.unwrap(getattr(allocate, name)).__module__.split(".")[1] in packages:
-                yield f"::: allocate.{name}\n"
+                yield f"::: allocate.{name}\n" + NO_SIGNATURE * ("api" in packages)
 
 
 def pages():

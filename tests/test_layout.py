@@ -105,6 +105,8 @@ def names_tested(node):
     if isinstance(node, ast.MatchValue):
         sides = [node.value]
     elif isinstance(node, ast.Compare):
+        if re.search("psu_selection|kind", ast.unparse(node)):
+            return set()  # whose values "equal" and "synthetic" name no method or estimator
         is_lookup = isinstance(node.ops[0], ast.In | ast.NotIn)  # as of a column or a key
         sides = node.comparators if is_lookup else [node.left, *node.comparators]
     else:

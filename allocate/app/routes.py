@@ -22,7 +22,7 @@ from allocate.app.tasks import Event, Task, Worker
 from allocate.app.workspace import Message, Workspace
 from allocate.errors import AllocateError
 from allocate.estimators.catalog import ESTIMATORS, Intervals
-from allocate.planning.catalog import METHODS
+from allocate.planning.catalog import METHODS, RECOMMEND, STRATIFY, default_method
 from allocate.report import page
 
 Step = Callable[[Workspace, Message, Task], None]
@@ -68,7 +68,9 @@ async def _home(request: Request) -> Response:
     text = templates.get_template("app.html").render(
         token=request.query_params["token"],
         labels=LABELS,
-        methods=METHODS.values(),
+        methods=[RECOMMEND, *METHODS.values(), STRATIFY],
+        cutting=STRATIFY,
+        for_margins=default_method(has_margins=True),
         estimators=[(name, name) for name in ESTIMATORS],
         intervals=[(name, name) for name in get_args(Intervals)],
         most_bytes=uploads.MOST_BYTES,

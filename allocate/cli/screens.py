@@ -125,7 +125,7 @@ def print_strata(plan: Plan, given: Given) -> None:
     elif len(plan.options.get("gains", ())) > 1:
         say(stratify_words.gains_sentence(plan))
         print_table(stratify_words.gains_columns(plan))
-    for note in plan.notes:
+    for note in (*words.selection_lines(plan), *words.other_notes(plan)):
         say(note)
 
 

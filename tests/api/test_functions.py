@@ -19,6 +19,7 @@ UNITS = unit_table()
 REGISTER = allocate.read_register(UNITS, y="y", x="x")
 RENAMED = UNITS.rename(columns={"area": "zone", "y": "price"})
 COLUMNS = {"area": "zone", "y": "price"}
+PLAN = "plan units.csv --area zone --y price -n 60"
 
 
 @pytest.fixture(autouse=True)
@@ -83,7 +84,7 @@ def test_the_released_keywords_are_other_names_of_the_options():
         allocate.draw(UNITS, plan, seed=1, rng=2)
     with pytest.raises(InputError, match="`minimum=` is also set in `constraints=`"):
         allocate.plan(REGISTER, 60, min=3, constraints=Constraints(minimum=4))
-    with pytest.raises(TypeError, match="'methd'.*'method'"):
+    with pytest.raises(TypeError, match=r"'methd'.*'method'"):
         allocate.plan(REGISTER, 60, methd="box")
 
 
@@ -94,9 +95,7 @@ def test_evaluate_forecasts_on_a_register_only_when_asked():
 
 
 def test_the_curve_of_a_saved_plan_keeps_its_options(run):
-    made = run(
-        "plan units.csv --area zone --y price -n 60 --method molefe-clark --rho 0.01 --no-forecast --out plan.json"
-    )
+    made = run(PLAN, "--method molefe-clark --rho 0.01 --no-forecast --out plan.json")
     assert made.status == 0, made.err
     shown = run("curve units.csv --plan plan.json -n 40 -n 60 --no-forecast --format csv").table
 
@@ -129,9 +128,7 @@ def test_a_saved_plan_brings_its_side_table_and_its_budget():
 
 
 def test_the_command_estimates_with_the_estimator_that_a_plan_was_tuned_for(run):
-    run(
-        "plan units.csv --area zone --y price -n 60 --method tuned --estimator ht --no-forecast --out plan.json"
-    )
+    run(PLAN, "--method tuned --estimator ht --no-forecast --out plan.json")
     run("draw units.csv --plan plan.json --out sample.csv")
     assert (
         run("estimate sample.csv --frame units.csv --plan plan.json --format json").json[
@@ -167,7 +164,7 @@ def test_a_selection_that_is_left_out_is_warned_of(function):
 @pytest.mark.parametrize(("selection", "simulated"), [({}, True), ({"sort": "x"}, False)])
 def test_a_report_shows_a_simple_samples_errors_only_beside_a_simple_sample(selection, simulated):
     observer = Observer()
-    allocate.plan(REGISTER, 60, points=3, reps=20, progress=observer, **selection)
+    allocate.plan(REGISTER, 60, reps=20, progress=observer, **selection)
     content = observer.outcome.report()
     assert content["plan"].forecast is not None
     assert ("mean_rrmse" in content["front"].to_frame()) == simulated

@@ -1,4 +1,3 @@
-
 // The form: which fields show, what they hold, and where an error goes.
 
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
@@ -101,13 +100,14 @@ let twinsOf = new Map();
 
 form.addEventListener("change", ({ target }) => {
   const method = byId("method");
-  if (target === method && (method.value === "stratify") !== Boolean(beforeStrata)) {
+  const [{ dataset: chosen }] = method.selectedOptions;
+  if (target === method && ("cutsStrata" in chosen) !== Boolean(beforeStrata)) {
     const now = { ...valuesOf(form), x: all("#x :checked").map(({ value }) => value) };
     setValues(beforeStrata ?? {}, ["area", "y", "x"]);
     beforeStrata = beforeStrata ? null : now;
   }
   if (target.name === "y") for (const box of all("#x input")) box.checked &&= !twinsOf.get(target.value)?.includes(box.value);
-  if (target.name === "goal" && target.value === "margin" && ["recommend", "pareto"].includes(method.value)) method.value = "nlp";
-  else if (target.name === "goal" && target.value !== "margin" && method.value === "nlp") method.value = "recommend";
+  if (target.name === "goal" && target.value === "margin" && "onModel" in chosen) method.value = method.dataset.forMargins;
+  else if (target.name === "goal" && target.value !== "margin" && method.value === method.dataset.forMargins) method.selectedIndex = 0;
   showFields();
 });
