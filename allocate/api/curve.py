@@ -50,6 +50,7 @@ def curve(request: CurveRequest, observer: Observer) -> Outcome[Curve]:
     budgets = request.budget if len(request.budget) > 1 else None
     inputs = ReplayInputs.of(
         request,
+        simulates=not request.no_forecast,
         options=request.options,
         budget=request.budget[0] if request.budget else None,
         n=one_or_all(request.n) or None,

@@ -4,6 +4,7 @@ import inspect
 from dataclasses import replace
 from typing import Any
 
+from allocate.analysis.planner import warn_of_selection_left_out
 from allocate.api import report_extras as extras
 from allocate.api.inputs.replay import ReplayInputs
 from allocate.api.outcome import Observer, Outcome, ReportContent
@@ -71,6 +72,7 @@ def front(request: FrontRequest, observer: Observer) -> Outcome[Front]:
     if unused := given.keys() - takes:
         raise InputError(f"`{min(unused)}=` does not apply to the front of '{method.name}'.")
     recipe = inputs.recipe(given)
+    warn_of_selection_left_out(recipe.selection)
     own = {name: value for name, value in recipe.options.items() if name in takes}
     judge: dict[str, Any] = {} if recipe.estimator is None else {"estimator": recipe.estimator}
     if method.simulated:

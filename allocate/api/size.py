@@ -45,7 +45,11 @@ def size(request: SizeRequest, observer: Observer) -> Outcome[Plan]:
     323
     """
     inputs = ReplayInputs.of(
-        request, options=request.options, estimator=request.estimator, finds_size=True
+        request,
+        options=request.options,
+        estimator=request.estimator,
+        simulates=True,
+        finds_size=True,
     )
     replicates = check_replicates(request.reps)
     arguments = inputs.recipe().arguments()

@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 
 from allocate.api.inputs.constraints import constraints_of
-from allocate.api.inputs.files import file_options, is_file
+from allocate.api.inputs.files import file_options
 from allocate.api.inputs.stratify import frame_to_cut
 from allocate.api.outcome import Observer, Outcome
 from allocate.api.public import public
@@ -74,9 +74,10 @@ def stratify(request: StratifyRequest, observer: Observer) -> Outcome[Plan]:
     plan = plan_strata(frame, request.n, request.strata, _constraints(request), progress)
     inputs = {"frame": file_name(request.frame), "x": request.x, "y": request.y}
     inputs = {role: name for role, name in inputs.items() if name}
-    if is_file(request.frame):
-        plan = replace(plan, options={**plan.options, "inputs": inputs}, seed=request.seed)
-    return Outcome(plan, plan.notes, lambda: {"plan": plan, "inputs": inputs})
+    # What is saved names its frame. A plan that is only returned is the same from any table.
+    record = replace(plan, options={**plan.options, "inputs": inputs}, seed=request.seed)
+    result = plan if request.out is None else record
+    return Outcome(result, plan.notes, lambda: {"plan": record, "inputs": inputs}, record)
 
 
 def _constraints(request: StratifyRequest) -> Constraints:

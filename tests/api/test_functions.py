@@ -157,8 +157,15 @@ def test_a_plan_by_size_strata_without_areas_is_judged_as_it_is_drawn():
 @pytest.mark.parametrize("function", [allocate.front, allocate.curve, allocate.sensitivity])
 def test_a_selection_that_is_left_out_is_warned_of(function):
     plan = allocate.plan(REGISTER, 60, method="equal", sort="x", no_forecast=True)
-    with pytest.warns(AllocateWarning, match=r"\(`sort=`\) is left out"):
+    with pytest.warns(AllocateWarning, match="`sort=`"):
         function(REGISTER.areas, plan=plan)
+
+
+def test_the_curve_of_a_plan_follows_its_selection():
+    plan = allocate.plan("units.csv", 60, method="equal", sort="x", estimator="ht", **COLUMNS)
+    (point, _) = allocate.curve("units.csv", [60, 80], plan=plan, estimator="ht").plans
+    assert point.design.sort == ("x",)
+    assert point.forecast.total_rrmse == pytest.approx(plan.forecast.total_rrmse)
 
 
 @pytest.mark.parametrize(("selection", "simulated"), [({}, True), ({"sort": "x"}, False)])

@@ -7,11 +7,11 @@ from typing import Any, Self
 from allocate.api.inputs.files import plan_of
 from allocate.api.inputs.methods import method_for, options_by_method
 from allocate.api.inputs.planning import Inputs
-from allocate.api.inputs.saved_plan import with_columns_of
+from allocate.api.inputs.saved_plan import columns_to_keep, with_columns_of
 from allocate.api.requests.planning import RequestWithPlan
 from allocate.data.columns import column_key
 from allocate.data.constraints import Constraints
-from allocate.errors import InputError, quietly, warn
+from allocate.errors import InputError, quietly
 from allocate.estimators.estimator import as_estimator
 from allocate.planning.catalog import Method, line_of
 from allocate.planning.plan import Plan
@@ -29,7 +29,8 @@ class ReplayInputs(Inputs):
     finds_size: bool = False  # the plan's own size and precision limits then do not hold
 
     @classmethod
-    def of(cls, request: RequestWithPlan, **fields: Any) -> Self:
+    def of(cls, request: RequestWithPlan, *, simulates: bool = False, **fields: Any) -> Self:
+        """If the question `simulates` the plan, the data keep the columns that it is drawn by."""
         plan = None
         if request.plan is not None:
             plan = plan_of(request.plan, request.source.area, request.dialect)
@@ -37,6 +38,7 @@ class ReplayInputs(Inputs):
         return cls(
             request=with_columns_of(plan, request),
             frame_file=request.frame,
+            keep=columns_to_keep([plan]) if simulates else (),
             plan=plan,
             method_name=request.method,
             **fields,
@@ -82,7 +84,6 @@ class ReplayInputs(Inputs):
             seed=self.request.seed,
             keep_size=not self.finds_size,
             keep_targets=not self.finds_size,
-            keep_selection=False,
             same_variables=not variables or variables == set(map(column_key, recipe.roles.y)),
         )
 
@@ -97,10 +98,4 @@ def _check_replayable(plan: Plan) -> None:
         raise InputError(
             f"A '{plan.method}' plan cannot be made again here. Run `{plan.method}()` at another "
             "size, or leave out `plan=`."
-        )
-    if selection := plan.design.selection_options:
-        named = " and ".join(f"`{name}=`" for name in selection)
-        warn(
-            f"The plan's way of selecting units ({named}) is left out here. The figures are for "
-            "simple random samples."
         )

@@ -168,7 +168,8 @@ def options_of(kind: type) -> Iterator[Option]:
 def assemble(kind: type[AnyRequest], values: Mapping[str, Any]) -> AnyRequest:
     """A request from the values of its options. Those left out keep their defaults."""
     fields = {}
-    for name, parameter in _fields_of(kind).items():
+    request: type = kind
+    for name, parameter in _fields_of(request).items():
         group: Any = parameter.annotation
         if isinstance(group, type) and is_dataclass(group):
             fields[name] = assemble(group, values)
