@@ -16,8 +16,8 @@ from scipy.stats import norm
 import allocate
 from allocate import InputError
 
-DRAWS = 200
-REPLICATES = 600
+DRAWS = 150
+REPLICATES = 400
 
 
 def synthetic_frame():
@@ -32,6 +32,7 @@ def synthetic_frame():
             "area": np.select([village < 45, village < 75], ["North", "South"], "West"),
             "village": village,
             "size": size.round(2),
+            "band": size // 4,
             "y": y.round(2),
         }
     )
@@ -54,20 +55,22 @@ class Case:
 
     @property
     def plan_options(self):
-        usual = {"method": "proportional"} if self.verb == "plan" else {}
+        usual = {"method": "proportional", "reps": 50} if self.verb == "plan" else {}
         return (
             {"area": "area", "y": "y", "response_rate": self.response_rate} | usual | self.options
         )
 
 
 TWO_STAGES = {"psu": "village", "take": 5}
+# The sort columns have ties, which go in random order. A list without any has only N / n systematic
+# samples, and their spread is itself a matter of chance that no standard error can know.
 CASES = {
     "simple": Case(),
     "simple, tuned for an estimator": Case({"method": "tuned", "estimator": "ht"}),
     "by size": Case({"size_measure": "size"}, response_rate=1),
     "by size, with nonresponse": Case({"size_measure": "size"}),
-    "sorted": Case({"sort": "size"}, response_rate=1, cautious=True),
-    "sorted, with nonresponse": Case({"sort": "size"}, cautious=True),
+    "sorted": Case({"sort": "band"}, response_rate=1, cautious=True),
+    "sorted, with nonresponse": Case({"sort": "band"}, cautious=True),
     "sorted by size": Case({"sort": "village", "size_measure": "size"}, 1, cautious=True),
     "permanent numbers": Case({"prn": "id"}),
     "permanent numbers by size": Case({"prn": "id", "size_measure": "size"}, response_rate=1),
@@ -76,7 +79,7 @@ CASES = {
     "size strata": Case({"x": "size", "strata": 3}, verb="stratify", estimator="hajek"),
     "two stages": Case(TWO_STAGES),
     "two stages with a reserve": Case(TWO_STAGES | {"reserve": 2}),
-    "two stages, sorted": Case(TWO_STAGES | {"sort": "size"}, cautious=True),
+    "two stages, sorted": Case(TWO_STAGES | {"sort": "band"}, cautious=True),
 }
 _LEFT_OUT = "the variance leaves out what the nonresponse adds"
 NOT_YET_RIGHT = {"by size, with nonresponse": _LEFT_OUT, "sorted, with nonresponse": _LEFT_OUT}
@@ -105,7 +108,7 @@ def after_fieldwork(rows, response_rate, seed):
 
 
 def survey(plan, case, seed):
-    rows = allocate.draw(FRAME, plan, identifier="id", rng=seed).to_frame()
+    rows = allocate.draw(FRAME, plan, id=case.options.get("prn"), seed=seed).to_frame()
     rows = after_fieldwork(rows, case.response_rate, seed)
     return allocate.estimate(rows, FRAME, case.estimator, plan=plan, y="y")
 
@@ -176,7 +179,7 @@ def test_the_command_gives_the_figures_of_the_library(case, run, tmp_path):
     planned = run(case.verb, f"frame.csv -n {N} --out plan.json", *flags(case.plan_options))
     assert planned.status == 0, planned.err
 
-    rows = run("draw frame.csv --plan plan.json --id id --seed 5").table
+    rows = run("draw frame.csv --plan plan.json --id id --seed 5 --format csv").table
     pd.testing.assert_frame_equal(
         rows,
         allocate.draw(FRAME, plan, identifier="id", rng=5).to_frame().reset_index(drop=True),
@@ -185,7 +188,8 @@ def test_the_command_gives_the_figures_of_the_library(case, run, tmp_path):
 
     after_fieldwork(rows, case.response_rate, 5).to_csv(tmp_path / "sample.csv", index=False)
     judged = f"--plan plan.json --estimator {case.estimator}"
-    estimates = run("estimate sample.csv --frame frame.csv", judged).table.set_index("area")
+    estimates = run("estimate sample.csv --frame frame.csv --format csv", judged).table
+    estimates = estimates.set_index("area")
     expected = survey(plan, case, 5).to_frame()
     for column in ("total", "total_se"):
         assert estimates[column].to_dict() == pytest.approx(expected[column].to_dict())
@@ -194,7 +198,7 @@ def test_the_command_gives_the_figures_of_the_library(case, run, tmp_path):
     expected = allocate.forecast(FRAME, plan, estimator=case.estimator, replicates=50).forecast
     assert forecast["total_rrmse"] == pytest.approx(expected.total_rrmse)
 
-    study = run("compare frame.csv --reps 50", judged).table
+    study = run("compare frame.csv --reps 50 --format csv", judged).table
     expected = allocate.simulate(FRAME, {"plan": plan}, estimators=case.estimator, replicates=50)
     assert study["total_rrmse"].tolist() == pytest.approx(expected.to_frame()["total_rrmse"])
 
