@@ -55,7 +55,7 @@ class Population:
         """With the columns that the `designs` select by, and those in `keep`."""
         records, stored = _records_of(register, labels)
         if (sizes.astype(np.float64) * stored).max() > 2e18:
-            raise InputError("The areas are too large to simulate. Use `forecast=False`.")
+            raise InputError("The areas are too large to simulate. Use `no_forecast=True`.")
         centre, scale = standardise(register.x)
         offset = float(register.y[variable].mean())
         values = np.empty((len(register.x) + 1, stored.sum()))
