@@ -42,6 +42,7 @@ class Batch:
     frame: FrameCovariates | None = None
     records: Ints | None = None  # (R, n): in a simulation, the frame's record of each sampled unit
     sampled_x: Floats | None = None  # (p, R, n): in a real sample, what `raw_x` gives
+    raised: bool = False  # whether the weights were raised for nonresponse
 
     @cached_property
     def raw_x(self) -> Floats:

@@ -93,6 +93,7 @@ class SimulatedSurveys:
             space=space,
             frame=population.frame,
             records=records,
+            raised=bool((self._rate < 1).any()),
         )
 
 
