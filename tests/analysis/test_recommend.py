@@ -122,10 +122,37 @@ def test_limits_bound_the_errors_and_give_the_size(proxy):
     exact = allocate.nlp(proxy, constraints=limits)
     assert found.forecast.rrmse.max() <= 0.08
     assert found.forecast.total_rrmse <= 0.03
-    assert 0.95 * exact.n < found.n < 1.2 * exact.n
+    assert found.n == exact.n
     with pytest.raises(InfeasibleError) as refusal:
         allocate.recommend(proxy, 60, constraints=limits, estimator="ht", **QUICK)
     assert 0.9 * exact.n < refusal.value.nearest < 1.3 * exact.n
+
+
+def one_giant_per_area():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"area": np.arange(12).repeat(40), "x": rng.lognormal(3, 1.6, 480)})
+    return read(table.assign(y=table["x"] ** 1.3 * rng.lognormal(0, 0.4, 480)))
+
+
+@pytest.mark.parametrize("estimator", [None, "eblup", "greg"])
+def test_a_limit_that_a_census_meets_always_gets_a_plan(estimator):
+    register = one_giant_per_area()
+    limits = Constraints(cv_area=0.08)
+    found = allocate.recommend(register, constraints=limits, estimator=estimator, replicates=100)
+    assert found.forecast.rrmse.max() <= 0.08
+    if estimator is None:
+        assert found.n <= allocate.nlp(register, constraints=limits).n
+
+
+def test_it_says_whether_the_limits_hold_under_the_high_outlook(proxy):
+    options = {"estimator": "carryover", "replicates": 60}
+    tight = allocate.recommend(proxy, cv_total=0.03, **options)
+    loose = allocate.recommend(proxy, 200, cv_total=0.2, **options)
+    high = f"{tight.outlook.high.total_rrmse:.1%}"
+    assert f"not hold under the high outlook: the population's error would be {high}" in " ".join(
+        tight.notes
+    )
+    assert "would also hold under the high outlook" in " ".join(loose.notes)
 
 
 def test_one_guessed_share_gets_direct_estimates_within_the_margin():

@@ -1,7 +1,7 @@
 """From the estimators that suit to the one strategy that is recommended."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,9 @@ class Judged:
 
 def judge(evidence: Evidence, strategy: Strategy, replicates: Replicates) -> Judged:
     errors, bias = evidence.errors_and_biases(strategy, replicates)
+    if strategy.exact_errors is not None:
+        errors = np.broadcast_to(strategy.exact_errors[:, None], errors.shape)
+        bias = np.zeros_like(bias)
     backtest = None if evidence.learnt_earlier is None else evidence.backtest(strategy, replicates)
     return Judged(strategy, errors, bias, backtest)
 
@@ -84,15 +87,28 @@ def contenders(
 
 
 def within_limits(
-    limits: ErrorLimits, estimators: Sequence[Estimator], effort: Effort, *, least: bool
+    limits: ErrorLimits,
+    estimators: Sequence[Estimator],
+    direct: Estimator | None,
+    effort: Effort,
+    *,
+    least: bool,
 ) -> list[Strategy]:
-    """Each estimator's strategy that meets the limits, of the given size or the `least`."""
+    """Each estimator's strategy that meets the limits, of the given size or the `least`.
+
+    The `direct` estimator, if it is allowed, always takes part, so no plan is larger than it needs.
+    """
     evidence = limits.evidence
     problem = limits.evidence.problem
-    found = effort.map(
-        evidence, lambda on, own: limits.meet(own, on.final, least=least), estimators
-    )
-    if met := [strategy for strategy, used in found if used <= 1]:
+    exact = None if direct is None else limits.direct(direct)
+    simulated = [own for own in estimators if own != direct]
+    if direct is not None and exact is None:
+        simulated.insert(0, direct)
+    found = effort.map(evidence, lambda on, own: limits.meet(own, on.final, least=least), simulated)
+    met = [strategy for strategy, used in found if used <= 1]
+    if exact is not None:
+        return [exact, *met]
+    if met:
         return met
     if least:
         raise InfeasibleError(
@@ -100,7 +116,11 @@ def within_limits(
             f"error is {min(used for _, used in found):.2f} times its limit. Raise the limits or "
             "the maximum."
         )
-    needed = min(map(evidence.spent, within_limits(limits, estimators, effort, least=True)))
+    unsized = replace(evidence, problem=replace(problem, n=None, budget=None))
+    enough = within_limits(
+        replace(limits, evidence=unsized), estimators, direct, effort, least=True
+    )
+    needed = min(map(evidence.spent, enough))
     given = problem.resource().amount - int(problem.prices.units @ problem.already_sampled)
     raise problem.too_small(max(int(np.ceil(1.02 * needed)), given + 1), "The limits")
 

@@ -47,6 +47,7 @@ class Strategy:
     sizes: Ints  # (D,) those already sampled included
     design: Design
     plan: Plan | None = None  # where the sizes alone do not make the design
+    exact_errors: Floats | None = None  # (V, D + 1), where they need no simulation
 
 
 @dataclass(frozen=True)
@@ -166,8 +167,10 @@ class Evidence:
     ) -> Strategy:
         """With whole sizes in proportion to `shares`, within the bounds."""
         resource = self.resource(amount)
+        return self.with_sizes(estimator, rule, round_within(spend(shares, resource), resource))
+
+    def with_sizes(self, estimator: Estimator, rule: str, sizes: Ints) -> Strategy:
         labels = self.problem.labels
-        sizes = round_within(spend(shares, resource), resource)
         rate = pd.Series(self.answering, labels) if (self.answering < 1).any() else None
         design = Design(sizes=pd.Series(sizes, labels), response_rate=rate)
         return Strategy(estimator, rule, sizes, design)

@@ -4,16 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, Ints, ratio
+from allocate.errors import AllocateError
 from allocate.estimators.estimator import Estimator
 from allocate.methods.recommend.anticipated import Anticipated
 from allocate.methods.recommend.evidence import Evidence, Replicates, Strategy
-from allocate.methods.recommend.tuning import TUNED
+from allocate.methods.recommend.tuning import DIRECT, TUNED
+from allocate.planning.catalog import Feature
+from allocate.planning.least_cost import cheapest
+from allocate.planning.limits import PrecisionLimits
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
 
 _ROUNDS = 9
 _CORRECTIONS = 2  # at least, so that the sample is not needlessly large
+_SPARE = 0.97  # sizes that are raised aim at this share of a limit, and each round at less
+_SECONDS = 30.0  # for the exact sizes of direct estimates
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +69,65 @@ class ErrorLimits:
             if k >= _CORRECTIONS and (used <= 1 or (used > 1.25 and not least)):
                 break
             model = model.corrected(strategy.sizes * 1.0, errors)
-        return strategy, used
+        return self._raised(strategy, errors, replicates) if least else (strategy, used)
+
+    def _raised(
+        self, strategy: Strategy, errors: Floats, replicates: Replicates
+    ) -> tuple[Strategy, float]:
+        """With more units until the limits are met, or the bounds allow no more.
+
+        The closed form can circle without end where one large unit makes an area's error, as that
+        error hardly falls until the unit is sure to be drawn. No size ever falls here.
+        """
+        evidence = self.evidence
+        upper = evidence.problem.upper
+        aim = 1.0
+        while self.usage(errors).max() > 1 and (strategy.sizes < upper).any():
+            aim *= _SPARE
+            sizes = self._more(strategy.sizes, errors, aim)
+            strategy = evidence.with_sizes(strategy.estimator, TUNED, sizes)
+            errors = evidence.errors(strategy, replicates)[:, 0]
+        return strategy, float(self.usage(errors).max())
+
+    def _more(self, sizes: Ints, errors: Floats, aim: float) -> Ints:
+        """Larger sizes where a limit is missed, as if a variance went with 1 / n - 1 / N."""
+        problem = self.evidence.problem
+        over = (errors[:, :-1] / self.by_area).max(axis=0)
+        shared = self.usage(errors)[1:].max()
+        if not (sizes < problem.upper)[over > 1].any():  # only the other areas can still help
+            shared = max(shared, over.max())
+        over = np.maximum(over, shared)
+        unsampled = 1 / np.maximum(sizes, 1) - 1 / problem.population
+        wanted = 1 / (1 / problem.population + unsampled * (aim / np.maximum(over, 1)) ** 2)
+        raised = np.maximum(np.ceil(wanted).astype(np.int64), sizes + 1)
+        return np.where(over > 1, np.minimum(raised, problem.upper), sizes)
+
+    def direct(self, estimator: Estimator) -> Strategy | None:
+        """The least sizes at which the Horvitz-Thompson estimates meet the limits exactly.
+
+        None if there are none, or if a limit is on the mean area, which has no such solution.
+        """
+        problem = self.evidence.problem
+        if problem.has(Feature.CV_MEAN):
+            return None
+        try:
+            limits = PrecisionLimits.of(replace(problem, n=None, budget=None))
+            limits.require_reachable()
+            sizes = cheapest(limits, _SECONDS).sizes
+            if problem.sized:
+                resource = problem.resource(sizes)
+                sizes = round_within(spend(sizes * 1.0, resource), resource)
+        except AllocateError:
+            return None
+        variance = problem.variance(sizes)
+        totals = problem.known_totals
+        errors = ratio(
+            np.sqrt(np.column_stack([variance, variance.sum(axis=1)])),
+            np.abs(np.column_stack([totals, totals.sum(axis=1)])),
+        )
+        if np.isnan(errors).any():
+            return None
+        return replace(self.evidence.with_sizes(estimator, DIRECT, sizes), exact_errors=errors)
 
     def least_resource(self, model: Anticipated, near: int | None = None) -> Resource:
         """The least at which the closed form meets the limits, looked for first `near` here."""

@@ -19,7 +19,7 @@ from allocate.methods.recommend import reasons
 from allocate.methods.recommend.candidates import Wanted
 from allocate.methods.recommend.choice import judge, simplest_of_the_best
 from allocate.methods.recommend.evidence import Effort
-from allocate.methods.recommend.outlook import forecast_of, matching_size, outlook_of
+from allocate.methods.recommend.outlook import extremes, forecast_of, matching_size, outlook_of
 from allocate.methods.recommend.replan import recommended_plan, without_simulation
 from allocate.methods.recommend.request import RecommendProblem
 from allocate.methods.recommend.search import Search
@@ -148,6 +148,7 @@ def recommend(
     unfloored = replace(evidence, problem=replace(evidence.problem, lower=request.problem.lower))
     matching = matching_size(unfloored, chosen, paper, effort.search) if paper else None
     rows = reasons.alternatives(evidence, chosen, judged, paper)
+    low, high = extremes(evidence, chosen, effort.final)
     notes = [
         *reasons.on_estimator(contest, chosen, best, len(estimators), estimator is not None),
         reasons.on_sizes(chosen.strategy),
@@ -156,6 +157,7 @@ def recommend(
         *reasons.on_drift(evidence, chosen, drift is not None),
         *request.notes(chosen.strategy.estimator),
         *reasons.caveats(evidence, chosen),
+        *reasons.on_limits(evidence, high[:, 0]),
     ]
     if effort.ran_out:
         notes.append("The time limit ended the tuning early.")
@@ -170,7 +172,7 @@ def recommend(
     plan = replace(
         recommended_plan(evidence, chosen.strategy, options, notes, seed),
         forecast=forecast_of(evidence, chosen, effort.final.count),
-        outlook=outlook_of(evidence, chosen, effort.final),
+        outlook=outlook_of(evidence, low, high),
         alternatives=tuple(rows),
     )
     effort.finish()

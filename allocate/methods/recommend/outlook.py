@@ -28,27 +28,25 @@ def forecast_of(evidence: Evidence, chosen: Judged, replicates: int) -> Forecast
     )
 
 
-def outlook_of(evidence: Evidence, chosen: Judged, final: Replicates) -> Outlook:
-    """The errors if the areas stay as they are, and if their effects are all new."""
-
-    def scenario(errors: Floats, factor: float, assumes: str) -> Scenario:
-        areas, whole = evidence.summary(errors)
-        return Scenario(factor * areas, factor * whole, assumes)
-
+def extremes(evidence: Evidence, chosen: Judged, final: Replicates) -> tuple[Floats, Floats]:
+    """The errors (V, 1, D + 1) if the areas stay as they are, and if their effects are all new."""
     replicates = replace(final, count=max(final.count // 2, 2))
     steady, upset = (evidence.errors(chosen.strategy, replicates, c) for c in (NO_CHANGE, ALL_NEW))
     # An estimator can also suffer from the effects staying as they are.
     found = [steady, chosen.errors, upset, *([] if chosen.backtest is None else [chosen.backtest])]
     low, high = (pick([e[:, :1] for e in found], axis=0) for pick in (np.min, np.max))
+    return (1 - _SPREAD) * low, (1 + _SPREAD) * high
+
+
+def outlook_of(evidence: Evidence, low: Floats, high: Floats) -> Outlook:
+    """From the `extremes`."""
     return Outlook(
-        scenario(
-            low,
-            1 - _SPREAD,
+        Scenario(
+            *evidence.summary(low),
             f"the areas keep their levels, and units vary {_SPREAD:.0%} less than in the data",
         ),
-        scenario(
-            high,
-            1 + _SPREAD,
+        Scenario(
+            *evidence.summary(high),
             f"the areas' earlier levels are of no use, and units vary {_SPREAD:.0%} more",
         ),
     )

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from allocate.arrays import Ints, ratio
+from allocate.arrays import Floats, Ints, ratio
 from allocate.data.labels import name_some
 from allocate.errors import warn
 from allocate.estimators.estimator import Estimator, entry_of
 from allocate.methods.recommend.candidates import design_based_for
 from allocate.methods.recommend.choice import Judged
 from allocate.methods.recommend.evidence import Evidence, Strategy
+from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.search import Contest
-from allocate.methods.recommend.tuning import FIXED, FORMULA, TUNED
+from allocate.methods.recommend.tuning import DIRECT, FIXED, FORMULA, TUNED
 from allocate.models.carryover.learnt import Link
 from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, Feature
 from allocate.simulation.tally import standard_error
@@ -108,6 +109,8 @@ def on_sizes(strategy: Strategy) -> str:
         return "The sizes are tuned to that estimator's simulated error."
     if strategy.rule == FORMULA:
         return "The sizes are the best by a formula for that estimator's error."
+    if strategy.rule == DIRECT:
+        return "The sizes are those that direct estimates need, by their exact variance."
     if strategy.rule == FIXED:
         return "The bounds and limits leave no choice of sizes."
     return f"The sizes {_RULES[strategy.rule]}, within the bounds: no others were clearly better."
@@ -160,7 +163,8 @@ def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
     problem = evidence.problem
     errors = chosen.errors[:, 0]
     notes = []
-    if problem.features & (CVS | {Feature.CV_MEAN}) and not problem.has(Feature.CLUSTERS):
+    is_simulated = chosen.strategy.exact_errors is None and not problem.has(Feature.CLUSTERS)
+    if problem.features & (CVS | {Feature.CV_MEAN}) and is_simulated:
         notes.append("The CV limits hold for these simulated errors, not for direct estimates.")
     if (
         problem.features & (MARGINS | CONTRASTS)
@@ -175,6 +179,32 @@ def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
             f"the variables. In an average area and for the population, each has: {listed}."
         )
     return notes
+
+
+def on_limits(evidence: Evidence, high: Floats) -> list[str]:
+    """Whether the CV limits also hold for the errors (V, D + 1) of the high outlook."""
+    limits = ErrorLimits.of(evidence)
+    if not limits or evidence.problem.has(Feature.CLUSTERS):
+        return []
+    by_area, mean, total = limits.usage(high)
+    missed = []
+    if by_area > 1:
+        over = (high[:, :-1] / limits.by_area).max(axis=0)
+        worst_first = np.argsort(-over, kind="stable")[: np.count_nonzero(over > 1)]
+        missed.append(
+            f"the error would pass its limit in {name_some(evidence.problem.labels[worst_first])}, "
+            f"and reach {high[:, worst_first[0]].max():.1%} in the first"
+        )
+    if mean > 1:
+        missed.append(f"an average area's error would be {mean * limits.mean:.1%}")
+    if total > 1:
+        missed.append(f"the population's error would be {total * limits.total:.1%}")
+    if not missed:
+        return ["The CV limits would also hold under the high outlook."]
+    return [
+        f"The CV limits would not hold under the high outlook: {'; '.join(missed)}. For more "
+        "safety, set lower limits."
+    ]
 
 
 def warn_of_empty_errors(evidence: Evidence, chosen: Judged) -> None:

@@ -11,6 +11,7 @@ from allocate.data.constraints import Constraints
 from allocate.errors import AllocateError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.method import pareto
+from allocate.methods.recommend.candidates import design_based_for
 from allocate.methods.recommend.choice import Judged, contenders, judge, shortlist, within_limits
 from allocate.methods.recommend.evidence import Effort, Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
@@ -60,6 +61,14 @@ class Search:
             return self._in_two_stages(evidence)
         return self._of_given_size(evidence) if evidence.problem.sized else self._least(evidence)
 
+    @property
+    def _direct(self) -> Estimator | None:
+        """The Horvitz-Thompson estimator, if it is allowed."""
+        plain = design_based_for(()).name
+        return next(
+            (own for own in self.estimators if own.name == plain and own.benchmark is None), None
+        )
+
     def _loss(self, evidence: Evidence, paper: Judged | None) -> Loss:
         if paper is None or not self.guarded:
             return Loss(evidence, np.inf)
@@ -74,7 +83,8 @@ class Search:
         loss = self._loss(evidence, paper)
         finalists, others = shortlist(loss, self.estimators, effort)
         if limits:
-            return Contest(loss, within_limits(limits, finalists, effort, least=False), paper)
+            found = within_limits(limits, finalists, self._direct, effort, least=False)
+            return Contest(loss, found, paper)
         starts = [] if paper is None else [paper.strategy.sizes * 1.0]
         # The plainest of the others is shown too, since it is the figure that needs least faith.
         return Contest(loss, [*contenders(loss, finalists, starts, effort), *others[:1]], paper)
@@ -90,7 +100,7 @@ class Search:
         check_workload(evidence.problem)
         self.effort.units = evidence.typical_units
         finalists, _ = shortlist(Loss(evidence, np.inf), self.estimators, self.effort)
-        found = within_limits(limits, finalists, self.effort, least=True)
+        found = within_limits(limits, finalists, self._direct, self.effort, least=True)
         enough = _NEGLIGIBLE_COST * min(map(unsized.spent, found))
         chosen = next(own for own in found if unsized.spent(own) <= enough)
         larger = [own for own in found if unsized.spent(own) > enough]

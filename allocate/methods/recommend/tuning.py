@@ -21,7 +21,9 @@ from allocate.solvers.shares import spend
 TUNED = "tuned"
 FORMULA = "formula"
 FIXED = "fixed"
-"""How sizes came about, if by no named rule: by simulation, the closed form, or the bounds."""
+DIRECT = "direct"
+"""How sizes came about, if by no named rule: by simulation, the closed form, the bounds, or the
+exact variance of direct estimates."""
 
 _TILTS = (0.3, 0.12)  # standard deviations of the log sizes
 _GUARD = 0.25  # the loss rises by this much of the share by which the worst area passes its cap
