@@ -25,6 +25,8 @@ from allocate.planning.spaces.base import ChoiceSpace, Found
 
 Sizes: TypeAlias = Plan | pd.Series | Mapping[Any, int]
 
+_FOR_DIRECT_ESTIMATES = (Feature.ELIGIBLE_PER_UNIT, Feature.STRATUM)
+
 
 def _in_its_space(
     data: Data, plan: Sizes, frame: Data | None, constraints: Constraints | None
@@ -41,15 +43,40 @@ def _in_its_space(
     carried = kind.carried(design, problem)
     if not problem.has(Feature.RESPONSE_RATE):
         carried["response_rate"] = design.response_rate
-    if isinstance(plan, Plan) and not problem.has(Feature.DESIGN_EFFECT):
-        carried["design_effect"] = plan.to_frame().get("design_effect")
+    if isinstance(plan, Plan):
+        carried |= _of_the_plan(plan, problem, carried)
     if carried := {name: value for name, value in carried.items() if value is not None}:
         problem = Problem.unsized(SUPPLIED, data, frame, replace(problem.constraints, **carried))
     return kind.holding(design, problem)
 
 
+def _of_the_plan(plan: Plan, problem: Problem, carried: Mapping[str, Any]) -> dict[str, Any]:
+    """The constraints that a plan knows besides its design."""
+    table = plan.to_frame()
+    stated = plan.options.get("constraints", {})
+    found: dict[str, Any] = {
+        feature.key: table.get(feature.key)
+        for feature in (Feature.DESIGN_EFFECT, Feature.ELIGIBLE_PER_UNIT)
+        if not problem.has(feature)
+    }
+    if problem.register is not None:
+        found.pop("eligible_per_unit", None)
+    if problem.constraints.interval is None and all(problem.areas.is_proportion):
+        found["interval"] = stated.get("interval")
+    if plan.options.get("implied_icc") and problem.has(Feature.DESIGN_EFFECT):
+        found["icc"] = problem.constraints.icc  # or the clustering would count twice
+        if "take" in carried and "take" in stated:
+            found["take"] = stated["take"]
+    return found
+
+
 def _with_model(space: ChoiceSpace[Any], model: Models | None, seed: int) -> ParetoProblem | None:
     """None where the planning criteria do not exist, unless a model says that they are wanted."""
+    refused = [feature for feature in _FOR_DIRECT_ESTIMATES if space.problem.has(feature)]
+    if refused and model is not None:
+        raise InputError(f"A model cannot allow for {refused[0].value}. Leave out `model=`.")
+    if refused:
+        return None
     try:
         return search_in(space, model, None, seed).on_model()
     except InputError:

@@ -10,12 +10,12 @@ import pandas as pd
 from allocate.api import report_extras as extras
 from allocate.api.inputs.files import is_file, plan_of
 from allocate.api.inputs.methods import options_by_method
-from allocate.api.inputs.planning import Inputs
+from allocate.api.inputs.planning import Inputs, selection_of
 from allocate.api.inputs.saved_plan import columns_to_keep, with_columns_of
 from allocate.api.outcome import Observer, Outcome, ReportContent
 from allocate.api.public import public
 from allocate.api.requests import CompareRequest
-from allocate.api.requests.fields import chosen, file_name
+from allocate.api.requests.fields import file_name
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.constraints import per_area
 from allocate.data.register import Register
@@ -73,7 +73,7 @@ def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
     n = check_size(request.n)
     check_replicates(request.simulation.reps)
     estimators = [as_estimator(name) for name in request.estimator]
-    selection = chosen(request.selection)
+    selection = selection_of(request)
     if "prn" in selection and "size_measure" not in selection:
         warn("`prn=` changes no error here: over many draws it gives simple random samples.")
     saved = list(_given_plans(request))

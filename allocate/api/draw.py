@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from allocate.api.inputs.files import file_options, is_table, plan_of
+from allocate.api.inputs.saved_plan import with_listed_sizes
 from allocate.api.inputs.units import (
     Wanted,
     converted,
@@ -25,6 +26,7 @@ from allocate.data.crossing import label_columns
 from allocate.design.design import Design, as_design
 from allocate.design.draw import draw_sample
 from allocate.design.sample import Origin, Sample
+from allocate.design.strata import PlainStrata
 from allocate.design.units import ids_of
 from allocate.errors import InputError, warn
 from allocate.planning.plan import Plan
@@ -99,6 +101,8 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
     cells, area = read_units(request.frame, request.area, roles.area, options, Wanted())
     if set(area) & set(cells.index.names) - set(cells.columns):
         cells = cells.reset_index()
+    if isinstance(plan, Plan):
+        design = with_listed_sizes(design, plan, cells, area)
     strata = design.size_strata
     by_area = design.sizes is not None if strata is None else strata.areas
     if not area and (by_area or design.top_up):
@@ -111,6 +115,12 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
     if not isinstance(request.frame, pd.DataFrame) or any(options.values()):
         frame = converted(cells, options, Wanted([name for name in numeric if name]))
         frame = frame if design.psus is None else with_cluster_sizes(frame, options)
+    if request.area and design.stratification is PlainStrata.NONE:
+        warn(
+            "`n=` draws from the whole frame, so `area=` makes no strata and an area may get no "
+            "unit. To stratify, make a plan with `plan()`, such as by `method='proportional'`, "
+            "and give it as `plan=`."
+        )
     if area and design.psus is None and design.n is None and is_area_table(frame, area):
         warn(
             f"{source_of(cells, 'the frame')} looks like a table of areas, but each row is taken "

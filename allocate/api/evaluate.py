@@ -7,12 +7,11 @@ from allocate.analysis.evaluate import evaluate as evaluate_plan
 from allocate.api import report_extras as extras
 from allocate.api.forecasting import register_to_forecast_on, with_forecast
 from allocate.api.inputs.files import is_table, plan_of
-from allocate.api.inputs.planning import Inputs
+from allocate.api.inputs.planning import Inputs, selection_of
 from allocate.api.inputs.saved_plan import columns_to_keep, with_columns_of
 from allocate.api.outcome import Observer, Outcome, ReportContent
 from allocate.api.public import public
 from allocate.api.requests import EvaluateRequest
-from allocate.api.requests.fields import chosen
 from allocate.api.requests.method_options import FrontOptions
 from allocate.data.columns import column_key
 from allocate.data.register import Register
@@ -70,7 +69,7 @@ def evaluate(request: EvaluateRequest, observer: Observer) -> Outcome[Plan]:
     if request.no_forecast is None and isinstance(request.source.data, Register):
         asked = request.estimator is not None or request.reps is not None
         request = replace(request, no_forecast=not asked)
-    selection = design.selection_options | chosen(request.selection)
+    selection = design.selection_options | selection_of(request)
     keep = []
     if request.source.y and not request.no_forecast:
         keep = columns_to_keep([design], **selection)

@@ -7,12 +7,11 @@ from allocate.analysis.self_check import self_check
 from allocate.api import report_extras as extras
 from allocate.api.forecasting import register_to_forecast_on, with_forecast
 from allocate.api.inputs.methods import method_for, options_by_method
-from allocate.api.inputs.planning import Inputs
+from allocate.api.inputs.planning import Inputs, selection_of
 from allocate.api.inputs.saved_plan import columns_to_keep
 from allocate.api.outcome import Observer, Outcome, ReportContent, optional
 from allocate.api.public import public
 from allocate.api.requests import PlanRequest
-from allocate.api.requests.fields import chosen
 from allocate.data.checks import check_size
 from allocate.errors import InputError
 from allocate.estimators.estimator import as_estimator
@@ -55,7 +54,7 @@ def plan(request: PlanRequest, observer: Observer) -> Outcome[Plan]:
     >>> plan.n, plan.design.sort, plan.forecast.estimator
     (216, ('size',), 'ht')
     """
-    selection = chosen(request.selection)
+    selection = selection_of(request)
     keep = columns_to_keep([], **selection) if request.source.y and not request.no_forecast else []
     inputs = Inputs(request, request.options, request.frame, request.budget, keep=keep)
     n = check_size(request.n)

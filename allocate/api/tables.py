@@ -47,6 +47,8 @@ def taking_tables(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def wrapper(*arguments: Any, **keywords: Any) -> Any:
         reading = {name: keywords.pop(name) for name in _READING if has_data and name in keywords}
+        if "size_measure" in reading and not reading.keys() & {"psu", "psu_list"}:
+            keywords["size_measure"] = reading.pop("size_measure")  # of units, for their selection
         given = dict(zip(names, arguments, strict=False)) | keywords
         if has_data and names[0] not in given:
             return function(*arguments, **keywords)  # which says what is missing

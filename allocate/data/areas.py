@@ -27,6 +27,8 @@ from allocate.data.statistics import proportion_spread, read_statistics
 from allocate.data.totals import find_totals_row, subtotal_rows
 from allocate.errors import InputError, warn
 
+IF_CLUSTERS = "If it lists villages or other clusters, name `psu=` and `size_measure=`."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Areas(Record):
@@ -72,6 +74,7 @@ class Areas(Record):
     headers: tuple[str, ...] = field(default=(), compare=False)  # all those of the source
     smooth: Floats | None = None  # (2, V, D): the means and spreads of `smoothed`
     clusters: Clusters | None = None
+    stratum: str | None = None  # the last of `area_columns`, if that divides the areas into strata
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -184,7 +187,7 @@ def _no_population(table: pd.DataFrame, used: Sequence[str]) -> InputError:
     return InputError(
         f"{source_of(table)} has no column 'population' or 'N' with each area's number of units."
         f"{hint} Name it with `population_column=`. If the file has one row per unit, name the "
-        "study variable with `y=`.",
+        f"study variable with `y=`. {IF_CLUSTERS}",
         expected=likely,
     )
 
@@ -216,7 +219,7 @@ def unique_areas(table: pd.DataFrame, area: str) -> tuple[Ints, pd.Index]:
     codes, labels = encode_areas(table[area], source_of(table), merging=False)
     remedy = (
         "Keep one row per area, or add the column that tells the rows apart to `area=`. If the "
-        "file has one row per unit, name the variable with `y=`."
+        "file has one row per unit, name the variable with `y=`. " + IF_CLUSTERS
     )
     refuse_rows(table, area, pd.Index(codes).duplicated(), "is listed twice", remedy)
     return codes, labels

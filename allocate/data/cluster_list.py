@@ -33,6 +33,7 @@ def areas_from_clusters(
 ) -> Areas:
     """The areas of a table with one row per cluster. Without `psu`, clusters go by their size."""
     table, _ = with_area_column(table, area)
+    headers = (psu, size)
     if psu is None:
         psu = "number of the cluster"
         table = table.assign(**{psu: table[size].rank(method="first")})
@@ -40,14 +41,14 @@ def areas_from_clusters(
     table = units.table
     listed = units.clusters
     assert listed is not None
-    remedy = "Keep one row per cluster."
+    remedy = "Keep one row per cluster, and give each cluster of an area a label of its own."
     refuse_rows(table, psu, pd.Index(units.groups).duplicated(), "is listed twice", remedy)
     sizes = unit_counts(table, size)[np.argsort(units.groups)]
     return replace(
         units.areas,
         population=np.bincount(listed.area, sizes).astype(np.int64),
         from_units=False,
-        clusters=Clusters.listed(listed.per_area, listed.labels, sizes),
+        clusters=replace(Clusters.listed(listed.per_area, listed.labels, sizes), headers=headers),
     )
 
 
@@ -55,7 +56,8 @@ def require_size_column(table: pd.DataFrame) -> str:
     if (header := size_column(table)) is None:
         raise InputError(
             f"{source_of(table)} has no column 'size' with each cluster's number of units. Its "
-            f"columns are {name_some(table.columns, most=20)}. Rename the right one.",
+            f"columns are {name_some(table.columns, most=20)}. Name the right one with "
+            "`size_measure=`.",
             parameter="clusters",
         )
     return header

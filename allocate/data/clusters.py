@@ -1,7 +1,7 @@
 """The clusters that a two-stage sample selects first."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ class Clusters(Record):
     mean: Floats  # (V, M), NaN where not known
     sd: Floats  # (V, M)
     from_sample: bool = False  # whether these are only the clusters that a sample reached
+    # Of a list of clusters: the headers of their labels and their sizes.
+    headers: tuple[str | None, str] | None = field(default=None, compare=False)
 
     @classmethod
     def listed(cls, per_area: Ints, labels: pd.Index, sizes: Ints) -> "Clusters":

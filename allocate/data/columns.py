@@ -38,11 +38,15 @@ STANDARD: dict[str, tuple[str, ...]] = {
     "icc": ("icc",),
     "psu_cost": ("psu_cost",),
     "take": ("take",),
+    "eligible_per_unit": ("eligible_per_unit",),
 }
 """The columns of an area table, each with the headers that it may have."""
 
 COLUMN_OPTIONS = {names[0]: role for role, names in STANDARD.items()}
 """The role that each option `NAME_column=` gives to a column, by NAME."""
+
+BY_VARIABLE = ("icc", "design_effect", "eligible_per_unit")
+"""The settings that each study variable can have for itself, in columns such as `icc_NAME`."""
 
 STATISTICS = ("mean", "total", "sd", "cv", "variance", "proportion")
 MEANS = ("mean", "total", "proportion")
@@ -163,7 +167,7 @@ def standard_columns(
     # A plain proportion stands beside totals such as `total_area`, which give no spread.
     if "proportion" not in found or any(key.startswith(SPREADS) for key in variables):
         found = {r: h for r, h in found.items() if r != "proportion" or not variables} | variables
-    found |= _columns_by_variable(spare, ["icc"])
+    found |= _settings_by_variable(spare)
     for header in found.values():
         find_column(everything, header, source)  # refuses a header that is there twice
     return found
@@ -192,6 +196,17 @@ def _columns_by_variable(keys: Mapping[str, str], kinds: Sequence[str]) -> dict[
         if kind in kinds and variable and key not in _NOT_A_VARIABLE:
             found[f"{kind}:{variable}"] = header
     return found
+
+
+def _settings_by_variable(keys: Mapping[str, str]) -> dict[str, str]:
+    """Such as `deff_stunting`, under the key `design_effect:stunting`."""
+    return {
+        f"{role}:{key.removeprefix(name + '_')}": header
+        for header, key in keys.items()
+        for role in BY_VARIABLE
+        for name in STANDARD[role]
+        if key.startswith(name + "_")
+    }
 
 
 def numbers(table: pd.DataFrame, column: str) -> Floats:

@@ -33,9 +33,15 @@ PER_AREA = (
     "psu_count",
     "min_psus",
     "change_area",
+    "eligible_per_unit",
 )
 WHOLE_POPULATION = ("national", "total", "population", "all")
 _POSITIVE = ("budget", "cv_mean", "cv_total", "margin_total", "change_total", "difference")
+_CHOICES = {
+    "psu_selection": ("size", "equal", "multiple"),
+    "direction": ("rise", "fall"),
+    "interval": ("wald", "wilson"),
+}
 _BELOW_ONE = {"confidence": (0.5, 0.95), "power": (0.5, 0.8), "wave_correlation": (0.0, 0.6)}
 
 
@@ -99,7 +105,8 @@ class Constraints(Record):
 
     Per-area fields take one number, or a mapping or Series by area label. They can also come from
     the columns of an area table or of `side_table`. Where two sources give a bound or a limit, the
-    stricter holds; otherwise a field here overrides a column.
+    stricter holds. Otherwise a mapping here overrides a column, and one number serves the areas
+    that have no value of their own. It replaces only a column that the data fill for every area.
 
     Parameters
     ----------
@@ -115,7 +122,8 @@ class Constraints(Record):
     cost : per area, optional
         The cost of an invited unit.
     response_rate, design_effect : per area, optional
-        Both are 1 by default.
+        Both are 1 by default. In two stages with a fixed take and no `icc`, the design effect
+        stands for the clustering.
     already_sampled : per area, optional
         Units of earlier waves. n is then the size of the next wave.
     priority : per area, optional
@@ -144,10 +152,17 @@ class Constraints(Record):
         number of clusters.
     psu_count, icc : per area, optional
         The number of clusters and the correlation within them, where no register gives these.
-    psu_selection : {"size", "equal"}, optional
-        Whether clusters are drawn with probability proportional to size.
+    psu_selection : {"size", "equal", "multiple"}, optional
+        Whether PSUs are drawn with probability proportional to size. With "multiple" they are, a
+        large one holds several clusters, and an area with too few gets a larger take.
     self_weighting : bool, optional
         Whether a cluster that is certain to be drawn gets a take in proportion to its size.
+    eligible_per_unit : per area, optional
+        The people in scope in a sampled household; 1 by default.
+    direction : {"rise", "fall"}, optional
+        Of the change in a proportion. By default it is the one that is harder to detect.
+    interval : {"wald", "wilson"}, optional
+        The interval whose half-width a proportion's margin is; Wald's by default.
     limits : sequence of Limit, optional
         Limits by domain and variable.
     side_table : pandas.DataFrame, path or open file, optional
@@ -193,8 +208,11 @@ class Constraints(Record):
     min_psus: PerArea | None = None
     psu_count: PerArea | None = None
     icc: PerArea | None = None
-    psu_selection: Literal["size", "equal"] | None = None
+    psu_selection: Literal["size", "equal", "multiple"] | None = None
     self_weighting: bool | None = None
+    eligible_per_unit: PerArea | None = None
+    direction: Literal["rise", "fall"] | None = None
+    interval: Literal["wald", "wilson"] | None = None
     limits: Sequence[Limit] = ()
     side_table: Any = None  # a DataFrame, once a public function has read a path or a file
 
@@ -209,8 +227,9 @@ class Constraints(Record):
                     f"`{name}=` is {value:g}. It must be at least {least:g} and below 1, such as "
                     f"{example:g} or {example:.0%}."
                 )
-        if self.psu_selection not in (None, "size", "equal"):
-            raise InputError(f"`psu_selection=` is size or equal, not '{self.psu_selection}'.")
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"`{name}=` is {' or '.join(choices)}, not '{value}'.")
         _check_side_table(self.side_table)
         if self.max_weight is not None:
             real_number(self.max_weight, "max_weight", least=1)

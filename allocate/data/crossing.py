@@ -86,6 +86,12 @@ def _quoted(part: str) -> str:
     return '"' + part.replace('"', '""') + '"' if _NEEDS_QUOTES.search(part) else part
 
 
+def without_strata(labels: Iterable[Hashable]) -> list[str]:
+    """The area of each label whose last part is a stratum within it."""
+    parts = [split_label(label)[:-1] for label in labels]
+    return [own[0] if len(own) == 1 else JOIN.join(map(_quoted, own)) for own in parts]
+
+
 def crossed_columns(labels: Iterable[Hashable], names: AreaColumns) -> pd.DataFrame:
     """The parts of crossed labels, by label. There are no columns unless `names` are several.
 

@@ -49,6 +49,7 @@ _PATTERNS = {
     "icc": r"rho|roh|intra(class|cluster)(corr(elation)?)?",
     "psu_cost": rf"{_CLUSTER}costs?|cost(per)?{_CLUSTER}",
     "take": rf"{_CLUSTER}take|(take|units)per{_CLUSTER}",
+    "eligible_per_unit": r"eligibles?(per(household|hh|unit))?",
 }
 _WEIGHT = re.compile(
     r"(design|sampl(e|ing)|survey|final|base|person|household|hh|calib(rated|ration)?|analysis"

@@ -63,8 +63,9 @@ class Design:
         Two stages: clusters per area, and units per cluster.
     psu : str
         The frame's column of clusters.
-    psu_selection : {"size", "equal"}
-        Whether clusters are drawn in proportion to their size.
+    psu_selection : {"size", "equal", "multiple"}
+        Whether clusters are drawn in proportion to their size. With "multiple" they are, and one
+        that is certain gets a take for each sampling interval in its size.
     self_weighting : bool
         Whether a cluster that is certain gets the larger take that keeps the weights equal.
     psu_count : int, or mapping by label
@@ -100,7 +101,7 @@ class Design:
     psus: PerArea | None = None
     take: PerArea | None = None
     psu: str | None = None
-    psu_selection: Literal["size", "equal"] = "size"
+    psu_selection: Literal["size", "equal", "multiple"] = "size"
     self_weighting: bool = False
     psu_count: PerArea | None = None
     icc: PerArea | None = None
@@ -125,8 +126,10 @@ class Design:
             raise InputError("Two stages need both `psus=` and `take=`.")
         if all(size is None for size in (self.sizes, self.n, self.top_up, self.psus)):
             raise InputError("Say how much to draw: give a plan (`plan=`), `n=` or `top_up=`.")
-        if self.psu_selection not in ("size", "equal"):
-            raise InputError(f"`psu_selection=` is size or equal, not '{self.psu_selection}'.")
+        if self.psu_selection not in ("size", "equal", "multiple"):
+            raise InputError(
+                f"`psu_selection=` is size, equal or multiple, not '{self.psu_selection}'."
+            )
         if self.psus is not None and (self.n or self.top_up or self.strata):
             raise InputError("Two stages are drawn area by area. Leave out `n=` and `top_up=`.")
         if not isinstance(self.strata, Strata | None):
@@ -168,7 +171,7 @@ class Design:
         if not self.is_clustered:
             sizes = self.n if self.sizes is None else self.sizes
             return (Stage(method, sizes, by_size=self.size_measure is not None),)
-        first = Stage(method.for_clusters(), self.psus, by_size=self.psu_selection == "size")
+        first = Stage(method.for_clusters(), self.psus, by_size=self.psu_selection != "equal")
         if first.by_size and "size_measure" not in first.selection.takes:
             raise InputError(
                 f"`selection='{self.selection}'` cannot draw clusters by size. Choose another, or "

@@ -38,9 +38,14 @@ def certain_from(larger: Ints, rest: Ints, measure: Ints) -> Ints:
     return np.asarray(larger - (-rest // measure))
 
 
-def enlarged_take(take: Ints, size: Ints, interval: Floats) -> Ints:
-    """A certain cluster's take at the rate of the others: `take` units per `interval`."""
-    return np.asarray(np.clip(np.rint(take * size / interval).astype(np.int64), take, size))
+def enlarged_take(take: Ints, size: Ints, interval: Floats, *, whole_takes: bool) -> Ints:
+    """A certain cluster's take at the rate of the others: `take` units per `interval`.
+
+    With `whole_takes` it is a multiple of the take: a village holds one cluster for each interval
+    in its size, as when a systematic draw hits it several times.
+    """
+    wanted = take * np.rint(size / interval) if whole_takes else np.rint(take * size / interval)
+    return np.asarray(np.clip(wanted.astype(np.int64), take, size))
 
 
 def stage_frames(
@@ -72,8 +77,11 @@ def stage_frames(
 
     frame = StageFrame(counts, psus, clusters.sizes if first.by_size else None)
     takes = np.minimum(take[frame.stratum], clusters.sizes)
-    if design.self_weighting and first.by_size:
-        enlarged = enlarged_take(take[frame.stratum], clusters.sizes, _intervals(frame))
+    whole_takes = design.psu_selection == "multiple"
+    if whole_takes or (design.self_weighting and first.by_size):
+        enlarged = enlarged_take(
+            take[frame.stratum], clusters.sizes, _intervals(frame), whole_takes=whole_takes
+        )
         takes = np.where(frame.probability == 1, enlarged, takes)
     return frame, StageFrame(clusters.sizes, takes)
 

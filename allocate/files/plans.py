@@ -80,7 +80,8 @@ def _format_for(
     table: pd.DataFrame, estimator: Estimator | None, forecast: Mapping[str, Any] | None
 ) -> int:
     """The oldest that holds the plan. A release must refuse what it would draw or read wrongly."""
-    if selection_columns(table) or "areas" in (forecast or {}):
+    has_several = "psus" in table and "clusters" in table  # clusters in one PSU
+    if selection_columns(table) or has_several or "areas" in (forecast or {}):
         return 3
     return 1 if estimator is None and "psus" not in table and SizeStrata.of(table) is None else 2
 
@@ -217,7 +218,11 @@ def _from_table(
     rest = table.loc[:, ~table.columns.duplicated(keep=False)]
     rest = rest.drop(columns=[header, *roles.values()])
     if not typed:
-        texts = [name for name in {"bound", "variable", "area", "area_part", *area} if name in rest]
+        texts = [
+            name
+            for name in {"bound", "decided_by", "variable", "area", "area_part", *area}
+            if name in rest
+        ]
         texts += selection_columns(rest)
         rest = rest.assign(**{name: as_labels(rest[name], shielded=True) for name in texts})
         rest = type_columns(
@@ -227,7 +232,11 @@ def _from_table(
     for name, cells in rest.items():
         empty = cells.isna().all() or str(cells.dtype) == "Int64"
         columns[name] = (
-            cells.fillna("") if name == "bound" else cells.astype(float) if empty else cells
+            cells.fillna("")
+            if name in ("bound", "decided_by")
+            else cells.astype(float)
+            if empty
+            else cells
         )
     result = pd.DataFrame(columns).set_axis(index[position])
     if stratified:

@@ -64,8 +64,8 @@ def box(
     >>> allocate.box(allocate.read_areas(table), 40).sizes.tolist()
     [10, 30]
     """
-    problem = Problem.of(BOX, data, n, frame, constraints)
-    space = space_of(problem)
+    space = space_of(Problem.of(BOX, data, n, frame, constraints))
+    problem = space.problem
     problem.require_scale()
     space.require_variances()
     limits = PrecisionLimits.of(problem)

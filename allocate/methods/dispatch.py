@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from allocate.errors import InputError
+from allocate.methods.usual_icc import at_usual_iccs
 from allocate.planning.catalog import TABLE, Method, method_named, taking
 from allocate.planning.plan import Plan
+from allocate.planning.two_stage.inputs import UnknownIccError
 
 if TYPE_CHECKING:
     from allocate.methods.pareto.front_plans import Front
@@ -68,4 +70,12 @@ def plan_by(name: str, *arguments: Any, **options: Any) -> Plan:
                 f"`{option}=` does not apply to the method '{method.name}'. Leave it out{others}."
             )
         del options[option]
-    return function_of(method)(*arguments, **options)
+    function = function_of(method)
+    try:
+        return function(*arguments, **options)
+    except UnknownIccError as error:
+        constraints = options.pop("constraints", None)
+        sizes = at_usual_iccs(
+            lambda given: function(*arguments, constraints=given, **options), constraints
+        )
+        raise InputError(f"{error}{sizes}") from None

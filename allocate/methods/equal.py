@@ -1,7 +1,5 @@
 """Equal allocation."""
 
-import numpy as np
-
 from allocate.data.constraints import Constraints
 from allocate.methods.dispatch import keeping_options
 from allocate.planning.catalog import EQUAL
@@ -22,7 +20,8 @@ def equal(
     """The same size in every area (Keto Eq. 26). Needs only the area sizes.
 
     n_d = clip(s, lower_d, upper_d), with s such that the sizes add up to n, rounded by largest
-    remainder. No criterion is optimised. With response rates, the respondents are equal.
+    remainder. No criterion is optimised. With response rates, the respondents are equal. Strata
+    share their area's size in proportion to their populations.
 
     Parameters
     ----------
@@ -54,4 +53,5 @@ def equal(
     [10, 40]
     """
     problem = Problem.of(EQUAL, data, n, frame, constraints)
-    return plan_from(np.ones(len(problem.labels)), problem)
+    of_area = problem.by_reported_area(problem.population[None])[0, problem.reported_of_row]
+    return plan_from(problem.population / of_area, problem)

@@ -76,9 +76,9 @@ def nlp(
     >>> allocate.nlp(allocate.read_areas(table), constraints=within).sizes.tolist()
     [368, 449]
     """
-    problem = Problem.of(NLP, data, n, frame, constraints)
+    space = space_of(Problem.of(NLP, data, n, frame, constraints))
+    problem = space.problem
     deadline = Deadline.after(positive_number(time_limit, "time_limit"))
-    space = space_of(problem)
     space.require_variances()
     stated = PrecisionLimits.of(problem)
     space.require_reachable(stated)

@@ -8,7 +8,9 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.areas import Areas
-from allocate.data.labels import name_some
+from allocate.data.columns import column_key
+from allocate.data.crossing import without_strata
+from allocate.data.labels import label_text, name_some
 from allocate.errors import InputError
 from allocate.planning.bounds import column_of
 from allocate.planning.catalog import Feature, Method
@@ -37,13 +39,62 @@ class AreaFigures:
     def column(self, name: str, default: float) -> Floats:
         return column_of(self.areas, name, default)
 
+    def has_column(self, name: str) -> bool:
+        """For all variables, or for one."""
+        return any(str(column).partition(":")[0] == name for column in self.areas.columns)
+
+    def by_variable(self, name: str, default: float) -> Floats:
+        """(V, D): each variable's own column, and where that has no value the common one."""
+        keys = map(column_key, self.areas.variables)
+        own = np.array([self.column(f"{name}:{key}", np.nan) for key in keys])
+        return np.where(np.isnan(own), self.column(name, default), own)
+
     @cached_property
     def priority(self) -> Floats:
         return self.column("priority", 1)
 
     @cached_property
+    def design_effects(self) -> Floats:
+        """(V, D)."""
+        return self.by_variable("design_effect", 1)
+
+    @cached_property
     def design_effect(self) -> Floats:
-        return self.column("design_effect", 1)
+        """(D,): the largest of the variables', where one figure must serve them all."""
+        return np.asarray(self.design_effects.max(axis=0))
+
+    @cached_property
+    def eligible(self) -> Floats:
+        """(V, D): the people in a unit whom a variable is measured on."""
+        return self.by_variable("eligible_per_unit", 1)
+
+    @cached_property
+    def in_scope(self) -> Floats:
+        """(V, D): the people, or else the units, over whom a variable's mean is taken."""
+        return np.asarray(self.eligible * self.population)
+
+    @cached_property
+    def reported(self) -> dict[str, Ints]:
+        """The rows of each area that is reported, by its label. With strata it has several."""
+        areas = self.areas
+        if areas.stratum is None:
+            return {label_text(label): np.array([d]) for d, label in enumerate(self.labels)}
+        names = pd.Series(without_strata(self.labels))
+        return {str(name): np.asarray(rows) for name, rows in names.groupby(names).indices.items()}
+
+    def by_reported_area(self, values: Floats) -> Floats:
+        """(V, areas): the sums of (V, D) values over each area's strata."""
+        if self.areas.stratum is None:
+            return values
+        return np.column_stack([values[:, rows].sum(axis=1) for rows in self.reported.values()])
+
+    @cached_property
+    def reported_of_row(self) -> Ints:
+        """(D,): each row's place in `reported`."""
+        place = np.empty(len(self.labels), dtype=np.int64)
+        for number, rows in enumerate(self.reported.values()):
+            place[rows] = number
+        return place
 
     @cached_property
     def unit_cost(self) -> Floats:
@@ -117,7 +168,7 @@ class AreaFigures:
         mean = self.areas.mean
         return (
             np.where(np.abs(mean) <= 1e-13 * np.nan_to_num(self.areas.sd), 0.0, mean)
-            * self.population
+            * self.in_scope
         )
 
     def grand_totals(self) -> Floats:
@@ -136,7 +187,7 @@ class AreaFigures:
 
     @cached_property
     def _spread_squares(self) -> Floats:
-        return np.asarray(self.design_effect * self.population * self.areas.sd**2)
+        return np.asarray(self.design_effects * self.in_scope * self.areas.sd**2)
 
     def coefficients(self) -> Floats:
         """(V, D): the variance is this over the size, less a constant."""
@@ -145,7 +196,8 @@ class AreaFigures:
 
     def mean_cv(self, variance: Floats) -> float:
         """The mean over areas of each one's largest CV, from the (V, D) variances of the totals."""
-        cvs = ratio(np.sqrt(variance.clip(0)), self.known_totals, np.nan)
+        errors = np.sqrt(self.by_reported_area(variance).clip(0))
+        cvs = ratio(errors, self.by_reported_area(self.known_totals), np.nan)
         return float(cvs.max(axis=0).mean())
 
     def area_cv(self, sizes: Floats) -> Floats:

@@ -37,6 +37,8 @@ class Feature(Enum):
     DESIGN_EFFECT = "design effects"
     VARIABLES = "several study variables"
     CLUSTERS = "two stages"
+    ELIGIBLE_PER_UNIT = "eligible people per unit"
+    STRATUM = "strata within the areas"
 
     @property
     def key(self) -> str:
@@ -103,14 +105,14 @@ _DESIGN_BASED = CVS | MARGINS | CONTRASTS | {Feature.DESIGN_EFFECT}
 _FORMULA = _DESIGN_BASED | PRECISION | {Feature.CLUSTERS}
 _MODEL_BASED = CVS | MARGINS | CONTRASTS | {Feature.CV_MEAN, Feature.PRIORITY}
 
-EQUAL = Method(
-    "equal", "The same size in every area", DataNeed.SIZES, _FORMULA | {Feature.VARIABLES}
-)
+_OF_HOUSEHOLDS = frozenset({Feature.VARIABLES, Feature.ELIGIBLE_PER_UNIT, Feature.STRATUM})
+
+EQUAL = Method("equal", "The same size in every area", DataNeed.SIZES, _FORMULA | _OF_HOUSEHOLDS)
 PROPORTIONAL = Method(
     "proportional",
     "Sizes in proportion to the populations",
     DataNeed.SIZES,
-    _FORMULA | {Feature.VARIABLES},
+    _FORMULA | _OF_HOUSEHOLDS,
 )
 POWER = Method(
     "power",
@@ -124,7 +126,7 @@ NLP = Method(
     "nlp",
     "The smallest sample whose direct estimates meet every limit",
     DataNeed.CVS,
-    _DESIGN_BASED | {Feature.LIMITS, Feature.VARIABLES, Feature.CLUSTERS},
+    _DESIGN_BASED | _OF_HOUSEHOLDS | {Feature.LIMITS, Feature.CLUSTERS},
     ("time_limit",),
     "the limits on the direct estimates",
     best_for=(("cv_total", "total_cv"), ("cv_area", "max_cv")),
@@ -133,7 +135,7 @@ BOX = Method(
     "box",
     "Neyman's allocation within bounds: the most precise population total",
     DataNeed.SPREADS,
-    _DESIGN_BASED | {Feature.CLUSTERS},
+    _DESIGN_BASED | {Feature.CLUSTERS, Feature.ELIGIBLE_PER_UNIT},
     (),
     "the variance of the direct population total",
     best_for=(("cv_total", "total_cv"),),

@@ -37,10 +37,12 @@ class DirectErrors:
         wanted = {
             ("margin", Measure.MARGIN): self._proportion
             or self.margin_limited(problem)
-            or problem.constraints.confidence is not None,
+            or problem.constraints.confidence is not None
+            or problem.constraints.interval is not None,
             ("detectable_change", Measure.CHANGE): bool(
                 problem.features & CONTRASTS - {Feature.DIFFERENCE}
                 or problem.constraints.wave_correlation is not None
+                or problem.constraints.direction is not None
                 or (problem.constraints.power is not None and not problem.has(Feature.DIFFERENCE))
             ),
             ("detectable_difference", Measure.DIFFERENCE): problem.has(Feature.DIFFERENCE),
@@ -53,21 +55,20 @@ class DirectErrors:
         return all(map(self.problem.is_proportion, range(len(self.variance))))
 
     def _figures(self, measure: Measure, overall: bool = False) -> Floats:
-        """(V, D), or with `overall` (V, 1) for the population."""
+        """(V, areas), or with `overall` (V, 1) for the population. Strata are added up."""
         problem = self.problem
-        errors = self._errors
-        totals = problem.known_totals
-        size = problem.population
+        parts = (self._errors**2, problem.known_totals, problem.in_scope)
         if overall:
-            errors = np.sqrt((errors**2).sum(axis=1, keepdims=True))
-            totals = totals.sum(axis=1, keepdims=True)
-            size = size.sum(keepdims=True)
+            variance, totals, size = (part.sum(axis=1, keepdims=True) for part in parts)
+        else:
+            variance, totals, size = map(problem.by_reported_area, parts)
+        errors = np.sqrt(variance)
         if measure is Measure.CV:
             return ratio(errors, totals, np.nan)
         return np.array(
             [
-                measure.figure(e / size, t / size, problem.is_proportion(v), problem.constraints)
-                for v, (e, t) in enumerate(zip(errors, totals, strict=True))
+                measure.figure(e, mean, problem.is_proportion(v), problem.constraints)
+                for v, (e, mean) in enumerate(zip(errors / size, totals / size, strict=True))
             ]
         )
 
@@ -76,7 +77,7 @@ class DirectErrors:
         columns = {}
         names = self.problem.areas.variables
         for name, measure in {"cv": Measure.CV, **self._measures}.items():
-            figures = self._figures(measure)
+            figures = self._figures(measure)[:, self.problem.reported_of_row]
             columns[name] = figures.max(axis=0)
             if len(names) > 1:
                 columns |= {f"{name}_{v}": row for v, row in zip(names, figures, strict=True)}
@@ -88,7 +89,7 @@ class DirectErrors:
         for name, measure in {"cv": Measure.CV, **self._measures}.items():
             areas = self._figures(measure).max(axis=0)
             if measure is Measure.CV:
-                areas = areas[(problem.known_totals > 0).all(axis=0)]
+                areas = areas[(problem.by_reported_area(problem.known_totals) > 0).all(axis=0)]
             if measure is not Measure.DIFFERENCE:
                 found[f"total_{name}"] = self._figures(measure, overall=True).max()
             found[f"mean_{name}"] = areas.mean() if len(areas) else np.nan
@@ -125,8 +126,10 @@ class DirectErrors:
                 "seems to have no error. If the survey may find some, set `minimum=`."
             )
         if self._proportion:
-            rarer = np.minimum(problem.areas.mean, 1 - problem.areas.mean).min(axis=0)
-            few = (rarer * sizes * problem.rate < _FEW_CASES) & (sizes < problem.population)
+            rarer = np.minimum(problem.areas.mean, 1 - problem.areas.mean)
+            cases = problem.by_reported_area(rarer * problem.eligible * sizes * problem.rate)
+            few = (cases.min(axis=0) < _FEW_CASES)[problem.reported_of_row]
+            few &= (sizes < problem.population) & (given.interval != "wilson")
             if (few := few & ~flat).any():
                 notes.append(
                     f"Fewer than {_FEW_CASES} cases are expected in the sample of "
@@ -140,7 +143,7 @@ class DirectErrors:
     def _relative_cvs(self) -> list[str]:
         problem = self.problem
         given = self.problem.constraints
-        if not self._proportion or len(self.variance) > 1:
+        if not self._proportion or len(self.variance) > 1 or given.interval == "wilson":
             return []
         means = problem.areas.mean[0]
         size = problem.population
@@ -169,6 +172,8 @@ class DirectErrors:
             f"{100 * (given.power or DEFAULT_POWER):g}%"
         )
         notes = []
+        if given.interval == "wilson":
+            notes.append("A margin is half the width of Wilson's interval, which is lopsided.")
         if "detectable_change" in self._measures:
             waves = "independent samples"
             if given.wave_correlation:
@@ -176,6 +181,15 @@ class DirectErrors:
             notes.append(
                 f"A detectable change is one that {test}, from two waves of this size with {waves}."
             )
+            if self._proportion and given.direction is None:
+                notes.append(
+                    "The change is taken to be toward 50%, which is the harder one to detect. If "
+                    "you know its direction, give `direction=`."
+                )
+            elif self._proportion:
+                notes.append(f"The change is a {given.direction}.")
+            elif given.direction is not None and not any(self.problem.areas.is_proportion):
+                warn("`direction=` has no effect, as it changes only the variance of a proportion.")
         if "detectable_difference" in self._measures:
             notes.append(
                 f"A detectable difference is one that {test}, between the area and another that is "

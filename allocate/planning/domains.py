@@ -1,13 +1,14 @@
 """The groups of areas that a limit applies to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Ints
+from allocate.arrays import Floats, Ints
 from allocate.data.columns import require_column
 from allocate.data.constraints import WHOLE_POPULATION, Limit, check_cv
+from allocate.data.crossing import without_strata
 from allocate.data.labels import label_key, label_text, name_some
 from allocate.errors import InputError
 from allocate.planning.precision import Measure
@@ -23,10 +24,11 @@ class Domain:
     members: Ints
     se: float  # the largest standard error allowed for the group's total
     measure: Measure  # in which the limit was stated
+    is_area: bool = False  # whether the group is one area, with or without strata
 
     def in_words(self, problem: Problem, se: float) -> tuple[float, str]:
         """A standard error of the group's total as a figure in the limit's measure, and as text."""
-        size = problem.population[self.members].sum()
+        size = problem.in_scope[self.variable, self.members].sum()
         share = problem.is_proportion(self.variable)
         mean = problem.known_totals[self.variable, self.members].sum() / size
         figure = self.measure.figure(np.array(se / size), mean, share, problem.constraints)
@@ -48,7 +50,23 @@ def domains_of(problem: Problem, limit: Limit) -> list[Domain]:
         measure = Measure.MARGIN
         figure = limit.margin
     groups = _groups(problem, limit).items()
-    return [_domain(problem, row, *group, measure, figure) for row in rows for group in groups]
+    found = [_domain(problem, row, *group, measure, figure) for row in rows for group in groups]
+    return [replace(domain, is_area=_is_one_area(problem, domain.members)) for domain in found]
+
+
+def _is_one_area(problem: Problem, members: Ints) -> bool:
+    place = problem.reported_of_row
+    return np.array_equal(np.flatnonzero(place == place[members[0]]), members)
+
+
+def stratified_areas(problem: Problem, measure: Measure, figures: Floats) -> list[Domain]:
+    """A limit on every variable in each area. Of its strata's (D,) figures, the strictest holds."""
+    return [
+        replace(_domain(problem, row, f"area '{name}'", members, measure, figure), is_area=True)
+        for row in range(len(problem.areas.variables))
+        for name, members in problem.reported.items()
+        if np.isfinite(figure := figures[members].min())
+    ]
 
 
 def whole_population(problem: Problem, measure: Measure, figure: float) -> list[Domain]:
@@ -66,7 +84,7 @@ def _domain(
     if len(problem.areas.variables) > 1:
         name = f"{problem.areas.variables[variable]} in {name}"
     totals = problem.totals() if measure is Measure.CV else problem.known_totals
-    size = problem.population[members].sum()
+    size = problem.in_scope[variable, members].sum()
     total = totals[variable, members].sum()
     if measure is Measure.CV and total <= 0:
         raise InputError(
@@ -89,7 +107,9 @@ def _groups(problem: Problem, limit: Limit) -> dict[str, Ints]:
     if level in WHOLE_POPULATION and not named:
         return {"the population": np.arange(len(areas.labels))}
     cells = pd.Series(areas.labels)
-    if named or level not in ("area", "stratum"):
+    if level == "area" and areas.stratum is not None:
+        cells = pd.Series(without_strata(areas.labels))
+    elif named or level not in ("area", "stratum"):
         cells = columns[require_column(columns, limit.level, areas.source)]
     if (gaps := cells.isna().to_numpy()).any():
         raise InputError(f"'{limit.level}' is missing for {name_some(areas.labels[gaps])}.")

@@ -9,12 +9,13 @@ from allocate.arrays import Floats, Ints
 from allocate.data.labels import label_text
 from allocate.errors import InfeasibleError
 from allocate.planning.catalog import PRECISION, Feature
-from allocate.planning.domains import Domain, domains_of, whole_population
+from allocate.planning.domains import Domain, domains_of, stratified_areas, whole_population
 from allocate.planning.precision import Measure
 from allocate.planning.problem import Problem
 
 SLACK = 1 + 1e-12  # a limit that is met exactly is met
 MET = 1 + 1e-11  # the same for a finished plan, which has more rounding in it
+_BINDS = 0.97  # of a limit: what rounding up to whole clusters can leave of it
 
 FOR_AREAS = {
     Feature.CV_AREA: Measure.CV,
@@ -52,7 +53,7 @@ class PrecisionLimits:
         for feature, measure in FOR_AREAS.items():
             if feature in stated:
                 found &= cls.for_areas(problem, measure, problem.limit(feature))
-        domains = []
+        domains = list(found.domains)
         for limit in given.limits if Feature.LIMITS in stated else ():
             for domain in domains_of(problem, limit):
                 place = (domain.variable, domain.members[0])
@@ -67,21 +68,25 @@ class PrecisionLimits:
             if feature in stated
         ]
         domains += [min(same, key=lambda domain: domain.se) for same in zip(*overall, strict=True)]
+        if (whole := problem.beyond_limits) is not None:
+            found.by_area[:, whole] = np.inf
+            domains = [d for d in domains if not (d.is_area and whole[d.members].all())]
         return replace(found, domains=domains)
 
     @classmethod
     def for_areas(cls, problem: Problem, measure: Measure, figures: Floats) -> "PrecisionLimits":
         """`figures` is (D,), and infinite for an area without a limit."""
+        if problem.has(Feature.STRATUM):
+            return replace(cls.none(problem), domains=stratified_areas(problem, measure, figures))
         limited = np.isfinite(figures)
-        size = problem.population
+        size = problem.in_scope
         if measure is Measure.CV:
             problem.require_cvs(limited)
-        figures = np.where(limited, figures, 1.0)
-        errors = [
-            measure.error(figures, totals / size, problem.is_proportion(row), problem.constraints)
-            for row, totals in enumerate(problem.known_totals)
-        ]
-        by_area = np.where(limited, np.array(errors) * size, np.inf)
+        by_area = np.full(size.shape, np.inf)
+        for row, means in enumerate(problem.known_totals / size):
+            share = problem.is_proportion(row)
+            errors = measure.error(figures[limited], means[limited], share, problem.constraints)
+            by_area[row, limited] = errors * size[row, limited]
         return cls(problem, by_area, np.full(by_area.shape, measure))
 
     @classmethod
@@ -118,6 +123,25 @@ class PrecisionLimits:
         domains = self.domain_errors(variance) / [domain.se for domain in self.domains]
         return float(np.concatenate([areas, domains]).max(initial=0.0))
 
+    def deciding_variable(self, variance: Floats) -> Ints:
+        """(D,): the variable that is nearest to a limit on each area, or -1 without any limit.
+
+        Whole units leave an area a little below its own limit, while a limit on several areas is
+        met almost exactly even where it adds nothing. So an area's own limit decides wherever a
+        slightly smaller sample would miss it.
+        """
+        errors = np.sqrt(variance.clip(0))
+        limited = np.isfinite(self.by_area)
+        own = np.where(limited, errors / np.maximum(self.by_area, 1e-300), -1.0)
+        shared = np.full(own.shape, -1.0)
+        for domain, se in zip(self.domains, self.domain_errors(variance), strict=True):
+            usage = own if domain.is_area else shared
+            place = (domain.variable, domain.members)
+            usage[place] = np.maximum(usage[place], se / max(domain.se, 1e-300))
+        is_own = own.max(axis=0) >= np.minimum(shared.max(axis=0), _BINDS)
+        usage = np.where(is_own, own, shared)
+        return np.where(usage.max(axis=0) < 0, -1, usage.argmax(axis=0))
+
     def met_at(self, variance: Floats) -> bool:
         return self.usage(variance) <= MET
 
@@ -131,7 +155,11 @@ class PrecisionLimits:
         missed = []
         for v, d in np.argwhere(errors > self.by_area * SLACK):
             name = f"area '{label_text(self.problem.labels[d])}'"
-            area = Domain(name, v, np.array([d]), self.by_area[v, d], self.measures[v, d])
+            if len(names := self.problem.areas.variables) > 1:
+                name = f"{names[v]} in {name}"
+            members = np.array([d])
+            is_area = len(self.problem.labels) == len(self.problem.reported)
+            area = Domain(name, v, members, self.by_area[v, d], self.measures[v, d], is_area)
             missed.append((area, errors[v, d]))
         reached = zip(self.domains, self.domain_errors(errors**2), strict=True)
         missed += [(domain, se) for domain, se in reached if se > domain.se * SLACK]
@@ -147,7 +175,8 @@ class PrecisionLimits:
         """`least` are the variances of the `largest` sample that the bounds allow."""
         if missed := self.missed(least):
             domain, se = missed[0]
-            nearest, words = domain.in_words(self.problem, se)
+            nearest, _ = domain.in_words(self.problem, se)
+            words = domain.measure.at_least(nearest, self.problem.is_proportion(domain.variable))
             raise InfeasibleError(
                 f"No sample within the bounds meets the {domain.measure.value} limit of "
                 f"{domain.in_words(self.problem, domain.se)[1]} for {domain.name}. With {largest} "

@@ -14,7 +14,7 @@ from allocate.models.mse import Model
 from allocate.planning.bounds import column_of, lower_bounds
 from allocate.planning.catalog import Feature
 from allocate.planning.direct_errors import DirectErrors
-from allocate.planning.limits import FOR_AREAS
+from allocate.planning.limits import FOR_AREAS, PrecisionLimits
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.prices import Prices
 from allocate.planning.problem import Problem
@@ -63,6 +63,9 @@ def make_plan(
     if continuous is not None:
         usual["continuous"] = continuous - problem.already_sampled
     usual |= _fieldwork(problem, new)
+    deciding = _deciding_variables(problem, errors.variance, usual["bound"])
+    if deciding is not None:
+        usual["decided_by"] = deciding
     extra = {name: values for name, values in (columns or {}).items() if name not in usual}
     table = {"population": problem.areas.population, "n": new, **extra, **usual, **(columns or {})}
 
@@ -76,7 +79,7 @@ def make_plan(
         **(options or {}),
         **errors.options(),
         "constraints": problem.constraints.to_dict(),
-        "columns": _roles(problem),
+        "columns": _frame_roles(problem) | _roles(problem),
     }
     return Plan(
         problem.method.name,
@@ -85,7 +88,7 @@ def make_plan(
         _every_area(problem, pd.DataFrame(table, index=problem.labels)),
         None if criteria is None else criteria.model,
         {name: value for name, value in given.items() if value is not None and value != {}},
-        (*notes, *_general_notes(problem), *errors.notes(sizes)),
+        (*notes, *_on_deciding(deciding), *_general_notes(problem, sizes), *errors.notes(sizes)),
         cost=cost,
         seed=seed,
         fingerprint=fingerprint(data.areas if isinstance(data, Register) else data),
@@ -103,8 +106,10 @@ def _fieldwork(problem: Problem, new: Ints) -> dict[str, Floats]:
         columns["already_sampled"] = problem.already_sampled
     if problem.has(Feature.RESPONSE_RATE):
         columns |= {"response_rate": problem.rate, "respondents": new * problem.rate}
-    if problem.has(Feature.DESIGN_EFFECT):
+    if problem.has_column("design_effect"):
         columns["design_effect"] = problem.design_effect
+    if problem.has(Feature.ELIGIBLE_PER_UNIT) and len(problem.eligible) == 1:
+        columns["eligible_per_unit"] = problem.eligible[0]
     if problem.has(Feature.COST):
         columns["cost"] = problem.unit_cost * new
     return columns
@@ -116,13 +121,52 @@ def _roles(problem: Problem) -> dict[str, Any]:
     return {"area": list(problem.areas.area_columns)}
 
 
-def _general_notes(problem: Problem) -> list[str]:
+def _frame_roles(problem: Problem) -> dict[str, Any]:
+    """The columns of the strata and of a list of clusters, which `draw` and `estimate` need."""
+    clusters = problem.listed.clusters
+    psu, size = (None, None) if clusters is None else clusters.headers or (None, None)
+    roles = {"stratum": problem.areas.stratum, "psu": psu, "size_measure": size}
+    return {role: str(header) for role, header in roles.items() if header is not None}
+
+
+def _deciding_variables(problem: Problem, variance: Floats, bound: Any) -> Any:
+    """The variable whose limit sets each area's size, where limits on several set the sizes."""
+    is_on_model = problem.method.on_acv or problem.method.simulated
+    if problem.sized and not problem.size_found:
+        return None
+    if not problem.has(Feature.VARIABLES) or is_on_model or not problem.method.finds_sizes:
+        return None
+    row = PrecisionLimits.of(problem).deciding_variable(variance)
+    is_free = (bound == "") | (bound == _limit_word(problem))
+    return np.array([*problem.areas.variables, ""], dtype=object)[np.where(is_free, row, -1)]
+
+
+def _on_deciding(deciding: Any) -> list[str]:
+    if deciding is None or not (counts := pd.Series(deciding[deciding != ""]).value_counts()).any():
+        return []
+    each = [f"{name} decides {count:,}" for name, count in counts.items()]
+    if len(counts) == 1 and counts.iloc[0] == len(deciding):
+        return [f"The limit on {counts.index[0]} decides the size."]
+    return [f"Of the {len(deciding):,} sizes, the limit on {', on '.join(each)}."]
+
+
+def _general_notes(problem: Problem, sizes: Ints) -> list[str]:
     notes = []
     if problem.size_found:
         notes.append(
             f"This is the {problem.least_word} sample found at which '{problem.method.name}' meets "
             "the limits."
         )
+    if (stratum := problem.areas.stratum) is not None:
+        notes.append(
+            f"'{stratum}' gives strata within the areas. The sizes and their bounds are each "
+            "stratum's. The margins and CVs are those of its whole area."
+        )
+    if problem.has(Feature.ELIGIBLE_PER_UNIT):
+        people = problem.eligible @ (sizes * problem.rate)
+        names = [f" for {name}" * (len(people) > 1) for name in problem.areas.variables]
+        each = ", ".join(f"{count:,.0f}{name}" for count, name in zip(people, names, strict=True))
+        notes.append(f"The eligible people expected to answer are {each}.")
     if problem.has(Feature.COST) and problem.n is not None:
         # With n, a cluster's cost can still choose the take.
         what = "the areas' sizes" if "psu_cost" in problem.areas.columns else "the plan"
@@ -150,9 +194,10 @@ def _every_area(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
     """The table in the user's order, with the closed areas and the columns that were crossed."""
     listed = problem.listed
     if len(problem.closed):
-        counted = ("n", "continuous", "already_sampled", "respondents", "cost", "psus", "take")
+        counted = ["n", "continuous", "already_sampled", "respondents", "cost"]
+        counted += ["psus", "take", "clusters"]
         empty = dict.fromkeys(counted, 0) | {"response_rate": 1, "design_effect": 1}
-        filled = table.reindex(listed.labels).fillna(empty | {"bound": "maximum"})
+        filled = table.reindex(listed.labels).fillna(empty | {"bound": "maximum", "decided_by": ""})
         kinds = {name: table[name].dtype for name in counted if name in table}
         table = filled.astype(kinds).assign(population=listed.population)
     crossed = listed.crossed.rename(columns=lambda c: f"area_{c}" if c in {*table, "area"} else c)

@@ -1,8 +1,8 @@
 """Bringing the data, the frame and the constraints onto one list of areas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,9 @@ import pandas as pd
 from allocate.arrays import Floats, Mask
 from allocate.data.areas import Areas
 from allocate.data.checks import real_number
-from allocate.data.columns import require_column
+from allocate.data.columns import BY_VARIABLE, column_key, require_column
 from allocate.data.constraints import PER_AREA, Constraints, per_area
+from allocate.data.crossing import without_strata
 from allocate.data.labels import locate, name_some, require_located
 from allocate.data.register import Register
 from allocate.errors import InputError, warn
@@ -23,6 +24,7 @@ _STRICTER = {
     **dict.fromkeys(("maximum", "cv_area", "margin_area", "change_area"), np.fmin),
 }
 _WHOLE = ("minimum", "maximum", "already_sampled", "take", "psu_count", "min_psus")
+_COUNTS = ("minimum", "maximum", "already_sampled", "psu_count", "min_psus")
 _IN_POINTS = ("margin_area", "change_area", "margin_total", "change_total", "difference")
 _RANGES = {
     "minimum": (lambda v: v >= 1, "a whole number of at least 1"),
@@ -36,6 +38,7 @@ _RANGES = {
     "margin_area": (lambda v: v > 0, "above 0"),
     "change_area": (lambda v: v > 0, "above 0"),
     "psu_cost": (lambda v: v >= 0, "at least 0"),
+    "eligible_per_unit": (lambda v: v > 0, "above 0"),
     "icc": (lambda v: (v >= 0) & (v <= 1), "from 0 to 1"),
     "take": (lambda v: v >= 1, "a whole number of at least 1"),
     "psu_count": (lambda v: v >= 1, "a whole number of at least 1"),
@@ -95,6 +98,7 @@ def _on_frame(proxy: Areas, frame: Areas) -> tuple[Areas, Mask]:
         is_proportion=proxy.is_proportion,
         columns=columns,
         source=proxy.source,
+        stratum=frame.stratum or proxy.stratum,
     )
     return areas, found < 0
 
@@ -142,27 +146,30 @@ def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     columns = areas.columns
     where = areas.source
     _check_points(areas, columns)
-    if (side := constraints.side_table) is not None:
-        _check_points(areas, side)
-        rows = require_located(
-            side.index, labels, str(side.attrs.get("source", "The side table")), where
-        )
-        columns = merge_columns(
-            columns, side.set_axis(rows).reindex(range(len(labels))).set_axis(labels)
-        )
+    side = pd.DataFrame(index=labels)
+    if constraints.side_table is not None:
+        _check_points(areas, constraints.side_table)
+        side = _on_rows(constraints.side_table, areas)
+    _warn_of_unknown_variables(areas, [*columns, *side])
+    own = columns
+    columns = merge_columns(columns, side) if len(side.columns) else columns
     fields = {
-        name: per_area(value, labels, name, where)
+        name: per_area(_for_strata(value, name, areas), labels, name, where)
         for name in PER_AREA
         if (value := getattr(constraints, name)) is not None
     }
     if constraints.take_all:
-        rows = require_located(constraints.take_all, labels, "take_all", where)
+        whole = _for_strata(dict.fromkeys(constraints.take_all, 1), "take_all", areas)
+        rows = require_located(list(whole), labels, "take_all", where)
         fields["take_all"] = np.isin(np.arange(len(labels)), rows).astype(np.float64)
     overall = {name: [getattr(constraints, name) or np.nan] for name in _IN_POINTS[2:]}
     for stated in (fields, overall):
         _check_points(areas, pd.DataFrame(stated))
     for table in (columns, given := pd.DataFrame(fields, index=labels)):
         _check_ranges(table)
+    for name in [name for name in fields if name in columns and name not in _STRICTER]:
+        if not isinstance(getattr(constraints, name), Mapping):
+            given[name] = given[name].mask(_has_own_value(name, own, side, where))
     columns = merge_columns(columns, given)
     columns = columns.drop(
         columns=[name for name in _RANGES if name in columns and columns[name].isna().all()]
@@ -170,6 +177,66 @@ def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     if "cost" in columns and (gaps := columns["cost"].isna()).any():
         raise InputError(f"No cost is given for {name_some(labels[gaps])}. Give every area one.")
     return columns
+
+
+def _has_own_value(name: str, own: pd.DataFrame, side: pd.DataFrame, source: str) -> pd.Series:
+    """Where one number for all areas gives way to a column of the data or of the side table.
+
+    A column that the data fill for every area would leave the number nothing to do. The number
+    then replaces it, which lets a planner try another value.
+    """
+    empty = pd.Series(np.nan, own.index)
+    in_data = own.get(name, empty).notna()
+    in_side = side.get(name, empty).notna()
+    if in_side.all():
+        warn(f"`{name}=` has no effect, as the side table gives every area its own.")
+    elif in_data.all():
+        warn(f"`{name}=` takes the place of that column in {source}.")
+    return in_side if in_data.all() else in_side | in_data
+
+
+def _on_rows(side: pd.DataFrame, areas: Areas) -> pd.DataFrame:
+    """The side table with a row for each of the areas, or of their strata."""
+    labels = areas.labels
+    name = str(side.attrs.get("source", "The side table"))
+    if _names_whole_areas(side.index, areas):
+        _refuse_sums(side.columns, areas)
+        wanted = without_strata(labels)
+        require_located(side.index, pd.Index(wanted).unique(), name, areas.source)
+        return side.reset_index(drop=True).reindex(locate(wanted, side.index)).set_axis(labels)
+    rows = require_located(side.index, labels, name, areas.source)
+    return side.set_axis(rows).reindex(range(len(labels))).set_axis(labels)
+
+
+def _for_strata(value: Any, name: str, areas: Areas) -> Any:
+    """Values by area, as values for each stratum of these areas."""
+    if not isinstance(value, Mapping) or not _names_whole_areas(list(value), areas):
+        return value
+    side = pd.DataFrame({name: list(value.values())}, list(value))
+    side.attrs["source"] = name
+    return _on_rows(side, areas)[name].dropna().to_dict()
+
+
+def _names_whole_areas(keys: Collection[Hashable], areas: Areas) -> bool:
+    return areas.stratum is not None and bool((locate(keys, areas.labels) < 0).all())
+
+
+def _refuse_sums(names: Iterable[Hashable], areas: Areas) -> None:
+    if counts := [name for name in names if name in _COUNTS]:
+        raise InputError(
+            f"With strata, {counts[0]} holds for each stratum. Give it by area and by "
+            f"'{areas.stratum}'."
+        )
+
+
+def _warn_of_unknown_variables(areas: Areas, columns: Iterable[Hashable]) -> None:
+    known = list(map(column_key, areas.variables))
+    for role, _, name in (str(column).partition(":") for column in columns):
+        if role in BY_VARIABLE and name and name not in known:
+            warn(
+                f"The {role} of {name_some([name], near=known)} is not used, as that is no study "
+                f"variable. These are {name_some(areas.variables)}."
+            )
 
 
 def _check_points(areas: Areas, columns: pd.DataFrame) -> None:

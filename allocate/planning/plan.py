@@ -28,7 +28,7 @@ from allocate.version import __version__
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_ADDED_COLUMNS = ("margin", "detectable_", "design_effect", "draw_")
+_ADDED_COLUMNS = ("margin", "detectable_", "design_effect", "eligible_", "decided_by", "draw_")
 
 
 @dataclass(frozen=True)
@@ -257,7 +257,8 @@ class Plan(Shown):
         return remarks
 
     def _headline(self) -> str:
-        words = ("stratum", "strata") if self._table.index.name == "stratum" else ("area", "areas")
+        has_strata = "stratum" in (self._table.index.name, *self.options.get("columns", ()))
+        words = ("stratum", "strata") if has_strata else ("area", "areas")
         areas = f"{len(self._table):,} {words[len(self._table) != 1]}"
         return f"Plan '{self.method}': n = {self.n:,} in {areas}, {self.optimality}"
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, Mask
 from allocate.data.areas import Areas
 from allocate.data.checks import check_size
 from allocate.data.constraints import Constraints, PerArea, check_cv
@@ -49,6 +49,8 @@ class Problem(AreaFigures):
     upper: Ints
     listed: Areas  # `areas`, and those that a maximum of 0 closes
     size_found: bool = False  # n or the budget was found from the limits, not given
+    beyond_limits: Mask | None = None  # (D,) taken whole, as even that misses their own limits
+    implied_icc: Mask | None = None  # (V, D) where the icc was found from a design effect
 
     @classmethod
     def of(
@@ -117,6 +119,15 @@ class Problem(AreaFigures):
             )
         if self.features & (MARGINS | CONTRASTS):
             self.require_scale()
+        if self.has(Feature.ELIGIBLE_PER_UNIT) and self.register is not None:
+            raise InputError(
+                "`eligible_per_unit=` is for a table of areas or a list of clusters. With `y=`, "
+                "a row is both the unit that is drawn and the one that is measured. Leave it out."
+            )
+        if self.constraints.interval == "wilson" and not all(self.areas.is_proportion):
+            raise InputError(
+                "Wilson's interval is for shares. Give `proportion=`, or leave out `interval=`."
+            )
 
     def _check_size(self) -> None:
         if self.n is not None and self.budget is not None:
@@ -277,10 +288,13 @@ def features_of(data: Data, frame: Data | None, constraints: Constraints) -> fro
 
 
 def _features(data: Data, areas: Areas, given: Constraints) -> frozenset[Feature]:
-    found = {f for f in Feature if f.key in areas.columns or getattr(given, f.key, None)}
+    roles = {str(name).partition(":")[0] for name in areas.columns}
+    found = {f for f in Feature if f.key in roles or getattr(given, f.key, None)}
+    if areas.stratum is not None:
+        found.add(Feature.STRATUM)
     if len(areas.variables) > 1:
         found.add(Feature.VARIABLES)
-    two_stages = any(str(name).partition(":")[0] in _CLUSTER_COLUMNS for name in areas.columns)
+    two_stages = not roles.isdisjoint(_CLUSTER_COLUMNS)
     two_stages |= given.psu_selection is not None or given.self_weighting is not None
     if two_stages or areas.clusters or areas_of(data).clusters:
         found.add(Feature.CLUSTERS)

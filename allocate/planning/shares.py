@@ -28,7 +28,7 @@ def plan_from(shares: Floats, problem: Problem, **options: Any) -> Plan:
 
     space = large_enough(
         space,
-        PrecisionLimits.of(problem),
+        PrecisionLimits.of(space.problem),
         lambda trial: follow(trial).choice,
         problem.constraints.cv_mean,
         look_back=space.rounding_span,

@@ -122,7 +122,7 @@ def _numbers(table: pd.DataFrame, name: str, missing: str, *, as_share: bool) ->
 
 
 def _title(table: pd.DataFrame, name: str, *, as_share: bool) -> str:
-    title = _title_of(name)
+    title = "PSUs" if name == "psus" and "clusters" in table else _title_of(name)
     if name in ("cv", "margin") and "bound" in table:  # of a plan, which has other errors too
         if name == "cv" or "forecast_rrmse" in table:
             title = f"direct {title}"

@@ -23,9 +23,18 @@ from allocate.report.precision import (
 if TYPE_CHECKING:
     from allocate.analysis.curve import Curve
     from allocate.estimators.estimates import Estimates
-_SIZES = ("lower", "upper", "population", "n", "psus", "take")
+_SIZES = ("lower", "upper", "population", "n", "psus", "clusters", "take")
 _DETECTABLE = ("detectable_change", "detectable_difference")
-_SUMMED = ("population", "n", "psus", "already_sampled", "respondents", "cost", "expected_n")
+_SUMMED = (
+    "population",
+    "n",
+    "psus",
+    "clusters",
+    "already_sampled",
+    "respondents",
+    "cost",
+    "expected_n",
+)
 _PLAN_EXTRAS = (
     *("already_sampled", "respondents", "cost", "bound", "weight"),
     *("forecast_rrmse", "margin", "cv", "acv", "forecast_bias", "expected_n", "certain_psus"),
@@ -90,11 +99,11 @@ def pooled_plan_columns(
 ) -> tuple[list[Column], list[dict[str, str]]]:
     """The columns of rows taken from several plans, and each plan's totals by column name."""
     main = [*_SIZES, *_DETECTABLE, *leading_measures(plans[0])]
-    main += ["acv"] * limits_the_acv(plans[0])
+    main += ["acv"] * limits_the_acv(plans[0]) + ["decided_by"]
     by_variable = [str(name) for name in rows.columns if str(name).startswith(("cv_", "margin_"))]
     names = list(dict.fromkeys([*main, *_PLAN_EXTRAS, *by_variable]))
     shares = ["margin", *_DETECTABLE] * is_proportion(plans[0])
-    shares += [name for name in by_variable if name.startswith("cv_")]
+    shares += [name for name in by_variable if name.startswith("cv_") or is_proportion(plans[0])]
     columns, totals = _with_totals(rows, [_plan_totals(plan) for plan in plans], names, shares)
     columns = [
         replace(column, total=totals[0].get(column.name, ""), optional=column.name not in main)

@@ -61,7 +61,7 @@ def default_selection_lines(plan: Plan) -> list[str]:
         return []
     design = plan.design
     if design.is_clustered:
-        by_size = design.psu_selection == "size"
+        by_size = design.psu_selection != "equal"
         clusters = "in proportion to their size" if by_size else "with equal probabilities"
         return [f"Clusters are drawn {clusters}, and their units by simple random sampling."]
     stratum = "area" if design.size_strata is None else "stratum"
@@ -89,7 +89,8 @@ def detail_lines(plan: Plan) -> list[str]:
 def sample_size(plan: Plan) -> str:
     """Its units, and in two stages its clusters."""
     table = plan.to_frame()
-    clusters = f" in {counted(int(table['psus'].sum()), 'cluster')}" if "psus" in table else ""
+    counts = table.get("clusters", table.get("psus"))
+    clusters = "" if counts is None else f" in {counted(int(counts.sum()), 'cluster')}"
     return counted(plan.n, "unit") + clusters
 
 

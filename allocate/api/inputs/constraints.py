@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from allocate.api.inputs.files import is_table, one_or_all
+from allocate.data.columns import column_key
 from allocate.data.constraints import Constraints
 from allocate.data.labels import label_key
 from allocate.errors import InputError
-from allocate.files.readers import read_limits, read_side_table
+from allocate.files.readers import read_headers, read_limits, read_side_table
 from allocate.files.source import FileOptions
 
 
@@ -20,8 +21,13 @@ def constraints_of(
     area: Sequence[str],
     options: FileOptions,
     headers: Mapping[str, Any] | None = None,
+    *,
+    has_strata: bool = False,
 ) -> Constraints:
-    """`headers` name the side table's columns, as `cost_column=` does."""
+    """`headers` name the side table's columns, as `cost_column=` does.
+
+    With `has_strata`, the last of `area` is the stratum, which a side table need not have.
+    """
     if not isinstance(given, Constraints | None):
         raise InputError(
             f"`constraints=` takes a Constraints, not {type(given).__name__}. Make one, or give "
@@ -32,11 +38,15 @@ def constraints_of(
     changes = dict(keywords)
     side_table = unread_side_table(keywords.get("side_table"), given)
     if side_table is not None:
+        labels = area or ["area"]
+        if has_strata and not hasattr(side_table, "read"):
+            found = map(column_key, read_headers(side_table, area[0], **options))
+            labels = area if column_key(area[-1]) in found else area[:-1]
         changes["side_table"] = read_side_table(
-            side_table, area=one_or_all(area or ["area"]), **options, **(headers or {})
+            side_table, area=one_or_all(labels), **options, **(headers or {})
         )
     if is_table(changes.get("limits")):
-        own_level = label_key(" / ".join(area))
+        own_level = label_key(" / ".join(area[:-1] if has_strata else area))
         changes["limits"] = [
             replace(limit, level="area") if label_key(limit.level) == own_level else limit
             for limit in read_limits(changes["limits"], **options)

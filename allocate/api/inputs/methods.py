@@ -11,7 +11,7 @@ from allocate.planning.catalog import Method, default_method, method_named
 
 def method_for(given: str | None, inputs: Inputs) -> Method:
     if given is None:
-        return default_method(has_margins=inputs.has_margins)
+        return default_method(has_margins=inputs.is_for_direct_estimates)
     return method_named(given)
 
 

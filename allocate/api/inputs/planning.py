@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from allocate.api.inputs.constraints import constraints_of, unread_side_table
-from allocate.api.inputs.files import file_options, is_file, one_or_all
+from allocate.api.inputs.files import file_options, is_file, is_table, one_or_all
 from allocate.api.requests.fields import PercentagePoints, chosen, file_name
 from allocate.api.requests.method_options import SearchOptions
 from allocate.api.requests.options import DataSource, Simulation
@@ -22,6 +22,7 @@ from allocate.files.plans import read_model
 from allocate.files.readers import (
     read_areas,
     read_frame,
+    read_headers,
     read_register,
     read_table,
     share_columns,
@@ -47,7 +48,18 @@ class Inputs:
 
     @cached_property
     def source(self) -> DataSource:
-        """The data and their columns. Data that are already read say which they were read with."""
+        """The data and their columns, with any stratum as the last of the areas'.
+
+        Data that are already read say which columns they were read with.
+        """
+        source = self._source_as_read()
+        if source.stratum is None or _keys(source.area[-1:]) == _keys(source.stratum):
+            return source
+        if _keys(source.stratum) <= _keys(source.area):
+            raise InputError(f"`area=` and `stratum=` both name '{source.stratum}'. Keep one.")
+        return replace(source, area=(*source.area, source.stratum))
+
+    def _source_as_read(self) -> DataSource:
         source = self.request.source
         if isinstance(source.data, Register):
             roles = vars(source.data.roles)
@@ -77,6 +89,12 @@ class Inputs:
     def area(self) -> Any:
         return one_or_all(self.source.area)
 
+    @property
+    def cluster_sizes(self) -> str | None:
+        """The sizes in a list of clusters. Without clusters, a size measure is a unit's."""
+        source = self.source
+        return None if source.psu is None and source.psu_list is None else source.size_measure
+
     def described(self) -> dict[str, Any]:
         """The files and columns, for a report."""
         source = self.source
@@ -99,6 +117,8 @@ class Inputs:
             "proportion": source.proportion,
             "weight": source.weight,
             "psu": source.psu,
+            "cluster sizes": self.cluster_sizes,
+            "stratum": source.stratum,
             **chosen(self.request.columns),
         }
         names = {role: file_name(file) for role, file in files.items() if file is not None}
@@ -171,7 +191,8 @@ class Inputs:
 
     @cached_property
     def data(self) -> Data:
-        data = self._read_data()
+        self._check_size_measure()
+        data = self._with_strata(self._read_data())
         limits = chosen(self.request.limits)
         areas = data.areas if isinstance(data, Register) else data
         points = [name for name, value in limits.items() if isinstance(value, PercentagePoints)]
@@ -185,6 +206,33 @@ class Inputs:
         if self.request.dialect.cv_unit and not self._has_cvs(areas):
             warn("`cv_unit=` has no effect: no table here has a column of CVs.")
         return data
+
+    def _check_size_measure(self) -> None:
+        source = self.source
+        if source.size_measure is None:
+            return
+        if self.cluster_sizes is None and not hasattr(self.request, "selection"):
+            raise InputError(
+                "`size_measure=` names the sizes in a list of clusters here. Name the clusters "
+                "with `psu=`, or leave it out."
+            )
+        has_list = source.psu_list is not None or is_table(self.frame_file)
+        if self.cluster_sizes and not has_list and (source.y or self.data_were_read):
+            raise InputError(
+                "The data give each cluster's size already. Leave out `size_measure=`."
+            )
+
+    def _with_strata(self, data: Data) -> Data:
+        if (stratum := self.source.stratum) is None:
+            return data
+        areas = data.areas if isinstance(data, Register) else data
+        if len(areas.area_columns) < 2 or _keys(areas.area_columns[-1]) != _keys(stratum):
+            raise InputError(
+                f"`stratum=` needs areas to lie in, and data that were read with '{stratum}' as "
+                "the last column of `area=`. Name the areas, and give the data as a table."
+            )
+        areas = replace(areas, stratum=areas.area_columns[-1])
+        return replace(data, areas=areas) if isinstance(data, Register) else areas
 
     def _has_cvs(self, areas: Areas) -> bool:
         side = self.constraints.side_table
@@ -218,11 +266,33 @@ class Inputs:
             area=self.area,
             proportion=source.proportion,
             weight=source.weight,
-            psu=source.psu,
+            psu=None if self._only_the_frame_has_clusters() else source.psu,
             clusters=source.psu_list,
+            size_measure=None if self._frame_lists_clusters else self.cluster_sizes,
             **file_options(self.request.dialect, first=True),
             **self.columns["data"],
         )
+
+    @property
+    def _frame_lists_clusters(self) -> bool:
+        return (
+            self.source.psu is not None
+            and self.source.psu_list is None
+            and is_table(self.frame_file)
+        )
+
+    def _only_the_frame_has_clusters(self) -> bool:
+        if not self._frame_lists_clusters or not self._can_be_read_twice(self.source.data):
+            return False
+        return not self._has_header(self.source.data, self.source.psu, first=True)
+
+    @staticmethod
+    def _can_be_read_twice(table: Any) -> bool:
+        return not hasattr(table, "read") and not (isinstance(table, str) and table == "-")
+
+    def _has_header(self, table: Any, name: str | None, *, first: bool = False) -> bool:
+        options = file_options(self.request.dialect, first=first)
+        return column_key(name) in map(column_key, read_headers(table, self.area, **options))
 
     def _refuse_reading_options(self) -> None:
         _ = self.columns  # refuses a column that no table has
@@ -245,7 +315,8 @@ class Inputs:
             options["totals_row"] = True
         source = self.source
         roles = {"x": source.x, "psu": source.psu, **self.columns["frame"]}
-        return read_frame(self.frame_file, area=self.area, **roles, **options)
+        sizes = self.cluster_sizes if self._frame_lists_clusters else None
+        return read_frame(self.frame_file, area=self.area, size_measure=sizes, **roles, **options)
 
     def population(self, keep: Sequence[str] = ()) -> Register:
         """The register to simulate on, with the further columns in `keep`."""
@@ -280,8 +351,11 @@ class Inputs:
 
     @cached_property
     def constraints(self) -> Constraints:
-        """Those that hold for the plan."""
-        return self.own_constraints
+        """Those that hold for the plan. A large village of a list holds several clusters."""
+        given = self.own_constraints
+        if self.cluster_sizes is None or given.psu_selection or given.self_weighting:
+            return given
+        return replace(given, psu_selection="multiple")
 
     @cached_property
     def own_constraints(self) -> Constraints:
@@ -292,6 +366,7 @@ class Inputs:
             self.source.area,
             file_options(self.request.dialect),
             self.columns["side_table"],
+            has_strata=self.source.stratum is not None,
         )
 
     @property
@@ -302,11 +377,12 @@ class Inputs:
     def warn_of_plan_only_options(self) -> None:
         """For a result that is no plan, and so shows neither margins nor costs."""
         given = self.stated_limits | chosen(self.request.columns).keys()
-        needs = dict.fromkeys(("power", "wave_correlation"), "a change or difference to detect")
+        contrasts = ("power", "wave_correlation", "direction")
+        needs = dict.fromkeys(contrasts, "a change or difference to detect")
         if given & {feature.key for feature in CONTRASTS}:
             needs = {}
         if not self.has_margins:
-            needs["confidence"] = "a margin"
+            needs |= dict.fromkeys(("confidence", "interval"), "a margin")
         if not given & {"budget", "psu_cost"}:
             needs |= dict.fromkeys(("cost", "cost_column"), "`budget=`")
         for name in sorted(given & needs.keys()):
@@ -315,12 +391,24 @@ class Inputs:
     @property
     def has_margins(self) -> bool:
         """Whether an option or a column limits a margin of error, or asks for a power."""
+        asked = self._settings
+        by_domain = any(limit.margin is not None for limit in self.constraints.limits)
+        return by_domain or any(feature.key in asked for feature in MARGINS | CONTRASTS)
+
+    @property
+    def is_for_direct_estimates(self) -> bool:
+        """Whether the request holds what only a plan for direct estimates can have."""
+        if self.has_margins or self.cluster_sizes or self.source.stratum:
+            return True
+        return "eligible_per_unit" in self._settings
+
+    @cached_property
+    def _settings(self) -> set[str]:
+        """The names of those that an option or a column gives."""
         tables = [self.constraints.side_table, areas_of(self.data).columns]
         tables += [] if self.frame is None else [areas_of(self.frame).columns]
         named = [str(name) for table in tables if table is not None for name in table.columns]
-        asked = {name.partition(":")[0] for name in [*named, *self.stated_limits]}
-        by_domain = any(limit.margin is not None for limit in self.constraints.limits)
-        return by_domain or any(feature.key in asked for feature in MARGINS | CONTRASTS)
+        return {name.partition(":")[0] for name in [*named, *self.stated_limits]}
 
     @cached_property
     def method_options(self) -> dict[str, Any]:
@@ -338,6 +426,14 @@ class Inputs:
                 given.get("earlier", source.data), y, weight=source.weight
             )
         return given
+
+
+def selection_of(request: Any) -> dict[str, Any]:
+    """The options for selecting units. With clusters, a size measure is one of their list."""
+    given = chosen(request.selection)
+    if request.source.psu is not None or request.source.psu_list is not None:
+        given.pop("size_measure", None)
+    return given
 
 
 def _keys(names: str | Sequence[str] | None) -> set[str]:

@@ -47,7 +47,7 @@ class ReplayInputs(Inputs):
     @cached_property
     def constraints(self) -> Constraints:
         if self.plan is None:
-            return self.own_constraints
+            return super().constraints
         with quietly():  # its warnings are about the options, and come with `recipe`
             return self._replay(self.plan).constraints
 

@@ -1,13 +1,15 @@
 """Taking the columns that a request leaves out from a plan."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
+
+import pandas as pd
 
 from allocate.api.inputs.files import file_options, is_table
 from allocate.api.requests.fields import chosen
 from allocate.api.requests.planning import Request
-from allocate.data.columns import Roles, as_names, column_key
+from allocate.data.columns import Roles, as_names, column_key, find_column, source_of
 from allocate.design.design import Design
 from allocate.files.readers import read_headers
 from allocate.planning.plan import Plan
@@ -20,7 +22,8 @@ def with_columns_of(plan: object, request: AnyRequest) -> AnyRequest:
     source = request.source
     if not isinstance(plan, Plan) or not is_table(source.data):
         return request
-    roles = Roles.from_dict(plan.options.get("columns", {}))
+    recorded = plan.options.get("columns", {})
+    roles = Roles.from_dict(recorded)
     cuts = plan.design.size_strata
     if cuts is not None:  # whose size measure is no covariate
         roles = Roles(area=roles.area, y=roles.y or (cuts.variable,))
@@ -41,12 +44,30 @@ def with_columns_of(plan: object, request: AnyRequest) -> AnyRequest:
     # Whoever names the variable names its covariates and weights too, or wants none.
     same = "y" not in given or (plan.estimator is not None and not source.x)
     wanted = vars(roles) if same and are_there(source.y or roles.y) else {"area": roles.area}
+    if "area" not in given or column_key(roles.area[-1]) not in map(column_key, area):
+        wanted = wanted | {"stratum": recorded.get("stratum")}
+    if are_there(recorded.get("size_measure")) and not source.y:  # the data list the clusters
+        wanted = wanted | {"psu": roles.psu, "size_measure": recorded["size_measure"]}
     taken: dict[str, Any] = {
         role: names for role, names in wanted.items() if role not in given and are_there(names)
     }
     if cuts is not None and cuts.areas is None and "area" not in given and not are_there(area):
         taken["area"] = ()
     return replace(request, source=replace(source, **taken))
+
+
+def with_listed_sizes(
+    design: Design, plan: Plan, frame: pd.DataFrame, area: Sequence[str]
+) -> Design:
+    """The design with the sizes that it was planned on, if the frame lists its clusters."""
+    sizes = plan.options.get("columns", {}).get("size_measure")
+    if sizes is None or design.psu is None or design.size_measure is not None:
+        return design
+    source = source_of(frame, "the frame")
+    *labels, header = (find_column(frame.columns, n, source) for n in (*area, design.psu, sizes))
+    if None in (*labels, header) or frame.duplicated(labels).any():
+        return design
+    return replace(design, size_measure=header)
 
 
 def columns_to_keep(plans: Iterable[object], **selection: Any) -> list[str]:

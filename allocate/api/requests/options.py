@@ -84,6 +84,10 @@ Report = Annotated[
 Map = Annotated[
     OutputPath | None, About(Group.OUTPUT, "GeoJSON of the areas, for maps in the report.", "FILE")
 ]
+SizeMeasure = Annotated[
+    str | None,
+    About(Group.DESIGN, "Draw in proportion to this: with `psu=`, the clusters' sizes.", "COL"),
+]
 Column = Annotated[str | None, About(Group.COLUMNS, "The column with this role.", "COL")]
 
 
@@ -124,6 +128,10 @@ class DataSource:
     psu_list: Annotated[
         Table | None, About(Group.STAGES, "With an area table: clusters and their sizes.", "FILE")
     ] = None
+    size_measure: SizeMeasure = None
+    stratum: Annotated[
+        str | None, About(Group.DATA, "Strata within the areas, such as urban and rural.", "COL")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -151,6 +159,7 @@ class AreaHeaders:
     icc_column: Column = None
     psu_cost_column: Column = None
     take_column: Column = None
+    eligible_per_unit_column: Column = None
 
 
 @dataclass(frozen=True)
@@ -189,6 +198,9 @@ class Limits:
     ] = None
     response_rate: ResponseRate = None
     design_effect: DesignEffect = None
+    eligible_per_unit: Annotated[
+        float | None, About(Group.LIMITS, "People in scope per sampled household.", "R")
+    ] = None
     already_sampled: Annotated[
         float | None, About(Group.LIMITS, "Units per area that earlier waves have taken.", "K")
     ] = None
@@ -213,10 +225,18 @@ class Limits:
         None
     )
     confidence: Confidence = None
+    interval: Annotated[
+        Literal["wald", "wilson"] | None,
+        About(Group.PRECISION, "Whose margin a share has: wald (default) or wilson.", "KIND"),
+    ] = None
     change_area: Annotated[
         float | None, _margin("A change between two waves to detect in each area.")
     ] = None
     change_total: Annotated[float | None, _margin("A change to detect in the population.")] = None
+    direction: Annotated[
+        Literal["rise", "fall"] | None,
+        About(Group.PRECISION, "Of a share's change: rise or fall. Default: the harder.", "WAY"),
+    ] = None
     difference: Annotated[float | None, _margin("A difference to detect between two areas.")] = None
     power: Annotated[
         float | None,
@@ -240,8 +260,8 @@ class Limits:
         float | None, About(Group.STAGES, "Fewest clusters to draw per area. Default: 2.", "K")
     ] = None
     psu_selection: Annotated[
-        Literal["size", "equal"] | None,
-        About(Group.STAGES, "Chance of a cluster: size (default) or equal.", "HOW"),
+        Literal["size", "equal", "multiple"] | None,
+        About(Group.STAGES, "size, equal, or multiple: several clusters in a large PSU.", "HOW"),
     ] = None
     self_weighting: Annotated[
         bool, About(Group.STAGES, "Vary the take so that an area's units weigh the same.")
@@ -252,9 +272,7 @@ class Limits:
 class SelectionOptions:
     """How the units are selected. The names are those of `Design`."""
 
-    size_measure: Annotated[
-        str | None, About(Group.DESIGN, "Draw in proportion to this column.", "COL")
-    ] = None
+    size_measure: SizeMeasure = None
     sort: Annotated[
         Names, About(Group.DESIGN, "Draw systematically along this. Repeat for more.", "COL")
     ] = ()

@@ -157,12 +157,13 @@ def _fields_of(kind: type) -> Mapping[str, inspect.Parameter]:
 
 
 def options_of(kind: type) -> Iterator[Option]:
-    """The options of a request, through its groups."""
+    """The options of a request, through its groups. One that two groups share comes once."""
+    found: dict[str, Option] = {}
     for parameter in _fields_of(kind).values():
-        if is_dataclass(parameter.annotation):
-            yield from options_of(parameter.annotation)  # type: ignore[arg-type]
-        else:
-            yield Option.of(parameter)
+        group: Any = parameter.annotation
+        options = options_of(group) if is_dataclass(group) else [Option.of(parameter)]  # type: ignore[arg-type]
+        found |= {option.name: option for option in options}
+    return iter(found.values())
 
 
 def assemble(kind: type[AnyRequest], values: Mapping[str, Any]) -> AnyRequest:

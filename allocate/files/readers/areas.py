@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.areas import (
+    IF_CLUSTERS,
     Areas,
     build_areas,
     is_area_table,
@@ -49,6 +50,7 @@ from allocate.files.tables import (
     load,
 )
 
+_SURE_SIZES = ("population", "n", "households", "dwellings")  # which no unit has of its own
 _FEW_ROWS = 12  # to an area: as many as a table by area and month or age group may have
 
 
@@ -62,6 +64,7 @@ def read_areas(
     weight: str | None = None,
     psu: str | None = None,
     clusters: Source | None = None,
+    size_measure: str | None = None,
     **options: Unpack[AreaOptions],
 ) -> Areas:
     """Read a table with one row per area: `population`, and what the method needs.
@@ -82,6 +85,8 @@ def read_areas(
         In a list of units, the design weights of a sample and each unit's cluster.
     clusters : path, open file or DataFrame, optional
         A list of all clusters, with each one's area, `size` and optionally `psu`.
+    size_measure : str, optional
+        The column of the clusters' sizes, in `clusters` or in a table with one row per `psu`.
     **options
         `population_column`, `mean_column`, `response_rate_column` and so on name a standard column
         that has another header. `sheet`, `encoding`, `decimal`, `missing`, `cv_unit` and
@@ -106,13 +111,14 @@ def read_areas(
     reading, named = split_options(options)
     request = _Request(area, reading, named, as_names(levels), as_names(x), weight, psu)
     request = replace(request, of_proportion=proportion is not None)
-    areas = request.read(source)
+    with_sizes = replace(request, size_measure=size_measure)
+    areas = (with_sizes if clusters is None else request).read(source)
     if clusters is not None:
-        areas = with_clusters(areas, request.read_clusters(clusters))
+        areas = with_clusters(areas, with_sizes.read_clusters(clusters))
     elif psu is not None and areas.clusters is None:
         raise InputError(
-            f"{areas.source} lists areas, so `psu=` names nothing. Give a list of clusters with "
-            "`clusters=`, or add the columns 'psu_count' and 'icc'."
+            f"{areas.source} lists areas, so `psu=` names nothing. Give the list of clusters "
+            "with `clusters=`, or leave out `psu=`."
         )
     return areas if proportion is None else with_proportion(areas, proportion)
 
@@ -123,6 +129,7 @@ def read_frame(
     area: AreaColumns = "area",
     x: Names = (),
     psu: str | None = None,
+    size_measure: str | None = None,
     **options: Unpack[AreaOptions],
 ) -> Areas:
     """Read the population to be sampled: a list of units, a list of clusters, or an area table.
@@ -137,6 +144,8 @@ def read_frame(
         Covariates, which are never taken for standard columns.
     psu : str, optional
         The column of clusters. A list with one row per cluster also needs their `size`.
+    size_measure : str, optional
+        The column of those sizes, if it has another header.
     **options
         As for `read_areas`.
 
@@ -158,7 +167,8 @@ def read_frame(
     [3, 2]
     """
     reading, named = split_options(options)
-    return _Request(area, reading, named, (), as_names(x), None, psu, is_frame=True).read(source)
+    request = _Request(area, reading, named, (), as_names(x), None, psu, is_frame=True)
+    return replace(request, size_measure=size_measure).read(source)
 
 
 @dataclass(frozen=True)
@@ -174,6 +184,7 @@ class _Request:
     psu: str | None
     is_frame: bool = False
     of_proportion: bool = False
+    size_measure: str | None = None
 
     def read(self, source: Readable) -> Areas:
         if isinstance(source, Register | Areas):
@@ -197,7 +208,14 @@ class _Request:
         says_area = among(headers, ["area"]) and not among(headers, as_names(self.area))
         request = replace(self, area="area" if says_area else self.area, reading=shared)
         psu = self.psu or id_column(table)
-        return request._from_clusters(table, psu, require_size_column(table))
+        return request._from_clusters(
+            table, psu, self._named_sizes(table) or require_size_column(table)
+        )
+
+    def _named_sizes(self, table: pd.DataFrame) -> str | None:
+        if self.size_measure is None:
+            return None
+        return require_column(table.columns, self.size_measure, source_of(table), "size_measure")
 
     def _choose(self, headers: list[str]) -> tuple[list[str], list[str]] | None:
         """A list of units may be long, so only its labels are read as such."""
@@ -229,13 +247,20 @@ class _Request:
     def _cluster_sizes(self, table: pd.DataFrame, area: str) -> str | None:
         """The column of sizes, if the table has one row per cluster."""
         psu = find_column(table.columns, str(self.psu), source_of(table))
+        if psu is not None and self.size_measure is not None:
+            return self._named_sizes(table)
         if psu is None or table.duplicated([area, psu]).mean() > 0.1:
             return None
         if "population" in self.named:
             name = self.named["population"]
             source = source_of(table)
             return require_column(table.columns, name, source, option_of("population"))
-        return size_column(table)
+        if (header := size_column(table)) is None and not table.duplicated([area, psu]).any():
+            warn(
+                f"{source_of(table)} has one row for each '{psu}', and is read as clusters of one "
+                "unit. If it lists the clusters, name their sizes with `size_measure=`."
+            )
+        return header
 
     def _from_clusters(self, table: pd.DataFrame, psu: str | None, size: str) -> Areas:
         table = convert_standard(table, {"population": size}, self.reading)
@@ -258,11 +283,11 @@ class _Request:
         rows = len(table) / len(areas.labels)
         sizes = None if self.weight or self.psu else self._size_like(table, rows)
         crossed = rows <= _FEW_ROWS or np.ptp(areas.population) == 0
-        if sizes is not None and (crossed or column_key(sizes) in ("population", "n")):
+        if sizes is not None and (crossed or column_key(sizes) in _SURE_SIZES):
             warn(
                 f"{areas.source} is read as a list of units, so an area's size is its number of "
                 f"rows. If '{sizes}' gives the sizes, keep one row per area, or add the column "
-                "that tells the rows apart to `area=`."
+                f"that tells the rows apart to `area=`. {IF_CLUSTERS}"
             )
         return areas
 

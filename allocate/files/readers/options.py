@@ -38,6 +38,7 @@ class AreaOptions(FileOptions, total=False):
     icc_column: str | None
     psu_cost_column: str | None
     take_column: str | None
+    eligible_per_unit_column: str | None
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[Reading, dict[str, str]]:

@@ -91,9 +91,9 @@ class AcvCriteria:
     def _mse(self, item: Ints, seen: Floats, floor: bool) -> Floats:
         """(V, m), for real numbers of respondents that are (m,) or (V, m)."""
         size = self._problem.population[item]
-        effect = self._problem.design_effect[item]
-        pairs = zip(self.models, np.broadcast_to(seen, (len(self.models), len(item))), strict=True)
-        return np.array([m.amse(size, n, floor=floor, design_effect=effect) for m, n in pairs])
+        effects = self._problem.design_effects[:, item]
+        each = zip(self.models, np.broadcast_to(seen, effects.shape), effects, strict=True)
+        return np.array([m.amse(size, n, floor=floor, design_effect=k) for m, n, k in each])
 
     def terms_at(self, item: Ints, seen: Floats, floor: bool = False) -> Floats:
         mse = self._mse(item, seen, floor)
@@ -180,7 +180,7 @@ class AcvCriteria:
         problem = self._problem
         limit = np.where(np.isfinite(self._limit), self._limit, 0.0)
         margins = PrecisionLimits.of(problem, MARGINS | CONTRASTS)
-        traits = [problem.population, problem.rate, problem.design_effect, self._share, limit]
+        traits = [problem.population, problem.rate, problem.design_effects, self._share, limit]
         return traits + ([margins.minimum(), problem.coefficients()] if margins else [])
 
     @cached_property
@@ -198,7 +198,7 @@ class DirectCriteria(AcvCriteria):
         size = problem.population[item]
         spread = problem.areas.sd[:, item]
         return np.asarray(
-            problem.design_effect[item] * size * spread**2 * (size / seen - 1).clip(0)
+            problem.design_effects[:, item] * size * spread**2 * (size / seen - 1).clip(0)
         )
 
     def _traits(self) -> list[Floats]:

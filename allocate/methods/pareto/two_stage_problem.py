@@ -24,8 +24,9 @@ from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.spaces.two_stages import TwoStages, within_areas
+from allocate.planning.two_stage.allocation import Allocation
 from allocate.planning.two_stage.listing import PSUS, TAKE, UNITS
-from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.plan import two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.variance import Components
 from allocate.solvers.knapsack.options import Offer, Options
@@ -61,7 +62,7 @@ class EffectiveSizes:
         if self.direct or plain:
             return stages.components
         own = stages.inputs.components(stages.clusters, residual=True)
-        own = [part.times(k) for part, k in zip(own, stages.problem.design_effect, strict=True)]
+        own = [part.times(k) for part, k in zip(own, problem.design_effects.T, strict=True)]
         return list(map(Components.joined, stages.components, own)) if self.margins else own
 
     @cached_property
@@ -73,7 +74,7 @@ class EffectiveSizes:
         problem = self.stages.problem
         spread = np.array([part.spread for part in self.parts]).T[-len(problem.areas.sd) :]
         spread = problem.areas.sd**2 if self.direct else spread
-        return np.asarray(problem.design_effect * problem.population * spread)
+        return np.asarray(problem.design_effects * problem.population * spread)
 
     def of(self, item: Ints, variance: Floats) -> Floats:
         """(V, n)."""

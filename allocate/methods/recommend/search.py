@@ -21,7 +21,8 @@ from allocate.planning.catalog import PARETO, PRECISION, Feature
 from allocate.planning.design_effect import simulated_design
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.shares import plan_from, simple_rules
-from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.allocation import Allocation
+from allocate.planning.two_stage.plan import two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 
 _PAPER = PARETO.name  # the rule whose sizes, with the EBLUP, are the paper's strategy

@@ -17,15 +17,16 @@ from allocate.planning.merge import areas_of
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.problem import Problem
 from allocate.planning.spaces.base import AmountRange, Found
+from allocate.planning.two_stage.allocation import Allocation, sizes_by_area
 from allocate.planning.two_stage.listing import UNITS
-from allocate.planning.two_stage.plan import Allocation, two_stage_plan
+from allocate.planning.two_stage.plan import two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
+from allocate.planning.two_stage.small_areas import with_room
 from allocate.solvers.dynamic import WORK
 from allocate.solvers.knapsack.options import Offer, Options
 from allocate.solvers.knapsack.sum_limits import Sum, SumLimits
 from allocate.solvers.knapsack.table import best_within
 
-_REMEDY = "Raise the limit, the maximum or `take=`, or give `self_weighting=True`."
 _LEAST_SHARE = 1e-4  # of the largest: such an area gets more only when all others are full
 _RULE_WORK = WORK // 4  # a rule claims no optimum, and many areas with one share are slow to settle
 
@@ -42,7 +43,7 @@ class TwoStages:
 
     @classmethod
     def of(cls, problem: Problem, *, for_a_rule: bool = False) -> Self:
-        return cls(TwoStageProblem.of(problem, fix_takes=for_a_rule), for_a_rule)
+        return cls(with_room(problem, fix_takes=for_a_rule), for_a_rule)
 
     @property
     def problem(self) -> Problem:
@@ -85,18 +86,23 @@ class TwoStages:
     def require_reachable(self, limits: PrecisionLimits, mean_cv: float | None = None) -> None:
         if limits:
             least = self.stages.finest(self.stages.offer, self.stages.components)
-            limits.refuse_missed(least, "all the clusters", _REMEDY)
+            limits.refuse_missed(least, "the largest sample", self._remedy)
         if mean_cv is not None:
             self.require_variances()
             self.problem.require_cvs(True)
+
+    @property
+    def _remedy(self) -> str:
+        is_capped = (self.problem.upper < self.problem.areas.population).any()
+        return f"Raise the limit{' or `maximum=`' * bool(is_capped)}."
 
     def too_small(self, needed: int, why: str) -> InfeasibleError:
         return self.stages.too_small(needed, why)
 
     def no_plan(self) -> InfeasibleError:
         return InfeasibleError(
-            f"No two-stage plan by '{self.problem.method.name}' meets the limits. Raise them or "
-            "`take=`, or use `method='nlp'`."
+            f"No two-stage plan by '{self.problem.method.name}' meets the limits. Use "
+            "`method='nlp'`."
         )
 
     def amount_of(self, choice: Options) -> int:
@@ -155,7 +161,9 @@ class TwoStages:
         solver = self._solver(limits, None)
         best = solver and solver.cheapest(Deadline.after(max(seconds, 1.0)))
         if not best or not limits.met_at(best.options.values):
-            raise InfeasibleError(f"No two-stage sample meets all the limits at once. {_REMEDY}")
+            raise InfeasibleError(
+                f"No two-stage sample meets all the limits at once. {self._remedy}"
+            )
         return Found(best.options, best.gap)
 
     def attempt(self, limits: PrecisionLimits, deadline: Deadline) -> tuple[Options | None, bool]:
@@ -204,7 +212,8 @@ class TwoStages:
             "psu_selection": design.psu_selection,
             "self_weighting": design.self_weighting,
         }
-        if "icc" not in {str(name).partition(":")[0] for name in columns} and clusters is None:
+        is_measured = clusters is not None and not np.isnan(clusters.icc).all()
+        if not problem.has_column("icc") and not is_measured:
             carried["icc"] = design.icc
         if "psu_count" not in columns and (clusters is None or clusters.from_sample):
             carried["psu_count"] = design.psu_count
@@ -214,7 +223,7 @@ class TwoStages:
 
     @classmethod
     def holding(cls, design: Design, problem: Problem) -> tuple[Self, Options, list[str]]:
-        stages = TwoStageProblem.of(problem)
+        stages = TwoStageProblem.of(problem, judged_takes=sizes_by_area(problem, design)[1])
         allocation = Allocation.of_design(stages, design)
         stages.require_variances()
         psu_prices, unit_prices = np.array([(a.psu_price, a.unit_price) for a in stages.rules]).T
@@ -224,7 +233,7 @@ class TwoStages:
             values=allocation.variance(stages.components),
             detail=np.array([allocation.psus, allocation.takes, allocation.units]),
         )
-        return cls(stages, set_amount=int(choice.cost.sum())), choice, []
+        return cls(stages, set_amount=int(choice.cost.sum())), choice, allocation.notes_on(design)
 
 
 def within_areas(limits: PrecisionLimits, offer: Offer) -> Offer:

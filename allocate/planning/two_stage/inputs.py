@@ -12,7 +12,12 @@ from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.planning.merge import areas_of
 from allocate.planning.problem import Problem
+from allocate.planning.two_stage.uncounted import Uncounted
 from allocate.planning.two_stage.variance import AreaClusters, Components
+
+
+class UnknownIccError(InputError):
+    """Nothing says how alike the units of a cluster are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,30 +98,39 @@ class ClusterInputs:
         return np.where(np.isnan(given), observed.icc[:, None], given)
 
     def require_icc(self) -> None:
-        if (wrong := np.isnan(self.icc).any(axis=0) & ~self.measured).any():
-            where = "" if wrong.all() else f" for {name_some(self.problem.labels[wrong])}"
-            raise InputError(
-                f"Two stages need to know how alike the units of a cluster are{where}. Give the "
-                "intraclass correlation with `icc=` or a column 'icc', or data with several units "
-                "per cluster and their column as `psu=`."
-            )
+        if not (wrong := np.isnan(self.icc).any(axis=0) & ~self.measured).any():
+            return
+        where = "" if wrong.all() else f" for {name_some(self.problem.labels[wrong])}"
+        other = "or the last survey's `design_effect=`"
+        if "take" not in self.problem.areas.columns:
+            other += " with a fixed `take=`"
+        raise UnknownIccError(
+            f"Two stages need to know how alike the units of a cluster are{where}. Give the "
+            f"intraclass correlation with `icc=` or a column 'icc', {other}."
+        )
 
-    def clusters(self, counts: Ints) -> list[AreaClusters]:
-        """`counts` holds the number of clusters of the areas that have no list."""
-        given = self.problem.constraints
-        made = []
-        for listed, units, count in zip(
-            self.sizes, self.problem.areas.population, counts, strict=True
-        ):
+    def clusters(self, counts: Floats) -> list[AreaClusters]:
+        """`counts` holds the number of clusters of the areas that have no list, or else NaN."""
+        problem = self.problem
+        given = problem.constraints
+        by_size = given.psu_selection != "equal"
+        whole_takes = given.psu_selection == "multiple"
+        least_takes = np.minimum(problem.column("min_psus", 2), 2)
+        made: list[AreaClusters] = []
+        for d, (listed, count) in enumerate(zip(self.sizes, counts, strict=True)):
+            units = int(problem.areas.population[d])
+            if np.isnan(count):
+                made.append(Uncounted.of(units, int(least_takes[d]), by_size=by_size))
+                continue
             if listed is None:
-                whole, extra = divmod(int(units), int(count))
+                whole, extra = divmod(units, int(count))
                 size = np.array([whole, whole + 1])
                 alike = np.array([count - extra, extra])
             else:
                 size, alike = np.unique(listed, return_counts=True)
             size, alike = (part[alike > 0][::-1].astype(np.int64) for part in (size, alike))
-            by_size = given.psu_selection != "equal"
-            made.append(AreaClusters(size, alike, by_size, bool(given.self_weighting)))
+            enlarges = (whole_takes or bool(given.self_weighting)) and not np.isnan(self.counts[d])
+            made.append(AreaClusters(size, alike, by_size, enlarges, whole_takes))
         return made
 
     def components(self, clusters: list[AreaClusters], *, residual: bool) -> list[Components]:
@@ -134,7 +148,8 @@ class ClusterInputs:
         ):
             spread = areas.sd[:, area] ** 2
             if rows is None or sizes is None or observed is None:
-                parts.append(Components.from_icc(own, icc[:, area], level[:, area], spread))
+                people = self.problem.eligible[:, area]
+                parts.append(Components.from_icc(own, icc[:, area], level[:, area], spread, people))
             else:
                 values = observed.mean[:, rows], observed.sd[:, rows] ** 2
                 parts.append(_measured(own, sizes, *values, level[:, area], spread))
@@ -152,9 +167,7 @@ def _runs(clusters: Clusters | None) -> list[slice]:
 
 
 def _given_icc(problem: Problem) -> Floats:
-    shared = problem.column("icc", np.nan)
-    own = np.array([problem.column(f"icc:{name}", np.nan) for name in problem.areas.variables])
-    return np.where(np.isnan(own), shared, own)
+    return problem.by_variable("icc", np.nan)
 
 
 def _resized(sizes: Ints, population: int) -> Ints | None:

@@ -34,24 +34,32 @@ class AreaRules:
     psu_price: int
     unit_price: int
     rate: float
+    may_grow: bool = False  # whether all of its clusters may be visited with a larger take
 
     @property
     def least_cost(self) -> int:
         psus = min(self.least_psus, self.clusters.total, self.most_units)
         return self.psu_price * psus + self.unit_price * max(self.least_units, psus)
 
+    @cached_property
+    def top_take(self) -> int:
+        """The largest take of any option."""
+        return int(self.clusters.size[0]) if self.may_grow else self.most_take
+
     @property
     def fullest(self) -> Designs:
         """Every cluster with the largest take, whatever the bounds."""
-        return Designs(self.clusters, np.array([self.clusters.total]), np.array([self.most_take]))
+        clusters = self.clusters
+        return clusters.designs(np.array([clusters.total]), np.array([self.top_take]))
+
+    @property
+    def reaches_census(self) -> bool:
+        return self.top_take >= int(self.clusters.size[0])
 
     @cached_property
     def most_cost(self) -> int:
-        clusters = self.clusters
-        units = self.most_units
-        if not clusters.self_weighting:
-            units = min(units, int(np.minimum(clusters.size, self.most_take) @ clusters.count))
-        return self.psu_price * min(clusters.total, units) + self.unit_price * units
+        units = min(self.most_units, self.clusters.units_at(self.top_take))
+        return self.psu_price * min(self.clusters.total, units) + self.unit_price * units
 
     def options(self, parts: Components | None, cap: int) -> tuple[Ints, Floats, Ints]:
         """Cost, values and detail of the options up to a cost that no cheaper one beats.
@@ -63,13 +71,22 @@ class AreaRules:
         found = [(np.empty(0, np.int64), np.empty((rows, 0)), np.empty((3, 0), np.int64))]
         first = min(self.least_psus, clusters.total)
         last = min(clusters.total, self.most_units, cap // (self.psu_price + self.unit_price))
-        while first <= last and len(takes := self._takes(first, cap)):
+        while first <= last and len(
+            takes := self._takes(first, cap, self.least_take, self.most_take)
+        ):
             cells = len(clusters.size) * (len(takes) if self._weighs else 1)
             # More clusters afford fewer takes, so long tables are cut where that shows.
             more = min(max(first, _BLOCK // 2 // len(takes)), _BLOCK // cells)
             psus = np.arange(first, min(first + more, last) + 1)
             found.append(self._block(parts, cap, psus, takes))
             first = int(psus[-1]) + 1
+        if self.may_grow and last == clusters.total:
+            larger = self._takes(last, cap, self.most_take + 1, self.top_take)
+            step = max(_BLOCK // len(clusters.size), 1)
+            for start in range(0, len(larger), step):
+                found.append(
+                    self._block(parts, cap, np.array([last]), larger[start : start + step])
+                )
         cost, values, detail = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
         kept = efficient(cost, values)
         return cost[kept], values.take(kept, axis=1), detail.take(kept, axis=1)
@@ -89,37 +106,31 @@ class AreaRules:
         units = min(cap // self.unit_price, self.most_units)
         psus = min(self.clusters.total, units, cap // (self.psu_price + self.unit_price))
         pairs = min(psus * takes, units * (1 + math.log(takes)))
+        if self.may_grow and psus == self.clusters.total:
+            pairs += min(self.top_take, units)
         return pairs * (classes if self._weighs else 1) + psus * (classes + _KEEPING)
 
     @property
     def _weighs(self) -> bool:
-        return self.clusters.self_weighting or self.most_weight < np.inf
+        return self.clusters.enlarges or self.most_weight < np.inf
 
-    def _takes(self, psus: int, cap: int) -> Ints:
-        """Those that this many clusters can have. More clusters can have no others."""
-        if cap >= self.most_cost and self.most_units >= self.clusters.size @ self.clusters.count:
-            return np.arange(self.least_take, self.most_take + 1)
+    def _takes(self, psus: int, cap: int, least: int, most: int) -> Ints:
+        """Those in a range that this many clusters can have. More clusters can have no others."""
+        if least == most:
+            return np.array([least])
         room = min((cap - self.psu_price * psus) // self.unit_price, self.most_units)
-        largest = np.clip(psus - self.clusters.count.cumsum() + self.clusters.count, 0, None)
-        count = np.minimum(largest, self.clusters.count)
-        size = self.clusters.size
-        if count @ size <= room:
-            return np.arange(self.least_take, self.most_take + 1)
-        # The units rise in a straight line from one size of cluster to the next.
-        above = count.cumsum()
-        smaller = count @ size - (count * size).cumsum()
-        most = int(((room - smaller) // above).max())
-        return np.arange(self.least_take, min(most, self.most_take) + 1)
+        return np.arange(least, min(self.clusters.largest_take(psus, room), most) + 1)
 
     def _block(
         self, parts: Components | None, cap: int, psus: Ints, takes: Ints
     ) -> tuple[Ints, Floats, Ints]:
-        designs = Designs(self.clusters, psus, takes)
+        designs = self.clusters.designs(psus, takes)
         units = designs.units()
         cost = self.psu_price * psus[:, None] + self.unit_price * units
         allowed = (cost <= cap) & (units >= self.least_units) & (units <= self.most_units)
+        allowed &= designs.possible()
         if self.least_psus > 1:  # one random cluster beside certain ones gives no variance either
-            allowed &= (psus - designs.certain != 1)[:, None]
+            allowed &= psus[:, None] - designs.certain != 1
         if self.most_weight < np.inf:
             allowed &= designs.largest_weight() <= self.most_weight * (1 + 1e-12)
         values = 1 / units[None] if parts is None else designs.variance(parts, self.rate)

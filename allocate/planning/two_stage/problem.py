@@ -1,17 +1,18 @@
 """A two-stage allocation problem: one number of clusters and one take for each area."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, Mask
 from allocate.data.labels import name_some
 from allocate.errors import InfeasibleError, InputError
 from allocate.planning.prices import Prices
 from allocate.planning.problem import NotApplicableError, Problem
+from allocate.planning.two_stage.clustering_effect import with_implied_icc
 from allocate.planning.two_stage.inputs import ClusterInputs
-from allocate.planning.two_stage.listing import AreaRules, Listing
+from allocate.planning.two_stage.listing import UNITS, AreaRules, Listing
 from allocate.planning.two_stage.variance import (
     AreaClusters,
     Components,
@@ -35,35 +36,38 @@ class TwoStageProblem:
     problem: Problem
     inputs: ClusterInputs
     takes: Floats  # (D,) NaN where the search chooses
-    counts: Ints  # (D,) clusters
+    counts: Floats  # (D,) clusters; NaN where they depend on a take that the search chooses
+    by_formula: Mask  # (D,) where the take is neither given nor searched
+    may_grow: Mask  # (D,) where all clusters may be visited with more than a fixed take
 
     @classmethod
-    def of(cls, problem: Problem, *, fix_takes: bool = False) -> "TwoStageProblem":
-        """`fix_takes` is for a method that cannot choose them: it gets the classical ones."""
-        if problem.already_sampled.any():
-            raise NotApplicableError(
-                "Two stages cannot add to an earlier sample. Leave out `already_sampled=`."
-            )
-        if problem.constraints.self_weighting and problem.constraints.psu_selection == "equal":
-            raise InputError("`self_weighting=` needs clusters drawn by size, not equal chances.")
-        given = problem.column("psu_cost", np.nan)
-        if (gaps := np.isnan(given)).any() and not gaps.all():
-            raise InputError(
-                f"No psu_cost is given for {name_some(problem.labels[gaps])}. Give every area one.",
-                parameter="psu_cost",
-            )
+    def of(
+        cls, problem: Problem, *, fix_takes: bool = False, judged_takes: Floats | None = None
+    ) -> "TwoStageProblem":
+        """`fix_takes` is for a method that cannot choose them: it gets the classical ones.
+
+        The `judged_takes` of a given plan say how large its clusters are, where nothing else does.
+        """
+        _check(problem)
+        problem = with_implied_icc(problem, judged_takes)
         inputs = ClusterInputs.of(problem)
         takes = problem.column("take", np.nan)
         whole = problem.lower == problem.areas.population
         unknown = np.isnan(inputs.counts)
+        is_paid = bool(problem.column("psu_cost", 0).any())
         # With n, the costs can choose the take but not the number of clusters.
-        formula = np.isnan(takes) & (unknown | (fix_takes or problem.n is not None) & ~whole)
-        if not (fix_takes or (given > 0).any()):
-            formula &= unknown
+        is_classical = fix_takes or (is_paid and problem.n is not None)
+        formula = np.isnan(takes) & np.where(
+            whole, unknown, is_classical | (unknown & (not is_paid))
+        )
         if formula.any():
             takes = np.where(formula, _classical_takes(problem, inputs), takes)
+        if judged_takes is not None:
+            takes = np.where(unknown & ~np.isnan(takes), judged_takes, takes)
         counts = np.where(unknown, np.maximum(problem.population // takes, 1), inputs.counts)
-        return cls(problem, inputs, np.where(whole, np.nan, takes), counts.astype(np.int64))
+        takes = np.where(whole, np.nan, takes)
+        may_grow = np.full(len(takes), problem.constraints.psu_selection == "multiple")
+        return cls(problem, inputs, takes, counts, formula & ~whole, may_grow)
 
     @cached_property
     def clusters(self) -> list[AreaClusters]:
@@ -73,7 +77,7 @@ class TwoStageProblem:
     def components(self) -> list[Components]:
         """Of the direct totals. A further design effect multiplies their variances."""
         parts = self.inputs.components(self.clusters, residual=False)
-        return [own.times(k) for own, k in zip(parts, self.problem.design_effect, strict=True)]
+        return [own.times(k) for own, k in zip(parts, self.problem.design_effects.T, strict=True)]
 
     @cached_property
     def money(self) -> tuple[Prices, Ints]:
@@ -82,7 +86,9 @@ class TwoStageProblem:
         psu_cost = self.problem.column("psu_cost", 0)
         paid = psu_cost > 0
         count = len(psu_cost)
-        most = np.append(problem.areas.population, self.counts[paid])
+        most = np.append(
+            problem.areas.population, np.array([own.total for own in self.clusters])[paid]
+        )
         both = Prices.of(np.append(problem.unit_cost, psu_cost[paid]), most)
         clusters = np.zeros(count, dtype=np.int64)
         clusters[paid] = both.units[count:]
@@ -110,6 +116,7 @@ class TwoStageProblem:
                     psu_price=int(psu_prices[d]) if in_money else 0,
                     unit_price=int(prices.units[d]) if in_money else 1,
                     rate=float(problem.rate[d]),
+                    may_grow=bool(self.may_grow[d]),
                 )
             )
         return made
@@ -134,22 +141,48 @@ class TwoStageProblem:
         offer = Listing(self.rules, parts, self.given or None).offer()
         found = offer.cheapest()
         if len(lacking := np.setdiff1d(np.arange(len(self.counts)), found.item)):
-            raise InfeasibleError(
-                f"No number of clusters and take keeps the bounds in "
-                f"{name_some(self.problem.labels[lacking])}. Widen the minimum, the maximum or the "
-                "cap on the weights, or change `take=` or `min_psus=`."
-            )
+            raise self._no_option(lacking)
         return offer
 
-    def finest(self, offer: Offer, parts: list[Components]) -> Floats:
-        """(V, D) the least variance that each area can reach."""
-        capped = self.problem.upper < self.problem.areas.population
-        least = np.column_stack(
+    def _no_option(self, lacking: Ints) -> InfeasibleError:
+        """Names the maximum at which each of these areas has a sample."""
+        labels = name_some(self.problem.labels[lacking])
+        uncapped = [
+            replace(self.rules[d], most_units=self.rules[d].clusters.population) for d in lacking
+        ]
+        first = Listing(uncapped, None, None).offer().cheapest()
+        if len(first.item) < len(lacking):
+            return InfeasibleError(
+                f"No number of clusters and take keeps the bounds in {labels}. Lower `minimum=`, "
+                "or raise `max_weight=`."
+            )
+        needed = int(first.detail[UNITS].max())
+        return InfeasibleError(
+            f"No number of clusters and take keeps the bounds in {labels}. Whole clusters need a "
+            f"`maximum=` of {needed:,}. Raise it to that, or lower `take=`.",
+            needed,
+        )
+
+    def fullest(self, parts: list[Components]) -> Floats:
+        """(V, D) the variances with every cluster and the largest take, whatever the bounds."""
+        return self._fullest_direct if parts is self.components else self._fullest(parts)
+
+    @cached_property
+    def _fullest_direct(self) -> Floats:
+        return self._fullest(self.components)
+
+    def _fullest(self, parts: list[Components]) -> Floats:
+        return np.column_stack(
             [
                 area.fullest.variance(own, area.rate)[:, 0, 0]
                 for area, own in zip(self.rules, parts, strict=True)
             ]
         )
+
+    def finest(self, offer: Offer, parts: list[Components]) -> Floats:
+        """(V, D) the least variance that each area can reach."""
+        capped = self.problem.upper < self.problem.areas.population
+        least = self.fullest(parts).copy()
         if capped.any():
             listed = offer.upto(np.where(capped, offer.most, 0))
             least[:, capped] = np.inf
@@ -168,9 +201,12 @@ class TwoStageProblem:
         if (amount := self.given) < first.cost.sum():
             raise self.too_small(int(first.cost.sum()), why)
         if problem.n is not None and amount > most:
+            can_grow = any(
+                area.most_cost < area.most_units and not area.reaches_census for area in self.rules
+            )
             raise InfeasibleError(
                 f"n = {amount:,} is more than the clusters give with these takes and bounds. The "
-                f"largest possible n is {most:,}. Use that, or a larger `take=`.",
+                f"largest possible n is {most:,}. Use that{', or a larger `take=`' * can_grow}.",
                 most,
                 parameter="n",
             )
@@ -178,6 +214,24 @@ class TwoStageProblem:
 
     def too_small(self, needed: int, why: str) -> InfeasibleError:
         return self.problem.too_small(needed, why, self.money[0])
+
+
+def _check(problem: Problem) -> None:
+    given = problem.constraints
+    if problem.already_sampled.any():
+        raise NotApplicableError(
+            "Two stages cannot add to an earlier sample. Leave out `already_sampled=`."
+        )
+    if given.self_weighting and given.psu_selection not in (None, "size"):
+        raise InputError(
+            f"`self_weighting=` does not go with `psu_selection='{given.psu_selection}'`. Leave "
+            "one of them out."
+        )
+    if (gaps := np.isnan(problem.column("psu_cost", np.nan))).any() and not gaps.all():
+        raise InputError(
+            f"No psu_cost is given for {name_some(problem.labels[gaps])}. Give every area one.",
+            parameter="psu_cost",
+        )
 
 
 def _classical_takes(problem: Problem, inputs: ClusterInputs) -> Floats:
@@ -189,12 +243,13 @@ def _classical_takes(problem: Problem, inputs: ClusterInputs) -> Floats:
     inputs.require_icc()
     alike = inputs.icc.mean(axis=0)
     if (measured := inputs.measured).any():
-        clusters = inputs.clusters(np.nan_to_num(inputs.counts, nan=1).astype(np.int64))
+        clusters = inputs.clusters(inputs.counts)
         parts = inputs.components(clusters, residual=False)
         rows = np.flatnonzero(measured)
         alike[measured] = homogeneity([clusters[d] for d in rows], [parts[d] for d in rows]).mean()
     alike = np.maximum(alike, _LEAST_HOMOGENEITY)
-    real = classical_take(psu_cost, problem.unit_cost * problem.rate, alike)
+    people = problem.rate * problem.eligible.mean(axis=0)
+    real = classical_take(psu_cost, problem.unit_cost * people, alike)
     below = np.floor(real)
     takes = below + (below * (below + 1) < real**2)
     room = np.minimum(problem.upper, np.inf if problem.n is None else problem.n // len(least))

@@ -22,12 +22,21 @@ class Components:
 
     @classmethod
     def from_icc(
-        cls, clusters: "AreaClusters", icc: Floats, mean: Floats, spread: Floats
+        cls,
+        clusters: "AreaClusters",
+        icc: Floats,
+        mean: Floats,
+        spread: Floats,
+        eligible: Floats | float = 1.0,
     ) -> "Components":
-        """A cluster's mean varies by the cluster's own effect and by the mean of its units'."""
-        within = np.outer((1 - icc) * spread, clusters.count)
-        effect = np.outer(icc * spread, clusters.count) + within / clusters.size
-        return cls(np.zeros_like(within), np.zeros_like(within), within, effect, mean, spread)
+        """A cluster's mean varies by the cluster's own effect and by the mean of its units'.
+
+        A unit's value is the sum over its `eligible` people, who share their cluster's effect.
+        """
+        within = (eligible * (1 - icc) * spread)[:, None] * clusters.count
+        effect = (eligible**2 * icc * spread)[:, None] * clusters.count + within / clusters.size
+        none = np.zeros_like(within)
+        return cls(none, none, within, effect, eligible * mean, spread)
 
     def joined(self, other: "Components") -> "Components":
         """The variables of both."""
@@ -35,14 +44,18 @@ class Components:
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
-    def times(self, factor: float) -> "Components":
-        """The components whose sampling variances are `factor` times these."""
-        if factor == 1:
+    def times(self, factors: Floats) -> "Components":
+        """The components whose sampling variances are the (V,) `factors` times these."""
+        if (factors == 1).all():
             return self
-        root = np.sqrt(factor)
-        between = self.deviation * root, self.square * factor
+        factor = factors[:, None]
         return Components(
-            *between, self.within * factor, self.effect * factor, self.level * root, self.spread
+            self.deviation * np.sqrt(factor),
+            self.square * factor,
+            self.within * factor,
+            self.effect * factor,
+            self.level * np.sqrt(factors),
+            self.spread,
         )
 
 
@@ -53,11 +66,37 @@ class AreaClusters:
     size: Ints  # (K,)
     count: Ints  # (K,)
     by_size: bool
-    self_weighting: bool
+    enlarges: bool = False  # whether the take of a certain cluster grows with its size
+    whole_takes: bool = False  # and then by whole takes, so that a village holds several clusters
+
+    @property
+    def total(self) -> int:
+        return int(self.larger[0, -1])
 
     @cached_property
-    def total(self) -> int:
-        return int(self.count.sum())
+    def population(self) -> int:
+        return int(self.size @ self.count)
+
+    def count_at(self, take: int) -> int:
+        """The number of clusters, which depends on the take only where it is not known."""
+        return self.total
+
+    def units_at(self, take: int) -> int:
+        """The most units that any number of clusters gives at a take up to this."""
+        return self.population if self.enlarges else int(np.minimum(self.size, take) @ self.count)
+
+    def largest_take(self, psus: int, room: int) -> int:
+        """The largest take at which this many clusters may have at most `room` units."""
+        before = self.larger[0, :-1]
+        count = np.minimum(np.maximum(psus - before, 0), self.count)
+        if count @ self.size <= room:
+            return int(self.size[0])
+        # The units rise in a straight line from one size of cluster to the next.
+        smaller = count @ self.size - (count * self.size).cumsum()
+        return int(((room - smaller) // count.cumsum()).max())
+
+    def designs(self, psus: Ints, takes: Ints) -> "Designs":
+        return Designs(self, psus, takes)
 
     @cached_property
     def measure(self) -> Ints:
@@ -90,25 +129,45 @@ class AreaClusters:
 class Designs:
     """Each of a numbers of clusters, all above 0, with each of b takes."""
 
+    _enlarged: Ints | None = None  # (a, classes, b) the takes of the largest clusters
+
     def __init__(self, clusters: AreaClusters, psus: Ints, takes: Ints) -> None:
         self._clusters = clusters
         self._psus = psus
         self._takes = takes
         size = clusters.size
-        count = clusters.count
         classes = clusters.certain_from.searchsorted(psus, side="right")
-        self.certain: Ints = clusters.larger[0, classes]
-        left = psus - self.certain
+        self.certain: Ints = clusters.larger[0, classes, None]  # (a, 1) or (a, b)
+        left = psus - self.certain[:, 0]
         rest = clusters.larger[1, -1] - clusters.larger[1, classes]
         sure: Mask = np.arange(len(size)) < classes[:, None]
         self._chance = (left / np.maximum(rest, 1))[:, None] * clusters.measure
         self._chance[sure] = 1.0
         self._taken = np.minimum(size[:, None], takes)
-        self._enlarged = None
-        if clusters.self_weighting and clusters.by_size and (top := int(classes.max())):
-            interval = np.where(left > 0, ratio(rest * 1.0, left), size @ count / clusters.total)
-            more = enlarged_take(takes, size[:top, None], interval[:, None, None])
+        if clusters.enlarges and (top := int(classes.max())):
+            mean = clusters.population / clusters.total
+            interval = np.where(left > 0, rest / np.maximum(left, 1), mean)
+            more = enlarged_take(
+                takes, size[:top, None], interval[:, None, None], whole_takes=clusters.whole_takes
+            )
             self._enlarged = np.where(sure[:, :top, None], more, self._taken[:top])
+
+    def possible(self) -> Mask:
+        """(a, b). Where villages hold several clusters, more clusters than villages visit all."""
+        total = self._clusters.total
+        if not self._clusters.whole_takes:
+            return np.ones((len(self._psus), len(self._takes)), dtype=bool)
+        held = self._psus[:, None] * self._takes + self._added()
+        return np.asarray((held <= total * self._takes) | (self._psus == total)[:, None])
+
+    def enlarged(self) -> tuple[int, int]:
+        """Of one design: the clusters that get more than the take, and the further takes."""
+        if self._enlarged is None:
+            return 0, 0
+        take = self._takes[0]
+        takes = self._enlarged[0, :, 0]
+        count = self._clusters.count[: len(takes)]
+        return int(count @ (takes > take)), int(count @ (-(-takes // take) - 1))
 
     def units(self) -> Ints:
         """(a, b) the most units that a sample can have."""
