@@ -65,10 +65,16 @@ class Batch:
         rows = (y + self.offset * self.present[: len(y)] for y in (self.y[:1], self.y))
         return all(np.abs(y * (1 - y)).max() < 1e-12 for y in rows)
 
+    @cached_property
+    def is_rate(self) -> bool:
+        """Whether y lies within 0 and 1 in every sample."""
+        rows = (y + self.offset * self.present[: len(y)] for y in (self.y[:1], self.y))
+        return all(np.abs(y - 0.5).max() < 0.5 + 1e-12 for y in rows)
+
     @property
     def room(self) -> Floats | None:
-        """(D,): the greatest possible totals, if y is 0 or 1."""
-        return self.population if self.binary else None
+        """(D,): the greatest possible totals, if y is a rate."""
+        return self.population if self.is_rate else None
 
     @property
     def counts(self) -> Ints:
@@ -175,6 +181,7 @@ class Fitted:
     between: Floats  # (R, D): the variance of the true totals around those
     unit_variance: Floats | None = None  # (R, n): of y around its prediction; None if constant
     area_variance: Floats | None = None  # (1 or R, D): its mean over the frame, up to a factor
+    is_linear: bool = False  # whether a small unit's prediction is only the end of a straight line
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +202,7 @@ class Result:
     boundary: Floats | None = None  # (R,) whether sigma2_v came out as 0, if there is no `fit`
     fitted: Callable[[], Fitted] | None = None
     limits: tuple[Floats, Floats] | None = None  # lower and upper, (R, D + 1); `run` sets them
+    notes: tuple[str, ...] = ()  # what was done to the first sample's figures
 
     @classmethod
     def points(

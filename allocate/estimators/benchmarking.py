@@ -5,14 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from allocate.arrays import Floats, ratio
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.design_based.direct import hajek
 from allocate.results import number
 
+_UNBALANCED = 3.0  # standard errors by which a sample's predictions may miss the frame's
+_NOTICEABLE = 0.02  # of the total
+
 
 def benchmarked(batch: Batch, result: Result, target: str | float, variances: bool) -> Result:
-    """Benchmark to a given total, or to the direct estimate of the total."""
+    """Benchmark to a given total, or to the direct estimate of the total.
+
+    After nonresponse that estimate is `_corrected`, which needs the result's `fitted`.
+    """
     if not isinstance(target, str):
         most = np.inf if batch.room is None else batch.room.sum()
         if not 0 <= target <= most and batch.raw_y.min() >= -1e-12 * abs(batch.offset):
@@ -21,14 +27,79 @@ def benchmarked(batch: Batch, result: Result, target: str | float, variances: bo
                 f"{'never negative' if target < 0 else f'0 or 1 in {most:,.0f} units'}. Give the "
                 "population total of y as `benchmark=`."
             )
-        return scaled_to(result, np.full(len(result.whole), target), 0.0, batch.room)
+        scaled = scaled_to(result, np.full(len(result.whole), target), 0.0, batch.room)
+        return _with_note(result, scaled, "the given population total")
     direct = hajek(batch, Settings("design", variances=variances))
     if len(batch.y) == 1 and np.isnan(direct.whole[0]):
         raise InputError(
             "Some areas have no sample, so there is no direct estimate of the population total. "
             "Give the total to add up to as `benchmark=`."
         )
-    return scaled_to(result, direct.whole, direct.whole_variance, batch.room)
+    words = "the direct estimate of the population total"
+    if batch.raised and len(batch.x):
+        direct = _corrected(batch, result)
+        words += ", corrected for nonresponse with the covariates"
+    elif variances and batch.records is None and len(batch.x):
+        _check_balance(batch, result)
+    scaled = scaled_to(result, direct.whole, direct.whole_variance, batch.room)
+    return _with_note(result, scaled, words)
+
+
+def _with_note(before: Result, after: Result, target: str) -> Result:
+    own = before.total[0].sum()
+    change = after.whole[0] - own
+    by = f"{change / own:+.1%}" if own > abs(change) else number(change)
+    note = f"The areas are benchmarked to add up to {target}. That moves their sum by {by}."
+    return replace(after, notes=(*after.notes, note))
+
+
+def _direct(batch: Batch, values: Floats) -> Result:
+    """Hajek's estimates for other values than y."""
+    return hajek(replace(batch, y=values, offset=0.0), Settings("design"))
+
+
+def _corrected(batch: Batch, result: Result) -> Result:
+    """The direct total, plus what the respondents' predictions lack of the frame's.
+
+    Where response depends on a covariate, the plain direct total has a bias that the model does
+    not have. With the model's predictions yhat_k, and H[.] for Hajek's estimate of a total:
+
+        gap = sum_{k in U} yhat_k - H[yhat_k]
+        T   = H[y_k] + gap
+        var = that of H[g_k (y_k - yhat_k)],  g_k = 1 + gap c_k / sum_{k in s} w_k c_k^2
+
+    c_k is yhat_k less its weighted mean. The g-weights allow for the error of the fitted slopes.
+    T needs the model no more than any GREG does. Only the population's figures are given.
+    """
+    assert result.fitted is not None
+    fitted = result.fitted()
+    weight = batch.weight
+    gap = fitted.totals.sum(axis=1) - _direct(batch, fitted.values).whole
+    mean = np.vecdot(weight, fitted.values) / weight.sum(axis=1)
+    centred = (fitted.values - mean[:, None]) * batch.present
+    squares = np.vecdot(weight, centred**2)
+    squares = np.where(squares > 1e-20 * mean**2 * weight.sum(axis=1), squares, 0.0)
+    g = 1 + ratio(gap, squares)[:, None] * centred
+    variance = _direct(batch, g * (batch.raw_y - fitted.values)).whole_variance
+    direct = _direct(batch, batch.raw_y)
+    return replace(direct, whole=direct.whole + gap, whole_variance=variance)
+
+
+def _check_balance(batch: Batch, result: Result) -> None:
+    """Warn if the covariates of a real sample show that its direct total is off."""
+    assert result.fitted is not None
+    fitted = result.fitted()
+    of_frame = fitted.totals.sum()
+    of_sample = _direct(batch, fitted.values)
+    gap = of_sample.whole[0] - of_frame
+    is_beyond_chance = gap**2 > _UNBALANCED**2 * of_sample.whole_variance[0]
+    if is_beyond_chance and abs(gap) > _NOTICEABLE * abs(of_frame):
+        warn(
+            "The sample's covariates differ from the frame's, by chance or through nonresponse. "
+            f"They suggest that the direct total is too {'high' if gap > 0 else 'low'} by "
+            f"{number(abs(gap))}, and the benchmark passes that error on to every area. Leave out "
+            "`benchmark=`, or keep the nonrespondents' rows in the sample with an empty y."
+        )
 
 
 def scaled_to(

@@ -1,6 +1,7 @@
 """Checks of a model against the sample that it was fitted to."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from allocate.arrays import Floats, ratio
 from allocate.errors import InputError, warn
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.design_based.direct import DirectMeans, hajek
+from allocate.estimators.design_based.least_squares import CommonFit
 from allocate.results import number
 
-_FAR = 4.0  # standard errors of the direct total
+_FAR = 4.0  # standard errors of the gap to the direct total
 _FAR_GIVEN = 3.0  # the same for a benchmark, which has no error of its own
 _WILD = 10.0  # times the direct total
 
@@ -28,6 +30,8 @@ def check_total(batch: Batch, result: Result, *, given: bool) -> None:
 
     With `given`, it is the user's benchmark rather than the model's.
     """
+    from scipy.special import stdtrit
+
     direct = hajek(batch, Settings("design"))
     whole = result.whole[0]
     rough = np.average(batch.raw_y[0], weights=batch.weight[0]) * batch.population.sum()
@@ -38,8 +42,14 @@ def check_total(batch: Batch, result: Result, *, given: bool) -> None:
             "or use `estimator='eblup-scaled'`."
         )
     gap = abs(whole - direct.whole[0])
-    far = _FAR_GIVEN if given else _FAR
-    if gap**2 > far**2 * direct.whole_variance[0] and gap > 0.02 * abs(direct.whole[0]):
+    variance = _direct_variance(batch, direct, whole)
+    degrees = max(batch.form.degrees().sum(), 1)
+    far = stdtrit(degrees, NormalDist().cdf(_FAR_GIVEN if given else _FAR))
+    is_far = gap**2 > far**2 * (variance + np.nan_to_num(result.whole_variance[0]))
+    # However uncertain the direct total is, another unit of measure must not pass for chance.
+    if given and batch.raw_y.min() >= 0 and rough > 0:
+        is_far |= not rough / _WILD < whole < rough * _WILD
+    if is_far and gap > 0.02 * abs(direct.whole[0]):
         remedy = (
             "Check that `benchmark=` is the total of this variable, in the same units."
             if given
@@ -48,8 +58,31 @@ def check_total(batch: Batch, result: Result, *, given: bool) -> None:
         )
         warn(
             f"The estimates add up to {number(whole)}, far from the direct estimate of "
-            f"{number(direct.whole[0])}. {remedy}"
+            f"{number(direct.whole[0])}, even given that estimate's own error. {remedy}"
         )
+
+
+def _direct_variance(batch: Batch, direct: Result, whole: float) -> float:
+    """The variance that the direct total would have if `whole` were the truth.
+
+    A sample that misses the largest units has too small a total and far too small a variance. So
+    the estimated variance is scaled up with the total. It is also no less than what the covariates
+    alone would cause, by their spread in the frame.
+    """
+    variance = float(direct.whole_variance[0])
+    if whole > direct.whole[0] > 0 and batch.raw_y.min() >= -1e-12 * abs(batch.offset):
+        variance *= (whole / direct.whole[0]) ** 2
+    frame = batch.frame
+    if frame is None or frame.units is None or not len(batch.x):
+        return variance
+    units = frame.units
+    size = batch.population
+    predicted = (CommonFit(batch).beta[1:, 0] / frame.scale[:, 0]) @ units.x[frame.used]
+    totals = units.total(predicted)
+    centre = (totals / size)[units.area] if batch.planned else totals.sum() / size.sum()
+    spread = units.total((predicted - centre) ** 2) / size
+    per_unit = DirectMeans.of(batch, batch.y).per_unit[0]
+    return float(np.maximum(variance, (size**2 * per_unit) @ spread))
 
 
 def diagnose(batch: Batch, result: Result) -> Checks:

@@ -15,6 +15,7 @@ from allocate.estimators.estimator import Estimator, entry_of, intervals_of, set
 from allocate.estimators.intervals.area import area_limits
 from allocate.estimators.intervals.standard import normal_limits, student_limits, wilson_limits
 from allocate.estimators.model_based.eblup import linear_fitted
+from allocate.estimators.natural_limits import cut_to, with_width
 
 
 def run(
@@ -29,8 +30,9 @@ def run(
         )
     module, _, name = entry.function.rpartition(".")
     function = getattr(import_module(f"allocate.estimators.{module}"), name)
-    result: Result = function(batch, settings_of(estimator, variances))
-    if variances:
+    needs_fit = variances or (batch.raised and estimator.benchmark == "direct")
+    result: Result = function(batch, settings_of(estimator, needs_fit))
+    if needs_fit:
         fitted = result.fitted or partial(linear_fitted, batch, entry.covariates)
         result = replace(result, fitted=cache(fitted))
         if not entry.clusters and isinstance(batch.form, TwoStageForm):
@@ -40,23 +42,37 @@ def run(
                 variance=result.variance * effect[:, None],
                 whole_variance=result.whole_variance * effect,
             )
+    # Without covariates an estimate is a weighted sum, which other programs must be able to repeat.
+    if entry.covariates and batch.is_rate:
+        result = cut_to(result, batch.population, (0.0, 1.0), add_up=not entry.design_based)
     if estimator.benchmark is not None:
         result = benchmarked(batch, result, estimator.benchmark, variances)
     if not variances:
         return result
-    lower, upper = _limits(batch, result, intervals_of(estimator), confidence)
-    if isinstance(estimator.benchmark, float):
-        lower[:, -1] = upper[:, -1] = estimator.benchmark
+    lower, upper = _limits(estimator, batch, result, confidence)
+    if batch.is_rate:
+        lower = lower.clip(0, batch.sizes_with_whole)
+        upper = upper.clip(0, batch.sizes_with_whole)
+    result = replace(result, limits=(lower, upper))
     if batch.binary:
-        size = batch.sizes_with_whole
-        lower, upper = lower.clip(0, size), upper.clip(0, size)
-    return replace(result, limits=(lower, upper))
+        result = with_width(batch, result, confidence)
+    if isinstance(estimator.benchmark, float):
+        assert result.limits is not None
+        for limit in result.limits:
+            limit[:, -1] = estimator.benchmark
+    return result
 
 
-def _limits(batch: Batch, result: Result, kind: str, confidence: float) -> tuple[Floats, Floats]:
+def _limits(
+    estimator: Estimator, batch: Batch, result: Result, confidence: float
+) -> tuple[Floats, Floats]:
     """The lower and upper limits of the totals, (R, D + 1), the population last."""
+    kind = intervals_of(estimator)
     if kind == "area":
-        return area_limits(batch, result, confidence)
+        slopes = len(batch.x) if entry_of(estimator).covariates else 0
+        if estimator.learnt is not None:  # one factor for all the slopes that it learnt
+            slopes = min(slopes, 1)
+        return area_limits(batch, result, confidence, slopes)
     if kind == "t":
         return student_limits(batch, result, confidence)
     if kind == "wilson":

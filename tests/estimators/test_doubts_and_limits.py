@@ -73,7 +73,9 @@ def test_a_model_says_that_it_ignores_unequal_weights(name):
 def test_a_negative_share_comes_with_the_estimators_that_avoid_it():
     sample = pd.DataFrame({"area": list("aaabbb"), "x": [1, 2, 3] * 2, "y": [0, 0, 0, 0, 0, 1]})
     frame = pd.DataFrame({"area": ["a", "b"], "N": [50, 50], "x": [1.0, 2.0]})
-    with pytest.warns(AllocateWarning, match="outside 0 to 1 in 'a'.*'hajek'.*'logistic'"):
+    with pytest.warns(
+        AllocateWarning, match="impossible in 'a', so it is cut at 0.*'hajek'.*'logistic'"
+    ):
         allocate.estimate(sample, frame, "greg-common", y="y", x="x")
 
 

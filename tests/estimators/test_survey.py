@@ -124,7 +124,9 @@ def test_an_area_without_variation_shows_no_rounding_noise(name, level, other):
     result = allocate.estimate(sample.astype({"y": float}), FRAME, name)
     row, limits = result.to_frame().loc["n"], result.to_frame()[["mean_lower", "mean_upper"]]
     assert row["mean"] == (pytest.approx(level) if level == 0.1 else level)
-    assert (row["mean_se"], row["mean_lower"], row["mean_upper"]) == (0, row["mean"], row["mean"])
+    assert row["mean_se"] == 0
+    assert row["mean"] in (row["mean_lower"], row["mean_upper"])
+    assert (row["mean_lower"] == row["mean_upper"]) == (level == 0.1)  # a share has Wilson's limits
     assert np.isnan(row["cv"]) == (level == 0)
     assert limits.min(axis=None) >= 0
     assert limits.max(axis=None) <= 1 or level == 0.1

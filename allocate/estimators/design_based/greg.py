@@ -26,10 +26,18 @@ def greg_mixed(batch: Batch, settings: Settings) -> Result:
     In a simple random sample of the area the area effect cancels, which leaves
     Yhat_d = X_d' beta + N_d ebar_d. The variance takes the fit as given, and needs two units.
 
-    Source: Keto Eq. 36, with the variance of Lehtonen Eq. 35.
+    After nonresponse the weighted sample can miss X_d by far more than chance, and the error of
+    beta then counts. The variance becomes V[w_k g_dk (y_k - yhat_k)], with the g-weights
+
+        g_dk = I_dk + (X_d - Xhat_d - (N_d - Nhat_d) gamma_d xbar_d)' M^-1 (x_k - gamma xbar) / w_k
+
+    Here gamma xbar is that of the unit's own area, and M^-1 is Cov(beta) / sigma2_e. Each
+    residual is divided by 1 less its leverage, as a jackknife would.
+
+    Source: Keto Eq. 36, with the variance of Lehtonen Eq. 35. The g-weights are our own.
     """
     fit = batch.reml
-    if batch.simple:  # the area effect cancels
+    if batch.simple and not batch.raised:  # the area effect cancels
         total = batch.predicted(fit.beta) + batch.population * fit.residual_means
         if not settings.variances:
             return Result.points(total, singular=fit.singular, fit=fit)
@@ -42,13 +50,43 @@ def greg_mixed(batch: Batch, settings: Settings) -> Result:
             total, variance, total.sum(axis=1), variance.sum(axis=1), fit.beta, fit.singular, fit
         )
     effect = fit.shrinkage * fit.residual_means
-    u = batch.weight * (batch.residuals(fit.beta) - batch.areas.spread(effect))
+    residuals = batch.residuals(fit.beta) - batch.areas.spread(effect)
+    u = batch.weight * residuals
     total = batch.predicted(fit.beta) + batch.population * effect + batch.areas.sum(u)
     if not settings.variances:
         return Result.points(total, singular=fit.singular, fit=fit)
-    variance = batch.needing(2, batch.form.by_area(u))
-    whole_variance = batch.form.whole(u)
-    return Result(total, variance, total.sum(axis=1), whole_variance, fit.beta, fit.singular, fit)
+    notes: tuple[str, ...] = ()
+    if batch.raised and len(batch.x):
+        notes = ("After nonresponse, the variances use g-weights, to allow for the slopes' error.",)
+        variance, whole_variance = _g_weighted_mixed(batch, residuals)
+    else:
+        variance = batch.form.by_area(u)
+        whole_variance = batch.form.whole(u)
+    variance = batch.needing(2, variance)
+    whole = total.sum(axis=1)
+    return Result(total, variance, whole, whole_variance, fit.beta, fit.singular, fit, notes=notes)
+
+
+def _g_weighted_mixed(batch: Batch, residuals: Floats) -> tuple[Floats, Floats]:
+    """The variances of `greg_mixed` with the error of beta: the areas', and the population's."""
+    fit = batch.reml
+    areas = batch.areas
+    shrunken_means = fit.shrinkage * fit.sums.means[:-1]
+    x_estimates = np.array([areas.sum(batch.weight * column) for column in batch.design])
+    shortfall = (batch.x_means * batch.population)[:, None] - x_estimates
+    shortfall -= (batch.population - batch.size_estimate) * shrunken_means
+    multipliers = np.einsum("jkr,krd->jrd", fit.inverse, shortfall)
+    centred = batch.design - np.array([areas.spread(row) for row in shrunken_means])
+    # Where few large units answer, each draws the fit toward itself and hides its residual.
+    leverage = np.einsum("jrn,jkr,krn->rn", centred, fit.inverse, centred, optimize=True)
+    residuals = residuals / (1 - leverage.clip(0, 0.5))
+    through_area = areas.spread(ratio(fit.shrinkage, batch.counts * 1.0)).clip(0, 0.5)
+    scores = residuals * centred / (1 - through_area)
+    u = batch.weight * residuals
+    through_beta = np.einsum("pr,prn->rn", multipliers.sum(axis=2), scores)
+    variance = with_shared_part(batch.form, areas, u, scores, multipliers)
+    is_census = batch.counts >= batch.population
+    return np.where(is_census, 0.0, variance), batch.form.whole(u + through_beta)
 
 
 def greg_area(batch: Batch, settings: Settings) -> Result:

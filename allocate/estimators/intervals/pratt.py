@@ -6,6 +6,7 @@ values that pass cover at the stated level. If it is right, no such interval is 
 """
 
 from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 
@@ -13,6 +14,24 @@ from allocate.arrays import Floats, ratio
 
 _WIDEST = 6.0  # beyond this difference between the two critical values, one tail has all the error
 _CELLS = 600
+_FEWEST_AREAS = 4  # with no more than so many equal areas, an interval does not lean
+
+
+def leaning_reach(
+    residual: Floats, variance: Floats, between: Floats, leverage: Floats, confidence: float
+) -> tuple[Floats, Floats]:
+    """`pratt_reach`, for a prediction that was fitted to the area's own sample too.
+
+    Pratt's interval keeps its level only if the point that it leans toward owes nothing to that
+    sample. With two to five areas it would cover about 90%. So the lean is phased out as the
+    area's `leverage` h_d, its share in the fit, rises to a quarter:
+
+        reach_d = z + max(1 - (4 h_d)^2, 0) (Pratt's reach_d - z)
+    """
+    z = NormalDist().inv_cdf((1 + confidence) / 2)
+    lean = (1 - (_FEWEST_AREAS * leverage) ** 2).clip(0)
+    below, above = pratt_reach(residual, variance, between, confidence)
+    return z + lean * (below - z), z + lean * (above - z)
 
 
 def pratt_reach(

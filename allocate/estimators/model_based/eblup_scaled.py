@@ -59,6 +59,7 @@ def eblup_scaled(batch: Batch, settings: Settings) -> Result:
             variance * fit.ratios * (means * size) ** 2,
             variance * unit_variance,
             per_unit,
+            is_linear=True,
         )
 
     beta = fit.beta.copy()

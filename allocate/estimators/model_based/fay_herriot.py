@@ -34,8 +34,7 @@ def fay_herriot(batch: Batch, settings: Settings) -> Result:
     means = np.where(batch.counts > 0, direct.mean, np.nan)
     fit = fit_fay_herriot(means, variance, batch.x_means, reml=settings.reml)
     result = area_result(fit, batch.population, batch.offset, settings.variances)
-    total = result.total if batch.room is None else result.total.clip(0, batch.room)
-    total = np.where(np.isnan(variance).any(axis=1, keepdims=True), np.nan, total)
+    total = np.where(np.isnan(variance).any(axis=1, keepdims=True), np.nan, result.total)
     columns = {**result.columns, "sampling_variance": np.where(batch.counts > 0, variance, np.nan)}
     return replace(result, total=total, whole=total.sum(axis=1), columns=columns)
 

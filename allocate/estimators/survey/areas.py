@@ -27,10 +27,11 @@ from allocate.data.totals import find_totals_row
 from allocate.errors import warn
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, intervals_of, settings_of
-from allocate.estimators.model_based.area_level import from_direct
+from allocate.estimators.model_based.area_level import bounds_of, from_direct
 from allocate.estimators.survey import figures
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, read_population
 from allocate.models.calibration import standardise
+from allocate.results import number
 
 
 def estimate_areas(
@@ -58,11 +59,7 @@ def estimate_areas(
     remedy = "Give the variance of the direct estimate, or empty both cells to get a prediction."
     refuse_rows(table, spread, np.isnan(given[1]) & ~np.isnan(given[0]), "is missing", remedy)
     refuse_rows(table, spread, (given[1] < 0) & ~np.isnan(given[0]), "is negative", remedy)
-    if (exact := (given[1] == 0) & ~np.isnan(given[0])).any():
-        warn(
-            f"{source}: '{spread}' is 0 in {name_some(labels[position[exact]])}, so the direct "
-            "estimate is kept as exact. Unless that was a census, give a smoothed variance."
-        )
+    given[1] = _with_zeros_checked(given[0], given[1], labels[position], f"{source}: '{spread}'")
 
     if frame is None:
         own = table.iloc[np.argsort(position)]
@@ -88,8 +85,7 @@ def estimate_areas(
         population=size if sized else None,
     )
 
-    # If no direct estimate is negative, y is taken to be a variable that cannot be.
-    bounds = (0.0 if np.nanmin(direct) >= 0 else -np.inf, np.inf)
+    bounds = bounds_of(direct)
     level = float(np.nanmean(np.abs(direct)))
     rows, notes = figures.main_columns(result, np.append(size, size.sum()), level, bounds)
     if sized:
@@ -100,7 +96,7 @@ def estimate_areas(
     overall = {name: rows[name].iloc[-1].item() if sized else np.nan for name in rows.columns}
     rows = figures.by_area(rows, result, sampled, known.labels, columns.area)
     own_figures: dict[str, Floats] = {"direct": direct, "direct_se": np.sqrt(variance)}
-    figures.warn_of_gaps(rows, y, (-np.inf, np.inf))
+    figures.warn_of_gaps(rows, y, bounds)
     checks = figures.model_checks(rows, own_figures | {"shrinkage": rows["gamma"].to_numpy()})
     settings = settings_of(estimator)
     model = figures.fitted_model(
@@ -118,6 +114,34 @@ def estimate_areas(
         notes=tuple(notes),
         _checks=checks.iloc[known.shown],
     )
+
+
+def _with_zeros_checked(direct: Floats, variance: Floats, labels: pd.Index, where: str) -> Floats:
+    """The variances. That of a rate of 0 or 1 comes out as 0 in any sample, and is replaced.
+
+    It becomes p (1 - p) / n_eff, with the mean p of all rates, and the median of the other areas'
+    effective sample sizes p_d (1 - p_d) / variance_d.
+    """
+    binomial = direct * (1 - direct)
+    is_exact = (variance == 0) & ~np.isnan(direct)
+    is_usable = (variance > 0) & (binomial > 0)
+    is_artefact = is_exact & (binomial == 0)
+    if bounds_of(direct)[1] == 1 and is_artefact.any() and is_usable.any():
+        rate = np.nanmean(direct)
+        borrowed = rate * (1 - rate) / np.median(binomial[is_usable] / variance[is_usable])
+        warn(
+            f"{where} is 0 in {name_some(labels[is_artefact])}, as it always is for a rate of 0 "
+            f"or 1. The variance of a typical area, {number(borrowed, 3)}, takes its place. Give a "
+            "better one if you can, or a tiny one if that was a census."
+        )
+        variance = np.where(is_artefact, borrowed, variance)
+        is_exact &= ~is_artefact
+    if is_exact.any():
+        warn(
+            f"{where} is 0 in {name_some(labels[is_exact])}, so the direct estimate is kept as "
+            "exact. Unless that was a census, give a smoothed variance."
+        )
+    return variance
 
 
 def _own_frame(

@@ -11,6 +11,7 @@ from allocate.data.crossing import crossed_columns
 from allocate.data.labels import name_some
 from allocate.errors import warn
 from allocate.estimators.batch import Result
+from allocate.estimators.natural_limits import BEFORE_CUT
 
 _NOISE = 1e-13
 
@@ -38,7 +39,9 @@ def main_columns(
     for edge in (0.0, bounds[1]):
         totals = np.where(np.abs(totals - edge * size) < noise, edge * size, totals)
     cut = totals[1:].clip(bounds[0] * size, bounds[1] * size)
-    notes = []
+    if bounds[1] != 1:  # a negative estimate of an amount keeps the interval around it
+        cut = np.where(totals[0] < bounds[0] * size, totals[1:], cut)
+    notes = list(result.notes)
     if (np.abs(cut - totals[1:]) > 0).any():
         notes.append(
             "Limits are cut at 0 and 1, since y is a share."
@@ -111,6 +114,17 @@ def warn_of_gaps(table: pd.DataFrame, what: str, bounds: tuple[float, float]) ->
     ):
         if found.any():
             warn(message.format(areas=name_some(table.index[found]), what=f"'{what}'"))
+    if BEFORE_CUT in table:
+        _warn_of_cuts(table, what, inside if bounds[1] == 1 and "n" in table else "")
+
+
+def _warn_of_cuts(table: pd.DataFrame, what: str, remedy: str) -> None:
+    uncut = table[BEFORE_CUT].dropna()
+    limits = " or ".join(sorted({"0" if mean < 0 else "1" for mean in uncut}))
+    warn(
+        f"The estimate of '{what}' would be impossible in {name_some(uncut.index)}, so it is cut "
+        f"at {limits}. The column '{BEFORE_CUT}' has the uncut figure. {remedy}".rstrip()
+    )
 
 
 def model_checks(table: pd.DataFrame, columns: Mapping[str, Floats]) -> pd.DataFrame:
