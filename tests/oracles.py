@@ -100,3 +100,19 @@ def unit_table(seed=0, sizes=(40, 60, 90, 150, 260), effects=None):
             "x": x.round(2),
         }
     )
+
+
+def synthetic_villages():
+    """Three districts: a plain one, one with half of its households in a town, and a small one."""
+    rng = np.random.default_rng(0)
+    sizes = {
+        "Plain": rng.integers(40, 200, 120),
+        "Town": np.append(4000, rng.integers(40, 120, 50)),
+        "Small": np.array([35, 50, 70, 90, 120, 260]),
+    }
+    rows = [
+        (district, f"{district} {number}", "Urban" if size > 150 else "Rural", size)
+        for district, own in sizes.items()
+        for number, size in enumerate(own, start=1)
+    ]
+    return pd.DataFrame(rows, columns=["District", "Village", "Type", "Households"])

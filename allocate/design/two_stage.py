@@ -68,9 +68,12 @@ def stage_frames(
     take = whole_per_area(second.sizes, labels, f"{name}: the take", source)
     if (over := psus > counts).any():
         d = int(over.argmax())
+        remedy = "Plan again with this file as `frame=`."
+        if isinstance(first.sizes, int):
+            remedy = f"Give `psus=` of at most {counts.min():,}, or make a plan with `plan()`."
         raise InputError(
             f"{name} asks for more clusters than {source} has in {name_some(labels[over])} "
-            f"({psus[d]:,} of {counts[d]:,}). Plan again with this file as `frame=`."
+            f"({psus[d]:,} of {counts[d]:,}). {remedy}"
         )
     if (empty := (psus > 0) & (take == 0)).any():
         raise InputError(f"{name} takes no unit from the clusters of {name_some(labels[empty])}.")

@@ -7,9 +7,12 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints
 from allocate.clock import Deadline
+from allocate.design.groups import positions
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.solvers.bethel import Bethel
 from allocate.solvers.bisection import first_root, narrow
+from allocate.solvers.knapsack.groups import cheapest_by_group
+from allocate.solvers.knapsack.options import Offer, Options
 from allocate.solvers.reciprocal import best_reciprocal
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.shares import round_within, spend
@@ -42,6 +45,8 @@ def cheapest(limits: PrecisionLimits, seconds: float = 0.0) -> Solution:
     upper = limits.problem.upper
     cost = limits.problem.prices.units
     if len(limits.domains) > 1:
+        if (sizes := _cheapest_by_area(limits)) is not None:
+            return Solution(sizes, float(cost @ sizes), float(cost @ sizes))
         return _programme(limits, lower).solve(Deadline.after(seconds))
     if not limits.domains:
         return Solution(lower, float(cost @ lower), float(cost @ lower))
@@ -64,6 +69,28 @@ def cheapest(limits: PrecisionLimits, seconds: float = 0.0) -> Solution:
     return Solution(sizes, float(cost @ sizes), min(bound, float(cost @ sizes)))
 
 
+def _cheapest_by_area(limits: PrecisionLimits) -> Ints | None:
+    """Where each limit is one area's own, over its strata. None if that does not settle it."""
+    if not limits.are_for_stratified_areas:
+        return None
+    problem = limits.problem
+    lower = limits.minimum()
+    price = problem.prices.units
+    a = problem.coefficients()
+    least = problem.variance(problem.upper)
+
+    def upto(cap: Ints) -> Options:
+        counts = np.minimum(cap // price, problem.upper) - lower + 1
+        item = np.arange(len(lower)).repeat(counts)
+        n = lower[item] + positions(counts)
+        variance = least[:, item] + a[:, item] * (1 / n - 1 / problem.upper[item])
+        return Options(item, price[item] * n, variance, n[None])
+
+    offer = Offer(upto, price * lower, price * problem.upper)
+    found = cheapest_by_group(offer, upto(offer.least), limits.sums)
+    return None if found is None else found.detail[0]
+
+
 def attempt(
     limits: PrecisionLimits, resource: Resource, deadline: Deadline
 ) -> tuple[Ints | None, bool]:
@@ -76,7 +103,10 @@ def attempt(
         best = best_reciprocal(_only_row(limits), replace(resource, lower=lower))
         met = not limits.domains or best.value <= 1
         return (best.sizes if met else None), best.bound > 1
-    best = _programme(limits, lower).solve(deadline, resource.amount)
+    if (sizes := _cheapest_by_area(limits)) is not None:
+        best = Solution(sizes, float(resource.cost @ sizes), float(resource.cost @ sizes))
+    else:
+        best = _programme(limits, lower).solve(deadline, resource.amount)
     if best.value > resource.amount:
         return None, best.bound > resource.amount
     above = replace(resource, lower=best.sizes)

@@ -12,6 +12,7 @@ from allocate.planning.catalog import PRECISION, Feature
 from allocate.planning.domains import Domain, domains_of, stratified_areas, whole_population
 from allocate.planning.precision import Measure
 from allocate.planning.problem import Problem
+from allocate.solvers.knapsack.sum_limits import Sum
 
 SLACK = 1 + 1e-12  # a limit that is met exactly is met
 MET = 1 + 1e-11  # the same for a finished plan, which has more rounding in it
@@ -111,6 +112,16 @@ class PrecisionLimits:
         by_area[np.isfinite(by_area)] *= factor
         domains = [replace(domain, se=domain.se * factor) for domain in self.domains]
         return replace(self, by_area=by_area, domains=domains)
+
+    @property
+    def sums(self) -> list[Sum]:
+        """The limits for domains, as limits on sums of variances."""
+        return [Sum(d.variable, d.members, (d.se * SLACK) ** 2) for d in self.domains]
+
+    @property
+    def are_for_stratified_areas(self) -> bool:
+        """Whether every limit on a sum is that of one area, over its strata."""
+        return self.problem.has(Feature.STRATUM) and all(d.is_area for d in self.domains)
 
     def domain_errors(self, variance: Floats) -> Floats:
         """From the (V, D) variances of the area totals."""

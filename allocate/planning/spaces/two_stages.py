@@ -23,8 +23,9 @@ from allocate.planning.two_stage.plan import two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.small_areas import with_room
 from allocate.solvers.dynamic import WORK
+from allocate.solvers.knapsack.groups import cheapest_by_group
 from allocate.solvers.knapsack.options import Offer, Options
-from allocate.solvers.knapsack.sum_limits import Sum, SumLimits
+from allocate.solvers.knapsack.sum_limits import SumLimits
 from allocate.solvers.knapsack.table import best_within
 
 _LEAST_SHARE = 1e-4  # of the largest: such an area gets more only when all others are full
@@ -154,10 +155,19 @@ class TwoStages:
         first = offer.cheapest(amount)
         if len(first.item) < len(offer.least) or (amount and self.amount_of(first) > amount):
             return None
-        sums = [Sum(d.variable, d.members, (d.se * SLACK) ** 2) for d in limits.domains]
-        return SumLimits(offer, first, sums)
+        return SumLimits(offer, first, limits.sums)
+
+    def _cheapest_by_area(self, limits: PrecisionLimits) -> Options | None:
+        if not limits.are_for_stratified_areas:
+            return None
+        offer = within_areas(limits, self._offer)
+        if len((first := offer.cheapest()).item) < len(offer.least):
+            return None
+        return cheapest_by_group(offer, first, limits.sums)
 
     def cheapest(self, limits: PrecisionLimits, seconds: float) -> Found[Options]:
+        if (by_area := self._cheapest_by_area(limits)) is not None:
+            return Found(by_area)
         solver = self._solver(limits, None)
         best = solver and solver.cheapest(Deadline.after(max(seconds, 1.0)))
         if not best or not limits.met_at(best.options.values):
@@ -168,6 +178,8 @@ class TwoStages:
 
     def attempt(self, limits: PrecisionLimits, deadline: Deadline) -> tuple[Options | None, bool]:
         amount = self.amount
+        if (by_area := self._cheapest_by_area(limits)) is not None:
+            return (by_area if self.amount_of(by_area) <= amount else None), True
         if (solver := self._solver(limits, amount)) is None:
             return None, True
         return solver.attempt(amount, deadline)

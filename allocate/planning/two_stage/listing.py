@@ -17,6 +17,7 @@ PSUS, TAKE, UNITS = range(3)
 _MOST_WORK = 1e9  # steps in all
 _KEEPING = 100  # the steps that an option that is kept counts for
 _AHEAD = 6  # times an equal share: an optimum seldom needs to rule out dearer options
+_USUAL_CLUSTERS = 45  # in an area whose size a limit sets
 _BLOCK = 200_000  # entries of one table of clusters by size class
 
 
@@ -152,12 +153,19 @@ class Listing:
         """The `amount` to spend, where it is known, tells how far the lists are likely to go."""
         self._rules = rules
         self._parts = parts
-        self._share = 2**62 if amount is None else amount // len(rules)
+        self._share = None if amount is None else amount // len(rules)
         self._listed: dict[int, tuple[int, Ints, Floats, Ints]] = {}
 
     def offer(self) -> Offer:
         least, most = np.array([(area.least_cost, area.most_cost) for area in self._rules]).T
         return Offer(self._upto, least, most)
+
+    def _likely(self, rules: AreaRules) -> int:
+        """The cost up to which an area's options are likely to be asked for."""
+        if self._share is None:
+            cluster = rules.psu_price + rules.unit_price * rules.least_take
+            return min(_USUAL_CLUSTERS * cluster, rules.most_cost)
+        return min(_AHEAD * (rules.least_cost + self._share), rules.most_cost)
 
     def _upto(self, cap: Ints) -> Options:
         if sum(map(AreaRules.work, self._rules, cap.tolist())) > _MOST_WORK:
@@ -169,8 +177,7 @@ class Listing:
         for area, (rules, wanted) in enumerate(zip(self._rules, cap.tolist(), strict=True)):
             if area not in self._listed or self._listed[area][0] < wanted:
                 parts = None if self._parts is None else self._parts[area]
-                likely = min(_AHEAD * (rules.least_cost + self._share), rules.most_cost)
-                reach = max(wanted, likely if rules.few else 0)
+                reach = max(wanted, self._likely(rules) if rules.few else 0)
                 self._listed[area] = reach, *rules.options(parts, reach)
             _, cost, values, detail = self._listed[area]
             count = cost.searchsorted(wanted, side="right")

@@ -157,7 +157,7 @@ class Designs:
         total = self._clusters.total
         if not self._clusters.whole_takes:
             return np.ones((len(self._psus), len(self._takes)), dtype=bool)
-        held = self._psus[:, None] * self._takes + self._added()
+        held = self._psus[:, None] * self._takes + self._added
         return np.asarray((held <= total * self._takes) | (self._psus == total)[:, None])
 
     def enlarged(self) -> tuple[int, int]:
@@ -172,11 +172,12 @@ class Designs:
     def units(self) -> Ints:
         """(a, b) the most units that a sample can have."""
         units = self._clusters.most_units(self._psus, self._takes)
-        return units + self._added()
+        return units + self._added
 
     def expected_units(self) -> Floats:
-        return np.asarray((self._chance * self._clusters.count) @ self._taken + self._added())
+        return np.asarray((self._chance * self._clusters.count) @ self._taken + self._added)
 
+    @cached_property
     def _added(self) -> Ints | int:
         if self._enlarged is None:
             return 0
