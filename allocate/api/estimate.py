@@ -5,6 +5,7 @@ from typing import Any
 
 from allocate.api.inputs.estimate import EstimateInputs
 from allocate.api.inputs.files import one_or_all
+from allocate.api.inputs.planned import planned_from
 from allocate.api.outcome import Observer, Outcome
 from allocate.api.public import public
 from allocate.api.requests import EstimateRequest
@@ -15,6 +16,7 @@ from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator
 from allocate.estimators.suitability import check_coordinates
 from allocate.estimators.survey.areas import estimate_areas
+from allocate.estimators.survey.changes import notice_changes
 from allocate.estimators.survey.estimate import estimate_sample
 from allocate.planning.plan import Plan
 
@@ -129,6 +131,11 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
             confidence=confidence,
             seed=request.seed,
             totals_row=totals_row,
+        )
+    if request.sampling_variance is None:
+        planned = planned_from(inputs.plan)
+        notes += notice_changes(
+            sample, frame, inputs.y, columns, planned, estimator.learnt, totals_row
         )
     result = replace(result, notes=(*notes, *result.notes))
     files = {role: getattr(request, role) for role in ("sample", "frame", "plan", "proxy")}

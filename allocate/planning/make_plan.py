@@ -10,6 +10,7 @@ from allocate.arrays import Floats, Ints, ratio
 from allocate.data.areas import fingerprint
 from allocate.data.labels import name_some
 from allocate.data.register import Register
+from allocate.data.scales import scales_of
 from allocate.models.mse import Model
 from allocate.planning.bounds import column_of, lower_bounds
 from allocate.planning.catalog import Feature
@@ -80,6 +81,7 @@ def make_plan(
         **errors.options(),
         "constraints": problem.constraints.to_dict(),
         "columns": _frame_roles(problem) | _roles(problem),
+        "scales": scales_of(data),
     }
     return Plan(
         problem.method.name,

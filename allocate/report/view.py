@@ -22,7 +22,8 @@ from allocate.simulation.study import Study
 from allocate.version import __version__
 
 _MOST_FACTS = 60
-_WORKINGS = ("point", "gains", "distribution", "cautious_models")  # options that nobody chose
+# Options that nobody chose
+_WORKINGS = ("point", "gains", "distribution", "cautious_models", "scales")
 
 
 @dataclass(frozen=True)

@@ -230,6 +230,10 @@ class EstimateInputs:
             )
         return replace(estimator, learnt=learn(proxy)), notes
 
+    @property
+    def plan(self) -> Plan | None:
+        return self._plan
+
     def provenance(self) -> Provenance:
         area = self._origin.area if self._origin else self._roles.area
         return Provenance(self._design, area, self._request.design.strata)
