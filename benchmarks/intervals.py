@@ -5,6 +5,7 @@ Run as `python -m benchmarks.intervals [ESTIMATOR]...`.
 
 import sys
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -56,10 +57,44 @@ def report(names, method):
         row(name, kind, *cells, low, f"{np.exp(np.log(width).mean()):.2f}")
 
 
+def few_areas(seed, areas, between, correlation, spread):
+    """Two waves of synthetic normal data. The errors' standard deviations vary by `spread`."""
+    rng = np.random.default_rng([seed, areas])
+    area = np.arange(areas).repeat(1000)
+    level = rng.normal(0, 0.5, areas)
+    sd = rng.lognormal(0, spread, areas)
+    effect = rng.normal(size=areas)
+    waves = []
+    for _ in range(2):
+        x = level[area] + rng.normal(size=len(area))
+        y = 10 + x + between * effect[area] + sd[area] * rng.normal(size=len(area))
+        units = pd.DataFrame({"area": area, "x": x, "y": y})
+        waves.append(allocate.read_register(units, y="y", x="x"))
+        effect = correlation * effect + np.sqrt(1 - correlation**2) * rng.normal(size=areas)
+    return waves
+
+
+def report_few_areas():
+    names = ["carryover", "eblup", "fay-herriot", "greg", "ht"]
+    populations = list(product((0, 0.3, 1), (0, 0.9), (0, 0.3)))
+    print("\nFew areas. Mean coverage in percent (that of the worst of 36 cases).")
+    heading("Areas", *names)
+    for areas in (2, 3, 4, 5):
+        found = []
+        for seed, (population, n) in enumerate(product(populations, (4, 10, 40))):
+            earlier, later = few_areas(seed, areas, *population)
+            plans = {"plan": allocate.equal(earlier, n * areas)}
+            options = {"estimators": names, "intervals": "area", "replicates": 2000}
+            study = allocate.simulate(later, plans, proxy=earlier, **options)
+            found.append(100 * study.to_frame()["mean_coverage"].to_numpy())
+        row(areas, *(f"{own.mean():.1f} ({own.min():.1f})" for own in np.transpose(found)))
+
+
 def main(names=ESTIMATORS):
     warnings.simplefilter("ignore", allocate.AllocateWarning)
     for method in ("equal", "pareto"):
         report(names, method)
+    report_few_areas()
 
 
 if __name__ == "__main__":

@@ -31,22 +31,23 @@ def cut_to(result: Result, size: Floats, bounds: tuple[float, float], *, add_up:
     return replace(result, total=total, whole=whole.clip(least.sum(), most.sum()), columns=columns)
 
 
-def with_width(batch: Batch, result: Result, confidence: float) -> Result:
-    """The result with Wilson's limits for each share of 0 or 1 whose interval has no width.
+def with_width(batch: Batch, result: Result, confidence: float, *, is_whole_given: bool) -> Result:
+    """The result with Wilson's limits for each share whose interval has no width.
 
-    Where all answers agree, the estimated variance is 0 although the share is not known.
+    Where all answers agree, the estimated variance is 0 although the share is not known. Only a
+    census and a given population total are exact.
     """
     assert result.limits is not None
     lower, upper = result.limits
     size = batch.sizes_with_whole
-    noise = 1e-7 * size
-    is_flat = (upper < noise) | (lower > size - noise)
+    is_flat = upper - lower < 1e-7 * size
+    is_flat[:, -1] &= not is_whole_given
     if is_flat.any():
         is_flat &= batch.sums_with_whole(batch.present) < size
     if not is_flat.any():
         return result
     wilson = wilson_limits(batch, result, confidence)
-    note = "A share of 0 or 1 has Wilson's limits, since its standard error would give it no width."
+    note = "A share whose interval would have no width gets Wilson's limits."
     return replace(
         result,
         limits=(np.where(is_flat, wilson[0], lower), np.where(is_flat, wilson[1], upper)),

@@ -50,16 +50,15 @@ def run(
     if not variances:
         return result
     lower, upper = _limits(estimator, batch, result, confidence)
+    is_whole_given = isinstance(estimator.benchmark, float)
+    if is_whole_given:
+        lower[:, -1] = upper[:, -1] = result.whole
     if batch.is_rate:
         lower = lower.clip(0, batch.sizes_with_whole)
         upper = upper.clip(0, batch.sizes_with_whole)
     result = replace(result, limits=(lower, upper))
     if batch.binary:
-        result = with_width(batch, result, confidence)
-    if isinstance(estimator.benchmark, float):
-        assert result.limits is not None
-        for limit in result.limits:
-            limit[:, -1] = estimator.benchmark
+        result = with_width(batch, result, confidence, is_whole_given=is_whole_given)
     return result
 
 

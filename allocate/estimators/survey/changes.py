@@ -356,17 +356,21 @@ def _unlisted_rows(rows: _Rows, known: SurveyFrame) -> int:
         return 0
     area = locate(rows.labels, known.labels)[rows.area]
     of_sample = np.array([rows.x[name] for name in names])
-    of_frame = np.array([_frame_column(known, name) for name in names])
-    is_listed = np.isin(_digests(area, of_sample), _digests(known.codes, of_frame))
+    sampled = pd.Index(_digests(area, list(of_sample)))
+    listed = pd.Index(_digests(known.codes, [_frame_column(known, name) for name in names]))
+    is_listed = sampled.isin(listed[listed.isin(sampled)])  # which hashes only the sample
     return int((~is_listed & ~np.isnan(of_sample).any(axis=0)).sum())
 
 
-def _digests(area: Ints, x: Floats) -> Ints:
+def _digests(area: Ints, x: Sequence[Floats]) -> Ints:
     """One number for each row's area and rounded values."""
     digest = area.astype(np.uint64)
     for values in x:
-        rounded = ((values + 0.0).view(np.uint64) + np.uint64(1 << 35)) >> np.uint64(36)
-        digest = digest * np.uint64(0x9E3779B97F4A7C15) + rounded
+        bits = (values + 0.0).view(np.uint64)
+        bits += np.uint64(1 << 35)
+        bits >>= np.uint64(36)
+        digest *= np.uint64(0x9E3779B97F4A7C15)
+        digest += bits
     return digest.view(np.int64)
 
 
