@@ -1,4 +1,4 @@
-"""King County's total, where houses over 2,200 square feet answer 35% of the time and others 80%."""
+"""King County's total, where houses over 2,200 square feet answer far less often than others."""
 
 import numpy as np
 import pandas as pd

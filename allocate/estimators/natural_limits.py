@@ -42,11 +42,15 @@ def with_width(batch: Batch, result: Result, confidence: float, *, is_whole_give
     size = batch.sizes_with_whole
     is_flat = upper - lower < 1e-7 * size
     is_flat[:, -1] &= not is_whole_given
-    if is_flat.any():
-        is_flat &= batch.sums_with_whole(batch.present) < size
+    is_flat &= np.column_stack([batch.counts, batch.counts.sum(axis=1)]) < size
     if not is_flat.any():
         return result
-    wilson = wilson_limits(batch, result, confidence)
+    # An area without a sample has no share of its own, and takes the population's limits.
+    is_sampled = np.pad(batch.counts > 0, ((0, 0), (0, 1)), constant_values=True)
+    wilson = [
+        np.where(is_sampled, limit, limit[:, -1:] * size / size[-1])
+        for limit in wilson_limits(batch, result, confidence)
+    ]
     note = "A share whose interval would have no width gets Wilson's limits."
     return replace(
         result,

@@ -274,3 +274,9 @@ def test_a_share_from_a_sample_stays_within_0_and_1(name, kind):
     sample = pd.DataFrame({"area": area, "x": x, "y": 1.0 * (x + rng.normal(size=len(x)) > 0)})
     frame = pd.DataFrame({"area": range(8), "N": 500, "x": 1.6 * (np.arange(8) - 3.5)})
     assert_rates(allocate.estimate(sample, frame, name, x="x", intervals=kind).to_frame())
+
+
+def test_an_unsampled_area_has_an_interval_when_all_answers_agree():
+    sample = pd.DataFrame({"area": list("ab") * 10, "y": 1})
+    frame = pd.DataFrame({"area": list("abc"), "N": 500})
+    assert_rates(allocate.estimate(sample, frame, "eblup").to_frame())
