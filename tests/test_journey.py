@@ -81,8 +81,6 @@ CASES = {
     "two stages with a reserve": Case(TWO_STAGES | {"reserve": 2}),
     "two stages, sorted": Case(TWO_STAGES | {"sort": "band"}, cautious=True),
 }
-_LEFT_OUT = "the variance leaves out what the nonresponse adds"
-NOT_YET_RIGHT = {"by size, with nonresponse": _LEFT_OUT, "sorted, with nonresponse": _LEFT_OUT}
 N = 240
 
 COMPARISONS = 10 * len(CASES)  # four biases and three pairs of spreads in each
@@ -130,20 +128,7 @@ def assert_same_spread(claimed, errors, what, *, replicates=np.inf, cautious=Fal
         assert cautious or np.log(share.mean()) > -noise, f"{what} is too large"
 
 
-def each_case():
-    return [
-        pytest.param(
-            case,
-            id=name,
-            marks=[pytest.mark.xfail(strict=True, reason=NOT_YET_RIGHT[name])]
-            if name in NOT_YET_RIGHT
-            else [],
-        )
-        for name, case in CASES.items()
-    ]
-
-
-@pytest.mark.parametrize("case", each_case())
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_every_figure_agrees_with_real_draws(case, tmp_path):
     made = make_plan(case)
     allocate.save(made, tmp_path / "plan.json")

@@ -14,10 +14,10 @@ from allocate.design.streams import seed_of
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator, ready
 from allocate.estimators.suitability import check_suited
-from allocate.estimators.survey.design import default_estimator
 from allocate.models.carryover import Learnt, learn
 from allocate.planning.design_effect import design_effect_note, factor_of, simulated_design
 from allocate.planning.plan import Plan
+from allocate.planning.plan_estimator import plans_estimator
 from allocate.simulation.drift import DEFAULT_DRIFT, expected_change
 from allocate.simulation.forecast import (
     Forecast,
@@ -121,7 +121,7 @@ def expected_errors(
 ) -> Forecast:
     """The forecast alone. With `intervals`, their coverage is simulated and warned of if low."""
     _check_types(register, plan)
-    chosen = as_estimator(estimator or plan.estimator or default_estimator(plan.design))
+    chosen = as_estimator(estimator or plans_estimator(plan))
     row = register.variable(variable)
     name = register.areas.variables[row]
     digest = fingerprint(register.areas, row)

@@ -10,7 +10,7 @@ from allocate.data.register import Register
 from allocate.design.design import SELECTION_OPTIONS
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator
-from allocate.estimators.survey.design import default_estimator
+from allocate.estimators.survey.defaults import default_estimator
 from allocate.methods.dispatch import plan_by
 from allocate.methods.recommend.replan import replan
 from allocate.planning.catalog import (

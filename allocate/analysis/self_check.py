@@ -14,12 +14,12 @@ from allocate.design.design import Design
 from allocate.errors import quietly, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
-from allocate.estimators.survey.design import default_estimator
 from allocate.methods.recommend.candidates import design_based_for
 from allocate.planning.catalog import PRECISION, Feature, line_of
 from allocate.planning.design_effect import simulated_design, with_design_effect
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
+from allocate.planning.plan_estimator import plans_estimator
 from allocate.planning.problem import Problem
 from allocate.planning.shares import simple_rules
 from allocate.simulation.forecast import Forecast, forecasts_of
@@ -48,7 +48,7 @@ def self_check(
     """
     if plan.forecast is None:
         return plan
-    own = as_estimator(estimator or plan.estimator or default_estimator(plan.design))
+    own = as_estimator(estimator or plans_estimator(plan))
     seed = plan.seed or 0
     if Need.LEARNT in entry_of(own).needs:  # its forecast allows for drift, so it is not comparable
         return plan

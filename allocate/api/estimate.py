@@ -7,6 +7,7 @@ from allocate.api.inputs.estimate import EstimateInputs
 from allocate.api.inputs.files import one_or_all
 from allocate.api.inputs.planned import planned_from
 from allocate.api.outcome import Observer, Outcome
+from allocate.api.output import path_of
 from allocate.api.public import public
 from allocate.api.requests import EstimateRequest
 from allocate.api.requests.fields import chosen, file_name
@@ -34,13 +35,29 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
         nonresponse.
     frame : path, open file, DataFrame, Register or Areas, optional
         All units, the clusters, or the areas with their sizes and each covariate's mean. A Sample
-        knows its own.
+        knows its own. Without one, the figures come from the weights alone.
     estimator : Estimator, str or Plan, optional
-        The default is the plan's, or else "eblup"; "hajek" for size strata, "ht" without areas.
+        The default is the one that the plan was sized for, or else "eblup". It is a direct
+        estimator without a frame, with `by`, `where` or `per`, and where the sample cannot support
+        a model.
     y, x : str or list of str, optional
         The study variables and the covariates. A y may hold yes and no, or be ``"column=level"``.
+        A column of categories gives the share of each level.
     area : str or list of str, optional
-        The column of areas, or several to cross. The default is "area".
+        The column of areas, or several to cross. The default is "area". With "none", the groups of
+        `by` are for the whole population.
+    by : str or list of str, optional
+        Columns that divide each area into groups of unknown size.
+    where : str or list of str, optional
+        The units in scope, as ``"column=value"`` or ``"column!=value"``. The others keep their
+        weight and add nothing, and their empty y is no nonresponse.
+    per : str, optional
+        The means are then ratios of y's total to this column's.
+    overall : bool
+        Whether the table ends with the population's row.
+    weights_out : path, optional
+        Where to save the sample with `final_weight`, `design_stratum` and `design_psu`.
+        `Estimates.declarations` then has the lines that declare its design in other programs.
     plan : Plan or a saved plan, optional
         The plan that the sample was drawn with.
     confidence : float
@@ -49,11 +66,18 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
         The seed of a bootstrap.
     weight : str, optional
         The column of design weights. The default is "weight". Relative weights are rescaled.
-    strata : {"area", "none"} or str, optional
-        The strata, or their column. By default the plan or the weights decide, and
+    strata : {"area", "none"}, str or list of str, optional
+        The strata, or their columns. By default the plan or the sample decides, and
         `Estimates.design` says how.
-    psu, size_measure : str, optional
-        The clusters of a two-stage sample, and their sizes if the frame has one row for each.
+    psu : str, optional
+        The clusters of a two-stage sample. An id is read within its stratum.
+    size_measure : str, optional
+        The clusters' sizes, if the frame has one row for each. In one stage, the column that the
+        units were drawn in proportion to.
+    psu_selection : {"size", "equal"}, optional
+        How the clusters of a sample without weights were drawn.
+    response_class : str or list of str, optional
+        Columns within whose classes the weights are raised for nonresponse.
     id, identifier : str, optional
         The units' ids. They are checked against the frame, which then supplies any covariates
         that the sample lacks.
@@ -114,11 +138,6 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
             confidence=confidence,
             totals_row=totals_row,
         )
-    elif frame is None:
-        raise InputError(
-            "Give the population with `frame=`: all its units, or the areas with their sizes. For "
-            "a table of direct estimates, name their `sampling_variance=`."
-        )
     else:
         result = estimate_sample(
             sample,
@@ -128,16 +147,26 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
             columns,
             inputs.provenance(),
             inputs.variance(),
+            inputs.breakdown,
             confidence=confidence,
             seed=request.seed,
             totals_row=totals_row,
+            is_default=inputs.is_default,
         )
     if request.sampling_variance is None:
         planned = planned_from(inputs.plan)
         notes += notice_changes(
             sample, frame, inputs.y, columns, planned, estimator.learnt, totals_row
         )
-    result = replace(result, notes=(*notes, *result.notes))
+    tables = {}
+    notes += result.notes
+    if request.weights_out is not None:
+        assert result._handover is not None
+        handed = result._handover(path_of(request.weights_out, "weights_out"))
+        tables["weights_out"] = handed.table
+        notes += handed.notes
+        result = replace(result, declarations=handed.code)
+    result = replace(result, notes=tuple(notes), _has_overall_row=request.overall, _handover=None)
     files = {role: getattr(request, role) for role in ("sample", "frame", "plan", "proxy")}
     described: dict[str, Any] = {k: file_name(v) for k, v in files.items() if v is not None}
     described |= {"area": one_or_all(columns.area), "y": one_or_all(result.variables)}
@@ -146,6 +175,7 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
         result,
         (f"Intervals: {result.intervals_in_words}.", *result.notes),
         lambda: {"estimates": result, "inputs": described},
+        tables=tables,
     )
 
 
@@ -166,7 +196,8 @@ def _with_plan_in_its_place(request: EstimateRequest) -> EstimateRequest:
 
 
 def _check_area_level(request: EstimateRequest, y: tuple[str, ...]) -> None:
-    if unused := list(chosen(request.design)):
+    unused = [*chosen(request.design), *chosen(request.groups)]
+    if unused := unused + ["weights_out"] * (request.weights_out is not None):
         raise InputError(
             f"`{unused[0]}=` describes a sample of units, and with `sampling_variance=` each row "
             "is an area. Leave it out."

@@ -22,14 +22,14 @@ _ANSWERS = {
 _GAPS = ("", "na", "n/a", "nan", "null", "#n/a", ".", "..", "...")
 
 
-def split_variable(table: pd.DataFrame, name: str) -> tuple[str, str | None]:
+def split_variable(table: pd.DataFrame, name: str, option: str = "y") -> tuple[str, str | None]:
     """The header and the level in `status=unemployed`. A header may itself hold an equals sign."""
     source = source_of(table)
     if isinstance(name, str) and "=" in name and find_column(table.columns, name, source) is None:
         cuts = [k for k, letter in enumerate(name) if letter == "="]
         cut = next((k for k in cuts if find_column(table.columns, name[:k], source)), cuts[0])
-        return require_column(table.columns, name[:cut], source, "y"), name[cut + 1 :].strip()
-    return require_column(table.columns, name, source, "y"), None
+        return require_column(table.columns, name[:cut], source, option), name[cut + 1 :].strip()
+    return require_column(table.columns, name, source, option), None
 
 
 def variable_name(table: pd.DataFrame, name: str) -> str:
@@ -38,9 +38,9 @@ def variable_name(table: pd.DataFrame, name: str) -> str:
     return str(header) if level is None else f"{header}={level}"
 
 
-def study_variable(table: pd.DataFrame, name: str) -> Floats:
+def study_variable(table: pd.DataFrame, name: str, option: str = "y") -> Floats:
     """The values, with NaN for gaps. Yes, true or the chosen level is 1, and the rest 0."""
-    header, level = split_variable(table, name)
+    header, level = split_variable(table, name, option)
     if level is None and pd.api.types.is_numeric_dtype(table[header]):
         return numbers(table, header)
     codes, found = factorize(table[header])
@@ -61,9 +61,7 @@ def study_variable(table: pd.DataFrame, name: str) -> Floats:
 
 def _indicator(keys: list[str], found: pd.Index, level: str, where: str) -> list[float]:
     wanted = label_key(level)
-    if wanted not in keys and wanted in _ANSWERS and _is_answers(keys):
-        answers = _ANSWERS | {"1": 1.0, "0": 0.0}
-        keys = [wanted if answers.get(key) == answers[wanted] else key for key in keys]
+    keys = same_answers(keys, wanted)
     if wanted not in keys and len(set(keys) - set(_GAPS)) == 1:
         warn(f"{where}: no row is '{level}', so its share is 0.")
     elif wanted not in keys:
@@ -72,6 +70,19 @@ def _indicator(keys: list[str], found: pd.Index, level: str, where: str) -> list
             f"{name_some(sorted(found, key=label_key), most=10)}. Name one of them in `y=`."
         )
     return [1.0 if key == wanted else np.nan if key in _GAPS else 0.0 for key in keys]
+
+
+def same_answers(keys: list[str], wanted: str) -> list[str]:
+    """The keys, with `wanted` in place of another word for the same yes or no."""
+    if wanted in keys or wanted not in _ANSWERS or not _is_answers(keys):
+        return keys
+    answers = _ANSWERS | {"1": 1.0, "0": 0.0}
+    return [wanted if answers.get(key) == answers[wanted] else key for key in keys]
+
+
+def is_gap(key: str) -> bool:
+    """Whether a cell's text says that it has no value."""
+    return key in _GAPS
 
 
 def _is_answers(keys: list[str]) -> bool:
@@ -94,11 +105,22 @@ def is_yes_or_no(cells: pd.Series) -> bool:
     )
 
 
+def holds_categories(cells: pd.Series) -> bool:
+    """Whether the cells are words, other than yes and no."""
+    if pd.api.types.is_numeric_dtype(cells) or is_yes_or_no(cells):
+        return False
+    words = _some_words(cells)
+    return bool(words) and all(sum(map(str.isalpha, w)) > sum(map(str.isdigit, w)) for w in words)
+
+
+def _some_words(cells: pd.Series) -> list[str]:
+    return [label_text(cell) for cell in _some_values(cells) if label_key(cell) not in _GAPS]
+
+
 def refuse_categories(table: pd.DataFrame, header: str) -> None:
     """Say how to choose a level, where a study variable is words."""
-    cells = _some_values(table[header])
-    words = [label_text(cell) for cell in cells if label_key(cell) not in _GAPS]
-    if words and all(sum(map(str.isalpha, word)) > sum(map(str.isdigit, word)) for word in words):
+    if holds_categories(table[header]):
+        words = _some_words(table[header])
         raise InputError(
             f"{source_of(table)}: column '{header}' holds categories, not numbers: "
             f"{name_some(sorted(words), most=10)}. For the share of one, name it as in "

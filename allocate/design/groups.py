@@ -1,8 +1,10 @@
 """Units in groups, such as areas, strata or clusters: their numbering, and sums by group."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, Mask
 
 
 class Groups:
@@ -23,6 +25,11 @@ class Groups:
         """Units per group, (1, G) or (R, G)."""
         self._filled = np.flatnonzero(self.sizes[0])
         self._starts = (np.cumsum(self.sizes[0]) - self.sizes[0])[self._filled]
+
+    @property
+    def present(self) -> Mask:
+        """The places that are not empty, in the shape of `codes`."""
+        return self.codes < self.count
 
     def sum(self, values: Floats) -> Floats:
         """(R, n) to (R, G)."""
@@ -53,6 +60,41 @@ class Groups:
             return values.repeat(self.sizes[0], axis=-1)
         padded = np.concatenate([values, np.zeros((len(values), 1))], axis=1)
         return np.take_along_axis(padded, np.atleast_2d(self.codes), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The C combinations of two groupings that occur in any of the samples."""
+
+    units: Groups  # the units by cell
+    first: Ints  # (C,): each cell's group in the first grouping
+    second: Ints
+
+    @classmethod
+    def of(cls, first: Groups, second: Groups) -> "Cells":
+        beyond = first.count * second.count
+        pairs = first.codes.astype(np.int64) * second.count + second.codes
+        found, cell = renumbered(np.where(first.present & second.present, pairs, beyond))
+        found = found[found < beyond]
+        return cls(Groups(cell, len(found)), *np.divmod(found, second.count))
+
+
+def renumbered(codes: Ints) -> tuple[Ints, Ints]:
+    """The codes that occur, in rising order, and the position of each code among them."""
+    if codes.max() > 8 * codes.size:
+        found, position = np.unique(codes, return_inverse=True)
+        return found, position.reshape(codes.shape)
+    occurs = np.bincount(codes.ravel()) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
+
+
+def lies_within(inner: Groups, outer: Groups) -> bool:
+    """Whether each `inner` group lies in one `outer` group, the same in every sample."""
+    inner_codes, outer_codes = np.broadcast_arrays(inner.codes, outer.codes)
+    inner_codes = np.where(outer_codes < outer.count, inner_codes, inner.count)
+    home = np.zeros(inner.count + 1, dtype=np.int64)
+    home[inner_codes] = outer_codes
+    return bool(((home[inner_codes] == outer_codes) | (inner_codes == inner.count)).all())
 
 
 def area_of(population: Ints, units: Ints) -> Ints:

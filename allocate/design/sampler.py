@@ -14,6 +14,7 @@ from allocate.data.constraints import per_area
 from allocate.data.labels import name_some
 from allocate.design.design import Design, check_total, planned_sizes
 from allocate.design.groups import area_of, count_by_area, positions
+from allocate.design.neighbours import Neighbours
 from allocate.design.samples import Codes, Reserve, Samples
 from allocate.design.selection.base import StageFrame, add_units
 from allocate.design.selection.simple import SIMPLE, WithinClusters, cluster_widths
@@ -305,6 +306,25 @@ class Sampler:
             np.random.default_rng([key, _SAMPLE_BY_SAMPLE]) for key in replicates.tolist()
         )
         return self._stacked([self.draw(generator) for generator in generators])
+
+    def with_sizes(self, units: Ints, samples: Samples) -> Samples:
+        """The samples of `draw_many`, with the sizes by which nonresponse is made up for."""
+        size = None if self._measure is None else self._measure[units]
+        return replace(samples, size=size, neighbours=self._neighbours)
+
+    @cached_property
+    def _measure(self) -> Floats | None:
+        """What the units of one stage are drawn by, in the frame's order."""
+        measure = None if self.clusters is not None else self.first.measure
+        return None if measure is None else measure[self._numbers_of(np.arange(len(measure)))]
+
+    @cached_property
+    def _neighbours(self) -> Neighbours | None:
+        if (strata := self.design.size_strata) is None:
+            return None
+        values = self._by_stratum(self.frame.column(strata.variable))
+        totals = np.bincount(self.first.stratum, values, len(self._population))
+        return Neighbours(strata.families, self._population * 1.0, ratio(totals, self._population))
 
     @cached_property
     def _batch(self) -> Callable[[Ints], tuple[Ints, Samples]] | None:

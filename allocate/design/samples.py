@@ -10,10 +10,12 @@ from typing import Self
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
-from allocate.design.groups import Groups
+from allocate.design.adjusted import Response, ResponseForm, SomePlacesForm
+from allocate.design.groups import Groups, lies_within
+from allocate.design.neighbours import Neighbours
 from allocate.design.selection.base import Selection
 from allocate.design.selection.simple import SIMPLE
-from allocate.design.variance import Lonely, StratifiedForm, TwoStageForm
+from allocate.design.variance import Form, Lonely, StratifiedForm, TwoStageForm
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,15 @@ class Reserve:
 
 
 @dataclass(frozen=True, eq=False)
+class SecondPhase:
+    """A response whose variance depends on the sample that it came from."""
+
+    invited: "Samples"
+    response: Response
+    places: Ints | None = None  # those of `invited` that are left, if not all
+
+
+@dataclass(frozen=True, eq=False)
 class Samples:
     """R samples of n places, with all that their weights and their variance depend on."""
 
@@ -53,6 +64,10 @@ class Samples:
     cluster: Codes | None = None
     cluster_probability: Floats | None = None  # (1 or R, n); None if it is not known
     reserve: Reserve | None = None
+    size: Floats | None = None  # (1 or R, n): the measure that the units were drawn by
+    neighbours: Neighbours | None = None  # what makes up for a stratum without answers
+    once_certain: Mask | None = None  # (R, n): certain at the first stage, before weights rose
+    second_phase: SecondPhase | None = None
 
     @cached_property
     def areas(self) -> Groups:
@@ -85,27 +100,15 @@ class Samples:
         weight = np.where(last > 0, ratio(used * 1.0, probability), self.weight)
         return replace(self, weight=weight, reserve=None, selection=SIMPLE)
 
-    def respondents(self, answered: Mask) -> Self:
-        """The units that answered, with weights that stand for the others too.
-
-        Within a stratum, w_k is multiplied by (sum of w over the sample) / (sum over those that
-        answered). In two stages that is done within each cluster first. The stratum's factor then
-        makes up for the clusters without any answer, and divides the clusters' probabilities.
-        """
-        weight = self.weight * answered
-        if self.cluster is not None:
-            weight = weight * _raising_factor(self.cluster.groups(), self.weight, weight)
-        factor = _raising_factor((self.stratum or self.area).groups(), self.weight, weight)
-        first = self.cluster_probability
-        first = None if first is None else ratio(first, factor)
-        return replace(self, weight=weight * factor, cluster_probability=first)
-
     def only(self, places: Ints) -> Self:
         """These places alone, in this order."""
 
         def of(values: Floats | None) -> Floats | None:
             return None if values is None else values[:, places]
 
+        phase = self.second_phase
+        if phase is not None:
+            phase = replace(phase, places=places if phase.places is None else phase.places[places])
         return replace(
             self,
             weight=self.weight[:, places],
@@ -114,16 +117,42 @@ class Samples:
             order=of(self.order),
             cluster=self.cluster and self.cluster.only(places),
             cluster_probability=of(self.cluster_probability),
+            size=of(self.size),
+            once_certain=of(self.once_certain),
+            second_phase=phase,
         )
 
+    def broken_down(self, domains: Codes) -> Self:
+        """The same design, with other groups to report on in place of the areas."""
+        phase = self.second_phase
+        if phase is not None:
+            codes = domains.of_place
+            if phase.places is not None:  # the other places add nothing to any group
+                codes = np.zeros(phase.invited.weight.shape[1], dtype=np.int64)
+                codes[phase.places] = domains.of_place
+            phase = replace(phase, invited=phase.invited.broken_down(Codes(codes, domains.count)))
+        return replace(self, area=domains, stratum=self.stratum or self.area, second_phase=phase)
+
     @cached_property
-    def form(self) -> StratifiedForm | TwoStageForm:
+    def form(self) -> Form:
         """The design's own variance estimator."""
         return self.variance_form()
 
-    def variance_form(
-        self, *, with_replacement: bool = False, lonely: Lonely = "average"
-    ) -> StratifiedForm | TwoStageForm:
+    def variance_form(self, *, with_replacement: bool = False, lonely: Lonely = "average") -> Form:
+        """With replacement, the raised weights are taken as those of the design."""
+        plain = self._plain_form(with_replacement, lonely)
+        phase = self.second_phase
+        if phase is None or with_replacement:
+            return plain
+        invited = phase.invited
+        probability = ratio(np.ones_like(invited.weight), invited.weight).clip(max=1)
+        drawn = invited.variance_form(lonely=lonely)
+        form = ResponseForm(drawn, plain, invited.areas, phase.response, probability)
+        if phase.places is None:
+            return form
+        return SomePlacesForm(form, phase.places, invited.weight.shape[1])
+
+    def _plain_form(self, with_replacement: bool, lonely: Lonely) -> Form:
         if self.cluster is not None:
             return self._two_stage_form(self.cluster, with_replacement, lonely)
         if with_replacement:
@@ -137,7 +166,7 @@ class Samples:
         clusters = cluster.groups(self.weight > 0)
 
         def of_clusters(codes: Codes) -> Groups:
-            """A cluster's number tells its area and its stratum in every sample."""
+            """A cluster's number tells its stratum in every sample."""
             home = np.zeros(cluster.count, dtype=np.int64)
             home[cluster.of_place] = codes.of_place
             return Groups(home, codes.count)
@@ -146,13 +175,17 @@ class Samples:
         if self.cluster_probability is not None and not with_replacement:
             first = _by_cluster(self.cluster_probability, cluster)
         second = 1 / np.maximum(self.weight * clusters.spread(first), 1)
-        areas = of_clusters(self.area)
+        crossing = self.stratum is not None and not lies_within(
+            cluster.groups(), self.area.groups()
+        )
+        areas = self.areas if crossing else of_clusters(self.area)
         strata = areas if self.stratum is None else of_clusters(self.stratum)
-        return TwoStageForm(clusters, areas, first, second, strata=strata, lonely=lonely)
-
-
-def _raising_factor(groups: Groups, weight: Floats, answering: Floats) -> Floats:
-    return groups.spread(ratio(groups.sum(weight), groups.sum(answering)))
+        if self.once_certain is not None and not with_replacement:
+            apart = _by_cluster(self.once_certain * 1.0, cluster) > 0
+            strata = Groups(strata.codes + strata.count * apart, 2 * strata.count)
+        return TwoStageForm(
+            clusters, areas, first, second, strata=strata, lonely=lonely, crossing=crossing
+        )
 
 
 def _by_cluster(values: Floats, cluster: Codes) -> Floats:

@@ -21,9 +21,10 @@ class PlainStrata(Enum):
 
 @dataclass(frozen=True)
 class ColumnStrata:
-    """The values of a column, in a sample from elsewhere."""
+    """The values of a column, in a sample from elsewhere, or the combinations of several."""
 
     column: str
+    crossed_with: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,13 @@ class SizeStrata:
             tuple(map(float, table["lower"])),
             tuple(map(str, table["area"])) if "area" in table else None,
         )
+
+    @property
+    def families(self) -> Ints:
+        """(H,): a number for each stratum's area, or 0 if they were cut in the whole population."""
+        if self.areas is None:
+            return np.zeros(len(self.labels), dtype=np.int64)
+        return np.asarray(pd.factorize(np.array(self.areas))[0])
 
     def assign(self, values: Floats, codes: Ints, areas: pd.Index, source: str) -> Ints:
         """Each unit's position in `labels`. `codes` are the units' positions in `areas`."""

@@ -5,8 +5,8 @@ from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints, ratio
-from allocate.design.groups import Groups
+from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.design.groups import Cells, Groups
 
 Lonely: TypeAlias = Literal["average", "adjust", "certainty", "remove", "fail"]
 """What a stratum with one random unit adds to a variance, named as in R survey's lonely.psu.
@@ -19,17 +19,35 @@ two); or a missing value.
 class Form(Protocol):
     """The variance estimator of sum(u) is u' M u, for values u of shape (R, n)."""
 
+    @property
+    def is_clustered(self) -> bool:
+        """Whether clusters were drawn first."""
+
+    @property
+    def blocks(self) -> Groups:
+        """The parts of the sample that are independent: M is 0 between two of them."""
+
+    @property
+    def lonely(self) -> Mask:
+        """(1 or R, H): the strata that have only one random first-stage unit."""
+
     def apply(self, u: Floats) -> Floats:
         """M u."""
 
-    def by_area(self, u: Floats) -> Floats:
-        """(R, D): the variance when u is set to 0 outside the area."""
+    def by_area(self, u: Floats, added: Floats | None = None) -> Floats:
+        """(R, D): the variance when u is set to 0 outside the area.
+
+        `added` are further terms of the variance, which the rule for lonely strata applies to.
+        """
 
     def whole(self, u: Floats) -> Floats:
         """(R,): the variance of the sum over all areas."""
 
     def degrees(self) -> Floats:
         """(1 or R, D): each area's random first-stage units less their strata."""
+
+    def degrees_of_whole(self) -> Floats:
+        """(1 or R,): all random first-stage units less their strata."""
 
 
 class StratifiedForm:
@@ -38,21 +56,37 @@ class StratifiedForm:
     c = 1 - pi is exact for simple random sampling and Hajek's approximation otherwise. c = 1 is the
     with-replacement approximation. A stratum with one random unit follows the rule `lonely` in a
     sum with other strata. An area that has only such strata has no estimate.
+
+    A cluster may lie in several areas. Then `areas` and the values of `by_area` are for the parts
+    of the clusters, and `unit_of_part` gives each part's cluster.
     """
 
+    is_clustered = False
+
     def __init__(
-        self, areas: Groups, strata: Groups, c: Floats, lonely: Lonely = "average"
+        self,
+        areas: Groups,
+        strata: Groups,
+        c: Floats,
+        lonely: Lonely = "average",
+        *,
+        unit_of_part: Ints | None = None,
     ) -> None:
         c = np.where(c > 1e-9, c, 0.0)  # a unit that is certain up to rounding adds no variance
         self._areas = areas
         self._strata = strata
+        self._unit_of_part = unit_of_part
         self._c = c
         self._rule = lonely
         self._count = count = strata.sum((c > 0).astype(np.float64))
         self._mass = strata.sum(c)
-        self.lonely = count == 1
+        self.lonely: Mask = count == 1
         self._factor = ratio(count, count - 1)
         self._scaled = c * strata.spread(self._factor)
+
+    @property
+    def blocks(self) -> Groups:
+        return self._strata
 
     def is_exact(self, weight: Floats) -> bool:
         """Whether this is the plain without-replacement form for these weights."""
@@ -78,52 +112,57 @@ class StratifiedForm:
         apart = (self._alone() * np.square(u - mean)).sum(axis=1)
         return self._ruled(variance, self.lonely.sum(axis=1), (self._count > 1).sum(axis=1), apart)
 
-    def by_area(self, u: Floats) -> Floats:
+    def by_area(self, u: Floats, added: Floats | None = None) -> Floats:
         areas = self._areas
         strata = self._strata
+        variance = self.by_stratum(u) if strata is areas else self._by_domain(u)
+        if added is not None:
+            variance = without_rounding_error(variance + added, variance)
         if strata is areas:
-            return np.where(self.lonely, np.nan, self.by_stratum(u))
-        variance = self._by_domain(u)
+            return np.where(self.lonely, np.nan, variance)
         if strata.count == 1 or not self.lonely.any():
             return np.where(self.lonely.any(axis=1, keepdims=True), np.nan, variance)
-        cells, cell_areas, stratum = self._cells
-        lonely = areas.sum((self._alone() > 0) * 1.0)
-        usable = cell_areas.sum((self._count[:, stratum] > 1) * (cells.sizes > 0) * 1.0)
+        cells, cell_areas = self._cells
+        alone = self._of_parts(self._alone())
+        lonely = areas.sum((alone > 0) * 1.0)
+        usable = cell_areas.sum((self._count[:, cells.second] > 1) * (cells.units.sizes > 0) * 1.0)
         mean = areas.spread(ratio(areas.sum(u), areas.sizes))
-        apart = areas.sum(self._alone() * np.square(u - mean))
+        apart = areas.sum(alone * np.square(u - mean))
         return self._ruled(variance, lonely, usable, apart)
 
     def _by_domain(self, u: Floats) -> Floats:
         """`by_area` where the areas are not the strata, with nothing for one-unit strata."""
-        squares = self._areas.sum(self._scaled * u * u)
+        squares = self._areas.sum(self._of_parts(self._scaled) * u * u)
+        weighted = self._of_parts(self._c) * u
         weight = ratio(self._factor, self._mass)
         if self._strata.count == 1:
-            means = weight * self._areas.sum(self._c * u) ** 2
+            means = weight * self._areas.sum(weighted) ** 2
         else:
-            cells, cell_areas, stratum = self._cells
-            means = cell_areas.sum(weight[:, stratum] * cells.sum(self._c * u) ** 2)
-        return np.where(squares - means > 1e-14 * squares, squares - means, 0.0)
+            cells, cell_areas = self._cells
+            means = cell_areas.sum(weight[:, cells.second] * cells.units.sum(weighted) ** 2)
+        return without_rounding_error(squares - means, squares)
 
     def degrees(self) -> Floats:
-        random = (self._c > 0) * 1.0
+        random = self._of_parts((self._c > 0) * 1.0)
         if self._strata is self._areas or self._strata.count == 1:
             return (self._areas.sum(random) - 1).clip(0)
-        cells, cell_areas, _ = self._cells
-        return cell_areas.sum((cells.sum(random) - 1).clip(0))
+        cells, cell_areas = self._cells
+        return cell_areas.sum((cells.units.sum(random) - 1).clip(0))
+
+    def degrees_of_whole(self) -> Floats:
+        return np.asarray((self._count - 1).clip(0).sum(axis=1))
 
     @cached_property
-    def _cells(self) -> tuple[Groups, Groups, Ints]:
-        """Units by area and stratum, these cells by area, and their strata."""
-        areas = self._areas
+    def _cells(self) -> tuple[Cells, Groups]:
+        """The areas crossed with the strata, and these cells by area."""
         strata = self._strata
-        crossed = np.where(areas.codes < areas.count, areas.codes * strata.count + strata.codes, -1)
-        found, cell = np.unique(crossed, return_inverse=True)
-        cell = cell.reshape(crossed.shape)
-        if found[0] < 0:  # the empty places
-            found = found[1:]
-            cell = np.where(cell > 0, cell - 1, len(found))
-        area, stratum = np.divmod(found, strata.count)
-        return Groups(cell, len(found)), Groups(area, areas.count), stratum
+        if self._unit_of_part is not None:
+            strata = Groups(strata.codes[..., self._unit_of_part], strata.count)
+        cells = Cells.of(self._areas, strata)
+        return cells, Groups(cells.first, self._areas.count)
+
+    def _of_parts(self, values: Floats) -> Floats:
+        return values if self._unit_of_part is None else values[:, self._unit_of_part]
 
     def _alone(self) -> Floats:
         """c for the only random unit of a stratum, and 0 for the others."""
@@ -196,10 +235,13 @@ class TwoStageForm:
     so it counts as drawn with replacement, which covers both stages.
 
     `clusters` assigns the n units to m clusters, and `areas` and `strata` assign the clusters. The
-    strata are the areas by default. `first` (1 or R, m) holds the clusters' probabilities, and
-    `second` (1 or R, n) those of the units within them. `first` = 0 gives the with-replacement
+    strata are the areas by default. Where the areas cut across the clusters, `areas` assigns the
+    units instead, and `crossing` says so. `first` (1 or R, m) holds the clusters' probabilities,
+    and `second` (1 or R, n) those of the units within them. `first` = 0 gives the with-replacement
     approximation.
     """
+
+    is_clustered = True
 
     def __init__(
         self,
@@ -210,21 +252,44 @@ class TwoStageForm:
         *,
         strata: Groups | None = None,
         lonely: Lonely = "average",
+        crossing: bool = False,
     ) -> None:
         self._clusters = clusters
         self._areas = areas
-        self._within = StratifiedForm(clusters, clusters, clusters.spread(first) * (1 - second))
+        self._strata = strata or areas
+        self._crossing = crossing
+        c_within = clusters.spread(first) * (1 - second)
+        self._within = StratifiedForm(areas if crossing else clusters, clusters, c_within)
         c = np.where(self._within.lonely, 1.0, 1 - first) * (clusters.sizes > 0)
-        self._between = StratifiedForm(areas, strata or areas, c, lonely)
+        self._parts = clusters  # the units by cluster and area
+        cluster_of_part = None
+        if crossing:
+            parts = Cells.of(clusters, areas)
+            self._parts = parts.units
+            cluster_of_part = parts.first
+            areas = Groups(np.where(parts.units.sizes > 0, parts.second, areas.count), areas.count)
+        self._between = StratifiedForm(areas, self._strata, c, lonely, unit_of_part=cluster_of_part)
         self.lonely = self._between.lonely
+
+    @cached_property
+    def blocks(self) -> Groups:
+        strata = self._strata
+        stratum = self._clusters.spread(np.atleast_2d(strata.codes)).astype(np.int64)
+        return Groups(np.where(self._clusters.present, stratum, strata.count), strata.count)
 
     def apply(self, u: Floats) -> Floats:
         between = self._clusters.spread(self._between.apply(self._clusters.sum(u)))
         return np.asarray(between + self._within.apply(u))
 
-    def by_area(self, u: Floats) -> Floats:
-        within = self._areas.sum(self._within.by_stratum(u))
-        return np.asarray(self._between.by_area(self._clusters.sum(u)) + within)
+    def by_area(self, u: Floats, added: Floats | None = None) -> Floats:
+        if self._crossing:
+            within = self._within._by_domain(u)
+        else:
+            within = self._areas.sum(self._within.by_stratum(u))
+        totals = self._parts.sum(u)
+        if added is not None:  # its terms cancel a part of both stages
+            return self._between.by_area(totals, within + added)
+        return np.asarray(self._between.by_area(totals) + within)
 
     def whole(self, u: Floats) -> Floats:
         within = self._within.by_stratum(u).sum(axis=1)
@@ -232,7 +297,12 @@ class TwoStageForm:
 
     def degrees(self) -> Floats:
         between = self._between.degrees()
-        return np.where(between > 0, between, self._areas.sum(self._within.degrees()))
+        within = self._within.degrees()
+        return np.where(between > 0, between, within if self._crossing else self._areas.sum(within))
+
+    def degrees_of_whole(self) -> Floats:
+        between = self._between.degrees_of_whole()
+        return np.where(between > 0, between, self._within.degrees_of_whole())
 
 
 class JointForm:
@@ -242,8 +312,12 @@ class JointForm:
     -1/2 sum_kl a_kl (u_k - u_l)^2.
     """
 
+    is_clustered = False
+
     def __init__(self, areas: Groups, joint: Floats, *, yates_grundy: bool) -> None:
         own = joint.diagonal()
+        self.blocks = Groups(np.zeros(len(own), dtype=np.int64), 1)
+        self.lonely: Mask = np.zeros((1, 1), dtype=bool)
         self._areas = areas
         self._matrix = 1 - np.outer(own, own) / joint
         if yates_grundy:
@@ -255,14 +329,23 @@ class JointForm:
     def apply(self, u: Floats) -> Floats:
         return np.asarray(u @ self._matrix)
 
-    def by_area(self, u: Floats) -> Floats:
-        return self._areas.sum(u * (u @ self._inside))
+    def by_area(self, u: Floats, added: Floats | None = None) -> Floats:
+        variance = self._areas.sum(u * (u @ self._inside))
+        return variance if added is None else variance + added
 
     def whole(self, u: Floats) -> Floats:
         return np.asarray(np.vecdot(u, self.apply(u)))
 
     def degrees(self) -> Floats:
         return (self._areas.sum(self._random[None]) - 1).clip(0)
+
+    def degrees_of_whole(self) -> Floats:
+        return np.asarray((self._random.sum(keepdims=True) - 1).clip(0))
+
+
+def without_rounding_error(variance: Floats, terms: Floats) -> Floats:
+    """0 for a variance that is only what rounding has left of `terms` that cancel."""
+    return np.where(variance <= 1e-14 * terms, 0.0, variance)
 
 
 def with_shared_part(form: Form, areas: Groups, own: Floats, shared: Floats, b: Floats) -> Floats:

@@ -57,6 +57,7 @@ class Entry:
     needs: tuple[Need, ...] = ()
     covariates: bool = True
     weights: Weights = Weights.ABSOLUTE
+    scales_weights: bool = False  # whether it scales them to the sizes that a frame gives
     design_based: bool = True  # whether its variance comes from the design
     model_assisted: bool = False  # whether it adds an area's mean residual to a regression, in full
     clusters: bool = True  # whether its variance allows for a clustered sample
@@ -104,6 +105,7 @@ ESTIMATORS: dict[str, Entry] = {
         ("design",),
         covariates=False,
         weights=Weights.RELATIVE,
+        scales_weights=True,
         candidacy=Candidacy.WITH_CLUSTERS,
         complexity=1,
         in_words="uses each area's own sample and no model",

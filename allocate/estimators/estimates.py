@@ -14,12 +14,23 @@ from allocate.results import Shown, number
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+    from allocate.estimators.survey.handover import Handover
+
 _INTERVALS = {
     "normal": "normal limits, which cover too little with few units",
-    "t": "t limits, on the design's degrees of freedom",
-    "wilson": "Wilson limits, from the effective sample size",
+    "t": (
+        "t limits, on the design's degrees of freedom. They are wider than two standard errors, "
+        "since those are estimated from few units"
+    ),
+    "wilson": (
+        "Wilson limits, from the effective sample size. Near 0 or 1 they are lopsided, and can be "
+        "wider than two standard errors"
+    ),
     "model": "model intervals, which cover on average over areas, but not in each",
-    "area": "area intervals, which are made to cover in every area",
+    "area": (
+        "area intervals, which are made to cover in every area. Unlike the standard errors they do "
+        "not trust the model, so they can be lopsided and wider than two standard errors"
+    ),
 }
 
 
@@ -47,6 +58,14 @@ class Estimates(Shown):
         Whether y is 0 or 1, so that the means are shares.
     notes : tuple of str
         What was done that the table does not show.
+    by : tuple of str
+        The table's columns that hold groups within the areas.
+    where : tuple of str
+        The conditions of the units in scope.
+    per : str or None
+        The column whose total divides that of y, if the means are ratios.
+    declarations : str or None
+        With `weights_out`, the lines that declare the design in R survey, svy and Stata.
 
     Examples
     --------
@@ -74,6 +93,12 @@ class Estimates(Shown):
     _checks: pd.DataFrame | None = None
     _residuals: pd.DataFrame | None = None
     _others: tuple["Estimates", ...] = ()
+    by: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    per: str | None = None
+    declarations: str | None = None
+    _has_overall_row: bool = False
+    _handover: "Callable[[str], Handover] | None" = None
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -88,18 +113,28 @@ class Estimates(Shown):
     def of(self, variable: str) -> "Estimates":
         """The estimates of one study variable."""
         found = require_column(self.variables, variable, "The result")
-        return replace((self, *self._others)[self.variables.index(found)], _others=())
+        one = (self, *self._others)[self.variables.index(found)]
+        return replace(one, _others=(), _has_overall_row=self._has_overall_row)
 
-    def to_frame(self) -> pd.DataFrame:
-        """One row per area, or with several variables one per `variable` and area.
+    def to_frame(self, overall: bool | None = None) -> pd.DataFrame:
+        """One row per area, or per area and group. Several variables get a column `variable`.
 
-        `kind` is "synthetic" or "missing" for an area without a sample.
+        `kind` is "synthetic" or "missing" for an area without a sample. With `overall`, a last row
+        "All" of the kind "overall" has the population's figures. The default is as in `estimate`.
         """
+        has_row = self._has_overall_row if overall is None else overall
+        each = (self, *self._others)
+        tables = [one._with_overall() if has_row else one._table for one in each]
         if not self._others:
-            return self._table.copy()
-        table = pd.concat([one._table for one in (self, *self._others)])
-        table.insert(0, "variable", np.repeat(self.variables, len(self._table)))
+            return tables[0].copy()
+        table = pd.concat(tables)
+        table.insert(0, "variable", np.repeat(self.variables, len(tables[0])))
         return table
+
+    def _with_overall(self) -> pd.DataFrame:
+        row = dict.fromkeys(self.by, "All") | {"kind": "overall", **self.overall}
+        last = pd.DataFrame([row], pd.Index(["All"], name=self._table.index.name))
+        return pd.concat([self._table, last[last.columns.intersection(self._table.columns)]])
 
     def checks(self) -> pd.DataFrame | None:
         """By area, the model's means beside the direct ones. None for a design-based estimator.
@@ -135,10 +170,16 @@ class Estimates(Shown):
 
         return estimates_figure(self.of(self.variable))
 
+    @property
+    def _qualifiers(self) -> str:
+        """What follows the variable's name in a sentence."""
+        per = "" if self.per is None else f" per {self.per}"
+        return per + (f" where {', '.join(self.where)}" if self.where else "")
+
     def _headline(self) -> str:
-        start = f"Estimates of {', '.join(self.variables)} by {self.estimator}"
+        start = f"Estimates of {', '.join(self.variables)}{self._qualifiers} by {self.estimator}"
         total, se = (self.overall.get(name, np.nan) for name in ("total", "total_se"))
-        if self._others or np.isnan(total):
+        if self._others or self.per or np.isnan(total):
             return start
         error = "no standard error" if np.isnan(se) else f"standard error {number(se)}"
         return f"{start}: population total {number(total)} ({error})"

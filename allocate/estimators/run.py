@@ -5,7 +5,6 @@ from functools import cache, partial
 from importlib import import_module
 
 from allocate.arrays import Floats
-from allocate.design.variance import TwoStageForm
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result
 from allocate.estimators.benchmarking import benchmarked
@@ -35,7 +34,7 @@ def run(
     if needs_fit:
         fitted = result.fitted or partial(linear_fitted, batch, entry.covariates)
         result = replace(result, fitted=cache(fitted))
-        if not entry.clusters and isinstance(batch.form, TwoStageForm):
+        if not entry.clusters and batch.form.is_clustered:
             effect = residual_design_effect(batch, result)
             result = replace(
                 result,

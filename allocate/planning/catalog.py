@@ -85,6 +85,7 @@ class Method:
     picks: tuple[str, ...] = ()  # the options that pick one plan among those of a given size
     best_for: tuple[tuple[str, str], ...] = ()  # its criteria, each after the limit that bounds it
     on_acv: bool = False  # whether it minimises the model's ACVs, which CV limits then bound
+    for_direct: bool = False  # whether it sets the sizes by the errors of direct estimates
     simulated: bool = False  # whether it minimises simulated errors
     slow: bool = False  # whether each plan takes a long and noisy search
     chooses_estimator: bool = False
@@ -120,8 +121,11 @@ POWER = Method(
     DataNeed.MEANS,
     _FORMULA | {Feature.PRIORITY},
     ("q",),
+    for_direct=True,
 )
-COSTA = Method("costa", "A mixture of proportional and equal", DataNeed.CVS, _FORMULA, ("k",))
+COSTA = Method(
+    "costa", "A mixture of proportional and equal", DataNeed.CVS, _FORMULA, ("k",), for_direct=True
+)
 NLP = Method(
     "nlp",
     "The smallest sample whose direct estimates meet every limit",
@@ -130,6 +134,7 @@ NLP = Method(
     ("time_limit",),
     "the limits on the direct estimates",
     best_for=(("cv_total", "total_cv"), ("cv_area", "max_cv")),
+    for_direct=True,
 )
 BOX = Method(
     "box",
@@ -139,6 +144,7 @@ BOX = Method(
     (),
     "the variance of the direct population total",
     best_for=(("cv_total", "total_cv"),),
+    for_direct=True,
 )
 MOLEFE_CLARK = Method(
     "molefe-clark",

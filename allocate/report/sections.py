@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from allocate.analysis.curve import Curve
+from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
@@ -166,9 +167,13 @@ def estimates_sections(
 ) -> list[Section]:
     """One variable's. `suffix` tells its figures and tables from another variable's."""
     table = Table(f"estimates{suffix}", estimates_columns(estimates))
+    if boundaries is not None and estimates.by:
+        raise InputError("A map shows one figure for each area. Leave out `map=` or `by=`.")
+    whose = "The groups'" if estimates.by else "Area"
+    caption = f"{whose} {'ratios' if estimates.per else 'means'}, from highest to lowest."
     blocks: list[Block] = [
-        chart(f"estimates{suffix}", estimates.plot(), "Area means, from highest to lowest."),
-        *_maps(boundaries, estimates.to_frame().index, table, ("mean", "cv")),
+        chart(f"estimates{suffix}", estimates.plot(), caption),
+        *_maps(boundaries, estimates.to_frame(overall=False).index, table, ("mean", "cv")),
         table,
     ]
     sections = [Section(f"The areas' estimates of {estimates.variable}", blocks)]

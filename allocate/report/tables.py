@@ -142,6 +142,7 @@ def curve_columns(curve: "Curve") -> list[Column]:
 
 def _remarks(table: pd.DataFrame) -> np.ndarray:
     cases = {
+        "no mean": table["mean"].isna() & (table.get("kind", "") == "sample"),
         "no sample": table["mean"].isna(),
         "synthetic": table.get("kind", pd.Series("", table.index)) == "synthetic",
         "no SE": table["mean_se"].isna(),
@@ -151,15 +152,22 @@ def _remarks(table: pd.DataFrame) -> np.ndarray:
 
 def estimates_columns(estimates: "Estimates") -> list[Column]:
     """One variable's means with their intervals, and then the optional rest."""
-    table = estimates.to_frame()
+    table = estimates.to_frame(overall=False)
     table["remark"] = _remarks(table)
+    labels = _label_columns(table.drop(columns=list(estimates.by)))
+    if estimates.by and (table.index == "all").all():
+        labels = []
+    first, *rest = columns_of(flat(table)[[*labels, *estimates.by]].astype(object), raw=True)
     shares = _IN_UNITS_OF_Y if estimates.proportion else ()
     names = (*_ESTIMATES, *_ESTIMATE_EXTRAS)
     has_total = len(table) > 1 and pd.notna(estimates.overall.get("mean"))
     overall = dict(estimates.overall) if has_total else {}
     columns, (totals,) = _with_totals(table, [overall], names, shares, "none")
+    if estimates.per is not None:
+        columns = [replace(c, title="ratio") if c.name == "mean" else c for c in columns]
     return [
-        *_labels(table, "All" if overall else ""),
+        replace(first, total="All" if overall else ""),
+        *rest,
         *(
             replace(c, total=totals.get(c.name, ""), optional=c.name in _ESTIMATE_EXTRAS)
             for c in columns

@@ -189,9 +189,10 @@ def overall_sentence(estimates: "Estimates") -> str:
             f"{100 * estimates.confidence:g}% interval {shown('mean_lower')} to "
             f"{shown('mean_upper')}"
         ) + (f", CV {percent(overall['cv'])}" if _known(overall, "cv") else "")
+    measure = "share" if share else "mean" if estimates.per is None else "ratio"
     start = f"From {counted(int(overall['n']), 'unit')}, the" if _known(overall, "n") else "The"
     return (
-        f"{start} population {'share' if share else 'mean'} of {name} is estimated at "
+        f"{start} population {measure} of {name}{estimates._qualifiers} is estimated at "
         f"{shown('mean')} ({spread})."
     )
 

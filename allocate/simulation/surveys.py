@@ -7,6 +7,7 @@ import numpy as np
 from allocate.arrays import Floats, Ints, Mask
 from allocate.data.constraints import per_area
 from allocate.design.design import Design
+from allocate.design.nonresponse import respondents
 from allocate.design.sampler import Sampler
 from allocate.design.samples import Samples
 from allocate.design.streams import keys, scaled
@@ -60,7 +61,8 @@ class SimulatedSurveys:
             answered = self._would_answer(replicates, units, samples) & _invited(samples)
             if samples.reserve is not None:
                 answered &= _needed(samples, answered)
-            samples = samples.released(answered).respondents(answered)
+            samples = self._sampler.with_sizes(units, samples).released(answered)
+            samples = respondents(samples, answered)
         return self._with_values(replicates, units, samples)
 
     def _would_answer(self, replicates: Ints, units: Ints, samples: Samples) -> Mask:

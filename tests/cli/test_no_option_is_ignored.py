@@ -94,6 +94,7 @@ VALUES = {
     "--lonely": "adjust",
     "--design-variance": "with-replacement",
     "--psus": "2",
+    "--where": "code=1",
     "--sheet": "Second",
     "--encoding": "cp1251",
     "--decimal": ",",

@@ -111,4 +111,4 @@ def test_no_estimator_silently_ignores_the_clusters():
     with pytest.raises(InputError, match="drawn in two stages"):
         allocate.estimate(sample.to_frame(), UNITS, "ht")
     with pytest.warns(AllocateWarning, match="no cluster effect"):
-        allocate.estimate(sample, x="x")
+        allocate.estimate(sample, estimator="eblup", x="x")

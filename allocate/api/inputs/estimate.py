@@ -24,21 +24,28 @@ from allocate.api.requests.fields import chosen
 from allocate.data.areas import is_area_table
 from allocate.data.columns import column_key, find_column, require_column, source_of
 from allocate.data.crossing import label_columns, with_area_column
-from allocate.data.labels import label_key, require_located
+from allocate.data.labels import label_key, label_text, require_located
 from allocate.data.register import Register
+from allocate.data.variables import holds_categories, is_gap, split_variable
 from allocate.design.sample import Origin, Sample
 from allocate.design.selection import SELECTIONS
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import Need
-from allocate.estimators.estimator import Estimator, as_estimator, entry_of
-from allocate.estimators.survey.design import Provenance, default_estimator
+from allocate.estimators.catalog import ESTIMATORS, Need
+from allocate.estimators.estimator import Estimator, as_estimator, entry_of, label_of
+from allocate.estimators.survey import defaults
+from allocate.estimators.survey.breakdown import Breakdown
+from allocate.estimators.survey.design import Provenance
 from allocate.estimators.survey.frame import SurveyColumns
+from allocate.estimators.survey.groups import value_codes
 from allocate.estimators.survey.sample import VarianceChoice
 from allocate.files.readers import read_register, read_table
 from allocate.models.carryover import learn
 from allocate.planning.plan import Plan
+from allocate.planning.plan_estimator import plans_estimator
 
 _OF_THE_DESIGN = ("inclusion_probability", "psu_probability", "reserve_order")
+_OF_THE_TAKE = ("unit_probability", "take")
+_MOST_LEVELS = 100
 
 
 class EstimateInputs:
@@ -46,6 +53,11 @@ class EstimateInputs:
 
     def __init__(self, request: EstimateRequest) -> None:
         refuse_sample_as_frame(request.frame)
+        groups = request.groups
+        across_areas = tuple(map(column_key, request.area)) == ("none",)
+        if across_areas:
+            request = replace(request, area=())
+        self.breakdown = Breakdown(groups.by, groups.where, groups.per, across_areas)
         given: Any = request.sample
         origin = given._origin if isinstance(given, Sample) else None
         plan = origin and origin.plan
@@ -67,20 +79,95 @@ class EstimateInputs:
             self._size = self._size or self._design.size_measure
             if self._psu is None:
                 raise InputError("The plan has two stages. Name the sample's clusters with `psu=`.")
-        self.named = self._choose(default_estimator(self._design))
+        elif self._design is not None and self._psu is None:
+            self._size = self._size or self._design.size_measure
+        self._has_frame = request.frame is not None or origin is not None
+        y = set(map(column_key, request.y or self._roles.y))
+        self._levels = tuple(name for name in request.categorical if column_key(name) in y)
+        self._request = replace(
+            request, categorical=tuple(n for n in request.categorical if n not in self._levels)
+        )
+        self.named = self._choose(self._default())
         self._x, self._categorical = self._covariates()
+
+    @property
+    def _asks_for_a_model(self) -> bool:
+        """Whether the request has options that a direct estimator would refuse or ignore."""
+        request = self._request
+        choices = chosen(request.choices)
+        choices.pop("benchmark", None)
+        direct = ESTIMATORS[defaults.WEIGHTED_MEAN]
+        if choices.get("intervals") in direct.intervals:
+            del choices["intervals"]
+        return bool(choices or request.x or request.categorical)
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the estimator may give way to one that the sample can support."""
+        request = self._request
+        named = request.estimator or self._plans_estimator or request.proxy is not None
+        return not named and chosen(request.choices).keys() <= {"intervals", "benchmark"}
+
+    def _default(self) -> str:
+        if self._needs_direct is not None:
+            return defaults.direct_estimator(self._design)
+        if self._plan is not None and not self._asks_for_a_model:
+            return plans_estimator(self._plan).name
+        if self._asks_for_a_model and not self._strata:
+            return defaults.MODEL
+        return defaults.default_estimator(self._design)
+
+    @property
+    def _needs_direct(self) -> str | None:
+        """Why only a direct estimator will do, as the start of a sentence."""
+        if self._request.sampling_variance is not None:
+            return None
+        if (option := self.breakdown.option) is not None:
+            return f"With {option}"
+        return None if self._has_frame else "Without `frame=`"
 
     def _choose(self, default: str) -> Estimator:
         """The estimator that is named, or else the plan's, with the options that were given."""
-        request, planned = self._request, self._plans_estimator
+        request = self._request
+        planned = self._plans_estimator
+        why = self._needs_direct
         if request.sampling_variance is not None:
-            default, planned = "fay-herriot", None
+            default = "fay-herriot"
+            planned = None
         elif request.proxy is not None:
             default = "carryover"
+        if why and planned is not None and not _is_direct(planned):
+            if request.estimator is None and request.proxy is None:
+                warn(
+                    f"{why} the estimates are direct ones, by '{default}'. The plan was made for "
+                    f"'{label_of(planned)}', so the errors can be larger than it promised."
+                )
+            planned = None
         found = as_estimator(request.estimator or planned or default)
         if isinstance(request.estimator, str) and planned and planned.name == found.name:
             found = planned
-        return replace(found, **chosen(request.choices))
+        found = replace(found, **chosen(request.choices))
+        if why and not _is_direct(found):
+            self._refuse_for_domains(why, found)
+        return found
+
+    def _refuse_for_domains(self, why: str, estimator: Estimator) -> None:
+        remedy = "give the population with `frame=`"
+        if self.breakdown.option is not None:
+            remedy = f"leave out {self.breakdown.option}"
+            if self.breakdown.by:
+                remedy += " and name the groups in `area=`, with a frame that has them"
+        if entry_of(estimator).covariates:
+            needs = f"'{estimator.name}'"
+            instead = "Leave out `proxy=` and use" if self._request.proxy is not None else "Use"
+            instead += " `estimator='hajek'`"
+        else:
+            needs = "`benchmark=`" if estimator.benchmark is not None else "`intervals='area'`"
+            instead = "Leave that out"
+        raise InputError(
+            f"{why} the sizes of the groups are not known, and {needs} needs them. {instead}, or "
+            f"{remedy}."
+        )
 
     def _covariates(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """All covariates and the categorical ones: named, or else planned, or else learnt."""
@@ -129,21 +216,32 @@ class EstimateInputs:
     def _sample(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         request, y = self._request, self._request.y or self._roles.y
         numeric = [*self._shared, *_OF_THE_DESIGN, self._weight or "weight"]
+        numeric += _OF_THE_TAKE if self._psu else ()
         numeric += filter(None, (method.order_column for method in SELECTIONS.values()))
         numeric += filter(None, [request.sampling_variance, None if y else "y"])
-        wanted = Wanted(numeric, self._categorical, y)
+        per = filter(None, [self.breakdown.per])
+        wanted = Wanted(numeric, (*self._categorical, *self._levels), (*y, *per))
         sample, area = self._read(request.sample, request.area, wanted, first=True)
         if not (area or self._origin or self._strata):
-            if self._roles.area != ("area",) or not has_columns(sample, _OF_THE_DESIGN[:1]):
+            is_whole = self._needs_direct or has_columns(sample, _OF_THE_DESIGN[:1])
+            if self._roles.area != ("area",) or not is_whole:
                 label_columns(sample, self._roles.area)  # raises, with the columns that there are
-            warn(
-                f"{source_of(sample, 'the sample')} has no column 'area', so only the whole "
-                "population is estimated. Name the areas with `area=`."
-            )
+            if not (self.breakdown.by or self.breakdown.across_areas):
+                warn(
+                    f"{source_of(sample, 'the sample')} has no column 'area', so only the whole "
+                    "population is estimated. Name the areas with `area=`."
+                )
         return sample, area
 
-    @property
+    @cached_property
     def y(self) -> tuple[str, ...]:
+        """The study variables. A column of categories stands for each of its levels."""
+        sample = self._sample[0]
+        coded = set(map(column_key, self._levels))
+        return tuple(part for name in self._named_y for part in _with_levels(sample, name, coded))
+
+    @property
+    def _named_y(self) -> tuple[str, ...]:
         if named := self._request.y or self._roles.y:
             return named
         cut = self._strata and not has_columns(self._sample[0], ["y"])
@@ -157,7 +255,16 @@ class EstimateInputs:
                 frame = with_cluster_sizes(frame, file_options(request.dialect))
             sample, x = _with_indicators(sample, frame, area, x)
         columns = SurveyColumns(
-            area, x, request.coordinates, self._psu, self._size, self._weight, self._identifier
+            area,
+            x,
+            request.coordinates,
+            self._psu,
+            self._size,
+            self._weight,
+            self._identifier,
+            request.design.strata or ("stratum",),
+            request.design.response_class,
+            (*request.x, *request.categorical) or self._roles.x,
         )
         return sample, frame, columns
 
@@ -201,7 +308,9 @@ class EstimateInputs:
     def estimator(self) -> tuple[Estimator, list[str]]:
         """The estimator, having learnt from any proxy, and notes on that."""
         request, area = self._request, self._sample[1]
-        estimator = self.named if area or self._x or self._strata else self._choose("ht")
+        estimator = self.named
+        if not (area or self._x or self._strata or self._needs_direct):
+            estimator = self._choose(defaults.WEIGHTED_SUM)
         proxy: Any = request.proxy
         if proxy is None:
             if request.proxy_y or request.proxy_weight:
@@ -236,7 +345,8 @@ class EstimateInputs:
 
     def provenance(self) -> Provenance:
         area = self._origin.area if self._origin else self._roles.area
-        return Provenance(self._design, area, self._request.design.strata)
+        told = self._request.design
+        return Provenance(self._design, area, told.strata, told.psu_selection)
 
     @property
     def _identifier(self) -> str | None:
@@ -255,6 +365,27 @@ class EstimateInputs:
             joint = joint if header is None else joint.set_index(header)
         lonely: Any = told.lonely
         return VarianceChoice(told.design_variance, joint, lonely)
+
+
+def _is_direct(estimator: Estimator) -> bool:
+    """Whether it needs nothing but the sample's weights."""
+    needs_sizes = estimator.benchmark is not None or estimator.intervals == "area"
+    return not (entry_of(estimator).covariates or needs_sizes)
+
+
+def _with_levels(sample: pd.DataFrame, name: str, coded: set[str]) -> list[str]:
+    """The name, or `name=level` for each level of a column of words or of `coded` numbers."""
+    header, level = split_variable(sample, name)
+    if level is not None or not (column_key(header) in coded or holds_categories(sample[header])):
+        return [name]
+    levels = [one for one in value_codes(sample[header])[1] if not is_gap(label_key(one))]
+    if len(levels) > _MOST_LEVELS:
+        raise InputError(
+            f"{source_of(sample, 'the sample')}: column '{header}' has {len(levels):,} different "
+            f"values, above the limit of {_MOST_LEVELS} levels. Name one, as in "
+            f"`y='{header}={label_text(levels[0])}'`."
+        )
+    return [f"{header}={label_text(one)}" for one in levels] or [name]
 
 
 def _with_indicators(

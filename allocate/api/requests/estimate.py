@@ -1,11 +1,19 @@
 """What `estimate` is asked."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal
 
 from allocate.api.requests import options as o
 from allocate.api.requests.draw import Area, Psu
-from allocate.api.requests.fields import About, DataTable, Group, Notation, PlanTable, Table
+from allocate.api.requests.fields import (
+    About,
+    DataTable,
+    Group,
+    Notation,
+    OutputPath,
+    PlanTable,
+    Table,
+)
 
 
 @dataclass(frozen=True)
@@ -52,9 +60,13 @@ class StatedDesign:
         str | None, About(Group.DESIGN, "Column of design weights. Default: weight.", "COL")
     ] = None
     strata: Annotated[
-        str | None,
-        About(Group.DESIGN, "area, none or a column. Default: as the weights suggest.", "WHICH"),
-    ] = None
+        o.Names,
+        About(Group.DESIGN, "area, none or a column. Repeat to cross. Default: inferred.", "WHICH"),
+    ] = ()
+    response_class: Annotated[
+        o.Names,
+        About(Group.DESIGN, "Raise the weights for nonresponse within these classes.", "COL"),
+    ] = ()
     identifier: Annotated[
         str | None, About(Group.DESIGN, "Column of unit ids, to check against the frame.", "COL")
     ] = None
@@ -80,7 +92,29 @@ class StatedDesign:
     ] = None
     psu: Psu = None
     size_measure: Annotated[
-        str | None, About(Group.STAGES, "The clusters' sizes, if the frame lists clusters.", "COL")
+        str | None,
+        About(
+            Group.STAGES, "The sizes in a frame of clusters, or what units were drawn by.", "COL"
+        ),
+    ] = None
+    psu_selection: Annotated[
+        Literal["size", "equal"] | None,
+        About(Group.STAGES, "How the clusters of a sample without weights were drawn.", "HOW"),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Domains:
+    """Whom and what the figures are for, beyond all units of each area."""
+
+    by: Annotated[
+        o.Names, About(Group.DATA, "Groups within the areas, such as sex. Repeat to cross.", "COL")
+    ] = ()
+    where: Annotated[
+        o.Names, About(Group.DATA, "The units in scope: COL=VALUE or COL!=VALUE.", "TEST")
+    ] = ()
+    per: Annotated[
+        str | None, About(Group.DATA, "Give the ratio of y's total to this column's.", "COL")
     ] = None
 
 
@@ -109,9 +143,12 @@ class EstimateRequest:
     ] = ()
     x: o.Covariates = ()
     area: Area = ()
+    groups: Domains = field(default_factory=Domains)
     estimator: Annotated[
         str | None,
-        About(Group.ESTIMATOR, f"{o.ESTIMATOR_NAMES}. Default: the plan's, or eblup.", "NAME"),
+        About(
+            Group.ESTIMATOR, f"{o.ESTIMATOR_NAMES}. Default: what the plan was sized for.", "NAME"
+        ),
     ] = None
     categorical: o.Categorical = ()
     population_column: Annotated[
@@ -120,6 +157,11 @@ class EstimateRequest:
     confidence: Annotated[
         float | None,
         About(Group.OUTPUT, "Level of the intervals. Default: 95%.", "LEVEL", Notation.SHARE),
+    ] = None
+    overall: Annotated[bool, About(Group.OUTPUT, "Add the population's row to the table.")] = False
+    weights_out: Annotated[
+        OutputPath | None,
+        About(Group.OUTPUT, "Save the sample with its final weights, for R, svy or Stata.", "FILE"),
     ] = None
     design: StatedDesign = field(default_factory=StatedDesign)
     choices: Choices = field(default_factory=Choices)

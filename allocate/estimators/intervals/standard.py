@@ -86,10 +86,10 @@ def _degrees(batch: Batch, result: Result) -> Floats:
     """(R, D + 1): the degrees of freedom df_d of the areas, and then the population's.
 
     Where the areas are the strata, that is Satterthwaite's (sum var_d)^2 / sum (var_d^2 / df_d).
-    Otherwise it is the sum of the df_d.
+    Otherwise it is that of the whole design, whatever the areas are.
     """
     own = np.broadcast_to(batch.form.degrees(), result.total.shape)
-    whole = own.sum(axis=1)
+    whole = np.broadcast_to(batch.form.degrees_of_whole(), len(own))
     if batch.planned:
         parts = np.nan_to_num(result.variance)
         whole = ratio(parts.sum(axis=1) ** 2, ratio(parts**2, own).sum(axis=1))

@@ -14,10 +14,11 @@ from allocate.data.columns import column_key, find_column, source_of
 from allocate.design.design import Design
 from allocate.design.selection import SELECTIONS
 from allocate.design.strata import ColumnStrata, PlainStrata, Strata
+from allocate.design.units import clusters_of
 from allocate.errors import InputError, warn
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
-from allocate.estimators.survey.strata import column_codes, same_groups
-from allocate.estimators.survey.weights import ROUNDING, are_constant
+from allocate.estimators.survey.groups import column_codes, same_groups
+from allocate.estimators.survey.weights import ROUNDING, are_constant, probabilities
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Provenance:
 
     design: Design | None = None  # the sample's own, or its plan's
     area: tuple[str, ...] = ()  # the columns of that design's areas
-    strata: str | None = None  # as stated: "area", "none" or a column
+    strata: tuple[str, ...] = ()  # as stated: "none", or "area" and columns to cross
+    psu_selection: str | None = None  # as stated
 
     def has_same_areas(self, sample: pd.DataFrame, columns: SurveyColumns) -> bool:
         """Whether the estimates are for the areas that the sample was drawn in."""
@@ -37,11 +39,6 @@ class Provenance:
             name not in sample.index.names and find_column(sample.columns, name, source) is None
             for name in self.area
         )
-
-
-def default_estimator(design: Design | None) -> str:
-    """For a sample whose plan names none. Size strata have weights that a model would ignore."""
-    return "eblup" if design is None or design.size_strata is None else "hajek"
 
 
 def design_of(
@@ -55,8 +52,13 @@ def design_of(
     """The strata, clusters and selection method on which the estimates rest."""
     strata = _known_strata(sample, columns, provenance)
     if columns.psu is not None:
-        return Design(n=len(sample), strata=strata or PlainStrata.AREAS, psu=columns.psu)
+        strata = strata or _strata_of_clusters(sample, area, weight, known, columns.psu)
+        return Design(n=len(sample), strata=strata, psu=columns.psu)
     _check_unclustered(sample)
+    if provenance.psu_selection is not None:
+        raise InputError("`psu_selection=` is for two stages. Name the clusters with `psu=`.")
+    if strata is None and not known.has_sizes and not _has(sample, "inclusion_probability"):
+        strata = _stratum_column(sample) or PlainStrata.NONE
     strata = strata or _inferred_strata(sample, area, weight, known)
     return Design(n=len(sample), strata=strata, selection=_selection(sample, provenance.design))
 
@@ -65,22 +67,76 @@ def _known_strata(
     sample: pd.DataFrame, columns: SurveyColumns, provenance: Provenance
 ) -> Strata | None:
     design = provenance.design
-    if provenance.strata in [plain.value for plain in PlainStrata]:
-        return PlainStrata(provenance.strata)
-    if provenance.strata:
-        return ColumnStrata(provenance.strata)
+    stated = provenance.strata
+    if len(stated) == 1 and stated[0] in [plain.value for plain in PlainStrata]:
+        return PlainStrata(stated[0])
+    if stated:
+        names = [part for n in stated for part in (columns.area if n == "area" else [n])]
+        return ColumnStrata(names[0], tuple(names[1:]))
     if design is None:
         return None
     if design.stratification is not PlainStrata.AREAS or provenance.has_same_areas(sample, columns):
         return design.stratification
-    if columns.psu:
-        warn(
-            "These are not the areas that the clusters were drawn in. The variances hold only if "
-            "each cluster lies in one of them, under an id of its own."
-        )
     if not provenance.area:
         return PlainStrata.NONE
-    return ColumnStrata(provenance.area[0]) if len(provenance.area) == 1 else None
+    return ColumnStrata(provenance.area[0], provenance.area[1:])
+
+
+def _has(sample: pd.DataFrame, name: str) -> bool:
+    return find_column(sample.columns, name, source_of(sample, "the sample")) is not None
+
+
+def _stratum_column(sample: pd.DataFrame) -> ColumnStrata | None:
+    for name in ("stratum", "strata", "design_stratum"):
+        header = find_column(sample.columns, name, source_of(sample, "the sample"))
+        if header is not None and not sample[header].hasnans:
+            return ColumnStrata(header)
+    return None
+
+
+def _strata_of_clusters(
+    sample: pd.DataFrame, area: Ints, weight: Floats | None, known: SurveyFrame, psu: str
+) -> Strata:
+    """A column `stratum`, or else the areas, unless the clusters cut across those.
+
+    An id in several areas is either one cluster, or several that are numbered within their areas.
+    The probabilities or the weights can tell which. Without a frame, the areas are taken for strata
+    only in a sample from `draw`.
+    """
+    if (column := _stratum_column(sample)) is not None:
+        return column
+    source = source_of(sample, "the sample")
+    probability = probabilities(sample, "psu_probability")
+    by_default = PlainStrata.AREAS if known.has_sizes or probability is not None else None
+    by_id = clusters_of(sample, psu, np.zeros_like(area))[0]
+    by_area = clusters_of(sample, psu, area)[0]
+    if by_id.max() == by_area.max():
+        return by_default or PlainStrata.NONE
+    if known.listing is not None and known.listing.size is not None:
+        return PlainStrata.AREAS
+    values = weight if probability is None else probability
+    if values is not None and are_constant(values, by_area) and not are_constant(values, by_id):
+        if by_default is not None:
+            return by_default
+    elif values is not None and are_constant(values, by_id) and not are_constant(values, area):
+        warn(
+            f"In {source} the clusters of '{psu}' cut across the areas, so the sample is taken as "
+            "unstratified. Name its strata with `strata=`, or give the plan with `plan=`."
+        )
+        return PlainStrata.NONE
+    found = f"In {source} the same '{psu}' occurs in several areas."
+    if by_default is None:
+        warn(
+            f"{found} It is taken as one cluster. If the clusters are numbered within areas or "
+            "strata, the standard errors are wrong: use `strata='area'`, or name the strata."
+        )
+        return PlainStrata.NONE
+    warn(
+        f"{found} It is taken as another cluster in each. If the areas cut across the clusters, as "
+        "age groups do, the standard errors are too small: name the strata with `strata=`, or use "
+        "`strata='none'`. `strata='area'` confirms this reading."
+    )
+    return by_default
 
 
 def _selection(sample: pd.DataFrame, design: Design | None) -> str | None:
@@ -105,7 +161,7 @@ def _inferred_strata(
     """The areas, a column `stratum`, or none: whichever the weights are constant within."""
     source = source_of(sample, "the sample")
     header = find_column(sample.columns, "stratum", source)
-    own = None if header is None or sample[header].hasnans else column_codes(sample, header)[0]
+    own = None if header is None or sample[header].hasnans else column_codes(sample, [header])[0]
     if weight is not None:
         counts = weight > 0
         area = area[counts]
@@ -127,6 +183,8 @@ def _inferred_strata(
                 "drawn area by area, use `strata='area'`."
             )
         return PlainStrata.NONE
+    if not known.has_sizes:
+        return PlainStrata.NONE if are_constant(weight, 0 * area) else PlainStrata.AREAS
     sums = np.bincount(area, weight, len(known.labels))
     adds_up = np.allclose(sums[sums > 0], known.population[sums > 0], rtol=1e-4)
     if adds_up or not np.allclose(weight, weight[0], rtol=1e-6, atol=0):

@@ -1,98 +1,110 @@
-"""Estimating from one real sample: a batch of one."""
+"""Estimating from one real sample, with or without its frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, ratio
-from allocate.data.arrange import group_by_area
+from allocate.arrays import Floats, Mask
 from allocate.data.columns import column_key, source_of
-from allocate.data.covariates import covariate_columns, covariate_names, independent_columns
+from allocate.data.labels import label_text, name_some
 from allocate.data.missing import warn_of_missing_codes
-from allocate.data.variables import is_binary, study_variable, variable_name
-from allocate.design.streams import replicate_keys
+from allocate.data.variables import split_variable, study_variable, variable_name
 from allocate.design.units import units_by_area
 from allocate.errors import InputError, warn
-from allocate.estimators.batch import Batch, Result, Space
-from allocate.estimators.catalog import Need, Weights
-from allocate.estimators.design_based.direct import design_effects
-from allocate.estimators.diagnostics import check_total, clustered_note, diagnose
+from allocate.estimators.catalog import Weights
+from allocate.estimators.diagnostics import clustered_note
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, ready, settings_of
-from allocate.estimators.frame import FrameCovariates, UnitRecords
-from allocate.estimators.run import run
-from allocate.estimators.suitability import check_suited
-from allocate.estimators.survey import figures
-from allocate.estimators.survey.design import Provenance
-from allocate.estimators.survey.frame import (
-    SurveyColumns,
-    SurveyFrame,
-    coordinates_of,
-    read_population,
+from allocate.estimators.survey import handover
+from allocate.estimators.survey.answers import Answers, answers_to, on_selective_response
+from allocate.estimators.survey.area_estimates import AreaEstimation, bounds_of
+from allocate.estimators.survey.breakdown import (
+    Breakdown,
+    TableRows,
+    figures_of_whole,
+    table_by_rows,
 )
+from allocate.estimators.survey.defaults import supported_default
+from allocate.estimators.survey.design import Provenance
+from allocate.estimators.survey.domains import DomainEstimation, KnownSizes
+from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, read_population
 from allocate.estimators.survey.matching import match_survey
 from allocate.estimators.survey.sample import Survey, VarianceChoice
+from allocate.estimators.survey.scope import Scope, scope_of
 from allocate.estimators.survey.weights import are_constant
-from allocate.models.calibration import standardise
+from allocate.results import number
 
-MAX_G_WEIGHTS = 100_000_000
+_SHARES_OFF = 0.002  # from a sum of 1, beyond which a table would show it
 
 
 def estimate_sample(
     sample: pd.DataFrame,
-    frame: pd.DataFrame,
+    frame: pd.DataFrame | None,
     estimator: Estimator,
     y: Sequence[str],
     columns: SurveyColumns,
     provenance: Provenance,
     variance: VarianceChoice,
+    breakdown: Breakdown,
     *,
     confidence: float,
     seed: int,
     totals_row: bool | None = None,
+    is_default: bool = False,
 ) -> Estimates:
-    """Estimate each study variable in every area of the frame, and in the population."""
-    entry = entry_of(estimator)
+    """Estimate each study variable in every area, and in the population.
+
+    An estimator that `is_default` gives way to another if the sample cannot support it.
+    """
     source = source_of(sample, "the sample")
-    if not entry.design_based and (variance.formula or variance.joint is not None):
-        raise InputError(
-            f"The variance of '{estimator.name}' does not come from the design. Leave out "
-            "`design_variance=` and `joint=`."
-        )
     names = list(dict.fromkeys(variable_name(sample, name) for name in y))
     if len(names) > 1 and isinstance(estimator.benchmark, float):
         raise InputError("A total in `benchmark=` belongs to one variable. Name one `y=`.")
-    index = sample.index
+    as_given = sample
     if columns.weight is None and "weight" in map(column_key, (*names, *columns.x)):
         columns = _without_weight_column(sample, columns)
     sample, codes, labels = units_by_area(sample, columns.area, False)
+    sample = sample.set_axis(as_given.index)
     values = np.array([study_variable(sample, name) for name in names])
     for name, row in zip(names, values, strict=True):
         if np.isnan(row).all():
             raise InputError(f"{source}: column '{name}' is empty. Name another with `y=`.")
-    known = read_population(frame, sample, columns, totals_row)
+    per = None if breakdown.per is None else study_variable(sample, breakdown.per, "per")
+    scope = scope_of(sample, breakdown.where)
+    known = SurveyFrame.unknown(labels)
+    if frame is not None:
+        known = read_population(frame, sample, columns, totals_row)
     answered = ~np.isnan(values).all(axis=0)
     survey, kept = match_survey(
-        sample.set_axis(index), (codes, labels), known, columns, provenance, variance, answered
+        sample, (codes, labels), known, columns, provenance, variance, answered
     )
+    notes = list(survey.notes)
+    if is_default:
+        estimator, why = supported_default(estimator, survey, answered[kept], bool(columns.x))
+        notes += why
     _check_design(estimator, survey, columns)
 
-    x = np.array(covariate_columns(survey.table, known.levels, survey.area))
-    units = None
-    if known.x is not None and known.codes is not None and not entry.design_based:
-        units = UnitRecords(known.x[:, group_by_area(known.codes)], known.population)
     job = _Estimation(
-        survey, known, x.reshape(-1, len(survey.area)), units, columns, confidence, seed
+        AreaEstimation(survey, known, columns, confidence, seed),
+        estimator,
+        breakdown,
+        dict(zip(names, values[:, kept], strict=True)),
+        None if per is None else per[kept],
+        scope.only(kept),
     )
-    first, *others = (
-        job.estimate(ready(estimator, name), name, row[kept])
-        for name, row in zip(names, values, strict=True)
+    first, *others = map(job.estimate, names)
+    notes += [note for one in (first, *others) for note in one.notes]
+    notes += [*job.notes(), *_on_levels(sample, values, (first, *others))]
+    notes += handover.on_replicate_weights(as_given)
+    return replace(
+        first,
+        notes=tuple(dict.fromkeys(notes)),
+        _others=tuple(others),
+        _handover=partial(job.handover, as_given, kept),
     )
-    notes = dict.fromkeys(note for one in (first, *others) for note in one.notes)
-    return replace(first, notes=tuple(notes), _others=tuple(others))
 
 
 def _without_weight_column(sample: pd.DataFrame, columns: SurveyColumns) -> SurveyColumns:
@@ -109,6 +121,12 @@ def _without_weight_column(sample: pd.DataFrame, columns: SurveyColumns) -> Surv
 def _check_design(estimator: Estimator, survey: Survey, columns: SurveyColumns) -> None:
     """Say what a model leaves out of the design."""
     entry = entry_of(estimator)
+    variance = survey.variance
+    if not entry.design_based and (variance.formula or variance.joint is not None):
+        raise InputError(
+            f"The variance of '{estimator.name}' does not come from the design. Leave out "
+            "`design_variance=` and `joint=`."
+        )
     if survey.is_clustered and not entry.clusters:
         warn(clustered_note(estimator.name))
     if entry.weights is not Weights.UNUSED:
@@ -120,184 +138,195 @@ def _check_design(estimator: Estimator, survey: Survey, columns: SurveyColumns) 
             "`estimator='fay-herriot'` use the weights."
         )
     elif intervals_of(estimator) != "area" and estimator.benchmark != "direct":
-        for name, given in (("weight", columns.weight), ("lonely", survey.variance.lonely)):
-            if given:
-                warn(
-                    f"`{name}=` does not change the estimates of '{estimator.name}', only the "
-                    "direct ones that they are checked against."
-                )
+        options = {
+            "weight": columns.weight,
+            "lonely": variance.lonely,
+            "response_class": columns.response_class,
+        }
+        for name in (name for name, given in options.items() if given):
+            warn(
+                f"`{name}=` does not change the estimates of '{estimator.name}', only the "
+                "direct ones that they are checked against."
+            )
 
 
 @dataclass(frozen=True, eq=False)
 class _Estimation:
-    """What the study variables of one sample share."""
+    """The study variables of one sample. The arrays have the rows of its survey."""
 
-    survey: Survey
-    known: SurveyFrame
-    x: Floats  # (p, n)
-    units: UnitRecords | None
-    columns: SurveyColumns
-    confidence: float
-    seed: int
+    areas: AreaEstimation
+    estimator: Estimator
+    breakdown: Breakdown
+    values: dict[str, Floats]
+    per: Floats | None
+    scope: Scope
 
-    def estimate(self, estimator: Estimator, name: str, values: Floats) -> Estimates:
-        survey = self.survey
-        known = self.known
-        entry = entry_of(estimator)
-        source = source_of(survey.table, "the sample")
-        what = f"column '{name}' of {source}"
-        check_suited(estimator, values, units=known.units is not None, what=what)
-        warn_of_missing_codes(values, f"{source}, column '{name}'")
-        rows = self._respondents(name, values)
-        y = values[rows]
-        batch, used = self._batch(rows, y, centred=entry.covariates)
-        if entry.covariates and len(y) <= len(used) + 1:
+    @cached_property
+    def _answers(self) -> dict[str, Answers]:
+        """Variables with the same gaps, such as the levels of a category, share their weights."""
+        survey = self.areas.survey
+        found: dict[bytes, Answers] = {}
+        answers = {}
+        for name, values in self.values.items():
+            has_value = ~np.isnan(values if self.per is None else values + self.per)
+            header = split_variable(survey.table, name)[0]
+            what = f"'{header}'" + ("" if self.per is None else f" or '{self.breakdown.per}'")
+            if (key := has_value.tobytes()) not in found:
+                classes = self.areas.columns.response_class
+                labels = self.areas.known.labels
+                found[key] = answers_to(survey, what, has_value, self.scope, classes, labels)
+            answers[name] = found[key]
+        return answers
+
+    @cached_property
+    def _rows(self) -> TableRows:
+        areas = self.areas
+        counts = np.any([answers.counts for answers in self._answers.values()], axis=0)
+        return TableRows.of(areas.survey, areas.known, areas.columns.area, self.breakdown, counts)
+
+    @property
+    def _by_weights_alone(self) -> bool:
+        return self.breakdown.option is not None or not self.areas.known.has_sizes
+
+    def estimate(self, name: str) -> Estimates:
+        values = self.values[name]
+        answers = self._answers[name]
+        source = source_of(self.areas.survey.table, "the sample")
+        warn_of_missing_codes(values[self.scope.inside], f"{source}, column '{name}'")
+        if self._by_weights_alone:
+            found = self._for_domains(name, values, answers)
+        else:
+            found = self.areas.estimate(ready(self.estimator, name), name, values, answers)
+        if entry_of(self.estimator).covariates or not len(answers.left_out):
+            return found
+        self._warn_of_left_out(name, answers)
+        kept = ("n", "population") if not self._by_weights_alone else ("n",)
+        overall = {key: value if key in kept else np.nan for key, value in found.overall.items()}
+        return replace(found, overall=overall)
+
+    def _for_domains(self, name: str, values: Floats, answers: Answers) -> Estimates:
+        areas = self.areas
+        survey = areas.survey
+        breakdown = self.breakdown
+        counts = answers.counts
+        bounds = bounds_of(values[counts])
+        per = None
+        if self.per is not None:
+            per = np.where(counts, self.per, 0.0)
+            bounds = (min(bounds[0], bounds_of(per)[0]), np.inf)
+        intervals = intervals_of(self.estimator)
+        if intervals == "wilson" and bounds[1] != 1:
             raise InputError(
-                f"{source} has too few units to fit the model. Use fewer covariates in `x=`, or "
-                "`estimator='ht'`."
+                "Wilson limits are for a proportion, whose y is 0 or 1. Use `intervals='t'`."
             )
-        result = run(estimator, batch, confidence=self.confidence)
-
-        binary = is_binary(y)
-        bounds = (0.0 if y.min() >= 0 else -np.inf, 1.0 if binary else np.inf)
-        table, overall, notes = self._table(batch, result, bounds, entry.design_based)
-        figures.warn_of_gaps(table, name, bounds)
-        if result.singular is not None and result.singular[0]:
-            warn("Some areas have too few units for all the covariates; their models use fewer.")
-        if isinstance(estimator.benchmark, float) or not entry.design_based:
-            check_total(batch, result, given=isinstance(estimator.benchmark, float))
-        if estimator.benchmark is not None:
-            whose = "direct estimate of the" if estimator.benchmark == "direct" else "given"
-            notes.append(f"The areas are benchmarked to add up to the {whose} population total.")
-
-        assert batch.frame is not None
-        settings = settings_of(estimator)
-        frame = batch.frame
-        covariates = [frame.names[k] for k in used]
-        restricted = settings.reml and Need.BINARY not in entry.needs
-        how = f"{survey.words}; variance: {settings.variance}"
-        found = Estimates(
-            estimator.name,
+        y = np.where(counts, values, 0.0)
+        job = DomainEstimation(survey, answers, y, per, bounds, intervals, areas.confidence)
+        of_whole = self._known_sizes(answers, by_area=False)
+        of_rows = of_whole if breakdown.across_areas else self._known_sizes(answers, by_area=True)
+        table, notes = table_by_rows(job, self._rows, of_rows, f"'{name}'")
+        if areas.known.has_sizes and not breakdown.where and per is None:
+            overall = areas.overall(self.estimator, values, answers)
+        else:
+            overall = figures_of_whole(job, of_whole)
+        variance = f"{settings_of(self.estimator).variance}, {survey.formula_words}"
+        return Estimates(
+            self.estimator.name,
             name,
-            f"{how}, {survey.formula_words}" if entry.design_based else how,
-            self.confidence,
+            f"{survey.words}; variance: {variance}",
+            areas.confidence,
             overall,
-            figures.fitted_model(
-                result, batch.offset, covariates, frame.centre[:, 0], frame.scale[:, 0], restricted
-            ),
-            table.iloc[known.shown],
-            result.g_weights
-            and partial(
-                _labelled, result.g_weights, survey.table.index, rows, known.labels, known.shown
-            ),
-            intervals_of(estimator),
-            binary,
-            (*survey.notes, *notes),
+            {},
+            table,
+            intervals=intervals,
+            proportion=bounds[1] == 1,
+            notes=tuple(notes),
+            by=self._rows.by,
+            where=breakdown.where,
+            per=breakdown.per and variable_name(survey.table, breakdown.per),
         )
-        return found if entry.design_based else self._checked(found, table, batch, result, rows)
 
-    def _table(
-        self, batch: Batch, result: Result, bounds: tuple[float, float], design_based: bool
-    ) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
-        """The areas' rows, the population's figures, and notes on them."""
-        known = self.known
-        size, n = (np.append(v, v.sum()) for v in (known.population, batch.counts[0]))
-        table, notes = figures.main_columns(
-            result, size * 1.0, float(np.abs(batch.raw_y).mean()), bounds
+    def _known_sizes(self, answers: Answers, *, by_area: bool) -> KnownSizes | None:
+        """What the estimator scales the weights to, for the areas' rows or for the population."""
+        survey = self.areas.survey
+        known = self.areas.known
+        if not known.has_sizes or not entry_of(self.estimator).scales_weights:
+            return None
+        if by_area or survey.strata.are_areas:
+            return KnownSizes(survey.area, known.population * 1.0)
+        if survey.reports_by_strata(answers.samples.weight[0] > 0):
+            assert survey.strata.sizes is not None
+            return KnownSizes(survey.strata.codes, survey.strata.sizes * 1.0)
+        return KnownSizes(np.zeros_like(survey.area), known.population.sum(keepdims=True) * 1.0)
+
+    def _warn_of_left_out(self, name: str, answers: Answers) -> None:
+        survey = self.areas.survey
+        area = self.areas.columns.area
+        lost = answers.left_out
+        found = f"There is no figure of '{name}' for the population, since"
+        if not survey.strata.within_areas:
+            warn(f"{found} stratum {name_some(lost)} has no answer. The areas leave it out too.")
+            return
+        remedy = "leave them out of the sample and the frame"
+        if len(lost) == len(area) == 1 and lost[0] in self.areas.known.labels[survey.area]:
+            remedy = f"use `where='{area[0]}!={label_text(lost[0])}'`"
+        warn(
+            f"{found} nothing stands for {name_some(lost)}. For the other areas together, {remedy}."
         )
-        table = pd.concat([pd.DataFrame({"population": size, "n": n}), table], axis=1)
-        effects = {}
-        if design_based:
-            effect = np.where(table["total_se"] > 0, design_effects(batch, result)[0], np.nan)
-            effects = {
-                "design_effect": effect.round(12),
-                "effective_n": ratio(n, effect, np.nan).round(9),
-            }
-        overall = {
-            str(key): cells.iloc[-1].item() for key, cells in table.assign(**effects).items()
-        }
-        table = figures.by_area(table, result, n[:-1] > 0, known.labels, self.columns.area)
-        table = table.assign(**{key: column[:-1] for key, column in effects.items()})
-        return table, overall, notes
 
-    def _respondents(self, name: str, values: Floats) -> Ints:
-        """Their rows, in a fixed order that makes sums the same however the rows came."""
-        survey = self.survey
-        gaps = np.isnan(values)
-        if gaps.any():
-            found = (
-                f"{source_of(survey.table, 'the sample')}: '{name}' is missing in {gaps.sum():,} "
-                f"of {len(gaps):,} rows, first in row {survey.table.index[gaps.argmax()]}."
+    def notes(self) -> list[str]:
+        """What the reader of the table must know of its weights and sizes."""
+        notes = []
+        columns = self.areas.columns
+        for answers in dict.fromkeys(self._answers.values()):
+            notes += on_selective_response(
+                self.areas.survey, answers, columns.x or columns.watched, adjusted=bool(columns.x)
             )
-            if gaps.all():
-                raise InputError(f"{found} No unit with a weight has it: name another `y=`.")
-            if survey.variance.joint is not None:
-                raise InputError(
-                    f"{found} Joint probabilities do not cover that: leave out `joint=`."
-                )
-            group = "cluster, or else of their area," if survey.is_clustered else "stratum"
+        if not self.areas.known.has_sizes:
+            notes.append(
+                "There is no frame, so the sizes and the totals are sums of the weights, which add "
+                f"up to {number(self.areas.survey.weight.sum())}. They are right only if that is "
+                "the population. The means do not depend on it."
+            )
+        elif self.breakdown.by or self.breakdown.where:
+            notes.append("The sizes of these groups are estimates, and the errors allow for that.")
+        is_complete = not any(answers.missing.any() for answers in self._answers.values())
+        if columns.response_class and is_complete:
             warn(
-                f"{found} They count as nonresponse: the other weights of their {group} are raised."
+                "No answer is missing, so `response_class=` has no effect. It needs the rows of "
+                "those who did not answer, with an empty y."
             )
-        keys = np.vstack([survey.weight, self.x, values, survey.area])[:, ~gaps]
-        return np.flatnonzero(~gaps)[np.lexsort(keys)]
+        return notes
 
-    def _batch(self, rows: Ints, y: Floats, *, centred: bool) -> tuple[Batch, list[int]]:
-        survey = self.survey
-        known = self.known
-        x = self.x[:, rows]
-        respondents, form = survey.respondents(rows)
-        areas = respondents.areas
-        names = covariate_names(known.levels)
-        used = independent_columns(x, names, source_of(survey.table, "the sample"))
-        centre, scale = standardise(x[used])
-        space = None
-        if known.points is not None:
-            points = coordinates_of(survey.table, self.columns.coordinates)[rows]
-            space = Space(points[None], known.points, known.population)
-        offset = float(y.mean()) if centred else 0.0
-        batch = Batch(
-            ((x[used] - centre) / scale)[:, None],
-            (y - offset)[None],
-            offset,
-            respondents.weight,
-            areas,
-            known.population.astype(np.float64),
-            np.vstack([np.ones(areas.count), (known.x_means[used] - centre) / scale]),
-            form,
-            survey.strata.are_areas,
-            replicate_keys(self.seed, "bootstrap", range(1)),
-            space,
-            FrameCovariates(
-                known.labels, tuple(names), known.x_means, self.units, centre, scale, used
-            ),
-            sampled_x=x[:, None],
+    def handover(self, sample: pd.DataFrame, kept: Mask, path: str) -> handover.Handover:
+        weights = {}
+        for name, answers in self._answers.items():
+            weight = answers.samples.weight[0]
+            sizes = self._known_sizes(answers, by_area=not self.breakdown.across_areas)
+            weights[name] = weight if sizes is None else sizes.scaled(weight)
+        first = next(iter(self._answers.values()))
+        is_scaled = not np.allclose(next(iter(weights.values())), first.samples.weight[0], 1e-3)
+        scope = self.scope.inside if self.breakdown.where else None
+        survey = self.areas.survey
+        return handover.hand_over(
+            sample, kept, survey, weights, scope, self.estimator, path, is_scaled=is_scaled
         )
-        return batch, used
-
-    def _checked(
-        self, found: Estimates, table: pd.DataFrame, batch: Batch, result: Result, rows: Ints
-    ) -> Estimates:
-        checks = diagnose(batch, result)
-        residuals = None
-        if checks.residuals is not None and result.fitted is not None:
-            columns = {
-                "area": self.known.labels[self.survey.area[rows]],
-                "fitted": result.fitted().values[0],
-                "residual": checks.residuals,
-            }
-            residuals = pd.DataFrame(columns, self.survey.table.index[rows]).iloc[np.argsort(rows)]
-        by_area = figures.model_checks(table, checks.columns).iloc[self.known.shown]
-        return replace(found, _checks=by_area, _residuals=residuals)
 
 
-def _labelled(
-    g_weights: Callable[[], Floats], index: pd.Index, rows: Ints, labels: pd.Index, shown: Ints
-) -> pd.DataFrame:
-    """The g-weights are n by D, so they wait until they are asked for."""
-    if len(rows) * len(labels) > MAX_G_WEIGHTS:
-        raise InputError(
-            f"The g-weights of {len(rows):,} units in {len(labels):,} areas are more than the "
-            f"limit of {MAX_G_WEIGHTS:,} cells. Use fewer, larger areas in `area=`."
-        )
-    return pd.DataFrame(g_weights(), index[rows], labels).iloc[np.argsort(rows), shown]
+def _on_levels(sample: pd.DataFrame, values: Floats, each: Sequence[Estimates]) -> list[str]:
+    """A note for each category whose shares, over all its levels, do not add up to 1."""
+    levels: dict[str, list[int]] = {}
+    for k, one in enumerate(each):
+        header, level = split_variable(sample, one.variable)
+        if level is not None and one.proportion:
+            levels.setdefault(header, []).append(k)
+    notes = []
+    for header, members in levels.items():
+        sums = np.sum([each[k].to_frame()["mean"].to_numpy() for k in members], axis=0)
+        covers_all = not (values[members].sum(axis=0) == 0).any()
+        if covers_all and (np.abs(sums - 1) > _SHARES_OFF).any():
+            notes.append(
+                f"Each level of '{header}' is estimated by itself, so an area's shares add up to "
+                f"between {np.nanmin(sums):.1%} and {np.nanmax(sums):.1%}. With "
+                "`estimator='hajek'` they add up to 100%."
+            )
+    return notes

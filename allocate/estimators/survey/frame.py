@@ -10,7 +10,6 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.areas import build_areas, is_area_table
 from allocate.data.arrange import group_by_area
-from allocate.data.clusters import Clusters
 from allocate.data.columns import (
     STANDARD,
     column_key,
@@ -20,7 +19,8 @@ from allocate.data.columns import (
     source_of,
 )
 from allocate.data.covariates import Levels, covariate_columns, covariate_levels, covariate_names
-from allocate.data.labels import label_key
+from allocate.data.labels import factorize, label_key
+from allocate.design.groups import renumbered
 from allocate.design.units import clusters_of, listed_sizes, units_by_area
 from allocate.errors import InputError
 
@@ -33,9 +33,21 @@ class SurveyColumns:
     x: tuple[str, ...] = ()
     coordinates: tuple[str, ...] = ()
     psu: str | None = None
-    size_measure: str | None = None  # the clusters' sizes, where the frame lists clusters
+    size_measure: str | None = None  # of a frame's clusters, or what units were drawn by
     weight: str | Literal[False] | None = None  # False: a column "weight" is something else
     identifier: str | None = None
+    strata: tuple[str, ...] = ()  # within which the clusters' ids may start again
+    response_class: tuple[str, ...] = ()
+    watched: tuple[str, ...] = ()  # covariates that response may depend on, used or not
+
+
+@dataclass(frozen=True, eq=False)
+class FrameRows:
+    """The rows of a frame of units or of clusters."""
+
+    table: pd.DataFrame
+    area: Ints
+    size: Ints | None = None  # of each row's cluster; None if the rows are units
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +64,15 @@ class SurveyFrame:
     codes: Ints | None = None
     x: Floats | None = None  # (p, N)
     points: Floats | None = None  # (N, 2), area after area
-    clusters: Clusters | None = None
+    listing: FrameRows | None = None  # None for a table of areas
+    has_sizes: bool = True  # without a frame, `population` is 0
+
+    @classmethod
+    def unknown(cls, labels: pd.Index) -> "SurveyFrame":
+        """Where there is no frame: the areas that the sample has."""
+        shown = np.arange(len(labels))
+        no_means = np.empty((0, len(labels)))
+        return cls("the sample", labels, shown, 0 * shown, {}, no_means, has_sizes=False)
 
 
 def read_population(
@@ -64,7 +84,7 @@ def read_population(
     source = source_of(frame, "the frame")
     place = columns.coordinates
     psu = columns.psu and find_column(frame.columns, columns.psu, source)
-    if not psu and columns.size_measure is not None:
+    if columns.psu and not psu and columns.size_measure is not None:
         raise InputError(
             "`size_measure=` names the sizes in a frame with one row per cluster. Name its "
             "clusters with `psu=`, or leave it out."
@@ -74,12 +94,7 @@ def read_population(
             raise InputError(f"{source} lists areas. Kriging needs a frame with one row per unit.")
         return _from_area_table(frame, sample, columns, totals_row)
     frame, codes, labels = units_by_area(frame, columns.area, totals_row)
-    clusters = size = None
-    if psu:
-        cluster, clusters = clusters_of(frame, psu, codes)
-        if (listed := listed_sizes(frame, cluster, columns.size_measure)) is not None:
-            clusters = Clusters.listed(clusters.per_area, clusters.labels, listed)
-            size = listed[cluster]
+    size = _cluster_sizes(frame, codes, psu, columns) if psu else None
     population = np.bincount(codes, size)
     levels = covariate_levels(frame, columns.x)
     x = np.array(covariate_columns(frame, levels, codes)).reshape(-1, len(codes))
@@ -87,11 +102,26 @@ def read_population(
     x_means = np.reshape(totals, (-1, len(labels))) / population
     shown = np.arange(len(labels))
     population = population.astype(np.int64)
-    known = SurveyFrame(source, labels, shown, population, levels, x_means, clusters=clusters)
+    known = SurveyFrame(source, labels, shown, population, levels, x_means)
+    known = replace(known, listing=FrameRows(frame, codes, size))
     if size is not None:
         return known
     points = coordinates_of(frame, place)[group_by_area(codes)] if place else None
     return replace(known, units=frame, codes=codes, x=x, points=points)
+
+
+def _cluster_sizes(
+    frame: pd.DataFrame, area: Ints, psu: str, columns: SurveyColumns
+) -> Ints | None:
+    """Each row's, if the frame has one row for each cluster."""
+    within = area
+    for name in columns.strata:
+        if (header := find_column(frame.columns, name, source_of(frame))) is not None:
+            codes, values = factorize(frame[header])
+            within = renumbered(within.astype(np.int64) * (len(values) + 1) + codes + 1)[1]
+    cluster = clusters_of(frame, psu, within)[0]
+    sizes = listed_sizes(frame, cluster, columns.size_measure)
+    return None if sizes is None else sizes[cluster]
 
 
 def _from_area_table(

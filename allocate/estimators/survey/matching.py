@@ -6,19 +6,22 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
-from allocate.data.columns import find_column, numbers, source_of
+from allocate.data.columns import find_column, numbers, require_column, source_of
 from allocate.data.labels import name_some, require_located
 from allocate.design.design import Design
 from allocate.design.samples import Codes, Samples
+from allocate.design.selection.simple import SIMPLE
 from allocate.errors import InputError, warn
 from allocate.estimators.survey import weights
+from allocate.estimators.survey.absent import Draws, with_absent_draws, with_absent_units
 from allocate.estimators.survey.design import Provenance, design_of
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
+from allocate.estimators.survey.groups import nested
 from allocate.estimators.survey.ids import identified
-from allocate.estimators.survey.planned import compare_with_plan
+from allocate.estimators.survey.planned import compare_with_plan, planned_draws
 from allocate.estimators.survey.sample import Survey, VarianceChoice
 from allocate.estimators.survey.strata import Stratification, find_strata
-from allocate.estimators.survey.two_stage import first_stage
+from allocate.estimators.survey.two_stage import FirstStage, first_stage
 
 
 def match_survey(
@@ -33,15 +36,23 @@ def match_survey(
     """The survey, and which rows it holds. `listed` are the rows' area numbers and the labels."""
     source = source_of(sample, "the sample")
     area = require_located(listed[1], known.labels, source, known.source)[listed[0]]
-    sample = identified(sample, area, known, columns.identifier, [*columns.x, *columns.coordinates])
+    wanted = [*columns.x, *columns.coordinates, *columns.response_class]
+    sample = identified(sample, area, known, columns.identifier, wanted)
     given = weights.given_weights(sample, columns.weight, answered)
+    if given is None and not known.has_sizes:
+        raise InputError(
+            f"{source} has no column 'weight'. Name its weights with `weight=`, or give the "
+            "population with `frame=`: all its units, or the areas with their sizes. For a table "
+            "of direct estimates, name their `sampling_variance=`."
+        )
     design = design_of(sample, area, given, known, columns, provenance)
     if design.is_clustered and variance.joint is not None:
         raise InputError("A two-stage variance needs no joint probabilities. Leave out `joint=`.")
-    strata = find_strata(sample, area, known, design.stratification)
-    samples = _as_drawn(sample, design, area, given, strata, known)
+    is_by_plan = provenance.design is not None and not provenance.strata
+    strata = find_strata(sample, area, known, design.stratification, may_merge=not is_by_plan)
+    samples, stage = _as_drawn(sample, design, area, given, strata, known, columns, provenance)
+    notes = _on_crossing(samples, design, provenance)
 
-    notes = []
     is_reserve = weights.reserve_order(sample) > 0
     reserve = weights.reserve_of(sample, samples.weight[0], answered)
     samples = replace(samples, reserve=reserve).released(answered[None])
@@ -54,21 +65,45 @@ def match_survey(
             f"{source}: the weight is 0 or empty in {dropped.sum():,} of {len(kept):,} rows, first "
             f"in row {sample.index[dropped.argmax()]}. These rows do not count."
         )
-    sample = sample[kept]
-    samples = samples.only(np.flatnonzero(kept))
-    strata = replace(strata, codes=strata.codes[kept])
-
-    if (over := samples.areas.sizes[0] > known.population).any():
+    if not kept.all():
+        sample = sample[kept]
+        samples = samples.only(np.flatnonzero(kept))
+        strata = replace(strata, codes=strata.codes[kept])
+    if known.has_sizes and (over := samples.areas.sizes[0] > known.population).any():
         raise InputError(
             f"{source} has more units than the frame in {name_some(known.labels[over])}. Use the "
             "frame that the sample was drawn from."
         )
+
+    absolute = weights.are_absolute(sample, samples.weight[0])
+    has_probabilities = known.has_sizes or absolute or variance.joint is not None
+    if stage is not None:
+        has_probabilities = not stage.is_assumed_by_size or provenance.design is not None
+    formula = variance.formula_for(samples, has_probabilities=has_probabilities)
+    if formula != samples.selection.variance:
+        samples = replace(samples, selection=SIMPLE)
+    as_drawn = samples.weight
     if given is not None and variance.joint is None:
-        samples = replace(samples, weight=_matched(sample, samples, strata, known)[None])
+        if absolute or (stage is not None and _fits_frame(sample, samples, stage)):
+            planned = _planned(sample, strata, provenance, columns)
+            samples = _with_absent(sample, samples, stage, strata, known, columns, planned)
+        if known.has_sizes:
+            matched = _matched(sample, samples, strata, known, absolute=absolute)
+            samples = replace(samples, weight=matched[None])
+    samples = replace(samples, neighbours=strata.neighbours(samples.weight[0]))
     if provenance.design is not None and provenance.has_same_areas(sample, columns):
         notes += _against_plan(provenance.design, sample, samples, strata, known)
-    formula = variance.formula_for(samples)
-    survey = Survey(sample, samples, strata, variance, formula, columns.identifier, tuple(notes))
+    survey = Survey(
+        sample,
+        samples,
+        strata,
+        variance,
+        formula,
+        columns.identifier,
+        tuple(notes),
+        cluster_labels=None if stage is None else stage.labels,
+        was_raised=absolute and bool((samples.weight > as_drawn).any()),
+    )
     return survey, kept
 
 
@@ -79,22 +114,134 @@ def _as_drawn(
     weight: Floats | None,
     strata: Stratification,
     known: SurveyFrame,
-) -> Samples:
+    columns: SurveyColumns,
+    provenance: Provenance,
+) -> tuple[Samples, FirstStage | None]:
     """All rows as a batch of one, with their design weights."""
+    source = source_of(sample, "the sample")
     areas = Codes(area, len(known.labels))
     stratum = None if strata.are_areas else Codes(strata.codes, len(strata.labels))
     if design.psu is not None:
-        stage, weight = first_stage(sample, area, design.psu, weight, known)
-        cluster = Codes(stage.cluster, int(stage.cluster.max()) + 1)
+        how = provenance.psu_selection
+        if how is not None and weight is not None:
+            warn(f"{source} has weights, so `psu_selection=` has no effect.")
+        if how is None and provenance.design is not None and provenance.design.is_clustered:
+            how = provenance.design.psu_selection
+        stage, weight = first_stage(sample, area, strata, design.psu, weight, known, how)
+        cluster = Codes(stage.cluster, len(stage.labels))
         first = None if stage.probability is None else stage.probability[None]
-        return Samples(weight[None], areas, stratum, cluster=cluster, cluster_probability=first)
+        samples = Samples(weight[None], areas, stratum, cluster=cluster, cluster_probability=first)
+        return samples, stage
     if weight is None:
-        weight = _simple_weights(source_of(sample, "the sample"), area, known, strata)
+        weight = _simple_weights(source, area, known, strata)
     selection = design.stages[0].selection
     order = (
         None if selection.order_column is None else numbers(sample, selection.order_column)[None]
     )
-    return Samples(weight[None], areas, stratum, selection, order)
+    size = _unit_sizes(sample, weight, strata.codes, columns, provenance)
+    return Samples(weight[None], areas, stratum, selection, order, size=size), None
+
+
+def _unit_sizes(
+    sample: pd.DataFrame,
+    weight: Floats,
+    stratum: Ints,
+    columns: SurveyColumns,
+    provenance: Provenance,
+) -> Floats | None:
+    """(1, n): what the units of one stage were drawn by, if that is known."""
+    source = source_of(sample, "the sample")
+    if (name := columns.size_measure) is None:
+        return None
+    is_planned = provenance.design is not None and provenance.design.size_measure == name
+    if is_planned and find_column(sample.columns, name, source) is None:
+        return None
+    header = require_column(sample.columns, name, source, "size_measure")
+    size = numbers(sample, header)
+    random = weight > 1 + 1e-9
+    if (size > 0).all() and weights.are_constant((weight * size)[random], stratum[random], 0.01):
+        return size[None]
+    if is_planned:  # the survey has measured it anew
+        return None
+    raise InputError(
+        f"The units of {source} were not drawn in proportion to '{header}' within their strata "
+        f"(`strata=`). If '{header}' gives the sizes of clusters, name those with `psu=`. "
+        "Otherwise leave out `size_measure=`."
+    )
+
+
+def _on_crossing(samples: Samples, design: Design, provenance: Provenance) -> list[str]:
+    if samples.cluster is None or nested(samples.cluster.of_place, samples.area.of_place):
+        return []
+    if provenance.design is not None and not provenance.strata:
+        return []
+    return [
+        f"The clusters cut across the areas: one '{design.psu}' in a stratum is one cluster. If "
+        "they are numbered within areas too, add `strata='area'`."
+    ]
+
+
+def _fits_frame(sample: pd.DataFrame, samples: Samples, stage: FirstStage) -> bool:
+    """Whether each cluster's weights add up to its size over its stated probability."""
+    stated = find_column(sample.columns, "psu_probability", source_of(sample, "the sample"))
+    if stated is None or stage.frame is None or samples.cluster is None:
+        return False
+    cluster = samples.cluster.of_place
+    estimated = np.bincount(cluster, samples.weight[0] * numbers(sample, stated))[cluster]
+    return np.allclose(estimated, stage.frame.size[stage.frame.place][cluster], rtol=0.01)
+
+
+def _planned(
+    sample: pd.DataFrame, strata: Stratification, provenance: Provenance, columns: SurveyColumns
+) -> Floats:
+    """The draws in each stratum, or NaN where the plan does not fix them."""
+    design = provenance.design
+    is_open = "wave" in sample.columns or (
+        columns.psu is None and "reserve_order" in sample.columns
+    )
+    if design is None or design.top_up is not None or provenance.strata or is_open:
+        return np.full(len(strata.labels), np.nan)
+    return planned_draws(design, strata.labels)
+
+
+def _with_absent(
+    sample: pd.DataFrame,
+    samples: Samples,
+    stage: FirstStage | None,
+    strata: Stratification,
+    known: SurveyFrame,
+    columns: SurveyColumns,
+    planned: Floats,
+) -> Samples:
+    """Weights that are 1 over a probability, raised for what was drawn but has no row."""
+    source = source_of(sample, "the sample")
+    frame = None
+    if stage is None:
+        weight = samples.weight[0]
+        if strata.sizes is not None and weights.are_constant(weight, strata.codes):
+            return samples  # the strata's sizes settle it
+        found = Draws(strata.codes, None if samples.size is None else samples.size[0], 1 / weight)
+        units = known.units
+        name = None if samples.size is None else columns.size_measure
+        if name and units is not None and strata.of_frame is not None:
+            header = find_column(units.columns, name, known.source)
+            frame = None if header is None else Draws(strata.of_frame, numbers(units, header))
+        return with_absent_draws(samples, found, frame, planned, strata.labels, source)
+    if samples.cluster is None or samples.cluster_probability is None:
+        return samples
+    cluster = samples.cluster.of_place
+    listed = stage.frame
+    size = None
+    if listed is not None and (listed.place[cluster] >= 0).all():
+        size = listed.size[listed.place[cluster]]
+        frame = Draws(listed.group, listed.size) if listed.are_strata else None
+    samples = with_absent_units(sample, samples, size)
+    first = samples.cluster_probability[0]  # type: ignore[index]
+    if size is None:
+        size = np.bincount(cluster, samples.weight[0])[cluster] * first
+    rows = np.unique(cluster, return_index=True)[1]
+    found = Draws(strata.codes[rows], size[rows], first[rows])
+    return with_absent_draws(samples, found, frame, planned, strata.labels, source)
 
 
 def _against_plan(
@@ -137,13 +284,13 @@ def _matched(
     samples: Samples,
     strata: Stratification,
     known: SurveyFrame,
+    *,
+    absolute: bool,
 ) -> Floats:
     """The weights on the scale of the frame."""
     sources = (source_of(sample, "the sample"), known.source)
     weight = samples.weight[0]
     sizes = strata.sizes
-    chance = find_column(sample.columns, "inclusion_probability", sources[0])
-    absolute = chance is not None and np.allclose(weight * numbers(sample, chance), 1, rtol=1e-3)
     if sizes is not None and len(sizes) > 1:
         # Unequal probabilities may happen to be equal where a stratum has only one unit.
         constant = samples.cluster is None and weights.are_constant(weight, strata.codes)

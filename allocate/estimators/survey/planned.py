@@ -15,14 +15,19 @@ _NAMED = 3
 _UNLIKELY = 3.0  # binomial standard errors
 
 
+def planned_draws(design: Design, labels: pd.Index) -> Floats:
+    """Each stratum's units, or its clusters in two stages. It is NaN where the plan is silent."""
+    planned = _by_label(design.sizes if design.psus is None else design.psus, labels)
+    return np.asarray(planned + np.nan_to_num(_by_label(design.already_sampled, labels)))
+
+
 def compare_with_plan(design: Design, labels: pd.Index, found: Ints, source: str) -> list[str]:
     """Warn of sizes that nonresponse does not explain. An ordinary shortfall gets a note.
 
     `found` counts each stratum's units, or its clusters if the design has two stages.
     """
     two_stages = design.psus is not None
-    planned = _by_label(design.psus if two_stages else design.sizes, labels)
-    planned += np.nan_to_num(_by_label(design.already_sampled, labels))
+    planned = planned_draws(design, labels)
     known = ~np.isnan(planned)
     labels = labels[known]
     found = found[known]

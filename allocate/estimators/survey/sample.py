@@ -1,6 +1,6 @@
 """A real sample with its design, and the variance estimator that is used for it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
@@ -10,7 +10,6 @@ from allocate.arrays import Floats, Ints, Mask
 from allocate.data.labels import name_some
 from allocate.design.samples import Samples
 from allocate.design.selection import SELECTIONS
-from allocate.design.selection.simple import SIMPLE
 from allocate.design.units import ids_of
 from allocate.design.variance import (
     Form,
@@ -64,8 +63,11 @@ class VarianceChoice:
         if self.lonely is not None and self.joint is not None:
             raise InputError("With `joint=` no stratum needs a rule. Leave out `lonely=`.")
 
-    def formula_for(self, samples: Samples) -> str:
-        """The one that was asked for, if the sample allows it, or else the design's."""
+    def formula_for(self, samples: Samples, *, has_probabilities: bool) -> str:
+        """The one that was asked for, if the sample allows it, or else the design's.
+
+        Unless the weights are known to be 1 over the probabilities, that is with replacement.
+        """
         if self.joint is not None:
             return self.formula or "yates-grundy"
         own = samples.selection.variance
@@ -77,7 +79,14 @@ class VarianceChoice:
                 f"'{method.order_column}' and no reserve unit. Leave out `design_variance=`."
             )
         if samples.cluster is None or samples.cluster_probability is not None:
-            return self.formula or own
+            formula = self.formula or (own if has_probabilities else _WITH_REPLACEMENT)
+            is_relative = not has_probabilities and samples.weight.min() < 1 - 1e-9
+            if formula != _WITH_REPLACEMENT and is_relative:
+                raise InputError(
+                    "Some weights are below 1, so they do not give the probabilities. Give "
+                    "`frame=`, or leave out `design_variance=`."
+                )
+            return formula
         if self.formula == _WITHOUT_REPLACEMENT:
             raise InputError(
                 "The clusters' probabilities are not known. Add a column 'psu_probability', or "
@@ -97,6 +106,8 @@ class Survey:
     formula: str
     identifier: str | None
     notes: tuple[str, ...]
+    cluster_labels: pd.Index | None = None
+    was_raised: bool = False  # whether the weights make up for units that have no row
 
     @property
     def area(self) -> Ints:
@@ -115,36 +126,55 @@ class Survey:
     def words(self) -> str:
         if self.samples.cluster is None:
             return self.strata.words
-        return f"{len(np.unique(self.samples.cluster.of_place)):,} clusters, {self.strata.words}"
+        return f"{len(self.clusters_with_rows):,} clusters, {self.strata.words}"
+
+    @property
+    def clusters_with_rows(self) -> Ints:
+        assert self.samples.cluster is not None
+        return np.flatnonzero(np.bincount(self.samples.cluster.of_place))
+
+    @property
+    def with_replacement(self) -> bool:
+        return self.formula == _WITH_REPLACEMENT
+
+    @property
+    def lonely_rule(self) -> Lonely:
+        return self.variance.lonely or "average"
 
     @property
     def formula_words(self) -> str:
         both = self.is_clustered and self.formula == _WITHOUT_REPLACEMENT
         return (_approximate() | _EXACT)[self.formula] + " at both stages" * both
 
-    def respondents(self, rows: Ints) -> tuple[Samples, Form]:
-        """The rows that answered, in this order, and their variance estimator."""
-        answered = np.zeros(len(self.table), dtype=bool)
-        answered[rows] = True
-        samples = self.samples.respondents(answered[None]).only(rows)
-        if self.variance.joint is not None:
-            name = self.identifier
-            ids = self.table.index if name is None else ids_of(self.table, name, "the sample")
-            matrix = joint_matrix(self.variance.joint, ids[rows], samples.weight[0])
-            yates_grundy = self.formula == "yates-grundy"
-            return samples, JointForm(samples.areas, matrix, yates_grundy=yates_grundy)
-        if self.formula != samples.selection.variance:
-            samples = replace(samples, selection=SIMPLE)
-        rule = self.variance.lonely or "average"
-        form = samples.variance_form(
-            with_replacement=self.formula == _WITH_REPLACEMENT, lonely=rule
-        )
-        self._state_rule(form.lonely[0], rule)
-        return samples, form
+    def reports_by_strata(self, answered: Mask) -> bool:
+        """Whether the population's direct estimate is that of a table by stratum.
 
-    def _state_rule(self, lonely: Mask, rule: Lonely) -> None:
-        if not lonely.any():
+        It is where a column gives strata that could have been the areas: the frame tells their
+        sizes, and each has an answer. So the choice of areas cannot change that estimate.
+        """
+        strata = self.strata
+        if not strata.is_column or strata.sizes is None:
+            return False
+        return bool(np.bincount(strata.codes, answered, len(strata.sizes)).all())
+
+    def form_of(self, samples: Samples, rows: Ints | None = None) -> Form:
+        """The variance estimator for these rows of the survey, with their final weights."""
+        if self.variance.joint is None:
+            return samples.variance_form(
+                with_replacement=self.with_replacement, lonely=self.lonely_rule
+            )
+        name = self.identifier
+        ids = self.table.index if name is None else ids_of(self.table, name, "the sample")
+        ids = ids if rows is None else ids[rows]
+        matrix = joint_matrix(self.variance.joint, ids, samples.weight[0])
+        return JointForm(samples.areas, matrix, yates_grundy=self.formula == "yates-grundy")
+
+    def state_lonely_rule(self, form: Form) -> None:
+        """Name the strata with one random unit or cluster, and say what they add."""
+        if not form.lonely.any():
             return
+        rule = self.lonely_rule
+        lonely = form.lonely.reshape(-1, len(self.strata.labels)).any(axis=0)
         unit = "cluster" if self.is_clustered else "unit"
         found = (
             f"Only one {unit} was drawn at random, or answered, in "

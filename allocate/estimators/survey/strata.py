@@ -1,70 +1,142 @@
-"""Each row's stratum in a real sample, and the strata's sizes in its frame."""
+"""Each row's stratum in a real sample, and what its frame tells of the strata."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Ints
+from allocate.arrays import Floats, Ints, ratio
 from allocate.data.columns import (
     complete_numbers,
     find_column,
+    numbers,
     refuse_rows,
     require_column,
     source_of,
 )
-from allocate.data.labels import factorize, label_key, locate, name_some
-from allocate.design.strata import PlainStrata, SizeStrata, Strata
-from allocate.errors import InputError, warn
-from allocate.estimators.survey.frame import SurveyFrame
+from allocate.data.labels import locate, name_some
+from allocate.design.neighbours import Neighbours
+from allocate.design.strata import ColumnStrata, PlainStrata, SizeStrata, Strata
+from allocate.errors import InputError
+from allocate.estimators.survey.frame import FrameRows, SurveyFrame
+from allocate.estimators.survey.groups import (
+    EMPTY,
+    column_codes,
+    home_of,
+    joined,
+    nested,
+    same_groups,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Stratification:
+    """The H strata. Some may be in the frame alone."""
+
     codes: Ints  # each row's stratum
     labels: pd.Index
     sizes: Ints | None  # units per stratum, where the frame tells
     words: str
     are_areas: bool = False
+    within_areas: bool = False  # whether each lies in one area
+    is_column: bool = False  # whether they are the values of columns, and not the areas
+    of_frame: Ints | None = None  # the stratum of each row of the frame's listing
+    family: Ints | None = None  # (H,): within these, a lost stratum can be merged with another
+    mean_size: Floats | None = None  # (H,) of the measure that they were cut on
+
+    def neighbours(self, weight: Floats) -> Neighbours | None:
+        """What makes up for a stratum without answers, given the rows' design weights."""
+        if self.family is None:
+            return None
+        count = np.bincount(self.codes, weight, len(self.labels))
+        if self.sizes is not None:
+            without_rows = self.sizes * (count == 0)
+            # Weights that add up to the whole population have made up for those already.
+            if count.sum() < self.sizes.sum() - without_rows.sum() / 2:
+                count = count + without_rows
+        return Neighbours(self.family, count, self.mean_size)
 
 
 def find_strata(
-    sample: pd.DataFrame, area: Ints, known: SurveyFrame, strata: Strata
+    sample: pd.DataFrame,
+    area: Ints,
+    known: SurveyFrame,
+    strata: Strata,
+    *,
+    may_merge: bool = True,
 ) -> Stratification:
+    """Without `may_merge`, the strata are a plan's areas, and none stands for another."""
     if isinstance(strata, SizeStrata):
         return _from_plan(sample, area, known, strata)
     if strata is PlainStrata.AREAS:
-        return Stratification(area, known.labels, known.population, "stratified by area", True)
-    if strata is PlainStrata.NONE:
-        size = known.population.sum(keepdims=True)
-        return Stratification(np.zeros_like(area), pd.Index(["all"]), size, "not stratified")
+        return _areas(area, known, "stratified by area")
+    if isinstance(strata, ColumnStrata):
+        return _from_columns(sample, area, known, strata, may_merge)
+    size = known.population.sum(keepdims=True) if known.has_sizes else None
+    of_frame = None if known.listing is None else np.zeros_like(known.listing.area)
+    labels = pd.Index(["all"])
+    return Stratification(np.zeros_like(area), labels, size, "not stratified", of_frame=of_frame)
+
+
+def _areas(area: Ints, known: SurveyFrame, words: str) -> Stratification:
+    sizes = known.population if known.has_sizes else None
+    of_frame = None if known.listing is None else known.listing.area
+    return Stratification(
+        area, known.labels, sizes, words, are_areas=True, within_areas=True, of_frame=of_frame
+    )
+
+
+def _from_columns(
+    sample: pd.DataFrame, area: Ints, known: SurveyFrame, strata: ColumnStrata, may_merge: bool
+) -> Stratification:
     source = source_of(sample, "the sample")
-    header = require_column(sample.columns, strata.column, source, "strata")
-    codes, labels = column_codes(sample, header)
-    words = f"stratified by '{header}'"
-    if same_groups(codes, area):
-        return Stratification(area, known.labels, known.population, words, True)
-    sizes = None
+    names = (strata.column, *strata.crossed_with)
+    headers = [require_column(sample.columns, name, source, "strata") for name in names]
+    codes, parts = column_codes(sample, headers)
+    for header in headers:
+        is_empty = (parts[header] == EMPTY).to_numpy()[codes]
+        refuse_rows(sample, header, is_empty, "is missing", "Fill it in.")
+    labels = joined(parts)
+    words = "stratified by " + " and ".join(f"'{header}'" for header in headers)
+    sizes = of_frame = None
+    area_of_rows = area
+    stratum_of_rows = codes
+    if known.listing and (listed := _in_frame(sample, headers, codes, labels, known.listing)):
+        codes, labels, sizes, of_frame = listed
+        area_of_rows = np.append(area, known.listing.area)
+        stratum_of_rows = np.append(codes, of_frame)
+    if same_groups(stratum_of_rows, area_of_rows):
+        return _areas(area, known, words)
+    within_areas = len(labels) > 1 and nested(stratum_of_rows, area_of_rows)
+    family = home_of(stratum_of_rows, area_of_rows * within_areas) if may_merge else None
+    return Stratification(
+        codes,
+        labels,
+        sizes,
+        words,
+        within_areas=within_areas and may_merge,
+        is_column=True,
+        of_frame=of_frame,
+        family=family,
+    )
+
+
+def _in_frame(
+    sample: pd.DataFrame, headers: list[str], codes: Ints, labels: pd.Index, listing: FrameRows
+) -> tuple[Ints, pd.Index, Ints, Ints] | None:
+    """The sample's rows among the frame's strata, their labels and sizes, and the frame's rows."""
+    frame = listing.table
+    own = [find_column(frame.columns, header, source_of(frame)) for header in headers]
     # `draw` renames a column of the frame that is in the way of its own.
-    listed = known.units is not None and f"frame_{header}" not in sample.columns
-    if listed and known.units is not None and header in known.units.columns:
-        cells, values = factorize(known.units[header])
-        place = np.append(locate(values, labels), -1)[cells]
-        counts = np.bincount(place[place >= 0], minlength=len(labels))
-        sizes = counts if (counts >= np.bincount(codes)).all() else None
-    return Stratification(codes, labels, sizes, words)
-
-
-def column_codes(sample: pd.DataFrame, header: str) -> tuple[Ints, pd.Index]:
-    refuse_rows(sample, header, sample[header].isna().to_numpy(), "is missing", "Fill it in.")
-    keys = [label_key(cell) for cell in sample[header]]
-    _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
-    return codes, pd.Index(sample[header].to_numpy()[first])
-
-
-def same_groups(first: Ints, second: Ints) -> bool:
-    pairs = len(np.unique(first * (int(second.max()) + 1) + second))
-    return pairs == len(np.unique(first)) == len(np.unique(second))
+    if None in own or any(f"frame_{header}" in sample.columns for header in headers):
+        return None
+    of_frame, parts = column_codes(frame, list(filter(None, own)))
+    listed = joined(parts)
+    place = locate(labels, listed)
+    sizes = np.bincount(of_frame, listing.size).astype(np.int64)
+    if (place < 0).any() or (sizes[place] < np.bincount(codes)).any():
+        return None
+    return place[codes], listed, sizes, of_frame
 
 
 def _from_plan(
@@ -78,26 +150,36 @@ def _from_plan(
         remedy = "Use the plan that the sample was drawn with."
         refuse_rows(sample, header, codes < 0, "is not a stratum of the plan", remedy)
     else:
-        codes = _by_size(sample, area, known.labels, strata)
-    sizes = None
+        codes = strata.assign(_size_values(sample, strata), area, known.labels, source)
+    sizes = of_frame = mean_size = None
     # The estimates may be for other areas than those that the strata were cut in.
     same_areas = strata.areas is None or (locate(known.labels, strata.areas) >= 0).any()
     if known.units is not None and known.codes is not None and same_areas:
-        listed = _by_size(known.units, known.codes, known.labels, strata)
-        sizes, drawn = (np.bincount(v, minlength=len(labels)) for v in (listed, codes))
-        if (over := drawn > sizes).any():
+        values = _size_values(known.units, strata)
+        of_frame = strata.assign(values, known.codes, known.labels, known.source)
+        sizes = np.bincount(of_frame, minlength=len(labels))
+        mean_size = ratio(np.bincount(of_frame, values, len(labels)), sizes)
+        if (over := np.bincount(codes, minlength=len(labels)) > sizes).any():
             raise InputError(
                 f"{source} has more units than {known.source} in stratum "
                 f"{name_some(labels[over])}. Use the frame that the sample was drawn from."
             )
-        if (empty := (drawn == 0) & (sizes > 0)).any():
-            warn(
-                f"{source} has no unit of stratum {name_some(labels[empty])}: totals leave it out."
-            )
-    return Stratification(codes, labels, sizes, f"stratified by size of '{strata.variable}'")
+    elif (header := find_column(sample.columns, strata.variable, source)) is not None:
+        means = pd.Series(numbers(sample, header)).groupby(codes).mean()
+        mean_size = means.reindex(range(len(labels))).fillna(pd.Series(strata.lower)).to_numpy()
+    words = f"stratified by size of '{strata.variable}'"
+    return Stratification(
+        codes,
+        labels,
+        sizes,
+        words,
+        within_areas=strata.areas is not None and bool(same_areas),
+        of_frame=of_frame,
+        family=strata.families,
+        mean_size=mean_size,
+    )
 
 
-def _by_size(units: pd.DataFrame, area: Ints, labels: pd.Index, strata: SizeStrata) -> Ints:
+def _size_values(units: pd.DataFrame, strata: SizeStrata) -> Floats:
     source = source_of(units, "the frame")
-    values = complete_numbers(units, require_column(units.columns, strata.variable, source))
-    return strata.assign(values, area, labels, source)
+    return complete_numbers(units, require_column(units.columns, strata.variable, source))

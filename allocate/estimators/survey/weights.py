@@ -72,9 +72,20 @@ def reserve_of(sample: pd.DataFrame, weight: Floats, answered: Mask) -> Reserve 
     return Reserve(order[None], probability[None])
 
 
-def are_constant(weight: Floats, groups: Ints) -> bool:
+def are_absolute(sample: pd.DataFrame, weight: Floats) -> bool:
+    """Whether a column of probabilities shows that the weights are those of the draw."""
+    header = find_column(sample.columns, "inclusion_probability", source_of(sample, "the sample"))
+    if header is None:
+        return False
+    product = weight * numbers(sample, header)
+    if reserve_order(sample).any():  # its release has lowered the others' weights
+        return bool((product < 1.001).all())
+    return np.allclose(product, 1, rtol=1e-3)
+
+
+def are_constant(weight: Floats, groups: Ints, tolerance: float = 1e-6) -> bool:
     mean = ratio(np.bincount(groups, weight), np.bincount(groups))
-    return bool(np.allclose(weight, mean[groups], rtol=1e-6, atol=0))
+    return bool(np.allclose(weight, mean[groups], rtol=tolerance, atol=0))
 
 
 def matched_to_strata(

@@ -14,10 +14,10 @@ from allocate.data.register import Register
 from allocate.design.design import as_design
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator, as_estimator, label_of
-from allocate.estimators.survey.design import default_estimator
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.models.mse import Model
 from allocate.planning.plan import NO_CLAIM, Plan, within
+from allocate.planning.plan_estimator import plans_estimator
 from allocate.results import Shown
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.simulate import simulate
@@ -147,7 +147,7 @@ class Front(Shown):
                 f"At most {_MOST_SIMULATED} points can be simulated. Use fewer `points=`."
             )
         plans = {str(point): self.plan(point) for point in range(1, len(self) + 1)}
-        chosen = as_estimator(estimator or plans["1"].estimator or default_estimator(None))
+        chosen = as_estimator(estimator or plans_estimator(plans["1"]))
         study = simulate(population, plans, estimators=[chosen], **options)
         summary = study.to_frame()
         areas = study.areas().set_index("area").groupby("method")

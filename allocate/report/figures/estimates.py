@@ -5,6 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from allocate.estimators.estimates import Estimates
+from allocate.estimators.survey.groups import joined
 from allocate.report.figures import style
 
 _KINDS = {
@@ -16,9 +17,14 @@ _MOST_RESIDUALS = 3000
 
 
 def estimates_figure(estimates: Estimates) -> go.Figure:
-    table = estimates.to_frame().dropna(subset="mean").sort_values("mean", ascending=False)
+    table = estimates.to_frame(overall=False)
+    if estimates.by:
+        parts = table[list(estimates.by)].reset_index(drop=bool((table.index == "all").all()))
+        table = table.set_axis(joined(parts))
+    table = table.dropna(subset="mean").sort_values("mean", ascending=False)
     table["place"] = np.arange(1, len(table) + 1)
-    title = f"{style.short(estimates.variable)}, with {100 * estimates.confidence:g}% interval"
+    name = estimates.variable + ("" if estimates.per is None else f" per {estimates.per}")
+    title = f"{style.short(name)}, with {100 * estimates.confidence:g}% interval"
     figure = style.blank_figure("", title, 440)
     synthetic = table.get("kind", "") == "synthetic"
     kinds = np.where(
