@@ -43,6 +43,7 @@ nav:
       - upgrading.md
   - Plan:
       - choosing.md
+      - units.md
       - how-to.md
       - methods.md
       - two-stage.md

@@ -99,13 +99,23 @@ KINDS = ("prices", "wages", "rare counts", "shares", "test scores", "balances")
 
 def changing(seed, kind="prices", correlation=0.9, shock=0.0):
     """Two waves of 25 areas, and n. `shock` raises one middling area in the second wave."""
+    *tables, n = changing_tables(seed, kind, correlation, shock)
+    return *(allocate.read_register(table, y="y", x="x") for table in tables), n
+
+
+def changing_tables(seed, kind="prices", correlation=0.9, shock=0.0, persistence=0.0):
+    """With a `persistence`, the units stay, with their x and that much of their errors."""
     rng = np.random.default_rng([seed, KINDS.index(kind)])
     sizes = np.sort(rng.lognormal(6.2, 0.9, 25).astype(int).clip(60))
     area, effect, level = np.arange(25).repeat(sizes), rng.normal(size=25), rng.normal(0, 0.3, 25)
     waves = []
+    e = 0.0
     for wave in range(2):
-        x, v = level[area] + rng.normal(size=len(area)), effect[area]
-        e, growth = rng.normal(size=len(area)), 1 + wave * (0.05 + shock * (area == 12))
+        kept = persistence * wave
+        if not kept:
+            x = level[area] + rng.normal(size=len(area))
+        e = kept * e + np.sqrt(1 - kept**2) * rng.normal(size=len(area))
+        v, growth = effect[area], 1 + wave * (0.05 + shock * (area == 12))
         y = {
             "prices": growth * 200 * np.exp(0.35 * x + 0.2 * v + 0.25 * e),
             "wages": growth * 30 * np.exp(0.3 * x + 0.1 * v + 0.7 * e) * (rng.random(len(x)) > 0.2),
@@ -114,7 +124,32 @@ def changing(seed, kind="prices", correlation=0.9, shock=0.0):
             "test scores": (growth * (60 + 8 * x + 4 * v + 12 * e)).clip(0, 100).round(),
             "balances": growth * (40 + 15 * x + 8 * v + 30 * e),
         }[kind]
-        table = pd.DataFrame({"area": area, "x": x, "y": y * 1.0})
-        waves.append(allocate.read_register(table, y="y", x="x"))
+        waves.append(pd.DataFrame({"id": np.arange(len(x)), "area": area, "x": x, "y": y * 1.0}))
         effect = correlation * effect + np.sqrt(1 - correlation**2) * rng.normal(size=25)
     return *waves, 1000 if kind in ("rare counts", "shares") else 300
+
+
+def firms(seed=0, staleness=0.0, growth=1.0):
+    """Two waves of 6,000 firms in 20 areas, and n. A twentieth of the second wave's are new.
+
+    The firms' real sizes move away from the listed staff with the standard deviation `staleness`,
+    in logarithms. The median firm of a middling area has its y multiplied by `growth`.
+    """
+    rng = np.random.default_rng([seed, 2])
+    share = np.sort(rng.lognormal(0, 0.8, 20))
+    area = np.arange(20).repeat(rng.multinomial(6000, share / share.sum()))
+    staff = np.ceil(rng.lognormal(2, 1.3, len(area)))
+    effect, own = rng.normal(0, 0.2, 20), rng.normal(0, 0.5, len(area))
+    earlier = pd.DataFrame({"id": np.arange(len(area)), "area": area, "staff": staff})
+    earlier["y"] = 100 * staff**1.05 * np.exp(effect[area] + own)
+    is_new = rng.random(len(area)) < 0.05
+    kept = np.where(is_new, 0, 0.9)
+    own = kept * own + np.sqrt(1 - kept**2) * rng.normal(0, 0.5, len(area))
+    own += staleness * rng.normal(size=len(area)) - staleness**2 / 2
+    effect += rng.normal(0.05, 0.05, 20)
+    later = earlier.assign(
+        id=earlier["id"] + len(area) * is_new, y=100 * staff**1.05 * np.exp(effect[area] + own)
+    )
+    middling = later["y"][area == 10].sort_values()
+    later.loc[middling.index[len(middling) // 2], "y"] *= growth
+    return earlier, later, 500

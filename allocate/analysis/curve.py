@@ -146,7 +146,7 @@ def precision_curve(
     else:
         points = _at_sizes(planner, n, budget or budgets)
     if not (simulate and isinstance(data, Register)):
-        warn_of_selection_left_out(planner.selection)
+        warn_of_selection_left_out(planner.selection, planner.method)
     plans: list[Plan] = []
     for done, (own, size, asked) in enumerate(points, 1):
         try:

@@ -146,6 +146,7 @@ def evaluate(
         found = space.plan(
             Found(choice), NO_CLAIM, criteria=criteria, options=options, notes=notes, seed=seed
         )
+    found = replace(found, predictor=plan.predictor if isinstance(plan, Plan) else None)
     found = found.with_selection(**as_design(plan).selection_options)
     if isinstance(plan, Plan) and plan.estimator is not None:
         name = "drift" if plan.is_recommended else "estimator"

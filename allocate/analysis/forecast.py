@@ -26,6 +26,7 @@ from allocate.simulation.forecast import (
     forecast_replicates,
 )
 from allocate.simulation.next_wave import NextWave
+from allocate.simulation.own_values import with_made_up_values
 from allocate.simulation.population import Population
 from allocate.simulation.remarks import on_design_effects
 
@@ -130,13 +131,15 @@ def expected_errors(
     design = simulated_design(plan)
     learnt_here = chosen.learnt is not None and chosen.learnt.fingerprints == (digest,)
     chosen_here = plan.is_recommended and plan.fingerprint == fingerprint(register.areas)
+    register = _with_own_values(register, plan, seed, chosen)
     if not (learnt_here or chosen_here):
         units = population_for(register, plan, variable)
         return forecast_errors(units, design, chosen, seed, replicates, progress, intervals)
 
     learnt = chosen.learnt if learnt_here and _is_whole(chosen.learnt, register, row) else None
     labels, sizes = _areas_of(register, plan)
-    wave = NextWave.of(register, row, labels, sizes, learnt or learn(register), seed, [design])
+    learnt = learnt or learn(register, bending=plan.predictor is not None)
+    wave = NextWave.of(register, row, labels, sizes, learnt, seed, [design])
     if learnt_here and chosen.learnt is not None:
         wave.cross_fit(chosen.learnt)
     count = replicates or forecast_replicates(plan.n)
@@ -144,6 +147,16 @@ def expected_errors(
     errors = wave.errors(design, chosen, change, "forecast", count)
     overall = errors.rrmse[:, :-1][:, wave.counted].mean(axis=1), errors.rrmse[:, -1]
     return as_forecast(chosen, count, wave.population.labels, (errors.rrmse, errors.bias), overall)
+
+
+def _with_own_values(
+    register: Register, plan: Plan, seed: int, estimator: Estimator | None = None
+) -> Register:
+    """With made-up earlier values, if the plan or the estimator needs any that it lacks."""
+    for learnt in (plan.predictor and plan.predictor.learnt, estimator and estimator.learnt):
+        if learnt and not set(learnt.residual_columns) <= register.kept.keys():
+            register = with_made_up_values(register, learnt, seed)
+    return register
 
 
 def _is_whole(learnt: Learnt | None, register: Register, row: int) -> bool:
@@ -168,6 +181,7 @@ def with_forecast(plan: Plan, found: Forecast, seed: int) -> Plan:
 def population_for(register: Register, plan: Plan, variable: str | None = None) -> Population:
     """The register's units, in the numbers that the plan counts on."""
     labels, sizes = _areas_of(register, plan)
+    register = _with_own_values(register, plan, plan.seed or 0, plan.estimator)
     units = Population.of(register, register.variable(variable), labels, sizes, [plan.design])
     units.require_a_total()
     return units

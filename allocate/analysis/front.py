@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocate.analysis.planner import Planner, warn_of_selection_left_out
+from allocate.analysis.planner import Planner, not_recommended, warn_of_selection_left_out
 from allocate.arrays import Progress, Seed
 from allocate.clock import NEVER
 from allocate.data.checks import check_replicates, whole_number
@@ -15,6 +15,7 @@ from allocate.errors import InputError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.problem import ParetoProblem, require_size
+from allocate.methods.recommend.candidates import AT_RANDOM, Candidate
 from allocate.methods.recommend.choice import judge
 from allocate.methods.recommend.evidence import Effort
 from allocate.methods.recommend.outlook import forecast_of
@@ -55,7 +56,7 @@ def recommended_front(
     frame, constraints
         As for `recommend`.
     estimator : Estimator, str or Plan, optional
-        A recommended plan gives its estimator, its weights and its drift, and is itself a point
+        A recommended plan gives its estimator, selection, weights and drift, and is itself a point
         unless another beats it. By default `recommend` chooses.
     points : int, default 9
         The weights to try, from 0 to 1.
@@ -92,8 +93,8 @@ def recommended_front(
     if isinstance(estimator, Plan):
         if not estimator.is_recommended:
             raise InputError("The plan has no estimator. Make it with `recommend()`.")
-        selection = estimator.recipe.selection
-        warn_of_selection_left_out(selection)
+        selection = not_recommended(estimator.recipe.selection)
+        warn_of_selection_left_out(selection, RECOMMEND)
         forecast = estimator.forecast
         estimator = estimator.with_selection(**dict.fromkeys(selection))
         planner = Planner.of(estimator, data, frame, constraints, None, {}, seed)
@@ -109,14 +110,15 @@ def recommended_front(
     weight = planner.options.get("total_weight", 0.5)
     with quietly():  # the planner has given the warnings
         request = RecommendProblem.of(data, n, frame, constraints)
-    evidence = request.evidence(
-        weight, options.get("variable_weights"), options.get("drift"), None, seed
-    )
+    assert planner.estimator is not None
+    candidate = Candidate(planner.estimator, planner.recommended_selection or AT_RANDOM)
+    evidence = request.evidence_for(candidate, options, seed)
     final = Effort(replicates, NEVER, None, None, evidence.typical_units).final
 
     def with_errors(plan: Plan) -> Plan:
         assert plan.estimator is not None
-        judged = judge(evidence, under(evidence, plan.estimator, FORMULA, plan), final)
+        own = replace(candidate, estimator=plan.estimator)
+        judged = judge(evidence, under(evidence, own, FORMULA, plan), final)
         return replace(plan, forecast=forecast_of(evidence, judged, final.count))
 
     plans = []
@@ -131,7 +133,6 @@ def recommended_front(
     errors = np.array([[getattr(plan.forecast, name) for name in SIMULATED] for plan in plans])
     rows = undominated(errors[:, :2])
     trade = ParetoProblem.on_model(problem.without(PRECISION), None, None, seed)
-    assert planner.estimator is not None
     front = make_front(
         replace(trade, notes=[]),
         np.array([problem.sizes_of(plans[row].sizes) for row in rows]),

@@ -8,10 +8,12 @@ from typing import Any
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.design.design import SELECTION_OPTIONS
+from allocate.design.selection import SELECTIONS
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.estimators.survey.defaults import default_estimator
 from allocate.methods.dispatch import plan_by
+from allocate.methods.recommend.candidates import AT_RANDOM, CHOICES
 from allocate.methods.recommend.replan import replan
 from allocate.planning.catalog import (
     CONTRASTS,
@@ -126,18 +128,29 @@ class Planner:
         return planner.constrained(limits=limits)
 
     def with_estimator_for(self, n: int | None) -> "Planner":
-        """A recommendation chooses its estimator once, and keeps it at every other size."""
+        """A recommendation chooses its estimator and selection once, for every other size."""
         if not self.method.chooses_estimator or self.estimator is not None:
             return self
         recipe = self._by_the_method(n).recipe
-        return replace(self, estimator=recipe.estimator, options=recipe.options)
+        selection = {**self.selection, **recipe.selection}
+        return replace(
+            self, estimator=recipe.estimator, options=recipe.options, selection=selection
+        )
 
     def plan(self, n: int | None) -> Plan:
         """At this n, or else by the budget or the limits in the constraints."""
-        made = (
-            self._for_the_estimator(n) if self.method.chooses_estimator else self._by_the_method(n)
-        )
-        return made.with_selection(**self.selection) if self.selection else made
+        if not self.method.chooses_estimator:
+            return self._by_the_method(n).with_selection(**self.selection)
+        made = self._for_the_estimator(n)
+        return made.with_selection(**not_recommended(self.selection))
+
+    @property
+    def recommended_selection(self) -> str | None:
+        """The one that a recommendation must keep to, if any."""
+        if not self.selection:
+            return None
+        name: str | None = self.selection.get("selection")
+        return name if name in CHOICES else AT_RANDOM
 
     def _for_the_estimator(self, n: int | None) -> Plan:
         if unknown := self.options.keys() - set(self.method.keeps):
@@ -150,6 +163,7 @@ class Planner:
             frame=self.frame,
             constraints=self.constraints,
             estimator=self.estimator or default_estimator(None),
+            selection=self.recommended_selection or AT_RANDOM,
             **self.options,
         )
         return replace(made, options={**made.options, **self.options})
@@ -158,6 +172,8 @@ class Planner:
         options = {"frame": self.frame, "constraints": self.constraints, **self.options}
         if self.estimator is not None and "estimator" in self.method.takes:
             options["estimator"] = self.estimator.name
+        if self.method.chooses_estimator and self.recommended_selection:
+            options["selection"] = self.recommended_selection
         return plan_by(self.method.name, self.data, n, rng=self.seed, **options)
 
 
@@ -198,8 +214,19 @@ class Amounts:
         return planner.plan(n)
 
 
-def warn_of_selection_left_out(selection: Mapping[str, Any]) -> None:
+def not_recommended(selection: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a selection, less the one that `recommend` chooses and allows for itself."""
+    method = SELECTIONS.get(selection.get("selection", ""))
+    is_chosen = method is not None and method.predicted
+    return {
+        name: value for name, value in selection.items() if name != "selection" or not is_chosen
+    }
+
+
+def warn_of_selection_left_out(selection: Mapping[str, Any], method: Method) -> None:
     """For figures that a formula gives, or a simulation that knows only simple random samples."""
+    if method.chooses_estimator:
+        selection = not_recommended(selection)
     if selection:
         named = " and ".join(f"`{name}=`" for name in selection)
         warn(

@@ -112,7 +112,11 @@ def _rule_designs(problem: Problem, plan: Plan) -> dict[str, Design]:
     population = pd.Series(problem.areas.population, problem.labels)
 
     def design_of(own: Ints) -> Design:
-        drawn = Design(sizes=pd.Series(own, problem.labels), **design.selection_options)
+        drawn = Design(
+            sizes=pd.Series(own, problem.labels),
+            predictor=design.predictor,
+            **design.selection_options,
+        )
         drawn = with_design_effect(drawn, problem.rate, problem.design_effect, population)
         listed = pd.Series(own, problem.labels).reindex(plan.sizes.index, fill_value=0)
         return replace(drawn, sizes=listed)

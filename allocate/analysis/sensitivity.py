@@ -135,7 +135,7 @@ def sensitivity(
         n = None if planner.problem.features & PRECISION else method.n
     planner = planner.with_estimator_for(n)
     base = planner.plan(n)
-    warn_of_selection_left_out(planner.selection)
+    warn_of_selection_left_out(planner.selection, planner.method)
     plans = {"the plan": base, **dict(_more(planner, n, base))}
     # Where direct estimates set the size, a given model would stand in their way.
     fixed = base.model is not None and base.options.get("criterion") != "direct"

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from allocate.api.inputs.earlier_units import read_earlier_units, wanted_for, with_earlier_residuals
 from allocate.api.inputs.files import file_options, is_table, plan_of
 from allocate.api.inputs.saved_plan import with_listed_sizes
 from allocate.api.inputs.units import (
@@ -25,10 +26,13 @@ from allocate.data.columns import column_key, source_of
 from allocate.data.crossing import label_columns
 from allocate.design.design import Design, as_design
 from allocate.design.draw import draw_sample
+from allocate.design.predicted import Predictor
 from allocate.design.sample import Origin, Sample
 from allocate.design.strata import PlainStrata
 from allocate.design.units import ids_of
 from allocate.errors import InputError, warn
+from allocate.models.carryover import Learnt
+from allocate.models.carryover.predictor import UnitPredictor
 from allocate.planning.plan import Plan
 
 
@@ -53,6 +57,8 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
         adds to them, and the weights are those of the combined sample.
     id, identifier : str, optional
         The column that identifies a unit. Without it, `previous` is matched by all columns.
+    proxy : path, open file, DataFrame or Register, optional
+        The wave that a plan was recommended from with `id`, for its units' own values.
     seed, rng : int or numpy.random.Generator
         A seed gives the same sample from the same frame in the same row order.
     reserve : int, float or str, optional
@@ -97,6 +103,9 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
         plan = plan_of(plan, request.area or ("area",), request.dialect)
     roles = roles_of(plan, request.frame)
     design = _design(request, plan, roles.psu)
+    for name in ("previous", "joint"):
+        if getattr(request, name) is not None:
+            design = design.at_random(f"`{name}=` needs a simple random sample")
     options = file_options(request.dialect, first=True)
     cells, area = read_units(request.frame, request.area, roles.area, options, Wanted())
     if set(area) & set(cells.index.names) - set(cells.columns):
@@ -126,6 +135,16 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
             f"{source_of(cells, 'the frame')} looks like a table of areas, but each row is taken "
             "as one unit. A sample is drawn from a list of all units."
         )
+    predictor = design.predictor if design.stages[-1].selection.predicted else None
+    if predictor is not None:
+        frame = converted(frame, options, wanted_for(predictor.covariates))
+    identifier = request.identifier
+    earlier = None
+    if (learnt := _linked(request, plan, predictor)) is not None:
+        assert learnt.panel is not None
+        identifier = identifier or learnt.panel.identifier
+        earlier = read_earlier_units(request.proxy, learnt, area, request.dialect)
+        frame = with_earlier_residuals(frame, area, earlier, learnt, identifier)
     previous = None
     if request.previous is not None:
         previous, _ = read_units(
@@ -133,15 +152,27 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
         )
     sample = draw_sample(
         design,
-        Origin(frame, area, plan, request.frame),
+        Origin(frame, area, plan, request.frame, earlier),
         cells,
         request.seed,
         previous=previous,
-        identifier=request.identifier,
+        identifier=identifier,
         totals_row=request.dialect.totals_row,
     )
     tables = {} if request.joint is None else {"joint": _joint(sample, str(request.identifier))}
     return Outcome(sample, sample.notes, tables=tables)
+
+
+def _linked(request: DrawRequest, plan: Any, predictor: Predictor | None) -> Learnt | None:
+    """What was learnt with the units' own values, if the draw needs them or is given them."""
+    if isinstance(predictor, UnitPredictor) and predictor.learnt.panel is not None:
+        return predictor.learnt
+    if request.proxy is None:
+        return None
+    estimator = plan.estimator if isinstance(plan, Plan) else None
+    if estimator is None or estimator.learnt is None or estimator.learnt.panel is None:
+        raise InputError("`proxy=` is for a plan that `recommend()` made with `id=`. Leave it out.")
+    return estimator.learnt
 
 
 def _joint(sample: Sample, identifier: str) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def front(request: FrontRequest, observer: Observer) -> Outcome[Front]:
     if unused := given.keys() - takes:
         raise InputError(f"`{min(unused)}=` does not apply to the front of '{method.name}'.")
     recipe = inputs.recipe(given)
-    warn_of_selection_left_out(recipe.selection)
+    warn_of_selection_left_out(recipe.selection, method)
     own = {name: value for name, value in recipe.options.items() if name in takes}
     judge: dict[str, Any] = {} if recipe.estimator is None else {"estimator": recipe.estimator}
     if method.simulated:

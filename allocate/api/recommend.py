@@ -1,7 +1,10 @@
-"""Choosing the sizes and the estimator together."""
+"""Choosing the sizes, the selection and the estimator together."""
+
+from dataclasses import replace
 
 from allocate.analysis.front import recommended_front
 from allocate.api import report_extras as extras
+from allocate.api.inputs.earlier_units import panel_of
 from allocate.api.inputs.planning import Inputs
 from allocate.api.outcome import Observer, Outcome, ReportContent, optional
 from allocate.api.public import public
@@ -16,7 +19,7 @@ from allocate.planning.plan import Plan
 
 @public("data", "n")
 def recommend(request: RecommendRequest, observer: Observer) -> Outcome[Plan]:
-    """Choose the sample sizes and the estimator together.
+    """Choose the sizes, the selection and the estimator together.
 
     Minimises ``(1 - total_weight) * mean area RRMSE + total_weight * population RRMSE`` over the
     estimators that suit the variable and the frame, and over whole sizes within the constraints.
@@ -35,9 +38,17 @@ def recommend(request: RecommendRequest, observer: Observer) -> Outcome[Plan]:
         `cv_area`, `cv_mean` and `cv_total` bound the strategy's simulated errors. Margins, and
         any limit in two stages, hold for the direct estimates.
     estimator : str, Estimator, or a list of them, optional
-        Restricts the choice, for example to ``["ht", "greg"]`` for design-based figures.
+        Restricts the choice, for example to ``["ht", "greg"]``.
+    selection : {"simple", "sorted", "size"}, or a list of them, optional
+        Restricts how units are selected within an area: at random, evenly along what the data
+        predict for them, or also in proportion to the predicted spread. "simple" alone gives the
+        plans of release 0.2.0.
+    id, identifier : str, optional
+        The column that identifies a unit in `data` and the frame. Its own earlier value then
+        counts, and `draw` and `estimate` need `data` again, as `proxy`.
     earlier : path, open file, DataFrame or Register, optional
-        The wave before `data`. The drift is then measured, and every strategy is backtested.
+        The wave before `data`. The drift is then measured, with `id` also how much of a unit's
+        residual lasts, and every strategy is backtested.
     scheduler : distributed.Client or str, optional
         A Dask client, or the address of its scheduler. It changes no figure.
 
@@ -63,6 +74,12 @@ def recommend(request: RecommendRequest, observer: Observer) -> Outcome[Plan]:
     (216, 'carryover')
     """
     inputs = Inputs(request, request.options, request.frame, request.budget)
+    panel = None
+    if request.identifier is not None:
+        panel = panel_of(inputs.source, request.frame, request.identifier, request.dialect)
+        if request.options.earlier is not None or request.options.earlier_y is not None:
+            ids = [request.identifier]
+            inputs = replace(inputs, keep=ids, keep_in_earlier=ids)
     n = check_size(request.n)
     replicates = check_replicates(request.reps)
     if request.no_forecast:
@@ -73,6 +90,9 @@ def recommend(request: RecommendRequest, observer: Observer) -> Outcome[Plan]:
         frame=inputs.frame,
         constraints=inputs.constraints,
         estimator=list(request.estimator) or None,
+        selection=request.selection,
+        design_based=request.design_based,
+        panel=panel,
         replicates=replicates,
         rng=request.seed,
         progress=observer.stage("Trying strategies"),

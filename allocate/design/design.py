@@ -1,7 +1,7 @@
 """The design of a sample, which planning, drawing, estimating and simulating all share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -12,10 +12,11 @@ from allocate.data.checks import positive_number, real_number, whole_number
 from allocate.data.columns import as_names
 from allocate.data.constraints import PerArea, per_area
 from allocate.data.labels import name_some
+from allocate.design.predicted import Predictor
 from allocate.design.selection import SELECTIONS
 from allocate.design.selection.base import Selection
 from allocate.design.strata import PlainStrata, SizeStrata, Strata
-from allocate.errors import InfeasibleError, InputError
+from allocate.errors import InfeasibleError, InputError, warn
 
 SELECTION_OPTIONS = ("selection", "size_measure", "reserve", "sort", "prn", "prn_start", "top_up")
 """The fields of a `Design` that say how its units are selected, and not how many."""
@@ -52,7 +53,7 @@ class Design:
         Where the sample starts among them. The default is 0.
     selection : str
         The selection method: "simple", "sampford", "systematic" or "permanent". By default it
-        follows from `size_measure`, `sort` and `prn`.
+        follows from `size_measure`, `sort` and `prn`. "sorted" and "size" follow the `predictor`.
     reserve : int, float or str
         A reserve in random order: this many units per stratum, or a share such as 0.2 or "20%".
     top_up : int
@@ -74,6 +75,8 @@ class Design:
         The intraclass correlation from which a simulation builds clusters, where it has none.
     strata
         The cuts of a plan from `stratify`.
+    predictor
+        What a plan from `recommend` predicts of each unit.
 
     Raises
     ------
@@ -106,6 +109,7 @@ class Design:
     psu_count: PerArea | None = None
     icc: PerArea | None = None
     strata: Strata | None = None
+    predictor: Predictor | None = field(default=None, repr=False)
     _fingerprint: str | None = field(default=None, repr=False)  # of the data that it was planned on
     stages: tuple[Stage, ...] = field(init=False, repr=False)
     """The selection of units, after that of clusters if there is one."""
@@ -116,6 +120,7 @@ class Design:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(getattr(self, name), name))
         self._check_sizes()
+        self._give_way()
         self._check_selection()
         object.__setattr__(self, "stages", self._stages())
 
@@ -138,6 +143,33 @@ class Design:
             )
         if self.strata is not None and self.top_up is not None:
             raise InputError("A stratified plan cannot be topped up. Leave out `top_up=`.")
+
+    def _give_way(self) -> None:
+        """A selection that `recommend` chose yields to any option that it cannot honour."""
+        method = SELECTIONS.get(self.selection or "")
+        if method is None or not method.predicted:
+            return
+        if self.sizes is None or self.is_clustered or self.strata is not None:
+            raise InputError(
+                f"`selection='{self.selection}'` is for a plan from `recommend()` in one stage. "
+                "Leave it out."
+            )
+        if others := self.selection_options.keys() - method.takes - {"selection"}:
+            warn(
+                f"`{min(others)}=` takes the place of the plan's way of selecting units, so the "
+                "errors will differ from those that it was recommended for."
+            )
+            object.__setattr__(self, "selection", None)
+
+    def at_random(self, reason: str) -> "Design":
+        """Without a selection that follows predictions, and with a warning if it had one."""
+        if not self.stages[-1].selection.predicted:
+            return self
+        warn(
+            f"The plan selects its units by their predictions, but {reason}. They are drawn as a "
+            "simple random sample, whose errors can be larger than the plan says."
+        )
+        return replace(self, selection=None)
 
     def _check_selection(self) -> None:
         if self.sort and self.prn is not None:

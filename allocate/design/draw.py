@@ -8,9 +8,10 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.columns import source_of
 from allocate.data.constraints import per_area
-from allocate.data.labels import name_some
+from allocate.data.labels import counted, name_some
 from allocate.design import waves
 from allocate.design.design import Design
+from allocate.design.predicted import SPREAD_COLUMN
 from allocate.design.rows import RowClusters, Rows, numbers_from_ids
 from allocate.design.sample import Origin, Sample
 from allocate.design.sampler import Draw, Sampler
@@ -72,6 +73,7 @@ def draw_sample(
     if not len(found.rows):
         raise InputError("The plan selects no unit. Give some area at least one.")
 
+    design = sampler.design
     order = np.argsort(found.rows)
     rows = _make_room(cells.iloc[found.rows[order]], list(found.columns), source)
     rows = rows.assign(**{name: values[order] for name, values in found.columns.items()})
@@ -96,6 +98,10 @@ def _in_one_stage(sampler: Sampler, frame: Rows, draw: Draw) -> _Selected:
     columns |= {"inclusion_probability": draw.probability, "weight": draw.weight}
     if order_column := design.stages[0].selection.order_column:
         columns[order_column] = draw.order
+    if design.stages[0].selection.by_spread:
+        assert draw.frame.measure is not None
+        columns[SPREAD_COLUMN] = draw.frame.measure[draw.numbers]
+        notes.append(_unequal_note(draw))
     if design.prn is not None:
         notes.append(_permanent_note(design, frame))
     if design.reserve is not None:
@@ -170,6 +176,17 @@ def _reserve_note(draw: Draw) -> str:
         f"{np.count_nonzero(draw.reserve_order):,} rows are the reserve, with weight 0. Release "
         "them in the order of 'reserve_order' and keep all rows in the file: `estimate()` sets the "
         "weights."
+    )
+
+
+def _unequal_note(draw: Draw) -> str:
+    certain = int((draw.probability == 1).sum())
+    note = f"The weights run from {draw.weight.min():,.3g} to {draw.weight.max():,.0f}."
+    if not certain:
+        return note
+    return (
+        f"{note} The weight is 1 for {counted(certain, 'unit')}, which no other can stand for: "
+        "follow those up first."
     )
 
 

@@ -1,5 +1,6 @@
 """The rows of a table as a sampling frame."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import blake2b
@@ -14,6 +15,7 @@ from allocate.data.constraints import per_area
 from allocate.data.labels import name_some, value_ranks
 from allocate.design.design import Design
 from allocate.design.groups import starts_of
+from allocate.design.predicted import PredictedUnits, Predictor, covariates_of
 from allocate.design.streams import keys, scaled
 from allocate.design.units import clusters_of, ids_of, listed_sizes
 from allocate.errors import InputError, warn
@@ -84,6 +86,17 @@ class Rows:
 
     def sort_key(self, name: str) -> Floats:
         return value_ranks(self.table[self._header(name, "sort")])[0]
+
+    @property
+    def headers(self) -> Sequence[object]:
+        return list(self.table.columns)
+
+    def predicted(self, predictor: Predictor) -> PredictedUnits:
+        wanted = (*predictor.covariates, *predictor.own_columns)
+        names, x = covariates_of(self.table, wanted, self.codes)
+        prediction, spread = predictor.predict(self.labels, self.codes, names, x)
+        order = self.by_area()
+        return PredictedUnits(self.sizes, prediction[order], spread[order], predictor.max_weight)
 
     def is_identifier(self, name: str) -> bool:
         if self.identifier is None:

@@ -21,6 +21,7 @@ class Origin:
     area: tuple[str, ...]
     plan: object = None  # what gave the design, which may also name columns and an estimator
     source: object = None  # the frame as it was given
+    earlier: object = None  # the earlier wave's units, if their own values count
 
 
 @dataclass(frozen=True, eq=False, repr=False)

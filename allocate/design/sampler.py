@@ -15,6 +15,7 @@ from allocate.data.labels import name_some
 from allocate.design.design import Design, check_total, planned_sizes
 from allocate.design.groups import area_of, count_by_area, positions
 from allocate.design.neighbours import Neighbours
+from allocate.design.predicted import PredictedUnits, Predictor, lacking
 from allocate.design.samples import Codes, Reserve, Samples
 from allocate.design.selection.base import StageFrame, add_units
 from allocate.design.selection.simple import SIMPLE, WithinClusters, cluster_widths
@@ -62,6 +63,12 @@ class SamplingFrame(Protocol):
 
     def clusters(self, design: Design, name: str) -> ClusterFrame: ...
 
+    @property
+    def headers(self) -> Sequence[object]:
+        """The columns that a predictor can use."""
+
+    def predicted(self, predictor: Predictor) -> PredictedUnits: ...
+
 
 @dataclass(frozen=True, eq=False)
 class Draw:
@@ -84,6 +91,17 @@ class Draw:
         return area_of(self.frame.population, self.numbers)
 
 
+def _as_the_frame_allows(design: Design, frame: SamplingFrame) -> Design:
+    """The design, or a simple random sample of its sizes where nothing can be predicted."""
+    if not design.stages[-1].selection.predicted:
+        return design
+    if design.predictor is None:
+        return design.at_random("only a plan from `recommend()`, as JSON or a workbook, holds them")
+    if absent := lacking(design.predictor.covariates, frame.headers):
+        return design.at_random(f"{frame.source} has no column {name_some(absent)}")
+    return design
+
+
 class Sampler:
     """Draws the samples of one design from one frame. `name` starts the sentence of a message.
 
@@ -98,6 +116,7 @@ class Sampler:
         name: str = "The plan",
         previous: Ints | None = None,
     ) -> None:
+        design = _as_the_frame_allows(design, frame)
         self.design = design
         self.frame = frame
         self._name = name
@@ -171,6 +190,11 @@ class Sampler:
             room = np.full_like(population, population.sum()) if is_roomy else population - before
             new = planned_sizes(design.sizes, self.labels, room, self._name, frame.source)
             sizes = np.minimum(before + new, population)
+        if self._selection.predicted:
+            assert design.predictor is not None
+            predicted = frame.predicted(design.predictor)
+            spread = predicted.measure(sizes) if self._selection.by_spread else None
+            return StageFrame(population, sizes, spread, order=predicted.order)
         measure = permanent = None
         if design.size_measure is not None:
             measure = self._by_stratum(frame.size_measure(design.size_measure))

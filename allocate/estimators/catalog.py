@@ -39,6 +39,7 @@ class Candidacy(Enum):
     WITH_COVARIATES = "with covariates"  # without them it adds nothing to a direct estimator
     WITH_CLUSTERS = "with clusters"  # in one stage it equals a simpler estimator
     WITH_REAL_UNITS = "with real units"  # made-up units are no evidence for the shape it assumes
+    BEYOND_SIMPLE = "beyond simple samples"  # where the selection is open, or no model is allowed
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,20 @@ ESTIMATORS: dict[str, Entry] = {
         ("g-weighted",),
         options=("composite_weight",),
     ),
+    "carryover-greg": Entry(
+        "design_based.carryover_greg.carryover_greg",
+        "The earlier wave's prediction plus the weighted residuals",
+        ("residual",),
+        options=("learnt",),
+        needs=(Need.LEARNT,),
+        model_assisted=True,
+        candidacy=Candidacy.BEYOND_SIMPLE,
+        complexity=8,
+        in_words=(
+            "corrects what the earlier wave predicts with each area's own sample, and stays "
+            "design-based"
+        ),
+    ),
     "synthetic": _unit_model(
         "model_based.regression.synthetic",
         "The common regression alone",
@@ -230,7 +245,7 @@ ESTIMATORS: dict[str, Entry] = {
         needs=(Need.LEARNT,),
         candidacy=Candidacy.ALWAYS,
         benchmarked_candidate=True,
-        complexity=8,
+        complexity=9,
         in_words=(
             "starts from what the earlier wave knows of each area, and spends the sample on what "
             "has changed"

@@ -23,7 +23,7 @@ def check_suited(estimator: Estimator, y: Floats, *, units: bool = True, what: s
     if entry_of(estimator).needs and (why := unsuited(estimator.name, y, units=units, what=what)):
         raise InputError(why, parameter="estimator")
     curved = estimator.learnt.fits[0].curved if estimator.learnt else None
-    if curved is not None:
+    if curved is not None and curved.link is not Link.IDENTITY:
         need = Need.BINARY if curved.link is Link.LOGIT else Need.NONNEGATIVE
         if why := _unmet_need((need,), y, what):
             raise InputError(

@@ -25,7 +25,7 @@ from allocate.data.totals import find_totals_row
 from allocate.design.design import SELECTION_OPTIONS
 from allocate.design.strata import SizeStrata
 from allocate.errors import InputError, warn
-from allocate.estimators.estimator import Estimator
+from allocate.estimators.estimator import Estimator, entry_of
 from allocate.files.formats.encoding import to_utf8
 from allocate.files.formats.typed import kind_of
 from allocate.files.formats.workbook import Workbook
@@ -33,6 +33,8 @@ from allocate.files.numbers.table import type_columns
 from allocate.files.source import Content, File, FileOptions, Reading, fetch
 from allocate.files.tables import Source, as_labels, convert_standard, load
 from allocate.files.writing.text import plain, records
+from allocate.models.carryover import Learnt
+from allocate.models.carryover.predictor import UnitPredictor
 from allocate.models.mse import Model
 from allocate.planning.catalog import SUPPLIED, line_of
 from allocate.planning.plan import NO_CLAIM, Optimality, Outlook, Plan, Scenario
@@ -55,6 +57,7 @@ def plan_record(plan: Plan) -> dict[str, Any]:
     estimator = None if implied else plan.estimator
     advice = {
         "estimator": estimator and estimator.to_dict(),
+        "predictor": plan.predictor and plan.predictor.to_dict(_learnt_by(estimator)),
         "outlook": plan.outlook and asdict(plan.outlook),
         "alternatives": plan.alternatives,
         "given_options": {name: _saved(value) for name, value in plan.given_options.items()},
@@ -83,7 +86,18 @@ def _format_for(
     has_several = "psus" in table and "clusters" in table  # clusters in one PSU
     if selection_columns(table) or has_several or "areas" in (forecast or {}):
         return 3
+    learnt = _learnt_by(estimator)
+    if (
+        estimator
+        and learnt
+        and (learnt.has_bends or learnt.panel or entry_of(estimator).design_based)
+    ):
+        return 3
     return 1 if estimator is None and "psus" not in table and SizeStrata.of(table) is None else 2
+
+
+def _learnt_by(estimator: Estimator | None) -> Learnt | None:
+    return None if estimator is None else estimator.learnt
 
 
 def _forecast_record(forecast: Forecast, table: pd.DataFrame) -> dict[str, Any]:
@@ -180,7 +194,9 @@ def read_plan(
     sheet = load(content, ["area", "stratum"], replace(reading, sheet="plan"))
     shown = _from_table(sheet, ["area"], reading)
     drawn = [_what_is_drawn(plan) for plan in (saved, shown)]
-    return saved if drawn[0] == drawn[1] else _edited(shown, saved.options, saved.estimator)
+    if drawn[0] == drawn[1]:
+        return saved
+    return _edited(shown, saved.options, saved.estimator, saved.predictor)
 
 
 def _from_table(
@@ -272,12 +288,17 @@ def _what_is_drawn(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
     return sizes, plan.design.selection_options
 
 
-def _edited(plan: Plan, options: Mapping[str, Any], estimator: Estimator | None) -> Plan:
+def _edited(
+    plan: Plan,
+    options: Mapping[str, Any],
+    estimator: Estimator | None,
+    predictor: UnitPredictor | None,
+) -> Plan:
     """Other sizes void the claims, but not how to draw and to estimate."""
     kept = {
         key: options[key] for key in ("columns", "psu_selection", "estimator") if key in options
     }
-    return replace(plan, options=kept, estimator=estimator)
+    return replace(plan, options=kept, estimator=estimator, predictor=predictor)
 
 
 def _parse(data: bytes, name: str) -> dict[str, Any]:
@@ -321,8 +342,11 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
         estimator = record.get("estimator")
         outlook = record.get("outlook")
         estimator = Estimator.from_dict(estimator) if estimator else None
+        predictor = None
+        if record.get("predictor"):
+            predictor = UnitPredictor.from_dict(record["predictor"], _learnt_by(estimator))
         if record.get("n") != supplied.n or "optimality" not in record:
-            return _edited(supplied, record.get("options") or {}, estimator)
+            return _edited(supplied, record.get("options") or {}, estimator, predictor)
         if outlook is not None:
             ends = (_known(Scenario, _with_nan(outlook[end])) for end in ("low", "high"))
             outlook = Outlook(*(Scenario(**end) for end in ends))
@@ -345,6 +369,7 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
             notes=tuple(record.get("notes", ())),
             forecast=forecast,
             estimator=estimator,
+            predictor=predictor,
             outlook=outlook,
             alternatives=tuple(record.get("alternatives", ())),
             given_options=_given_options(record, method, name),

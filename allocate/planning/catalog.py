@@ -178,17 +178,17 @@ TUNED = Method(
 )
 RECOMMEND = Method(
     "recommend",
-    "The sizes and the estimator with the least simulated error",
+    "The sizes, the selection and the estimator with the least simulated error",
     DataNeed.SIZES,
     _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
     (
         *("estimator", "total_weight", "variable_weights", "drift", "earlier"),
-        *("replicates", "time_limit", *_HOW_IT_RUNS),
+        *("selection", "design_based", "panel", "replicates", "time_limit", *_HOW_IT_RUNS),
     ),
     front="analysis.front.recommended_front",
     simulated=True,
     chooses_estimator=True,
-    for_the_choice=("replicates", "time_limit"),
+    for_the_choice=("selection", "design_based", "panel", "replicates", "time_limit"),
 )
 STRATIFY = Method(
     "stratify",

@@ -11,6 +11,7 @@ from allocate.data.labels import name_some
 from allocate.design.design import SELECTION_OPTIONS, Design
 from allocate.design.strata import SizeStrata
 from allocate.estimators.estimator import Estimator, as_estimator
+from allocate.models.carryover.predictor import UnitPredictor
 from allocate.models.mse import Model
 from allocate.planning.catalog import line_of
 from allocate.planning.plan_design import (
@@ -135,6 +136,7 @@ class Plan(Shown):
     alternatives: tuple[Mapping[str, Any], ...] = ()
     # The options that were given and that `options` does not list, such as a model.
     given_options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    predictor: UnitPredictor | None = None  # what a recommended plan selects its units by
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_table", _in_column_order(self._table))
@@ -185,7 +187,7 @@ class Plan(Shown):
     def design(self) -> Design:
         """How its sample is drawn: all that `draw`, `estimate` and `simulate` need of the plan."""
         psu = self.options.get("columns", {}).get("psu")
-        return design_of_table(self._table, psu, self.fingerprint)
+        return design_of_table(self._table, psu, self.fingerprint, self.predictor)
 
     def with_selection(self, **options: Any) -> "Plan":
         """The same sizes, drawn in another way. A forecast must then be made again.
@@ -216,6 +218,8 @@ class Plan(Shown):
             named = name_some(unknown, near=SELECTION_OPTIONS)
             raise TypeError(f"with_selection() got an unexpected keyword argument {named}")
         design = replace(self.design, **options)
+        if self.predictor is None and design.selection != self.design.selection:
+            design = design.at_random("only `recommend()` makes those")
         if design.selection_options == self.design.selection_options:
             return self
         if "already_sampled" in self._table and self._table["already_sampled"].any():

@@ -11,6 +11,7 @@ import pandas as pd
 
 from allocate.data.labels import counted, label_text, name_some
 from allocate.design.design import SELECTION_OPTIONS, Design, reserve_amount
+from allocate.design.predicted import Predictor
 from allocate.design.strata import SizeStrata
 from allocate.errors import InputError
 
@@ -20,7 +21,9 @@ SELECTION_NOTE = "The units are drawn"
 """How the note on a plan's selection starts."""
 
 
-def design_of_table(table: pd.DataFrame, psu: str | None, fingerprint: str | None) -> Design:
+def design_of_table(
+    table: pd.DataFrame, psu: str | None, fingerprint: str | None, predictor: Predictor | None
+) -> Design:
     parts: dict[str, Any] = {name: table.get(name) for name in ("already_sampled", "response_rate")}
     if "psus" in table:
         parts |= {name: table.get(name) for name in ("psus", "take", "psu_count", "icc")}
@@ -31,6 +34,7 @@ def design_of_table(table: pd.DataFrame, psu: str | None, fingerprint: str | Non
     return Design(
         sizes=table["n"].copy(),
         strata=SizeStrata.of(table),
+        predictor=predictor,
         _fingerprint=fingerprint,
         **parts,
         **_selection_options(table),
@@ -57,8 +61,9 @@ def selection_note(design: Design) -> str:
     order = " and then ".join(f"'{name}'" for name in design.sort)
     by_size = "in clusters that have" if design.is_clustered else "with"
     start = f", starting at {design.prn_start:g}" if design.prn_start else ""
+    method = design.stages[-1].selection
     ways = {
-        "selection": f"by the method '{design.selection}'",
+        "selection": method.in_words or f"by the method '{design.selection}'",
         "size_measure": f"{by_size} probabilities in proportion to '{design.size_measure}'",
         "sort": f"systematically in the order of {order}",
         "prn": f"by the permanent random numbers of '{design.prn}'{start}",
@@ -72,6 +77,11 @@ def selection_note(design: Design) -> str:
         parts.append(f"with a reserve of {reserve} in each {where}")
     if design.top_up is not None:
         parts.append(f"with a top-up to {design.top_up} in every area, which adds to the plan's n")
+    if method.predicted:
+        return (
+            f"{SELECTION_NOTE} {', '.join(parts)}. The forecast allows for that. Any CV or margin "
+            "of direct estimates is that of a simple random sample."
+        )
     return (
         f"{SELECTION_NOTE} {', '.join(parts)}. A forecast or a simulation allows for that. The "
         "sizes and the plan's other figures were worked out without it."

@@ -46,6 +46,7 @@ def alternatives_table(plan: Plan) -> pd.DataFrame:
             {
                 "Strategy": _ROLES[own["role"]],
                 "Estimator": own["estimator"],
+                "Draw": own.get("selection", "simple"),
                 "Sizes": own["sizes"],
                 "Mean area": rough(own["mean_rrmse"]),
                 "Worst area": rough(own["max_rrmse"]),

@@ -33,7 +33,8 @@ def estimators_by_plan(
     if not listed:
         raise InputError("Name at least one estimator in `estimators=`.")
     # Without a proxy, a bare "carryover" takes what the plan, or else another plan, has learnt.
-    known = [e.learnt for e in carried.values() if e and e.learnt and proxy is None]
+    # A plan that links its units takes only their earlier values from the proxy.
+    known = [e.learnt for e in carried.values() if e and e.learnt and (proxy is None or _links(e))]
     chosen: Chosen = {}
     for name, own in carried.items():
         if estimators is None and own is not None:
@@ -53,6 +54,10 @@ def _carried(plan: DesignLike) -> Estimator | None:
     return own if isinstance(own := getattr(plan, "estimator", None), Estimator) else None
 
 
+def _links(estimator: Estimator) -> bool:
+    return estimator.learnt is not None and estimator.learnt.panel is not None
+
+
 def _must_learn(estimator: Estimator) -> bool:
     return Need.LEARNT in entry_of(estimator).needs and estimator.learnt is None
 
@@ -63,7 +68,7 @@ def prepared(
     """The estimators, checked against the variable, and each having learnt once."""
     name = population.areas.variables[row]
     every = dict.fromkeys(estimator for own in chosen.values() for estimator in own.values())
-    if proxy is not None and not any(map(_must_learn, every)):
+    if proxy is not None and not any(_must_learn(own) or _links(own) for own in every):
         warn("`proxy=` is not used: no estimator here has to learn from an earlier wave.")
     able = [estimator for estimator in every if intervals in entry_of(estimator).intervals]
     done = {}

@@ -20,7 +20,7 @@ from allocate.estimators.estimator import Estimator
 from allocate.estimators.model_based.carryover import FrameScores, score_frame, scores_key
 from allocate.models.carryover.learning import Wave, regress
 from allocate.models.carryover.learnt import Learnt, Link
-from allocate.models.carryover.scores import Score, score
+from allocate.models.carryover.scores import Score, unit_scores
 from allocate.simulation.drift import (
     AreaEffects,
     Change,
@@ -52,6 +52,7 @@ class NextWave:
 
     population: Population
     scores: FrameScores  # under the link that suits the variable
+    linked_scores: FrameScores  # with the units' own earlier values, if they count
     seed: int
     sampled: bool = False  # whether the proxy was a sample, which leaves its levels uncertain
     least_icc: float = 0.002  # a few like areas cannot show that no area will ever stand out
@@ -74,8 +75,10 @@ class NextWave:
         population = Population.of(_thinned(register), row, labels, sizes, designs)
         population.require_a_total()
         own = learnt.of(register.areas.variables[row])
-        scores = score_frame(own, population.frame, population.sizes.astype(np.float64))
-        return cls(population, scores, seed, sampled=register.sample is not None)
+        size = population.sizes.astype(np.float64)
+        scores = score_frame(replace(own, panel=None), population.frame, size)
+        linked = scores if own.panel is None else score_frame(own, population.frame, size)
+        return cls(population, scores, linked, seed, sampled=register.sample is not None)
 
     def cross_fit(self, learnt: Learnt) -> None:
         """From now on, score each unit for `learnt` by a fit to the other folds."""
@@ -93,16 +96,17 @@ class NextWave:
         y = self.population.values[-1] + self.population.offset
         y = y.round() if regression.link is Link.LOGIT else y
         # A new area's records are borrowed from the others, so nothing is learnt from them.
-        wave = Wave(learnt.areas, frame.names, area, units.x, y, np.ones(len(y)))
+        covariates = frame.names[: len(frame.centre)]
+        wave = Wave(learnt.areas, covariates, area, units.x[frame.used], y, np.ones(len(y)))
         fold = np.random.default_rng(self.seed).permutation(len(y)) % _FOLDS
         by_record = whole.by_record.copy()
         for k in range(_FOLDS):
             if not (others := (fold != k) & (area >= 0)).any() or np.ptp(y[others]) == 0:
                 continue
-            fit = regress(wave.only(others), regression.link)
+            fit = regress(wave.only(others), regression.link, regression.bends)
             fit = replace(fit, power=regression.power, dispersions=regression.dispersions)
             own = fold == k
-            by_record[:, own] = score(fit, area[own], frame.names, units.x[:, own])
+            by_record[:, own] = unit_scores(learnt, fit, area[own], frame.names, units.x[:, own])
         # An area's own factor is made of the very units that it would be judged on.
         overall = regression.total_factors[-1:] * len(regression.total_factors)
         regression = replace(regression, total_factors=overall)

@@ -12,14 +12,20 @@ from allocate.data.labels import locate
 from allocate.data.register import Register
 from allocate.design.design import Design
 from allocate.design.groups import area_of, starts_of
+from allocate.design.predicted import PredictedUnits, Predictor
+from allocate.design.streams import keys, scaled
 from allocate.errors import InputError
 from allocate.estimators.frame import FrameCovariates, UnitRecords
 from allocate.models.calibration import standardise
+from allocate.models.carryover.learnt import RESIDUAL_PREFIX
 from allocate.simulation.clusters import Clustering
 
 MAX_LISTED = 100_000_000
 """Units of a population that is sampled by size, by strata on size or along a sorted list."""
 _POOLED = 500
+_REPEATED = 1.5  # units per record, from which an order by the records would be too good
+_BLUR = 20  # distinct predictions
+_BLURRING = 22  # a stream of random numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,7 @@ class Population:
     source: str
     frame: FrameCovariates
     cluster_of_record: Ints | None = None  # (M,)
+    is_synthetic: bool = False  # whether the records were built from a sample's respondents
 
     @classmethod
     def of(
@@ -71,15 +78,32 @@ class Population:
             kept |= {name: register.column(name)[records] for name in design.numeric_columns}
             sort_keys |= {name: register.sort_key(name)[records] for name in design.sort}
         x_means = means[:-1] * scale + centre
+        names = register.covariates
+        # The units' own earlier residuals follow the covariates, for the estimators that ask.
+        if residuals := [name for name in register.kept if name.startswith(RESIDUAL_PREFIX)]:
+            names = (*names, *residuals)
+            x = np.vstack([x, *(register.kept[name][records] for name in residuals)])
+            x_means = UnitRecords(x, stored, copies).total(x) / sizes
         units = UnitRecords(x, stored, copies)
-        frame = FrameCovariates(labels, register.covariates, x_means, units, centre, scale)
+        frame = FrameCovariates(labels, names, x_means, units, centre, scale, slice(len(centre)))
         source = register.areas.source
         own = register.clusters
         clusters = None
         if own is not None and not own.from_sample:
             clusters = np.arange(len(own.counts)).repeat(own.counts)[records]
         return cls(
-            labels, sizes, stored, values, offset, means, kept, sort_keys, source, frame, clusters
+            labels,
+            sizes,
+            stored,
+            values,
+            offset,
+            means,
+            kept,
+            sort_keys,
+            source,
+            frame,
+            clusters,
+            is_synthetic=register.sample is not None,
         )
 
     @property
@@ -110,7 +134,7 @@ class Population:
             raise InputError(
                 f"{self.source}: '{name}' has gaps. Fill them in or remove those rows."
             )
-        return self._for_every_unit(self.kept[name], name)
+        return self.for_every_unit(self.kept[name], f"'{name}'")
 
     def size_measure(self, name: str) -> Floats:
         if ((values := self.column(name)) <= 0).any():
@@ -118,12 +142,39 @@ class Population:
         return values
 
     def sort_key(self, name: str) -> Floats:
-        return self._for_every_unit(self.sort_keys[name], name)
+        return self.for_every_unit(self.sort_keys[name], f"'{name}'")
 
-    def _for_every_unit(self, values: Floats, name: str) -> Floats:
+    @property
+    def headers(self) -> Sequence[object]:
+        return self.frame.names
+
+    def predicted(self, predictor: Predictor) -> PredictedUnits:
+        return self.frame.cached(predictor, lambda: self._predicted(predictor))
+
+    def _predicted(self, predictor: Predictor) -> PredictedUnits:
+        """Copies of one record have one y, which real units that are predicted alike do not.
+
+        So where records are repeated, their order is blurred until a step along it holds several.
+        """
+        units = self.frame.units
+        assert units is not None
+        prediction, spread = predictor.predict(self.labels, units.area, self.frame.names, units.x)
+        is_repeated = (self.sizes > _REPEATED * self.stored) | self.is_synthetic
+        if is_repeated.any():
+            order = np.lexsort([prediction, units.area])
+            prediction[order] = np.append(0, np.cumsum(np.diff(prediction[order]) != 0))
+        prediction = self.for_every_unit(prediction, "the predictions")
+        if is_repeated.any():
+            places = keys(_BLURRING, np.arange(len(prediction)))
+            prediction += scaled(places, keys(_BLURRING, 0), _BLUR) * is_repeated.repeat(self.sizes)
+        spread = self.for_every_unit(spread, "the predictions")
+        return PredictedUnits(self.sizes, prediction, spread, predictor.max_weight)
+
+    def for_every_unit(self, values: Floats, what: str) -> Floats:
+        """From (M,) to (N,). A message calls the values `what`."""
         if self.sizes.sum() > MAX_LISTED:
             raise InputError(
-                f"A simulation that uses '{name}' lists every unit, and {self.sizes.sum():,} are "
+                f"A simulation that uses {what} lists every unit, and {self.sizes.sum():,} are "
                 f"more than its limit of {MAX_LISTED:,}. Simulate a part of the areas."
             )
         return values.repeat(_copies(self.sizes, self.stored))

@@ -25,6 +25,7 @@ from allocate.estimators.suitability import check_coordinates
 from allocate.models.checks import check_model
 from allocate.simulation import remarks
 from allocate.simulation.estimators import Chosen, estimators_by_plan, prepared
+from allocate.simulation.own_values import with_own_values
 from allocate.simulation.population import Population
 from allocate.simulation.runner import Job, Workers, scheduler_of, tallies
 from allocate.simulation.study import Collector, Study
@@ -67,7 +68,8 @@ def simulate(
     coordinates : pair of str
         For kriging: columns that the register was read with in `keep`.
     proxy : Register, optional
-        The earlier wave, from which "carryover" learns.
+        The earlier wave, from which "carryover" learns. A plan that was made with `id` takes its
+        units' earlier values from it, so read both waves with that column in `keep`.
     intervals : str, optional
         The kind of 95% interval to judge, such as "area", in place of each estimator's own.
     rng : int or Generator
@@ -128,7 +130,9 @@ def simulate(
         None if chunk_size is None else whole_number(chunk_size, "chunk_size"),
         scheduler_of(scheduler, cluster),
     )
-    units = Population.of(population, row, areas.labels, areas.population, designs.values(), place)
+    predictors = [own.predictor for own in designs.values() if own.predictor is not None]
+    linked = with_own_values(population, [*every, *predictors], proxy, job.seed)
+    units = Population.of(linked, row, areas.labels, areas.population, designs.values(), place)
     surveys = {
         name: SimulatedSurveys(units, design, f"Plan '{name}'", place)
         for name, design in designs.items()

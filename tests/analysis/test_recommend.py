@@ -11,6 +11,7 @@ from allocate.methods.recommend.replan import replan
 
 SIZES = [150, 200, 300, 400, 600, 900, 1500, 3000]
 QUICK = {"replicates": 200}
+DIRECT = {"estimator": "ht", "selection": "simple"}
 
 
 def wave(seed, effects=(-0.3, 0.2, 0.0, 0.35, -0.2, 0.1, -0.35, 0.25)):
@@ -79,7 +80,7 @@ def test_the_frames_values_and_the_order_of_rows_change_nothing():
 
 
 def test_for_direct_estimates_of_the_total_alone_it_finds_neymans_sizes(proxy):
-    found = allocate.recommend(proxy, 300, estimator="ht", total_weight=1, **QUICK)
+    found = allocate.recommend(proxy, 300, **DIRECT, total_weight=1, **QUICK)
     best = allocate.box(proxy, 300)
     assert found.estimator.name == "ht"
     start = replan(proxy, 300, estimator="ht", total_weight=1)
@@ -118,13 +119,13 @@ def test_bounds_money_and_an_earlier_sample_are_kept(proxy):
 
 def test_limits_bound_the_errors_and_give_the_size(proxy):
     limits = Constraints(cv_area=0.08, cv_total=0.03)
-    found = allocate.recommend(proxy, constraints=limits, estimator="ht", replicates=1000)
+    found = allocate.recommend(proxy, constraints=limits, **DIRECT, replicates=1000)
     exact = allocate.nlp(proxy, constraints=limits)
     assert found.forecast.rrmse.max() <= 0.08
     assert found.forecast.total_rrmse <= 0.03
     assert found.n == exact.n
     with pytest.raises(InfeasibleError) as refusal:
-        allocate.recommend(proxy, 60, constraints=limits, estimator="ht", **QUICK)
+        allocate.recommend(proxy, 60, constraints=limits, **DIRECT, **QUICK)
     assert 0.9 * exact.n < refusal.value.nearest < 1.3 * exact.n
 
 
@@ -237,7 +238,7 @@ def test_the_matching_size_is_not_held_up_by_the_floor_of_the_larger_sample():
 def test_no_match_is_claimed_where_the_bounds_allow_none():
     table = wave(0).assign(y=lambda t: t["x"] + t["y"] / 100)
     given = Constraints(maximum=12)
-    found = allocate.recommend(read(table), 80, constraints=given, estimator="ht", replicates=40)
+    found = allocate.recommend(read(table), 80, constraints=given, **DIRECT, replicates=40)
     assert "matching_n" not in found.options
     assert "Even n = 96 would not match" in " ".join(found.notes)
 
@@ -261,7 +262,7 @@ def test_it_warns_where_relative_errors_are_no_guide(y, message):
         allocate.recommend(
             read(wave(0).assign(y=y)),
             80,
-            estimator="ht",
+            **DIRECT,
             constraints=Constraints(maximum=20),
             replicates=40,
         )

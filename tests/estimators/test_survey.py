@@ -257,7 +257,7 @@ def test_a_variable_called_weight_is_not_the_design_weight():
 def test_every_estimator_takes_a_real_sample_and_its_result_pickles(name):
     units = UNITS.assign(y=(UNITS["id"] % 3 == 0) * 1 if name == "logistic" else UNITS["y"].abs())
     sample = allocate.draw(units, {"a0": 0, "a1": 1, "a2": 9, "a3": 9, "a4": 9})
-    proxy = units if name == "carryover" else None
+    proxy = units if name.startswith("carryover") else None
     result = allocate.estimate(sample, None, name, x="x", proxy=proxy, intervals="area")
     table = pickle.loads(pickle.dumps(result)).to_frame()
     assert table["n"].tolist() == [0, 1, 9, 9, 9]

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from allocate.api.inputs.earlier_units import read_earlier_units, with_earlier_residuals
 from allocate.api.inputs.files import file_options, plan_of
 from allocate.api.inputs.units import (
     Wanted,
@@ -27,6 +28,7 @@ from allocate.data.crossing import label_columns, with_area_column
 from allocate.data.labels import label_key, label_text, require_located
 from allocate.data.register import Register
 from allocate.data.variables import holds_categories, is_gap, split_variable
+from allocate.design.predicted import SPREAD_COLUMN
 from allocate.design.sample import Origin, Sample
 from allocate.design.selection import SELECTIONS
 from allocate.errors import InputError, warn
@@ -39,7 +41,9 @@ from allocate.estimators.survey.frame import SurveyColumns
 from allocate.estimators.survey.groups import value_codes
 from allocate.estimators.survey.sample import VarianceChoice
 from allocate.files.readers import read_register, read_table
-from allocate.models.carryover import learn
+from allocate.models.carryover import Learnt, learn
+from allocate.models.carryover.learnt import Panel
+from allocate.models.carryover.panel import EarlierUnits
 from allocate.planning.plan import Plan
 from allocate.planning.plan_estimator import plans_estimator
 
@@ -146,6 +150,9 @@ class EstimateInputs:
         found = as_estimator(request.estimator or planned or default)
         if isinstance(request.estimator, str) and planned and planned.name == found.name:
             found = planned
+        if found.learnt is None and Need.LEARNT in entry_of(found).needs and planned is not None:
+            intervals = found.intervals or (planned.intervals if planned.learnt else None)
+            found = replace(found, learnt=planned.learnt, intervals=intervals)
         found = replace(found, **chosen(request.choices))
         if why and not _is_direct(found):
             self._refuse_for_domains(why, found)
@@ -217,6 +224,7 @@ class EstimateInputs:
         request, y = self._request, self._request.y or self._roles.y
         numeric = [*self._shared, *_OF_THE_DESIGN, self._weight or "weight"]
         numeric += _OF_THE_TAKE if self._psu else ()
+        numeric.append(SPREAD_COLUMN)
         numeric += filter(None, (method.order_column for method in SELECTIONS.values()))
         numeric += filter(None, [request.sampling_variance, None if y else "y"])
         per = filter(None, [self.breakdown.per])
@@ -254,6 +262,9 @@ class EstimateInputs:
             if self._psu:
                 frame = with_cluster_sizes(frame, file_options(request.dialect))
             sample, x = _with_indicators(sample, frame, area, x)
+            if (learnt := self._linked) is not None:
+                frame = self._with_own_values(frame, area, learnt)
+                x = (*x, *learnt.residual_columns)
         columns = SurveyColumns(
             area,
             x,
@@ -267,6 +278,24 @@ class EstimateInputs:
             (*request.x, *request.categorical) or self._roles.x,
         )
         return sample, frame, columns
+
+    @property
+    def _linked(self) -> Learnt | None:
+        """What the estimator has learnt, if each unit's own earlier value counts."""
+        learnt = self.named.learnt
+        return learnt if learnt is not None and learnt.panel is not None else None
+
+    def _with_own_values(
+        self, frame: pd.DataFrame, area: tuple[str, ...], learnt: Learnt
+    ) -> pd.DataFrame:
+        """The sample gets them from the frame, by its ids."""
+        request = self._request
+        earlier = self._origin and self._origin.earlier
+        if request.proxy is not None or not isinstance(earlier, EarlierUnits):
+            earlier = read_earlier_units(
+                request.proxy, learnt, area, request.dialect, request.proxy_y
+            )
+        return with_earlier_residuals(frame, area, earlier, learnt, str(self._identifier))
 
     def _frame(self, area: tuple[str, ...]) -> pd.DataFrame | None:
         request, name = self._request, self._request.population_column
@@ -316,6 +345,12 @@ class EstimateInputs:
             if request.proxy_y or request.proxy_weight:
                 raise InputError("`proxy_y=` and `proxy_weight=` describe `proxy=`. Give that too.")
             return estimator, []
+        if self._linked is not None:
+            if request.proxy_weight:
+                raise InputError(
+                    "The plan has learnt from its wave already. Leave out `proxy_weight=`."
+                )
+            return estimator, []
         if Need.LEARNT not in entry_of(estimator).needs:
             raise InputError(
                 f"'{estimator.name}' does not learn from an earlier wave. Leave out `proxy=`, or "
@@ -353,6 +388,9 @@ class EstimateInputs:
         """A file of joint probabilities is labelled by ids."""
         told = self._request.design
         in_a_file = told.joint is not None and not isinstance(told.joint, pd.DataFrame)
+        panel = self._linked and self._linked.panel
+        if isinstance(panel, Panel):
+            return told.identifier or panel.identifier
         return told.identifier or ("id" if in_a_file else None)
 
     def variance(self) -> VarianceChoice:

@@ -45,6 +45,7 @@ class Inputs:
     budget: float | None = None
     simulation: Simulation = field(default_factory=Simulation)
     keep: Sequence[str] = ()  # further columns of the data, which a design is drawn by
+    keep_in_earlier: Sequence[str] = ()  # and of the wave before them
 
     @cached_property
     def source(self) -> DataSource:
@@ -423,7 +424,10 @@ class Inputs:
         if "earlier" in given or "earlier_y" in given:
             y = [given.pop("earlier_y")] if "earlier_y" in given else source.y
             given["earlier"] = self.register(
-                given.get("earlier", source.data), y, weight=source.weight
+                given.get("earlier", source.data),
+                y,
+                weight=source.weight,
+                keep=self.keep_in_earlier,
             )
         return given
 

@@ -42,6 +42,10 @@ class DrawRequest:
     previous: Annotated[
         Table | None, About(Group.DESIGN, "An earlier sample of this frame, to add to.", "FILE")
     ] = None
+    proxy: Annotated[
+        DataTable | None,
+        About(Group.DESIGN, "The earlier wave again, for a plan made with `id=`.", "FILE"),
+    ] = None
     psu: Psu = None
     psus: Annotated[
         int | None, About(Group.STAGES, "In place of `plan=`: clusters per area.", "M")

@@ -166,7 +166,10 @@ class EstimateRequest:
     design: StatedDesign = field(default_factory=StatedDesign)
     choices: Choices = field(default_factory=Choices)
     proxy: Annotated[
-        DataTable | None, About(Group.ESTIMATOR, "carryover: the earlier wave's units.", "FILE")
+        DataTable | None,
+        About(
+            Group.ESTIMATOR, "The earlier wave: for carryover, or a plan made with `id=`.", "FILE"
+        ),
     ] = None
     proxy_y: Annotated[
         o.Names, About(Group.ESTIMATOR, "Its study variable, if that differs from `y=`.", "COL")

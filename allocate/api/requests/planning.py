@@ -74,6 +74,19 @@ class RecommendRequest(Request):
         o.Names,
         About(Group.ESTIMATOR, "Choose only among these estimators. Repeat for more.", "NAME"),
     ] = ()
+    design_based: Annotated[
+        bool, About(Group.ESTIMATOR, "Choose only among estimators that rest on no model.")
+    ] = False
+    selection: Annotated[
+        o.Names,
+        About(
+            Group.DESIGN, "Select units only so: simple, sorted or size. Repeat for more.", "NAME"
+        ),
+    ] = ()
+    identifier: Annotated[
+        str | None,
+        About(Group.DATA, "The unit's id in DATA and the frame: its earlier value counts.", "COL"),
+    ] = None
     options: m.RecommendOptions = field(default_factory=m.RecommendOptions)
     reps: o.Reps = None
     no_forecast: Annotated[

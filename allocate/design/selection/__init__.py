@@ -2,6 +2,7 @@
 
 from allocate.design.selection.base import Selection
 from allocate.design.selection.permanent import Permanent
+from allocate.design.selection.predicted import AlongPrediction, ByPredictedSpread
 from allocate.design.selection.sampford import Sampford
 from allocate.design.selection.simple import SIMPLE
 from allocate.design.selection.systematic import Systematic
@@ -11,5 +12,7 @@ SELECTIONS: dict[str, Selection] = {
     "sampford": Sampford(),
     "systematic": Systematic(),
     "permanent": Permanent(),
+    "sorted": AlongPrediction(),
+    "size": ByPredictedSpread(),
 }
 """A design that names none has the first one that takes all its options."""

@@ -30,6 +30,7 @@ class StageFrame:
     measure: Floats | None = None  # (N,) what the probabilities are in proportion to
     rank: Ints | None = None  # (N,) along the design's `sort`; equal where it ties
     permanent: Floats | None = None  # (N,) the permanent random numbers, less their start
+    order: Ints | None = None  # (N,) each stratum's units along their predictions
 
     @cached_property
     def starts(self) -> Ints:
@@ -77,6 +78,12 @@ class Selection(ABC):
     """The options of a `Design` that it honours. The others are refused."""
     needs: ClassVar[str | None] = None
     """The option without which it cannot draw."""
+    predicted: ClassVar[bool] = False
+    """Whether it follows the design's `predictor`, so that the frame has an `order`."""
+    by_spread: ClassVar[bool] = False
+    """Whether the predicted spreads give the probabilities."""
+    in_words: ClassVar[str | None] = None
+    """How the units are drawn, if the options do not say it."""
     variance: ClassVar[str] = "without-replacement"
     """The name of its variance estimator, as `estimate(design_variance=)` takes it."""
     variance_in_words: ClassVar[str] = "without replacement"

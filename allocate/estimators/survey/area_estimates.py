@@ -69,7 +69,9 @@ class AreaEstimation:
         rows = self._in_order(values, answers)
         y = values[rows]
         batch, used = self._batch(estimator, answers, rows, y)
-        survey.state_lonely_rule(batch.form)
+        # Beside certain units, one random unit is enough for an estimator that has learnt.
+        if estimator.learnt is None or survey.variance.lonely or (batch.counts == 1).any():
+            survey.state_lonely_rule(batch.form)
         if entry.covariates and len(y) <= len(used) + 1:
             raise InputError(
                 f"{source} has too few units to fit the model. Use fewer covariates in `x=`, or "
@@ -169,7 +171,7 @@ class AreaEstimation:
         if known.points is not None:
             points = coordinates_of(survey.table, self.columns.coordinates)[rows]
             space = Space(points[None], known.points, known.population)
-        units = None if entry.design_based else self._units
+        units = None if entry.design_based and estimator.learnt is None else self._units
         offset = float(y.mean()) if entry.covariates else 0.0
         batch = Batch(
             ((x[used] - centre) / scale)[:, None],

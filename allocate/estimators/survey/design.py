@@ -60,7 +60,10 @@ def design_of(
     if strata is None and not known.has_sizes and not _has(sample, "inclusion_probability"):
         strata = _stratum_column(sample) or PlainStrata.NONE
     strata = strata or _inferred_strata(sample, area, weight, known)
-    return Design(n=len(sample), strata=strata, selection=_selection(sample, provenance.design))
+    is_equal = weight is None or are_constant(weight[weight > 0], area[weight > 0])
+    return Design(
+        n=len(sample), strata=strata, selection=_selection(sample, provenance.design, is_equal)
+    )
 
 
 def _known_strata(
@@ -139,14 +142,22 @@ def _strata_of_clusters(
     return by_default
 
 
-def _selection(sample: pd.DataFrame, design: Design | None) -> str | None:
+def _selection(sample: pd.DataFrame, design: Design | None, has_equal_weights: bool) -> str | None:
     """A method that leaves a column in the sample is known by it."""
     for name, method in SELECTIONS.items():
         if method.order_column is not None and method.order_column in sample.columns:
             return name
     if design is None:
         return None
-    if (column := design.stages[-1].selection.order_column) is not None:
+    column = design.stages[-1].selection.order_column
+    if design.stages[-1].selection.predicted and has_equal_weights:
+        warn(
+            f"{source_of(sample, 'the sample')} lacks the column '{column}', so it was not drawn "
+            "as the plan says. It is taken as a simple random sample, whose errors can be larger "
+            "than planned. If it did come from `draw()`, give it with all its columns."
+        )
+        return None
+    if column is not None:
         warn(
             f"{source_of(sample, 'the sample')} lacks the column '{column}' that `draw()` wrote, "
             "so the variance is that of a sample in random order, and probably too large."

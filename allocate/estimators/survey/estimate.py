@@ -12,6 +12,7 @@ from allocate.data.columns import column_key, source_of
 from allocate.data.labels import label_text, name_some
 from allocate.data.missing import warn_of_missing_codes
 from allocate.data.variables import split_variable, study_variable, variable_name
+from allocate.design.design import Design
 from allocate.design.units import units_by_area
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Weights
@@ -85,7 +86,7 @@ def estimate_sample(
     if is_default:
         estimator, why = supported_default(estimator, survey, answered[kept], bool(columns.x))
         notes += why
-    _check_design(estimator, survey, columns)
+    _check_design(estimator, survey, columns, provenance.design)
 
     job = _Estimation(
         AreaEstimation(survey, known, columns, confidence, seed),
@@ -118,7 +119,9 @@ def _without_weight_column(sample: pd.DataFrame, columns: SurveyColumns) -> Surv
     return replace(columns, weight=False)
 
 
-def _check_design(estimator: Estimator, survey: Survey, columns: SurveyColumns) -> None:
+def _check_design(
+    estimator: Estimator, survey: Survey, columns: SurveyColumns, planned: Design | None
+) -> None:
     """Say what a model leaves out of the design."""
     entry = entry_of(estimator)
     variance = survey.variance
@@ -131,6 +134,8 @@ def _check_design(estimator: Estimator, survey: Survey, columns: SurveyColumns) 
         warn(clustered_note(estimator.name))
     if entry.weights is not Weights.UNUSED:
         return
+    if estimator.learnt and planned and planned.stages[-1].selection.by_spread:
+        return  # the model weighs each unit by the very spread that it was drawn by
     if not are_constant(survey.weight, survey.area):
         warn(
             f"The weights vary within areas, and the model of '{estimator.name}' does not use "

@@ -9,6 +9,7 @@ from allocate.arrays import Floats, Ints, Mask
 from allocate.data.columns import find_column, numbers, require_column, source_of
 from allocate.data.labels import name_some, require_located
 from allocate.design.design import Design
+from allocate.design.predicted import SPREAD_COLUMN
 from allocate.design.samples import Codes, Samples
 from allocate.design.selection.simple import SIMPLE
 from allocate.errors import InputError, warn
@@ -151,9 +152,10 @@ def _unit_sizes(
 ) -> Floats | None:
     """(1, n): what the units of one stage were drawn by, if that is known."""
     source = source_of(sample, "the sample")
-    if (name := columns.size_measure) is None:
-        return None
-    is_planned = provenance.design is not None and provenance.design.size_measure == name
+    name = columns.size_measure or SPREAD_COLUMN
+    is_planned = columns.size_measure is None or (
+        provenance.design is not None and provenance.design.size_measure == name
+    )
     if is_planned and find_column(sample.columns, name, source) is None:
         return None
     header = require_column(sample.columns, name, source, "size_measure")

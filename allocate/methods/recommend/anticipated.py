@@ -8,6 +8,7 @@ is off by b. With f = n / N, its error in the area's mean has the MSE
 where L^2 / P comes from estimating the general level, which all areas share: L is the area's
 loading on that level, and P the precision of its estimate. s^2 is the residuals' variance.
 A design-based estimator has k = 0. This gives sizes to start from, which the simulation corrects.
+`by_spread.py` says how these terms change where the units are drawn by their predicted spread.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocate.arrays import Floats, ratio
+from allocate.design.predicted import PredictedUnits
 from allocate.estimators.catalog import Entry, Need
+from allocate.estimators.model_based.carryover import FrameScores
+from allocate.methods.recommend.by_spread import SpreadGains
 from allocate.models.carryover.learnt import Regression
 from allocate.models.carryover.scores import Score
 from allocate.simulation.next_wave import NextWave
@@ -36,6 +40,7 @@ class Anticipated:
     prior_units: Floats  # k
     loading: Floats  # L
     correction: Floats | float = 1.0  # (V, D + 1): simulated errors over these
+    spread_gains: SpreadGains | None = None
 
     def errors(self, sizes: Floats) -> Floats:
         """(V, D + 1) relative errors, the population last."""
@@ -49,11 +54,31 @@ class Anticipated:
 
     def _terms(self, sizes: Floats) -> tuple[Floats, Floats, Floats]:
         """Per area: the MSE at a known level, its slope in that level, and its part of P."""
+        if self.spread_gains is not None:
+            return self._terms_by_spread(self.spread_gains, sizes)
         n = np.maximum(sizes * self.answering, 1e-3)
         unsampled = (1 - n / self.population).clip(0)
         gamma = n / (n + self.prior_units)
         mse = unsampled**2 * ((1 - gamma) ** 2 * self.squared_bias + gamma**2 * self.variance / n)
         mse += unsampled * self.variance / self.population
+        precision = ratio(self.loading**2 * gamma * self.prior_units, self.variance)
+        return mse, unsampled * (1 - gamma) * self.loading, precision
+
+    def _terms_by_spread(self, gains: SpreadGains, sizes: Floats) -> tuple[Floats, Floats, Floats]:
+        """A share of those invited does not answer, whether they were certain or not."""
+        sizes = np.maximum(sizes, 1e-3)
+        rate = self.answering
+        rest = (1 - sizes / self.population).clip(0)
+        loading_gain, scatter_gain, design_gain, size_gain = gains.at(sizes)
+        if not self.prior_units.any():
+            inverse = (1 + design_gain * rest * self.population / sizes) / rate - 1
+            none = np.zeros(inverse.shape)
+            return inverse * self.variance / self.population, none, none
+        n = sizes * rate * size_gain
+        unsampled = 1 - rate * (1 - rest * loading_gain)
+        gamma = n / (n + self.prior_units)
+        mse = unsampled**2 * ((1 - gamma) ** 2 * self.squared_bias + gamma**2 * self.variance / n)
+        mse += (1 - rate * (1 - rest * scatter_gain)) * self.variance / self.population
         precision = ratio(self.loading**2 * gamma * self.prior_units, self.variance)
         return mse, unsampled * (1 - gamma) * self.loading, precision
 
@@ -125,16 +150,38 @@ def anticipate(
     linear: Sequence[Regression],
     drift: float,
     answering: Floats,
+    by_spread: PredictedUnits | None = None,
 ) -> Anticipated:
     """`linear` holds each variable's regression with the identity link."""
-    rows = [_row(entry, *pair, drift) for pair in zip(waves, linear, strict=True)]
+    rows = [
+        _row(entry, *pair, drift, by_spread is not None) for pair in zip(waves, linear, strict=True)
+    ]
     mean, variance, squared_bias, prior_units, loading = np.array(rows).transpose(1, 0, 2)
     size = waves[0].population.sizes.astype(np.float64)
-    return Anticipated(size, answering, mean, variance, squared_bias, prior_units, loading)
+    model = Anticipated(size, answering, mean, variance, squared_bias, prior_units, loading)
+    if by_spread is None:
+        return model
+    loadings, variances = (
+        [_for_every_unit(entry, wave, row) for wave in waves]
+        for row in (Score.LOADING, Score.VARIANCE)
+    )
+    return replace(model, spread_gains=SpreadGains.of(by_spread, loadings, variances))
 
 
-def _row(entry: Entry, wave: NextWave, linear: Regression, drift: float) -> list[Floats]:
-    scores = wave.scores
+def _scores(entry: Entry, wave: NextWave) -> FrameScores:
+    return wave.linked_scores if Need.LEARNT in entry.needs else wave.scores
+
+
+def _for_every_unit(entry: Entry, wave: NextWave, row: Score) -> Floats:
+    by_record = _scores(entry, wave).by_record
+    assert by_record is not None
+    return wave.population.for_every_unit(by_record[row], "the predictions")
+
+
+def _row(
+    entry: Entry, wave: NextWave, linear: Regression, drift: float, by_spread: bool
+) -> list[Floats]:
+    scores = _scores(entry, wave)
     units = wave.population.frame.units
     assert units is not None
     assert scores.by_record is not None
@@ -144,9 +191,11 @@ def _row(entry: Entry, wave: NextWave, linear: Regression, drift: float) -> list
     change_variance = loading**2 * ((1 - (1 - drift) ** 2) * wave.between + wave.effect_variances)
     kept = np.where(wave.lasting, 1.0, 1 - drift)
     if not entry.shrinks:
-        if entry.covariates:
+        # The predictions, in the estimator or in the probabilities, leave only their residuals.
+        is_predicted = by_spread or Need.LEARNT in entry.needs
+        if entry.covariates and not is_predicted:
             variance = np.array(linear.dispersions)[scores.area]
-        else:
+        elif not is_predicted:
             squares = units.total(scores.by_record[Score.MEAN] ** 2) / size
             variance = variance + (squares - wave.levels**2).clip(0)
         squared_bias = change_variance

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
 from allocate.arrays import Floats
 from allocate.errors import InfeasibleError
-from allocate.estimators.estimator import Estimator
-from allocate.methods.recommend.candidates import complexity
+from allocate.methods.recommend.candidates import Candidate
 from allocate.methods.recommend.evidence import Effort, Evidence, Replicates, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.tuning import FIXED, FORMULA, TUNED, Loss, first_sizes, tune
@@ -46,20 +46,36 @@ def score(loss: Loss, judged: Judged) -> Floats:
     return loss.of(np.sqrt((judged.errors**2 + judged.backtest**2) / 2))
 
 
-def shortlist(
-    loss: Loss, estimators: Sequence[Estimator], effort: Effort
-) -> tuple[list[Estimator], list[Strategy]]:
-    """The estimators that are worth tuning, and the others at their first sizes."""
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    """The candidates that are worth tuning, and the others at their first sizes."""
+
+    finalists: list[Candidate]
+    other_selections: list[Strategy]  # of the finalists' estimators
+    other_estimators: list[Strategy]
+
+
+def shortlist(loss: Loss, candidates: Sequence[Candidate], effort: Effort) -> Shortlist:
+    """Each estimator takes part with the simplest selection that is about as good as its best."""
     evidence = loss.evidence
     rule = FIXED if _fixed(evidence) else FORMULA
-    first = [evidence.strategy(e, rule, first_sizes(evidence, e)) for e in estimators]
-    judged = effort.map(evidence, lambda on, own: judge(evidence, own, on.search), first)
+    first = [evidence.strategy(own, rule, first_sizes(evidence, own)) for own in candidates]
+    every = effort.map(evidence, lambda on, own: judge(evidence, own, on.search), first)
+    judged = [
+        simplest_of_the_best(loss, list(group))[0]
+        for _, group in groupby(every, lambda own: own.strategy.estimator)
+    ]
     values = np.array([score(loss, own)[0] for own in judged])
     best = [k for k in np.argsort(values)[:_FINALISTS] if values[k] <= _IN_REACH * values.min()]
     # The simplest that is about as good must reach the final choice, which would prefer it.
     best.append(int(np.argmax(values <= (1 + 2 * _NEGLIGIBLE) * values.min())))
-    others = [strategy for k, strategy in enumerate(first) if k not in best]
-    return [estimators[k] for k in sorted(set(best))], others
+    finalists = [judged[k].strategy.candidate for k in sorted(set(best))]
+    estimators = [own.estimator for own in finalists]
+    return Shortlist(
+        finalists,
+        [own for own in first if own.estimator in estimators and own.candidate not in finalists],
+        [own.strategy for k, own in enumerate(judged) if k not in best],
+    )
 
 
 def _fixed(evidence: Evidence) -> bool:
@@ -68,40 +84,52 @@ def _fixed(evidence: Evidence) -> bool:
 
 
 def contenders(
-    loss: Loss, estimators: Sequence[Estimator], starts: Sequence[Floats], effort: Effort
+    loss: Loss, short: Shortlist, starts: Sequence[Floats], effort: Effort
 ) -> list[Strategy]:
-    """Each finalist under its best simple rule and under tuned sizes."""
+    """Each finalist under its best simple rule and under tuned sizes, and its other selections.
+
+    The order of the units hardly changes the best sizes, so a selection that differs only in that
+    gets the tuned ones.
+    """
     evidence = loss.evidence
     if _fixed(evidence):
         sizes = evidence.resource().reachable()[0] * 1.0
-        return [evidence.strategy(own, FIXED, sizes) for own in estimators]
-    effort.expected = effort.done + _TUNING_STEPS * len(estimators)
+        fixed = [evidence.strategy(own, FIXED, sizes) for own in short.finalists]
+        return [*fixed, *short.other_selections]
+    effort.expected = effort.done + _TUNING_STEPS * len(short.finalists)
     found = effort.map(
-        evidence, lambda on, own: tune(loss, own, starts, on.search, on.proceed), estimators
+        evidence, lambda on, own: tune(loss, own, starts, on.search, on.proceed), short.finalists
     )
-    return [
-        strategy
-        for rule, tuned in found
-        for strategy in ([rule] if np.array_equal(rule.sizes, tuned.sizes) else [rule, tuned])
-    ]
+    strategies = []
+    for rule, tuned in found:
+        own = [rule] if np.array_equal(rule.sizes, tuned.sizes) else [rule, tuned]
+        strategies += own
+        for other in short.other_selections:
+            if other.estimator != tuned.estimator:
+                continue
+            if other.candidate.method.by_spread == tuned.candidate.method.by_spread:
+                strategies.append(evidence.with_sizes(other.candidate, own[-1].rule, tuned.sizes))
+            else:
+                strategies.append(other)
+    return strategies
 
 
 def within_limits(
     limits: ErrorLimits,
-    estimators: Sequence[Estimator],
-    direct: Estimator | None,
+    candidates: Sequence[Candidate],
+    direct: Candidate | None,
     effort: Effort,
     *,
     least: bool,
 ) -> list[Strategy]:
-    """Each estimator's strategy that meets the limits, of the given size or the `least`.
+    """Each candidate's strategy that meets the limits, of the given size or the `least`.
 
     The `direct` estimator, if it is allowed, always takes part, so no plan is larger than it needs.
     """
     evidence = limits.evidence
     problem = limits.evidence.problem
     exact = None if direct is None else limits.direct(direct)
-    simulated = [own for own in estimators if own != direct]
+    simulated = [own for own in candidates if own != direct]
     if direct is not None and exact is None:
         simulated.insert(0, direct)
     found = effort.map(evidence, lambda on, own: limits.meet(own, on.final, least=least), simulated)
@@ -118,7 +146,7 @@ def within_limits(
         )
     unsized = replace(evidence, problem=replace(problem, n=None, budget=None))
     enough = within_limits(
-        replace(limits, evidence=unsized), estimators, direct, effort, least=True
+        replace(limits, evidence=unsized), candidates, direct, effort, least=True
     )
     needed = min(map(evidence.spent, enough))
     given = problem.resource().amount - int(problem.prices.units @ problem.already_sampled)
@@ -135,8 +163,8 @@ def simplest_of_the_best(loss: Loss, judged: Sequence[Judged]) -> tuple[Judged, 
             behind[0] <= max(2 * standard_error(behind), _NEGLIGIBLE * score(loss, best)[0])
         )
 
-    def order(own: Judged) -> tuple[int, bool, bool]:
-        return *complexity(own.strategy.estimator), own.strategy.rule == TUNED
+    def order(own: Judged) -> tuple[int, bool, int, bool]:
+        return *own.strategy.candidate.complexity, own.strategy.rule == TUNED
 
     # Each strategy has its own noise, so a simpler one can match the choice and yet not tie.
     level = (1 + _NEGLIGIBLE / 2) * score(loss, min(filter(ties, judged), key=order))[0]

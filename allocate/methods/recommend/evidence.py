@@ -1,7 +1,7 @@
 """Judging strategies on simulated next waves, and the replicates that are spent on it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -17,7 +17,11 @@ from allocate.errors import InputError
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, entry_of, ready
 from allocate.methods.recommend.anticipated import Anticipated, anticipate
+from allocate.methods.recommend.candidates import Candidate
 from allocate.models.carryover import Learnt, learn
+from allocate.models.carryover.learnt import Panel
+from allocate.models.carryover.panel import linked_to
+from allocate.models.carryover.predictor import UnitPredictor
 from allocate.planning.catalog import Feature
 from allocate.planning.design_effect import answering
 from allocate.planning.merge import variable_weights_of
@@ -25,6 +29,7 @@ from allocate.planning.plan import Plan
 from allocate.planning.problem import Problem
 from allocate.simulation.drift import NO_CHANGE, Change, check_drift, expected_change
 from allocate.simulation.next_wave import NextWave
+from allocate.simulation.own_values import measure_persistence, with_made_up_values
 from allocate.simulation.runner import Workers, backend
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import round_within, spend
@@ -40,14 +45,18 @@ _TABLE_ICC = 0.01  # an area table's means may be guesses, so its areas may diff
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
-    """Sizes with an estimator."""
+    """Sizes with an estimator and a way of selecting the units."""
 
-    estimator: Estimator
+    candidate: Candidate
     rule: str  # how the sizes came about
     sizes: Ints  # (D,) those already sampled included
     design: Design
     plan: Plan | None = None  # where the sizes alone do not make the design
     exact_errors: Floats | None = None  # (V, D + 1), where they need no simulation
+
+    @property
+    def estimator(self) -> Estimator:
+        return self.candidate.estimator
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,9 @@ class Evidence:
     lists_units: bool  # whether the frame gives each unit's covariates
     variable_weights: Floats  # (V,)
     total_weight: float
+    register: Register  # that the waves are made from
+    backtest_waves: Sequence[NextWave]  # with the units' real earlier values, if they count
+    _anticipated: dict[Candidate, Anticipated] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(
@@ -87,26 +99,58 @@ class Evidence:
         drift: float | None,
         earlier: Register | None,
         seed: int,
+        bending: bool,
+        panel: Panel | None,
     ) -> "Evidence":
         drift = check_drift(drift, earlier)
         if not problem.priority.any():
             raise InputError("Every priority is 0. Give at least one area a positive priority.")
-        learnt = learn(register)
+        learnt = learn(register, bending=bending)
+        before = None if earlier is None else learn(earlier, bending=bending)
+        backtest_waves = []
+        if panel is not None and earlier is not None and before is not None:
+            linked = linked_to(register, earlier, replace(before, panel=panel))
+            panel = replace(panel, persistence=measure_persistence(linked, learnt, before))
+            before = replace(before, panel=panel)
+            backtest_waves = _waves(problem, linked, learnt, seed)
+        learnt = replace(learnt, panel=panel)
         names = register.areas.variables
-        waves = [
-            NextWave.of(register, row, problem.labels, problem.areas.population, learnt, seed)
-            for row in range(len(names))
-        ]
-        if problem.register is None:
-            waves = [replace(wave, least_icc=_TABLE_ICC) for wave in waves]
-        before = None
-        if earlier is not None:
-            before = learn(earlier)
+        waves = _waves(problem, with_made_up_values(register, learnt, seed), learnt, seed)
+        if before is not None:
             pairs = zip(waves, names, strict=True)
             drift = float(np.mean([wave.drift_since(before.of(name)) for wave, name in pairs]))
         weights = variable_weights_of(names, variable_weights)
         total_weight = real_number(total_weight, "total_weight", least=0, most=1)
-        return cls(problem, learnt, waves, drift, before, lists_units, weights, total_weight)
+        return cls(
+            problem,
+            learnt,
+            waves,
+            drift,
+            before,
+            lists_units,
+            weights,
+            total_weight,
+            register,
+            backtest_waves or waves,
+        )
+
+    def with_persistence(self, persistence: float) -> "Evidence":
+        """With units that keep this much of their residuals, whatever the estimators expect."""
+        seed = self.waves[0].seed
+        units = with_made_up_values(self.register, self.learnt, seed, persistence)
+        return replace(self, waves=_waves(self.problem, units, self.learnt, seed), _anticipated={})
+
+    def predictor(self, candidate: Candidate, learnt: Learnt | None = None) -> UnitPredictor | None:
+        """What the candidate selects its units by. Earlier values need an estimator of theirs."""
+        if not candidate.method.predicted:
+            return None
+        learnt = learnt or self.learnt
+        return UnitPredictor(
+            learnt if candidate.learns else replace(learnt, panel=None),
+            tuple(self.variable_weights.tolist()),
+            about_zero=not entry_of(candidate.estimator).covariates,
+            max_weight=self.problem.constraints.max_weight,
+        )
 
     def complete(self, estimator: Estimator, learnt: Learnt | None = None) -> Estimator:
         """With what it needs of the proxy, in the form that the frame allows."""
@@ -136,7 +180,7 @@ class Evidence:
         new = max(amount - int(problem.prices.units @ problem.already_sampled), 1)
         return replace(self, problem=problem.with_amount(new))
 
-    def with_floor(self, estimators: Sequence[Estimator]) -> "Evidence":
+    def with_floor(self, candidates: Sequence[Candidate]) -> "Evidence":
         """With a third of an equal share in each area that counts, unless a minimum was given.
 
         A model can leave an area next to no sample. A real change there would then go unseen, and
@@ -144,7 +188,7 @@ class Evidence:
         """
         problem = self.problem
         resource = self.resource()
-        models = any(not entry_of(estimator).design_based for estimator in estimators)
+        models = any(own.learns or not entry_of(own.estimator).design_based for own in candidates)
         if problem.has(Feature.MINIMUM) or self.total_weight == 1 or not models:
             return self
         floor = int(resource.amount / resource.cost.sum() / 3) * (problem.priority > 0)
@@ -163,22 +207,37 @@ class Evidence:
         return float(units * len(self.waves))
 
     def strategy(
-        self, estimator: Estimator, rule: str, shares: Floats, amount: int | None = None
+        self, candidate: Candidate, rule: str, shares: Floats, amount: int | None = None
     ) -> Strategy:
         """With whole sizes in proportion to `shares`, within the bounds."""
         resource = self.resource(amount)
-        return self.with_sizes(estimator, rule, round_within(spend(shares, resource), resource))
+        return self.with_sizes(candidate, rule, round_within(spend(shares, resource), resource))
 
-    def with_sizes(self, estimator: Estimator, rule: str, sizes: Ints) -> Strategy:
+    def with_sizes(self, candidate: Candidate, rule: str, sizes: Ints) -> Strategy:
         labels = self.problem.labels
         rate = pd.Series(self.answering, labels) if (self.answering < 1).any() else None
-        design = Design(sizes=pd.Series(sizes, labels), response_rate=rate)
-        return Strategy(estimator, rule, sizes, design)
+        predictor = self.predictor(candidate)
+        design = Design(
+            sizes=pd.Series(sizes, labels),
+            response_rate=rate,
+            selection=candidate.selection if predictor else None,
+            predictor=predictor,
+        )
+        return Strategy(candidate, rule, sizes, design)
 
-    def anticipated(self, estimator: Estimator) -> Anticipated:
-        linear = [variable_fit.linear for variable_fit in self.learnt.fits]
-        entry = entry_of(estimator)
-        return anticipate(entry, self.waves, linear, self.drift, self.answering)
+    def anticipated(self, candidate: Candidate) -> Anticipated:
+        if candidate not in self._anticipated:
+            linear = [variable_fit.linear for variable_fit in self.learnt.fits]
+            predictor = self.predictor(candidate) if candidate.method.by_spread else None
+            self._anticipated[candidate] = anticipate(
+                entry_of(candidate.estimator),
+                self.waves,
+                linear,
+                self.drift,
+                self.answering,
+                self.waves[0].population.predicted(predictor) if predictor else None,
+            )
+        return self._anticipated[candidate]
 
     @cached_property
     def _area_shares(self) -> Floats:
@@ -236,7 +295,20 @@ class Evidence:
         """The errors on the proxy as it is, had the estimator learnt from the wave before."""
         assert self.learnt_earlier is not None
         estimator = self.complete(strategy.estimator, self.learnt_earlier)
-        return self.errors(replace(strategy, estimator=estimator), replicates, NO_CHANGE)
+        candidate = replace(strategy.candidate, estimator=estimator)
+        design = replace(strategy.design, predictor=self.predictor(candidate, self.learnt_earlier))
+        then = replace(strategy, candidate=candidate, design=design)
+        return replace(self, waves=self.backtest_waves).errors(then, replicates, NO_CHANGE)
+
+
+def _waves(problem: Problem, register: Register, learnt: Learnt, seed: int) -> list[NextWave]:
+    waves = [
+        NextWave.of(register, row, problem.labels, problem.areas.population, learnt, seed)
+        for row in range(len(register.y))
+    ]
+    if problem.register is None:
+        return [replace(wave, least_icc=_TABLE_ICC) for wave in waves]
+    return waves
 
 
 @dataclass

@@ -6,8 +6,8 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
 from allocate.errors import AllocateError
-from allocate.estimators.estimator import Estimator
 from allocate.methods.recommend.anticipated import Anticipated
+from allocate.methods.recommend.candidates import Candidate
 from allocate.methods.recommend.evidence import Evidence, Replicates, Strategy
 from allocate.methods.recommend.tuning import DIRECT, TUNED
 from allocate.planning.catalog import Feature
@@ -52,18 +52,18 @@ class ErrorLimits:
         return np.array([own, mean.max() / self.mean, errors[:, -1].max() / self.total])
 
     def meet(
-        self, estimator: Estimator, replicates: Replicates, *, least: bool
+        self, candidate: Candidate, replicates: Replicates, *, least: bool
     ) -> tuple[Strategy, float]:
         """The best strategy of the given size, or the `least`, and its largest use of a limit."""
         evidence = self.evidence
-        model = evidence.anticipated(estimator)
+        model = evidence.anticipated(candidate)
         amount = None
         for k in range(_ROUNDS):
             aim = self.times(1 - 0.01 * max(k - _CORRECTIONS + 1, 1))
             resource = aim.least_resource(model, amount) if least else evidence.problem.resource()
             sizes = aim.sizes(model, resource)
             amount = resource.amount
-            strategy = evidence.strategy(estimator, TUNED, sizes, amount)
+            strategy = evidence.strategy(candidate, TUNED, sizes, amount)
             errors = evidence.errors(strategy, replicates)[:, 0]
             used = float(self.usage(errors).max())
             if k >= _CORRECTIONS and (used <= 1 or (used > 1.25 and not least)):
@@ -85,7 +85,7 @@ class ErrorLimits:
         while self.usage(errors).max() > 1 and (strategy.sizes < upper).any():
             aim *= _SPARE
             sizes = self._more(strategy.sizes, errors, aim)
-            strategy = evidence.with_sizes(strategy.estimator, TUNED, sizes)
+            strategy = evidence.with_sizes(strategy.candidate, TUNED, sizes)
             errors = evidence.errors(strategy, replicates)[:, 0]
         return strategy, float(self.usage(errors).max())
 
@@ -102,7 +102,7 @@ class ErrorLimits:
         raised = np.maximum(np.ceil(wanted).astype(np.int64), sizes + 1)
         return np.where(over > 1, np.minimum(raised, problem.upper), sizes)
 
-    def direct(self, estimator: Estimator) -> Strategy | None:
+    def direct(self, candidate: Candidate) -> Strategy | None:
         """The least sizes at which the Horvitz-Thompson estimates meet the limits exactly.
 
         None if there are none, or if a limit is on the mean area, which has no such solution.
@@ -127,7 +127,7 @@ class ErrorLimits:
         )
         if np.isnan(errors).any():
             return None
-        return replace(self.evidence.with_sizes(estimator, DIRECT, sizes), exact_errors=errors)
+        return replace(self.evidence.with_sizes(candidate, DIRECT, sizes), exact_errors=errors)
 
     def least_resource(self, model: Anticipated, near: int | None = None) -> Resource:
         """The least at which the closed form meets the limits, looked for first `near` here."""

@@ -1,6 +1,6 @@
-"""`recommend`: the sizes and the estimator that give the least error on the next wave."""
+"""`recommend`: the sizes, selection and estimator that give the least error on the next wave."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,16 +13,23 @@ from allocate.data.checks import check_replicates, positive_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.design.streams import seed_of
-from allocate.errors import warn
+from allocate.errors import InputError, warn
 from allocate.methods.dispatch import keeping_options
-from allocate.methods.recommend import reasons
-from allocate.methods.recommend.candidates import Wanted
+from allocate.methods.recommend import reasons, unit_reasons
+from allocate.methods.recommend.candidates import (
+    AT_RANDOM,
+    Wanted,
+    named_estimators,
+    named_selections,
+    require_design_based,
+)
 from allocate.methods.recommend.choice import judge, simplest_of_the_best
 from allocate.methods.recommend.evidence import Effort
 from allocate.methods.recommend.outlook import extremes, forecast_of, matching_size, outlook_of
 from allocate.methods.recommend.replan import recommended_plan, without_simulation
 from allocate.methods.recommend.request import RecommendProblem
 from allocate.methods.recommend.search import Search
+from allocate.models.carryover.learnt import Panel
 from allocate.planning.catalog import RECOMMEND
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -37,6 +44,9 @@ def recommend(
     frame: Data | pd.DataFrame | None = None,
     constraints: Constraints | None = None,
     estimator: Wanted = None,
+    selection: str | Sequence[str] = (),
+    design_based: bool = False,
+    panel: Panel | None = None,
     total_weight: float = 0.5,
     variable_weights: Mapping[str, float] | None = None,
     drift: float | None = None,
@@ -48,7 +58,7 @@ def recommend(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Plan:
-    """Choose the sample sizes and the estimator together.
+    """Choose the sample sizes, the way of selecting units and the estimator together.
 
     Minimises ``(1 - total_weight) * mean area RRMSE + total_weight * population RRMSE`` over the
     estimators that suit the variable and the frame, and over whole sizes within the constraints.
@@ -68,7 +78,13 @@ def recommend(
         `cv_area`, `cv_mean` and `cv_total` bound the strategy's simulated errors. Margins, and
         any limit in two stages, hold for the direct estimates.
     estimator : str, Estimator, or a list of them, optional
-        Restricts the choice, for example to ``["ht", "greg"]`` for design-based figures.
+        Restricts the choice, for example to ``["ht", "greg"]``.
+    selection : {"simple", "sorted", "size"}, or a list of them, optional
+        Restricts the ways of selecting units.
+    design_based : bool, default False
+        Whether to allow only estimators that rest on no model.
+    panel : Panel, optional
+        How the units of the waves are linked, if their own earlier values are to count.
     total_weight : float, default 0.5
         The population's part of the objective.
     variable_weights : mapping of str to float, optional
@@ -117,7 +133,13 @@ def recommend(
     seconds = np.inf if time_limit is None else positive_number(time_limit, "time_limit")
     deadline = Deadline.after(seconds)
     request = RecommendProblem.of(data, n, frame, constraints)
+    named = named_selections(selection)
+    selections = request.selections(named, linked=panel is not None)
+    if panel is not None and (why := request.obstacle_to_linking):
+        raise InputError(f"`id=` cannot link the units, as {why}. Leave it out.", parameter="id")
     if request.register is None:
+        if design_based and estimator is not None:
+            require_design_based(named_estimators(estimator))
         plan = without_simulation(request, estimator, total_weight, variable_weights)
         unused = {
             "drift": drift,
@@ -133,10 +155,16 @@ def recommend(
         return plan
     effort = Effort(replicates, deadline, dask, progress)
     effort.step()
-    evidence = request.evidence(total_weight, variable_weights, drift, earlier, seed)
-    estimators = [evidence.complete(own) for own in request.estimators(estimator)]
+    candidates = request.candidates(estimator, selections, design_based)
+    # A request for simple samples alone gets the plan that release 0.2.0 gave, and can open.
+    as_released = named == [AT_RANDOM] and not design_based and panel is None
+    bending = not as_released and any(own.learns or own.method.predicted for own in candidates)
+    evidence = request.evidence(
+        total_weight, variable_weights, drift, earlier, seed, bending=bending, panel=panel
+    )
+    candidates = [replace(own, estimator=evidence.complete(own.estimator)) for own in candidates]
     guarded = estimator is None and evidence.total_weight < 1
-    contest = Search(request, estimators, effort, guarded, seed).contest(evidence)
+    contest = Search(request, candidates, effort, guarded, seed).contest(evidence)
     evidence = contest.loss.evidence
     paper = contest.paper
     judged = effort.map(
@@ -150,7 +178,13 @@ def recommend(
     rows = reasons.alternatives(evidence, chosen, judged, paper)
     low, high = extremes(evidence, chosen, effort.final)
     notes = [
-        *reasons.on_estimator(contest, chosen, best, len(estimators), estimator is not None),
+        *reasons.on_estimator(
+            contest, chosen, best, candidates, estimator is not None, design_based
+        ),
+        *unit_reasons.on_selection(contest, chosen, judged),
+        *unit_reasons.on_weights(evidence, chosen.strategy),
+        *unit_reasons.on_own_values(evidence, chosen.strategy),
+        *unit_reasons.on_bends(chosen.strategy),
         reasons.on_sizes(chosen.strategy),
         *reasons.on_floor(evidence, chosen, request.problem.lower),
         *reasons.against_the_paper(evidence, rows, matching),
@@ -172,7 +206,7 @@ def recommend(
     plan = replace(
         recommended_plan(evidence, chosen.strategy, options, notes, seed),
         forecast=forecast_of(evidence, chosen, effort.final.count),
-        outlook=outlook_of(evidence, low, high),
+        outlook=outlook_of(evidence, chosen, low, high),
         alternatives=tuple(rows),
     )
     effort.finish()

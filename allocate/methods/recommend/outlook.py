@@ -13,6 +13,7 @@ from allocate.simulation.drift import ALL_NEW, NO_CHANGE
 from allocate.simulation.forecast import Forecast, as_forecast
 
 _SPREAD = 0.1  # how much less or more the units of the next wave may vary
+_LOST = (0.25, 3.0)  # times the share of a unit's own residual that is expected not to last
 
 
 def forecast_of(evidence: Evidence, chosen: Judged, replicates: int) -> Forecast:
@@ -31,23 +32,37 @@ def forecast_of(evidence: Evidence, chosen: Judged, replicates: int) -> Forecast
 def extremes(evidence: Evidence, chosen: Judged, final: Replicates) -> tuple[Floats, Floats]:
     """The errors (V, 1, D + 1) if the areas stay as they are, and if their effects are all new."""
     replicates = replace(final, count=max(final.count // 2, 2))
-    steady, upset = (evidence.errors(chosen.strategy, replicates, c) for c in (NO_CHANGE, ALL_NEW))
+    ends = [evidence.with_persistence(own) for own in _persistences(chosen)] or [evidence] * 2
+    steady = ends[0].errors(chosen.strategy, replicates, NO_CHANGE)
+    upset = ends[1].errors(chosen.strategy, replicates, ALL_NEW)
     # An estimator can also suffer from the effects staying as they are.
     found = [steady, chosen.errors, upset, *([] if chosen.backtest is None else [chosen.backtest])]
     low, high = (pick([e[:, :1] for e in found], axis=0) for pick in (np.min, np.max))
     return (1 - _SPREAD) * low, (1 + _SPREAD) * high
 
 
-def outlook_of(evidence: Evidence, low: Floats, high: Floats) -> Outlook:
+def _persistences(chosen: Judged) -> list[float]:
+    """Those of the low and the high outlook, if the units' own earlier values count."""
+    learnt = chosen.strategy.estimator.learnt
+    if learnt is None or learnt.panel is None:
+        return []
+    return [max(1 - factor * (1 - learnt.panel.persistence), 0.0) for factor in _LOST]
+
+
+def outlook_of(evidence: Evidence, chosen: Judged, low: Floats, high: Floats) -> Outlook:
     """From the `extremes`."""
+    kept = [f" a unit's residuals correlate {own:.2f}," for own in _persistences(chosen)] or [
+        ""
+    ] * 2
     return Outlook(
         Scenario(
             *evidence.summary(low),
-            f"the areas keep their levels, and units vary {_SPREAD:.0%} less than in the data",
+            f"the areas keep their levels,{kept[0]} and units vary {_SPREAD:.0%} less than in the "
+            "data",
         ),
         Scenario(
             *evidence.summary(high),
-            f"the areas' earlier levels are of no use, and units vary {_SPREAD:.0%} more",
+            f"the areas' earlier levels are of no use,{kept[1]} and units vary {_SPREAD:.0%} more",
         ),
     )
 
@@ -77,7 +92,7 @@ def matching_size(
         other = float(np.clip(round(amount * np.exp(step)), least, most))
         if abs(own / target - 1) < 0.005 or other == amount:
             break
-        found = evidence.strategy(strategy.estimator, TUNED, strategy.sizes * 1.0, round(other))
+        found = evidence.strategy(strategy.candidate, TUNED, strategy.sizes * 1.0, round(other))
         error = scale * evidence.objective(evidence.errors(found, replicates))[0]
         if error <= 0:  # a census
             own = target

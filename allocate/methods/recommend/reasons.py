@@ -9,7 +9,7 @@ from allocate.arrays import Floats, Ints, ratio
 from allocate.data.labels import name_some
 from allocate.errors import warn
 from allocate.estimators.estimator import Estimator, entry_of
-from allocate.methods.recommend.candidates import design_based_for
+from allocate.methods.recommend.candidates import Candidate
 from allocate.methods.recommend.choice import Judged
 from allocate.methods.recommend.evidence import Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
@@ -49,6 +49,7 @@ def _row(evidence: Evidence, role: str, judged: Judged, chosen: Judged) -> dict[
     found = {
         "role": role,
         "estimator": _name(judged.strategy.estimator),
+        "selection": judged.strategy.candidate.selection,
         "sizes": judged.strategy.rule,
         "n": _new_units(evidence, judged.strategy),
         "mean_rrmse": float(evidence.objective(errors, 0)[0]),
@@ -72,21 +73,32 @@ def _name(estimator: Estimator) -> str:
 
 
 def on_estimator(
-    contest: Contest, chosen: Judged, best: Judged, tried: int, restricted: bool
+    contest: Contest,
+    chosen: Judged,
+    best: Judged,
+    candidates: Sequence[Candidate],
+    restricted: bool,
+    design_based: bool,
 ) -> list[str]:
+    tried = len({own.estimator for own in candidates})
     estimator = chosen.strategy.estimator
     evidence = contest.loss.evidence
     entry = entry_of(estimator)
     how = entry.in_words or f"is {entry.summary.lower()}"
     if estimator.benchmark == "direct":
         how += ", with the areas scaled to add up to the direct population total"
-    among = f"Of the {tried} estimators that {'you named' if restricted else 'suit these data'}"
+    kind = "design-based estimators" if design_based else "estimators"
+    among = f"Of the {tried} {kind} that {'you named' if restricted else 'suit these data'}"
     if tried == 1:
         verdict = "It is the one that you asked for." if restricted else "The data allow no other."
     elif contest.larger is not None:
         verdict = f"{among}, none met the limits with a clearly smaller sample."
         for other in contest.larger:
-            verdict += f" '{_name(other.estimator)}' needs n = {_new_units(evidence, other):,}."
+            drawn = ""
+            if other.candidate.selection != chosen.strategy.candidate.selection:
+                drawn = f" with the selection '{other.candidate.selection}'"
+            needed = _new_units(evidence, other)
+            verdict += f" '{_name(other.estimator)}'{drawn} needs n = {needed:,}."
     elif best.strategy.estimator == estimator:
         verdict = f"{among}, it had the least error in simulated surveys."
     else:
@@ -95,11 +107,10 @@ def on_estimator(
             f"'{_name(best.strategy.estimator)}', which did about as well."
         )
     notes = [f"Estimate with '{estimator.name}', which {how}. {verdict}"]
-    if estimator.learnt is not None and len(evidence.problem.labels) > 1:
-        direct = design_based_for(evidence.learnt.covariates).name
+    if estimator.learnt is not None and entry.shrinks and len(evidence.problem.labels) > 1:
         notes.append(
             "This estimator draws a real change in one area toward the common trend. To study how "
-            f"areas change, ask for a design-based one, such as `estimator='{direct}'`."
+            "areas change, ask for design-based figures with `design_based=`."
         )
     return notes
 

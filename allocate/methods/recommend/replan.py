@@ -11,10 +11,10 @@ from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
 from allocate.errors import InputError, warn
-from allocate.estimators.estimator import Estimator, entry_of
+from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.methods.nlp import nlp
 from allocate.methods.recommend.anticipated import Anticipated
-from allocate.methods.recommend.candidates import Wanted, named_estimators
+from allocate.methods.recommend.candidates import AT_RANDOM, Candidate, Wanted, named_estimators
 from allocate.methods.recommend.evidence import Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.request import RecommendProblem
@@ -40,13 +40,20 @@ def replan(
     total_weight: float = 0.5,
     variable_weights: Mapping[str, float] | None = None,
     drift: float | None = None,
+    selection: str = AT_RANDOM,
 ) -> Plan:
-    """The sizes that suit one estimator by its closed form alone: quick, and free of noise."""
+    """The sizes that suit an estimator and a selection by the closed form: quick and noiseless."""
     request = RecommendProblem.of(data, n, frame, constraints)
+    learnt = as_estimator(estimator).learnt
+    if why := request.obstacle_to(selection, linked=bool(learnt and learnt.panel)):
+        warn(f"The units are drawn at random, not by `selection='{selection}'`, as {why}.")
+        selection = AT_RANDOM
     if request.register is None:
         return without_simulation(request, estimator, total_weight, variable_weights)
-    evidence = request.evidence(total_weight, variable_weights, drift, None, 0)
-    chosen = evidence.complete(request.estimators(estimator)[0])
+    chosen = Candidate(request.estimators(estimator)[0], selection)
+    given = {"total_weight": total_weight, "variable_weights": variable_weights, "drift": drift}
+    evidence = request.evidence_for(chosen, given)
+    chosen = replace(chosen, estimator=evidence.complete(chosen.estimator))
     limits = ErrorLimits.of(evidence)
     if evidence.problem.has(Feature.CLUSTERS):
         plans = clustered_plans(request, 0)
@@ -77,14 +84,14 @@ def recommended_plan(
     notes: Sequence[str],
     seed: int,
 ) -> Plan:
-    """The strategy as a plan, which carries its estimator."""
+    """The strategy as a plan, which carries its estimator and its selection."""
     estimator = strategy.estimator
     if estimator.intervals is None and "area" in entry_of(estimator).intervals:
         estimator = replace(estimator, intervals="area")
     plan = strategy.plan or make_plan(evidence.problem, strategy.sizes, NO_CLAIM)
     given = {name: value for name, value in options.items() if value is not None and value != {}}
     kept = {name: value for name, value in plan.options.items() if name != "n"}
-    return replace(
+    plan = replace(
         plan,
         method=RECOMMEND.name,
         optimality=NO_CLAIM,
@@ -92,7 +99,9 @@ def recommended_plan(
         options={**kept, **given},
         notes=(*notes, *plan.notes),
         seed=seed,
+        predictor=evidence.predictor(strategy.candidate),
     )
+    return plan.with_selection(selection=strategy.design.selection) if plan.predictor else plan
 
 
 def without_simulation(

@@ -1,7 +1,8 @@
 """What a recommendation has to work with: a register, an area table, or area sizes alone."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,20 @@ from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
 from allocate.data.register import Register, build_register
 from allocate.data.units import Units
+from allocate.design.selection import SELECTIONS
 from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, entry_of
-from allocate.methods.recommend.candidates import Wanted, suited_estimators
+from allocate.methods.recommend.candidates import (
+    AT_RANDOM,
+    CHOICES,
+    Candidate,
+    Wanted,
+    paired,
+    suited_estimators,
+)
 from allocate.methods.recommend.evidence import Evidence
+from allocate.models.carryover.learnt import Panel
 from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, RECOMMEND, Feature
 from allocate.planning.design_effect import design_effect_note
 from allocate.planning.least_cost import cheapest
@@ -30,6 +40,8 @@ _STAND_IN_UNITS = 2000  # per area, and fewer where the areas are very many
 MAX_AREAS = 30_000
 MAX_UNITS = 500_000
 """Of a recommendation; sampled units count once for each study variable."""
+MAX_PREDICTED = 10_000_000
+"""Units of a frame for which a selection by their predictions is simulated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +88,9 @@ class RecommendProblem:
         drift: float | None,
         earlier: Register | None,
         seed: int,
+        *,
+        bending: bool,
+        panel: Panel | None,
     ) -> Evidence:
         assert self.register is not None
         if isinstance(earlier, Register):
@@ -93,7 +108,78 @@ class RecommendProblem:
             drift=drift,
             earlier=earlier,
             seed=seed,
+            bending=bending,
+            panel=panel,
         )
+
+    def evidence_for(
+        self, candidate: Candidate, options: Mapping[str, Any], seed: int = 0
+    ) -> Evidence:
+        """For a candidate that is already chosen: learnt in the way that its estimator did."""
+        learnt = candidate.estimator.learnt
+        bending = learnt.has_bends if learnt else candidate.learns or candidate.method.predicted
+        panel = learnt.panel if learnt and not self.obstacle_to_linking else None
+        return self.evidence(
+            options.get("total_weight", 0.5),
+            options.get("variable_weights"),
+            options.get("drift"),
+            None,
+            seed,
+            bending=bending,
+            panel=panel,
+        )
+
+    @property
+    def obstacle_to_linking(self) -> str | None:
+        """Why nothing can be known of single units, as the end of a sentence; else None."""
+        if self.problem.has(Feature.CLUSTERS):
+            return "the sample has two stages"
+        if self.problem.register is None:
+            return "the data list areas, not units"
+        return None if self.lists_units else "no `frame=` lists the units"
+
+    def obstacle_to(self, selection: str, linked: bool) -> str | None:
+        """Why the units cannot be selected in this way, as the end of a sentence; else None."""
+        method = SELECTIONS[selection]
+        problem = self.problem
+        if not method.predicted:
+            return None
+        if self.obstacle_to_linking or self.register is None:
+            return self.obstacle_to_linking
+        obstacles = {
+            "without `x=` or `id=` all units of an area look alike": not (
+                self.register.covariates or linked
+            ),
+            "units can be added only at random to those already sampled": (
+                problem.already_sampled.any()
+            ),
+            "a design effect already stands for the design": (problem.design_effect != 1).any(),
+            "margins are promised for direct estimates with equal weights": (
+                method.by_spread and problem.features & (MARGINS | CONTRASTS)
+            ),
+            f"the frame has more than {MAX_PREDICTED:,} units": (
+                problem.population.sum() > MAX_PREDICTED
+            ),
+        }
+        return next((words for words, applies in obstacles.items() if applies), None)
+
+    def selections(self, named: Sequence[str], linked: bool) -> list[str]:
+        """Those that are named, all of which must be possible, or else all that are."""
+        for name in named:
+            if why := self.obstacle_to(name, linked):
+                raise InputError(
+                    f"`selection='{name}'` is not possible, as {why}. Use "
+                    f"`selection='{AT_RANDOM}'`.",
+                    parameter="selection",
+                )
+        return [name for name in named or CHOICES if not self.obstacle_to(name, linked)]
+
+    def candidates(
+        self, wanted: Wanted, selections: Sequence[str], design_based: bool
+    ) -> list[Candidate]:
+        beyond_simple = any(SELECTIONS[name].predicted for name in selections)
+        beyond_simple |= design_based and self.problem.register is not None
+        return paired(self.estimators(wanted, beyond_simple, design_based), selections)
 
     @property
     def is_guess(self) -> bool:
@@ -101,11 +187,20 @@ class RecommendProblem:
         mean = self.problem.areas.mean
         return self.problem.register is None and bool((mean == mean[:, :1]).all())
 
-    def estimators(self, wanted: Wanted) -> list[Estimator]:
+    def estimators(
+        self, wanted: Wanted, beyond_simple: bool = False, design_based: bool = False
+    ) -> list[Estimator]:
         assert self.register is not None
         real = self.problem.register is not None
         wanted = "ht" if wanted is None and self.is_guess else wanted
-        return suited_estimators(self.register, wanted, lists_units=self.lists_units, real=real)
+        return suited_estimators(
+            self.register,
+            wanted,
+            lists_units=self.lists_units,
+            real=real,
+            beyond_simple=beyond_simple,
+            design_based=design_based,
+        )
 
     def notes(self, estimator: Estimator) -> list[str]:
         """What the recommendation had to assume."""

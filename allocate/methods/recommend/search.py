@@ -11,8 +11,15 @@ from allocate.data.constraints import Constraints
 from allocate.errors import AllocateError, quietly
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.method import pareto
-from allocate.methods.recommend.candidates import design_based_for
-from allocate.methods.recommend.choice import Judged, contenders, judge, shortlist, within_limits
+from allocate.methods.recommend.candidates import Candidate, design_based_for
+from allocate.methods.recommend.choice import (
+    Judged,
+    Shortlist,
+    contenders,
+    judge,
+    shortlist,
+    within_limits,
+)
 from allocate.methods.recommend.evidence import Effort, Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.request import RecommendProblem, check_workload
@@ -28,7 +35,7 @@ from allocate.planning.two_stage.problem import TwoStageProblem
 _PAPER = PARETO.name  # the rule whose sizes, with the EBLUP, are the paper's strategy
 _WEIGHTS = {_PAPER: None, "pareto 3:1": (3, 1), "pareto 1:3": (1, 3)}
 
-_EBLUP = Estimator("eblup")
+_EBLUP = Candidate(Estimator("eblup"))
 _NEGLIGIBLE_COST = 1.03  # a simpler estimator may need this much more sample
 _KEPT_FOR_THE_PAPER = (
     Feature.COST,
@@ -52,7 +59,7 @@ class Contest:
 @dataclass(frozen=True, eq=False)
 class Search:
     request: RecommendProblem
-    estimators: Sequence[Estimator]
+    candidates: Sequence[Candidate]
     effort: Effort
     guarded: bool  # whether the worst area is held to that of the paper's strategy
     seed: int
@@ -63,12 +70,15 @@ class Search:
         return self._of_given_size(evidence) if evidence.problem.sized else self._least(evidence)
 
     @property
-    def _direct(self) -> Estimator | None:
-        """The Horvitz-Thompson estimator, if it is allowed."""
+    def _direct(self) -> Candidate | None:
+        """The Horvitz-Thompson estimator in a simple random sample, if that is allowed."""
         plain = design_based_for(()).name
-        return next(
-            (own for own in self.estimators if own.name == plain and own.benchmark is None), None
-        )
+        for own in self.candidates:
+            if own.estimator.name == plain and not (
+                own.estimator.benchmark or own.method.predicted
+            ):
+                return own
+        return None
 
     def _loss(self, evidence: Evidence, paper: Judged | None) -> Loss:
         if paper is None or not self.guarded:
@@ -80,28 +90,30 @@ class Search:
         effort.units = evidence.typical_units
         paper = self._paper(evidence)
         if not (limits := ErrorLimits.of(evidence)):
-            evidence = evidence.with_floor(self.estimators)
+            evidence = evidence.with_floor(self.candidates)
         loss = self._loss(evidence, paper)
-        finalists, others = shortlist(loss, self.estimators, effort)
+        short = shortlist(loss, self.candidates, effort)
         if limits:
-            found = within_limits(limits, finalists, self._direct, effort, least=False)
+            found = within_limits(limits, _with_simple(short), self._direct, effort, least=False)
             return Contest(loss, found, paper)
         starts = [] if paper is None else [paper.strategy.sizes * 1.0]
         # The plainest of the others is shown too, since it is the figure that needs least faith.
-        return Contest(loss, [*contenders(loss, finalists, starts, effort), *others[:1]], paper)
+        return Contest(
+            loss, [*contenders(loss, short, starts, effort), *short.other_estimators[:1]], paper
+        )
 
     def _least(self, unsized: Evidence) -> Contest:
         """The estimators are compared at the size that their closed forms ask for."""
         limits = ErrorLimits.of(unsized)
         amounts = []
-        for estimator in self.estimators:
-            amounts.append(limits.least_resource(unsized.anticipated(estimator)).amount)
+        for candidate in self.candidates:
+            amounts.append(limits.least_resource(unsized.anticipated(candidate)).amount)
             self.effort.step()
         evidence = unsized.with_amount(min(amounts))
         check_workload(evidence.problem)
         self.effort.units = evidence.typical_units
-        finalists, _ = shortlist(Loss(evidence, np.inf), self.estimators, self.effort)
-        found = within_limits(limits, finalists, self._direct, self.effort, least=True)
+        short = shortlist(Loss(evidence, np.inf), self.candidates, self.effort)
+        found = within_limits(limits, _with_simple(short), self._direct, self.effort, least=True)
         enough = _NEGLIGIBLE_COST * min(map(unsized.spent, found))
         chosen = next(own for own in found if unsized.spent(own) <= enough)
         larger = [own for own in found if unsized.spent(own) > enough]
@@ -119,7 +131,7 @@ class Search:
             strategy = under(evidence, _EBLUP, _PAPER, plans[_PAPER])
             paper = judge(evidence, strategy, effort.final)
         loss = self._loss(evidence, paper)
-        return Contest(loss, clustered_contenders(loss, self.estimators, plans, effort), paper)
+        return Contest(loss, clustered_contenders(loss, self.candidates, plans, effort), paper)
 
     def _paper(self, evidence: Evidence) -> Judged | None:
         """`pareto` with the EBLUP at the same size and bounds, unless the data do not allow it."""
@@ -143,6 +155,12 @@ class Search:
         self.effort.step()
         sizes = (problem.already_sampled + plan.sizes.reindex(problem.labels).to_numpy()) * 1.0
         return judge(evidence, evidence.strategy(_EBLUP, _PAPER, sizes), self.effort.final)
+
+
+def _with_simple(short: Shortlist) -> list[Candidate]:
+    """The finalists, and their estimators in a simple random sample, from the simplest up."""
+    simple = [own.candidate for own in short.other_selections if not own.candidate.method.predicted]
+    return sorted([*short.finalists, *simple], key=lambda own: own.complexity)
 
 
 def clustered_plans(request: RecommendProblem, seed: int) -> dict[str, Plan]:
@@ -188,21 +206,21 @@ def _rules(request: RecommendProblem) -> Iterator[tuple[str, Plan]]:
         raise min(refusals, key=lambda error: getattr(error, "nearest", None) or 0)
 
 
-def under(evidence: Evidence, estimator: Estimator, rule: str, plan: Plan) -> Strategy:
+def under(evidence: Evidence, candidate: Candidate, rule: str, plan: Plan) -> Strategy:
     sizes = plan.sizes.reindex(evidence.problem.labels).to_numpy()
-    return Strategy(estimator, rule, sizes, simulated_design(plan), plan)
+    return Strategy(candidate, rule, sizes, simulated_design(plan), plan)
 
 
 def clustered_contenders(
-    loss: Loss, estimators: Sequence[Estimator], plans: dict[str, Plan], effort: Effort
+    loss: Loss, candidates: Sequence[Candidate], plans: dict[str, Plan], effort: Effort
 ) -> list[Strategy]:
     evidence = loss.evidence
 
-    def best_for(on: Effort, estimator: Estimator) -> Strategy:
+    def best_for(on: Effort, candidate: Candidate) -> Strategy:
         def value(strategy: Strategy) -> float:
             on.step()
             return float(loss.of(evidence.errors(strategy, on.search))[0])
 
-        return min((under(evidence, estimator, *named) for named in plans.items()), key=value)
+        return min((under(evidence, candidate, *named) for named in plans.items()), key=value)
 
-    return effort.map(evidence, best_for, estimators)
+    return effort.map(evidence, best_for, candidates)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocate.arrays import Floats
-from allocate.estimators.estimator import Estimator
+from allocate.methods.recommend.candidates import Candidate
 from allocate.methods.recommend.evidence import Evidence, Replicates, Strategy
 from allocate.planning.shares import simple_rules
 from allocate.simulation.tally import standard_error
@@ -43,14 +43,14 @@ class Loss:
         return np.asarray(self.evidence.objective(errors) * (1 + _GUARD * excess))
 
 
-def first_sizes(evidence: Evidence, estimator: Estimator) -> Floats:
+def first_sizes(evidence: Evidence, candidate: Candidate) -> Floats:
     """The optimum of the estimator's closed form."""
-    return evidence.anticipated(estimator).best(evidence.weights(), evidence.problem.resource())
+    return evidence.anticipated(candidate).best(evidence.weights(), evidence.problem.resource())
 
 
 def tune(
     loss: Loss,
-    estimator: Estimator,
+    candidate: Candidate,
     others: Sequence[Floats],
     replicates: Replicates,
     proceed: Callable[[], bool],
@@ -61,7 +61,7 @@ def tune(
     seen: dict[bytes, Floats] = {}
 
     def value(real: Floats) -> Floats:
-        strategy = evidence.strategy(estimator, TUNED, real)
+        strategy = evidence.strategy(candidate, TUNED, real)
         if (key := strategy.sizes.tobytes()) not in seen:
             seen[key] = loss.of(evidence.errors(strategy, replicates))
         return seen[key]
@@ -69,7 +69,7 @@ def tune(
     rules = {name: spend(s, resource) for name, s in simple_rules(evidence.problem).items()}
     least = min(value(sizes)[0] for sizes in rules.values())
     rule = next(name for name in rules if value(rules[name])[0] <= 1.01 * least)
-    best = first_sizes(evidence, estimator)
+    best = first_sizes(evidence, candidate)
 
     def improves(real: Floats) -> bool:
         gain = value(best) - value(real)
@@ -79,7 +79,7 @@ def tune(
         for real in (start, spend(np.sqrt(start * best), resource)):
             best = real if proceed() and improves(real) else best
     for tilt in _TILTS:
-        for direction in _directions(evidence, estimator, best):
+        for direction in _directions(evidence, candidate, best):
             for sign in (1, -1):
                 before = best
                 factor = np.exp(sign * tilt * direction)
@@ -87,14 +87,14 @@ def tune(
                     best = tilted
                 if best is not before:
                     break
-    return evidence.strategy(estimator, rule, rules[rule]), evidence.strategy(
-        estimator, TUNED, best
+    return evidence.strategy(candidate, rule, rules[rule]), evidence.strategy(
+        candidate, TUNED, best
     )
 
 
-def _directions(evidence: Evidence, estimator: Estimator, sizes: Floats) -> list[Floats]:
+def _directions(evidence: Evidence, candidate: Candidate, sizes: Floats) -> list[Floats]:
     """Toward the areas that are large, that vary most, that the model misses, that have most."""
-    model = evidence.anticipated(estimator)
+    model = evidence.anticipated(candidate)
     relative = [
         (part / model.mean**2).mean(axis=0) for part in (model.variance, model.squared_bias)
     ]

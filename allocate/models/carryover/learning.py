@@ -1,11 +1,12 @@
 """Fitting the earlier wave by penalised quasi-likelihood, with shrunken area effects.
 
-    link(m_k) = intercept + sum_j term_j(x_kj) + v_d,  v_d ~ N(0, sigma2_v)
+    link(m_k) = intercept + sum_j term_j(x_kj) + bends(x_k) + v_d,  v_d ~ N(0, sigma2_v)
     var(y_k)  = dispersion_d z_k^(2 power)
 
 m_k is the mean of y_k, and z_k its slope in the linear predictor: 1, m_k or m_k (1 - m_k) under the
 identity, log and logit links. Each step fits the working variable link(m_k) + (y_k - m_k) / z_k by
-`fit_scaled`. The power is estimated under the log link, and is otherwise 1/2.
+`fit_scaled`. The power is estimated under the log link, and is otherwise 1/2. `bends.py` fits the
+bends, in turn with the rest.
 
 Source: Breslow and Clayton (1993) for the method of fitting.
 """
@@ -21,7 +22,8 @@ from allocate.data.labels import label_text
 from allocate.data.register import Register
 from allocate.design.groups import Groups
 from allocate.errors import InputError
-from allocate.models.carryover.learnt import Learnt, Link, Regression, Term, VariableFit
+from allocate.models.carryover.bends import WorkingData, choose_bends, fit_bends
+from allocate.models.carryover.learnt import Bend, Learnt, Link, Regression, Term, VariableFit
 from allocate.models.scaled import ScaledSums, fit_scaled, spread_power
 
 _UNITS_PER_CURVE = 100  # a covariate gets a curvature where the wave has this many units for each
@@ -63,7 +65,7 @@ class Wave:
         return Link.LOG if self.y.min() >= 0 and self.y.max() > 0 else Link.IDENTITY
 
 
-def learn(register: Register) -> Learnt:
+def learn(register: Register, *, bending: bool = True) -> Learnt:
     """What `carryover` needs of an earlier wave, for each of its study variables."""
     if not isinstance(register, Register):
         raise InputError(
@@ -79,14 +81,20 @@ def learn(register: Register) -> Learnt:
                 f"{register.areas.source} has too few units to learn from. Use fewer covariates, "
                 "or `estimator='eblup'`."
             )
-        curved = None if wave.link is Link.IDENTITY else regress(wave, wave.link)
-        fits.append(VariableFit(name, regress(wave, Link.IDENTITY), curved))
+        best = regress(wave, wave.link, None if bending else ())
+        if best.link is Link.IDENTITY and not best.bends:
+            fits.append(VariableFit(name, best, None))
+        else:
+            fits.append(VariableFit(name, regress(wave, Link.IDENTITY), best))
     digests = tuple(fingerprint(register.areas, row) for row in range(len(names)))
     return Learnt(wave.labels, tuple(fits), digests)
 
 
-def regress(wave: Wave, link: Link) -> Regression:
-    """Alternate between the mean, which is a weighted nested-error fit, and the spread."""
+def regress(wave: Wave, link: Link, bends: Sequence[Bend] | None = ()) -> Regression:
+    """Alternate between the mean, which is a weighted nested-error fit, and the spread.
+
+    The `bends` get new values. With None, cross-validation chooses them.
+    """
     y = wave.y
     areas = Groups(wave.area, len(wave.labels))
     terms = [_term(name, x, link) for name, x in zip(wave.covariates, wave.x, strict=True)]
@@ -99,18 +107,29 @@ def regress(wave: Wave, link: Link) -> Regression:
     mean, predictor = _start(y, level, link)
     power = 0.5
     dispersion = np.full(areas.count + 1, _overall_dispersion(y, level, link))
+    bent: Floats | float = 0.0
+    area_ratio = 0.0
     for step in range(3 if link is Link.IDENTITY else 12):
         slope = link.slope(mean)
         root_weight = slope ** (1 - power) * np.sqrt(weight / dispersion[wave.area])
         origin = float(np.average(predictor, weights=root_weight**2))
         working = predictor - origin + (y - mean) / slope
-        scaled = [(root_weight * column)[None] for column in (*columns, working)]
+        if step in ((1,) if link is Link.IDENTITY else (7, 9)) and (bends is None or bends):
+            standardised = columns[1 : len(terms) + 1]
+            data = WorkingData(
+                columns, standardised, working, root_weight**2, wave.area, area_ratio
+            )
+            bends = choose_bends(data) if bends is None else bends
+            bends = bends and fit_bends(data, bends)
+            bent = sum((bend.part(standardised) for bend in bends), np.zeros(1))
+        scaled = [(root_weight * column)[None] for column in (*columns, working - bent)]
         # A faint prior keeps a category with no cases, or no units, from running off.
         ridge = np.append(0.0, np.full(len(columns) - 1, 0.0 if link is Link.IDENTITY else 0.5))
         fit = fit_scaled(ScaledSums.of(scaled, root_weight[None], areas), ridge=ridge)
         beta = fit.beta[:, 0]
         effects = fit.effects[0]
-        predictor = origin + beta @ columns + effects[wave.area]
+        area_ratio = float(fit.common_ratio[0])
+        predictor = origin + beta @ columns + bent + effects[wave.area]
         mean = link.mean(predictor)
         if link is Link.LOG:
             mean = mean.clip(1e-6 * level, 10 * y.max())
@@ -139,6 +158,7 @@ def regress(wave: Wave, link: Link) -> Regression:
         _total_factors(wave, mean, root_weight**2)
         if link is Link.LOG
         else (1.0,) * (areas.count + 1),
+        tuple(bends or ()),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from allocate.arrays import Floats, Ints
 from allocate.data.labels import label_key, name_some
 from allocate.errors import InputError
-from allocate.models.carryover.learnt import Link, Regression
+from allocate.models.carryover.learnt import Learnt, Link, Regression
 
 
 class Score(IntEnum):
@@ -19,15 +19,20 @@ class Score(IntEnum):
     AREA_PART = 2  # how much of it is owed to the area's earlier effect
     COVARIATE_PART = 3  # and how much to the covariates
     VARIANCE = 4  # of y around it
+    OWN_PART = 5  # how far the unit lay from its prediction last time; only with a panel
 
 
 def score(regression: Regression, area: Ints, names: Sequence[str], x: Floats) -> Floats:
-    """(len(Score), ...) for units in the regression's areas `area`, with covariates x (p, ...)."""
+    """The scores (5, ...) of units in the regression's areas `area`, with covariates x (p, ...)."""
     link = regression.link
     effect = np.array(regression.effects)[area]
     part = np.zeros(np.broadcast_shapes(area.shape, x.shape[1:]))
-    for term, values in zip(regression.terms, _columns(regression, names, x), strict=True):
+    columns = list(zip(regression.terms, _columns(regression, names, x), strict=True))
+    for term, values in columns:
         part += term.part(values)
+    if regression.bends:
+        standardised = [term.standardised(values) for term, values in columns]
+        part += sum(bend.part(standardised) for bend in regression.bends)
     mean = link.mean(regression.intercept + part + effect)
     slope = link.slope(mean)
     variance = np.array(regression.dispersions)[area] * slope ** (2 * regression.power)
@@ -35,6 +40,35 @@ def score(regression: Regression, area: Ints, names: Sequence[str], x: Floats) -
     covariate_part = part + effect if link is Link.IDENTITY else slope * part
     without_area = link.mean(regression.intercept + part)
     return np.array([mean, slope, mean - without_area, covariate_part, variance])
+
+
+def unit_scores(
+    learnt: Learnt, regression: Regression, area: Ints, names: Sequence[str], x: Floats
+) -> Floats:
+    """`score`, and with a panel each unit's own earlier residual r_k too, which is a row of x.
+
+    With the persistence p, the prediction moves by p z_k r_k, and the variance around it keeps a
+    share 1 - p^2. Under the log link the unit's other scores grow with its prediction.
+    """
+    scores = score(regression, area, names, x)
+    if learnt.panel is None:
+        return scores
+    if (column := learnt.fits[0].residual_column) not in names:
+        raise InputError(
+            f"The plan uses each unit's own earlier value, by its '{learnt.panel.identifier}'. "
+            "Give a frame that lists the units, and the earlier wave as `proxy=`."
+        )
+    residual = x[names.index(column)]
+    persistence = learnt.panel.persistence
+    own_part = scores[Score.LOADING] * residual
+    if regression.link is Link.LOG:
+        growth = 1 + persistence * residual
+        scores[: Score.VARIANCE] *= growth
+        scores[Score.VARIANCE] *= growth ** (2 * regression.power)
+    else:
+        scores[Score.MEAN] += persistence * own_part
+    scores[Score.VARIANCE] *= 1 - persistence**2 * (residual != 0)
+    return np.concatenate([scores, own_part[None]])
 
 
 def _columns(regression: Regression, names: Sequence[str], x: Floats) -> list[Floats]:

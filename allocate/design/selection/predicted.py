@@ -1,0 +1,111 @@
+"""Sampling along the predictions of an earlier wave, with equal probabilities or by size."""
+
+import numpy as np
+
+from allocate.arrays import Floats, Ints
+from allocate.design.groups import Groups, positions
+from allocate.design.selection.base import DrawBatch, Selection, StageFrame
+from allocate.design.selection.systematic import Systematic
+from allocate.design.streams import keys, scaled
+from allocate.design.variance import Lonely, StratifiedForm, SuccessiveForm
+
+_POINTS = 19  # a stream of random numbers
+_STRADDLING = 20  # another
+_CERTAIN = 1 - 1e-9
+
+
+class AlongPrediction(Selection):
+    """One unit from each step of 1 in the probabilities, cumulated along the prediction.
+
+    A unit may straddle two steps, with a of its probability in the first and b in the second. If
+    the first step did not take it, the second does with probability b / (1 - a). Otherwise the
+    second takes one of its other units, in proportion to their probabilities. So every pi_k is
+    exact. This is Deville's systematic sampling, or the ordered pivotal method (Chauvet 2012).
+
+    Unlike with one start for the whole list, the steps are nearly independent. The variance then
+    owes nothing to chance patterns in the list, and successive differences estimate it well.
+    """
+
+    takes = frozenset({"reserve"})
+    predicted = True
+    in_words = "evenly along what the earlier wave predicts for them, with equal probabilities"
+    variance = Systematic.variance
+    variance_in_words = Systematic.variance_in_words
+    order_column = Systematic.order_column
+
+    def select(self, frame: StageFrame, generator: np.random.Generator) -> Ints:
+        key = generator.integers(2**63, size=1).astype(np.uint64)
+        return np.asarray(self.batch(frame)(key)[0])
+
+    def batch(self, frame: StageFrame) -> DrawBatch:
+        assert frame.order is not None
+        probability = frame.probability[frame.order]
+        is_certain = probability > _CERTAIN
+        certain = frame.order[is_certain]
+        taken = np.bincount(frame.stratum[is_certain], minlength=len(frame.sizes))
+        steps = frame.sizes - taken
+        is_random = ~is_certain & (steps > 0)[frame.stratum]
+        units = frame.order[is_random]
+        walk = _Steps(probability[is_random], frame.stratum[is_random], steps)
+        is_walked = positions(frame.sizes) < steps.repeat(frame.sizes)
+
+        def draw(replicates: Ints) -> Ints:
+            sample = np.empty((len(replicates), len(is_walked)), dtype=np.int64)
+            sample[:, ~is_walked] = certain
+            if len(units):
+                sample[:, is_walked] = units[walk.places(replicates)]
+            return sample
+
+        return draw
+
+    def variance_form(
+        self, areas: Groups, strata: Groups, c: Floats, order: Floats | None, lonely: Lonely
+    ) -> StratifiedForm:
+        assert order is not None
+        return SuccessiveForm(areas, strata, c, order, lonely)
+
+
+class ByPredictedSpread(AlongPrediction):
+    """The same, with the probabilities of `design/predicted.py`."""
+
+    takes = frozenset()
+    by_spread = True
+    in_words = (
+        "with probabilities in proportion to how far each may lie from what the earlier wave "
+        "predicts, evenly along those predictions"
+    )
+
+
+class _Steps:
+    """The units that are left to chance, on one line on which step j runs from j to j + 1."""
+
+    def __init__(self, probability: Floats, stratum: Ints, steps: Ints) -> None:
+        # Each stratum ends on a whole number exactly, so that no unit straddles two strata.
+        sums = np.bincount(stratum, probability, len(steps))
+        inside = np.cumsum(probability) - (np.cumsum(sums) - sums)[stratum]
+        last = np.cumsum(steps)[stratum]
+        ends = np.minimum(last - steps[stratum] + inside.clip(0), last)
+        is_last = np.diff(stratum, append=-1) != 0
+        self._ends = np.where(is_last, last, ends)
+        step = np.arange(steps.sum())
+        self._opening = np.searchsorted(self._ends, step, side="right")  # each step's first unit
+        before = step - np.append(0.0, self._ends)[self._opening]  # a
+        after = (self._ends[self._opening] - step) * (before > 0)  # b
+        self._chance = after / (1 - before)
+        self._start = step + after
+        self._width = (1 - after) * (1 - 1e-9)
+        self._closing = np.append(self._opening[1:], -1)
+        self._keys = keys(np.arange(len(steps)).repeat(steps) + _POINTS, positions(steps))
+
+    def places(self, replicates: Ints) -> Ints:
+        """(R, steps): the place on the line of the unit that each step takes."""
+        points = self._start + scaled(keys(replicates, _POINTS)[:, None], self._keys, self._width)
+        other = np.searchsorted(self._ends, points.T, side="right").T
+        wants = scaled(keys(replicates, _STRADDLING)[:, None], self._keys, 1.0) < self._chance
+        # A step takes the unit that opens the next if that is its `other`, unless it wants its own
+        # opening unit and gets it. In that one case it ends as the step before it did.
+        closes = other == self._closing
+        deciding = np.where(closes & wants, 0, np.arange(other.shape[1]))
+        closed = np.take_along_axis(closes, np.maximum.accumulate(deciding, axis=1), axis=1)
+        wants[:, 1:] &= ~closed[:, :-1]
+        return np.asarray(np.where(wants, self._opening, other))
