@@ -29,18 +29,19 @@ def benchmarked(batch: Batch, result: Result, target: str | float, variances: bo
             )
         scaled = scaled_to(result, np.full(len(result.whole), target), 0.0, batch.room)
         return _with_note(result, scaled, "the given population total")
-    direct = hajek(batch, Settings("design", variances=variances))
-    if len(batch.y) == 1 and np.isnan(direct.whole[0]):
-        raise InputError(
-            "Some areas have no sample, so there is no direct estimate of the population total. "
-            "Give the total to add up to as `benchmark=`."
-        )
     words = "the direct estimate of the population total"
     if batch.raised and len(batch.x):
         direct = _corrected(batch, result)
         words += ", corrected for nonresponse with the covariates"
-    elif variances and batch.records is None and len(batch.x):
-        _check_balance(batch, result)
+    else:
+        direct = hajek(batch, Settings("design", variances=variances))
+        if len(batch.y) == 1 and np.isnan(direct.whole[0]):
+            raise InputError(
+                "Some areas have no sample, so there is no direct estimate of the population "
+                "total. Give the total to add up to as `benchmark=`, or leave that out."
+            )
+        if variances and batch.records is None and len(batch.x):
+            _check_balance(batch, result)
     scaled = scaled_to(result, direct.whole, direct.whole_variance, batch.room)
     return _with_note(result, scaled, words)
 
@@ -54,8 +55,17 @@ def _with_note(before: Result, after: Result, target: str) -> Result:
 
 
 def _direct(batch: Batch, values: Floats) -> Result:
-    """Hajek's estimates for other values than y."""
-    return hajek(replace(batch, y=values, offset=0.0), Settings("design"))
+    """Hajek's estimates for other values than y. A stratum without a sample gets their mean."""
+    batch = replace(batch, y=values, offset=0.0)
+    found = hajek(batch, Settings("design"))
+    if not (is_lost := np.isnan(found.whole)).any():
+        return found
+    pooled = hajek(replace(batch, planned=False), Settings("design"))
+    return replace(
+        found,
+        whole=np.where(is_lost, pooled.whole, found.whole),
+        whole_variance=np.where(is_lost, pooled.whole_variance, found.whole_variance),
+    )
 
 
 def _corrected(batch: Batch, result: Result) -> Result:

@@ -114,3 +114,16 @@ def test_response_at_random_within_classes_or_by_clusters_raises_no_alarm():
         answered = rng.random(600) < rng.random(30)[group]
         by_cluster += response_dependence(x, ["a", "b"], answered, 0 * group, group) is not None
     assert max(by_class, by_cluster) <= 2
+
+
+@pytest.mark.parametrize("lost", [[], [3]])
+def test_a_real_sample_with_selective_response_is_corrected_and_says_so(lost):
+    frame = pd.DataFrame({"area": np.arange(AREAS).repeat(SIZE), "x": X.ravel(), "y": Y.ravel()})
+    sample = allocate.draw(frame, Design(sizes=30)).to_frame()
+    answers = np.random.default_rng(0).random(len(sample)) < np.where(sample["x"] > 1.2, 0.3, 0.9)
+    sample["y"] = sample["y"].where(answers & ~sample["area"].isin(lost))
+    found = allocate.estimate(sample, frame, "eblup", x="x", benchmark="direct")
+    assert abs(found.overall["total"] - Y.sum()) < 3 * found.overall["total_se"] < 0.03 * Y.sum()
+    assert "corrected for nonresponse" in " ".join(found.notes)
+    assert "Response depends on 'x'" in " ".join(found.notes)
+    assert "g-weights" in " ".join(allocate.estimate(sample, frame, "greg", x="x").notes)
