@@ -8,6 +8,7 @@ from allocate.arrays import Floats, ratio
 from allocate.errors import InputError, warn
 from allocate.estimators.batch import Batch, Result, Settings
 from allocate.estimators.design_based.direct import hajek
+from allocate.estimators.design_based.least_squares import g_weights_of_predictions
 from allocate.results import number
 
 _UNBALANCED = 3.0  # standard errors by which a sample's predictions may miss the frame's
@@ -76,20 +77,15 @@ def _corrected(batch: Batch, result: Result) -> Result:
 
         gap = sum_{k in U} yhat_k - H[yhat_k]
         T   = H[y_k] + gap
-        var = that of H[g_k (y_k - yhat_k)],  g_k = 1 + gap c_k / sum_{k in s} w_k c_k^2
+        var = that of H[g_k (y_k - yhat_k)]
 
-    c_k is yhat_k less its weighted mean. The g-weights allow for the error of the fitted slopes.
-    T needs the model no more than any GREG does. Only the population's figures are given.
+    g_k is `g_weights_of_predictions`. T needs the model no more than any GREG does. Only the
+    population's figures are given.
     """
     assert result.fitted is not None
     fitted = result.fitted()
-    weight = batch.weight
     gap = fitted.totals.sum(axis=1) - _direct(batch, fitted.values).whole
-    mean = np.vecdot(weight, fitted.values) / weight.sum(axis=1)
-    centred = (fitted.values - mean[:, None]) * batch.present
-    squares = np.vecdot(weight, centred**2)
-    squares = np.where(squares > 1e-20 * mean**2 * weight.sum(axis=1), squares, 0.0)
-    g = 1 + ratio(gap, squares)[:, None] * centred
+    g = g_weights_of_predictions(batch, fitted.values, gap)
     variance = _direct(batch, g * (batch.raw_y - fitted.values)).whole_variance
     direct = _direct(batch, batch.raw_y)
     return replace(direct, whole=direct.whole + gap, whole_variance=variance)

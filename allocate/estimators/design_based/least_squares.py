@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from allocate.arrays import Floats
+from allocate.arrays import Floats, ratio
 from allocate.estimators.batch import Batch
 from allocate.models.cross_products import regress_out
 
@@ -54,3 +54,19 @@ class CommonFit:
         multipliers = self.solve(x_totals)
         meat = np.einsum("jrn,krn->jkr", self.scores, self.scores)
         return np.asarray(np.einsum("jrd,jkr,krd->rd", multipliers, meat, multipliers))
+
+
+def g_weights_of_predictions(batch: Batch, predictions: Floats, gap: Floats) -> Floats:
+    """(R, n): the g-weights that close the `gap` (R,) from the sample's predictions to the frame's.
+
+        g_k = 1 + gap c_k / sum_{k in s} w_k c_k^2
+
+    c_k is the prediction less its weighted mean. In the variance of the population's total, g_k
+    allows for the error of the slopes that were fitted to the sample.
+    """
+    weight = batch.weight
+    mean = np.vecdot(weight, predictions) / weight.sum(axis=1)
+    centred = (predictions - mean[:, None]) * batch.present
+    squares = np.vecdot(weight, centred**2)
+    squares = np.where(squares > 1e-20 * mean**2 * weight.sum(axis=1), squares, 0.0)
+    return np.asarray(1 + ratio(gap, squares)[:, None] * centred)
