@@ -10,7 +10,7 @@ from allocate.api.inputs.constraints import constraints_of, unread_side_table
 from allocate.api.inputs.files import file_options, is_file, is_table, one_or_all
 from allocate.api.requests.fields import PercentagePoints, chosen, file_name
 from allocate.api.requests.method_options import SearchOptions
-from allocate.api.requests.options import DataSource, Simulation
+from allocate.api.requests.options import DataSource, SelectionOptions, Simulation
 from allocate.api.requests.planning import Request
 from allocate.data.areas import Areas
 from allocate.data.columns import as_names, column_key
@@ -212,7 +212,8 @@ class Inputs:
         source = self.source
         if source.size_measure is None:
             return
-        if self.cluster_sizes is None and not hasattr(self.request, "selection"):
+        draws_by_it = isinstance(getattr(self.request, "selection", None), SelectionOptions)
+        if self.cluster_sizes is None and not draws_by_it:
             raise InputError(
                 "`size_measure=` names the sizes in a list of clusters here. Name the clusters "
                 "with `psu=`, or leave it out."
