@@ -38,6 +38,7 @@ nav:
   - Learn:
       - From a register: tutorial.md
       - From a margin of error: tutorial-margins.md
+      - A household survey: tutorial-households.md
       - app.md
       - from-r.md
       - upgrading.md
@@ -50,6 +51,7 @@ nav:
       - stratify.md
   - Draw and estimate:
       - fieldwork.md
+      - field-lists.md
       - estimators.md
       - carryover.md
       - intervals.md

@@ -1,4 +1,4 @@
-"""A household survey of 300 districts and 50,000 villages, beside a one-stage plan of that file."""
+"""A household survey: the margin that it achieves, and the time to plan 50,000 villages."""
 
 import sys
 import tempfile
@@ -51,7 +51,57 @@ def compare(title, path, **more):
     row(title, *times)
 
 
+def survey(villages, plan, rng, lost):
+    """The errors, their estimates, and whether the intervals cover, in one new population.
+
+    The rate falls with a village's size, so that a reserve that favoured small ones would show.
+    """
+    sizes = villages["Households"].to_numpy()
+    mean = 0.2 - 0.03 * (np.log(sizes) - np.average(np.log(sizes), weights=sizes))
+    cases = rng.binomial(sizes, rng.beta(23 * mean, 23 * (1 - mean)))
+    truth = pd.Series(cases).groupby(villages["District"]).sum() / plan.to_frame()["population"]
+
+    sample = allocate.draw(villages, plan, reserve_psus=8, seed=rng)
+    rows = sample.to_frame()
+    is_random = (rows["reserve_order"] == 0) & (rows["psu_probability"] < 1)
+    is_lost = is_random & (rng.random(len(rows)) < lost)
+    used = is_lost.groupby(rows["District"]).transform("sum")
+    rows = rows[~is_lost & (rows["reserve_order"] <= used)]
+    answering = rng.binomial(rows["take"], 0.9)
+    yes = rng.hypergeometric(cases[rows.index], (sizes - cases)[rows.index], answering)
+    y = np.concatenate([np.arange(n) < k for n, k in zip(answering, yes, strict=True)])
+    answers = pd.DataFrame({"serial": rows["serial"].repeat(answering), "y": 1.0 * y})
+    found = allocate.estimate(sample, answers=answers.reset_index(drop=True)).to_frame()
+    covers = (found["mean_lower"] <= truth) & (truth <= found["mean_upper"])
+    return found["mean"] - truth, found["mean_se"], covers
+
+
+def margins(draws=300):
+    """The promised margin against the achieved one, in 20 districts with an icc of about 0.05."""
+    villages = synthetic_villages(20, 1500)
+    plan = allocate.plan(villages, **TWO_STAGES)
+    promised = 100 * plan.to_frame()["margin"]
+    heading("Lost and replaced", "Promised", "Achieved", "By district", "Printed", "Bias", "Covers")
+    rng = np.random.default_rng(1)
+    for lost in (0, 0.1):
+        surveys = [survey(villages, plan, rng, lost) for _ in range(draws)]
+        errors, printed, covers = (
+            np.array(part, dtype=float) for part in zip(*surveys, strict=True)
+        )
+        achieved = 196 * np.sqrt((errors**2).mean(axis=0))
+        row(
+            f"{lost:.0%}",
+            f"{promised.mean():.2f}",
+            f"{achieved.mean():.2f}",
+            f"{achieved.min():.2f} to {achieved.max():.2f}",
+            f"{196 * np.sqrt((printed**2).mean(axis=0)).mean():.2f}",
+            f"{100 * errors.mean():+.2f}",
+            f"{covers.mean():.1%}",
+        )
+
+
 def main():
+    margins()
     villages = synthetic_villages()
     heading("File", "Two stages", "One stage", "Ratio", "Without start-up", "One stage")
     with tempfile.TemporaryDirectory() as folder:

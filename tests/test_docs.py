@@ -59,13 +59,19 @@ def run_shell(code):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_examples(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "100")
     language, code = EXAMPLES[name]
     if language == "sh":
         run_shell(code)
     else:
         with mock.patch.dict(SELECTIONS):  # an example adds to it
             exec(compile(code, name, "exec"), {})
-    assert capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert printed
+    if name == "tutorial-households-sh":  # which shows its output
+        page = (ROOT / "docs/tutorial-households.md").read_text("utf-8")
+        for line in "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL)).splitlines():
+            assert " ".join(line.split()) in " ".join(printed.split())
 
 
 def test_the_embedding_program(capsys):

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from allocate.api.inputs.earlier_units import read_earlier_units, wanted_for, with_earlier_residuals
-from allocate.api.inputs.files import file_options, is_table, plan_of
+from allocate.api.inputs.files import file_options, is_file, is_table, plan_of
 from allocate.api.inputs.saved_plan import with_listed_sizes
 from allocate.api.inputs.units import (
     Wanted,
@@ -19,7 +19,7 @@ from allocate.api.inputs.units import (
 from allocate.api.outcome import Observer, Outcome
 from allocate.api.public import public
 from allocate.api.requests import DrawRequest
-from allocate.api.requests.fields import chosen
+from allocate.api.requests.fields import chosen, file_name
 from allocate.data.areas import Areas, is_area_table
 from allocate.data.checks import check_size
 from allocate.data.columns import column_key, source_of
@@ -31,6 +31,9 @@ from allocate.design.sample import Origin, Sample
 from allocate.design.strata import PlainStrata
 from allocate.design.units import ids_of
 from allocate.errors import InputError, warn
+from allocate.files.field_list.content import Sheet, field_sheets
+from allocate.files.field_list.page import page_of
+from allocate.files.field_list.workbook import workbook_of
 from allocate.models.carryover import Learnt
 from allocate.models.carryover.predictor import UnitPredictor
 from allocate.planning.plan import Plan
@@ -63,6 +66,9 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
         A seed gives the same sample from the same frame in the same row order.
     reserve : int, float or str, optional
         Add a reserve in random order: this many units per stratum, or a share such as 0.2 or "20%".
+    reserve_psus : int, optional
+        Add this many reserve clusters to each stratum, in their order of release. The main sample
+        is the same as without them.
     sort : str or list of str, optional
         Draw systematically along these columns.
     prn : str, optional
@@ -98,6 +104,8 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
     refuse_sample_as_frame(request.frame)
     if request.joint is not None and request.identifier is None:
         raise InputError("`joint=` needs `id=`, the column that identifies a unit.")
+    if request.answer and request.field_list is None:
+        raise InputError("`answer=` is a column of the field list. Give `field_list=` too.")
     plan: Any = request.plan
     if is_table(plan):
         plan = plan_of(plan, request.area or ("area",), request.dialect)
@@ -158,9 +166,33 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
         previous=previous,
         identifier=identifier,
         totals_row=request.dialect.totals_row,
+        reserve_psus=request.reserve_psus,
     )
     tables = {} if request.joint is None else {"joint": _joint(sample, str(request.identifier))}
-    return Outcome(sample, sample.notes, tables=tables)
+    if request.field_list is None:
+        return Outcome(sample, sample.notes, tables=tables)
+    sheets = _field_sheets(request, sample, plan)
+    documents = {
+        "field_list": lambda suffix: (workbook_of if suffix == ".xlsx" else page_of)(sheets)
+    }
+    return Outcome(sample, sample.notes, tables=tables, documents=documents)
+
+
+def _field_sheets(request: DrawRequest, sample: Sample, plan: Any) -> list[Sheet]:
+    """By default there is an empty column for each of the plan's study variables."""
+    columns = plan.options.get("columns", {}) if isinstance(plan, Plan) else {}
+    planned = [name.partition("=")[0] for name in roles_of(plan, request.frame).y]
+    if not planned and isinstance(plan, Plan):
+        headers = map(str, plan.to_frame().columns)
+        planned = [name.removeprefix("cv_") for name in headers if name.startswith("cv_")]
+    origin = f" from {file_name(request.frame)}" if is_file(request.frame) else ""
+    seed = f" with seed {request.seed}"
+    return field_sheets(
+        sample,
+        request.answer or planned or ["y"],
+        stratum=columns.get("stratum"),
+        origin=f"Drawn{origin}{seed}.",
+    )
 
 
 def _linked(request: DrawRequest, plan: Any, predictor: Predictor | None) -> Learnt | None:

@@ -58,6 +58,8 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
     weights_out : path, optional
         Where to save the sample with `final_weight`, `design_stratum` and `design_psu`.
         `Estimates.declarations` then has the lines that declare its design in other programs.
+    answers : path, open file or DataFrame, optional
+        The filled field list of `draw`, or any table of answers with the sample's `serial`.
     plan : Plan or a saved plan, optional
         The plan that the sample was drawn with.
     confidence : float
@@ -167,7 +169,9 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
         notes += handed.notes
         result = replace(result, declarations=handed.code)
     result = replace(result, notes=tuple(notes), _has_overall_row=request.overall, _handover=None)
-    files = {role: getattr(request, role) for role in ("sample", "frame", "plan", "proxy")}
+    files = {
+        role: getattr(request, role) for role in ("sample", "answers", "frame", "plan", "proxy")
+    }
     described: dict[str, Any] = {k: file_name(v) for k, v in files.items() if v is not None}
     described |= {"area": one_or_all(columns.area), "y": one_or_all(result.variables)}
     described |= {"x": list(columns.x), "seed": request.seed}

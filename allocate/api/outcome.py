@@ -26,6 +26,7 @@ class Outcome(Generic[AnyResult]):
     report: Callable[[], ReportContent] | None = None  # does a report's further work
     record: Any = None  # what is saved or piped, where that is not the result itself
     tables: Mapping[str, Any] = field(default_factory=dict)  # to save too, by their file's option
+    documents: Mapping[str, Callable[[str], bytes]] = field(default_factory=dict)  # from a suffix
 
     @property
     def saved(self) -> Any:

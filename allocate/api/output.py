@@ -9,9 +9,13 @@ from typing import Any
 from allocate.api.outcome import AnyResult, Observer, Outcome
 from allocate.api.requests.fields import About, Group, Notation, leaves
 from allocate.errors import AllocateWarning, InputError
+from allocate.files.source import to_path
 from allocate.files.writing.results import save
-from allocate.files.writing.targets import check_targets
+from allocate.files.writing.targets import check_targets, write_atomically
 from allocate.files.writing.text import FORMATS
+
+_DOCUMENTS = {"field_list": (".xlsx", ".html", ".htm")}
+"""The options whose file is no table, with its formats."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ def _input_files(request: Any) -> Iterator[object]:
 def work_and_write(
     work: Callable[[], Outcome[AnyResult]], request: Any, files: OutputFiles, observer: Observer
 ) -> Outcome[AnyResult]:
-    tables = [(path, FORMATS) for path in files.tables.values()]
+    tables = [(path, _DOCUMENTS.get(name, FORMATS)) for name, path in files.tables.items()]
     reports = [(path, (".html", ".htm")) for path in files.reports]
     if tables or reports:
         check_targets([*tables, *reports], [*_input_files(request), files.map])
@@ -62,7 +66,11 @@ def work_and_write(
     collects = bool(reports) and observer.warnings is None
     outcome = _noting_warnings(work, warned) if collects else work()
     for name, path in files.tables.items():
-        save(outcome.saved if name == "out" else outcome.tables[name], path)
+        if name in _DOCUMENTS:
+            target = to_path(path)
+            write_atomically(target, outcome.documents[name](target.suffix.lower()))
+        else:
+            save(outcome.saved if name == "out" else outcome.tables[name], path)
     if reports and outcome.report is not None:
         content = _noting_warnings(outcome.report, warned) if collects else outcome.report()
         shown = warned if observer.warnings is None else observer.warnings

@@ -131,10 +131,15 @@ def print_strata(plan: Plan, given: Given) -> None:
 
 def print_sample(sample: "Sample", given: Given) -> None:
     say(f"Drew {sample._summary} with seed {given.get('seed', 0)}.")
-    if "out" not in given:
+    if not given.keys() & {"out", "field_list"}:
         print_table(columns_of(sample.to_frame(), raw=True))
     for note in sample.notes:
         say(note)
+    if "field_list" in given and "out" not in given:
+        say(
+            "The field list has no weights, which 'allocate estimate' needs. To save the sample "
+            "with them, run this again with --out sample.csv."
+        )
 
 
 def print_estimates(result: "Estimates", given: Given) -> None:

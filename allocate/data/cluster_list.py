@@ -19,8 +19,14 @@ _IDS = ("psu", "cluster", "psu_id", "cluster_id", "id")
 
 def size_column(table: pd.DataFrame) -> str | None:
     """The header that would give each cluster's number of units."""
+    return next(iter(size_columns(table)), None)
+
+
+def size_columns(table: pd.DataFrame, named: str | None = None) -> list[str]:
+    """All that could, with the one that is `named` first."""
     headers = {column_key(header): header for header in table.columns}
-    return next((headers[key] for key in _SIZES if key in headers), None)
+    keys = _SIZES if named is None else (column_key(named), *_SIZES)
+    return [headers[key] for key in keys if key in headers]
 
 
 def id_column(table: pd.DataFrame) -> str | None:

@@ -125,7 +125,8 @@ class Rows:
         listed = listed_sizes(self.table, of_row, design.size_measure)
         if listed is not None and design.reserve is not None:
             raise InputError(
-                f"{self.source} lists clusters, and a reserve is units. Leave out `reserve=`."
+                f"{self.source} lists clusters, and a reserve is units. Leave out `reserve=`. "
+                "For a reserve of clusters, give `reserve_psus=`."
             )
         planned = per_area(design.psu_count, self.labels, name, self.source)
         if (differs := ~np.isnan(planned) & (planned != clusters.per_area)).any():

@@ -49,9 +49,10 @@ class Sample(Shown):
     _draw: Draw | None  # of a one-stage sample
     _origin: Origin
     _summary: str
+    _added: tuple[str, ...] = ()  # the columns that are not the frame's
 
     def to_frame(self) -> pd.DataFrame:
-        """The frame's columns, then `inclusion_probability`, `weight` and those of the design."""
+        """The frame's columns, then the probabilities, `weight`, the design's and `serial`."""
         return self._rows.copy()
 
     def joint_probabilities(self) -> pd.DataFrame:

@@ -251,7 +251,20 @@ class Sampler:
     def _in_two_stages(
         self, clusters: ClusterFrame, rank: Ints | None, generator: np.random.Generator
     ) -> Draw:
-        chosen = self._first_stage(clusters, rank, generator)
+        return self._within(clusters, self._first_stage(clusters, rank, generator), rank, generator)
+
+    def draw_within(self, chosen: Ints, generator: np.random.Generator) -> Draw:
+        """The second stage alone, for further clusters."""
+        assert self.clusters is not None
+        return self._within(self.clusters, chosen, self._ranks(generator), generator)
+
+    def _within(
+        self,
+        clusters: ClusterFrame,
+        chosen: Ints,
+        rank: Ints | None,
+        generator: np.random.Generator,
+    ) -> Draw:
         sizes = clusters.sizes[chosen]
         members = clusters.units(chosen.repeat(sizes), positions(sizes))
         frame = StageFrame(

@@ -5,6 +5,7 @@ import pandas as pd
 
 from allocate.arrays import Ints
 from allocate.data.columns import refuse_rows, require_column, source_of
+from allocate.design.fieldwork import serial_column
 from allocate.design.units import id_texts, ids_of
 from allocate.errors import InputError, warn
 
@@ -25,6 +26,21 @@ def check_previous(previous: pd.DataFrame, strata: Ints) -> None:
                 f"{source} was drawn in two stages or with unequal probabilities, so the weights "
                 "of an enlarged sample are not known. Draw a new one, without `previous=`."
             )
+
+
+def serials(previous: pd.DataFrame, frame_headers: pd.Index) -> Ints | None:
+    """The serial numbers that its draw gave it, if it still has them all."""
+    header = serial_column(previous.columns.difference(frame_headers, sort=False))
+    if header is None:
+        return None
+    numbers = pd.to_numeric(pd.Series(id_texts(previous[header])), errors="coerce")
+    if numbers.is_unique and (numbers % 1 == 0).all() and numbers.between(1, 2**53).all():
+        return np.asarray(numbers, dtype=np.int64)
+    warn(
+        f"{source_of(previous, 'the previous sample')}: '{header}' is not a number of its own in "
+        "every row, so all units are numbered anew."
+    )
+    return None
 
 
 def find_rows(frame: pd.DataFrame, previous: pd.DataFrame, identifier: str | None) -> Ints:

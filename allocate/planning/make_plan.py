@@ -146,10 +146,11 @@ def _deciding_variables(problem: Problem, variance: Floats, bound: Any) -> Any:
 def _on_deciding(deciding: Any) -> list[str]:
     if deciding is None or not (counts := pd.Series(deciding[deciding != ""]).value_counts()).any():
         return []
-    each = [f"{name} decides {count:,}" for name, count in counts.items()]
-    if len(counts) == 1 and counts.iloc[0] == len(deciding):
+    if counts.iloc[0] == len(deciding):
         return [f"The limit on {counts.index[0]} decides the size."]
-    return [f"Of the {len(deciding):,} sizes, the limit on {', on '.join(each)}."]
+    rest = "".join(f", and that on {name} {count:,}" for name, count in counts.iloc[1:].items())
+    first = f"on {counts.index[0]} decides {counts.iloc[0]:,}"
+    return [f"The limit {first} of the {len(deciding):,} sizes{rest}."]
 
 
 def _general_notes(problem: Problem, sizes: Ints) -> list[str]:

@@ -36,7 +36,7 @@ def test_a_plan_brings_its_crossed_areas_and_columns(run, units):
     done(run(f"plan frame.csv {options} --out plan.json"))
     done(run("draw frame.csv --plan plan.json --out sample.csv"))
     rows = pd.read_csv("sample.csv")
-    assert list(rows.columns) == [*units.columns, "inclusion_probability", "weight"]
+    assert list(rows.columns) == [*units.columns, "inclusion_probability", "weight", "serial"]
     given = "estimate sample.csv --frame frame.csv --plan plan.json"
     table = run(f"{given} --estimator ht --format csv").table.set_index(["town", "sex"])
     assert table["mean"].to_dict() == pytest.approx(

@@ -73,6 +73,7 @@ VALUES = {
     "--priority-total": "9",
     "--time-limit": "9",
     "--psu-selection": "equal",
+    "--answer": "other",
     "--interval": "wilson",
     "--direction": "rise",
     "--stratum": "half",

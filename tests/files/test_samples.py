@@ -152,7 +152,7 @@ def test_a_workbooks_formats_and_dates_come_through(tmp_path):
         sheet.cell(row, 2).number_format, sheet.cell(row, 3).number_format = "0.0%", "00000"
     book.save(frame := tmp_path / "frame.xlsx")
     found = {k: v[0] for k, v in cells_of(draw(frame, tmp_path / "s.xlsx", "-n", 2)).items()}
-    values = [101, 0.275, 530, datetime(1980, 2, 29), timedelta(hours=25), 1, 1]
+    values = [101, 0.275, 530, datetime(1980, 2, 29), timedelta(hours=25), 1, 1, 1]
     assert [cell.value for cell in found.values()] == values
     assert (found["share"].number_format, found["zip"].number_format) == ("0.0%", "00000")
 

@@ -9,8 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from allocate.api.inputs.answers import read_answers, refuse_field_list, with_answers
 from allocate.api.inputs.earlier_units import read_earlier_units, with_earlier_residuals
 from allocate.api.inputs.files import file_options, plan_of
+from allocate.api.inputs.saved_plan import with_listed_sizes
 from allocate.api.inputs.units import (
     Wanted,
     converted,
@@ -48,7 +50,7 @@ from allocate.planning.plan import Plan
 from allocate.planning.plan_estimator import plans_estimator
 
 _OF_THE_DESIGN = ("inclusion_probability", "psu_probability", "reserve_order")
-_OF_THE_TAKE = ("unit_probability", "take")
+_OF_THE_TAKE = ("unit_probability", "take", "planned_psus")
 _MOST_LEVELS = 100
 
 
@@ -74,6 +76,9 @@ class EstimateInputs:
         self._design = None if carrier is None else carrier.design
         self._strata = self._design and self._design.size_strata
         self._roles = roles_of(plan, given, request.frame, origin and origin.source, request.proxy)
+        has_strata = self._plan is not None and "stratum" in self._plan.options.get("columns", {})
+        if has_strata and not request.area:  # they lie within the areas, which are reported
+            request = replace(request, area=self._roles.area[:-1])
         own = given.roles if isinstance(given, Register) else None
         self._weight = request.design.weight or (own.weight if own else None)
         self._psu = request.design.psu or (own.psu if own else None)
@@ -229,7 +234,7 @@ class EstimateInputs:
         numeric += filter(None, [request.sampling_variance, None if y else "y"])
         per = filter(None, [self.breakdown.per])
         wanted = Wanted(numeric, (*self._categorical, *self._levels), (*y, *per))
-        sample, area = self._read(request.sample, request.area, wanted, first=True)
+        sample, area = self._with_answers(wanted)
         if not (area or self._origin or self._strata):
             is_whole = self._needs_direct or has_columns(sample, _OF_THE_DESIGN[:1])
             if self._roles.area != ("area",) or not is_whole:
@@ -240,6 +245,20 @@ class EstimateInputs:
                     "population is estimated. Name the areas with `area=`."
                 )
         return sample, area
+
+    def _with_answers(self, wanted: Wanted) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        request = self._request
+        if request.answers is None:
+            refuse_field_list(request.sample)
+            return self._read(request.sample, request.area, wanted, first=True)
+        if request.sampling_variance is not None:
+            raise InputError("`answers=` is for a sample of units. Leave it out.")
+        sample, area = self._read(request.sample, request.area, replace(wanted, y=()), first=True)
+        if not (request.y or self._roles.y):
+            wanted = replace(wanted, y=("y", *wanted.y))
+        answers = read_answers(request.answers, file_options(request.dialect), wanted)
+        labels = [*area, *self._roles.area, *filter(None, [self._psu])]
+        return with_answers(sample, answers, wanted.y, labels), area
 
     @cached_property
     def y(self) -> tuple[str, ...]:
@@ -260,6 +279,7 @@ class EstimateInputs:
         (sample, area), request, x = self._sample, self._request, self._x
         if (frame := self._frame(area)) is not None:
             if self._psu:
+                frame = self._with_planned_sizes(frame)
                 frame = with_cluster_sizes(frame, file_options(request.dialect))
             sample, x = _with_indicators(sample, frame, area, x)
             if (learnt := self._linked) is not None:
@@ -296,6 +316,16 @@ class EstimateInputs:
                 request.proxy, learnt, area, request.dialect, request.proxy_y
             )
         return with_earlier_residuals(frame, area, earlier, learnt, str(self._identifier))
+
+    def _with_planned_sizes(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A list of clusters has its sizes in the column that it was planned on."""
+        if self._plan is None or self._design is None or self._size is not None:
+            return frame
+        self._size = with_listed_sizes(
+            self._design, self._plan, frame, self._roles.area
+        ).size_measure
+        wanted = Wanted(list(filter(None, [self._size])))
+        return converted(frame, file_options(self._request.dialect), wanted)
 
     def _frame(self, area: tuple[str, ...]) -> pd.DataFrame | None:
         request, name = self._request, self._request.population_column

@@ -53,11 +53,22 @@ class DrawRequest:
     take: Annotated[int | None, About(Group.STAGES, "With `psus=`: units per cluster.", "K")] = None
     psu_selection: Annotated[
         str | None,
-        About(Group.STAGES, "Draw clusters by size, or with equal chances. Default: size.", "HOW"),
+        About(Group.STAGES, "Draw clusters by size (default), equal or multiple.", "HOW"),
+    ] = None
+    reserve_psus: Annotated[
+        int | None, About(Group.STAGES, "Add this many reserve clusters to each area.", "K")
     ] = None
     seed: o.Seed = 0
     dialect: o.Dialect = field(default_factory=o.Dialect)
     out: o.Out = None
+    field_list: Annotated[
+        OutputPath | None,
+        About(Group.OUTPUT, "Write sheets for the field teams, as .xlsx or .html.", "FILE"),
+    ] = None
+    answer: Annotated[
+        o.Names,
+        About(Group.OUTPUT, "An empty column of those sheets. Default: the plan's y.", "NAME"),
+    ] = ()
     joint: Annotated[
         OutputPath | None,
         About(Group.OUTPUT, "Save the joint inclusion probabilities. Needs `id=`.", "FILE"),

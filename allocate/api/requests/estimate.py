@@ -137,6 +137,10 @@ class EstimateRequest:
         PlanTable | None,
         About(Group.DATA, "The plan, for its estimator, columns and design.", "FILE"),
     ] = None
+    answers: Annotated[
+        Table | None,
+        About(Group.DATA, "The filled field list, or answers to join by 'serial'.", "FILE"),
+    ] = None
     y: Annotated[
         o.Names,
         About(Group.DATA, "Study variable. Repeat for more. COL=LEVEL for a share.", "COL"),

@@ -31,6 +31,7 @@ from allocate.estimators.survey.breakdown import (
 from allocate.estimators.survey.defaults import supported_default
 from allocate.estimators.survey.design import Provenance
 from allocate.estimators.survey.domains import DomainEstimation, KnownSizes
+from allocate.estimators.survey.fielded import as_fielded
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, read_population
 from allocate.estimators.survey.matching import match_survey
 from allocate.estimators.survey.sample import Survey, VarianceChoice
@@ -79,10 +80,11 @@ def estimate_sample(
     if frame is not None:
         known = read_population(frame, sample, columns, totals_row)
     answered = ~np.isnan(values).all(axis=0)
+    sample, notes = as_fielded(sample, columns, provenance, answered | scope.outside)
     survey, kept = match_survey(
         sample, (codes, labels), known, columns, provenance, variance, answered
     )
-    notes = list(survey.notes)
+    notes += survey.notes
     if is_default:
         estimator, why = supported_default(estimator, survey, answered[kept], bool(columns.x))
         notes += why

@@ -82,8 +82,9 @@ def first_stage(
                 "samples. If the clusters were drawn by size, use `psu_selection='size'`, or name "
                 "the weights with `weight=`."
             )
-        first = _probabilities(frame, by_size=selection == "size")[frame.place][cluster]
-        stage = replace(stage, probability=first, is_assumed_by_size=selection == "size")
+        by_size = selection in ("size", "multiple")
+        first = _probabilities(frame, by_size=by_size)[frame.place][cluster]
+        stage = replace(stage, probability=first, is_assumed_by_size=by_size)
     return stage, (size / rows)[cluster] / first
 
 

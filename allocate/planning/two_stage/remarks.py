@@ -13,6 +13,7 @@ from allocate.planning.two_stage.clustering_effect import effect_of_clusters
 
 _MANY_AREAS = 0.1  # as a share of all
 _WORTH_A_WARNING = 1.25  # an area's standard error over what larger takes would give
+_GOOD_PART = 0.1  # of the clusters
 _NAMED = 12  # areas in a note
 
 
@@ -44,8 +45,8 @@ def _on_the_selection(allocation: Allocation) -> list[str]:
     if has_several:
         found.append(
             f"A large PSU holds several clusters, each with the full take. That is so for "
-            f"{counted(int(large.sum()), 'PSU')} in {where}, which makes "
-            f"{allocation.psus.sum() + further.sum():,} clusters in all."
+            f"{counted(int(large.sum()), 'PSU')} in {where}. The whole plan has "
+            f"{allocation.psus.sum() + further.sum():,} clusters."
         )
     else:
         found.append(f"In {where}, the take of a certain cluster grows with its size.")
@@ -132,7 +133,11 @@ def _on_the_design_effect(allocation: Allocation) -> list[str]:
     found = []
     if each:
         allowing = ", less those who do not answer" * bool((problem.rate < 1).any())
-        found.append(f"At a take of {_span(takes, ',.0f')}{allowing}, {'; '.join(each)}.")
+        is_dense = (allocation.psus > _GOOD_PART * stages.inputs.counts).any()
+        lower = " The effect is less where a good part of an area's PSUs is visited." * bool(
+            is_dense
+        )
+        found.append(f"At a take of {_span(takes, ',.0f')}{allowing}, {'; '.join(each)}.{lower}")
     on_top = problem.design_effects != 1
     if (on_top if implied is None else on_top & ~implied).any():
         found.append("The design effect multiplies the variance on top of that of the clusters.")

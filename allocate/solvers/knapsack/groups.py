@@ -44,7 +44,7 @@ def _search(offer: Offer, first: Options, groups: dict[tuple[int, ...], Floats])
     cap = np.minimum(GROWTH**2 * first.cost, offer.most)
     while groups:
         listed = offer.upto(cap)
-        starts = listed.item.searchsorted(np.arange(len(cap) + 1))
+        starts = listed.item.searchsorted(np.arange(len(cap) + 1)).tolist()
         unsettled = {}
         for group, allowed in groups.items():
             items = np.array(group)

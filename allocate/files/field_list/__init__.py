@@ -1,0 +1,1 @@
+"""The sheets that field teams are handed: their content, as a workbook or a page, and read back."""
