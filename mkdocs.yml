@@ -52,6 +52,8 @@ nav:
   - Draw and estimate:
       - fieldwork.md
       - field-lists.md
+      - estimating.md
+      - nonresponse.md
       - estimators.md
       - carryover.md
       - intervals.md

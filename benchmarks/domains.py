@@ -1,65 +1,59 @@
-"""The studies of Lehtonen's Tables 2 and 3, and of Brus's Table 14.9, on the California schools."""
+"""`estimate` on a million rows in 200 domains, beside svy. The survey is synthetic."""
+
+import importlib.util
 
 import numpy as np
+import pandas as pd
 
 import allocate
-from benchmarks import registers
-from benchmarks.measure import heading, row
+from benchmarks.measure import duration, fastest, heading, require, row
 
-SIZES = ("minor", "medium", "major")
-
-
-def schools(path):
-    """Counties with at least 30 schools of known enrolment, so that every domain gets a sample."""
-    table = allocate.read_table(path, area="county").dropna(subset="enroll")
-    return table[table.groupby("county", observed=True)["county"].transform("size") >= 30]
+ROWS = 1_000_000
+DOMAINS = 200
+STRATA = 100
 
 
-def lehtonen(table, replicates=1000):
-    """MARE and MCV by size class. Enrolment is the size measure of a sample of 600."""
-    models = [
-        allocate.read_register(table, area="county", y="api00", x=x, keep="enroll")
-        for x in (["meals"], ["meals", "api99"])
-    ]
-    sizes = allocate.proportional(models[0], 600, constraints=allocate.Constraints(minimum=8)).sizes
-    planned, unplanned = (
-        allocate.Design(sizes=sizes, size_measure="enroll"),
-        allocate.Design(n=600, size_measure="enroll"),
+def survey():
+    rng = np.random.default_rng(0)
+    cluster = rng.integers(0, 50 * STRATA, ROWS)
+    return pd.DataFrame(
+        {
+            "layer": cluster // 50,
+            "village": cluster,
+            "domain": rng.integers(0, DOMAINS, ROWS),
+            "weight": rng.uniform(20, 80, ROWS),
+            "y": rng.normal(50, 10, ROWS) + rng.normal(0, 3, 50 * STRATA)[cluster],
+        }
     )
-    runs = {
-        "Planned, HT": (0, planned, "ht"),
-        "Planned, GREG per domain, one covariate": (0, planned, "greg-area"),
-        "Planned, GREG per domain, two covariates": (1, planned, "greg-area"),
-        "Unplanned, HT": (0, unplanned, "ht"),
-        "Unplanned, common GREG, one covariate": (0, unplanned, "greg-common"),
-    }
-    return {
-        name: allocate.simulate(
-            models[k], {"p": design}, estimators=estimator, replicates=replicates
-        ).size_classes()
-        for name, (k, design, estimator) in runs.items()
-    }
 
 
 def main():
-    if not registers.SHARED.is_dir():
-        print("The domain studies are skipped: ../shared is not here.")
+    heading("A million rows in 200 domains", "Time", "svy", "Times faster")
+    if importlib.util.find_spec("svy") is None:
+        row("", "", "skipped: not installed", "")
         return
-    table = schools(registers.SHARED / "data/california_schools.csv")
-    print(f"\n{len(table):,} schools in {table['county'].nunique()} counties.")
-    heading(
-        "Design and estimator",
-        *(f"{measure} {size}" for measure in ("MARE", "MCV") for size in SIZES),
-    )
-    for name, classes in lehtonen(table).items():
-        row(name, *(f"{100 * value:.1f}" for value in np.ravel(classes[["mare", "mcv"]].T)))
-    register, design = (
-        allocate.read_register(table, area="county", y="api00"),
-        allocate.Design(n=400, top_up=20),
-    )
-    found = allocate.simulate(register, {"p": design}, estimators="hajek", replicates=5000).areas()
-    print(
-        f"\n400 at random, topped up to 20: largest bias {found['arb'].max():.2%}; coverage "
-        f"{found['coverage'].min():.1%} to {found['coverage'].max():.1%}, mean "
-        f"{found['coverage'].mean():.1%}."
-    )
+    import polars
+    import svy
+
+    rows = survey()
+    table = polars.from_dict({name: cells.to_numpy() for name, cells in rows.items()})
+    frame = rows.groupby("domain")["weight"].sum().round().rename("population").reset_index()
+    for stages, psu in {"one stage": None, "clusters": "village"}.items():
+        design = svy.Design(stratum="layer", psu=psu, wgt="weight")
+
+        def in_svy(design=design):
+            return svy.Sample(table, design).estimation.mean("y", by="domain").to_polars()
+
+        theirs, peer = fastest(in_svy, 3 if psu else 1)  # without clusters it takes a minute
+        expected = peer.cast({"domain": int}).sort("domain").select("est", "se").to_numpy()
+        ways = {"groups, no frame": {"by": "domain"}, "areas": {"area": "domain", "frame": frame}}
+        for way, options in ways.items():
+            options |= {"y": "y", "strata": "layer", "psu": psu, "estimator": "hajek"}
+            options |= {"design_variance": "with-replacement"}
+            ours, found = fastest(lambda options=options: allocate.estimate(rows, **options), 3)
+            require(np.allclose(found.to_frame()[["mean", "mean_se"]], expected), "svy")
+            row(f"{way}, {stages}", duration(ours), duration(theirs), f"{theirs / ours:.1f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -11,10 +11,16 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, t
 
 import allocate
 from allocate import InputError
+from allocate.design.nonresponse import respondents
+from allocate.design.sampler import Sampler
+from allocate.design.samples import Codes
+from allocate.design.streams import replicate_keys
+from allocate.simulation.population import Population
+from allocate.simulation.surveys import _needed as needed_from_reserve
 
 DRAWS = 150
 REPLICATES = 400
@@ -33,6 +39,7 @@ def synthetic_frame():
             "village": village,
             "size": size.round(2),
             "band": size // 4,
+            "inflated": np.where(size > 50, 6 * size, size).round(2),
             "y": y.round(2),
         }
     )
@@ -153,6 +160,48 @@ def test_every_figure_agrees_with_real_draws(case, tmp_path):
     assert_same_spread((simulated * TRUTH) ** 2, errors, "the simulation", replicates=REPLICATES)
 
 
+SURVEYS = 1500
+WITH_NONRESPONSE = {name: case for name, case in CASES.items() if case.response_rate < 1}
+WITH_NONRESPONSE["by size, some certain"] = Case({"size_measure": "inflated"})
+
+
+@cache
+def many_samples(case):
+    """The code of `draw` and `estimate` on a batch, since coverage takes thousands to measure."""
+    design = make_plan(case).design
+    register = allocate.read_register(FRAME, y="y", keep=["size", *design.columns], psu=design.psu)
+    areas = register.areas
+    population = Population.of(register, 0, areas.labels, areas.population, [design], ["size"])
+    sampler = Sampler(design, population)
+    units, samples = sampler.draw_many(replicate_keys(0, "journey", range(SURVEYS)))
+    y = population.values[-1][population.records(units, samples.area.of_place)] + population.offset
+    is_large = population.column("size")[units] > FRAME["size"].median()
+    return sampler.with_sizes(units, samples), y, is_large
+
+
+@pytest.mark.parametrize("gap", [0, 0.3], ids=["at random", "in classes"])
+@pytest.mark.parametrize("rate", [0.6, 0.8])
+@pytest.mark.parametrize("case", WITH_NONRESPONSE.values(), ids=WITH_NONRESPONSE)
+def test_totals_are_unbiased_and_covered_under_nonresponse(case, rate, gap):
+    """With a `gap`, large units answer so much less often than small ones, and are a class."""
+    samples, y, is_large = many_samples(case)
+    answered = np.random.default_rng(0).random(y.shape) < rate + gap * (0.5 - is_large)
+    if samples.reserve is not None:
+        answered &= samples.weight + samples.reserve.order > 0
+        answered &= needed_from_reserve(samples, answered)
+    classes = Codes(is_large * 1, 2) if gap else None
+    samples = respondents(samples.released(answered), answered, classes)
+
+    u = samples.weight * y
+    errors = np.column_stack([samples.areas.sum(u), u.sum(axis=1)]) - TRUTH
+    se = np.sqrt(np.column_stack([samples.form.by_area(u), samples.form.whole(u)]))
+    assert (np.abs(errors.mean(axis=0)) < errors.std(axis=0) / 5).all()
+    assert np.mean(np.abs(errors[:, -1]) < norm.isf(0.025) * se[:, -1]) >= 0.92
+    # An area has as few as 8 clusters, which calls for Student's limits.
+    half_widths = t.isf(0.025, samples.form.degrees()) * se[:, :-1]
+    assert np.mean(np.abs(errors[:, :-1]) < half_widths) >= 0.92
+
+
 def flags(options):
     return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
 
@@ -188,9 +237,41 @@ def test_the_command_gives_the_figures_of_the_library(case, run, tmp_path):
     assert study["total_rrmse"].tolist() == pytest.approx(expected.to_frame()["total_rrmse"])
 
 
-def test_a_plan_is_estimated_with_the_estimator_that_it_was_tuned_for():
-    plan = make_plan(CASES["simple, tuned for an estimator"])
-    assert allocate.estimate(allocate.draw(FRAME, plan)).estimator == "ht"
+SIZED_FOR = {
+    "tuned": ({"method": "tuned", "estimator": "ht"}, "ht"),
+    "a rule": ({}, "eblup"),
+    "the model's errors": ({"method": "pareto"}, "eblup"),
+    "the direct total": ({"method": "box"}, "hajek"),
+    "a rule with a limit": ({"cv_area": 0.2}, "hajek"),
+    "by size": ({"size_measure": "size"}, "ht"),
+}
+
+
+@pytest.mark.parametrize(("options", "name"), SIZED_FOR.values(), ids=SIZED_FOR)
+def test_a_plan_is_forecast_and_estimated_with_the_estimator_that_it_was_sized_for(options, name):
+    plan = make_plan(Case(options))
+    assert plan.forecast.estimator == name
+    assert allocate.estimate(allocate.draw(FRAME, plan)).estimator == name
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_every_design_takes_groups_a_scope_and_response_classes(case, tmp_path):
+    """The groups add up to the areas, and the weights that are handed over give the same totals."""
+    plan = make_plan(case)
+    rows = allocate.draw(FRAME, plan, id=case.options.get("prn")).to_frame()
+    rows = after_fieldwork(rows, 0.7, 0).assign(large=rows["size"] > 20, kind=rows["id"] % 3)
+    asked = {"plan": plan, "y": "y", "response_class": "large", "where": "kind!=0"}
+    areas = allocate.estimate(rows, FRAME, case.estimator, weights_out=tmp_path / "w.csv", **asked)
+    groups = allocate.estimate(rows, FRAME, case.estimator, by="kind", **asked)
+
+    totals = areas.to_frame()["total"].to_dict()
+    assert groups.overall == areas.overall
+    assert groups.to_frame().groupby("area")["total"].sum().to_dict() == pytest.approx(totals)
+    handed = pd.read_csv(tmp_path / "w.csv").query("in_scope == 1")
+    weighted = (handed["final_weight"] * handed["y"]).groupby(handed["area"]).sum()
+    assert weighted.to_dict() == pytest.approx(totals)
+    truth = FRAME["y"][FRAME["id"] % 3 != 0].sum()
+    assert abs(areas.overall["total"] - truth) < ASSURED * areas.overall["total_se"]
 
 
 REFUSED = {

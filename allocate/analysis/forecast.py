@@ -55,7 +55,7 @@ def forecast(
     plan : Plan
         The sizes.
     estimator : Estimator or str, optional
-        By default the plan's own, or else the EBLUP, and "hajek" for size strata.
+        By default the one that the plan was sized for, which `estimate` uses too.
     variable : str, optional
         The study variable; by default the first.
     replicates : int, optional

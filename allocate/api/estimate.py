@@ -180,6 +180,7 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
         (f"Intervals: {result.intervals_in_words}.", *result.notes),
         lambda: {"estimates": result, "inputs": described},
         tables=tables,
+        code=result.declarations,
     )
 
 

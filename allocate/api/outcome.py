@@ -27,6 +27,7 @@ class Outcome(Generic[AnyResult]):
     record: Any = None  # what is saved or piped, where that is not the result itself
     tables: Mapping[str, Any] = field(default_factory=dict)  # to save too, by their file's option
     documents: Mapping[str, Callable[[str], bytes]] = field(default_factory=dict)  # from a suffix
+    code: str | None = None  # for another program, so its lines are shown as they are
 
     @property
     def saved(self) -> Any:

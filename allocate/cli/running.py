@@ -31,6 +31,9 @@ def run(command: Command, given: Mapping[str, Any]) -> None:
         SCREENS[command.name](outcome.result, given)
     else:
         _pipe(outcome.saved, own.format, outcome.notes)
+    if outcome.code is not None:
+        stream = sys.stdout if own.format == "table" else sys.stderr
+        print("\n" + inert(outcome.code, keep="\n"), file=stream)
     if observer.paths:
         sys.stdout.flush()
         tell(f"Saved {', '.join(observer.paths)}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from allocate.cli.tables import print_table
-from allocate.cli.terminal import inert, say, say_unless_warned
+from allocate.cli.terminal import say, say_unless_warned
 from allocate.data.labels import counted
 from allocate.planning.plan import Plan
 from allocate.report import recommend, stratify_words, words
@@ -151,8 +151,6 @@ def print_estimates(result: "Estimates", given: Given) -> None:
             print()
     for line in (*words.estimator_lines(result), *result.notes):
         say(line)
-    if result.declarations is not None:
-        print("\n" + inert(result.declarations, keep="\n"))
 
 
 def print_demo(result: "Replication", given: Given) -> None:

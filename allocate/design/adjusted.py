@@ -138,11 +138,16 @@ class Response:
     answered: Mask  # (R, n)
     classes: Groups
     measure: Floats  # (1 or R, n): a_k, which is 1 where the weights are raised by counts
+    target: Floats | None = None  # what the measure is raised to, if not its own sum
+
+    @property
+    def sampled(self) -> Floats:
+        return self.measure if self.target is None else self.target
 
     @cached_property
     def rate(self) -> Floats:
         """(R, n): theta_g, the respondents' share of the measure in the unit's class."""
-        return ratio(self.class_sum(self.measure * self.answered), self.class_sum(self.measure))
+        return ratio(self.class_sum(self.measure * self.answered), self.class_sum(self.sampled))
 
     def class_sum(self, values: Floats) -> Floats:
         """(R, n): the sum over the unit's class."""
@@ -190,7 +195,8 @@ class ResponseForm(_Derived):
         rho = answered * correction * (probability * (1 - rate) ** 2 + rate**2 * lost)
 
         classes = response.classes
-        shared = np.where(m < n, (rate - kappa * answered) * slope, 0.0)
+        shared = (rate * ratio(response.sampled, measure) - kappa * answered) * slope
+        shared[np.abs(shared) < 1e-12 * slope] = 0.0  # as in a class where all answered
         self._form = plain
         self._drawn = ClassForm(form, areas, classes, kappa * answered, shared)
         self._rest = ClassForm(

@@ -149,7 +149,13 @@ def _in_given_classes(samples: Samples, answered: Mask, certain: Mask, given: Co
     classes = numbered(2 * given.count * stratum.astype(np.int64) + kind)
     for wider in (2 * given.count * family.astype(np.int64) + kind, kind, given.of_place):
         classes = numbered(_pooled(classes, numbered(wider), answered))
-    return _raised(samples, Response(answered, classes, _measure(samples, certain)))
+    if samples.cluster is None or samples.before_release is None:
+        return _raised(samples, Response(answered, classes, _measure(samples, certain)))
+    # A cluster's reserve is released up to an answer, which favours the classes that answer most.
+    # So the main sample alone tells how large the classes are.
+    main = samples.weight * samples.before_release
+    main = np.where(_sum_within(classes, main) > 0, main, samples.weight)
+    return _raised(samples, Response(answered, classes, samples.weight, main))
 
 
 def _pooled(classes: Groups, wider: Groups, answered: Mask) -> Ints:

@@ -68,6 +68,7 @@ class Samples:
     neighbours: Neighbours | None = None  # what makes up for a stratum without answers
     once_certain: Mask | None = None  # (R, n): certain at the first stage, before weights rose
     second_phase: SecondPhase | None = None
+    before_release: Floats | None = None  # (R, n): the weight without the reserve, over `weight`
 
     @cached_property
     def areas(self) -> Groups:
@@ -98,7 +99,8 @@ class Samples:
         used = (order <= last) & ((self.weight > 0) | (order > 0))
         probability = groups.spread(groups.max(self.reserve.probability * used))
         weight = np.where(last > 0, ratio(used * 1.0, probability), self.weight)
-        return replace(self, weight=weight, reserve=None, selection=SIMPLE)
+        before = ratio(self.weight, weight)
+        return replace(self, weight=weight, reserve=None, selection=SIMPLE, before_release=before)
 
     def only(self, places: Ints) -> Self:
         """These places alone, in this order."""
@@ -120,6 +122,7 @@ class Samples:
             size=of(self.size),
             once_certain=of(self.once_certain),
             second_phase=phase,
+            before_release=of(self.before_release),
         )
 
     def broken_down(self, domains: Codes) -> Self:

@@ -40,7 +40,7 @@ Reps = Annotated[float | None, About(Group.RUNNING, "Number of simulated samples
 ESTIMATOR_NAMES = listed(ESTIMATORS)
 Judge = Annotated[
     str | None,
-    About(Group.RUNNING, f"Whose errors count: {ESTIMATOR_NAMES}. Default: eblup.", "NAME"),
+    About(Group.RUNNING, f"Whose errors count: {ESTIMATOR_NAMES}. Default: the plan's.", "NAME"),
 ]
 NoForecast = Annotated[bool, About(Group.RUNNING, "Skip the simulated forecast of errors.")]
 Coordinates = Annotated[

@@ -15,8 +15,13 @@ from allocate.data.labels import counted, name_some
 from allocate.design.nonresponse import respondents
 from allocate.design.samples import Codes, Samples
 from allocate.errors import warn
+from allocate.estimators.survey.frame import SurveyFrame
 from allocate.estimators.survey.groups import home_of
 from allocate.estimators.survey.raising_words import by_how_much
+from allocate.estimators.survey.strata import Stratification
+from allocate.estimators.survey.two_stage import FirstStage
+from allocate.estimators.survey.unit_sizes import sizes_in
+from allocate.estimators.survey.weights import are_constant
 
 _ROUNDING = 2e-3  # of probabilities that were written with few digits
 _CERTAIN = 1 - 1e-9
@@ -24,7 +29,7 @@ _IF_OUT_OF_SCOPE = " If they were removed as out of scope, keep their rows and u
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class _Draws:
     """What the first stage selected, or could select: clusters, or else units."""
 
     stratum: Ints
@@ -42,15 +47,74 @@ class _Absent:
     size: float
 
 
-def with_absent_draws(
+def with_absent_units(
+    sample: pd.DataFrame,
     samples: Samples,
-    found: Draws,
-    frame: Draws | None,
+    strata: Stratification,
+    known: SurveyFrame,
+    size_measure: str | None,
+    planned: Floats,
+) -> Samples:
+    """For one stage. `planned` are the draws of each stratum, and NaN where they are not known."""
+    weight = samples.weight[0]
+    if strata.sizes is not None and are_constant(weight, strata.codes):
+        return samples  # the strata's sizes settle it
+    found = _Draws(strata.codes, None if samples.size is None else samples.size[0], 1 / weight)
+    frame = None
+    if size_measure is not None and known.units is not None and strata.of_frame is not None:
+        header = find_column(known.units.columns, size_measure, known.source)
+        if header is not None and not np.isnan(listed := sizes_in(known.units[header])).any():
+            frame = _Draws(strata.of_frame, listed)
+    source = source_of(sample, "the sample")
+    return _with_absent_draws(samples, found, frame, planned, strata.labels, source)
+
+
+def with_absent_clusters(
+    sample: pd.DataFrame,
+    samples: Samples,
+    strata: Stratification,
+    stage: FirstStage,
+    planned: Floats,
+) -> Samples:
+    """For two stages, in which both whole clusters and some of their units can be absent."""
+    if samples.cluster is None or samples.cluster_probability is None:
+        return samples
+    cluster = samples.cluster.of_place
+    probability = samples.cluster_probability[0]
+    listed = stage.frame
+    size = None
+    frame = None
+    if listed is not None and (listed.place[cluster] >= 0).all():
+        size = listed.size[listed.place[cluster]]
+        frame = _Draws(listed.group, listed.size) if listed.are_strata else None
+    samples = _with_whole_takes(sample, samples, size)
+    if size is None:
+        size = np.bincount(cluster, samples.weight[0])[cluster] * probability
+    rows = np.unique(cluster, return_index=True)[1]
+    found = _Draws(strata.codes[rows], size[rows], probability[rows])
+    source = source_of(sample, "the sample")
+    return _with_absent_draws(samples, found, frame, planned, strata.labels, source)
+
+
+def fits_frame(sample: pd.DataFrame, samples: Samples, stage: FirstStage) -> bool:
+    """Whether each cluster's weights add up to its size over its stated probability."""
+    stated = find_column(sample.columns, "psu_probability", source_of(sample, "the sample"))
+    if stated is None or stage.frame is None or samples.cluster is None:
+        return False
+    cluster = samples.cluster.of_place
+    estimated = np.bincount(cluster, samples.weight[0] * numbers(sample, stated))[cluster]
+    return np.allclose(estimated, stage.frame.size[stage.frame.place][cluster], rtol=0.01)
+
+
+def _with_absent_draws(
+    samples: Samples,
+    found: _Draws,
+    frame: _Draws | None,
     planned: Floats,
     labels: pd.Index,
     source: str,
 ) -> Samples:
-    """The sample with weights that stand for the absent draws too. `planned` is NaN if unknown."""
+    """The sample with weights that stand for the absent draws too."""
     absent = _absent(found, frame, planned)
     if not absent:
         return samples
@@ -73,8 +137,8 @@ def with_absent_draws(
     return raised
 
 
-def with_absent_units(sample: pd.DataFrame, samples: Samples, size: Floats | None) -> Samples:
-    """The same for clusters with fewer rows than their take. `size` is that of each row's."""
+def _with_whole_takes(sample: pd.DataFrame, samples: Samples, size: Floats | None) -> Samples:
+    """Raises the weights of a cluster with fewer rows than its take. `size` is each row's own."""
     assert samples.cluster is not None
     source = source_of(sample, "the sample")
     cluster = samples.cluster.of_place
@@ -101,7 +165,7 @@ def with_absent_units(sample: pd.DataFrame, samples: Samples, size: Floats | Non
     return replace(samples, weight=samples.weight * factor)
 
 
-def _absent(found: Draws, frame: Draws | None, planned: Floats) -> list[_Absent]:
+def _absent(found: _Draws, frame: _Draws | None, planned: Floats) -> list[_Absent]:
     assert found.probability is not None
     listed = {} if frame is None else _rows_by_stratum(frame.stratum)
     absent = []
@@ -189,6 +253,7 @@ def _raised_for(samples: Samples, stratum: Ints, probability: Floats, size: Floa
         cluster=cluster,
         cluster_probability=longer(samples.cluster_probability, probability),
         size=longer(samples.size, size),
+        before_release=longer(samples.before_release, np.ones(len(stratum))),
     )
     has_row = np.arange(n + len(stratum)) < n
     return respondents(with_absent, has_row[None]).only(np.arange(n))

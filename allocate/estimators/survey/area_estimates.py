@@ -152,8 +152,11 @@ class AreaEstimation:
     def _in_order(self, values: Floats, answers: Answers) -> Ints:
         """The respondents' rows, in an order that makes sums the same however the rows came."""
         survey = self.survey
-        keys = np.vstack([survey.weight, self.x, values, survey.area])[:, answers.counts]
-        return np.flatnonzero(answers.counts)[np.lexsort(keys)]
+        rows = np.flatnonzero(answers.counts)
+        area = survey.area.astype(np.min_scalar_type(survey.samples.area.count))
+        for key in (survey.weight, *self.x, values):
+            rows = rows[np.argsort(key[rows], kind="stable")]
+        return rows[np.argsort(area[rows], kind="stable")]
 
     def _batch(
         self, estimator: Estimator, answers: Answers, rows: Ints, y: Floats

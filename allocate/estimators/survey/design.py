@@ -121,7 +121,7 @@ def _strata_of_clusters(
     if values is not None and are_constant(values, by_area) and not are_constant(values, by_id):
         if by_default is not None:
             return by_default
-    elif values is not None and are_constant(values, by_id) and not are_constant(values, area):
+    elif values is not None and _ignores_areas(values, by_id, area, weight, known):
         warn(
             f"In {source} the clusters of '{psu}' cut across the areas, so the sample is taken as "
             "unstratified. Name its strata with `strata=`, or give the plan with `plan=`."
@@ -140,6 +140,24 @@ def _strata_of_clusters(
         "`strata='none'`. `strata='area'` confirms this reading."
     )
     return by_default
+
+
+def _ignores_areas(
+    values: Floats, by_id: Ints, area: Ints, weight: Floats | None, known: SurveyFrame
+) -> bool:
+    """Whether the probabilities or weights show that the clusters were not drawn area by area.
+
+    They do if they go with the id alone, or if equal weights fit the population but not its areas.
+    """
+    if not are_constant(values, by_id):
+        return False
+    if not are_constant(values, area):
+        return True
+    if weight is None or not known.has_sizes or not are_constant(weight, 0 * area):
+        return False
+    sums = np.bincount(area, weight, len(known.labels))
+    fits_whole = np.isclose(sums.sum(), known.population.sum(), rtol=ROUNDING)
+    return bool(fits_whole) and not np.allclose(sums, known.population, rtol=0.1)
 
 
 def _selection(sample: pd.DataFrame, design: Design | None, has_equal_weights: bool) -> str | None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
-from allocate.data.columns import find_column, numbers, require_column, source_of
+from allocate.data.columns import numbers, source_of
 from allocate.data.labels import name_some, require_located
 from allocate.design.design import Design
 from allocate.design.predicted import SPREAD_COLUMN
@@ -14,7 +14,7 @@ from allocate.design.samples import Codes, Samples
 from allocate.design.selection.simple import SIMPLE
 from allocate.errors import InputError, warn
 from allocate.estimators.survey import weights
-from allocate.estimators.survey.absent import Draws, with_absent_draws, with_absent_units
+from allocate.estimators.survey.absent import fits_frame, with_absent_clusters, with_absent_units
 from allocate.estimators.survey.design import Provenance, design_of
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
 from allocate.estimators.survey.groups import nested
@@ -23,6 +23,7 @@ from allocate.estimators.survey.planned import compare_with_plan, planned_draws
 from allocate.estimators.survey.sample import Survey, VarianceChoice
 from allocate.estimators.survey.strata import Stratification, find_strata
 from allocate.estimators.survey.two_stage import FirstStage, first_stage
+from allocate.estimators.survey.unit_sizes import size_column, sizes_in
 
 
 def match_survey(
@@ -76,6 +77,15 @@ def match_survey(
             "frame that the sample was drawn from."
         )
 
+    size = None
+    if stage is None:
+        planned_by = None if provenance.design is None else provenance.design.size_measure
+        is_stated = columns.size_measure not in (None, planned_by)
+        named = columns.size_measure or SPREAD_COLUMN
+        size = size_column(sample, samples.weight[0], strata.codes, named, is_stated=is_stated)
+    if size is not None:
+        samples = replace(samples, size=sizes_in(sample[size])[None])
+
     absolute = weights.are_absolute(sample, samples.weight[0])
     has_probabilities = known.has_sizes or absolute or variance.joint is not None
     if stage is not None:
@@ -85,9 +95,11 @@ def match_survey(
         samples = replace(samples, selection=SIMPLE)
     as_drawn = samples.weight
     if given is not None and variance.joint is None:
-        if absolute or (stage is not None and _fits_frame(sample, samples, stage)):
-            planned = _planned(sample, strata, provenance, columns)
-            samples = _with_absent(sample, samples, stage, strata, known, columns, planned)
+        planned = _planned(sample, strata, provenance, columns)
+        if stage is None and absolute:
+            samples = with_absent_units(sample, samples, strata, known, size, planned)
+        elif stage is not None and (absolute or fits_frame(sample, samples, stage)):
+            samples = with_absent_clusters(sample, samples, strata, stage, planned)
         if known.has_sizes:
             matched = _matched(sample, samples, strata, known, absolute=absolute)
             samples = replace(samples, weight=matched[None])
@@ -139,37 +151,7 @@ def _as_drawn(
     order = (
         None if selection.order_column is None else numbers(sample, selection.order_column)[None]
     )
-    size = _unit_sizes(sample, weight, strata.codes, columns, provenance)
-    return Samples(weight[None], areas, stratum, selection, order, size=size), None
-
-
-def _unit_sizes(
-    sample: pd.DataFrame,
-    weight: Floats,
-    stratum: Ints,
-    columns: SurveyColumns,
-    provenance: Provenance,
-) -> Floats | None:
-    """(1, n): what the units of one stage were drawn by, if that is known."""
-    source = source_of(sample, "the sample")
-    name = columns.size_measure or SPREAD_COLUMN
-    is_planned = columns.size_measure is None or (
-        provenance.design is not None and provenance.design.size_measure == name
-    )
-    if is_planned and find_column(sample.columns, name, source) is None:
-        return None
-    header = require_column(sample.columns, name, source, "size_measure")
-    size = numbers(sample, header)
-    random = weight > 1 + 1e-9
-    if (size > 0).all() and weights.are_constant((weight * size)[random], stratum[random], 0.01):
-        return size[None]
-    if is_planned:  # the survey has measured it anew
-        return None
-    raise InputError(
-        f"The units of {source} were not drawn in proportion to '{header}' within their strata "
-        f"(`strata=`). If '{header}' gives the sizes of clusters, name those with `psu=`. "
-        "Otherwise leave out `size_measure=`."
-    )
+    return Samples(weight[None], areas, stratum, selection, order), None
 
 
 def _on_crossing(samples: Samples, design: Design, provenance: Provenance) -> list[str]:
@@ -183,16 +165,6 @@ def _on_crossing(samples: Samples, design: Design, provenance: Provenance) -> li
     ]
 
 
-def _fits_frame(sample: pd.DataFrame, samples: Samples, stage: FirstStage) -> bool:
-    """Whether each cluster's weights add up to its size over its stated probability."""
-    stated = find_column(sample.columns, "psu_probability", source_of(sample, "the sample"))
-    if stated is None or stage.frame is None or samples.cluster is None:
-        return False
-    cluster = samples.cluster.of_place
-    estimated = np.bincount(cluster, samples.weight[0] * numbers(sample, stated))[cluster]
-    return np.allclose(estimated, stage.frame.size[stage.frame.place][cluster], rtol=0.01)
-
-
 def _planned(
     sample: pd.DataFrame, strata: Stratification, provenance: Provenance, columns: SurveyColumns
 ) -> Floats:
@@ -204,46 +176,6 @@ def _planned(
     if design is None or design.top_up is not None or provenance.strata or is_open:
         return np.full(len(strata.labels), np.nan)
     return planned_draws(design, strata.labels)
-
-
-def _with_absent(
-    sample: pd.DataFrame,
-    samples: Samples,
-    stage: FirstStage | None,
-    strata: Stratification,
-    known: SurveyFrame,
-    columns: SurveyColumns,
-    planned: Floats,
-) -> Samples:
-    """Weights that are 1 over a probability, raised for what was drawn but has no row."""
-    source = source_of(sample, "the sample")
-    frame = None
-    if stage is None:
-        weight = samples.weight[0]
-        if strata.sizes is not None and weights.are_constant(weight, strata.codes):
-            return samples  # the strata's sizes settle it
-        found = Draws(strata.codes, None if samples.size is None else samples.size[0], 1 / weight)
-        units = known.units
-        name = None if samples.size is None else columns.size_measure
-        if name and units is not None and strata.of_frame is not None:
-            header = find_column(units.columns, name, known.source)
-            frame = None if header is None else Draws(strata.of_frame, numbers(units, header))
-        return with_absent_draws(samples, found, frame, planned, strata.labels, source)
-    if samples.cluster is None or samples.cluster_probability is None:
-        return samples
-    cluster = samples.cluster.of_place
-    listed = stage.frame
-    size = None
-    if listed is not None and (listed.place[cluster] >= 0).all():
-        size = listed.size[listed.place[cluster]]
-        frame = Draws(listed.group, listed.size) if listed.are_strata else None
-    samples = with_absent_units(sample, samples, size)
-    first = samples.cluster_probability[0]  # type: ignore[index]
-    if size is None:
-        size = np.bincount(cluster, samples.weight[0])[cluster] * first
-    rows = np.unique(cluster, return_index=True)[1]
-    found = Draws(strata.codes[rows], size[rows], first[rows])
-    return with_absent_draws(samples, found, frame, planned, strata.labels, source)
 
 
 def _against_plan(
