@@ -20,6 +20,7 @@ from allocate.arrays import Floats, Ints, ratio
 from allocate.data.columns import column_key
 from allocate.data.covariates import covariate_columns, covariate_levels, covariate_names
 from allocate.design.groups import starts_of
+from allocate.design.selection.base import StageFrame
 from allocate.design.streams import keys
 
 FLOOR = 0.2
@@ -30,7 +31,8 @@ SPREAD_COLUMN = "predicted_spread"
 
 _TIES = 18  # a stream of random numbers
 _RANGE = 30.0  # of the logarithm of a spread, around its area's mean
-_HALVINGS = 44
+_HALVINGS = 48
+_CERTAIN = 1 - 1e-10
 
 
 class Predictor(Protocol):
@@ -167,7 +169,13 @@ class PredictedUnits:
             high = np.where(short, high, middle)
         return at(low)
 
-    def measure(self, sizes: Ints) -> Floats:
-        """(N,): what the probabilities are in proportion to, once the floor is allowed for."""
+    def stage_frame(self, sizes: Ints, *, by_spread: bool) -> StageFrame:
+        """To select from. Its measure is the spread, raised where the floor holds."""
+        population = self.population
+        if not by_spread:
+            return StageFrame(population, sizes, order=self.order)
         shares = self.shares(np.maximum(sizes, 1e-9))
-        return np.asarray(np.maximum(self.spread, (shares.floor / shares.scale)[self._area]))
+        measure = np.maximum(self.spread, (shares.floor / shares.scale).repeat(population))
+        probability = measure * (shares.scale * (sizes > 0)).repeat(population)
+        probability[probability > _CERTAIN] = 1.0
+        return StageFrame(population, sizes, measure, order=self.order, solved=probability)

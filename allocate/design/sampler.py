@@ -193,8 +193,7 @@ class Sampler:
         if self._selection.predicted:
             assert design.predictor is not None
             predicted = frame.predicted(design.predictor)
-            spread = predicted.measure(sizes) if self._selection.by_spread else None
-            return StageFrame(population, sizes, spread, order=predicted.order)
+            return predicted.stage_frame(sizes, by_spread=self._selection.by_spread)
         measure = permanent = None
         if design.size_measure is not None:
             measure = self._by_stratum(frame.size_measure(design.size_measure))

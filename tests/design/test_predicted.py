@@ -11,7 +11,6 @@ from scipy.stats import norm
 
 from allocate.design.predicted import FLOOR, PredictedUnits
 from allocate.design.selection import SELECTIONS
-from allocate.design.selection.base import StageFrame
 from allocate.design.streams import replicate_keys
 from allocate.methods.recommend.by_spread import SpreadGains
 
@@ -33,8 +32,7 @@ def frame_of(spreads, sizes, max_weight=None):
     population = np.array([len(own) for own in spreads])
     spread = np.concatenate(spreads)
     units = PredictedUnits(population, spread, spread, max_weight)
-    sizes = np.array(sizes)
-    return StageFrame(population, sizes, units.measure(sizes), order=units.order)
+    return units.stage_frame(np.array(sizes), by_spread=True)
 
 
 def samples_of(frame, count):

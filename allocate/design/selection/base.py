@@ -31,6 +31,7 @@ class StageFrame:
     rank: Ints | None = None  # (N,) along the design's `sort`; equal where it ties
     permanent: Floats | None = None  # (N,) the permanent random numbers, less their start
     order: Ints | None = None  # (N,) each stratum's units along their predictions
+    solved: Floats | None = None  # (N,) the probabilities, if they came with the measure
 
     @cached_property
     def starts(self) -> Ints:
@@ -49,6 +50,8 @@ class StageFrame:
     @cached_property
     def probability(self) -> Floats:
         """(N,): the inclusion probabilities pi_k, which are exactly 1 for a certain unit."""
+        if self.solved is not None:
+            return self.solved
         if self.measure is None:
             return np.asarray((self.sizes / np.maximum(self.population, 1)).repeat(self.population))
         strata = zip(np.split(self.measure, self.starts[1:]), self.sizes.tolist(), strict=True)

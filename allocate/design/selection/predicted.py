@@ -3,7 +3,7 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.design.groups import Groups, positions
+from allocate.design.groups import Groups, count_by_area, positions, starts_of
 from allocate.design.selection.base import DrawBatch, Selection, StageFrame
 from allocate.design.selection.systematic import Systematic
 from allocate.design.streams import keys, scaled
@@ -11,7 +11,6 @@ from allocate.design.variance import Lonely, StratifiedForm, SuccessiveForm
 
 _POINTS = 19  # a stream of random numbers
 _STRADDLING = 20  # another
-_CERTAIN = 1 - 1e-9
 
 
 class AlongPrediction(Selection):
@@ -39,20 +38,19 @@ class AlongPrediction(Selection):
 
     def batch(self, frame: StageFrame) -> DrawBatch:
         assert frame.order is not None
-        probability = frame.probability[frame.order]
-        is_certain = probability > _CERTAIN
-        certain = frame.order[is_certain]
-        taken = np.bincount(frame.stratum[is_certain], minlength=len(frame.sizes))
-        steps = frame.sizes - taken
-        is_random = ~is_certain & (steps > 0)[frame.stratum]
-        units = frame.order[is_random]
-        walk = _Steps(probability[is_random], frame.stratum[is_random], steps)
+        units = frame.order
+        probability = frame.probability[units]
+        is_certain = probability == 1
+        certain = units[is_certain]
+        steps = frame.sizes - count_by_area(frame.population, certain)
+        probability[is_certain] = 0.0
+        walk = _Steps(probability, frame.population, steps)
         is_walked = positions(frame.sizes) < steps.repeat(frame.sizes)
 
         def draw(replicates: Ints) -> Ints:
             sample = np.empty((len(replicates), len(is_walked)), dtype=np.int64)
             sample[:, ~is_walked] = certain
-            if len(units):
+            if steps.any():
                 sample[:, is_walked] = units[walk.places(replicates)]
             return sample
 
@@ -77,19 +75,20 @@ class ByPredictedSpread(AlongPrediction):
 
 
 class _Steps:
-    """The units that are left to chance, on one line on which step j runs from j to j + 1."""
+    """All units on one line, on which step j runs from j to j + 1. A certain one has no length."""
 
-    def __init__(self, probability: Floats, stratum: Ints, steps: Ints) -> None:
+    def __init__(self, probability: Floats, population: Ints, steps: Ints) -> None:
+        running = np.append(0.0, np.cumsum(probability))
+        at_start = running[starts_of(population)]
+        lengths = running[np.cumsum(population)] - at_start
         # Each stratum ends on a whole number exactly, so that no unit straddles two strata.
-        sums = np.bincount(stratum, probability, len(steps))
-        inside = np.cumsum(probability) - (np.cumsum(sums) - sums)[stratum]
-        last = np.cumsum(steps)[stratum]
-        ends = np.minimum(last - steps[stratum] + inside.clip(0), last)
-        is_last = np.diff(stratum, append=-1) != 0
-        self._ends = np.where(is_last, last, ends)
+        self._ends = running[1:] - at_start.repeat(population)
+        self._ends /= np.where(lengths > 0, lengths, 1.0).repeat(population)
+        self._ends *= steps.repeat(population)
+        self._ends += starts_of(steps).repeat(population)
         step = np.arange(steps.sum())
         self._opening = np.searchsorted(self._ends, step, side="right")  # each step's first unit
-        before = step - np.append(0.0, self._ends)[self._opening]  # a
+        before = step - self._ends[self._opening - 1] * (self._opening > 0)  # a
         after = (self._ends[self._opening] - step) * (before > 0)  # b
         self._chance = after / (1 - before)
         self._start = step + after

@@ -83,15 +83,18 @@ class CarriedFit:
             scores *= batch.present
 
         prior_sds = dict(zip(_FADING_PARTS, _FADING[regression.link], strict=True))
+        # The priors are multiples of the errors' spread, which a panel has scaled down by this.
+        unexplained = 1.0
         if learnt.panel is not None:
             prior_sds[Score.OWN_PART] = _PERSISTENCE_SD
+            unexplained -= learnt.panel.persistence**2 * learnt.panel.linked
         columns = [Score.LOADING, *prior_sds]
         scaled = [scores[row] * inverse_sd for row in columns]
         scaled.append((batch.raw_y - scores[Score.MEAN]) * inverse_sd)
         fit = fit_scaled(
             ScaledSums.of(scaled, scaled[0], batch.areas),
-            known_ratio=np.array(regression.effect_variances)[frame_scores.area],
-            ridge=np.array([0.0, *(sd**-2 for sd in prior_sds.values())]),
+            known_ratio=unexplained * np.array(regression.effect_variances)[frame_scores.area],
+            ridge=np.array([0.0, *(sd**-2 for sd in prior_sds.values())]) / unexplained,
         )
         return cls(frame_scores, scores, columns, fit)
 

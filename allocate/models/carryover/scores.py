@@ -48,7 +48,8 @@ def unit_scores(
     """`score`, and with a panel each unit's own earlier residual r_k too, which is a row of x.
 
     With the persistence p, the prediction moves by p z_k r_k, and the variance around it keeps a
-    share 1 - p^2. Under the log link the unit's other scores grow with its prediction.
+    share 1 - p^2. Under the log link the unit's other scores grow with its prediction. Its
+    variance does so only with the weight p, since a unit that was small may not stay so.
     """
     scores = score(regression, area, names, x)
     if learnt.panel is None:
@@ -64,7 +65,7 @@ def unit_scores(
     if regression.link is Link.LOG:
         growth = 1 + persistence * residual
         scores[: Score.VARIANCE] *= growth
-        scores[Score.VARIANCE] *= growth ** (2 * regression.power)
+        scores[Score.VARIANCE] *= 1 + persistence * (growth ** (2 * regression.power) - 1)
     else:
         scores[Score.MEAN] += persistence * own_part
     scores[Score.VARIANCE] *= 1 - persistence**2 * (residual != 0)
