@@ -79,7 +79,7 @@ class Case:
             "max_rrmse": rrmse[:-1].max(),
             "bias": errors[:, -1].mean(),
             "bias_se": errors[:, -1].std() / np.sqrt(DRAWS),
-            "coverage": covered[:-1].mean(),
+            "mean_coverage": covered[:-1].mean(),
             "under_80": (covered[:-1] < 0.8).mean(),
         }
 
@@ -170,7 +170,7 @@ def real():
                 "" if np.isnan(textbook[name]) else f"{error / textbook[name]:.2f}",
                 f"{100 * own['max_rrmse']:.1f}",
                 f"{100 * own['bias']:.2f} ± {100 * own['bias_se']:.2f}",
-                f"{own['coverage']:.1%}",
+                f"{own['mean_coverage']:.1%}",
                 f"{own['under_80']:.0%}",
                 *(f"{100 * value:.2f}" for value in outlook(plan)),
             )
@@ -184,6 +184,7 @@ def against_simple(cases, judge):
         "Error",
         "Over simple",
         "Worst area over simple",
+        "Coverage",
         "Low",
         "High",
         "Design-based, over simple",
@@ -196,6 +197,7 @@ def against_simple(cases, judge):
         figures = [
             100 * own["sum_rrmse"],
             *(own[key] / simple[key] for key in ("sum_rrmse", "max_rrmse")),
+            own["mean_coverage"],
             *(100 * value for value in outlook(plan)),
             direct["sum_rrmse"] / simple_direct["sum_rrmse"],
         ]

@@ -12,7 +12,7 @@ def carryover_greg(batch: Batch, settings: Settings) -> Result:
     """The total of the carry-over predictions, plus the area's weighted residuals in full.
 
     yhat_k is the prediction of `carryover` without the area's change v_d. So the new sample sets
-    only the three or four coefficients that all areas share.
+    only the three to five coefficients that all areas share.
 
         e_k    = y_k - yhat_k
         Yhat_d = sum_{k in U_d} yhat_k + sum_{k in s_d} w_k e_k

@@ -19,7 +19,7 @@ from allocate.models.scaled import ScaledFit, ScaledSums, fit_scaled
 _FADING_PARTS = (Score.AREA_PART, Score.COVARIATE_PART)
 # Prior standard deviations of c1 and c2. At -1, that part of the earlier wave is of no use.
 _FADING = {Link.IDENTITY: (0.3, 0.6), Link.LOG: (0.3, 0.15), Link.LOGIT: (0.3, 0.15)}
-_PERSISTENCE_SD = 0.5  # that of c3
+_OWN_PARTS = {Score.OWN_PART: 0.5, Score.OWN_EXCESS: 0.3}  # those of c3 and c4
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class CarriedFit:
         # The priors are multiples of the errors' spread, which a panel has scaled down by this.
         unexplained = 1.0
         if learnt.panel is not None:
-            prior_sds[Score.OWN_PART] = _PERSISTENCE_SD
+            prior_sds |= _OWN_PARTS
             unexplained -= learnt.panel.persistence**2 * learnt.panel.linked
         columns = [Score.LOADING, *prior_sds]
         scaled = [scores[row] * inverse_sd for row in columns]
@@ -132,7 +132,8 @@ class CarriedFit:
             "spread_power": regression.power if regression.link is Link.LOG else 0.0,
         }
         if learnt is not None and learnt.panel is not None:
-            model["own_residual_kept"] = float(learnt.panel.persistence + fit.beta[-1, 0])
+            c3, c4 = fit.beta[-2:, 0]
+            model["own_residual_kept"] = float(learnt.panel.persistence + c3 + c4 / 2)
         return model
 
 
@@ -166,8 +167,9 @@ def carryover(batch: Batch, settings: Settings) -> Result:
     what the earlier wave left unknown of the area. c1 and c2 have priors around 0, and let what
     was learnt fade where the new sample contradicts it. t_d is `Regression.total_factors`.
 
-    With a panel, m_k includes most of the unit's own earlier residual (`unit_scores`), and a
-    further term c3 z_k r_k lets the new sample say how much of that has lasted.
+    With a panel, m_k includes most of the unit's own earlier residual r_k (`unit_scores`). The
+    further terms z_k (c3 r_k + c4 max(r_k, 0)) let the new sample say how much of it has lasted.
+    Of a skewed y, a windfall often lasts less than a shortfall.
 
     t_d makes up for what the fit misses of the largest units. So it is 1 where their own earlier
     values count, and where the sample is drawn by size and so holds those units itself.

@@ -20,6 +20,7 @@ class Score(IntEnum):
     COVARIATE_PART = 3  # and how much to the covariates
     VARIANCE = 4  # of y around it
     OWN_PART = 5  # how far the unit lay from its prediction last time; only with a panel
+    OWN_EXCESS = 6  # the same where it lay above, and otherwise 0
 
 
 def score(regression: Regression, area: Ints, names: Sequence[str], x: Floats) -> Floats:
@@ -69,7 +70,7 @@ def unit_scores(
     else:
         scores[Score.MEAN] += persistence * own_part
     scores[Score.VARIANCE] *= 1 - persistence**2 * (residual != 0)
-    return np.concatenate([scores, own_part[None]])
+    return np.concatenate([scores, own_part[None], own_part.clip(0)[None]])
 
 
 def _columns(regression: Regression, names: Sequence[str], x: Floats) -> list[Floats]:
