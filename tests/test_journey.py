@@ -11,10 +11,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from oracles import synthetic_villages
 from scipy.stats import norm, t
 
 import allocate
 from allocate import InputError
+from allocate.design.fieldwork import line_numbers
 from allocate.design.nonresponse import respondents
 from allocate.design.sampler import Sampler
 from allocate.design.samples import Codes
@@ -290,3 +292,61 @@ REFUSED = {
 def test_what_is_not_supported_is_refused_by_name_when_it_is_planned(options, message):
     with pytest.raises(InputError, match=message):
         make_plan(Case(options))
+
+
+# A household survey is planned and drawn from a list of villages alone. Its promise is a margin
+# for any population with the stated correlation, so every draw meets a new such population. The
+# list has a district with too few villages, and a village that holds several clusters.
+
+VILLAGES = synthetic_villages()
+SURVEY = {"area": "District", "psu": "Village", "size_measure": "Households", "take": 12}
+SURVEY |= {"proportion": 0.2, "margin_area": "6%", "response_rate": 0.9}
+ICC = 0.05
+HOUSEHOLD_DRAWS = 60
+HOUSEHOLD_CASES = {
+    "strata, and a design effect": ({"design_effect": 1.5, "stratum": "Type"}, {}),
+    "reserve clusters and new counts": ({"icc": ICC}, {"lost": 0.08, "growth": 0.15}),
+}
+
+
+def household_survey(plan, seed, lost=0.0, growth=0.0):
+    """The estimates and the true shares. Only a village that a reserve can replace is lost."""
+    rng = np.random.default_rng([seed, 2])
+    listed = (VILLAGES["Households"] * rng.uniform(1 - growth, 1 + growth, len(VILLAGES))).round()
+    listed = listed.astype(int)
+    rates = rng.beta(0.2 * (1 / ICC - 1), 0.8 * (1 / ICC - 1), len(VILLAGES))
+    y = 1.0 * (rng.random(listed.sum()) < rates.repeat(listed))
+    truth = pd.Series(y).groupby(VILLAGES["District"].repeat(listed).to_numpy()).mean()
+
+    sample = allocate.draw(VILLAGES, plan, reserve_psus=5, seed=seed)
+    rows = sample.to_frame().sort_values("serial")
+    is_main = rows["reserve_order"] == 0
+    is_lost = is_main & (rows["psu_probability"] < 1) & (rng.random(len(rows)) < lost)
+    is_used = rows["reserve_order"] <= is_lost.groupby(rows["District"]).transform("sum")
+    answers = []
+    for row in rows[is_used & ~is_lost].itertuples():
+        count = listed[row.Index]
+        scale = count / row.Households
+        lines = line_numbers(row.random_start * scale, row.sampling_step * scale, row.take)
+        lines = np.unique(lines.clip(1, count))
+        found = y[listed[: row.Index].sum() + lines - 1]
+        answers += [(row.serial, count, value) for value in found if rng.random() < 0.9]
+    answers = pd.DataFrame(answers, columns=["serial", "listed", "y"])
+    return allocate.estimate(sample, answers=answers).to_frame().loc[truth.index], truth
+
+
+@pytest.mark.filterwarnings("ignore::allocate.AllocateWarning")
+@pytest.mark.parametrize(("options", "field"), HOUSEHOLD_CASES.values(), ids=HOUSEHOLD_CASES)
+def test_a_household_survey_achieves_the_margin_that_it_promised(options, field, tmp_path):
+    allocate.plan(VILLAGES, **SURVEY, **options, out=tmp_path / "plan.json")
+    plan = allocate.read_plan(tmp_path / "plan.json")
+    surveys = [household_survey(plan, seed, **field) for seed in range(HOUSEHOLD_DRAWS)]
+    errors = np.array([found["mean"] - truth for found, truth in surveys])
+    assert (np.abs(errors.mean(axis=0)) < ASSURED * errors.std(axis=0) / len(errors) ** 0.5).all()
+
+    margins = plan.to_frame()["margin"]
+    margins = margins.groupby(margins.index.str.split(" / ").str[0]).max()
+    promised = (margins.to_numpy() / norm.isf(0.025)) ** 2
+    assert_same_spread(promised, errors, "the promised margin")
+    printed = np.mean([found["mean_se"] ** 2 for found, _ in surveys], axis=0)
+    assert printed == pytest.approx(promised, rel=0.2)

@@ -1,6 +1,7 @@
 """Selecting the sample from a frame."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -169,13 +170,14 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
         reserve_psus=request.reserve_psus,
     )
     tables = {} if request.joint is None else {"joint": _joint(sample, str(request.identifier))}
-    if request.field_list is None:
-        return Outcome(sample, sample.notes, tables=tables)
-    sheets = _field_sheets(request, sample, plan)
-    documents = {
-        "field_list": lambda suffix: (workbook_of if suffix == ".xlsx" else page_of)(sheets)
-    }
-    return Outcome(sample, sample.notes, tables=tables, documents=documents)
+    sheets = cache(lambda: _field_sheets(request, sample, plan))
+    if request.field_list is not None:
+        sheets()  # which may refuse, and should before any file is written
+
+    def field_list(suffix: str) -> bytes:
+        return workbook_of(sheets()) if suffix == ".xlsx" else page_of(sheets())
+
+    return Outcome(sample, sample.notes, tables=tables, documents={"field_list": field_list})
 
 
 def _field_sheets(request: DrawRequest, sample: Sample, plan: Any) -> list[Sheet]:

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from allocate.api.call import Call
@@ -12,7 +13,6 @@ from allocate.app.scenarios import NamedScenario
 from allocate.app.tasks import Task
 from allocate.app.uploads import Upload, example
 from allocate.app.workspace import DIALECT, Message, Workspace, read
-from allocate.data.labels import counted
 from allocate.errors import InputError, reword
 from allocate.files.writing.results import content_of
 from allocate.report.maps import read_map
@@ -20,6 +20,7 @@ from allocate.report.page import page_text, view_data, view_html
 from allocate.report.view import Results, view_of
 
 ESTIMATING = Wording({"y": "response_y", "estimator": "response_estimator"})
+_FIELD_LIST = "field_list.xlsx"
 _FORMATS = ("csv", "xlsx", "json")
 
 
@@ -68,34 +69,54 @@ def _files_for(space: Workspace, scenario: NamedScenario) -> Mapping[str, Upload
     return space.files if space.files.get("data") is scenario.files["data"] else scenario.files
 
 
-def _draw_call(scenario: NamedScenario, frame: Upload) -> Call:
+def _draw_call(scenario: NamedScenario, frame: Upload, message: Message) -> Call:
     names = {*DIALECT, "area", "psu", "seed"}
     if frame is not scenario.files["data"]:
         names -= {"sheet", "totals_row"}  # which are the data's alone
+    if "stratum" in scenario.values:
+        names.remove("area")  # the plan crosses it with the strata
     values = Message(scenario.values).only(*names)
+    if "psu" in scenario.values:  # the reserve may be chosen after planning
+        values |= message.only("reserve_psus")
     return call_of("draw", values, {"frame": frame, "plan": _plan_file(scenario)})
 
 
 def draw_sample(space: Workspace, message: Message, task: Task) -> None:
+    _draw(space, message, task, for_the_field=False)
+
+
+def save_field_list(space: Workspace, message: Message, task: Task) -> None:
+    _draw(space, message, task, for_the_field=True)
+
+
+def _draw(space: Workspace, message: Message, task: Task, *, for_the_field: bool) -> None:
     scenario = _picked(space, message)
     files = _files_for(space, scenario)
     if scenario.values.get("kind") == ["areas"] and "frame" not in files:
         raise InputError(
             "A sample is drawn from a list of units. Choose one as the `frame=`.", parameter="frame"
         )
-    call = _draw_call(scenario, frame := _frame(files))
+    call = _draw_call(scenario, frame := _frame(files), message)
     task.watch("Drawing the sample")
     outcome = call.make(Observer(task.watch))
-    _save(task, "sample", outcome.result, message)
+    if for_the_field:
+        _download(task, _FIELD_LIST, outcome.documents["field_list"](".xlsx"))
+        call = replace(call, options={**call.options, "field_list": _FIELD_LIST})
+    else:
+        _save(task, "sample", outcome.result, message)
     wording = wording_for(Message(scenario.values))
-    done = f"Drew {counted(len(outcome.result.to_frame()), 'unit')} from {frame.name}."
+    done = f"Drew {outcome.result._summary} from {frame.name}."
+    if for_the_field:
+        done += " The field list has no weights, so download the drawn sample too."
     notes = [done, *(reword(line, wording) for line in (*task.warnings, *outcome.notes))]
     task.send(drawn={"notes": notes, "command": call.for_a_shell(), "python": call.for_python()})
 
 
 def example_responses(space: Workspace, message: Message, task: Task) -> None:
     """The example's sample as it would come back from the field, with October's prices."""
-    outcome = _draw_call(_picked(space, message), example()["later"]).make(Observer(task.watch))
+    outcome = _draw_call(_picked(space, message), example()["later"], message).make(
+        Observer(task.watch)
+    )
     content = content_of(outcome.result, ".csv")
     space.files["sample"] = Upload("synthetic_responses.csv", content, synthetic=True)
     read(space, Message(role="sample"), task)
@@ -113,6 +134,8 @@ def estimate_areas(space: Workspace, message: Message, task: Task) -> None:
     chosen = message.values
     values |= {name: chosen[field] for name, field in ESTIMATING.fields.items() if field in chosen}
     files = {"sample": space.files["sample"], "frame": _frame(space.files), "plan": plan}
+    if "answers" in space.files:
+        files["answers"] = space.files["answers"]
     call = call_of("estimate", values, files)
     task.watch("Estimating")
     outcome = call.make(Observer(task.watch))

@@ -31,6 +31,8 @@ LABELS = {
     "x": "Covariates",
     "weight": "Survey weight",
     "psu": "Cluster",
+    "size_measure": "Households in the cluster",
+    "stratum": "Strata within the areas",
     "population_column": "Population",
     "mean_column": "Mean",
     "sd_column": "Standard deviation",
@@ -51,6 +53,9 @@ LABELS = {
     "strata": "Number of strata",
     "psu_cost": "Cost of a cluster",
     "take": "Units per cluster",
+    "icc": "Correlation within a cluster",
+    "reserve_psus": "Reserve clusters per area",
+    "eligible_per_unit": "Eligible people per household",
     "minimum": "Fewest per area",
     "maximum": "Most per area",
     "response_rate": "Response rate",
@@ -60,11 +65,12 @@ LABELS = {
     "pins": "Pinned sizes",
     "plan": "Saved plan",
     "sample": "Responses",
+    "answers": "Filled field list",
     "response_y": "Variable to estimate",
     "response_estimator": "Estimator to use",
     "intervals": "Intervals",
 }
-ROLES = ("data", "frame", "earlier", "side_table", "map", "plan", "sample")
+ROLES = ("data", "frame", "earlier", "side_table", "map", "plan", "sample", "answers")
 """The fields that take a file."""
 _TYPED = LABELS.keys() - ROLES
 _ALIASES = {"rng": "seed"}

@@ -29,6 +29,8 @@ _AREA = _words(
 )
 _IDENTIFIER = _words("id|identifier|key|code|no|nr|index|unnamed:?|psu|cluster|year|wave|date")
 _CLUSTER = _words("school|village|household|block|class|ea")
+_VILLAGE = _words("village|settlement|locality|ea|enumeration|psu|cluster|block")
+_HOUSEHOLDS = _words("households|dwellings")
 _COORDINATE = _words("lat(itude)?|lon|lng|long(itude)?|easting|northing")
 _WEIGHT = re.compile(r"^((survey|sampling|sample|design|final)_?)?(weight|wgt|wt)$")
 _STUDIED = _words("y|price|income|wage|earnings|turnover|revenue|expenditure|score|rate|value")
@@ -114,6 +116,11 @@ def guess_roles(columns: Sequence[Summary], rows: int) -> dict[str, list[str]]:
         size = _first(counts, (c for c in columns if c.whole and c is not once[0]))
         return {"kind": ["areas"], "area": _names(once[0]), "population_column": _names(size)}
     area = _first(repeated, named, (c for c in labels if c.distinct <= rows / 5), labels)
+    size = _first(c for c in counts if c.called(_HOUSEHOLDS))
+    psu = _first(c for c in labels if c.called(_VILLAGE) and c not in (area, size))
+    if size and psu and not any(c.called(_STUDIED) for c in columns):
+        roles = {"area": _names(area), "psu": _names(psu), "size_measure": _names(size)}
+        return {"kind": ["clusters"], **roles}
     return _roles_of_units(columns, area)
 
 

@@ -51,6 +51,7 @@ def _call(message: Message, files: Mapping[str, Upload]) -> Call:
         raise InputError("Choose a file, or the example.", parameter="data")
     for choice in ("kind", "goal"):  # these only say which fields the page shows
         values.pop(choice, None)
+    values.pop("reserve_psus", None)  # which is for the draw
     command = _command(message)
     if command in TABLE:
         del values["method"]

@@ -39,6 +39,7 @@ _STEPS: dict[str, Step] = {
     "pins": fieldwork.save_pins,
     "report": fieldwork.save_report,
     "draw": fieldwork.draw_sample,
+    "sheets": fieldwork.save_field_list,
     "responses": fieldwork.example_responses,
     "estimate": fieldwork.estimate_areas,
     "estimates": fieldwork.save_estimates,

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from allocate.api.inputs.answers import field_list_in
 from allocate.api.inputs.files import file_options
 from allocate.api.requests.options import Dialect
 from allocate.api.requests.parsing import assemble
@@ -98,6 +99,8 @@ def _described(role: str, upload: Upload, message: Message) -> dict[str, Any]:
     if role == "plan":
         plan = read_plan(upload.open(), **options)
         return {"summary": f"{counted(plan.n, 'unit')} in {counted(len(plan.sizes), 'area')}"}
+    if role == "answers" and (visits := field_list_in(upload.open())) is not None:
+        return {"summary": counted(len(visits), "visit")}
     table = read_table(upload.open(), area=None, **options)
     summaries = [Summary.of(name, cells) for name, cells in table.items()]
     described: dict[str, Any] = {

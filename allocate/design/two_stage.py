@@ -68,7 +68,7 @@ def stage_frames(
     take = whole_per_area(second.sizes, labels, f"{name}: the take", source)
     if (over := psus > counts).any():
         d = int(over.argmax())
-        remedy = "Plan again with this file as `frame=`."
+        remedy = "Plan again with this file as `frame=`, and name its clusters with `psu=`."
         if isinstance(first.sizes, int):
             remedy = f"Give `psus=` of at most {counts.min():,}, or make a plan with `plan()`."
         raise InputError(

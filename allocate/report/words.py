@@ -104,7 +104,9 @@ def sizes_sentence(plan: Plan, how: str) -> str:
             f"'{label_text(sizes.idxmax())}'"
         )
     cost = "" if plan.cost is None else f" It costs {plan.cost:,.12g}."
-    return f"Sample {sample_size(plan)} across {counted(len(sizes), 'area')} {how}, {spread}.{cost}"
+    has_strata = "stratum" in plan.options.get("columns", {})
+    rows = f"{len(sizes):,} strata" if has_strata else counted(len(sizes), "area")
+    return f"Sample {sample_size(plan)} across {rows} {how}, {spread}.{cost}"
 
 
 def front_sentence(front: "Front") -> str:

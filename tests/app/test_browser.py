@@ -2,9 +2,10 @@
 
 import re
 
+import openpyxl
 import pandas as pd
 import pytest
-from oracles import unit_table
+from oracles import synthetic_villages, unit_table
 from playwright.sync_api import expect
 
 import allocate
@@ -154,3 +155,40 @@ def test_the_example_by_keyboard_alone_with_a_cancelled_start(page, tmp_path):
     settle(page)
     assert page.inner_text("#estimates-title") == "Area estimates for price"
     assert page.locator("#estimates tbody tr").count() == 18
+
+
+def test_from_a_list_of_villages_to_the_field_and_back(page, tmp_path):
+    villages = synthetic_villages()
+    choose(page, "data", "villages.csv", villages.to_csv(index=False).encode())
+    expect(page.locator("#size_measure")).to_have_value("Households")
+    assert (page.input_value("#area"), page.input_value("#psu")) == ("District", "Village")
+    page.check("[name=goal][value=margin]")
+    page.select_option("#stratum", "Type")
+    typed = {"proportion": "20%", "margin_area": "9%", "take": 12, "icc": 0.05}
+    for name, text in (typed | {"reserve_psus": 1}).items():
+        page.fill(f"#{name}", str(text))
+    page.click("#solve")
+    settle(page)
+    sheets = saved(page, lambda: page.click("[data-step=sheets]"), tmp_path / "teams.xlsx")
+    drawn = saved(page, lambda: page.click("text=Drawn sample as CSV"), tmp_path / "sample.csv")
+    columns = {"area": "District", "psu": "Village", "size_measure": "Households"}
+    plan = allocate.plan(villages, **columns, **typed, stratum="Type")
+    expected = allocate.draw(villages, plan, reserve_psus=1).to_frame()
+    assert pd.read_csv(drawn)["Village"].tolist() == expected["Village"].tolist()
+
+    book = openpyxl.load_workbook(sheets)
+    in_main = set(expected.loc[expected["reserve_order"] == 0, "serial"])
+    for sheet in book.worksheets[1:]:
+        for serial, line, answer, *_ in sheet.iter_rows():
+            if serial.value in in_main and isinstance(line.value, int):
+                answer.value = int(sheet.title == "Town")
+    book.save(sheets)
+    page.click("#estimating > summary")
+    choose(page, "sample", "sample.csv", drawn.read_bytes())
+    choose(page, "answers", "teams.xlsx", sheets.read_bytes())
+    expect(page.locator("[data-role=answers] .chosen")).to_contain_text("visits")
+    page.click("#estimate")
+    settle(page)
+    table = saved(page, lambda: page.click("text=Estimates as CSV"), tmp_path / "estimates.csv")
+    means = pd.read_csv(table, index_col="area")["mean"].to_dict()
+    assert means == pytest.approx({"Plain": 0, "Small": 0, "Town": 1})

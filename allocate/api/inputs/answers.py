@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from allocate.api.inputs.files import is_file
 from allocate.api.inputs.units import Wanted, converted, read_units
 from allocate.arrays import Ints
 from allocate.data.columns import column_key, find_column, refuse_rows, source_of
@@ -17,7 +18,7 @@ from allocate.design.fieldwork import LISTED, START, serial_column
 from allocate.design.units import id_texts
 from allocate.errors import InputError
 from allocate.files.field_list.returned import returned_sheets
-from allocate.files.source import FileOptions, fetch
+from allocate.files.source import FileOptions, fetch, name_of
 
 _OF_THE_DRAW = (
     *("weight", "inclusion_probability", "psu_probability", "unit_probability", "take"),
@@ -25,17 +26,23 @@ _OF_THE_DRAW = (
 )
 
 
-def _field_list_in(file: Any) -> pd.DataFrame | None:
-    """The visits, if this is the path of a workbook that `draw` wrote as its field list."""
-    is_workbook = isinstance(file, str | os.PathLike) and str(file).lower().endswith(
-        (".xlsx", ".ods")
-    )
-    return returned_sheets(fetch(file)) if is_workbook else None
+def field_list_in(file: Any) -> pd.DataFrame | None:
+    """The visits, if this is a workbook that `draw` wrote as its field list."""
+    if not is_file(file) or not name_of(file).lower().endswith((".xlsx", ".ods")):
+        return None
+    if isinstance(file, str | os.PathLike):
+        return returned_sheets(fetch(file))
+    if not file.seekable():
+        return None
+    start = file.tell()
+    visits = returned_sheets(fetch(file))
+    file.seek(start)
+    return visits
 
 
 def refuse_field_list(file: Any) -> None:
     """For the file that is given as the sample."""
-    if (visits := _field_list_in(file)) is not None:
+    if (visits := field_list_in(file)) is not None:
         raise InputError(
             f"{source_of(visits)} is a field list, which has no weights. Give the sample that "
             "`draw()` saved, and this file as `answers=`."
@@ -44,7 +51,7 @@ def refuse_field_list(file: Any) -> None:
 
 def read_answers(file: Any, options: FileOptions, wanted: Wanted) -> pd.DataFrame:
     wanted = replace(wanted, numeric=[*wanted.numeric, LISTED])
-    if (visits := _field_list_in(file)) is not None:
+    if (visits := field_list_in(file)) is not None:
         return converted(visits, options, wanted)
     return read_units(file, (), ("area",), options, wanted)[0]
 
