@@ -153,7 +153,7 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
             confidence=confidence,
             seed=request.seed,
             totals_row=totals_row,
-            is_default=inputs.is_default,
+            is_default=inputs.choice.is_default,
         )
     if request.sampling_variance is None:
         planned = planned_from(inputs.plan)

@@ -169,14 +169,14 @@ def estimates_sections(
     table = Table(f"estimates{suffix}", estimates_columns(estimates))
     if boundaries is not None and estimates.by:
         raise InputError("A map shows one figure for each area. Leave out `map=` or `by=`.")
-    whose = "The groups'" if estimates.by else "Area"
-    caption = f"{whose} {'ratios' if estimates.per else 'means'}, from highest to lowest."
+    whose = "groups'" if estimates.by else "areas'"
+    caption = f"The {whose} {'ratios' if estimates.per else 'means'}, from highest to lowest."
     blocks: list[Block] = [
         chart(f"estimates{suffix}", estimates.plot(), caption),
         *_maps(boundaries, estimates.to_frame(overall=False).index, table, ("mean", "cv")),
         table,
     ]
-    sections = [Section(f"The areas' estimates of {estimates.variable}", blocks)]
+    sections = [Section(f"The {whose} estimates of {estimates.variable}", blocks)]
     if charts := _model_checks(estimates, suffix):
         sections.append(Section(f"Model checks for {estimates.variable}", [Charts(charts)]))
     return sections

@@ -128,6 +128,13 @@ def test_a_unit_without_a_group_is_kept_and_named():
     assert table["total"].sum() == pytest.approx(SURVEY["w"] @ SURVEY["pay"])
 
 
+def test_a_missing_code_is_an_unknown_scope_and_no_group(run, tmp_path):
+    rows = pd.DataFrame({"weight": 10, "works": [1, 1, 0, 0, 9, 9], "sex": [1, 9, 1, 1, 1, 1]})
+    rows.assign(y=[2, 4, 0, 0, 0, 0]).to_csv(tmp_path / "s.csv", index=False)
+    table = run("estimate s.csv --where works!=0 --by sex --missing 9 --format csv").table
+    assert table.set_index("sex")["total"].to_dict() == {"1": 30, "(empty)": 60}
+
+
 def test_the_mean_of_a_group_in_one_cluster_has_no_standard_error():
     with pytest.warns(AllocateWarning, match="no standard error for '0 / 1'"):
         table = allocate.estimate(SURVEY, y="pay", by=["layer", "psu"], **DESIGN).to_frame()

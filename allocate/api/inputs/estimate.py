@@ -11,6 +11,7 @@ import pandas as pd
 
 from allocate.api.inputs.answers import read_answers, refuse_field_list, with_answers
 from allocate.api.inputs.earlier_units import read_earlier_units, with_earlier_residuals
+from allocate.api.inputs.estimator_choice import EstimatorChoice
 from allocate.api.inputs.files import file_options, plan_of
 from allocate.api.inputs.saved_plan import with_listed_sizes
 from allocate.api.inputs.units import (
@@ -23,7 +24,6 @@ from allocate.api.inputs.units import (
     with_cluster_sizes,
 )
 from allocate.api.requests import EstimateRequest
-from allocate.api.requests.fields import chosen
 from allocate.data.areas import is_area_table
 from allocate.data.columns import column_key, find_column, require_column, source_of
 from allocate.data.crossing import label_columns, with_area_column
@@ -34,8 +34,8 @@ from allocate.design.predicted import SPREAD_COLUMN
 from allocate.design.sample import Origin, Sample
 from allocate.design.selection import SELECTIONS
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import ESTIMATORS, Need
-from allocate.estimators.estimator import Estimator, as_estimator, entry_of, label_of
+from allocate.estimators.catalog import Need
+from allocate.estimators.estimator import Estimator, entry_of
 from allocate.estimators.survey import defaults
 from allocate.estimators.survey.breakdown import Breakdown
 from allocate.estimators.survey.design import Provenance
@@ -47,7 +47,6 @@ from allocate.models.carryover import Learnt, learn
 from allocate.models.carryover.learnt import Panel
 from allocate.models.carryover.panel import EarlierUnits
 from allocate.planning.plan import Plan
-from allocate.planning.plan_estimator import plans_estimator
 
 _OF_THE_DESIGN = ("inclusion_probability", "psu_probability", "reserve_order")
 _OF_THE_TAKE = ("unit_probability", "take", "planned_psus")
@@ -69,9 +68,8 @@ class EstimateInputs:
         plan = origin and origin.plan
         if request.plan is not None:
             plan = plan_of(request.plan, request.area or ("area",), request.dialect)
-        self._request, self._origin = request, origin
+        self._origin = origin
         self._plan = plan if isinstance(plan, Plan) else None
-        self._plans_estimator = plan.estimator if isinstance(plan, Plan) else None
         carrier = given if isinstance(given, Sample) else self._plan
         self._design = None if carrier is None else carrier.design
         self._strata = self._design and self._design.size_strata
@@ -90,96 +88,17 @@ class EstimateInputs:
                 raise InputError("The plan has two stages. Name the sample's clusters with `psu=`.")
         elif self._design is not None and self._psu is None:
             self._size = self._size or self._design.size_measure
-        self._has_frame = request.frame is not None or origin is not None
         y = set(map(column_key, request.y or self._roles.y))
         self._levels = tuple(name for name in request.categorical if column_key(name) in y)
         self._request = replace(
             request, categorical=tuple(n for n in request.categorical if n not in self._levels)
         )
-        self.named = self._choose(self._default())
-        self._x, self._categorical = self._covariates()
-
-    @property
-    def _asks_for_a_model(self) -> bool:
-        """Whether the request has options that a direct estimator would refuse or ignore."""
-        request = self._request
-        choices = chosen(request.choices)
-        choices.pop("benchmark", None)
-        direct = ESTIMATORS[defaults.WEIGHTED_MEAN]
-        if choices.get("intervals") in direct.intervals:
-            del choices["intervals"]
-        return bool(choices or request.x or request.categorical)
-
-    @property
-    def is_default(self) -> bool:
-        """Whether the estimator may give way to one that the sample can support."""
-        request = self._request
-        named = request.estimator or self._plans_estimator or request.proxy is not None
-        return not named and chosen(request.choices).keys() <= {"intervals", "benchmark"}
-
-    def _default(self) -> str:
-        if self._needs_direct is not None:
-            return defaults.direct_estimator(self._design)
-        if self._plan is not None and not self._asks_for_a_model:
-            return plans_estimator(self._plan).name
-        if self._asks_for_a_model and not self._strata:
-            return defaults.MODEL
-        return defaults.default_estimator(self._design)
-
-    @property
-    def _needs_direct(self) -> str | None:
-        """Why only a direct estimator will do, as the start of a sentence."""
-        if self._request.sampling_variance is not None:
-            return None
-        if (option := self.breakdown.option) is not None:
-            return f"With {option}"
-        return None if self._has_frame else "Without `frame=`"
-
-    def _choose(self, default: str) -> Estimator:
-        """The estimator that is named, or else the plan's, with the options that were given."""
-        request = self._request
-        planned = self._plans_estimator
-        why = self._needs_direct
-        if request.sampling_variance is not None:
-            default = "fay-herriot"
-            planned = None
-        elif request.proxy is not None:
-            default = "carryover"
-        if why and planned is not None and not _is_direct(planned):
-            if request.estimator is None and request.proxy is None:
-                warn(
-                    f"{why} the estimates are direct ones, by '{default}'. The plan was made for "
-                    f"'{label_of(planned)}', so the errors can be larger than it promised."
-                )
-            planned = None
-        found = as_estimator(request.estimator or planned or default)
-        if isinstance(request.estimator, str) and planned and planned.name == found.name:
-            found = planned
-        if found.learnt is None and Need.LEARNT in entry_of(found).needs and planned is not None:
-            intervals = found.intervals or (planned.intervals if planned.learnt else None)
-            found = replace(found, learnt=planned.learnt, intervals=intervals)
-        found = replace(found, **chosen(request.choices))
-        if why and not _is_direct(found):
-            self._refuse_for_domains(why, found)
-        return found
-
-    def _refuse_for_domains(self, why: str, estimator: Estimator) -> None:
-        remedy = "give the population with `frame=`"
-        if self.breakdown.option is not None:
-            remedy = f"leave out {self.breakdown.option}"
-            if self.breakdown.by:
-                remedy += " and name the groups in `area=`, with a frame that has them"
-        if entry_of(estimator).covariates:
-            needs = f"'{estimator.name}'"
-            instead = "Leave out `proxy=` and use" if self._request.proxy is not None else "Use"
-            instead += " `estimator='hajek'`"
-        else:
-            needs = "`benchmark=`" if estimator.benchmark is not None else "`intervals='area'`"
-            instead = "Leave that out"
-        raise InputError(
-            f"{why} the sizes of the groups are not known, and {needs} needs them. {instead}, or "
-            f"{remedy}."
+        has_frame = request.frame is not None or origin is not None
+        self.choice = EstimatorChoice(
+            self._request, self._plan, self._design, self.breakdown, has_frame
         )
+        self.named = self.choice.estimator()
+        self._x, self._categorical = self._covariates()
 
     def _covariates(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """All covariates and the categorical ones: named, or else planned, or else learnt."""
@@ -234,9 +153,10 @@ class EstimateInputs:
         numeric += filter(None, [request.sampling_variance, None if y else "y"])
         per = filter(None, [self.breakdown.per])
         wanted = Wanted(numeric, (*self._categorical, *self._levels), (*y, *per))
+        wanted = self._with_groups(wanted)
         sample, area = self._with_answers(wanted)
         if not (area or self._origin or self._strata):
-            is_whole = self._needs_direct or has_columns(sample, _OF_THE_DESIGN[:1])
+            is_whole = self.choice.needs_direct or has_columns(sample, _OF_THE_DESIGN[:1])
             if self._roles.area != ("area",) or not is_whole:
                 label_columns(sample, self._roles.area)  # raises, with the columns that there are
             if not (self.breakdown.by or self.breakdown.across_areas):
@@ -245,6 +165,17 @@ class EstimateInputs:
                     "population is estimated. Name the areas with `area=`."
                 )
         return sample, area
+
+    def _with_groups(self, wanted: Wanted) -> Wanted:
+        """Columns that group the rows are read as categories, so that missing codes are empty."""
+        request = self._request
+        if isinstance(request.sample, pd.DataFrame | Sample) and not request.dialect.missing:
+            return wanted
+        tested = [str(test).partition("=")[0].rstrip("! ") for test in self.breakdown.where]
+        taken = set(map(column_key, (*wanted.numeric, *wanted.y)))
+        names = (*self.breakdown.by, *tested, *request.design.response_class)
+        groups = [name for name in names if column_key(name) not in taken]
+        return replace(wanted, categorical=(*wanted.categorical, *groups))
 
     def _with_answers(self, wanted: Wanted) -> tuple[pd.DataFrame, tuple[str, ...]]:
         request = self._request
@@ -368,8 +299,8 @@ class EstimateInputs:
         """The estimator, having learnt from any proxy, and notes on that."""
         request, area = self._request, self._sample[1]
         estimator = self.named
-        if not (area or self._x or self._strata or self._needs_direct):
-            estimator = self._choose(defaults.WEIGHTED_SUM)
+        if not (area or self._x or self._strata or self.choice.needs_direct):
+            estimator = self.choice.estimator(defaults.WEIGHTED_SUM)
         proxy: Any = request.proxy
         if proxy is None:
             if request.proxy_y or request.proxy_weight:
@@ -433,12 +364,6 @@ class EstimateInputs:
             joint = joint if header is None else joint.set_index(header)
         lonely: Any = told.lonely
         return VarianceChoice(told.design_variance, joint, lonely)
-
-
-def _is_direct(estimator: Estimator) -> bool:
-    """Whether it needs nothing but the sample's weights."""
-    needs_sizes = estimator.benchmark is not None or estimator.intervals == "area"
-    return not (entry_of(estimator).covariates or needs_sizes)
 
 
 def _with_levels(sample: pd.DataFrame, name: str, coded: set[str]) -> list[str]:

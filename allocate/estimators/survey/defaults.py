@@ -19,8 +19,10 @@ LEAST_AREAS = 3
 
 def direct_estimator(design: Design | None) -> str:
     """Units that are drawn by size make the weighted sum precise, and the weighted mean not."""
-    is_by_size = design is not None and not design.is_clustered and design.stages[0].by_size
-    return WEIGHTED_SUM if is_by_size else WEIGHTED_MEAN
+    if design is None or design.is_clustered:
+        return WEIGHTED_MEAN
+    stage = design.stages[0]
+    return WEIGHTED_SUM if stage.by_size or stage.selection.by_spread else WEIGHTED_MEAN
 
 
 def default_estimator(

@@ -51,7 +51,7 @@ def _of_the_certain(before: Samples, factor: Floats) -> str:
     units = f"{counted(int(certain.sum()), 'unit')} with the probability 1"
     if not lost:
         changed = (np.abs(factor[certain] - 1) > _SAME).any()
-        return "" if changed else f" The weight stays 1 for the {units}."
+        return "" if changed else " Each unit with the probability 1 keeps the weight 1."
     if before.size is not None:
         return f" Of the {units}, {lost:,} did not answer. Their sizes are made up for by a ratio."
     return (
