@@ -13,6 +13,9 @@ from allocate.data.labels import name_some, require_located
 from allocate.data.units import Units
 from allocate.errors import InputError, warn
 
+FEW_REPEATS = 0.1
+"""With up to this share of its rows repeating a cluster, a table is a faulty list of clusters."""
+
 _SIZES = ("population", "n", "size", "units", "households")
 _IDS = ("psu", "cluster", "psu_id", "cluster_id", "id")
 

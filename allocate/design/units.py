@@ -7,7 +7,7 @@ import pandas as pd
 
 from allocate.arrays import Ints
 from allocate.data.checks import MAX_POPULATION
-from allocate.data.cluster_list import size_column
+from allocate.data.cluster_list import FEW_REPEATS, size_column
 from allocate.data.clusters import Clusters, encode_clusters
 from allocate.data.columns import complete_numbers, refuse_rows, require_column, source_of
 from allocate.data.crossing import with_area_column
@@ -55,6 +55,12 @@ def listed_sizes(frame: pd.DataFrame, cluster: Ints, name: str | None) -> Ints |
     """The clusters' sizes if the frame has one row for each, and None if it lists units."""
     source = source_of(frame, "the frame")
     if cluster.max() + 1 < len(cluster):
+        is_repeat = pd.Index(cluster).duplicated()
+        if name is not None and is_repeat.mean() <= FEW_REPEATS:
+            raise InputError(
+                f"{source}, row {frame.index[is_repeat.argmax()]}: this cluster is listed twice in "
+                "its area. Keep one row for each, and give each a label of its own."
+            )
         if name is not None:
             raise InputError(
                 f"{source} lists units, so a cluster's size is its number of rows. Leave out "

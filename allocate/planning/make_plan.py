@@ -164,6 +164,8 @@ def _general_notes(problem: Problem, sizes: Ints) -> list[str]:
         notes.append(
             f"'{stratum}' gives strata within the areas. The sizes and their bounds are each "
             "stratum's. The margins and CVs are those of its whole area."
+            + " A forecast's errors are each stratum's."
+            * (problem.register is not None)
         )
     if problem.has(Feature.ELIGIBLE_PER_UNIT):
         people = problem.eligible @ (sizes * problem.rate)

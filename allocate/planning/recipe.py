@@ -12,7 +12,7 @@ from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.planning.catalog import PRECISION, Method, line_of, method_named
 
-TARGETS = frozenset({feature.key for feature in PRECISION} | {"power", "wave_correlation"})
+TARGETS = frozenset({"power", "wave_correlation", "direction", *(limit.key for limit in PRECISION)})
 """The constraints that state a precision to reach."""
 
 _OF_THE_VARIABLES = ("model", "variable_weights")  # these mean nothing for other study variables

@@ -65,6 +65,20 @@ def test_a_reserve_in_place_of_a_lost_cluster_has_the_variance_of_such_a_sample(
     )
 
 
+def test_a_reserve_for_a_certain_cluster_is_no_surprise_to_the_plan():
+    town = synthetic_villages().query("District == 'Town'")
+    given = {"size_measure": "Households", "proportion": 0.2, "take": 12, "icc": 0.05}
+    sample = allocate.draw(
+        town, allocate.plan(town, **COLUMNS, **given, margin_area="9%"), reserve_psus=1
+    )
+    rows = sample.to_frame().query("psu_probability < 1")
+    answers = pd.DataFrame({"serial": rows["serial"].repeat(12), "y": [1, 3] * 6 * len(rows)})
+    with pytest.warns(AllocateWarning, match="'y' is missing") as said:
+        found = allocate.estimate(sample, estimator="ht", answers=answers)
+    assert len(said) == 1
+    assert found.overall["total"] == pytest.approx(2 * town["Households"].sum())
+
+
 def test_a_reserve_out_of_its_order_is_named():
     with pytest.warns(AllocateWarning, match=f"reserve '{SAMPLE['Village'][6]}', but from one"):
         total(returned([1, 2, 3, 5, 6, 8]))

@@ -160,6 +160,11 @@ DRAWS = {
             lambda _: {"plan": allocate.plan(**SURVEY | LIST, frame=OTHER)},
         ],
     ),
+    "two villages of one name": (
+        {"frame": VILLAGES.replace({"Plain 2": "Plain 1"}), "plan": PLAN},
+        "row 1: this cluster is listed twice.*a label of its own",
+        [{"frame": VILLAGES.replace({"Plain 2": "Plain 1 East"})}],
+    ),
     "more clusters than there are": (
         {"psus": 10, "take": 5, "area": "District", "psu": "Village"},
         r"`psus=` of at most (\d+)",

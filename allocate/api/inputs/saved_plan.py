@@ -9,6 +9,7 @@ import pandas as pd
 from allocate.api.inputs.files import file_options, is_table
 from allocate.api.requests.fields import chosen
 from allocate.api.requests.planning import Request
+from allocate.data.cluster_list import FEW_REPEATS
 from allocate.data.columns import Roles, as_names, column_key, find_column, source_of
 from allocate.design.design import Design
 from allocate.files.readers import read_headers
@@ -65,7 +66,7 @@ def with_listed_sizes(
         return design
     source = source_of(frame, "the frame")
     *labels, header = (find_column(frame.columns, n, source) for n in (*area, design.psu, sizes))
-    if None in (*labels, header) or frame.duplicated(labels).any():
+    if None in (*labels, header) or frame.duplicated(labels).mean() > FEW_REPEATS:
         return design
     return replace(design, size_measure=header)
 

@@ -46,7 +46,8 @@ def as_fielded(
         return sample, []
     notes = [] if counts is None else design.recount(counts)
     notes += design.release_reserve() if has[PLANNED_PSUS] else []
-    return (design.table() if notes or has[PLANNED_PSUS] else sample), notes
+    is_changed = has["take"] and design.fit_lost_clusters()
+    return (design.table() if notes or is_changed or has[PLANNED_PSUS] else sample), notes
 
 
 def _strata(sample: pd.DataFrame, columns: SurveyColumns, provenance: Provenance) -> list[str]:
@@ -184,6 +185,16 @@ class _Fielded:
             f"from {change.min():+.0%} to {change.max():+.0%} against the frame. The weights "
             "there are the count / take / psu_probability."
         ]
+
+    def fit_lost_clusters(self) -> bool:
+        """One empty row may stand for a whole cluster that is lost. Says whether any does."""
+        assert self.take is not None
+        rows = np.bincount(self.cluster, self.counts)[self.cluster]
+        is_lost = np.bincount(self.cluster, self.visited)[self.cluster] == 0
+        is_short = is_lost & self.counts & (rows < self.take)
+        self.second = np.where(is_short, self.second * rows / self.take, self.second)
+        self.take = np.where(is_short, rows, self.take)
+        return bool(is_short.any())
 
     def release_reserve(self) -> list[str]:
         """A reserve cluster with an answer takes the place of a random cluster that has none.

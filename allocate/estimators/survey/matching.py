@@ -9,6 +9,8 @@ from allocate.arrays import Floats, Ints, Mask
 from allocate.data.columns import numbers, source_of
 from allocate.data.labels import name_some, require_located
 from allocate.design.design import Design
+from allocate.design.fieldwork import PLANNED_PSUS
+from allocate.design.groups import positions
 from allocate.design.predicted import SPREAD_COLUMN
 from allocate.design.samples import Codes, Samples
 from allocate.design.selection.simple import SIMPLE
@@ -191,7 +193,11 @@ def _against_plan(
     if design.already_sampled is None and "wave" in sample.columns:
         return []
     if design.psus is not None and samples.cluster is not None:
-        codes = codes[np.unique(samples.cluster.of_place, return_index=True)[1]]
+        rows = np.unique(samples.cluster.of_place, return_index=True)[1]
+        if PLANNED_PSUS in sample.columns:  # reserve clusters can come on top of those
+            rows = rows[np.argsort(codes[rows], kind="stable")]
+            rows = rows[positions(np.bincount(codes[rows])) < numbers(sample, PLANNED_PSUS)[rows]]
+        codes = codes[rows]
     else:
         codes = codes[weights.reserve_order(sample) == 0]
     found = np.bincount(codes, minlength=len(labels))

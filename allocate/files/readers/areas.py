@@ -15,6 +15,7 @@ from allocate.data.areas import (
     with_proportion,
 )
 from allocate.data.cluster_list import (
+    FEW_REPEATS,
     areas_from_clusters,
     id_column,
     require_size_column,
@@ -249,7 +250,7 @@ class _Request:
         psu = find_column(table.columns, str(self.psu), source_of(table))
         if psu is not None and self.size_measure is not None:
             return self._named_sizes(table)
-        if psu is None or table.duplicated([area, psu]).mean() > 0.1:
+        if psu is None or table.duplicated([area, psu]).mean() > FEW_REPEATS:
             return None
         if "population" in self.named:
             name = self.named["population"]
