@@ -52,6 +52,18 @@ AREA_TOTALS = FRAME.groupby("area")["y"].sum()
 TRUTH = np.append(AREA_TOTALS, AREA_TOTALS.sum())
 
 
+def earlier_wave():
+    """The same units. Their residuals correlate 0.8 with the frame's, as a plan assumes."""
+    per_size = FRAME["y"] / FRAME["size"]
+    usual = per_size.groupby(FRAME["area"]).transform("mean")
+    own = per_size - usual
+    own = 0.8 * own + 0.6 * np.random.default_rng(1).permutation(own)
+    return FRAME.assign(y=(0.9 * FRAME["size"] * (usual + own)).round(2))
+
+
+EARLIER = earlier_wave()
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """The options of the plan, which the library and the command take under the same names."""
@@ -63,6 +75,14 @@ class Case:
     cautious: bool = False  # no unbiased variance estimator exists, and ours errs on the high side
 
     @property
+    def data(self):
+        return EARLIER if self.verb == "recommend" else FRAME
+
+    @property
+    def proxy(self):
+        return {"proxy": EARLIER} if "id" in self.options else {}
+
+    @property
     def plan_options(self):
         usual = {"method": "proportional", "reps": 50} if self.verb == "plan" else {}
         return (
@@ -71,6 +91,13 @@ class Case:
 
 
 TWO_STAGES = {"psu": "village", "take": 5}
+
+
+def recommended(selection, estimator, response_rate, **more):
+    options = {"x": "size", "selection": selection, "estimator": estimator, "reps": 20, **more}
+    return Case(options, response_rate, "recommend", estimator)
+
+
 # The sort columns have ties, which go in random order. A list without any has only N / n systematic
 # samples, and their spread is itself a matter of chance that no standard error can know.
 CASES = {
@@ -89,6 +116,8 @@ CASES = {
     "two stages": Case(TWO_STAGES),
     "two stages with a reserve": Case(TWO_STAGES | {"reserve": 2}),
     "two stages, sorted": Case(TWO_STAGES | {"sort": "band"}, cautious=True),
+    "along the prediction": recommended("sorted", "ht", 1),
+    "by predicted spread, linked": recommended("size", "carryover-greg", 0.8, id="id"),
 }
 N = 240
 
@@ -99,7 +128,7 @@ ASSURED = norm.isf(0.01 / COMPARISONS / 2)
 
 @cache
 def make_plan(case):
-    return getattr(allocate, case.verb)(FRAME, N, **case.plan_options)
+    return getattr(allocate, case.verb)(case.data, N, **case.plan_options)
 
 
 def after_fieldwork(rows, response_rate, seed):
@@ -115,9 +144,20 @@ def after_fieldwork(rows, response_rate, seed):
 
 
 def survey(plan, case, seed):
-    rows = allocate.draw(FRAME, plan, id=case.options.get("prn"), seed=seed).to_frame()
+    rows = allocate.draw(
+        FRAME, plan, id=case.options.get("prn"), seed=seed, **case.proxy
+    ).to_frame()
     rows = after_fieldwork(rows, case.response_rate, seed)
-    return allocate.estimate(rows, FRAME, case.estimator, plan=plan, y="y")
+    return allocate.estimate(rows, FRAME, case.estimator, plan=plan, y="y", **case.proxy)
+
+
+def simulation_of(plan, case, replicates):
+    waves = {"population": FRAME, **case.proxy}
+    if case.proxy:
+        read = {"y": "y", "x": "size", "keep": "id"}
+        waves = {name: allocate.read_register(table, **read) for name, table in waves.items()}
+    plans = {"plan": plan}
+    return allocate.simulate(plans=plans, estimators=case.estimator, replicates=replicates, **waves)
 
 
 def with_population(estimates, column):
@@ -154,9 +194,7 @@ def test_every_figure_agrees_with_real_draws(case, tmp_path):
     expected = np.append(forecast.forecast.rrmse[AREA_TOTALS.index], forecast.forecast.total_rrmse)
     assert_same_spread((expected * TRUTH) ** 2, errors, "the forecast", replicates=REPLICATES)
 
-    study = allocate.simulate(
-        FRAME, {"plan": plan}, estimators=case.estimator, replicates=REPLICATES
-    )
+    study = simulation_of(plan, case, REPLICATES)
     by_area = study.areas().set_index("area").loc[AREA_TOTALS.index, "rrmse"]
     simulated = np.append(by_area, study.to_frame()["total_rrmse"])
     assert_same_spread((simulated * TRUTH) ** 2, errors, "the simulation", replicates=REPLICATES)
@@ -165,13 +203,18 @@ def test_every_figure_agrees_with_real_draws(case, tmp_path):
 SURVEYS = 1500
 WITH_NONRESPONSE = {name: case for name, case in CASES.items() if case.response_rate < 1}
 WITH_NONRESPONSE["by size, some certain"] = Case({"size_measure": "inflated"})
+del WITH_NONRESPONSE["by predicted spread, linked"]  # the links change only the probabilities
+WITH_NONRESPONSE["by predicted spread"] = recommended("size", "ht", 0.8)
 
 
 @cache
 def many_samples(case):
     """The code of `draw` and `estimate` on a batch, since coverage takes thousands to measure."""
     design = make_plan(case).design
-    register = allocate.read_register(FRAME, y="y", keep=["size", *design.columns], psu=design.psu)
+    x = case.options["x"] if design.predictor else ()
+    register = allocate.read_register(
+        FRAME, y="y", x=x, keep=["size", *design.columns], psu=design.psu
+    )
     areas = register.areas
     population = Population.of(register, 0, areas.labels, areas.population, [design], ["size"])
     sampler = Sampler(design, population)
@@ -212,30 +255,34 @@ def flags(options):
 def test_the_command_gives_the_figures_of_the_library(case, run, tmp_path):
     FRAME.to_csv(tmp_path / "frame.csv", index=False)
     plan = make_plan(case)
-    planned = run(case.verb, f"frame.csv -n {N} --out plan.json", *flags(case.plan_options))
+    case.data.to_csv(tmp_path / "data.csv", index=False)
+    proxy = "--proxy data.csv" if case.proxy else ""
+    planned = run(case.verb, f"data.csv -n {N} --out plan.json", *flags(case.plan_options))
     assert planned.status == 0, planned.err
 
-    rows = run("draw frame.csv --plan plan.json --id id --seed 5 --format csv").table
+    rows = run("draw frame.csv --plan plan.json --id id --seed 5 --format csv", proxy).table
     pd.testing.assert_frame_equal(
         rows,
-        allocate.draw(FRAME, plan, identifier="id", rng=5).to_frame().reset_index(drop=True),
+        allocate.draw(FRAME, plan, identifier="id", rng=5, **case.proxy)
+        .to_frame()
+        .reset_index(drop=True),
         check_dtype=False,
     )
 
     after_fieldwork(rows, case.response_rate, 5).to_csv(tmp_path / "sample.csv", index=False)
     judged = f"--plan plan.json --estimator {case.estimator}"
-    estimates = run("estimate sample.csv --frame frame.csv --format csv", judged).table
+    estimates = run("estimate sample.csv --frame frame.csv --format csv", judged, proxy).table
     estimates = estimates.set_index("area")
     expected = survey(plan, case, 5).to_frame()
     for column in ("total", "total_se"):
         assert estimates[column].to_dict() == pytest.approx(expected[column].to_dict())
 
-    forecast = run("evaluate frame.csv --reps 50 --format json", judged).json["forecast"]
-    expected = allocate.forecast(FRAME, plan, estimator=case.estimator, replicates=50).forecast
+    forecast = run("evaluate data.csv --reps 50 --format json", judged).json["forecast"]
+    expected = allocate.forecast(case.data, plan, estimator=case.estimator, replicates=50).forecast
     assert forecast["total_rrmse"] == pytest.approx(expected.total_rrmse)
 
-    study = run("compare frame.csv --reps 50 --format csv", judged).table
-    expected = allocate.simulate(FRAME, {"plan": plan}, estimators=case.estimator, replicates=50)
+    study = run("compare frame.csv --reps 50 --format csv", judged, proxy).table
+    expected = simulation_of(plan, case, 50)
     assert study["total_rrmse"].tolist() == pytest.approx(expected.to_frame()["total_rrmse"])
 
 
@@ -260,11 +307,12 @@ def test_a_plan_is_forecast_and_estimated_with_the_estimator_that_it_was_sized_f
 def test_every_design_takes_groups_a_scope_and_response_classes(case, tmp_path):
     """The groups add up to the areas, and the weights that are handed over give the same totals."""
     plan = make_plan(case)
-    rows = allocate.draw(FRAME, plan, id=case.options.get("prn")).to_frame()
+    rows = allocate.draw(FRAME, plan, id=case.options.get("prn"), **case.proxy).to_frame()
+    direct = "ht" if case.verb == "recommend" else case.estimator  # groups have no predictions
     rows = after_fieldwork(rows, 0.7, 0).assign(large=rows["size"] > 20, kind=rows["id"] % 3)
     asked = {"plan": plan, "y": "y", "response_class": "large", "where": "kind!=0"}
-    areas = allocate.estimate(rows, FRAME, case.estimator, weights_out=tmp_path / "w.csv", **asked)
-    groups = allocate.estimate(rows, FRAME, case.estimator, by="kind", **asked)
+    areas = allocate.estimate(rows, FRAME, direct, weights_out=tmp_path / "w.csv", **asked)
+    groups = allocate.estimate(rows, FRAME, direct, by="kind", **asked)
 
     totals = areas.to_frame()["total"].to_dict()
     assert groups.overall == areas.overall

@@ -19,6 +19,7 @@ from allocate.planning.design_effect import design_effect_note, factor_of, simul
 from allocate.planning.plan import Plan
 from allocate.planning.plan_estimator import plans_estimator
 from allocate.simulation.drift import DEFAULT_DRIFT, expected_change
+from allocate.simulation.estimators import must_learn
 from allocate.simulation.forecast import (
     Forecast,
     as_forecast,
@@ -123,6 +124,9 @@ def expected_errors(
     """The forecast alone. With `intervals`, their coverage is simulated and warned of if low."""
     _check_types(register, plan)
     chosen = as_estimator(estimator or plans_estimator(plan))
+    planned = plan.estimator.learnt if plan.estimator else None
+    if planned and (planned.panel or plan.predictor) and must_learn(chosen):
+        chosen = replace(chosen, learnt=planned)
     row = register.variable(variable)
     name = register.areas.variables[row]
     digest = fingerprint(register.areas, row)

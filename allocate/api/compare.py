@@ -1,6 +1,6 @@
 """Planning by several methods, and simulating what each plan delivers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -80,6 +80,9 @@ def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
     if saved:
         request = with_columns_of(saved[0][1], request)
     keep = [*columns_to_keep([plan for _, plan in saved], **selection), *request.coordinates]
+    ids = _linking_ids(plan for _, plan in saved)
+    if request.proxy is not None or request.simulation.population is not None:
+        keep += ids
     on_the_data = request.simulation.population is None and bool(request.source.y)
     inputs = Inputs(
         request, request.options, None, request.budget, request.simulation, keep * on_the_data
@@ -102,7 +105,9 @@ def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
         designs[name] = Design(n=n, response_rate=rates, **selection)
     proxy = None
     if request.proxy is not None:
-        proxy = inputs.wave(request.proxy)
+        proxy = inputs.wave(request.proxy, ids)
+    elif ids and request.simulation.population is not None:
+        proxy = inputs.wave(inputs.source.data, ids)
     elif any(Need.LEARNT in entry_of(estimator).needs for estimator in estimators):
         carried = any(plan.estimator and plan.estimator.learnt for plan in plans.values())
         proxy = inputs.data if isinstance(inputs.data, Register) and not carried else None
@@ -128,6 +133,12 @@ def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
     tables = {"areas": study.areas, "classes": study.size_classes}
     record = tables[request.table]() if request.table in tables else None
     return Outcome(study, study.notes, report, record)
+
+
+def _linking_ids(plans: Iterable[Plan]) -> list[str]:
+    """The columns by which these plans link a unit to its own earlier value."""
+    taught = [plan.estimator.learnt for plan in plans if plan.estimator is not None]
+    return list(dict.fromkeys(own.panel.identifier for own in taught if own and own.panel))
 
 
 def _given_plans(request: CompareRequest) -> Iterator[tuple[str, Plan]]:

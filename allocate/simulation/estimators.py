@@ -45,7 +45,7 @@ def estimators_by_plan(
         for estimator in dict.fromkeys(listed):
             if (label := label_of(estimator)) in chosen[name]:
                 label = f"{label} {len(chosen[name]) + 1}"  # they differ in what they learnt
-            bare = _must_learn(estimator)
+            bare = must_learn(estimator)
             chosen[name][label] = replace(estimator, learnt=learnt) if bare else estimator
     return chosen
 
@@ -58,7 +58,7 @@ def _links(estimator: Estimator) -> bool:
     return estimator.learnt is not None and estimator.learnt.panel is not None
 
 
-def _must_learn(estimator: Estimator) -> bool:
+def must_learn(estimator: Estimator) -> bool:
     return Need.LEARNT in entry_of(estimator).needs and estimator.learnt is None
 
 
@@ -68,7 +68,7 @@ def prepared(
     """The estimators, checked against the variable, and each having learnt once."""
     name = population.areas.variables[row]
     every = dict.fromkeys(estimator for own in chosen.values() for estimator in own.values())
-    if proxy is not None and not any(_must_learn(own) or _links(own) for own in every):
+    if proxy is not None and not any(must_learn(own) or _links(own) for own in every):
         warn("`proxy=` is not used: no estimator here has to learn from an earlier wave.")
     able = [estimator for estimator in every if intervals in entry_of(estimator).intervals]
     done = {}

@@ -150,9 +150,9 @@ class Inputs:
         table = read_table(file, area=None, y=y, numeric=numeric, **options)
         return read_register(table.assign(area=WHOLE), y=y, psu=source.psu, **columns)
 
-    def wave(self, file: Any) -> Register:
+    def wave(self, file: Any, keep: Sequence[str] = ()) -> Register:
         """Another wave of the data, which is read as they are."""
-        return self.register(file, self.source.y, weight=self.source.weight)
+        return self.register(file, self.source.y, weight=self.source.weight, keep=keep)
 
     @cached_property
     def columns(self) -> defaultdict[str, dict[str, Any]]:
