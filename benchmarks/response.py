@@ -19,6 +19,7 @@ def main():
     estimators = {
         "`hajek`": allocate.Estimator("hajek"),
         "`greg`": allocate.Estimator("greg"),
+        "`carryover-greg`": allocate.Estimator("carryover-greg", learnt=learnt),
         "`carryover`": allocate.Estimator("carryover", learnt=learnt),
         "`carryover`, benchmarked": allocate.Estimator(
             "carryover", learnt=learnt, benchmark="direct"

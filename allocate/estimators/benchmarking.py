@@ -85,7 +85,7 @@ def _corrected(batch: Batch, result: Result) -> Result:
     assert result.fitted is not None
     fitted = result.fitted()
     gap = fitted.totals.sum(axis=1) - _direct(batch, fitted.values).whole
-    g = g_weights_of_predictions(batch, fitted.values, gap)
+    g = g_weights_of_predictions(batch, fitted.values, fitted.totals)
     variance = _direct(batch, g * (batch.raw_y - fitted.values)).whole_variance
     direct = _direct(batch, batch.raw_y)
     return replace(direct, whole=direct.whole + gap, whole_variance=variance)

@@ -12,8 +12,10 @@ from allocate import AllocateWarning, Design, Estimator
 from allocate.design.groups import Groups
 from allocate.design.variance import StratifiedForm
 from allocate.estimators.batch import Batch
+from allocate.estimators.frame import FrameCovariates
 from allocate.estimators.run import run
 from allocate.estimators.survey.response import check_response, response_dependence
+from allocate.models.carryover import learn
 
 RNG = np.random.default_rng(0)
 AREAS = 40
@@ -55,6 +57,18 @@ def test_gregs_standard_error_is_its_error():
     batch = surveys(1000)
     assert error_over_standard_error(run(Estimator("greg"), replace(batch, raised=False))) > 1.3
     assert 0.9 < error_over_standard_error(run(Estimator("greg"), batch)) < 1.1
+
+
+def test_the_standard_error_of_carryover_greg_is_its_error():
+    units = pd.DataFrame({"area": np.arange(AREAS).repeat(SIZE), "x": X.ravel(), "y": Y.ravel()})
+    earlier = allocate.read_register(units[::20], y="y", x="x")
+    chosen = Estimator("carryover-greg", learnt=learn(earlier).linear())
+    batch = surveys(1000)
+    one = np.ones((1, 1))
+    frame = FrameCovariates(pd.Index(range(AREAS)), ("x",), batch.x_means[1:], None, 0 * one, one)
+    batch = replace(batch, frame=frame, sampled_x=batch.x)
+    assert error_over_standard_error(run(chosen, replace(batch, raised=False))) > 1.25
+    assert 0.85 < error_over_standard_error(run(chosen, batch)) < 1.15
 
 
 def test_the_direct_benchmark_does_not_pass_on_the_bias_of_nonresponse():

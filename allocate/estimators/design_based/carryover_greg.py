@@ -4,7 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from allocate.arrays import ratio
 from allocate.estimators.batch import Batch, Result, Settings
+from allocate.estimators.design_based.least_squares import g_weights_of_predictions
 from allocate.estimators.model_based.carryover import CarriedFit
 
 
@@ -20,7 +22,7 @@ def carryover_greg(batch: Batch, settings: Settings) -> Result:
 
     A wrong model raises the variance, but the bias vanishes as the whole sample grows. Where an
     area has a single unit that is not certain, var_d is w_k (w_k - 1) e_k^2, which errs on the
-    high side.
+    high side. After nonresponse, the population's variance has `g_weights_of_predictions`.
 
     Source: the GREG of Lehtonen Eq. 37, with our own predictions.
     """
@@ -39,6 +41,9 @@ def carryover_greg(batch: Batch, settings: Settings) -> Result:
     if batch.planned:  # the areas are then sampled independently
         summed = variance.sum(axis=1)
         whole_variance = np.where(is_lonely.any(axis=1) & ~np.isnan(summed), summed, whole_variance)
+    if batch.raised:
+        g = g_weights_of_predictions(batch, carried.values(), carried.totals())
+        whole_variance = whole_variance * ratio(batch.form.whole(g * u), batch.form.whole(u), 1.0)
     return Result(
         total,
         variance,

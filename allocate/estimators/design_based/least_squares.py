@@ -56,17 +56,21 @@ class CommonFit:
         return np.asarray(np.einsum("jrd,jkr,krd->rd", multipliers, meat, multipliers))
 
 
-def g_weights_of_predictions(batch: Batch, predictions: Floats, gap: Floats) -> Floats:
-    """(R, n): the g-weights that close the `gap` (R,) from the sample's predictions to the frame's.
+def g_weights_of_predictions(batch: Batch, predictions: Floats, totals: Floats) -> Floats:
+    """(R, n): the g-weights that take a sample's predictions to their `totals` (R, D) in the frame.
 
-        g_k = 1 + gap c_k / sum_{k in s} w_k c_k^2
+    A model with area effects learns its slopes within the areas. So with the weighted means m_d of
+    the predictions, and over the areas that have a sample:
 
-    c_k is the prediction less its weighted mean. In the variance of the population's total, g_k
-    allows for the error of the slopes that were fitted to the sample.
+        c_k = prediction_k - m_d
+        g_k = 1 + c_k sum_d (total_d - N_d m_d) / sum_{k in s} w_k c_k^2
+
+    In the variance of the population's total, g_k allows for the error of those slopes.
     """
     weight = batch.weight
-    mean = np.vecdot(weight, predictions) / weight.sum(axis=1)
-    centred = (predictions - mean[:, None]) * batch.present
+    means = ratio(batch.areas.sum(weight * predictions), batch.size_estimate)
+    gap = ((totals - batch.population * means) * (batch.counts > 0)).sum(axis=1)
+    centred = predictions - batch.areas.spread(means)
     squares = np.vecdot(weight, centred**2)
-    squares = np.where(squares > 1e-20 * mean**2 * weight.sum(axis=1), squares, 0.0)
+    squares = np.where(squares > 1e-20 * np.vecdot(weight, predictions**2), squares, 0.0)
     return np.asarray(1 + ratio(gap, squares)[:, None] * centred)
