@@ -27,8 +27,8 @@ def on_selection(contest: Contest, chosen: Judged, judged: Sequence[Judged]) -> 
         return []
     if not own.method.predicted:
         return [
-            "The units are drawn at random within each area. Selecting them by what the earlier "
-            "wave predicts was not clearly better."
+            "Each area gets a simple random sample. Selecting its units by what the earlier wave "
+            "predicts was not clearly better."
         ]
     simple = min(evidence.objective(other.errors)[0] for other in others)
     gain = 1 - evidence.objective(chosen.errors)[0] / simple
@@ -61,10 +61,10 @@ def on_weights(evidence: Evidence, strategy: Strategy) -> list[str]:
     return [
         f"{taken or 'No unit is large enough to be taken for certain'}. The weights will run from "
         f"about {weight[is_sampled].min():,.3g} to {weight.max():,.0f}, or from "
-        f"{relative.min():.2g} to {relative.max():.2g} times their area's mean. A variable that "
-        "was not planned for, and is unrelated to the units' size, gets a standard error "
-        f"{np.sqrt(effects).mean() - 1:.0%} larger than in a simple random sample in an average "
-        f"area, and {np.sqrt(effects.max()) - 1:.0%} in the worst. Name it as another `y=`, or cap "
+        f"{relative.min():.2g} to {relative.max():.2g} times a simple random sample's. A "
+        "variable that was not planned for, and is unrelated to the units' size, gets a standard "
+        f"error {np.sqrt(effects).mean() - 1:.0%} larger than with equal weights in an average "
+        f"area, and {np.sqrt(effects.max()) - 1:.0%} in the worst. Add it to `y=`, or cap "
         "the weights with `max_weight=`."
     ]
 
