@@ -61,6 +61,8 @@ LABELS = {
     "response_rate": "Response rate",
     "design_effect": "Design effect",
     "estimator": "Estimator",
+    "design_based": "Design-based figures only",
+    "selection": "Selection of units",
     "seed": "Seed",
     "pins": "Pinned sizes",
     "plan": "Saved plan",

@@ -49,10 +49,15 @@ def covariate_names(levels: Levels) -> list[str]:
     ]
 
 
-def covariate_columns(table: pd.DataFrame, levels: Levels, area: Ints) -> list[Floats]:
-    """One array per entry of `covariate_names`. A gap takes the mean of the unit's area."""
+def covariate_columns(
+    table: pd.DataFrame, levels: Levels, area: Ints, means: Floats | None = None
+) -> list[Floats]:
+    """One array per entry of `covariate_names`. A gap takes the mean of the unit's area.
+
+    That is the mean in this table, unless the areas' `means` (p, D) are given.
+    """
     source = source_of(table)
-    columns = []
+    columns: list[Floats] = []
     for name, found in levels.items():
         header = require_column(table.columns, name, source, "x")
         if found is None:
@@ -80,7 +85,11 @@ def covariate_columns(table: pd.DataFrame, levels: Levels, area: Ints) -> list[F
                 f"in row {table.index[gaps.argmax()]}. These units are kept, with their "
                 "area's mean."
             )
-            parts = [_fill(part, area) for part in parts]
+            if means is None:
+                parts = [_fill(part, area) for part in parts]
+            else:
+                own = means[len(columns) : len(columns) + len(parts)]
+                parts = list(np.where(gaps, own[:, area], parts))
         columns += parts
     return columns
 

@@ -107,6 +107,13 @@ def test_design_based_figures_have_no_bias_where_an_area_has_changed():
     assert in_standard_errors["carryover-greg"] < 3.5 < in_standard_errors["carryover"]
 
 
+def test_a_gap_in_a_covariate_is_filled_alike_in_the_sample_and_the_frame(plan):
+    gaps = LATER.assign(staff=LATER["staff"].mask(LATER.index % 7 == 0))
+    filled = gaps.fillna({"staff": gaps.groupby("area")["staff"].transform("mean")})
+    found, expected = (allocate.estimate(allocate.draw(t, plan)).to_frame() for t in (gaps, filled))
+    pd.testing.assert_frame_equal(found, expected)
+
+
 @pytest.mark.parametrize("name", ["plan.json", "plan.xlsx"])
 def test_a_saved_plan_draws_the_same_sample_and_holds_no_unit(linked, name, tmp_path):
     allocate.save(linked, tmp_path / name)

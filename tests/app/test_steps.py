@@ -101,3 +101,13 @@ def test_an_error_finds_its_field_in_the_words_of_the_page(app, change, field, s
     assert said in error["message"]
     assert "`" not in error["message"]
     assert "--" not in error["message"]
+
+
+def test_a_recommendation_takes_its_selection_and_draws_by_it(app):
+    app.upload("data", "units.csv", unit_table().to_csv(index=False))
+    asked = UNITS | {"method": "recommend", "design_based": "yes", "selection": "size"}
+    shown = app.step("solve", asked)["plan"][-1]
+    assert {"--design-based", "--selection", "size"} <= set(shlex.split(shown["command"]))
+    assert "predicted_spread" in pd.read_csv(
+        io.BytesIO(app.download("draw", scenario=shown["name"]))
+    )

@@ -28,6 +28,7 @@ from allocate.estimators.survey import figures
 from allocate.estimators.survey.answers import Answers
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, coordinates_of
 from allocate.estimators.survey.sample import Survey
+from allocate.estimators.survey.weights import are_constant
 from allocate.models.calibration import standardise
 
 MAX_G_WEIGHTS = 100_000_000
@@ -45,9 +46,10 @@ class AreaEstimation:
 
     @cached_property
     def x(self) -> Floats:
-        """(p, n)."""
+        """(p, n). With unequal weights a sample's means are not the areas', so gaps get those."""
         survey = self.survey
-        x = np.array(covariate_columns(survey.table, self.known.levels, survey.area))
+        means = None if are_constant(survey.weight, survey.area) else self.known.x_means
+        x = np.array(covariate_columns(survey.table, self.known.levels, survey.area, means))
         return x.reshape(-1, len(survey.area))
 
     @cached_property
