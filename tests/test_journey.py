@@ -108,6 +108,8 @@ CASES = {
     "sorted": Case({"sort": "band"}, response_rate=1, cautious=True),
     "sorted, with nonresponse": Case({"sort": "band"}, cautious=True),
     "sorted by size": Case({"sort": "village", "size_measure": "size"}, 1, cautious=True),
+    "spread": Case({"spread": "size"}, cautious=True),
+    "spread by size": Case({"spread": "village", "size_measure": "size"}, 1, cautious=True),
     "permanent numbers": Case({"prn": "id"}),
     "permanent numbers by size": Case({"prn": "id", "size_measure": "size"}, response_rate=1),
     "reserve": Case({"reserve": "50%"}),
@@ -326,6 +328,8 @@ def test_every_design_takes_groups_a_scope_and_response_classes(case, tmp_path):
 
 REFUSED = {
     "sort and prn": ({"sort": "size", "prn": "id"}, "`sort=` and `prn=`"),
+    "spread and sorted": ({"spread": "size", "sort": "band"}, "`sort=` with `spread=`"),
+    "two stages and spread": (TWO_STAGES | {"spread": "size"}, "`spread=` serves one stage"),
     "reserve by size": ({"reserve": 2, "size_measure": "size"}, "`reserve=`.*`size_measure=`"),
     "top-up by size": ({"top_up": 70, "size_measure": "size"}, "top-up.*`size_measure=`"),
     "sorted top-up": ({"top_up": 70, "sort": "size"}, "`top_up=`.*`sort=`"),

@@ -37,8 +37,8 @@ from allocate.simulation.study import Study
 def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
     """Plan by several methods, and simulate what each plan delivers.
 
-    All plans share their random numbers. `size_measure`, `sort`, `prn`, `reserve` and `top_up`
-    apply to every one of them.
+    All plans share their random numbers. `size_measure`, `sort`, `spread`, `prn`, `reserve` and
+    `top_up` apply to every one of them.
 
     Parameters
     ----------

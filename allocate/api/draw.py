@@ -72,6 +72,8 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
         is the same as without them.
     sort : str or list of str, optional
         Draw systematically along these columns.
+    spread : str or list of str, optional
+        Draw a sample that is well spread over these columns, such as coordinates or covariates.
     prn : str, optional
         A column of permanent random numbers between 0 and 1. If it is the `identifier`, they are
         made from the identifiers and the seed.

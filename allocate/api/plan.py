@@ -25,8 +25,8 @@ def plan(request: PlanRequest, observer: Observer) -> Outcome[Plan]:
     """Say how many units to sample in each area, by one method.
 
     From a list of units, the plan also gets the errors to expect, and a warning if a simple rule
-    beats it. With `size_measure`, `sort`, `prn`, `reserve` or `top_up` it holds that way of
-    selecting the units, which the forecast and `draw` then follow.
+    beats it. With `size_measure`, `sort`, `spread`, `prn`, `reserve` or `top_up` it holds that way
+    of selecting the units, which the forecast and `draw` then follow.
 
     Parameters
     ----------

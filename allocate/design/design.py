@@ -18,7 +18,17 @@ from allocate.design.selection.base import Selection
 from allocate.design.strata import PlainStrata, SizeStrata, Strata
 from allocate.errors import InfeasibleError, InputError, warn
 
-SELECTION_OPTIONS = ("selection", "size_measure", "reserve", "sort", "prn", "prn_start", "top_up")
+SELECTION_OPTIONS = (
+    "selection",
+    "size_measure",
+    "reserve",
+    "sort",
+    "spread",
+    "prn",
+    "prn_start",
+    "top_up",
+)
+LISTS_OF_COLUMNS = ("sort", "spread")
 """The fields of a `Design` that say how its units are selected, and not how many."""
 
 
@@ -47,13 +57,15 @@ class Design:
         A column. Units are drawn in proportion to it.
     sort : str or list of str
         Draw systematically along these columns.
+    spread : str or list of str
+        Draw a sample that is well spread over these columns, such as coordinates.
     prn : str
         A column of permanent random numbers between 0 and 1, or the identifiers to make them from.
     prn_start : float
         Where the sample starts among them. The default is 0.
     selection : str
-        The selection method: "simple", "sampford", "systematic" or "permanent". By default it
-        follows from `size_measure`, `sort` and `prn`. "sorted" and "size" follow the `predictor`.
+        The selection method: "simple", "sampford", "systematic", "spread" or "permanent". By
+        default it follows from the options above. "sorted" and "size" follow the `predictor`.
     reserve : int, float or str
         A reserve in random order: this many units per stratum, or a share such as 0.2 or "20%".
     top_up : int
@@ -94,6 +106,7 @@ class Design:
     n: int | None = None
     size_measure: str | None = None
     sort: str | Sequence[str] = ()
+    spread: str | Sequence[str] = ()
     prn: str | None = None
     prn_start: float | None = None
     selection: str | None = None
@@ -115,7 +128,8 @@ class Design:
     """The selection of units, after that of clusters if there is one."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "sort", tuple(as_names(self.sort)))
+        for name in LISTS_OF_COLUMNS:
+            object.__setattr__(self, name, tuple(as_names(getattr(self, name))))
         for name in ("n", "top_up"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(getattr(self, name), name))
@@ -259,10 +273,10 @@ class Design:
 
     @property
     def numeric_columns(self) -> tuple[str, ...]:
-        """The columns whose numbers give the units' probabilities or their strata."""
+        """The columns whose numbers give the units' probabilities, strata or places."""
         measure = None if self.is_clustered else self.size_measure
         cut = None if self.size_strata is None else self.size_strata.variable
-        return tuple(name for name in (measure, cut) if name is not None)
+        return tuple(name for name in (measure, cut, *self.spread) if name is not None)
 
     @property
     def columns(self) -> tuple[str, ...]:

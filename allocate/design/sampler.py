@@ -19,6 +19,7 @@ from allocate.design.predicted import PredictedUnits, Predictor, lacking
 from allocate.design.samples import Codes, Reserve, Samples
 from allocate.design.selection.base import StageFrame, add_units
 from allocate.design.selection.simple import SIMPLE, WithinClusters, cluster_widths
+from allocate.design.selection.spread import along_curve, standardised
 from allocate.design.strata import PlainStrata
 from allocate.design.two_stage import ClusterFrame, stage_frames
 from allocate.errors import InputError
@@ -199,7 +200,11 @@ class Sampler:
             measure = self._by_stratum(frame.size_measure(design.size_measure))
         if design.prn is not None and (listed := frame.permanent_numbers(design.prn)) is not None:
             permanent = (self._by_stratum(listed) - (design.prn_start or 0)) % 1
-        return StageFrame(population, sizes, measure, permanent=permanent)
+        stage = StageFrame(population, sizes, measure, permanent=permanent)
+        if not design.spread:
+            return stage
+        points = standardised([self._by_stratum(frame.column(name)) for name in design.spread])
+        return replace(stage, points=points, order=along_curve(points, stage.stratum))
 
     @cached_property
     def width(self) -> int:

@@ -195,8 +195,8 @@ class Plan(Shown):
         Parameters
         ----------
         **options
-            `size_measure`, `sort`, `prn`, `prn_start`, `selection`, `reserve` and `top_up`, as in
-            `Design`. The others stay as they are, and None takes one away.
+            `size_measure`, `sort`, `spread`, `prn`, `prn_start`, `selection`, `reserve` and
+            `top_up`, as in `Design`. The others stay as they are, and None takes one away.
 
         Returns
         -------

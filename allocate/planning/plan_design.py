@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from allocate.data.labels import counted, label_text, name_some
-from allocate.design.design import SELECTION_OPTIONS, Design, reserve_amount
+from allocate.design.design import LISTS_OF_COLUMNS, SELECTION_OPTIONS, Design, reserve_amount
 from allocate.design.predicted import Predictor
 from allocate.design.strata import SizeStrata
 from allocate.errors import InputError
@@ -49,8 +49,9 @@ def selection_columns(table: pd.DataFrame) -> list[str]:
 def with_selection_of(design: Design, table: pd.DataFrame) -> pd.DataFrame:
     """The table with the design's way of selecting in place of its own."""
     options = design.selection_options
-    for place, name in enumerate(options.pop("sort", ()), start=1):
-        options["sort" if place == 1 else f"sort_{place}"] = name
+    for option in LISTS_OF_COLUMNS:
+        for place, name in enumerate(options.pop(option, ()), start=1):
+            options[option if place == 1 else f"{option}_{place}"] = name
     columns = {_PREFIX + option: label_text(value) for option, value in options.items()}
     return table.drop(columns=selection_columns(table)).assign(**columns)
 
@@ -66,6 +67,7 @@ def selection_note(design: Design) -> str:
         "selection": method.in_words or f"by the method '{design.selection}'",
         "size_measure": f"{by_size} probabilities in proportion to '{design.size_measure}'",
         "sort": f"systematically in the order of {order}",
+        "spread": f"well spread over {name_some(design.spread)}",
         "prn": f"by the permanent random numbers of '{design.prn}'{start}",
     }
     parts = [words for name, words in ways.items() if name in options] or ["at random"]
@@ -90,8 +92,9 @@ def selection_note(design: Design) -> str:
 
 def _option_of(column: str) -> str | None:
     option = column.removeprefix(_PREFIX)
-    if option.startswith("sort_") and option.removeprefix("sort_").isdecimal():
-        option = "sort"
+    stem, _, place = option.rpartition("_")
+    if stem in LISTS_OF_COLUMNS and place.isdecimal():
+        option = stem
     return option if column.startswith(_PREFIX) and option in SELECTION_OPTIONS else None
 
 
@@ -107,7 +110,7 @@ def _selection_options(table: pd.DataFrame) -> dict[str, Any]:
                 "drawn in one way, so keep one of them."
             )
         for text in texts:
-            if option == "sort":
+            if option in LISTS_OF_COLUMNS:
                 options[option] = (*options.get(option, ()), text)
             else:
                 options[option] = _number(text, column) if option in _NUMERIC else text

@@ -11,7 +11,7 @@ from allocate.api.requests.fields import chosen
 from allocate.api.requests.planning import Request
 from allocate.data.cluster_list import FEW_REPEATS
 from allocate.data.columns import Roles, as_names, column_key, find_column, source_of
-from allocate.design.design import Design
+from allocate.design.design import LISTS_OF_COLUMNS, Design
 from allocate.files.readers import read_headers
 from allocate.planning.plan import Plan
 
@@ -75,5 +75,6 @@ def columns_to_keep(plans: Iterable[object], **selection: Any) -> list[str]:
     """The columns that a simulation needs to draw these plans, or any plan with this selection."""
     designs = [plan.design if isinstance(plan, Plan) else plan for plan in plans]
     columns = [name for design in designs if isinstance(design, Design) for name in design.columns]
-    columns += [*as_names(selection.get("size_measure")), *selection.get("sort", ())]
+    for option in ("size_measure", *LISTS_OF_COLUMNS):
+        columns += as_names(selection.get(option))
     return list(dict.fromkeys(columns))

@@ -276,6 +276,10 @@ class SelectionOptions:
     sort: Annotated[
         Names, About(Group.DESIGN, "Draw systematically along this. Repeat for more.", "COL")
     ] = ()
+    spread: Annotated[
+        Names,
+        About(Group.DESIGN, "Spread the sample over this, such as a coordinate. Repeat.", "COL"),
+    ] = ()
     prn: Annotated[
         str | None,
         About(Group.DESIGN, "Permanent random numbers, or the ids to make them from.", "COL"),

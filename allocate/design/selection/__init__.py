@@ -5,6 +5,7 @@ from allocate.design.selection.permanent import Permanent
 from allocate.design.selection.predicted import AlongPrediction, ByPredictedSpread
 from allocate.design.selection.sampford import Sampford
 from allocate.design.selection.simple import SIMPLE
+from allocate.design.selection.spread import LocalPivotal
 from allocate.design.selection.systematic import Systematic
 
 SELECTIONS: dict[str, Selection] = {
@@ -12,6 +13,7 @@ SELECTIONS: dict[str, Selection] = {
     "sampford": Sampford(),
     "systematic": Systematic(),
     "permanent": Permanent(),
+    "spread": LocalPivotal(),
     "sorted": AlongPrediction(),
     "size": ByPredictedSpread(),
 }

@@ -30,7 +30,8 @@ class StageFrame:
     measure: Floats | None = None  # (N,) what the probabilities are in proportion to
     rank: Ints | None = None  # (N,) along the design's `sort`; equal where it ties
     permanent: Floats | None = None  # (N,) the permanent random numbers, less their start
-    order: Ints | None = None  # (N,) each stratum's units along their predictions
+    order: Ints | None = None  # (N,) each stratum's units along their predictions, or a curve
+    points: Floats | None = None  # (N, p) what the sample is to be spread over
     solved: Floats | None = None  # (N,) the probabilities, if they came with the measure
 
     @cached_property
