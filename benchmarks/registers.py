@@ -129,11 +129,12 @@ def changing_tables(seed, kind="prices", correlation=0.9, shock=0.0, persistence
     return *waves, 1000 if kind in ("rare counts", "shares") else 300
 
 
-def firms(seed=0, staleness=0.0, growth=1.0):
+def firms(seed=0, staleness=0.0, growth=1.0, unrelated=0.0):
     """Two waves of 6,000 firms in 20 areas, and n. A twentieth of the second wave's are new.
 
     The firms' real sizes move away from the listed staff with the standard deviation `staleness`,
-    in logarithms. The median firm of a middling area has its y multiplied by `growth`.
+    in logarithms. The median firm of a middling area has its y multiplied by `growth`. A share
+    `unrelated` of the firms swap their y, so that their staff says nothing of it.
     """
     rng = np.random.default_rng([seed, 2])
     share = np.sort(rng.lognormal(0, 0.8, 20))
@@ -150,6 +151,8 @@ def firms(seed=0, staleness=0.0, growth=1.0):
     later = earlier.assign(
         id=earlier["id"] + len(area) * is_new, y=100 * staff**1.05 * np.exp(effect[area] + own)
     )
+    swapped = np.flatnonzero(rng.random(len(area)) < unrelated)
+    later.loc[swapped, "y"] = rng.permutation(later["y"][swapped])
     middling = later["y"][area == 10].sort_values()
     later.loc[middling.index[len(middling) // 2], "y"] *= growth
     return earlier, later, 500

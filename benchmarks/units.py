@@ -221,6 +221,10 @@ def stress():
         "Nothing goes wrong": Case(*registers.firms(), options),
         "The same, with `id`": Case(*registers.firms(), options | {"id": "id"}),
         "The size measure is stale": Case(*registers.firms(staleness=1.0), options),
+        "For a third of the firms it says nothing": Case(
+            *registers.firms(unrelated=1 / 3), options
+        ),
+        "For all of them it says nothing": Case(*registers.firms(unrelated=1), options),
         "A small firm grows a hundredfold": Case(*registers.firms(growth=100), options),
         "The same growth, with `id`": Case(*registers.firms(growth=100), options | {"id": "id"}),
         silent: Case(*registers.firms(), options),

@@ -31,7 +31,8 @@ SPREAD_COLUMN = "predicted_spread"
 
 _TIES = 18  # a stream of random numbers
 _RANGE = 30.0  # of the logarithm of a spread, around its area's mean
-_HALVINGS = 48
+_HALVINGS = 20
+_LINEAR_STEPS = 3
 _CERTAIN = 1 - 1e-10
 
 
@@ -145,7 +146,10 @@ class PredictedUnits:
         return first - running[starts], last - first, running[starts + self.population] - last
 
     def shares(self, sizes: Floats) -> Shares:
-        """For sample sizes (..., D), which need not be whole. t_d is found by bisection."""
+        """For sample sizes (..., D), which need not be whole.
+
+        The probabilities' sum is piecewise linear in t_d. Bisection finds its piece, or nearly.
+        """
         fraction = sizes / self.population.clip(1)
         least = (1 + 1e-9) / (self.max_weight or np.inf)
         floor = np.maximum(FLOOR * fraction, least).clip(max=fraction).clip(1e-300)
@@ -157,17 +161,26 @@ class PredictedUnits:
             first, last = np.searchsorted(self._ladder, edges + lift)
             return Shares(np.exp(log_scale), floor, first, last)
 
+        def left_and_between(tried: Shares) -> tuple[Floats, Floats]:
+            """What the floor and the certain units leave of n_d, and the others' total spread."""
+            certain = starts + self.population - tried.last
+            between = self._running_spread[tried.last] - self._running_spread[tried.first]
+            return sizes - certain - floor * (tried.first - starts), between
+
         low = np.log(floor) - _RANGE
         high = np.full(floor.shape, _RANGE)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            tried = at(middle)
-            between = self._running_spread[tried.last] - self._running_spread[tried.first]
-            certain = starts + self.population - tried.last
-            short = floor * (tried.first - starts) + tried.scale * between + certain < sizes
+            left, between = left_and_between(at(middle))
+            short = np.exp(middle) * between < left
             low = np.where(short, middle, low)
             high = np.where(short, high, middle)
-        return at(low)
+        found = at(high)
+        for _ in range(_LINEAR_STEPS):
+            scale = ratio(*left_and_between(found))
+            solved = np.log(scale.clip(np.exp(low), np.exp(high)))
+            found = at(np.where(scale > 0, solved, np.log(found.scale)))
+        return found
 
     def stage_frame(self, sizes: Ints, *, by_spread: bool) -> StageFrame:
         """To select from. Its measure is the spread, raised where the floor holds."""
@@ -175,7 +188,15 @@ class PredictedUnits:
         if not by_spread:
             return StageFrame(population, sizes, order=self.order)
         shares = self.shares(np.maximum(sizes, 1e-9))
-        measure = np.maximum(self.spread, (shares.floor / shares.scale).repeat(population))
-        probability = measure * (shares.scale * (sizes > 0)).repeat(population)
+        # Running sums lose the digits of tiny spreads, so the last step adds them up anew.
+        rough = self.spread * shares.scale.repeat(population)
+        floor = shares.floor.repeat(population)
+        is_between = (rough > floor) & (rough < 1)
+        fixed = np.bincount(self._area, rough.clip(floor, 1) * ~is_between, len(sizes))
+        between = np.bincount(self._area, self.spread * is_between, len(sizes))
+        scale = np.where(sizes > fixed, ratio(sizes - fixed, between), 0.0)
+        scale = np.where(scale > 0, scale, shares.scale)
+        measure = np.maximum(self.spread, (shares.floor / scale).repeat(population))
+        probability = measure * (scale * (sizes > 0)).repeat(population)
         probability[probability > _CERTAIN] = 1.0
         return StageFrame(population, sizes, measure, order=self.order, solved=probability)

@@ -189,12 +189,19 @@ class SuccessiveForm(StratifiedForm):
         self, areas: Groups, strata: Groups, c: Floats, order: Floats, lonely: Lonely = "average"
     ) -> None:
         super().__init__(areas, strata, c, lonely)
-        stratum = np.where(self._c > 0, strata.codes, strata.count)  # certain units go last
-        self._walk = np.lexsort(np.broadcast_arrays(order, stratum))
-        stratum = self._along(stratum)
-        are_neighbours = (stratum[:, 1:] == stratum[:, :-1]) & (stratum[:, 1:] < strata.count)
+        self._order = order
+        self._stratum = np.where(self._c > 0, strata.codes, strata.count)  # certain units go last
+
+    @cached_property
+    def _walk(self) -> Ints:
+        return np.lexsort(np.broadcast_arrays(self._order, self._stratum))
+
+    @cached_property
+    def _step(self) -> Floats:
+        stratum = self._along(self._stratum)
+        are_neighbours = (stratum[:, 1:] == stratum[:, :-1]) & (stratum[:, 1:] < self._strata.count)
         scaled = self._along(self._scaled)
-        self._step = (scaled[:, :-1] + scaled[:, 1:]) / 4 * are_neighbours
+        return np.asarray((scaled[:, :-1] + scaled[:, 1:]) / 4 * are_neighbours)
 
     def _along(self, values: Floats) -> Floats:
         """(R, n): in the order of the walk."""

@@ -156,13 +156,18 @@ def _shape(batch: Batch, fitted: Fitted, g: Floats, per_unit: Floats) -> Floats:
     areas = batch.areas
     weight = batch.weight
     of_frame = np.ones((1, areas.count)) if fitted.area_variance is None else fitted.area_variance
-    kish_effect = ratio(batch.counts * areas.sum(weight**2), batch.size_estimate**2)
-    is_unequal = (kish_effect > _EQUAL_WEIGHTS).any(axis=1, keepdims=True)
+    is_unequal = _has_unequal_weights(batch)
     if not is_unequal.any():
         return of_frame
     variance = g**2 * areas.sum(weight * (weight - 1).clip(0) * fitted.unit_variance)
     of_sample = ratio(variance, per_unit * batch.size_estimate**2)
     return np.where(is_unequal, of_sample, of_frame)
+
+
+def _has_unequal_weights(batch: Batch) -> Mask:
+    """(1 or R, 1): within some area, by Kish's design effect."""
+    kish_effect = ratio(batch.counts * batch.areas.sum(batch.weight**2), batch.size_estimate**2)
+    return np.asarray((kish_effect > _EQUAL_WEIGHTS).any(axis=1, keepdims=True))
 
 
 def _for_amounts(
@@ -180,6 +185,10 @@ def _for_amounts(
     level = np.where(positive & (least > 0), np.maximum(level, least), 1.0)
     variance, degrees = residuals.smoothed(
         residuals.growing(shape, level, expected=1.0 if counterpart.shape is None else 0.0)
+    )
+    # Unequal weights leave few units to chance, and the other areas' spread may not be theirs.
+    variance = np.where(
+        _has_unequal_weights(batch), np.fmax(variance, residuals.variance), variance
     )
     # Fitted slopes make the residuals too small, and add an error of their own.
     within = (batch.counts - 1).clip(0).sum(axis=1, keepdims=True)
