@@ -19,6 +19,7 @@ from allocate.estimators.suitability import check_coordinates
 from allocate.estimators.survey.areas import estimate_areas
 from allocate.estimators.survey.changes import notice_changes
 from allocate.estimators.survey.estimate import estimate_sample
+from allocate.estimators.survey.frame import read_population
 from allocate.planning.plan import Plan
 
 
@@ -141,9 +142,10 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
             totals_row=totals_row,
         )
     else:
+        known = None if frame is None else read_population(frame, sample, columns, totals_row)
         result = estimate_sample(
             sample,
-            frame,
+            known,
             estimator,
             inputs.y,
             columns,
@@ -152,14 +154,10 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
             inputs.breakdown,
             confidence=confidence,
             seed=request.seed,
-            totals_row=totals_row,
             is_default=inputs.choice.is_default,
         )
-    if request.sampling_variance is None:
         planned = planned_from(inputs.plan)
-        notes += notice_changes(
-            sample, frame, inputs.y, columns, planned, estimator.learnt, totals_row
-        )
+        notes += notice_changes(sample, known, inputs.y, columns, planned, estimator.learnt)
     tables = {}
     notes += result.notes
     if request.weights_out is not None:

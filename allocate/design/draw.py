@@ -110,7 +110,8 @@ def _serials(found: _Selected, frame: Rows, sampler: Sampler, earlier: Ints | No
     keys = [rows, reserve, area, reserve > 0]
     if isinstance(sampler.clusters, RowClusters):
         cluster = sampler.clusters.of_row[rows]
-        first_row = sampler.clusters.first_along(np.arange(len(frame.codes)))[cluster]
+        main_rows = pd.Series(np.where(reserve > 0, len(frame.codes), rows))
+        first_row = main_rows.groupby(cluster).transform("min").to_numpy()
         turn = reserve * (PLANNED_PSUS in found.columns)  # of a whole cluster
         keys = [rows, reserve, first_row, turn, area, reserve > 0]
     kept = np.zeros(0, dtype=np.int64) if earlier is None else earlier

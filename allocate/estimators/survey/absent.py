@@ -170,6 +170,8 @@ def _absent(found: _Draws, frame: _Draws | None, planned: Floats) -> list[_Absen
     listed = {} if frame is None else _rows_by_stratum(frame.stratum)
     absent = []
     for stratum, rows in _rows_by_stratum(found.stratum).items():
+        if planned[stratum] == len(rows):
+            continue
         probability = found.probability[rows]
         size = np.ones(len(rows)) if found.size is None else found.size[rows]
         own = None

@@ -21,7 +21,7 @@ from allocate.data.scales import Scale
 from allocate.data.variables import is_binary, study_variable
 from allocate.design.units import units_by_area
 from allocate.errors import InputError, quietly, warn
-from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, read_population
+from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
 from allocate.estimators.survey.weights import given_weights
 from allocate.models.carryover import Learnt
 from allocate.results import number
@@ -48,12 +48,11 @@ class Planned:
 
 def notice_changes(
     sample: pd.DataFrame,
-    frame: pd.DataFrame | None,
+    known: SurveyFrame | None,
     y: Sequence[str],
     columns: SurveyColumns,
     planned: Planned | None,
     learnt: Learnt | None,
-    totals_row: bool | None = None,
 ) -> list[str]:
     """Warn of each change that may spoil the estimates, and return notes on a harmless one.
 
@@ -63,7 +62,6 @@ def notice_changes(
         return []
     with quietly():  # the estimation has said all that there is to say of the tables
         rows = _Rows.of(sample, y, columns)
-        known = None if frame is None else read_population(frame, sample, columns, totals_row)
     for name, values in rows.y.items():
         _check_variable(name, values, rows, planned, learnt)
     if known is None:

@@ -32,7 +32,7 @@ from allocate.estimators.survey.defaults import supported_default
 from allocate.estimators.survey.design import Provenance
 from allocate.estimators.survey.domains import DomainEstimation, KnownSizes
 from allocate.estimators.survey.fielded import as_fielded
-from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, read_population
+from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
 from allocate.estimators.survey.matching import match_survey
 from allocate.estimators.survey.sample import Survey, VarianceChoice
 from allocate.estimators.survey.scope import Scope, scope_of
@@ -44,7 +44,7 @@ _SHARES_OFF = 0.002  # from a sum of 1, beyond which a table would show it
 
 def estimate_sample(
     sample: pd.DataFrame,
-    frame: pd.DataFrame | None,
+    frame: SurveyFrame | None,
     estimator: Estimator,
     y: Sequence[str],
     columns: SurveyColumns,
@@ -54,7 +54,6 @@ def estimate_sample(
     *,
     confidence: float,
     seed: int,
-    totals_row: bool | None = None,
     is_default: bool = False,
 ) -> Estimates:
     """Estimate each study variable in every area, and in the population.
@@ -76,9 +75,7 @@ def estimate_sample(
             raise InputError(f"{source}: column '{name}' is empty. Name another with `y=`.")
     per = None if breakdown.per is None else study_variable(sample, breakdown.per, "per")
     scope = scope_of(sample, breakdown.where)
-    known = SurveyFrame.unknown(labels)
-    if frame is not None:
-        known = read_population(frame, sample, columns, totals_row)
+    known = frame or SurveyFrame.unknown(labels)
     answered = ~np.isnan(values).all(axis=0)
     sample, notes = as_fielded(sample, columns, provenance, answered | scope.outside)
     survey, kept = match_survey(

@@ -10,6 +10,7 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.areas import build_areas, is_area_table
 from allocate.data.arrange import group_by_area
+from allocate.data.clusters import Clusters
 from allocate.data.columns import (
     STANDARD,
     column_key,
@@ -48,6 +49,7 @@ class FrameRows:
     table: pd.DataFrame
     area: Ints
     size: Ints | None = None  # of each row's cluster; None if the rows are units
+    by_area: tuple[Ints, Clusters] | None = None  # the clusters, with ids read within the areas
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,8 @@ def read_population(
             raise InputError(f"{source} lists areas. Kriging needs a frame with one row per unit.")
         return _from_area_table(frame, sample, columns, totals_row)
     frame, codes, labels = units_by_area(frame, columns.area, totals_row)
-    size = _cluster_sizes(frame, codes, psu, columns) if psu else None
+    listing = _with_clusters(frame, codes, psu, columns) if psu else FrameRows(frame, codes)
+    size = listing.size
     population = np.bincount(codes, size)
     levels = covariate_levels(frame, columns.x)
     x = np.array(covariate_columns(frame, levels, codes)).reshape(-1, len(codes))
@@ -103,25 +106,24 @@ def read_population(
     shown = np.arange(len(labels))
     population = population.astype(np.int64)
     known = SurveyFrame(source, labels, shown, population, levels, x_means)
-    known = replace(known, listing=FrameRows(frame, codes, size))
+    known = replace(known, listing=listing)
     if size is not None:
         return known
     points = coordinates_of(frame, place)[group_by_area(codes)] if place else None
     return replace(known, units=frame, codes=codes, x=x, points=points)
 
 
-def _cluster_sizes(
-    frame: pd.DataFrame, area: Ints, psu: str, columns: SurveyColumns
-) -> Ints | None:
-    """Each row's, if the frame has one row for each cluster."""
+def _with_clusters(frame: pd.DataFrame, area: Ints, psu: str, columns: SurveyColumns) -> FrameRows:
+    """The rows, with their sizes if the frame has one row for each cluster."""
     within = area
     for name in columns.strata:
         if (header := find_column(frame.columns, name, source_of(frame))) is not None:
             codes, values = factorize(frame[header])
             within = renumbered(within.astype(np.int64) * (len(values) + 1) + codes + 1)[1]
-    cluster = clusters_of(frame, psu, within)[0]
+    cluster, clusters = clusters_of(frame, psu, within)
     sizes = listed_sizes(frame, cluster, columns.size_measure)
-    return None if sizes is None else sizes[cluster]
+    size = None if sizes is None else sizes[cluster]
+    return FrameRows(frame, area, size, (cluster, clusters) if within is area else None)
 
 
 def _from_area_table(

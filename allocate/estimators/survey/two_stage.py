@@ -139,7 +139,8 @@ def _frame_clusters(
             np.append(own_group, listed_group), np.append(area, listing.area), len(known.labels)
         )
         own, listed = np.split(both, [len(area)])
-    number, clusters = clusters_of(listing.table, psu, listed)
+    known_already = listing.by_area if listed is listing.area else None
+    number, clusters = known_already or clusters_of(listing.table, psu, listed)
     wanted = pd.MultiIndex.from_arrays([home_of(cluster, own), labels])
     if not wanted.is_unique:
         return None
