@@ -115,6 +115,7 @@ CASES = {
     "reserve": Case({"reserve": "50%"}),
     "topped up": Case({"top_up": 70}),
     "size strata": Case({"x": "size", "strata": 3}, verb="stratify", estimator="hajek"),
+    "boxes": Case({"x": "size", "categorical": "village", "strata": 4}, verb="stratify"),
     "two stages": Case(TWO_STAGES),
     "two stages with a reserve": Case(TWO_STAGES | {"reserve": 2}),
     "two stages, sorted": Case(TWO_STAGES | {"sort": "band"}, cautious=True),

@@ -128,12 +128,14 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
     if not area and (by_area or design.top_up):
         label_columns(cells, roles.area)  # raises, with the columns that there are
 
-    numeric = [design.size_measure, *design.columns]
+    numeric = [design.size_measure, *design.numeric_columns, *design.sort]
     if design.prn is not None and column_key(design.prn) != column_key(request.identifier):
         numeric.append(design.prn)
     frame = cells
     if not isinstance(request.frame, pd.DataFrame) or any(options.values()):
-        frame = converted(cells, options, Wanted([name for name in numeric if name]))
+        frame = converted(
+            cells, options, Wanted([name for name in numeric if name], design.category_columns)
+        )
         frame = frame if design.psus is None else with_cluster_sizes(frame, options)
     if request.area and design.stratification is PlainStrata.NONE:
         warn(

@@ -13,7 +13,8 @@ from allocate.api.outcome import Observer, Outcome, ReportContent
 from allocate.api.public import public
 from allocate.api.requests import EvaluateRequest
 from allocate.api.requests.method_options import FrontOptions
-from allocate.data.columns import column_key
+from allocate.data.columns import as_names, column_key
+from allocate.data.labels import name_some
 from allocate.data.register import Register
 from allocate.design.design import as_design
 from allocate.errors import InputError
@@ -107,11 +108,11 @@ def _for_a_new_forecast(plan: Plan, register: Register) -> Plan:
     """A plan by size strata, with a note if the forecast is for another variable than its CVs."""
     cuts = plan.design.size_strata
     assert cuts is not None
-    own = next(iter(plan.recipe.roles.y), cuts.variable)
+    own = plan.recipe.roles.y or as_names(cuts.measure)
     judged = register.areas.variables[0]
     notes = [note for note in plan.notes if not note.startswith(_OTHER_VARIABLE)]
-    if column_key(judged) != column_key(own):
-        notes.insert(0, f"{_OTHER_VARIABLE} '{judged}', and the CV that of '{own}'.")
+    if own and column_key(judged) not in map(column_key, own):
+        notes.insert(0, f"{_OTHER_VARIABLE} '{judged}', and the CV that of {name_some(own)}.")
     return replace(plan, forecast=None, notes=tuple(notes))
 
 

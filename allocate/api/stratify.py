@@ -10,22 +10,29 @@ from allocate.api.public import public
 from allocate.api.requests import StratifyRequest
 from allocate.api.requests.fields import chosen, file_name
 from allocate.data.constraints import Constraints
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.files.source import Reading
-from allocate.methods.stratify.method import plan_strata
+from allocate.methods.stratify.frame import FrameToCut
+from allocate.methods.stratify.method import check_strata, plan_strata
+from allocate.methods.stratify.several import plan_several
 from allocate.planning.plan import Plan
 
 
 @public("frame", "n")
 def stratify(request: StratifyRequest, observer: Observer) -> Outcome[Plan]:
-    """Cut a size measure into strata, and find their sample sizes with the cuts.
+    """Cut a frame into strata on one column or several, and find their sample sizes.
 
-    Over all cuts between distinct values of x, and whole n_h within the bounds, it minimises
+    The variance of a study variable's total is
 
-        V = sum of deff * N_h * S_h^2 * (N_h / (r * n_h) - 1)   subject to   sum of n_h = n,
+        V = sum of deff * N_h * S_h^2 * (N_h / (r * n_h) - 1),
 
-    where S_h^2 is the variance of y in stratum h and r the response rate. Without `n` it minimises
-    the sum of n_h, subject to the CV limits. A stratum is taken whole wherever that is best.
+    where S_h^2 is its variance in stratum h and r the response rate. With `n`, the strata and the
+    whole n_h minimise V, or with several variables the sum of their squared CVs. Without `n`, they
+    minimise the sum of n_h, subject to the CV limits. A stratum is taken whole where that is best.
+
+    On one column of numbers, the search is over all cuts between distinct values. Otherwise the
+    strata are boxes from a greedy search, and only their sizes come with a proof. An area then gets
+    no stratum that gains nothing on held-out units. The result is the same in every run.
 
     Parameters
     ----------
@@ -33,12 +40,16 @@ def stratify(request: StratifyRequest, observer: Observer) -> Outcome[Plan]:
         One row per unit.
     n : int, optional
         The total sample size. Without it, give `cv_total` or `cv_area`.
-    x : str
-        The size measure. Every unit must have a value.
+    x : str or list of str
+        The columns to cut on. Text is categories. In a column of numbers, every unit needs a value.
     strata : int
-        How many strata to make, in each area. Those taken whole count too.
-    y : str, optional
-        The study variable, from an earlier wave. Default: x itself.
+        The most strata in an area, those taken whole included. One x with one y gets just so many.
+    y : str or list of str, optional
+        The study variables, from an earlier wave. Default: the columns of numbers in x.
+    categorical : str or list of str, optional
+        Columns to cut on that are categories, although they are written as numbers.
+    all_strata : bool, optional
+        With several x or y, make as many as `strata`, even those that gain nothing.
     area : str or list of str, optional
         Stratify within each area, and share the sample between the areas.
     constraints : Constraints, optional
@@ -49,9 +60,12 @@ def stratify(request: StratifyRequest, observer: Observer) -> Outcome[Plan]:
     Returns
     -------
     Plan
-        With a row per stratum, for `draw` and `estimate`. `lower` and `upper` are a stratum's least
-        and greatest value. `options["gains"]` has the n and CV with other numbers of strata, and
-        `plot()` shows the cuts. `optimality.gap` is a share of the CV, or without `n` of the size.
+        With a row per stratum, for `draw` and `estimate`. On one measure, `lower` and `upper` are a
+        stratum's least and greatest value. A box has `lower_NAME` and `upper_NAME`, or
+        `categories_NAME`, and its `rule` in words. `plot()` shows the strata on the units.
+        `optimality.gap` is a share of the CV, or without `n` of the size. With one x and one y,
+        `options["gains"]` has the n and CV with other numbers of strata. With more, `criteria` has
+        `held_out_total_cv` and its like, and each variable's figures, such as `total_cv_NAME`.
 
     Raises
     ------
@@ -69,10 +83,22 @@ def stratify(request: StratifyRequest, observer: Observer) -> Outcome[Plan]:
     [[1, 2, 32, 3], [3, 5, 48, 6], [20, 900, 11, 11]]
     """
     reading = Reading(**file_options(request.dialect, first=True))
-    frame = frame_to_cut(request.frame, request.x, request.y, request.area, reading)
-    progress = observer.stage("Comparing numbers of strata")
-    plan = plan_strata(frame, request.n, request.strata, _constraints(request), progress)
-    inputs = {"frame": file_name(request.frame), "x": request.x, "y": request.y}
+    count = check_strata(request.strata)
+    frame = frame_to_cut(request, reading)
+    constraints = _constraints(request)
+    if isinstance(frame, FrameToCut):
+        if request.all_strata:
+            warn("One `x=` with one `y=` gets all its strata, so `all_strata=` has no effect.")
+        progress = observer.stage("Comparing numbers of strata")
+        plan = plan_strata(frame, request.n, count, constraints, progress)
+    else:
+        progress = observer.stage("Judging the strata on held-out units")
+        plan = plan_several(
+            frame, request.n, count, constraints, all_strata=request.all_strata, progress=progress
+        )
+    cut_on = dict.fromkeys(map(str, (*request.x, *request.categorical)))
+    inputs = {"frame": file_name(request.frame), "x": ", ".join(cut_on)}
+    inputs["y"] = ", ".join(map(str, request.y))
     inputs = {role: name for role, name in inputs.items() if name}
     # What is saved names its frame. A plan that is only returned is the same from any table.
     record = replace(plan, options={**plan.options, "inputs": inputs}, seed=request.seed)

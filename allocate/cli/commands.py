@@ -128,12 +128,13 @@ COMMANDS = (
     ),
     Command(
         "stratify",
-        "Cut a size measure into strata, with their sample sizes.",
+        "Cut a frame into strata, with their sample sizes.",
         [
             "allocate stratify firms.csv --x turnover --strata 5 -n 400",
             "allocate stratify firms.csv --x turnover --strata 5 --cv-total 2%",
+            "allocate stratify firms.csv --x staff --x trade --y sales --strata 9 -n 400",
         ],
-        first="x strata n cv_total area out report",
+        first="x y strata n cv_total area out report",
         unlisted="seed",
     ),
     Command(

@@ -119,6 +119,8 @@ def print_sensitivity(result: "Sensitivity", given: Given) -> None:
 def print_strata(plan: Plan, given: Given) -> None:
     say(" ".join(stratify_words.strata_sentences(plan)))
     print_table(stratify_words.strata_columns(plan))
+    if precision := stratify_words.precision_columns(plan):
+        print_table(precision, keys=2)
     if plan.forecast is not None:
         if len(plan.forecast.rrmse) > 1:
             print_table(stratify_words.forecast_columns(plan.forecast))

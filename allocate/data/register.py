@@ -117,6 +117,17 @@ class Register(Record):
             key[indicator == 1] = rank
         return key
 
+    def category_codes(self, name: str) -> tuple[Ints, list[object]]:
+        """Each unit's position in the list of a column's values, or -1 for a gap, and that list."""
+        header = self._header(name)
+        codes, keys = pd.factorize(self.sort_key(name))
+        if header in self.kept_text:
+            return codes, list(self.kept_text[header][keys.astype(np.int64)])
+        if header in self._columns():
+            return codes, list(keys)
+        levels = self.categories[header] or ()
+        return codes, [levels[k] for k in canonical_order(levels)[keys.astype(np.int64)]]
+
     def _columns(self) -> dict[str, Floats]:
         names = [*self.areas.variables, *self.covariates]
         return dict(zip(names, [*self.y, *self.x], strict=True)) | dict(self.kept)

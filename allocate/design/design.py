@@ -275,13 +275,18 @@ class Design:
     def numeric_columns(self) -> tuple[str, ...]:
         """The columns whose numbers give the units' probabilities, strata or places."""
         measure = None if self.is_clustered else self.size_measure
-        cut = None if self.size_strata is None else self.size_strata.variable
-        return tuple(name for name in (measure, cut, *self.spread) if name is not None)
+        cut = () if self.size_strata is None else self.size_strata.numeric_columns
+        return tuple(name for name in (measure, *cut, *self.spread) if name is not None)
+
+    @property
+    def category_columns(self) -> tuple[str, ...]:
+        """The columns whose categories give the units' strata."""
+        return () if self.size_strata is None else self.size_strata.category_columns
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Those that a register must keep for the design to be simulated on it."""
-        return tuple(dict.fromkeys((*self.numeric_columns, *self.sort)))
+        return tuple(dict.fromkeys((*self.numeric_columns, *self.category_columns, *self.sort)))
 
     def reserves(self, population: Ints, sizes: Ints) -> Ints:
         """Reserve units per stratum: none where the sample has none, and at most all the rest."""

@@ -12,7 +12,7 @@ from allocate.arrays import Floats, Ints, Mask
 from allocate.data.arrange import group_by_area
 from allocate.data.columns import complete_numbers, refuse_rows, require_column, source_of
 from allocate.data.constraints import per_area
-from allocate.data.labels import name_some, value_ranks
+from allocate.data.labels import factorize, name_some, value_ranks
 from allocate.design.design import Design
 from allocate.design.groups import starts_of
 from allocate.design.predicted import PredictedUnits, Predictor, covariates_of
@@ -76,6 +76,10 @@ class Rows:
 
     def column(self, name: str) -> Floats:
         return complete_numbers(self.table, self._header(name))
+
+    def categories(self, name: str) -> tuple[Ints, Sequence[object]]:
+        codes, values = factorize(self.table[self._header(name)])
+        return codes, list(values)
 
     def size_measure(self, name: str) -> Floats:
         header = self._header(name, "size_measure")

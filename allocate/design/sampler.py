@@ -11,7 +11,7 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.arrange import group_by_area
 from allocate.data.constraints import per_area
-from allocate.data.labels import name_some
+from allocate.data.labels import counted, name_some
 from allocate.design.design import Design, check_total, planned_sizes
 from allocate.design.groups import area_of, count_by_area, positions
 from allocate.design.neighbours import Neighbours
@@ -22,7 +22,7 @@ from allocate.design.selection.simple import SIMPLE, WithinClusters, cluster_wid
 from allocate.design.selection.spread import along_curve, standardised
 from allocate.design.strata import PlainStrata
 from allocate.design.two_stage import ClusterFrame, stage_frames
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 
 _SAMPLE_BY_SAMPLE = 17  # a stream of random numbers
 
@@ -52,6 +52,9 @@ class SamplingFrame(Protocol):
 
     def column(self, name: str) -> Floats:
         """(N,) numbers."""
+
+    def categories(self, name: str) -> tuple[Ints, Sequence[object]]:
+        """(N,) positions in a list of values, with -1 for a gap, and that list."""
 
     def size_measure(self, name: str) -> Floats:
         """(N,) numbers above 0."""
@@ -146,9 +149,8 @@ class Sampler:
         strata = self.design.size_strata
         if strata is None:
             return frame.labels, frame.sizes, None if self.design.is_clustered else frame.by_area()
-        values = frame.column(strata.variable)
-        areas = frame.areas_of(np.arange(len(values)))
-        codes = strata.assign(values, areas, frame.labels, frame.source)
+        areas = frame.areas_of(np.arange(frame.sizes.sum()))
+        codes = strata.assign(frame, areas, frame.labels, frame.source)
         sizes = np.bincount(codes, minlength=len(strata.labels))
         return pd.Index(strata.labels), sizes, group_by_area(codes)
 
@@ -187,9 +189,17 @@ class Sampler:
         else:
             before = np.nan_to_num(self.already_sampled).astype(np.int64)
             # Records that stand for the units can fall on the other side of a cut.
-            is_roomy = design.size_strata is not None and not frame.exact.all()
+            strata = design.size_strata
+            is_roomy = strata is not None and (not frame.exact.all() or strata.measure is None)
             room = np.full_like(population, population.sum()) if is_roomy else population - before
             new = planned_sizes(design.sizes, self.labels, room, self._name, frame.source)
+            # Small boxes often lose a unit from one frame to the next.
+            if frame.exact.all() and (is_short := before + new > population).any():
+                warn(
+                    f"{frame.source} has fewer units than the plan asks for in "
+                    f"{name_some(self.labels[is_short])}. All of them are taken, and the sample is "
+                    f"{counted((before + new - population)[is_short].sum(), 'unit')} smaller."
+                )
             sizes = np.minimum(before + new, population)
         if self._selection.predicted:
             assert design.predictor is not None
@@ -363,9 +373,8 @@ class Sampler:
     def _neighbours(self) -> Neighbours | None:
         if (strata := self.design.size_strata) is None:
             return None
-        values = self._by_stratum(self.frame.column(strata.variable))
-        totals = np.bincount(self.first.stratum, values, len(self._population))
-        return Neighbours(strata.families, self._population * 1.0, ratio(totals, self._population))
+        sizes = strata.mean_sizes(self.frame, self.strata_of(np.arange(self._population.sum())))
+        return Neighbours(strata.families, self._population * 1.0, sizes)
 
     @cached_property
     def _batch(self) -> Callable[[Ints], tuple[Ints, Samples]] | None:

@@ -15,6 +15,7 @@ from allocate.data.columns import (
     column_key,
     complete_numbers,
     find_column,
+    numbers,
     refuse_rows,
     require_column,
     source_of,
@@ -23,7 +24,7 @@ from allocate.data.crossing import with_area_column
 from allocate.data.labels import label_text, name_some
 from allocate.data.totals import find_totals_row
 from allocate.design.design import SELECTION_OPTIONS
-from allocate.design.strata import SizeStrata
+from allocate.design.strata import RULE, SizeStrata, with_rules
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, entry_of
 from allocate.files.formats.encoding import to_utf8
@@ -86,6 +87,9 @@ def _format_for(
     has_several = "psus" in table and "clusters" in table  # clusters in one PSU
     if selection_columns(table) or has_several or "areas" in (forecast or {}):
         return 3
+    strata = SizeStrata.of(table)
+    if strata is not None and (strata.measure is None or _has_several_means(table)):
+        return 3
     learnt = _learnt_by(estimator)
     if (
         estimator
@@ -93,7 +97,11 @@ def _format_for(
         and (learnt.has_bends or learnt.panel or entry_of(estimator).design_based)
     ):
         return 3
-    return 1 if estimator is None and "psus" not in table and SizeStrata.of(table) is None else 2
+    return 1 if estimator is None and "psus" not in table and strata is None else 2
+
+
+def _has_several_means(table: pd.DataFrame) -> bool:
+    return sum(str(header).startswith("mean_") for header in table.columns) > 1
 
 
 def _learnt_by(estimator: Estimator | None) -> Learnt | None:
@@ -205,7 +213,7 @@ def _from_table(
     """A bare table of sizes. `typed` says that text is text, and no number in writing."""
     where = source_of(table)
     table = _with_selection_headers(table, where)
-    stratified = {"stratum", "lower", "variable"} <= set(table.columns)
+    stratified = "stratum" in table.columns and SizeStrata.are_in(list(table.columns))
     if stratified:
         header = "stratum"
         table = table.assign(stratum=as_labels(table[header]))
@@ -240,6 +248,8 @@ def _from_table(
             if name in rest
         ]
         texts += selection_columns(rest)
+        if stratified:
+            texts += [name for name in rest if name == RULE or str(name).startswith("categories_")]
         rest = rest.assign(**{name: as_labels(rest[name], shielded=True) for name in texts})
         rest = type_columns(
             rest.astype(dict.fromkeys(texts, object)), reading, labels=texts, numeric=None
@@ -256,8 +266,7 @@ def _from_table(
         )
     result = pd.DataFrame(columns).set_axis(index[position])
     if stratified:
-        result["lower"] = complete_numbers(rest, "lower")
-        result = result.rename_axis("stratum")
+        result = _with_bounds(result.rename_axis("stratum"), rest)
     order = [name for name in table.columns if name in result] if typed or stratified else []
     result = result[[*order, *result.columns.drop(order)]]
     counts = [
@@ -265,6 +274,14 @@ def _from_table(
     ]
     result.attrs = {}
     return Plan(SUPPLIED.name, {}, NO_CLAIM, result.astype(dict.fromkeys(counts, np.int64)))
+
+
+def _with_bounds(strata: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """With numbers for bounds. A box's rule is written again, since they may have been edited."""
+    if {"lower", "variable"} <= set(cells.columns):
+        return strata.assign(lower=complete_numbers(cells, "lower"))
+    bounds = [name for name in map(str, cells.columns) if name.startswith(("lower_", "upper_"))]
+    return with_rules(strata.assign(**{name: numbers(cells, name) for name in bounds}))
 
 
 def _with_selection_headers(table: pd.DataFrame, where: str) -> pd.DataFrame:
@@ -283,7 +300,10 @@ def _with_selection_headers(table: pd.DataFrame, where: str) -> pd.DataFrame:
 
 
 def _what_is_drawn(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
-    table = plan.to_frame().filter(["n", "psus", "take", "lower"]).astype(float).fillna(-1)
+    whole = plan.to_frame()
+    table = whole.filter(["n", "psus", "take", "lower"]).astype(float).fillna(-1)
+    if plan.design.size_strata is not None and RULE in whole:
+        table[RULE] = whole[RULE]
     sizes = {label_text(label).strip(): row for label, *row in table.itertuples()}
     return sizes, plan.design.selection_options
 

@@ -98,13 +98,14 @@ def plan_sections(
 
 
 def strata_sections(plan: Plan, notes: list[str]) -> list[Section]:
-    caption = f"The strata on the distribution of {plan.to_frame()['variable'].iloc[0]}."
     strata: list[Block] = [
-        chart("strata", strata_figure(plan), caption),
+        chart("strata", strata_figure(plan), stratify_words.caption(plan)),
         Table("strata", stratify_words.strata_columns(plan)),
         Text(notes),
     ]
     sections = [Section("The strata", strata)]
+    if precision := stratify_words.precision_columns(plan):
+        sections.append(Section("The precision of the totals", [Table("precision", precision)]))
     if plan.forecast is not None and len(plan.forecast.rrmse) > 1:
         sections.append(_forecast_section(plan.forecast))
     if len(plan.options.get("gains", ())) < 2:

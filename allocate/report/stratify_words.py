@@ -1,12 +1,16 @@
 """The tables and sentences of a stratified plan, for the screen and the page."""
 
+import math
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from allocate.data.labels import counted
+from allocate.design.strata import SizeStrata
+from allocate.methods.stratify.several import GIVEN_THE_STRATA
 from allocate.planning.plan import Plan
-from allocate.report.cells import Column, columns_of, percent, rough
+from allocate.report.cells import Column, columns_of, listed, percent, rough
 from allocate.report.precision import by_formula, forecast_sentence
 from allocate.report.tables import marked_as_srs
 from allocate.results import number
@@ -14,6 +18,7 @@ from allocate.simulation.forecast import Forecast
 
 _SHOWN = (
     "stratum",
+    "rule",
     "lower",
     "upper",
     "population",
@@ -27,6 +32,8 @@ _SHOWN = (
 
 def strata_columns(plan: Plan) -> list[Column]:
     table = plan.to_frame()
+    if _has_precision_table(plan):
+        table = table.drop(columns="area_cv", errors="ignore")
     if "area_cv" in table:
         table["area_cv"] = table["area_cv"].mask(table["area"].duplicated())
     totals = {"stratum": "All", "population": f"{table['population'].sum():,}", "n": f"{plan.n:,}"}
@@ -36,6 +43,67 @@ def strata_columns(plan: Plan) -> list[Column]:
             column = replace(column, cells=_cuts(table, column.name))
         columns.append(replace(column, total=totals.get(column.name, "")))
     return marked_as_srs(columns, plan)
+
+
+def _strata(plan: Plan) -> SizeStrata:
+    strata = plan.design.size_strata
+    assert strata is not None
+    return strata
+
+
+def _variables(plan: Plan) -> list[str]:
+    return list(plan.options["columns"]["y"])
+
+
+def _has_precision_table(plan: Plan) -> bool:
+    if not plan.criteria:
+        return False
+    has_areas = "held_out_area_cv" in plan.to_frame()
+    return has_areas or len(_variables(plan)) > 1
+
+
+def precision_columns(plan: Plan) -> list[Column]:
+    """Each variable's CV in each area and in all, as fitted and held out. One figure needs none."""
+    if not _has_precision_table(plan):
+        return []
+    table = plan.to_frame()
+    names = _variables(plan)
+    suffixes = {name: f"_{name}" * (len(names) > 1) for name in names}
+    areas = table.drop_duplicates("area").to_dict("records") if "area" in table else []
+    sources = [(row["area"], row, "area_cv") for row in areas]
+    sources.append(("All" if areas else "", dict(plan.criteria), "total_cv"))
+    rows = [
+        {
+            "area": area,
+            "variable": name,
+            "cv": figures[key + suffix],
+            "held_out_cv": figures.get(f"held_out_{key}{suffix}", math.nan),
+        }
+        for area, figures, key in sources
+        for name, suffix in suffixes.items()
+    ]
+    titles = {"cv": "CV as fitted", "held_out_cv": "CV held out"}
+    if "held_out_total_cv" not in plan.criteria:
+        titles = {}
+    columns = columns_of(pd.DataFrame(rows), missing="n/a")
+    return [replace(column, title=titles.get(column.name, column.title)) for column in columns]
+
+
+def caption(plan: Plan) -> str:
+    strata = _strata(plan)
+    if strata.measure is not None:
+        return f"The strata on the distribution of {strata.measure}."
+    drawn = [side.column for side in strata.most_cut(2)]
+    text = (
+        f"The strata on {listed(drawn)}. A dot stands for units that lie close together, "
+        "and red diamonds for those that are all taken."
+    )
+    others = [
+        side.column
+        for side in strata.sides
+        if side.column not in drawn and any(map(side.rule, range(len(strata.labels))))
+    ]
+    return text + (f" Boxes that overlap here differ in {listed(others)}." if others else "")
 
 
 def forecast_columns(forecast: Forecast) -> list[Column]:
@@ -63,21 +131,46 @@ def strata_sentences(plan: Plan) -> list[str]:
     criteria = plan.criteria
     within = f" within {counted(table['area'].nunique(), 'area')}" if "area" in table else ""
     strata = f"{len(table):,} strat{'um' if len(table) == 1 else 'a'}"
-    lines = [f"Sample {plan.n:,} units from {strata} of {table['variable'].iloc[0]}{within}."]
+    cut_on = listed(_strata(plan).columns)
+    lines = [f"Sample {plan.n:,} units from {strata} of {cut_on}{within}."]
     if criteria:
-        y = plan.options["columns"]["y"][0]
-        cv = criteria["total_cv"]
-        figure = f"a CV of {percent(cv)}"
-        if pd.isna(cv):
-            figure = f"a standard error of {number(criteria['total_se'])}"
-        worst = f", and the worst area's {percent(criteria['max_cv'])}" * bool(within)
-        clause = f"the total of {y} has {figure}{worst * pd.notna(criteria['max_cv'])}"
-        lines.append(by_formula(plan, clause))
+        lines.append(by_formula(plan, _precision_clause(plan, "", has_areas=bool(within))))
+    if "held_out_total_cv" in criteria:
+        clause = _precision_clause(plan, "held_out_", has_areas=bool(within))
+        lines.append(f"On held-out units, {clause}.")
     if plan.forecast is not None:
         lines.append(forecast_sentence(plan))
     if whole := int(table["n"][table["n"] == table["population"]].sum()):
         lines.append(f"Strata that are taken whole hold {counted(whole, 'unit')}.")
-    return [*lines, f"The cuts and sizes are {plan.optimality}."] if criteria else lines
+    if not criteria:
+        return lines
+    if (plan.optimality.criterion or "").endswith(GIVEN_THE_STRATA):
+        return [*lines, f"The sizes are {plan.optimality}. Better strata may exist."]
+    return [*lines, f"The cuts and sizes are {plan.optimality}."]
+
+
+def _precision_clause(plan: Plan, prefix: str, *, has_areas: bool) -> str:
+    """For the variable whose total has the largest CV."""
+    criteria = plan.criteria
+    names = _variables(plan)
+    suffix = ""
+    y = names[0]
+    if len(names) > 1:
+        y = max(names, key=lambda name: np.nan_to_num(criteria[f"{prefix}total_cv_{name}"], nan=-1))
+        suffix = f"_{y}"
+    cv = criteria[f"{prefix}total_cv{suffix}"]
+    figure = f"a CV of {percent(cv)}"
+    if pd.isna(cv):
+        figure = f"a standard error of {number(criteria[f'{prefix}total_se{suffix}'])}"
+    largest = criteria[f"{prefix}max_cv"]
+    has_worst = has_areas and pd.notna(largest)
+    if len(names) == 1:
+        return (
+            f"the total of {y} has {figure}"
+            + f", and the worst area's {percent(largest)}" * has_worst
+        )
+    worst = f", and the largest CV in any area is {percent(largest)}" * has_worst
+    return f"the least precise total, that of {y}, has {figure}{worst}"
 
 
 def _gains(plan: Plan) -> pd.DataFrame:

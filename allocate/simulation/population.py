@@ -1,7 +1,7 @@
 """The population that a simulation samples from."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -48,6 +48,8 @@ class Population:
     frame: FrameCovariates
     cluster_of_record: Ints | None = None  # (M,)
     is_synthetic: bool = False  # whether the records were built from a sample's respondents
+    # (M,) positions in a list of values, and that list
+    coded: Mapping[str, tuple[Ints, Sequence[object]]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -74,9 +76,13 @@ class Population:
         means = np.array([np.add.reduceat(row * copies, starts) for row in values]) / sizes
         kept = {name: register.column(name)[records] for name in keep}
         sort_keys: dict[str, Floats] = {}
+        coded = {}
         for design in designs:
             kept |= {name: register.column(name)[records] for name in design.numeric_columns}
             sort_keys |= {name: register.sort_key(name)[records] for name in design.sort}
+            for name in design.category_columns:
+                codes, categories = register.category_codes(name)
+                coded[name] = (codes[records], categories)
         x_means = means[:-1] * scale + centre
         names = register.covariates
         # The units' own earlier residuals follow the covariates, for the estimators that ask.
@@ -104,6 +110,7 @@ class Population:
             frame,
             clusters,
             is_synthetic=register.sample is not None,
+            coded=coded,
         )
 
     @property
@@ -135,6 +142,10 @@ class Population:
                 f"{self.source}: '{name}' has gaps. Fill them in or remove those rows."
             )
         return self.for_every_unit(self.kept[name], f"'{name}'")
+
+    def categories(self, name: str) -> tuple[Ints, Sequence[object]]:
+        codes, values = self.coded[name]
+        return self.for_every_unit(codes, f"'{name}'"), values
 
     def size_measure(self, name: str) -> Floats:
         if ((values := self.column(name)) <= 0).any():

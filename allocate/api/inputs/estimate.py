@@ -140,8 +140,15 @@ class EstimateInputs:
     @property
     def _shared(self) -> list[str]:
         """The numeric columns of both the sample and the frame."""
-        more = [self._size, self._strata.variable if self._strata else None]
+        more = [self._size, *(self._strata.numeric_columns if self._strata else ())]
         return [*self._x, *self._request.coordinates, *filter(None, more)]
+
+    @property
+    def _shared_categories(self) -> tuple[str, ...]:
+        """The columns of categories. One that strata are cut on may be a covariate of numbers."""
+        cut = self._strata.category_columns if self._strata else ()
+        covariates = set(map(column_key, self._x))
+        return (*self._categorical, *(name for name in cut if column_key(name) not in covariates))
 
     @cached_property
     def _sample(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
@@ -152,7 +159,7 @@ class EstimateInputs:
         numeric += filter(None, (method.order_column for method in SELECTIONS.values()))
         numeric += filter(None, [request.sampling_variance, None if y else "y"])
         per = filter(None, [self.breakdown.per])
-        wanted = Wanted(numeric, (*self._categorical, *self._levels), (*y, *per))
+        wanted = Wanted(numeric, (*self._shared_categories, *self._levels), (*y, *per))
         wanted = self._with_groups(wanted)
         sample, area = self._with_answers(wanted)
         if not (area or self._origin or self._strata):
@@ -202,8 +209,8 @@ class EstimateInputs:
     def _named_y(self) -> tuple[str, ...]:
         if named := self._request.y or self._roles.y:
             return named
-        cut = self._strata and not has_columns(self._sample[0], ["y"])
-        return (self._strata.variable,) if self._strata and cut else ("y",)
+        measure = self._strata and self._strata.measure
+        return (measure,) if measure and not has_columns(self._sample[0], ["y"]) else ("y",)
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame | None, SurveyColumns]:
         """The sample, the frame if there is one, and the columns that they share."""
@@ -265,7 +272,7 @@ class EstimateInputs:
             if name is not None:
                 raise InputError("`population_column=` is a column of `frame=`. Give that too.")
             return None
-        wanted = Wanted([*self._shared, *filter(None, [name])], self._categorical)
+        wanted = Wanted([*self._shared, *filter(None, [name])], self._shared_categories)
         frame = self._read(source, area, wanted)[0]
         where = source_of(frame, "the frame")
         if name is not None:

@@ -27,7 +27,7 @@ def with_columns_of(plan: object, request: AnyRequest) -> AnyRequest:
     roles = Roles.from_dict(recorded)
     cuts = plan.design.size_strata
     if cuts is not None:  # whose size measure is no covariate
-        roles = Roles(area=roles.area, y=roles.y or (cuts.variable,))
+        roles = Roles(area=roles.area, y=roles.y or tuple(as_names(cuts.measure)))
     if roles == Roles():
         return request
     given = chosen(source)

@@ -256,13 +256,21 @@ class DemoRequest:
 @dataclass(frozen=True, kw_only=True)
 class StratifyRequest:
     frame: Annotated[Table, About(Group.DATA, "One row per unit.", "FRAME", Notation.ARGUMENT)]
-    x: Annotated[str, About(Group.DATA, "The size measure to cut.", "COL")]
-    strata: Annotated[int, About(Group.DESIGN, "How many strata, in each area.", "H")]
+    x: Annotated[
+        o.Names, About(Group.DATA, "A size measure or category to cut on. Repeat for more.", "COL")
+    ]
+    strata: Annotated[int, About(Group.DESIGN, "The most strata in each area.", "H")]
     n: o.Size = None
     y: Annotated[
-        str | None,
-        About(Group.DATA, "Study variable from an earlier wave. Default: `x=` itself.", "COL"),
-    ] = None
+        o.Names,
+        About(Group.DATA, "Study variables from an earlier wave. Default: `x=` itself.", "COL"),
+    ] = ()
+    categorical: Annotated[
+        o.Names, About(Group.DATA, "A column to cut on whose numbers are categories.", "COL")
+    ] = ()
+    all_strata: Annotated[
+        bool, About(Group.DESIGN, "Make all the strata, even those that gain nothing.")
+    ] = False
     area: Annotated[
         o.Names, About(Group.DATA, "Stratify within these areas. Repeat to cross.", "COL")
     ] = ()

@@ -96,7 +96,7 @@ def merged_strata(samples: Samples, has_answers: Mask, labels: pd.Index) -> str 
     others = has_answers & (np.abs(factor - 1) > _SAME)
     others[[near for _, near in pairs]] = False
     if neighbours.mean_size is not None:
-        sentences.append("That is by the ratio of the sizes that the strata were cut on.")
+        sentences.append("That is by the ratio of the strata's mean sizes.")
     if others.any():
         most = factor[others][np.abs(factor[others] - 1).argmax()]
         sentences.append(

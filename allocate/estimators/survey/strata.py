@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, ratio
+from allocate.arrays import Floats, Ints
 from allocate.data.columns import (
-    complete_numbers,
     find_column,
     numbers,
     refuse_rows,
@@ -16,6 +15,7 @@ from allocate.data.columns import (
 )
 from allocate.data.labels import locate, name_some
 from allocate.design.neighbours import Neighbours
+from allocate.design.rows import Rows
 from allocate.design.strata import ColumnStrata, PlainStrata, SizeStrata, Strata
 from allocate.errors import InputError
 from allocate.estimators.survey.frame import FrameRows, SurveyFrame
@@ -150,24 +150,26 @@ def _from_plan(
         remedy = "Use the plan that the sample was drawn with."
         refuse_rows(sample, header, codes < 0, "is not a stratum of the plan", remedy)
     else:
-        codes = strata.assign(_size_values(sample, strata), area, known.labels, source)
-    sizes = of_frame = mean_size = None
+        codes = strata.assign(_rows(sample, area, known), area, known.labels, source)
+    sizes = of_frame = None
+    planned = strata.planned_size
+    mean_size = None if planned is None or strata.measure else np.array(planned)
     # The estimates may be for other areas than those that the strata were cut in.
     same_areas = strata.areas is None or (locate(known.labels, strata.areas) >= 0).any()
     if known.units is not None and known.codes is not None and same_areas:
-        values = _size_values(known.units, strata)
-        of_frame = strata.assign(values, known.codes, known.labels, known.source)
+        units = _rows(known.units, known.codes, known)
+        of_frame = strata.assign(units, known.codes, known.labels, known.source)
         sizes = np.bincount(of_frame, minlength=len(labels))
-        mean_size = ratio(np.bincount(of_frame, values, len(labels)), sizes)
+        mean_size = strata.mean_sizes(units, of_frame)
         if (over := np.bincount(codes, minlength=len(labels)) > sizes).any():
             raise InputError(
                 f"{source} has more units than {known.source} in stratum "
                 f"{name_some(labels[over])}. Use the frame that the sample was drawn from."
             )
-    elif (header := find_column(sample.columns, strata.variable, source)) is not None:
+    elif strata.measure and (header := find_column(sample.columns, strata.measure, source)):
         means = pd.Series(numbers(sample, header)).groupby(codes).mean()
-        mean_size = means.reindex(range(len(labels))).fillna(pd.Series(strata.lower)).to_numpy()
-    words = f"stratified by size of '{strata.variable}'"
+        mean_size = means.reindex(range(len(labels))).fillna(pd.Series(planned)).to_numpy()
+    words = f"stratified by {'size of ' * bool(strata.measure)}{name_some(strata.columns, most=10)}"
     return Stratification(
         codes,
         labels,
@@ -180,6 +182,5 @@ def _from_plan(
     )
 
 
-def _size_values(units: pd.DataFrame, strata: SizeStrata) -> Floats:
-    source = source_of(units, "the frame")
-    return complete_numbers(units, require_column(units.columns, strata.variable, source))
+def _rows(table: pd.DataFrame, area: Ints, known: SurveyFrame) -> Rows:
+    return Rows(table, area, known.labels, identifier=None, seed=0)

@@ -103,7 +103,7 @@ def read_register(
     table = load(given, [area], reading, choose)
     parts = label_columns(with_area_column(table.iloc[:1], area)[0], area)
     reader = NumberReader(table, reading.decimal)
-    _convert_study_variables(table, reader, [name for name in y if name not in parts])
+    convert_study_variables(table, reader, [name for name in y if name not in parts])
     if weight is not None:
         header = require_column(table.columns, weight, source_of(table), "weight")
         table[header] = reader.column(header)
@@ -140,7 +140,7 @@ def _require_whole(register: Register, weight: str | None) -> None:
         )
 
 
-def _convert_study_variables(table: pd.DataFrame, reader: NumberReader, y: Sequence[str]) -> None:
+def convert_study_variables(table: pd.DataFrame, reader: NumberReader, y: Sequence[str]) -> None:
     """In place, so that a large file's text is freed column by column."""
     variables = [split_variable(table, name) for name in y]
     sliced = {header for header, level in variables if level is not None}

@@ -1,29 +1,26 @@
-"""The frame as `stratify` sees it: each area's units in order of size, and the rules for them."""
+"""The frame as `stratify` sees it with one x and one y: each area's units in order of size."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints
-from allocate.data.areas import Areas
 from allocate.data.arrange import group_by_area
 from allocate.data.columns import Roles, as_names, numbers, refuse_rows, require_column, source_of
-from allocate.data.constraints import WHOLE_POPULATION, Constraints, check_cv
 from allocate.data.crossing import label_columns, with_area_column
-from allocate.data.labels import JOIN, is_total_word, label_key, name_some, require_located
+from allocate.data.labels import is_total_word, name_some
 from allocate.data.missing import warn_of_missing_codes
 from allocate.data.register import Register
 from allocate.data.units import list_units
 from allocate.errors import InputError, warn
-from allocate.planning.catalog import STRATIFY, Feature
-from allocate.planning.merge import gather
-from allocate.solvers.boundaries.sorted_area import SortedArea, StratumRules
+from allocate.methods.stratify.rules import AreaTotals, RulesAndLimits
+from allocate.solvers.boundaries.sorted_area import SortedArea
 
 MAX_AREAS = 2000
-_HONOURED = {"side_table", *(feature.key for feature in Feature if STRATIFY.can_honour(feature))}
+NEEDS_A_SIZE = "Every unit needs a size to get a stratum: fill it in, if only with a guess."
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,26 +37,20 @@ class FrameToCut:
     @classmethod
     def of(
         cls,
-        units: pd.DataFrame | Register,
+        units: pd.DataFrame,
         x: str,
         y: str | None,
         area: str | Sequence[str] | None,
         totals_row: bool | None = None,
     ) -> Self:
-        table, codes, labels, parts = _units_by_area(_as_table(units), as_names(area), totals_row)
+        table, codes, labels, parts = units_by_area(units, as_names(area), totals_row)
         source = source_of(table, "the frame")
-        if len(labels) > MAX_AREAS:
-            raise InputError(
-                f"{source} has {len(labels):,} areas, and `stratify()` takes up to {MAX_AREAS:,}. "
-                "Name a coarser column with `area=`."
-            )
         x = require_column(table.columns, x, source, "x")
         y = x if y is None else require_column(table.columns, y, source, "y")
         columns = {name: numbers(table, name) for name in (x, y)}
         for name, values in columns.items():
             warn_of_missing_codes(values, f"{source}, column '{name}'")
-        remedy = "Every unit needs a size to get a stratum: fill it in, if only with a guess."
-        refuse_rows(table, x, np.isnan(columns[x]), "is missing", remedy)
+        refuse_rows(table, x, np.isnan(columns[x]), "is missing", NEEDS_A_SIZE)
         if (gaps := np.isnan(columns[y])).any():
             if (empty := np.bincount(codes, ~gaps) == 0).any():
                 where = f" in {name_some(labels[empty])}" if parts else ""
@@ -80,77 +71,18 @@ class FrameToCut:
     def totals(self) -> Floats:
         return np.array([values.sum() for values in self.y])
 
-    def sorted_areas(self, constraints: Constraints) -> tuple[list[SortedArea], float | None]:
-        """Each area with its rules, and the limit on the population's CV."""
+    @property
+    def areas(self) -> AreaTotals:
         population = np.array(list(map(len, self.x)))
-        unknown = np.full((1, len(population)), np.nan)
-        order = np.arange(len(population))
-        no_columns = pd.DataFrame(index=self.labels)
-        areas = Areas(
-            self.labels, population, unknown, unknown, ("y",), no_columns, order, self.source
-        )
-        columns = gather(areas, constraints)
-        asked = [*constraints.to_dict(), *(c for c in columns if not c.startswith("column:"))]
-        if refused := [name for name in asked if name not in _HONOURED]:
-            raise InputError(
-                f"`stratify()` cannot honour `{refused[0]}=`. Leave it out. It takes bounds, "
-                "response rates, design effects, and CV limits for areas and the population."
-            )
+        return AreaTotals(self.source, self.roles, self.labels, population, self.totals[None])
 
-        def column(name: str, default: float) -> Floats:
-            cells = columns.get(name, pd.Series(np.nan, self.labels))
-            return np.array(cells.to_numpy(dtype=np.float64, na_value=default))
-
-        cv_area = column("cv_area", np.inf)
-        cv_total = self._apply_limits(constraints, cv_area)
-        totals = self.totals
-        if (wrong := np.isfinite(cv_area) & (totals <= 0)).any() or (
-            cv_total and totals.sum() <= 0
-        ):
-            where = f" in {name_some(self.labels[wrong])}" if wrong.any() else ""
-            raise InputError(
-                f"{self.source}: the total of '{self.roles.y[0]}' is 0 or below{where}, where a CV "
-                "has no meaning. Give `n=` and no CV limit."
-            )
-        rules = zip(
-            column("minimum", 2).clip(1),
-            column("maximum", np.inf),
-            np.where(column("take_all", 0), 1, constraints.max_weight or np.inf),
-            column("response_rate", 1),
-            column("design_effect", 1),
-            (cv_area * np.where(totals > 0, totals, 1)) ** 2,
-            strict=True,
-        )
-        listed = zip(self.x, self.y, rules, strict=True)
-        return [SortedArea(x, y, StratumRules(*map(float, own))) for x, y, own in listed], cv_total
-
-    def _apply_limits(self, constraints: Constraints, cv_area: Floats) -> float | None:
-        """Tighten `cv_area` by the table of limits, and give the population's limit."""
-        whole = [] if constraints.cv_total is None else [check_cv(constraints.cv_total, "cv_total")]
-        for limit in constraints.limits:
-            level = label_key(limit.level)
-            if limit.cv is None:
-                raise InputError("`stratify()` takes limits on the CV only. Restate `limits=` so.")
-            if limit.variable is not None:
-                require_column(self.roles.y, limit.variable, "The plan", "y")
-            if level in WHOLE_POPULATION:
-                whole.append(limit.cv)
-            elif level in ("area", label_key(JOIN.join(self.roles.area))):
-                named = self.labels if limit.domain is None else [limit.domain]
-                rows = require_located(named, self.labels, "A limit", self.source)
-                cv_area[rows] = np.minimum(cv_area[rows], limit.cv)
-            else:
-                raise InputError(
-                    f"`stratify()` has limits for areas and the population, not for "
-                    f"'{limit.level}'. Leave that one out of `limits=`, or name it with `area=`."
-                )
-        return min(whole, default=None)
+    def sorted_areas(self, rules: RulesAndLimits) -> list[SortedArea]:
+        listed = zip(self.x, self.y, rules.rules, rules.area_limits[0].tolist(), strict=True)
+        return [SortedArea(x, y, replace(own, limit=limit)) for x, y, own, limit in listed]
 
 
-def _as_table(units: pd.DataFrame | Register) -> pd.DataFrame:
-    if isinstance(units, pd.DataFrame):
-        return units
-    if isinstance(units, Register) and (units.counts == units.areas.population).all():
+def unit_table(units: Register) -> pd.DataFrame:
+    if (units.counts == units.areas.population).all():
         table = units.to_frame()
         crossed = len(units.roles.area) > 1
         return table if crossed else table.rename(columns={"area": units.roles.area[0]})
@@ -160,13 +92,19 @@ def _as_table(units: pd.DataFrame | Register) -> pd.DataFrame:
     )
 
 
-def _units_by_area(
+def units_by_area(
     table: pd.DataFrame, area: list[str], totals_row: bool | None
 ) -> tuple[pd.DataFrame, Ints, pd.Index, list[str]]:
     """The units, each one's area, the labels, and the columns that these come from."""
     if area:
         table, header = with_area_column(table, area)
-        return *list_units(table, header, totals_row), label_columns(table, area)
+        units, codes, labels = list_units(table, header, totals_row)
+        if len(labels) > MAX_AREAS:
+            raise InputError(
+                f"{source_of(units, 'the frame')} has {len(labels):,} areas, and `stratify()` "
+                f"takes up to {MAX_AREAS:,}. Name a coarser column with `area=`."
+            )
+        return units, codes, labels, label_columns(table, area)
     source = source_of(table, "The frame")
     if table.empty:
         raise InputError(f"{source} has no rows of data.")
@@ -193,13 +131,18 @@ def _in_order(x: Floats, y: Floats | None) -> tuple[Floats, Floats]:
     known = np.flatnonzero(y < np.inf)
     gaps = np.flatnonzero(y == np.inf)
     if len(gaps):
-        above = np.searchsorted(known, gaps).clip(max=len(known) - 1)
-        below = (above - 1).clip(0)
-        lower = x[known[below]]
-        upper = x[known[above]]
-        nearest = np.where(x[gaps] - lower <= upper - x[gaps], lower, upper)
-        # Among equal sizes the donors are spread out, which keeps their variance.
-        first, end = (np.searchsorted(x[known], nearest, side) for side in ("left", "right"))
-        spread = (np.arange(len(gaps)) * 0.618_034 + 0.5) % 1
-        y[gaps] = y[known[first + (spread * (end - first)).astype(np.int64)]]
+        y[gaps] = y[donors(x, known, gaps)]
     return x, y
+
+
+def donors(x: Floats, known: Ints, gaps: Ints) -> Ints:
+    """For each of the `gaps`, one of the `known` units that is nearest in x, which is sorted."""
+    above = np.searchsorted(known, gaps).clip(max=len(known) - 1)
+    below = (above - 1).clip(0)
+    lower = x[known[below]]
+    upper = x[known[above]]
+    nearest = np.where(x[gaps] - lower <= upper - x[gaps], lower, upper)
+    # Among equal sizes the donors are spread out, which keeps their variance.
+    first, end = (np.searchsorted(x[known], nearest, side) for side in ("left", "right"))
+    spread = (np.arange(len(gaps)) * 0.618_034 + 0.5) % 1
+    return np.asarray(known[first + (spread * (end - first)).astype(np.int64)])

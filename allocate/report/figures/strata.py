@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from allocate.planning.plan import Plan
 from allocate.report.figures import style
+from allocate.report.figures.boxes import boxes_figure
 
 _MOST_AREAS = 40
 
@@ -44,8 +45,15 @@ def _add_spans(figure: go.Figure, strata: pd.DataFrame, name: str, colour: str, 
 
 
 def strata_figure(plan: Plan) -> go.Figure:
-    """The cuts on the distribution. With areas, each has a row of strata below it."""
+    """The cuts on the distribution. With areas, each has a row of strata below it.
+
+    Strata on several columns are drawn as boxes.
+    """
     table = plan.to_frame()
+    strata = plan.design.size_strata
+    assert strata is not None
+    if strata.measure is None:
+        return boxes_figure(strata, table, plan.options.get("distribution"))
     spread = plan.options.get("distribution")
     log = bool(spread and spread["log"])
     title = style.literal(table["variable"].iloc[0]) + " (logarithmic scale)" * log

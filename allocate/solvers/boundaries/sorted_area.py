@@ -5,7 +5,7 @@ first cuts to try follow the cumulative root frequency rule of Dalenius and Hodg
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -75,18 +75,23 @@ class StratumRules:
 
 
 class SortedArea:
-    """An area's units, sorted by x. A cut is the number of distinct values below it."""
+    """An area's units, sorted by x. A cut is the number of distinct values below it.
+
+    Where y is (V, N), a stratum's variance is the sum of those of the V variables.
+    """
 
     def __init__(self, x: Floats, y: Floats, rules: StratumRules) -> None:
         self.rules = rules
         self.ends: Ints = np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1], [True]]))
         self.length = len(self.ends) - 1
         self._x = x[self.ends[:-1]]
-        centred = y - y[len(y) // 2]
+        centred = [values - values[len(values) // 2] for values in np.atleast_2d(y)]
         self._count = self.ends.astype(np.float64)
-        self._sum, self._squares = (
-            np.concatenate([[0], np.cumsum(terms)])[self.ends] for terms in (centred, centred**2)
-        )
+        self._sums = list(map(self._running_sum, centred))
+        self._squares = self._running_sum(reduce(np.add, (values**2 for values in centred)))
+
+    def _running_sum(self, terms: Floats) -> Floats:
+        return np.asarray(np.concatenate([[0], np.cumsum(terms)])[self.ends])
 
     def strata(self, start: Ints, end: Ints, *, core: Ints | bool = False) -> CandidateStrata:
         """The strata between cuts. An empty one cannot be sampled.
@@ -99,7 +104,8 @@ class SortedArea:
             size = np.where(core, np.maximum(size, 1), size)
         count = np.maximum(size, 1)
         squares = self._squares[end] - self._squares[start]
-        squares -= (self._sum[end] - self._sum[start]) ** 2 / count
+        for sums in self._sums:
+            squares -= (sums[end] - sums[start]) ** 2 / count
         # What is left of equal values is rounding noise.
         squares[(squares < 1e-14 * self._squares[end]) | (size < 2)] = 0
         b = squares * (count / np.maximum(count - 1 + core, 1))
