@@ -135,6 +135,12 @@ def test_a_missing_code_is_an_unknown_scope_and_no_group(run, tmp_path):
     assert table.set_index("sex")["total"].to_dict() == {"1": 30, "(empty)": 60}
 
 
+def test_leaving_out_a_value_that_no_row_has_gets_a_warning():
+    with pytest.warns(AllocateWarning, match="no row is 'sweets'"):
+        found = allocate.estimate(SURVEY, y="pay", where="diet!=sweets", **DESIGN)
+    assert found.overall["n"] == len(SURVEY)
+
+
 def test_the_mean_of_a_group_in_one_cluster_has_no_standard_error():
     with pytest.warns(AllocateWarning, match="no standard error for '0 / 1'"):
         table = allocate.estimate(SURVEY, y="pay", by=["layer", "psu"], **DESIGN).to_frame()

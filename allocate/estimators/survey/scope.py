@@ -11,7 +11,7 @@ from allocate.arrays import Mask
 from allocate.data.columns import find_column, require_column, source_of
 from allocate.data.labels import label_key, name_some
 from allocate.data.variables import is_gap, same_answers
-from allocate.errors import InputError
+from allocate.errors import InputError, warn
 from allocate.estimators.survey.groups import value_codes
 
 
@@ -39,7 +39,7 @@ def scope_of(sample: pd.DataFrame, conditions: Sequence[str]) -> Scope:
         header, negated, value = _parts(sample, condition)
         tests.setdefault((header, negated), []).append(value)
     for (header, negated), values in tests.items():
-        matches, is_known = _matches(sample, header, values)
+        matches, is_known = _matches(sample, header, values, negated=negated)
         inside &= is_known & (matches != negated)
         outside |= is_known & (matches == negated)
     if not inside.any():
@@ -65,10 +65,13 @@ def _parts(sample: pd.DataFrame, condition: object) -> tuple[str, bool, str]:
     return header, cut[0] == "!=", cut.string[cut.end() :].strip()
 
 
-def _matches(sample: pd.DataFrame, header: str, values: list[str]) -> tuple[Mask, Mask]:
+def _matches(
+    sample: pd.DataFrame, header: str, values: list[str], *, negated: bool
+) -> tuple[Mask, Mask]:
     """Whether each cell has one of the values, and whether that is known.
 
-    An empty value asks for the empty cells, which are then known.
+    An empty value asks for the empty cells, which are then known. A value that no row has may be
+    misspelt. It is refused if no row could then be in scope, and otherwise gets a warning.
     """
     codes, found = value_codes(sample[header])
     keys = [label_key(value) for value in found]
@@ -81,10 +84,13 @@ def _matches(sample: pd.DataFrame, header: str, values: list[str]) -> tuple[Mask
             continue
         equal = np.array([*(key == wanted for key in same_answers(keys, wanted)), False])
         if not equal.any():
-            raise InputError(
+            absent = (
                 f"{source_of(sample, 'the sample')}, column '{header}': no row is "
-                f"{name_some([value], near=found)}. Its values are {name_some(found, most=10)}. "
-                "Name one of them in `where=`."
+                f"{name_some([value], near=found)}. Its values are "
+                f"{name_some(found, most=10) or 'all empty'}."
             )
+            if not negated and len(values) == 1:
+                raise InputError(f"{absent} Name one of them in `where=`.")
+            warn(f"{absent} Check `where=`.")
         matches |= equal
     return matches[codes], (matches | ~is_empty)[codes]
