@@ -152,7 +152,7 @@ def firms(seed=0, staleness=0.0, growth=1.0, unrelated=0.0):
         id=earlier["id"] + len(area) * is_new, y=100 * staff**1.05 * np.exp(effect[area] + own)
     )
     swapped = np.flatnonzero(rng.random(len(area)) < unrelated)
-    later.loc[swapped, "y"] = rng.permutation(later["y"][swapped])
+    later.loc[swapped, "y"] = later["y"].to_numpy()[rng.permutation(swapped)]
     middling = later["y"][area == 10].sort_values()
     later.loc[middling.index[len(middling) // 2], "y"] *= growth
     return earlier, later, 500
