@@ -10,6 +10,8 @@ from pathlib import Path
 import httpx
 import pytest
 
+from allocate.app.form import ROLES
+
 
 @dataclass
 class App:
@@ -74,7 +76,7 @@ def started(tmp_path_factory):
 @pytest.fixture
 def app(started):
     """The app without files or scenarios."""
-    for role in ("data", "frame", "earlier", "side_table", "map", "plan", "sample"):
+    for role in ROLES:
         started.step("forget", role=role)
     for name in started.step("remove")["scenarios"][0]["names"]:
         started.step("remove", scenario=name)
