@@ -113,6 +113,8 @@ def _for_a_new_forecast(plan: Plan, register: Register) -> Plan:
     notes = [note for note in plan.notes if not note.startswith(_OTHER_VARIABLE)]
     if own and column_key(judged) not in map(column_key, own):
         notes.insert(0, f"{_OTHER_VARIABLE} '{judged}', and the CV that of {name_some(own)}.")
+    elif len(own) > 1:
+        notes.insert(0, f"{_OTHER_VARIABLE} '{judged}'.")
     return replace(plan, forecast=None, notes=tuple(notes))
 
 

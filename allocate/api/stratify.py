@@ -31,7 +31,7 @@ def stratify(request: StratifyRequest, observer: Observer) -> Outcome[Plan]:
     minimise the sum of n_h, subject to the CV limits. A stratum is taken whole where that is best.
 
     On one column of numbers, the search is over all cuts between distinct values. Otherwise the
-    strata are boxes from a greedy search, and only their sizes come with a proof. An area then gets
+    strata are boxes from a local search, and only their sizes come with a proof. An area then gets
     no stratum that gains nothing on held-out units. The result is the same in every run.
 
     Parameters

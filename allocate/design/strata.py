@@ -86,6 +86,12 @@ class SizeStrata:
         return tuple(side.column for side in self.sides if isinstance(side, Categories))
 
     @property
+    def cut_columns(self) -> tuple[str, ...]:
+        """Those of `columns` that bound some stratum."""
+        strata = range(len(self.labels))
+        return tuple(side.column for side in self.sides if any(map(side.rule, strata)))
+
+    @property
     def families(self) -> Ints:
         """(H,): a number for each stratum's area, or 0 if they were cut in the whole population."""
         return _families(self.areas, len(self.labels))

@@ -98,11 +98,7 @@ def caption(plan: Plan) -> str:
         f"The strata on {listed(drawn)}. A dot stands for units that lie close together, "
         "and red diamonds for those that are all taken."
     )
-    others = [
-        side.column
-        for side in strata.sides
-        if side.column not in drawn and any(map(side.rule, range(len(strata.labels))))
-    ]
+    others = [name for name in strata.cut_columns if name not in drawn]
     return text + (f" Boxes that overlap here differ in {listed(others)}." if others else "")
 
 

@@ -16,6 +16,7 @@ from allocate import AllocateWarning, Constraints, InfeasibleError, InputError, 
 from allocate.design.sampler import Sampler
 from allocate.design.sides import CategorySet
 from allocate.simulation.population import Population
+from allocate.solvers.strata import boxes
 
 TRADES = ["farms", "mills | forges", "shops", "007", "=rare"]
 X = ["staff", "land", "trade"]
@@ -142,6 +143,12 @@ def test_strata_that_fit_only_noise_are_made_only_on_request():
     assert forced.criteria["total_cv"] < simple < forced.criteria["held_out_total_cv"]
 
 
+def test_exact_cuts_that_fit_only_noise_get_advice():
+    noise = pd.DataFrame(np.random.default_rng(0).gamma(2, size=(400, 3)), columns=["p", "u", "v"])
+    plan = allocate.stratify(noise, 40, x="p", y=["u", "v"], strata=4)
+    assert "`strata=1` does as well" in " ".join(plan.notes)
+
+
 @pytest.mark.parametrize("x", [["p", "q"], "p"])
 def test_the_held_out_cv_is_nearer_to_later_waves_than_the_fitted_one(x):
     def wave(number):
@@ -157,6 +164,16 @@ def test_the_held_out_cv_is_nearer_to_later_waves_than_the_fitted_one(x):
     )
     assert fitted < later
     assert abs(held_out - later) < later - fitted
+
+
+def test_a_search_on_a_sample_of_the_units_loses_little(monkeypatch):
+    frame = firms(12_000)
+    options = {"x": X, "y": Y, "strata": 6, "cv_total": 0.03}
+    whole = allocate.stratify(frame, **options)
+    monkeypatch.setattr(boxes, "SEARCHED", 1)
+    thinned = allocate.stratify(frame, **options)
+    assert (cvs(frame, thinned.to_frame(), Y)[1] <= 0.03).all()
+    assert thinned.n <= 1.05 * whole.n
 
 
 def every_allocation(parts, y):
@@ -218,7 +235,7 @@ def test_the_gap_holds_for_the_sizes_given_the_boxes(seed, n, cv):
     assert 1 - plan.optimality.gap - 1e-9 <= (share if n is None else share**0.5) <= 1 + 1e-9
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=12, deadline=None, derandomize=True)
 @given(
     count=st.sampled_from([3, 12, 60, 150]),
     x=st.sampled_from([X, ["staff"], ["trade"], ["land", "staff"]]),

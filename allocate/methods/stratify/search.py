@@ -16,10 +16,12 @@ from allocate.methods.stratify.boxes import binned, box_cells, boxes_of
 from allocate.methods.stratify.units import UnitsToCut
 from allocate.solvers.strata.boxes import BoxSearch
 from allocate.solvers.strata.demands import AllStrata, Demands, StratumTerms
-from allocate.solvers.strata.held_out import fold_count
+from allocate.solvers.strata.held_out import first_good_enough, fold_count
 from allocate.solvers.strata.line import Line, cut_lines
 from allocate.solvers.strata.sizes import SLACK, WholeSizes, whole_sizes
 from allocate.solvers.strata.tree import leaf_count, leaf_of
+
+_FEWER_TRIED = 4  # numbers of strata, beside the plan's
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,8 @@ class FoundStrata:
     of_units: Sequence[Ints]  # per area, each unit's stratum
     strata: AllStrata
     cells: Sequence[dict[str, Any]]  # each stratum's bounds, as columns of the plan
-    held_out_variance: Callable[[Floats], Floats]  # (V, D), from the areas' sample sizes
+    # From the areas' sample sizes: their (V, D) variances on held-out units, and any advice.
+    held_out: Callable[[Floats], tuple[Floats, tuple[str, ...]]]
     bound: float = 0.0  # on the objective, for any cuts into so many strata
     notes: tuple[str, ...] = ()
 
@@ -111,7 +114,10 @@ class StrataSearch:
         is_pruned = counts < list(map(leaf_count, search.trees(search.best_as_fitted)))
         notes = self._on_fewer(is_pruned, "gain nothing on held-out units")
         notes += self._on_fewer((counts < self.most) & ~is_pruned, "gain nothing")
-        held_out = partial(search.held_out_variance, chosen)
+
+        def held_out(n: Floats) -> tuple[Floats, tuple[str, ...]]:
+            return search.held_out_variance(chosen, n), ()
+
         strata = self._all_strata(of_units, search.demands)
         return FoundStrata(of_units, strata, cells, held_out, notes=notes)
 
@@ -130,17 +136,7 @@ class StrataSearch:
             for start, end in pairwise(cuts)
         ]
         counts = np.array([len(cuts) - 1 for cuts in found.cuts])
-        folds = fold_count(int(frame.areas.population.sum()), len(lines))
-
-        def held_out(n: Floats) -> Floats:
-            areas = zip(lines, counts, n, found.prices.T, strict=True)
-            return np.column_stack(
-                [
-                    line.held_out_variance(count, size, prices, folds)
-                    for line, count, size, prices in areas
-                ]
-            )
-
+        held_out = partial(_held_out_cuts, lines, counts, found.prices)
         notes = self._on_fewer(counts < self.most, "gain nothing")
         strata = self._all_strata(of_units, demands)
         return FoundStrata(of_units, strata, cells, held_out, found.bound, notes)
@@ -152,7 +148,7 @@ class StrataSearch:
         start = f"There are fewer than {self.most} strata{where}, since"
         if self.forced:
             return (f"{start} the values of `x=` allow no more.",)
-        return (f"{start} more would {why}. `all_strata=True` makes them all the same.",)
+        return (f"{start} more would {why}. To make them anyway, give `all_strata=True`.",)
 
     def _out_of_reach(self, strata: AllStrata, demands: Demands) -> InfeasibleError:
         frame = self.frame
@@ -184,3 +180,19 @@ class StrataSearch:
             "than that, or more strata.",
             cv,
         )
+
+
+def _held_out_cuts(
+    lines: Sequence[Line], counts: Ints, prices: Floats, n: Floats
+) -> tuple[Floats, tuple[str, ...]]:
+    """Cuts on one measure are the exact optimum, so held-out units only advise on their number."""
+    folds = fold_count(sum(len(line.x) for line in lines), len(lines))
+    tried = np.unique(np.linspace(1, counts.max(), _FEWER_TRIED + 1).round().astype(np.int64))
+    by_area = [
+        line.held_out_variance(tried.clip(max=count).tolist(), size, own, folds)
+        for line, count, size, own in zip(lines, counts, n, prices.T, strict=True)
+    ]
+    variance = np.stack(by_area, axis=-1)  # (tried, V, D)
+    enough = tried[first_good_enough((variance * prices).sum(axis=(1, 2)))]
+    advice = f"On held-out units, `strata={enough}` does as well at the same n."
+    return variance[-1], (advice,) if enough < counts.max() else ()

@@ -10,7 +10,7 @@ from allocate.arrays import Floats, Progress, ratio
 from allocate.data.checks import check_size
 from allocate.data.constraints import Constraints
 from allocate.data.labels import name_some
-from allocate.design.strata import with_rules
+from allocate.design.strata import SizeStrata, with_rules
 from allocate.errors import InputError
 from allocate.methods.stratify.distribution import histogram, unit_grid
 from allocate.methods.stratify.rules import RulesAndLimits
@@ -52,7 +52,10 @@ def plan_several(
     found, solution = StrataSearch(frame, most, all_strata, progress).solve(demands)
     sizes = solution.sizes
     variance = found.strata.variance(sizes * 1.0)
-    held_out = None if frame.knows_y else found.held_out_variance(found.strata.by_area(sizes))
+    held_out = None
+    advice: tuple[str, ...] = ()
+    if not frame.knows_y:
+        held_out, advice = found.held_out(found.strata.by_area(sizes))
     table = _table(frame, found, demands, solution, variance, held_out)
     options = {
         **({} if size is None else {"n": size}),
@@ -66,7 +69,13 @@ def plan_several(
             else unit_grid(frame, found.of_units, table)
         ),
     }
-    notes = (*_on_precision(frame, demands, held_out), *found.notes, *few_answers(table))
+    notes = (
+        *_on_precision(frame, demands, held_out),
+        *advice,
+        *found.notes,
+        *_on_uncut(table),
+        *few_answers(table),
+    )
     criteria = _criteria(frame, variance, held_out)
     claim = _claim(frame, found, solution, size)
     return Plan(STRATIFY.name, criteria, claim, table, None, options, notes)
@@ -143,8 +152,8 @@ def _on_precision(frame: UnitsToCut, demands: Demands, held_out: Floats | None) 
         ]
     notes = [
         "The strata are fitted to these values of y, which flatters their CVs. The held-out CVs "
-        "judge each unit by strata that were made without it, and are nearer to what a later wave "
-        "will give."
+        "judge each unit by strata that were made without it, and are the safer guide to a "
+        "later wave."
     ]
     if demands.usage(held_out).max() > _NOTICEABLY**2:
         notes.append(
@@ -152,3 +161,10 @@ def _on_precision(frame: UnitsToCut, demands: Demands, held_out: Floats | None) 
             "ask for a lower CV."
         )
     return notes
+
+
+def _on_uncut(table: pd.DataFrame) -> list[str]:
+    strata = SizeStrata.of(table)
+    assert strata is not None
+    uncut = [name for name in strata.columns if name not in strata.cut_columns]
+    return [f"No stratum is cut on {name_some(uncut)}."] if uncut and strata.cut_columns else []

@@ -9,6 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from allocate.arrays import Floats
+from allocate.data.labels import split_label
 from allocate.design.sides import Categories, Side, category_key
 from allocate.design.strata import SizeStrata
 from allocate.report.figures import style
@@ -135,13 +136,35 @@ def boxes_figure(
                     hovertemplate=f"{text}<extra></extra>",
                     **on_panel,
                 )
+        figure.add_scatter(**_numbers(strata, members, across, up), **on_panel)
         if strata.areas is not None:
-            title = style.short(strata.areas[members[0]], 40)
+            title = f"Area {style.short(strata.areas[members[0]], 40)}"
             if len(drawn) < len(population):
-                title += f", one of the {_MOST_AREAS} largest areas"
+                title += f", one of the {_MOST_AREAS} largest"
             place = {"x": 0, "y": top, "xref": "paper", "yref": "paper", "yanchor": "bottom"}
             figure.add_annotation(text=f"<b>{title}</b>", showarrow=False, xanchor="left", **place)
     return figure.update_layout(margin={"t": 34})
+
+
+def _numbers(
+    strata: SizeStrata, members: Sequence[int], across: _Axis, up: _Axis
+) -> dict[str, Any]:
+    """Each stratum's number, in its box's upper left corner. Boxes can share one."""
+    corners: dict[tuple[float, float], list[str]] = {}
+    for h in members:
+        for (left, _), (_, top) in zip(across.spans(h)[:1], up.spans(h)[-1:], strict=False):
+            corners.setdefault((left, top), []).append(
+                style.short(split_label(strata.labels[h])[-1])
+            )
+    return {
+        "x": [left for left, _ in corners],
+        "y": [top for _, top in corners],
+        "text": [" " + ", ".join(numbers) for numbers in corners.values()],
+        "mode": "text",
+        "textposition": "bottom right",
+        "textfont": {"size": 11, "color": style.BLACK},
+        "hoverinfo": "skip",
+    }
 
 
 def _hover(strata: SizeStrata, h: int, row: pd.Series) -> str:

@@ -9,13 +9,12 @@ import numpy as np
 from allocate.arrays import Floats, Ints, Progress
 from allocate.solvers.strata.demands import Demands, parts_of, summed
 from allocate.solvers.strata.growth import Step, best_steps, grow
-from allocate.solvers.strata.held_out import Fold, fold_count, folds_of
+from allocate.solvers.strata.held_out import Fold, first_good_enough, fold_count, folds_of
 from allocate.solvers.strata.tree import BinnedArea, Tree, leaf_count, leaf_of
 
-SEARCHED = 40_000
+SEARCHED = 20_000
 """Of a larger frame, about so many units are searched on. All units give the figures."""
 _SEARCHED_IN_AN_AREA = 4000
-_WORTH_A_STRATUM = 0.01  # of the held-out variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +92,7 @@ class BoxSearch:
                 if k == last or self._can_take(d, step, aim.n[d]):
                     variance = self._held_out(self._searched[d], d, k, aim.n[d], aim.prices[:, d])
                     scores[k] = aim.prices[:, d] @ variance
-            chosen[d] = (scores <= scores.min() * (1 + _WORTH_A_STRATUM)).argmax()
+            chosen[d] = first_good_enough(scores)
         return chosen
 
     def _can_take(self, d: int, step: Step, n: float) -> bool:

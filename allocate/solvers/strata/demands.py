@@ -17,6 +17,7 @@ from allocate.arrays import Floats, Ints, ratio
 from allocate.solvers.boundaries.sorted_area import StratumRules
 
 _ROUNDS = 50
+_SETTLED = 1e-4
 _BROKEN_BOUND = 1e6  # the cost, in sampled units, of each unit by which bounds contradict
 
 
@@ -178,11 +179,16 @@ def real_sizes(strata: AllStrata, demands: Demands, rounds: int = _ROUNDS) -> Re
     of_areas = area_start
     of_totals = total_start
     scale = scale_start
+    before = np.zeros_like(fixed)
     for _ in range(rounds):
         prices = of_areas + (of_totals + scale * demands.weights)[:, None]
         sizes = np.minimum(np.maximum(np.sqrt(strata.priced(prices)), lower), upper)
         variance = strata.variance(sizes)
         found = RealSizes(sizes, variance, of_areas, of_totals, scale * demands.weights)
+        change = (np.abs(prices - before) * (variance + fixed)).sum(axis=0)
+        if (change <= _SETTLED * (prices * (variance + fixed)).sum(axis=0)).all():
+            break
+        before = prices
         fixed = strata.by_area(b * (sizes < upper))
         off = (variance + fixed) / (demands.area_limits + fixed)
         of_areas = _moved(of_areas, off, area_start)

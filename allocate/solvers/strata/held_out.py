@@ -17,9 +17,18 @@ from allocate.arrays import Floats, Ints
 from allocate.solvers.boundaries.sorted_area import StratumRules
 from allocate.solvers.strata.demands import StratumTerms, parts_of
 
+_WORTH_MORE_STRATA = 0.01  # of the held-out variance
+
+
+def first_good_enough(variances: Floats) -> int:
+    """Among held-out variances with ever more strata, the first that is next to the least."""
+    return int((variances <= variances.min() * (1 + _WORTH_MORE_STRATA)).argmax())
+
 
 def fold_count(units: int, areas: int) -> int:
-    """Ten folds leave more to fit to. A large frame needs no more than five."""
+    """More folds leave more units to fit to, which matters in a small frame, and take longer."""
+    if units / areas > 50_000:
+        return 3
     return 10 if units <= 10_000 and areas <= 20 else 5
 
 

@@ -50,9 +50,12 @@ class Line:
         return np.unique(self.x)
 
     @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.x, kind="stable")
+
+    @cached_property
     def _sorted(self) -> tuple[Floats, Floats]:
-        order = np.argsort(self.x, kind="stable")
-        return self.x[order], self.y[:, order]
+        return self.x[self._order], self.y.take(self._order, axis=1)
 
     def weighted(self, weights: Floats, limit: float = np.inf) -> SortedArea:
         """With one variance: the weighted sum of the variables'."""
@@ -66,20 +69,25 @@ class Line:
         x, y = self._sorted
         return StratumTerms.of_units(y, self.strata_of(x, cuts), self.rules)
 
-    def held_out_variance(self, count: int, n: float, prices: Floats, folds: int) -> Floats:
-        """(V,): with the cuts made again at these prices, leaving out each fold in turn."""
-        fold_of = folds_of(len(self.x), folds)
-        moments = unit_moments(self.y)
+    def held_out_variance(
+        self, counts: Sequence[int], n: float, prices: Floats, folds: int
+    ) -> Floats:
+        """(counts, V): with so many strata cut at these prices, leaving out each fold in turn."""
+        x, y = self._sorted
+        fold_of = folds_of(len(x), folds)[self._order]
+        moments = unit_moments(y)
         unbounded = replace(self.rules, max_weight=np.inf)  # so that some cuts always exist
-        variance = np.zeros(len(prices))
+        variance = np.zeros((len(counts), len(prices)))
         for number in range(folds):
             is_out = fold_of == number
-            rest = Line(self.x[~is_out], self.y[:, ~is_out], unbounded)
-            own = min(count, len(rest.values))
-            cutting = paths.cheapest(rest.weighted(prices), own, 1.0)
-            assert cutting is not None
-            cells = summed(moments, rest.strata_of(self.x, cutting.cuts) + own * is_out, 2 * own)
-            variance += Fold(cells[:, :own], cells[:, own:], self.rules).variance(n, prices)
+            rest = Line(x[~is_out], y[:, ~is_out], unbounded)
+            area = rest.weighted(prices)
+            for row, count in enumerate(np.minimum(counts, area.length).tolist()):
+                cutting = paths.cheapest(area, count, 1.0)
+                assert cutting is not None
+                cells = summed(moments, rest.strata_of(x, cutting.cuts) + count * is_out, 2 * count)
+                fold = Fold(cells[:, :count], cells[:, count:], self.rules)
+                variance[row] += fold.variance(n, prices)
         return variance
 
 

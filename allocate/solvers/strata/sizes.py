@@ -11,7 +11,7 @@ from allocate.solvers.reciprocal import minimise_reciprocal
 from allocate.solvers.strata.demands import AllStrata, Demands, StratumTerms, real_sizes
 
 SLACK = 1 + 1e-12
-_PROVEN_UP_TO = 150  # strata in one integer programme
+_PROVEN_UP_TO = 80  # strata in one integer programme
 _LONGEST = 120  # seconds, a guard that such a programme does not come near
 _MOST_SWAPS = 400
 

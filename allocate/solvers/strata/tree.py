@@ -7,7 +7,7 @@ their spreads, as in a regression tree (Breiman, Friedman, Olshen and Stone 1984
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeAlias
 
@@ -20,6 +20,7 @@ from allocate.solvers.strata.demands import StratumTerms, parts_of, summed
 
 Bins: TypeAlias = NDArray[np.uint8]
 _FEWEST = 2  # units of a box
+_MOST_MOVES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,7 @@ class BinnedArea:
     moments: Floats  # (1 + 2 V, N), times the units that each stands for
     rules: StratumRules
     raised: float = 1.0  # the factor by which all were raised for units that are held out
+    _of_leaves: dict[Tree, Floats] = field(default_factory=dict, init=False)
 
     def part(self, kept: Mask) -> Self:
         return replace(
@@ -82,7 +84,9 @@ class BinnedArea:
         )
 
     def leaf_moments(self, tree: Tree) -> Floats:
-        return summed(self.moments, leaf_of(tree, self.bins), leaf_count(tree))
+        if tree not in self._of_leaves:
+            self._of_leaves[tree] = summed(self.moments, leaf_of(tree, self.bins), leaf_count(tree))
+        return self._of_leaves[tree]
 
     def terms(self, moments: Floats) -> StratumTerms:
         return StratumTerms.of(moments, self.rules, self.raised)
@@ -91,55 +95,84 @@ class BinnedArea:
         is_box = moments[0] >= _FEWEST * self.raised * (1 - 1e-9)
         return np.where(is_box, self.terms(moments).cost(prices), np.inf)
 
-    def grown(self, tree: Tree, prices: Floats) -> Split | None:
-        """The tree with the best further split, or None if no leaf can be split."""
+    def cost(self, tree: Tree, prices: Floats) -> float:
+        return float(self.terms(self.leaf_moments(tree)).cost(prices).sum())
+
+    def grown(self, tree: Tree, prices: Floats) -> list[Split]:
+        """The tree with the best further split on each column that allows one, the best first."""
         leaf = leaf_of(tree, self.bins)
         count = leaf_count(tree)
-        best = None
-        least = np.inf
+        found: dict[int, tuple[float, int, Mask]] = {}
         for column, width in enumerate(self.widths):
             cells = summed(self.moments, leaf * width + self.bins[column], count * width)
             cells = cells.reshape(-1, count, width)
             whole = cells.sum(axis=2, keepdims=True)
             before = self.terms(whole).cost(prices)
+            least = np.inf
             for order in [None] if self.is_ordered[column] else _orders(cells, prices):
                 ordered = cells if order is None else np.take_along_axis(cells, order[None], axis=2)
                 low = ordered.cumsum(axis=2)
-                change = self._cost(low, prices) + self._cost(whole - low, prices) - before
+                change = self._cost(np.stack([low, whole - low], axis=1), prices).sum(0) - before
                 h = int(change.min(axis=1).argmin())
                 last = _middle_of_least(change[h])
-                # Of two columns that make the same strata, rounding must not choose.
-                if change[h, last] + 1e-10 * before[h, 0] < least:
+                if change[h, last] < least:
                     least = change[h, last]
                     goes_low = np.arange(width) <= last
                     if order is not None:
                         goes_low = goes_low[np.argsort(order[h])]
                         goes_low[cells[0, h] == 0] = 2 * low[0, h, last] >= whole[0, h, 0]
-                    best = (h, Split(column, goes_low))
-        return None if best is None else _with_split(tree, *best)
+                    found[column] = (rounded(least), h, goes_low)
+        ranked = sorted(found.items(), key=lambda item: item[1][0])
+        return [_with_split(tree, h, Split(column, low)) for column, (_, h, low) in ranked]
 
     def refined(self, tree: Tree, prices: Floats) -> Tree:
-        """From the root down, each cut moves to where it is best with the splits below it."""
+        """From the root down, each split moves to where it is best with the splits below it."""
         if tree is None:
             return None
-        if self.is_ordered[tree.column]:
-            tree = replace(tree, goes_low=self._best_cut(tree, prices))
-        is_low = tree.goes_low.take(self.bins[tree.column])
+        low_cells = self._cells(tree.low, tree.column)
+        high_cells = self._cells(tree.high, tree.column)
+        move = self._best_cut if self.is_ordered[tree.column] else self._better_sets
+        goes_low = move(tree.goes_low, low_cells, high_cells, prices)
+        is_low = goes_low.take(self.bins[tree.column])
         low = tree.low and self.part(is_low).refined(tree.low, prices)
         high = tree.high and self.part(~is_low).refined(tree.high, prices)
-        return replace(tree, low=low, high=high)
+        return Split(tree.column, goes_low, low, high)
 
-    def _best_cut(self, tree: Split, prices: Floats) -> Mask:
-        width = self.widths[tree.column]
-        sides = []
-        for side in (tree.low, tree.high):
-            cell = leaf_of(side, self.bins) * width + self.bins[tree.column]
-            cells = summed(self.moments, cell, leaf_count(side) * width)
-            sides.append(cells.reshape(len(cells), -1, width).cumsum(axis=2))
-        low, high = sides
-        leaves = np.concatenate([low, high[..., -1:] - high], axis=1)
+    def _cells(self, tree: Tree, column: int) -> Floats:
+        """(1 + 2 V, leaves, bins): the moments, if all units went down this tree."""
+        width = self.widths[column]
+        cell = (
+            self.bins[column]
+            if tree is None
+            else leaf_of(tree, self.bins) * width + self.bins[column]
+        )
+        return summed(self.moments, cell, leaf_count(tree) * width).reshape(
+            -1, leaf_count(tree), width
+        )
+
+    def _best_cut(self, goes_low: Mask, low: Floats, high: Floats, prices: Floats) -> Mask:
+        high = high.cumsum(axis=2)
+        leaves = np.concatenate([low.cumsum(axis=2), high[..., -1:] - high], axis=1)
         cost = self._cost(leaves, prices).sum(axis=0)
-        return np.arange(width) <= _middle_of_least(cost) if cost.min() < np.inf else tree.goes_low
+        return np.arange(len(cost)) <= _middle_of_least(cost) if cost.min() < np.inf else goes_low
+
+    def _better_sets(self, goes_low: Mask, low: Floats, high: Floats, prices: Floats) -> Mask:
+        """One category at a time changes sides, while that lowers the cost."""
+        goes_low = goes_low.copy()
+        moved_low = np.concatenate([low, -high], axis=1)
+        for _ in range(_MOST_MOVES):
+            leaves = np.concatenate([low @ goes_low, high @ ~goes_low], axis=1)
+            after = leaves[..., None] + moved_low * np.where(goes_low, -1, 1)
+            cost = self._cost(after, prices).sum(axis=0)
+            if not cost.min() < self._cost(leaves, prices).sum() * (1 - 1e-9):
+                break
+            goes_low[cost.argmin()] ^= True
+        return goes_low
+
+
+def rounded(cost: float) -> float:
+    """Of two trees that make the same strata, rounding errors must not choose."""
+    return float(f"{cost:.9e}")
 
 
 def _middle_of_least(cost: Floats) -> int:
