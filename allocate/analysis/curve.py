@@ -1,6 +1,7 @@
 """Precision against sample size or budget."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from allocate.analysis.forecast import expected_errors
 from allocate.analysis.planner import Amounts, Planner, warn_of_selection_left_out
 from allocate.arrays import Progress, Seed
-from allocate.data.checks import positive_number, whole_number
+from allocate.data.checks import check_replicates, positive_number, whole_number
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.design.streams import seed_of
@@ -30,7 +31,11 @@ CRITERIA = (
     *("total_margin", "mean_margin", "max_margin"),
     *("total_detectable_change", "max_detectable_change", "max_detectable_difference"),
 )
-_AROUND = (0.5, 0.7, 1.4, 2, 3)
+OTHER_SIZES = (0.7, 1.4)
+"""The multiples of a sample whose fronts a report can lay over its own."""
+_AROUND = (0.5, *OTHER_SIZES, 2, 3)
+_ROOM = (1, 1.05, 1.15, 1.4, 2)  # factors on a limit that a smaller sample cannot meet
+_SECONDS = 0.2  # after which a size that nobody asked for needs no proof that it is optimal
 _MOST_POINTS = 200
 _Point = tuple[Planner, int | None, bool]  # with its n, and whether the user asked for it
 
@@ -84,6 +89,7 @@ def precision_curve(
     constraints: Constraints | None = None,
     simulate: bool = True,
     estimator: Estimator | str | None = None,
+    replicates: int | None = None,
     rng: Seed = 0,
     progress: Progress | None = None,
     **options: Any,
@@ -109,6 +115,8 @@ def precision_curve(
         Whether a register's plans get a forecast.
     estimator : Estimator or str, optional
         That of the forecast; by default the plan's own, or else the EBLUP.
+    replicates : int, optional
+        Simulated samples behind each forecast.
     rng : int or Generator, default 0
         The seed.
     progress : callable, optional
@@ -137,7 +145,10 @@ def precision_curve(
     [0.098, 0.049]
     """
     seed = seed_of(rng)
+    replicates = check_replicates(replicates)
     planner = Planner.of(method, data, frame, constraints, estimator, options, seed)
+    if replicates and planner.method.chooses_estimator and planner.estimator is None:
+        planner = replace(planner, options={**planner.options, "replicates": replicates})
     budget = planner.constraints.budget
     if sum(given is not None for given in (n, budgets, budget)) > 1:
         raise InputError("Give either sample sizes (`n=`) or budgets (`budget=`), not both.")
@@ -145,6 +156,56 @@ def precision_curve(
         points = _at_limits(planner)
     else:
         points = _at_sizes(planner, n, budget or budgets)
+    return _curve_of(points, simulate, replicates, progress)
+
+
+def curve_around(
+    plan: Plan,
+    planner: Planner,
+    *,
+    simulate: bool,
+    replicates: int | None,
+    progress: Progress | None,
+) -> Curve:
+    """Around a plan with limits on its areas, which loosen and tighten in step with the size.
+
+    Under fixed limits no smaller sample would do, and a larger one would leave the worst area as
+    it is.
+    """
+    n = plan.options.get("n")
+    budget = planner.constraints.budget
+    is_same_method = plan.method == planner.method.name
+    if "time_limit" in planner.method.keeps:
+        planner = replace(planner, options={**planner.options, "time_limit": _SECONDS})
+    if n is None and budget is None:
+        points = _at_limits(planner)
+    else:
+        points = []
+        for own, size, asked in _at_sizes(planner, n, budget):
+            factor = size / n if size and n else (own.constraints.budget or 1) / (budget or 1)
+            points.append((own if asked else _loosened(own, size, factor), size, asked))
+    others = [point for point in points if not (point[2] and is_same_method)]
+    plans = _curve_of(others, simulate, replicates, progress).plans if others else ()
+    by_size = {own.n: own for own in (*plans, *[plan] * is_same_method)}
+    return Curve(tuple(by_size[size] for size in sorted(by_size)))
+
+
+def _loosened(planner: Planner, n: int | None, factor: float) -> Planner:
+    """With limits for a sample `factor` times as large. Near a census, errors move by more."""
+    for room in _ROOM:
+        scaled = planner.with_limits_times(room * factor**-0.5)
+        with suppress(InfeasibleError):
+            least = scaled.constrained(budget=None).plan(None)
+            if least.n <= n if n else (least.cost or 0) <= (planner.constraints.budget or 0):
+                break
+    return scaled
+
+
+def _curve_of(
+    points: Sequence[_Point], simulate: bool, replicates: int | None, progress: Progress | None
+) -> Curve:
+    planner = points[0][0]
+    data = planner.data
     if not (simulate and isinstance(data, Register)):
         warn_of_selection_left_out(planner.selection, planner.method)
     plans: list[Plan] = []
@@ -156,7 +217,8 @@ def precision_curve(
                 raise
             continue
         if simulate and isinstance(data, Register):
-            plan = replace(plan, forecast=expected_errors(data, plan, own.estimator, seed=seed))
+            found = expected_errors(data, plan, own.estimator, seed=own.seed, replicates=replicates)
+            plan = replace(plan, forecast=found)
         plans.append(plan)
         if progress:
             progress(done, len(points))

@@ -1,18 +1,20 @@
 """Planning by several methods, and simulating what each plan delivers."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from allocate.analysis.front_errors import with_errors
 from allocate.api import report_extras as extras
 from allocate.api.inputs.files import is_file, plan_of
 from allocate.api.inputs.methods import options_by_method
 from allocate.api.inputs.planning import Inputs, selection_of
 from allocate.api.inputs.saved_plan import columns_to_keep, with_columns_of
-from allocate.api.outcome import Observer, Outcome, ReportContent
+from allocate.api.outcome import Observer, Outcome, ReportContent, optional
 from allocate.api.public import public
 from allocate.api.requests import CompareRequest
 from allocate.api.requests.fields import file_name
@@ -20,15 +22,16 @@ from allocate.data.checks import check_replicates, check_size
 from allocate.data.constraints import per_area
 from allocate.data.register import Register
 from allocate.design.design import Design
-from allocate.errors import InfeasibleError, InputError, warn
-from allocate.estimators.catalog import Need
-from allocate.estimators.estimator import as_estimator, entry_of
+from allocate.errors import InfeasibleError, InputError, quietly, warn
+from allocate.estimators.catalog import ESTIMATORS, Need
+from allocate.estimators.estimator import as_estimator, entry_of, label_of
 from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import pareto_front
 from allocate.planning.catalog import COMPARED, PARETO, method_named
 from allocate.planning.merge import gather
 from allocate.planning.plan import Plan
 from allocate.planning.problem import NotApplicableError
+from allocate.simulation.forecast import Forecast
 from allocate.simulation.simulate import simulate
 from allocate.simulation.study import Study
 
@@ -111,24 +114,47 @@ def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
     elif any(Need.LEARNT in entry_of(estimator).needs for estimator in estimators):
         carried = any(plan.estimator and plan.estimator.learnt for plan in plans.values())
         proxy = inputs.data if isinstance(inputs.data, Register) and not carried else None
-    study = simulate(
-        population,
-        designs,
-        estimators=estimators or None,
+    judge: Callable[..., Study] = partial(
+        simulate,
         proxy=proxy,
         intervals=request.intervals,
         coordinates=request.coordinates,
         rng=request.seed,
-        progress=observer.stage("Simulating"),
         **inputs.simulation_options(),
+    )
+    study = judge(
+        population, designs, estimators=estimators or None, progress=observer.stage("Simulating")
     )
 
     def report() -> ReportContent:
-        ranked = study.to_frame().sort_values("sum_rrmse")["method"]
-        best = next((plans[name] for name in ranked if name in plans), None)
-        front = None if best is None else extras.front_for(best, inputs, population, observer)
-        beside = {"plan": best, "front": front, "others": plans}
-        return {"study": study, **beside, "inputs": inputs.described()}
+        content: ReportContent = {"study": study, "others": plans, "inputs": inputs.described()}
+        ranked = study.to_frame().sort_values("sum_rrmse")
+        ranked = ranked[ranked["method"].isin(list(plans))]
+        if ranked.empty:
+            return content
+        name, label = ranked.iloc[0][["method", "estimator"]]
+        front = extras.front_for(plans[name], inputs, population, observer)
+        content |= {"plan": plans[name], "front": front}
+        known = [*estimators, plans[name].estimator, *map(as_estimator, ESTIMATORS)]
+        estimator = next((own for own in known if own and label_of(own) == label), None)
+        if front is None or estimator is None:
+            return content
+
+        def simulated(plan: Plan) -> Forecast | None:
+            return judge(
+                population, {"point": _answering(plan, rates)}, estimators=[estimator]
+            )._forecast("point")
+
+        with optional("The errors on the report's front"), quietly():
+            units = study.replicates * plans[name].n
+            progress = observer.stage("Simulating the front")
+            content["front"] = with_errors(front, selection, simulated, units, progress)
+            content["others"] = {
+                rival: replace(plan, forecast=study._forecast(rival, label))
+                for rival, plan in plans.items()
+            }
+            content["plan"] = content["others"][name]
+        return content
 
     tables = {"areas": study.areas, "classes": study.size_classes}
     record = tables[request.table]() if request.table in tables else None

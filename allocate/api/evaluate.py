@@ -98,8 +98,8 @@ def evaluate(request: EvaluateRequest, observer: Observer) -> Outcome[Plan]:
         result = with_forecast(result, register, request, observer)
 
     def report() -> ReportContent:
-        front = extras.front_for(result, inputs, inputs.frame, observer)
-        return {"plan": result, "front": front, "inputs": inputs.described()}
+        beside = extras.beside(result, request.estimator, inputs, observer)
+        return {"plan": result, **beside, "inputs": inputs.described()}
 
     return Outcome(result, result.notes, report)
 

@@ -4,6 +4,7 @@ import inspect
 from dataclasses import replace
 from typing import Any
 
+from allocate.analysis.front_errors import Forecaster, without_noise
 from allocate.analysis.planner import warn_of_selection_left_out
 from allocate.api import report_extras as extras
 from allocate.api.inputs.replay import ReplayInputs
@@ -12,6 +13,7 @@ from allocate.api.public import public
 from allocate.api.requests import FrontRequest
 from allocate.api.requests.fields import chosen
 from allocate.data.checks import check_replicates, check_size
+from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.methods.dispatch import front_of
 from allocate.methods.pareto.front import Front
@@ -87,7 +89,7 @@ def front(request: FrontRequest, observer: Observer) -> Outcome[Front]:
     inputs.warn_of_plan_only_options()
     population = inputs.population() if request.simulate else None
     frame = inputs.frame or (None if request.simulation.population is None else population)
-    result = solve(
+    solved = solve(
         inputs.data,
         recipe.n,
         frame=frame,
@@ -96,8 +98,9 @@ def front(request: FrontRequest, observer: Observer) -> Outcome[Front]:
         progress=observer.stage("Solving"),
         **own,
     )
+    result = solved
     if population is not None:
-        result = result.simulate(
+        result = solved.simulate(
             population,
             **judge,
             rng=request.seed,
@@ -106,8 +109,19 @@ def front(request: FrontRequest, observer: Observer) -> Outcome[Front]:
         )
 
     def report() -> ReportContent:
-        others = extras.other_methods(result.plan(), inputs, frame) if method.on_acv else {}
-        return {"front": result, "others": others, "inputs": inputs.described()}
+        content: ReportContent = {"front": result, "inputs": inputs.described()}
+        if not method.on_acv:
+            return content | result._beside()
+        # With a third objective the points form no curve, along which errors could be calibrated.
+        is_curve = not request.worst_area
+        if request.simulation.population is not None:
+            return content | {"front": without_noise(result) if is_curve else result}
+        forecaster = None
+        if isinstance(inputs.data, Register) and is_curve:
+            reps = check_replicates(request.simulation.reps)
+            forecaster = Forecaster(inputs.data, recipe.estimator, {}, reps, request.seed)
+        shown = solved if forecaster else result
+        return content | extras.around(shown, shown.plan(), inputs, frame, forecaster, observer)
 
     return Outcome(result, result.notes, report)
 

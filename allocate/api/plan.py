@@ -13,11 +13,15 @@ from allocate.api.outcome import Observer, Outcome, ReportContent, optional
 from allocate.api.public import public
 from allocate.api.requests import PlanRequest
 from allocate.data.checks import check_size
-from allocate.errors import InputError
+from allocate.data.labels import label_text
+from allocate.errors import InputError, warn
 from allocate.estimators.estimator import as_estimator
 from allocate.methods.dispatch import plan_by
+from allocate.planning.area_measure import is_worst
 from allocate.planning.catalog import PARETO
 from allocate.planning.plan import Plan
+
+_MISTAKEN = 1.5  # the worst area's simulated error, over the largest ACV
 
 
 @public("data", "n")
@@ -84,25 +88,33 @@ def plan(request: PlanRequest, observer: Observer) -> Outcome[Plan]:
         result = with_forecast(result, register, request, observer)
         with optional("The check against simple rules"):
             result = self_check(register, result, estimator=judge, **given)
+        _warn_of_a_mistaken_worst_area(result)
 
     def report() -> ReportContent:
-        # The front and the curve are simulated as simple samples, whose errors are not this plan's.
-        simulate = register is not None and not selection
-        front = extras.front_for(made, inputs, inputs.frame, observer)
-        others = {} if front is None else extras.other_methods(made, inputs, inputs.frame)
-        if front is not None and simulate:
-            front = extras.with_errors(front, result, inputs, observer)
+        beside = extras.beside(result, judge, inputs, observer)
         # A slow search at every size would take minutes, and the shape of the curve is the same.
         along: dict[str, Any] = {"method": PARETO.name}
         if not method.slow:
             along = {"method": method.name, **own}
-        if judge is not None and simulate:
-            along["estimator"] = judge
-        size, free = extras.same_size(made, inputs.constraints)
-        curve = extras.curve_for(
-            inputs, size, observer, constraints=free, simulate=simulate, **along
-        )
-        beside = {"front": front, "others": others, "curve": curve}
-        return {"plan": result, **beside, "inputs": inputs.described()}
+        simulate = result.forecast is not None
+        along |= {"estimator": judge, "constraints": inputs.constraints, "rng": request.seed}
+        if simulate:
+            along |= {"replicates": request.reps, **selection}
+        curve = extras.curve_for(result, inputs, observer, simulate=simulate, **along)
+        return {"plan": result, **beside, "curve": curve, "inputs": inputs.described()}
 
     return Outcome(result, result.notes, report)
+
+
+def _warn_of_a_mistaken_worst_area(plan: Plan) -> None:
+    if plan.forecast is None or not is_worst(plan.options.get("area_measure")):
+        return
+    errors = plan.forecast.rrmse
+    promised = plan.to_frame()["acv"].max()
+    if errors.max() > _MISTAKEN * promised:
+        warn(
+            "The paper's model gives all areas one variance, and so mistakes which is worst here. "
+            f"No ACV is above {promised:.1%}, but '{label_text(errors.idxmax())}' has an expected "
+            f"error of {errors.max():.1%}. `recommend()` with `area_measure='worst'` plans on the "
+            "errors to expect."
+        )

@@ -101,7 +101,7 @@ def recommend(request: RecommendRequest, observer: Observer) -> Outcome[Plan]:
     result = inputs.recorded(found)
 
     def report() -> ReportContent:
-        front = None
+        content: ReportContent = {"plan": result, "inputs": inputs.described()}
         if isinstance(inputs.data, Register) and result.design.psus is None:
             size, free = extras.same_size(result, inputs.constraints)
             with optional("The report's front"), quietly():
@@ -114,6 +114,7 @@ def recommend(request: RecommendRequest, observer: Observer) -> Outcome[Plan]:
                     rng=request.seed,
                     progress=observer.stage("Finding the front"),
                 )
-        return {"plan": result, "front": front, "inputs": inputs.described()}
+                content |= {"front": front, **front._beside()}
+        return content
 
     return Outcome(result, result.notes, report)

@@ -66,8 +66,7 @@ def size(request: SizeRequest, observer: Observer) -> Outcome[Plan]:
     result = inputs.recorded(found)
 
     def report() -> ReportContent:
-        n, free = extras.same_size(result, inputs.constraints)
-        curve = extras.curve_for(inputs, n, observer, **arguments | {"constraints": free})
+        curve = extras.curve_for(result, inputs, observer, **arguments)
         return {"plan": result, "curve": curve, "inputs": inputs.described()}
 
     return Outcome(result, result.notes, report)

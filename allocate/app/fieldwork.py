@@ -35,7 +35,7 @@ def _save(task: Task, stem: str, result: Any, message: Message) -> None:
 
 
 def _picked(space: Workspace, message: Message) -> NamedScenario:
-    return space.scenario(message.scenario).at(message.point)
+    return space.scenario(message.scenario).at(message.point, message.rival)
 
 
 def _plan_file(scenario: NamedScenario) -> Upload:

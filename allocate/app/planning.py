@@ -104,6 +104,7 @@ def _send(space: Workspace, scenario: NamedScenario, task: Task, stage: str) -> 
             "command": scenario.call.for_a_shell(),
             "python": scenario.call.for_python(),
             "point": scenario.point,
+            "rival": scenario.rival,
         }
     )
     _send_comparison(space, task)
@@ -150,10 +151,10 @@ def show(space: Workspace, message: Message, task: Task) -> None:
 
 
 def keep_point(space: Workspace, message: Message, task: Task) -> None:
-    """Make a scenario of the point that is picked on the front."""
+    """Make a scenario of the point or the rival that is picked on the front."""
     if len(space.scenarios) >= MOST_SCENARIOS:
         raise InputError(f"The app keeps {MOST_SCENARIOS} scenarios. Remove one first.")
-    picked = space.scenario(message.scenario).at(message.point)
+    picked = space.scenario(message.scenario).at(message.point, message.rival)
     _send(space, _keep(space, replace(picked, name="")), task, "whole")
 
 

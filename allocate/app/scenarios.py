@@ -25,20 +25,26 @@ class NamedScenario:
     call: Call
     results: Results
     point: int | None = None  # of the front, where the plan is not the one that the call gave
+    rival: str | None = None  # or the name of another method's plan beside it
 
     @property
     def plan(self) -> Plan:
         assert self.results.plan is not None
         return self.results.plan
 
-    def at(self, point: int | None) -> "NamedScenario":
-        """The scenario with the plan that the planner has picked on its front."""
+    def at(self, point: int | None, rival: str | None = None) -> "NamedScenario":
+        """The scenario with the plan that the planner has picked on its front, or beside it."""
+        if rival is not None:
+            if rival not in self.results.others:
+                raise InputError(f"This plan has no rival '{rival}'.")
+            results = replace(self.results, plan=self.results.others[rival])
+            return replace(self, results=results, point=None, rival=rival)
         if point is None:
             return self
         if self.results.front is None:
             raise InputError("This plan has no front to pick a point from.")
         results = replace(self.results, plan=self.results.front.plan(point))
-        return replace(self, results=results, point=point)
+        return replace(self, results=results, point=point, rival=None)
 
     def entered(self) -> dict[str, str]:
         """By the label of each field."""
@@ -48,7 +54,7 @@ class NamedScenario:
             del texts["side_table"]
         texts["pins"] = ", ".join(f"{area}: {size}" for area, size in self.pins.items())
         found = {LABELS[name]: text for name, text in texts.items() if name in LABELS}
-        return found | {"Point of the front": str(self.point or "")}
+        return found | {"Point of the front": str(self.point or self.rival or "")}
 
 
 def _figures(plan: Plan) -> dict[str, str]:

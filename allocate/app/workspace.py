@@ -61,6 +61,7 @@ class Message:
     role: str = "data"
     scenario: str | None = None
     point: int | None = None
+    rival: str | None = None
     format: str = "csv"
 
     def only(self, *names: str) -> dict[str, list[str]]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from allocate.cli.tables import print_table
 from allocate.cli.terminal import say, say_unless_warned
 from allocate.data.labels import counted
+from allocate.planning.area_measure import is_worst
 from allocate.planning.plan import Plan
 from allocate.report import recommend, stratify_words, words
 from allocate.report.cells import Column, columns_of, percent
@@ -26,7 +27,15 @@ Given: TypeAlias = Mapping[str, Any]
 
 _BY_AREA = ("method", "estimator", "area", "n", "rrmse", "bias", "coverage")
 _WITHOUT_DETAILS = ("margin", "already_sampled", "respondents", "cost", "bound", "weight")
-_OF_A_POINT = ("total_acv", "mean_acv", "max_acv", "total_rrmse", "mean_rrmse", "units_moved")
+_OF_A_POINT = (
+    "total_acv",
+    "mean_acv",
+    "max_acv",
+    "total_rrmse",
+    "mean_rrmse",
+    "max_rrmse",
+    "units_moved",
+)
 _RANKS = " For each estimator the plans are ranked by their sum; tied ones cannot be told apart."
 
 
@@ -88,9 +97,11 @@ def print_front(result: "Front", given: Given) -> None:
         shown += ["n", "psus"]
     shown += [*_OF_A_POINT, *["gap"] * (not result.proven), "compromise"]
     print_table(columns_of(table, shown))
+    total, areas = result.ideal.values()
+    which = "worst area" if is_worst(result.area_measure) else "mean over areas"
     say(
-        f"Ideal point: population {percent(result.ideal['total_acv'])}, mean over areas "
-        f"{percent(result.ideal['mean_acv'])}. An ACV is a planning criterion, not a forecast."
+        f"Ideal point: population {percent(total)}, {which} "
+        f"{percent(areas)}. An ACV is a planning criterion, not a forecast."
     )
     for note in result.notes:
         say(note)

@@ -159,10 +159,10 @@ PARETO = Method(
     "The best compromise between the model's errors for the areas and the population",
     DataNeed.MEANS,
     _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
-    ("model", "weights", "scale", "point", "points", "variable_weights", "rng"),
+    ("model", "area_measure", "weights", "scale", "point", "points", "variable_weights", "rng"),
     "the planning criteria (ACV)",
     front="methods.pareto.front.pareto_front",
-    picks=("weights", "scale", "point", "points"),
+    picks=("area_measure", "weights", "scale", "point", "points"),
     best_for=(("cv_total", "total_acv"), ("cv_mean", "mean_acv")),
     on_acv=True,
 )
@@ -182,7 +182,7 @@ RECOMMEND = Method(
     DataNeed.SIZES,
     _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
     (
-        *("estimator", "total_weight", "variable_weights", "drift", "earlier"),
+        *("estimator", "total_weight", "area_measure", "variable_weights", "drift", "earlier"),
         *("selection", "design_based", "panel", "replicates", "time_limit", *_HOW_IT_RUNS),
     ),
     front="analysis.front.recommended_front",

@@ -56,13 +56,22 @@ class Explorer:
     table: Table
     front: Chart | None
     data: Mapping[str, Any]  # for static/picker.js
+    maps: Maps | None = None
 
     @property
     def charts(self) -> Sequence[Chart]:
         return [self.front] if self.front else []
 
 
-Block = Text | Table | Charts | Maps | Explorer
+@dataclass(frozen=True)
+class Rules:
+    """The controls that weigh the population against the areas on the paper's front."""
+
+    kind: ClassVar[str] = "rules"
+    weights: Sequence[str]
+
+
+Block = Text | Table | Charts | Maps | Explorer | Rules
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,11 @@ class View:
     @property
     def blocks(self) -> list[Block]:
         return [block for section in self.sections for block in section.blocks]
+
+    @property
+    def maps(self) -> list[Maps]:
+        found = [block.maps if isinstance(block, Explorer) else block for block in self.blocks]
+        return [block for block in found if isinstance(block, Maps)]
 
 
 def chart(name: str, figure: go.Figure, caption: str) -> Charts:

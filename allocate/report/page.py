@@ -19,13 +19,13 @@ from allocate.files.source import PathLike
 from allocate.files.writing.targets import check_target, write_atomically
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
-from allocate.report.blocks import Charts, Explorer, Maps, Table, View
+from allocate.report.blocks import Charts, Explorer, Table, View
 from allocate.report.cells import Column
 from allocate.report.maps import Boundaries, read_map
 from allocate.report.view import Results, facts, map_warnings, view_of
 from allocate.simulation.study import Study
 
-_SCRIPTS = ("tables.js", "maps.js", "picker.js", "view.js")
+_SCRIPTS = ("tables.js", "maps.js", "front.js", "picker.js", "view.js")
 # A page explains those that it uses.
 _TERMS = {
     "Expected error": (
@@ -82,6 +82,7 @@ def save_report(
     warnings: Sequence[str] = (),
     opening: Sequence[str] = (),
     map: PathLike | Boundaries | None = None,
+    other_fronts: Sequence[Front] = (),
 ) -> None:
     """Write a page that works offline, with a section for each result given.
 
@@ -111,6 +112,8 @@ def save_report(
         Sentences to open with, in place of the page's own.
     map : path, optional
         A GeoJSON file with a polygon for each area, and a property that holds its label.
+    other_fronts : sequence of Front, optional
+        Those of other sample sizes or budgets, which the reader can lay over `front`.
 
     Raises
     ------
@@ -152,11 +155,12 @@ def save_report(
         [*filter(None, [note]), *warnings],
         opening,
         map if map is None or isinstance(map, Boundaries) else read_map(map),
+        tuple(other_fronts),
     )
     view = view_of(results)
     for line in map_warnings(view):
         warn(line)
-    if map is not None and not any(isinstance(block, Maps) for block in view.blocks):
+    if map is not None and not view.maps:
         warn("The map is left out, since this page has no plan or estimates to show by area.")
     write_atomically(target, page_text(view, results).encode())
 
@@ -197,7 +201,7 @@ def view_data(view: View) -> dict[str, Any]:
     return {
         "figures": {chart.name: json.loads(chart.figure.to_json()) for chart in charts},
         "picker": next((b.data for b in blocks if isinstance(b, Explorer)), None),
-        "maps": {b.table: asdict(b.areas) for b in blocks if isinstance(b, Maps)},
+        "maps": {b.table: asdict(b.areas) for b in view.maps},
     }
 
 

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from allocate.data.labels import label_text
 from allocate.estimators.catalog import ESTIMATORS
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
 from allocate.planning.plan_design import selection_columns
 from allocate.report.cells import listed, margin, percent, rough
 from allocate.results import number
-
-if TYPE_CHECKING:
-    from allocate.methods.pareto.front import Front
 
 _LOSSES = {
     "total_cv_loss": "the population's standard error",
@@ -60,11 +59,6 @@ def limits_the_acv(plan: Plan) -> bool:
     """Whether a CV limit was met by the model's criterion, and not by direct estimates."""
     on_model = line_of(plan.method).on_acv and plan.options.get("criterion") != "direct"
     return on_model and _has(plan, "mean_acv") and _limits_a_cv(plan)
-
-
-def front_criterion(front: "Front") -> str:
-    """What its points trade: the planning criterion, or simulated errors."""
-    return "rrmse" if line_of(front.method).simulated else "acv"
 
 
 def _is_judged_by_a_model(plan: Plan) -> bool:
@@ -117,6 +111,11 @@ def forecast_sentence(plan: Plan) -> str:
         f"With the estimator '{found.estimator}', expect a relative error of about "
         f"{errors_across(found.mean_rrmse, found.total_rrmse)}."
     )
+
+
+def worst_area_sentence(by_area: pd.Series) -> str:
+    """Of the errors that a forecast gives the areas."""
+    return f"The worst area, '{label_text(by_area.idxmax())}', has {rough(by_area.max())}."
 
 
 def margin_sentence(plan: Plan) -> str:

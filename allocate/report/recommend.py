@@ -7,19 +7,29 @@ from allocate.report.cells import rough
 from allocate.report.precision import errors_across, leading_measures, margin_sentence
 from allocate.report.words import other_notes, sample_size, selection_lines
 
+_SLIGHT = 0.005  # a change that rounds to no added error
+_NEGLIGIBLE = 0.025  # a gain for which no harder strategy is recommended
 _ROLES = {"recommended": "Recommended", "runner-up": "Runner-up", "paper": "The paper's"}
 
 
 def headline(plan: Plan) -> str:
+    return " ".join([strategy_sentence(plan), *error_sentences(plan)])
+
+
+def strategy_sentence(plan: Plan) -> str:
     assert plan.estimator is not None
     where = f" across {len(plan.sizes):,} areas as below" if len(plan.sizes) > 1 else ""
-    said = [f"Sample {sample_size(plan)}{where}, and estimate with '{plan.estimator.name}'."]
+    return f"Sample {sample_size(plan)}{where}, and estimate with '{plan.estimator.name}'."
+
+
+def error_sentences(plan: Plan) -> list[str]:
+    said = []
     if (found := plan.forecast) is not None:
         errors = errors_across(found.mean_rrmse, found.total_rrmse)
         said.append(f"Expect a relative error of {errors}.")
     if "margin" in leading_measures(plan):
         said.append(margin_sentence(plan))
-    return " ".join(said)
+    return said
 
 
 def outlook_lines(plan: Plan) -> list[str]:
@@ -42,6 +52,9 @@ def alternatives_table(plan: Plan) -> pd.DataFrame:
     for own in plan.alternatives:
         tied = abs(own["change"]) <= 2 * own["change_se"]
         change = "within noise" if tied else f"{own['change']:+.0%}"
+        if not tied and own["change"] < _SLIGHT:
+            is_negligible = own["change"] > -_NEGLIGIBLE
+            change = "about the same" if is_negligible else f"saves {-own['change']:.0%}"
         rows.append(
             {
                 "Strategy": _ROLES[own["role"]],

@@ -1,23 +1,21 @@
 """The sections that a page gives to each kind of result."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 
 from allocate.analysis.curve import Curve
 from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
-from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import recommend, stratify_words, words
-from allocate.report.blocks import Block, Chart, Charts, Maps, Section, Table, Text, chart
+from allocate.report.blocks import Block, Chart, Charts, Maps, Rules, Section, Table, Text, chart
 from allocate.report.cells import columns_of
-from allocate.report.explorer import PickablePlan, explorer
+from allocate.report.explorer import PickablePlan, Surroundings, explorer, papers_caption
 from allocate.report.figures import estimates as drawn
-from allocate.report.figures.front import realised_figure
 from allocate.report.figures.strata import gains_figure, strata_figure
 from allocate.report.figures.style import quantile_figure
 from allocate.report.maps import Boundaries, area_map
-from allocate.report.precision import front_criterion, has_selection
+from allocate.report.precision import has_selection
 from allocate.report.tables import curve_columns, estimates_columns
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.study import Study
@@ -27,7 +25,7 @@ _MAPPED = ("n", "forecast_rrmse", "margin", "cv")
 
 def _maps(
     boundaries: Boundaries | None, labels: Sequence[Hashable], table: Table, names: Sequence[str]
-) -> list[Block]:
+) -> list[Maps]:
     if boundaries is None:
         return []
     columns = [c for name in names for c in table.columns if c.name == name and not c.optional]
@@ -36,21 +34,7 @@ def _maps(
 
 def as_judged(plan: Plan, name: str, study: Study) -> Plan:
     """The plan with the errors that it had in the study, under its best estimator."""
-    table = study.to_frame()
-    areas = study.areas()
-    rows = table[table["method"] == name].dropna(subset="sum_rrmse").sort_values("sum_rrmse")
-    if rows.empty:
-        return plan
-    best = rows.iloc[0]
-    own = areas[(areas["method"] == name) & (areas["estimator"] == best["estimator"])]
-    errors = ("mean_rrmse", "total_rrmse", "mean_rrmse_se", "total_rrmse_se")
-    found = Forecast(
-        best["estimator"],
-        study.replicates,
-        **{error: float(best[error]) for error in errors},
-        **{measure: own.set_index("area")[measure] for measure in ("rrmse", "bias")},
-    )
-    return replace(plan, forecast=found)
+    return replace(plan, forecast=study._forecast(name) or plan.forecast)
 
 
 def _recommendation(plan: Plan) -> list[Section]:
@@ -58,43 +42,46 @@ def _recommendation(plan: Plan) -> list[Section]:
         return []
     table = recommend.alternatives_table(plan)
     columns = [
-        replace(column, numeric=k >= 3)  # after the strategy, its estimator and its sizes
+        replace(column, numeric=k >= 4)  # after the strategy, its estimator, draw and sizes
         for k, column in enumerate(columns_of(table, raw=True))
     ]
     blocks: list[Block] = [Table("alternatives", columns), Text(recommend.outlook_lines(plan))]
     return [Section("The recommendation beside its rivals", blocks, of_own_plan=True)]
 
 
-def _was_simulated(front: Front) -> bool:
-    """Whether it has errors beside its criteria. With an unsampled area they may not exist."""
-    table = front.to_frame()
-    simulated = "total_rrmse_se" in table and table["total_rrmse"].notna().any()
-    return front_criterion(front) == "acv" and bool(simulated)
-
-
 def plan_sections(
     own: PickablePlan,
-    front: Front | None,
-    others: Mapping[str, Plan],
+    beside: Surroundings,
     boundaries: Boundaries | None,
     in_page_words: Callable[[str], str],
 ) -> list[Section]:
-    block = explorer(own, front, others, in_page_words)
+    block = explorer(own, beside, in_page_words)
+    trade = beside.trade
     caption = "Units to draw in each area, from the largest area to the smallest."
     if has_selection(own.plan) and (own.plan.design.top_up or own.plan.design.reserve):
         caption += f" The {'top-up' if own.plan.design.top_up else 'reserve'} comes on top of them."
-    maps = _maps(boundaries, own.plan.sizes.index, block.table, _MAPPED)
+    mapped = _MAPPED if trade is None else ("n", trade.column)
+    maps = _maps(boundaries, own.plan.sizes.index, block.table, mapped)
+    if trade is not None and maps:
+        block = replace(block, maps=maps.pop())
     sections = [
         Section("", [block]),
         *_recommendation(own.plan),
         Section("", [*maps, chart("sizes", own.plan.plot(), caption)]),
     ]
-    if front is not None and _was_simulated(front):
-        caption = "The same points, by the errors that they had in repeated samples."
-        notes = [in_page_words(note) for note in front.notes if note not in own.plan.notes]
-        shown: list[Block] = [chart("realised", realised_figure(front), caption), Text(notes)]
-        sections.append(Section("The trade-off in simulated errors", shown))
-    return sections
+    if trade is None or not trade.is_simulated:
+        return sections
+    notes = Text([in_page_words(note) for note in trade.front.notes if note not in own.plan.notes])
+    if not trade.is_the_papers:
+        return [*sections, Section("How the front was made", [notes])]
+    caption = (
+        "The points were chosen by the paper's planning criterion, the ACV, which is not the error "
+        f"to expect. {papers_caption(trade.front)}"
+    )
+    shown: list[Block] = [chart("acv", trade.front.plot(beside.others), caption)]
+    if rules := block.data["rules"]:
+        shown.append(Rules(rules["weights"]))
+    return [*sections, Section("The paper's front in ACV", [*shown, notes])]
 
 
 def strata_sections(plan: Plan, notes: list[str]) -> list[Section]:
@@ -130,7 +117,8 @@ def study_sections(study: Study) -> list[Section]:
     table = words.ranked(study)
     caption = (
         "Area error against population error: lower and further left is better. The thin bars "
-        "span two Monte Carlo standard errors each way."
+        "span two Monte Carlo standard errors each way. Each panel has its own scale, around its "
+        "good plans. A hollow mark is a plan beyond the edge."
     )
     results: list[Block] = [
         chart("errors", study.plot(), caption),
@@ -156,6 +144,11 @@ def study_sections(study: Study) -> list[Section]:
 
 def curve_section(curve: Curve) -> Section:
     caption = f"The method '{curve.plans[0].method}' at each size."
+    limits = [plan.options.get("constraints", {}) | {"budget": None} for plan in curve.plans]
+    if limits[0] != limits[-1]:
+        caption += (
+            " The precision limits are looser for a smaller sample, and tighter for a larger."
+        )
     blocks: list[Block] = [
         chart("curve", curve.plot(), caption),
         Table("curve", curve_columns(curve)),

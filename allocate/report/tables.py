@@ -95,10 +95,13 @@ def _plan_totals(plan: Plan) -> dict[str, float]:
 
 
 def pooled_plan_columns(
-    rows: pd.DataFrame, plans: Sequence[Plan]
+    rows: pd.DataFrame, plans: Sequence[Plan], measures: Sequence[str] | None = None
 ) -> tuple[list[Column], list[dict[str, str]]]:
-    """The columns of rows taken from several plans, and each plan's totals by column name."""
-    main = [*_SIZES, *_DETECTABLE, *leading_measures(plans[0])]
+    """The columns of rows taken from several plans, and each plan's totals by column name.
+
+    The `measures` of precision come first; by default those that lead for the first plan.
+    """
+    main = [*_SIZES, *_DETECTABLE, *(measures or leading_measures(plans[0]))]
     main += ["acv"] * limits_the_acv(plans[0]) + ["decided_by"]
     by_variable = [str(name) for name in rows.columns if str(name).startswith(("cv_", "margin_"))]
     names = list(dict.fromkeys([*main, *_PLAN_EXTRAS, *by_variable]))

@@ -13,11 +13,12 @@ from allocate.files.writing.results import facts_of
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report import sections, words
-from allocate.report.blocks import Maps, View
-from allocate.report.explorer import PickablePlan, own_choice, point_choice
+from allocate.report.blocks import View
+from allocate.report.explorer import PickablePlan, Surroundings, own_choice, point_choice
 from allocate.report.maps import Boundaries
-from allocate.report.precision import front_criterion, is_proportion
+from allocate.report.precision import is_proportion
 from allocate.report.stratify_words import strata_sentences
+from allocate.report.trade_off import TradeOff
 from allocate.simulation.study import Study
 from allocate.version import __version__
 
@@ -40,6 +41,7 @@ class Results:
     warnings: Sequence[str] = ()
     opening: Sequence[str] = ()
     map: Boundaries | None = None
+    other_fronts: Sequence[Front] = ()
 
 
 def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_page) -> View:
@@ -61,14 +63,14 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         notes = [*words.default_selection_lines(plan), *map(in_page_words, words.other_notes(plan))]
         view.sections += sections.strata_sections(plan, notes)
     elif (own := _own(results)) is not None:
-        if results.plan is None and front is not None and study is None:
-            view.opening.append(words.front_sentence(front))
         others = dict(results.others)
-        if front is not None and _offers_no_choice(front, own):
-            front = None
         if results.plan is not None:
             others[_name(results)] = own.plan
-        view.sections += sections.plan_sections(own, front, others, results.map, in_page_words)
+        trade = None if front is None else TradeOff.of(front, own.plan)
+        if trade is not None and study is None and (results.plan is None or trade.hardly_matters):
+            view.opening.append(trade.span_sentence())
+        beside = Surroundings(trade, others, results.other_fronts)
+        view.sections += sections.plan_sections(own, beside, results.map, in_page_words)
     view.sections += compared[1:]
     if results.curve is not None:
         if not view.sections:
@@ -85,7 +87,7 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
 
 
 def map_warnings(view: View) -> list[str]:
-    found = (line for b in view.blocks if isinstance(b, Maps) for line in b.areas.warnings)
+    found = (line for maps in view.maps for line in maps.areas.warnings)
     return list(dict.fromkeys(found))
 
 
@@ -97,11 +99,6 @@ def _name(results: Results) -> str:
     plan = results.plan
     assert plan is not None
     return next((name for name, other in results.others.items() if other is plan), plan.method)
-
-
-def _offers_no_choice(front: Front, own: PickablePlan) -> bool:
-    """Whether its one point is the plan itself, with no rivals to place beside it."""
-    return len(front) == 1 == own.point and front_criterion(front) == "rrmse"
 
 
 def _own(results: Results) -> PickablePlan | None:

@@ -8,23 +8,23 @@ import pandas as pd
 
 from allocate.data.labels import counted, label_text
 from allocate.errors import Mention
+from allocate.planning.area_measure import is_worst
 from allocate.planning.plan import Plan
 from allocate.planning.plan_design import SELECTION_NOTE, selection_note
 from allocate.report.cells import listed, percent, rough
 from allocate.report.precision import (
     errors_across,
-    front_criterion,
     further_measures,
     has_selection,
     loss_lines,
     precision_sentences,
+    worst_area_sentence,
 )
 from allocate.results import number
 
 if TYPE_CHECKING:
     from allocate.analysis.curve import Curve
     from allocate.estimators.estimates import Estimates
-    from allocate.methods.pareto.front import Front
     from allocate.simulation.study import Study
 RANKING = ("method", "estimator", "mean_rrmse", "total_rrmse", "sum_rrmse", "rank", "tied_with")
 QUALITY = (
@@ -70,7 +70,10 @@ def default_selection_lines(plan: Plan) -> list[str]:
 
 def plan_lines(plan: Plan, *, details: bool = True) -> list[str]:
     """The precision, selection, cost and notes. `details` adds the other measures."""
-    lines = [*precision_sentences(plan), *selection_lines(plan), *loss_lines(plan)]
+    lines = precision_sentences(plan)
+    if plan.forecast is not None and is_worst(plan.options.get("area_measure")):
+        lines.append(worst_area_sentence(plan.forecast.rrmse))
+    lines += [*selection_lines(plan), *loss_lines(plan)]
     if plan.cost is not None:
         lines.append(f"Cost: {plan.cost:,.12g}.")
     return [*lines, *(detail_lines(plan) if details else ()), *other_notes(plan)]
@@ -107,21 +110,6 @@ def sizes_sentence(plan: Plan, how: str) -> str:
     has_strata = "stratum" in plan.options.get("columns", {})
     rows = f"{len(sizes):,} strata" if has_strata else counted(len(sizes), "area")
     return f"Sample {sample_size(plan)} across {rows} {how}, {spread}.{cost}"
-
-
-def front_sentence(front: "Front") -> str:
-    table = front.to_frame()
-    if len(table) == 1:
-        return "One plan is best for both the population and the areas, so there is no trade-off."
-    kind = front_criterion(front)
-    total, mean = (table[f"{side}_{kind}"] for side in ("total", "mean"))
-    slight = all(side.max() <= _SLIGHT * side.min() for side in (total, mean))
-    return (
-        f"{len(table):,} plans trade the population against the areas. From one end to the other, "
-        f"the population's {kind.upper()} rises from {percent(total.min())} to "
-        f"{percent(total.max())} while the average area's falls from {percent(mean.max())} to "
-        f"{percent(mean.min())}.{' So the choice among them hardly matters.' * slight}"
-    )
 
 
 def ranked(study: "Study") -> pd.DataFrame:

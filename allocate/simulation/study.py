@@ -12,6 +12,7 @@ from allocate.arrays import Floats, Ints
 from allocate.errors import InputError
 from allocate.models.checks import ModelChecks
 from allocate.results import Shown
+from allocate.simulation.forecast import Forecast
 from allocate.simulation.tally import Tally, mean_of_known, standard_error, summarise
 
 if TYPE_CHECKING:
@@ -86,6 +87,24 @@ class Study(Shown):
         if kind not in ("errors", "residuals"):
             raise InputError(f"Unknown plot '{kind}'. Choose errors, rrmse, arb or residuals.")
         return figures.errors_figure(self) if kind == "errors" else figures.residuals_figure(self)
+
+    def _forecast(self, method: str, estimator: str | None = None) -> Forecast | None:
+        """The errors that one plan had with an estimator, by default its best; None without any."""
+        table = self.to_frame()
+        rows = table[table["method"] == method].dropna(subset="sum_rrmse").sort_values("sum_rrmse")
+        rows = rows if estimator is None else rows[rows["estimator"] == estimator]
+        if rows.empty:
+            return None
+        best = rows.iloc[0]
+        areas = self.areas()
+        own = areas[(areas["method"] == method) & (areas["estimator"] == best["estimator"])]
+        errors = ("mean_rrmse", "total_rrmse", "mean_rrmse_se", "total_rrmse_se")
+        return Forecast(
+            best["estimator"],
+            self.replicates,
+            **{error: float(best[error]) for error in errors},
+            **{measure: own.set_index("area")[measure] for measure in ("rrmse", "bias")},
+        )
 
     def _headline(self) -> str:
         return " ".join([f"Errors of {self.variable} in {self.replicates:,} samples.", *self.notes])

@@ -17,7 +17,7 @@ from allocate.solvers.dynamic import WORK, minimise
 from allocate.solvers.resource import TOLERANCE, Solution
 from allocate.solvers.scalarise import Bounded, Goal
 from allocate.solvers.table import SizeTable
-from allocate.solvers.undominated import enumerate_undominated, undominated
+from allocate.solvers.undominated import distance_along, enumerate_undominated, undominated
 
 _MANY_ITEMS = 400  # with more, a gap below _GOOD_ENOUGH ends the search
 _GOOD_ENOUGH = 1e-5
@@ -170,8 +170,7 @@ class Tradeoff:
         """Distance along a chain of points, with both axes scaled to the front's range."""
         shown = np.array(points)
         shown[:, 0] = np.sqrt(shown[:, 0])
-        steps = np.diff(shown, axis=0) / np.ptp(shown, axis=0)
-        return np.append(0.0, np.cumsum(np.hypot(*steps.T)))
+        return distance_along(shown)
 
     def _widest_gap(
         self, points: list[tuple[float, ...]], axis: int, closed: set[tuple[float, ...]]

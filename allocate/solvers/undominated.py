@@ -5,9 +5,11 @@ the second phase of `tradeoff`. It runs the recursion of `dynamic`, but keeps in
 partial solutions that are not dominated.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from allocate.arrays import Floats, Ints
+from allocate.arrays import Floats, Ints, ratio
 from allocate.solvers.dynamic import WORK, DecisionStage, run_stages, unused_resource
 from allocate.solvers.resource import TOLERANCE
 from allocate.solvers.table import SizeTable
@@ -112,3 +114,24 @@ def undominated(values: Floats) -> Ints:
     keep = np.ones(len(order), dtype=bool)
     keep[:-1] = values[order[:-1], 0] < values[order[1:], 0] * (1 - TOLERANCE)
     return order[keep]
+
+
+def distance_along(points: Floats) -> Floats:
+    """(m,): how far each of a chain of points (m, 2) is from the first, on axes of equal range."""
+    steps = ratio(np.diff(points, axis=0), np.ptp(points, axis=0))
+    return np.append(0.0, np.cumsum(np.hypot(*steps.T)))
+
+
+def evenly_along(distance: Floats, count: int, kept: Sequence[int] = ()) -> list[int]:
+    """Up to `count` rows of a chain, about evenly spaced, with its ends and the `kept` rows."""
+    rows = sorted({0, len(distance) - 1, *kept})
+    spacing = distance[-1] / max(count - 1, 1)
+    for place in np.arange(1, count - 1) * spacing:
+        row = int(np.abs(distance - place).argmin())
+        if len(rows) < count and np.abs(distance[rows] - distance[row]).min() > spacing / 2:
+            rows.append(row)
+    while len(rows) < min(count, len(distance)):
+        away = np.abs(distance[:, None] - distance[rows]).min(axis=1)
+        away[rows] = -1
+        rows.append(int(away.argmax()))
+    return sorted(rows)

@@ -1,5 +1,7 @@
 """The questions that can be asked of a plan which carries its estimator."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from oracles import unit_table
 
@@ -42,12 +44,42 @@ def test_its_front_is_simulated_with_its_estimator(plan):
         assert chosen.forecast.rrmse.mean() == pytest.approx(row["mean_rrmse"])
 
 
-def test_a_plan_is_never_beyond_its_own_front(plan):
-    points, own = recommended_front(REGISTER, estimator=plan, points=3).to_frame(), plan.forecast
-    assert (
-        (points["mean_rrmse"] <= own.mean_rrmse + 1e-12)
-        & (points["total_rrmse"] <= own.total_rrmse + 1e-12)
-    ).any()
+def test_a_plan_is_a_point_of_its_own_front(plan):
+    front = recommended_front(REGISTER, estimator=plan, points=5)
+    assert front.plan().sizes.equals(plan.sizes)
+    assert front.plan().forecast.rrmse.equals(plan.forecast.rrmse)
+    steps = front.to_frame()[["total_rrmse", "mean_rrmse"]].diff().dropna()
+    assert len(steps) == 4
+    assert (steps * (1, -1) > 0).all(axis=None)
+
+
+def test_the_worst_area_gets_the_sizes_that_even_out_the_direct_errors():
+    """With equal means and large areas, the CVs are even where n goes with the variance."""
+    spreads = np.array([10, 20, 30, 40])
+    noise = np.tile(np.linspace(-1, 1, 1000) * 3**0.5, 4)
+    table = pd.DataFrame({"area": np.repeat(list("abcd"), 1000)})
+    register = allocate.read_register(table.assign(y=200 + spreads.repeat(1000) * noise), y="y")
+    options = {"estimator": "ht", "total_weight": 0, "replicates": 1000}
+    plan = allocate.recommend(register, 90, area_measure="worst", **options)
+    assert plan.sizes.tolist() == pytest.approx([3, 12, 27, 48], abs=2)
+    front = recommended_front(register, estimator=plan, points=5)
+    assert front.area_measure == "worst"
+    assert front.to_frame()["max_rrmse"].is_monotonic_decreasing
+    assert front.plan(1).sizes.tolist() == pytest.approx([9, 18, 27, 36], abs=2)  # Neyman's
+
+
+@pytest.mark.parametrize("method", [allocate.recommend, allocate.pareto])
+@pytest.mark.parametrize(
+    ("n", "measure", "limits", "said"),
+    [
+        (80, "best", {}, "Choose mean or worst"),
+        (None, "worst", {"cv_area": 0.1}, "needs `n=`"),
+        (80, "worst", {"cv_mean": 0.5}, "cv_area="),
+    ],
+)
+def test_a_measure_that_cannot_be_honoured_is_refused(method, n, measure, limits, said):
+    with pytest.raises(allocate.InputError, match=said):
+        method(REGISTER, n, area_measure=measure, constraints=allocate.Constraints(**limits))
 
 
 def test_other_sizes_keep_the_weights_of_the_variables():

@@ -168,14 +168,26 @@ def test_the_curve_of_a_plan_follows_its_selection():
     assert point.forecast.total_rrmse == pytest.approx(plan.forecast.total_rrmse)
 
 
-@pytest.mark.parametrize(("selection", "simulated"), [({}, True), ({"sort": "x"}, False)])
-def test_a_report_shows_a_simple_samples_errors_only_beside_a_simple_sample(selection, simulated):
+@pytest.mark.parametrize("selection", [{}, {"sort": "x"}])
+def test_a_reports_front_and_curve_pass_through_the_plans_own_forecast(selection):
     observer = Observer()
-    allocate.plan(REGISTER, 60, reps=20, progress=observer, **selection)
+    plan = allocate.plan(REGISTER, 60, reps=20, progress=observer, **selection)
     content = observer.outcome.report()
-    assert content["plan"].forecast is not None
-    assert ("mean_rrmse" in content["front"].to_frame()) == simulated
-    assert (content["curve"].plans[0].forecast is not None) == simulated
+    (middle,) = [own for own in content["curve"].plans if own.n == 60]
+    for same in (content["front"].plan(), middle):
+        assert same.design.selection_options == plan.design.selection_options
+        assert same.forecast.rrmse.equals(plan.forecast.rrmse)
+
+
+@pytest.mark.parametrize("n", [None, 1500])
+def test_a_reports_curve_moves_the_margins_with_the_size(n):
+    table = pd.DataFrame({"area": list("abc"), "N": [500, 9000, 80_000]})
+    observer = Observer()
+    plan = allocate.plan(table, n, proportion=0.5, margin_area="5%", progress=observer)
+    curve = observer.outcome.report()["curve"].to_frame()
+    assert curve["n"].min() < 0.7 * plan.n < 2 * plan.n < curve["n"].max()
+    assert (curve["max_margin"].diff().dropna() < -0.003).all()
+    assert curve.set_index("n")["max_margin"][plan.n] == plan.criteria["max_margin"]
 
 
 def test_compare_draws_every_plan_in_the_given_way_and_keeps_its_estimator():

@@ -89,7 +89,13 @@ def test_from_a_bad_file_to_estimates(page, tmp_path):
     page.reload()
     page.wait_for_selector("body[data-ready]")
     assert (sizes(page), page.input_value("#n")) == (pinned, "60")
+    page.click("button.rival[value=equal]")
+    rival = sizes(page)
+    drawn = saved(page, lambda: page.click("text=Drawn sample as CSV"), tmp_path / "rival.csv")
+    assert allocate.read_table(drawn, area="Region")["Region"].value_counts().to_dict() == rival
+    assert rival != pinned
     page.focus("#point")
+    page.keyboard.press("End")
     page.keyboard.press("Home")
     picked = sizes(page)
     assert picked != pinned

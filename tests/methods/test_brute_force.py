@@ -342,3 +342,41 @@ def test_costa_searches_k_globally(seed):
         )
 
     assert spread(plan.options["k"]) <= spread(np.linspace(0, 1, 20001)[:, None]).min() + 1e-8
+
+
+def against_the_worst(case, sizes, counted=slice(None)):
+    worst = area_acvs(case.table, sizes * case.rate, case.model)[..., counted].max(axis=-1)
+    return np.stack([case.acvs(sizes)[..., 0], worst], axis=-1)
+
+
+@given(seeds, st.sampled_from(["all", 5]))
+def test_the_front_of_the_worst_area(seed, points):
+    case = Case(seed)
+    priority = np.append(1, case.rng.choice([0, 1, 3], len(case.table) - 1))
+    case.table["priority"] = priority
+    expected = non_dominated(against_the_worst(case, case.plans, priority > 0))
+    front = case.solve(allocate.pareto_front, model=case.model, area_measure="worst", points=points)
+    found = against_the_worst(case, front.sizes.to_numpy() + case.earlier, priority > 0)
+    assert front.proven
+    assert len(front) == (len(expected) if points == "all" else min(5, len(expected)))
+    assert np.abs(found[:, None] - expected).max(axis=2).min(axis=1).max() < 1e-11
+    assert found[[0, -1]] == close(expected[[0, -1]], abs=1e-11)
+    assert front.to_frame()[["total_acv", "max_acv"]].to_numpy() == close(found, abs=1e-11)
+
+
+@given(seeds, st.sampled_from([None, (3, 1), (1, 4)]))
+def test_pareto_against_the_worst_area(seed, weights):
+    case = Case(seed)
+    points = against_the_worst(case, case.plans)
+    options = {"model": case.model, "area_measure": "worst"}
+    found = against_the_worst(
+        case, case.sizes(case.solve(allocate.pareto, weights=weights, **options))
+    )
+    away = [
+        np.linalg.norm((p - points.min(axis=0)) * (weights or 1), axis=-1) for p in (found, points)
+    ]
+    assert away[0] == close(away[1].min(), rel=1e-6, abs=1e-9)
+
+    (limit,) = usable(1.000001 * case.acvs(case.one_plan())[0])
+    sizes = case.sizes(case.solve(allocate.pareto, {"cv_total": limit}, **options))
+    assert against_the_worst(case, sizes)[1] == close(points[points[:, 0] <= limit, 1].min())

@@ -4,12 +4,14 @@ The variances come from plain formulas, cluster by cluster.
 """
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from oracles import amse, non_dominated
 
 import allocate
 from allocate import Constraints
@@ -92,6 +94,7 @@ class Case:
         each = [self._options(own, table.loc[d], selection, take) for d, own in enumerate(sizes)]
         psus, units, self.variance = np.array(list(itertools.product(*each))).transpose(2, 1, 0)
         self.cost = table.psu_cost.to_numpy() @ psus + table.cost.to_numpy() @ units
+        self.table = table
         self.totals = (table["mean"] * table.population).to_numpy()
 
     @staticmethod
@@ -134,6 +137,26 @@ def test_no_plan_beats_one_that_is_proven(way, selection, take, seed):
     met = (cvs.max(axis=0) <= area) & (errors <= total * case.totals.sum())
     plan = case.plan(allocate.nlp, cv_area=area, cv_total=total)
     assert (plan.cost, plan.optimality.proven) == (case.cost[met].min(), True)
+
+
+@pytest.mark.filterwarnings("ignore::allocate.AllocateWarning")
+@pytest.mark.parametrize("way", ["list", "count"])
+@few
+@given(seeds)
+def test_the_front_of_the_worst_area_is_complete(way, seed):
+    """An area's ACV is that of the simple random sample with the same variance."""
+    case = Case(seed, way, "size", None)
+    model = allocate.Model(4, 30)
+    size = case.table["population"].to_numpy()[:, None]
+    effective = size / (1 + case.variance.clip(0) / (size * case.table[["sd"]].to_numpy() ** 2))
+    mse = amse(size, effective, model).clip(0)
+    total = np.sqrt(mse.sum(axis=0)) / case.totals.sum()
+    worst = (np.sqrt(mse) / case.totals[:, None]).max(axis=0)
+    budget = int(case.rng.integers(case.cost.min(), case.cost.max()))
+    expected = non_dominated(np.column_stack([total, worst])[case.cost <= budget].round(7))
+    solve = partial(allocate.pareto_front, model=model, area_measure="worst", points="all")
+    found = case.plan(solve, budget=budget).to_frame()[["total_acv", "max_acv"]].to_numpy()
+    assert found == pytest.approx(expected, abs=1e-6)
 
 
 def one_large_area():

@@ -22,6 +22,7 @@ OPTIONS = {
     "rho": 0.01,
     "time_limit": 200.0,
     "model": MODEL,
+    "area_measure": "worst",
     "weights": [3, 1],
     "scale": "range",
     "point": 2,

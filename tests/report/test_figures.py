@@ -52,3 +52,19 @@ def test_a_method_looks_the_same_in_every_figure(april, front):
     }
     assert [len(set(part)) for part in zip(*looks, strict=True)] == [3, 3, 3]
     assert len(looks) == 3
+
+
+def test_each_panel_of_a_comparison_is_zoomed_on_its_good_plans(april):
+    plans = {name: getattr(allocate, name)(april, 216) for name in ("equal", "costa")}
+    sizes = plans["equal"].sizes * 0 + 2
+    plans["poor"] = sizes.mask(sizes.index == "Kainuu", 182)
+    study = allocate.simulate(april, plans, estimators=["ht", "eblup"], replicates=200)
+    figure = study.plot()
+    errors = study.to_frame().set_index(["estimator", "method"])["mean_rrmse"]
+    for estimator, axis in (("ht", "y"), ("eblup", "y2")):
+        low, high = figure.layout[axis.replace("y", "yaxis")].range
+        own = errors[estimator]
+        assert low < own["equal"] < high < own["poor"]
+        assert abs(own["equal"] - own["costa"]) > 0.1 * (high - low)
+        (poor,) = [trace for trace in figure.data if (trace.name, trace.yaxis) == ("poor", axis)]
+        assert (poor.y[0], poor.marker.symbol[-5:]) == (high, "-open")

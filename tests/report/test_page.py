@@ -10,6 +10,7 @@ import pytest
 from oracles import unit_table
 
 import allocate
+from allocate.analysis.front_errors import Forecaster
 
 NAMES = [
     "<b>bold</b>",
@@ -30,9 +31,9 @@ def show(browser, run):
     context.set_default_timeout(120_000)  # for a loaded machine
     trouble = []
 
-    def open_report(command=None):
+    def open_report(*command):
         if command:
-            outcome = run(command, "--report page.html")
+            outcome = run(*command, "--report page.html")
             assert outcome.status == 0, outcome.err
         page = context.new_page()
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
@@ -87,9 +88,14 @@ def squares(names):
 
 
 def test_everything_follows_the_chosen_point(show, run):
-    front = allocate.pareto_front(register(), 60, points=9).simulate(register(), replicates=30)
+    front = allocate.pareto_front(register(), 60, points=9)
+    front = Forecaster(register(), None, {}, 300, 0).front(front)
     allocate.save_report("page.html", front=front, map=squares(NAMES))
-    page, first, last = show(), front.plan(), front.plan(len(front))
+    page = show()
+    first = front.plan()
+    errors = front.to_frame().sort_values("mean_rrmse").iloc[0]
+    last = front.plan(errors["point"])
+    best = front.to_frame().sort_values("total_rrmse")["point"].iloc[0]
     assert numbers(page, "n") == first.sizes.tolist()
     assert not page.is_visible("th[data-name=change]")
 
@@ -99,7 +105,6 @@ def test_everything_follows_the_chosen_point(show, run):
         assert numbers(page, "n") == last.sizes.tolist()
         assert numbers(page, "change") == (last.sizes - first.sizes).tolist()
         assert numbers(page, "cv") == pytest.approx(100 * last.to_frame()["cv"], abs=0.0051)
-        errors = front.to_frame().iloc[-1]
         assert f"{errors['mean_rrmse']:.1%} in the average area" in page.inner_text("#answer")
         assert f"{errors['mean_acv']:.2%}" in page.text_content("#details")
         titles = page.locator(".map[data-name=n] title").all_text_contents()
@@ -122,9 +127,133 @@ def test_everything_follows_the_chosen_point(show, run):
     box = dot.bounding_box()
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=60)
     page.wait_for_function("document.getElementById('point').value === '1'")
-    assert numbers(page, "n") == front.sizes.loc[1].tolist()
+    assert numbers(page, "n") == front.sizes.loc[best].tolist()
     page.click("#reset")
     assert numbers(page, "n") == first.sizes.tolist()
+
+
+STATE = """() => {
+  const chart = document.getElementById('figure-front').data;
+  const column = (name) => document.querySelector(`#sizes th[data-name=${name}]`).cellIndex;
+  const cells = (name, part) => [...document.querySelectorAll(`#sizes ${part} tr`)]
+    .map((row) => parseFloat(row.cells[column(name)].textContent.replace(',', '')));
+  return {
+    chart: [chart.at(-1).x[0], chart.at(-1).y[0]].map((error) => 100 * error),
+    answer: document.getElementById('answer').textContent,
+    measures: document.getElementById('measures').textContent,
+    n: cells('n', 'tbody'),
+    errors: cells('forecast_rrmse', 'tbody'),
+    total: cells('forecast_rrmse', 'tfoot')[0],
+  };
+}"""
+COUNTY = "king_county_early.csv --area zipcode --y price --x sqft_living -n 700"
+INCOME = "county_income_1991.csv --area state --y income --x residents -n 400"
+PUPILS = (
+    "chemistry_pupils.csv --area authority --y score --psu school --budget 9000 --psu-cost 10 "
+    "--cost 1 --take 8"
+)
+
+
+def percentages(text):
+    return [float(figure) for figure in re.findall(r"([\d.]+)%", text)]
+
+
+def agreed(page, axis=1):
+    """The population's error and the areas', which every part of the page must give alike."""
+    state = page.evaluate(STATE)
+    figures = total, mean, worst = percentages(state["measures"])
+    assert state["chart"] == pytest.approx([total, figures[axis]], abs=0.0051)
+    assert percentages(state["answer"])[:3] == pytest.approx([mean, total, worst], abs=0.056)
+    in_table = [state["total"], np.mean(state["errors"]), max(state["errors"])]
+    assert in_table == pytest.approx(figures, abs=0.011)
+    return state
+
+
+@pytest.mark.parametrize(
+    ("command", "axis", "is_a_stop"),
+    [
+        (f"plan {COUNTY} --reps 500", 1, True),
+        (f"plan {INCOME}", 1, False),
+        (f"plan {PUPILS} --reps 100", 1, False),
+        (f"recommend {INCOME} --estimator carryover --reps 300", 1, True),
+        (
+            f"recommend {COUNTY} --estimator ht --selection simple --reps 200 --area-measure worst",
+            2,
+            True,
+        ),
+    ],
+)
+def test_the_page_agrees_with_itself_all_along_the_slider(show, shared, command, axis, is_a_stop):
+    verb, data, options = command.split(" ", 2)
+    page = show(verb, shared / "data" / data, options, "--out plan.json")
+    own = allocate.read_plan("plan.json")
+    first = agreed(page, axis)
+    assert first["errors"] == pytest.approx(100 * own.to_frame()["forecast_rrmse"], abs=0.0051)
+    page.focus("#point")
+    page.keyboard.press("End")
+    page.keyboard.press("Home")
+    states = []
+    for _ in range(int(page.get_attribute("#point", "max"))):
+        states.append(agreed(page, axis))
+        page.keyboard.press("ArrowRight")
+    assert len(states) >= 6
+    assert (np.diff([state["chart"] for state in states], axis=0) * (1, -1) > 0).all()
+    if is_a_stop:
+        assert first["n"] in [state["n"] for state in states]
+
+
+def test_plan_and_front_give_one_plan_the_same_errors(show):
+    planned, fronted = (agreed(show(verb, UNITS)) for verb in ("plan", "front"))
+    assert {**planned, "answer": ""} == {**fronted, "answer": ""}
+
+
+def test_limits_rivals_and_other_sizes(show, run):
+    page = show("plan", UNITS, "--map", squares(NAMES))
+    first = agreed(page)
+    chart = "document.getElementById('figure-front').data"
+    marks = page.evaluate(f"{chart}.filter((t, k) => !k || t.meta?.rival).map((t) => [t.x, t.y])")
+    total, areas = 100 * np.hstack(marks)
+
+    limit = round(np.median(total), 3)
+    page.fill("#limit-population", str(limit))
+    assert agreed(page)["chart"][1] == pytest.approx(areas[total <= limit].min())
+    page.fill("#limit-population", "")
+    page.fill("#limit-areas", str(limit := round(np.median(areas), 3)))
+    assert agreed(page)["chart"][0] == pytest.approx(total[areas <= limit].min())
+    page.fill("#limit-areas", f"{0.95 * areas.min():.2f}")
+    assert re.match("No plan here .* The front for n = 84 has one", page.inner_text("#within"))
+
+    page.focus("button.rival[value=box]")
+    page.keyboard.press("Enter")
+    box = allocate.plan("units.csv", 60, y="y", x="x", method="box", estimator="eblup")
+    state = agreed(page)
+    assert (state["n"], page.input_value("#limit-areas")) == (box.sizes.tolist(), "")
+    assert state["errors"] == pytest.approx(100 * box.to_frame()["forecast_rrmse"], abs=0.0051)
+    loser = NAMES[np.subtract(state["errors"], first["errors"]).argmax()]
+    assert f"Lose most: '{loser}'" in page.inner_text("#meaning")
+    mapped = page.locator(".beside .map[data-name=forecast_rrmse] title").all_text_contents()
+    assert [percentages(title)[-1] for title in mapped] == state["errors"]
+    download(page, "#download", "rival.json")
+    assert allocate.read_plan("rival.json").sizes.to_dict() == box.sizes.to_dict()
+
+    page.click("#reset")
+    assert re.search(
+        r"of a point for the population costs the average area", page.inner_text("#meaning")
+    )
+    page.get_by_label("n = 42").check()
+    page.get_by_label("n = 84").check()
+    page.reload()
+    page.wait_for_selector("body[data-ready]")
+    smaller, larger = page.evaluate(f"{chart}.filter((t) => t.visible === true).map((t) => t.y)")
+    low, high = page.evaluate("document.getElementById('figure-front').layout.yaxis.range")
+    assert low < min(larger) < first["chart"][1] / 100 < min(smaller) < high
+
+    page.click("#reset")
+    mark = page.locator("#figure-front .scatterlayer .trace").nth(2).locator(".point")
+    mark.scroll_into_view_if_needed()
+    at = mark.bounding_box()
+    page.mouse.click(at["x"] + at["width"] / 2, at["y"] + at["height"] / 2, delay=60)
+    page.wait_for_selector("button.rival[aria-pressed=true]")
 
 
 def test_weights_and_scaling_pick_what_the_solver_picks(show):
@@ -144,7 +273,7 @@ def test_weights_and_scaling_pick_what_the_solver_picks(show):
     [
         (f"plan {UNITS} --method box", "Sample allocation", "Sample 60 units", "front"),
         (f"compare {UNITS} --reps 50", "Plans compared", "In 50 simulated samples", "errors"),
-        (f"front {UNITS} --points 4", "Population against areas", "4 plans trade", "front"),
+        (f"front {UNITS} --points 4", "Population against areas", "The choice between", "front"),
         (
             "estimate units.csv --frame units.csv --estimator synthetic --x x",
             "Area estimates",

@@ -24,6 +24,10 @@ ModelFile = Annotated[
 class SearchOptions:
     """What the searches of `recommend` and of the methods share."""
 
+    area_measure: Annotated[
+        str | None,
+        About(Group.METHOD, "What stands for the areas: mean (default) or worst.", "WHICH"),
+    ] = None
     variable_weights: Annotated[
         dict[str, float] | None,
         About(Group.METHOD, "The weight of a study variable. Default: 1.", "COL=W", Notation.PAIRS),

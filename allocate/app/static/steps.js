@@ -4,7 +4,7 @@
 const token = new URLSearchParams(location.search).get("token");
 const running = new Set();
 const views = {};
-const current = { scenario: null, point: null, pins: {}, columns: "", solving: null, plan: null };
+const current = { scenario: null, point: null, rival: null, pins: {}, columns: "", solving: null, plan: null };
 
 function showStatus({ title, done, total } = { title: "Working" }) {
   const bar = byId("status");
@@ -53,7 +53,7 @@ async function post(path, query, body, place, context = {}) {
 }
 
 function step(name, more = {}, place = byId("plan-error"), context = {}) {
-  const message = { values: valuesOf(form), scenario: current.scenario, point: current.point, ...more };
+  const message = { values: valuesOf(form), scenario: current.scenario, point: current.point, rival: current.rival, ...more };
   return post(`steps/${name}`, {}, JSON.stringify(message), place, context);
 }
 
@@ -111,12 +111,14 @@ function showPins() {
   );
 }
 
-function pick(point) {
+function pick({ point, rival }) {
   current.point = point ?? null;
-  byId("keep").hidden = !point;
-  const picked = point ?? current.plan.point;
+  current.rival = rival ?? null;
+  byId("keep").hidden = !point && !rival;
+  const picked = point || rival ? { point, rival } : current.plan;
+  const which = picked.point ? `Point ${picked.point}` : picked.rival && `The rival '${picked.rival}'`;
   const remarks = [
-    picked && `This gives the first plan. Point ${picked} is on the front of its report, and “Download this plan” saves it.`,
+    which && `This gives the first plan. ${which} is on the front of its report, and “Download this plan” saves it.`,
     Object.keys(current.plan.pins).length && "The pinned sizes are in pins.csv, which “Pins as CSV” saves.",
   ];
   showEquivalent("plan", current.plan, remarks.filter(Boolean).join(" "));
@@ -167,8 +169,8 @@ const handlers = {
     byId("pinning").hidden = !plan.data.picker;
     byId("save-plan").hidden = Boolean(plan.data.picker);
     byId("save-pins").hidden = !Object.keys(plan.pins).length;
-    mount("plan", { ...plan, title: `${plan.name}. ${plan.title}` }, { onChange: ({ point }) => pick(point) });
-    pick(null);
+    mount("plan", { ...plan, title: `${plan.name}. ${plan.title}` }, { onChange: pick });
+    pick({});
     showPins();
     if (restoring) setValues(plan.values, new Set(all("[name]", form).map(({ name }) => name)));
     if (focused) (byId(focused.id) ?? byId("plan-title")).focus({ preventScroll: true });

@@ -1,6 +1,7 @@
 """The two planning criteria of the three-term Pareto allocation (Eq. 10-15)."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property, partial
 from typing import Any
 
@@ -80,10 +81,10 @@ class AcvCriteria:
         self.model = models.found[0]
         self._problem = problem
         priority = problem.priority
-        self._limit = problem.limit(Feature.CV_AREA)
+        self.limit = problem.limit(Feature.CV_AREA)
         if not priority.any():
             raise InputError("Every priority is 0. Give at least one area a positive priority.")
-        self._totals = problem.totals((priority > 0) | np.isfinite(self._limit))
+        self._totals = problem.totals((priority > 0) | np.isfinite(self.limit))
         self._weights = variable_weights_of(problem.areas.variables, weights)
         self._whole = self._weights / problem.grand_totals() ** 2
         self._share = self._weights[:, None] * ratio(priority / priority.sum(), self._totals)
@@ -124,9 +125,24 @@ class AcvCriteria:
         """Each area's ACV; with several variables, the largest."""
         return self._acv(np.arange(len(sizes)), sizes)
 
+    def worst_of(self, by_area: Floats) -> float:
+        """The largest ACV among the areas that count."""
+        return float(by_area[self._problem.priority > 0].max())
+
+    def capped(self, worst: float) -> "AcvCriteria":
+        """With this limit on every area that counts, beside the areas' own limits."""
+        capped = copy(self)
+        counted = self._problem.priority > 0
+        capped.limit = np.minimum(self.limit, np.where(counted, worst, np.inf))
+        return capped
+
+    @property
+    def is_limited(self) -> bool:
+        return bool(np.isfinite(self.limit).any())
+
     def misses(self, item: Ints, sizes: Ints, floor: bool = False) -> Floats:
         """Whether each size breaks its area's limit."""
-        return np.asarray(self._acv(item, sizes, floor) > self._limit[item] * SLACK)
+        return np.asarray(self._acv(item, sizes, floor) > self.limit[item] * SLACK)
 
     def minimum(self, lower: Ints) -> Ints:
         """The smallest size from `lower` up that meets each area's limit."""
@@ -134,7 +150,7 @@ class AcvCriteria:
         low = lower.copy()
         high = problem.upper
         every = np.arange(len(lower))
-        if not problem.has(Feature.CV_AREA):
+        if not self.is_limited:
             return low
         if (wrong := self.misses(every, high) & self.misses(every, low)).any():
             least = float(self._acv(every, high)[wrong].max())
@@ -158,7 +174,7 @@ class AcvCriteria:
     def table(self, resource: Resource) -> SizeTable:
         """An ACV can rise with the size, so a size past a limit is priced out, not bounded."""
         floor = partial(self.terms, floor=True)
-        if not self._problem.has(Feature.CV_AREA):
+        if not self.is_limited:
             return SizeTable(resource, self.terms, floor)
         every = np.arange(len(resource.lower))
         dear = 100 * self.terms(every, resource.lower).sum(axis=1, keepdims=True)
@@ -167,8 +183,7 @@ class AcvCriteria:
     def settle(self, sizes: Ints) -> Ints:
         """The sizes with ties settled, after a check that they keep the area limits."""
         problem = self._problem
-        limited = problem.has(Feature.CV_AREA)
-        if limited and (wrong := self.misses(np.arange(len(sizes)), sizes)).any():
+        if self.is_limited and (wrong := self.misses(np.arange(len(sizes)), sizes)).any():
             raise InfeasibleError(
                 f"No plan of this size meets the ACV limit in {name_some(problem.labels[wrong])}: "
                 "at small sizes an ACV can rise with the sample. Use a few units more."
@@ -178,7 +193,7 @@ class AcvCriteria:
     def _traits(self) -> list[Floats]:
         """What tells the areas apart, for this criterion."""
         problem = self._problem
-        limit = np.where(np.isfinite(self._limit), self._limit, 0.0)
+        limit = np.where(np.isfinite(self.limit), self.limit, 0.0)
         margins = PrecisionLimits.of(problem, MARGINS | CONTRASTS)
         traits = [problem.population, problem.rate, problem.design_effects, self._share, limit]
         return traits + ([margins.minimum(), problem.coefficients()] if margins else [])

@@ -16,6 +16,7 @@ from allocate.methods.pareto.front_plans import SIMULATED, Front, make_front
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.methods.pareto.search import search_in
+from allocate.planning.area_measure import is_worst
 from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.limits import MET
 from allocate.planning.merge import Data
@@ -28,7 +29,16 @@ __all__ = ["Front", "pareto_front"]
 Objective = Callable[[pd.Series], float]
 """Maps sizes by area label to a value that should be low."""
 
-_OWN_COLUMNS = ("point", "total_acv", "mean_acv", "compromise", "gap", "max_acv", *SIMULATED)
+_OWN_COLUMNS = (
+    "point",
+    "total_acv",
+    "mean_acv",
+    "compromise",
+    "gap",
+    "max_acv",
+    "max_rrmse",
+    *SIMULATED,
+)
 
 
 @keeping_options(PARETO)
@@ -40,6 +50,7 @@ def pareto_front(
     constraints: Constraints | None = None,
     model: Models | None = None,
     points: int | str = 48,
+    area_measure: str | None = None,
     bounded: str = "mean",
     worst_area: bool = False,
     objectives: Mapping[str, Objective] | None = None,
@@ -50,7 +61,7 @@ def pareto_front(
     rng: Seed = 0,
     progress: Progress | None = None,
 ) -> Front:
-    """The front of population ACV against mean area ACV, exact in whole numbers.
+    """The front of population ACV against mean or worst area ACV, exact in whole numbers.
 
     Each point minimises one of the criteria of `pareto` under a limit on the other. With a further
     objective, NSGA-II searches from the exact points, and its result is not proven.
@@ -70,6 +81,8 @@ def pareto_front(
         default they are calibrated on the data.
     points : int or "all", default 48
         "all" lists every allocation that no other beats on both criteria.
+    area_measure : {"mean", "worst"}, default "mean"
+        What stands for the areas: the mean of their ACVs, or the largest.
     bounded : {"mean", "total"}, default "mean"
         The criterion that takes the limit.
     worst_area : bool, default False
@@ -110,6 +123,13 @@ def pareto_front(
     if bounded not in ("total", "mean"):
         raise InputError(f"The bounded criterion is 'mean' or 'total', not '{bounded}'.")
     extra = dict(objectives or {})
+    if is_worst(area_measure) and (worst_area or extra):
+        raise InputError(
+            "`area_measure='worst'` gives an exact front of two criteria. Leave out `worst_area=` "
+            "and any further objectives."
+        )
+    if is_worst(area_measure) and bounded != "mean":
+        raise InputError("Each point of this front limits the worst area. Leave out `bounded=`.")
     if (worst_area or extra) and points == "all":
         raise InputError(
             "Only the front of two criteria can be listed whole. Give a number of points."
@@ -120,7 +140,9 @@ def pareto_front(
         raise InputError(f"An objective cannot be called '{clash[0]}'. Rename it.")
     if problem.has(Feature.CLUSTERS) and (worst_area or extra):
         raise InputError("A two-stage front has two criteria only. Leave out the further ones.")
-    trade = search_in(space_of(problem), model, variable_weights, seed_of(rng)).trade_off()
+    trade = search_in(space_of(problem), model, variable_weights, seed_of(rng)).trade_off(
+        area_measure
+    )
     sizes, gaps, middle = trade.points(points, int(bounded == "mean"), progress, weights, scale)
     options: dict[str, Any] = {"n": n, "points": points, "bounded": bounded, "scale": scale}
     options["weights"] = None if weights is None else list(weights)
@@ -145,7 +167,6 @@ def _scorer(
     problem = trade.problem
     criteria = trade.criteria
     every = np.arange(len(problem.labels))
-    counted = problem.priority > 0
 
     def one(sizes: Ints) -> list[float]:
         values = list(criteria.of(sizes))
@@ -155,7 +176,7 @@ def _scorer(
             + (np.array(values) / trade.limits - MET).clip(0).sum()
         )
         if worst_area:
-            values.append(criteria.by_area(sizes)[counted].max())
+            values.append(criteria.worst_of(criteria.by_area(sizes)))
         for name, objective in extra.items():
             values.append(
                 float(

@@ -1,6 +1,6 @@
 """The plans of a front, however they were found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +9,14 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints
 from allocate.data.checks import whole_number
-from allocate.data.labels import label_text
+from allocate.data.labels import label_text, locate
 from allocate.data.register import Register
 from allocate.design.design import as_design
 from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator, as_estimator, label_of
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.models.mse import Model
+from allocate.planning.area_measure import MEAN, WORST
 from allocate.planning.plan import NO_CLAIM, Plan, within
 from allocate.planning.plan_estimator import plans_estimator
 from allocate.results import Shown
@@ -61,12 +62,28 @@ class Front(Shown):
     _forecasts: Sequence[Forecast] = ()
     _plans: Sequence[Plan] = ()  # where another method than `_trade` has made the points
     given_options: Mapping[str, Any] = field(default_factory=dict)  # as in a Plan
+    # Finds what a report sets beside it, if only its maker can: `others` and `other_fronts`.
+    _beside: Callable[[], dict[str, Any]] = dict
 
     @property
     def ideal(self) -> dict[str, float]:
         """The best value of each criterion on its own."""
-        total, mean = self._trade.ideal
-        return {"total_acv": float(total), "mean_acv": float(mean)}
+        return dict(zip(self._traded("acv"), self._trade.ideal.tolist(), strict=True))
+
+    @property
+    def area_measure(self) -> str:
+        """What stands for the areas: "mean" or "worst"."""
+        return WORST if self._trade.on_worst else MEAN
+
+    def _traded(self, kind: str) -> list[str]:
+        """The columns that it trades, for the `kind` "acv" or "rrmse"."""
+        return [f"total_{kind}", f"{'max' if self._trade.on_worst else 'mean'}_{kind}"]
+
+    @property
+    def _counted(self) -> pd.Index:
+        """The areas that can be the worst: those with a priority above 0."""
+        problem = self._trade.problem
+        return problem.labels[problem.priority > 0]
 
     @property
     def proven(self) -> bool:
@@ -102,7 +119,10 @@ class Front(Shown):
         return len(self._sizes)
 
     def to_frame(self) -> pd.DataFrame:
-        """`point`, both criteria, `compromise`, `n_<area>`, `gap`, and any further measures."""
+        """`point`, both criteria, `compromise`, `n_<area>`, `gap`, and further measures.
+
+        `max_acv` is the worst area's, and so is `max_rrmse` where errors were simulated.
+        """
         drawn = {
             name: table.set_axis([f"{name}_{label_text(label)}" for label in table], axis=1)
             for name, table in self._drawn().items()
@@ -113,7 +133,13 @@ class Front(Shown):
         first["compromise"] = sizes.index == self.compromise
         parts = [pd.DataFrame(first, sizes.index), sizes, pd.DataFrame(rest, sizes.index)]
         parts += [table for name, table in drawn.items() if name != "n"]
-        return pd.concat(parts, axis=1).reset_index()
+        table = pd.concat(parts, axis=1).reset_index()
+        # The worst area's columns go last, for programs that read the others by position.
+        if "max_acv" not in table:
+            table["max_acv"] = self._trade.worst(self._sizes)
+        if self._forecasts:
+            table["max_rrmse"] = [own.rrmse.reindex(self._counted).max() for own in self._forecasts]
+        return table
 
     def plan(self, point: int | None = None) -> Plan:
         """A point as an ordinary plan; by default the compromise."""
@@ -132,8 +158,22 @@ class Front(Shown):
 
     def place(self, plan: Plan | pd.Series | Mapping[Any, int]) -> dict[str, float]:
         """The two criteria of any allocation, under this front's model."""
-        total, mean = self._trade.place(as_design(plan))
-        return {"total_acv": total, "mean_acv": mean}
+        (total, mean), by_area = self._trade.place(as_design(plan))
+        areas = self._trade.criteria.worst_of(by_area) if self._trade.on_worst else mean
+        return dict(zip(self._traded("acv"), (total, areas), strict=True))
+
+    def _with_acvs(self, plan: Plan) -> Plan:
+        """Any plan for these areas, with its ACVs under this front's model."""
+        (total, mean), by_area = self._trade.place(as_design(plan))
+        rows = locate(plan.sizes.index, self._trade.problem.labels)
+        table = plan._table.assign(acv=np.where(rows >= 0, by_area[rows], np.nan))
+        criteria = {**plan.criteria, "total_acv": total, "mean_acv": mean}
+        return replace(plan, _table=table, criteria=criteria)
+
+    def _with_forecasts(self, forecasts: Sequence[Forecast], notes: Sequence[str]) -> "Front":
+        errors = {name: np.array([getattr(own, name) for own in forecasts]) for name in SIMULATED}
+        columns = {**self._columns, **errors}
+        return replace(self, _columns=columns, _forecasts=forecasts, notes=(*self.notes, *notes))
 
     def simulate(
         self, population: Register, *, estimator: Estimator | str | None = None, **options: Any
@@ -151,12 +191,11 @@ class Front(Shown):
         study = simulate(population, plans, estimators=[chosen], **options)
         summary = study.to_frame()
         areas = study.areas().set_index("area").groupby("method")
-        errors = {name: summary[name].to_numpy() for name in SIMULATED}
         forecasts = [
             Forecast(
                 estimator=label_of(chosen),
                 replicates=study.replicates,
-                **{name: float(values[row]) for name, values in errors.items()},
+                **{name: float(summary[name].iloc[row]) for name in SIMULATED},
                 **{name: areas.get_group(point)[name] for name in ("rrmse", "bias")},
             )
             for row, point in enumerate(plans)
@@ -164,9 +203,7 @@ class Front(Shown):
         note = (
             f"The RRMSEs are those of {label_of(chosen)} in {study.replicates:,} simulated samples."
         )
-        columns = {**self._columns, **errors}
-        notes = (*self.notes, note, *study.notes)
-        return replace(self, _columns=columns, _forecasts=forecasts, notes=notes)
+        return self._with_forecasts(forecasts, [note, *study.notes])
 
     def plot(self, plans: Mapping[str, Plan] | None = None) -> "Figure":
         """The front and its ideal point, with other `plans` placed on it, as a plotly figure."""
@@ -178,7 +215,9 @@ class Front(Shown):
         proof = (
             f"proven optimal for {self._trade.criterion}" if self.proven else "not proven optimal"
         )
-        return f"Front of {len(self):,} points, {proof}; the compromise is point {self.compromise}"
+        against = " against the worst area" * self._trade.on_worst
+        points = f"{len(self):,} points{against}"
+        return f"Front of {points}, {proof}; the compromise is point {self.compromise}"
 
 
 def make_front(
@@ -192,7 +231,8 @@ def make_front(
 ) -> Front:
     total, mean = trade.values(sizes).T
     gap = np.full(len(sizes), np.nan) if gaps is None else gaps
-    given = {**options, "criterion": trade.options.get("criterion")}
+    given = {"area_measure": trade.options.get("area_measure"), **options}
+    given["criterion"] = trade.options.get("criterion")
     return Front(
         compromise + 1,
         (*trade.notes, *notes),

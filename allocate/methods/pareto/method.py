@@ -12,6 +12,7 @@ from allocate.methods.dispatch import keeping_options
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import require_size
 from allocate.methods.pareto.search import search_in
+from allocate.planning.area_measure import is_worst
 from allocate.planning.catalog import PARETO, Feature
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan, within
@@ -27,6 +28,7 @@ def pareto(
     frame: Data | None = None,
     constraints: Constraints | None = None,
     model: Models | None = None,
+    area_measure: str | None = None,
     weights: Sequence[float] | None = None,
     scale: str | None = None,
     point: int | None = None,
@@ -43,6 +45,8 @@ def pareto(
 
         minimise    the distance from (F1, F2) to (min F1, min F2)
         subject to  sum_d n_d = n  (or a budget),  lower_d <= n_d <= upper_d, in whole numbers
+
+    With ``area_measure="worst"``, F2 is max_d ACV_d.
 
     Where the sample could not measure how the areas differ, that optimum is harmful. The plan then
     uses a cautious form of the criteria, and says so in a warning and in its notes.
@@ -64,6 +68,8 @@ def pareto(
     model : Model or mapping, optional
         The variance components, with several variables by name. They are used as they are. By
         default they are calibrated on the data.
+    area_measure : {"mean", "worst"}, default "mean"
+        What stands for the areas: the mean of their ACVs, or the largest.
     weights : pair of float, optional
         Factors on the distances for the population and for the areas.
     scale : {"none", "range"}, optional
@@ -106,13 +112,18 @@ def pareto(
             "`weights=` and `scale=` choose the compromise at a given size. Leave them out with "
             "limits."
         )
+    if is_worst(area_measure) and not problem.sized:
+        raise InputError(
+            "`area_measure='worst'` chooses among plans of one size, so it needs `n=` or "
+            "`budget=`. To find the size at which every area is good enough, give only `cv_area=`."
+        )
     if points is not None and point is None:
         raise InputError("`points=` says which front `point=` counts on. Give `point=` as well.")
     search = search_in(space_of(problem), model, variable_weights, seed)
     if not problem.sized and point is None:
         return search.least_plan()
     require_size(problem)
-    trade = search.trade_off()
+    trade = search.trade_off(area_measure)
     chosen: dict[str, Any] = {"weights": None if weights is None else list(weights), "scale": scale}
     if point is not None:
         sizes, gaps, _ = trade.points(points or 48, 1, None, weights, scale)

@@ -31,8 +31,8 @@ class OneStageSearch:
         self._seed = seed
         self._fewest = len(problem.labels) + 10.0  # respondents to calibrate for
 
-    def trade_off(self) -> ParetoProblem:
-        trade = self._sized(self._problem)
+    def trade_off(self, area_measure: str | None = None) -> ParetoProblem:
+        trade = self._sized(self._problem, area_measure)
         trade.warn_of_its_criterion()
         return trade
 
@@ -58,13 +58,17 @@ class OneStageSearch:
         self, trade: ParetoProblem, sizes: Ints, weights: Sequence[float] | None, scale: str | None
     ) -> None:
         if not trade.margins.met_by(sizes):
-            sized_for(trade.margins, lambda trial: self._sized(trial).choose(weights, scale).sizes)
+            measure = trade.options.get("area_measure")
+            sized_for(
+                trade.margins,
+                lambda trial: self._sized(trial, measure).choose(weights, scale).sizes,
+            )
 
     def _at(self, problem: Problem, n: float | None = None) -> ParetoProblem:
         return ParetoProblem.on_model(problem, self._model, self._weights, self._seed, n)
 
-    def _sized(self, problem: Problem) -> ParetoProblem:
-        return self._at(problem).or_direct()
+    def _sized(self, problem: Problem, area_measure: str | None = None) -> ParetoProblem:
+        return self._at(problem).on_measure(area_measure).or_direct()
 
     def _under_acv_limits(self) -> tuple[ParetoProblem, Solution]:
         problem = self._problem

@@ -1,9 +1,9 @@
 """Solving the two-criterion problem: what `pareto`, the front and `tuned` share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -14,13 +14,17 @@ from allocate.design.design import Design
 from allocate.errors import InfeasibleError, InputError, warn
 from allocate.methods.pareto.acv import AcvCriteria, DirectCriteria
 from allocate.methods.pareto.models import Models, PlanningModels, respondents
+from allocate.planning.area_measure import WORST, is_worst
 from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
 from allocate.planning.limits import MET, PrecisionLimits
 from allocate.planning.make_plan import ModelCriteria, make_plan
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.problem import Problem
+from allocate.solvers.bottleneck import Bottleneck
+from allocate.solvers.dynamic import minimise
 from allocate.solvers.resource import Resource, Solution
 from allocate.solvers.scalarise import Bounded, Distance
+from allocate.solvers.table import SizeTable
 from allocate.solvers.tradeoff import Tradeoff
 
 MAX_POINTS = 1000
@@ -55,6 +59,7 @@ class ParetoProblem:
     seed: int
     models: PlanningModels
     aim: str | None = None  # what a plan is optimal for, unless that is the two criteria
+    on_worst: bool = False  # whether the worst area's ACV takes the place of the mean
 
     @staticmethod
     def on_model(
@@ -72,6 +77,17 @@ class ParetoProblem:
         criteria = AcvCriteria(problem, models, variable_weights)
         found = ParetoProblem(problem, criteria, models.notes(), options, seed, models)
         return found.direct() if len(problem.labels) == 1 and model is None else found
+
+    def on_measure(self, area_measure: str | None) -> Self:
+        """With the mean or the worst area as the second criterion."""
+        if not is_worst(area_measure):
+            return self
+        if self.problem.has(Feature.CV_MEAN):
+            raise InputError(
+                "`cv_mean=` limits the mean area, which `area_measure='worst'` leaves out of the "
+                "trade-off. Limit every area with `cv_area=`, or leave one of them out."
+            )
+        return replace(self, on_worst=True, options={**self.options, "area_measure": WORST})
 
     @property
     def is_direct(self) -> bool:
@@ -145,8 +161,27 @@ class ParetoProblem:
         return self.problem.resource(self.minimum, why)
 
     @cached_property
-    def tradeoff(self) -> Tradeoff:
-        return Tradeoff(self.criteria.table(self.resource))
+    def tradeoff(self) -> Tradeoff | Bottleneck:
+        if not self.on_worst:
+            return Tradeoff(self._table())
+        return Bottleneck(self._least_under, lambda sizes: self.traded(sizes[None])[0] ** [2, 1])
+
+    def _table(self) -> SizeTable:
+        return self.criteria.table(self.resource)
+
+    def _least_under(self, worst: float) -> Solution | None:
+        """The least squared population ACV at which no area's ACV is above `worst`."""
+        criteria = self.criteria.capped(worst)
+        resource = self.resource
+        try:
+            lower = criteria.minimum(resource.lower)
+        except InfeasibleError:
+            return None
+        if resource.cost @ lower > resource.amount:
+            return None
+        best = minimise(criteria.table(replace(resource, lower=lower)), np.eye(2)[0])
+        is_kept = worst == np.inf or not criteria.misses(np.arange(len(lower)), best.sizes).any()
+        return best if is_kept else None
 
     @property
     def limits(self) -> Floats:
@@ -171,14 +206,28 @@ class ParetoProblem:
         """(K, 2): the two criteria of each row of sizes."""
         return self.criteria.of_each(sizes)
 
+    def by_area(self, sizes: Ints) -> Floats:
+        """Each area's ACV."""
+        return self.criteria.by_area(sizes)
+
+    def worst(self, sizes: Ints) -> Floats:
+        """(K,): the worst area's ACV for each row of sizes."""
+        return np.array([self.criteria.worst_of(self.by_area(row)) for row in sizes])
+
+    def traded(self, sizes: Ints) -> Floats:
+        """(K, 2): the population's ACV, and that which stands for the areas."""
+        values = self.values(sizes)
+        return np.column_stack([values[:, 0], self.worst(sizes)]) if self.on_worst else values
+
     def criteria_of(self, choice: Any) -> tuple[ModelCriteria, Mapping[str, Any]]:
         """The criteria of any choice in the space, and the options that its plan records."""
         return self.criteria, self.options
 
-    def place(self, design: Design) -> tuple[float, float]:
-        """The two criteria of any allocation."""
+    def place(self, design: Design) -> tuple[tuple[float, float], Floats]:
+        """The two criteria of any allocation, and each area's ACV."""
         assert design.sizes is not None
-        return self.criteria.of(self.problem.sizes_of(design.sizes))
+        sizes = self.problem.sizes_of(design.sizes)
+        return self.criteria.of(sizes), self.criteria.by_area(sizes)
 
     def plan(
         self,
@@ -195,6 +244,11 @@ class ParetoProblem:
         if self.problem.features & ACV_LIMITS and not self.is_direct:
             notes.append(ON_MODEL)
         sizes = self.criteria.settle(sizes) if settle else sizes
+        if self.on_worst:
+            notes.append(
+                "The sizes trade the population against the worst area, whose ACV is "
+                f"{self.worst(sizes[None])[0]:.2%}."
+            )
         return self._plan(sizes, optimality, {**options, **self.options}, notes)
 
     def _plan(
@@ -263,8 +317,9 @@ class ParetoProblem:
             least = self.tradeoff.ideal[axis]
             why = ""
         least = least ** (1 / (2 - axis))
+        areas = "worst area" if self.on_worst else "mean area"
         raise InfeasibleError(
-            f"No plan of this size has a {('population', 'mean area')[axis]} ACV of at most "
+            f"No plan of this size has a {('population', areas)[axis]} ACV of at most "
             f"{self.limits[axis]:.2%}{why}. The lowest is {least:.4%}. Raise the limit, or leave "
             "out n to find the size that meets it.",
             float(least),
@@ -282,7 +337,7 @@ class ParetoProblem:
         wanted = [self.compromise(weights, scale)]
         wanted += [self.bounded(side) for side in (0, 1) if np.isfinite(self.limits[side])]
         sizes, gaps, values = front_points(
-            self.tradeoff, self.resource, self.criteria, count, axis, wanted, progress
+            self.tradeoff, self.resource, self.traded, count, axis, wanted, progress
         )
         allowed = np.asarray((values <= self.limits * MET).all(axis=1))
         if self.margins.domains:
@@ -325,9 +380,9 @@ def census_note(problem: Problem, sizes: Ints, needed: Ints) -> list[str]:
 
 
 def front_points(
-    tradeoff: Tradeoff,
+    tradeoff: Tradeoff | Bottleneck,
     resource: Resource,
-    criteria: AcvCriteria,
+    traded: Callable[[Ints], Floats],
     count: int | str,
     axis: int,
     wanted: Sequence[Solution],
@@ -336,12 +391,12 @@ def front_points(
     """Sizes (m, D), gaps (m,) and criteria (m, 2) of `count` points, the `wanted` among them."""
     if count == "all":
         sizes = _complete(tradeoff, resource, progress)
-        return sizes, np.zeros(len(sizes)), criteria.of_each(sizes)
+        return sizes, np.zeros(len(sizes)), traded(sizes)
     count = whole_number(count, "The number of points", least=3, most=MAX_POINTS)
     found = tradeoff.spread(count, axis, progress)
-    values = np.array([criteria.of(point.sizes) for point in found])
+    values = traded(np.array([point.sizes for point in found]))
     for extra in wanted:
-        place = criteria.of(extra.sizes)
+        place = traded(extra.sizes[None])[0]
         away = np.abs(values / np.maximum(place, 1e-300) - 1).max(axis=1)
         if away.min() > 1e-11 and len(found) > 1:
             if len(found) == count:  # it takes the place of its nearest inner neighbour
@@ -354,7 +409,9 @@ def front_points(
     return np.array([p.sizes for p in found]), np.array([p.gap for p in found]), values
 
 
-def _complete(tradeoff: Tradeoff, resource: Resource, progress: Progress | None) -> Ints:
+def _complete(
+    tradeoff: Tradeoff | Bottleneck, resource: Resource, progress: Progress | None
+) -> Ints:
     lower, upper = resource.reachable()
     spare = (resource.amount - resource.cost @ lower) / resource.cost.mean()
     small = np.count_nonzero(upper > lower) <= COMPLETE_AREAS and spare <= COMPLETE_N

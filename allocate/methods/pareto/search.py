@@ -14,7 +14,7 @@ from allocate.planning.spaces.two_stages import TwoStages
 
 
 class ParetoSearch(Protocol):
-    def trade_off(self) -> ParetoProblem:
+    def trade_off(self, area_measure: str | None = None) -> ParetoProblem:
         """The two criteria at the given n or budget, with a warning unless they are the paper's."""
 
     def least_plan(self) -> Plan:

@@ -37,10 +37,10 @@ class TwoStageSearch:
     def _at(self, n: float) -> TwoStagePareto:
         return TwoStagePareto.on_sizes(self._sizes, self._model, self._weights, self._seed, n)
 
-    def trade_off(self) -> ParetoProblem:
+    def trade_off(self, area_measure: str | None = None) -> ParetoProblem:
         sizes = self._sizes
         amount = sizes.stages.amount(sizes.offer, sizes.offer.cheapest())
-        trade = self._at(sizes.respondents_at(amount)).or_direct()
+        trade = self._at(sizes.respondents_at(amount)).on_measure(area_measure).or_direct()
         trade.warn_of_its_criterion()
         return trade
 

@@ -20,7 +20,7 @@ from allocate.methods.pareto.acv import AcvCriteria
 from allocate.methods.pareto.models import Models
 from allocate.methods.pareto.problem import ParetoProblem, VariableWeights
 from allocate.models.mse import Model
-from allocate.planning.catalog import CONTRASTS, MARGINS, Feature
+from allocate.planning.catalog import CONTRASTS, MARGINS
 from allocate.planning.limits import SLACK, PrecisionLimits
 from allocate.planning.plan import Optimality, Plan
 from allocate.planning.spaces.two_stages import TwoStages, within_areas
@@ -29,10 +29,10 @@ from allocate.planning.two_stage.listing import PSUS, TAKE, UNITS
 from allocate.planning.two_stage.plan import two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 from allocate.planning.two_stage.variance import Components
+from allocate.solvers.dynamic import minimise
 from allocate.solvers.knapsack.options import Offer, Options
 from allocate.solvers.knapsack.table import OptionTable
-from allocate.solvers.resource import Resource
-from allocate.solvers.tradeoff import Tradeoff
+from allocate.solvers.resource import Resource, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +129,13 @@ class ClusterCriteria(AcvCriteria):
 
     def _allowed(self, listed: Options) -> Mask:
         acv = self.inner.acv_at(listed.item, self.sizes.of(listed.item, listed.values))
-        limit = self.sizes.stages.problem.limit(Feature.CV_AREA)
-        return np.asarray(~(acv > limit[listed.item] * SLACK))
+        return np.asarray(~(acv > self.inner.limit[listed.item] * SLACK))
+
+    def worst_of(self, by_area: Floats) -> float:
+        return self.inner.worst_of(by_area)
+
+    def capped(self, worst: float) -> "ClusterCriteria":
+        return ClusterCriteria(self.inner.capped(worst), self.sizes, self.amount)
 
     @cached_property
     def offer(self) -> Offer:
@@ -138,11 +143,11 @@ class ClusterCriteria(AcvCriteria):
         sizes = self.sizes
         problem = self.sizes.stages.problem
         offer = within_areas(sizes.margins, sizes.offer)
-        if not problem.has(Feature.CV_AREA):
+        if not self.inner.is_limited:
             return offer
         every = np.arange(len(problem.labels))
         least = self.inner.acv_at(every, sizes.of(every, sizes.stages.finest(offer, sizes.parts)))
-        if (wrong := least > problem.limit(Feature.CV_AREA) * SLACK).any():
+        if (wrong := least > self.inner.limit * SLACK).any():
             raise InfeasibleError(
                 "No two-stage sample within the bounds meets the ACV limit in "
                 f"{name_some(problem.labels[wrong])}. The lowest limit that works is "
@@ -167,7 +172,10 @@ class ClusterCriteria(AcvCriteria):
 
     @cached_property
     def options(self) -> OptionTable:
-        return OptionTable(self.offer, self._terms, self.first, self.amount)
+        return self.table_from(self.first)
+
+    def table_from(self, first: Options) -> OptionTable:
+        return OptionTable(self.offer, self._terms, first, self.amount)
 
     def of_each(self, plans: Ints) -> Floats:
         squared, mean = np.array([self.options.evaluate(sizes) for sizes in plans]).T
@@ -235,9 +243,23 @@ class TwoStagePareto(ParetoProblem):
         most = criteria.offer.most // price
         return Resource(least, most, np.ones_like(least), criteria.amount // price, False)
 
-    @cached_property
-    def tradeoff(self) -> Tradeoff:
-        return Tradeoff(self.criteria.options)
+    def _table(self) -> OptionTable:
+        return self.criteria.options
+
+    def _least_under(self, worst: float) -> Solution | None:
+        criteria = self.criteria.capped(worst)
+        try:
+            first = criteria.offer.cheapest(criteria.amount)
+        except InfeasibleError:
+            return None
+        if len(first.item) < len(self.problem.labels) or first.cost.sum() > criteria.amount:
+            return None
+        table = criteria.table_from(first)
+        best = minimise(table, np.eye(2)[0])
+        return replace(best, sizes=self.criteria.options.sizes_of(table.chosen(best.sizes)))
+
+    def by_area(self, sizes: Ints) -> Floats:
+        return self.criteria.reached(self.chosen(sizes).values).areas
 
     def chosen(self, sizes: Ints) -> Options:
         return self.criteria.options.chosen(sizes)
@@ -252,10 +274,11 @@ class TwoStagePareto(ParetoProblem):
         allocation = Allocation.of_options(sizes.stages, choice)
         return self.criteria.reached(allocation.variance(sizes.parts)), {}
 
-    def place(self, design: Design) -> tuple[float, float]:
+    def place(self, design: Design) -> tuple[tuple[float, float], Floats]:
         sizes = self.criteria.sizes
         allocation = Allocation.of_design(sizes.stages, design)
-        return self.criteria.reached(allocation.variance(sizes.parts)).pair
+        reached = self.criteria.reached(allocation.variance(sizes.parts))
+        return reached.pair, reached.areas
 
     def _plan(
         self, sizes: Ints, optimality: Optimality, options: Mapping[str, Any], notes: Sequence[str]

@@ -11,12 +11,12 @@ A design-based estimator has k = 0. This gives sizes to start from, which the si
 `by_spread.py` says how these terms change where the units are drawn by their predicted spread.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocate.arrays import Floats, ratio
+from allocate.arrays import Floats, Ints, ratio
 from allocate.design.predicted import PredictedUnits
 from allocate.estimators.catalog import Entry, Need
 from allocate.estimators.model_based.carryover import FrameScores
@@ -129,16 +129,20 @@ class Anticipated:
             sizes = spend(np.maximum(sizes, 1e-3) * factor**0.7, resource)
         return sizes
 
+    def by_area(self, others: Floats) -> Callable[[Ints], Floats]:
+        """Each area's errors (V, D) at a size of its own, while the others keep these sizes."""
+        mse, slope, precision = self._terms(others)
+        shared = [mse @ self.population**2, *self._shared(slope, precision)]
+        return lambda sizes: self._errors(*self._terms(sizes * 1.0)[:2], *shared)[:, :-1]
+
     def least_sizes(self, sizes: Floats, limits: Floats, resource: Resource) -> Floats:
         """For each area the least whole size that meets its limit, with the others as they are."""
-        mse, slope, precision = self._terms(sizes)
-        shared = [mse @ self.population**2, *self._shared(slope, precision)]
+        by_area = self.by_area(sizes)
         low = resource.lower.copy()
         high = resource.upper.copy()
         while (low < high).any():
             middle = (low + high) // 2
-            errors = self._errors(*self._terms(middle)[:2], *shared)[:, :-1]
-            short = (errors > limits).any(axis=0) & (low < high)
+            short = (by_area(middle) > limits).any(axis=0) & (low < high)
             low = np.where(short, middle + 1, low)
             high = np.where(short, high, middle)
         return low

@@ -11,7 +11,7 @@ from allocate.errors import InfeasibleError
 from allocate.methods.recommend.candidates import Candidate
 from allocate.methods.recommend.evidence import Effort, Evidence, Replicates, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
-from allocate.methods.recommend.tuning import FIXED, FORMULA, TUNED, Loss, first_sizes, tune
+from allocate.methods.recommend.tuning import FIXED, FORMULA, TUNED, Loss, starting_sizes, tune
 from allocate.simulation.tally import standard_error
 
 _FINALISTS = 3
@@ -59,7 +59,10 @@ def shortlist(loss: Loss, candidates: Sequence[Candidate], effort: Effort) -> Sh
     """Each estimator takes part with the simplest selection that is about as good as its best."""
     evidence = loss.evidence
     rule = FIXED if _fixed(evidence) else FORMULA
-    first = [evidence.strategy(own, rule, first_sizes(evidence, own)) for own in candidates]
+    sizes = [starting_sizes(evidence, own, effort.search) for own in candidates]
+    first = [
+        evidence.strategy(own, rule, real) for own, real in zip(candidates, sizes, strict=True)
+    ]
     every = effort.map(evidence, lambda on, own: judge(evidence, own, on.search), first)
     judged = [
         simplest_of_the_best(loss, list(group))[0]

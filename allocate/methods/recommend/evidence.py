@@ -18,6 +18,7 @@ from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, entry_of, ready
 from allocate.methods.recommend.anticipated import Anticipated, anticipate
 from allocate.methods.recommend.candidates import Candidate
+from allocate.methods.recommend.worst_area import WorstAreaFront
 from allocate.models.carryover import Learnt, learn
 from allocate.models.carryover.learnt import Panel
 from allocate.models.carryover.panel import linked_to
@@ -85,6 +86,7 @@ class Evidence:
     total_weight: float
     register: Register  # that the waves are made from
     backtest_waves: Sequence[NextWave]  # with the units' real earlier values, if they count
+    on_worst: bool = False  # whether the worst area's error takes the place of the mean
     _anticipated: dict[Candidate, Anticipated] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -258,7 +260,19 @@ class Evidence:
 
     def objective(self, errors: Floats, total_weight: float | None = None) -> Floats:
         """(1 + groups,). A weight of 0 gives the mean area's error, and 1 the population's."""
+        if total_weight is None and self.on_worst:
+            areas = (1 - self.total_weight) * self.worst_area(errors)
+            return np.asarray(areas + self.total_weight * self.objective(errors, 1))
         return np.asarray(np.einsum("vgd,vd->g", errors, self.weights(total_weight)))
+
+    def of_the_areas(self, errors: Floats) -> Floats:
+        """(1 + groups,): the error that stands for the areas in the objective."""
+        return self.worst_area(errors) if self.on_worst else self.objective(errors, 0)
+
+    def worst_area_front(self, candidate: Candidate) -> WorstAreaFront:
+        model = self.anticipated(candidate)
+        counted = self.weights(0)[:, :-1] > 0
+        return WorstAreaFront(model, self.problem.resource(), counted, self.variable_weights)
 
     def summary(self, errors: Floats) -> tuple[float, float]:
         """The mean area's error and the population's."""

@@ -48,6 +48,7 @@ def recommend(
     design_based: bool = False,
     panel: Panel | None = None,
     total_weight: float = 0.5,
+    area_measure: str | None = None,
     variable_weights: Mapping[str, float] | None = None,
     drift: float | None = None,
     earlier: Register | None = None,
@@ -87,6 +88,8 @@ def recommend(
         How the units of the waves are linked, if their own earlier values are to count.
     total_weight : float, default 0.5
         The population's part of the objective.
+    area_measure : {"mean", "worst"}, default "mean"
+        With "worst", the largest area RRMSE takes the place of the mean in the objective.
     variable_weights : mapping of str to float, optional
         What each study variable counts for. By default they count alike.
     drift : float, optional
@@ -140,7 +143,7 @@ def recommend(
     if request.register is None:
         if design_based and estimator is not None:
             require_design_based(named_estimators(estimator))
-        plan = without_simulation(request, estimator, total_weight, variable_weights)
+        plan = without_simulation(request, estimator, total_weight, variable_weights, area_measure)
         unused = {
             "drift": drift,
             "earlier": earlier,
@@ -160,10 +163,17 @@ def recommend(
     as_released = named == [AT_RANDOM] and not design_based and panel is None
     bending = not as_released and any(own.learns or own.method.predicted for own in candidates)
     evidence = request.evidence(
-        total_weight, variable_weights, drift, earlier, seed, bending=bending, panel=panel
+        total_weight,
+        variable_weights,
+        drift,
+        earlier,
+        seed,
+        bending=bending,
+        panel=panel,
+        area_measure=area_measure,
     )
     candidates = [replace(own, estimator=evidence.complete(own.estimator)) for own in candidates]
-    guarded = estimator is None and evidence.total_weight < 1
+    guarded = estimator is None and evidence.total_weight < 1 and not evidence.on_worst
     contest = Search(request, candidates, effort, guarded, seed).contest(evidence)
     evidence = contest.loss.evidence
     paper = contest.paper
@@ -186,6 +196,7 @@ def recommend(
         *unit_reasons.on_own_values(evidence, chosen.strategy),
         *unit_reasons.on_bends(chosen.strategy),
         reasons.on_sizes(chosen.strategy),
+        *reasons.on_the_worst_area(evidence, chosen),
         *reasons.on_floor(evidence, chosen, request.problem.lower),
         *reasons.against_the_paper(evidence, rows, matching),
         *reasons.on_drift(evidence, chosen, drift is not None),
@@ -199,6 +210,7 @@ def recommend(
     options = {
         "n": n,
         "total_weight": total_weight,
+        "area_measure": area_measure if evidence.on_worst else None,
         "variable_weights": dict(variable_weights or {}),
         "drift": evidence.drift,
         "matching_n": matching[0] if matching and matching[1] < reasons.UNMATCHED else None,

@@ -30,6 +30,7 @@ _RULES = {
     "pareto": "are those of the paper's method",
     "pareto 3:1": "are those of the paper's method, leaning to the population",
     "pareto 1:3": "are those of the paper's method, leaning to the areas",
+    "pareto worst": "are those of the paper's method, against the worst area",
 }
 
 
@@ -125,6 +126,13 @@ def on_sizes(strategy: Strategy) -> str:
     if strategy.rule == FIXED:
         return "The bounds and limits leave no choice of sizes."
     return f"The sizes {_RULES[strategy.rule]}, within the bounds: no others were clearly better."
+
+
+def on_the_worst_area(evidence: Evidence, chosen: Judged) -> list[str]:
+    if not evidence.on_worst:
+        return []
+    worst = evidence.worst_area(chosen.errors)[0]
+    return [f"The sizes trade the population against the worst area, whose error is {worst:.1%}."]
 
 
 def on_floor(evidence: Evidence, chosen: Judged, asked: Ints) -> list[str]:

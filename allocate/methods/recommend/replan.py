@@ -18,8 +18,9 @@ from allocate.methods.recommend.candidates import AT_RANDOM, Candidate, Wanted, 
 from allocate.methods.recommend.evidence import Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.request import RecommendProblem
-from allocate.methods.recommend.search import clustered_plans, under
+from allocate.methods.recommend.search import PARETO_WORST, clustered_plans, under
 from allocate.methods.recommend.tuning import FORMULA, first_sizes
+from allocate.methods.recommend.worst_area import WorstAreaFront
 from allocate.planning.catalog import CVS, PARETO, PRECISION, RECOMMEND, Feature
 from allocate.planning.make_plan import make_plan
 from allocate.planning.merge import Data, variable_weights_of
@@ -38,6 +39,7 @@ def replan(
     constraints: Constraints | None = None,
     estimator: Estimator | str,
     total_weight: float = 0.5,
+    area_measure: str | None = None,
     variable_weights: Mapping[str, float] | None = None,
     drift: float | None = None,
     selection: str = AT_RANDOM,
@@ -49,15 +51,15 @@ def replan(
         warn(f"The units are drawn at random, not by `selection='{selection}'`, as {why}.")
         selection = AT_RANDOM
     if request.register is None:
-        return without_simulation(request, estimator, total_weight, variable_weights)
+        return without_simulation(request, estimator, total_weight, variable_weights, area_measure)
     chosen = Candidate(request.estimators(estimator)[0], selection)
     given = {"total_weight": total_weight, "variable_weights": variable_weights, "drift": drift}
-    evidence = request.evidence_for(chosen, given)
+    evidence = request.evidence_for(chosen, given | {"area_measure": area_measure})
     chosen = replace(chosen, estimator=evidence.complete(chosen.estimator))
     limits = ErrorLimits.of(evidence)
     if evidence.problem.has(Feature.CLUSTERS):
-        plans = clustered_plans(request, 0)
-        rule = PARETO.name if PARETO.name in plans else next(iter(plans))
+        plans = clustered_plans(request, 0, on_worst=evidence.on_worst)
+        rule = next(name for name in (PARETO_WORST, PARETO.name, *plans) if name in plans)
         return recommended_plan(
             evidence, under(evidence, chosen, rule, plans[rule]), {"n": n}, [], 0
         )
@@ -109,6 +111,7 @@ def without_simulation(
     wanted: Wanted,
     total_weight: float,
     variable_weights: Mapping[str, float] | None,
+    area_measure: str | None,
 ) -> Plan:
     """The best sizes for direct estimates, if the areas are alike in what the data do not give."""
     problem = request.problem
@@ -129,11 +132,15 @@ def without_simulation(
         warn(message)
     by_variable = variable_weights_of(problem.areas.variables, variable_weights)
     total_weight = real_number(total_weight, "total_weight", least=0, most=1)
+    on_worst = request.is_on_worst(area_measure)
     if problem.features & (PRECISION if clustered else CVS | {Feature.CV_MEAN}):
         plan = nlp(problem.data, problem.n, frame=request.frame, constraints=problem.constraints)
     else:
         shares = (1 - total_weight) * problem.priority / max(problem.priority.sum(), 1e-300)
-        plan = _least_error(problem, np.outer(by_variable, np.append(shares, total_weight)))
+        weights = np.outer(by_variable, np.append(shares, total_weight))
+        plan = _least_error(problem, weights, on_worst)
+        if on_worst:
+            plan = replace(plan, options={**plan.options, "area_measure": area_measure})
     note = (
         f"Without {lacking}, nothing could be simulated, and there is no outlook. The sizes suit "
         f"direct estimates, if the areas are alike in what is not given. {remedy}"
@@ -148,7 +155,7 @@ def without_simulation(
     )
 
 
-def _least_error(problem: Problem, weights: Floats) -> Plan:
+def _least_error(problem: Problem, weights: Floats, on_worst: bool) -> Plan:
     """By the direct estimator's closed form. A mean that is not given is 1, and so is a CV."""
     areas = problem.areas
     mean = np.where(np.isnan(areas.mean) | (areas.mean == 0), 1.0, np.abs(areas.mean))
@@ -156,10 +163,17 @@ def _least_error(problem: Problem, weights: Floats) -> Plan:
     answering = problem.rate / problem.design_effect
     none = np.zeros(mean.shape)
     model = Anticipated(problem.population, answering, mean, variance, none, none, none)
+
+    def best(resource: Resource) -> Floats:
+        if not on_worst:
+            return model.best(weights, resource)
+        front = WorstAreaFront(model, resource, weights[:, :-1] > 0, weights.sum(axis=1))
+        return front.best(float(weights[:, -1].sum()))
+
     if problem.has(Feature.CLUSTERS):
         n = plan_from(problem.population, problem).n
         ones = np.ones_like(problem.lower)
-        sizes = model.best(weights, Resource(ones, problem.upper, ones, n, True))
+        sizes = best(Resource(ones, problem.upper, ones, n, True))
         return plan_from(sizes * problem.rate, problem)
     resource = problem.resource()
-    return make_plan(problem, round_within(model.best(weights, resource), resource), NO_CLAIM)
+    return make_plan(problem, round_within(best(resource), resource), NO_CLAIM)

@@ -28,6 +28,7 @@ from allocate.methods.recommend.candidates import (
 )
 from allocate.methods.recommend.evidence import Evidence
 from allocate.models.carryover.learnt import Panel
+from allocate.planning.area_measure import is_worst
 from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, RECOMMEND, Feature
 from allocate.planning.design_effect import design_effect_note
 from allocate.planning.least_cost import cheapest
@@ -91,6 +92,7 @@ class RecommendProblem:
         *,
         bending: bool,
         panel: Panel | None,
+        area_measure: str | None,
     ) -> Evidence:
         assert self.register is not None
         if isinstance(earlier, Register):
@@ -99,7 +101,7 @@ class RecommendProblem:
                 raise InputError("`earlier=` must have the same study variables as the data.")
             dropped = set(earlier.roles.x) - set(self.register.roles.x)
             earlier = without_covariates(earlier, dropped)
-        return Evidence.of(
+        evidence = Evidence.of(
             self.problem,
             self.register,
             lists_units=self.lists_units,
@@ -111,6 +113,21 @@ class RecommendProblem:
             bending=bending,
             panel=panel,
         )
+        return replace(evidence, on_worst=self.is_on_worst(area_measure))
+
+    def is_on_worst(self, area_measure: str | None) -> bool:
+        """Whether the worst area stands for the areas, which needs a size and no CV limit."""
+        problem = self.problem
+        if not is_worst(area_measure):
+            return False
+        if not problem.sized or problem.size_found or problem.features & (CVS | {Feature.CV_MEAN}):
+            raise InputError(
+                "`area_measure='worst'` chooses among plans of one size, so it needs `n=` or "
+                "`budget=`, and no CV limit. To keep every area within a limit, give `cv_area=` in "
+                "its place.",
+                parameter="area_measure",
+            )
+        return True
 
     def evidence_for(
         self, candidate: Candidate, options: Mapping[str, Any], seed: int = 0
@@ -127,6 +144,7 @@ class RecommendProblem:
             seed,
             bending=bending,
             panel=panel,
+            area_measure=options.get("area_measure"),
         )
 
     @property

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from allocate.methods.recommend.evidence import Effort, Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.request import RecommendProblem, check_workload
 from allocate.methods.recommend.tuning import Loss
+from allocate.planning.area_measure import WORST
 from allocate.planning.catalog import PARETO, PRECISION, Feature
 from allocate.planning.design_effect import simulated_design
 from allocate.planning.plan import NO_CLAIM, Plan
@@ -33,6 +35,7 @@ from allocate.planning.two_stage.plan import two_stage_plan
 from allocate.planning.two_stage.problem import TwoStageProblem
 
 _PAPER = PARETO.name  # the rule whose sizes, with the EBLUP, are the paper's strategy
+PARETO_WORST = "pareto worst"
 _WEIGHTS = {_PAPER: None, "pareto 3:1": (3, 1), "pareto 1:3": (1, 3)}
 
 _EBLUP = Candidate(Estimator("eblup"))
@@ -121,7 +124,7 @@ class Search:
         return Contest(Loss(evidence, np.inf), [chosen], self._paper(evidence), larger)
 
     def _in_two_stages(self, evidence: Evidence) -> Contest:
-        plans = clustered_plans(self.request, self.seed)
+        plans = clustered_plans(self.request, self.seed, on_worst=evidence.on_worst)
         effort = self.effort
         n = max(plan.n for plan in plans.values())
         check_workload(evidence.problem, n)
@@ -163,7 +166,7 @@ def _with_simple(short: Shortlist) -> list[Candidate]:
     return sorted([*short.finalists, *simple], key=lambda own: own.complexity)
 
 
-def clustered_plans(request: RecommendProblem, seed: int) -> dict[str, Plan]:
+def clustered_plans(request: RecommendProblem, seed: int, *, on_worst: bool) -> dict[str, Plan]:
     """The simple rules and points of the front. Limits are met for the direct estimator.
 
     They give no warnings, as one only is chosen. Its notes say the same.
@@ -177,13 +180,18 @@ def clustered_plans(request: RecommendProblem, seed: int) -> dict[str, Plan]:
     if problem.features & PRECISION:
         return plans
     stages = TwoStageProblem.of(problem)
-    for name, weights in _WEIGHTS.items():
+    fronts: dict[str, tuple[Any, str | None]] = {
+        name: (weights, None) for name, weights in _WEIGHTS.items()
+    }
+    fronts |= {PARETO_WORST: (None, WORST)} if on_worst else {}
+    for name, (weights, area_measure) in fronts.items():
         with suppress(AllocateError), quietly():  # such as an area without cases
             design = pareto(
                 problem.data,
                 problem.n,
                 frame=request.frame,
                 constraints=problem.constraints,
+                area_measure=area_measure,
                 weights=weights,
                 rng=seed,
             ).design

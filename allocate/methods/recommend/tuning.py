@@ -7,7 +7,7 @@ which is known for three estimators.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ DIRECT = "direct"
 exact variance of direct estimates."""
 
 _TILTS = (0.3, 0.12)  # standard deviations of the log sizes
+_CORRECTIONS = 6  # of the closed form, for the worst area
 _GUARD = 0.25  # the loss rises by this much of the share by which the worst area passes its cap
 
 
@@ -45,7 +46,29 @@ class Loss:
 
 def first_sizes(evidence: Evidence, candidate: Candidate) -> Floats:
     """The optimum of the estimator's closed form."""
+    if evidence.on_worst:
+        return evidence.worst_area_front(candidate).best(evidence.total_weight)
     return evidence.anticipated(candidate).best(evidence.weights(), evidence.problem.resource())
+
+
+def starting_sizes(
+    evidence: Evidence, candidate: Candidate, replicates: Replicates, rounds: int = 1
+) -> Floats:
+    """The first sizes. For the worst area they are corrected by simulating, this many times."""
+    real = first_sizes(evidence, candidate)
+    if not evidence.on_worst:
+        return real
+    front = evidence.worst_area_front(candidate)
+    sizes = []
+    errors = []
+    for number in range(rounds):
+        strategy = evidence.strategy(candidate, TUNED, real)
+        # Fresh samples each time, so that the fit averages their noise and cannot learn it.
+        fresh = replace(replicates, purpose=f"recommend worst area {number}")
+        sizes.append(strategy.sizes)
+        errors.append(evidence.errors(strategy, fresh)[:, 0])
+        real = front.fitted_to(sizes, errors).best(evidence.total_weight)
+    return real
 
 
 def tune(
@@ -69,7 +92,7 @@ def tune(
     rules = {name: spend(s, resource) for name, s in simple_rules(evidence.problem).items()}
     least = min(value(sizes)[0] for sizes in rules.values())
     rule = next(name for name in rules if value(rules[name])[0] <= 1.01 * least)
-    best = first_sizes(evidence, candidate)
+    best = starting_sizes(evidence, candidate, replicates, _CORRECTIONS)
 
     def improves(real: Floats) -> bool:
         gain = value(best) - value(real)

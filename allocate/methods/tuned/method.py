@@ -185,18 +185,19 @@ def tuned_front(
         plans += tuner.candidates(
             weight, np.inf, tuner.samples.drift, steps.until(0.8 * k / points)
         )[:1]
-    axes = np.column_stack([tuner.weights(1), tuner.weights(0)])
-    values = np.array([tuner.errors(sizes)[0] @ axes for sizes in plans])
+    forecasts = [tuner.forecast(sizes) for sizes in plans]
+    values = np.array([[own.total_rrmse, own.mean_rrmse] for own in forecasts])
     rows = undominated(values)
-    return make_front(
+    front = make_front(
         tuner.trade,
         np.array(plans)[rows],
         None,
         int(values[rows].sum(axis=1).argmin()),
-        dict(zip(("total_rrmse", "mean_rrmse"), values[rows].T, strict=True)),
+        {},
         [_drift_note(tuner.samples, drift, earlier), *([_RAN_OUT] * steps.ran_out)],
         {"points": points, "estimator": estimator, "drift": drift},
     )
+    return front._with_forecasts([forecasts[row] for row in rows], [])
 
 
 def _tuner(problem: Problem, samples: DriftingSamples, model: Models | None) -> Tuner:

@@ -11,11 +11,13 @@ from allocate.data.checks import positive_number
 from allocate.data.register import Register
 from allocate.errors import InputError
 from allocate.estimators.catalog import ESTIMATORS
+from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.methods.tuned.descent import STEPS, between, descend, safe_minimum
 from allocate.methods.tuned.slopes import DriftingSamples
 from allocate.planning.problem import Problem
 from allocate.simulation.drift import AreaEffects, check_drift, measure_drift
+from allocate.simulation.forecast import Forecast, as_forecast
 from allocate.simulation.population import Population
 from allocate.simulation.tally import standard_error
 
@@ -88,6 +90,15 @@ class Tuner:
         """On replicates that the search never saw."""
         samples = self.samples if drift is None else replace(self.samples, drift=drift)
         return samples.errors(sizes, "tuning choice", (4 if drift is None else 2) * self.replicates)
+
+    def forecast(self, sizes: Ints) -> Forecast:
+        """With drift, on the replicates of `errors`."""
+        count = 4 * self.replicates
+        tally = self.samples.tally(sizes, "tuning choice", count)
+        overall = tally.rrmse @ self.weights(0), tally.rrmse @ self.weights(1)
+        estimator = Estimator(self.samples.estimator)
+        labels = self.trade.problem.labels
+        return as_forecast(estimator, count, labels, (tally.rrmse, tally.bias[0]), overall)
 
     def allows(self, sizes: Ints) -> bool:
         every = np.arange(len(sizes))

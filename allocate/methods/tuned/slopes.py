@@ -55,7 +55,10 @@ class DriftingSamples:
 
     def errors(self, sizes: Ints, purpose: str, replicates: int) -> Floats:
         """RRMSEs (1 + groups, D + 1), the population last: in all, then without each group."""
-        return tally_here(*self._experiment(sizes, purpose, replicates)).rrmse
+        return self.tally(sizes, purpose, replicates).rrmse
+
+    def tally(self, sizes: Ints, purpose: str, replicates: int) -> Tally:
+        return tally_here(*self._experiment(sizes, purpose, replicates))
 
     def slopes(
         self, sizes: Ints, weights: Floats, purpose: str, replicates: int

@@ -5,14 +5,21 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from allocate.arrays import Floats
+from allocate.report.cells import percent
 from allocate.report.figures import style
 from allocate.simulation.study import Study
 
 _PANEL = 300  # pixels
+_GOOD = 1.3  # times the least sum of the two errors
+_BAR = {"thickness": 1, "width": 0}
 
 
 def errors_figure(study: Study) -> go.Figure:
-    """The paper's Figure 2: a panel per estimator, with bars of two standard errors."""
+    """The paper's Figure 2: a panel per estimator, with bars of two standard errors.
+
+    Each panel is zoomed on its good plans. One beyond it has a hollow mark at the edge.
+    """
     table = study.to_frame()
     estimators, methods = (list(table[name].unique()) for name in ("estimator", "method"))
     columns = 2 if len(estimators) == 4 else min(len(estimators), 3)
@@ -21,31 +28,44 @@ def errors_figure(study: Study) -> go.Figure:
     figure.set_subplots(
         rows,
         columns,
-        shared_xaxes="all",
-        shared_yaxes="all",
         subplot_titles=[style.literal(estimator) for estimator in estimators],
-        horizontal_spacing=0.06,
+        horizontal_spacing=0.08,
         vertical_spacing=0.3 / rows,
     )
     listed = set()
-    for row in table.itertuples():
-        panel = estimators.index(row.estimator)
-        figure.add_scatter(
-            x=[row.total_rrmse],
-            y=[row.mean_rrmse],
-            error_x={"array": [2 * row.total_rrmse_se], "thickness": 1, "width": 0},
-            error_y={"array": [2 * row.mean_rrmse_se], "thickness": 1, "width": 0},
-            mode="markers",
-            marker=style.method_marker(row.method, methods),
-            name=style.short(row.method),
-            legendgroup=str(methods.index(row.method)),
-            showlegend=row.method not in listed,
-            row=panel // columns + 1,
-            col=panel % columns + 1,
-        )
-        listed.add(row.method)
+    for panel, estimator in enumerate(estimators):
+        own = table[table["estimator"] == estimator]
+        cell = {"row": panel // columns + 1, "col": panel % columns + 1}
+        errors = own[["total_rrmse", "mean_rrmse"]].to_numpy()
+        bars = 2 * own[["total_rrmse_se", "mean_rrmse_se"]].to_numpy()
+        low, high = _around_the_good(errors, bars)
+        for method, place, bar in zip(own["method"], errors, bars, strict=True):
+            is_beyond = bool((place > high).any())
+            marker = style.method_marker(method, methods)
+            if is_beyond:
+                marker |= {"symbol": f"{marker['symbol']}-open", "line": {"width": 2}}
+            across, up = ({"array": [0 if is_beyond else length], **_BAR} for length in bar)
+            figures = f"population {percent(place[0])}, areas {percent(place[1])}"
+            figure.add_scatter(
+                x=[min(place[0], high[0])],
+                y=[min(place[1], high[1])],
+                error_x=across,
+                error_y=up,
+                mode="markers",
+                marker=marker,
+                cliponaxis=False,
+                name=style.short(method),
+                hovertext=[f"{style.literal(method)}<br>{figures}"],
+                hoverinfo="text",
+                legendgroup=str(methods.index(method)),
+                showlegend=method not in listed,
+                **cell,
+            )
+            listed.add(method)
+        figure.update_xaxes(range=[float(low[0]), float(high[0])], **cell)
+        figure.update_yaxes(range=[float(low[1]), float(high[1])], **cell)
     axis = {"showticklabels": True, "title_standoff": 10, **style.PERCENT, **style.GRID}
-    figure.update_xaxes(title_text="Population RRMSE", nticks=6, **axis).update_yaxes(**axis)
+    figure.update_xaxes(title_text="Population RRMSE", nticks=5, **axis).update_yaxes(**axis)
     figure.update_yaxes(title_text="Mean area RRMSE", col=1)
     return figure.update_layout(
         legend_y=1 + 0.1 / rows,
@@ -53,6 +73,24 @@ def errors_figure(study: Study) -> go.Figure:
         margin_b=56,
         meta={"narrow": _stacked(len(estimators))},
     )
+
+
+def _around_the_good(errors: Floats, bars: Floats) -> tuple[Floats, Floats]:
+    """The ends of both axes: around the two best plans, and any others that are near the best.
+
+    A plan that is better than these on one count lowers that axis, so none lies below it.
+    """
+    known = np.isfinite(errors).all(axis=1)
+    if not known.any():
+        return np.zeros(2), np.ones(2)
+    errors = errors[known]
+    bars = np.nan_to_num(bars[known])
+    sums = errors.sum(axis=1)
+    good = (sums <= _GOOD * sums.min()) | (sums <= np.sort(sums)[:2].max())
+    low = (errors - bars).min(axis=0)
+    high = (errors + bars)[good].max(axis=0)
+    room = np.maximum(0.12 * (high - low), 0.01 * high + 1e-9)
+    return np.maximum(low - room, 0), high + room
 
 
 def _stacked(panels: int) -> dict[str, Any]:

@@ -2,10 +2,12 @@ const SVG = "http://www.w3.org/2000/svg";
 const BLUES = ["#e3eef7", "#b0d0e8", "#6faed6", "#2f81b8", "#0a4a7a"];
 const ORANGES = ["#fdeedd", "#f9cd9e", "#f0a05a", "#d56a14", "#8f3c00"];
 const NO_VALUE = "#d0d0d0";
+const DENSE = 400; // shapes
 
 // Up to `count` classes with about as many areas in each. Equal values share a class.
 function classesOf(cells, count) {
-  const known = cells.filter((cell) => !isNaN(numberIn(cell))).sort((a, b) => numberIn(a) - numberIn(b));
+  const numbered = cells.map((cell) => [numberIn(cell), cell]).filter(([number]) => !isNaN(number));
+  const known = numbered.sort(([a], [b]) => a - b).map(([, cell]) => cell);
   const distinct = [...new Set(known)];
   const quantiles = Array.from({ length: count }, (_, k) => known[Math.ceil(((k + 1) * known.length) / count) - 1]);
   const tops = distinct.length <= count ? distinct : [...new Set(quantiles)];
@@ -17,15 +19,41 @@ function classesOf(cells, count) {
 function mountMap(figure, { shapes }, table) {
   const ofErrors = !["n", "mean"].includes(figure.dataset.name);
   const palette = ofErrors ? ORANGES : BLUES;
-  const paths = shapes.map((shape) => {
+  const svg = figure.querySelector("svg");
+  const dense = shapes.length > DENSE;
+  let described = () => "";
+  const paths = shapes.map((shape, k) => {
     const path = document.createElementNS(SVG, "path");
     path.setAttribute("d", shape.path);
     path.append(document.createElementNS(SVG, "title"));
-    path.addEventListener("pointerenter", () => (figure.querySelector(".pointed").textContent = path.textContent));
-    figure.querySelector("svg").append(path);
+    path.addEventListener("pointerenter", () => {
+      setText(path.firstChild, described(k));
+      figure.querySelector(".pointed").textContent = described(k);
+    });
+    svg.append(path);
     return path;
   });
-  figure.classList.toggle("dense", shapes.length > 400);
+  figure.classList.toggle("dense", dense);
+
+  // Thousands of shapes take long to draw again. So their outlines stay as they are, and a layer
+  // under them has one path for each colour.
+  const under = svg.cloneNode(false);
+  if (dense) {
+    under.setAttribute("aria-hidden", "true");
+    svg.before(under);
+  }
+  function colourIn(fills) {
+    if (!dense) {
+      return paths.forEach((path, k) => (path.setAttribute("fill", fills[k]), setText(path.firstChild, described(k))));
+    }
+    const joined = [...new Set(fills)].map((fill) => {
+      const path = document.createElementNS(SVG, "path");
+      path.setAttribute("fill", fill);
+      path.setAttribute("d", shapes.filter((_, k) => fills[k] === fill).map((shape) => shape.path).join(""));
+      return path;
+    });
+    under.replaceChildren(...joined);
+  }
 
   return function paint(measure) {
     const name = (ofErrors && measure) || figure.dataset.name;
@@ -33,15 +61,13 @@ function mountMap(figure, { shapes }, table) {
     const cells = table.cells(name);
     const classes = classesOf(cells, palette.length);
     const colour = (k) => palette[classes.length > 1 ? Math.round((k * (palette.length - 1)) / (classes.length - 1)) : 2];
-    const classOf = (cell) => classes.findIndex(({ top }) => numberIn(cell) <= numberIn(top));
+    const tops = classes.map(({ top }) => numberIn(top));
+    const classOf = cells.map(numberIn).map((number) => tops.findIndex((top) => number <= top));
     figure.hidden = !classes.length;
-    shapes.forEach(({ row, name: label }, k) => {
-      const found = row < 0 ? -1 : classOf(cells[row]);
-      paths[k].setAttribute("fill", row < 0 ? "#fff" : found < 0 ? NO_VALUE : colour(found));
-      paths[k].firstChild.textContent = `${label}: ${row < 0 ? "not in the data" : cells[row] || "none"}`;
-    });
+    described = (k) => `${shapes[k].name}: ${shapes[k].row < 0 ? "not in the data" : cells[shapes[k].row] || "none"}`;
+    colourIn(shapes.map(({ row }) => (row < 0 ? "#fff" : classOf[row] < 0 ? NO_VALUE : colour(classOf[row]))));
     const entries = classes.map(({ bottom, top }, k) => [bottom === top ? top : `${bottom} to ${top}`, colour(k)]);
-    if (cells.some((cell) => classOf(cell) < 0)) entries.push(["none", NO_VALUE]);
+    if (classOf.includes(-1)) entries.push(["none", NO_VALUE]);
     figure.querySelector(".key").replaceChildren(
       ...entries.map(([text, shade]) => element("span", text, { style: `border-color: ${shade}` })),
     );

@@ -1,9 +1,11 @@
 const PLOT_CONFIG = { displaylogo: false, modeBarButtons: [["toImage", "autoScale2d", "resetScale2d"]] };
 const PRINT_WIDTH = 680;
 const NARROW = 520;
+const MANY_AREAS = 200;
+const PAUSE = 600; // milliseconds
 
 function drawFigure(holder, { data, layout }, width) {
-  const fitted = { ...structuredClone(layout), width, uirevision: "kept" };
+  const fitted = { uirevision: "kept", ...structuredClone(layout), width };
   for (const [path, value] of Object.entries((width < NARROW && layout.meta?.narrow) || {})) {
     const keys = path.split(".");
     keys.slice(0, -1).reduce((part, key) => (part[key] ??= {}), fitted)[keys.at(-1)] = value;
@@ -22,7 +24,17 @@ async function mountView(root, { figures, picker: choices, maps }, { state = {},
   const holders = Object.fromEntries(Object.keys(figures).map((name) => [name, byId(`figure-${name}`)]));
   const draw = (name, width = holders[name].clientWidth) => width && drawFigure(holders[name], figures[name], width);
   const paint = () => painters.forEach((painter) => painter(picker?.measure()));
-  const redraw = () => (paint(), picker?.moving.forEach((name) => draw(name)));
+  // With many areas, only the front is drawn at every step. The other figures wait until the reader pauses.
+  let waiting;
+  function redraw() {
+    paint();
+    const [first, ...rest] = picker?.moving ?? [];
+    if (first) draw(first);
+    clearTimeout(waiting);
+    const drawRest = () => rest.forEach((name) => holders[name].isConnected && draw(name));
+    if (choices?.order.length > MANY_AREAS) waiting = setTimeout(drawRest, PAUSE);
+    else drawRest();
+  }
   const picker = choices && mountPicker(choices, figures, tables.sizes, { redraw, onChange });
   picker?.show(state);
   paint();
