@@ -62,6 +62,7 @@ nav:
       - data.md
       - files.md
       - report.md
+      - front.md
       - commands.md
       - library.md
       - reference.md

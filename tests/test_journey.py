@@ -120,6 +120,7 @@ CASES = {
     "two stages with a reserve": Case(TWO_STAGES | {"reserve": 2}),
     "two stages, sorted": Case(TWO_STAGES | {"sort": "band"}, cautious=True),
     "along the prediction": recommended("sorted", "ht", 1),
+    "against the worst area": Case({"method": "pareto", "area_measure": "worst"}),
     "by predicted spread, linked": recommended("size", "carryover-greg", 0.8, id="id"),
 }
 N = 240

@@ -82,6 +82,7 @@ VALUES = {
     "--scale": "range",
     "--point": "1",
     "--points": "2",
+    "--area-measure": "worst",
     "--bounded": "total",
     "--top-up": "12",
     "--reserve": "2",

@@ -229,10 +229,12 @@ def test_limits_rivals_and_other_sizes(show, run):
     state = agreed(page)
     assert (state["n"], page.input_value("#limit-areas")) == (box.sizes.tolist(), "")
     assert state["errors"] == pytest.approx(100 * box.to_frame()["forecast_rrmse"], abs=0.0051)
-    loser = NAMES[np.subtract(state["errors"], first["errors"]).argmax()]
-    assert f"Lose most: '{loser}'" in page.inner_text("#meaning")
+    loser = box.sizes.index[np.subtract(state["errors"], first["errors"]).argmax()]
+    assert loser in page.inner_text("#meaning").split("Lose most:")[1]
     mapped = page.locator(".beside .map[data-name=forecast_rrmse] title").all_text_contents()
-    assert [percentages(title)[-1] for title in mapped] == state["errors"]
+    assert set(mapped) == {
+        f"{k}: {v:.2f}%" for k, v in zip(box.sizes.index, state["errors"], strict=True)
+    }
     download(page, "#download", "rival.json")
     assert allocate.read_plan("rival.json").sizes.to_dict() == box.sizes.to_dict()
 

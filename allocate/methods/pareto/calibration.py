@@ -38,7 +38,9 @@ def nearest_rows(count: int, simulated: Mapping[int, object]) -> list[int]:
     return [min(simulated, key=lambda known: abs(known - row)) for row in range(count)]
 
 
-def calibrated(formula: Floats, simulated: Mapping[int, Floats], anchor: int, replicates: int) -> Floats:
+def calibrated(
+    formula: Floats, simulated: Mapping[int, Floats], anchor: int, replicates: int
+) -> Floats:
     """(K, M): M errors at K points, from the `formula` (K, M) and those `simulated` by row.
 
     Where the formula has no value, the nearest simulated point gives it.
