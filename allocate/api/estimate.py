@@ -1,17 +1,25 @@
 """Estimating every area from a sample, or from a table of direct estimates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from allocate.api.inputs.estimate import EstimateInputs
 from allocate.api.inputs.files import one_or_all
 from allocate.api.inputs.planned import planned_from
+from allocate.api.inputs.units import has_columns
 from allocate.api.outcome import Observer, Outcome
 from allocate.api.output import path_of
 from allocate.api.public import public
 from allocate.api.requests import EstimateRequest
 from allocate.api.requests.fields import chosen, file_name
 from allocate.data.checks import real_number
+from allocate.data.columns import source_of
+from allocate.data.crossing import with_area_column
+from allocate.data.totals import unit_rows
+from allocate.design.sample import Sample
 from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator
@@ -142,6 +150,11 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
             totals_row=totals_row,
         )
     else:
+        if not isinstance(request.sample, Sample):
+            rows = len(sample)
+            sample = _without_totals(sample, columns.area, totals_row, has_frame=frame is not None)
+            if totals_row and len(sample) < rows:
+                totals_row = None  # it was the sample's, so the frame keeps its last row
         known = None if frame is None else read_population(frame, sample, columns, totals_row)
         result = estimate_sample(
             sample,
@@ -180,6 +193,19 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
         tables=tables,
         code=result.declarations,
     )
+
+
+def _without_totals(
+    sample: pd.DataFrame, area: Sequence[str], declared: bool | None, *, has_frame: bool
+) -> pd.DataFrame:
+    """A declared row of totals is the frame's, unless the sample has one by its label."""
+    if has_frame and declared:
+        declared = None
+    if sample.empty or not area or not has_columns(sample, area):
+        return sample.iloc[:-1] if declared else sample
+    labelled, header = with_area_column(sample, area)
+    kept = unit_rows(labelled[header], source_of(sample, "the sample"), declared)
+    return sample if kept is None else sample[kept]
 
 
 def _with_plan_in_its_place(request: EstimateRequest) -> EstimateRequest:

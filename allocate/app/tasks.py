@@ -107,7 +107,7 @@ def _run(work: Work, task: Task, explain: Callable[[AllocateError], Event]) -> N
     except MemoryError:
         message = "There is not enough memory for this. Use fewer rows, columns or areas."
         task.deliver({"error": {"message": message}})
-    except Exception:
+    except BaseException:  # a panic in compiled code is no Exception, and must not end the worker
         logging.getLogger(__name__).exception("A task failed.")
         message = "This failed through a fault in allocate. Its terminal window has the details."
         task.deliver({"error": {"message": message}})

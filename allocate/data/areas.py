@@ -24,7 +24,7 @@ from allocate.data.labels import encode_areas, label_key, name_some
 from allocate.data.lookalikes import likely_columns
 from allocate.data.record import Record
 from allocate.data.statistics import proportion_spread, read_statistics
-from allocate.data.totals import find_totals_row, subtotal_rows
+from allocate.data.totals import area_rows
 from allocate.errors import InputError, warn
 
 IF_CLUSTERS = "If it lists villages or other clusters, name `psu=` and `size_measure=`."
@@ -199,19 +199,12 @@ def _without_totals(
         return table
     source = source_of(table)
     size = numbers(table, roles["population"])
-    if (skipped := subtotal_rows(table[area], source, size=size)) is not None:
-        table = table[~skipped]
-        size = size[~skipped]
     first = {role.partition(":")[0]: header for role, header in reversed(list(roles.items()))}
     mean, sd = (
         next((numbers(table, first[kind]) for kind in kinds if kind in first), None)
         for kinds in (("mean", "proportion", "total"), ("sd", "variance", "cv"))
     )
-    labels = table[area].astype(object).where(table[area].notna(), "").tolist()
-    if skipped is not None:
-        declared = None  # the subtotals may have been all that was meant
-    total = find_totals_row(labels, size, source, mean=mean, sd=sd, declared=declared)
-    return table[np.arange(len(table)) != total]
+    return table[area_rows(table[area], size, source, mean=mean, sd=sd, declared=declared)]
 
 
 def unique_areas(table: pd.DataFrame, area: str) -> tuple[Ints, pd.Index]:

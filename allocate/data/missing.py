@@ -1,14 +1,24 @@
 """Noticing the codes that surveys put in place of a missing answer."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
 from allocate.arrays import Floats
-from allocate.data.labels import counted
+from allocate.data.labels import counted, label_text, name_some
 from allocate.errors import warn
 
 _HIGH = [10**digits - last for digits in range(2, 11) for last in (1, 2, 3, 4)]
 _HIGH += [(10**digits - 1) // 9 * figure for digits in range(2, 11) for figure in (7, 8)]
-_LOW = [-code for code in (1, 2, 3, 7, 8, 9, *_HIGH)]
+# The US Census Bureau's, such as -666666666, are codes whatever the other values are.
+_SURE = [-111_111_111 * figure for figure in range(2, 10)]
+_LOW = [*(-code for code in (1, 2, 3, 7, 8, 9, *_HIGH)), *_SURE]
+_NO_ANSWER = re.compile(
+    r"[#<(\[]*(n/a|n\.a\.|missing|null!?|no answer|not stated|refused|do ?n.?t know)[#>)\]]*"
+    r"|\.[a-z]|[-:?*]+",
+    re.IGNORECASE,
+)
 
 
 def warn_of_missing_codes(values: Floats, where: str) -> None:
@@ -17,6 +27,8 @@ def warn_of_missing_codes(values: Floats, where: str) -> None:
     most = np.fmax.reduce(values, initial=-np.inf)
     found = _apart(-values, [-code for code in _LOW], negative=True) if least in _LOW else []
     found += _apart(values, _HIGH, negative=False) if most in _HIGH else []
+    if least in _SURE and least not in found:
+        found.append(least)
     if found:
         count = np.isin(values, found).sum()
         listed = " and ".join(f"{v:.0f}" for v in found)
@@ -24,6 +36,24 @@ def warn_of_missing_codes(values: Floats, where: str) -> None:
             f"{where}: {listed}, in {counted(count, 'row')}, may be a code for a missing answer, "
             f"but is read as a value. If it is a code, declare it with "
             f"`missing='{found[0]:.0f}'`."
+        )
+
+
+def warn_of_coded_levels(levels: Sequence[object], where: str) -> None:
+    """Warn of levels of a category that look like no answer, and are about to count as "no"."""
+    texts = [label_text(level).strip() for level in levels]
+    found = [text for text in texts if _NO_ANSWER.fullmatch(text)]
+    whole = {int(text): text for text in texts if re.fullmatch("-?[0-9]{1,12}", text)}
+    ordinary = [value for value in whole if value not in _HIGH and value not in _LOW] or [1]
+    for value, text in whole.items():
+        is_low = value in _LOW and min(ordinary) >= 0 and (value < -1 or 0 not in whole)
+        if is_low or (value in _HIGH and value > 2 * max(ordinary)):
+            found.append(text)
+    if found:
+        warn(
+            f"{where}: {name_some(found)} may be a code for a missing answer, but counts as an "
+            f"answer other than the one asked for. If it is a code, declare it with "
+            f"`missing='{found[0]}'`."
         )
 
 

@@ -16,12 +16,79 @@ from allocate.data.labels import (
     split_label,
     totalled_group,
 )
+from allocate.data.parents import are_round, parent_rows
 from allocate.errors import warn
 
 # With fewer areas than this, one is often the sum of the others by chance (10, 20, 30).
 _CONVINCING = 5
-# So it is among round sizes, whose sum is fewer than this many of their common divisor.
-_ROUND = 200
+
+
+def area_rows(
+    cells: pd.Series,
+    size: Floats | None,
+    source: str,
+    *,
+    mean: Floats | None = None,
+    sd: Floats | None = None,
+    declared: bool | None = None,
+) -> Mask:
+    """The rows of a table of areas that are no totals, subtotals or parents of other rows."""
+    kept = np.ones(len(cells), dtype=bool)
+    if declared is False:
+        return kept
+    labels = cells.astype(object).where(cells.notna(), "").to_numpy()
+    if (skipped := subtotal_rows(cells, source, size=size)) is not None:
+        kept &= ~skipped
+
+    def of_kept(values: Floats | None) -> Floats | None:
+        return None if values is None else values[kept]
+
+    named = [row for row in np.flatnonzero(kept) if is_total_word(labels[row])][-1:]
+    stated = size[named[0]] if named and size is not None else np.nan
+    kept[named] = False
+    kept[kept] = ~parent_rows(labels[kept].tolist(), of_kept(size), source, stated)
+    kept[named] = True
+    total = find_totals_row(
+        labels[kept].tolist(),
+        of_kept(size),
+        source,
+        mean=of_kept(mean),
+        sd=of_kept(sd),
+        declared=declared if kept.all() else None,  # those skipped may have been all that was meant
+    )
+    if total is not None:
+        row = np.flatnonzero(kept)[total]
+        kept[row] = False
+        if size is not None and abs(size[row] - size[kept].sum()) > kept.sum() / 2:
+            warn(
+                f"{source}: the row '{label_text(labels[row])}' has the size {size[row]:,.0f}, but "
+                f"the areas add up to {size[kept].sum():,.0f}. Check that no area is missing, and "
+                "that no region is listed beside its own parts."
+            )
+    return kept
+
+
+def unit_rows(cells: pd.Series, source: str, declared: bool | None = None) -> Mask | None:
+    """The rows of a list of units that are no totals or subtotals, or None if that is all."""
+    if declared is False:
+        return None
+    last = cells.iloc[-1]
+    skipped = subtotal_rows(cells.iloc[:-1] if declared else cells, source, units=True)
+    closes = bool(declared)
+    if not declared and is_total_word(last) and (skipped is None or not skipped[-1]):
+        closes = (cells == last).sum() == 1 < len(cells)
+        if closes:
+            warn(
+                f"{source}: the last row, '{last}', is taken as a totals row, not as a unit. If it "
+                "is a unit, use `totals_row=False`."
+            )
+    if skipped is None and not closes:
+        return None
+    kept = np.ones(len(cells), dtype=bool)
+    if skipped is not None:
+        kept[: len(skipped)] = ~skipped
+    kept[-1] &= not closes
+    return kept
 
 
 def find_totals_row(
@@ -67,7 +134,7 @@ def _summing_row(
         return row
     # The size alone, and figures that summarise the others, count unless they could be chance.
     many = len(size) > _CONVINCING
-    exact = not _are_round(size)
+    exact = not are_round(size)
     support = many and exact
     if mean is not None and np.isfinite(mean[others]).all():
         # A totals row leaves the mean empty, or has the others' mean or sum.
@@ -89,10 +156,6 @@ def _summing_row(
         "kept as an area. If it is a totals row, use `totals_row=True`."
     )
     return None
-
-
-def _are_round(size: Floats) -> bool:
-    return bool(size.max() < _ROUND * np.gcd.reduce(size.clip(0, 1e15).astype(np.int64)))
 
 
 def subtotal_rows(

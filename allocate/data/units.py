@@ -17,12 +17,11 @@ from allocate.data.labels import (
     counted,
     encode_areas,
     factorize,
-    is_total_word,
     label_key,
     label_text,
 )
 from allocate.data.lookalikes import warn_of_unread_unit_columns
-from allocate.data.totals import subtotal_rows
+from allocate.data.totals import unit_rows
 from allocate.data.weighted import are_relative
 from allocate.errors import InputError, warn
 
@@ -33,18 +32,8 @@ def list_units(
     """A list of units without its rows of totals, each unit's area number, and the labels."""
     source = source_of(table)
     check_rows(len(table), source)
-    last = table[area].iloc[-1]
-    if totals_row:
-        table = table.iloc[:-1]
-    if totals_row is not False:
-        if (skipped := subtotal_rows(table[area], source, units=True)) is not None:
-            table = table[~skipped]
-        if not totals_row and is_total_word(last) and (table[area] == last).sum() == 1 < len(table):
-            warn(
-                f"{source}: the last row, '{last}', is taken as a totals row, not as a unit. If it "
-                "is a unit, use `totals_row=False`."
-            )
-            table = table.iloc[:-1]
+    if (kept := unit_rows(table[area], source, totals_row)) is not None:
+        table = table.iloc[:-1] if kept[:-1].all() else table[kept]  # a slice spares a copy
     return table, *encode_areas(table[area], source)
 
 

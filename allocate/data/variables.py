@@ -13,6 +13,7 @@ from allocate.data.columns import (
     source_of,
 )
 from allocate.data.labels import factorize, label_key, label_text, name_some
+from allocate.data.missing import warn_of_coded_levels
 from allocate.errors import InputError, warn
 
 _ANSWERS = {
@@ -69,6 +70,8 @@ def _indicator(keys: list[str], found: pd.Index, level: str, where: str) -> list
             f"{where}: no row is {name_some([level], near=found)}. Its values are "
             f"{name_some(sorted(found, key=label_key), most=10)}. Name one of them in `y=`."
         )
+    others = [cell for cell, key in zip(found, keys, strict=True) if key not in (wanted, *_GAPS)]
+    warn_of_coded_levels(others, where)
     return [1.0 if key == wanted else np.nan if key in _GAPS else 0.0 for key in keys]
 
 

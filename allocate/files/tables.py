@@ -73,12 +73,20 @@ def load(
     where = source_of(table)
     found = ([find_column(table.columns, a, where) for a in as_names(names)] for names in labels)
     headers = [header for header in next(filter(all, found), []) if header]
-    if isinstance(source, pd.DataFrame):
-        return table
+    if not isinstance(source, pd.DataFrame):
+        for header in headers:
+            _label(table, header)
+        table.attrs["labels"] = headers
     for header in headers:
-        _label(table, header)
-    table.attrs["labels"] = headers
+        _empty_coded_labels(table, header, reading.codes)
     return table
+
+
+def _empty_coded_labels(table: pd.DataFrame, header: str, codes: Sequence[str]) -> None:
+    """A code for no value is no label, unless it could well be one, as 99 and NA can."""
+    sure = [code for code in codes if code not in MISSING and not code[:1].isdigit()]
+    if sure and (coded := as_labels(table[header]).isin(sure)).any():
+        table[header] = table[header].mask(coded.to_numpy())
 
 
 def _read(
@@ -104,6 +112,10 @@ def _label(table: pd.DataFrame, header: str) -> None:
     if "sheet" in table.attrs:
         wrong = np.array([isinstance(cell, Fault) for cell in cells], dtype=bool)
         refuse_rows(table, header, wrong, "is an error or has no saved value", "Correct it.")
+    shown = table.attrs.get("formats", {}).get(header, "")
+    if re.fullmatch("00+", shown):  # the sheet shows 1001 as 01001
+        padded = [f"{cell:0{len(shown)}}" if type(cell) is int else cell for cell in cells]
+        cells = pd.Series(padded, cells.index, dtype=object)
     if pd.api.types.infer_dtype(cells) in ("integer", "floating", "mixed-integer-float"):
         table.attrs["numbers"] = [*table.attrs.get("numbers", ()), header]
     labels = as_labels(cells, shielded="delimiter" in table.attrs)
@@ -126,6 +138,8 @@ def unshield(text: str) -> str:
 def as_labels(cells: pd.Series, *, shielded: bool = False) -> pd.Series:
     """Trimmed text, as a categorical so that ten million rows stay small."""
     codes, values = factorize(cells)
+    if values.dtype == np.float32:  # 1.1, not 1.100000023841858
+        values = pd.Index(values.to_numpy().astype(str).astype(np.float64))
     texts = [label_text(value).strip() for value in values]
     merged, labels = pd.factorize(
         np.array([*map(unshield, texts)] if shielded else texts, dtype=object)

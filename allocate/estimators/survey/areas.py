@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from allocate.arrays import Floats
 from allocate.data.areas import unique_areas
@@ -23,7 +24,8 @@ from allocate.data.covariates import (
 )
 from allocate.data.crossing import with_area_column
 from allocate.data.labels import name_some, require_located
-from allocate.data.totals import find_totals_row
+from allocate.data.missing import warn_of_missing_codes
+from allocate.data.totals import area_rows
 from allocate.errors import warn
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, intervals_of, settings_of
@@ -50,12 +52,13 @@ def estimate_areas(
     source = source_of(table, "the table")
     y = require_column(table.columns, y, source, "y")
     spread = require_column(table.columns, sampling_variance, source, "sampling_variance")
-    texts = table[header].astype(object).where(table[header].notna(), "").tolist()
-    table = table[
-        np.arange(len(table)) != find_totals_row(texts, None, source, declared=totals_row)
-    ]
+    sizes = next((name for name in _size_headers(table) if is_numeric_dtype(table[name])), None)
+    listed = None if sizes is None else numbers(table, sizes)
+    table = table[area_rows(table[header], listed, source, declared=totals_row)]
     position, labels = unique_areas(table, header)
     given = np.array([numbers(table, y), numbers(table, spread)])
+    for name, values in zip((y, spread), given, strict=True):
+        warn_of_missing_codes(values, f"{source}, column '{name}'")
     remedy = "Give the variance of the direct estimate, or empty both cells to get a prediction."
     refuse_rows(table, spread, np.isnan(given[1]) & ~np.isnan(given[0]), "is missing", remedy)
     refuse_rows(table, spread, (given[1] < 0) & ~np.isnan(given[0]), "is negative", remedy)
@@ -144,6 +147,11 @@ def _with_zeros_checked(direct: Floats, variance: Floats, labels: pd.Index, wher
     return variance
 
 
+def _size_headers(table: pd.DataFrame) -> list[str]:
+    """Beside direct estimates, a small n is the sample's size."""
+    return [name for name in table.columns if str(name).casefold() == "population" or name == "N"]
+
+
 def _own_frame(
     table: pd.DataFrame, labels: pd.Index, columns: SurveyColumns, taken: list[str]
 ) -> tuple[SurveyFrame, bool]:
@@ -157,9 +165,7 @@ def _own_frame(
         if found is None and header.casefold() not in ("population", "n"):
             taken = [*taken, header]
     x = np.reshape(covariate_columns(table, levels, np.arange(len(table))), (-1, len(table)))
-    # Beside direct estimates, a small n is the sample's size.
-    spare = [name for name in table.columns if str(name).casefold() == "population" or name == "N"]
-    sizes = standard_columns(spare, taken, source).get("population")
+    sizes = standard_columns(_size_headers(table), taken, source).get("population")
     size = np.ones(len(table))
     if sizes is not None:
         size = complete_numbers(table, sizes)

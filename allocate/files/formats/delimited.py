@@ -20,6 +20,7 @@ import pyarrow.csv
 from allocate.arrays import in_threads
 from allocate.data.labels import counted
 from allocate.errors import InputError, warn
+from allocate.files.attributes import SharedDict
 from allocate.files.formats import layout
 from allocate.files.formats.encoding import to_utf8
 from allocate.files.numbers.notation import TEXT, marks_in
@@ -70,7 +71,10 @@ def read_delimited(
     multiline: list[int] = []
     if data.find(b'"', start) >= 0:
         data = _without_padding(data, start, dialect) if dialect.padded else data
-        multiline = _check_quotes(data, start, dialect, source)
+        if not _is_well_quoted(data, start, dialect):
+            if dialect.delimiter in "\t|":
+                data = _with_quotes_as_text(data, start, dialect)
+            multiline = _check_quotes(data, start, dialect, source)
     cuts = _row_cuts(data, start, multiline)
     # Where the file already holds these bytes, they need not stay in memory beside the cells.
     skipped = len(raw) - len(data)
@@ -89,7 +93,7 @@ def read_delimited(
     sample = [row for row in dialect.rows[header.depth : -1] if len(row) == width]
     columns = zip(header.names, zip(*sample, strict=True), strict=False)
     proofs = {name: marks_in(set(column)) for name, column in columns if name not in table}
-    table.attrs["marks"] = {name: sorted(marks) for name, marks in proofs.items() if marks}
+    table.attrs["marks"] = SharedDict({name: sorted(own) for name, own in proofs.items() if own})
     table.attrs["delimiter"] = dialect.delimiter
     return table
 
@@ -138,14 +142,33 @@ def _without_padding(data: bytes, start: int, dialect: _Dialect) -> bytes:
     return data[:start] + spaced.sub(rb"\1", data[start:])
 
 
-def _check_quotes(data: bytes, start: int, dialect: _Dialect, source: str) -> list[int]:
-    """The start and end of each cell that spans lines. A stray mark would swallow rows."""
+def _with_quotes_as_text(data: bytes, start: int, dialect: _Dialect) -> bytes:
+    """Tab files are often written without quoting, so that `"Big" house` is a cell as it stands."""
+    ends = dialect.cell_ends
+    proper = f'"(?:[^"]++|"")*+"(?![^{ends}])'
+    cells = re.compile(f'(?<![^{ends}])(?:{proper}|("[^"{ends}]*"[^{ends}]+))'.encode())
+
+    def quoted(cell: re.Match[bytes]) -> bytes:
+        return cell[0] if cell[1] is None else b'"%b"' % cell[1].replace(b'"', b'""')
+
+    return data[:start] + cells.sub(quoted, data[start:])
+
+
+def _is_well_quoted(data: bytes, start: int, dialect: _Dialect) -> bool:
+    """Whether each quoted cell is closed on its own line."""
     ends = dialect.cell_ends
     one_line = f'\\A(?:(?:"(?:[^"\\r\\n]|"")*"|[^"{ends}][^{ends}]*|)(?:[{ends}]|\\z))*\\z'
     buffers = [None, pa.py_buffer(np.array([start, len(data)])), pa.py_buffer(data)]
     body = pa.Array.from_buffers(pa.large_binary(), 1, buffers)
-    if pc.match_substring_regex(body, one_line)[0].as_py():
-        return []
+    return bool(pc.match_substring_regex(body, one_line)[0].as_py())
+
+
+def _check_quotes(data: bytes, start: int, dialect: _Dialect, source: str) -> list[int]:
+    """The start and end of each cell that spans lines, where `_is_well_quoted` does not hold.
+
+    A stray mark would swallow rows.
+    """
+    ends = dialect.cell_ends
     quoted = re.compile(f'(?<![^{ends}])"((?:[^"]++|"")*+)("(?![^{ends}]))?'.encode())
     delimiter = dialect.delimiter.encode()
     others = len(dialect.rows[0]) - 1

@@ -13,6 +13,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _ALPHABETS = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256)]
+_LATIN = ("cp1252", "cp1250", "cp1254", "cp1257")
+_SIGN_IN_WORD = re.compile(r"\ufffd|[a-zA-Z][¡-¬®-³µ-¿]+[a-z]")
 # The bytes of each script's everyday characters, and the share of a text that they must make.
 # Korean comes first, as its range lies within the Chinese one.
 _EAST_ASIAN = {
@@ -76,12 +78,18 @@ def _code_page(data: bytes, name: str) -> str:
             f"{name} mixes UTF-8 with another encoding, first in row {row}. Save it as UTF-8."
         )
     page = _east_asian(sample := b" ".join(words)) or _alphabet(sample)
-    example = words[0].decode(page, errors="replace")[:40]
+    telling = max(words, key=lambda word: _readings(word[:40]))
+    example = telling.decode(page, errors="replace")[:40]
     warn(
         f"{name} is not Unicode. It is read as {page}, which gives '{example}'. If that is wrong, "
         "use `encoding=`."
     )
     return page
+
+
+def _readings(word: bytes) -> int:
+    """In how many ways the Latin code pages read a word. Only one that differs shows a mistake."""
+    return len({word.decode(page, errors="replace") for page in _LATIN})
 
 
 def _east_asian(sample: bytes) -> str | None:
@@ -100,11 +108,13 @@ def _alphabet(sample: bytes) -> str:
     """Western European, unless another Windows code page reads clearly better."""
     # A few labels say little, so a Western reading without odd signs inside words stands.
     western = sample.decode("cp1252", errors="replace")
-    if not re.search(r"\ufffd|[a-zA-Z][¡-¬®-³µ-¿]+[a-z]|[^\x00-\x7f]{4}", western):
+    if not _SIGN_IN_WORD.search(western) and not re.search(r"[^\x00-\x7f]{4}", western):
         return "cp1252"
     from charset_normalizer import from_bytes
 
     matches = from_bytes(sample, cp_isolation=_ALPHABETS, threshold=1.0)
     chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
-    close = (p for p in _ALPHABETS if p in chaos and chaos[p] <= min(chaos.values()) + 0.1)
-    return next(close, "cp1252")
+    close = [p for p in _ALPHABETS if p in chaos and chaos[p] <= min(chaos.values()) + 0.1]
+    clean = [p for p in close if p in _LATIN and not _SIGN_IN_WORD.search(sample.decode(p))]
+    is_odd = close[:1] == ["cp1252"] and len(_SIGN_IN_WORD.findall(western)) > 1
+    return [*(clean if is_odd else []), *close, "cp1252"][0]

@@ -14,6 +14,8 @@ from allocate.data.checks import check_rows
 from allocate.data.columns import column_key
 from allocate.data.labels import counted, label_text
 from allocate.errors import InputError, warn
+from allocate.files.attributes import SharedDict, SharedList
+from allocate.files.formats.header_rows import count_tag_rows, describes_columns
 from allocate.files.numbers.notation import parse
 
 Row = Sequence[Any]
@@ -28,6 +30,9 @@ _NOTE = re.compile(
     r"|(sources?|notes?|nb|lähde|huom|källa|quelle|fuente|fonte)\b\s*[:.]",
     re.IGNORECASE,
 )
+_DIMENSION = re.compile(r"\w+ \((Labels|Codes)\)")  # heads the labels in Eurostat's workbooks
+_LEGEND = ("Special value", "Special value:", "Available flags:", "Observation flags:")
+_ROWS_SEEN = 30  # under a header, to tell its further lines from data
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,9 @@ def find_header(rows: Sequence[Row], anchors: Sequence[str]) -> int:
     counts = [sum(map(is_filled, row)) for row in rows[:HEAD_ROWS]]
     usual = Counter(count for count in counts if count).most_common(1) or [(0, 0)]
     named = [k for k in range(len(counts)) if has_anchor(rows[k], anchors)]
+    for k, row in enumerate(rows[1:HEAD_ROWS], 1):
+        if len(row) and _DIMENSION.fullmatch(str(row[0])) and counts[k] < counts[k - 1]:
+            return k
     if named:
         first = named[0]
         return first if counts[first] > 2 else max(named[:3], key=counts.__getitem__)
@@ -71,11 +79,12 @@ def _is_number(cell: object) -> bool:
 def read_header(above: Row, rows: Sequence[Row], anchors: Sequence[str], source: str) -> Header:
     """The header that starts `rows`. `above` is the row before it."""
     width = max(map(len, [above, *rows[:3]]))
-    upper, names, lower, data = (
-        [label_text(cell).strip() if is_filled(cell) else "" for cell in row]
+    upper, names, *below = (
+        [label_text(cell).strip() if is_filled(cell) else "" for cell in row[:width]]
         + [""] * (width - len(row))
-        for row in [above, *rows[:3], [], [], []][:4]
+        for row in [above, *(rows[:_ROWS_SEEN] or [[]])]
     )
+    lower, data = [*below, [""] * width, [""] * width][:2]
     if not any(names):
         raise InputError(f"{source} is empty. Give a file with a header and rows.")
     names[0] = names[0].removeprefix("# ")
@@ -83,7 +92,10 @@ def read_header(above: Row, rows: Sequence[Row], anchors: Sequence[str], source:
     labels = _anchored(names, anchors) or [start]
     under = [k for k, name in enumerate(lower) if name and name != names[k]]
     depth = 1
-    if (
+    described = count_tag_rows(below)
+    if _DIMENSION.fullmatch(names[0]) and sum(map(bool, names)) < sum(map(bool, upper)):
+        names = _with_periods(names, upper, anchors)
+    elif not described and (
         any(_is_number(data[k]) for k in under)
         and not any(_is_number(lower[k]) for k in under)
         and any(k not in under or lower[k] == "-" for k in labels)
@@ -95,10 +107,25 @@ def read_header(above: Row, rows: Sequence[Row], anchors: Sequence[str], source:
         warn(f"{source} has a header of two lines. Its columns are read as: {shown}.")
     elif len(set(filled := list(filter(None, names)))) < len(filled) and any(upper[start + 1 :]):
         names = _join(upper, names, lower_first=True)
+    if depth == 1 and (described := described or int(describes_columns(names, below))):
+        depth += described
+        warn(
+            f"{source}: skipping {counted(described, 'row')} of tags or labels under the header, "
+            f"starting with '{next(filter(None, lower), '')[:40]}'. Data start below."
+        )
     while not names[-1]:
         names.pop()
     gaps = (k for k in range(max(*labels, start + 1), len(names)) if not names[k])
     return Header(names, depth, range(start, next(gaps, len(names))))
+
+
+def _with_periods(names: list[str], upper: list[str], anchors: Sequence[str]) -> list[str]:
+    """Eurostat heads the labels on one line, and the figures above it, each beside its flags."""
+    joined = [name or title for name, title in zip(names, upper, strict=True)]
+    if not has_anchor(joined, anchors) and has_anchor(upper, anchors):
+        joined = [title or name for name, title in zip(names, upper, strict=True)]
+    before = ["", *joined[:-1]]
+    return [name or (left and f"flag {left}") for name, left in zip(joined, before, strict=True)]
 
 
 def _join(upper: list[str], lower: list[str], *, lower_first: bool = False) -> list[str]:
@@ -107,12 +134,14 @@ def _join(upper: list[str], lower: list[str], *, lower_first: bool = False) -> l
     Under a title of its own, a second line is a unit, of which only percent matters.
     """
     titles = pd.Series(upper, dtype=object).mask(lambda cells: cells == "").ffill().tolist()
+    under_title = Counter(title for title, name in zip(titles, lower, strict=True) if name)
+    repeats = Counter(lower)
     names = []
     for k, (title, name) in enumerate(zip(titles, lower, strict=True)):
-        spans = any(titles[j] == title and lower[j] for j in range(len(lower)) if j != k)
+        spans = under_title[title] > 1
         if not name or not isinstance(title, str):
             names.append(name or upper[k])
-        elif lower.count(name) > 1 and spans:
+        elif repeats[name] > 1 and spans:
             names.append(f"{name}_{title}")
         elif spans or lower_first:
             names.append(name)
@@ -178,8 +207,8 @@ def name_columns(table: pd.DataFrame, header: Header, source: str) -> pd.DataFra
                 )
                 break
     table = table[list(names)].set_axis(list(names.values()), axis=1)
-    table.attrs["positions"] = {name: int(k) for k, name in names.items()}
-    table.attrs["headers"] = list(filter(None, header.names))
+    table.attrs["positions"] = SharedDict({name: int(k) for k, name in names.items()})
+    table.attrs["headers"] = SharedList(filter(None, header.names))
     return table
 
 
@@ -202,6 +231,9 @@ def _count_notes(firsts: pd.Series, filled: Ints, width: int, source: str) -> in
             break
         apart = numbers[-back] > numbers[-back - 1] + 1
         if marked or apart or len(cell.split()) > 3 or ":" in cell:
+            notes = back
+    for back in range(notes + 1, min(len(filled), len(firsts) - 1, 30) + 1):
+        if filled[-back] == 1 < width and str(firsts.iloc[-back]).strip() in _LEGEND:
             notes = back
     if notes:
         warn(

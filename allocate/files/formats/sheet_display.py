@@ -28,6 +28,7 @@ class SheetDisplay:
     faults: dict[Cell, Fault] = field(default_factory=dict)
     percent: set[Cell] = field(default_factory=set)
     formats: dict[int, str] = field(default_factory=dict)  # each column's most common
+    merged: dict[Cell, int] = field(default_factory=dict)  # the last row, by the first cell
     strays: list[str] = field(default_factory=list)  # cells far from all others, left out
 
 
@@ -58,6 +59,7 @@ def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes
     links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
     target = next(e.get("Target", "") for e in links if e.get("Id") == link)
     xml = book.read(path := posixpath.normpath(posixpath.join("/xl", target))[1:])
+    xml = _with_addresses(xml)
     shown = SheetDisplay()
     formats = _styles(book)
 
@@ -87,6 +89,31 @@ def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes
                 copy.writestr(name, cut if name == path else book.read(name))
         data = packed.getvalue()
     return data, shown
+
+
+def _with_addresses(xml: bytes) -> bytes:
+    """A row or a cell may leave out its address, and then follows the one before it."""
+    prefix = re.search(rb"<(\w+:|)sheetData", xml)
+    tag = b"<%bc" % (prefix[1] if prefix else b"")
+    if tag + b">" not in xml and xml.count(tag + b" ") == xml.count(tag + b' r="'):
+        return xml
+    from xlsxwriter.utility import xl_col_to_name
+
+    row = 0
+    column = -1
+
+    def addressed(element: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        own = re.search(rb"""\sr=["']([A-Z]*)([0-9]+)""", element[3])
+        if element[2] == b"row":
+            row = int(own[2]) if own else row + 1
+            column = -1
+            return element[0]
+        column = _column(own[1]) if own else column + 1
+        address = b"" if own else f' r="{xl_col_to_name(column)}{row}"'.encode()
+        return element[1] + address + element[3]
+
+    return re.sub(rb"(<(?:\w+:)?(row|c))(?=[\s/>])([^>]*>)", addressed, xml)
 
 
 def _styles(book: zipfile.ZipFile) -> dict[bytes, str]:
@@ -131,6 +158,7 @@ def _inspect_xls(data: bytes, sheet: str) -> SheetDisplay:
     )
     forms = [book.format_map.get(style.format_key) for style in book.xf_list]
     percent = [form is not None and _is_percent(form.format_str) for form in forms]
+    padded = [form is not None and re.fullmatch("00+", form.format_str) for form in forms]
     shown = SheetDisplay()
     for row, cells in enumerate(book.sheet_by_name(sheet).get_rows()):
         for column, cell in enumerate(cells):
@@ -138,6 +166,8 @@ def _inspect_xls(data: bytes, sheet: str) -> SheetDisplay:
                 shown.faults[row, column] = Fault(xlrd.error_text_from_code[cell.value])
             elif cell.ctype == xlrd.XL_CELL_NUMBER and percent[cell.xf_index]:
                 shown.percent.add((row, column))
+                shown.formats[column] = forms[cell.xf_index].format_str
+            elif cell.ctype == xlrd.XL_CELL_NUMBER and padded[cell.xf_index]:
                 shown.formats[column] = forms[cell.xf_index].format_str
     return shown
 
@@ -155,6 +185,8 @@ def _inspect_ods(book: zipfile.ZipFile, sheet: str) -> SheetDisplay:
         for cell in line:
             repeats = int(*get(cell, "number-columns-repeated") or ["1"])
             columns = range(column, column := column + repeats)
+            for span in get(cell, "number-rows-spanned"):
+                shown.merged[rows[0], columns[0]] = rows[0] + int(span) - 1
             kinds = get(cell, "value-type")
             places = ((r, c) for r in rows for c in columns)
             if "percentage" in kinds:

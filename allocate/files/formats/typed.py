@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tempfile
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 
 from allocate.data.checks import check_rows
 from allocate.errors import InputError, warn
+from allocate.files.attributes import SharedDict, SharedList
 from allocate.files.formats.layout import Choice
 from allocate.files.source import Content
 
@@ -81,16 +83,27 @@ def _trimmed(names: Any) -> list[str]:
 
 def _wanted(names: list[str], choose: Choice) -> list[str] | None:
     chosen = choose(_trimmed(names))
-    return None if chosen is None else [n for n in names if n.strip() in {*chosen[0], *chosen[1]}]
+    if chosen is None:
+        return None
+    wanted = {*chosen[0], *chosen[1]}
+    return [name for name in names if name.strip() in wanted]
 
 
 def _read_parquet(content: Content, choose: Choice) -> pd.DataFrame:
     import pyarrow as pa
     import pyarrow.parquet
 
-    file = pyarrow.parquet.ParquetFile(pa.BufferReader(content.read()))
+    # In nanoseconds, the old timestamps of Spark and Impala would overflow after the year 2262.
+    file = pyarrow.parquet.ParquetFile(
+        pa.BufferReader(content.read()), coerce_int96_timestamp_unit="us"
+    )
     names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
     cells = file.read(_wanted(names, choose) or names)
+    for k, field in enumerate(cells.schema):
+        stored = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+        if pa.types.is_binary(stored) or pa.types.is_large_binary(stored):
+            with suppress(pa.ArrowInvalid):  # text that is not marked as such, or else true bytes
+                cells = cells.set_column(k, field.name, cells[k].cast(pa.large_string()))
     table = cells.to_pandas(ignore_metadata=True)
     for k, column in enumerate(cells.columns):
         if pa.types.is_integer(column.type) and column.null_count:  # as floats, ids would merge
@@ -100,7 +113,7 @@ def _read_parquet(content: Content, choose: Choice) -> pd.DataFrame:
     for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and index["name"] not in (None, *names):
             table.insert(0, index["name"], range(index["start"], index["stop"], index["step"]))
-    table.attrs = {"headers": _trimmed(dict.fromkeys([*names, *table.columns]))}
+    table.attrs = {"headers": SharedList(_trimmed(dict.fromkeys([*names, *table.columns])))}
     return table
 
 
@@ -126,19 +139,24 @@ def _read_statistical(
     clocks = _CLOCKS[{"sav": "spss", "por": "spss", "dta": "stata"}.get(kind, "sas")]
     for name, shown in about.original_variable_types.items():
         clock = next((clock for clock in clocks if re.match(clock[0], shown or "")), None)
+        stored = about.readstat_variable_types.get(name)
+        if stored != "string" and table[name].dtype == object:  # whole numbers with gaps
+            table[name] = table[name].astype("float64")
         if clock and pd.api.types.is_numeric_dtype(table[name]):
             table[name] = pd.Series([_time(cell, *clock[1:]) for cell in table[name]], dtype=object)
         elif table[name].dtype.kind == "f":  # these programs have no other kind of number
             known = table[name].dropna()
             if ((known % 1 == 0) & (known.abs() < 2**53)).all():
                 table[name] = table[name].astype("Int64" if table[name].hasnans else "int64")
+            elif stored == "float":
+                table[name] = table[name].astype("float32")
     if encoding is None and not str(about.file_encoding).upper().startswith("UTF"):
         _warn_of_code_page(table, content.name)
-    table.attrs["headers"] = _trimmed(names)
-    table.attrs["declared"] = {
-        name: [[span["lo"], span["hi"]] for span in spans]
+    table.attrs["headers"] = SharedList(_trimmed(names))
+    table.attrs["declared"] = SharedDict(
+        (name, [[span["lo"], span["hi"]] for span in spans])
         for name, spans in about.missing_ranges.items()
-    }
+    )
     return table
 
 

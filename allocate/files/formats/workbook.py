@@ -12,6 +12,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from allocate.data.labels import label_key, name_some
 from allocate.errors import InputError, warn
+from allocate.files.attributes import SharedDict
 from allocate.files.formats import layout
 from allocate.files.formats.sheet_display import SheetDisplay, inspect
 from allocate.files.numbers.notation import Percent
@@ -33,9 +34,14 @@ class Workbook:
             yield
         except PasswordError:
             raise InputError(f"{self._source} has a password. Save a copy without it.") from None
-        except MemoryError:
+        except (MemoryError, KeyboardInterrupt, SystemExit):
             raise
-        except Exception as error:  # each library has error types of its own
+        except BaseException as error:  # each library has its own, and Rust's panic is no Exception
+            if not isinstance(error, Exception):
+                raise InputError(
+                    f"{self._source} {fault}. A cell that is formatted as a date may hold an "
+                    "impossible one. Correct it, or save the sheet as CSV."
+                ) from None
             raise InputError(f"{self._source} {fault} ({error}). Save it as xlsx or CSV.") from None
 
     def sheet(self, name: str) -> tuple[list[list[Any]], SheetDisplay]:
@@ -43,6 +49,8 @@ class Workbook:
             data, shown = inspect(self._data, name)
             sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(name)
             rows: list[list[Any]] = sheet.to_python(skip_empty_area=False) if sheet.height else []
+            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+                shown.merged[top, left] = bottom
         for (row, column), fault in shown.faults.items():
             if row < len(rows) + layout.HEAD_ROWS and column < 1000:
                 rows += [[] for _ in range(row + 1 - len(rows))]
@@ -104,15 +112,40 @@ class Workbook:
         cells = np.full((len(rows) - first, max(map(len, rows))), None, dtype=object)
         for line, row in zip(cells, rows[first:], strict=True):
             line[: len(row)] = list(map(_value, row))
+        _fill_merged(cells, first, shown, header, source)
         filled = pd.notna(cells)
         inside = filled[:, header.core].sum(axis=1)
         table = pd.DataFrame(cells, pd.RangeIndex(first + 1, len(rows) + 1), dtype=object)
         table = layout.trim(table, header, inside, filled.sum(axis=1) > inside, source)
         table = layout.name_columns(table, header, source)
         positions = table.attrs["positions"].items()
-        table.attrs["formats"] = {h: shown.formats[k] for h, k in positions if k in shown.formats}
+        table.attrs["formats"] = SharedDict(
+            (h, shown.formats[k]) for h, k in positions if k in shown.formats
+        )
         table.attrs["sheet"] = name
         return table
+
+
+def _fill_merged(
+    cells: np.ndarray, first: int, shown: SheetDisplay, header: layout.Header, source: str
+) -> None:
+    """A cell merged down several rows of data is the value of each. `cells` start at `first`."""
+    if not shown.merged:
+        return
+    is_data = pd.notna(cells).any(axis=1)
+    repeated = []
+    for (top, column), bottom in shown.merged.items():
+        if first <= top < min(bottom, first + len(cells)) and column < len(header.names):
+            value = cells[top - first, column]
+            below = slice(top - first + 1, bottom - first + 1)
+            cells[below, column][is_data[below]] = value
+            if isinstance(value, int | float) and column > header.core[0] and is_data[below].any():
+                repeated.append(header.names[column])
+    if repeated:
+        warn(
+            f"{source}: a number in merged cells of {name_some(dict.fromkeys(repeated))} is read "
+            "in each of its rows. If it is their sum, give each row its own."
+        )
 
 
 def _value(cell: Any) -> Any:

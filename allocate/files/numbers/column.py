@@ -1,7 +1,8 @@
 """Reading a column of numbers: its decimal mark, its values, and its codes for no value."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 
 from allocate.arrays import Floats, Mask, in_threads
 from allocate.data.columns import refuse_rows, some_cells, source_of
-from allocate.data.labels import counted
+from allocate.data.labels import counted, name_some
 from allocate.errors import warn
 from allocate.files.numbers.notation import MISSING, Fault, Numeral, Percent, marks_in, parse
 
@@ -23,6 +24,8 @@ OWN_COLUMN = "inclusion_probability"
 
 _SLICE = 2**17
 AMBIGUOUS = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*$"
+# Eurostat's, as in "12.3 p" for provisional, or ": c" for confidential.
+_FLAGGED = r"^\s*(:|-?[0-9][0-9., ]*?) +([bcdefnprsuz]{1,3})\s*$"
 
 
 def text_of(cells: pd.Series) -> Any:
@@ -93,17 +96,23 @@ class NumberReader:
         self._absent = [*MISSING, *table.attrs.get("missing", ())]
         self._head = table.iloc[:500].astype(object)  # as they are before any is converted
 
-    def is_numeric(self, header: str) -> bool:
-        """Whether most cells are numbers. The others are then faults, not categories."""
+    def is_numeric(self, header: str, *, flags: bool = True) -> bool:
+        """Whether most cells are numbers. The others are then faults, not categories.
+
+        With `flags`, a number may be followed by a flag, provided that some cell has none.
+        """
         cells = self._table[header]
         if pd.api.types.is_numeric_dtype(cells):
             return True
-        values = [
-            parse(cell).under(".")
+        known = [
+            cell
             for cell in some_cells(cells, 300)
             if not isinstance(cell, Fault) and str(cell).strip() not in self._absent
         ]
-        return 2 * values.count(None) < len(values) or not values
+        words = [cell for cell in known if parse(cell).under(".") is None]
+        if flags and len(words) < len(known):
+            words = [cell for cell in words if not re.match(_FLAGGED, str(cell))]
+        return 2 * len(words) < len(known) or not known
 
     def percent_cells(self, header: str) -> Mask:
         """The cells that are written or shown with a percent sign."""
@@ -115,12 +124,14 @@ class NumberReader:
         shown = np.array([isinstance(cell, Percent) for cell in cells], dtype=bool)
         return np.asarray(shown | matches(text_of(cells), "[%％]"))
 
-    def column(self, header: str) -> pd.Series:
+    def column(self, header: str, *, flags: bool = True) -> pd.Series:
         """The column as numbers, without the codes that the user or the file declares missing."""
         table = self._table
         values = self._table[header]
         if not pd.api.types.is_numeric_dtype(values):
             text = text_of(values)
+            if flags and any(_holds(part, " ") for part in _slices(text)):
+                text = self._without_flags(header, text)
             mark, sure = self.mark(header, text)
             if not sure:
                 self._doubt(header, text, mark)
@@ -141,6 +152,22 @@ class NumberReader:
             ):
                 values = values.mask(coded)
         return values
+
+    def _without_flags(self, header: str, text: Any) -> Any:
+        flagged = matches(text, _FLAGGED)
+        if not flagged.any():
+            return text
+        flagged &= ~np.asarray(pc.is_in(text, pa.array(self._absent, text.type)))
+        letters = pc.replace_substring_regex(text.filter(flagged), _FLAGGED, r"\2").unique()
+        if flagged.any():
+            first = int(flagged.argmax())
+            warn(
+                f"{source_of(self._table)}, column '{header}' has flags in "
+                f"{counted(flagged.sum(), 'row')}: {name_some(letters.to_pylist())}, first "
+                f"'{text[first]}' in row {self._table.index[first]}. The numbers are read without "
+                "them. Check what the flags say of their quality."
+            )
+        return pc.if_else(flagged, pc.replace_substring_regex(text, _FLAGGED, r"\1"), text)
 
     def values(self, header: str, text: Any, mark: str) -> Floats:
         release_text()
@@ -243,6 +270,16 @@ class NumberReader:
             if header not in attrs.get("labels", ()):
                 proofs[header] = marks_in({cell for cell in cells if isinstance(cell, str)})
         return proofs
+
+    def has_decimal_commas(self, header: str, named: Collection[str]) -> bool:
+        """Whether more than this column shows it. `named` are known to hold numbers."""
+        delimiter = self._table.attrs.get("delimiter")
+        if self.file_mark != "," or delimiter is None:
+            return False
+        if self._decimal == "," or delimiter == ";":
+            return True
+        witnesses = named if delimiter == "," else self._proofs
+        return any("," in self._proofs.get(name, ()) for name in witnesses if name != header)
 
     @cached_property
     def file_mark(self) -> str | None:

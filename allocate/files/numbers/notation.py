@@ -25,6 +25,7 @@ MISSING = (
     ".",
     "..",
     "...",
+    ":",
 )
 _WORDS = {"true": 1.0, "false": 0.0} | {
     sign + word: float(sign + word.replace("∞", "inf"))

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from allocate.data.columns import Names, as_names, column_key, find_column, source_of
 from allocate.errors import InputError, warn
+from allocate.files.attributes import SharedList
 from allocate.files.numbers.column import AMBIGUOUS, NumberReader, matches, text_of
 from allocate.files.numbers.notation import TEXT, Fault
 from allocate.files.source import Reading
@@ -18,6 +19,8 @@ from allocate.files.writing.text import is_float
 
 # Digits that would not survive as a number: 007, +358401234567, 12E3, or more than a sheet holds.
 _CODE = r"^\s*(0[0-9][0-9.,]*|\+[0-9 ]{7,}|[0-9]+E[0-9]+|-?[0-9]{16,}|(?i:true|false))\s*$"
+# Several answers to one question: 1,2,3 or 01,02.
+_ANSWERS = r"^\s*([0-9]{1,2}(,[0-9]{1,2}){2,}|0[0-9]+,[0-9]+)\s*$"
 _PLAIN = r"^(0|-?(0\.[0-9]+|[1-9][0-9]{0,14}(\.[0-9]+)?)|-?[0-9](\.[0-9]+)?e[-+][0-9]{2})$"
 
 
@@ -39,28 +42,34 @@ def type_columns(
     reader = NumberReader(table, reading.decimal, counts)
     forced = {column_key(name) for name in as_names(categorical)}
     wanted = {column_key(name) for name in as_names(numeric)}
-    result = table.copy(deep=False)
+    known = [
+        h for h in table.columns if h in counts or column_key(str(h).partition("=")[0]) in wanted
+    ]
+    repeated = table.columns.duplicated(keep=False)
+    columns = {}
     numbers = list(table.attrs.get("numbers", ()))
     settled = True
     for k, header in enumerate(table.columns):
-        cells = table.iloc[:, k]
-        named = header in counts or column_key(str(header).partition("=")[0]) in wanted
+        cells = columns[k] = table.iloc[:, k]
         if header in labels:
             continue
-        if column_key(header) in forced or named:
+        if column_key(header) in forced or header in known:
             find_column(table.columns, header, where)  # refuses one that is there twice
             is_text = column_key(header) in forced or not reader.is_numeric(header)
-            result.isetitem(k, as_categories(cells) if is_text else reader.column(header))
-        elif (table.columns == header).sum() == 1:
+            columns[k] = as_categories(cells) if is_text else reader.column(header)
+        elif not repeated[k]:
             column = _Unnamed(table, header, reader)
             values = column.as_numbers() if numeric is None else None
             if values is None:
-                values, sure = column.as_written()
+                values, sure = column.as_written(known)
                 settled &= sure
                 if "delimiter" in table.attrs and _is_plain(values):
                     numbers.append(header)
-            result.isetitem(k, values)
-    result.attrs["numbers"] = list(dict.fromkeys(numbers))
+            columns[k] = values
+    result = pd.DataFrame(columns, copy=False)
+    result.columns = table.columns
+    result.attrs = dict(table.attrs)
+    result.attrs["numbers"] = SharedList(dict.fromkeys(numbers))
     if settled and "source" in table.attrs:
         result.attrs["mark"] = "."
     return result
@@ -76,7 +85,7 @@ class _Unnamed:
         self._cells = cells = table[header]
         self._typed = cells.dtype.kind in "biufmM"
         self._text = None if self._typed else text_of(cells)
-        self._numeric = not self._typed and reader.is_numeric(header)
+        self._numeric = not self._typed and reader.is_numeric(header, flags=False)
 
     def as_numbers(self) -> pd.Series | None:
         """The column as numbers, unless that would lose something."""
@@ -88,7 +97,7 @@ class _Unnamed:
         if kind == "decimal" and not all(map(is_float, self._cells.dropna())):
             return None
         with suppress(InputError):
-            values = self._reader.column(self._header)
+            values = self._reader.column(self._header, flags=False)
             known = values.notna()
             # Codes such as 1.1 and 1.10 must stay two.
             parted = values % 1 > 0
@@ -102,7 +111,7 @@ class _Unnamed:
             return values
         return None
 
-    def as_written(self) -> tuple[pd.Series, bool]:
+    def as_written(self, named: Sequence[str]) -> tuple[pd.Series, bool]:
         """The cells, and whether it is certain that their decimal mark is now a point."""
         table = self._table
         cells = self._cells
@@ -125,7 +134,7 @@ class _Unnamed:
                 "kept as written, and in a sample a point is the decimal mark. To settle it, use "
                 "`decimal='.'` or `decimal=','`"
             )
-        if mark == "," and self._must_change(text):
+        if mark == "," and self._must_change(text, named):
             changed = np.isfinite(self._reader.values(self._header, text, mark))
             changed &= matches(text, "[.,]")
             bare = pc.replace_substring_regex(text, "[.'’\u00a0\u202f\u2009]|\\b ([0-9])", r"\1")
@@ -135,9 +144,20 @@ class _Unnamed:
             cells = _replace(cells, shielded, list(map(unshield, cells[shielded])))
         return cells, mark is not None
 
-    def _must_change(self, text: Any) -> bool:
-        own_dialect = self._reader.file_mark == "," and "delimiter" in self._table.attrs
-        return bool(matches(text, f"{AMBIGUOUS}|," if own_dialect else AMBIGUOUS).any())
+    def _must_change(self, text: Any, named: Sequence[str]) -> bool:
+        """Whether the cells are numbers that would be misread beside decimal points."""
+        if matches(text, _ANSWERS).any():
+            return False
+        if matches(text, AMBIGUOUS).any():
+            return True
+        if not self._reader.has_decimal_commas(self._header, named):
+            return False
+        # As numbers, the answers 2,1 and 2,10 would be one.
+        pairs = text.filter(matches(text, ",")).unique()
+        trimmed = pc.utf8_rtrim(pairs, "0").unique()
+        are_short = matches(pairs, "^[0-9]{1,2},[0-9]{1,2}$").all()
+        are_answers = are_short and len(trimmed) < len(pairs)
+        return len(pairs) > 0 and not are_answers
 
 
 def _replace(cells: pd.Series, rows: np.ndarray, values: Any) -> pd.Series:

@@ -65,13 +65,14 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
 
 def columns_of(table: pd.DataFrame, *, typed: bool) -> list[list[Any]]:
     """Python's own values, with None for an empty cell. `typed` makes numbers of written ones."""
+    numbers = set(table.attrs.get("numbers", ()))
     columns = []
     for header, cells in table.items():
         if cells.dtype == np.float32:  # 0.1, not 0.10000000149
             cells = cells.astype(str).astype(np.float64)
         values = [c.item() if isinstance(c, np.number | np.bool_) else c for c in cells.tolist()]
         values = [None if gap else c for c, gap in zip(values, cells.isna().tolist(), strict=True)]
-        if typed and header in table.attrs.get("numbers", ()):
+        if typed and header in numbers:
             written = (isinstance(cell, str) and _NUMBER.fullmatch(cell) for cell in values)
             values = [
                 Decimal(c) if number else c for c, number in zip(values, written, strict=True)
