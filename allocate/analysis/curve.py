@@ -18,6 +18,7 @@ from allocate.design.streams import seed_of
 from allocate.errors import InfeasibleError, InputError
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.front_plans import SIMULATED
+from allocate.planning.area_measure import is_worst
 from allocate.planning.catalog import PRECISION
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -65,6 +66,7 @@ class Curve(Shown):
             {"n": plan.n, "cost": plan.cost}
             | {name: plan.criteria.get(name) for name in CRITERIA}
             | {name: getattr(plan.forecast, name, None) for name in SIMULATED}
+            | {"max_rrmse": _worst_error(plan)}
             for plan in self.plans
         ]
         return pd.DataFrame(rows).dropna(axis=1, how="all")
@@ -77,6 +79,13 @@ class Curve(Shown):
 
     def _headline(self) -> str:
         return f"Precision of '{self.plans[0].method}' at {len(self.plans)} sizes"
+
+
+def _worst_error(plan: Plan) -> float | None:
+    """Of a plan that was made for its worst area."""
+    if plan.forecast is None or not is_worst(plan.options.get("area_measure")):
+        return None
+    return float(plan.forecast.rrmse.max())
 
 
 def precision_curve(

@@ -58,7 +58,8 @@ def print_recommendation(plan: Plan, given: Given) -> None:
     say_unless_warned([*recommend.lines(plan), *(words.detail_lines(plan) if details else ())])
     if len(plan.alternatives) > 1:
         columns = columns_of(recommend.alternatives_table(plan), raw=True)
-        print_table([replace(c, optional=c.title == "Worst area") for c in columns], keys=3)
+        spare = "Mean area" if is_worst(plan.options.get("area_measure")) else "Worst area"
+        print_table([replace(c, optional=c.title == spare) for c in columns], keys=3)
 
 
 def _print_sizes(plan: Plan, details: bool) -> None:

@@ -186,6 +186,7 @@ RECOMMEND = Method(
         *("selection", "design_based", "panel", "replicates", "time_limit", *_HOW_IT_RUNS),
     ),
     front="analysis.front.recommended_front",
+    picks=("area_measure",),
     simulated=True,
     chooses_estimator=True,
     for_the_choice=("selection", "design_based", "panel", "replicates", "time_limit"),

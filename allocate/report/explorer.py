@@ -192,7 +192,7 @@ def _on_the_front(choice: PickablePlan, own: PickablePlan, trade: TradeOff) -> d
 
 
 def _slider(choices: Sequence[PickablePlan], trade: TradeOff) -> list[int]:
-    """The choices that it passes through. The page's own is one, unless a point beats it."""
+    """The choices that it passes through. The page's own is one, if it fits between two."""
     by_point = {choice.point: k for k, choice in reversed(list(enumerate(choices)))}
     stops = [by_point[point] for point in trade.points if point in by_point]
     place = trade.errors_of(choices[0].plan)[trade.axes]
@@ -201,6 +201,8 @@ def _slider(choices: Sequence[PickablePlan], trade: TradeOff) -> list[int]:
     others = np.array([trade.values[choices[k].point - 1] for k in stops])
     left = (others[:, 0] < place[0]) & (others[:, 1] > place[1])
     right = (others[:, 0] > place[0]) & (others[:, 1] < place[1])
+    if not (left | right).all():
+        return stops
     return [*compress(stops, left), 0, *compress(stops, right)]
 
 

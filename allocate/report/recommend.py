@@ -54,7 +54,7 @@ def alternatives_table(plan: Plan) -> pd.DataFrame:
         change = "within noise" if tied else f"{own['change']:+.0%}"
         if not tied and own["change"] < _SLIGHT:
             is_negligible = own["change"] > -_NEGLIGIBLE
-            change = "about the same" if is_negligible else f"saves {-own['change']:.0%}"
+            change = "negligible" if is_negligible else f"saves {-own['change']:.0%}"
         rows.append(
             {
                 "Strategy": _ROLES[own["role"]],

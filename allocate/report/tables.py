@@ -41,7 +41,7 @@ _PLAN_EXTRAS = (
 )
 _BY_FORMULA = re.compile("weight|total_se|(area_|total_|max_|mean_)?(a?cv|margin|detectable)(_.*)?")
 _CURVE = (
-    *("n", "cost", "total_margin", "max_margin", "total_rrmse", "mean_rrmse"),
+    *("n", "cost", "total_margin", "max_margin", "total_rrmse", "mean_rrmse", "max_rrmse"),
     *("total_cv", "max_cv", "total_acv", "mean_acv"),
 )
 _ESTIMATES = ("n", "mean", "mean_lower", "mean_upper", "cv", "remark")

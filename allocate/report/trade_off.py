@@ -121,11 +121,12 @@ class TradeOff:
         if "generations" in self.front.options or not self.is_simulated:
             return [int(row) + 1 for row in rows]
         values = self.values
-        if not self.is_beaten:
+        is_a_point = np.isclose(values, self._own_values, rtol=1e-9, atol=0).all(axis=1).any()
+        if is_a_point and not self.is_beaten:
             worse = (values >= self._own_values).all(axis=1)
             worse &= ~np.isclose(values, self._own_values, rtol=1e-9, atol=0).all(axis=1)
             kept = ~worse & ~np.isin(rows + 1, self.better)
-            rows = rows[kept] if kept.any() else rows
+            rows = rows[kept]
         return [int(row) + 1 for row in rows[undominated(values[rows])]]
 
     @cached_property

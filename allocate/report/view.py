@@ -66,7 +66,8 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         others = dict(results.others)
         if results.plan is not None:
             others[_name(results)] = own.plan
-        trade = None if front is None else TradeOff.of(front, own.plan)
+        is_idle = results.plan is not None and _offers_no_choice(own.plan)
+        trade = None if front is None or is_idle else TradeOff.of(front, own.plan)
         if trade is not None and study is None and (results.plan is None or trade.hardly_matters):
             view.opening.append(trade.span_sentence())
         beside = Surroundings(trade, others, results.other_fronts)
@@ -99,6 +100,13 @@ def _name(results: Results) -> str:
     plan = results.plan
     assert plan is not None
     return next((name for name, other in results.others.items() if other is plan), plan.method)
+
+
+def _offers_no_choice(plan: Plan) -> bool:
+    """Whether every plan of its size is the same: it has one area, or it is a census."""
+    table = plan.to_frame()
+    is_census = "population" in table and (table["n"] == table["population"]).all()
+    return len(table) == 1 or bool(is_census)
 
 
 def _own(results: Results) -> PickablePlan | None:

@@ -98,3 +98,14 @@ def test_the_fronts_compromise_follows_the_weights(april):
     front = allocate.pareto_front(april.areas, 216, points=5, **options)
     assert front.plan().sizes.equals(allocate.pareto(april.areas, 216, **options).sizes)
     assert not front.plan().sizes.equals(allocate.pareto(april.areas, 216).sizes)
+
+
+def test_a_limit_is_met_where_rounding_the_least_real_sizes_would_miss_it(shared):
+    file = shared / "data" / "hotel_winter.csv"
+    register = allocate.read_register(file, area="country", y="rate", x="guests")
+    plan = allocate.recommend(
+        register, 240, estimator="carryover", selection="simple", replicates=20
+    )
+    limit = allocate.Constraints(cv_area=0.1)
+    curve = allocate.precision_curve(register, method=plan, constraints=limit, simulate=False)
+    assert len(curve.plans) == 6

@@ -53,6 +53,16 @@ def test_an_embedding_programs_objective_is_seeded_and_repeatable():
     assert first["travel"].min() == 5 * 2 + 8  # d is taken whole, and a stays at its minimum
 
 
+def test_a_worst_area_that_the_model_mistakes_is_warned_of():
+    """The model expects most error where the mean is low, but here the other area varies."""
+    noise = np.tile(np.linspace(-1, 1, 200), 4)
+    area = np.repeat(np.arange(4), 200)
+    y = np.array([40, 60, 80, 100])[area] + noise * np.where(area == 3, 90, 2)
+    with pytest.warns(allocate.AllocateWarning) as caught:
+        allocate.plan(pd.DataFrame({"area": area, "y": y}), 80, y="y", area_measure="worst")
+    assert any("mistakes which is worst" in str(own.message) for own in caught)
+
+
 def test_the_front_can_be_simulated(april, october):
     front = allocate.pareto_front(april, 216, frame=october, points=4).simulate(
         october, replicates=600

@@ -149,7 +149,7 @@ STATE = """() => {
 COUNTY = "king_county_early.csv --area zipcode --y price --x sqft_living -n 700"
 INCOME = "county_income_1991.csv --area state --y income --x residents -n 400"
 PUPILS = (
-    "chemistry_pupils.csv --area authority --y score --psu school --budget 9000 --psu-cost 10 "
+    "chemistry_pupils.csv --area authority --y score --psu school --budget 2500 --psu-cost 10 "
     "--cost 1 --take 8"
 )
 
@@ -185,7 +185,11 @@ def agreed(page, axis=1):
 )
 def test_the_page_agrees_with_itself_all_along_the_slider(show, shared, command, axis, is_a_stop):
     verb, data, options = command.split(" ", 2)
-    page = show(verb, shared / "data" / data, options, "--out plan.json")
+    table = pd.read_csv(shared / "data" / data, dtype=str)
+    if "school" in table:  # a part of them, which is quicker
+        table = table[table["authority"].astype(int) > 100]
+    table.to_csv(data, index=False)
+    page = show(verb, data, options, "--out plan.json")
     own = allocate.read_plan("plan.json")
     first = agreed(page, axis)
     assert first["errors"] == pytest.approx(100 * own.to_frame()["forecast_rrmse"], abs=0.0051)
@@ -205,6 +209,15 @@ def test_the_page_agrees_with_itself_all_along_the_slider(show, shared, command,
 def test_plan_and_front_give_one_plan_the_same_errors(show):
     planned, fronted = (agreed(show(verb, UNITS)) for verb in ("plan", "front"))
     assert {**planned, "answer": ""} == {**fronted, "answer": ""}
+
+
+def test_a_plan_that_beats_the_papers_points_does_not_hide_them(show, shared):
+    data, options = INCOME.split(" ", 1)
+    page = show("plan", shared / "data" / data, options, "--method equal --estimator eblup")
+    own = agreed(page)["chart"]
+    points = 100 * np.array(page.evaluate("['x', 'y'].map((k) => byId('figure-front').data[0][k])"))
+    assert (own < points.T).all(axis=1).any()
+    assert int(page.get_attribute("#point", "max")) == points.shape[1]
 
 
 def test_limits_rivals_and_other_sizes(show, run):

@@ -1,4 +1,5 @@
 import re
+from types import SimpleNamespace
 
 import pandas as pd
 from oracles import unit_table
@@ -6,6 +7,7 @@ from oracles import unit_table
 import allocate
 from allocate.report import recommend, words
 from allocate.report.cells import columns_of
+from allocate.report.recommend import alternatives_table
 from allocate.report.tables import curve_columns, estimates_columns, plan_columns
 
 REGIONS = pd.DataFrame({"area": list("abcd"), "N": [12_000, 34_000, 91_000, 26_000]})
@@ -88,3 +90,11 @@ def test_close_points_get_digits_that_tell_them_apart_and_noise_gets_none():
         ["1.2341%", "1.2343%"],
         ["0.00", "2.50"],
     ]
+
+
+def test_a_runner_up_never_has_a_negative_added_error():
+    row = {"estimator": "ht", "sizes": "equal", "change_se": 0.001, "role": "runner-up"}
+    row |= dict.fromkeys(["mean_rrmse", "max_rrmse", "total_rrmse"], 0.1)
+    rows = [row | {"change": change} for change in (-0.06, -0.01, 0.001, 0.04)]
+    table = alternatives_table(SimpleNamespace(alternatives=rows))
+    assert table["Added error"].tolist() == ["saves 6%", "negligible", "within noise", "+4%"]

@@ -27,8 +27,9 @@ from allocate.planning.merge import Data, variable_weights_of
 from allocate.planning.plan import NO_CLAIM, Plan
 from allocate.planning.problem import Problem
 from allocate.planning.shares import plan_from
+from allocate.solvers.bisection import first_true_above
 from allocate.solvers.resource import Resource
-from allocate.solvers.shares import round_within
+from allocate.solvers.shares import round_within, spend
 
 
 def replan(
@@ -65,7 +66,7 @@ def replan(
         )
     model = evidence.anticipated(chosen)
     if not evidence.problem.sized:
-        evidence = evidence.with_amount(limits.least_resource(model).amount)
+        evidence = evidence.with_amount(_least_amount(limits, model))
     evidence = evidence if limits else evidence.with_floor([chosen])
     resource = evidence.problem.resource()
     sizes = limits.sizes(model, resource) if limits else first_sizes(evidence, chosen)
@@ -73,10 +74,24 @@ def replan(
     errors = model.errors(strategy.sizes * 1.0)
     if limits.usage(errors).max() > 1 + 1e-9:
         spent = int(resource.cost @ evidence.problem.already_sampled)
-        raise evidence.problem.too_small(limits.least_resource(model).amount - spent, "The limits")
+        raise evidence.problem.too_small(_least_amount(limits, model) - spent, "The limits")
     plan = recommended_plan(evidence, strategy, {"n": n, "total_weight": total_weight}, [], 0)
     mean, total = evidence.summary(errors[:, None])
     return replace(plan, criteria={**plan.criteria, "total_acv": total, "mean_acv": mean})
+
+
+def _least_amount(limits: ErrorLimits, model: Anticipated) -> int:
+    """The least at which the closed form meets the limits, also once the sizes are whole."""
+    evidence = limits.evidence
+
+    def enough(amount: int) -> bool:
+        resource = evidence.resource(amount)
+        sizes = round_within(spend(limits.sizes(model, resource), resource), resource)
+        return bool(limits.usage(model.errors(sizes * 1.0)).max() <= 1 + 1e-9)
+
+    least = limits.least_resource(model)
+    most = int(least.cost @ least.upper)
+    return first_true_above(enough, least.amount, most) or most
 
 
 def recommended_plan(
