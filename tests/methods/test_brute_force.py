@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from oracles import (
     acvs,
@@ -350,6 +350,7 @@ def against_the_worst(case, sizes, counted=slice(None)):
 
 
 @given(seeds, st.sampled_from(["all", 5]))
+@example(8894, 5)  # at one end, the areas that count are all taken whole
 def test_the_front_of_the_worst_area(seed, points):
     case = Case(seed)
     priority = np.append(1, case.rng.choice([0, 1, 3], len(case.table) - 1))

@@ -397,7 +397,7 @@ def front_points(
     values = traded(np.array([point.sizes for point in found]))
     for extra in wanted:
         place = traded(extra.sizes[None])[0]
-        away = np.abs(values / np.maximum(place, 1e-300) - 1).max(axis=1)
+        away = (np.abs(values - place) / np.maximum(place, 1e-300)).max(axis=1)
         if away.min() > 1e-11 and len(found) > 1:
             if len(found) == count:  # it takes the place of its nearest inner neighbour
                 away[[values[:, 0].argmin(), values[:, 0].argmax()]] = np.inf
