@@ -1,6 +1,9 @@
 """A call of a command's function: made, or written out for a shell or for Python."""
 
+import re
 import shlex
+import subprocess
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib import import_module
@@ -38,7 +41,7 @@ class Call:
                 words.append(option.flags[0 if value else 1])
             else:
                 words += [word for t in _texts(value, option) for word in (option.flags[0], t)]
-        return shlex.join(words)
+        return " ".join(map(shell_word, words))
 
     def for_python(self) -> str:
         arguments = [
@@ -57,6 +60,16 @@ class Call:
             value = self.options.get(option.name, option.default)
             if value != option.default:
                 yield option, value
+
+
+def shell_word(text: str) -> str:
+    """Quoted for the user's shell. On Windows, cmd and PowerShell both take double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w%+=:./\\-]+", text):
+        return text
+    # The space makes it quote the word, with backslashes doubled where Windows needs that.
+    return '"' + subprocess.list2cmdline([f" {text}"])[2:]
 
 
 def _texts(value: Any, option: Option) -> list[str]:

@@ -55,7 +55,7 @@ def _files(request: DemoRequest) -> OutputFiles:
         ) from None
     tables = {table: str(folder / f"{table}.csv") for table in _TABLES}
     reports = dict.fromkeys([*files.reports, str(folder / "report.html")])
-    return OutputFiles(tables, list(reports), files.map)
+    return OutputFiles(tables, list(reports), files.map, files.map_key)
 
 
 @public(files=_files)

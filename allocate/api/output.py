@@ -4,12 +4,13 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 from allocate.api.outcome import AnyResult, Observer, Outcome
 from allocate.api.requests.fields import About, Group, Notation, leaves
 from allocate.errors import AllocateWarning, InputError
-from allocate.files.source import to_path
+from allocate.files.source import name_of, split_sheet, to_path
 from allocate.files.writing.results import save
 from allocate.files.writing.targets import check_targets, write_atomically
 from allocate.files.writing.text import FORMATS
@@ -23,6 +24,7 @@ class OutputFiles:
     tables: dict[str, str]  # their paths: "out" is the result's, the others `Outcome.tables`
     reports: list[str]
     map: Any = None
+    map_key: str | None = None
 
     @classmethod
     def of(cls, request: Any) -> "OutputFiles":
@@ -35,7 +37,8 @@ class OutputFiles:
         shapes = given.pop("map", None)
         paths = {name: path_of(value, name) for name, value in given.items()}
         reports = [paths.pop("report")] if "report" in paths else []
-        return cls(paths, reports, shapes)
+        key = next((value for field, _, value in leaves(request) if field.name == "map_key"), None)
+        return cls(paths, reports, shapes, key)
 
 
 def path_of(value: object, option: str) -> str:
@@ -74,19 +77,30 @@ def work_and_write(
     if reports and outcome.report is not None:
         content = _noting_warnings(outcome.report, warned) if collects else outcome.report()
         shown = warned if observer.warnings is None else observer.warnings
+        shown = [_without_folders(line, [*_input_files(request), files.map]) for line in shown]
         _write_reports(files.reports, content, shown, boundaries)
     observer.paths += [*files.tables.values(), *files.reports]
     return outcome
 
 
+def _without_folders(message: str, inputs: Sequence[object]) -> str:
+    """A page may be passed on, so it names the files alone."""
+    paths = (split_sheet(file)[0] if isinstance(file, str) else file for file in inputs)
+    for name in sorted(map(name_of, paths), key=len, reverse=True):
+        message = message.replace(name, PurePath(name).name)
+    return message
+
+
 def _boundaries(files: OutputFiles) -> Any:
     if files.map is None:
+        if files.map_key is not None:
+            raise InputError("`map_key=` is for a map. Add `map=`, or leave it out.")
         return None
     from allocate.report.maps import read_map
 
     if not files.reports:
         raise InputError("`map=` is for the page. Add `report=`, or leave it out.")
-    return read_map(files.map)
+    return read_map(files.map, files.map_key)
 
 
 def _write_reports(

@@ -1,5 +1,6 @@
 """The library's messages in the words of the command line."""
 
+from allocate.api.call import shell_word
 from allocate.api.requests.names import flag_of, negated
 from allocate.errors import Mention, reword
 
@@ -26,4 +27,7 @@ def _as_typed(mention: Mention) -> str:
     flag = flag_of(mention.name)
     if mention.value == "False":
         return negated(flag)
-    return flag if mention.value in (None, "True") else f"{flag} {mention.value}"
+    if mention.value is None or mention.value == "True":
+        return flag
+    needs_quotes = any(sign in mention.value for sign in " #*?!<>()[]|&;$")
+    return f"{flag} {shell_word(mention.value) if needs_quotes else mention.value}"

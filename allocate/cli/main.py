@@ -74,7 +74,7 @@ def main(arguments: list[str] | None = None) -> None:
         # Ctrl-C can surface as any error, such as a failed import or a lost worker.
         if process.interruption.is_set() or isinstance(error, KeyboardInterrupt):
             sys.exit(process.INTERRUPTED)
-        if isinstance(error, BrokenPipeError):  # the reader, such as head, has seen enough
+        if process.is_closed_pipe(error):  # the reader, such as head, has seen enough
             _drop_output()
             sys.exit(1)
         if isinstance(error, AllocateError):

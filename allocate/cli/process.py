@@ -1,5 +1,6 @@
 """The command's own process: its standard streams, and Ctrl-C."""
 
+import errno
 import os
 import signal
 import sys
@@ -30,6 +31,13 @@ def guard_streams() -> None:
         nowhere = os.open(os.devnull, os.O_WRONLY)
         os.dup2(nowhere, 1)
         os.close(nowhere)
+
+
+def is_closed_pipe(error: BaseException) -> bool:
+    """Windows reports a write to a pipe that nobody reads as an invalid argument."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return error.filename is None
+    return isinstance(error, BrokenPipeError)
 
 
 def watch_for_interrupts() -> None:

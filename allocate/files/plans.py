@@ -328,8 +328,15 @@ def _parse(data: bytes, name: str) -> dict[str, Any]:
             raise InputError(f"{name} gives {name_some(twice)} twice. Keep one.")
         return record
 
+    def finite(text: str) -> float:
+        if np.isinf(value := float(text)):
+            raise InputError(f"{name} holds {text}, which is no finite number. Correct it there.")
+        return value
+
     try:
-        record = json.loads(data, object_pairs_hook=unique)
+        record = json.loads(
+            data, object_pairs_hook=unique, parse_float=finite, parse_constant=finite
+        )
     except json.JSONDecodeError as error:
         raise InputError(f"{name} is not valid JSON: {error}. Correct it there.") from None
     except RecursionError:

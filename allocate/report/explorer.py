@@ -172,7 +172,7 @@ def _pooled(
                 ],
             }
         )
-    return described, [dict(row) for row in pool]
+    return described, [{name: _exact(cell) for name, cell in row} for row in pool]
 
 
 def _on_the_front(choice: PickablePlan, own: PickablePlan, trade: TradeOff) -> dict[str, Any]:
@@ -294,3 +294,8 @@ def papers_caption(front: Front) -> str:
         "stretched or flat where the axes differ in scale. An arrow marks a plan that lies beyond "
         "the edge."
     )
+
+
+def _exact(cell: Any) -> Any:
+    """A browser would round a long whole number, such as an area's code, so it goes as text."""
+    return str(cell) if isinstance(cell, int) and abs(cell) >= 2**53 else cell

@@ -82,6 +82,7 @@ def save_report(
     warnings: Sequence[str] = (),
     opening: Sequence[str] = (),
     map: PathLike | Boundaries | None = None,
+    map_key: str | None = None,
     other_fronts: Sequence[Front] = (),
 ) -> None:
     """Write a page that works offline, with a section for each result given.
@@ -111,14 +112,16 @@ def save_report(
     opening : sequence of str, optional
         Sentences to open with, in place of the page's own.
     map : path, optional
-        A GeoJSON file with a polygon for each area, and a property that holds its label.
+        GeoJSON, a zipped shapefile or a GeoPackage, with a polygon for each area.
+    map_key : str, optional
+        The map's property that holds the labels. By default, the one that matches most of them.
     other_fronts : sequence of Front, optional
         Those of other sample sizes or budgets, which the reader can lay over `front`.
 
     Raises
     ------
     InputError
-        If no result is given, `path` cannot be written, or `map` is not GeoJSON.
+        If no result is given, `path` cannot be written, or `map` cannot be read.
 
     Warns
     -----
@@ -135,6 +138,8 @@ def save_report(
     True
     """
     target = check_target(path, (), (".html", ".htm"))
+    if map is None and map_key is not None:
+        raise InputError("`map_key=` is for a map. Add `map=`, or leave it out.")
     given = {"plan": plan, "front": front, "study": study, "curve": curve, "estimates": estimates}
     for (name, result), kind in zip(
         given.items(), (Plan, Front, Study, Curve, Estimates), strict=True
@@ -154,7 +159,7 @@ def save_report(
         dict(inputs or {}),
         [*filter(None, [note]), *warnings],
         opening,
-        map if map is None or isinstance(map, Boundaries) else read_map(map),
+        map if map is None or isinstance(map, Boundaries) else read_map(map, map_key),
         tuple(other_fronts),
     )
     view = view_of(results)
@@ -162,7 +167,7 @@ def save_report(
         warn(line)
     if map is not None and not view.maps:
         warn("The map is left out, since this page has no plan or estimates to show by area.")
-    write_atomically(target, page_text(view, results).encode())
+    write_atomically(target, page_text(view, results).encode(errors="backslashreplace"))
 
 
 @cache

@@ -259,6 +259,12 @@ def backend(population: Population, workers: Workers) -> Iterator[None]:
     try:
         with joblib.parallel_config("dask", n_jobs=-1, client=client, scatter=[population]):
             yield
+    except TimeoutError:
+        if client.nthreads():
+            raise
+        raise InputError(
+            "The Dask scheduler has no workers. Start some, or leave out `scheduler=`."
+        ) from None
     finally:
         if own:
             client.close()

@@ -2,7 +2,9 @@
 
 import copy
 import io
+import os
 import re
+import sys
 import warnings
 import zipfile
 from datetime import date, datetime
@@ -235,3 +237,19 @@ def test_taking_a_column_copies_nothing_that_grows_with_the_columns():
     long = [name for name, value in attrs.items() if len(value) >= 30]
     assert long
     assert all(copy.deepcopy(attrs)[name] is attrs[name] for name in long)
+
+
+@pytest.mark.parametrize("number", ["Infinity", "1e999"])
+def test_an_infinite_number_in_a_plan_is_refused(number):
+    with pytest.raises(InputError, match="no finite number"):
+        allocate.read_plan(text(f'{{"areas": [{{"area": "a", "n": {number}}}]}}'))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_page_names_its_input_without_the_folder_whatever_the_encoding(tmp_path):
+    (folder := tmp_path / "confidential").mkdir()
+    (path := folder / os.fsdecode(b"H\xe4me.csv")).write_text("area,N\na,30\nb,50\nTotal,80\n")
+    allocate.plan(path, n=10, method="equal", report=tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "me.csv: the row" in page
+    assert str(folder) not in page

@@ -1,10 +1,15 @@
 import io
 import json
 import re
+import sqlite3
+import struct
+import zipfile
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
+import shapefile
 
 import allocate
 from allocate.report.maps import area_map, read_map
@@ -69,6 +74,8 @@ def test_north_is_up_and_distances_are_true(south_west, north_east, ratio):
 @pytest.mark.parametrize(
     ("content", "said"),
     [
+        (b"PK\x03\x04", "not a readable zipped shapefile"),
+        (b"\0\0\x27\x0a", "one part of a shapefile"),
         (b"area,n\n", "is not GeoJSON"),
         (b'{"type": "Topology"}', "no list of features"),
         (b'{"features": [{"geometry": {"type": "Point"}}]}', "no polygons"),
@@ -87,3 +94,74 @@ def test_a_map_of_other_areas_is_left_out_with_a_warning(tmp_path):
             tmp_path / "page.html", plan=plan, map=geojson(({"name": "z"}, square(0, 0)))
         )
     assert 'class="caution">The map is left out' in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_row_numbers_are_not_taken_for_codes_and_the_key_settles_it():
+    def file():
+        return geojson(*(({"fid": k, "code": f"UG0{3 - k}"}, square(k, 0)) for k in (1, 2)))
+
+    guessed = area_map(read_map(file()), ["01", "02"])
+    assert not guessed.shapes
+    assert "only numbers its rows" in guessed.warnings[0]
+    assert "wrong shapes" in area_map(read_map(file()), [1, 2]).warnings[0]
+    named = area_map(read_map(file(), "Code"), ["01", "02"])
+    assert ([shape.row for shape in named.shapes], named.warnings) == ([1, 0], [])
+    with pytest.raises(allocate.InputError, match=r"no property 'iso'\. It has 'fid', 'code'"):
+        read_map(file(), "iso")
+
+
+@pytest.mark.parametrize(("state", "warnings"), [("east", 0), ("west", 1)])
+def test_namesakes_are_named_and_islands_are_not(state, warnings):
+    places = [{"name": "a", "state": "east"}, {"name": "a", "state": state}]
+    file = geojson(*((own, square(k, 0)) for k, own in enumerate(places)))
+    assert len(area_map(read_map(file), ["a"]).warnings) == warnings
+
+
+def test_other_shapes_neither_cover_nor_tilt_the_areas():
+    shapes = {"a": square(140, 50), "part": square(140, 50, 0.5), "far": square(-100, 0)}
+    drawn = area_map(read_map(geojson(*(({"k": k}, s) for k, s in shapes.items()))), ["a"])
+    assert [shape.name for shape in drawn.shapes] == ["part", "a"]
+    assert drawn.width / drawn.height == pytest.approx(np.cos(np.radians(50)), abs=0.03)
+
+
+RINGS = [[[(x, 0), (x, 1), (x + 1, 1), (x + 1, 0), (x, 0)]] for x in (0, 1)]
+
+
+def zipped_shapefile(names, encoding, page):
+    parts = {suffix: io.BytesIO() for suffix in ("shp", "shx", "dbf")}
+    with shapefile.Writer(**parts, encoding=encoding) as writer:
+        writer.field("name", "C")
+        for name, rings in zip(names, RINGS, strict=True):
+            writer.poly(rings)
+            writer.record(name)
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for suffix, part in parts.items():
+            archive.writestr(f"maps/Areas.{suffix.upper()}", part.getvalue())
+        if page:
+            archive.writestr("maps/Areas.cpg", page)
+    return io.BytesIO(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "page"),
+    [("Łódź", "cp1250", "1250"), ("Łódź", "utf-8", ""), ("Häme", "cp1252", "")],
+)
+def test_a_zipped_shapefile(name, encoding, page):
+    drawn = area_map(read_map(zipped_shapefile([name, "b"], encoding, page)), ["b", name])
+    assert [shape.row for shape in drawn.shapes] == [1, 0]
+    assert drawn.width / drawn.height == pytest.approx(2, rel=0.05)
+
+
+def test_a_geopackage_gives_the_layer_that_has_the_areas(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "areas.gpkg")) as package, package:
+        package.execute("CREATE TABLE gpkg_geometry_columns (table_name, column_name)")
+        for layer, names in {"regions": "xy", "districts": "ab"}.items():
+            package.execute("INSERT INTO gpkg_geometry_columns VALUES (?, 'geom')", [layer])
+            package.execute(f"CREATE TABLE {layer} (geom, name)")
+            for name, (ring,) in zip(names, RINGS, strict=True):
+                polygon = struct.pack("<BIII10d", 1, 3, 1, 5, *np.ravel(ring))
+                blob = b"GP\0\x03" + bytes(4 + 32) + polygon
+                package.execute(f"INSERT INTO {layer} VALUES (?, ?)", [blob, name])
+    drawn = area_map(read_map(path), ["b", "a"])
+    assert [shape.row for shape in drawn.shapes] == [1, 0]
+    assert "layer 'districts'" in drawn.notes[0]

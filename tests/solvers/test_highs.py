@@ -3,10 +3,14 @@
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
+from allocate.clock import Deadline
+from allocate.solvers import highs
 from allocate.solvers.highs import milp
 
 # A market-split problem, which branch and bound does not finish.
@@ -46,3 +50,33 @@ def test_an_interrupt_ends_the_solve_and_its_process():
             child.wait(0.5)
         child.send_signal(signal.SIGINT)
         assert child.communicate(timeout=60)[0] == b"interrupted True\n"
+
+
+def least():
+    return milp([3, 4], integrality=1, constraints=LinearConstraint([[2, 3]], 7)).fun
+
+
+def test_a_child_that_has_died_is_replaced_also_with_a_path_object_on_the_path(monkeypatch):
+    least()
+    for workers in highs._idle.values():
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+    monkeypatch.setattr(sys, "path", [*sys.path, Path("plugins")])
+    assert least() == pytest.approx(10)
+    assert any(highs._idle.values())
+
+
+@pytest.mark.parametrize("host", ["rsession.exe", "", None, "absent/python"])
+def test_it_solves_in_this_process_where_the_executable_is_no_python(monkeypatch, host):
+    monkeypatch.setattr(highs, "_idle", {})
+    monkeypatch.setattr(sys, "executable", host)
+    assert least() == pytest.approx(10)
+    assert not any(highs._idle.values())
+
+
+@pytest.mark.parametrize(("factor", "bound"), [(1.0, 6), (1e20, -np.inf)])
+def test_an_error_in_the_model_proves_nothing(factor, bound):
+    rows = [LinearConstraint([[factor]], 9)]  # HiGHS refuses so large a coefficient
+    options = {"whole": 1, "any_will_do": False}
+    assert highs.cheapest_below([1.0], 10, rows, 5, Deadline(60), **options) == (None, bound)

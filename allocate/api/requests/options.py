@@ -82,7 +82,11 @@ Report = Annotated[
     OutputPath | None, About(Group.OUTPUT, "Write a page that works offline.", "FILE.html")
 ]
 Map = Annotated[
-    OutputPath | None, About(Group.OUTPUT, "GeoJSON of the areas, for maps in the report.", "FILE")
+    OutputPath | None,
+    About(Group.OUTPUT, "Boundaries for maps: GeoJSON, zipped shapefile or GeoPackage.", "FILE"),
+]
+MapKey = Annotated[
+    str | None, About(Group.OUTPUT, "The map's property that holds the labels.", "NAME")
 ]
 SizeMeasure = Annotated[
     str | None,
@@ -323,3 +327,4 @@ class Output:
     out: Out = None
     report: Report = None
     map: Map = None
+    map_key: MapKey = None

@@ -251,6 +251,7 @@ class DemoRequest:
     ] = None
     report: o.Report = None
     map: o.Map = None
+    map_key: o.MapKey = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -50,7 +50,7 @@ def check_target(path: PathLike, inputs: Iterable[object], suffixes: Iterable[st
     real = Path(os.path.realpath(target))
     if not stat.S_ISREG(mode) or not real.parent.is_dir():
         raise InputError(f"Cannot write {target}: it must be a file in a folder that exists.")
-    if real.exists() and _identity(real) in map(_identity, inputs):
+    if real.exists() and any(_is_same(real, file) for file in inputs):
         raise InputError(f"{target} is an input and is never overwritten. Choose another name.")
     # The mode counts even for a superuser, whom the system would let through.
     if not mode & 0o222 or (real.exists() and not os.access(real, os.W_OK)):
@@ -58,6 +58,19 @@ def check_target(path: PathLike, inputs: Iterable[object], suffixes: Iterable[st
     if not os.access(real.parent, os.W_OK):
         raise InputError(f"Cannot write {target}: its folder is write-protected. Choose another.")
     return target
+
+
+def _is_same(real: Path, file: object) -> bool:
+    """By its number or by its path, since a network drive may give no number, or a changing one."""
+    if (identity := _identity(real)) is not None and identity == _identity(file):
+        return True
+    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", None)
+    if not isinstance(name, str | os.PathLike):
+        return False
+    with suppress(OSError, ValueError):
+        path = os.path.realpath(to_path(split_sheet(os.fsdecode(name))[0]))
+        return os.path.normcase(path) == os.path.normcase(real)
+    return False
 
 
 def _identity(file: object) -> tuple[int, int] | None:
@@ -69,7 +82,7 @@ def _identity(file: object) -> tuple[int, int] | None:
             found = to_path(split_sheet(file)[0]).stat()
         else:
             found = os.fstat(file.fileno())  # type: ignore[attr-defined]
-        return found.st_dev, found.st_ino
+        return (found.st_dev, found.st_ino) if found.st_ino else None
     return None
 
 
