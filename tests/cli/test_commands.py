@@ -160,7 +160,7 @@ def test_draw_keeps_the_frames_cells_and_repeats_by_seed(run):
     assert first == again != other
     header, *lines = first.splitlines()
     assert header == "id,area,price,code,note,change,inclusion_probability,weight,serial"
-    assert {line.rsplit(",", 2)[0] for line in lines} <= set(rows)
+    assert {line.rsplit(",", 3)[0] for line in lines} <= set(rows)
     assert sorted(line.rsplit(",", 1)[1] for line in lines) == ["10.0"] * 2 + ["4.0"] * 5
 
 

@@ -107,6 +107,7 @@ VALUES = {
     "--table": "areas",
     "--out": "out.csv",
     "--report": "page.txt",
+    "--map-key": "name",
 }
 # These say where the work is done, and the manual promises that they change no figure.
 WHERE = {"--workers", "--chunk-size", "--scheduler"}
