@@ -19,6 +19,10 @@ CASES = {
     "King County": ("king_county_early.csv", "zipcode", "price", ["sqft_living", "age"], 700),
     "County income": ("county_income_1991.csv", "state", "income", ["residents"], 400),
 }
+LATER = {
+    "king_county_early.csv": "king_county_late.csv",
+    "county_income_1991.csv": "county_income_1996.csv",
+}
 # From the slider's move until the browser has laid out and painted the page.
 STEP = """async (value) => {
   const slider = document.getElementById('point');
@@ -52,6 +56,26 @@ def accuracy():
                 )
                 off.append(np.abs(shown / truth - 1))
             row(name, title, len(front), *(f"{share:.1%}" for share in np.max(off, axis=0)))
+
+
+def worst_area():
+    """What each measure's recommendation expects, and what it has on the later wave."""
+    heading("Case", "Measure", "Errors", "Population", "Mean area", "Worst area")
+    for name, (file, area, y, x, n) in CASES.items():
+        proxy, later = (
+            allocate.read_register(DATA / own, area=area, y=y, x=x) for own in (file, LATER[file])
+        )
+        for measure in ("mean", "worst"):
+            plan = allocate.recommend(proxy, n, frame=later, area_measure=measure)
+            study = allocate.simulate(later, {"plan": plan}, replicates=3000)
+            found = study.to_frame().iloc[0]
+            own = plan.forecast
+            rows = {
+                "expected": (own.total_rrmse, own.mean_rrmse, own.rrmse.max()),
+                "later wave": (found.total_rrmse, found.mean_rrmse, study.areas()["rrmse"].max()),
+            }
+            for title, errors in rows.items():
+                row(name, measure, title, *(f"{error:.2%}" for error in errors))
 
 
 def many_areas(count=3000):
@@ -95,4 +119,5 @@ def slider():
 
 def main():
     accuracy()
+    worst_area()
     slider()

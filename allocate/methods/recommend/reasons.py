@@ -132,7 +132,13 @@ def on_the_worst_area(evidence: Evidence, chosen: Judged) -> list[str]:
     if not evidence.on_worst:
         return []
     worst = evidence.worst_area(chosen.errors)[0]
-    return [f"The sizes trade the population against the worst area, whose error is {worst:.1%}."]
+    note = f"The sizes trade the population against the worst area, whose error is {worst:.1%}."
+    if not entry_of(chosen.strategy.estimator).design_based:
+        note += (
+            " That is the largest error to expect. An area that really changes far more than the "
+            "others will have a larger one."
+        )
+    return [note]
 
 
 def on_floor(evidence: Evidence, chosen: Judged, asked: Ints) -> list[str]:
