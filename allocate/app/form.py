@@ -49,6 +49,7 @@ LABELS = {
     "margin_total": "Margin for the population",
     "confidence": "Confidence",
     "method": "Method",
+    "area_measure": "Trade the population against",
     "size_column": "Size measure",
     "strata": "Number of strata",
     "psu_cost": "Cost of a cluster",

@@ -53,6 +53,22 @@ def choose(page, role, name, content):
     page.set_input_files(f"#file-{role}", {"name": name, "mimeType": "", "buffer": content})
 
 
+def test_the_worst_area_is_offered_to_the_methods_that_take_it(page):
+    units = unit_table()[["area", "y"]]
+    choose(page, "data", "units.csv", units.to_csv(index=False).encode())
+    expect(page.locator("#reading")).to_contain_text("units.csv was read")
+    page.select_option("#method", "box")
+    assert not page.is_visible("#area_measure")
+    page.select_option("#method", "pareto")
+    page.select_option("#area_measure", "worst")
+    page.fill("#n", "60")
+    page.click("#solve")
+    settle(page)
+    expected = allocate.pareto(allocate.read_register(units, y="y"), 60, area_measure="worst")
+    assert sizes(page) == expected.sizes.to_dict()
+    expect(page.locator("#figure-front .ytitle")).to_contain_text("Worst area")
+
+
 def test_from_a_bad_file_to_estimates(page, tmp_path):
     choose(page, "data", "broken.xlsx", b"PK\x03\x04 not a workbook")
     expect(page.locator("#data-error")).to_contain_text("broken.xlsx")
