@@ -161,7 +161,7 @@ def test_draw_keeps_the_frames_cells_and_repeats_by_seed(run):
     header, *lines = first.splitlines()
     assert header == "id,area,price,code,note,change,inclusion_probability,weight,serial"
     assert {line.rsplit(",", 3)[0] for line in lines} <= set(rows)
-    assert sorted(line.rsplit(",", 1)[1] for line in lines) == ["10.0"] * 2 + ["4.0"] * 5
+    assert sorted(line.rsplit(",", 2)[1] for line in lines) == ["10.0"] * 2 + ["4.0"] * 5
 
 
 def test_a_european_frame_gives_the_same_estimates(run):

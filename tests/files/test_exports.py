@@ -253,3 +253,16 @@ def test_a_page_names_its_input_without_the_folder_whatever_the_encoding(tmp_pat
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "me.csv: the row" in page
     assert str(folder) not in page
+
+
+def test_a_wide_frame_is_drawn_from_without_a_warning():
+    wide = pd.DataFrame(np.ones((3, 150), int)).add_prefix("q")
+    file = workbook([list(wide), *wide.to_numpy().tolist()])
+    assert said(allocate.draw, file, n=2)[1] == ""
+
+
+def test_a_page_keeps_every_digit_of_a_long_label(tmp_path):
+    table = pd.DataFrame({"area": [2**53 + 1, 2**53 + 3], "N": [30, 50]})
+    allocate.plan(table, n=10, method="equal", report=tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert f'"values": [["{2**53 + 1}"' in page

@@ -48,7 +48,8 @@ def is_filled(cell: object) -> bool:
 
 def _anchored(row: Row, anchors: Sequence[str]) -> list[int]:
     keys = {column_key(anchor) for anchor in anchors}
-    return [k for k, cell in enumerate(row) if column_key(label_text(cell).lstrip("# ")) in keys]
+    found = {cell for cell in set(row) if column_key(label_text(cell).lstrip("# ")) in keys}
+    return [k for k, cell in enumerate(row) if cell in found] if found else []
 
 
 def has_anchor(row: Row, anchors: Sequence[str]) -> bool:

@@ -109,7 +109,8 @@ class NumberReader:
             for cell in some_cells(cells, 300)
             if not isinstance(cell, Fault) and str(cell).strip() not in self._absent
         ]
-        words = [cell for cell in known if parse(cell).under(".") is None]
+        is_word = {text: parse(text).under(".") is None for text in set(map(str, known))}
+        words = [cell for cell in known if is_word[str(cell)] and not _is_typed(cell)]
         if flags and len(words) < len(known):
             words = [cell for cell in words if not re.match(_FLAGGED, str(cell))]
         return 2 * len(words) < len(known) or not known

@@ -21,6 +21,7 @@ from allocate.files.writing.text import is_float
 _CODE = r"^\s*(0[0-9][0-9.,]*|\+[0-9 ]{7,}|[0-9]+E[0-9]+|-?[0-9]{16,}|(?i:true|false))\s*$"
 # Several answers to one question: 1,2,3 or 01,02.
 _ANSWERS = r"^\s*([0-9]{1,2}(,[0-9]{1,2}){2,}|0[0-9]+,[0-9]+)\s*$"
+_MOST_BLOCKS = 80  # pandas warns of a table that is held in over 100 pieces
 _PLAIN = r"^(0|-?(0\.[0-9]+|[1-9][0-9]{0,14}(\.[0-9]+)?)|-?[0-9](\.[0-9]+)?e[-+][0-9]{2})$"
 
 
@@ -67,6 +68,8 @@ def type_columns(
                     numbers.append(header)
             columns[k] = values
     result = pd.DataFrame(columns, copy=False)
+    if len(columns) > _MOST_BLOCKS:
+        result = result.copy()  # which joins them
     result.columns = table.columns
     result.attrs = dict(table.attrs)
     result.attrs["numbers"] = SharedList(dict.fromkeys(numbers))
