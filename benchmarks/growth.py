@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -79,7 +80,7 @@ def many_columns():
             for count in (300, 3000):
                 table = pd.DataFrame(rng.integers(1, 6, (200, count))).add_prefix("q")
                 allocate.save(table, path := Path(folder, f"wide{suffix}"))
-                times.append(fastest(partial(allocate.draw, path, n=20), 2)[0])
+                times.append(fastest(partial(allocate.draw, path, n=20), 2, time.process_time)[0])
             row(suffix, *map(duration, times), f"{times[1] / times[0]:.1f}")
 
 
