@@ -110,6 +110,11 @@ def _groups(problem: Problem, limit: Limit) -> dict[str, Ints]:
     if level == "area" and areas.stratum is not None:
         cells = pd.Series(without_strata(areas.labels))
     elif named or level not in ("area", "stratum"):
+        if not columns:
+            raise InputError(
+                f"A limit has the level '{limit.level}', but {areas.source} has no column that "
+                "groups the areas. Use the level 'national' or 'area', or add that column."
+            )
         cells = columns[require_column(columns, limit.level, areas.source)]
     if (gaps := cells.isna().to_numpy()).any():
         raise InputError(f"'{limit.level}' is missing for {name_some(areas.labels[gaps])}.")

@@ -21,7 +21,12 @@ _NEGLIGIBLE = 0.02  # of the sum of the two errors: a gain that the simulation c
 _SLIGHT = 0.05  # of that sum: how much either error may differ between ends that are alike
 _SLIGHT_OF_ITS_OWN = 0.25
 _NAMED = 3  # areas that gain most, and that lose most
-_FRACTIONS = {0: "One point", 1: "A tenth of a point", 2: "A hundredth of a point"}
+_FRACTIONS = {
+    0: "One point",
+    1: "A tenth of a point",
+    2: "A hundredth of a point",
+    3: "A thousandth of a point",
+}
 
 
 def has_errors(front: Front) -> bool:
@@ -137,7 +142,7 @@ class TradeOff:
     def decimals(self) -> list[int]:
         """Of the three errors as percentages, so that neighbours differ where that is no noise."""
         rows = np.array(self.points) - 1
-        apart = [decimals_apart(side) for side in self.errors[rows].T]
+        apart = [min(decimals_apart(side), 3) for side in self.errors[rows].T]
         apart[3 - self.axes[1]] = 2
         if not self.is_simulated:
             return apart
@@ -222,8 +227,9 @@ class TradeOff:
         total, areas = 100 * (near[-1] - near[0]) * (1, -1)
         if not (total > 0 and areas >= 0):
             return ""
-        span = 100 * np.ptp(self._chain[:, 0])
-        digits = max(-math.floor(math.log10(span / 2)), 0)
+        # The step that is named reaches little beyond the points that the rate comes from.
+        longest = min(100 * np.ptp(self._chain[:, 0]) / 2, 3 * total)
+        digits = max(-math.floor(math.log10(longest)), 0)
         step = _FRACTIONS.get(digits) or f"{10**-digits:.{digits}f} of a point"
         return (
             f"{step} for the population costs the {self.area} about "

@@ -50,7 +50,7 @@ def test_a_plan_is_a_point_of_its_own_front(plan):
     assert front.plan().forecast.rrmse.equals(plan.forecast.rrmse)
     steps = front.to_frame()[["total_rrmse", "mean_rrmse"]].diff().dropna()
     assert len(steps) == 4
-    assert (steps * (1, -1) > 0).all(axis=None)
+    assert (steps * np.array([1, -1]) > 0).all(axis=None)
 
 
 def test_the_worst_area_gets_the_sizes_that_even_out_the_direct_errors():

@@ -199,3 +199,11 @@ def test_limits_may_be_margins_and_name_a_column_that_they_skip():
     assert allocate.read_limits(table) == limits
     with pytest.warns(allocate.AllocateWarning, match="'variables' is not used"):
         allocate.read_limits(table.assign(variables="y"))
+
+
+def test_a_limit_needs_a_level_that_the_areas_have():
+    with pytest.raises(allocate.InputError, match="column 'level', row 1: the value is missing"):
+        allocate.read_limits(pd.DataFrame({"level": ["area", None], "cv": 0.1}))
+    areas = pd.DataFrame({"area": ["a", "b"], "N": 100, "mean": 5, "sd": 2})
+    with pytest.raises(allocate.InputError, match="no column that groups the areas"):
+        allocate.plan(areas, method="nlp", limits=pd.DataFrame({"level": ["region"], "cv": 0.1}))

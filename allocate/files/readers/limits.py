@@ -65,6 +65,8 @@ def read_limits(source: Source, **options: Unpack[FileOptions]) -> list[Limit]:
         numbers(table, roles[role]) if role in roles else np.full(len(table), np.nan)
         for role in _HEADERS
     )
+    is_blank = (table[level].isna() | (table[level].astype(str).str.strip() == "")).to_numpy()
+    refuse_rows(table, level, is_blank, "is missing", "Give national, area, or a column of groups.")
     first = next(iter(roles.values()))
     refuse_rows(table, first, np.isnan(cv) & np.isnan(margin), "is missing", "Fill it in.")
     refuse_rows(table, first, ~np.isnan(cv + margin), "has a margin beside it", "Use a row each.")
