@@ -42,10 +42,12 @@ def check_total(batch: Batch, result: Result, *, given: bool) -> None:
             "or use `estimator='eblup-scaled'`."
         )
     gap = abs(whole - direct.whole[0])
-    variance = _direct_variance(batch, direct, whole)
     degrees = max(batch.form.degrees().sum(), 1)
     far = stdtrit(degrees, NormalDist().cdf(_FAR_GIVEN if given else _FAR))
-    is_far = gap**2 > far**2 * (variance + np.nan_to_num(result.whole_variance[0]))
+    unexplained = (gap / far) ** 2 - np.nan_to_num(result.whole_variance[0])
+    # The second test is the stricter one, but takes a pass over the frame.
+    is_far = unexplained > direct.whole_variance[0]
+    is_far = is_far and unexplained > _direct_variance(batch, direct, whole)
     # However uncertain the direct total is, another unit of measure must not pass for chance.
     if given and batch.raw_y.min() >= 0 and rough > 0:
         is_far |= not rough / _WILD < whole < rough * _WILD
