@@ -308,7 +308,7 @@ def test_a_plan_is_forecast_and_estimated_with_the_estimator_that_it_was_sized_f
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_every_design_takes_groups_a_scope_and_response_classes(case, tmp_path):
+def test_every_design_takes_groups_a_scope_a_ratio_and_response_classes(case, tmp_path):
     """The groups add up to the areas, and the weights that are handed over give the same totals."""
     plan = make_plan(case)
     rows = allocate.draw(FRAME, plan, id=case.options.get("prn"), **case.proxy).to_frame()
@@ -326,6 +326,10 @@ def test_every_design_takes_groups_a_scope_and_response_classes(case, tmp_path):
     assert weighted.to_dict() == pytest.approx(totals)
     truth = FRAME["y"][FRAME["id"] % 3 != 0].sum()
     assert abs(areas.overall["total"] - truth) < ASSURED * areas.overall["total_se"]
+
+    ratio = allocate.estimate(rows, FRAME, direct, per="size", **asked).overall
+    true_ratio = truth / FRAME["size"][FRAME["id"] % 3 != 0].sum()
+    assert abs(ratio["mean"] - true_ratio) < ASSURED * ratio["mean_se"]
 
 
 REFUSED = {
