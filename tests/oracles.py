@@ -116,3 +116,16 @@ def synthetic_villages():
         for number, size in enumerate(own, start=1)
     ]
     return pd.DataFrame(rows, columns=["District", "Village", "Type", "Households"])
+
+
+def chances(sizes, psus):
+    """Probabilities in proportion to size, with those that reach 1 taken for certain."""
+    chance = np.ones(len(sizes))
+    free = np.ones(len(sizes), dtype=bool)
+    while free.any():
+        chance[free] = (psus - (~free).sum()) * sizes[free] / sizes[free].sum()
+        if not (over := free & (chance >= 1 - 1e-12)).any():
+            break
+        chance[over] = 1
+        free[over] = False
+    return chance

@@ -9,23 +9,13 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from oracles import chances
 
 import allocate
 from allocate import Constraints, InfeasibleError, InputError, Limit
 
 seeds = st.integers(0, 2**32)
 few = settings(max_examples=max(settings().max_examples // 4, 1))
-
-
-def chances(sizes, psus):
-    chance = np.ones(len(sizes))
-    free = np.ones(len(sizes), dtype=bool)
-    while free.any():
-        chance[free] = (psus - (~free).sum()) * sizes[free] / sizes[free].sum()
-        if not (over := free & (chance >= 1 - 1e-12)).any():
-            break
-        chance[over], free[over] = 1, False
-    return chance
 
 
 def designs(sizes, sd, icc, take=None, self_weighting=False):

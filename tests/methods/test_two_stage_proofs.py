@@ -11,25 +11,13 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import amse, non_dominated
+from oracles import amse, chances, non_dominated
 
 import allocate
 from allocate import Constraints
 
 seeds = st.integers(0, 2**32)
 few = settings(max_examples=max(settings().max_examples // 10, 1))
-
-
-def chances(sizes, psus):
-    chance = np.ones(len(sizes))
-    free = np.ones(len(sizes), dtype=bool)
-    while free.any():
-        chance[free] = (psus - (~free).sum()) * sizes[free] / sizes[free].sum()
-        if not (over := free & (chance >= 1 - 1e-12)).any():
-            break
-        chance[over] = 1
-        free[over] = False
-    return chance
 
 
 def even(population, count):

@@ -10,7 +10,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask
 from allocate.design.groups import Groups, area_of, count_by_area, positions, starts_of
-from allocate.design.variance import Lonely, StratifiedForm
+from allocate.design.variance import Lonely, StratifiedForm, SuccessiveForm
 
 DrawBatch: TypeAlias = Callable[[Ints], Ints]
 """From R replicate keys to the unit numbers (R, n) of R samples, stratum after stratum."""
@@ -124,8 +124,14 @@ class Selection(ABC):
     def variance_form(
         self, areas: Groups, strata: Groups, c: Floats, order: Floats | None, lonely: Lonely
     ) -> StratifiedForm:
-        """The variance estimator of a one-stage sample, with c_k = 1 - pi_k."""
-        return StratifiedForm(areas, strata, c, lonely)
+        """The variance estimator of a one-stage sample, with c_k = 1 - pi_k.
+
+        A method with an `order_column` gets successive differences along that order.
+        """
+        if self.order_column is None:
+            return StratifiedForm(areas, strata, c, lonely)
+        assert order is not None
+        return SuccessiveForm(areas, strata, c, order, lonely)
 
 
 def inclusion_probabilities(size: Floats, n: int) -> Floats:

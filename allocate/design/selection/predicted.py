@@ -3,11 +3,10 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.design.groups import Groups, count_by_area, positions, starts_of
+from allocate.design.groups import count_by_area, positions, starts_of
 from allocate.design.selection.base import DrawBatch, Selection, StageFrame
 from allocate.design.selection.systematic import Systematic
 from allocate.design.streams import keys, scaled
-from allocate.design.variance import Lonely, StratifiedForm, SuccessiveForm
 
 _POINTS = 19  # a stream of random numbers
 _STRADDLING = 20  # another
@@ -55,12 +54,6 @@ class AlongPrediction(Selection):
             return sample
 
         return draw
-
-    def variance_form(
-        self, areas: Groups, strata: Groups, c: Floats, order: Floats | None, lonely: Lonely
-    ) -> StratifiedForm:
-        assert order is not None
-        return SuccessiveForm(areas, strata, c, order, lonely)
 
 
 class ByPredictedSpread(AlongPrediction):

@@ -3,10 +3,8 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask
-from allocate.design.groups import Groups
 from allocate.design.selection.base import Selection, StageFrame
 from allocate.design.selection.hilbert import MOST_DIMENSIONS, hilbert_keys
-from allocate.design.variance import Lonely, StratifiedForm, SuccessiveForm
 from allocate.errors import InputError
 
 _BLOCK = 1 / 4  # the probability that neighbours along the curve pool before they compete
@@ -58,12 +56,6 @@ class LocalPivotal(Selection):
         raise InputError(
             "`spread=` serves one stage only. To spread clusters, `sort=` them by place instead."
         )
-
-    def variance_form(
-        self, areas: Groups, strata: Groups, c: Floats, order: Floats | None, lonely: Lonely
-    ) -> StratifiedForm:
-        assert order is not None
-        return SuccessiveForm(areas, strata, c, order, lonely)
 
 
 def standardised(columns: list[Floats]) -> Floats:

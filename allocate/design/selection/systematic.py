@@ -3,10 +3,8 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.design.groups import Groups
 from allocate.design.selection.base import DrawBatch, Selection, StageFrame
 from allocate.design.streams import keys, scaled
-from allocate.design.variance import Lonely, StratifiedForm, SuccessiveForm
 
 _STARTS = 15  # a stream of random numbers
 _TIES = 16  # another
@@ -55,12 +53,6 @@ class Systematic(Selection):
             return np.concatenate([some(replicates[first : first + step]) for first in firsts])
 
         return draw
-
-    def variance_form(
-        self, areas: Groups, strata: Groups, c: Floats, order: Floats | None, lonely: Lonely
-    ) -> StratifiedForm:
-        assert order is not None
-        return SuccessiveForm(areas, strata, c, order, lonely)
 
 
 def _sorted(frame: StageFrame) -> Ints:

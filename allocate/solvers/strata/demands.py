@@ -131,10 +131,6 @@ class Demands:
     n: int | None = None
 
     @property
-    def has_limits(self) -> bool:
-        return bool(np.isfinite(self.area_limits).any() or np.isfinite(self.total_limits).any())
-
-    @property
     def is_separable(self) -> bool:
         """Whether each area is a problem of its own."""
         return self.n is None and not np.isfinite(self.total_limits).any()
