@@ -11,6 +11,14 @@ from typing import Literal, TypeAlias
 Option: TypeAlias = Literal["fit", "finite", "bootstrap", "composite_weight", "variogram", "learnt"]
 Intervals: TypeAlias = Literal["normal", "t", "wilson", "model", "area"]
 
+INTERVAL_TITLES: dict[Intervals, str] = {
+    "normal": "usual limits for large samples",
+    "t": "wider limits for small samples",
+    "wilson": "limits for shares",
+    "model": "limits that hold on average over the areas",
+    "area": "limits that hold in every area",
+}
+
 
 class Need(Enum):
     """What an estimator cannot do without."""
@@ -49,6 +57,8 @@ class Entry:
     Code elsewhere asks for these attributes, and never for an estimator's name.
     """
 
+    name: str
+    title: str  # what it does, in a few plain words
     function: str  # its path in this package; it takes a Batch and Settings, and gives a Result
     summary: str
     variances: tuple[str, ...]  # the first is the default
@@ -73,6 +83,11 @@ class Entry:
     in_words: str = ""  # for a candidate: what it does, as the predicate of a sentence
 
     @property
+    def label(self) -> str:
+        """What a person reads: what it does, with its code in brackets."""
+        return f"{self.title} ({self.name})"
+
+    @property
     def shrinks(self) -> bool:
         """Whether it is model-based and draws an area's own mean toward a prediction."""
         return not (self.design_based or self.model_assisted)
@@ -88,8 +103,10 @@ _unit_model = partial(
 )
 """The entry for a model of the units. Only its area intervals allow for the design."""
 
-ESTIMATORS: dict[str, Entry] = {
-    "ht": Entry(
+_LINES = (
+    Entry(
+        "ht",
+        "weighted sum of the area's own sample",
         "design_based.direct.horvitz_thompson",
         "The weighted sum of the sample",
         ("design",),
@@ -100,7 +117,9 @@ ESTIMATORS: dict[str, Entry] = {
         complexity=0,
         in_words="uses each area's own sample and no model",
     ),
-    "hajek": Entry(
+    Entry(
+        "hajek",
+        "weighted mean of the area's own sample",
         "design_based.direct.hajek",
         "The weighted mean times the known size",
         ("design",),
@@ -111,7 +130,9 @@ ESTIMATORS: dict[str, Entry] = {
         complexity=1,
         in_words="uses each area's own sample and no model",
     ),
-    "greg": Entry(
+    Entry(
+        "greg",
+        "own sample corrected by a model with area effects",
         "design_based.greg.greg_mixed",
         "GREG assisted by the nested-error model",
         ("residual",),
@@ -121,36 +142,48 @@ ESTIMATORS: dict[str, Entry] = {
         candidacy=Candidacy.WITH_COVARIATES,
         in_words="corrects each area's own sample with the covariates, and stays design-based",
     ),
-    "greg-area": Entry(
+    Entry(
+        "greg-area",
+        "own sample corrected by the area's regression",
         "design_based.greg.greg_area",
         "GREG with one regression per area",
         ("g-weighted", "residual"),
         model_assisted=True,
     ),
-    "greg-common": Entry(
+    Entry(
+        "greg-common",
+        "own sample corrected by a common regression",
         "design_based.greg.greg_common",
         "GREG with one regression for all areas",
         ("g-weighted", "residual", "domain-sample", "refit", "extended-y"),
         model_assisted=True,
     ),
-    "greg-ratio": Entry(
+    Entry(
+        "greg-ratio",
+        "own sample corrected by regression and area size",
         "design_based.greg.greg_ratio",
         "The common GREG, corrected for the area's size",
         ("residual",),
         model_assisted=True,
     ),
-    "dampened": Entry(
+    Entry(
+        "dampened",
+        "regression correction that damps small samples",
         "design_based.greg.dampened",
         "The common GREG, with small samples counting for less",
         ("residual",),
     ),
-    "composite": Entry(
+    Entry(
+        "composite",
+        "blend of corrected sample and regression",
         "design_based.greg.composite",
         "A weighted mean of the common GREG and the synthetic estimate",
         ("g-weighted",),
         options=("composite_weight",),
     ),
-    "carryover-greg": Entry(
+    Entry(
+        "carryover-greg",
+        "earlier wave corrected by the own sample",
         "design_based.carryover_greg.carryover_greg",
         "The earlier wave's prediction plus the weighted residuals",
         ("residual",),
@@ -164,27 +197,35 @@ ESTIMATORS: dict[str, Entry] = {
             "design-based"
         ),
     ),
-    "synthetic": _unit_model(
+    _unit_model(
+        "synthetic",
+        "common regression alone",
         "model_based.regression.synthetic",
         "The common regression alone",
         ("sandwich",),
         weights=Weights.RELATIVE,
     ),
-    "regression": _unit_model(
+    _unit_model(
+        "regression",
+        "regression plus the area's mean residual",
         "model_based.regression.regression",
         "The synthetic mean plus the area's mean residual",
         ("sandwich", "external", "sandwich-ratio", "external-ratio"),
         weights=Weights.RELATIVE,
         model_assisted=True,
     ),
-    "extended": _unit_model(
+    _unit_model(
+        "extended",
+        "regression refitted for each area",
         "model_based.regression.extended",
         "The regression refitted with the area's indicator",
         ("sandwich", "external"),
         weights=Weights.RELATIVE,
         model_assisted=True,
     ),
-    "eblup": _unit_model(
+    _unit_model(
+        "eblup",
+        "model that borrows from other areas",
         "model_based.eblup.eblup",
         "The best linear predictor under the nested-error model",
         ("prasad-rao", "bootstrap", "area-specific", "area-specific-mean"),
@@ -195,7 +236,9 @@ ESTIMATORS: dict[str, Entry] = {
         benchmarked_candidate=True,
         in_words="lets an area with a small sample borrow from the other areas",
     ),
-    "eblup-scaled": _unit_model(
+    _unit_model(
+        "eblup-scaled",
+        "borrowing model for skewed amounts",
         "model_based.eblup_scaled.eblup_scaled",
         "The EBLUP with relative area effects and a spread that grows with the mean",
         ("model",),
@@ -204,7 +247,9 @@ ESTIMATORS: dict[str, Entry] = {
         complexity=5,
         in_words="lets areas borrow from each other, and allows large values to vary more",
     ),
-    "eblup-log": _unit_model(
+    _unit_model(
+        "eblup-log",
+        "borrowing model on logarithms",
         "model_based.eblup_log.eblup_log",
         "The best predictor under the nested-error model for log y",
         ("linearised",),
@@ -215,7 +260,9 @@ ESTIMATORS: dict[str, Entry] = {
         complexity=7,
         in_words="lets areas borrow from each other on the scale of logarithms",
     ),
-    "logistic": _unit_model(
+    _unit_model(
+        "logistic",
+        "borrowing model for shares",
         "model_based.logistic.logistic",
         "The plug-in predictor under a logit model with area effects",
         ("linearised",),
@@ -224,7 +271,9 @@ ESTIMATORS: dict[str, Entry] = {
         complexity=6,
         in_words="lets the areas' shares borrow from each other, and keeps them within 0 and 1",
     ),
-    "fay-herriot": Entry(
+    Entry(
+        "fay-herriot",
+        "model of the areas' direct estimates",
         "model_based.fay_herriot.fay_herriot",
         "The best linear predictor under a model of the direct area means",
         ("prasad-rao",),
@@ -237,7 +286,9 @@ ESTIMATORS: dict[str, Entry] = {
         complexity=4,
         in_words="draws each area's direct estimate toward what the other areas suggest",
     ),
-    "carryover": _unit_model(
+    _unit_model(
+        "carryover",
+        "earlier wave plus estimated change",
         "model_based.carryover.carryover",
         "The earlier wave's prediction plus each area's estimated change",
         ("model",),
@@ -251,7 +302,9 @@ ESTIMATORS: dict[str, Entry] = {
             "has changed"
         ),
     ),
-    "kriging": _unit_model(
+    _unit_model(
+        "kriging",
+        "prediction from nearby units",
         "model_based.kriging.kriging",
         "Universal kriging of the area means",
         ("kriging",),
@@ -259,7 +312,8 @@ ESTIMATORS: dict[str, Entry] = {
         needs=(Need.UNITS, Need.COORDINATES),
         slow=True,
     ),
-}
+)
+ESTIMATORS = {entry.name: entry for entry in _LINES}
 
 
 def markdown_table() -> str:

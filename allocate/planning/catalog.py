@@ -74,6 +74,7 @@ class Method:
     """One line of the table. Code asks it what a method does, and never tests a method's name."""
 
     name: str
+    title: str  # what it does, in a few plain words
     summary: str
     needs: DataNeed
     honours: frozenset[Feature]  # besides ALWAYS_HONOURED
@@ -94,6 +95,11 @@ class Method:
     repeatable: bool = True  # whether it can plan for the same areas again, at any size
 
     @property
+    def label(self) -> str:
+        """What a person reads: what it does, with its code in brackets."""
+        return f"{self.title} ({self.name})"
+
+    @property
     def keeps(self) -> tuple[str, ...]:
         """The options that a plan's recipe holds."""
         return tuple(name for name in self.takes if name not in (*_NOT_KEPT, *self.for_the_choice))
@@ -108,15 +114,23 @@ _MODEL_BASED = CVS | MARGINS | CONTRASTS | {Feature.CV_MEAN, Feature.PRIORITY}
 
 _OF_HOUSEHOLDS = frozenset({Feature.VARIABLES, Feature.ELIGIBLE_PER_UNIT, Feature.STRATUM})
 
-EQUAL = Method("equal", "The same size in every area", DataNeed.SIZES, _FORMULA | _OF_HOUSEHOLDS)
+EQUAL = Method(
+    "equal",
+    "same size in every area",
+    "The same size in every area",
+    DataNeed.SIZES,
+    _FORMULA | _OF_HOUSEHOLDS,
+)
 PROPORTIONAL = Method(
     "proportional",
+    "sizes in proportion to the populations",
     "Sizes in proportion to the populations",
     DataNeed.SIZES,
     _FORMULA | _OF_HOUSEHOLDS,
 )
 POWER = Method(
     "power",
+    "compromise by a power of the totals",
     "Bankier's compromise between the areas and the population",
     DataNeed.MEANS,
     _FORMULA | {Feature.PRIORITY},
@@ -124,10 +138,17 @@ POWER = Method(
     for_direct=True,
 )
 COSTA = Method(
-    "costa", "A mixture of proportional and equal", DataNeed.CVS, _FORMULA, ("k",), for_direct=True
+    "costa",
+    "mixture of proportional and equal sizes",
+    "A mixture of proportional and equal",
+    DataNeed.CVS,
+    _FORMULA,
+    ("k",),
+    for_direct=True,
 )
 NLP = Method(
     "nlp",
+    "smallest sample that meets the limits",
     "The smallest sample whose direct estimates meet every limit",
     DataNeed.CVS,
     _DESIGN_BASED | _OF_HOUSEHOLDS | {Feature.LIMITS, Feature.CLUSTERS},
@@ -138,6 +159,7 @@ NLP = Method(
 )
 BOX = Method(
     "box",
+    "most precise population total",
     "Neyman's allocation within bounds: the most precise population total",
     DataNeed.SPREADS,
     _DESIGN_BASED | {Feature.CLUSTERS, Feature.ELIGIBLE_PER_UNIT},
@@ -148,6 +170,7 @@ BOX = Method(
 )
 MOLEFE_CLARK = Method(
     "molefe-clark",
+    "least error of composite estimates",
     "The least weighted error of composite estimates",
     DataNeed.MEANS,
     _DESIGN_BASED | PRECISION | {Feature.PRIORITY},
@@ -156,6 +179,7 @@ MOLEFE_CLARK = Method(
 )
 PARETO = Method(
     "pareto",
+    "best compromise between areas and population",
     "The best compromise between the model's errors for the areas and the population",
     DataNeed.MEANS,
     _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
@@ -168,6 +192,7 @@ PARETO = Method(
 )
 TUNED = Method(
     "tuned",
+    "least simulated error of one estimator",
     "The least simulated error of one estimator",
     DataNeed.UNITS,
     _MODEL_BASED,
@@ -178,6 +203,7 @@ TUNED = Method(
 )
 RECOMMEND = Method(
     "recommend",
+    "best simulated sizes and estimator",
     "The sizes, the selection and the estimator with the least simulated error",
     DataNeed.SIZES,
     _MODEL_BASED | {Feature.VARIABLES, Feature.DESIGN_EFFECT, Feature.CLUSTERS},
@@ -193,6 +219,7 @@ RECOMMEND = Method(
 )
 STRATIFY = Method(
     "stratify",
+    "strata cut by size",
     "Strata cut from a size measure, with their sizes",
     DataNeed.UNITS,
     CVS | {Feature.LIMITS, Feature.DESIGN_EFFECT},
@@ -202,6 +229,7 @@ STRATIFY = Method(
 )
 SUPPLIED = Method(
     "supplied",
+    "sizes from elsewhere",
     "Sizes from elsewhere",
     DataNeed.SIZES,
     frozenset(Feature),

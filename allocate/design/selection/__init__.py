@@ -18,3 +18,14 @@ SELECTIONS: dict[str, Selection] = {
     "size": ByPredictedSpread(),
 }
 """A design that names none has the first one that takes all its options."""
+
+SELECTION_TITLES = {
+    "simple": "simple random sampling",
+    "sampford": "in proportion to size",
+    "systematic": "evenly along a sorted list",
+    "permanent": "by permanent random numbers",
+    "spread": "spread out over the map or other columns",
+    "sorted": "evenly along the earlier wave's predictions",
+    "size": "more often where the prediction is less sure",
+}
+"""What each does, in a few plain words."""
