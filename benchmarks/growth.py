@@ -14,7 +14,7 @@ import allocate
 from allocate.design.selection.simple import StratifiedSampler
 from allocate.design.streams import replicate_keys
 from benchmarks import registers
-from benchmarks.measure import duration, fastest, heading, process, row
+from benchmarks.measure import cpu, duration, fastest, heading, process, row
 
 BASE = {"rows": 500_000, "areas": 200, "n": 10_000, "replicates": 300}
 
@@ -42,23 +42,28 @@ def stages(rows, areas, n, replicates):
     )
 
 
-def plan_many(method, count):
-    """Print the seconds that one method takes on this many synthetic areas."""
-    rng = np.random.default_rng(0)
+def area_table(count, log_size=6, seed=0, costs=False):
+    rng = np.random.default_rng(seed)
     table = pd.DataFrame(
         {
             "area": range(count),
-            "population": rng.lognormal(6, 1.3, count).astype(int) + 3,
+            "population": rng.lognormal(log_size, 1.3, count).astype(int) + 3,
             "mean": rng.uniform(80, 300, count),
             "sd": rng.uniform(40, 160, count),
         }
     )
+    if costs:
+        table["cost"] = rng.integers(10, 60, count)
+    return allocate.read_areas(table)
+
+
+def plan_many(method, count):
+    """Print the seconds that one method takes on this many synthetic areas."""
     request = {"n": 20 * count}
     if method == "box":
-        table["cost"] = rng.integers(10, 60, count)
         request = {"constraints": allocate.Constraints(budget=600 * count)}
-    areas, function = allocate.read_areas(table), getattr(allocate, method)
-    print(fastest(lambda: function(areas, **request), 1)[0])
+    areas = area_table(count, costs=method == "box")
+    print(fastest(lambda: getattr(allocate, method)(areas, **request), 1)[0])
 
 
 def many_areas():
@@ -69,6 +74,22 @@ def many_areas():
         times = float(few.out), float(many.out)
         name = "`box` with costs" if method == "box" else f"`{method.replace('_', '-')}`"
         row(name, *map(duration, times), f"{times[1] / times[0]:.1f}", f"{many.gigabytes:.2f} GB")
+
+
+def large_samples():
+    """Half of the areas are then taken whole, and the criteria are far from convex."""
+    heading("`pareto` in 200 areas", "n = 10,000", "n = 100,000", "Ratio", "Proven")
+    cases = {
+        f"Register {seed + 1}": allocate.read_register(
+            registers.national(BASE["rows"], 200, seed), y="price", x=["size", "age"]
+        )
+        for seed in range(3)
+    }
+    cases |= {f"Area table {seed + 1}": area_table(200, 7, seed) for seed in range(3)}
+    for name, data in cases.items():
+        (few, _), (many, plan) = (cpu(partial(allocate.pareto, data, n)) for n in (10**4, 10**5))
+        proven = "yes" if plan.optimality.proven else "no"
+        row(name, duration(few), duration(many), f"{many / few:.1f}", proven)
 
 
 def many_columns():
@@ -86,6 +107,7 @@ def many_columns():
 
 def main():
     many_areas()
+    large_samples()
     many_columns()
     heading("Time, memory", "Read", "`pareto`", "`simulate`")
     base = stages(**BASE)

@@ -3,8 +3,8 @@
     minimise  sum_d f_d(x_d)  subject to  sum_d c_d x_d = amount (or at most that), x_d whole.
 
 This is the discrete resource allocation problem (Ibaraki and Katoh 1988). The recursion takes one
-item at a time, and its state is the resource used. The Lagrangian bound of `table` rules out most
-options beforehand, and most states on the way.
+item at a time, and its state is the resource used. The Lagrangian bound of `relaxation` rules out
+most options beforehand, and most states on the way.
 """
 
 from dataclasses import dataclass
@@ -12,8 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.solvers.branches import branched
+from allocate.solvers.relaxation import Relaxation
 from allocate.solvers.resource import TOLERANCE, Solution
-from allocate.solvers.table import Relaxation, SizeTable
+from allocate.solvers.table import SizeTable
 
 WORK = 20_000_000
 """States that one pass may visit. A count, not a time, so that results do not vary by machine."""
@@ -28,6 +30,7 @@ class DecisionStage:
     item: int
     options: Ints
     steps: Ints  # resource used by each option beyond the base option
+    costs: Floats  # the reduced cost of each option
     shift: Ints  # per state, ascending: resource used beyond the base
     reduced: Floats  # per state: the least sum of reduced costs
     origin: Ints  # per state: earlier state * len(options) + choice
@@ -46,15 +49,15 @@ def run_stages(
     """
     exact = table.resource.exact
     need = unused_resource(table, relaxed)
-    option = np.flatnonzero(relaxed.reduced <= width)
+    option, cost = relaxed.within(width)
     item = table.item_of(option)
     choosing = np.bincount(item)[item] > 1
     option = option[choosing]
     item = item[choosing]
+    cost = cost[choosing]
     if len(option) == 0:
         return []
     step = (table.size[option] - table.size[relaxed.base[item]]) * table.resource.cost[item]
-    cost = relaxed.reduced[option]
     start = np.flatnonzero(np.diff(item, prepend=-1))
     end = np.append(start[1:], len(item))
     if len(start) * _STAGE_WORK > work:
@@ -99,7 +102,9 @@ def run_stages(
         shift = shift[origin]
         reduced = reduced[origin]
         stages.append(
-            DecisionStage(int(item[start[k]]), option[own], step[own], shift, reduced, origin)
+            DecisionStage(
+                int(item[start[k]]), option[own], step[own], cost[own], shift, reduced, origin
+            )
         )
     return stages
 
@@ -112,8 +117,21 @@ def _after(combine: np.ufunc, values: Floats, last: float) -> Floats:
 def minimise(table: SizeTable, weights: Floats, work: int = WORK) -> Solution:
     """The least weighted sum of the objectives, or the best found in `work` with a valid bound."""
     relaxed = table.relax(weights)
-    sizes = relaxed.feasible
+    branches, sizes = branched(table, weights, relaxed)
     value = float(weights @ table.evaluate(sizes))
+    bound = relaxed.bound + relaxed.margin
+    for branch in branches:
+        best = _improved(table, weights, branch, sizes, value, work)
+        sizes = best.sizes
+        value = best.value
+        bound = min(bound, best.bound)
+    return Solution(sizes, value, min(value, bound))
+
+
+def _improved(
+    table: SizeTable, weights: Floats, relaxed: Relaxation, sizes: Ints, value: float, work: int
+) -> Solution:
+    """The best of a known solution and one branch, with a bound for that branch."""
     noise = TOLERANCE * abs(value)
     explored = 0.0
     few = 32
@@ -133,7 +151,7 @@ def minimise(table: SizeTable, weights: Floats, work: int = WORK) -> Solution:
                 value = total
         explored = width
         few = few * 4
-    return Solution(sizes, value, min(value, relaxed.bound + min(explored, relaxed.margin)))
+    return Solution(sizes, value, relaxed.bound + explored)
 
 
 def _trace(table: SizeTable, relaxed: Relaxation, stages: list[DecisionStage]) -> Ints:

@@ -1,20 +1,11 @@
-"""Tabulated separable objectives and their Lagrangian relaxation.
+"""Separable objectives, tabulated for every size that could be part of a good solution."""
 
-The problem is that of `dynamic`. A Lagrange multiplier on the resource, its `price`, splits it by
-item (Everett 1963). Every feasible x then has
-
-    objective(x) = bound + sum of reduced[item, x[item]] + price * (resource left unused)
-
-with no negative term, so only options with a small reduced cost can be part of a good solution.
-"""
-
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Callable
 
 import numpy as np
 
 from allocate.arrays import Floats, Ints
+from allocate.solvers.relaxation import Listed, Relaxation, blocks_of, filled
 from allocate.solvers.resource import Resource
 
 Terms = Callable[[Ints, Ints], Floats]
@@ -23,17 +14,6 @@ Terms = Callable[[Ints, Ints], Floats]
 _SMALL = 20_000  # up to here all options are tabulated at once
 _LARGEST = 20_000_000
 _BLOCKS = 24
-_AT_ONCE = 2**16  # options per step, so that temporary arrays stay small and in the cache
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxation:
-    price: float
-    bound: float
-    base: Ints  # (D,) options with no reduced cost that together fit the resource
-    reduced: Floats  # per option
-    feasible: Ints  # (D,) sizes
-    margin: float  # no option outside the table has a smaller reduced cost
 
 
 class SizeTable:
@@ -43,6 +23,7 @@ class SizeTable:
     that are not tabulated. By default the terms are taken to be their own floor.
     """
 
+    is_consecutive = True  # whether an item has an option at every size in its range
     _last_price = 0.0
 
     def __init__(self, resource: Resource, terms: Terms, floor: Terms | None = None) -> None:
@@ -69,7 +50,7 @@ class SizeTable:
         self.start = np.cumsum(count) - count
         self.size = np.empty(int(count.sum()), dtype=np.int64)
         copied = 0
-        for items, options in _blocks(count):
+        for items, options in blocks_of(count):
             item = np.arange(items.start, items.stop).repeat(count[items])
             rank = np.arange(options.start, options.stop) - self.start[item]
             self.size[options] = size = rank + self.lower[item]
@@ -88,7 +69,7 @@ class SizeTable:
         steps = np.linspace(0, 1, _BLOCKS + 1)[:, None]
         self._edges = np.round(first * (last / first) ** steps).astype(np.int64)
         self._tail = np.empty((len(self.values), _BLOCKS, len(self._open)))
-        for items, _ in _blocks(np.full(len(self._open), _BLOCKS)):
+        for items, _ in blocks_of(np.full(len(self._open), _BLOCKS)):
             floor = self._floor(np.tile(self._open[items], _BLOCKS), self._edges[1:, items].ravel())
             self._tail[:, :, items] = floor.reshape(len(floor), _BLOCKS, -1)
 
@@ -112,7 +93,7 @@ class SizeTable:
             least = value[base] + price * (cost * self.size[base])
             unused = self.resource.amount - int(cost @ self.size[base])
             bound = float(value[base].sum()) - price * unused
-            feasible = self._fill(self.size[base], self.size[above], unused)
+            feasible = filled(self.size[base], self.size[above], cost, unused)
             excess = value[self.start + feasible - self.lower].sum() - bound
 
             edge = self._edges[:-1] if price >= 0 else self._edges[1:]
@@ -128,89 +109,18 @@ class SizeTable:
             del value
             self._tabulate(cap)
         reduced = value  # in place, as it is as long as the table
-        for items, options in _blocks(self._count):
+        for items, options in blocks_of(self._count):
             count = self._count[items]
             priced = value[options] + price * (cost[items].repeat(count) * self.size[options])
             np.maximum(priced - least[items].repeat(count), 0.0, out=reduced[options])
         shortfall = float(margins[margins < 0].sum())
         margin = shortfall if shortfall < 0 else float(margins.min(initial=np.inf))
-        return Relaxation(price, bound, base, reduced, feasible, margin)
+        return Relaxation(price, bound, base, above, reduced, feasible, margin)
 
     def _price(self, value: Floats) -> tuple[float, Ints, Ints]:
-        """The price, and the options just below and above the resource that are best at it.
-
-        Each step prices at the chord between the two. An item's best option moves one way with the
-        price, so only the options between the two remain in play.
-        """
-        amount = self.resource.amount
-        cost = self.resource.cost
-        size = self.size
-        low, high = self.start.copy(), self.start + self._count - 1
-        if not self.resource.exact:
-            high = self._best_between(value, 0.0 * cost, low, high)
-            if cost @ size[high] <= amount:
-                return 0.0, high, high
-        spent = int(cost @ size[low])
-        items = np.flatnonzero(high > low)
-        # Neighbouring weights have similar prices, so the last one gives a narrow start.
-        guesses = [factor * self._last_price for factor in (1.04, 0.96) if self._last_price > 0]
-        price = 0.0
-        while items.size:
-            left = low[items]
-            right = high[items]
-            own = cost[items]
-            below = size[left]
-            guessed = bool(guesses)
-            if guessed:
-                price = guesses.pop()
-            else:
-                price = float((value[left] - value[right]).sum() / (own @ (size[right] - below)))
-            best = self._best_between(value, price * own, left, right)
-            used = spent + int(own @ (size[best] - below))
-            if not guessed and (used == spent or (best == right).all()):
-                break
-            if used <= amount:
-                low[items] = best
-                spent = used
-                left = best
-                guesses = []
-            if used >= amount:
-                high[items] = right = best
-            items = items[right > left]
-        self._last_price = price
-        return price, low, high
-
-    def _best_between(self, value: Floats, rate: Floats, left: Ints, right: Ints) -> Ints:
-        """Each item's first best option in a range, when a unit of its size costs `rate`."""
-        counts = right - left + 1
-        best = np.empty_like(left)
-        for items, options in _blocks(counts):
-            count = counts[items]
-            start = count.cumsum() - count
-            option = np.arange(options.stop - options.start) + (left[items] - start).repeat(count)
-            priced = value[option] + rate[items].repeat(count) * self.size[option]
-            best[items] = option[first_minima(priced, start, count)]
-        return best
-
-    def _fill(self, below: Ints, above: Ints, unused: int) -> Ints:
-        cost = self.resource.cost
-        step = (above - below) * cost
-        before = np.cumsum(step) - step
-        return np.asarray(below + np.clip(unused - before, 0, step) // cost)
-
-
-def _blocks(count: Ints) -> Iterator[tuple[slice, slice]]:
-    """Neighbouring items that have about `_AT_ONCE` options between them, and those options."""
-    if (total := int(count.sum())) <= _AT_ONCE:
-        yield from [(slice(0, len(count)), slice(0, total))] if total else []
-        return
-    ends = np.append(0, np.cumsum(count))
-    cuts = np.unique([*np.searchsorted(ends, np.arange(0, total, _AT_ONCE)), len(count)]).tolist()
-    for first, last in pairwise(cuts):
-        yield slice(first, last), slice(int(ends[first]), int(ends[last]))
-
-
-def first_minima(values: Floats, start: Ints, count: Ints) -> Ints:
-    """Where each run of values first has its least."""
-    hits = np.flatnonzero(values == np.minimum.reduceat(values, start).repeat(count))
-    return hits if len(hits) == len(start) else hits[np.searchsorted(hits, start)]
+        """Neighbouring weights have similar prices, so the last one gives a narrow start."""
+        listed = Listed(value, self.size, self.start, self._count)
+        price, below, above = listed.price(self.resource, self._last_price)
+        if price or self.resource.exact:
+            self._last_price = price
+        return price, below, above

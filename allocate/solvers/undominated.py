@@ -10,7 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
+from allocate.solvers.branches import branched
 from allocate.solvers.dynamic import WORK, DecisionStage, run_stages, unused_resource
+from allocate.solvers.relaxation import Relaxation
 from allocate.solvers.resource import TOLERANCE
 from allocate.solvers.table import SizeTable
 
@@ -18,16 +20,38 @@ from allocate.solvers.table import SizeTable
 def enumerate_undominated(
     table: SizeTable, weights: Floats, ceiling: float, work: int = WORK
 ) -> tuple[Floats, Ints] | None:
-    """Objectives (m, 2) and sizes (m, D), or None if the search would exceed `work`.
-
-    A first pass finds the cheapest completion of every partial solution. A second runs the other
-    way and keeps the partial solutions that are not dominated and can still end below the ceiling.
-    """
+    """Objectives (m, 2) and sizes (m, D), or None if the search would exceed `work`."""
     relaxed = table.relax(weights)
     if relaxed.margin < ceiling - relaxed.bound:
         relaxed = table.relax(weights, ceiling - relaxed.bound)
-    limit = ceiling - relaxed.bound + TOLERANCE * abs(ceiling)
-    stages = run_stages(table, relaxed, limit, limit, work) if relaxed.margin >= limit else None
+    ceiling += TOLERANCE * abs(ceiling)
+    if relaxed.margin < ceiling - relaxed.bound:
+        return None
+    values = np.empty((0, 2))
+    sizes = np.empty((0, len(relaxed.base)), dtype=np.int64)
+    for branch in branched(table, weights, relaxed, ceiling)[0]:
+        found = _in_branch(table, branch, ceiling - branch.bound, work)
+        if found is None:
+            return None
+        if len(values) == 0:
+            values, sizes = found
+            continue
+        values = np.vstack([values, found[0]])
+        best = undominated(values)
+        values = values[best]
+        sizes = np.vstack([sizes, found[1]])[best]
+    return values, sizes
+
+
+def _in_branch(
+    table: SizeTable, relaxed: Relaxation, limit: float, work: int
+) -> tuple[Floats, Ints] | None:
+    """Those within `limit` of the branch's bound.
+
+    A first pass finds the cheapest completion of every partial solution. A second runs the other
+    way and keeps the partial solutions that are not dominated and can still end within the limit.
+    """
+    stages = run_stages(table, relaxed, limit, limit, work)
     if stages is None:
         return None
     need = unused_resource(table, relaxed)
@@ -49,7 +73,7 @@ def enumerate_undominated(
         first[1:] = shift[1:] != shift[:-1]
         left = need - shift[first, None] - stage.steps
         before = stages[position - 1] if position else None
-        own = relaxed.reduced[stage.options]
+        own = stage.costs
         rest = own + _completion(before, left, relaxed.price, table.resource.exact)
         fits = rest.take(first.cumsum() - 1, axis=0) <= (limit - reduced)[:, None]
         parent, choice = np.divmod(np.flatnonzero(fits), len(own))

@@ -19,8 +19,8 @@ from allocate.solvers.bisection import first_root
 from allocate.solvers.highs import cheapest_below
 from allocate.solvers.knapsack.options import GROWTH, Offer, Options
 from allocate.solvers.knapsack.table import Choice, best_within
+from allocate.solvers.relaxation import first_minima
 from allocate.solvers.resource import without_noise
-from allocate.solvers.table import first_minima
 
 _MAX_OPTIONS = 200_000  # handed to the integer programme
 _SCALE = 1e4  # makes the programme's tolerance on a limit negligible

@@ -15,8 +15,9 @@ from allocate.arrays import Floats, Ints
 from allocate.solvers.bisection import first_true_each
 from allocate.solvers.dynamic import WORK, minimise
 from allocate.solvers.knapsack.options import GROWTH, Offer, Options
+from allocate.solvers.relaxation import Relaxation
 from allocate.solvers.resource import Resource, gap_between
-from allocate.solvers.table import Relaxation, SizeTable
+from allocate.solvers.table import SizeTable
 
 _HEADROOM = 1.2
 _TIES = 64  # options of one item and one cost that two objectives can tell apart
@@ -28,6 +29,8 @@ class OptionTable(SizeTable):
     `terms` gives the K objectives of options, never negative. `first` holds each item's cheapest
     option, and together they must fit the `amount`.
     """
+
+    is_consecutive = False
 
     def __init__(
         self, offer: Offer, terms: Callable[[Options], Floats], first: Options, amount: int
@@ -102,7 +105,7 @@ class OptionTable(SizeTable):
             if not (grow := margins < excess + slack).any():
                 reduced = np.maximum(priced - priced[base].repeat(self._count), 0.0)
                 margin = float(margins.min())
-                return Relaxation(price, bound, base, reduced, self.size[feasible], margin)
+                return Relaxation(price, bound, base, above, reduced, self.size[feasible], margin)
             # A little past the cost from which this price rules options out, as the price may move.
             enough = (
                 _HEADROOM * (priced[base] + excess + slack) / max(price * self._subdivision, 1e-100)
