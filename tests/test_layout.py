@@ -12,7 +12,7 @@ from allocate.estimators.catalog import ESTIMATORS
 from allocate.planning.catalog import ALIASES, TABLE
 
 PACKAGE = Path(allocate.__file__).parent
-BASE = ["arrays", "clock", "errors", "results", "version"]
+BASE = ["arrays", "child", "clock", "errors", "results", "version"]
 LAYERS = [
     "data",
     "solvers",

@@ -26,6 +26,7 @@ from allocate.simulation.tally import GROUPS, GroupSums, Tally, error_sums, furt
 _BLOCK_UNITS = 330_000  # sampled units per block: large enough to vectorise, small for the cache
 _LIGHT = 3  # times as many for estimators that soon reduce the units to sums by area
 _CHUNK_UNITS = 4_000_000
+_UNITS_PER_RECORD = 5  # a chunk must outweigh sending the population, which goes with each
 _WORTH_WORKERS = 60_000_000  # below this many sampled units, starting processes costs more
 
 _ChunkSums: TypeAlias = list[list[GroupSums]]
@@ -128,7 +129,7 @@ def _run_chunk(surveys: SimulatedSurveys, job: Job, blocks: list[range]) -> _Chu
 def _run_remotely(
     population: Population, design: Design, name: str, job: Job, blocks: list[range]
 ) -> _ChunkSums:
-    """The population comes as an argument of its own, so that it is sent to a worker once."""
+    """The population comes as an argument of its own, so that Dask sends it to a worker once."""
     return _run_chunk(SimulatedSurveys(population, design, name, job.coordinates), job, blocks)
 
 
@@ -190,7 +191,8 @@ def _chunks(surveys: SimulatedSurveys, job: Job, workers: Workers) -> list[list[
     blocks = _blocks(surveys, job)
     size = len(blocks[0])
     load = max(_BLOCK_UNITS, size * surveys.width) + size * _frame_work(surveys.population, job)
-    step = 4 if _is_slow(job) else max(1, _CHUNK_UNITS // load)
+    units = max(_CHUNK_UNITS, _UNITS_PER_RECORD * int(surveys.population.stored.sum()))
+    step = 4 if _is_slow(job) else max(1, units // load)
     if workers.chunk_size is not None:
         step = min(-(-workers.chunk_size // size), 4 * step)
     return [blocks[k : k + step] for k in range(0, len(blocks), step)]
@@ -241,8 +243,10 @@ def backend(population: Population, workers: Workers) -> Iterator[None]:
     import joblib
 
     if workers.scheduler is None:
-        # Large arrays reach the processes as one shared memory map.
-        with joblib.parallel_config("loky", n_jobs=workers.count or -1, inner_max_num_threads=1):
+        # Without `max_nbytes`, large arrays would reach the processes through a file.
+        with joblib.parallel_config(
+            "loky", n_jobs=workers.count or -1, inner_max_num_threads=1, max_nbytes=None
+        ):
             yield
         return
     try:

@@ -1,25 +1,17 @@
 """SciPy's integer programming solver, in a process of its own.
 
 HiGHS writes stray lines to the standard output whatever its options say, and does not return to
-Python for Ctrl-C. A child process can be silenced and killed without touching the caller's streams
-or threads. It is kept for the next call, since importing SciPy takes longer than most solves.
+Python for Ctrl-C.
 """
 
-import atexit
 import math
-import os
-import pickle
-import subprocess
-import sys
-from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
-if TYPE_CHECKING:  # the child runs this file alone, without importing the package
-    from allocate.clock import Deadline
+from allocate.child import ChildEndedError, in_child
+from allocate.clock import Deadline
 
 _INFEASIBLE = 2
-_idle: dict[int, list["subprocess.Popen[bytes]"]] = {}  # by process: a fork must not share them
 
 
 def cheapest_below(
@@ -27,7 +19,7 @@ def cheapest_below(
     upper: Any,
     rows: list[Any],
     aim: float,
-    deadline: "Deadline",
+    deadline: Deadline,
     *,
     whole: Any,
     any_will_do: bool,
@@ -54,93 +46,12 @@ def cheapest_below(
 
 
 def milp(*arguments: Any, **options: Any) -> Any:
-    """`scipy.optimize.milp`. It runs in this process where no child can be started."""
-    idle = _idle.setdefault(os.getpid(), [])
-    for _ in range(2):  # the kept child may have been ended since its last answer
-        try:
-            worker = idle.pop()
-        except IndexError:
-            worker = None
-        if (worker := worker or _start()) is None:
-            from scipy.optimize import milp as solve
-
-            return solve(*arguments, **options)
-        try:
-            result = _ask(worker, (arguments, options))
-        except (EOFError, OSError, pickle.UnpicklingError):
-            while idle:
-                _stop(idle.pop())
-            continue
-        idle.append(worker)
-        if isinstance(result, Exception):
-            raise result
-        return result
-    raise MemoryError("The solver's process ended twice, probably for lack of memory.")
-
-
-def _ask(worker: "subprocess.Popen[bytes]", question: object) -> Any:
-    """The child's answer. Any failure, or Ctrl-C, ends the child."""
-    assert worker.stdin is not None
-    assert worker.stdout is not None
-    try:
-        pickle.dump(question, worker.stdin)
-        worker.stdin.flush()
-        return pickle.load(worker.stdout)
-    except BaseException:
-        _stop(worker)
-        raise
-
-
-def _start() -> "subprocess.Popen[bytes] | None":
-    """A child that has answered once, or None. An embedded Python's executable is its host."""
-    program = Path(sys.executable or "").name.lower()
-    if getattr(sys, "frozen", False) or not program.startswith(("python", "pypy")):
-        return None
-    folders = os.pathsep.join(str(folder) for folder in sys.path if folder)
-    try:
-        worker = subprocess.Popen(
-            [sys.executable, "-P", __file__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "PYTHONPATH": folders},
-            # Ctrl-C goes to the caller alone, who then ends the child. On Windows that follows
-            # from a console of its own, which has no window.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-        _ask(worker, (([1.0],), {}))
-    except (EOFError, OSError, pickle.UnpicklingError):
-        return None
-    return worker
-
-
-def _stop(worker: "subprocess.Popen[bytes]") -> None:
-    worker.kill()
-    with suppress(OSError):  # on Windows, its closed pipe is an invalid argument
-        worker.communicate()
-
-
-@atexit.register
-def _stop_idle() -> None:
-    for worker in _idle.pop(os.getpid(), []):
-        _stop(worker)
-
-
-def _serve() -> None:
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    """`scipy.optimize.milp`."""
     from scipy.optimize import milp as solve
 
-    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        arguments, options = pickle.load(sys.stdin.buffer)
-        try:
-            result = solve(*arguments, **options)
-        except Exception as error:
-            result = error
-        pickle.dump(result, answers)
-        answers.flush()
-
-
-if __name__ == "__main__":
-    _serve()
+    try:
+        return in_child(partial(solve, *arguments, **options))
+    except ChildEndedError:
+        raise MemoryError(
+            "The solver's process ended twice, probably for lack of memory."
+        ) from None

@@ -221,7 +221,7 @@ def test_a_percent_format_is_seen_in_cells_without_addresses():
     assert allocate.read_areas(io.BytesIO(bare.getvalue())).sd.item() == pytest.approx(4)
 
 
-def test_an_impossible_date_is_refused():
+def test_an_impossible_date_is_refused_and_its_panic_is_not_printed(capfd):
     with xlsxwriter.Workbook(file := io.BytesIO()) as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, ["area", "N", "day"])
@@ -229,6 +229,7 @@ def test_an_impossible_date_is_refused():
         sheet.write(1, 2, -(2.0**63), book.add_format({"num_format": "yyyy-mm-dd"}))
     with pytest.raises(InputError, match="formatted as a date"):
         allocate.read_areas(io.BytesIO(file.getvalue()))
+    assert capfd.readouterr() == ("", "")
 
 
 def test_taking_a_column_copies_nothing_that_grows_with_the_columns():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
+from allocate import child
 from allocate.clock import Deadline
 from allocate.solvers import highs
 from allocate.solvers.highs import milp
@@ -19,9 +20,10 @@ import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
+from allocate import child
 from allocate.solvers import highs
 highs.milp([1.0])
-(worker,) = next(iter(highs._idle.values()))
+(worker,) = next(iter(child._idle.values()))
 a = np.random.default_rng(0).integers(100, size=(6, 50))
 rows = LinearConstraint(a, a.sum(axis=1) // 2, a.sum(axis=1) // 2)
 try:
@@ -44,12 +46,12 @@ def test_it_solves_and_prints_nothing(capfd):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 def test_an_interrupt_ends_the_solve_and_its_process():
-    with subprocess.Popen([sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE) as child:
-        assert child.stdout.readline() == b"solving\n"
+    with subprocess.Popen([sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE) as caller:
+        assert caller.stdout.readline() == b"solving\n"
         with pytest.raises(subprocess.TimeoutExpired):
-            child.wait(0.5)
-        child.send_signal(signal.SIGINT)
-        assert child.communicate(timeout=60)[0] == b"interrupted True\n"
+            caller.wait(0.5)
+        caller.send_signal(signal.SIGINT)
+        assert caller.communicate(timeout=60)[0] == b"interrupted True\n"
 
 
 def least():
@@ -58,21 +60,21 @@ def least():
 
 def test_a_child_that_has_died_is_replaced_also_with_a_path_object_on_the_path(monkeypatch):
     least()
-    for workers in highs._idle.values():
+    for workers in child._idle.values():
         for worker in workers:
             worker.kill()
             worker.wait()
     monkeypatch.setattr(sys, "path", [*sys.path, Path("plugins")])
     assert least() == pytest.approx(10)
-    assert any(highs._idle.values())
+    assert any(child._idle.values())
 
 
 @pytest.mark.parametrize("host", ["rsession.exe", "", None, "absent/python"])
 def test_it_solves_in_this_process_where_the_executable_is_no_python(monkeypatch, host):
-    monkeypatch.setattr(highs, "_idle", {})
+    monkeypatch.setattr(child, "_idle", {})
     monkeypatch.setattr(sys, "executable", host)
     assert least() == pytest.approx(10)
-    assert not any(highs._idle.values())
+    assert not any(child._idle.values())
 
 
 @pytest.mark.parametrize(("factor", "bound"), [(1.0, 6), (1e20, -np.inf)])

@@ -4,13 +4,12 @@ import codecs
 import io
 import re
 import sqlite3
-import tempfile
 import zipfile
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 from allocate.errors import InputError
+from allocate.files.formats.compiled import UnreadableError, contained
 from allocate.files.source import Content
 
 Feature = dict[str, Any]
@@ -31,10 +30,8 @@ def read_layers(file: Content) -> dict[str, list[Feature]] | None:
     if not is_zip and start != b"SQLite format 3\0":
         return None
     try:
-        return _shapefiles(file.read()) if is_zip else _geopackage(file.read())
-    except (MemoryError, ImportError):
-        raise
-    except Exception as error:  # each library has error types of its own
+        return contained(_shapefiles if is_zip else _geopackage, file.read())
+    except UnreadableError as error:
         kind = "zipped shapefile" if is_zip else "GeoPackage"
         raise InputError(
             f"{file.name} is not a readable {kind} ({error}). Export the boundaries again.",
@@ -96,23 +93,25 @@ def _outline(shape: Any) -> dict[str, Any] | None:
     if not shape.shapeTypeName.startswith("POLYGON"):
         return None
     ends = [*shape.parts[1:], len(shape.points)]
-    rings = [shape.points[start:end] for start, end in zip(shape.parts, ends, strict=True)]
+    points = [tuple(point) for point in shape.points]
+    rings = [points[start:end] for start, end in zip(shape.parts, ends, strict=True)]
     return {"type": "Polygon", "coordinates": rings}
 
 
 def _geopackage(data: bytes) -> dict[str, list[Feature]]:
     layers = {}
-    with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder) / "map").write_bytes(data)
-        with closing(sqlite3.connect(copy)) as package:
-            package.row_factory = sqlite3.Row
-            listed = "SELECT table_name, column_name FROM gpkg_geometry_columns"
-            for name, column in package.execute(listed).fetchall():
-                quoted = name.replace('"', '""')
-                rows = map(dict, package.execute(f'SELECT * FROM "{quoted}"'))
-                layers[name] = [
-                    {"geometry": _geometry(row.pop(column)), "properties": row} for row in rows
-                ]
+    with closing(sqlite3.connect(":memory:")) as package:
+        # Bytes 18 and 19 may ask for a write-ahead log, which a database in memory cannot have.
+        package.deserialize(data[:18] + b"\x01\x01" + data[20:])
+        package.execute("PRAGMA temp_store = MEMORY")
+        package.row_factory = sqlite3.Row
+        listed = "SELECT table_name, column_name FROM gpkg_geometry_columns"
+        for name, column in package.execute(listed).fetchall():
+            quoted = name.replace('"', '""')
+            rows = map(dict, package.execute(f'SELECT * FROM "{quoted}"'))
+            layers[name] = [
+                {"geometry": _geometry(row.pop(column)), "properties": row} for row in rows
+            ]
     return layers
 
 

@@ -13,8 +13,6 @@ from collections import Counter
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
-from allocate.files.numbers.notation import Fault
-
 Cell = tuple[int, int]  # row and column, from 0
 
 _BUILT_IN = {1: "0", 2: "0.00", 3: "#,##0", 4: "#,##0.00", 9: "0%", 10: "0.00%", 11: "0.00E+00"}
@@ -25,7 +23,7 @@ _FAR_COLUMNS = 200
 
 @dataclass
 class SheetDisplay:
-    faults: dict[Cell, Fault] = field(default_factory=dict)
+    faults: dict[Cell, str] = field(default_factory=dict)  # errors, and formulas with no value
     percent: set[Cell] = field(default_factory=set)
     formats: dict[int, str] = field(default_factory=dict)  # each column's most common
     merged: dict[Cell, int] = field(default_factory=dict)  # the last row, by the first cell
@@ -72,7 +70,7 @@ def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes
 
     if b't="e"' in xml:
         for at, row, error in re.findall(_CELL + rb'[^>]*?\bt="e"[^>]*(?<!/)>.*?v>(#[^<]*)', xml):
-            shown.faults[int(row) - 1, _column(at)] = Fault(error.decode())
+            shown.faults[int(row) - 1, _column(at)] = error.decode()
     if re.search(rb"[<:]f[ >]", xml):
         formula = rb"([^>]*)><(?:\w+:)?f\b[^>]*>([^<]*)(?:</[^>]*f>)?(?:<(?:\w+:)?v>([^<]*))?"
         found = re.findall(_CELL + formula, xml)
@@ -81,7 +79,7 @@ def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes
         stale = stale and all(value in (b"", b"0") for *_, value in found)
         for at, row, kind, text, value in found:
             if stale or not (value or b't="str"' in kind):
-                shown.faults[int(row) - 1, _column(at)] = Fault(f"={html.unescape(text.decode())}")
+                shown.faults[int(row) - 1, _column(at)] = f"={html.unescape(text.decode())}"
 
     if len(cut := _without_strays(xml, shown)) < len(xml):
         with zipfile.ZipFile(packed := io.BytesIO(), "w") as copy:
@@ -163,7 +161,7 @@ def _inspect_xls(data: bytes, sheet: str) -> SheetDisplay:
     for row, cells in enumerate(book.sheet_by_name(sheet).get_rows()):
         for column, cell in enumerate(cells):
             if cell.ctype == xlrd.XL_CELL_ERROR:
-                shown.faults[row, column] = Fault(xlrd.error_text_from_code[cell.value])
+                shown.faults[row, column] = xlrd.error_text_from_code[cell.value]
             elif cell.ctype == xlrd.XL_CELL_NUMBER and percent[cell.xf_index]:
                 shown.percent.add((row, column))
                 shown.formats[column] = forms[cell.xf_index].format_str
@@ -193,8 +191,8 @@ def _inspect_ods(book: zipfile.ZipFile, sheet: str) -> SheetDisplay:
                 shown.percent.update(places)
                 shown.formats |= dict.fromkeys(columns, "0.00%")
             elif "error" in kinds:
-                shown.faults |= dict.fromkeys(places, Fault("".join(cell.itertext()).strip()))
+                shown.faults |= dict.fromkeys(places, "".join(cell.itertext()).strip())
             elif get(cell, "formula") and not kinds and not len(cell):
                 text = get(cell, "formula")[0].partition("=")[2]
-                shown.faults |= dict.fromkeys(places, Fault(f"={text}"))
+                shown.faults |= dict.fromkeys(places, f"={text}")
     return shown

@@ -3,9 +3,10 @@
 import codecs
 import json
 import re
-import tempfile
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import pandas as pd
 from allocate.data.checks import check_rows
 from allocate.errors import InputError, warn
 from allocate.files.attributes import SharedDict, SharedList
+from allocate.files.formats import compiled
 from allocate.files.formats.layout import Choice
 from allocate.files.source import Content
 
@@ -66,7 +68,7 @@ def read_typed(content: Content, kind: str, encoding: str | None, choose: Choice
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has error types of its own
-        coded = isinstance(error, UnicodeError) or re.search("encoding|character set", str(error))
+        coded = kind != "parquet" and re.search("encoding|character set|codec", str(error))
         remedy = "Name its code page with `encoding=`." if coded else "Export it again."
         raise InputError(
             f"{content.name} is not a readable {kind} file ({error}). {remedy}"
@@ -91,14 +93,11 @@ def _wanted(names: list[str], choose: Choice) -> list[str] | None:
 
 def _read_parquet(content: Content, choose: Choice) -> pd.DataFrame:
     import pyarrow as pa
-    import pyarrow.parquet
 
-    # In nanoseconds, the old timestamps of Spark and Impala would overflow after the year 2262.
-    file = pyarrow.parquet.ParquetFile(
-        pa.BufferReader(content.read()), coerce_int96_timestamp_unit="us"
-    )
-    names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
-    cells = file.read(_wanted(names, choose) or names)
+    data = content.read()
+    schema = compiled.contained(compiled.parquet_schema, data)
+    names = [name for name in schema.names if not name.startswith("__index_level_")]
+    cells = compiled.contained(compiled.parquet_columns, data, _wanted(names, choose) or names)
     for k, field in enumerate(cells.schema):
         stored = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
         if pa.types.is_binary(stored) or pa.types.is_large_binary(stored):
@@ -110,7 +109,7 @@ def _read_parquet(content: Content, choose: Choice) -> pd.DataFrame:
             whole = pd.UInt64Dtype() if column.type == pa.uint64() else pd.Int64Dtype()
             table.isetitem(k, whole.__from_arrow__(column))
     # pandas saves an index of evenly spaced numbers as a description alone.
-    for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+    for index in (schema.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and index["name"] not in (None, *names):
             table.insert(0, index["name"], range(index["start"], index["stop"], index["step"]))
     table.attrs = {"headers": SharedList(_trimmed(dict.fromkeys([*names, *table.columns])))}
@@ -120,22 +119,17 @@ def _read_parquet(content: Content, choose: Choice) -> pd.DataFrame:
 def _read_statistical(
     content: Content, kind: str, encoding: str | None, choose: Choice
 ) -> pd.DataFrame:
-    try:
-        import pyreadstat
-    except ImportError:
+    if find_spec("pyreadstat") is None:
         raise InputError(
             f"{content.name} needs the extra 'stats'. Install it with: pip install pyreadstat"
-        ) from None
-    read = getattr(pyreadstat, f"read_{kind}")
+        )
     options: dict[str, Any] = {"user_missing": True} if kind == "sav" else {}
     if encoding is not None and kind != "por":
         options["encoding"] = codecs.lookup(encoding).name
-    with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder) / "table").write_bytes(content.read())
-        names = read(str(copy), metadataonly=True, **options)[1].column_names
-        table, about = read(
-            str(copy), usecols=_wanted(names, choose), disable_datetime_conversion=True, **options
-        )
+    read = partial(compiled.contained, compiled.statistical_table, content.read(), kind)
+    names = read(options | {"metadataonly": True})[1].column_names
+    wanted = _wanted(names, choose)
+    table, about = read(options | {"usecols": wanted, "disable_datetime_conversion": True})
     clocks = _CLOCKS[{"sav": "spss", "por": "spss", "dta": "stata"}.get(kind, "sas")]
     for name, shown in about.original_variable_types.items():
         clock = next((clock for clock in clocks if re.match(clock[0], shown or "")), None)

@@ -1,6 +1,5 @@
 """Workbooks: choosing the sheet, and reading its table."""
 
-import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from allocate.data.labels import label_key, name_some
 from allocate.errors import InputError, warn
 from allocate.files.attributes import SharedDict
-from allocate.files.formats import layout
-from allocate.files.formats.sheet_display import SheetDisplay, inspect
-from allocate.files.numbers.notation import Percent
+from allocate.files.formats import compiled, layout
+from allocate.files.formats.sheet_display import SheetDisplay
+from allocate.files.numbers.notation import Fault, Percent
 from allocate.files.source import Content
 
 
@@ -24,38 +22,32 @@ class Workbook:
         self._data = content.read()
         self._source = content.name
         with self._opening("is not a workbook that can be opened"):
-            found = CalamineWorkbook.from_filelike(io.BytesIO(self._data)).sheets_metadata
-        self.names = [sheet.name for sheet in found if sheet.typ == SheetTypeEnum.WorkSheet]
-        self._hidden = {s.name for s in found if s.visible != SheetVisibleEnum.Visible}
+            found = compiled.contained(compiled.workbook_sheets, self._data)
+        self.names = [sheet.name for sheet in found if sheet.has_cells]
+        self._hidden = {sheet.name for sheet in found if sheet.is_hidden}
 
     @contextmanager
     def _opening(self, fault: str) -> Iterator[None]:
         try:
             yield
-        except PasswordError:
+        except compiled.LockedError:
             raise InputError(f"{self._source} has a password. Save a copy without it.") from None
-        except (MemoryError, KeyboardInterrupt, SystemExit):
-            raise
-        except BaseException as error:  # each library has its own, and Rust's panic is no Exception
-            if not isinstance(error, Exception):
-                raise InputError(
-                    f"{self._source} {fault}. A cell that is formatted as a date may hold an "
-                    "impossible one. Correct it, or save the sheet as CSV."
-                ) from None
+        except compiled.PanicError:
+            raise InputError(
+                f"{self._source} {fault}. It is damaged, or a cell that is formatted as a date "
+                "holds an impossible one. Correct it, or save the sheet as CSV."
+            ) from None
+        except compiled.UnreadableError as error:
             raise InputError(f"{self._source} {fault} ({error}). Save it as xlsx or CSV.") from None
 
     def sheet(self, name: str) -> tuple[list[list[Any]], SheetDisplay]:
         with self._opening(f"has a sheet '{name}' that cannot be read"):
-            data, shown = inspect(self._data, name)
-            sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(name)
-            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False) if sheet.height else []
-            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-                shown.merged[top, left] = bottom
+            rows, shown = compiled.contained(compiled.sheet_cells, self._data, name)
         for (row, column), fault in shown.faults.items():
             if row < len(rows) + layout.HEAD_ROWS and column < 1000:
                 rows += [[] for _ in range(row + 1 - len(rows))]
                 rows[row] += [""] * (column + 1 - len(rows[row]))
-                rows[row][column] = fault
+                rows[row][column] = Fault(fault)
         for row, column in shown.percent:
             if row < len(rows) and type(cell := (rows[row][column:] or [""])[0]) in (int, float):
                 rows[row][column] = Percent(cell)
