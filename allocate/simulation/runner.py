@@ -24,7 +24,7 @@ from allocate.simulation.surveys import SimulatedSurveys
 from allocate.simulation.tally import GROUPS, GroupSums, Tally, error_sums, further_sums
 
 _BLOCK_UNITS = 330_000  # sampled units per block: large enough to vectorise, small for the cache
-_LIGHT = 3  # times as many for estimators that soon reduce the units to sums by area
+_LIGHT = 2  # times as many for estimators that soon reduce the units to sums by area
 _CHUNK_UNITS = 4_000_000
 _UNITS_PER_RECORD = 5  # a chunk must outweigh sending the population, which goes with each
 _WORTH_WORKERS = 60_000_000  # below this many sampled units, starting processes costs more
@@ -87,12 +87,14 @@ def replicate(
     """The one replicate loop: the job's surveys, or some blocks of them, each with its truth."""
     reuse_temporaries()
     truth = surveys.population.totals[None]
-    for numbers in _blocks(surveys, job) if blocks is None else blocks:
+
+    def drawn(numbers: range) -> Block:
         batch = surveys.draw(replicate_keys(job.seed, job.purpose, numbers))
         if job.drift is None:
-            yield Block(numbers, batch, truth, np.abs(truth))
-        else:
-            yield Block(numbers, *job.drift.move(batch, truth[0]))
+            return Block(numbers, batch, truth, np.abs(truth))
+        return Block(numbers, *job.drift.move(batch, truth[0]))
+
+    return map(drawn, _blocks(surveys, job) if blocks is None else blocks)
 
 
 def totals_of(result: Result, batch: Batch, job: Job) -> Floats:
@@ -120,10 +122,11 @@ def _sums(block: Block, estimator: Estimator, job: Job) -> GroupSums:
 
 
 def _run_chunk(surveys: SimulatedSurveys, job: Job, blocks: list[range]) -> _ChunkSums:
-    return [
-        [_sums(block, estimator, job) for estimator in job.estimators]
-        for block in replicate(surveys, job, blocks)
-    ]
+    def by_estimator(block: Block) -> list[GroupSums]:
+        return [_sums(block, estimator, job) for estimator in job.estimators]
+
+    # Unlike a loop, `map` lets go of a block before the next is drawn, which reuses its memory.
+    return list(map(by_estimator, replicate(surveys, job, blocks)))
 
 
 def _run_remotely(
