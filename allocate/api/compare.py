@@ -1,23 +1,21 @@
 """Planning by several methods, and simulating what each plan delivers."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from allocate.analysis.front_errors import with_errors
 from allocate.api import report_extras as extras
-from allocate.api.inputs.files import is_file, plan_of
+from allocate.api.inputs.files import check_name_is_free, named_plans, plan_of
 from allocate.api.inputs.methods import options_by_method
 from allocate.api.inputs.planning import Inputs, selection_of
 from allocate.api.inputs.saved_plan import columns_to_keep, with_columns_of
 from allocate.api.outcome import Observer, Outcome, ReportContent, optional
 from allocate.api.public import public
 from allocate.api.requests import CompareRequest
-from allocate.api.requests.fields import file_name
 from allocate.data.checks import check_replicates, check_size
 from allocate.data.constraints import per_area
 from allocate.data.register import Register
@@ -79,11 +77,13 @@ def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
     selection = selection_of(request)
     if "prn" in selection and "size_measure" not in selection:
         warn("`prn=` changes no error here: over many draws it gives simple random samples.")
-    saved = list(_given_plans(request))
-    if saved:
-        request = with_columns_of(saved[0][1], request)
-    keep = [*columns_to_keep([plan for _, plan in saved], **selection), *request.coordinates]
-    ids = _linking_ids(plan for _, plan in saved)
+    given = named_plans(request.plan, request.source.area, request.dialect)
+    saved = {
+        name: plan_of(own, request.source.area, request.dialect) for name, own in given.items()
+    }
+    request = with_columns_of(next(iter(saved.values()), None), request)
+    keep = [*columns_to_keep(saved.values(), **selection), *request.coordinates]
+    ids = _linking_ids(saved.values())
     if request.proxy is not None or request.simulation.population is not None:
         keep += ids
     on_the_data = request.simulation.population is None and bool(request.source.y)
@@ -92,9 +92,8 @@ def compare(request: CompareRequest, observer: Observer) -> Outcome[Study]:
     )
     population = inputs.population(keep)
     plans = _made(request, inputs, population, n, observer)
-    for name, plan in saved:
-        if name in plans:
-            raise InputError(f"Two plans would be called '{name}'. Rename one of them.")
+    for name, plan in saved.items():
+        check_name_is_free(name, plans)
         plans[name] = plan
         if n is not None and plan.n != n:
             warn(f"'{name}' has {plan.n:,} units, not the {n:,} of `n=`. It is judged as it is.")
@@ -165,17 +164,6 @@ def _linking_ids(plans: Iterable[Plan]) -> list[str]:
     """The columns by which these plans link a unit to its own earlier value."""
     taught = [plan.estimator.learnt for plan in plans if plan.estimator is not None]
     return list(dict.fromkeys(own.panel.identifier for own in taught if own and own.panel))
-
-
-def _given_plans(request: CompareRequest) -> Iterator[tuple[str, Plan]]:
-    """Each with its name: its key in a mapping, its file's, or its method's."""
-    for entry in request.plan:
-        named = entry.items() if isinstance(entry, Mapping) else [(None, entry)]
-        for name, given in named:
-            plan = plan_of(given, request.source.area, request.dialect)
-            if name is None and is_file(given):
-                name = Path(file_name(given).removesuffix(".gz")).stem
-            yield str(plan.method if name is None else name), plan
 
 
 def _answering(plan: Plan, rates: "pd.Series | None") -> Plan:

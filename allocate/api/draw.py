@@ -99,10 +99,10 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
     >>> sample.to_frame()["reserve_order"].value_counts().sort_index().to_dict()
     {0: 216, 1: 18, 2: 18}
     """
-    if isinstance(request.frame, Areas | Plan):
+    if isinstance(request.frame, Areas):
         raise InputError(
-            "`draw()` takes the frame first, with one row per unit, not "
-            f"{type(request.frame).__name__}."
+            "`draw()` takes the frame first, with one row per unit, not Areas. Give the list of "
+            "all units, or of all clusters."
         )
     refuse_sample_as_frame(request.frame)
     if request.joint is not None and request.identifier is None:

@@ -212,10 +212,10 @@ def _with_plan_in_its_place(request: EstimateRequest) -> EstimateRequest:
     """A plan may be given as the estimator."""
     frame: object = request.frame
     estimator: object = request.estimator
-    if isinstance(frame, Plan | Estimator):
+    if isinstance(frame, Estimator):
         raise InputError(
-            f"`estimate()` takes the frame second, not the {type(frame).__name__}. Pass that "
-            "third, or as `estimator=`."
+            "`estimate()` takes the frame second, not the Estimator. Pass that third, or as "
+            "`estimator=`."
         )
     if not isinstance(estimator, Plan):
         return request

@@ -75,6 +75,7 @@ def evaluate(request: EvaluateRequest, observer: Observer) -> Outcome[Plan]:
     if request.source.y and not request.no_forecast:
         keep = columns_to_keep([design], **selection)
     inputs = Inputs(request, FrontOptions(model=request.model), request.frame, keep=keep)
+    inputs.check_drawn_by(selection_of(request))
     register = register_to_forecast_on(inputs.data, request)
     if isinstance(given, Plan) and design.size_strata is not None:
         if register is None:

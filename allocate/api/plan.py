@@ -74,6 +74,7 @@ def plan(request: PlanRequest, observer: Observer) -> Outcome[Plan]:
     if request.point is not None:
         own["point"] = request.point
     data = inputs.data
+    inputs.check_drawn_by(selection)
     given: dict[str, Any] = {"frame": inputs.frame, "constraints": inputs.constraints}
     register = register_to_forecast_on(data, request, plans_for_estimator="estimator" in own)
 

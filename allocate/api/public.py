@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, get_args, get_origin
 
+from allocate.api.inputs.arguments import passed_on
 from allocate.api.outcome import AnyResult, Observer, Outcome
 from allocate.api.output import OutputFiles, work_and_write
 from allocate.api.requests import REQUESTS
@@ -50,7 +51,7 @@ def public(
         signature = inspect.Signature(_parameters(options, positional), return_annotation=returned)
 
         def function(*arguments: Any, **keywords: Any) -> AnyResult:
-            given = _bound(name, signature, arguments, keywords)
+            given = passed_on(name, _bound(name, signature, arguments, keywords))
             observer = Observer.of(given.pop("progress", None))
             values = _values(given, options)
             if "cv_unit" in values and not values.keys() & {"data", "side_table", "limits"}:

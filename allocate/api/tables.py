@@ -10,8 +10,9 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from allocate.api.inputs.arguments import are_sizes, passed_on
 from allocate.api.inputs.constraints import unread_side_table
-from allocate.api.inputs.files import is_file, is_table, plan_of
+from allocate.api.inputs.files import is_file, is_table, named_plans, plan_of
 from allocate.api.inputs.planning import Inputs
 from allocate.api.inputs.saved_plan import columns_to_keep, with_columns_of
 from allocate.api.public import with_parameters
@@ -46,18 +47,17 @@ def taking_tables(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def wrapper(*arguments: Any, **keywords: Any) -> Any:
-        reading = {name: keywords.pop(name) for name in _READING if has_data and name in keywords}
+        positional = dict(zip(names, arguments, strict=False))
+        if positional.keys() & keywords.keys() or names[0] not in positional | keywords:
+            return function(*arguments, **keywords)  # which says what is twice or missing
+        given = passed_on(function.__name__, positional | keywords)
+        reading = {name: given.pop(name) for name in _READING if has_data and name in given}
         if "size_measure" in reading and not reading.keys() & {"psu", "psu_list"}:
-            keywords["size_measure"] = reading.pop("size_measure")  # of units, for their selection
-        given = dict(zip(names, arguments, strict=False)) | keywords
-        if has_data and names[0] not in given:
-            return function(*arguments, **keywords)  # which says what is missing
-        read = _read(given, names[0], reading) if has_data else _read_plans(given, DataSource(""))
-        return function(
-            *(read.get(name, value) for name, value in zip(names, arguments, strict=False)),
-            *arguments[len(names) :],
-            **{name: read.get(name, value) for name, value in keywords.items()},
-        )
+            given["size_measure"] = reading.pop("size_measure")  # of units, for their selection
+        if "plans" in given:
+            given["plans"] = _by_name(given["plans"], reading)
+        given |= _read(given, names[0], reading) if has_data else _read_plans(given, DataSource(""))
+        return function(*map(given.pop, positional), *arguments[len(names) :], **given)
 
     wrapper.__module__ = "allocate"  # where pickle finds it
     if has_data:
@@ -69,13 +69,23 @@ def taking_tables(function: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
+def _by_name(plans: Any, reading: Mapping[str, Any]) -> Any:
+    """One plan or a list of them, under the names that `compare` gives them."""
+    if isinstance(plans, Mapping) and not are_sizes(plans):
+        return plans
+    request = assemble(Request, {"data": "", **_values(reading)})
+    listed = plans if isinstance(plans, list | tuple) else [plans]
+    return named_plans(listed, request.source.area, request.dialect)
+
+
+def _values(reading: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in reading.items() if value is not None}
+    return {name: _READING[name].from_python(value) for name, value in given.items()}
+
+
 def _read(given: Mapping[str, Any], first: str, reading: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments that had to be read. `first` is the name of the data."""
-    values = {
-        name: _READING[name].from_python(value)
-        for name, value in reading.items()
-        if value is not None
-    }
+    values = _values(reading)
     constraints = given.get("constraints")
     request = assemble(Request, {**values, "data": given[first], "constraints": constraints})
     read = _read_plans(given, Inputs(request).source, request.dialect)

@@ -47,6 +47,11 @@ RECORD_SHEET = "record"
 _CELL = 30_000  # a cell holds 32,767 characters
 _BY_AREA = ("rrmse", "bias")
 _FORMAT_1_ESTIMATOR = Estimator("eblup")
+_OTHER_RESULTS = {  # by a key of their JSON
+    "points": ("a front", "To save one of its plans, use `plan()` with `point=`."),
+    "results": ("a comparison", "Give the file of one of its plans."),
+    "overall": ("estimates", "Give the plan that the sample was drawn with."),
+}
 
 
 def plan_record(plan: Plan) -> dict[str, Any]:
@@ -357,6 +362,9 @@ def _parse(data: bytes, name: str) -> dict[str, Any]:
 
 
 def _from_record(record: dict[str, Any], name: str) -> Plan:
+    for key, (kind, remedy) in _OTHER_RESULTS.items():
+        if key in record and "optimality" not in record:
+            raise InputError(f"{name} is not a plan: it holds {kind}. {remedy}")
     rows = record.get("areas")
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError(
@@ -402,7 +410,9 @@ def _from_record(record: dict[str, Any], name: str) -> Plan:
             given_options=_given_options(record, method, name),
             **given,
         )
-    except (TypeError, KeyError, AttributeError) as error:
+    except InputError:
+        raise
+    except (TypeError, KeyError, AttributeError, ValueError) as error:
         raise InputError(f"{name} is a damaged plan ({error}). Save the plan again.") from None
 
 

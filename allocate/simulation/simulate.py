@@ -57,7 +57,8 @@ def simulate(
     population : Register
         The units to sample from, with their y.
     plans : mapping
-        By name: a Plan, a Design, or sizes by area label. All share their random numbers.
+        By name: a Plan, a Design, or sizes by area label. All share their random numbers. One
+        plan, or a list of them, is named by each one's file or method.
     estimators : sequence of Estimator or str, optional
         By default a plan that carries an estimator is judged with it, and any other with "ht",
         "greg" and "eblup".

@@ -201,7 +201,7 @@ def test_what_one_call_returns_the_next_accepts(tmp_path):
     for result in found:
         assert result.to_frame()["total"].tolist() == pytest.approx(expected.tolist())
     assert allocate.estimate(allocate.draw(register, plan)).overall["n"] == 40
-    with pytest.raises(InputError, match="takes the frame second"):
+    with pytest.raises(InputError, match="The frame comes second"):
         allocate.estimate(sample, plan)
 
 

@@ -1,7 +1,7 @@
 """From a planning request to the data, the frame, the constraints and the method's options."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from allocate.api.requests.method_options import SearchOptions
 from allocate.api.requests.options import DataSource, SelectionOptions, Simulation
 from allocate.api.requests.planning import Request
 from allocate.data.areas import Areas
-from allocate.data.columns import as_names, column_key
+from allocate.data.columns import as_names, column_key, require_column, standard_columns
 from allocate.data.constraints import WHOLE_POPULATION, Constraints
 from allocate.data.labels import label_key
 from allocate.data.register import Register
@@ -33,6 +33,8 @@ from allocate.planning.plan import Plan
 
 WHOLE = "All"
 """The one area of data that have none."""
+
+_COLUMNS_TO_DRAW_BY = ("size_measure", "sort", "spread", "prn")
 
 
 @dataclass(frozen=True)
@@ -223,6 +225,27 @@ class Inputs:
             raise InputError(
                 "The data give each cluster's size already. Leave out `size_measure=`."
             )
+
+    def check_drawn_by(self, selection: Mapping[str, Any]) -> None:
+        """Refuse a column to select by that the frame lacks, if its units or clusters are at hand.
+
+        Without `frame=`, the data are the frame, unless they are a sample or a table of areas.
+        """
+        names = {option: as_names(selection.get(option)) for option in _COLUMNS_TO_DRAW_BY}
+        if not any(names.values()):
+            return
+        frame = self.data if self.frame is None else self.frame
+        areas = areas_of(frame)
+        if isinstance(frame, Register):
+            is_at_hand = frame.sample is None
+        elif self.cluster_sizes is not None:
+            is_at_hand = self.source.psu_list is None
+        else:
+            is_at_hand = self.frame is not None and _lists_units(areas, self.columns["frame"])
+        if is_at_hand and areas.headers:
+            for option, own in names.items():
+                for name in own:
+                    require_column(areas.headers, name, areas.source, option)
 
     def _with_strata(self, data: Data) -> Data:
         if (stratum := self.source.stratum) is None:
@@ -439,6 +462,11 @@ def selection_of(request: Any) -> dict[str, Any]:
     if request.source.psu is not None or request.source.psu_list is not None:
         given.pop("size_measure", None)
     return given
+
+
+def _lists_units(frame: Areas, named: Mapping[str, Any]) -> bool:
+    """Whether the areas' sizes were counted from rows, and not given in a column."""
+    return not named and "population" not in standard_columns(frame.headers, (), frame.source)
 
 
 def _keys(names: str | Sequence[str] | None) -> set[str]:

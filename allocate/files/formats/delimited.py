@@ -60,6 +60,8 @@ def read_delimited(
     head = io.StringIO(data[:_HEAD_BYTES].decode(errors="ignore"), newline="")
     lines = list(islice(head, 1000))
     dialect = _sniff(lines, anchors)
+    if re.match(rb'\s*\{\s*"format":\s*\d+,\s*"method":', data):
+        raise InputError(f"{source} is a saved plan, not a table of data. Give it as `plan=`.")
     markup = re.match(r"\s*(<[?!a-zA-Z][^\n]*>|\{\s*\"|\[\s*[{\[]|%PDF)", "".join(lines[:9]))
     if markup and not (markup[1][0] == "<" and layout.has_anchor(dialect.rows[0][1:], anchors)):
         raise InputError(f"{source} is JSON, markup or PDF, not a table. Save it as CSV or xlsx.")
