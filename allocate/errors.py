@@ -29,7 +29,17 @@ def _mention(found: re.Match[str]) -> Mention:
 
 def reword(message: str, words: Callable[[Mention], str]) -> str:
     """The message with each parameter and function that it names put in other words."""
-    return _MENTION.sub(lambda found: words(_mention(found)), message)
+
+    def reworded(found: re.Match[str]) -> str:
+        text = words(_mention(found))
+        starts_a_sentence = found.start() == 0 or message.endswith(". ", 0, found.start())
+        return capitalised(text) if starts_a_sentence and text.startswith("the ") else text
+
+    return _MENTION.sub(reworded, message)
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 class AllocateError(ValueError):

@@ -77,9 +77,6 @@ class Curve(Shown):
 
         return curve_figure(self)
 
-    def _headline(self) -> str:
-        return f"Precision of '{self.plans[0].method}' at {len(self.plans)} sizes"
-
 
 def _worst_error(plan: Plan) -> float | None:
     """Of a plan that was made for its worst area."""

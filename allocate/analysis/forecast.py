@@ -12,6 +12,7 @@ from allocate.data.labels import canonical_order, label_key, name_some, require_
 from allocate.data.register import Register
 from allocate.design.streams import seed_of
 from allocate.errors import InputError, warn
+from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimator import Estimator, as_estimator, ready
 from allocate.estimators.suitability import check_suited
 from allocate.models.carryover import Learnt, learn
@@ -101,8 +102,8 @@ def forecast(
         notes += on_design_effects({plan.method: plan})
     if np.isnan(found.total_rrmse) and (empty := plan.sizes.index[plan.sizes == 0]).size:
         notes.append(
-            f"With no sample in {name_some(empty)}, '{found.estimator}' gives no estimate there or "
-            "for the population. The forecast is for the other areas."
+            f"With no sample in {name_some(empty)}, the {estimator_label(found.estimator)} gives "
+            "no estimate there or for the population. The forecast is for the other areas."
         )
     if variable is None and len(names := register.areas.variables) > 1:
         notes.append(f"The forecast is for {names[0]}. It leaves out {name_some(names[1:])}.")

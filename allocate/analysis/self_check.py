@@ -12,10 +12,10 @@ from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.design.design import Design
 from allocate.errors import quietly, warn
-from allocate.estimators.catalog import Need
+from allocate.estimators.catalog import Need, estimator_label
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.methods.recommend.candidates import design_based_for
-from allocate.planning.catalog import PRECISION, Feature, line_of
+from allocate.planning.catalog import PRECISION, Feature, line_of, plan_label
 from allocate.planning.design_effect import simulated_design, with_design_effect
 from allocate.planning.merge import Data
 from allocate.planning.plan import Plan
@@ -78,13 +78,13 @@ def self_check(
     theirs = errors([best[0]], count)[best]
     if not sum(theirs) < _CLEARLY_LESS * sum(mine) or sum(mine) < 1e-9:
         return plan
-    sizes = best[0] if best[0] == _SAME else f"'{best[0]}' sizes"
+    sizes = best[0] if best[0] == _SAME else f"the {plan_label(best[0])}"
     message = (
         f"A simpler strategy beats this plan. In the same simulated samples, {sizes} with the "
-        f"estimator '{best[1]}' had an error of {sum(theirs):.1%} (mean area {theirs[0]:.1%} + "
-        f"population {theirs[1]:.1%}), against this plan's {sum(mine):.1%} ({mine[0]:.1%} + "
-        f"{mine[1]:.1%}) with '{own.name}'. `recommend()` chooses the sizes and the estimator "
-        "together."
+        f"{estimator_label(best[1])} had an error of {sum(theirs):.1%} (average area "
+        f"{theirs[0]:.1%} + population {theirs[1]:.1%}), against this plan's {sum(mine):.1%} "
+        f"({mine[0]:.1%} + {mine[1]:.1%}) with the {estimator_label(own.name)}. `recommend()` "
+        "chooses the sizes and the estimator together."
     )
     warn(message)
     return replace(plan, notes=(*plan.notes, message))

@@ -62,9 +62,6 @@ class Sensitivity(Shown):
         """Each area's size under each change."""
         return self._areas.copy()
 
-    def _headline(self) -> str:
-        return f"Sensitivity of the plan '{self.plan.method}', n = {self.plan.n:,}"
-
 
 def sensitivity(
     data: Data,
@@ -127,7 +124,8 @@ def sensitivity(
     planner = Planner.of(method, data, frame, constraints, estimator, options, seed)
     if planner.method.slow:
         raise InputError(
-            f"The noise of '{planner.method.name}' would hide these changes. Use `method='pareto'`."
+            f"The noise of {planner.method.in_words} would hide these changes. Use "
+            "`method='pareto'`."
         )
     if estimator is not None and not planner.method.chooses_estimator:
         raise InputError("`estimator=` applies only with `method='recommend'`. Leave it out.")

@@ -19,6 +19,12 @@ from allocate.planning.plan import Plan
 from allocate.simulation.forecast import Forecast, forecast_replicates
 from allocate.solvers.bisection import first_true_above
 
+_WHERE = {
+    "mean_rrmse": "in the average area",
+    "max_rrmse": "in the worst area",
+    "total_rrmse": "for the population",
+}
+
 
 def sample_size(
     register: Data,
@@ -117,7 +123,7 @@ def sample_size(
             amount = search.smallest()
         amount = search.confirmed(amount)
     plan = with_forecast(search.scale.plan(amount), search.errors(amount, seed), seed)
-    wanted = ", ".join(f"{name} {value:.2%}" for name, value in targets.items())
+    wanted = ", ".join(f"{value:.2%} {_WHERE[name]}" for name, value in targets.items())
     note = (
         f"This is the smallest size found at which the simulated errors meet the targets: {wanted}."
     )
@@ -173,7 +179,8 @@ class _SizeSearch:
         name = max(self._targets, key=lambda name: reached[name] / self._targets[name])
         if not reached[name] <= self._targets[name]:
             raise InfeasibleError(
-                f"No sample within the bounds reaches a {name} of {self._targets[name]:.2%}. With "
+                f"No sample within the bounds reaches an error of {self._targets[name]:.2%} "
+                f"{_WHERE[name]}. With "
                 f"the largest sizes allowed it is {reached[name]:.2%}. Raise the target or the "
                 "maximum.",
                 reached[name],

@@ -206,7 +206,7 @@ def _made(
     }
     for method in methods:
         own = {k: v for k, v in options[method].items() if k != "points" or not request.point}
-        progress = observer.stage(f"Planning by {method.name}")
+        progress = observer.stage(f"Planning: {method.short_label}")
         try:
             plans[method.name] = plan_by(
                 method.name, inputs.data, n, progress=progress, **common, **own
@@ -214,7 +214,7 @@ def _made(
         except (NotApplicableError, InfeasibleError) as error:
             if request.method or (method is methods[-1] and not plans):
                 raise
-            warn(f"The method '{method.name}' is left out: {error}")
+            warn(f"The method for the {method.label} is left out: {error}")
     if request.point:
         own = {k: v for k, v in options[PARETO].items() if k not in ("weights", "scale")}
         front = pareto_front(inputs.data, n, **common, **own)

@@ -8,6 +8,7 @@ from allocate.api.public import public
 from allocate.api.requests import DemoRequest
 from allocate.data.checks import check_replicates
 from allocate.errors import InputError, quietly
+from allocate.estimators.catalog import estimator_label
 from allocate.files.source import reason, to_path
 from allocate.finland.study import N, Replication, replicate
 from allocate.methods.pareto.front import pareto_front
@@ -32,10 +33,11 @@ def verdict(result: Replication) -> list[str]:
     ours = errors.loc[RECOMMEND.name].iloc[0]
     change = ours["sum_rrmse"] / paper["sum_rrmse"] - 1
     return [
-        f"The paper's strategy, 'pareto' with the EBLUP, has an error of {paper['mean_rrmse']:.1%} "
-        f"in the average area and {paper['total_rrmse']:.1%} for the country. The paper found "
-        f"{paper['mean_rrmse_published']:.1%} and {paper['total_rrmse_published']:.1%}.",
-        f"'recommend' chooses the estimator too, here '{ours['estimator']}', and has "
+        f"The published strategy is the {PARETO.label}, with the {estimator_label('eblup')}. It "
+        f"has an error of {paper['mean_rrmse']:.1%} in the average area and "
+        f"{paper['total_rrmse']:.1%} for the country, where {paper['mean_rrmse_published']:.1%} "
+        f"and {paper['total_rrmse_published']:.1%} were published.",
+        f"The recommended strategy, with the {estimator_label(ours['estimator'])}, has "
         f"{ours['mean_rrmse']:.1%} and {ours['total_rrmse']:.1%}: {abs(change):.0%} "
         f"{'less' if change < 0 else 'more'} in all.",
     ]

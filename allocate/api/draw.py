@@ -163,9 +163,10 @@ def draw(request: DrawRequest, observer: Observer) -> Outcome[Sample]:
         previous, _ = read_units(
             request.previous, area, (), file_options(request.dialect), Wanted()
         )
+    seed = request.seed if isinstance(request.seed, int) else None
     sample = draw_sample(
         design,
-        Origin(frame, area, plan, request.frame, earlier),
+        Origin(frame, area, plan, request.frame, earlier, seed),
         cells,
         request.seed,
         previous=previous,

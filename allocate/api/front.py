@@ -72,7 +72,7 @@ def front(request: FrontRequest, observer: Observer) -> Outcome[Front]:
     takes = inspect.signature(solve).parameters.keys()
     given = inputs.method_options | _front_options(request, method)
     if unused := given.keys() - takes:
-        raise InputError(f"`{min(unused)}=` does not apply to the front of '{method.name}'.")
+        raise InputError(f"`{min(unused)}=` does not apply to the front of {method.in_words}.")
     recipe = inputs.recipe(given)
     warn_of_selection_left_out(recipe.selection, method)
     own = {name: value for name, value in recipe.options.items() if name in takes}

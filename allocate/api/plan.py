@@ -114,8 +114,8 @@ def _warn_of_a_mistaken_worst_area(plan: Plan) -> None:
     promised = plan.to_frame()["acv"].max()
     if errors.max() > _MISTAKEN * promised:
         warn(
-            "The paper's model gives all areas one variance, and so mistakes which is worst here. "
-            f"No ACV is above {promised:.1%}, but '{label_text(errors.idxmax())}' has an expected "
-            f"error of {errors.max():.1%}. `recommend()` with `area_measure='worst'` plans on the "
-            "errors to expect."
+            "The planning model gives all areas one variance, and so mistakes which is worst here. "
+            f"No area's planning criterion (ACV) is above {promised:.1%}, but "
+            f"'{label_text(errors.idxmax())}' has an expected error of {errors.max():.1%}. "
+            "`recommend()` with `area_measure='worst'` plans on the errors to expect."
         )

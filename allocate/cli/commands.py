@@ -18,10 +18,8 @@ class Printing:
 
 
 @dataclass(frozen=True)
-class PlanPrinting(Printing):
-    details: Annotated[bool, About(Group.OUTPUT, "Show the other measures of precision too.")] = (
-        False
-    )
+class DetailedPrinting(Printing):
+    details: Annotated[bool, About(Group.OUTPUT, "Show all columns, measures and reasons.")] = False
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ COMMANDS = (
         ["allocate recommend april.csv --y price --x size -n 216 --frame october.csv"],
         first="area y x n frame out report",
         unlisted="limits no_forecast",
-        own=PlanPrinting,
+        own=DetailedPrinting,
     ),
     Command(
         "plan",
@@ -85,7 +83,7 @@ COMMANDS = (
             "allocate plan regions.csv --proportion 12% --margin-area 3%",
         ],
         first="area y x n proportion margin_area method out report",
-        own=PlanPrinting,
+        own=DetailedPrinting,
     ),
     Command(
         "front",
@@ -99,20 +97,21 @@ COMMANDS = (
         "Plan by several methods, and simulate what each plan delivers.",
         ["allocate compare april.csv --y price -n 216 --population october.csv"],
         first="area y x n population method plan report",
+        own=DetailedPrinting,
     ),
     Command(
         "evaluate",
         "Show the precision of your own plan, against the optimum.",
         ["allocate evaluate sales.csv --area zip --y price --plan ours.csv"],
         first="plan area y x proportion report",
-        own=PlanPrinting,
+        own=DetailedPrinting,
     ),
     Command(
         "size",
         "Find the smallest sample that meets a target.",
         ["allocate size sales.csv --area zip --y price --mean-rrmse 10%"],
         first="area y x mean_rrmse total_rrmse max_rrmse out",
-        own=PlanPrinting,
+        own=DetailedPrinting,
     ),
     Command(
         "curve",
@@ -153,6 +152,7 @@ COMMANDS = (
         ],
         first="frame plan area y x estimator out report",
         unlisted="cv_unit",
+        own=DetailedPrinting,
     ),
 )
 """In the order of a survey's work."""

@@ -3,6 +3,7 @@
 from allocate.api.call import shell_word
 from allocate.api.requests.names import flag_of, negated
 from allocate.errors import Mention, reword
+from allocate.report.options import meaning_of
 
 _COMMANDS = {
     "pareto_front": "front",
@@ -29,5 +30,7 @@ def _as_typed(mention: Mention) -> str:
         return negated(flag)
     if mention.value is None or mention.value == "True":
         return flag
+    if (meaning := meaning_of(mention)) is not None:
+        return f"{meaning} ({flag} {mention.value})"
     needs_quotes = any(sign in mention.value for sign in " #*?!<>()[]|&;$")
     return f"{flag} {shell_word(mention.value) if needs_quotes else mention.value}"

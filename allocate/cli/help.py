@@ -8,7 +8,8 @@ from allocate.api.requests.names import flag_of
 from allocate.api.requests.parsing import Option
 from allocate.cli.commands import Command
 from allocate.cli.flags import in_flags
-from allocate.planning.catalog import METHODS
+from allocate.estimators.catalog import ESTIMATORS
+from allocate.planning.catalog import METHODS, TABLE
 
 _WIDTH, _INDENT = 80, 24
 _COLUMNS_NAMED = 2  # in the short help; the others follow their pattern
@@ -37,10 +38,21 @@ def help_of(command: Command, *, whole: bool) -> str:
     if whole:
         for group, options in groups.items():
             lines += ["", f"{group.value}:", *_in_full(group, options)]
+        lines += _legends({option.name for option in command.listed_options})
     elif groups:
         lines += ["", "More options, which --help-all describes:"]
         lines += [_row(group.value, _in_brief(group, options)) for group, options in groups.items()]
     return "\n".join(lines)
+
+
+def _legends(options: set[str]) -> Iterator[str]:
+    """What the codes of the methods and the estimators stand for."""
+    if "method" in options:
+        yield from ("", "What each method gives:")
+        yield from (f"  {method.label}" for method in TABLE.values() if method.repeatable)
+    if "estimator" in options:
+        yield from ("", "What each estimator is:")
+        yield from (f"  {entry.label}" for entry in ESTIMATORS.values())
 
 
 def _in_brief(group: Group, options: list[Option]) -> str:

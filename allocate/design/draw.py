@@ -239,7 +239,7 @@ def _clusters_alone(
     if sampler.design.psu_selection == "multiple":
         held = columns[HELD] = np.ceil(takes / _planned_takes(sampler, chosen)).astype(np.int64)
         if (total := held[: len(main)].sum()) > len(main):
-            summary = summary.replace("clusters,", f"PSUs, which hold {total:,} clusters,")
+            summary = summary.replace("clusters,", f"places (PSUs), which hold {total:,} clusters,")
     if spare:
         order = np.append(np.zeros_like(main), turn)
         columns |= _of_the_reserve(sampler, columns["weight"], chosen, order)

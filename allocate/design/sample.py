@@ -22,6 +22,7 @@ class Origin:
     plan: object = None  # what gave the design, which may also name columns and an estimator
     source: object = None  # the frame as it was given
     earlier: object = None  # the earlier wave's units, if their own values count
+    seed: int | None = None  # of the draw, if it was a number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +86,3 @@ class Sample(Shown):
             joint[np.ix_(rows, rows)] = block
         np.fill_diagonal(joint, own)
         return pd.DataFrame(joint, index=self._rows.index, columns=self._rows.index)
-
-    def _headline(self) -> str:
-        return f"Sample of {self._summary}"

@@ -59,6 +59,7 @@ class Entry:
 
     name: str
     title: str  # what it does, in a few plain words
+    short_title: str  # for a table's cell or a legend
     function: str  # its path in this package; it takes a Batch and Settings, and gives a Result
     summary: str
     variances: tuple[str, ...]  # the first is the default
@@ -88,6 +89,10 @@ class Entry:
         return f"{self.title} ({self.name})"
 
     @property
+    def short_label(self) -> str:
+        return f"{self.short_title} ({self.name})"
+
+    @property
     def shrinks(self) -> bool:
         """Whether it is model-based and draws an area's own mean toward a prediction."""
         return not (self.design_based or self.model_assisted)
@@ -107,6 +112,7 @@ _LINES = (
     Entry(
         "ht",
         "weighted sum of the area's own sample",
+        "weighted sum",
         "design_based.direct.horvitz_thompson",
         "The weighted sum of the sample",
         ("design",),
@@ -120,6 +126,7 @@ _LINES = (
     Entry(
         "hajek",
         "weighted mean of the area's own sample",
+        "weighted mean",
         "design_based.direct.hajek",
         "The weighted mean times the known size",
         ("design",),
@@ -132,7 +139,8 @@ _LINES = (
     ),
     Entry(
         "greg",
-        "own sample corrected by a model with area effects",
+        "area's sample corrected by a model with area effects",
+        "corrected sample",
         "design_based.greg.greg_mixed",
         "GREG assisted by the nested-error model",
         ("residual",),
@@ -140,11 +148,12 @@ _LINES = (
         light=True,
         tunable=True,
         candidacy=Candidacy.WITH_COVARIATES,
-        in_words="corrects each area's own sample with the covariates, and stays design-based",
+        in_words="corrects each area's own sample with the covariates, and holds without a model",
     ),
     Entry(
         "greg-area",
-        "own sample corrected by the area's regression",
+        "area's sample corrected by its own regression",
+        "own regression",
         "design_based.greg.greg_area",
         "GREG with one regression per area",
         ("g-weighted", "residual"),
@@ -152,7 +161,8 @@ _LINES = (
     ),
     Entry(
         "greg-common",
-        "own sample corrected by a common regression",
+        "area's sample corrected by a common regression",
+        "common correction",
         "design_based.greg.greg_common",
         "GREG with one regression for all areas",
         ("g-weighted", "residual", "domain-sample", "refit", "extended-y"),
@@ -160,7 +170,8 @@ _LINES = (
     ),
     Entry(
         "greg-ratio",
-        "own sample corrected by regression and area size",
+        "area's sample corrected by regression and its size",
+        "ratio correction",
         "design_based.greg.greg_ratio",
         "The common GREG, corrected for the area's size",
         ("residual",),
@@ -169,6 +180,7 @@ _LINES = (
     Entry(
         "dampened",
         "regression correction that damps small samples",
+        "damped correction",
         "design_based.greg.dampened",
         "The common GREG, with small samples counting for less",
         ("residual",),
@@ -176,6 +188,7 @@ _LINES = (
     Entry(
         "composite",
         "blend of corrected sample and regression",
+        "blend",
         "design_based.greg.composite",
         "A weighted mean of the common GREG and the synthetic estimate",
         ("g-weighted",),
@@ -183,7 +196,8 @@ _LINES = (
     ),
     Entry(
         "carryover-greg",
-        "earlier wave corrected by the own sample",
+        "earlier wave corrected by the area's sample",
+        "corrected wave",
         "design_based.carryover_greg.carryover_greg",
         "The earlier wave's prediction plus the weighted residuals",
         ("residual",),
@@ -193,13 +207,14 @@ _LINES = (
         candidacy=Candidacy.BEYOND_SIMPLE,
         complexity=8,
         in_words=(
-            "corrects what the earlier wave predicts with each area's own sample, and stays "
-            "design-based"
+            "corrects what the earlier wave predicts with each area's own sample, and holds "
+            "without a model"
         ),
     ),
     _unit_model(
         "synthetic",
         "common regression alone",
+        "regression alone",
         "model_based.regression.synthetic",
         "The common regression alone",
         ("sandwich",),
@@ -208,6 +223,7 @@ _LINES = (
     _unit_model(
         "regression",
         "regression plus the area's mean residual",
+        "shifted regression",
         "model_based.regression.regression",
         "The synthetic mean plus the area's mean residual",
         ("sandwich", "external", "sandwich-ratio", "external-ratio"),
@@ -217,6 +233,7 @@ _LINES = (
     _unit_model(
         "extended",
         "regression refitted for each area",
+        "refitted regression",
         "model_based.regression.extended",
         "The regression refitted with the area's indicator",
         ("sandwich", "external"),
@@ -226,6 +243,7 @@ _LINES = (
     _unit_model(
         "eblup",
         "model that borrows from other areas",
+        "borrowing model",
         "model_based.eblup.eblup",
         "The best linear predictor under the nested-error model",
         ("prasad-rao", "bootstrap", "area-specific", "area-specific-mean"),
@@ -239,6 +257,7 @@ _LINES = (
     _unit_model(
         "eblup-scaled",
         "borrowing model for skewed amounts",
+        "skewed model",
         "model_based.eblup_scaled.eblup_scaled",
         "The EBLUP with relative area effects and a spread that grows with the mean",
         ("model",),
@@ -250,6 +269,7 @@ _LINES = (
     _unit_model(
         "eblup-log",
         "borrowing model on logarithms",
+        "log model",
         "model_based.eblup_log.eblup_log",
         "The best predictor under the nested-error model for log y",
         ("linearised",),
@@ -263,6 +283,7 @@ _LINES = (
     _unit_model(
         "logistic",
         "borrowing model for shares",
+        "model for shares",
         "model_based.logistic.logistic",
         "The plug-in predictor under a logit model with area effects",
         ("linearised",),
@@ -274,6 +295,7 @@ _LINES = (
     Entry(
         "fay-herriot",
         "model of the areas' direct estimates",
+        "model of areas",
         "model_based.fay_herriot.fay_herriot",
         "The best linear predictor under a model of the direct area means",
         ("prasad-rao",),
@@ -289,6 +311,7 @@ _LINES = (
     _unit_model(
         "carryover",
         "earlier wave plus estimated change",
+        "earlier wave",
         "model_based.carryover.carryover",
         "The earlier wave's prediction plus each area's estimated change",
         ("model",),
@@ -305,6 +328,7 @@ _LINES = (
     _unit_model(
         "kriging",
         "prediction from nearby units",
+        "nearby units",
         "model_based.kriging.kriging",
         "Universal kriging of the area means",
         ("kriging",),
@@ -314,6 +338,15 @@ _LINES = (
     ),
 )
 ESTIMATORS = {entry.name: entry for entry in _LINES}
+
+
+def estimator_label(text: str, *, short: bool = False) -> str:
+    """What an estimator does, with its code in brackets. Its options may follow its name."""
+    name, _, options = text.partition(" ")
+    if (entry := ESTIMATORS.get(name.rstrip(","))) is None:
+        return text
+    code = f"{entry.name}, {options.strip('()')}" if options else entry.name
+    return f"{entry.short_title if short else entry.title} ({code})"
 
 
 def markdown_table() -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from allocate.arrays import Floats, ratio
 from allocate.errors import InputError, warn
 from allocate.estimators.batch import Batch, Result, Settings
+from allocate.estimators.catalog import estimator_label
 from allocate.estimators.design_based.direct import DirectMeans, hajek
 from allocate.estimators.design_based.least_squares import CommonFit
 from allocate.results import number
@@ -141,8 +142,9 @@ def residual_design_effect(batch: Batch, result: Result) -> Floats:
 
 def clustered_note(name: str) -> str:
     return (
-        f"The model of '{name}' has no cluster effect, so its MSE is multiplied by the design "
-        "effect of its residuals. That leaves out the bias where y goes with the size of the "
-        "cluster. `intervals='area'` and `estimator='fay-herriot'` use the two-stage variances "
-        "themselves, and `benchmark='direct'` keeps the population total free of that bias."
+        f"The {estimator_label(name)} has no cluster effect, so its squared error is multiplied by "
+        "the design effect of its residuals. That leaves out the bias where y goes with the size "
+        "of the cluster. `intervals='area'` and `estimator='fay-herriot'` use the two-stage "
+        "variances themselves, and `benchmark='direct'` keeps the population total free of that "
+        "bias."
     )

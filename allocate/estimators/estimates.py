@@ -9,7 +9,9 @@ import pandas as pd
 
 from allocate.data.columns import require_column
 from allocate.errors import InputError
-from allocate.results import Shown, number
+from allocate.estimators.account import Account
+from allocate.estimators.catalog import estimator_label
+from allocate.results import Shown
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -99,6 +101,8 @@ class Estimates(Shown):
     declarations: str | None = None
     _has_overall_row: bool = False
     _handover: "Callable[[str], Handover] | None" = None
+    _account: Account | None = None  # None for a table of direct estimates
+    _is_amount: bool = False  # whether the total matters more than the mean
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -158,8 +162,8 @@ class Estimates(Shown):
         """
         if self._g_weights is None:
             raise InputError(
-                f"'{self.estimator}' has no g-weights. Use 'greg-common' or 'greg-area', without "
-                "`benchmark=`.",
+                f"The {estimator_label(self.estimator)} has no g-weights. Use "
+                "`estimator='greg-common'` or `estimator='greg-area'`, without `benchmark=`.",
                 parameter="estimator",
             )
         return self._g_weights()
@@ -175,11 +179,3 @@ class Estimates(Shown):
         """What follows the variable's name in a sentence."""
         per = "" if self.per is None else f" per {self.per}"
         return per + (f" where {', '.join(self.where)}" if self.where else "")
-
-    def _headline(self) -> str:
-        start = f"Estimates of {', '.join(self.variables)}{self._qualifiers} by {self.estimator}"
-        total, se = (self.overall.get(name, np.nan) for name in ("total", "total_se"))
-        if self._others or self.per or np.isnan(total):
-            return start
-        error = "no standard error" if np.isnan(se) else f"standard error {number(se)}"
-        return f"{start}: population total {number(total)} ({error})"

@@ -80,10 +80,10 @@ class Estimator:
         entry = ESTIMATORS[self.name]
         for option in get_args(Option):
             if getattr(self, option) is not None and option not in entry.options:
-                takers = [name for name, other in ESTIMATORS.items() if option in other.options]
+                takers = [e.short_label for e in ESTIMATORS.values() if option in e.options]
                 raise InputError(
-                    f"`{option}=` does not apply to '{self.name}', only to {name_some(takers)}. "
-                    "Leave it out."
+                    f"`{option}=` does not apply to the {entry.label}, only to: "
+                    f"{', '.join(takers)}. Leave it out."
                 )
         self._choose("variance", entry.variances)
         self._choose("intervals", entry.intervals)
@@ -110,7 +110,8 @@ class Estimator:
     def _choose(self, option: str, choices: Sequence[str]) -> None:
         if (value := getattr(self, option)) not in (None, *choices):
             raise InputError(
-                f"'{self.name}' has no {option} '{value}'. Choose from: {', '.join(choices)}.",
+                f"The {ESTIMATORS[self.name].label} has no {option} '{value}'. Choose from: "
+                f"{', '.join(choices)}.",
                 parameter=option,
                 got=value,
                 expected=tuple(choices),

@@ -8,7 +8,7 @@ from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Batch, Result
 from allocate.estimators.benchmarking import benchmarked
-from allocate.estimators.catalog import Need
+from allocate.estimators.catalog import Need, estimator_label
 from allocate.estimators.diagnostics import residual_design_effect
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
 from allocate.estimators.intervals.area import area_limits
@@ -24,8 +24,8 @@ def run(
     entry = entry_of(estimator)
     if Need.LEARNT in entry.needs and estimator.learnt is None:
         raise InputError(
-            f"'{estimator.name}' learns from an earlier wave. Give that as `proxy=`, or use the "
-            "estimator of a plan from `recommend()`."
+            f"The {estimator_label(estimator.name)} learns from an earlier wave. Give that as "
+            "`proxy=`, or use the estimator of a plan from `recommend()`."
         )
     module, _, name = entry.function.rpartition(".")
     function = getattr(import_module(f"allocate.estimators.{module}"), name)

@@ -7,7 +7,7 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.data.labels import counted
 from allocate.errors import InputError
-from allocate.estimators.catalog import ESTIMATORS, Need
+from allocate.estimators.catalog import ESTIMATORS, Need, estimator_label
 from allocate.estimators.estimator import Estimator, entry_of
 from allocate.models.carryover.learnt import Link
 
@@ -27,7 +27,8 @@ def check_suited(estimator: Estimator, y: Floats, *, units: bool = True, what: s
         need = Need.BINARY if curved.link is Link.LOGIT else Need.NONNEGATIVE
         if why := _unmet_need((need,), y, what):
             raise InputError(
-                f"'{estimator.name}' learnt from a wave with {why}", parameter="estimator"
+                f"The {estimator_label(estimator.name)} learnt from a wave with {why}",
+                parameter="estimator",
             )
 
 
@@ -36,15 +37,15 @@ def unsuited(name: str, y: Floats, *, units: bool = True, what: str = "y") -> st
     needs = ESTIMATORS[name].needs
     if Need.UNITS in needs and not units:
         return (
-            f"'{name}' needs a frame with one row per unit, and this one lists areas. Give such a "
-            "`frame=`, or use `estimator='eblup'`."
+            f"The {estimator_label(name)} needs a frame with one row per unit, and this one lists "
+            "areas. Give such a `frame=`, or use `estimator='eblup'`."
         )
     if why := _unmet_need(needs, y, what):
-        return f"'{name}' needs {why}"
+        return f"The {estimator_label(name)} needs {why}"
     if Need.BINARY in needs and np.nanmin(y) == np.nanmax(y):
         return (
-            f"'{name}' needs both zeros and ones, but {what} is {np.nanmax(y):g} throughout. "
-            "Use `estimator='hajek'` with `intervals='wilson'`."
+            f"The {estimator_label(name)} needs both zeros and ones, but {what} is "
+            f"{np.nanmax(y):g} throughout. Use `estimator='hajek'` with `intervals='wilson'`."
         )
     return None
 

@@ -453,7 +453,9 @@ def read_model(source: File) -> Model | dict[str, Model]:
     if "areas" in record:
         record = dict(record.get("options") or {}).get("models") or record.get("model") or {}
         if not record or not isinstance(record, dict):
-            raise InputError(f"{name} is a plan without a model. Use one made by 'pareto'.")
+            raise InputError(
+                f"{name} is a plan without a model. Use one made with `method='pareto'`."
+            )
     return _models(record, name)
 
 

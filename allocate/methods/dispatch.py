@@ -32,9 +32,10 @@ def function_of(method: Method) -> Callable[..., Plan]:
 def front_of(method: Method) -> Callable[..., "Front"]:
     """The function that makes the method's front."""
     if method.front is None:
-        others = [name for name, other in TABLE.items() if other.front]
+        others = [other.short_label for other in TABLE.values() if other.front]
         raise InputError(
-            f"'{method.name}' has no front. Choose {', '.join(others[:-1])} or {others[-1]}.",
+            f"The method for the {method.label} has no front. Choose {', '.join(others[:-1])} or "
+            f"{others[-1]}.",
             parameter="method",
         )
     module, _, name = method.front.rpartition(".")
@@ -65,9 +66,10 @@ def plan_by(name: str, *arguments: Any, **options: Any) -> Plan:
     method = method_named(name)
     for option in options.keys() - {*method.takes, "n", "frame", "constraints"}:
         if option not in ("rng", "progress"):
-            others = f", or use {' or '.join(taking(option))}" if taking(option) else ""
+            takers = [TABLE[taker].short_label for taker in taking(option)]
+            others = f", or use {' or '.join(takers)}" if takers else ""
             raise InputError(
-                f"`{option}=` does not apply to the method '{method.name}'. Leave it out{others}."
+                f"`{option}=` does not apply to {method.in_words}. Leave it out{others}."
             )
         del options[option]
     function = function_of(method)

@@ -96,8 +96,8 @@ def molefe_clark(
         free = not np.array_equal(*problem.resource(needed).reachable())
     if free and (correlation == 1 or correlation == priority_total == 0):
         raise NotApplicableError(
-            f"The intra-class correlation is {correlation:g}, so Eq. 23 is the same for every "
-            "plan. Give `rho=` between 0 and 1, or use `method='box'`."
+            f"The intra-class correlation is {correlation:g}, so the criterion is the same for "
+            "every plan. Give `rho=` between 0 and 1, or use `method='box'`."
         )
     importance = size**q * problem.priority
     own = importance * variance * correlation * (1 - correlation)

@@ -118,9 +118,9 @@ class AreaFigures:
 
     def _lacking(self, what: str, columns: str) -> NotApplicableError:
         return NotApplicableError(
-            f"'{self.method.name}' needs each area's {what}. Add a column {columns} to "
-            f"{self.areas.source}, give a share as `proportion=`, or name the study variable with "
-            "`y=`.",
+            f"The method for the {self.method.label} needs each area's {what}. Add a column "
+            f"{columns} to {self.areas.source}, give a share as `proportion=`, or name the study "
+            "variable with `y=`.",
             parameter="y",
         )
 
@@ -142,7 +142,7 @@ class AreaFigures:
                 ways += " A priority of 0 leaves an area out of the criterion."
             raise NotApplicableError(
                 f"{self.areas.source}: the total is 0 or below in {name_some(self.labels[wrong])}, "
-                f"where a CV has no meaning, and '{self.method.name}' needs one. {ways}"
+                f"where a CV has no meaning, and {self.method.in_words} needs one. {ways}"
             )
 
     def spreads(self) -> Floats:

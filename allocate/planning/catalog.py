@@ -81,6 +81,7 @@ class Method:
     takes: tuple[str, ...] = ()  # keyword arguments besides `frame` and `constraints`
     criterion: str | None = None  # what its plans are optimal for, unless a plan says otherwise
     _: KW_ONLY
+    short_title: str = ""  # for a table's cell or a legend
     refuses: frozenset[Feature] = frozenset()  # among ALWAYS_HONOURED
     front: str | None = None  # the path in this package of the function that makes its front
     picks: tuple[str, ...] = ()  # the options that pick one plan among those of a given size
@@ -98,6 +99,15 @@ class Method:
     def label(self) -> str:
         """What a person reads: what it does, with its code in brackets."""
         return f"{self.title} ({self.name})"
+
+    @property
+    def short_label(self) -> str:
+        return f"{self.short_title or self.title} ({self.name})"
+
+    @property
+    def in_words(self) -> str:
+        """How a sentence names it."""
+        return f"the method for the {self.label}"
 
     @property
     def keeps(self) -> tuple[str, ...]:
@@ -120,6 +130,7 @@ EQUAL = Method(
     "The same size in every area",
     DataNeed.SIZES,
     _FORMULA | _OF_HOUSEHOLDS,
+    short_title="equal sizes",
 )
 PROPORTIONAL = Method(
     "proportional",
@@ -127,6 +138,7 @@ PROPORTIONAL = Method(
     "Sizes in proportion to the populations",
     DataNeed.SIZES,
     _FORMULA | _OF_HOUSEHOLDS,
+    short_title="proportional sizes",
 )
 POWER = Method(
     "power",
@@ -136,6 +148,7 @@ POWER = Method(
     _FORMULA | {Feature.PRIORITY},
     ("q",),
     for_direct=True,
+    short_title="power rule",
 )
 COSTA = Method(
     "costa",
@@ -145,6 +158,7 @@ COSTA = Method(
     _FORMULA,
     ("k",),
     for_direct=True,
+    short_title="mixed sizes",
 )
 NLP = Method(
     "nlp",
@@ -156,6 +170,7 @@ NLP = Method(
     "the limits on the direct estimates",
     best_for=(("cv_total", "total_cv"), ("cv_area", "max_cv")),
     for_direct=True,
+    short_title="least sample",
 )
 BOX = Method(
     "box",
@@ -167,6 +182,7 @@ BOX = Method(
     "the variance of the direct population total",
     best_for=(("cv_total", "total_cv"),),
     for_direct=True,
+    short_title="best total",
 )
 MOLEFE_CLARK = Method(
     "molefe-clark",
@@ -175,7 +191,8 @@ MOLEFE_CLARK = Method(
     DataNeed.MEANS,
     _DESIGN_BASED | PRECISION | {Feature.PRIORITY},
     ("q", "priority_total", "rho"),
-    "the weighted MSE of composite estimates",
+    "the weighted mean square error of composite estimates",
+    short_title="best composite",
 )
 PARETO = Method(
     "pareto",
@@ -189,6 +206,7 @@ PARETO = Method(
     picks=("area_measure", "weights", "scale", "point", "points"),
     best_for=(("cv_total", "total_acv"), ("cv_mean", "mean_acv")),
     on_acv=True,
+    short_title="best compromise",
 )
 TUNED = Method(
     "tuned",
@@ -200,6 +218,7 @@ TUNED = Method(
     front="methods.tuned.method.tuned_front",
     simulated=True,
     slow=True,
+    short_title="tuned sizes",
 )
 RECOMMEND = Method(
     "recommend",
@@ -216,6 +235,7 @@ RECOMMEND = Method(
     simulated=True,
     chooses_estimator=True,
     for_the_choice=("selection", "design_based", "panel", "replicates", "time_limit"),
+    short_title="recommended",
 )
 STRATIFY = Method(
     "stratify",
@@ -226,6 +246,7 @@ STRATIFY = Method(
     ("strata",),
     refuses=frozenset({Feature.COST, Feature.ALREADY_SAMPLED}),
     repeatable=False,
+    short_title="size strata",
 )
 SUPPLIED = Method(
     "supplied",
@@ -235,6 +256,7 @@ SUPPLIED = Method(
     frozenset(Feature),
     finds_sizes=False,
     repeatable=False,
+    short_title="given sizes",
 )
 
 _LINES = (
@@ -252,6 +274,7 @@ METHODS = {
 """The methods of `plan`. `recommend` and `stratify` are commands of their own."""
 
 ALIASES = {"neyman": BOX}
+_UNSTRATIFIED = {"srs": "sample without strata", "pps": "sample by size without strata"}
 COMPARED = (PARETO, MOLEFE_CLARK, EQUAL, COSTA, NLP, BOX)
 """Those that the paper compares, in its order. They are the default of `compare`."""
 
@@ -264,6 +287,21 @@ def default_method(*, has_margins: bool) -> Method:
 def line_of(name: str) -> Method:
     """The line for a plan's `method`. Sizes by a method that the table lacks count as supplied."""
     return TABLE.get(name, SUPPLIED)
+
+
+def plan_label(name: str, *, short: bool = False) -> str:
+    """For a plan in a comparison. One that the user named keeps that name."""
+    if (method := (TABLE | ALIASES).get(name)) is not None:
+        return method.short_label if short else method.label
+    if name in _UNSTRATIFIED:
+        return f"{_UNSTRATIFIED[name]} ({name})"
+    return name
+
+
+def plan_in_words(name: str) -> str:
+    """How a sentence names a plan in a comparison."""
+    label = plan_label(name)
+    return f"the plan '{name}'" if label == name else f"the plan for the {label}"
 
 
 def method_named(given: str) -> Method:

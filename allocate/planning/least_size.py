@@ -53,7 +53,7 @@ def large_enough(
     below = range(max(least, amount - look_back * step), amount, step)
     amount = next(filter(enough, below), amount)
     if problem.sized:
-        raise space.too_small(amount, f"By '{problem.method.name}', the limits")
+        raise space.too_small(amount, f"By {problem.method.in_words}, the limits")
     return space.at(amount, found=True)
 
 

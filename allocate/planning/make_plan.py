@@ -157,8 +157,7 @@ def _general_notes(problem: Problem, sizes: Ints) -> list[str]:
     notes = []
     if problem.size_found:
         notes.append(
-            f"This is the {problem.least_word} sample found at which '{problem.method.name}' meets "
-            "the limits."
+            f"This is the {problem.least_word} sample found at which the method meets the limits."
         )
     if (stratum := problem.areas.stratum) is not None:
         notes.append(
@@ -178,9 +177,9 @@ def _general_notes(problem: Problem, sizes: Ints) -> list[str]:
         notes.append(f"The costs are added up but do not steer {what}. For that, give a budget.")
     if problem.register is not None and (sample := problem.register.sample) is not None:
         notes.append(
-            f"The proxy is a weighted sample of {sample.counts.sum():,} respondents. Its area "
+            f"The data are a weighted sample of {sample.counts.sum():,} respondents. Their area "
             "means and spreads are smoothed toward those of all areas, and any forecast is "
-            "simulated on a synthetic population built from it."
+            "simulated on a synthetic population built from them."
         )
     if (short := column_of(problem.areas, "minimum", 0) > problem.areas.population).any():
         notes.append(

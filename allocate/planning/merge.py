@@ -26,6 +26,7 @@ _STRICTER = {
 _WHOLE = ("minimum", "maximum", "already_sampled", "take", "psu_count", "min_psus")
 _COUNTS = ("minimum", "maximum", "already_sampled", "psu_count", "min_psus")
 _IN_POINTS = ("margin_area", "change_area", "margin_total", "change_total", "difference")
+_LIKE_NONRESPONSE = 0.3
 _RANGES = {
     "minimum": (lambda v: v >= 1, "a whole number of at least 1"),
     "maximum": (lambda v: v >= 0, "a whole number of at least 0"),
@@ -170,13 +171,31 @@ def gather(areas: Areas, constraints: Constraints) -> pd.DataFrame:
     for name in [name for name in fields if name in columns and name not in _STRICTER]:
         if not isinstance(getattr(constraints, name), Mapping):
             given[name] = given[name].mask(_has_own_value(name, own, side, where))
+    sources = [table["response_rate"] for table in (columns, given) if "response_rate" in table]
     columns = merge_columns(columns, given)
+    for rates in sources:
+        _ask_if_nonresponse(rates[rates == columns["response_rate"]])
     columns = columns.drop(
         columns=[name for name in _RANGES if name in columns and columns[name].isna().all()]
     )
     if "cost" in columns and (gaps := columns["cost"].isna()).any():
         raise InputError(f"No cost is given for {name_some(labels[gaps])}. Give every area one.")
     return columns
+
+
+def _ask_if_nonresponse(rates: pd.Series) -> None:
+    """Planners often state what they allow for nonresponse, which is seldom above 30%."""
+    if rates.empty or rates.max() >= 0.5 or rates.median() > _LIKE_NONRESPONSE:
+        return
+    low = float(rates.min())
+    found = f"A response rate of {100 * low:.3g}% means"
+    if rates.max() > low:
+        found = f"The response rates of {100 * low:.3g}% to {100 * rates.max():.3g}% are low. "
+        found += "The lowest means"
+    warn(
+        f"{found} that only {100 * low:.3g} in 100 sampled units answer. Did you mean the "
+        f"nonresponse? If so, give the share that does answer: {100 * (1 - low):.3g}%."
+    )
 
 
 def _has_own_value(name: str, own: pd.DataFrame, side: pd.DataFrame, source: str) -> pd.Series:

@@ -13,7 +13,7 @@ from allocate.design.strata import SizeStrata
 from allocate.estimators.estimator import Estimator, as_estimator
 from allocate.models.carryover.predictor import UnitPredictor
 from allocate.models.mse import Model
-from allocate.planning.catalog import line_of
+from allocate.planning.catalog import line_of, plan_in_words
 from allocate.planning.plan_design import (
     SELECTION_NOTE,
     design_of_table,
@@ -246,25 +246,10 @@ class Plan(Shown):
 
         return strata_figure(self) if SizeStrata.of(self._table) else sizes_figure(self)
 
-    def _shown_table(self) -> pd.DataFrame:
-        """Without the columns of its selection, which `_remarks` puts in words."""
-        return self.to_frame().drop(columns=selection_columns(self._table))
-
-    def _remarks(self) -> list[str]:
-        remarks = [selection_note(self.design)] if selection_columns(self._table) else []
-        found = self.forecast
-        if found is not None and SizeStrata.of(self._table) is not None:
-            errors = f"{found.total_rrmse:.2%} for the population"
-            if len(found.rrmse) > 1:
-                errors += f" and {found.mean_rrmse:.2%} in the average area"
-            remarks.append(f"Forecast with '{found.estimator}': a relative error of {errors}.")
-        return remarks
-
-    def _headline(self) -> str:
-        has_strata = "stratum" in (self._table.index.name, *self.options.get("columns", ()))
-        words = ("stratum", "strata") if has_strata else ("area", "areas")
-        areas = f"{len(self._table):,} {words[len(self._table) != 1]}"
-        return f"Plan '{self.method}': n = {self.n:,} in {areas}, {self.optimality}"
+    @staticmethod
+    def _in_words(name: str) -> str:
+        """How a message names the plan that has this name in a comparison."""
+        return plan_in_words(name)
 
 
 def _in_column_order(table: pd.DataFrame) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from allocate.planning.catalog import (
     CONTRASTS,
     MARGINS,
     PRECISION,
+    TABLE,
     DataNeed,
     Feature,
     Method,
@@ -107,15 +108,20 @@ class Problem(AreaFigures):
         for feature in Feature:
             if self.has(feature) and not method.can_honour(feature):
                 others = honouring(*self.features) or honouring(feature)
-                way_out = f", or plan with another `method=`: {', '.join(others)}" if others else ""
+                way_out = (
+                    ", or plan with another `method=`: "
+                    f"{', '.join(TABLE[name].short_label for name in others)}"
+                    if others
+                    else ""
+                )
                 raise NotApplicableError(
-                    f"'{method.name}' cannot honour {feature.value} ({feature.key}). "
-                    f"Leave that out{way_out}."
+                    f"The method for the {method.label} cannot honour {feature.value} "
+                    f"({feature.key}). Leave that out{way_out}."
                 )
         if method.needs is DataNeed.UNITS and self.register is None:
             raise NotApplicableError(
-                f"'{method.name}' needs a register with one row per unit. Name its study variable "
-                "with `y=`, or use `method='pareto'`."
+                f"The method for the {method.label} needs a register with one row per unit. Name "
+                "its study variable with `y=`, or use `method='pareto'`."
             )
         if self.features & (MARGINS | CONTRASTS):
             self.require_scale()

@@ -105,7 +105,7 @@ class Recipe:
         """
         if not self.method.repeatable:
             raise InputError(
-                f"A '{self.method.name}' plan cannot be made again at another size. Name a "
+                f"A plan for the {self.method.label} cannot be made again at another size. Name a "
                 "`method=`."
             )
         line = self.method if method is None else method_named(method)

@@ -17,6 +17,24 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Reasons:
+    """A few short sentences, and the rest on request."""
+
+    kind: ClassVar[str] = "reasons"
+    lines: Sequence[str]
+    details: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Methods:
+    """Paragraphs for a survey's documentation, with a button that copies them."""
+
+    kind: ClassVar[str] = "methods"
+    paragraphs: Sequence[str]
+    of_plan: bool = False  # they then follow the plan that the reader picks
+
+
+@dataclass(frozen=True)
 class Table:
     kind: ClassVar[str] = "table"
     name: str
@@ -71,11 +89,13 @@ class Rules:
     weights: Sequence[str]
 
 
-Block = Text | Table | Charts | Maps | Explorer | Rules
+Block = Text | Reasons | Methods | Table | Charts | Maps | Explorer | Rules
 
 
 @dataclass(frozen=True)
 class Section:
+    """All but a view's first can be folded away."""
+
     title: str
     blocks: Sequence[Block]
     of_own_plan: bool = False  # it fades while the reader looks at another point
@@ -83,12 +103,13 @@ class Section:
 
 @dataclass
 class View:
-    """A page's content: its answer, what to beware of, and the sections that bear them out."""
+    """A page's content: its answer and assumptions, what to beware of, and the evidence."""
 
     title: str
     opening: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
     opens_with_plan: bool = True  # whichever the reader has picked
 
     @property

@@ -13,8 +13,25 @@ from allocate.data.labels import label_text
 from allocate.files.writing.text import SHARES, flat
 from allocate.results import number
 
-_WORDS = {word: word.upper() for word in ("cv", "acv", "rrmse", "arb", "mare", "mcv", "se")}
+_WORDS = {
+    "cv": "CV",
+    "acv": "criterion",
+    "rrmse": "error",
+    "arb": "bias",
+    "se": "standard error",
+}
 _TITLES = {
+    "acv": "planning criterion",
+    "mare": "mean absolute error",
+    "mcv": "mean CV",
+    "sum_rrmse": "sum",
+    "overall_sum": "errors and biases",
+    "area_part": "area",
+    "bound": "size set by",
+    "mean_se": "standard error of mean",
+    "total_se": "standard error of total",
+    "total_lower": "lower",
+    "total_upper": "upper",
     "zero_variance_share": "zero variance",
     "forecast_rrmse": "expected error",
     "forecast_bias": "expected bias",
@@ -24,7 +41,7 @@ _TITLES = {
     "mean_lower": "lower",
     "mean_upper": "upper",
 }
-_WHERE = {"total": "population", "mean": "mean area", "max": "worst area", "min": "worst area"}
+_WHERE = {"total": "population", "mean": "average area", "max": "worst area", "min": "worst area"}
 _ACROSS_AREAS = re.compile("(total|mean|max|min)_(a?cv|rrmse|margin|arb|coverage)")
 _SIMULATED = ("mean_rrmse", "total_rrmse")
 _MOST_DECIMALS = 6
@@ -60,6 +77,14 @@ def rough(value: float) -> str:
 def margin(value: float, *, proportion: bool) -> str:
     """A margin of error for a sentence."""
     return f"±{rough(value)[:-1]} points" if proportion else f"±{number(value, 3)}"
+
+
+def span(values: Iterable[float], form: Callable[[float], str] = "{:,.0f}".format) -> str:
+    """The least and the greatest of the values that exist, or one figure if they look alike."""
+    known = [value for value in values if math.isfinite(value)]
+    low = form(min(known))
+    high = form(max(known))
+    return low if low == high else f"{low} to {high}"
 
 
 def listed(parts: Sequence[str]) -> str:
@@ -122,7 +147,7 @@ def _numbers(table: pd.DataFrame, name: str, missing: str, *, as_share: bool) ->
 
 
 def _title(table: pd.DataFrame, name: str, *, as_share: bool) -> str:
-    title = "PSUs" if name == "psus" and "clusters" in table else _title_of(name)
+    title = "places (PSUs)" if name == "psus" and "clusters" in table else _title_of(name)
     if name in ("cv", "margin") and "bound" in table:  # of a plan, which has other errors too
         if name == "cv" or "forecast_rrmse" in table:
             title = f"direct {title}"
@@ -157,6 +182,7 @@ def columns_of(
         else:
             cells = _numbers(table, name, missing, as_share=name in shares)
         if raw or any(cells):
-            title = str(name) if raw else _title(table, str(name), as_share=name in shares)
+            is_own = raw and name != "area_part"  # the user's `area`, beside the crossed label
+            title = str(name) if is_own else _title(table, str(name), as_share=name in shares)
             columns.append(Column(title, cells, numeric, name=str(name)))
     return columns

@@ -9,20 +9,22 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.labels import locate, require_located
+from allocate.errors import capitalised
 from allocate.files.plans import plan_record
 from allocate.files.writing.text import plain
 from allocate.methods.pareto.front import Front
-from allocate.planning.catalog import line_of
+from allocate.planning.catalog import line_of, plan_in_words, plan_label
 from allocate.planning.plan import Plan
 from allocate.report import recommend, words
 from allocate.report.blocks import Chart, Explorer, Table
 from allocate.report.cells import Column
 from allocate.report.figures import front as geometry
 from allocate.report.figures.plans import bar_order
+from allocate.report.methods import methods_section
+from allocate.report.notes import explanation_of
 from allocate.report.precision import (
     forecast_sentence,
     leading_measures,
-    loss_lines,
     main_measure,
     precision_sentences,
 )
@@ -53,6 +55,8 @@ class Surroundings:
     trade: TradeOff | None = None
     others: Mapping[str, Plan] = field(default_factory=dict)
     other_fronts: Sequence[Front] = ()
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()  # which stand at the top, and are not repeated as notes
 
 
 def own_choice(plan: Plan, name: str, front: Front | None) -> PickablePlan:
@@ -71,8 +75,11 @@ def own_choice(plan: Plan, name: str, front: Front | None) -> PickablePlan:
     recommends = line_of(plan.method).chooses_estimator
     if recommends and plan.estimator is not None and name == plan.method:
         return PickablePlan(plan, point, _RECOMMENDED, recommend.strategy_sentence(plan))
-    opening = words.sizes_sentence(plan, f"by the '{name}' plan")
-    return PickablePlan(plan, point, f"The '{name}' plan", opening, name)
+    return PickablePlan(plan, point, _title(name), words.sizes_sentence(plan), name)
+
+
+def _title(name: str) -> str:
+    return capitalised(plan_in_words(name))
 
 
 def _order(plan: Plan, labels: pd.Index) -> list[int]:
@@ -81,7 +88,7 @@ def _order(plan: Plan, labels: pd.Index) -> list[int]:
 
 def point_choice(front: Front, point: int) -> PickablePlan:
     plan = front.plan(point)
-    opening = words.sizes_sentence(plan, f"by point {point} of the front")
+    opening = words.sizes_sentence(plan, f" by point {point} of the front")
     return PickablePlan(plan, point, f"Point {point} of {len(front):,}", opening)
 
 
@@ -91,7 +98,7 @@ def _rival_choices(
     """Those of the other plans that have the same areas, and a figure in the page's measure."""
     return [
         PickablePlan(
-            plan, 0, f"The '{name}' plan", words.sizes_sentence(plan, f"by the '{name}' plan"), name
+            plan, 0, _title(name), words.sizes_sentence(plan, f" by {plan_in_words(name)}"), name
         )
         for name, plan in others.items()
         if name != own.rival and plan is not own.plan
@@ -112,7 +119,7 @@ def _answer(choice: PickablePlan, trade: TradeOff | None) -> list[str]:
         precision.insert(1, trade.sentence(plan))
     elif trade is not None:
         precision = [trade.sentence(plan), *precision]
-    return [choice.opening, *precision, *words.selection_lines(plan)]
+    return [choice.opening, *precision]
 
 
 def _rules(front: Front) -> dict[str, Any] | None:
@@ -142,27 +149,31 @@ def _offered(trade: TradeOff, areas: int, needed: set[int]) -> list[int]:
 
 
 def _pooled(
-    choices: Sequence[PickablePlan], trade: TradeOff | None, in_page_words: Callable[[str], str]
+    choices: Sequence[PickablePlan], beside: Surroundings, in_page_words: Callable[[str], str]
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """What the page says of each choice, and the distinct table rows, which the choices share."""
     pool: dict[tuple[tuple[str, Any], ...], int] = {}
+    trade = beside.trade
     labels = choices[0].plan.sizes.index
     described = []
     for choice in choices:
         plan = choice.plan
         record = plan_record(choice.plan)
         rows = record.pop("areas")
-        claim = str(plan.optimality)
-        lines = [*loss_lines(plan), *words.other_notes(plan)]
-        details = [*words.detail_lines(plan), f"{claim[0].upper()}{claim[1:]}."]
+        said = explanation_of(plan, beside.inputs)
+        notes = [line for line in said.notes if line not in beside.warnings]
         described.append(
             {
                 "point": choice.point,
                 "rival": choice.rival,
                 "title": choice.title,
                 "answer": in_page_words(" ".join(_answer(choice, trade))),
-                "notes": [in_page_words(line) for line in lines],
-                "details": details,
+                "button": choice.rival and plan_label(choice.rival, short=True),
+                "assumptions": in_page_words(" ".join(said.assumptions)),
+                "notes": list(map(in_page_words, notes)),
+                "reasons": list(map(in_page_words, said.reasons)),
+                "details": list(map(in_page_words, said.details)),
+                "methods": methods_section(plan, beside.inputs),
                 "measure": main_measure(plan) if trade is None else trade.column,
                 "record": plain(record),
                 "header": list(rows[0]),
@@ -244,7 +255,7 @@ def explorer(
             "area": trade.area,
             "simulated": trade.is_simulated,
         }
-    described, pool = _pooled(choices, trade, in_page_words)
+    described, pool = _pooled(choices, beside, in_page_words)
     plans = [choice.plan for choice in choices]
     columns, totals = pooled_plan_columns(pd.DataFrame(pool), plans, measures)
     for choice, said, total in zip(choices, described, totals, strict=True):
@@ -280,8 +291,8 @@ def _caption(trade: TradeOff) -> str:
         )
     if trade.is_the_papers and left_out > len(trade.points):
         said.append(
-            "The paper's criterion suits these data poorly. `recommend()` plans on the errors "
-            "to expect."
+            "The planning criterion (ACV) suits these data poorly. `recommend()` plans on the "
+            "errors to expect."
         )
     return " ".join([*said, "An arrow marks a plan that lies beyond the edge."])
 

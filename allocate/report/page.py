@@ -25,46 +25,42 @@ from allocate.report.maps import Boundaries, read_map
 from allocate.report.view import Results, facts, map_warnings, view_of
 from allocate.simulation.study import Study
 
-_SCRIPTS = ("tables.js", "maps.js", "front.js", "picker.js", "view.js")
+_SCRIPTS = ("tables.js", "maps.js", "front.js", "picker.js", "methods.js", "view.js")
 # A page explains those that it uses.
 _TERMS = {
     "Expected error": (
         "The relative root mean square error (RRMSE) in simulated samples: a share of the true "
         "value, not points. The total row has that of the whole population."
     ),
-    "RRMSE": (
-        "The relative root mean square error in simulated samples: the error to expect. ± is its "
-        "Monte Carlo standard error."
+    "Average area error": (
+        "The mean over the areas of the relative root mean square error (RRMSE) in simulated "
+        "samples. ± is the standard error that the simulation leaves."
     ),
     "Margin": "Half the width of a mean's confidence interval. For a proportion it is in points.",
     "Direct CV": "The relative standard error of an estimate from the area's own sample alone.",
-    "SRS": (
-        "Simple random sampling. A figure under SRS comes from the variance formula, and leaves "
-        "out the plan's own way of selecting units."
+    "If simple random": (
+        "Such a figure comes from the variance formula for simple random sampling, and leaves out "
+        "the plan's own way of selecting units."
     ),
-    "ACV": (
-        "The planning criterion: the model's approximate relative error. It ranks plans, but it "
-        "is not the error to expect."
+    "Planning criterion": (
+        "A model's approximate relative error (ACV). It ranks plans, but it is not the error to "
+        "expect."
     ),
     "Weight": "How many units of the population one sampled unit stands for.",
-    "Bound": "The rule that holds the area's size where it is.",
+    "Size set by": "The bound or limit that holds the area's size where it is.",
     "Clusters": "The number of clusters to draw first. The take is the units to draw in each.",
+    "Places": "What is drawn first, such as villages (PSUs). A large one holds several clusters.",
     "Front": "The plans that no other plan beats on both the population and the areas.",
     "Ideal point": "The best value of each criterion on its own. No single plan reaches it.",
     "Compromise": "The plan on the front that is nearest the ideal point.",
-    "ARB": "The absolute relative bias in simulated samples.",
+    "Baseline": "The strategy of Keto, Hakanen and Pahkinen (2018), as a yardstick.",
+    "Bias": "How far the estimates lie from the true value on average, as a share of it.",
     "Coverage": "How often the 95% interval held the true value.",
     "Zero variance": "The share of samples whose fitted model had no variance between areas.",
-    "SE": "The standard error.",
     "CV": "The standard error over the estimate.",
     "Design effect": "The variance over that of a simple random sample of the same size.",
     "Effective n": "The size of a simple random sample that would be as precise.",
     "Shrinkage": "The weight of an area's own sample in its estimate. The model has the rest.",
-    "HT": "The Horvitz-Thompson estimator, which uses only the area's sample.",
-    "GREG": "The regression estimator, which corrects the area's sample with covariates.",
-    "EBLUP": "The model-based predictor, which borrows strength from the other areas.",
-    "Carryover": "The predictor that starts from the earlier wave and models each area's change.",
-    "Fay-Herriot": "The predictor that smooths the areas' direct estimates with a model.",
 }
 
 
@@ -190,8 +186,9 @@ def scripts() -> str:
     return "\n".join(static(name) for name in _SCRIPTS)
 
 
-def view_html(view: View) -> Markup:
-    return Markup(templates().get_template("view.html").render(view=view))
+def view_html(view: View, *, folded: bool = False) -> Markup:
+    """With `folded`, only the answer, its warnings and the first section show at first."""
+    return Markup(templates().get_template("view.html").render(view=view, folded=folded))
 
 
 def table_html(name: str, columns: Sequence[Column]) -> str:

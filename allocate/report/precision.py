@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from allocate.data.labels import label_text
-from allocate.estimators.catalog import ESTIMATORS
+from allocate.estimators.catalog import ESTIMATORS, estimator_label
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
 from allocate.planning.plan_design import selection_columns
@@ -15,8 +15,8 @@ from allocate.results import number
 
 _LOSSES = {
     "total_cv_loss": "the population's standard error",
-    "total_acv_loss": "the population's ACV",
-    "mean_acv_loss": "the average area's ACV",
+    "total_acv_loss": "the population's planning criterion (ACV)",
+    "mean_acv_loss": "the average area's criterion",
 }
 
 
@@ -108,7 +108,7 @@ def forecast_sentence(plan: Plan) -> str:
     found = plan.forecast
     assert found is not None
     return (
-        f"With the estimator '{found.estimator}', expect a relative error of about "
+        f"With the {estimator_label(found.estimator)}, expect a relative error of about "
         f"{errors_across(found.mean_rrmse, found.total_rrmse)}."
     )
 
@@ -170,8 +170,10 @@ def further_measures(plan: Plan) -> list[str]:
             for where, (error, se) in errors.items()
             if math.isfinite(error)
         )
-        how = f"RRMSE of {found.estimator}, simulated {found.replicates:,} times"
-        lines.append(f"Error to expect ({how}): {known}.")
+        lines.append(
+            f"Relative root mean square error (RRMSE) in {found.replicates:,} simulated samples, "
+            f"± its standard error: {known}."
+        )
     if "margin" not in leading and _has(plan, "max_margin"):
         lines.append(margin_sentence(plan))
     if "cv" not in leading and (_has(plan, "total_cv") or _has(plan, "mean_cv")):

@@ -5,18 +5,30 @@ from dataclasses import replace
 
 from allocate.analysis.curve import Curve
 from allocate.errors import InputError
+from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimates import Estimates
+from allocate.planning.catalog import plan_in_words
 from allocate.planning.plan import Plan
 from allocate.report import recommend, stratify_words, words
-from allocate.report.blocks import Block, Chart, Charts, Maps, Rules, Section, Table, Text, chart
-from allocate.report.cells import columns_of
+from allocate.report.blocks import (
+    Block,
+    Chart,
+    Charts,
+    Maps,
+    Reasons,
+    Rules,
+    Section,
+    Table,
+    Text,
+    chart,
+)
 from allocate.report.explorer import PickablePlan, Surroundings, explorer, papers_caption
 from allocate.report.figures import estimates as drawn
 from allocate.report.figures.strata import gains_figure, strata_figure
 from allocate.report.figures.style import quantile_figure
 from allocate.report.maps import Boundaries, area_map
 from allocate.report.precision import has_selection
-from allocate.report.tables import curve_columns, estimates_columns
+from allocate.report.tables import curve_columns, estimates_columns, study_columns
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.study import Study
 
@@ -40,11 +52,7 @@ def as_judged(plan: Plan, name: str, study: Study) -> Plan:
 def _recommendation(plan: Plan) -> list[Section]:
     if not plan.alternatives:
         return []
-    table = recommend.alternatives_table(plan)
-    columns = [
-        replace(column, numeric=k >= 4)  # after the strategy, its estimator, draw and sizes
-        for k, column in enumerate(columns_of(table, raw=True))
-    ]
+    columns = recommend.alternatives_columns(plan)
     blocks: list[Block] = [Table("alternatives", columns), Text(recommend.outlook_lines(plan))]
     return [Section("The recommendation beside its rivals", blocks, of_own_plan=True)]
 
@@ -57,6 +65,7 @@ def plan_sections(
 ) -> list[Section]:
     block = explorer(own, beside, in_page_words)
     trade = beside.trade
+    first = block.data["choices"][0]
     caption = "Units to draw in each area, from the largest area to the smallest."
     if has_selection(own.plan) and (own.plan.design.top_up or own.plan.design.reserve):
         caption += f" The {'top-up' if own.plan.design.top_up else 'reserve'} comes on top of them."
@@ -66,8 +75,9 @@ def plan_sections(
         block = replace(block, maps=maps.pop())
     sections = [
         Section("", [block]),
+        Section("Why this plan", [Reasons(first["reasons"], first["details"])]),
         *_recommendation(own.plan),
-        Section("", [*maps, chart("sizes", own.plan.plot(), caption)]),
+        Section("The sizes in a chart", [*maps, chart("sizes", own.plan.plot(), caption)]),
     ]
     if trade is None or not trade.is_simulated:
         return sections
@@ -75,22 +85,22 @@ def plan_sections(
     if not trade.is_the_papers:
         return [*sections, Section("How the front was made", [notes])]
     caption = (
-        "The points were chosen by the paper's planning criterion, the ACV, which is not the error "
-        f"to expect. {papers_caption(trade.front)}"
+        "The points were chosen by a model's approximate error, the planning criterion (ACV), "
+        f"which is not the error to expect. {papers_caption(trade.front)}"
     )
     shown: list[Block] = [chart("acv", trade.front.plot(beside.others), caption)]
     if rules := block.data["rules"]:
         shown.append(Rules(rules["weights"]))
-    return [*sections, Section("The paper's front in ACV", [*shown, notes])]
+    return [*sections, Section("The trade-off in the planning criterion", [*shown, notes])]
 
 
-def strata_sections(plan: Plan, notes: list[str]) -> list[Section]:
-    strata: list[Block] = [
-        chart("strata", strata_figure(plan), stratify_words.caption(plan)),
-        Table("strata", stratify_words.strata_columns(plan)),
-        Text(notes),
+def strata_sections(plan: Plan, notes: list[str], reasons: Reasons) -> list[Section]:
+    figure = chart("strata", strata_figure(plan), stratify_words.caption(plan))
+    sections = [
+        Section("The strata", [Table("strata", stratify_words.strata_columns(plan)), Text(notes)]),
+        Section("The strata in a chart", [figure]),
+        Section("Why this plan", [reasons]),
     ]
-    sections = [Section("The strata", strata)]
     if precision := stratify_words.precision_columns(plan):
         sections.append(Section("The precision of the totals", [Table("precision", precision)]))
     if plan.forecast is not None and len(plan.forecast.rrmse) > 1:
@@ -107,7 +117,7 @@ def strata_sections(plan: Plan, notes: list[str]) -> list[Section]:
 def _forecast_section(forecast: Forecast) -> Section:
     source = (
         f"From {forecast.replicates:,} simulated samples, drawn within the strata and estimated "
-        f"by area with '{forecast.estimator}'."
+        f"by area with the {estimator_label(forecast.estimator)}."
     )
     table = Table("forecast", stratify_words.forecast_columns(forecast))
     return Section("The errors to expect in the areas", [Text([source]), table])
@@ -117,12 +127,12 @@ def study_sections(study: Study) -> list[Section]:
     table = words.ranked(study)
     caption = (
         "Area error against population error: lower and further left is better. The thin bars "
-        "span two Monte Carlo standard errors each way. Each panel has its own scale, around its "
-        "good plans. A hollow mark is a plan beyond the edge."
+        "span two standard errors of the simulation each way. Each panel has its own scale, around "
+        "its good plans. A hollow mark is a plan beyond the edge."
     )
     results: list[Block] = [
         chart("errors", study.plot(), caption),
-        Table("ranking", columns_of(table, words.RANKING)),
+        Table("ranking", study_columns(table, words.RANKING)),
         Text(study.notes[int(study.optimistic) :]),
     ]
     spreads = [
@@ -134,7 +144,7 @@ def study_sections(study: Study) -> list[Section]:
         Text([words.checks_line(study)]),
         chart("residuals", study.plot("residuals"), caption),
     ]
-    quality = Table("quality", columns_of(table, words.QUALITY))
+    quality = Table("quality", study_columns(table, words.QUALITY))
     return [
         Section("What each plan delivers", results),
         Section("Area by area", [Charts(spreads), quality]),
@@ -143,7 +153,7 @@ def study_sections(study: Study) -> list[Section]:
 
 
 def curve_section(curve: Curve) -> Section:
-    caption = f"The method '{curve.plans[0].method}' at each size."
+    caption = f"At each size, {plan_in_words(curve.plans[0].method)}."
     limits = [plan.options.get("constraints", {}) | {"budget": None} for plan in curve.plans]
     if limits[0] != limits[-1]:
         caption += (
@@ -164,13 +174,16 @@ def estimates_sections(
     if boundaries is not None and estimates.by:
         raise InputError("A map shows one figure for each area. Leave out `map=` or `by=`.")
     whose = "groups'" if estimates.by else "areas'"
-    caption = f"The {whose} {'ratios' if estimates.per else 'means'}, from highest to lowest."
+    measure = "total" if estimates._is_amount else "mean"
+    caption = f"The {whose} {'ratio' if estimates.per else measure}s, from highest to lowest."
     blocks: list[Block] = [
-        chart(f"estimates{suffix}", estimates.plot(), caption),
+        chart(f"estimates{suffix}", drawn.estimates_figure(estimates, measure), caption),
         *_maps(boundaries, estimates.to_frame(overall=False).index, table, ("mean", "cv")),
-        table,
     ]
-    sections = [Section(f"The {whose} estimates of {estimates.variable}", blocks)]
+    sections = [
+        Section(f"The {whose} estimates of {estimates.variable}", [table]),
+        Section(f"The estimates of {estimates.variable} in a chart", blocks),
+    ]
     if charts := _model_checks(estimates, suffix):
         sections.append(Section(f"Model checks for {estimates.variable}", [Charts(charts)]))
     return sections
@@ -191,7 +204,7 @@ def _model_checks(estimates: Estimates, suffix: str) -> list[Chart]:
         and "shrinkage" in areas
         and len(shrunk := areas.dropna(subset="shrinkage"))
     ):
-        caption = "Shrinkage. Where the weight is low, the estimate rests mostly on the model."
+        caption = "Where the weight (shrinkage) is low, the estimate rests mostly on the model."
         charts.append(Chart(f"shrinkage{suffix}", drawn.shrinkage_figure(shrunk), caption))
     if units is not None and len(units := units.dropna(subset="residual")):
         caption = "The units' residuals. A funnel or a curve means that the model does not fit."

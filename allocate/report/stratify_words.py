@@ -124,25 +124,33 @@ def _cuts(table: pd.DataFrame, name: str) -> list[str]:
 
 def strata_sentences(plan: Plan) -> list[str]:
     table = plan.to_frame()
-    criteria = plan.criteria
     within = f" within {counted(table['area'].nunique(), 'area')}" if "area" in table else ""
     strata = f"{len(table):,} strat{'um' if len(table) == 1 else 'a'}"
     cut_on = listed(_strata(plan).columns)
     lines = [f"Sample {plan.n:,} units from {strata} of {cut_on}{within}."]
-    if criteria:
-        lines.append(by_formula(plan, _precision_clause(plan, "", has_areas=bool(within))))
-    if "held_out_total_cv" in criteria:
-        clause = _precision_clause(plan, "held_out_", has_areas=bool(within))
-        lines.append(f"On held-out units, {clause}.")
-    if plan.forecast is not None:
-        lines.append(forecast_sentence(plan))
+    lines += strata_precision(plan)
     if whole := int(table["n"][table["n"] == table["population"]].sum()):
         lines.append(f"Strata that are taken whole hold {counted(whole, 'unit')}.")
-    if not criteria:
-        return lines
+    return lines
+
+
+def strata_precision(plan: Plan) -> list[str]:
+    has_areas = "area" in plan.to_frame()
+    lines = []
+    if plan.criteria:
+        lines.append(by_formula(plan, _precision_clause(plan, "", has_areas=has_areas)))
+    if "held_out_total_cv" in plan.criteria:
+        clause = _precision_clause(plan, "held_out_", has_areas=has_areas)
+        lines.append(f"On units that played no part in the cuts (held out), {clause}.")
+    return lines if plan.forecast is None else [*lines, forecast_sentence(plan)]
+
+
+def strata_reasons(plan: Plan) -> list[str]:
+    if not plan.criteria:
+        return []
     if (plan.optimality.criterion or "").endswith(GIVEN_THE_STRATA):
-        return [*lines, f"The sizes are {plan.optimality}. Better strata may exist."]
-    return [*lines, f"The cuts and sizes are {plan.optimality}."]
+        return [f"The sizes are {plan.optimality}.", "Better strata may exist."]
+    return [f"The cuts and sizes are {plan.optimality}."]
 
 
 def _precision_clause(plan: Plan, prefix: str, *, has_areas: bool) -> str:
@@ -155,7 +163,7 @@ def _precision_clause(plan: Plan, prefix: str, *, has_areas: bool) -> str:
         y = max(names, key=lambda name: np.nan_to_num(criteria[f"{prefix}total_cv_{name}"], nan=-1))
         suffix = f"_{y}"
     cv = criteria[f"{prefix}total_cv{suffix}"]
-    figure = f"a CV of {percent(cv)}"
+    figure = f"a {'CV' if prefix else 'relative standard error (CV)'} of {percent(cv)}"
     if pd.isna(cv):
         figure = f"a standard error of {number(criteria[f'{prefix}total_se{suffix}'])}"
     largest = criteria[f"{prefix}max_cv"]

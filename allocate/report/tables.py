@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from allocate.data.labels import label_text
+from allocate.estimators.catalog import estimator_label
 from allocate.files.writing.text import flat
+from allocate.planning.catalog import plan_label
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of
 from allocate.report.precision import (
@@ -44,8 +46,14 @@ _CURVE = (
     *("n", "cost", "total_margin", "max_margin", "total_rrmse", "mean_rrmse", "max_rrmse"),
     *("total_cv", "max_cv", "total_acv", "mean_acv"),
 )
-_ESTIMATES = ("n", "mean", "mean_lower", "mean_upper", "cv", "remark")
-_ESTIMATE_EXTRAS = ("mean_se", "total", "design_effect", "effective_n", "total_se", "population")
+_MEANS_FIRST = (
+    *("n", "mean", "mean_lower", "mean_upper", "cv", "mean_se", "total", "remark"),
+    *("design_effect", "effective_n", "total_se", "population"),
+)
+_TOTALS_FIRST = (
+    *("n", "total", "total_lower", "total_upper", "cv", "total_se", "mean", "remark"),
+    *("design_effect", "effective_n", "mean_se", "mean_lower", "mean_upper", "population"),
+)
 _IN_UNITS_OF_Y = ("mean", "mean_se", "mean_lower", "mean_upper", "direct", "direct_se")
 
 
@@ -120,7 +128,7 @@ def marked_as_srs(columns: Sequence[Column], plan: Plan) -> list[Column]:
     if not has_selection(plan):
         return list(columns)
     return [
-        replace(column, title=f"{column.title} under SRS")
+        replace(column, title=f"{column.title} if simple random")
         if _BY_FORMULA.fullmatch(column.name)
         else column
         for column in columns
@@ -147,14 +155,38 @@ def _remarks(table: pd.DataFrame) -> np.ndarray:
     cases = {
         "no mean": table["mean"].isna() & (table.get("kind", "") == "sample"),
         "no sample": table["mean"].isna(),
-        "synthetic": table.get("kind", pd.Series("", table.index)) == "synthetic",
-        "no SE": table["mean_se"].isna(),
+        "model alone": table.get("kind", pd.Series("", table.index)) == "synthetic",
+        "no standard error": table["mean_se"].isna(),
     }
     return np.select([case.to_numpy() for case in cases.values()], list(cases), "")
 
 
+def cv_of_total(figures: Mapping[str, float]) -> float:
+    """It is the mean's CV only where the population's size is known."""
+    return figures["total_se"] / figures["total"] if figures["total"] > 0 else np.nan
+
+
+def study_columns(table: pd.DataFrame, names: Sequence[str]) -> list[Column]:
+    """With plans and estimators named by what they do. Ties are given by their ranks."""
+    table = table.copy()
+    if "tied_with" in table and "rank" in table:
+        rank = table.set_index(["estimator", "method"])["rank"]
+        table["tied_with"] = [
+            _tied_ranks(tied, rank[estimator])
+            for estimator, tied in zip(table["estimator"], table["tied_with"], strict=True)
+        ]
+    table["method"] = [plan_label(name, short=True) for name in table["method"]]
+    table["estimator"] = [estimator_label(name, short=True) for name in table["estimator"]]
+    return columns_of(table, names)
+
+
+def _tied_ranks(tied: str, rank: pd.Series) -> str:
+    found = [k for name, k in rank.dropna().items() if f", {name}, " in f", {tied}, "]
+    return ", ".join(map(str, sorted(found)))
+
+
 def estimates_columns(estimates: "Estimates") -> list[Column]:
-    """One variable's means with their intervals, and then the optional rest."""
+    """One variable's totals or means with their intervals, and then the optional rest."""
     table = estimates.to_frame(overall=False)
     table["remark"] = _remarks(table)
     labels = _label_columns(table.drop(columns=list(estimates.by)))
@@ -162,17 +194,23 @@ def estimates_columns(estimates: "Estimates") -> list[Column]:
         labels = []
     first, *rest = columns_of(flat(table)[[*labels, *estimates.by]].astype(object), raw=True)
     shares = _IN_UNITS_OF_Y if estimates.proportion else ()
-    names = (*_ESTIMATES, *_ESTIMATE_EXTRAS)
     has_total = len(table) > 1 and pd.notna(estimates.overall.get("mean"))
     overall = dict(estimates.overall) if has_total else {}
-    columns, (totals,) = _with_totals(table, [overall], names, shares, "none")
+    leading = "total" if estimates._is_amount else "mean"
+    names = _TOTALS_FIRST if estimates._is_amount else _MEANS_FIRST
+    main = {"n", "mean", "total", f"{leading}_lower", f"{leading}_upper", "cv", "remark"}
+    titles = {f"{leading}_se": "standard error"}
     if estimates.per is not None:
-        columns = [replace(c, title="ratio") if c.name == "mean" else c for c in columns]
+        titles["mean"] = "ratio"
+        main.remove("total")
+    if estimates._is_amount:
+        titles |= {"mean_lower": "mean's lower", "mean_upper": "mean's upper"}
+        table["cv"] = table["total_se"] / table["total"].where(table["total"] > 0)
+        overall |= {"cv": cv_of_total(overall)} if overall else {}
+    columns, (totals,) = _with_totals(table, [overall], names, shares, "none")
+    columns = [replace(c, title=titles.get(c.name, c.title)) for c in columns]
     return [
         replace(first, total="All" if overall else ""),
         *rest,
-        *(
-            replace(c, total=totals.get(c.name, ""), optional=c.name in _ESTIMATE_EXTRAS)
-            for c in columns
-        ),
+        *(replace(c, total=totals.get(c.name, ""), optional=c.name not in main) for c in columns),
     ]

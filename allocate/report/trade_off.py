@@ -53,7 +53,7 @@ class TradeOff:
 
     @property
     def name(self) -> str:
-        return "expected error" if self.is_simulated else "ACV"
+        return "expected error" if self.is_simulated else "planning criterion"
 
     @property
     def axes(self) -> list[int]:
@@ -184,8 +184,8 @@ class TradeOff:
         """What the front spans, which begins by saying so if that is little."""
         if self.is_beaten and self.is_simulated and self.is_the_papers:
             return (
-                "On these data the paper's criterion is a poor guide to the errors to expect, and "
-                "its compromise is not the best of its own points."
+                "On these data the planning criterion (ACV) is a poor guide to the errors to "
+                "expect, and its compromise is not the best of its own points."
             )
         if len(self.points) == 1:
             plans = "One plan" if len(self.front) == 1 else f"In {self.name}, one of these plans"
@@ -231,10 +231,8 @@ class TradeOff:
         longest = min(100 * np.ptp(self._chain[:, 0]) / 2, 3 * total)
         digits = max(-math.floor(math.log10(longest)), 0)
         step = _FRACTIONS.get(digits) or f"{10**-digits:.{digits}f} of a point"
-        return (
-            f"{step} for the population costs the {self.area} about "
-            f"{_points(areas / total * 10**-digits)} here."
-        )
+        cost = f"about {_points(areas / total * 10**-digits)}".replace("about less", "less")
+        return f"{step} for the population costs the {self.area} {cost} here."
 
     def move(self, plan: Plan, own: Plan) -> list[str]:
         """What changes from the page's `own` plan to this one. Both are `measured`."""
@@ -263,5 +261,7 @@ class TradeOff:
 
 def _points(value: float) -> str:
     """Percentage points, to two digits."""
-    digits = int(np.clip(1 - math.floor(math.log10(value)), 0, 4)) if value > 0 else 0
-    return f"{value:,.{digits}f} points"
+    if 0 < value < 0.0001:
+        return "less than 0.0001 points"
+    figure = f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+    return "1 point" if figure == "1" else f"{figure} points"

@@ -8,18 +8,21 @@ import pandas as pd
 
 from allocate.data.labels import counted, label_text
 from allocate.errors import Mention
+from allocate.estimators.catalog import ESTIMATORS, estimator_label
 from allocate.planning.area_measure import is_worst
+from allocate.planning.catalog import plan_in_words, plan_label
 from allocate.planning.plan import Plan
 from allocate.planning.plan_design import SELECTION_NOTE, selection_note
 from allocate.report.cells import listed, percent, rough
+from allocate.report.options import PLAIN_OPTIONS, meaning_of
 from allocate.report.precision import (
     errors_across,
     further_measures,
     has_selection,
-    loss_lines,
     precision_sentences,
     worst_area_sentence,
 )
+from allocate.report.tables import cv_of_total
 from allocate.results import number
 
 if TYPE_CHECKING:
@@ -37,6 +40,10 @@ _SLIGHT = 1.01  # a ratio of errors
 
 def on_a_page(mention: Mention) -> str:
     """A parameter or function in a message, for a reader who has no command before them."""
+    if (meaning := meaning_of(mention)) is not None:
+        return f"{meaning} ({mention.value})"
+    if (plain := PLAIN_OPTIONS.get(mention.name)) is not None:
+        return f"the option “{plain}”"
     name = mention.name.replace("_", " ")
     if mention.is_function:
         return f"“{name}”"
@@ -68,15 +75,11 @@ def default_selection_lines(plan: Plan) -> list[str]:
     return [f"The units of each {stratum} are drawn by simple random sampling."]
 
 
-def plan_lines(plan: Plan, *, details: bool = True) -> list[str]:
-    """The precision, selection, cost and notes. `details` adds the other measures."""
+def precision_lines(plan: Plan) -> list[str]:
     lines = precision_sentences(plan)
     if plan.forecast is not None and is_worst(plan.options.get("area_measure")):
         lines.append(worst_area_sentence(plan.forecast.rrmse))
-    lines += [*selection_lines(plan), *loss_lines(plan)]
-    if plan.cost is not None:
-        lines.append(f"Cost: {plan.cost:,.12g}.")
-    return [*lines, *(detail_lines(plan) if details else ()), *other_notes(plan)]
+    return lines
 
 
 def detail_lines(plan: Plan) -> list[str]:
@@ -97,8 +100,8 @@ def sample_size(plan: Plan) -> str:
     return counted(plan.n, "unit") + clusters
 
 
-def sizes_sentence(plan: Plan, how: str) -> str:
-    """`how` names the plan, as in "by the 'box' plan"."""
+def sizes_sentence(plan: Plan, how: str = "") -> str:
+    """`how` names the plan, as in " by point 3 of the front"."""
     sizes = plan.sizes
     spread = f"{sizes.min():,} in each"
     if sizes.min() < sizes.max():
@@ -109,12 +112,19 @@ def sizes_sentence(plan: Plan, how: str) -> str:
     cost = "" if plan.cost is None else f" It costs {plan.cost:,.12g}."
     has_strata = "stratum" in plan.options.get("columns", {})
     rows = f"{len(sizes):,} strata" if has_strata else counted(len(sizes), "area")
-    return f"Sample {sample_size(plan)} across {rows} {how}, {spread}.{cost}"
+    if len(sizes) == 1:
+        return f"Sample {sample_size(plan)}{how}.{cost}"
+    return f"Sample {sample_size(plan)} across {rows}{how}, {spread}.{cost}"
 
 
 def ranked(study: "Study") -> pd.DataFrame:
     table = study.to_frame().sort_values(["estimator", "rank"])
     return table if table["method"].nunique() > 1 else table.drop(columns="rank")
+
+
+def _briefly(name: str) -> str:
+    label = plan_label(name, short=True)
+    return f"'{name}'" if label == name else label
 
 
 def study_sentences(study: "Study") -> list[str]:
@@ -124,17 +134,17 @@ def study_sentences(study: "Study") -> list[str]:
     best = table.iloc[0]
     verb = "has the least relative error:" if len(table) > 1 else "has a relative error of"
     lines = [
-        f"In {study.replicates:,} simulated samples of {study.variable}, '{best['method']}' with "
-        f"the estimator '{best['estimator']}' {verb} "
+        f"In {study.replicates:,} simulated samples of {study.variable}, "
+        f"{plan_in_words(best['method'])} with the {estimator_label(best['estimator'])} {verb} "
         f"{errors_across(best['mean_rrmse'], best['total_rrmse'])}."
     ]
     if best["tied_with"]:
-        tied = listed([f"'{name}'" for name in best["tied_with"].split(", ")])
+        tied = listed([_briefly(name) for name in best["tied_with"].split(", ")])
         lines.append(f"Its lead over {tied} is within the noise of the simulation.")
     worst = table[table["estimator"] == best["estimator"]].iloc[-1]
     if worst["sum_rrmse"] > _SLIGHT * best["sum_rrmse"] > 0:
         lines.append(
-            f"With the same estimator, the worst plan, '{worst['method']}', has "
+            f"With the same estimator, the worst plan, {_briefly(worst['method'])}, has "
             f"{worst['sum_rrmse'] / best['sum_rrmse'] - 1:.0%} more error."
         )
     return lines
@@ -153,7 +163,7 @@ def checks_line(study: "Study") -> str:
     if math.isnan(checks.shapiro_p):
         return "Model checks: the model leaves no residual variation to check."
     return (
-        f"Model checks on {checks.units:,} units: the intra-area correlation is "
+        f"Model checks on {checks.units:,} units: the correlation within areas is "
         f"{checks.intra_area_correlation:.3f}. The transformed residuals {verdict} (Shapiro-Wilk "
         f"W = {checks.shapiro_w:.3f}, {chance}; skewness {checks.skewness:.2f})."
     )
@@ -164,31 +174,47 @@ def _known(overall: Mapping[str, float], name: str) -> bool:
 
 
 def overall_sentence(estimates: "Estimates") -> str:
+    """The total of an amount and then its mean, or else the share, the ratio or the mean."""
     overall = estimates.overall
     name = estimates.variable
     if not _known(overall, "mean"):
         return f"The variable '{name}' has no estimate for the whole population."
     share = estimates.proportion
+    leading = "total" if estimates._is_amount else "mean"
 
     def shown(key: str) -> str:
         return rough(overall[key]) if share else number(overall[key], 4)
 
-    spread = "the sample gives it no standard error"
-    if _known(overall, "mean_lower"):
+    spread = "The sample gives it no standard error."
+    if _known(overall, f"{leading}_lower"):
+        cv = cv_of_total(overall) if estimates._is_amount else overall.get("cv", math.nan)
+        error = f", and its relative standard error (CV) {percent(cv)}" * math.isfinite(cv)
         spread = (
-            f"{100 * estimates.confidence:g}% interval {shown('mean_lower')} to "
-            f"{shown('mean_upper')}"
-        ) + (f", CV {percent(overall['cv'])}" if _known(overall, "cv") else "")
-    measure = "share" if share else "mean" if estimates.per is None else "ratio"
+            f"Its {100 * estimates.confidence:g}% interval is {shown(f'{leading}_lower')} to "
+            f"{shown(f'{leading}_upper')}{error}."
+        )
+    measure = "share" if share else leading if estimates.per is None else "ratio"
     start = f"From {counted(int(overall['n']), 'unit')}, the" if _known(overall, "n") else "The"
+    mean = f" The mean is {shown('mean')}." * estimates._is_amount
     return (
         f"{start} population {measure} of {name}{estimates._qualifiers} is estimated at "
-        f"{shown('mean')} ({spread})."
+        f"{shown(leading)}. {spread}{mean}"
     )
 
 
 def estimator_lines(estimates: "Estimates") -> list[str]:
+    """What the estimates rest on."""
+    design, _, variance = estimates.design.rpartition("; variance: ")
     return [
-        f"Estimator: {estimates.estimator}. Design: {estimates.design}.",
+        f"Estimator: {estimator_label(estimates.estimator)}. Design: {design}.",
+        f"Standard errors: {variance_in_words(estimates.estimator, variance)}.",
         f"Intervals: {estimates.intervals_in_words}.",
     ]
+
+
+def variance_in_words(estimator: str, variance: str) -> str:
+    """`variance` is the name of the estimator's formula, and then any words for the design's."""
+    formula, _, of_design = variance.partition(", ")
+    source = "the design" if ESTIMATORS[estimator].design_based else "the model"
+    code = "" if formula in source else f" (the formula '{formula}')"
+    return f"from {source}{code}" + (f", {of_design}" if of_design else "")

@@ -119,6 +119,6 @@ def _check_coverage(tally: Tally, estimator: Estimator) -> None:
         better = "t" if entry_of(estimator).design_based else "area"
         remedy = "" if estimator.intervals else f" Estimate with `intervals='{better}'`."
         warn(
-            f"Under this plan the 95% intervals of '{estimator.name}' cover the truth too seldom: "
-            f"{' and '.join(low)} of the time.{remedy}"
+            f"Under this plan the 95% intervals of the {entry_of(estimator).label} cover the truth "
+            f"too seldom: {' and '.join(low)} of the time.{remedy}"
         )

@@ -4,14 +4,16 @@ from collections.abc import Collection, Mapping
 
 import pandas as pd
 
-from allocate.data.labels import name_some
+from allocate.design.design import Design
+from allocate.estimators.catalog import estimator_label
 
 OPTIMISTIC = (
     "The plans were made from the same data that they are judged on, so the result is optimistic."
 )
 LEARNT_HERE = (
-    "'carryover' learnt from the same wave that it is judged on, so its errors are optimistic: it "
-    "already knows every area's level. Learn from an earlier wave, given as `proxy=`."
+    "An estimator (carryover) learnt from the same wave that it is judged on, so its errors are "
+    "optimistic: it already knows every area's level. Learn from an earlier wave, given as "
+    "`proxy=`."
 )
 _FAR_BELOW = 0.85  # for intervals at 95%: they then miss three times as often as they say
 _WILD = 10.0  # an RRMSE
@@ -34,8 +36,9 @@ def on_samples(summary: pd.DataFrame, extrapolating: Collection[str]) -> list[st
     errors = zip(summary["estimator"], summary["max_rrmse"], strict=True)
     if wild := [name for name, error in errors if name in extrapolating and error > _WILD]:
         notes.append(
-            f"'{wild[0]}' extrapolates wildly in some samples, as it does with a skewed covariate. "
-            "Give that covariate's logarithm, or use 'eblup-scaled'."
+            f"The {estimator_label(wild[0])} extrapolates wildly in some samples, as it does with "
+            "a skewed covariate. Give that covariate's logarithm, or use "
+            "`estimator='eblup-scaled'`."
         )
     return notes
 
@@ -45,11 +48,24 @@ def on_design_effects(plans: Mapping[str, object]) -> list[str]:
     names = [name for name, plan in plans.items() if _has_design_effect(plan)]
     if not names:
         return []
+    whose = " and ".join(_in_words(name, plans) for name in names)
+    if len(names) == len(plans):
+        whose = "the plans" if len(plans) > 1 else "the plan"
     return [
-        f"The simulation leaves out the design effect of {name_some(names)}. A sample with that "
+        f"The simulation leaves out the design effect of {whose}. A sample with that "
         "design effect has errors up to its square root times as large. To simulate clusters, "
         "plan with `psu=` or `icc=`."
     ]
+
+
+def _in_words(name: str, plans: Mapping[str, object]) -> str:
+    """A Plan knows what the name of a method stands for."""
+    plan = plans.get(name)
+    if (describe := getattr(plan, "_in_words", None)) is not None:
+        return str(describe(name))
+    if isinstance(plan, Design) and plan.n is not None:
+        return f"the sample without strata ({name})"
+    return f"the plan '{name}'"
 
 
 def _has_design_effect(plan: object) -> bool:
@@ -60,7 +76,7 @@ def _has_design_effect(plan: object) -> bool:
     return asked.get("design_effect") not in (None, 1)
 
 
-def on_coverage(summary: pd.DataFrame) -> str | None:
+def on_coverage(summary: pd.DataFrame, plans: Mapping[str, object]) -> str | None:
     """A warning about the intervals that cover far less often than they say."""
     parts = []
     remediable = False
@@ -75,14 +91,14 @@ def on_coverage(summary: pd.DataFrame) -> str | None:
             worst = low.sort_values(column).iloc[0]
             more = f", and {len(low) - 1} more below {_FAR_BELOW:.0%}" if len(low) > 1 else ""
             parts.append(
-                f"{worst[column]:.0%} {what} ('{worst['estimator']}' under "
-                f"'{worst['method']}'{more})"
+                f"{worst[column]:.0%} {what}, with the {estimator_label(worst['estimator'])} "
+                f"under {_in_words(worst['method'], plans)}{more}"
             )
             remediable |= bool((low["intervals"] != "area").any())
     if not parts:
         return None
     remedy = (
-        "`intervals='area'` gives intervals that are made to hold in every area."
+        "Use `intervals='area'`."
         if remediable
         else "A few extreme units can do that: give their areas larger samples."
     )

@@ -154,7 +154,7 @@ def simulate(
         label for own in chosen.values() for label, e in own.items() if entry_of(e).extrapolates
     }
     notes += remarks.on_design_effects(plans) + remarks.on_samples(summary, extrapolating)
-    if low := remarks.on_coverage(summary):
+    if low := remarks.on_coverage(summary, plans):
         warn(low)
     return Study(
         job.replicates,

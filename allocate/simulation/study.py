@@ -106,9 +106,6 @@ class Study(Shown):
             **{measure: own.set_index("area")[measure] for measure in ("rrmse", "bias")},
         )
 
-    def _headline(self) -> str:
-        return " ".join([f"Errors of {self.variable} in {self.replicates:,} samples.", *self.notes])
-
 
 class Collector:
     """Reduces each plan's sums to table rows as they arrive."""

@@ -244,7 +244,7 @@ def test_the_wrong_earlier_wave_is_noticed(plan, linked):
         ({"selection": "sorted", "x": None}, "look alike"),
         ({"selection": "size", "margin_area": 200}, "margins"),
         ({"selection": "sorted", "already_sampled": 3}, "already sampled"),
-        ({"design_based": True, "estimator": "eblup"}, "rules out 'eblup'"),
+        ({"design_based": True, "estimator": "eblup"}, r"rules out the .* \(eblup\)"),
         ({"id": "id", "psu": "trade", "x": "staff", "take": 15}, "two stages"),
         ({"id": "firm"}, "no column 'firm'"),
     ],

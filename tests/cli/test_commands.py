@@ -39,9 +39,9 @@ def test_plan_as_json_has_the_fixed_keys_and_can_be_made_again(run):
 
 def test_the_screen_says_which_figure_is_which(run):
     screen = run("plan", UNITS, "-n 60 --method box --details").out
-    assert "Error to expect" in screen
+    assert "simulated samples, ± its standard error" in screen
     assert "not a forecast" in screen
-    assert "Error to expect" not in run("plan", UNITS, "-n 60 --no-forecast").out
+    assert "simulated" not in run("plan", UNITS, "-n 60 --no-forecast --details").out
 
 
 @pytest.mark.parametrize("limit", ["0.08", "8%"])
@@ -147,7 +147,7 @@ def test_compare_judges_given_plans_and_points(run):
 def test_compare_names_the_default_methods_that_it_leaves_out(run):
     outcome = run("compare", UNITS, "-n 60 --cv-total 0.03 --reps 20 --format csv")
     assert set(outcome.table["method"]) == {"pareto", "nlp", "box"}
-    assert "'equal' is left out" in outcome.err
+    assert "(equal) is left out" in outcome.err
 
 
 def test_draw_keeps_the_frames_cells_and_repeats_by_seed(run):

@@ -104,7 +104,7 @@ def test_the_screen_has_words_for_what_does_not_exist(run, name):
     given = f"sample.csv --frame areas.csv --y y --y z --estimator {name} --report page.html"
     screen = done(run(f"estimate {given}")).out
     assert {"nan", "inf", "e-1"}.isdisjoint(word[:3].lower() for word in screen.split())
-    assert "Estimates of z" in screen
+    assert "The estimates of z" in screen
     assert "Intervals: " in screen
 
 

@@ -186,7 +186,7 @@ def test_the_command_adds_the_row_of_the_population(run, tmp_path):
 
 REFUSED = {
     "a model without a frame": ({"estimator": "eblup"}, "Without `frame=`.*`estimator='hajek'`"),
-    "a model for groups": ({"estimator": "greg", "by": "sex"}, "With `by=`.*'greg' needs"),
+    "a model for groups": ({"estimator": "greg", "by": "sex"}, r"With `by=`.*\(greg\) needs"),
     "area intervals": ({"intervals": "area", "where": "works=1"}, "`intervals='area'` needs"),
     "a benchmark": ({"benchmark": 5.0, "per": "hours"}, "`benchmark=` needs"),
     "a comparison": ({"where": "hours>=20"}, "COLUMN=VALUE"),

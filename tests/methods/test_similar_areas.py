@@ -60,7 +60,7 @@ def test_the_plan_and_its_front_say_that_the_criterion_was_replaced():
     for make in (allocate.pareto, allocate.pareto_front):
         with pytest.warns(AllocateWarning, match="cautious criterion"):
             result = make(ALIKE, 1000)
-        assert "Eq. 10 needs" in " ".join(result.notes)
+        assert "the planning criterion needs" in " ".join(result.notes)
         assert result.sizes.to_numpy().min() > 2
     assert "proven optimal for the cautious" in str(result.plan().optimality)
     assert result.plan().sizes.between(150, 450).all()

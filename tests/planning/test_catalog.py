@@ -22,7 +22,9 @@ def test_the_docs_print_the_table():
 
 
 def test_a_refusal_names_the_methods_that_would_do(april):
-    with pytest.raises(allocate.InputError, match="power, molefe-clark, pareto, tuned"):
+    with pytest.raises(
+        allocate.InputError, match=r"\(power\), .*\(molefe-clark\), .*\(pareto\), .*\(tuned\)"
+    ):
         allocate.box(april, 216, constraints=allocate.Constraints(priority=2))
 
 

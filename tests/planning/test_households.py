@@ -85,7 +85,11 @@ def test_a_design_effect_stands_for_the_icc(rate):
     plan = allocate.plan(COUNTRY, margin_area="1%", take=12, **given)
     needed = 1.55 * (1.959964 / 0.01) ** 2 * 0.16 / rate
     assert plan.to_frame()["psus"].item() == np.ceil(needed / 12)
-    assert rate < 1 or "a design effect of 1.55 implies an icc of 0.05." in " ".join(plan.notes)
+    assert (
+        rate < 1
+        or "a design effect of 1.55 implies a correlation within clusters (ICC) of 0.05."
+        in " ".join(plan.notes)
+    )
     for again in (given, {"proportion": 0.2}):
         judged = allocate.evaluate(COUNTRY, plan, **again)
         assert judged.criteria["max_margin"] == pytest.approx(plan.criteria["max_margin"])

@@ -124,7 +124,7 @@ PLANS = {
     ),
     "a method of one stage": (
         LIST | {"method": "molefe-clark", "stratum": "Type"},
-        "plan with another `method=`: equal, proportional, nlp",
+        r"plan with another `method=`: .*\(equal\), .*\(proportional\), .*\(nlp\)",
         [{"method": name} for name in ("equal", "proportional", "nlp")],
     ),
     "a bound on an area with strata": (

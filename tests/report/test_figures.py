@@ -41,14 +41,18 @@ def test_the_axes_of_a_front_of_one_simulated_point_stay_near_it():
     assert x / 2 < low < x < high < 2 * x
 
 
+def code(trace):
+    return trace.name.partition("(")[2].partition(")")[0]
+
+
 def test_a_method_looks_the_same_in_every_figure(april, front):
     plans = {name: getattr(allocate, name)(april, 216) for name in ("equal", "costa", "box")}
     study = allocate.simulate(april, dict(reversed(plans.items())), replicates=20)
     looks = {
-        (trace.name.split()[0], trace.marker.color, trace.marker.symbol.removesuffix("-open"))
+        (code(trace), trace.marker.color, trace.marker.symbol.removesuffix("-open"))
         for figure in (front.plot(plans), study.plot(), study.plot("rrmse"))
         for trace in figure.data
-        if trace.name.split()[0] in plans
+        if code(trace) in plans
     }
     assert [len(set(part)) for part in zip(*looks, strict=True)] == [3, 3, 3]
     assert len(looks) == 3

@@ -9,6 +9,7 @@ from oracles import unit_table
 
 import allocate
 from allocate.report import words
+from allocate.report.summaries import summary_of
 from allocate.report.tables import plan_columns
 
 UNITS = unit_table().assign(x=lambda table: table["x"].abs() + 1)
@@ -21,6 +22,11 @@ def page_of(plan, folder):
     allocate.save_report(folder / "page.html", plan=plan)
     page = (folder / "page.html").read_text("utf-8")
     return html.unescape(re.sub("<script.*?</script>", "", page, flags=re.DOTALL))
+
+
+def lines_of(plan, details=True):
+    """The paragraphs of its screen."""
+    return [part for part in summary_of(plan, details) if isinstance(part, str)]
 
 
 def titles(plan):
@@ -39,24 +45,24 @@ def titles(plan):
 )
 def test_a_selection_is_said_once_and_the_formula_is_not_taken_for_it(options, said):
     plan = PLAN.with_selection(**options)
-    lines = words.plan_lines(plan)
-    assert lines[0].startswith("With simple random sampling at these sizes, direct estimates")
+    lines = lines_of(plan)
+    assert "With simple random sampling at these sizes, direct estimates" in lines[0]
     assert " ".join(lines).count(said) == 1
-    assert {"direct CV under SRS", "weight under SRS"} <= set(titles(plan))
+    assert {"direct CV if simple random", "weight if simple random"} <= set(titles(plan))
     assert not any("draw" in title for title in titles(plan))
     allocate.save(plan, file := io.StringIO())
-    assert said in " ".join(words.plan_lines(allocate.read_plan(io.StringIO(file.getvalue()))))
+    assert said in " ".join(lines_of(allocate.read_plan(io.StringIO(file.getvalue()))))
 
 
 def test_a_plan_without_a_selection_is_a_simple_random_sample():
     assert "direct CV" in titles(PLAN)
-    assert "The units of each area are drawn by simple random sampling." in words.plan_lines(PLAN)
+    assert "The units of each area are drawn by simple random sampling." in lines_of(PLAN)
 
 
 def test_a_forecast_leads_since_it_alone_allows_for_the_selection():
     plan = PLAN.with_selection(size_measure="x")
     plan = allocate.forecast(REGISTER, plan, estimator="ht", replicates=50)
-    assert words.plan_lines(plan)[0].startswith("With the estimator 'ht'")
+    assert words.precision_lines(plan)[0].startswith("With the weighted sum")
     assert "expected error" in titles(plan)
 
 
@@ -67,7 +73,7 @@ def test_the_page_of_strata_has_the_forecast_by_area_and_the_selection(area, tmp
     plan = allocate.forecast(REGISTER, plan, replicates=50)
     page = page_of(plan, tmp_path)
     assert "With simple random sampling at these sizes, the total of y" in page
-    assert page.count("systematically") == 1
+    assert page.split("Methods of the plan")[0].count("systematically") == 1
     assert "draw_" not in page
     by_area = page.split("The errors to expect in the areas")[1].split("</table>")[0]
     for label, error in plan.forecast.rrmse.items():

@@ -25,7 +25,7 @@ def test_a_proportion_has_its_margins_in_points():
     assert list(shown) == ["area", "population", "n", "margin (points)"]
     assert shown["margin (points)"].cells == expected
     assert (shown["population"].total, shown["n"].total) == ("163,000", "400")
-    assert "±9.8 points in the worst area" in words.plan_lines(plan, details=False)[0]
+    assert "±9.8 points in the worst area" in words.precision_lines(plan)[0]
     curve = allocate.precision_curve(areas, [400, 800], method="equal")
     assert by_title(curve_columns(curve))["worst area margin (points)"].cells[0] == max(expected)
 
@@ -33,16 +33,20 @@ def test_a_proportion_has_its_margins_in_points():
 def test_a_limit_on_the_model_criterion_is_not_taken_for_a_broken_one():
     areas, limit = allocate.read_areas(REGIONS, proportion=0.5), allocate.Constraints(cv_area=0.05)
     plan = allocate.pareto(areas, constraints=limit)
-    assert all(float(cell[:-1]) <= 5 for cell in by_title(plan_columns(plan))["ACV"].cells)
-    assert " ".join(words.plan_lines(plan, details=False)).count("CV limits hold for") == 1
-    assert "ACV" not in by_title(plan_columns(allocate.nlp(areas, constraints=limit)))
+    assert all(
+        float(cell[:-1]) <= 5 for cell in by_title(plan_columns(plan))["planning criterion"].cells
+    )
+    assert str(plan).count("CV limits hold for") == 1
+    assert "planning criterion" not in by_title(
+        plan_columns(allocate.nlp(areas, constraints=limit))
+    )
 
 
 def test_an_error_that_does_not_exist_is_not_stated(tmp_path):
     register = allocate.read_register(unit_table(), y="y")
     plan = allocate.box(register, 60, constraints=allocate.Constraints(maximum={"a0": 0}))
     plan = allocate.forecast(register, plan, estimator="ht", replicates=20)
-    lines = words.plan_lines(plan)
+    lines = [*words.precision_lines(plan), *words.detail_lines(plan), str(plan)]
     assert lines[0].endswith(
         f"{plan.forecast.mean_rrmse:.1%} in the average area that has a sample."
     )
@@ -52,7 +56,7 @@ def test_an_error_that_does_not_exist_is_not_stated(tmp_path):
 def test_limits_on_direct_estimates_lead_and_each_variable_has_its_cv():
     register = allocate.read_register(unit_table(), y=["y", "x"])
     plan = allocate.nlp(register, constraints=allocate.Constraints(cv_area=0.1))
-    lines = words.plan_lines(allocate.forecast(register, plan, replicates=20), details=False)
+    lines = words.precision_lines(allocate.forecast(register, plan, replicates=20))
     assert lines[0].startswith("Direct estimates have")
     shown = {column.title: column.cells for column in plan_columns(plan)}
     assert shown["CV x"] == [f"{cv:.2%}" for cv in plan.to_frame()["cv_x"]]

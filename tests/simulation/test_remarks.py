@@ -54,7 +54,8 @@ def test_low_coverage_gets_a_warning_and_good_coverage_none(october):
     plans = {"pairs": dict.fromkeys(october.areas.labels, 2)}
     # Normal limits on one degree of freedom cover 70% of the time.
     with pytest.warns(
-        AllocateWarning, match=r"(6[5-9]|7[0-2])% on average over areas \('ht' under 'pairs'"
+        AllocateWarning,
+        match=r"(6[5-9]|7[0-2])% on average over areas, with .*\(ht\) under .*'pairs'",
     ):
         allocate.simulate(october, plans, estimators="ht")
     with warnings.catch_warnings():

@@ -108,8 +108,8 @@ class EstimateInputs:
         if not entry_of(self.named).covariates:
             if option is not None:
                 warn(
-                    f"'{self.named.name}' uses no covariates, so `{option}=` has no effect. "
-                    "`estimator='greg'` uses them."
+                    f"The {entry_of(self.named).label} uses no covariates, so `{option}=` has no "
+                    "effect. `estimator='greg'` uses them."
                 )
             return (), ()
         if option is not None:
@@ -321,8 +321,8 @@ class EstimateInputs:
             return estimator, []
         if Need.LEARNT not in entry_of(estimator).needs:
             raise InputError(
-                f"'{estimator.name}' does not learn from an earlier wave. Leave out `proxy=`, or "
-                "use `estimator='carryover'`."
+                f"The {entry_of(estimator).label} does not learn from an earlier wave. Leave out "
+                "`proxy=`, or use `estimator='carryover'`."
             )
         if request.proxy_y and max(len(self.y), len(request.proxy_y)) > 1:
             raise InputError(
@@ -349,7 +349,8 @@ class EstimateInputs:
     def provenance(self) -> Provenance:
         area = self._origin.area if self._origin else self._roles.area
         told = self._request.design
-        return Provenance(self._design, area, told.strata, told.psu_selection)
+        seed = self._origin.seed if self._origin else None
+        return Provenance(self._design, area, told.strata, told.psu_selection, seed)
 
     @property
     def _identifier(self) -> str | None:

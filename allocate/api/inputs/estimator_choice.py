@@ -6,8 +6,8 @@ from allocate.api.requests import EstimateRequest
 from allocate.api.requests.fields import chosen
 from allocate.design.design import Design
 from allocate.errors import InputError, warn
-from allocate.estimators.catalog import ESTIMATORS, Need
-from allocate.estimators.estimator import Estimator, as_estimator, entry_of, label_of
+from allocate.estimators.catalog import ESTIMATORS, Need, estimator_label
+from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.estimators.survey import defaults
 from allocate.estimators.survey.breakdown import Breakdown
 from allocate.planning.plan import Plan
@@ -76,8 +76,9 @@ class EstimatorChoice:
         if why and planned is not None and not _is_direct(planned):
             if request.estimator is None and request.proxy is None:
                 warn(
-                    f"{why} the estimates are direct ones, by '{default}'. The plan was made for "
-                    f"'{label_of(planned)}', so the errors can be larger than it promised."
+                    f"{why} the estimates are direct ones, by the {estimator_label(default)}. The "
+                    f"plan was made for the {entry_of(planned).label}, so the errors can be larger "
+                    "than it promised."
                 )
             planned = None
         found = as_estimator(request.estimator or planned or default)
@@ -98,7 +99,7 @@ class EstimatorChoice:
             if self.breakdown.by:
                 remedy += " and name the groups in `area=`, with a frame that has them"
         if entry_of(estimator).covariates:
-            needs = f"'{estimator.name}'"
+            needs = f"the {entry_of(estimator).label}"
             instead = "Leave out `proxy=` and use" if self.request.proxy is not None else "Use"
             instead += " `estimator='hajek'`"
         else:

@@ -22,7 +22,7 @@ def options_by_method(
     for name in chosen(inputs.options):
         option = "earlier" if name == "earlier_y" else name
         if name not in used_elsewhere and not any(option in method.takes for method in methods):
-            these = " or ".join(method.name for method in methods) or "given plans"
+            these = " or ".join(method.in_words for method in methods) or "given plans"
             raise InputError(f"`{name}=` does not apply to {these}. Leave it out.")
     given = inputs.method_options
     return {

@@ -13,7 +13,7 @@ from allocate.data.columns import column_key
 from allocate.data.constraints import Constraints
 from allocate.errors import InputError, quietly
 from allocate.estimators.estimator import as_estimator
-from allocate.planning.catalog import Method, line_of
+from allocate.planning.catalog import Method, line_of, plan_label
 from allocate.planning.plan import Plan
 from allocate.planning.recipe import Recipe
 
@@ -96,6 +96,6 @@ def _check_replayable(plan: Plan) -> None:
         )
     if not line_of(plan.method).repeatable:
         raise InputError(
-            f"A '{plan.method}' plan cannot be made again here. Run `{plan.method}()` at another "
-            "size, or leave out `plan=`."
+            f"A plan for the {plan_label(plan.method)} cannot be made again here. Run "
+            f"`{plan.method}()` at another size, or leave out `plan=`."
         )

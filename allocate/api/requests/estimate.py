@@ -33,7 +33,7 @@ class Choices:
         About(Group.ESTIMATOR, "Make the areas add up to this total, or to 'direct'.", "TOTAL"),
     ] = None
     variance: Annotated[
-        str | None, About(Group.ESTIMATOR, "Which variance or MSE formula.", "NAME")
+        str | None, About(Group.ESTIMATOR, "Which formula gives the standard errors.", "NAME")
     ] = None
     fit: Annotated[
         str | None, About(Group.ESTIMATOR, "Mixed models: reml (default) or ml.", "HOW")
@@ -42,10 +42,10 @@ class Choices:
         bool | None, About(Group.ESTIMATOR, "Models: sampled units count as known (default).")
     ] = None
     bootstrap: Annotated[
-        int | None, About(Group.ESTIMATOR, "eblup: the MSE from this many replicates.", "R")
+        int | None, About(Group.ESTIMATOR, "Replicates for bootstrap errors (eblup).", "R")
     ] = None
     composite_weight: Annotated[
-        float | None, About(Group.ESTIMATOR, "composite: the GREG's weight.", "W")
+        float | None, About(Group.ESTIMATOR, "The sample's weight in a blend (composite).", "W")
     ] = None
     variogram: Annotated[
         str | None, About(Group.ESTIMATOR, "kriging: spherical (default) or exponential.", "SHAPE")

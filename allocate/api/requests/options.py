@@ -265,7 +265,7 @@ class Limits:
     ] = None
     psu_selection: Annotated[
         Literal["size", "equal", "multiple"] | None,
-        About(Group.STAGES, "size, equal, or multiple: several clusters in a large PSU.", "HOW"),
+        About(Group.STAGES, "size, equal, or multiple: several clusters in a large place.", "HOW"),
     ] = None
     self_weighting: Annotated[
         bool, About(Group.STAGES, "Vary the take so that an area's units weigh the same.")

@@ -109,7 +109,8 @@ class FrontRequest(RequestWithPlan):
         About(Group.METHOD, "The criterion that each point limits: mean or total.", "WHICH"),
     ] = None
     worst_area: Annotated[
-        bool, About(Group.METHOD, "Add the worst area's ACV as an objective (NSGA-II).")
+        bool,
+        About(Group.METHOD, "Add the worst area as a third aim, by a genetic search (NSGA-II)."),
     ] = False
     simulate: Annotated[bool, About(Group.RUNNING, "Simulate the errors of every point.")] = False
     estimator: o.Judge = None
@@ -125,7 +126,7 @@ class CompareRequest(Request):
         o.Names,
         About(
             Group.METHOD,
-            f"recommend, {m.METHOD_NAMES}. Repeat for more. Default: the paper's six.",
+            f"recommend, {m.METHOD_NAMES}. Repeat for more. Default: six usual ones.",
             "NAME",
         ),
     ] = ()

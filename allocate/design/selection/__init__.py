@@ -29,3 +29,13 @@ SELECTION_TITLES = {
     "size": "more often where the prediction is less sure",
 }
 """What each does, in a few plain words."""
+
+KNOWN_AS = {
+    "simple": "simple random sampling",
+    "sampford": "Sampford's method",
+    "systematic": "systematic sampling",
+    "spread": "the local pivotal method",
+    "sorted": "the ordered pivotal method",
+    "size": "the ordered pivotal method",
+}
+"""Their names in the literature, for a survey's documentation."""

@@ -9,6 +9,7 @@ from allocate.arrays import Floats
 from allocate.errors import InputError
 from allocate.estimators.batch import Result
 from allocate.estimators.benchmarking import scaled_to
+from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, settings_of
 from allocate.estimators.intervals.arms import around
 from allocate.estimators.intervals.pratt import leaning_reach
@@ -45,8 +46,8 @@ def from_direct(
     """
     if not entry_of(estimator).area_level:
         raise InputError(
-            f"'{estimator.name}' needs a sample of units. For direct estimates with their "
-            "`sampling_variance=`, use `estimator='fay-herriot'`."
+            f"The {estimator_label(estimator.name)} needs a sample of units. For direct estimates "
+            "with their `sampling_variance=`, use `estimator='fay-herriot'`."
         )
     known = ~np.isnan(direct + variance)
     if known.sum() < len(x) + 2:

@@ -28,8 +28,8 @@ def fay_herriot(batch: Batch, settings: Settings) -> Result:
     variance, _ = direct.smoothed()
     if len(variance) == 1 and np.isnan(variance).any():
         raise InputError(
-            "'fay-herriot' needs sampling variances, and no area has two units or clusters to "
-            "give one. Use `estimator='synthetic'`."
+            "The model of the areas' direct estimates (fay-herriot) needs sampling variances, and "
+            "no area has two units or clusters to give one. Use `estimator='synthetic'`."
         )
     means = np.where(batch.counts > 0, direct.mean, np.nan)
     fit = fit_fay_herriot(means, variance, batch.x_means, reml=settings.reml)

@@ -52,11 +52,11 @@ def supported_default(
     )
     if is_by_size and not has_covariates:
         name = WEIGHTED_SUM
-        why = "The units were drawn with unequal probabilities, which the EBLUP would ignore"
+        why = "The units were drawn with unequal probabilities, which a model would ignore"
     elif areas < LEAST_AREAS:
         name = _WEIGHTED_REGRESSION if has_covariates else WEIGHTED_MEAN
         why = f"A model of the areas cannot be fitted to {counted(areas, 'area')}"
     else:
         return estimator, []
     other = Estimator(name, intervals=estimator.intervals, benchmark=estimator.benchmark)
-    return other, [f"{why}, so the estimator is '{name}'."]
+    return other, [f"{why}, so the estimator is the {entry_of(other).label}."]

@@ -29,6 +29,7 @@ class Provenance:
     area: tuple[str, ...] = ()  # the columns of that design's areas
     strata: tuple[str, ...] = ()  # as stated: "none", or "area" and columns to cross
     psu_selection: str | None = None  # as stated
+    seed: int | None = None  # of the draw
 
     def has_same_areas(self, sample: pd.DataFrame, columns: SurveyColumns) -> bool:
         """Whether the estimates are for the areas that the sample was drawn in."""

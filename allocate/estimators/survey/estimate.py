@@ -15,11 +15,13 @@ from allocate.data.variables import split_variable, study_variable, variable_nam
 from allocate.design.design import Design
 from allocate.design.units import units_by_area
 from allocate.errors import InputError, warn
+from allocate.estimators.amounts import follows_size, is_amount
 from allocate.estimators.catalog import Weights
 from allocate.estimators.diagnostics import clustered_note
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, ready, settings_of
 from allocate.estimators.survey import handover
+from allocate.estimators.survey.accounting import account_of
 from allocate.estimators.survey.answers import Answers, answers_to, on_selective_response
 from allocate.estimators.survey.area_estimates import AreaEstimation, bounds_of
 from allocate.estimators.survey.breakdown import (
@@ -78,6 +80,7 @@ def estimate_sample(
     known = frame or SurveyFrame.unknown(labels)
     answered = ~np.isnan(values).all(axis=0)
     sample, notes = as_fielded(sample, columns, provenance, answered | scope.outside)
+    fieldwork = tuple(notes)
     survey, kept = match_survey(
         sample, (codes, labels), known, columns, provenance, variance, answered
     )
@@ -95,7 +98,7 @@ def estimate_sample(
         None if per is None else per[kept],
         scope.only(kept),
     )
-    first, *others = map(job.estimate, names)
+    first, *others = (job.described(name, provenance, fieldwork) for name in names)
     notes += [note for one in (first, *others) for note in one.notes]
     notes += [*job.notes(), *_on_levels(sample, values, (first, *others))]
     notes += handover.on_replicate_weights(as_given)
@@ -126,7 +129,7 @@ def _check_design(
     variance = survey.variance
     if not entry.design_based and (variance.formula or variance.joint is not None):
         raise InputError(
-            f"The variance of '{estimator.name}' does not come from the design. Leave out "
+            f"The variance of the {entry.label} does not come from the design. Leave out "
             "`design_variance=` and `joint=`."
         )
     if survey.is_clustered and not entry.clusters:
@@ -137,8 +140,8 @@ def _check_design(
         return  # the model weighs each unit by the very spread that it was drawn by
     if not are_constant(survey.weight, survey.area):
         warn(
-            f"The weights vary within areas, and the model of '{estimator.name}' does not use "
-            "them. It is biased unless its covariates explain them. `estimator='greg-common'` and "
+            f"The weights vary within areas, and the {entry.label} does not use them. It is "
+            "biased unless its covariates explain them. `estimator='greg-common'` and "
             "`estimator='fay-herriot'` use the weights."
         )
     elif intervals_of(estimator) != "area" and estimator.benchmark != "direct":
@@ -149,7 +152,7 @@ def _check_design(
         }
         for name in (name for name, given in options.items() if given):
             warn(
-                f"`{name}=` does not change the estimates of '{estimator.name}', only the "
+                f"`{name}=` does not change the estimates of the {entry.label}, only the "
                 "direct ones that they are checked against."
             )
 
@@ -207,6 +210,19 @@ class _Estimation:
         kept = ("n", "population") if not self._by_weights_alone else ("n",)
         overall = {key: value if key in kept else np.nan for key, value in found.overall.items()}
         return replace(found, overall=overall)
+
+    def described(self, name: str, provenance: Provenance, fieldwork: tuple[str, ...]) -> Estimates:
+        """The estimates, with what a report says of how they came about."""
+        found = self.estimate(name)
+        account = account_of(self.areas, self.estimator, self._answers, provenance, fieldwork)
+        answers = self._answers[name]
+        values = self.values[name][answers.counts]
+        design = provenance.design
+        is_for_totals = isinstance(self.estimator.benchmark, float) or follows_size(design)
+        weight = answers.samples.weight[0, answers.counts]
+        has_total = self.per is None and bool(np.isfinite(found.overall.get("total", np.nan)))
+        amount = has_total and is_amount(name, values, weight, is_for_totals=is_for_totals)
+        return replace(found, _account=account, _is_amount=amount)
 
     def _for_domains(self, name: str, values: Floats, answers: Answers) -> Estimates:
         areas = self.areas

@@ -183,7 +183,7 @@ class _Fielded:
         return [
             f"The units were counted anew in {clusters}, "
             f"from {change.min():+.0%} to {change.max():+.0%} against the frame. The weights "
-            "there are the count / take / psu_probability."
+            "there are the count over the take, divided by the cluster's probability."
         ]
 
     def fit_lost_clusters(self) -> bool:

@@ -96,6 +96,7 @@ def match_survey(
     if formula != samples.selection.variance:
         samples = replace(samples, selection=SIMPLE)
     as_drawn = samples.weight
+    was_rescaled = False
     if given is not None and variance.joint is None:
         planned = _planned(sample, strata, provenance, columns)
         if stage is None and absolute:
@@ -104,6 +105,7 @@ def match_survey(
             samples = with_absent_clusters(sample, samples, strata, stage, planned)
         if known.has_sizes:
             matched = _matched(sample, samples, strata, known, absolute=absolute)
+            was_rescaled = not np.allclose(matched, samples.weight[0])
             samples = replace(samples, weight=matched[None])
     samples = replace(samples, neighbours=strata.neighbours(samples.weight[0]))
     if provenance.design is not None and provenance.has_same_areas(sample, columns):
@@ -118,6 +120,9 @@ def match_survey(
         tuple(notes),
         cluster_labels=None if stage is None else stage.labels,
         was_raised=absolute and bool((samples.weight > as_drawn).any()),
+        has_own_weights=given is not None,
+        has_probabilities=absolute,
+        was_rescaled=was_rescaled,
     )
     return survey, kept
 

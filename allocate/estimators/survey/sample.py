@@ -108,6 +108,9 @@ class Survey:
     notes: tuple[str, ...]
     cluster_labels: pd.Index | None = None
     was_raised: bool = False  # whether the weights make up for units that have no row
+    has_own_weights: bool = True  # rather than those that the frame's sizes give
+    has_probabilities: bool = False  # whether its own weights were their inverses
+    was_rescaled: bool = False  # to the frame's sizes
 
     @property
     def area(self) -> Ints:

@@ -155,7 +155,7 @@ class AcvCriteria:
         if (wrong := self.misses(every, high) & self.misses(every, low)).any():
             least = float(self._acv(every, high)[wrong].max())
             raise InfeasibleError(
-                "No size within the bounds meets the ACV limit in "
+                "No size within the bounds meets the limit on the planning criterion (ACV) in "
                 f"{name_some(problem.labels[wrong])}. "
                 f"The lowest limit that works is {least:.4%}.",
                 least,
@@ -185,8 +185,9 @@ class AcvCriteria:
         problem = self._problem
         if self.is_limited and (wrong := self.misses(np.arange(len(sizes)), sizes)).any():
             raise InfeasibleError(
-                f"No plan of this size meets the ACV limit in {name_some(problem.labels[wrong])}: "
-                "at small sizes an ACV can rise with the sample. Use a few units more."
+                "No plan of this size meets the limit on the planning criterion (ACV) in "
+                f"{name_some(problem.labels[wrong])}: at small sizes that can rise with the "
+                "sample. Use a few units more."
             )
         return sizes if self._twins is None else order_twins(sizes, self._twins)
 

@@ -156,7 +156,7 @@ def pareto_front(
     sizes = sizes[order := np.lexsort(values.T[::-1])]
     values = values[order]
     columns = dict(zip(["max_acv"] * worst_area + list(extra), values.T[2:], strict=True))
-    note = "These points come from NSGA-II and are not proven optimal."
+    note = "These points come from a genetic search (NSGA-II) and are not proven optimal."
     options |= {"worst_area": worst_area, "generations": generations}
     return make_front(trade, sizes, None, balanced_point(values), columns, [note], options)
 

@@ -211,13 +211,11 @@ class Front(Shown):
 
         return front_figure(self, plans or {})
 
-    def _headline(self) -> str:
-        proof = (
+    @property
+    def _claim(self) -> str:
+        return (
             f"proven optimal for {self._trade.criterion}" if self.proven else "not proven optimal"
         )
-        against = " against the worst area" * self._trade.on_worst
-        points = f"{len(self):,} points{against}"
-        return f"Front of {points}, {proof}; the compromise is point {self.compromise}"
 
 
 def make_front(

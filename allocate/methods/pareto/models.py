@@ -33,7 +33,7 @@ _CAUTIOUS = 3.0  # the r that the replacement plans for
 
 _TOO_ALIKE = (
     "The areas are too few or too alike for a sample of this size to measure how they differ, "
-    "which the paper's criterion (Eq. 10) relies on."
+    "which the planning criterion (ACV) relies on."
 )
 
 
@@ -80,13 +80,14 @@ class PlanningModels:
             return list(self.origin)
         finding = (
             f"The variance between areas is {self.clarity:.2f} times its standard error, and "
-            f"Eq. 10 needs {self.needed:.2f} here."
+            f"the planning criterion needs {self.needed:.2f} here."
         )
         if self.given:
             return [*self.origin, f"{finding} The given model is used as it is."]
         remedy = (
-            "The ACVs therefore allow for as much variation between areas as the sample could "
-            f"miss (up to {_CAUTIOUS:g} standard errors), and leave out the term g3."
+            "It therefore allows for as much variation between areas as the sample could "
+            f"miss (up to {_CAUTIOUS:g} standard errors), and leaves out the error of the "
+            "estimated variances (g3)."
         )
         return [*self.origin, f"{finding} {remedy}"]
 

@@ -185,7 +185,8 @@ def _out_of_reach(trade: ParetoProblem) -> InfeasibleError:
     trade.criteria.minimum(trade.problem.lower)  # it names the areas whose own limits fail
     total, mean = trade.criteria.of(trade.problem.upper)
     return InfeasibleError(
-        "No sample within the bounds meets the ACV limits. With the largest sizes allowed, "
-        f"the population has {total:.4%} and the areas {mean:.4%}. Raise the limits.",
+        "No sample within the bounds meets the limits on the planning criterion (ACV). With the "
+        f"largest sizes allowed, the population has {total:.4%} and the areas {mean:.4%}. Raise "
+        "the limits.",
         mean if mean > trade.limits[1] else total,
     )

@@ -35,13 +35,16 @@ COMPLETE_POINTS = 100_000
 
 DIRECT = (
     "Direct estimates meet the CV limits with a smaller sample than the model asks for, so the "
-    "plan is made on their CVs, and its ACVs are those CVs."
+    "plan is made on their CVs, which are then its planning criterion (ACV)."
 )
 ON_MODEL = (
     "The CV limits hold for the model's criterion (ACV), which counts on borrowing from the other "
     "areas. For direct estimates that meet them, use `method='nlp'`."
 )
-ONE_AREA = "One area can borrow from no other, so its ACV is the CV of its direct estimate."
+ONE_AREA = (
+    "One area can borrow from no other, so its planning criterion (ACV) is the CV of its direct "
+    "estimate."
+)
 
 ACV_LIMITS = frozenset({Feature.CV_AREA, Feature.CV_MEAN, Feature.CV_TOTAL})
 
@@ -157,7 +160,7 @@ class ParetoProblem:
 
     @cached_property
     def resource(self) -> Resource:
-        why = "The limits" if self.margins else "The ACV limits"
+        why = "The limits" if self.margins else "The limits on the planning criterion (ACV)"
         return self.problem.resource(self.minimum, why)
 
     @cached_property
@@ -246,8 +249,8 @@ class ParetoProblem:
         sizes = self.criteria.settle(sizes) if settle else sizes
         if self.on_worst:
             notes.append(
-                "The sizes trade the population against the worst area, whose ACV is "
-                f"{self.worst(sizes[None])[0]:.2%}."
+                "The sizes trade the population against the worst area, whose planning criterion "
+                f"(ACV) is {self.worst(sizes[None])[0]:.2%}."
             )
         return self._plan(sizes, optimality, {**options, **self.options}, notes)
 
@@ -319,7 +322,7 @@ class ParetoProblem:
         least = least ** (1 / (2 - axis))
         areas = "worst area" if self.on_worst else "mean area"
         raise InfeasibleError(
-            f"No plan of this size has a {('population', areas)[axis]} ACV of at most "
+            f"No plan of this size has a {('population', areas)[axis]} criterion (ACV) of at most "
             f"{self.limits[axis]:.2%}{why}. The lowest is {least:.4%}. Raise the limit, or leave "
             "out n to find the size that meets it.",
             float(least),

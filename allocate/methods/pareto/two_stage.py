@@ -61,7 +61,7 @@ class TwoStageSearch:
     ) -> None:
         if not trade.meets_margins(sizes):
             needed = _amount_for_margins(trade, trade.criteria.amount + 1, weights, scale)
-            raise self._space.too_small(needed, "By 'pareto', the limits")
+            raise self._space.too_small(needed, "By the best compromise (pareto), the limits")
 
     def least_plan(self) -> Plan:
         problem = self._space.problem
@@ -95,7 +95,9 @@ class TwoStageSearch:
         if trade.meets_margins(chosen):
             return trade.as_least().plan(chosen, within(least.gap))
         trade = trade.at(_amount_for_margins(trade, int(least.value)))
-        note = f"This is the {problem.least_word} sample found at which 'pareto' meets the limits."
+        note = (
+            f"This is the {problem.least_word} sample found at which the method meets the limits."
+        )
         return trade.plan(trade.choose().sizes, NO_CLAIM, [note])
 
 
@@ -128,9 +130,9 @@ def _least(trade: TwoStagePareto) -> Choice:
         if (trade.criteria.reached(best.options.values).pair <= trade.limits * (1 + 1e-10)).all():
             return best
     raise InfeasibleError(
-        "No two-stage sample within the bounds meets the ACV limits. With all the clusters "
-        f"allowed, the population has {finest[0]:.4%} and the areas {finest[1]:.4%}. Raise the "
-        "limits, the maximum or `take=`.",
+        "No two-stage sample within the bounds meets the limits on the planning criterion (ACV). "
+        f"With all the clusters allowed, the population has {finest[0]:.4%} and the areas "
+        f"{finest[1]:.4%}. Raise the limits, the maximum or `take=`.",
         float(finest[int(finest[1] > trade.limits[1])]),
     )
 
@@ -149,5 +151,7 @@ def _amount_for_margins(
 
     most = int(trade.criteria.offer.most.sum())
     if (amount := first_true_above(enough, min(low, most), most)) is None:
-        raise InfeasibleError("No plan by 'pareto' meets the limits. Use `method='nlp'`.")
+        raise InfeasibleError(
+            "No plan for the best compromise (pareto) meets the limits. Use `method='nlp'`."
+        )
     return amount

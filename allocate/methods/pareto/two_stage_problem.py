@@ -149,8 +149,8 @@ class ClusterCriteria(AcvCriteria):
         least = self.inner.acv_at(every, sizes.of(every, sizes.stages.finest(offer, sizes.parts)))
         if (wrong := least > self.inner.limit * SLACK).any():
             raise InfeasibleError(
-                "No two-stage sample within the bounds meets the ACV limit in "
-                f"{name_some(problem.labels[wrong])}. The lowest limit that works is "
+                "No two-stage sample within the bounds meets the limit on the planning criterion "
+                f"(ACV) in {name_some(problem.labels[wrong])}. The lowest limit that works is "
                 f"{least[wrong].max():.4%}. Raise the limit, the maximum or `take=`.",
                 float(least[wrong].max()),
             )

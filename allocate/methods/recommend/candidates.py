@@ -10,7 +10,7 @@ from allocate.data.register import Register
 from allocate.design.selection import SELECTIONS
 from allocate.design.selection.base import Selection
 from allocate.errors import InputError
-from allocate.estimators.catalog import ESTIMATORS, Candidacy, Need, Weights
+from allocate.estimators.catalog import ESTIMATORS, Candidacy, Need, Weights, estimator_label
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.estimators.suitability import check_suited, unsuited
 
@@ -71,8 +71,8 @@ def paired(estimators: Sequence[Estimator], selections: Sequence[str]) -> list[C
     ]
     if not pairs:
         raise InputError(
-            f"'{estimators[0].name}' does not use the weights, so a draw by size would bias it. "
-            "Allow another `estimator=` or `selection=`."
+            f"The {estimator_label(estimators[0].name)} does not use the weights, so a draw by "
+            "size would bias it. Allow another `estimator=` or `selection=`."
         )
     return pairs
 
@@ -113,8 +113,8 @@ def suited_estimators(
         for estimator in chosen:
             if ESTIMATORS[estimator.name].slow:
                 raise InputError(
-                    f"'{estimator.name}' is too slow to tune sizes for. Choose another "
-                    "`estimator=`."
+                    f"The {estimator_label(estimator.name)} is too slow to tune sizes for. Choose "
+                    "another `estimator=`."
                 )
             for name, y in zip(register.areas.variables, register.y, strict=True):
                 check_suited(estimator, y, units=lists_units, what=f"'{name}'")
@@ -122,10 +122,10 @@ def suited_estimators(
 
 
 def require_design_based(estimators: Sequence[Estimator]) -> None:
-    if models := [own.name for own in estimators if not entry_of(own).design_based]:
+    if models := [entry_of(own).label for own in estimators if not entry_of(own).design_based]:
         raise InputError(
-            f"`design_based=` rules out {name_some(models)}. Leave it out, or name another "
-            "`estimator=`.",
+            f"`design_based=` rules out the {' and the '.join(models)}. Leave it out, or name "
+            "another `estimator=`.",
             parameter="estimator",
         )
 

@@ -7,16 +7,18 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.labels import name_some
+from allocate.design.selection import SELECTION_TITLES
 from allocate.errors import warn
+from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimator import Estimator, entry_of
-from allocate.methods.recommend.candidates import Candidate
+from allocate.methods.recommend.candidates import AT_RANDOM, Candidate
 from allocate.methods.recommend.choice import Judged
 from allocate.methods.recommend.evidence import Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.search import Contest
 from allocate.methods.recommend.tuning import DIRECT, FIXED, FORMULA, TUNED
 from allocate.models.carryover.learnt import Link
-from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, Feature
+from allocate.planning.catalog import CONTRASTS, CVS, MARGINS, PARETO, Feature
 from allocate.simulation.tally import standard_error
 
 UNMATCHED = 1.05
@@ -26,11 +28,11 @@ _RUNNERS_UP = 5
 _RULES = {
     "equal": "are equal",
     "proportional": "are in proportion to the populations",
-    "power": "follow Bankier's power rule",
-    "pareto": "are those of the paper's method",
-    "pareto 3:1": "are those of the paper's method, leaning to the population",
-    "pareto 1:3": "are those of the paper's method, leaning to the areas",
-    "pareto worst": "are those of the paper's method, against the worst area",
+    "power": "follow a power of the totals (power)",
+    "pareto": "are the best compromise between areas and population (pareto)",
+    "pareto 3:1": "are a compromise that leans to the population (pareto)",
+    "pareto 1:3": "are a compromise that leans to the areas (pareto)",
+    "pareto worst": "are a compromise between the population and the worst area (pareto)",
 }
 
 
@@ -73,6 +75,11 @@ def _name(estimator: Estimator) -> str:
     return estimator.name if estimator.benchmark is None else f"{estimator.name}, benchmarked"
 
 
+def _drawn(selection: str) -> str:
+    by = "by " * (selection == AT_RANDOM)
+    return f"{by}{SELECTION_TITLES[selection]} ({selection})"
+
+
 def on_estimator(
     contest: Contest,
     chosen: Judged,
@@ -85,33 +92,36 @@ def on_estimator(
     estimator = chosen.strategy.estimator
     evidence = contest.loss.evidence
     entry = entry_of(estimator)
-    how = entry.in_words or f"is {entry.summary.lower()}"
+    how = f", which {entry.in_words}" if entry.in_words else ""
     if estimator.benchmark == "direct":
         how += ", with the areas scaled to add up to the direct population total"
-    kind = "design-based estimators" if design_based else "estimators"
+    further = []
+    kind = "model-free (design-based) estimators" if design_based else "estimators"
     among = f"Of the {tried} {kind} that {'you named' if restricted else 'suit these data'}"
     if tried == 1:
-        verdict = "It is the one that you asked for." if restricted else "The data allow no other."
+        verdict = "You asked for this estimator."
+        if not restricted:
+            verdict = "The data allow no other estimator."
     elif contest.larger is not None:
         verdict = f"{among}, none met the limits with a clearly smaller sample."
         for other in contest.larger:
             drawn = ""
             if other.candidate.selection != chosen.strategy.candidate.selection:
-                drawn = f" with the selection '{other.candidate.selection}'"
+                drawn = f", drawn {_drawn(other.candidate.selection)},"
             needed = _new_units(evidence, other)
-            verdict += f" '{_name(other.estimator)}'{drawn} needs n = {needed:,}."
+            label = estimator_label(_name(other.estimator))
+            further.append(f"To meet the limits, the {label}{drawn} needs n = {needed:,}.")
     elif best.strategy.estimator == estimator:
-        verdict = f"{among}, it had the least error in simulated surveys."
+        verdict = f"{among}, this had the least error in simulated surveys."
     else:
-        verdict = (
-            f"{among}, none was clearly better in simulated surveys, and it is simpler than "
-            f"'{_name(best.strategy.estimator)}', which did about as well."
-        )
-    notes = [f"Estimate with '{estimator.name}', which {how}. {verdict}"]
+        verdict = f"{among}, none was clearly better in simulated surveys."
+        label = estimator_label(_name(best.strategy.estimator))
+        further.append(f"That estimator is simpler than the {label}, which did about as well.")
+    notes = [f"Estimate with the {entry.label}{how}.", verdict, *further]
     if estimator.learnt is not None and entry.shrinks and len(evidence.problem.labels) > 1:
         notes.append(
             "This estimator draws a real change in one area toward the common trend. To study how "
-            "areas change, ask for design-based figures with `design_based=`."
+            "areas change, ask for figures that rest on no model with `design_based=`."
         )
     return notes
 
@@ -159,7 +169,11 @@ def against_the_paper(
     evidence: Evidence, rows: Sequence[dict[str, Any]], matching: tuple[int, float] | None
 ) -> list[str]:
     """`matching` is the result of `matching_size`."""
-    name = "the paper's strategy ('pareto' sizes with the EBLUP)"
+    name = "the baseline strategy"
+    baseline = (
+        f"The baseline is that of Keto, Hakanen and Pahkinen (2018): the {PARETO.label}, with the "
+        f"{estimator_label('eblup')}."
+    )
     paper = rows[-1]
     if paper["role"] != "paper":
         if (evidence.problem.areas.mean <= 0).any():
@@ -168,19 +182,19 @@ def against_the_paper(
             ]
         return []
     if abs(paper["change"]) <= max(2 * paper["change_se"], 0.01) or paper["change"] <= -1:
-        return [f"This plan's error is about that of {name}."]
+        return [f"This plan's error is about that of {name}.", baseline]
     gain = 1 - 1 / (1 + paper["change"])
     verdict = (
         f"This plan's error is {abs(gain):.0%} {'below' if gain > 0 else 'above'} that of {name}."
     )
     if matching is None or matching[0] == rows[0]["n"]:
-        return [verdict]
+        return [verdict, baseline]
     n, over = matching
     if over >= UNMATCHED:
-        return [f"{verdict} Even n = {n:,} would not match that error."]
+        return [verdict, f"{baseline} Even n = {n:,} would not match its error."]
     if over <= 1 / UNMATCHED:
-        return [f"{verdict} It would still be below with only n = {n:,}."]
-    return [f"{verdict} It would match that error with about n = {n:,}."]
+        return [verdict, f"{baseline} This plan would still be below it with only n = {n:,}."]
+    return [verdict, f"{baseline} This plan would match its error with about n = {n:,}."]
 
 
 def caveats(evidence: Evidence, chosen: Judged) -> list[str]:
@@ -260,13 +274,14 @@ def warn_of_empty_errors(evidence: Evidence, chosen: Judged) -> None:
 def on_drift(evidence: Evidence, chosen: Judged, given: bool) -> list[str]:
     if entry_of(chosen.strategy.estimator).design_based and chosen.backtest is None:
         return []  # its errors hardly depend on the drift
-    kept = f"a correlation of {1 - evidence.drift:.2f} between the area effects of the two waves"
+    kept = f"a correlation of {1 - evidence.drift:.2f} between the areas' levels in the two waves"
     if chosen.backtest is None:
         origin = "as given" if given else "a default; `earlier=` would measure it"
         return [f"The errors to expect assume {kept} ({origin})."]
     areas, whole = evidence.summary(chosen.backtest)
     return [
-        f"The errors to expect assume {kept}, as measured. Backtest: had this strategy been used "
-        f"for the last wave, knowing only the one before, its errors would have been {areas:.1%} "
-        f"in an average area and {whole:.1%} for the population."
+        f"The errors to expect assume {kept}, as measured.",
+        "Backtest: had this strategy been used for the last wave, knowing only the one before, its "
+        f"errors would have been {areas:.1%} in an average area and {whole:.1%} for the "
+        "population.",
     ]

@@ -9,7 +9,6 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.data.checks import real_number
 from allocate.data.constraints import Constraints
-from allocate.data.labels import name_some
 from allocate.errors import InputError, warn
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.methods.nlp import nlp
@@ -140,8 +139,8 @@ def without_simulation(
     )
     named = named_estimators(("hajek" if clustered else "ht") if wanted is None else wanted)
     direct = [own for own in named if not entry_of(own).covariates]
-    if untried := [own.name for own in named if own not in direct]:
-        message = f"Without {lacking}, {name_some(untried)} cannot be tried. {remedy}"
+    if untried := [entry_of(own).label for own in named if own not in direct]:
+        message = f"Without {lacking}, the {' and the '.join(untried)} cannot be tried. {remedy}"
         if not direct:
             raise InputError(message, parameter="estimator")
         warn(message)

@@ -8,6 +8,7 @@ from allocate.arrays import ratio
 from allocate.data.labels import counted, name_some
 from allocate.design.sampler import Sampler
 from allocate.errors import warn
+from allocate.estimators.estimator import entry_of
 from allocate.methods.recommend.choice import Judged
 from allocate.methods.recommend.evidence import Evidence, Strategy
 from allocate.methods.recommend.search import Contest
@@ -33,8 +34,8 @@ def on_selection(contest: Contest, chosen: Judged, judged: Sequence[Judged]) -> 
     simple = min(evidence.objective(other.errors)[0] for other in others)
     gain = 1 - evidence.objective(chosen.errors)[0] / simple
     return [
-        f"The selection '{own.selection}' has {gain:.0%} less error than a simple random sample "
-        "with the same estimator. `selection='simple'` asks for that instead."
+        f"This way of selecting units has {gain:.0%} less error than a simple random sample.",
+        "For a simple random sample with the same estimator, give `selection='simple'`.",
     ]
 
 
@@ -59,9 +60,9 @@ def on_weights(evidence: Evidence, strategy: Strategy) -> list[str]:
     if (whole := int((frame.sizes == frame.population).sum())) and certain:
         taken += f", beside {counted(whole, 'area')} taken whole"
     return [
-        f"{taken or 'No unit is large enough to be taken for certain'}. The weights will run from "
-        f"about {weight[is_sampled].min():,.3g} to {weight.max():,.0f}, or from "
-        f"{relative.min():.2g} to {relative.max():.2g} times a simple random sample's. A "
+        f"The weights will run from about {weight[is_sampled].min():,.3g} to {weight.max():,.0f}, "
+        f"or from {relative.min():.2g} to {relative.max():.2g} times a simple random sample's. "
+        f"{taken or 'No unit is large enough to be taken for certain'}. A "
         "variable that was not planned for, and is unrelated to the units' size, gets a standard "
         f"error {np.sqrt(effects).mean() - 1:.0%} larger than with equal weights in an average "
         f"area, and {np.sqrt(effects.max()) - 1:.0%} in the worst. Add it to `y=`, or cap "
@@ -74,7 +75,8 @@ def on_own_values(evidence: Evidence, strategy: Strategy) -> list[str]:
     if panel is None:
         return []
     if not strategy.candidate.learns:
-        warn(f"'{strategy.estimator.name}' uses no unit's earlier value, so `id=` has no effect.")
+        label = entry_of(strategy.estimator).label
+        warn(f"The {label} uses no unit's earlier value, so `id=` has no effect.")
         return []
     origin = "a default; `earlier=` would measure it"
     if evidence.learnt_earlier is not None:

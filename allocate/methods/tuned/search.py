@@ -10,7 +10,7 @@ from allocate.clock import Deadline
 from allocate.data.checks import positive_number
 from allocate.data.register import Register
 from allocate.errors import InputError
-from allocate.estimators.catalog import ESTIMATORS
+from allocate.estimators.catalog import ESTIMATORS, estimator_label
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.methods.tuned.descent import STEPS, between, descend, safe_minimum
@@ -33,8 +33,11 @@ def samples_for(
     assert problem.register is not None
     tunable = sorted(name for name, entry in ESTIMATORS.items() if entry.tunable)
     if estimator not in tunable:
-        choices = f"{', '.join(tunable[:-1])} or {tunable[-1]}"
-        raise InputError(f"'tuned' cannot tune for '{estimator}'. Choose {choices}.")
+        *others, last = (estimator_label(name, short=True) for name in tunable)
+        choices = f"{', '.join(others)} or {last}"
+        raise InputError(
+            f"Sizes cannot be tuned for the {estimator_label(str(estimator))}. Choose {choices}."
+        )
     drift = check_drift(drift, earlier)
     units = Population.of(problem.register, 0, problem.labels, problem.areas.population)
     if earlier is None:

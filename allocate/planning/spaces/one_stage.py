@@ -77,7 +77,7 @@ class OneStage:
 
     def no_plan(self) -> InfeasibleError:
         return InfeasibleError(
-            f"No plan by '{self.problem.method.name}' meets the limits. Use `method='nlp'`."
+            f"No plan by {self.problem.method.in_words} meets the limits. Use `method='nlp'`."
         )
 
     def amount_of(self, choice: Ints) -> int:

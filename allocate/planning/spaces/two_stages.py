@@ -102,7 +102,7 @@ class TwoStages:
 
     def no_plan(self) -> InfeasibleError:
         return InfeasibleError(
-            f"No two-stage plan by '{self.problem.method.name}' meets the limits. Use "
+            f"No two-stage plan by {self.problem.method.in_words} meets the limits. Use "
             "`method='nlp'`."
         )
 

@@ -35,7 +35,8 @@ def _on_the_selection(allocation: Allocation) -> list[str]:
     large, further = allocation.enlarged
     has_several = given.psu_selection == "multiple" and large.any()
     found = [
-        f"{allocation.psus.sum():,} {'PSUs' if has_several else 'clusters'} are drawn with "
+        f"{allocation.psus.sum():,} {'places (PSUs)' if has_several else 'clusters'} are drawn "
+        "with "
         + ("probability proportional to size" if by_size else "equal probabilities")
         + (f", {certain:,} of them for certain." if certain else ".")
     ]
@@ -44,8 +45,8 @@ def _on_the_selection(allocation: Allocation) -> list[str]:
     where = name_some(problem.labels[large > 0], most=_NAMED)
     if has_several:
         found.append(
-            f"A large PSU holds several clusters, each with the full take. That is so for "
-            f"{counted(int(large.sum()), 'PSU')} in {where}. The whole plan has "
+            f"A large place holds several clusters, each with the full take. That is so for "
+            f"{counted(int(large.sum()), 'place')} in {where}. The whole plan has "
             f"{allocation.psus.sum() + further.sum():,} clusters."
         )
     else:
@@ -65,7 +66,7 @@ def _on_larger_takes(allocation: Allocation) -> list[str]:
     ]
     more = f"; and {len(raised) - _NAMED:,} more" if len(raised) > _NAMED else ""
     return [
-        "Where there are too few PSUs, all are visited, with a larger take: "
+        "Where there are too few places, all are visited, with a larger take: "
         f"{'; '.join(each)}{more}."
     ]
 
@@ -123,7 +124,7 @@ def _on_the_design_effect(allocation: Allocation) -> list[str]:
     for row, name in enumerate(names):
         if not (known := ~np.isnan(icc[row]) & ~stages.inputs.measured).any():
             continue
-        correlation = f"an icc of {_span(icc[row, known], '.2g')}"
+        correlation = f"a correlation within clusters (ICC) of {_span(icc[row, known], '.2g')}"
         if implied is not None and implied[row].any():
             given = effects[row, known] * problem.design_effects[row, known]
             words = f"a design effect of {_span(given, '.3g')} implies {correlation}"
@@ -134,7 +135,7 @@ def _on_the_design_effect(allocation: Allocation) -> list[str]:
     if each:
         allowing = ", less those who do not answer" * bool((problem.rate < 1).any())
         is_dense = (allocation.psus > _GOOD_PART * stages.inputs.counts).any()
-        lower = " The effect is less where a good part of an area's PSUs is visited." * bool(
+        lower = " The effect is less where a good part of an area's places is visited." * bool(
             is_dense
         )
         found.append(f"At a take of {_span(takes, ',.0f')}{allowing}, {'; '.join(each)}.{lower}")

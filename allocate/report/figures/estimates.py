@@ -10,20 +10,22 @@ from allocate.report.figures import style
 
 _KINDS = {
     "sample": ("from a sample", style.BLUE, "circle"),
-    "synthetic": ("no sample: synthetic", style.RED, "square"),
+    "synthetic": ("no sample: model alone", style.RED, "square"),
     "no interval": ("no standard error", style.GREEN, "diamond"),
 }
 _MOST_RESIDUALS = 3000
 
 
-def estimates_figure(estimates: Estimates) -> go.Figure:
+def estimates_figure(estimates: Estimates, measure: str = "mean") -> go.Figure:
+    """`measure` is "mean" or "total"."""
     table = estimates.to_frame(overall=False)
     if estimates.by:
         parts = table[list(estimates.by)].reset_index(drop=bool((table.index == "all").all()))
         table = table.set_axis(joined(parts))
-    table = table.dropna(subset="mean").sort_values("mean", ascending=False)
+    table = table.dropna(subset=measure).sort_values(measure, ascending=False)
     table["place"] = np.arange(1, len(table) + 1)
     name = estimates.variable + ("" if estimates.per is None else f" per {estimates.per}")
+    name = f"total {name}" if measure == "total" else name
     title = f"{style.short(name)}, with {100 * estimates.confidence:g}% interval"
     figure = style.blank_figure("", title, 440)
     synthetic = table.get("kind", "") == "synthetic"
@@ -34,10 +36,10 @@ def estimates_figure(estimates: Estimates) -> go.Figure:
         if len(rows := table[kinds == kind]):
             figure.add_scatter(
                 x=rows["place"].tolist(),
-                y=rows["mean"].tolist(),
+                y=rows[measure].tolist(),
                 error_y={
-                    "array": (rows["mean_upper"] - rows["mean"]).tolist(),
-                    "arrayminus": (rows["mean"] - rows["mean_lower"]).tolist(),
+                    "array": (rows[f"{measure}_upper"] - rows[measure]).tolist(),
+                    "arrayminus": (rows[measure] - rows[f"{measure}_lower"]).tolist(),
                     "thickness": 1.2 if len(table) < 300 else 0.3,
                     "width": 0,
                 },
@@ -47,7 +49,7 @@ def estimates_figure(estimates: Estimates) -> go.Figure:
                 marker={"color": colour, "symbol": symbol, "size": _dot(table)},
                 name=name,
             )
-    if pd.notna(overall := estimates.overall.get("mean")):
+    if measure == "mean" and pd.notna(overall := estimates.overall.get("mean")):
         ends = [0, len(table) + 1]
         figure.add_scatter(
             x=ends, y=[overall] * 2, mode="lines", line=style.DASHED, name="population"
@@ -83,7 +85,7 @@ def against_direct_figure(checks: pd.DataFrame) -> go.Figure:
 def shrinkage_figure(checks: pd.DataFrame) -> go.Figure:
     """Against the sample size, or where that is not known the direct estimate's error."""
     sized = "n" in checks and checks["n"].notna().all()
-    x, title = ("n", "Sample size n") if sized else ("direct_se", "SE of the direct estimate")
+    x, title = ("n", "Sample size n") if sized else ("direct_se", "Direct standard error")
     figure = _by_area(checks, x, "shrinkage", (title, "Weight of the area's own sample"))
     return figure.update_yaxes(range=[-0.03, 1.03], **style.PERCENT)
 

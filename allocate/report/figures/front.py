@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from allocate.arrays import Floats
 from allocate.methods.pareto.front import Front
-from allocate.planning.catalog import line_of
+from allocate.planning.catalog import line_of, plan_label
 from allocate.planning.plan import Plan
 from allocate.report.cells import percent
 from allocate.report.figures import style
@@ -93,7 +93,7 @@ def _points_figure(trade: TradeOff) -> go.Figure:
         y=trade.values[rows, 1].tolist(),
         mode="markers",
         marker={"color": style.GREY, "size": 6 if len(rows) < 200 else 3},
-        name="front",
+        name="best trade-offs",
         customdata=trade.points,
         hovertext=[f"Point {row + 1}<br>{_hover(trade, trade.errors[row])}" for row in rows],
         hoverinfo="text",
@@ -151,8 +151,8 @@ def trade_off_figure(trade: TradeOff, plans: Mapping[str, Plan]) -> go.Figure:
         shown = np.nan_to_num(place, nan=np.inf, posinf=np.inf).clip(low, high)
         if way := ("", "→", "↑", "↗")[int((shown < place) @ np.array([1, 2]))]:
             marker |= {"symbol": f"{marker['symbol']}-open", "line": {"width": 2}}
-        hover = f"{style.literal(name)}<br>{_hover(trade, own)}"
-        _mark(figure, f"{style.short(name)} {way}".strip(), shown, marker, hover, rival=name)
+        hover = f"{style.literal(plan_label(name))}<br>{_hover(trade, own)}"
+        _mark(figure, f"{style.plan_name(name)} {way}".strip(), shown, marker, hover, rival=name)
     figure.update_layout(legend_y=1.04, meta={"narrow": {"legend.font.size": 10, "height": 440}})
     figure.update_xaxes(range=[float(low[0]), float(high[0])])
     return figure.update_yaxes(range=[float(low[1]), float(high[1])])

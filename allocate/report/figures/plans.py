@@ -9,9 +9,9 @@ from allocate.report.figures import style
 from allocate.report.precision import is_proportion, main_measure
 
 _CURVES = {
-    "forecast_rrmse": ("rrmse", "Expected error (RRMSE)"),
+    "forecast_rrmse": ("rrmse", "Expected error"),
     "margin": ("margin", "Margin of error"),
-    "cv": ("cv", "CV of direct estimates"),
+    "cv": ("cv", "Relative standard error (CV)"),
 }
 _SIDES = {
     "max": ("worst area", style.RED, "triangle-up"),

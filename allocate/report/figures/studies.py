@@ -6,12 +6,16 @@ import numpy as np
 import plotly.graph_objects as go
 
 from allocate.arrays import Floats
+from allocate.estimators.catalog import estimator_label
+from allocate.planning.catalog import plan_label
 from allocate.report.cells import percent
 from allocate.report.figures import style
 from allocate.simulation.study import Study
 
 _PANEL = 300  # pixels
 _GOOD = 1.3  # times the least sum of the two errors
+_AREA_ERROR = "Average area's error"
+_MEASURES = {"rrmse": "Relative error", "arb": "Relative bias"}
 _BAR = {"thickness": 1, "width": 0}
 
 
@@ -28,7 +32,7 @@ def errors_figure(study: Study) -> go.Figure:
     figure.set_subplots(
         rows,
         columns,
-        subplot_titles=[style.literal(estimator) for estimator in estimators],
+        subplot_titles=[style.literal(estimator_label(name, short=True)) for name in estimators],
         horizontal_spacing=0.08,
         vertical_spacing=0.3 / rows,
     )
@@ -54,8 +58,8 @@ def errors_figure(study: Study) -> go.Figure:
                 mode="markers",
                 marker=marker,
                 cliponaxis=False,
-                name=style.short(method),
-                hovertext=[f"{style.literal(method)}<br>{figures}"],
+                name=style.plan_name(method),
+                hovertext=[f"{style.literal(plan_label(method))}<br>{figures}"],
                 hoverinfo="text",
                 legendgroup=str(methods.index(method)),
                 showlegend=method not in listed,
@@ -65,8 +69,8 @@ def errors_figure(study: Study) -> go.Figure:
         figure.update_xaxes(range=[float(low[0]), float(high[0])], **cell)
         figure.update_yaxes(range=[float(low[1]), float(high[1])], **cell)
     axis = {"showticklabels": True, "title_standoff": 10, **style.PERCENT, **style.GRID}
-    figure.update_xaxes(title_text="Population RRMSE", nticks=5, **axis).update_yaxes(**axis)
-    figure.update_yaxes(title_text="Mean area RRMSE", col=1)
+    figure.update_xaxes(title_text="Population's error", nticks=5, **axis).update_yaxes(**axis)
+    figure.update_yaxes(title_text=_AREA_ERROR, col=1)
     return figure.update_layout(
         legend_y=1 + 0.1 / rows,
         margin_t=70,
@@ -103,7 +107,7 @@ def _stacked(panels: int) -> dict[str, Any]:
         changes |= {
             f"xaxis{suffix}.domain": [0, 1],
             f"yaxis{suffix}.domain": [max(0, top - 0.68 * step), top],
-            f"yaxis{suffix}.title": {"text": "Mean area RRMSE"},
+            f"yaxis{suffix}.title": {"text": _AREA_ERROR},
             f"annotations.{k}.x": 0.5,
             f"annotations.{k}.y": top,
         }
@@ -114,13 +118,13 @@ def spread_figure(study: Study, measure: str) -> go.Figure:
     """The paper's Figures 3 and 4: how the areas' RRMSE or ARB varies under each plan."""
     table = study.areas()
     methods = list(table["method"].unique())
-    figure = style.blank_figure(f"{measure.upper()} of the areas", "")
+    figure = style.blank_figure(f"{_MEASURES[measure]} of the areas", "")
     place = 0
     ticks = {}
     for estimator, own in table.groupby("estimator", sort=False):
-        ticks[place] = f"<b>{style.short(estimator, 16)}</b>"
+        ticks[place] = f"<b>{style.short(estimator_label(str(estimator), short=True), 36)}</b>"
         for method, rows in own.groupby("method", sort=False):
-            ticks[place := place + 1] = style.short(method, 16)
+            ticks[place := place + 1] = style.plan_name(str(method), 16)
             figure.add_box(
                 x=rows[measure].round(6).tolist(),
                 y0=place,
@@ -128,7 +132,7 @@ def spread_figure(study: Study, measure: str) -> go.Figure:
                 width=0.65,
                 hovertext=[style.literal(label) for label in rows["area"]],
                 hoverinfo="x+text",
-                name=style.literal(method),
+                name=style.literal(plan_label(str(method))),
                 marker=style.method_marker(method, methods, 5),
                 line_width=1.2,
             )
@@ -137,7 +141,8 @@ def spread_figure(study: Study, measure: str) -> go.Figure:
         tickvals=list(ticks), ticktext=list(ticks.values()), range=[place, -0.7], showgrid=False
     )
     figure.update_xaxes(rangemode="tozero", nticks=6, **style.PERCENT)
-    return figure.update_layout(showlegend=False, height=90 + 22 * place)
+    narrow = {"yaxis.tickfont.size": 10, "xaxis.nticks": 4}
+    return figure.update_layout(showlegend=False, height=90 + 22 * place, meta={"narrow": narrow})
 
 
 def residuals_figure(study: Study) -> go.Figure:

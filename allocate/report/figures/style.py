@@ -13,6 +13,7 @@ import plotly.graph_objects as go
 
 from allocate.arrays import Floats
 from allocate.data.labels import label_text
+from allocate.planning.catalog import plan_label
 
 BLUE = "#0072B2"
 RED = "#D55E00"
@@ -61,6 +62,12 @@ def literal(label: object) -> str:
 
 def short(label: object, most: int = 28) -> str:
     return literal(text if len(text := label_text(label)) <= most else f"{text[: most - 1]}…")
+
+
+def plan_name(name: str, most: int = 28) -> str:
+    """For a legend or an axis. Only a name of the user's own is cut short."""
+    label = plan_label(name, short=True)
+    return short(name, most) if label == name else label
 
 
 def blank_figure(x: str, y: str, height: int = 420) -> go.Figure:

@@ -15,7 +15,7 @@ function saveFile(name, content) {
 
 // Makes the words, the table, the figures and the downloads follow the chosen plan.
 // `choices[0]` is the page's own plan. A choice's `rows` point into `values` and `cells`.
-function mountPicker(picker, figures, table, { redraw, onChange }) {
+function mountPicker(root, picker, figures, table, { redraw, onChange }) {
   const { choices } = picker;
   const own = choices[0];
   const rowsOf = (choice) => choice.rows.map((row) => picker.values[row]);
@@ -27,10 +27,14 @@ function mountPicker(picker, figures, table, { redraw, onChange }) {
   const fileName = () => (shown === own ? "plan" : shown.point ? `point-${shown.point}` : shown.rival);
 
   function showWords() {
-    for (const section of document.querySelectorAll(".own")) section.classList.toggle("aside", shown !== own);
-    document.querySelector(".elsewhere")?.classList.toggle("due", shown !== own);
+    for (const section of root.querySelectorAll(".own")) section.classList.toggle("aside", shown !== own);
+    root.querySelector(".elsewhere")?.classList.toggle("due", shown !== own);
     byId("shown").textContent = shown.title;
     byId("answer").textContent = shown.answer;
+    byId("assumptions").textContent = shown.assumptions;
+    byId("reasons").textContent = shown.reasons.join(" ");
+    showMethods(root.querySelector(".methods.of-plan"), shown.methods);
+    byId("details").hidden = !shown.details.length;
     byId("notes").replaceChildren(...shown.notes.map((line) => element("p", line)));
     byId("details").lastElementChild.replaceChildren(...shown.details.map((line) => element("li", line)));
   }

@@ -22,7 +22,19 @@ async function mountView(root, { figures, picker: choices, maps }, { state = {},
     mountMap(figure, maps[figure.dataset.table], tables[figure.dataset.table]),
   );
   const holders = Object.fromEntries(Object.keys(figures).map((name) => [name, byId(`figure-${name}`)]));
-  const draw = (name, width = holders[name].clientWidth) => width && drawFigure(holders[name], figures[name], width);
+  for (const holder of root.querySelectorAll(".methods")) mountMethods(holder);
+  // A figure that is hidden or folded away is drawn when it shows.
+  const roomFor = (name) => (holders[name].closest("details:not([open])") ? 0 : holders[name].clientWidth);
+  const drawnAt = {};
+  const clickable = new Set();
+  async function draw(name, width = roomFor(name)) {
+    drawnAt[name] = width;
+    if (!width) return;
+    await drawFigure(holders[name], figures[name], width);
+    if (clickable.has(name)) return;
+    clickable.add(name);
+    holders[name].on?.("plotly_click", ({ points: [hit] }) => picker?.clicked(name, hit));
+  }
   const paint = () => painters.forEach((painter) => painter(picker?.measure()));
   // With many areas, only the front is drawn at every step. The other figures wait until the reader pauses.
   let waiting;
@@ -35,27 +47,33 @@ async function mountView(root, { figures, picker: choices, maps }, { state = {},
     if (choices?.order.length > MANY_AREAS) waiting = setTimeout(drawRest, PAUSE);
     else drawRest();
   }
-  const picker = choices && mountPicker(choices, figures, tables.sizes, { redraw, onChange });
+  const picker = choices && mountPicker(root, choices, figures, tables.sizes, { redraw, onChange });
   picker?.show(state);
   paint();
   for (const [name, holder] of Object.entries(holders)) holder.style.minHeight = `${figures[name].layout.height}px`;
 
   const listening = new AbortController();
   const { signal } = listening;
-  const drawAll = (width) => Object.keys(figures).forEach((name) => draw(name, width));
-  let width = root.clientWidth;
-  addEventListener("resize", () => width !== (width = root.clientWidth) && drawAll(), { signal });
-  addEventListener("beforeprint", () => drawAll(PRINT_WIDTH), { signal });
-  addEventListener("afterprint", () => drawAll(), { signal });
-  for (const [name, holder] of Object.entries(holders)) {
+  let printing = false;
+  const fit = (name) => !signal.aborted && !printing && roomFor(name) !== drawnAt[name] && draw(name);
+  const fitAll = () => Object.keys(figures).forEach(fit);
+  const forPrint = () => Object.keys(figures).forEach((name) => roomFor(name) && draw(name, PRINT_WIDTH));
+  addEventListener("beforeprint", () => ((printing = true), forPrint()), { signal });
+  addEventListener("afterprint", () => ((printing = false), fitAll()), { signal });
+  for (const name of Object.keys(figures)) {
     await new Promise((resume) => setTimeout(resume));
-    if (!holder.isConnected) break;
-    await draw(name, holder.clientWidth || PRINT_WIDTH);
-    holder.on("plotly_click", ({ points: [hit] }) => picker?.clicked(name, hit));
+    await fit(name);
   }
+  for (const fold of root.querySelectorAll("details")) fold.addEventListener("toggle", fitAll, { signal });
+  const observer = new ResizeObserver(() => requestAnimationFrame(fitAll));
+  for (const holder of Object.values(holders)) observer.observe(holder);
 
   return {
     show: (wanted) => (picker?.show(wanted), redraw()),
-    remove: () => (listening.abort(), Object.values(holders).forEach((holder) => Plotly.purge(holder))),
+    remove() {
+      listening.abort();
+      observer.disconnect();
+      Object.values(holders).forEach((holder) => Plotly.purge(holder));
+    },
   };
 }
