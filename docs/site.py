@@ -10,6 +10,7 @@ OUTSIDE = (
     "reports/replication.png",
     "proxy_data/README.md",
     "examples/design_tool.py",
+    "allocate/plan.schema.json",
 )
 
 

@@ -76,9 +76,12 @@ def test_examples(name, tmp_path, monkeypatch, capsys):
 
 def test_the_embedding_program(capsys):
     runpy.run_path(str(ROOT / "examples/design_tool.py"), run_name="__main__")
-    good, poor = json.loads(capsys.readouterr().out)
-    assert 8975 < good["cost"] <= 9000
-    assert poor["try_budget"] == 2 * (16 * 40 + 95 + 25)
+    shown = json.loads(capsys.readouterr().out)
+    assert 8975 < shown["plan"]["cost"] <= 9000
+    assert shown["too small a budget"]["nearest"] == 2 * (16 * 40 + 95 + 25)
+    assert shown["too small a budget"]["field"] == "budget"
+    truth = allocate.finnish_register("october").to_frame()["price"].sum()
+    assert abs(shown["population"]["total"] - truth) < 4 * shown["population"]["total_se"]
 
 
 def test_the_replication_shows_the_sizes_of_today(tmp_path):

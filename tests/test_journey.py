@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import synthetic_villages
+from plan_schema import assert_is_a_plan_file
 from scipy.stats import norm, t
 
 import allocate
@@ -185,6 +186,7 @@ def assert_same_spread(claimed, errors, what, *, replicates=np.inf, cautious=Fal
 def test_every_figure_agrees_with_real_draws(case, tmp_path):
     made = make_plan(case)
     allocate.save(made, tmp_path / "plan.json")
+    assert_is_a_plan_file(tmp_path / "plan.json")
     plan = allocate.read_plan(tmp_path / "plan.json")
     assert plan == made
 
@@ -263,6 +265,7 @@ def test_the_command_gives_the_figures_of_the_library(case, run, tmp_path):
     proxy = "--proxy data.csv" if case.proxy else ""
     planned = run(case.verb, f"data.csv -n {N} --out plan.json", *flags(case.plan_options))
     assert planned.status == 0, planned.err
+    assert_is_a_plan_file(tmp_path / "plan.json")
 
     rows = run("draw frame.csv --plan plan.json --id id --seed 5 --format csv", proxy).table
     pd.testing.assert_frame_equal(
@@ -397,6 +400,7 @@ def household_survey(plan, seed, lost=0.0, growth=0.0):
 @pytest.mark.parametrize(("options", "field"), HOUSEHOLD_CASES.values(), ids=HOUSEHOLD_CASES)
 def test_a_household_survey_achieves_the_margin_that_it_promised(options, field, tmp_path):
     allocate.plan(VILLAGES, **SURVEY, **options, out=tmp_path / "plan.json")
+    assert_is_a_plan_file(tmp_path / "plan.json")
     plan = allocate.read_plan(tmp_path / "plan.json")
     surveys = [household_survey(plan, seed, **field) for seed in range(HOUSEHOLD_DRAWS)]
     errors = np.array([found["mean"] - truth for found, truth in surveys])

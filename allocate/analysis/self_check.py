@@ -127,5 +127,5 @@ def _rule_designs(problem: Problem, plan: Plan) -> dict[str, Design]:
 def _mean(found: Forecast, priority: pd.Series) -> float:
     """Over the areas that count and have a relative error."""
     errors = found.rrmse.reindex(priority.index).dropna()
-    weights = priority[errors.index]
+    weights = priority.reindex(errors.index)
     return float(errors @ weights / weights.sum()) if weights.any() else 0.0

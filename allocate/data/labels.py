@@ -57,7 +57,7 @@ def label_key(label: object) -> str:
         text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
     if text.endswith(".0") and text[:-2].isdigit():  # a code that was saved as a real number
         return text[:-2]
-    return " ".join(text.casefold().split())
+    return " ".join(text.casefold().split()).removesuffix(" 00:00:00")  # a day, as a timestamp
 
 
 def is_total_word(label: object) -> bool:

@@ -34,6 +34,13 @@ class ModelCriteria(Protocol):
         """The population ACV and the mean area ACV."""
 
 
+# Columns that mean something in any plan, so that a crossed column cannot have their names.
+_READ_BACK = (
+    *("area", "cost", "margin", "response_rate", "already_sampled"),
+    *("psus", "take", "clusters", "psu_count", "psu_selection", "icc"),
+)
+
+
 def make_plan(
     problem: Problem,
     sizes: Ints,
@@ -204,7 +211,8 @@ def _every_area(problem: Problem, table: pd.DataFrame) -> pd.DataFrame:
         filled = table.reindex(listed.labels).fillna(empty | {"bound": "maximum", "decided_by": ""})
         kinds = {name: table[name].dtype for name in counted if name in table}
         table = filled.astype(kinds).assign(population=listed.population)
-    crossed = listed.crossed.rename(columns=lambda c: f"area_{c}" if c in {*table, "area"} else c)
+    taken = {*table, *_READ_BACK}
+    crossed = listed.crossed.rename(columns=lambda name: f"area_{name}" if name in taken else name)
     return pd.concat([table, crossed], axis=1).iloc[listed.shown]
 
 

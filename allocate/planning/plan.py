@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from allocate.data.labels import name_some
+from allocate.data.labels import label_key, name_some
 from allocate.design.design import SELECTION_OPTIONS, Design
 from allocate.design.strata import SizeStrata
 from allocate.estimators.estimator import Estimator, as_estimator
@@ -259,9 +260,17 @@ def _in_column_order(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _same(first: Any, second: Any) -> bool:
-    """Equality of nested records, in which NaN equals NaN and tables compare as wholes."""
-    if isinstance(first, pd.DataFrame | pd.Series | pd.Index):
-        return bool(first.equals(second))
+    """Equality of the values in nested records, whatever the types that hold them.
+
+    A file keeps no dtypes, and has one way to say that a value is missing. So NaN equals None,
+    and in a Series of figures by area it equals an area that is not listed.
+    """
+    if isinstance(first, pd.DataFrame) and isinstance(second, pd.DataFrame):
+        return first.equals(second) or _same(*(own.to_dict("split") for own in (first, second)))
+    if isinstance(first, pd.Series) and isinstance(second, pd.Series):
+        return _same(*(own.dropna().rename(label_key).to_dict() for own in (first, second)))
+    if isinstance(first, date) or isinstance(second, date):  # a label, which is saved as text
+        return label_key(first) == label_key(second)
     if is_dataclass(first):
         names = [part.name for part in fields(first) if part.compare]
         return type(first) is type(second) and all(
@@ -273,4 +282,10 @@ def _same(first: Any, second: Any) -> bool:
         return len(first) == len(second) and all(map(_same, first, second))
     if isinstance(first, np.ndarray):
         return np.array_equal(first, second, equal_nan=first.dtype.kind == "f")
-    return bool(first == second or (first != first and second != second))
+    if _is_missing(first) or _is_missing(second):
+        return _is_missing(first) and _is_missing(second)
+    return bool(first == second)
+
+
+def _is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and np.isnan(value))

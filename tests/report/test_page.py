@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import unit_table
+from plan_schema import assert_is_a_plan_file
 
 import allocate
 from allocate.analysis.front_errors import Forecaster
@@ -71,6 +72,8 @@ def download(page, button, name):
     with page.expect_download() as waiting:
         page.click(button)
     waiting.value.save_as(name)
+    if name.endswith(".json"):
+        assert_is_a_plan_file(Path(name))
 
 
 def register():
