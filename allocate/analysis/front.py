@@ -15,6 +15,7 @@ from allocate.data.constraints import Constraints
 from allocate.data.register import Register
 from allocate.design.streams import seed_of
 from allocate.errors import AllocateError, InputError, quietly
+from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimator import Estimator
 from allocate.methods.pareto.front_plans import Front, make_front
 from allocate.methods.pareto.problem import ParetoProblem, require_size
@@ -190,8 +191,8 @@ class _Fronts:
         plans = [plan if judged is own else search.plan(judged) for judged in points.judged]
         name = search.candidate.estimator.name
         notes = [
-            f"The errors are those of '{name}', allowing for drift. They follow its formula, "
-            f"calibrated to {search.replicates.count:,} simulated samples at each of "
+            f"The errors are those of the {estimator_label(name)}, allowing for drift. They follow "
+            f"its formula, calibrated to {search.replicates.count:,} simulated samples at each of "
             f"{points.simulated} sizes, all on the same random numbers."
         ]
         if points.forgone >= 0.0005:

@@ -27,12 +27,13 @@ class _Block:
     @classmethod
     def of(cls, column: Column, with_total: bool, widest: int) -> "_Block":
         texts = [*column.cells, *[column.total or ""] * with_total]
-        cells = [_broken(inert(text), widest) for text in texts]
+        lines = {text: _broken(inert(text), widest) for text in set(texts)}
+        cells = [lines[text] for text in texts]
         words = inert(column.title).split(" ")
-        width = max((cell_len(line) for cell in cells for line in cell), default=0)
+        width = max((cell_len(line) for cell in lines.values() for line in cell), default=0)
         # The title takes two lines where that makes the column narrower.
         halves = ([" ".join(words[:k]), " ".join(words[k:])] for k in range(len(words)))
-        title = min(halves, key=lambda lines: max(width, *map(cell_len, lines)))
+        title = min(halves, key=lambda half: max(width, *map(cell_len, half)))
         title = [part for line in title if line for part in _broken(line, widest)]
         return cls(title, cells, max([width, *map(cell_len, title)]), column.numeric)
 
@@ -73,7 +74,10 @@ def print_table(columns: Sequence[Column], keys: int = 1) -> None:
             del blocks[place]
     for widest in (32, _LEAST_TEXT):
         if _width(blocks) > room:
-            blocks = [_Block.of(column, with_total, widest) for column in shown]
+            blocks = [
+                block if block.width <= widest else _Block.of(column, with_total, widest)
+                for column, block in zip(shown, blocks, strict=True)
+            ]
     first, parts = blocks[:keys], [blocks[:keys]]
     for block in blocks[keys:]:
         if len(parts[-1]) > keys and _width([*parts[-1], block]) > room:

@@ -81,6 +81,7 @@ class Entry:
     candidacy: Candidacy = Candidacy.NEVER
     benchmarked_candidate: bool = False  # whether `recommend` also tries it so, in two stages
     complexity: int = 2  # how hard it is to explain; of two equals, `recommend` takes the lower
+    known_as: str = ""  # in the literature, for a survey's documentation
     in_words: str = ""  # for a candidate: what it does, as the predicate of a sentence
 
     @property
@@ -122,6 +123,7 @@ _LINES = (
         candidacy=Candidacy.ALWAYS,
         complexity=0,
         in_words="uses each area's own sample and no model",
+        known_as="the Horvitz-Thompson estimator",
     ),
     Entry(
         "hajek",
@@ -136,6 +138,7 @@ _LINES = (
         candidacy=Candidacy.WITH_CLUSTERS,
         complexity=1,
         in_words="uses each area's own sample and no model",
+        known_as="Hájek's estimator",
     ),
     Entry(
         "greg",
@@ -149,6 +152,7 @@ _LINES = (
         tunable=True,
         candidacy=Candidacy.WITH_COVARIATES,
         in_words="corrects each area's own sample with the covariates, and holds without a model",
+        known_as="a generalised regression estimator (GREG), assisted by a nested-error model",
     ),
     Entry(
         "greg-area",
@@ -158,6 +162,7 @@ _LINES = (
         "GREG with one regression per area",
         ("g-weighted", "residual"),
         model_assisted=True,
+        known_as="a generalised regression estimator (GREG)",
     ),
     Entry(
         "greg-common",
@@ -167,6 +172,7 @@ _LINES = (
         "GREG with one regression for all areas",
         ("g-weighted", "residual", "domain-sample", "refit", "extended-y"),
         model_assisted=True,
+        known_as="a generalised regression estimator (GREG)",
     ),
     Entry(
         "greg-ratio",
@@ -176,6 +182,7 @@ _LINES = (
         "The common GREG, corrected for the area's size",
         ("residual",),
         model_assisted=True,
+        known_as="a generalised regression estimator (GREG)",
     ),
     Entry(
         "dampened",
@@ -210,6 +217,7 @@ _LINES = (
             "corrects what the earlier wave predicts with each area's own sample, and holds "
             "without a model"
         ),
+        known_as="a model-assisted difference estimator",
     ),
     _unit_model(
         "synthetic",
@@ -253,6 +261,7 @@ _LINES = (
         candidacy=Candidacy.ALWAYS,
         benchmarked_candidate=True,
         in_words="lets an area with a small sample borrow from the other areas",
+        known_as="the empirical best linear unbiased predictor (EBLUP) of a nested-error model",
     ),
     _unit_model(
         "eblup-scaled",
@@ -291,6 +300,7 @@ _LINES = (
         candidacy=Candidacy.WITH_REAL_UNITS,
         complexity=6,
         in_words="lets the areas' shares borrow from each other, and keeps them within 0 and 1",
+        known_as="the plug-in predictor under a logistic mixed model",
     ),
     Entry(
         "fay-herriot",
@@ -307,6 +317,7 @@ _LINES = (
         candidacy=Candidacy.ALWAYS,
         complexity=4,
         in_words="draws each area's direct estimate toward what the other areas suggest",
+        known_as="the Fay-Herriot predictor",
     ),
     _unit_model(
         "carryover",
@@ -335,6 +346,7 @@ _LINES = (
         options=("finite", "variogram"),
         needs=(Need.UNITS, Need.COORDINATES),
         slow=True,
+        known_as="universal kriging",
     ),
 )
 ESTIMATORS = {entry.name: entry for entry in _LINES}

@@ -138,7 +138,7 @@ PROPORTIONAL = Method(
     "Sizes in proportion to the populations",
     DataNeed.SIZES,
     _FORMULA | _OF_HOUSEHOLDS,
-    short_title="proportional sizes",
+    short_title="by population",
 )
 POWER = Method(
     "power",

@@ -9,7 +9,7 @@ from allocate.estimators.catalog import INTERVAL_TITLES, Weights
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, entry_of
 from allocate.report.cells import listed, span
-from allocate.report.selection_words import selection_sentences
+from allocate.report.selection_words import first_stage_unit, selection_sentences
 from allocate.report.words import variance_in_words
 from allocate.results import number
 from allocate.version import __version__
@@ -38,12 +38,14 @@ def estimation_paragraphs(estimates: Estimates, inputs: Mapping[str, Any]) -> li
 def estimator_sentence(estimator: Estimator, covariates: Sequence[str], verb: str) -> str:
     said = f"The estimates {verb} made with the {entry_of(estimator).label}"
     if covariates:
-        said += f", using {name_some(covariates, most=20)}"
+        said += f", using {name_some(covariates, most=20)} as auxiliary data"
+    known_as = entry_of(estimator).known_as
+    technical = f" That is {known_as}." * bool(known_as)
     if estimator.benchmark is None:
-        return f"{said}."
+        return f"{said}.{technical}"
     total = estimator.benchmark
     target = "the direct estimate of the total" if isinstance(total, str) else number(total, 12)
-    return f"{said}, and scaled so that the areas add up to {target}."
+    return f"{said}.{technical} The areas are scaled to add up to {target}."
 
 
 def _frame(account: Account, inputs: Mapping[str, Any]) -> str:
@@ -66,17 +68,20 @@ def _selection(account: Account) -> list[str]:
         said = selection_sentences(
             account.design, account.cluster_sizes, lists_clusters=account.listed_in_the_field
         )
-        return said if account.draw_seed is not None else [*said, "This is as its plan says."]
+        if account.draw_seed is None:
+            said[0] = f"According to its plan, {said[0][0].lower()}{said[0][1:]}"
+        return said
     if account.clusters is None:
         return ["It is analysed as a sample of one stage."]
     return [f"It is analysed as a sample of clusters ('{account.psu}'), with units within them."]
 
 
 def _sizes(account: Account) -> list[str]:
-    clusters = "" if account.clusters is None else f" in {counted(account.clusters, 'cluster')}"
+    first = "cluster" if account.design is None else first_stage_unit(account.design)
+    clusters = "" if account.clusters is None else f" in {counted(account.clusters, first)}"
     said = [f"The sample's data hold {counted(account.units, 'unit')}{clusters}."]
     if account.certain:
-        what = "units" if account.clusters is None else "clusters"
+        what = "units" if account.clusters is None else f"{first}s"
         said.append(f"Of these {what}, {account.certain:,} had a probability of 1.")
     if account.reserve_units:
         said.append(f"The units released from the reserve number {account.reserve_units:,}.")
@@ -93,11 +98,12 @@ def _response(account: Account) -> list[str]:
     for response, names in alike.items():
         asked = response.answered + response.missing
         scope = " in scope" * (asked < account.units)
+        if not response.missing:
+            said.append(f"All {asked:,} units{scope} gave a value of {listed(names)}.")
+            continue
         said.append(
             f"Of {counted(asked, 'unit')}{scope}, {response.answered:,} gave a value of "
-            f"{listed(names)}"
-            + f" ({response.answered / asked:.1%})" * bool(response.missing)
-            + "."
+            f"{listed(names)} ({response.answered / asked:.1%})."
         )
     return said
 

@@ -17,8 +17,9 @@ from allocate.report.assumptions import inputs_of, planning_assumptions
 from allocate.report.cells import listed, margin, span
 from allocate.report.estimation_methods import estimation_paragraphs, estimator_sentence
 from allocate.report.precision import is_proportion, precision_sentences
-from allocate.report.selection_words import selection_sentences
+from allocate.report.selection_words import first_stage_unit, selection_sentences
 from allocate.report.stratify_words import strata_precision, strata_reasons
+from allocate.report.words import origin_sentence
 from allocate.results import number
 
 _LISTED = 12  # strata whose sizes are given one by one
@@ -71,7 +72,7 @@ def _frame(plan: Plan, table: pd.DataFrame, inputs: Mapping[str, Any]) -> list[s
     units = counted(int(table["population"].sum()), "unit")
     is_counted = "psu" in roles and "psu_count" in table and table["psu_count"].notna().all()
     if is_counted:
-        units += f" in {counted(int(table['psu_count'].sum()), 'cluster')}"
+        units += f" in {counted(int(table['psu_count'].sum()), first_stage_unit(plan.design))}"
     file = inputs.get("frame") or inputs.get("population") or inputs.get("data")
     if "weight" in roles and file is not None and file == inputs.get("data"):
         return [f"The population is estimated at {units}, from the weights of an earlier survey."]
@@ -104,7 +105,7 @@ def _sizes(plan: Plan, table: pd.DataFrame) -> list[str]:
     is_short = "expected_n" in table and plan.n - table["expected_n"].sum() >= 0.5
     size = "at most " * bool(is_short) + counted(plan.n, "unit")
     if "psus" in table:
-        size += f" in {counted(int(table['psus'].sum()), 'cluster')}"
+        size += f" in {counted(int(table['psus'].sum()), first_stage_unit(plan.design))}"
     before = " before the top-up" * (plan.design.top_up is not None)
     said = [f"The sample has {size}{before}."]
     if "psus" in table:
@@ -113,7 +114,7 @@ def _sizes(plan: Plan, table: pd.DataFrame) -> list[str]:
         said.append(f"It adds to {counted(earlier, 'unit')} of an earlier sample.")
     if 1 < len(table) <= _LISTED:
         each = [f"{n:,} in {name}" for name, n in zip(_names(plan, table), table["n"], strict=True)]
-        said.append(f"By stratum, it has {listed(each)}.")
+        said.append(f"By stratum, the sample has {listed(each)}.")
     elif len(table) > 1:
         said.append(f"A stratum has {span(table['n'])} sampled units.")
     if "population" in table and (whole := table["n"] == table["population"]).any():
@@ -141,14 +142,13 @@ def _names(plan: Plan, table: pd.DataFrame) -> list[str]:
 
 
 def _takes(table: pd.DataFrame) -> list[str]:
-    said = [f"The take is {span(table['take'])} units per cluster, or all that a smaller one has."]
+    said = []
     if "certain_psus" in table and (certain := int(table["certain_psus"].sum())):
-        said.append(f"Of the clusters, {certain:,} {'is' if certain == 1 else 'are'} certain.")
-    if "clusters" in table and table["clusters"].sum() > table["psus"].sum():
-        said.append(
-            f"Large ones get several takes, which makes {table['clusters'].sum():,} in all."
-        )
-    return said
+        said.append(f"Of these, {certain:,} {'is' if certain == 1 else 'are'} certain.")
+    if "clusters" in table:
+        said.append(f"They hold {counted(int(table['clusters'].sum()), 'cluster')}.")
+    take = span(table["take"])
+    return [*said, f"The take is {take} units per cluster, or all that a smaller one has."]
 
 
 def _allocation(plan: Plan) -> list[str]:
@@ -156,7 +156,7 @@ def _allocation(plan: Plan) -> list[str]:
     if plan.design.size_strata is not None:
         said = strata_reasons(plan)[:1]
     elif method.finds_sizes:
-        said = [f"The sizes come from {method.in_words}."]
+        said = [origin_sentence(plan)]
     else:
         return ["The sizes were given."]
     return (

@@ -75,4 +75,4 @@ def _on_the_method(plan: Plan) -> list[str]:
         return []
     claim = plan.optimality
     proof = [f"They are {claim}."] if claim.proven or claim.gap is not None else []
-    return [f"The sizes come from {method.in_words}.", *proof]
+    return [words.origin_sentence(plan), *proof]

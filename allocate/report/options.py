@@ -6,6 +6,7 @@ from allocate.planning.catalog import TABLE
 
 PLAIN_OPTIONS = {
     "design_based": "estimates that rest on no model",
+    "earlier": "wave before the data",
     "icc": "correlation within clusters (ICC)",
     "psu": "column of clusters",
     "psu_cost": "cost of a cluster",

@@ -1,5 +1,9 @@
 """How a design selects its clusters and units, in sentences for a survey's documentation."""
 
+from collections.abc import Mapping
+
+import pandas as pd
+
 from allocate.data.labels import counted, name_some
 from allocate.design.design import Design, reserve_amount
 from allocate.design.selection import KNOWN_AS
@@ -16,6 +20,17 @@ def selection_sentences(
     else:
         said = _of_one_stage(design)
     return [*said, *_additions(design)]
+
+
+def first_stage_unit(design: Design) -> str:
+    """Where a large one holds several clusters, it needs a name of its own."""
+    return "primary sampling unit" if design.psu_selection == "multiple" else "cluster"
+
+
+def _where(design: Design) -> str:
+    sizes = design.stages[0].sizes
+    is_one = isinstance(sizes, Mapping | pd.Series) and len(sizes) == 1
+    return "" if design.n is not None or is_one else " within each stratum"
 
 
 def _order(design: Design) -> str:
@@ -42,15 +57,14 @@ def _of_one_stage(design: Design) -> list[str]:
         )
     else:
         how = f"{chances} and without replacement ({known_as})"
-    where = " within each stratum" * (design.n is None)
-    said = [f"The sample has one stage. Units are drawn{where} {how}."]
+    said = [f"The sample has one stage. Units are drawn{_where(design)} {how}."]
     if by_size or method.by_spread:
         said.append(f"A unit {_CERTAINTY}.")
     return said
 
 
 def _of_two_stages(design: Design, size: str | None, lists_clusters: bool | None) -> list[str]:
-    name = "clusters" if design.psu is None else f"clusters ('{design.psu}')"
+    name = f"{first_stage_unit(design)}s" + f" ('{design.psu}')" * (design.psu is not None)
     chances = "equal probabilities"
     if by_size := design.stages[0].by_size:
         measure = "their number of units" if size is None else f"'{size}'"
@@ -59,11 +73,13 @@ def _of_two_stages(design: Design, size: str | None, lists_clusters: bool | None
     if design.sort:
         how = f", systematically in the order of {_order(design)}"
     said = [
-        f"The sample has two stages. First, {name} are drawn within each stratum without "
+        f"The sample has two stages. First, {name} are drawn{_where(design)} without "
         f"replacement, with {chances}{how}."
     ]
     if design.psu_selection == "multiple":
-        said.append(f"One {_CERTAINTY}, and gets a take for each sampling interval in its size.")
+        said.append(
+            f"One {_CERTAINTY}, and holds a cluster for each sampling interval in its size."
+        )
     elif design.self_weighting:
         said.append(f"One {_CERTAINTY}, and its take grows with its size.")
     elif by_size:

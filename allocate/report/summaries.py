@@ -130,8 +130,15 @@ def _front(front: Front, details: bool = False) -> list[Part]:
     shown += [*_OF_A_POINT, *["gap"] * (not front.proven), "compromise"]
     total, areas = front.ideal.values()
     which = "worst" if is_worst(front.area_measure) else "average"
+    trade = TradeOff.of(front)
+    answer = [
+        f"The compromise is point {front.compromise} of {len(front):,}.",
+        trade.span_sentence(),
+    ]
+    if trade.is_beaten:
+        answer.append(trade.beaten_sentence())
     return [
-        f"{TradeOff.of(front).span_sentence()} The compromise is point {front.compromise}.",
+        " ".join(answer),
         " ".join([*planning_assumptions(front.plan()), _CRITERION]),
         Grid(columns_of(table, shown)),
         f"The points are {front._claim}. At best, the criterion is {percent(total)} for the "

@@ -10,7 +10,7 @@ from allocate.data.labels import counted, label_text
 from allocate.errors import Mention
 from allocate.estimators.catalog import ESTIMATORS, estimator_label
 from allocate.planning.area_measure import is_worst
-from allocate.planning.catalog import plan_in_words, plan_label
+from allocate.planning.catalog import line_of, plan_in_words, plan_label
 from allocate.planning.plan import Plan
 from allocate.planning.plan_design import SELECTION_NOTE, selection_note
 from allocate.report.cells import listed, percent, rough
@@ -90,6 +90,13 @@ def detail_lines(plan: Plan) -> list[str]:
     if found:
         lines.append(f"Made with {found}.")
     return lines
+
+
+def origin_sentence(plan: Plan) -> str:
+    method = line_of(plan.method).in_words
+    if "point" in plan.options:
+        return f"The sizes are point {plan.options['point']} of the trade-offs found by {method}."
+    return f"The sizes come from {method}."
 
 
 def sample_size(plan: Plan) -> str:

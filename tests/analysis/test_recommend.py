@@ -273,7 +273,7 @@ def test_without_a_simulation_nothing_is_ignored_in_silence():
     with pytest.warns(AllocateWarning) as given:
         allocate.recommend(areas, 90, estimator=["ht", "greg"], drift=0.5)
     first, second = (str(own.message) for own in given)
-    assert r"\(greg\) cannot be tried" in first
+    assert "(greg) cannot be tried" in first
     assert "`drift=` has no effect" in second
 
 

@@ -67,7 +67,7 @@ def test_a_benchmark_in_other_units_is_doubted(name):
 @pytest.mark.parametrize("name", ["eblup", "eblup-scaled", "eblup-log"])
 def test_a_model_says_that_it_ignores_unequal_weights(name):
     sample = allocate.draw(FRAME, Design(sizes=20, size_measure="x"))
-    assert f"'{name}' does not use them" in told(sample, estimator=name)[0]
+    assert f"({name}) does not use them" in told(sample, estimator=name)[0]
 
 
 def test_a_negative_share_comes_with_the_estimators_that_avoid_it():

@@ -12,6 +12,8 @@ from plan_schema import assert_is_a_plan_file
 
 import allocate
 from allocate.analysis.front_errors import Forecaster
+from allocate.report.page import view_data, view_html
+from allocate.report.view import Results, view_of
 
 NAMES = [
     "<b>bold</b>",
@@ -328,6 +330,54 @@ OVERPRINTED = """() => [...document.querySelectorAll('.js-plotly-plot')].flatMap
   return texts.filter((_, k) => boxes.some((box, j) => j < k && meet(box, boxes[k])))
     .map((text) => `${figure.id}: ${text.textContent}`);
 })"""
+
+
+def test_the_methods_follow_the_choice_and_are_copied(show):
+    plans = {"box": allocate.box(register(), 60)}
+    front = allocate.pareto_front(register(), 60, points=4)
+    allocate.save_report("page.html", front=front, others=plans)
+    page = show()
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.focus("#point")
+    page.keyboard.press("Home")
+    assert "point 1 of" in page.inner_text(".methods")
+    assert f"{front.sizes.loc[1].iloc[0]} in '{front.sizes.columns[0]}'" in page.inner_text(
+        ".methods"
+    )
+    page.click("button.rival[value=box]")
+    page.click(".methods .copy")
+    page.wait_for_selector(".methods :text('Copied.')")
+    copied = page.evaluate("navigator.clipboard.readText()")
+    assert "(box)" in copied
+    assert all(f"{n} in '{area}'" in copied for area, n in plans["box"].sizes.items())
+
+
+def test_two_folded_views_share_a_page_and_draw_when_they_show(show):
+    plan = allocate.box(register(), 60)
+    allocate.save_report("page.html", plan=plan)
+    estimates = allocate.estimate(allocate.draw(register(), plan))
+    views = [view_of(Results(plan=plan)), view_of(Results(estimates=estimates))]
+    page = show()
+    page.evaluate(
+        """async (views) => {
+          const roots = views.map(([innerHTML]) => element("div", "", { innerHTML, hidden: true }));
+          document.querySelector("main").replaceChildren(...roots);
+          for (const [k, root] of roots.entries()) await mountView(root, views[k][1]);
+          window.roots = roots;
+        }""",
+        [[str(view_html(view, folded=True)), view_data(view)] for view in views],
+    )
+    ids = page.evaluate("[...document.querySelectorAll('main [id]')].map(({ id }) => id)")
+    assert len(ids) == len(set(ids))
+    assert not page.locator("details[open], .js-plotly-plot").count()
+    fitted = "(name) => byId(`figure-${name}`).layout?.width === byId(`figure-${name}`).clientWidth"
+    for k, name in enumerate(["sizes", "estimates"]):
+        page.evaluate("(k) => roots.forEach((root, j) => (root.hidden = j !== k))", k)
+        page.click(f"details:has(#figure-{name}) > summary")
+        page.wait_for_function(fitted, arg=name)
+    page.set_viewport_size({"width": 700, "height": 800})
+    page.evaluate("roots[0].hidden = false")
+    page.wait_for_function(fitted, arg="sizes")
 
 
 def test_three_thousand_areas_sort_search_and_print_briefly(show):

@@ -10,7 +10,12 @@ from allocate.planning.catalog import METHODS
 METHOD_NAMES = listed(METHODS)
 Method = Annotated[
     str | None,
-    About(Group.METHOD, f"{METHOD_NAMES}. Default: pareto, or nlp with a margin.", "NAME"),
+    About(
+        Group.METHOD,
+        f"{METHOD_NAMES}. Default: the best compromise (pareto), or with a margin the "
+        "least sample (nlp).",
+        "NAME",
+    ),
 ]
 TotalWeight = Annotated[
     float | None, About(Group.METHOD, "The population's part of the error. Default: 0.5.", "W")

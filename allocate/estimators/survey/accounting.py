@@ -67,8 +67,8 @@ def _certain(survey: Survey) -> int:
         return int(certain_units(samples).sum()) if survey.has_probabilities else 0
     if samples.cluster_probability is None:
         return 0
-    probability = samples.cluster_probability[0, survey.clusters_with_rows]
-    return int(np.count_nonzero(probability > 1 - 1e-9))
+    is_certain = samples.cluster_probability[0] > 1 - 1e-9
+    return len(np.unique(samples.cluster.of_place[is_certain]))
 
 
 def _bears_out(survey: Survey, provenance: Provenance) -> bool:

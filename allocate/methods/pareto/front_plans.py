@@ -13,6 +13,7 @@ from allocate.data.labels import label_text, locate
 from allocate.data.register import Register
 from allocate.design.design import as_design
 from allocate.errors import InputError
+from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimator import Estimator, as_estimator, label_of
 from allocate.methods.pareto.problem import ParetoProblem
 from allocate.models.mse import Model
@@ -201,7 +202,8 @@ class Front(Shown):
             for row, point in enumerate(plans)
         ]
         note = (
-            f"The RRMSEs are those of {label_of(chosen)} in {study.replicates:,} simulated samples."
+            f"The errors are those of the {estimator_label(label_of(chosen))} in "
+            f"{study.replicates:,} simulated samples."
         )
         return self._with_forecasts(forecasts, [note, *study.notes])
 

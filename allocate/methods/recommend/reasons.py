@@ -121,7 +121,7 @@ def on_estimator(
     if estimator.learnt is not None and entry.shrinks and len(evidence.problem.labels) > 1:
         notes.append(
             "This estimator draws a real change in one area toward the common trend. To study how "
-            "areas change, ask for figures that rest on no model with `design_based=`."
+            "areas change, do without the model: use `design_based=`."
         )
     return notes
 

@@ -93,7 +93,7 @@ def _points_figure(trade: TradeOff) -> go.Figure:
         y=trade.values[rows, 1].tolist(),
         mode="markers",
         marker={"color": style.GREY, "size": 6 if len(rows) < 200 else 3},
-        name="best trade-offs",
+        name="trade-offs",
         customdata=trade.points,
         hovertext=[f"Point {row + 1}<br>{_hover(trade, trade.errors[row])}" for row in rows],
         hoverinfo="text",
@@ -153,7 +153,7 @@ def trade_off_figure(trade: TradeOff, plans: Mapping[str, Plan]) -> go.Figure:
             marker |= {"symbol": f"{marker['symbol']}-open", "line": {"width": 2}}
         hover = f"{style.literal(plan_label(name))}<br>{_hover(trade, own)}"
         _mark(figure, f"{style.plan_name(name)} {way}".strip(), shown, marker, hover, rival=name)
-    figure.update_layout(legend_y=1.04, meta={"narrow": {"legend.font.size": 10, "height": 440}})
+    figure.update_layout(legend_y=1.04, meta={"narrow": {"legend.font.size": 10, "height": 500}})
     figure.update_xaxes(range=[float(low[0]), float(high[0])])
     return figure.update_yaxes(range=[float(low[1]), float(high[1])])
 

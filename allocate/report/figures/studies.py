@@ -99,7 +99,7 @@ def _around_the_good(errors: Floats, bars: Floats) -> tuple[Floats, Floats]:
 
 def _stacked(panels: int) -> dict[str, Any]:
     """The changes that put the panels one below the other."""
-    changes: dict[str, Any] = {"height": 110 + _PANEL * panels, "legend.y": 1 + 0.1 / panels}
+    changes: dict[str, Any] = {"height": 200 + _PANEL * panels, "legend.y": 1 + 0.1 / panels}
     step = 1 / (panels - 0.32)
     for k in range(panels):
         suffix = str(k + 1) if k else ""
