@@ -25,7 +25,6 @@ from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator
 from allocate.estimators.suitability import check_coordinates
 from allocate.estimators.survey.areas import estimate_areas
-from allocate.estimators.survey.changes import notice_changes
 from allocate.estimators.survey.estimate import estimate_sample
 from allocate.estimators.survey.frame import read_population
 from allocate.planning.plan import Plan
@@ -168,9 +167,8 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
             confidence=confidence,
             seed=request.seed,
             is_default=inputs.choice.is_default,
+            planned=planned_from(inputs.plan),
         )
-        planned = planned_from(inputs.plan)
-        notes += notice_changes(sample, known, inputs.y, columns, planned, estimator.learnt)
     tables = {}
     notes += result.notes
     if request.weights_out is not None:

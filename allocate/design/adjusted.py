@@ -11,7 +11,8 @@ from typing import Self
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
-from allocate.design.groups import Cells, Groups, lies_within
+from allocate.design.certainty import is_certain
+from allocate.design.groups import Cells, Groups
 from allocate.design.variance import Form, without_rounding_error
 
 
@@ -59,7 +60,7 @@ class ClassForm(_Derived):
     @cached_property
     def blocks(self) -> Groups:
         blocks = self._form.blocks
-        if lies_within(self._classes, blocks):
+        if self._classes.lie_within(blocks):
             return blocks
         return Groups(np.where(blocks.present, 0, 1), 1)
 
@@ -83,7 +84,7 @@ class ClassForm(_Derived):
 
     @cached_property
     def _classes_lie_within_areas(self) -> bool:
-        return lies_within(self._classes, self._areas)
+        return self._classes.lie_within(self._areas)
 
     def _terms_through_classes(self, u: Floats) -> Floats:
         """(R, D): 2 sum_g U_gd s_g' M o_d + sum_g sum_l U_gd U_ld s_g' M s_l.
@@ -188,9 +189,9 @@ class ResponseForm(_Derived):
         kappa = np.where(m > 1, np.sqrt(correction * ratio(n - 1, n, 1.0)), 1.0)
         slope = np.where(m > 1, ratio(measure, response.class_sum(measure * answered)), 0.0)
 
-        is_certain = probability > 1 - 1e-9
-        lost_at_random = response.class_sum((1 - answered) * ~is_certain)
-        lost_certain = response.class_sum((1 - answered) * is_certain * measure**2)
+        certain = is_certain(probability)
+        lost_at_random = response.class_sum((1 - answered) * ~certain)
+        lost_certain = response.class_sum((1 - answered) * certain * measure**2)
         lost = ratio(probability * lost_at_random + ratio(lost_certain, measure**2), m)
         rho = answered * correction * (probability * (1 - rate) ** 2 + rate**2 * lost)
 

@@ -31,6 +31,12 @@ class Groups:
         """The places that are not empty, in the shape of `codes`."""
         return self.codes < self.count
 
+    def lie_within(self, outer: "Groups") -> bool:
+        """Whether each group lies in one `outer` group, the same in every sample."""
+        filled = self.present & outer.present
+        own, outer_codes = np.broadcast_arrays(self.codes, outer.codes)
+        return lies_within(own[filled], outer_codes[filled])
+
     def sum(self, values: Floats) -> Floats:
         """(R, n) to (R, G)."""
         if self._runs:
@@ -88,13 +94,20 @@ def renumbered(codes: Ints) -> tuple[Ints, Ints]:
     return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
 
 
-def lies_within(inner: Groups, outer: Groups) -> bool:
-    """Whether each `inner` group lies in one `outer` group, the same in every sample."""
-    inner_codes, outer_codes = np.broadcast_arrays(inner.codes, outer.codes)
-    inner_codes = np.where(outer_codes < outer.count, inner_codes, inner.count)
-    home = np.zeros(inner.count + 1, dtype=np.int64)
-    home[inner_codes] = outer_codes
-    return bool(((home[inner_codes] == outer_codes) | (inner_codes == inner.count)).all())
+def home_of(inner: Ints, outer: Ints, count: int = 0) -> Ints:
+    """For each of at least `count` groups, the `outer` group of one of its units, or else 0."""
+    home = np.zeros(max(count, int(inner.max(initial=0)) + 1), dtype=np.int64)
+    home[inner] = outer
+    return home
+
+
+def lies_within(inner: Ints, outer: Ints) -> bool:
+    """Whether each `inner` group lies in one `outer` group."""
+    return bool((home_of(inner, outer)[inner] == outer).all())
+
+
+def same_groups(first: Ints, second: Ints) -> bool:
+    return lies_within(first, second) and lies_within(second, first)
 
 
 def area_of(population: Ints, units: Ints) -> Ints:

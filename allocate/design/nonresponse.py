@@ -11,10 +11,10 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.design.adjusted import Response
+from allocate.design.certainty import TOLERANCE, is_certain
 from allocate.design.groups import Groups, renumbered
 from allocate.design.samples import Codes, Samples, SecondPhase
 
-_CERTAIN = 1e-9  # how far from 1 rounding can put a certain unit's probability
 SMALL_CLASS = 10  # a larger one is seldom left without a respondent by chance
 
 
@@ -37,8 +37,8 @@ def respondents(samples: Samples, answered: Mask, classes: Codes | None = None) 
 def certain_units(samples: Samples) -> Mask:
     """Those with the weight 1. Weights that go below 1 are relative, and tell of none."""
     weight = samples.weight
-    are_absolute = not ((weight > 0) & (weight < 1 - _CERTAIN)).any()
-    certain = (np.abs(weight - 1) < _CERTAIN) & are_absolute
+    are_absolute = not ((weight > 0) & (weight < 1 - TOLERANCE)).any()
+    certain = (np.abs(weight - 1) < TOLERANCE) & are_absolute
     if samples.cluster is None and samples.once_certain is not None:
         certain = certain | samples.once_certain
     return np.asarray(certain)
@@ -48,7 +48,7 @@ def certain_clusters(samples: Samples) -> Mask:
     """The units of the clusters with the probability 1."""
     if samples.cluster_probability is None:
         return np.zeros(samples.weight.shape, dtype=bool)
-    certain = samples.cluster_probability > 1 - _CERTAIN
+    certain = is_certain(samples.cluster_probability)
     return np.asarray(certain if samples.once_certain is None else certain | samples.once_certain)
 
 
@@ -119,10 +119,10 @@ def _in_two_stages(samples: Samples, answered: Mask, cluster: Codes) -> Samples:
     # A cluster's weights add up to its size over its probability. A count gives each cluster 1.
     measure = np.where(certain | is_merged, samples.weight, ratio(np.ones(1), n))
     factor = ratio(_sum_within(classes, measure), _sum_within(classes, measure * reached))
-    once_certain = certain & (factor > 1 + _CERTAIN) & ~is_merged
+    once_certain = certain & (factor > 1 + TOLERANCE) & ~is_merged
     if samples.once_certain is not None:
         once_certain = once_certain | samples.once_certain
-    samples = _scaled(samples, np.where(factor > 1 + _CERTAIN, factor, 1.0))
+    samples = _scaled(samples, np.where(factor > 1 + TOLERANCE, factor, 1.0))
     return replace(
         samples,
         weight=samples.weight * answered * ratio(n, m),

@@ -19,6 +19,7 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.columns import column_key
 from allocate.data.covariates import covariate_columns, covariate_levels, covariate_names
+from allocate.design.certainty import is_certain
 from allocate.design.groups import starts_of
 from allocate.design.selection.base import StageFrame
 from allocate.design.streams import keys
@@ -33,7 +34,6 @@ _TIES = 18  # a stream of random numbers
 _RANGE = 30.0  # of the logarithm of a spread, around its area's mean
 _HALVINGS = 20
 _LINEAR_STEPS = 3
-_CERTAIN = 1 - 1e-10
 
 
 class Predictor(Protocol):
@@ -198,5 +198,5 @@ class PredictedUnits:
         scale = np.where(scale > 0, scale, shares.scale)
         measure = np.maximum(self.spread, (shares.floor / scale).repeat(population))
         probability = measure * (scale * (sizes > 0)).repeat(population)
-        probability[probability > _CERTAIN] = 1.0
+        probability[is_certain(probability)] = 1.0
         return StageFrame(population, sizes, measure, order=self.order, solved=probability)

@@ -11,7 +11,7 @@ import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.design.adjusted import Response, ResponseForm, SomePlacesForm
-from allocate.design.groups import Groups, lies_within
+from allocate.design.groups import Groups
 from allocate.design.neighbours import Neighbours
 from allocate.design.selection.base import Selection
 from allocate.design.selection.simple import SIMPLE
@@ -178,9 +178,7 @@ class Samples:
         if self.cluster_probability is not None and not with_replacement:
             first = _by_cluster(self.cluster_probability, cluster)
         second = 1 / np.maximum(self.weight * clusters.spread(first), 1)
-        crossing = self.stratum is not None and not lies_within(
-            cluster.groups(), self.area.groups()
-        )
+        crossing = self.stratum is not None and not cluster.groups().lie_within(self.area.groups())
         areas = self.areas if crossing else of_clusters(self.area)
         strata = areas if self.stratum is None else of_clusters(self.stratum)
         if self.once_certain is not None and not with_replacement:

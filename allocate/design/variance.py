@@ -6,6 +6,7 @@ from typing import Literal, Protocol, TypeAlias
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask, ratio
+from allocate.design.certainty import TOLERANCE, is_certain
 from allocate.design.groups import Cells, Groups
 
 Lonely: TypeAlias = Literal["average", "adjust", "certainty", "remove", "fail"]
@@ -72,7 +73,9 @@ class StratifiedForm:
         *,
         unit_of_part: Ints | None = None,
     ) -> None:
-        c = np.where(c > 1e-9, c, 0.0)  # a unit that is certain up to rounding adds no variance
+        c = np.where(
+            c > TOLERANCE, c, 0.0
+        )  # a unit that is certain up to rounding adds no variance
         self._areas = areas
         self._strata = strata
         self._unit_of_part = unit_of_part
@@ -329,7 +332,7 @@ class JointForm:
         self._matrix = 1 - np.outer(own, own) / joint
         if yates_grundy:
             self._matrix -= np.diag(self._matrix.sum(axis=1))
-        self._random = (own < 1 - 1e-9) * 1.0
+        self._random = ~is_certain(own) * 1.0
         codes: Ints = areas.codes
         self._inside = self._matrix * (codes[:, None] == codes)
 

@@ -102,8 +102,10 @@ class EstimateInputs:
 
     def _covariates(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """All covariates and the categorical ones: named, or else planned, or else learnt."""
-        request, learnt = self._request, self.named.learnt
-        x, categorical = self._roles.x, self._roles.categorical
+        request = self._request
+        learnt = self.named.learnt
+        x = self._roles.x
+        categorical = self._roles.categorical
         option = "x" if request.x else "categorical" if request.categorical else None
         if not entry_of(self.named).covariates:
             if option is not None:
@@ -152,7 +154,8 @@ class EstimateInputs:
 
     @cached_property
     def _sample(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        request, y = self._request, self._request.y or self._roles.y
+        request = self._request
+        y = self._request.y or self._roles.y
         numeric = [*self._shared, *_OF_THE_DESIGN, self._weight or "weight"]
         numeric += _OF_THE_TAKE if self._psu else ()
         numeric.append(SPREAD_COLUMN)
@@ -214,7 +217,9 @@ class EstimateInputs:
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame | None, SurveyColumns]:
         """The sample, the frame if there is one, and the columns that they share."""
-        (sample, area), request, x = self._sample, self._request, self._x
+        sample, area = self._sample
+        request = self._request
+        x = self._x
         if (frame := self._frame(area)) is not None:
             if self._psu:
                 frame = self._with_planned_sizes(frame)
@@ -266,7 +271,8 @@ class EstimateInputs:
         return converted(frame, file_options(self._request.dialect), wanted)
 
     def _frame(self, area: tuple[str, ...]) -> pd.DataFrame | None:
-        request, name = self._request, self._request.population_column
+        request = self._request
+        name = self._request.population_column
         source = self._origin if request.frame is None else request.frame
         if source is None:
             if name is not None:
@@ -304,7 +310,8 @@ class EstimateInputs:
 
     def estimator(self) -> tuple[Estimator, list[str]]:
         """The estimator, having learnt from any proxy, and notes on that."""
-        request, area = self._request, self._sample[1]
+        request = self._request
+        area = self._sample[1]
         estimator = self.named
         if not (area or self._x or self._strata or self.choice.needs_direct):
             estimator = self.choice.estimator(defaults.WEIGHTED_SUM)
@@ -331,7 +338,8 @@ class EstimateInputs:
             )
         notes = []
         if not isinstance(proxy, Register):
-            y, weight = request.proxy_y or self.y, request.proxy_weight
+            y = request.proxy_y or self.y
+            weight = request.proxy_weight
             usual = weight or self._weight or "weight"
             table = self._read(proxy, area, Wanted([*self._x, usual], self._categorical, y))[0]
             is_free = weight is None and column_key(usual) not in map(column_key, (*y, *self._x))

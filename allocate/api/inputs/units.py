@@ -108,7 +108,8 @@ def refuse_sample_as_frame(frame: object) -> None:
 
 def _as_table(source: Any) -> Any:
     if isinstance(source, Register) and source.sample is None:
-        stored, areas = source.counts.sum(), source.areas
+        stored = source.counts.sum()
+        areas = source.areas
         if stored != areas.population.sum():
             raise InputError(
                 f"This Register holds only the {stored:,} of {areas.population.sum():,} units "

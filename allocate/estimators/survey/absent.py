@@ -12,19 +12,18 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.columns import find_column, numbers, source_of
 from allocate.data.labels import counted, name_some
+from allocate.design.certainty import is_certain
+from allocate.design.groups import home_of
 from allocate.design.nonresponse import respondents
 from allocate.design.samples import Codes, Samples
 from allocate.errors import warn
 from allocate.estimators.survey.frame import SurveyFrame
-from allocate.estimators.survey.groups import home_of
 from allocate.estimators.survey.raising_words import by_how_much
 from allocate.estimators.survey.strata import Stratification
 from allocate.estimators.survey.two_stage import FirstStage
 from allocate.estimators.survey.unit_sizes import sizes_in
-from allocate.estimators.survey.weights import are_constant
+from allocate.estimators.survey.weights import FEW_DIGITS, are_constant
 
-_ROUNDING = 2e-3  # of probabilities that were written with few digits
-_CERTAIN = 1 - 1e-9
 _IF_OUT_OF_SCOPE = " If they were removed as out of scope, keep their rows and use `where=`."
 
 
@@ -124,7 +123,7 @@ def _with_absent_draws(
     size = np.repeat([one.size for one in absent], counts)
     raised = _raised_for(samples, stratum, probability, size)
     what = "unit" if samples.cluster is None else "cluster"
-    certain = np.count_nonzero(probability > _CERTAIN)
+    certain = np.count_nonzero(is_certain(probability))
     where = f", in {name_some(labels[np.unique(stratum)])}" if len(labels) > 1 else ""
     warn(
         f"{source} has no rows for {len(stratum):,} of the "
@@ -151,7 +150,7 @@ def _with_whole_takes(sample: pd.DataFrame, samples: Samples, size: Floats | Non
     else:
         return samples
     rows = np.bincount(cluster)[cluster]
-    is_short = (np.abs(take - take.round()) < _ROUNDING * take) & (take.round() > rows)
+    is_short = (np.abs(take - take.round()) < FEW_DIGITS * take) & (take.round() > rows)
     if not is_short.any():
         return samples
     factor = np.where(is_short, take.round() / rows, 1.0)
@@ -178,7 +177,7 @@ def _absent(found: _Draws, frame: _Draws | None, planned: Floats) -> list[_Absen
         if frame is not None and frame.size is not None:
             own = _by_frame(stratum, probability, size, frame.size[listed[stratum]])
         if own is None and planned[stratum] > len(rows):
-            random = (probability < _CERTAIN) | (probability >= _CERTAIN).all()
+            random = ~is_certain(probability) | is_certain(probability).all()
             count = int(planned[stratum]) - len(rows)
             own = [_typical(stratum, count, probability[random], size[random])]
         absent += [one for one in own or () if one.count > 0]
@@ -202,34 +201,34 @@ def _by_frame(
 
     Those of the sample give them all, if they are equal or in proportion to size. None if not.
     """
-    random = probability < _CERTAIN
+    random = ~is_certain(probability)
     if not random.any():  # whatever else the stratum holds is absent
         rest = listed.sum() - size.sum()
         count = len(listed) - len(size)
         return [_Absent(stratum, count, 1.0, rest / count)] if count > 0 < rest else []
     per_size = probability[random] / size[random]
     readings = []
-    if np.allclose(per_size, per_size.mean(), rtol=_ROUNDING, atol=0):
+    if np.allclose(per_size, per_size.mean(), rtol=FEW_DIGITS, atol=0):
         readings.append(per_size.mean() * listed)
-    if np.allclose(probability, probability.mean(), rtol=_ROUNDING, atol=0):
+    if np.allclose(probability, probability.mean(), rtol=FEW_DIGITS, atol=0):
         readings.append(np.full(len(listed), probability.mean()))
     # A single draw fits both readings. Only a whole number of draws can be the right one.
     whole = [p for p in readings if _is_whole(float(p.clip(max=1).sum()))]
     if not whole:
         return None
     of_all = min(whole, key=lambda p: abs(p.clip(max=1).sum() - len(probability)))
-    is_certain = of_all >= _CERTAIN
+    are_certain = is_certain(of_all)
     drawn = round(float(of_all.clip(max=1).sum()))
-    certain = min(max(int(is_certain.sum() - (~random).sum()), 0), drawn - len(probability))
+    certain = min(max(int(are_certain.sum() - (~random).sum()), 0), drawn - len(probability))
     absent = [_typical(stratum, drawn - len(size) - certain, probability[random], size[random])]
     if certain > 0:
-        lost_size = listed[is_certain].sum() - size[~random].sum()
+        lost_size = listed[are_certain].sum() - size[~random].sum()
         absent.append(_Absent(stratum, certain, 1.0, lost_size / certain))
     return absent
 
 
 def _is_whole(count: float) -> bool:
-    return abs(count - round(count)) < min(_ROUNDING * count, 0.1)
+    return abs(count - round(count)) < min(FEW_DIGITS * count, 0.1)
 
 
 def _raised_for(samples: Samples, stratum: Ints, probability: Floats, size: Floats) -> Samples:

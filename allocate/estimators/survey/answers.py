@@ -8,12 +8,12 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, Mask
 from allocate.data.columns import find_column, refuse_rows, require_column, source_of
 from allocate.data.labels import counted, label_text, name_some
-from allocate.design.groups import renumbered
+from allocate.design.groups import lies_within, renumbered
 from allocate.design.nonresponse import SMALL_CLASS, certain_units, respondents
 from allocate.design.samples import Codes, Samples
 from allocate.errors import InputError, warn
 from allocate.estimators.survey import raising_words
-from allocate.estimators.survey.groups import EMPTY, column_codes, joined, nested, value_codes
+from allocate.estimators.survey.groups import EMPTY, column_codes, joined, value_codes
 from allocate.estimators.survey.response import check_response
 from allocate.estimators.survey.sample import Survey
 from allocate.estimators.survey.scope import Scope
@@ -188,7 +188,7 @@ def _say_what_was_raised(
     if classes is not None and raised.second_phase is not None:
         used = raised.second_phase.response.classes
         in_class = used.present[0]
-        if not nested(used.codes[0, in_class], stratum[in_class]):
+        if not lies_within(used.codes[0, in_class], stratum[in_class]):
             text += (
                 " Where a class has no respondent in some stratum, it is pooled over the strata in "
                 "which it is small."

@@ -18,8 +18,7 @@ from allocate.data.covariates import covariate_names
 from allocate.data.labels import label_text, locate, name_some
 from allocate.data.register import build_register
 from allocate.data.scales import Scale
-from allocate.data.variables import is_binary, study_variable
-from allocate.design.units import units_by_area
+from allocate.data.variables import is_binary
 from allocate.errors import InputError, quietly, warn
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
 from allocate.estimators.survey.weights import given_weights
@@ -48,20 +47,22 @@ class Planned:
 
 def notice_changes(
     sample: pd.DataFrame,
+    listed: tuple[Ints, pd.Index],
+    y: dict[str, Floats],
     known: SurveyFrame | None,
-    y: Sequence[str],
     columns: SurveyColumns,
     planned: Planned | None,
     learnt: Learnt | None,
 ) -> list[str]:
     """Warn of each change that may spoil the estimates, and return notes on a harmless one.
 
-    It is for a sample and a frame that `estimate_sample` has accepted.
+    It is for a sample and a frame that have been matched. `listed` are the rows' area numbers and
+    the labels, and `y` has the values of each study variable.
     """
     if planned is None and not columns.x and learnt is None:
         return []
     with quietly():  # the estimation has said all that there is to say of the tables
-        rows = _Rows.of(sample, y, columns)
+        rows = _Rows.of(sample, listed, y, columns)
     for name, values in rows.y.items():
         _check_variable(name, values, rows, planned, learnt)
     if known is None:
@@ -84,27 +85,25 @@ class _Rows:
     x: dict[str, Floats]  # the covariates that are numbers
 
     @classmethod
-    def of(cls, sample: pd.DataFrame, y: Sequence[str], columns: SurveyColumns) -> "_Rows":
+    def of(
+        cls,
+        sample: pd.DataFrame,
+        listed: tuple[Ints, pd.Index],
+        y: dict[str, Floats],
+        columns: SurveyColumns,
+    ) -> "_Rows":
         source = source_of(sample, "the sample")
-        sample, area, labels = units_by_area(sample, columns.area, False)
-        values = {}
-        for name in y:
-            with suppress(InputError):  # a category, whose shares have no unit
-                values[name] = study_variable(sample, name)
         headers = {name: find_column(sample.columns, name, source) for name in columns.x}
         x = {
             name: numbers(sample, header)
             for name, header in headers.items()
             if header is not None and pd.api.types.is_numeric_dtype(sample[header])
         }
-        is_variable = "weight" in map(column_key, (*y, *columns.x)) and columns.weight is None
-        answered = np.zeros(len(sample), dtype=bool)
-        for known in values.values():
-            answered |= ~np.isnan(known)
+        answered = ~np.isnan(list(y.values())).all(axis=0)
         weight = None
         with suppress(InputError):  # the estimation has judged the weights
-            weight = given_weights(sample, False if is_variable else columns.weight, answered)
-        return cls(source, area, labels, weight, values, x)
+            weight = given_weights(sample, columns.weight, answered)
+        return cls(source, *listed, weight, y, x)
 
     def scale(self, values: Floats) -> Scale | None:
         """None for a column that can have no unit."""

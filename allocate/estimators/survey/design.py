@@ -12,12 +12,13 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.columns import column_key, find_column, source_of
 from allocate.design.design import Design
+from allocate.design.groups import same_groups
 from allocate.design.selection import SELECTIONS
 from allocate.design.strata import ColumnStrata, PlainStrata, Strata
 from allocate.design.units import clusters_of
 from allocate.errors import InputError, warn
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
-from allocate.estimators.survey.groups import column_codes, same_groups
+from allocate.estimators.survey.groups import column_codes
 from allocate.estimators.survey.weights import ROUNDING, are_constant, probabilities
 
 
@@ -40,6 +41,17 @@ class Provenance:
             name not in sample.index.names and find_column(sample.columns, name, source) is None
             for name in self.area
         )
+
+    def strata_columns(self, sample: pd.DataFrame, columns: SurveyColumns) -> tuple[str, ...]:
+        """Those that are stated, or else those of the areas that the sample was drawn in."""
+        if self.strata == (PlainStrata.NONE.value,):
+            return ()
+        if self.strata:
+            areas = PlainStrata.AREAS.value
+            named = (columns.area if name == areas else [name] for name in self.strata)
+            return tuple(name for names in named for name in names)
+        is_planned = self.design is not None and not self.has_same_areas(sample, columns)
+        return tuple(self.area if is_planned else columns.area)
 
 
 def design_of(
@@ -74,16 +86,14 @@ def _known_strata(
     stated = provenance.strata
     if len(stated) == 1 and stated[0] in [plain.value for plain in PlainStrata]:
         return PlainStrata(stated[0])
-    if stated:
-        names = [part for n in stated for part in (columns.area if n == "area" else [n])]
-        return ColumnStrata(names[0], tuple(names[1:]))
-    if design is None:
-        return None
-    if design.stratification is not PlainStrata.AREAS or provenance.has_same_areas(sample, columns):
-        return design.stratification
-    if not provenance.area:
-        return PlainStrata.NONE
-    return ColumnStrata(provenance.area[0], provenance.area[1:])
+    if not stated:
+        if design is None:
+            return None
+        is_by_area = design.stratification is PlainStrata.AREAS
+        if not is_by_area or provenance.has_same_areas(sample, columns):
+            return design.stratification
+    names = provenance.strata_columns(sample, columns)
+    return ColumnStrata(names[0], names[1:]) if names else PlainStrata.NONE
 
 
 def _has(sample: pd.DataFrame, name: str) -> bool:

@@ -103,7 +103,7 @@ class DomainEstimation:
         some[domain] = cluster
         is_random = np.ones(len(domain), dtype=bool)
         if samples.cluster_probability is not None and not self.survey.with_replacement:
-            is_random = samples.cluster_probability[0] < 1 - 1e-9
+            is_random = ~is_certain(samples.cluster_probability[0])
         others = np.bincount(domain, cluster != some[domain], codes.count)
         return np.asarray((others == 0) & (np.bincount(domain, is_random, codes.count) > 0))
 

@@ -30,6 +30,7 @@ from allocate.estimators.survey.breakdown import (
     figures_of_whole,
     table_by_rows,
 )
+from allocate.estimators.survey.changes import Planned, notice_changes
 from allocate.estimators.survey.defaults import supported_default
 from allocate.estimators.survey.design import Provenance
 from allocate.estimators.survey.domains import DomainEstimation, KnownSizes
@@ -57,10 +58,12 @@ def estimate_sample(
     confidence: float,
     seed: int,
     is_default: bool = False,
+    planned: Planned | None = None,
 ) -> Estimates:
     """Estimate each study variable in every area, and in the population.
 
-    An estimator that `is_default` gives way to another if the sample cannot support it.
+    An estimator that `is_default` gives way to another if the sample cannot support it. The
+    sample and the frame are compared with what was `planned`.
     """
     source = source_of(sample, "the sample")
     names = list(dict.fromkeys(variable_name(sample, name) for name in y))
@@ -79,10 +82,11 @@ def estimate_sample(
     scope = scope_of(sample, breakdown.where)
     known = frame or SurveyFrame.unknown(labels)
     answered = ~np.isnan(values).all(axis=0)
-    sample, notes = as_fielded(sample, columns, provenance, answered | scope.outside)
+    learnt = estimator.learnt
+    fielded, notes = as_fielded(sample, columns, provenance, answered | scope.outside)
     fieldwork = tuple(notes)
     survey, kept = match_survey(
-        sample, (codes, labels), known, columns, provenance, variance, answered
+        fielded, (codes, labels), known, columns, provenance, variance, answered
     )
     notes += survey.notes
     if is_default:
@@ -102,9 +106,11 @@ def estimate_sample(
     notes += [note for one in (first, *others) for note in one.notes]
     notes += [*job.notes(), *_on_levels(sample, values, (first, *others))]
     notes += handover.on_replicate_weights(as_given)
+    y_values = dict(zip(names, values, strict=True))
+    changes = notice_changes(sample, (codes, labels), y_values, frame, columns, planned, learnt)
     return replace(
         first,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=(*changes, *dict.fromkeys(notes)),
         _others=tuple(others),
         _handover=partial(job.handover, as_given, kept),
     )

@@ -13,17 +13,16 @@ from allocate.arrays import Floats, Ints, Mask
 from allocate.data.cluster_list import size_columns
 from allocate.data.columns import find_column, numbers, refuse_rows, source_of
 from allocate.data.labels import counted, name_some
+from allocate.design.certainty import is_certain
 from allocate.design.fieldwork import LISTED, PLANNED_PSUS
 from allocate.design.groups import positions
 from allocate.design.units import clusters_of, units_by_area
 from allocate.errors import InputError, warn
 from allocate.estimators.survey.design import Provenance
 from allocate.estimators.survey.frame import SurveyColumns
-from allocate.estimators.survey.weights import probabilities, reserve_order
+from allocate.estimators.survey.weights import FEW_DIGITS, probabilities, reserve_order
 
-_ROUNDING = 2e-3  # of probabilities and weights that were written with few digits
-_CERTAIN = 1 - 1e-9
-_NEARLY_CERTAIN = 1 - 1e-6
+_NEARLY_CERTAIN = 1 - 1e-6  # the most for a cluster that must still count as random
 
 
 def as_fielded(
@@ -39,7 +38,7 @@ def as_fielded(
     if not is_drawn or not (has["take"] or has[PLANNED_PSUS]):
         return sample, []
     assert columns.psu is not None
-    _, stratum, labels = units_by_area(sample, _strata(sample, columns, provenance), False)
+    _, stratum, labels = units_by_area(sample, provenance.strata_columns(sample, columns), False)
     design = _Fielded.of(sample, stratum, labels, columns.psu, visited)
     counts = design.new_counts(columns) if has["take"] else None
     if design.has_own_weights(columns, counts):
@@ -48,15 +47,6 @@ def as_fielded(
     notes += design.release_reserve() if has[PLANNED_PSUS] else []
     is_changed = has["take"] and design.fit_lost_clusters()
     return (design.table() if notes or is_changed or has[PLANNED_PSUS] else sample), notes
-
-
-def _strata(sample: pd.DataFrame, columns: SurveyColumns, provenance: Provenance) -> list[str]:
-    """The columns of the areas that the clusters were drawn in."""
-    if provenance.strata:
-        named = (columns.area if name == "area" else [name] for name in provenance.strata)
-        return [name for names in named for name in names if name != "none"]
-    is_planned = provenance.design is not None and not provenance.has_same_areas(sample, columns)
-    return list(provenance.area if is_planned else columns.area)
 
 
 @dataclass(eq=False)
@@ -117,7 +107,7 @@ class _Fielded:
             size = cells.to_numpy(np.float64, na_value=np.nan)
             is_size = np.array_equal(size, self._of_cluster(size)) and (size >= 0).all()
             is_near = is_size and 0.5 < np.median(size / expected) < 2
-            if is_near and not np.allclose(size, expected, rtol=_ROUNDING):
+            if is_near and not np.allclose(size, expected, rtol=FEW_DIGITS):
                 return np.asarray(size)
         if (weight := self._weight(columns)) is None:
             return None
@@ -140,10 +130,10 @@ class _Fielded:
         """Whether someone has set weights that neither the draw nor the new counts give."""
         if (weight := self._weight(columns)) is None:
             return False
-        is_explained = ~(weight > 0) | np.isclose(weight * self.first * self.second, 1, _ROUNDING)
+        is_explained = ~(weight > 0) | np.isclose(weight * self.first * self.second, 1, FEW_DIGITS)
         if counts is not None and self.take is not None:
             anew = counts / np.minimum(self.take, counts.clip(1)) / self.first
-            is_explained |= np.isclose(weight, anew, _ROUNDING)
+            is_explained |= np.isclose(weight, anew, FEW_DIGITS)
         is_unused = ~(weight > 0) & (reserve_order(self.sample) > 0)
         if is_explained.all() and ((weight > 0) | is_unused | ~self.visited).all():
             return False
@@ -168,7 +158,7 @@ class _Fielded:
                 "counts as lost, which overstates a total if it no longer exists. To count it as "
                 "0, give it a row that `where=` puts out of scope."
             )
-        differs = (counts > 0) & ~np.isclose(counts, expected, rtol=_ROUNDING)
+        differs = (counts > 0) & ~np.isclose(counts, expected, rtol=FEW_DIGITS)
         if not differs.any():
             return []
         take = np.where(differs, np.minimum(self.take, counts), self.take)
@@ -187,7 +177,10 @@ class _Fielded:
         ]
 
     def fit_lost_clusters(self) -> bool:
-        """One empty row may stand for a whole cluster that is lost. Says whether any does."""
+        """One empty row may stand for a whole cluster that is lost. Says whether any does.
+
+        Its take is cut to its rows, so that `absent.py` does not report the others as left out.
+        """
         assert self.take is not None
         rows = np.bincount(self.cluster, self.counts)[self.cluster]
         is_lost = np.bincount(self.cluster, self.visited)[self.cluster] == 0
@@ -206,7 +199,7 @@ class _Fielded:
         stratum = self.stratum[first_row]
         order = reserve_order(self.sample)[first_row]
         planned = np.nan_to_num(np.asarray(_column(self.sample, PLANNED_PSUS)))[first_row]
-        is_random = self.first[first_row] < _CERTAIN
+        is_random = ~is_certain(self.first[first_row])
         is_reached = np.bincount(self.cluster, self.visited) > 0
         is_used = (order > 0) & is_reached
         stays = (order == 0) | is_used

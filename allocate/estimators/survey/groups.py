@@ -49,19 +49,3 @@ def joined(labels: pd.DataFrame) -> pd.Index:
     """One label for each row of labels."""
     rows = labels.astype(object).itertuples(index=False)
     return pd.Index([JOIN.join(map(label_text, row)) for row in rows], dtype=object)
-
-
-def same_groups(first: Ints, second: Ints) -> bool:
-    return nested(first, second) and nested(second, first)
-
-
-def nested(inner: Ints, outer: Ints) -> bool:
-    """Whether each `inner` group lies in one `outer` group."""
-    return bool((home_of(inner, outer)[inner] == outer).all())
-
-
-def home_of(inner: Ints, outer: Ints, count: int = 0) -> Ints:
-    """For each of at least `count` groups, the `outer` group of one of its rows, or else 0."""
-    home = np.zeros(max(count, int(inner.max()) + 1), dtype=np.int64)
-    home[inner] = outer
-    return home

@@ -10,7 +10,7 @@ from allocate.data.columns import numbers, source_of
 from allocate.data.labels import name_some, require_located
 from allocate.design.design import Design
 from allocate.design.fieldwork import PLANNED_PSUS
-from allocate.design.groups import positions
+from allocate.design.groups import lies_within, positions
 from allocate.design.predicted import SPREAD_COLUMN
 from allocate.design.samples import Codes, Samples
 from allocate.design.selection.simple import SIMPLE
@@ -19,7 +19,6 @@ from allocate.estimators.survey import weights
 from allocate.estimators.survey.absent import fits_frame, with_absent_clusters, with_absent_units
 from allocate.estimators.survey.design import Provenance, design_of
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
-from allocate.estimators.survey.groups import nested
 from allocate.estimators.survey.ids import identified
 from allocate.estimators.survey.planned import compare_with_plan, planned_draws
 from allocate.estimators.survey.sample import Survey, VarianceChoice
@@ -162,7 +161,7 @@ def _as_drawn(
 
 
 def _on_crossing(samples: Samples, design: Design, provenance: Provenance) -> list[str]:
-    if samples.cluster is None or nested(samples.cluster.of_place, samples.area.of_place):
+    if samples.cluster is None or lies_within(samples.cluster.of_place, samples.area.of_place):
         return []
     if provenance.design is not None and not provenance.strata:
         return []

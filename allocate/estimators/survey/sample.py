@@ -8,6 +8,7 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
 from allocate.data.labels import name_some
+from allocate.design.certainty import TOLERANCE
 from allocate.design.samples import Samples
 from allocate.design.selection import SELECTIONS
 from allocate.design.units import ids_of
@@ -80,7 +81,7 @@ class VarianceChoice:
             )
         if samples.cluster is None or samples.cluster_probability is not None:
             formula = self.formula or (own if has_probabilities else _WITH_REPLACEMENT)
-            is_relative = not has_probabilities and samples.weight.min() < 1 - 1e-9
+            is_relative = not has_probabilities and samples.weight.min() < 1 - TOLERANCE
             if formula != _WITH_REPLACEMENT and is_relative:
                 raise InputError(
                     "Some weights are below 1, so they do not give the probabilities. Give "

@@ -8,12 +8,11 @@ import pandas as pd
 from allocate.arrays import Floats, Ints, ratio
 from allocate.data.columns import find_column, refuse_rows, source_of
 from allocate.data.labels import name_some
-from allocate.design.groups import renumbered
+from allocate.design.groups import home_of, lies_within, renumbered
 from allocate.design.selection.base import inclusion_probabilities
 from allocate.design.units import clusters_of
 from allocate.errors import InputError, warn
 from allocate.estimators.survey.frame import SurveyFrame
-from allocate.estimators.survey.groups import home_of, nested
 from allocate.estimators.survey.strata import Stratification
 from allocate.estimators.survey.weights import are_constant, probabilities
 
@@ -104,7 +103,7 @@ def _clusters(
     cluster, found = clusters_of(sample, psu, strata.codes)
     lists_clusters = known.listing is not None and known.listing.size is not None
     has_two = probability is not None and not are_constant(probability, cluster)
-    if (lists_clusters or has_two) and not nested(cluster, area):
+    if (lists_clusters or has_two) and not lies_within(cluster, area):
         cluster, found = clusters_of(sample, psu, _crossed(strata.codes, area, len(known.labels)))
     return cluster, found.labels
 
@@ -129,12 +128,12 @@ def _frame_clusters(
         own_group = strata.codes
         listed_group = strata.of_frame
     else:
-        by_area = nested(cluster, area)
+        by_area = lies_within(cluster, area)
         own_group = area * by_area
         listed_group = listing.area * by_area
     own = own_group
     listed = listed_group
-    if not strata.are_areas and nested(cluster, area):  # the ids may start again in each area
+    if not strata.are_areas and lies_within(cluster, area):  # the ids may start again in each area
         both = _crossed(
             np.append(own_group, listed_group), np.append(area, listing.area), len(known.labels)
         )

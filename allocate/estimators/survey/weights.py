@@ -22,6 +22,9 @@ from allocate.results import number
 ROUNDING = 0.005
 """By how much sums of rounded weights may miss the frame's sizes."""
 
+FEW_DIGITS = 2e-3
+"""How far off a probability or a weight may be that was written with few digits."""
+
 
 def given_weights(
     sample: pd.DataFrame, name: str | Literal[False] | None, answered: Mask

@@ -63,7 +63,8 @@ def _holds(text: Any, mark: str) -> bool:
     """Whether any cell has the character, by a search of the bytes that the cells span."""
     _, offsets, data = text.buffers()
     ends = np.frombuffer(offsets, np.int32 if pa.types.is_string(text.type) else np.int64)
-    start, end = ends[text.offset], ends[text.offset + len(text)]
+    start = ends[text.offset]
+    end = ends[text.offset + len(text)]
     return bool(end > start) and mark.encode() in data[start:end].to_pybytes()
 
 
