@@ -24,9 +24,9 @@ from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator
 from allocate.estimators.suitability import check_coordinates
-from allocate.estimators.survey.areas import estimate_areas
 from allocate.estimators.survey.estimate import estimate_sample
 from allocate.estimators.survey.frame import read_population
+from allocate.estimators.survey.tables.from_direct import estimate_areas
 from allocate.planning.plan import Plan
 
 

@@ -73,9 +73,7 @@ class StratifiedForm:
         *,
         unit_of_part: Ints | None = None,
     ) -> None:
-        c = np.where(
-            c > TOLERANCE, c, 0.0
-        )  # a unit that is certain up to rounding adds no variance
+        c = np.where(c > TOLERANCE, c, 0.0)  # a certain unit adds no variance
         self._areas = areas
         self._strata = strata
         self._unit_of_part = unit_of_part

@@ -14,7 +14,7 @@ from allocate.design.variance import StratifiedForm
 from allocate.estimators.batch import Batch
 from allocate.estimators.frame import FrameCovariates
 from allocate.estimators.run import run
-from allocate.estimators.survey.response import check_response, response_dependence
+from allocate.estimators.survey.fieldwork.response import check_response, response_dependence
 from allocate.models.carryover import learn
 
 RNG = np.random.default_rng(0)

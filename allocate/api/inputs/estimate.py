@@ -37,11 +37,11 @@ from allocate.errors import InputError, warn
 from allocate.estimators.catalog import Need
 from allocate.estimators.estimator import Estimator, entry_of
 from allocate.estimators.survey import defaults
-from allocate.estimators.survey.breakdown import Breakdown
-from allocate.estimators.survey.design import Provenance
+from allocate.estimators.survey.drawn.design import Provenance
 from allocate.estimators.survey.frame import SurveyColumns
 from allocate.estimators.survey.groups import value_codes
 from allocate.estimators.survey.sample import VarianceChoice
+from allocate.estimators.survey.tables.breakdown import Breakdown
 from allocate.files.readers import read_register, read_table
 from allocate.models.carryover import Learnt, learn
 from allocate.models.carryover.learnt import Panel

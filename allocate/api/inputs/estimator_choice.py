@@ -9,7 +9,7 @@ from allocate.errors import InputError, warn
 from allocate.estimators.catalog import ESTIMATORS, Need, estimator_label
 from allocate.estimators.estimator import Estimator, as_estimator, entry_of
 from allocate.estimators.survey import defaults
-from allocate.estimators.survey.breakdown import Breakdown
+from allocate.estimators.survey.tables.breakdown import Breakdown
 from allocate.planning.plan import Plan
 from allocate.planning.plan_estimator import plans_estimator
 

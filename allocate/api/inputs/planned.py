@@ -6,7 +6,7 @@ import pandas as pd
 from allocate.data.columns import Roles
 from allocate.data.scales import Scale
 from allocate.errors import InputError
-from allocate.estimators.survey.changes import Planned
+from allocate.estimators.survey.checks.changes import Planned
 from allocate.planning.plan import Plan
 
 

@@ -10,11 +10,11 @@ from allocate.design.nonresponse import certain_units
 from allocate.design.selection import SELECTIONS
 from allocate.estimators.account import Account, Turnout
 from allocate.estimators.estimator import Estimator, entry_of, settings_of
-from allocate.estimators.survey import weights
-from allocate.estimators.survey.answers import Answers
-from allocate.estimators.survey.area_estimates import AreaEstimation
-from allocate.estimators.survey.design import Provenance
+from allocate.estimators.survey.drawn import weights
+from allocate.estimators.survey.drawn.design import Provenance
+from allocate.estimators.survey.fieldwork.answers import Answers
 from allocate.estimators.survey.sample import Survey
+from allocate.estimators.survey.tables.area_estimates import AreaEstimation
 
 
 def account_of(

@@ -6,8 +6,8 @@ from allocate.arrays import Mask
 from allocate.data.labels import counted
 from allocate.design.design import Design
 from allocate.estimators.estimator import Estimator, entry_of
+from allocate.estimators.survey.drawn.weights import are_absolute, are_constant
 from allocate.estimators.survey.sample import Survey
-from allocate.estimators.survey.weights import are_absolute, are_constant
 
 MODEL = "eblup"
 WEIGHTED_MEAN = "hajek"

@@ -22,24 +22,24 @@ from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, entry_of, intervals_of, ready, settings_of
 from allocate.estimators.survey import handover
 from allocate.estimators.survey.accounting import account_of
-from allocate.estimators.survey.answers import Answers, answers_to, on_selective_response
-from allocate.estimators.survey.area_estimates import AreaEstimation, bounds_of
-from allocate.estimators.survey.breakdown import (
+from allocate.estimators.survey.checks.changes import Planned, notice_changes
+from allocate.estimators.survey.defaults import supported_default
+from allocate.estimators.survey.drawn.design import Provenance
+from allocate.estimators.survey.drawn.weights import are_constant
+from allocate.estimators.survey.fieldwork.answers import Answers, answers_to, on_selective_response
+from allocate.estimators.survey.fieldwork.fielded import as_fielded
+from allocate.estimators.survey.fieldwork.scope import Scope, scope_of
+from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
+from allocate.estimators.survey.matching import match_survey
+from allocate.estimators.survey.sample import Survey, VarianceChoice
+from allocate.estimators.survey.tables.area_estimates import AreaEstimation, bounds_of
+from allocate.estimators.survey.tables.breakdown import (
     Breakdown,
     TableRows,
     figures_of_whole,
     table_by_rows,
 )
-from allocate.estimators.survey.changes import Planned, notice_changes
-from allocate.estimators.survey.defaults import supported_default
-from allocate.estimators.survey.design import Provenance
-from allocate.estimators.survey.domains import DomainEstimation, KnownSizes
-from allocate.estimators.survey.fielded import as_fielded
-from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
-from allocate.estimators.survey.matching import match_survey
-from allocate.estimators.survey.sample import Survey, VarianceChoice
-from allocate.estimators.survey.scope import Scope, scope_of
-from allocate.estimators.survey.weights import are_constant
+from allocate.estimators.survey.tables.domains import DomainEstimation, KnownSizes
 from allocate.results import number
 
 _SHARES_OFF = 0.002  # from a sum of 1, beyond which a table would show it

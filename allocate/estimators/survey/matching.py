@@ -15,16 +15,20 @@ from allocate.design.predicted import SPREAD_COLUMN
 from allocate.design.samples import Codes, Samples
 from allocate.design.selection.simple import SIMPLE
 from allocate.errors import InputError, warn
-from allocate.estimators.survey import weights
-from allocate.estimators.survey.absent import fits_frame, with_absent_clusters, with_absent_units
-from allocate.estimators.survey.design import Provenance, design_of
+from allocate.estimators.survey.checks.sizes import compare_with_plan, planned_draws
+from allocate.estimators.survey.drawn import weights
+from allocate.estimators.survey.drawn.design import Provenance, design_of
+from allocate.estimators.survey.drawn.ids import identified
+from allocate.estimators.survey.drawn.strata import Stratification, find_strata
+from allocate.estimators.survey.drawn.two_stage import FirstStage, first_stage
+from allocate.estimators.survey.drawn.unit_sizes import size_column, sizes_in
+from allocate.estimators.survey.fieldwork.absent import (
+    fits_frame,
+    with_absent_clusters,
+    with_absent_units,
+)
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
-from allocate.estimators.survey.ids import identified
-from allocate.estimators.survey.planned import compare_with_plan, planned_draws
 from allocate.estimators.survey.sample import Survey, VarianceChoice
-from allocate.estimators.survey.strata import Stratification, find_strata
-from allocate.estimators.survey.two_stage import FirstStage, first_stage
-from allocate.estimators.survey.unit_sizes import size_column, sizes_in
 
 
 def match_survey(

@@ -18,8 +18,8 @@ from allocate.design.variance import (
     Lonely,
 )
 from allocate.errors import InputError, warn
-from allocate.estimators.survey.ids import joint_matrix
-from allocate.estimators.survey.strata import Stratification
+from allocate.estimators.survey.drawn.ids import joint_matrix
+from allocate.estimators.survey.drawn.strata import Stratification
 
 _WITHOUT_REPLACEMENT = "without-replacement"
 _WITH_REPLACEMENT = "with-replacement"

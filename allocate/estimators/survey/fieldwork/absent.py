@@ -17,12 +17,12 @@ from allocate.design.groups import home_of
 from allocate.design.nonresponse import respondents
 from allocate.design.samples import Codes, Samples
 from allocate.errors import warn
+from allocate.estimators.survey.drawn.strata import Stratification
+from allocate.estimators.survey.drawn.two_stage import FirstStage
+from allocate.estimators.survey.drawn.unit_sizes import sizes_in
+from allocate.estimators.survey.drawn.weights import FEW_DIGITS, are_constant
+from allocate.estimators.survey.fieldwork.raising_words import by_how_much
 from allocate.estimators.survey.frame import SurveyFrame
-from allocate.estimators.survey.raising_words import by_how_much
-from allocate.estimators.survey.strata import Stratification
-from allocate.estimators.survey.two_stage import FirstStage
-from allocate.estimators.survey.unit_sizes import sizes_in
-from allocate.estimators.survey.weights import FEW_DIGITS, are_constant
 
 _IF_OUT_OF_SCOPE = " If they were removed as out of scope, keep their rows and use `where=`."
 

@@ -24,11 +24,11 @@ from allocate.estimators.estimator import Estimator, entry_of, intervals_of, set
 from allocate.estimators.frame import FrameCovariates, UnitRecords
 from allocate.estimators.run import run
 from allocate.estimators.suitability import check_suited
-from allocate.estimators.survey import figures
-from allocate.estimators.survey.answers import Answers
+from allocate.estimators.survey.drawn.weights import are_constant
+from allocate.estimators.survey.fieldwork.answers import Answers
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, coordinates_of
 from allocate.estimators.survey.sample import Survey
-from allocate.estimators.survey.weights import are_constant
+from allocate.estimators.survey.tables import figures
 from allocate.models.calibration import standardise
 
 MAX_G_WEIGHTS = 100_000_000

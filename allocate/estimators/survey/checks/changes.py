@@ -20,8 +20,8 @@ from allocate.data.register import build_register
 from allocate.data.scales import Scale
 from allocate.data.variables import is_binary
 from allocate.errors import InputError, quietly, warn
+from allocate.estimators.survey.drawn.weights import given_weights
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
-from allocate.estimators.survey.weights import given_weights
 from allocate.models.carryover import Learnt
 from allocate.results import number
 
@@ -99,7 +99,7 @@ class _Rows:
             for name, header in headers.items()
             if header is not None and pd.api.types.is_numeric_dtype(sample[header])
         }
-        answered = ~np.isnan(list(y.values())).all(axis=0)
+        answered = np.asarray(~np.isnan(list(y.values())).all(axis=0))
         weight = None
         with suppress(InputError):  # the estimation has judged the weights
             weight = given_weights(sample, columns.weight, answered)

@@ -30,8 +30,8 @@ from allocate.errors import warn
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, intervals_of, settings_of
 from allocate.estimators.model_based.area_level import bounds_of, from_direct
-from allocate.estimators.survey import figures
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame, read_population
+from allocate.estimators.survey.tables import figures
 from allocate.models.calibration import standardise
 from allocate.results import number
 

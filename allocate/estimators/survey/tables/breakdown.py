@@ -14,10 +14,10 @@ from allocate.data.labels import name_some
 from allocate.design.groups import renumbered
 from allocate.design.samples import Codes
 from allocate.errors import InputError, warn
-from allocate.estimators.survey.domains import DomainEstimation, KnownSizes
 from allocate.estimators.survey.frame import SurveyFrame
 from allocate.estimators.survey.groups import EMPTY, column_codes, joined
 from allocate.estimators.survey.sample import Survey
+from allocate.estimators.survey.tables.domains import DomainEstimation, KnownSizes
 
 _FIGURES = (
     *("area", "variable", "population", "n", "total", "total_se", "mean", "mean_se", "cv", "kind"),

@@ -17,9 +17,9 @@ from allocate.design.selection import SELECTIONS
 from allocate.design.strata import ColumnStrata, PlainStrata, Strata
 from allocate.design.units import clusters_of
 from allocate.errors import InputError, warn
+from allocate.estimators.survey.drawn.weights import ROUNDING, are_constant, probabilities
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
 from allocate.estimators.survey.groups import column_codes
-from allocate.estimators.survey.weights import ROUNDING, are_constant, probabilities
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from allocate.design.groups import lies_within, renumbered
 from allocate.design.nonresponse import SMALL_CLASS, certain_units, respondents
 from allocate.design.samples import Codes, Samples
 from allocate.errors import InputError, warn
-from allocate.estimators.survey import raising_words
+from allocate.estimators.survey.fieldwork import raising_words
+from allocate.estimators.survey.fieldwork.response import check_response
+from allocate.estimators.survey.fieldwork.scope import Scope
 from allocate.estimators.survey.groups import EMPTY, column_codes, joined, value_codes
-from allocate.estimators.survey.response import check_response
 from allocate.estimators.survey.sample import Survey
-from allocate.estimators.survey.scope import Scope
 
 _MOST_LEVELS = 30  # of a category that response is checked against
 

@@ -6,7 +6,7 @@ import pandas as pd
 from allocate.arrays import Floats, Ints
 from allocate.data.columns import column_key, find_column, require_column, source_of
 from allocate.errors import InputError
-from allocate.estimators.survey.weights import are_constant
+from allocate.estimators.survey.drawn.weights import are_constant
 
 _ROUNDING = 0.01  # of weights and sizes that were written with few digits
 _FIRST_ROWS = 30

@@ -12,9 +12,9 @@ from allocate.design.groups import home_of, lies_within, renumbered
 from allocate.design.selection.base import inclusion_probabilities
 from allocate.design.units import clusters_of
 from allocate.errors import InputError, warn
+from allocate.estimators.survey.drawn.strata import Stratification
+from allocate.estimators.survey.drawn.weights import are_constant, probabilities
 from allocate.estimators.survey.frame import SurveyFrame
-from allocate.estimators.survey.strata import Stratification
-from allocate.estimators.survey.weights import are_constant, probabilities
 
 
 @dataclass(frozen=True, eq=False)

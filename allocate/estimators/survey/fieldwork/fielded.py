@@ -18,9 +18,9 @@ from allocate.design.fieldwork import LISTED, PLANNED_PSUS
 from allocate.design.groups import positions
 from allocate.design.units import clusters_of, units_by_area
 from allocate.errors import InputError, warn
-from allocate.estimators.survey.design import Provenance
+from allocate.estimators.survey.drawn.design import Provenance
+from allocate.estimators.survey.drawn.weights import FEW_DIGITS, probabilities, reserve_order
 from allocate.estimators.survey.frame import SurveyColumns
-from allocate.estimators.survey.weights import FEW_DIGITS, probabilities, reserve_order
 
 _NEARLY_CERTAIN = 1 - 1e-6  # the most for a cluster that must still count as random
 

@@ -26,9 +26,9 @@ from allocate.estimators.batch import Batch, Result
 from allocate.estimators.design_based.direct import design_effects
 from allocate.estimators.intervals.standard import normal_limits, student_limits, wilson_limits
 from allocate.estimators.natural_limits import with_width
-from allocate.estimators.survey import figures
-from allocate.estimators.survey.answers import Answers
+from allocate.estimators.survey.fieldwork.answers import Answers
 from allocate.estimators.survey.sample import Survey
+from allocate.estimators.survey.tables import figures
 
 _UNBOUNDED = 1e9  # relative weights are multiplied up to this, so that no sampled share shows
 

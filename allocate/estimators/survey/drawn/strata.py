@@ -14,19 +14,13 @@ from allocate.data.columns import (
     source_of,
 )
 from allocate.data.labels import locate, name_some
+from allocate.design.groups import home_of, lies_within, same_groups
 from allocate.design.neighbours import Neighbours
 from allocate.design.rows import Rows
 from allocate.design.strata import ColumnStrata, PlainStrata, SizeStrata, Strata
 from allocate.errors import InputError
 from allocate.estimators.survey.frame import FrameRows, SurveyFrame
-from allocate.estimators.survey.groups import (
-    EMPTY,
-    column_codes,
-    home_of,
-    joined,
-    nested,
-    same_groups,
-)
+from allocate.estimators.survey.groups import EMPTY, column_codes, joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +101,7 @@ def _from_columns(
         stratum_of_rows = np.append(codes, of_frame)
     if same_groups(stratum_of_rows, area_of_rows):
         return _areas(area, known, words)
-    within_areas = len(labels) > 1 and nested(stratum_of_rows, area_of_rows)
+    within_areas = len(labels) > 1 and lies_within(stratum_of_rows, area_of_rows)
     family = home_of(stratum_of_rows, area_of_rows * within_areas) if may_merge else None
     return Stratification(
         codes,

@@ -1,0 +1,1 @@
+"""The tables of estimates: by area, by further groups, or from direct estimates."""
