@@ -29,6 +29,7 @@ _NOT_A_PLAN = {
 }
 _RESULTS = {"Study", "Curve", "Sensitivity", "Forecast", *_NOT_A_TABLE}
 _TAKE_A_DESIGN = {"draw", "evaluate", "simulate"}
+_CUT_THE_FRAME = {"stratify"}
 
 
 def passed_on(function: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,7 +60,7 @@ def _kind(value: object) -> str | None:
 
 def _check_table(function: str, name: str, value: object) -> None:
     kind = _kind(value)
-    if function == "stratify" and kind in ("Areas", "Sample"):
+    if function in _CUT_THE_FRAME and kind in ("Areas", "Sample"):
         raise InputError(
             f"Strata are cut on a list of all units, not on {_a(kind)}. Give the frame.",
             parameter=name,

@@ -19,6 +19,7 @@ import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.design.adjusted import ClassForm
+from allocate.design.certainty import is_certain
 from allocate.design.groups import Groups
 from allocate.design.samples import Codes
 from allocate.design.variance import Form
@@ -95,9 +96,9 @@ class DomainEstimation:
         samples = self.answers.samples
         domain = codes.of_place
         if samples.cluster is None:
-            is_certain = (samples.weight[0] == 1) & ~self.survey.with_replacement
+            certain = (samples.weight[0] == 1) & ~self.survey.with_replacement
             draws = np.bincount(domain, minlength=codes.count)
-            return np.asarray((draws == 1) & (np.bincount(domain, is_certain, codes.count) == 0))
+            return np.asarray((draws == 1) & (np.bincount(domain, certain, codes.count) == 0))
         cluster = samples.cluster.of_place
         some = np.zeros(codes.count, dtype=np.int64)
         some[domain] = cluster
