@@ -259,5 +259,8 @@ def refuse_rows(table: pd.DataFrame, column: str, wrong: Mask, fault: str, remed
 def some_cells(cells: pd.Series, most: int) -> list[Any]:
     """Filled cells from all over a column, so that a file's order and size cannot decide."""
     known = (cells.dropna() if cells.hasnans else cells).array
+    rows = np.linspace(0, len(known) - 1, min(len(known), most)).astype(int)
+    if len(known) <= 100 * most:
+        return list(known.take(rows).tolist())
     # One by one, since taking several from a long Arrow column first copies all of it.
-    return [known[k] for k in np.linspace(0, len(known) - 1, min(len(known), most)).astype(int)]
+    return [known[k] for k in rows]

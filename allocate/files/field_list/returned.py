@@ -27,8 +27,9 @@ def returned_sheets(content: Content) -> pd.DataFrame | None:
         return None
     visits: dict[str, dict[str, Any]] = {}
     clusters: dict[str, dict[str, Any]] = {}
-    for name in book.names[1:]:
-        for place, cells in _rows(book.sheet(name)[0], name, content.name).items():
+    areas = book.names[1:]
+    for name, (lines, _) in zip(areas, book.sheets(areas), strict=True):
+        for place, cells in _rows(lines, name, content.name).items():
             if LISTED in cells:
                 clusters[id_text(cells[SERIAL_HEADER])] = cells
             else:

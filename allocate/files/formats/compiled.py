@@ -90,13 +90,17 @@ def workbook_sheets(data: bytes) -> list[SheetEntry]:
         ]
 
 
-def sheet_cells(data: bytes, name: str) -> tuple[list[list[Any]], SheetDisplay]:
-    data, shown = inspect(data, name)
+def sheet_cells(data: bytes, names: list[str]) -> list[tuple[list[list[Any]], SheetDisplay]]:
+    """Of several sheets at once, since opening a workbook takes time in proportion to them all."""
+    data, displays = inspect(data, names)
+    found = []
     with _calamine(data) as book:
-        sheet = book.get_sheet_by_name(name)
-        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-            shown.merged[top, left] = bottom
-        return sheet.to_python(skip_empty_area=False) if sheet.height else [], shown
+        for name, shown in zip(names, displays, strict=True):
+            sheet = book.get_sheet_by_name(name)
+            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+                shown.merged[top, left] = bottom
+            found.append((sheet.to_python(skip_empty_area=False) if sheet.height else [], shown))
+    return found
 
 
 def _parquet_file(data: bytes) -> Any:

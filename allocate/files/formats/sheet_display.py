@@ -10,6 +10,7 @@ import posixpath
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
@@ -19,6 +20,7 @@ _BUILT_IN = {1: "0", 2: "0.00", 3: "#,##0", 4: "#,##0.00", 9: "0%", 10: "0.00%",
 _CELL = rb'<(?:\w+:)?c (?=[^>]*?\br="([A-Z]+)([0-9]+)")'
 _FAR_ROWS = 5000
 _FAR_COLUMNS = 200
+_NOWHERE = 2**30
 
 
 @dataclass
@@ -30,16 +32,18 @@ class SheetDisplay:
     strays: list[str] = field(default_factory=list)  # cells far from all others, left out
 
 
-def inspect(data: bytes, sheet: str) -> tuple[bytes, SheetDisplay]:
-    """The workbook without that sheet's stray cells, and what the sheet shows."""
+def inspect(data: bytes, sheets: Sequence[str]) -> tuple[bytes, list[SheetDisplay]]:
+    """The workbook without those sheets' stray cells, and what each of them shows."""
     if not data.startswith(b"PK"):
-        return data, _inspect_xls(data, sheet)
+        return data, _inspect_xls(data, sheets)
     with zipfile.ZipFile(io.BytesIO(data)) as book:
         if "xl/workbook.xml" in book.namelist():
-            return _inspect_xlsx(data, book, sheet)
-        return data, _inspect_ods(
-            book, sheet
-        ) if "content.xml" in book.namelist() else SheetDisplay()
+            return _inspect_xlsx(data, book, sheets)
+        if "content.xml" in book.namelist():
+            tables = ElementTree.fromstring(book.read("content.xml")).iterfind(".//{*}table")
+            by_name = {"".join(_attribute(table, "name")): table for table in tables}
+            return data, [_inspect_ods(by_name[sheet]) for sheet in sheets]
+        return data, [SheetDisplay() for _ in sheets]
 
 
 def _is_percent(form: str) -> bool:
@@ -50,17 +54,39 @@ def _column(letters: bytes) -> int:
     return sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters))) - 1
 
 
-def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes, SheetDisplay]:
+def _inspect_xlsx(
+    data: bytes, book: zipfile.ZipFile, sheets: Sequence[str]
+) -> tuple[bytes, list[SheetDisplay]]:
     index = ElementTree.fromstring(book.read("xl/workbook.xml"))
-    entry = next(e for e in index.iterfind(".//{*}sheet") if e.get("name") == sheet)
-    link = next(value for key, value in entry.items() if key.endswith("}id"))
+    entries = {entry.get("name"): entry for entry in index.iterfind(".//{*}sheet")}
     links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
-    target = next(e.get("Target", "") for e in links if e.get("Id") == link)
-    xml = book.read(path := posixpath.normpath(posixpath.join("/xl", target))[1:])
-    xml = _with_addresses(xml)
-    shown = SheetDisplay()
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
     formats = _styles(book)
+    recomputes = any(e.get("fullCalcOnLoad") for e in index.iterfind("{*}calcPr"))
+    displays = []
+    changed = {}
+    for sheet in sheets:
+        target = targets[_attribute(entries[sheet], "id")[0]]
+        path = posixpath.normpath(posixpath.join("/xl", target))[1:]
+        xml = _with_addresses(book.read(path))
+        displays.append(shown := _display_of(xml, formats, recomputes=recomputes))
+        if len(cut := _without_strays(xml, shown)) < len(xml):
+            changed[path] = cut
+    if changed:
+        with zipfile.ZipFile(packed := io.BytesIO(), "w") as copy:
+            for name in book.namelist():
+                copy.writestr(name, changed.get(name) or book.read(name))
+        data = packed.getvalue()
+    return data, displays
 
+
+def _attribute(element: ElementTree.Element, name: str) -> list[str]:
+    """Its values, in whichever namespace."""
+    return [value for key, value in element.items() if key.endswith("}" + name)]
+
+
+def _display_of(xml: bytes, formats: dict[bytes, str], *, recomputes: bool) -> SheetDisplay:
+    shown = SheetDisplay()
     styles = b"|".join(formats)
     styled = re.findall(_CELL + rb'[^>]*?\bs="(%b)"[^>]*(?<!/)>' % styles, xml) if formats else []
     percent = {style for style, form in formats.items() if _is_percent(form)}
@@ -75,18 +101,11 @@ def _inspect_xlsx(data: bytes, book: zipfile.ZipFile, sheet: str) -> tuple[bytes
         formula = rb"([^>]*)><(?:\w+:)?f\b[^>]*>([^<]*)(?:</[^>]*f>)?(?:<(?:\w+:)?v>([^<]*))?"
         found = re.findall(_CELL + formula, xml)
         # Some programs save 0 for every formula, and ask the spreadsheet to compute them.
-        stale = any(e.get("fullCalcOnLoad") for e in index.iterfind("{*}calcPr"))
-        stale = stale and all(value in (b"", b"0") for *_, value in found)
+        stale = recomputes and all(value in (b"", b"0") for *_, value in found)
         for at, row, kind, text, value in found:
             if stale or not (value or b't="str"' in kind):
                 shown.faults[int(row) - 1, _column(at)] = f"={html.unescape(text.decode())}"
-
-    if len(cut := _without_strays(xml, shown)) < len(xml):
-        with zipfile.ZipFile(packed := io.BytesIO(), "w") as copy:
-            for name in book.namelist():
-                copy.writestr(name, cut if name == path else book.read(name))
-        data = packed.getvalue()
-    return data, shown
+    return shown
 
 
 def _with_addresses(xml: bytes) -> bytes:
@@ -132,12 +151,15 @@ def _without_strays(xml: bytes, shown: SheetDisplay) -> bytes:
     if not wide and (last is None or int(last[1]) <= xml.count(b"row ") + _FAR_ROWS):
         return xml
     filled = re.compile(_CELL + rb"[^>]*(?<!/)>.*?</(?:\w+:)?c>", re.DOTALL)
-    places = [(int(row), _column(at)) for at, row in filled.findall(xml)]
+    places = filled.findall(xml)
+    rows = sorted(map(int, {row for _, row in places}))
+    columns = sorted(map(_column, {at for at, _ in places}))
     limits = []
-    for axis, gap in enumerate((_FAR_ROWS, _FAR_COLUMNS)):
-        used = sorted({place[axis] for place in places})
+    for used, gap in ((rows, _FAR_ROWS), (columns, _FAR_COLUMNS)):
         far = (b for a, b in zip([0, *used], used, strict=False) if b - a > gap)
-        limits.append(next(far, 2**30))
+        limits.append(next(far, _NOWHERE))
+    if min(limits) == _NOWHERE:
+        return xml
 
     def near(cell: re.Match[bytes]) -> bytes:
         if int(cell[2]) < limits[0] and _column(cell[1]) < limits[1]:
@@ -148,7 +170,7 @@ def _without_strays(xml: bytes, shown: SheetDisplay) -> bytes:
     return filled.sub(near, xml)
 
 
-def _inspect_xls(data: bytes, sheet: str) -> SheetDisplay:
+def _inspect_xls(data: bytes, sheets: Sequence[str]) -> list[SheetDisplay]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -157,42 +179,42 @@ def _inspect_xls(data: bytes, sheet: str) -> SheetDisplay:
     forms = [book.format_map.get(style.format_key) for style in book.xf_list]
     percent = [form is not None and _is_percent(form.format_str) for form in forms]
     padded = [form is not None and re.fullmatch("00+", form.format_str) for form in forms]
-    shown = SheetDisplay()
-    for row, cells in enumerate(book.sheet_by_name(sheet).get_rows()):
-        for column, cell in enumerate(cells):
-            if cell.ctype == xlrd.XL_CELL_ERROR:
-                shown.faults[row, column] = xlrd.error_text_from_code[cell.value]
-            elif cell.ctype == xlrd.XL_CELL_NUMBER and percent[cell.xf_index]:
-                shown.percent.add((row, column))
-                shown.formats[column] = forms[cell.xf_index].format_str
-            elif cell.ctype == xlrd.XL_CELL_NUMBER and padded[cell.xf_index]:
-                shown.formats[column] = forms[cell.xf_index].format_str
-    return shown
+
+    def display_of(sheet: str) -> SheetDisplay:
+        shown = SheetDisplay()
+        for row, cells in enumerate(book.sheet_by_name(sheet).get_rows()):
+            for column, cell in enumerate(cells):
+                if cell.ctype == xlrd.XL_CELL_ERROR:
+                    shown.faults[row, column] = xlrd.error_text_from_code[cell.value]
+                elif cell.ctype == xlrd.XL_CELL_NUMBER and percent[cell.xf_index]:
+                    shown.percent.add((row, column))
+                    shown.formats[column] = forms[cell.xf_index].format_str
+                elif cell.ctype == xlrd.XL_CELL_NUMBER and padded[cell.xf_index]:
+                    shown.formats[column] = forms[cell.xf_index].format_str
+        return shown
+
+    return list(map(display_of, sheets))
 
 
-def _inspect_ods(book: zipfile.ZipFile, sheet: str) -> SheetDisplay:
-    def get(element: ElementTree.Element, name: str) -> list[str]:
-        return [value for key, value in element.items() if key.endswith("}" + name)]
-
-    tables = ElementTree.fromstring(book.read("content.xml")).iterfind(".//{*}table")
+def _inspect_ods(table: ElementTree.Element) -> SheetDisplay:
     shown = SheetDisplay()
     row = 0
-    for line in next(t for t in tables if get(t, "name") == [sheet]).iterfind(".//{*}table-row"):
-        rows = range(row, row := row + int(*get(line, "number-rows-repeated") or ["1"]))
+    for line in table.iterfind(".//{*}table-row"):
+        rows = range(row, row := row + int(*_attribute(line, "number-rows-repeated") or ["1"]))
         column = 0
         for cell in line:
-            repeats = int(*get(cell, "number-columns-repeated") or ["1"])
+            repeats = int(*_attribute(cell, "number-columns-repeated") or ["1"])
             columns = range(column, column := column + repeats)
-            for span in get(cell, "number-rows-spanned"):
+            for span in _attribute(cell, "number-rows-spanned"):
                 shown.merged[rows[0], columns[0]] = rows[0] + int(span) - 1
-            kinds = get(cell, "value-type")
+            kinds = _attribute(cell, "value-type")
             places = ((r, c) for r in rows for c in columns)
             if "percentage" in kinds:
                 shown.percent.update(places)
                 shown.formats |= dict.fromkeys(columns, "0.00%")
             elif "error" in kinds:
                 shown.faults |= dict.fromkeys(places, "".join(cell.itertext()).strip())
-            elif get(cell, "formula") and not kinds and not len(cell):
-                text = get(cell, "formula")[0].partition("=")[2]
+            elif _attribute(cell, "formula") and not kinds and not len(cell):
+                text = _attribute(cell, "formula")[0].partition("=")[2]
                 shown.faults |= dict.fromkeys(places, f"={text}")
     return shown

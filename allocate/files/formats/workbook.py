@@ -41,17 +41,13 @@ class Workbook:
             raise InputError(f"{self._source} {fault} ({error}). Save it as xlsx or CSV.") from None
 
     def sheet(self, name: str) -> tuple[list[list[Any]], SheetDisplay]:
-        with self._opening(f"has a sheet '{name}' that cannot be read"):
-            rows, shown = compiled.contained(compiled.sheet_cells, self._data, name)
-        for (row, column), fault in shown.faults.items():
-            if row < len(rows) + layout.HEAD_ROWS and column < 1000:
-                rows += [[] for _ in range(row + 1 - len(rows))]
-                rows[row] += [""] * (column + 1 - len(rows[row]))
-                rows[row][column] = Fault(fault)
-        for row, column in shown.percent:
-            if row < len(rows) and type(cell := (rows[row][column:] or [""])[0]) in (int, float):
-                rows[row][column] = Percent(cell)
-        return rows, shown
+        return self.sheets([name])[0]
+
+    def sheets(self, names: list[str]) -> list[tuple[list[list[Any]], SheetDisplay]]:
+        which = f" '{names[0]}'" if len(names) == 1 else ""
+        with self._opening(f"has a sheet{which} that cannot be read"):
+            found = compiled.contained(compiled.sheet_cells, self._data, names)
+        return [(_as_shown(rows, shown), shown) for rows, shown in found]
 
     def _choose(self, anchors: Sequence[str]) -> tuple[str, list[list[Any]], SheetDisplay]:
         """The one sheet that has a known header, or else the one that has anything."""
@@ -116,6 +112,19 @@ class Workbook:
         )
         table.attrs["sheet"] = name
         return table
+
+
+def _as_shown(rows: list[list[Any]], shown: SheetDisplay) -> list[list[Any]]:
+    """The rows with their errors and percentages marked."""
+    for (row, column), fault in shown.faults.items():
+        if row < len(rows) + layout.HEAD_ROWS and column < 1000:
+            rows += [[] for _ in range(row + 1 - len(rows))]
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = Fault(fault)
+    for row, column in shown.percent:
+        if row < len(rows) and type(cell := (rows[row][column:] or [""])[0]) in (int, float):
+            rows[row][column] = Percent(cell)
+    return rows
 
 
 def _fill_merged(

@@ -1,7 +1,6 @@
 """Tables as plain cells, CSV and JSON."""
 
 import csv
-import io
 import json
 import math
 import re
@@ -63,6 +62,10 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(allow_duplicates=True) if any(table.index.names) else table
 
 
+def _holds_numbers(cells: pd.Series) -> bool:
+    return isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf"
+
+
 def columns_of(table: pd.DataFrame, *, typed: bool) -> list[list[Any]]:
     """Python's own values, with None for an empty cell. `typed` makes numbers of written ones."""
     numbers = set(table.attrs.get("numbers", ()))
@@ -70,6 +73,9 @@ def columns_of(table: pd.DataFrame, *, typed: bool) -> list[list[Any]]:
     for header, cells in table.items():
         if cells.dtype == np.float32:  # 0.1, not 0.10000000149
             cells = cells.astype(str).astype(np.float64)
+        if _holds_numbers(cells):
+            columns.append(cells.to_numpy(dtype=object, na_value=None).tolist())
+            continue
         values = [c.item() if isinstance(c, np.number | np.bool_) else c for c in cells.tolist()]
         values = [None if gap else c for c, gap in zip(values, cells.isna().tolist(), strict=True)]
         if typed and header in numbers:
@@ -101,19 +107,36 @@ def json_text(record: Any) -> str:
 
 def csv_text(table: pd.DataFrame, delimiter: str = ",") -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def shielded(cell: Any) -> Any:
-        if cell is None or isinstance(cell, int | float | date | time):
-            return cell
-        text = as_text(cell)
-        return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
     table = flat(table)
-    lines = []
-    for row in [list(table.columns), *zip(*columns_of(table, typed=False), strict=True)]:
-        # With this line end the writer quotes a cell that holds either of its characters.
-        csv.writer(line := io.StringIO(), delimiter=delimiter, lineterminator="\r\n").writerow(
-            map(shielded, row)
-        )
-        lines.append(line.getvalue()[:-2] + "\n")
+    columns = [
+        values if _holds_numbers(cells) else _shielded_column(values)
+        for (_, cells), values in zip(table.items(), columns_of(table, typed=False), strict=True)
+    ]
+    lines = _Lines()
+    # With this line end the writer quotes a cell that holds either of its characters.
+    writer = csv.writer(lines, delimiter=delimiter, lineterminator="\r\n")
+    writer.writerow(map(_shielded, table.columns))
+    writer.writerows(zip(*columns, strict=True))
     return "".join(lines)
+
+
+class _Lines(list[str]):
+    """Takes the rows of a CSV writer, and ends each with a line feed alone."""
+
+    def write(self, row: str) -> None:
+        self.append(row[:-2] + "\n")
+
+
+def _shielded_column(cells: list[Any]) -> list[Any]:
+    """Nearly all text starts with no sign of a formula, which is quick to see."""
+    return [
+        cell if type(cell) is str and cell[:1] not in "'-=+@\t\r" else _shielded(cell)
+        for cell in cells
+    ]
+
+
+def _shielded(cell: Any) -> Any:
+    if cell is None or isinstance(cell, int | float | date | time):
+        return cell
+    text = as_text(cell)
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

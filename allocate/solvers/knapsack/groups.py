@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from allocate.arrays import Floats, Ints
-from allocate.solvers.knapsack.options import GROWTH, Offer, Options, efficient
+from allocate.solvers.knapsack.options import GROWTH, Offer, Options, efficient, promising
 from allocate.solvers.knapsack.sum_limits import Sum
 
 _MOST_PAIRS = 4_000_000  # of one step
@@ -81,7 +81,11 @@ def _cheapest(listed: Options, items: list[Ints], allowed: Floats) -> Ints | Non
             return None
         cost = cost[earlier] + listed.cost[rows[added]]
         load = load[:, earlier] + own[:, added]
-        kept = np.lexsort((load.max(axis=0), cost))[:1] if is_last else efficient(cost, load)
+        if is_last:
+            kept = np.lexsort((load.max(axis=0), cost))[:1]
+        else:
+            kept = np.flatnonzero(promising(cost - cost.min(), load))
+            kept = kept[efficient(cost[kept], load[:, kept])]
         chosen = np.vstack([chosen[:, earlier[kept]], rows[added[kept]]])
         cost = cost[kept]
         load = load[:, kept]

@@ -29,6 +29,7 @@ def unit_moments(y: Floats) -> Floats:
 
 def summed(moments: Floats, group: Ints, count: int) -> Floats:
     """(1 + 2 V, count): the moments of groups of units."""
+    group = group.astype(np.intp, copy=False)  # once, and not for each row
     return np.array([np.bincount(group, row, count) for row in moments])
 
 
