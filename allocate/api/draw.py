@@ -18,6 +18,7 @@ from allocate.api.inputs.units import (
     with_cluster_sizes,
 )
 from allocate.api.outcome import Observer, Outcome
+from allocate.api.output import path_of
 from allocate.api.public import public
 from allocate.api.requests import DrawRequest
 from allocate.api.requests.fields import chosen, file_name
@@ -199,6 +200,7 @@ def _field_sheets(request: DrawRequest, sample: Sample, plan: Any) -> list[Sheet
         request.answer or planned or ["y"],
         stratum=columns.get("stratum"),
         origin=f"Drawn{origin}{seed}.",
+        is_workbook=path_of(request.field_list, "field_list").lower().endswith(".xlsx"),
     )
 
 

@@ -26,6 +26,7 @@ from allocate.estimators.estimator import Estimator
 from allocate.estimators.suitability import check_coordinates
 from allocate.estimators.survey.estimate import estimate_sample
 from allocate.estimators.survey.frame import read_population
+from allocate.estimators.survey.handover import check_handover_size
 from allocate.estimators.survey.tables.from_direct import estimate_areas
 from allocate.planning.plan import Plan
 
@@ -135,6 +136,8 @@ def estimate(request: EstimateRequest, observer: Observer) -> Outcome[Estimates]
     totals_row = request.dialect.totals_row
     check_coordinates([inputs.named], request.coordinates)
     sample, frame, columns = inputs.tables()
+    if request.weights_out is not None:
+        check_handover_size(sample)
     estimator, notes = inputs.estimator()
     if request.sampling_variance is not None:
         _check_area_level(request, inputs.y)

@@ -213,7 +213,8 @@ class Sampler:
         stage = StageFrame(population, sizes, measure, permanent=permanent)
         if not design.spread:
             return stage
-        points = standardised([self._by_stratum(frame.column(name)) for name in design.spread])
+        columns = [self._by_stratum(frame.column(name)) for name in design.spread]
+        points = standardised(columns, int(sizes.sum()))
         return replace(stage, points=points, order=along_curve(points, stage.stratum))
 
     @cached_property

@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocate.arrays import Floats, Ints, Mask
+from allocate.data.labels import counted
 from allocate.design.selection.base import Selection, StageFrame
 from allocate.design.selection.hilbert import MOST_DIMENSIONS, hilbert_keys
 from allocate.errors import InputError
@@ -14,6 +15,8 @@ _FEW_DIMENSIONS = 3
 _LEEWAY = (
     1.0  # with more, a neighbour will do if it is at most 1 + this times as far as the nearest
 )
+MAX_SPREAD = {3: 2_000_000, 10: 200_000, MOST_DIMENSIONS: 10_000}
+"""Sampled units, with up to so many columns. In many, finding neighbours takes n^2 steps."""
 
 
 class LocalPivotal(Selection):
@@ -58,10 +61,18 @@ class LocalPivotal(Selection):
         )
 
 
-def standardised(columns: list[Floats]) -> Floats:
-    """(N, p): the points, with each column in its own standard deviations."""
+def standardised(columns: list[Floats], n: int) -> Floats:
+    """(N, p): the points to draw n from, with each column in its own standard deviations."""
     if len(columns) > MOST_DIMENSIONS:
         raise InputError(f"`spread=` takes at most {MOST_DIMENSIONS} columns. Name fewer.")
+    most = next(units for count, units in MAX_SPREAD.items() if len(columns) <= count)
+    if n > most:
+        fewer = [count for count, units in MAX_SPREAD.items() if n <= units]
+        remedy = f"Name at most {fewer[-1]} columns, or use" if fewer else "Use"
+        raise InputError(
+            f"With {counted(len(columns), 'column')}, `spread=` draws at most {most:,} units, and "
+            f"this sample has {n:,}. {remedy} `sort=` instead."
+        )
     return np.column_stack([(values - values.mean()) / (values.std() or 1.0) for values in columns])
 
 

@@ -14,8 +14,12 @@ from allocate.data.columns import source_of
 from allocate.data.labels import name_some
 from allocate.design.groups import renumbered
 from allocate.design.nonresponse import certain_clusters, certain_units
+from allocate.errors import InputError
 from allocate.estimators.estimator import Estimator, entry_of
 from allocate.estimators.survey.sample import Survey
+
+MAX_CELLS = 100_000_000
+"""Of a sample that is saved with its weights."""
 
 WEIGHT = "final_weight"
 _NUMBERED = re.compile(
@@ -36,6 +40,15 @@ class Handover:
     table: pd.DataFrame
     notes: tuple[str, ...]
     code: str  # lines that are shown as they are
+
+
+def check_handover_size(sample: pd.DataFrame) -> None:
+    if sample.size > MAX_CELLS:
+        raise InputError(
+            f"{source_of(sample, 'the sample')} has {len(sample):,} rows of {sample.shape[1]:,} "
+            f"columns, and `weights_out=` saves at most {MAX_CELLS:,} cells. Give a file with only "
+            "an id and the columns that the estimate uses, and join the weights by that id."
+        )
 
 
 def hand_over(

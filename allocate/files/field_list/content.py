@@ -22,6 +22,9 @@ SUMMARY = "Summary"
 SERIAL_HEADER = "serial"
 LINE = "line"
 REMARKS = "remarks"
+MAX_VISITS = 500_000
+MAX_SHEETS = 5000
+"""Areas in a workbook, whose writer compares each sheet's name with all the others."""
 _MOST_COLUMNS = 6  # of the frame, which is what a page has room for
 
 _HOW_TO_LIST = (
@@ -61,11 +64,16 @@ class Sheet:
 
 
 def field_sheets(
-    sample: Sample, answers: Sequence[str], *, stratum: str | None, origin: str
+    sample: Sample, answers: Sequence[str], *, stratum: str | None, origin: str, is_workbook: bool
 ) -> list[Sheet]:
     """The summary, and then each area's sheet. `origin` says which draw this is."""
     listing = _Listing(sample, answers, stratum)
     areas = listing.areas()
+    if is_workbook and len(areas) > MAX_SHEETS:
+        raise InputError(
+            f"The field list has {len(areas):,} areas, and a workbook takes at most "
+            f"{MAX_SHEETS:,}. Give `field_list=` a name that ends in .html."
+        )
     sheets = [
         Sheet(name, name, f"{listing.workload(rows)}. {origin}", listing.parts(rows))
         for name, rows in areas.items()
@@ -99,6 +107,11 @@ class _Listing:
         if self._lists_clusters:
             self._units = table["take"].to_numpy()
             self._expected = np.rint(self._units / table["unit_probability"].to_numpy()).astype(int)
+        if (visits := self._units.sum()) > MAX_VISITS:
+            raise InputError(
+                f"The field list has {visits:,} units to visit, reserves included, above the limit "
+                f"of {MAX_VISITS:,}. Leave out `field_list=`, and save the sample with `out=`."
+            )
         self._held = table[HELD].to_numpy() if HELD in added else np.ones_like(self._units)
         self._cluster = np.arange(len(table))
         if self._psu is not None:

@@ -14,6 +14,8 @@ from allocate.files.source import Content
 
 Feature = dict[str, Any]
 
+MAX_MAP_BYTES = 250_000_000
+"""Unpacked. That is about 15 million points."""
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)  # before a GeoPackage's geometry, by the code in its flags
 
 
@@ -30,13 +32,28 @@ def read_layers(file: Content) -> dict[str, list[Feature]] | None:
     if not is_zip and start != b"SQLite format 3\0":
         return None
     try:
-        return contained(_shapefiles if is_zip else _geopackage, file.read())
+        data = file.read(MAX_MAP_BYTES + 1)
+        if len(data) > MAX_MAP_BYTES or (is_zip and contained(_unpacked, data) > MAX_MAP_BYTES):
+            raise InputError(
+                f"{file.name} holds more than {MAX_MAP_BYTES / 1e6:,.0f} MB of boundaries, which "
+                "is the limit. Export only the layer of the areas, with simplified outlines: a "
+                "page cannot show the detail.",
+                parameter="map",
+            )
+        return contained(_shapefiles if is_zip else _geopackage, data)
     except UnreadableError as error:
         kind = "zipped shapefile" if is_zip else "GeoPackage"
         raise InputError(
             f"{file.name} is not a readable {kind} ({error}). Export the boundaries again.",
             parameter="map",
         ) from None
+
+
+def _unpacked(data: bytes) -> int:
+    """The bytes of the parts that are read."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+    return sum(p.file_size for p in parts if p.filename.lower().endswith((".shp", ".dbf", ".gpkg")))
 
 
 def _shapefiles(data: bytes) -> dict[str, list[Feature]]:

@@ -27,7 +27,7 @@ from allocate.methods.recommend.choice import judge, simplest_of_the_best
 from allocate.methods.recommend.evidence import Effort
 from allocate.methods.recommend.outlook import extremes, forecast_of, matching_size, outlook_of
 from allocate.methods.recommend.replan import recommended_plan, without_simulation
-from allocate.methods.recommend.request import RecommendProblem
+from allocate.methods.recommend.request import RecommendProblem, check_worst_area
 from allocate.methods.recommend.search import Search
 from allocate.models.carryover.learnt import Panel
 from allocate.planning.catalog import RECOMMEND
@@ -156,6 +156,7 @@ def recommend(
             if value is not None:
                 warn(f"Nothing can be simulated from these data, so `{name}=` has no effect.")
         return plan
+    check_worst_area(request.problem, area_measure)
     effort = Effort(replicates, deadline, dask, progress)
     effort.step()
     candidates = request.candidates(estimator, selections, design_based)

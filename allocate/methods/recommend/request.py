@@ -41,6 +41,8 @@ _STAND_IN_UNITS = 2000  # per area, and fewer where the areas are very many
 MAX_AREAS = 30_000
 MAX_UNITS = 500_000
 """Of a recommendation; sampled units count once for each study variable."""
+MAX_AREAS_ON_WORST = 10_000
+"""Where the worst area counts, whose sizes take several rounds of simulation."""
 MAX_PREDICTED = 10_000_000
 """Units of a frame for which a selection by their predictions is simulated."""
 
@@ -274,6 +276,15 @@ def check_workload(problem: Problem, n: int | None = None) -> None:
             f"A recommendation simulates thousands of surveys, so it takes at most {MAX_AREAS:,} "
             f"areas and {MAX_UNITS:,} sampled units, counted once per study variable. This has "
             f"{found}. Use `plan()`, or recommend for each part of the population."
+        )
+
+
+def check_worst_area(problem: Problem, area_measure: str | None) -> None:
+    if is_worst(area_measure) and len(problem.labels) > MAX_AREAS_ON_WORST:
+        raise InputError(
+            f"With `area_measure='worst'`, a recommendation takes at most {MAX_AREAS_ON_WORST:,} "
+            f"areas. This has {len(problem.labels):,}. Leave the option out, or give it to "
+            "`plan()`."
         )
 
 

@@ -25,6 +25,8 @@ from allocate.solvers.strata.sizes import WholeSizes
 MAX_X = 10
 MAX_Y = 20
 MAX_STRATA_IN_ALL = 2000
+MAX_WORK = 50_000
+"""The strata in all, times the number of x, times that of y."""
 GIVEN_THE_STRATA = ", given the strata"
 _NOTICEABLY = 1.1  # a held-out CV over its limit
 
@@ -40,12 +42,7 @@ def plan_several(
 ) -> Plan:
     """The work of `stratify`, whose docstring states the problem."""
     size = check_size(n)
-    if (count := len(frame.labels) * most) > MAX_STRATA_IN_ALL:
-        raise InputError(
-            f"{len(frame.labels):,} areas with {most} strata each are {count:,} strata. With "
-            f"several `x=` or `y=`, `stratify()` takes up to {MAX_STRATA_IN_ALL:,}. Use "
-            f"`strata={MAX_STRATA_IN_ALL // len(frame.labels)}`, or a coarser `area=`."
-        )
+    _check_workload(frame, most)
     rules = RulesAndLimits.of(frame.areas, constraints)
     rules.check(size)
     demands = Demands(rules.rules, rules.area_limits, rules.total_limits, _weights(frame), size)
@@ -79,6 +76,20 @@ def plan_several(
     criteria = _criteria(frame, variance, held_out)
     claim = _claim(frame, found, solution, size)
     return Plan(STRATIFY.name, criteria, claim, table, None, options, notes)
+
+
+def _check_workload(frame: UnitsToCut, most: int) -> None:
+    areas = len(frame.labels)
+    x_count = len(frame.columns)
+    y_count = len(frame.roles.y)
+    allowed = min(MAX_STRATA_IN_ALL, MAX_WORK // (x_count * y_count))
+    if areas * most > allowed:
+        remedy = f"`strata={allowed // areas}`" if allowed >= areas else "fewer columns"
+        raise InputError(
+            f"{areas:,} areas with {most} strata each are {areas * most:,} strata. With {x_count} "
+            f"`x=` and {y_count} `y=`, `stratify()` takes up to {allowed:,}. Use {remedy}, or a "
+            "coarser `area=`."
+        )
 
 
 def _weights(frame: UnitsToCut) -> Floats:

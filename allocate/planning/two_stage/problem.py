@@ -25,6 +25,9 @@ _LEAST_HOMOGENEITY = 1e-3  # keeps the classical take finite
 
 _FEWEST = "The fewest clusters and units allowed (`min_psus=`, `take=`)"
 
+MAX_STRATA = 20_000
+"""Of all areas together."""
+
 
 @dataclass(frozen=True, eq=False)
 class TwoStageProblem:
@@ -218,6 +221,12 @@ class TwoStageProblem:
 
 def _check(problem: Problem) -> None:
     given = problem.constraints
+    if problem.areas.stratum is not None and len(problem.labels) > MAX_STRATA:
+        raise InputError(
+            f"The areas have {len(problem.labels):,} strata in all, and a plan with clusters takes "
+            f"at most {MAX_STRATA:,}. Name a column with fewer values as `stratum=`, or leave it "
+            "out."
+        )
     if problem.already_sampled.any():
         raise NotApplicableError(
             "Two stages cannot add to an earlier sample. Leave out `already_sampled=`."

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats, Ints, Mask
+from allocate.data.checks import MAX_AREAS
 from allocate.data.columns import find_column, refuse_rows, require_column, source_of
 from allocate.data.labels import counted, label_text, name_some
 from allocate.design.groups import lies_within, renumbered
@@ -129,6 +130,11 @@ def _given_classes(
     source = source_of(table, "the sample")
     headers = [require_column(table.columns, name, source, "response_class") for name in names]
     codes, parts = column_codes(table, headers)
+    if len(parts) > MAX_AREAS:
+        raise InputError(
+            f"`response_class=` makes {len(parts):,} classes, above the limit of {MAX_AREAS:,}. "
+            "Name a column with fewer values."
+        )
     remedy = (
         "A response class must be known for those who did not answer too. Fill it in, or take it "
         "from the frame with `id=`."
@@ -141,7 +147,8 @@ def _given_classes(
     answering = np.flatnonzero(np.bincount(codes, counts))
     merged = np.arange(len(labels))
     lost = np.setdiff1d(codes[~scope.outside], answering)
-    merged[lost] = answering[np.abs(answering - lost[:, None]).argmin(axis=1)]
+    midway = (answering[:-1] + answering[1:]) / 2
+    merged[lost] = answering[np.searchsorted(midway, lost)]
     if len(lost):
         warn(
             f"No unit answered in the response class {name_some(labels[lost])}. Such a class is "
