@@ -22,10 +22,12 @@ from allocate.design.nonresponse import respondents
 from allocate.design.sampler import Sampler
 from allocate.design.samples import Codes
 from allocate.design.streams import replicate_keys
+from allocate.estimators.catalog import ESTIMATORS
 from allocate.simulation.population import Population
 from allocate.simulation.surveys import _needed as needed_from_reserve
 
 DRAWS = 150
+FEW_DRAWS = 40
 REPLICATES = 400
 
 
@@ -254,7 +256,10 @@ def test_totals_are_unbiased_and_covered_under_nonresponse(case, rate, gap):
 
 
 def flags(options):
-    return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    return [
+        f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
+        for name, value in options.items()
+    ]
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
@@ -294,18 +299,18 @@ def test_the_command_gives_the_figures_of_the_library(case, run, tmp_path):
 
 
 SIZED_FOR = {
-    "tuned": ({"method": "tuned", "estimator": "ht"}, "ht"),
-    "a rule": ({}, "eblup"),
-    "the model's errors": ({"method": "pareto"}, "eblup"),
-    "the direct total": ({"method": "box"}, "hajek"),
-    "a rule with a limit": ({"cv_area": 0.2}, "hajek"),
-    "by size": ({"size_measure": "size"}, "ht"),
+    "tuned": (CASES["simple, tuned for an estimator"], "ht"),
+    "a rule": (CASES["simple"], "eblup"),
+    "the model's errors": (Case({"method": "pareto"}), "eblup"),
+    "the direct total": (Case({"method": "box"}), "hajek"),
+    "a rule with a limit": (Case({"cv_area": 0.2}), "hajek"),
+    "by size": (CASES["by size, with nonresponse"], "ht"),
 }
 
 
-@pytest.mark.parametrize(("options", "name"), SIZED_FOR.values(), ids=SIZED_FOR)
-def test_a_plan_is_forecast_and_estimated_with_the_estimator_that_it_was_sized_for(options, name):
-    plan = make_plan(Case(options))
+@pytest.mark.parametrize(("case", "name"), SIZED_FOR.values(), ids=SIZED_FOR)
+def test_a_plan_is_forecast_and_estimated_with_the_estimator_that_it_was_sized_for(case, name):
+    plan = make_plan(case)
     assert plan.forecast.estimator == name
     assert allocate.estimate(allocate.draw(FRAME, plan)).estimator == name
 
@@ -333,6 +338,56 @@ def test_every_design_takes_groups_a_scope_a_ratio_and_response_classes(case, tm
     ratio = allocate.estimate(rows, FRAME, direct, per="size", **asked).overall
     true_ratio = truth / FRAME["size"][FRAME["id"] % 3 != 0].sum()
     assert abs(ratio["mean"] - true_ratio) < ASSURED * ratio["mean_se"]
+
+
+def test_a_design_based_recommendation_is_unbiased_where_its_model_is_wrong(run, tmp_path):
+    """The frame's smallest area has doubled since the wave that the estimator learnt from."""
+    EARLIER.to_csv(tmp_path / "data.csv", index=False)
+    options = {"y": "y", "x": "size", "response_rate": 0.8, "design_based": True, "reps": 20}
+    planned = run(f"recommend data.csv -n {N} --out plan.json", *flags(options))
+    assert planned.status == 0, planned.err
+    assert_is_a_plan_file(tmp_path / "plan.json")
+    plan = allocate.read_plan(tmp_path / "plan.json")
+    considered = {row["estimator"] for row in plan.alternatives if row["role"] != "paper"}
+    assert all(ESTIMATORS[name].design_based for name in {plan.estimator.name, *considered})
+
+    frame = FRAME.assign(y=FRAME["y"] * np.where(FRAME["area"] == "West", 2, 1))
+    by_area = frame.groupby("area")["y"].sum()
+    samples = (allocate.draw(frame, plan, seed=seed).to_frame() for seed in range(FEW_DRAWS))
+    surveys = [
+        allocate.estimate(after_fieldwork(rows, 0.8, seed), frame, plan=plan)
+        for seed, rows in enumerate(samples)
+    ]
+    assert surveys[0].estimator == plan.estimator.name
+    errors = np.array([with_population(one, "total") for one in surveys])
+    errors -= np.append(by_area, by_area.sum())
+    assert (np.abs(errors.mean(axis=0)) < ASSURED * errors.std(axis=0) / FEW_DRAWS**0.5).all()
+    printed = np.mean([with_population(one, "total_se") ** 2 for one in surveys], axis=0)
+    assert_same_spread(printed, errors, "the printed standard error", cautious=True)
+
+
+@pytest.mark.parametrize(("drawn", "other"), [("size", "equal"), ("equal", "size")])
+def test_a_sample_without_weights_gets_them_from_how_its_clusters_were_drawn(
+    drawn, other, run, tmp_path
+):
+    plan = make_plan(Case(TWO_STAGES | {"psu_selection": drawn}))
+    rows = after_fieldwork(allocate.draw(FRAME, plan).to_frame(), 0.8, 0)
+    weighted = allocate.estimate(rows, FRAME, "ht", plan=plan).to_frame()
+    FRAME.to_csv(tmp_path / "frame.csv", index=False)
+    rows[["area", "village", "y"]].to_csv(tmp_path / "bare.csv", index=False)
+
+    command = "estimate bare.csv --frame frame.csv --y y --psu village --estimator ht --format csv"
+    told, misled = (
+        run(command, f"--psu-selection {how}").table.set_index("area") for how in (drawn, other)
+    )
+    assert told["total"].to_dict() == pytest.approx(weighted["total"].to_dict())
+    assert misled["total"].to_dict() != pytest.approx(weighted["total"].to_dict(), rel=1e-3)
+    expected = weighted["total_se"]
+    if drawn == "size":  # clusters that are only said to be so get the with-replacement variance
+        clusters = rows.groupby(["area", "village"])
+        totals = (clusters["weight"].sum() * clusters["y"].mean()).groupby("area")
+        expected = np.sqrt(totals.size() * totals.var())
+    assert told["total_se"].to_dict() == pytest.approx(expected.to_dict())
 
 
 REFUSED = {
@@ -367,17 +422,25 @@ HOUSEHOLD_DRAWS = 60
 HOUSEHOLD_CASES = {
     "strata, and a design effect": ({"design_effect": 1.5, "stratum": "Type"}, {}),
     "reserve clusters and new counts": ({"icc": ICC}, {"lost": 0.08, "growth": 0.15}),
+    "two eligible people in a household": ({"icc": ICC, "eligible_per_unit": 2}, {"eligible": 2}),
 }
 
 
-def household_survey(plan, seed, lost=0.0, growth=0.0):
+def household_survey(plan, seed, lost=0.0, growth=0.0, eligible=None):
     """The estimates and the true shares. Only a village that a reserve can replace is lost."""
     rng = np.random.default_rng([seed, 2])
     listed = (VILLAGES["Households"] * rng.uniform(1 - growth, 1 + growth, len(VILLAGES))).round()
     listed = listed.astype(int)
     rates = rng.beta(0.2 * (1 / ICC - 1), 0.8 * (1 / ICC - 1), len(VILLAGES))
-    y = 1.0 * (rng.random(listed.sum()) < rates.repeat(listed))
-    truth = pd.Series(y).groupby(VILLAGES["District"].repeat(listed).to_numpy()).mean()
+    if eligible is None:
+        people = np.ones(listed.sum())
+        y = 1.0 * (rng.random(listed.sum()) < rates.repeat(listed))
+    else:  # y counts the household's people who say yes
+        people = rng.integers(eligible - 1, eligible + 2, listed.sum())
+        y = rng.binomial(people, rates.repeat(listed))
+    households = pd.DataFrame({"y": y, "people": people})
+    totals = households.groupby(VILLAGES["District"].repeat(listed).to_numpy()).sum()
+    truth = totals["y"] / totals["people"]
 
     sample = allocate.draw(VILLAGES, plan, reserve_psus=5, seed=seed)
     rows = sample.to_frame().sort_values("serial")
@@ -390,10 +453,11 @@ def household_survey(plan, seed, lost=0.0, growth=0.0):
         scale = count / row.Households
         lines = line_numbers(row.random_start * scale, row.sampling_step * scale, row.take)
         lines = np.unique(lines.clip(1, count))
-        found = y[listed[: row.Index].sum() + lines - 1]
-        answers += [(row.serial, count, value) for value in found if rng.random() < 0.9]
-    answers = pd.DataFrame(answers, columns=["serial", "listed", "y"])
-    return allocate.estimate(sample, answers=answers).to_frame().loc[truth.index], truth
+        found = listed[: row.Index].sum() + lines - 1
+        answers += [(row.serial, count, y[k], people[k]) for k in found if rng.random() < 0.9]
+    answers = pd.DataFrame(answers, columns=["serial", "listed", "y", "people"])
+    estimates = allocate.estimate(sample, answers=answers, per=eligible and "people")
+    return estimates.to_frame().loc[truth.index], truth
 
 
 @pytest.mark.filterwarnings("ignore::allocate.AllocateWarning")
