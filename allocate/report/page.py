@@ -15,8 +15,13 @@ from plotly.offline import get_plotlyjs
 from allocate.analysis.curve import Curve
 from allocate.errors import InputError, warn
 from allocate.estimators.estimates import Estimates
-from allocate.files.source import PathLike
-from allocate.files.writing.targets import check_target, write_atomically
+from allocate.files.source import File
+from allocate.files.writing.targets import (
+    check_target,
+    is_open_file,
+    write_atomically,
+    write_to_open_file,
+)
 from allocate.methods.pareto.front import Front
 from allocate.planning.plan import Plan
 from allocate.report.blocks import Charts, Explorer, Table, View
@@ -65,7 +70,7 @@ _TERMS = {
 
 
 def save_report(
-    path: PathLike,
+    path: File,
     *,
     plan: Plan | None = None,
     front: Front | None = None,
@@ -77,7 +82,7 @@ def save_report(
     note: str | None = None,
     warnings: Sequence[str] = (),
     opening: Sequence[str] = (),
-    map: PathLike | Boundaries | None = None,
+    map: File | Boundaries | None = None,
     map_key: str | None = None,
     other_fronts: Sequence[Front] = (),
 ) -> None:
@@ -85,8 +90,8 @@ def save_report(
 
     Parameters
     ----------
-    path : path
-        The file to write, ending in .html.
+    path : path or open file
+        The file to write. A path ends in .html.
     plan : Plan, optional
         The plan to show. Without it, the page shows the compromise of `front`.
     front : Front, optional
@@ -107,7 +112,7 @@ def save_report(
         What the reader should beware of, shown at the top.
     opening : sequence of str, optional
         Sentences to open with, in place of the page's own.
-    map : path, optional
+    map : path or open file, optional
         GeoJSON, a zipped shapefile or a GeoPackage, with a polygon for each area.
     map_key : str, optional
         The map's property that holds the labels. By default, the one that matches most of them.
@@ -133,7 +138,7 @@ def save_report(
     ...     "Sample 216 units" in page.read_text("utf-8")
     True
     """
-    target = check_target(path, (), (".html", ".htm"))
+    target = None if is_open_file(path) else check_target(path, (), (".html", ".htm"))
     if map is None and map_key is not None:
         raise InputError("`map_key=` is for a map. Add `map=`, or leave it out.")
     given = {"plan": plan, "front": front, "study": study, "curve": curve, "estimates": estimates}
@@ -163,7 +168,11 @@ def save_report(
         warn(line)
     if map is not None and not view.maps:
         warn("The map is left out, since this page has no plan or estimates to show by area.")
-    write_atomically(target, page_text(view, results).encode(errors="backslashreplace"))
+    page = page_text(view, results).encode(errors="backslashreplace")
+    if target is None:
+        write_to_open_file(path, page)
+    else:
+        write_atomically(target, page)
 
 
 @cache

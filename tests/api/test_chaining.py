@@ -118,6 +118,15 @@ def test_what_each_place_takes(takes, call, things, tmp_path, monkeypatch):
         assert not message.startswith("Expected")
 
 
+def test_a_report_goes_to_an_open_file_as_to_a_path(tmp_path):
+    targets = [tmp_path / "page.html", io.BytesIO(), io.StringIO()]
+    for target in targets:
+        allocate.save_report(target, plan=plan())
+    assert targets[0].read_bytes() == targets[1].getvalue() == targets[2].getvalue().encode()
+    with pytest.raises(InputError, match="takes the file first"):
+        allocate.save_report(plan(), targets[0])
+
+
 def test_a_sample_as_the_data_stands_for_its_frame(things):
     again = allocate.box(things["Sample"], 12, y="y")
     assert again.to_frame()["population"].tolist() == [30, 50, 80]

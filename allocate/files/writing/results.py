@@ -1,7 +1,5 @@
 """Each kind of result as a JSON record and as the sheets of a workbook."""
 
-import io
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -14,8 +12,14 @@ from allocate.design.sample import Sample
 from allocate.errors import InputError
 from allocate.estimators.estimates import Estimates
 from allocate.files.plans import RECORD_SHEET, plan_record, record_sheet
-from allocate.files.source import File, name_of, reason
-from allocate.files.writing.targets import check_target, write_atomically
+from allocate.files.source import File, name_of
+from allocate.files.writing.targets import (
+    check_target,
+    is_open_file,
+    takes_text,
+    write_atomically,
+    write_to_open_file,
+)
 from allocate.files.writing.text import FORMATS, csv_text, json_text, plain, records
 from allocate.files.writing.workbook import workbook_bytes
 from allocate.methods.pareto.front import Front
@@ -138,19 +142,12 @@ def save(result: Tabular | pd.DataFrame, path: File, *, format: str | None = Non
     asked = None if format is None else "." + format.lower().lstrip(".")
     if asked not in (None, *FORMATS):
         raise InputError(f"`format=` is csv, tsv, json or xlsx, not '{format}'.")
-    if isinstance(path, str | os.PathLike) or not hasattr(path, "write"):
-        target = check_target(path, (), [asked] if asked else FORMATS)  # type: ignore[arg-type]
+    if not is_open_file(path):
+        target = check_target(path, (), [asked] if asked else FORMATS)
         write_atomically(target, content_of(result, target.suffix.lower()))
         return
     named = Path(name_of(path)).suffix.lower()
     suffix = asked or (named if named in FORMATS else ".csv")
-    stream: Any = path
-    is_text = isinstance(stream, io.TextIOBase) or "b" not in str(getattr(stream, "mode", "b"))
-    is_text &= hasattr(stream, "encoding")
-    if is_text and suffix == ".xlsx":
+    if suffix == ".xlsx" and takes_text(path):
         raise InputError("A workbook is not text. Open the file in the mode 'wb'.")
-    content = content_of(result, suffix)
-    try:
-        stream.write(content.decode("utf-8-sig") if is_text else content)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot write {name_of(path)}: {reason(error)}.") from None
+    write_to_open_file(path, content_of(result, suffix))

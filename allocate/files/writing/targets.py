@@ -1,5 +1,6 @@
 """Where a result may be written, and writing it whole or not at all."""
 
+import io
 import os
 import secrets
 import stat
@@ -7,9 +8,10 @@ import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from allocate.errors import InputError
-from allocate.files.source import PathLike, reason, split_sheet, to_path
+from allocate.files.source import PathLike, name_of, reason, split_sheet, to_path
 
 
 def check_targets(
@@ -31,7 +33,7 @@ def check_targets(
             seen |= keys
 
 
-def check_target(path: PathLike, inputs: Iterable[object], suffixes: Iterable[str]) -> Path:
+def check_target(path: object, inputs: Iterable[object], suffixes: Iterable[str]) -> Path:
     """Refuse a file that cannot or must not be written."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file to write, not {type(path).__name__}.")
@@ -106,3 +108,19 @@ def write_atomically(target: Path, content: bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def is_open_file(target: object) -> bool:
+    return hasattr(target, "write") and not isinstance(target, os.PathLike)
+
+
+def takes_text(stream: Any) -> bool:
+    is_text = isinstance(stream, io.TextIOBase) or "b" not in str(getattr(stream, "mode", "b"))
+    return is_text and hasattr(stream, "encoding")
+
+
+def write_to_open_file(stream: Any, content: bytes) -> None:
+    try:
+        stream.write(content.decode("utf-8-sig") if takes_text(stream) else content)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot write {name_of(stream)}: {reason(error)}.") from None
