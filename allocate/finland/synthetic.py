@@ -1,6 +1,7 @@
 """Synthetic unit records that match the published area tables."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,15 +48,20 @@ def finnish_register(wave: str, *, rng: Seed = 0) -> Register:
     """
     if wave not in _WAVES:
         raise InputError(f"Unknown wave '{wave}'. Choose april or october.")
-    generator = np.random.default_rng([seed_of(rng), _WAVES.index(wave)])
     areas = published(f"{wave}_areas")
-    values = np.hstack([_province(row, generator) for row in areas.itertuples()])
-    table = pd.DataFrame(values.T, columns=["price", "size", "age"])
+    table = pd.DataFrame(_units(wave, seed_of(rng)).T, columns=["price", "size", "age"], copy=True)
     table["area"] = areas["area"].repeat(areas["population"]).to_numpy()
     table.attrs["source"] = f"the synthetic {wave.title()} register"
     register = build_register(table, "area", ["price"], ["size", "age"])
     shown = register.areas.labels.get_indexer(areas["area"])
     return replace(register, areas=replace(register.areas, shown=shown))
+
+
+@lru_cache(maxsize=8)
+def _units(wave: str, seed: int) -> Floats:
+    """(3, N), province after province."""
+    generator = np.random.default_rng([seed, _WAVES.index(wave)])
+    return np.hstack([_province(row, generator) for row in published(f"{wave}_areas").itertuples()])
 
 
 def _province(row: Any, generator: np.random.Generator) -> Floats:

@@ -87,12 +87,24 @@ class _Steps:
         self._start = step + after
         self._width = (1 - after) * (1 - 1e-9)
         self._closing = np.append(self._opening[1:], -1)
+        # A guide table: the units that end before each cell of the line.
+        self._cells_per_step = 2 ** (len(probability) // max(len(step), 1)).bit_length()
+        cell = (self._ends * self._cells_per_step).astype(np.int64)
+        self._guide = starts_of(np.bincount(cell))
         self._keys = keys(np.arange(len(steps)).repeat(steps) + _POINTS, positions(steps))
+
+    def _unit_at(self, points: Floats) -> Ints:
+        """The first unit that ends after each point. Few cells hold the ends of several units."""
+        unit = self._guide.take((points * self._cells_per_step).astype(np.int64))
+        unit += self._ends.take(unit) <= points
+        further = np.flatnonzero(self._ends.take(unit) <= points)
+        unit.put(further, np.searchsorted(self._ends, points.take(further), side="right"))
+        return np.asarray(unit)
 
     def places(self, replicates: Ints) -> Ints:
         """(R, steps): the place on the line of the unit that each step takes."""
         points = self._start + scaled(keys(replicates, _POINTS)[:, None], self._keys, self._width)
-        other = np.searchsorted(self._ends, points.T, side="right").T
+        other = self._unit_at(points)
         wants = scaled(keys(replicates, _STRADDLING)[:, None], self._keys, 1.0) < self._chance
         # A step takes the unit that opens the next if that is its `other`, unless it wants its own
         # opening unit and gets it. In that one case it ends as the step before it did.
