@@ -166,6 +166,8 @@ def subtotal_rows(
     In a table of areas `size` can prove one. In a list of `units` such a label is not shared.
     """
     codes, found = factorize(labels)
+    if pd.api.types.is_numeric_dtype(found):
+        return None
     crossed = JOIN in str(labels.name)
     parts = [split_label(label) if crossed else [label] for label in found]
     suspects = [k for k, own in enumerate(parts) if any(map(has_total_word, own))]

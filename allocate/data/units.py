@@ -32,9 +32,14 @@ def list_units(
     """A list of units without its rows of totals, each unit's area number, and the labels."""
     source = source_of(table)
     check_rows(len(table), source)
-    if (kept := unit_rows(table[area], source, totals_row)) is not None:
+    cells = table[area]
+    if not isinstance(cells.dtype, pd.CategoricalDtype):  # so that the labels are looked up once
+        coded = pd.Categorical.from_codes(*factorize(cells), validate=False)
+        cells = pd.Series(coded, cells.index, name=cells.name, copy=False)
+    if (kept := unit_rows(cells, source, totals_row)) is not None:
         table = table.iloc[:-1] if kept[:-1].all() else table[kept]  # a slice spares a copy
-    return table, *encode_areas(table[area], source)
+        cells = table[area]
+    return table, *encode_areas(cells, source)
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,18 +55,18 @@ def listed_sizes(frame: pd.DataFrame, cluster: Ints, name: str | None) -> Ints |
     """The clusters' sizes if the frame has one row for each, and None if it lists units."""
     source = source_of(frame, "the frame")
     if cluster.max() + 1 < len(cluster):
+        if name is None:
+            return None
         is_repeat = pd.Index(cluster).duplicated()
-        if name is not None and is_repeat.mean() <= FEW_REPEATS:
+        if is_repeat.mean() <= FEW_REPEATS:
             raise InputError(
                 f"{source}, row {frame.index[is_repeat.argmax()]}: this cluster is listed twice in "
                 "its area. Keep one row for each, and give each a label of its own."
             )
-        if name is not None:
-            raise InputError(
-                f"{source} lists units, so a cluster's size is its number of rows. Leave out "
-                "`size_measure=`."
-            )
-        return None
+        raise InputError(
+            f"{source} lists units, so a cluster's size is its number of rows. Leave out "
+            "`size_measure=`."
+        )
     header = size_column(frame)
     if name is not None:
         header = require_column(frame.columns, name, source, "size_measure")

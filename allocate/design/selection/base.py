@@ -148,10 +148,10 @@ def inclusion_probabilities(size: Floats, n: int) -> Floats:
 def simple_random_sample(population: Ints, sizes: Ints, generator: np.random.Generator) -> Ints:
     """`sizes[h]` of the `population[h]` units of each stratum, in rising order."""
     chosen = [
-        np.sort(generator.choice(count, n, replace=False))
-        for count, n in zip(population, sizes, strict=True)
+        generator.choice(count, n, replace=False)
+        for count, n in zip(population.tolist(), sizes.tolist(), strict=True)
     ]
-    return np.asarray(np.concatenate(chosen) + starts_of(population).repeat(sizes))
+    return np.sort(np.concatenate(chosen) + starts_of(population).repeat(sizes))
 
 
 def add_units(population: Ints, drawn: Ints, extra: Ints, generator: np.random.Generator) -> Ints:
