@@ -41,11 +41,13 @@ class Observer:
     `progress` gets the title of the stage, the steps done and their number, and cancels the work by
     raising. `preview` gets a plan's sizes before their forecast. `warnings` are for the report, if
     the caller collects them itself. The function fills in `outcome` and the `paths` that it wrote.
+    Unless it `writes`, the files that are asked for stay in the outcome, and none reaches the disk.
     """
 
     progress: Callable[[str, int, int], None] | None = None
     preview: "Callable[[Plan], None] | None" = None
     warnings: Sequence[str] | None = None
+    writes: bool = True
     outcome: Outcome[Any] | None = None
     paths: list[str] = field(default_factory=list)
 

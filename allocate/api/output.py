@@ -60,6 +60,8 @@ def _input_files(request: Any) -> Iterator[object]:
 def work_and_write(
     work: Callable[[], Outcome[AnyResult]], request: Any, files: OutputFiles, observer: Observer
 ) -> Outcome[AnyResult]:
+    if not observer.writes:
+        return work()
     tables = [(path, _DOCUMENTS.get(name, FORMATS)) for name, path in files.tables.items()]
     reports = [(path, (".html", ".htm")) for path in files.reports]
     if tables or reports:

@@ -112,6 +112,8 @@ def fetch(file: File | Content) -> Content:
             f"Expected a path, an open file or a DataFrame, not {type(file).__name__}."
         )
     name = name_of(file)
+    if not isinstance(file, str):  # whose name can give a sheet too
+        name, sheet = split_sheet(name)
     try:
         content = Content(name, _origin(file), sheet)
         start = content.read(2**16)

@@ -55,7 +55,8 @@ def passed_on(function: str, given: Mapping[str, Any]) -> dict[str, Any]:
 def _kind(value: object) -> str | None:
     """The name of a result's class. Importing the classes would load every package."""
     kind = type(value)
-    return kind.__name__ if kind.__module__.startswith(("allocate.", "pandas")) else None
+    is_known = kind.__module__.startswith(("allocate.", "pandas")) and not hasattr(kind, "read")
+    return kind.__name__ if is_known else None
 
 
 def _check_table(function: str, name: str, value: object) -> None:
