@@ -19,9 +19,10 @@ _SIZES = "#sizes tbody td:nth-child(3)"
 
 def change(page, n):
     """Seconds from the Enter key to the new sizes in the page, and whether they came first."""
-    page.fill("#n", str(n))
+    page.click("nav [data-go=goal]")
+    page.fill("#field-n", str(n))
     start = time.perf_counter()
-    page.press("#n", "Enter")
+    page.press("#field-n", "Enter")
     stage = page.wait_for_function(_SHOWN, arg=str(n)).json_value()
     return time.perf_counter() - start, stage == "sizes"
 
@@ -38,16 +39,19 @@ def in_browser(address):
         page.goto(address)
         page.wait_for_selector("body[data-ready]")
         page.set_input_files("#file-data", DATA)
-        page.select_option("#area", "zipcode")
-        page.select_option("#y", "price")
-        for box in page.locator("#x input:visible").all():
+        page.wait_for_selector("#preview")
+        page.wait_for_selector("body[data-busy=false]")
+        page.select_option("#field-area", "zipcode")
+        page.select_option("#field-y", "price")
+        for box in page.locator("[name=x]:visible").all():
             box.set_checked(box.get_attribute("value") in COLUMNS)
-        page.select_option("#method", "pareto")
+        page.click("nav [data-go=goal]")
+        page.select_option("#field-method", "pareto")
         change(page, 600)
         at_rest = []
         for n in (640, 680, 720):
             page.wait_for_selector("body[data-busy=false]")
-            page.wait_for_selector("#figure-curve .main-svg")
+            page.wait_for_selector("#planned[data-stage=whole]")
             at_rest.append(change(page, n))
         at_once = [change(page, n) for n in (660, 740, 700)]
         return at_rest, at_once, page.locator(_SIZES).all_text_contents()

@@ -31,6 +31,7 @@ _IDENTIFIER = _words("id|identifier|key|code|no|nr|index|unnamed:?|psu|cluster|y
 _CLUSTER = _words("school|village|household|block|class|ea")
 _VILLAGE = _words("village|settlement|locality|ea|enumeration|psu|cluster|block")
 _HOUSEHOLDS = _words("households|dwellings")
+_STAFF = _words("employees|staff|employment|fte|hectares|acres")
 _COORDINATE = _words("lat(itude)?|lon|lng|long(itude)?|easting|northing")
 _WEIGHT = re.compile(r"^((survey|sampling|sample|design|final)_?)?(weight|wgt|wt)$")
 _STUDIED = _words("y|price|income|wage|earnings|turnover|revenue|expenditure|score|rate|value")
@@ -101,47 +102,75 @@ def twins_of(y: Summary, among: Iterable[Summary]) -> list[str]:
     return [other.name for other in among if other is not y and _same_variable(y, other)]
 
 
-def guess_roles(columns: Sequence[Summary], rows: int) -> dict[str, list[str]]:
-    """Values for the form's fields."""
-    labels = [c for c in columns if (c.whole or not c.numeric) and c.distinct > 1]
-    texts = [c for c in labels if not c.measurable]
-    named = [c for c in labels if c.called(_AREA) and not (c.numeric and c.distinct > 5000)]
-    counts = [c for c in columns if c.whole and c.called(_POPULATION) and c not in named]
-    # In a table of areas, every row but one of totals has a label of its own.
-    once = [c for c in (*named, *texts) if c.distinct >= rows - 1 and not c.called(_IDENTIFIER)]
-    repeated = [c for c in (*named, *texts) if c.distinct <= rows / 2]
+def guess_start(columns: Sequence[Summary], rows: int) -> str:
+    """What kind of file this is, as the field `start` names it."""
+    found = _Candidates(columns, rows)
+    has_variable = any(c.called(_STUDIED) for c in columns)
     # Counties within states are the units if they have a variable such as income.
-    grouped = any(c in named for c in repeated) and any(c.called(_STUDIED) for c in columns)
-    if once and not grouped and (not repeated or (counts and (once[0] in named or not named))):
-        size = _first(counts, (c for c in columns if c.whole and c is not once[0]))
-        return {"kind": ["areas"], "area": _names(once[0]), "population_column": _names(size)}
-    area = _first(repeated, named, (c for c in labels if c.distinct <= rows / 5), labels)
-    size = _first(c for c in counts if c.called(_HOUSEHOLDS))
-    psu = _first(c for c in labels if c.called(_VILLAGE) and c not in (area, size))
-    if size and psu and not any(c.called(_STUDIED) for c in columns):
-        roles = {"area": _names(area), "psu": _names(psu), "size_measure": _names(size)}
-        return {"kind": ["clusters"], **roles}
-    return _roles_of_units(columns, area)
+    grouped = has_variable and any(c in found.named for c in found.repeated)
+    if found.once and not grouped:
+        is_named = found.once[0] in found.named or not found.named
+        if not found.repeated or (found.counts and is_named):
+            return "regions"
+    if found.households and found.village and not has_variable:
+        return "villages"
+    if found.weight:
+        return "survey"
+    return "business" if found.staff and not found.named else "register"
 
 
-def _roles_of_units(columns: Sequence[Summary], area: Summary | None) -> dict[str, list[str]]:
-    weight = _first(c for c in columns if c.numeric and c.called(_WEIGHT))
+def guess_roles(columns: Sequence[Summary], rows: int, start: str) -> dict[str, list[str]]:
+    """Values for the fields that name columns, if the file is of the kind `start`."""
+    found = _Candidates(columns, rows)
+    if start == "regions":
+        area = _first(found.once, found.named, found.labels)
+        size = _first(found.counts, (c for c in columns if c.whole and c is not area))
+        return {"area": _names(area), "population_column": _names(size)}
+    area = found.area
+    if start == "villages":
+        size = found.households or _first(c for c in found.counts if c is not area)
+        psu = found.village or _first(c for c in found.once if c not in (area, size))
+        return {"area": _names(area), "psu": _names(psu), "size_measure": _names(size)}
+    weight = found.weight if start == "survey" else None
     free = [
         c
         for c in columns
         if c.measurable
         and c.distinct > 1
-        and c not in (area, weight)
+        and c is not found.weight
+        and (c is not area or (start == "business" and c not in found.named))
         and not any(map(c.called, (_IDENTIFIER, _CLUSTER, _COORDINATE)))
     ]
-    y = _first((c for c in free if c.called(_STUDIED)), free)
+    y = _first(
+        (c for c in free if c.called(_STUDIED)), (c for c in free if c is not found.staff), free
+    )
     complete = (c for c in free if c is not y and c.numeric and not c.missing)
     x = list(islice((c for c in complete if y and not _same_variable(y, c)), _MOST_COVARIATES))
-    return {
-        "kind": ["units"],
-        "area": _names(area),
-        "y": _names(y),
-        "x": _names(*x),
-        "weight": _names(weight),
-        "size_column": _names(_first(x, free)),
-    }
+    if start == "business":
+        return {"y": _names(y), "cut_on": _names(found.staff or _first(x, free))}
+    return {"area": _names(area), "y": _names(y), "x": _names(*x), "weight": _names(weight)}
+
+
+class _Candidates:
+    """The columns that could have each role, the likeliest first."""
+
+    def __init__(self, columns: Sequence[Summary], rows: int) -> None:
+        self.labels = [c for c in columns if (c.whole or not c.numeric) and c.distinct > 1]
+        texts = [c for c in self.labels if not c.measurable]
+        self.named = [
+            c for c in self.labels if c.called(_AREA) and not (c.numeric and c.distinct > 5000)
+        ]
+        self.counts = [
+            c for c in columns if c.whole and c.called(_POPULATION) and c not in self.named
+        ]
+        places = [*self.named, *texts]
+        # In a table of areas, every row but one of totals has a label of its own.
+        self.once = [c for c in places if c.distinct >= rows - 1 and not c.called(_IDENTIFIER)]
+        self.repeated = [c for c in places if c.distinct <= rows / 2]
+        few = (c for c in self.labels if c.distinct <= rows / 5)
+        self.area = _first(self.repeated, self.named, few, self.labels)
+        self.households = _first(c for c in self.counts if c.called(_HOUSEHOLDS))
+        others = (c for c in self.labels if c not in (self.area, self.households))
+        self.village = _first(c for c in others if c.called(_VILLAGE))
+        self.weight = _first(c for c in columns if c.numeric and c.called(_WEIGHT))
+        self.staff = _first(c for c in columns if c.numeric and c.called(_STAFF))

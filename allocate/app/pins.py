@@ -1,39 +1,46 @@
 """Pinned sizes, which the library sees as an area's minimum and maximum."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import BinaryIO
 
 import pandas as pd
 
 from allocate.app.uploads import Upload
-from allocate.app.workspace import Message
 from allocate.data.columns import standard_columns
 from allocate.data.labels import label_key
 from allocate.errors import InputError
 from allocate.files.readers import read_table
+from allocate.files.source import FileOptions
 from allocate.files.writing.text import csv_text
 from allocate.planning.plan import Plan
 
 PINS_FILE = "pins.csv"
 
 
-def with_pins(message: Message, side_table: Upload | None) -> Upload:
-    """The planner's limits by area, if any, with the pins added."""
-    table, area = pd.DataFrame({"area": []}, dtype=object), "area"
+def with_pins(
+    pins: Mapping[str, str],
+    side_table: BinaryIO | None,
+    area_columns: Sequence[str],
+    options: FileOptions,
+) -> Upload:
+    """The planner's settings by area, if any, with the pins added."""
+    table = pd.DataFrame({"area": []}, dtype=object)
+    area = "area"
     if side_table is not None:
-        table = read_table(side_table.open(), area=None, **message.file_options()).astype(object)
+        table = read_table(side_table, area=None, **options).astype(object)
         table = table.reset_index(drop=True)
-        known = {"area", *map(label_key, message.values.get("area", ()))}
+        known = {"area", *map(label_key, area_columns)}
         if len(named := [name for name in table if label_key(name) in known]) != 1:
             raise InputError(
                 f"To add pins to {side_table.name}, it needs one column of area labels.",
                 parameter="side_table",
             )
         area = named[0]
-    roles = standard_columns(table.columns, [area], "the limits by area")
+    roles = standard_columns(table.columns, [area], "the settings by area")
     bounds = [roles.get("minimum", "min"), roles.get("maximum", "max")]
     table = table.reindex(columns=list(dict.fromkeys([*table.columns, *bounds]))).astype(object)
     rows = {label_key(label): row for row, label in enumerate(table[area])}
-    for label, size in message.pins.items():
+    for label, size in pins.items():
         if not (size.isascii() and size.isdigit() and len(size) < 13):
             raise InputError(f"'{size}' for '{label}' is not a whole number.", parameter="pins")
         least = size if int(size) else None  # a maximum of 0 alone closes an area

@@ -5,46 +5,69 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from importlib.resources import files
-from typing import get_args
 
 import jinja2
 from plotly.offline import get_plotlyjs
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import HTMLResponse, Response, StreamingResponse
+from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingResponse
 from starlette.routing import Route
 
-from allocate.app import fieldwork, planning, uploads, workspace
-from allocate.app.form import LABELS, ROLES
+from allocate.app import form, uploads
+from allocate.app.entries import Entries, check_texts
+from allocate.app.form.data import START_HINTS, STARTS
+from allocate.app.form.goal import GOALS, usual_method
+from allocate.app.form.wording import Wording
+from allocate.app.overview import overview
 from allocate.app.pins import PINS_FILE
+from allocate.app.steps import estimating, opening, planning, reading, sampling
 from allocate.app.tasks import Event, Task, Worker
-from allocate.app.workspace import Message, Workspace
+from allocate.app.workspace import Message, Tabs, Workspace
 from allocate.errors import AllocateError
-from allocate.estimators.catalog import ESTIMATORS, Intervals
-from allocate.planning.catalog import METHODS, RECOMMEND, STRATIFY, default_method
 from allocate.report import page
 
 Step = Callable[[Workspace, Message, Task], None]
-_STEPS: dict[str, Step] = {
-    "read": workspace.read,
-    "forget": workspace.forget,
-    "example": workspace.use_example,
-    "restore": planning.restore,
-    "solve": planning.solve,
-    "show": planning.show,
-    "keep": planning.keep_point,
-    "remove": planning.remove,
-    "plan": fieldwork.save_plan,
-    "pins": fieldwork.save_pins,
-    "report": fieldwork.save_report,
-    "draw": fieldwork.draw_sample,
-    "sheets": fieldwork.save_field_list,
-    "responses": fieldwork.example_responses,
-    "estimate": fieldwork.estimate_areas,
-    "estimates": fieldwork.save_estimates,
+WordingFor = Callable[[Workspace, Entries], Wording]
+
+_STEPS: dict[WordingFor, dict[str, Step]] = {
+    planning.wording_for: {
+        "restore": opening.restore,
+        "new": opening.start_anew,
+        "project": opening.save_project,
+        "example": opening.use_example,
+        "forget": opening.forget,
+        "read": reading.read_again,
+        "sheet": reading.choose_sheet,
+        "guess": reading.guess_for_start,
+        "solve": planning.solve,
+        "explore": planning.explore,
+        "show": planning.show,
+        "keep": planning.keep_pick,
+        "rename": planning.rename,
+        "remove": planning.remove,
+        "compare": planning.compare,
+        "plan": planning.save_plan,
+        "pins": planning.save_pins,
+    },
+    sampling.wording_for: {
+        "draw": sampling.draw,
+        "sample": sampling.save_sample,
+        "sheets": sampling.save_field_list,
+    },
+    estimating.wording_for: {
+        "responses": estimating.example_responses,
+        "estimate": estimating.estimate,
+        "redraw": estimating.send_estimates,
+        "estimates": estimating.save_estimates,
+        "weights": estimating.save_weights,
+    },
 }
+"""The steps by their addresses, under the function that words their errors."""
+
+_SCRIPTS = ("form.js", "server.js", "files.js", "plan.js", "fieldwork.js", "page.js")
 _LONGEST_MESSAGE = 1_000_000
+_GARBLED = "The app cannot read this request. Reload the page."
 
 
 @cache
@@ -54,7 +77,7 @@ def _asset(name: str) -> str:
         return str(get_plotlyjs())
     if name == "app.css":
         return page.static("page.css") + (own / name).read_text("utf-8")
-    return page.scripts() + "".join((own / f).read_text("utf-8") for f in ("form.js", "steps.js"))
+    return page.scripts() + "".join((own / script).read_text("utf-8") for script in _SCRIPTS)
 
 
 async def _static(request: Request) -> Response:
@@ -68,12 +91,9 @@ async def _home(request: Request) -> Response:
     templates = page.templates().overlay(loader=jinja2.PackageLoader("allocate.app"))
     text = templates.get_template("app.html").render(
         token=request.query_params["token"],
-        labels=LABELS,
-        methods=[RECOMMEND, *METHODS.values(), STRATIFY],
-        cutting=STRATIFY,
-        for_margins=default_method(has_margins=True),
-        estimators=[(name, name) for name in ESTIMATORS],
-        intervals=[(name, name) for name in get_args(Intervals)],
+        forms=form,
+        start_hints=START_HINTS,
+        usual={start: {goal: usual_method(start, goal).name for goal in GOALS} for start in STARTS},
         most_bytes=uploads.MOST_BYTES,
         too_large=uploads.TOO_LARGE,
     )
@@ -96,49 +116,84 @@ async def _body(request: Request, most: int, too_large: str) -> bytes:
 
 def _message(text: str | bytes) -> Message:
     try:
-        message = Message(**json.loads(text))
-        texts = [*(t for own in message.values.values() for t in own), *message.pins.values()]
-        texts += [message.format, message.scenario or ""]
-        lists = all(isinstance(own, list) and own for own in message.values.values())
-        if lists and message.role in ROLES and all(isinstance(t, str) for t in texts):
+        record = json.loads(text)
+        message = Message(**{**record, "entries": Entries.of(record.get("entries", {}))})
+        check_texts(message.scenario, message.text)
+        if message.role in form.ROLES and isinstance(message.turn, int):
             return message
     except (ValueError, TypeError, AttributeError, RecursionError):
         pass
-    raise HTTPException(400, "The app cannot read this request. Reload the page.")
+    raise HTTPException(400, _GARBLED)
+
+
+async def _message_in(request: Request) -> Message:
+    return _message(await _body(request, _LONGEST_MESSAGE, "The request is too long."))
 
 
 def application() -> Starlette:
-    space, worker = Workspace(), Worker()
+    tabs = Tabs()
+    worker = Worker()
 
-    def run(step: Step, message: Message) -> Response:
+    def space_of(request: Request) -> Workspace:
+        try:
+            return tabs[request.query_params.get("tab", "")]
+        except KeyError:
+            raise HTTPException(410, "The app no longer knows this tab. Reload the page.") from None
+
+    def run(step: Step, wording_for: WordingFor, space: Workspace, message: Message) -> Response:
+        entries = message.entries
+
+        def work(task: Task) -> None:
+            try:
+                step(space, message, task)
+            finally:
+                space.release_unused()
+
         def explain(error: AllocateError) -> Event:
-            estimating = step is fieldwork.estimate_areas
-            wording = fieldwork.ESTIMATING if estimating else planning.wording_for(message)
-            pins = {"pins": uploads.Upload(PINS_FILE, b"")} if message.pins else {}
-            return wording.explain(error, message.values, space.files | pins)
+            names = {role: card.name for role, card in space.files.items()}
+            names |= {"pins": PINS_FILE} if entries.pins else {}
+            return wording_for(space, entries).explain(error, entries.counted, names)
 
-        events = worker.events(partial(step, space, message), explain)
-        return StreamingResponse(events, media_type="application/x-ndjson")
+        return StreamingResponse(worker.events(work, explain), media_type="application/x-ndjson")
 
     async def take_step(request: Request) -> Response:
-        if (step := _STEPS.get(request.path_params["name"])) is None:
-            raise HTTPException(404)
-        return run(
-            step, _message(await _body(request, _LONGEST_MESSAGE, "The request is too long."))
-        )
+        name = request.path_params["name"]
+        for wording_for, steps in _STEPS.items():
+            if name in steps:
+                return run(steps[name], wording_for, space_of(request), await _message_in(request))
+        raise HTTPException(404)
 
     async def take_file(request: Request) -> Response:
-        if (role := request.path_params["role"]) not in ROLES:
+        """The body is the message, a line feed, and the file."""
+        if (role := request.path_params["role"]) not in (*form.ROLES, opening.OPEN):
             raise HTTPException(404)
-        message = replace(_message(request.query_params.get("message", "{}")), role=role)
-        content = await _body(request, uploads.MOST_BYTES, uploads.TOO_LARGE)
-        upload = uploads.Upload.of(request.query_params.get("name", ""), content)
-        return run(partial(workspace.store, upload), message)
+        most = uploads.MOST_BYTES + _LONGEST_MESSAGE
+        text, _, content = (await _body(request, most, uploads.TOO_LARGE)).partition(b"\n")
+        message = replace(_message(text), role=role)
+        step = partial(opening.receive, uploads.Upload.of(message.text, content))
+        return run(step, planning.wording_for, space_of(request), message)
+
+    async def tell_overview(request: Request) -> Response:
+        """Answered at once, and so from a copy that the worker cannot change meanwhile."""
+        space = space_of(request)
+        message = await _message_in(request)
+        space.hear(message.entries, message.turn)
+        return JSONResponse(overview(replace(space), message.entries))
+
+    async def open_tab(request: Request) -> Response:
+        return JSONResponse({"tab": tabs.open(request.query_params.get("tab", ""))})
+
+    async def close_tab(request: Request) -> Response:
+        tabs.close(request.query_params.get("tab", ""))
+        return Response(status_code=204)
 
     return Starlette(
         routes=[
             Route("/", _home),
             *(Route(f"/{name}", _static) for name in ("app.css", "app.js", "plotly.js")),
+            Route("/tabs/open", open_tab, methods=["POST"]),
+            Route("/tabs/close", close_tab, methods=["POST"]),
+            Route("/overview", tell_overview, methods=["POST"]),
             Route("/steps/{name}", take_step, methods=["POST"]),
             Route("/files/{role}", take_file, methods=["POST"]),
         ]

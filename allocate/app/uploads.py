@@ -1,9 +1,10 @@
 """The files that the page sends. They are kept in memory, and never written to disk."""
 
+import hashlib
 import io
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 from allocate.files.writing.text import csv_text
 from allocate.finland.synthetic import finnish_register
@@ -19,6 +20,25 @@ class _Named(io.BytesIO):
     name: str
 
 
+@dataclass(frozen=True)
+class FileCard:
+    """What a project remembers of a file: enough to know it again, and none of its content."""
+
+    name: str
+    sha256: str | None = None  # None for a file that a saved plan only names
+    sheet: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name if self.sheet is None else f"{self.name}#{self.sheet}"
+
+    def open(self, content: bytes = b"") -> io.BytesIO:
+        """Without its `content`, the file serves only to write out a command."""
+        file = _Named(content)
+        file.name = self.title
+        return file
+
+
 @dataclass(frozen=True, eq=False)
 class Upload:
     """`name` is for messages and for the format that its ending shows. It is never opened."""
@@ -26,16 +46,23 @@ class Upload:
     name: str
     content: bytes
     synthetic: bool = False
+    from_plan: bool = False  # settings that were taken out of a saved plan, so no unit's data
 
     @classmethod
     def of(cls, name: str, content: bytes) -> "Upload":
         last = re.split(r"[/\\]", name)[-1]
         return cls("".join(filter(str.isprintable, last))[-120:] or "upload", content)
 
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def card(self) -> FileCard:
+        return FileCard(self.name, self.sha256)
+
     def open(self) -> io.BytesIO:
-        file = _Named(self.content)
-        file.name = self.name
-        return file
+        return FileCard(self.name).open(self.content)
 
 
 @cache

@@ -4,13 +4,12 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import httpx
 import pytest
-
-from allocate.app.form import ROLES
 
 
 @dataclass
@@ -19,38 +18,89 @@ class App:
     folder: Path
     client: httpx.Client
 
-    def events(self, path, content, **query):
-        response = self.client.post(path, content=content, params=self.client.params.merge(query))
-        assert response.status_code == 200, response.text
+    def tab(self):
+        return Tab(self.client, self.client.post("/tabs/open").json()["tab"])
+
+
+@dataclass
+class Tab:
+    """What the page's script does with the events, but that it hides no field."""
+
+    client: httpx.Client
+    key: str
+    values: dict = field(default_factory=dict)
+    pins: dict = field(default_factory=dict)
+    picks: dict = field(default_factory=dict)
+    scenario: str | None = None
+
+    def enter(self, **values):
+        listed = {
+            k: v if isinstance(v, list) else [str(v)] * (v is not None) for k, v in values.items()
+        }
+        self.values = {name: texts for name, texts in (self.values | listed).items() if texts}
+
+    def request(self, path, message, file=None):
+        entries = {name: getattr(self, name) for name in ("values", "pins", "picks", "scenario")}
+        body = json.dumps({"entries": entries, **message}).encode()
+        if file is not None:
+            body += b"\n" + (file.encode() if isinstance(file, str) else file)
+        params = self.client.params.set("tab", self.key)
+        return self.client.stream("POST", path, content=body, params=params)
+
+    def events(self, path, message, file=None, until=None):
         found = {}
-        for line in response.text.splitlines():
-            for kind, event in json.loads(line).items():
-                found.setdefault(kind, []).append(event)
+        with self.request(path, message, file) as response:
+            assert response.status_code == 200, response.read()
+            for line in response.iter_lines():
+                for kind, event in json.loads(line).items():
+                    found.setdefault(kind, []).append(event)
+                if "plan" in found and found["plan"][-1]["stage"] == until:
+                    break
+        for told in found.get("entries", ()):
+            self.values = told.get("all", self.values)
+            self.enter(**told.get("changed", {}))
+            self.pins = told.get("pins", self.pins)
+            self.picks |= told.get("picks", {})
+        if "plan" in found:
+            self.scenario = found["plan"][-1]["key"]
         return found
 
-    def upload(self, role, name, content, **values):
-        message = json.dumps({"values": listed(values)})
-        return self.events(f"/files/{role}", content, name=name, message=message)
+    def upload(self, role, name, content, **message):
+        return self.events(f"/files/{role}", {"text": name, **message}, content)
 
-    def step(self, name, values=None, **message):
-        return self.events(
-            f"/steps/{name}", json.dumps({"values": listed(values or {}), **message})
-        )
-
-    def download(self, name, **message):
-        found = self.step(name, **message)
+    def give(self, role, path):
+        found = self.upload(role, Path(path).name, Path(path).read_bytes())
         assert "error" not in found, found["error"]
-        return base64.b64decode(found["download"][0]["content"])
+        return found
+
+    def attempt(self, name, **message):
+        return self.events(f"/steps/{name}", message)
+
+    def step(self, name, **message):
+        found = self.attempt(name, **message)
+        assert "error" not in found, found["error"]
+        return found
+
+    def solve(self):
+        """As a planner who cancels once the plan is there, and does not wait for its front."""
+        found = self.events("/steps/solve", {}, until="errors")
+        assert "error" not in found, found["error"]
+        return found
+
+    def download(self, name, text="csv"):
+        return base64.b64decode(self.step(name, text=text)["download"][0]["content"])
+
+    def overview(self):
+        with self.request("/overview", {}) as response:
+            return json.loads(response.read())
+
+    def out_of_date(self):
+        return {name: s["stale"] for name, s in self.overview()["steps"].items() if s.get("stale")}
 
 
-def listed(values):
-    return {k: v if isinstance(v, list) else [str(v)] for k, v in values.items() if v is not None}
-
-
-@pytest.fixture(scope="session")
-def started(tmp_path_factory):
-    """One `allocate app` for all tests, in an empty folder that is also its place for drafts."""
-    folder = tmp_path_factory.mktemp("app")
+@contextmanager
+def running(folder):
+    """`allocate app` in an empty folder that is also its place for drafts, and must stay empty."""
     command = [sys.executable, "-m", "allocate", "app", "--no-browser"]
     with subprocess.Popen(
         command,
@@ -73,11 +123,19 @@ def started(tmp_path_factory):
     assert list(folder.iterdir()) == []
 
 
+@pytest.fixture(scope="session")
+def app(tmp_path_factory):
+    with running(tmp_path_factory.mktemp("app")) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def restarted(tmp_path_factory):
+    """The app on another day: a process of its own, which has seen nothing of the first."""
+    with running(tmp_path_factory.mktemp("restarted")) as started:
+        yield started
+
+
 @pytest.fixture
-def app(started):
-    """The app without files or scenarios."""
-    for role in ROLES:
-        started.step("forget", role=role)
-    for name in started.step("remove")["scenarios"][0]["names"]:
-        started.step("remove", scenario=name)
-    return started
+def tab(app):
+    return app.tab()

@@ -36,19 +36,20 @@ def test_nothing_is_served_without_the_token(app, token):
     ],
 )
 def test_another_host_or_origin_is_refused_even_with_the_token(app, headers):
-    assert app.client.post("/steps/restore", content="{}", headers=headers).status_code == 403
+    assert app.client.post("/tabs/open", headers=headers).status_code == 403
     own = {"Origin": str(app.client.base_url).rstrip("/")}
-    assert app.client.post("/steps/restore", content="{}", headers=own).status_code == 200
+    assert app.client.post("/tabs/open", headers=own).status_code == 200
 
 
-def test_no_path_that_a_request_names_is_opened(app, tmp_path):
+def test_no_path_that_a_request_names_is_opened(app, tab, tmp_path):
     (secret := tmp_path / "secret.csv").write_text("area,N,max\nhidden,50,3\n")
-    shown = app.upload("data", str(secret), "area,N\nnorth,50\nsouth,60\n")["file"][-1]
+    shown = tab.upload("data", str(secret), "area,N\nnorth,50\nsouth,60\n")["files"][-1]["data"]
     assert shown["name"] == "secret.csv"
     assert "north" in shown["preview"]
     for option in ("data", "frame", "side_table", "limits", "model", "earlier"):
-        found = app.step("solve", {"method": "equal", "n": 10, option: str(secret)})
-        assert "does not apply" in found["error"][0]["message"]
+        message = {"entries": {"values": {"method": ["equal"], "n": ["10"], option: [str(secret)]}}}
+        params = app.client.params.set("tab", tab.key)
+        assert app.client.post("/steps/solve", json=message, params=params).status_code == 400
     assert app.client.get("/uploads.py").status_code == 404
 
 
@@ -58,7 +59,7 @@ def test_too_large_a_file_is_refused_before_it_is_sent(app):
         connection.sendall(
             f"POST /files/data?{address.query.decode()} HTTP/1.1\r\n"
             f"Host: {address.netloc.decode()}\r\nConnection: close\r\n"
-            f"Content-Length: {uploads.MOST_BYTES + 1}\r\n\r\n".encode()
+            f"Content-Length: {2 * uploads.MOST_BYTES}\r\n\r\n".encode()
         )
         answer = connection.makefile().read()
     assert " 413 " in answer
@@ -66,10 +67,17 @@ def test_too_large_a_file_is_refused_before_it_is_sent(app):
 
 
 @pytest.mark.parametrize(
-    "body", ["", "[]", '{"values": 3}', '{"values": {"n": 3}}', '{"role": "x"}']
+    "body",
+    ["", "[]", '{"entries": {"values": 3}}', '{"entries": {"values": {"n": 3}}}', '{"role": "x"}'],
 )
-def test_a_garbled_message_is_refused(app, body):
-    assert app.client.post("/steps/solve", content=body).status_code == 400
+def test_a_garbled_message_is_refused(app, tab, body):
+    params = app.client.params.set("tab", tab.key)
+    assert app.client.post("/steps/solve", content=body, params=params).status_code == 400
+
+
+def test_a_tab_that_the_app_does_not_know_is_told_to_reload(app):
+    response = app.client.post("/steps/solve", content="{}")
+    assert (response.status_code, "Reload" in response.text) == (410, True)
 
 
 def test_a_port_in_use_gets_one_line(app, run):

@@ -1,113 +1,196 @@
-// The form: which fields show, what they hold, and where an error goes.
+
+// The fields: which of them show, what they hold, and where an error goes.
 
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
-const fieldOf = (name) => all(".field").find(({ dataset }) => dataset.field === name);
-const form = byId("request");
+const fields = new Map(all(".field").map((field) => [field.dataset.field, field]));
+const conditional = all(".field[data-when]");
+const USUAL_METHOD = JSON.parse(document.body.dataset.usual);
+const ROLES_OF_COLUMNS = ["area", "y", "weight", "psu"];
 
-// A field that is hidden does not count. It keeps what was entered, in case it shows again.
-function valuesOf(root) {
-  const values = {};
-  for (const control of all("[name]", root)) {
-    if (control.closest(".field[hidden]") || (/radio|checkbox/.test(control.type) && !control.checked)) continue;
-    const text = control.type === "text" ? control.value.trim() : control.value;
-    if (text) (values[control.name] ??= []).push(...(control.name === "missing" ? text.split(/\s+/) : [text]));
-  }
-  return values;
+// What the planner has entered, besides what the fields hold.
+const state = { pins: {}, picks: {}, scenario: null, step: "data" };
+const fileNames = {}; // by role
+let pools = {}; // the columns on offer
+// Fields that show although their conditions fail, since an error names them or a plan uses them.
+const revealed = new Set();
+
+function textsOf(field) {
+  const controls = all("[name]", field).filter((control) => !/radio|checkbox/.test(control.type) || control.checked);
+  const offered = controls.filter((control) => !control.closest("label[hidden]"));
+  return offered.map(({ type, value }) => (type === "text" ? value.trim() : value)).filter(Boolean);
 }
 
-function showFields() {
-  for (const field of all("[data-when]")) {
-    const values = valuesOf(form);
-    field.hidden = !field.dataset.when.split(" ").every((condition) => {
-      const [, name, not, wanted] = condition.match(/(\w+)(!?)=(.*)/);
-      return ((values[name]?.[0] ?? "") === wanted) !== Boolean(not);
-    });
-  }
-  byId("method-hint").textContent = byId("method").selectedOptions[0].dataset.hint;
-  showCovariates();
+// A field that is hidden keeps what was entered, in case it shows again, but it does not count.
+function entries() {
+  const held = conditional.map((field) => [field.dataset.field, textsOf(field)]);
+  return {
+    ...state,
+    name: byId("survey-name").value.trim(),
+    values: Object.fromEntries(held.filter(([, texts]) => texts.length)),
+    hidden: conditional.filter(({ hidden }) => hidden).map(({ dataset }) => dataset.field),
+  };
 }
 
-// Sets the named fields. `values` may leave some out, which empties them.
-function setValues(values, names) {
-  for (const name of names) {
-    const wanted = values[name] ?? [];
-    all("[name]", form)
-      .filter((control) => control.name === name)
-      .forEach((control, k) => {
-        if (control.type === "checkbox" || (control.type === "radio" && wanted.length)) control.checked = wanted.includes(control.value);
-        else if (control.type !== "radio") control.value = name === "missing" ? wanted.join(" ") : (wanted[k] ?? "");
-        if (control.selectedIndex < 0) control.selectedIndex = 0;
-      });
-  }
-  showFields();
+function valueOf(name) {
+  const field = fields.get(name);
+  const own = field.hidden ? "" : (fileNames[name] ?? textsOf(field)[0] ?? "");
+  if (own || name !== "method") return own;
+  return USUAL_METHOD[valueOf("start") || "register"][valueOf("goal") || "n"];
 }
 
-// Offers a file's columns in the lists, and keeps the choices that are still there.
-function offerColumns(role, columns) {
-  for (const select of all(`select[data-of=${role}]`)) {
-    const { offer } = select.dataset;
-    const before = select.value;
-    const options = columns.flatMap((column) => {
-      if (offer === "any" || column[offer]) return [new Option(column.name, column.name)];
-      if (offer !== "measurable") return [];
-      return column.levels.map((level) => new Option(`${column.name}: the share of ${level}`, `${column.name}=${level}`));
-    });
-    select.replaceChildren(select.options[0], ...options);
-    select.value = options.some(({ value }) => value === before) ? before : "";
-  }
-  if (role !== "data") return;
-  const ticked = all("#x :checked").map(({ value }) => value);
-  byId("x").lastElementChild.replaceChildren(
-    ...columns.map(({ name }) => {
-      const label = element("label", ` ${name}`);
-      label.prepend(element("input", "", { type: "checkbox", name: "x", value: name, checked: ticked.includes(name) }));
-      return label;
+function holds(condition) {
+  return condition.split(" | ").some((part) =>
+    part.split(" ").every((test) => {
+      const [, name, not, wanted] = test.match(/(\w+)(!?)=(.*)/);
+      return wanted.split(",").includes(valueOf(name)) !== Boolean(not);
     }),
   );
 }
 
-// The areas and the study variable cannot be covariates too.
-function showCovariates() {
-  const { area = [], y = [], weight = [], psu = [] } = valuesOf(form);
-  const taken = [...area, ...y, ...y.map((name) => name.split("=")[0]), ...weight, ...psu];
-  for (const box of all("#x input")) {
-    box.parentElement.hidden = taken.includes(box.value);
-    box.checked &&= !box.parentElement.hidden;
+function showFields() {
+  // A field may depend on one that comes after it, so this goes round until nothing changes.
+  for (let round = 0, changed = true; changed && round < 8; round++) {
+    changed = false;
+    for (const field of conditional) {
+      const { when, field: name } = field.dataset;
+      const hidden = Boolean(when) && !revealed.has(name) && !when.split(" & ").every(holds);
+      changed ||= hidden !== field.hidden;
+      field.hidden = hidden;
+    }
+  }
+  // An area or a study variable cannot be a covariate too. Its tick returns if its role goes.
+  const taken = ROLES_OF_COLUMNS.flatMap((name) => (fields.get(name).hidden ? [] : textsOf(fields.get(name))));
+  for (const box of all("input", fields.get("x"))) {
+    box.parentElement.hidden = taken.some((name) => [name, name.split("=")[0]].includes(box.value));
+  }
+  for (const group of all(".group")) {
+    const shown = all(".field:not([hidden])", group);
+    group.hidden = !shown.length;
+    const inUse = shown.filter((field) => textsOf(field).length || fileNames[field.dataset.field]).map(labelOf);
+    const summary = group.querySelector("summary small");
+    if (summary) summary.textContent = inUse.length ? `In use: ${inUse.join(", ")}` : "";
+  }
+}
+
+const labelOf = (field) => field.querySelector("label, legend").textContent.trim();
+
+// A column that is chosen stays in its list, even if the file lacks it or is not at hand.
+function columnsOnOffer(field, chosen) {
+  const { of, offer } = field.dataset;
+  const columns = pools[of] ?? [];
+  const offered = columns.flatMap((column) => {
+    const own = [column.name, column.name];
+    if (offer === "any" || column[offer]) return [own];
+    if (offer !== "measurable") return [];
+    const shares = column.levels.map((level) => [`${column.name}=${level}`, `${column.name}: the share of ${level}`]);
+    if (of !== "responses" || !shares.length) return shares;
+    return [[column.name, `${column.name}: the share of each answer`], ...shares];
+  });
+  const key = (name) => name.split("=")[0].toLowerCase();
+  const lacks = (name) => columns.length && !columns.some((column) => key(column.name) === key(name));
+  const others = chosen.filter((name) => !offered.some(([value]) => value === name));
+  return [...offered, ...others.map((name) => [name, lacks(name) ? `${name} (not in the file)` : name])];
+}
+
+function addBox(field) {
+  const boxes = field.querySelector(".boxes");
+  const box = Object.assign(boxes.firstElementChild.cloneNode(true), { ariaLabel: `Another: ${labelOf(field)}` });
+  box.removeAttribute("id");
+  if (box.options) box.options[0].text = "none";
+  else box.placeholder = "";
+  box.value = "";
+  boxes.append(box);
+  return box;
+}
+
+function setField(field, texts) {
+  const { control, field: name } = field.dataset;
+  const boxes = field.querySelector(".boxes");
+  if (control === "columns") {
+    const ticks = columnsOnOffer(field, texts).map(([value, title]) => {
+      const label = element("label", ` ${title}`);
+      label.prepend(element("input", "", { type: "checkbox", name, value, checked: texts.includes(value) }));
+      return label;
+    });
+    boxes.replaceChildren(...ticks);
+  } else if (!boxes) {
+    for (const box of all("[name]", field)) box.checked = texts.includes(box.value);
+  } else {
+    while (boxes.children.length > Math.max(1, texts.length)) boxes.lastElementChild.remove();
+    while (boxes.children.length < texts.length) addBox(field);
+    [...boxes.children].forEach((box, k) => {
+      if (control === "column") {
+        const options = columnsOnOffer(field, texts).map(([value, title]) => new Option(title, value));
+        box.replaceChildren(box.options[0], ...options);
+      }
+      const text = texts[k] ?? "";
+      if (text && box.options && ![...box.options].some(({ value }) => value === text)) box.add(new Option(text, text));
+      box.value = text;
+    });
+  }
+}
+
+function offerColumns(offered) {
+  const changed = Object.keys(offered).filter((pool) => JSON.stringify(offered[pool]) !== JSON.stringify(pools[pool]));
+  pools = offered;
+  for (const field of conditional.filter(({ dataset }) => changed.includes(dataset.of))) {
+    const ticked = all("input:checked", field).map(({ value }) => value);
+    setField(field, ticked.length ? ticked : textsOf(field));
+  }
+  if (changed.length) showFields();
+}
+
+// `all` replaces every field, and `changed` some. Those in `counting` show, whatever their conditions.
+function setEntries({ all: every, changed = {}, counting, pins, picks, name }) {
+  if (every) {
+    Object.assign(state, { picks: {}, scenario: null });
+    clearPlan();
+    for (const field of conditional) setField(field, every[field.dataset.field] ?? []);
+  }
+  for (const [own, texts] of Object.entries(changed)) setField(fields.get(own), texts);
+  if (pins) state.pins = pins;
+  Object.assign(state.picks, picks);
+  if (name !== undefined) byId("survey-name").value = name;
+  if (counting) {
+    revealed.clear();
+    awaitingFiles = counting;
+  }
+  showFields();
+  showPins();
+}
+
+// Whether a field would be hidden is known only once the files have come, which is next.
+let awaitingFiles = [];
+function revealWhatCounts() {
+  for (const name of awaitingFiles.splice(0)) {
+    if (fields.get(name).hidden) revealed.add(name), showFields();
   }
 }
 
 function clearErrors() {
-  for (const place of all(".error")) place.textContent = "";
+  for (const place of all(".error:not(.of-file)")) place.textContent = "";
   for (const control of all("[aria-invalid]")) control.removeAttribute("aria-invalid");
 }
 
-// At the first of its fields that the page shows, or else at `place`.
-function showError({ message, fields = [] }, place) {
-  const field = fields.map(fieldOf).find((found) => found && !found.closest("[hidden]"));
-  const line = field?.querySelector(".error") ?? (place.closest("[hidden]") ? byId("data-error") : place);
+function unfold(inner) {
+  for (let fold = inner.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+}
+
+// At the likeliest of its fields, or else at `place`. Every field that it names is shown.
+function showError({ message, fields: likely = [], named = [] }, place) {
+  for (const name of named.filter((name) => fields.get(name).hidden)) revealed.add(name);
+  showFields();
+  named.forEach((name) => unfold(fields.get(name)));
+  const field = likely.map((name) => fields.get(name)).find((found) => found && !found.hidden && !found.closest("#planned[hidden]"));
+  const line = field?.querySelector(".error") ?? (place.closest("#planned[hidden]") ? byId("page-error") : place);
   const control = field?.querySelector("[aria-describedby]");
   line.textContent = message;
-  if (line.closest("details")) line.closest("details").open = true;
+  const step = line.closest("[data-step]")?.dataset.step;
+  if (step && step !== state.step) go(step);
+  unfold(line);
   control?.setAttribute("aria-invalid", "true");
   (control ?? line).focus();
   line.scrollIntoView({ block: "nearest" });
 }
 
-// Strata start without areas and a study variable, which return with any other method.
-let beforeStrata = null;
-// By column, the guessed covariates that seem to measure the same thing.
-let twinsOf = new Map();
-
-form.addEventListener("change", ({ target }) => {
-  const method = byId("method");
-  const [{ dataset: chosen }] = method.selectedOptions;
-  if (target === method && ("cutsStrata" in chosen) !== Boolean(beforeStrata)) {
-    const now = { ...valuesOf(form), x: all("#x :checked").map(({ value }) => value) };
-    setValues(beforeStrata ?? {}, ["area", "y", "x"]);
-    beforeStrata = beforeStrata ? null : now;
-  }
-  if (target.name === "y") for (const box of all("#x input")) box.checked &&= !twinsOf.get(target.value)?.includes(box.value);
-  if (target.name === "goal" && target.value === "margin" && "onModel" in chosen) method.value = method.dataset.forMargins;
-  else if (target.name === "goal" && target.value !== "margin" && method.value === method.dataset.forMargins) method.selectedIndex = 0;
-  showFields();
-});
+for (const button of all(".another")) button.addEventListener("click", () => addBox(button.closest(".field")).focus());

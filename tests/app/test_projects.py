@@ -1,0 +1,162 @@
+"""Project files and saved plans, opened on another day."""
+
+import io
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from oracles import synthetic_villages, unit_table
+
+import allocate
+
+FIXTURES = Path(__file__).parents[1] / "files" / "fixtures"
+PROJECT = FIXTURES / "project_format_1.allocate.json"
+FIRMS = pd.DataFrame(
+    {
+        "firm": [f"Firm {k:03}" for k in range(300)],
+        "region": ["North", "South", "West"] * 100,
+        "income": [1000.25 + k * (k % 7) + 400 * (k % 3) for k in range(300)],
+    }
+).to_csv(index=False, lineterminator="\n")
+
+
+def plan_of(tab):
+    return allocate.read_plan(io.BytesIO(tab.download("plan", "json")))
+
+
+def test_a_project_holds_no_units_data_and_saves_as_it_was_opened(tab, restarted):
+    tab.upload("data", "firms.csv", FIRMS)
+    tab.enter(method="pareto", n=45, reps=50, draw_seed=5)
+    assert [plan["stage"] for plan in tab.step("solve")["plan"]] == ["sizes", "errors", "whole"]
+    tab.picks = {"A": {"point": 2, "rival": None}}
+    tab.step("draw")
+    tab.upload("estimate_responses", "responses.csv", tab.download("sample"))
+    assert tab.overview()["unsaved"]
+    saved = tab.download("project")
+    assert not tab.overview()["unsaved"]
+    units = pd.read_csv(io.StringIO(FIRMS), dtype=str)
+    assert [cell for cell in (*units["firm"], *units["income"]) if cell.encode() in saved] == []
+
+    later = restarted.tab()
+    later.upload("data", "any name.json", saved)
+    assert (later.out_of_date(), later.overview()["unsaved"]) == ({}, False)
+    assert plan_of(later) == plan_of(tab)
+    assert json.loads(later.download("project")) == json.loads(saved)
+
+
+def test_a_project_of_format_1_opens_whole_and_knows_its_file_by_its_content(tab):
+    record = json.loads(PROJECT.read_text("utf-8"))
+    tab.give("open", PROJECT)
+    overview = tab.overview()
+    assert [own["name"] for own in overview["scenarios"]] == ["Baseline", "B"]
+    assert overview["awaited"] == ["firms.csv (Data)"]
+    assert (tab.values["draw_seed"], tab.pins, tab.picks["B"]["point"]) == (["5"], {"West": "9"}, 2)
+    picked = {row["area"]: row["n"] for row in record["scenarios"][1]["picked"]["plan"]["areas"]}
+    assert plan_of(tab).sizes.to_dict() == picked
+    assert "firms.csv is not at hand" in tab.attempt("sample", text="csv")["error"][0]["message"]
+
+    (error,) = tab.upload("open", "firms.csv", FIRMS.replace("Firm 001", "Firm one"))["error"]
+    assert "its content differs" in error["message"]
+    tab.upload("open", "copy of firms.csv", FIRMS)
+    assert (tab.overview()["awaited"], tab.out_of_date()) == ([], {})
+    drawn = pd.read_csv(io.BytesIO(tab.download("sample")))  # which checks the recorded hash
+    assert drawn["region"].value_counts().to_dict() == picked
+    assert tab.step("explore")["plan"][-1]["has_front"]
+    assert plan_of(tab).sizes.to_dict() == picked
+
+
+def test_a_sample_that_comes_out_otherwise_is_refused(tab):
+    record = json.loads(PROJECT.read_text("utf-8"))
+    record["sample"]["entries"]["values"]["draw_seed"] = ["6"]
+    tab.upload("open", "edited.json", json.dumps(record))
+    tab.upload("data", "firms.csv", FIRMS)
+    assert (
+        "not the one of the first draw" in tab.attempt("sample", text="csv")["error"][0]["message"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"format": 2}, "Upgrade allocate"),
+        ({"scenarios": [{}]}, "damaged project file: it lacks 'key'"),
+        ({"values": {"frame": ["frame.csv"]}}, "no field 'frame'"),
+        ({"values": {"n": 3}}, "damaged project file"),
+        ({"shown": "Z"}, "no plan 'Z'"),
+        ({"files": {"data": {"name": 3}}}, "damaged project file"),
+    ],
+)
+def test_a_project_that_cannot_be_opened_leaves_the_tab_as_it_was(tab, change, said):
+    tab.upload("data", "units.csv", unit_table().to_csv(index=False))
+    record = json.loads(PROJECT.read_text("utf-8")) | change
+    (error,) = tab.upload("open", "survey.json", json.dumps(record))["error"]
+    assert said in error["message"]
+    assert tab.overview()["steps"]["data"]["short"] == "units.csv"
+
+
+def test_unsaved_plans_are_not_replaced_without_a_question(tab):
+    tab.upload("data", "firms.csv", FIRMS)
+    tab.enter(method="equal", n=30, no_forecast="yes")
+    tab.solve()
+    assert list(tab.give("open", PROJECT).keys() - {"progress"}) == ["question"]
+    assert "question" in tab.step("new")
+    tab.upload("open", PROJECT.name, PROJECT.read_bytes(), confirmed=True)
+    assert (len(tab.overview()["scenarios"]), tab.overview()["awaited"]) == (2, [])
+
+
+@pytest.mark.parametrize("file", sorted(FIXTURES.glob("plan_format_*")), ids=lambda file: file.name)
+def test_a_saved_plan_of_any_format_opens_when_it_is_dropped_on_the_data(tab, file):
+    assert tab.give("data", file)["step"] == ["plan"]
+    assert plan_of(tab).sizes.to_dict() == allocate.read_plan(file).sizes.to_dict()
+    assert tab.out_of_date() == {}
+
+
+UNITS = "units.csv --y y --x x"
+VILLAGES = "villages.csv --area District --psu Village --size-measure Households --proportion 20%"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"plan {UNITS} -n 60 --method box --no-forecast --side-table side.csv --sort x --max 30",
+        f"plan {UNITS} --method nlp --no-forecast --side-table side.csv --limits limits.csv",
+        f"plan {UNITS} --budget 500 --cost 7 --model model.json --weights 2,1 --no-forecast",
+        f"plan {VILLAGES} --stratum Type --margin-area 9% --take 12 --icc 0.05 --response-rate 0.9",
+        "stratify units.csv --x x --y y --strata 3 --cv-total 1.5%",
+        f"recommend {UNITS} -n 60 --estimator greg --selection sorted --min 5",
+    ],
+    ids=["bounds", "limits", "model", "villages", "strata", "recommended"],
+)
+def test_the_fields_of_an_opened_plan_make_it_again(tab, run, command):
+    unit_table().to_csv("units.csv", index=False)
+    synthetic_villages().to_csv("villages.csv", index=False)
+    Path("side.csv").write_text(
+        "area,min,response_rate,zone\na0,9,50%,n\na1,,,n\na2,,,s\na3,,,s\na4,,,s"
+    )
+    Path("limits.csv").write_text("level,cv\nzone,3%\narea,8%\n")
+    Path("model.json").write_text('{"sigma2_v": 4.0, "sigma2_e": 250.0}')
+    assert run(f"{command} --out saved.json").status == 0
+    saved = allocate.read_plan("saved.json")
+    tab.give("open", "saved.json")
+    data = command.split()[1]
+    assert tab.overview()["awaited"] == [f"{data} (Data)"]
+    tab.give("open", data)
+    assert (tab.overview()["awaited"], tab.out_of_date()) == ([], {})
+    tab.step("draw")
+    expected = allocate.draw(data, saved).to_frame()["weight"].tolist()
+    assert pd.read_csv(io.BytesIO(tab.download("sample")))["weight"].tolist() == pytest.approx(
+        expected
+    )
+    tab.solve()
+    assert plan_of(tab).sizes.to_dict() == saved.sizes.to_dict()
+
+
+def test_an_opened_plan_knows_other_data_from_its_own(tab, run):
+    unit_table().to_csv("units.csv", index=False)
+    run(f"plan {UNITS} -n 60 --method box --no-forecast --out saved.json")
+    tab.give("open", "saved.json")
+    tab.upload("data", "units.csv", unit_table(seed=1).to_csv(index=False))
+    assert "“Data” has changed" in tab.out_of_date()["plan"]
+    tab.give("data", "units.csv")
+    assert tab.out_of_date() == {}
