@@ -7,8 +7,9 @@ applies decides:
 2. Its name says so, as "price" or "score" do one way and "income" or "turnover" the other. No
    figure tells a household's income from its home's price.
 3. A sample that was stratified or drawn by size, or is scaled to a given total, is made for totals.
-4. It is an amount if the largest tenth of the units hold half of its total. That is usual for
-   sales or hectares, and rare for a price or a score.
+4. It is an amount if the largest tenth of the units hold over a third of its total, as they
+   would under an exponential distribution. Sales or hectares are more unequal than that, and a
+   price or a score seldom is.
 """
 
 import re
@@ -45,7 +46,7 @@ def is_amount(name: str, values: Floats, weight: Floats, *, is_for_totals: bool)
         return False
     if any(map(_AMOUNTS.fullmatch, words)) or is_for_totals:
         return True
-    return _share_of_the_largest_tenth(values, weight) >= 0.5
+    return _share_of_the_largest_tenth(values, weight) > 1 / 3
 
 
 def _share_of_the_largest_tenth(values: Floats, weight: Floats) -> float:

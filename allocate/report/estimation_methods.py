@@ -58,7 +58,9 @@ def _frame(account: Account, inputs: Mapping[str, Any]) -> str:
 
 
 def _strata(account: Account) -> str:
-    verb = "is" if account.design is not None else "is analysed as"
+    design = account.design
+    is_drawn_so = design is not None and (design.n is None or design.top_up is None)
+    verb = "is" if is_drawn_so else "is analysed as"
     count = f", in {account.strata:,} strata" * (account.strata > 1)
     return f"The sample {verb} {account.stratification}{count}."
 

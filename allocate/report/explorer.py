@@ -160,7 +160,7 @@ def _pooled(
         plan = choice.plan
         record = plan_record(choice.plan)
         rows = record.pop("areas")
-        said = explanation_of(plan, beside.inputs)
+        said = explanation_of(plan, beside.inputs, choice.rival)
         notes = [line for line in said.notes if line not in beside.warnings]
         described.append(
             {
@@ -173,7 +173,7 @@ def _pooled(
                 "notes": list(map(in_page_words, notes)),
                 "reasons": list(map(in_page_words, said.reasons)),
                 "details": list(map(in_page_words, said.details)),
-                "methods": methods_section(plan, beside.inputs),
+                "methods": methods_section(plan, beside.inputs, choice.rival),
                 "measure": main_measure(plan) if trade is None else trade.column,
                 "record": plain(record),
                 "header": list(rows[0]),

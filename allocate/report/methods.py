@@ -32,16 +32,21 @@ _TARGETS = {
 }
 
 
-def methods_section(result: Plan | Estimates, inputs: Mapping[str, Any] | None = None) -> list[str]:
-    """Paragraphs of plain text. `inputs` names the files, where the result does not."""
+def methods_section(
+    result: Plan | Estimates, inputs: Mapping[str, Any] | None = None, rival: str | None = None
+) -> list[str]:
+    """Paragraphs of plain text. `inputs` names the files, where the result does not.
+
+    `rival` is a plan's name among the others of its page.
+    """
     if isinstance(result, Estimates):
         paragraphs = estimation_paragraphs(result, inputs or {})
     else:
-        paragraphs = _plan_paragraphs(result, inputs_of(result, inputs))
+        paragraphs = _plan_paragraphs(result, inputs_of(result, inputs), rival)
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
-def _plan_paragraphs(plan: Plan, inputs: Mapping[str, Any]) -> list[list[str]]:
+def _plan_paragraphs(plan: Plan, inputs: Mapping[str, Any], rival: str | None) -> list[list[str]]:
     table = plan.to_frame()
     roles = plan.options.get("columns", {})
     lists_clusters = None
@@ -53,7 +58,7 @@ def _plan_paragraphs(plan: Plan, inputs: Mapping[str, Any]) -> list[list[str]]:
     return [
         [*_frame(plan, table, inputs), *_strata(plan, table)],
         selection_sentences(plan.design, roles.get("size_measure"), lists_clusters=lists_clusters),
-        [*_sizes(plan, table), *_allocation(plan)],
+        [*_sizes(plan, table), *_allocation(plan, rival)],
         [*assumed, *precision],
         [*_weights(plan, table), *_estimation(plan)],
         [_provenance(plan)],
@@ -67,7 +72,7 @@ def _without_advice(line: str) -> str:
 
 def _frame(plan: Plan, table: pd.DataFrame, inputs: Mapping[str, Any]) -> list[str]:
     if "population" not in table:
-        return []
+        return ["The plan does not give the size of the population."]
     roles = plan.options.get("columns", {})
     units = counted(int(table["population"].sum()), "unit")
     is_counted = "psu" in roles and "psu_count" in table and table["psu_count"].notna().all()
@@ -85,20 +90,24 @@ def _strata(plan: Plan, table: pd.DataFrame) -> list[str]:
     if (cuts := plan.design.size_strata) is not None:
         within = f" within {counted(table['area'].nunique(), 'area')}" if "area" in table else ""
         if len(table) == 1:
-            return ["It is not divided into strata."]
+            return ["The population is not divided into strata."]
         on = name_some(cuts.cut_columns, most=10)
-        return [f"It is divided into {len(table):,} strata{within}" + f", by {on}" * bool(on) + "."]
+        return [
+            f"The population is divided into {len(table):,} strata{within}"
+            + f", by {on}" * bool(on)
+            + "."
+        ]
     columns = list(as_names(roles.get("area", ())))
     if (stratum := roles.get("stratum")) is not None:
         areas = [name for name in columns if name != stratum]
         return [
-            f"It is divided into {len(table):,} strata, by '{stratum}' within the areas of "
-            f"{name_some(areas)}. Results are planned for the whole areas."
+            f"The population is divided into {len(table):,} strata, by '{stratum}' within the "
+            f"areas of {name_some(areas)}. Results are planned for the whole areas."
         ]
     if len(table) == 1:
-        return ["It is not divided into strata."]
+        return ["The population is not divided into strata."]
     by = f" by {name_some(columns)}" if columns else ""
-    return [f"It is divided{by} into {len(table):,} areas, which are the strata."]
+    return [f"The population is divided{by} into {len(table):,} areas, which are the strata."]
 
 
 def _sizes(plan: Plan, table: pd.DataFrame) -> list[str]:
@@ -114,7 +123,7 @@ def _sizes(plan: Plan, table: pd.DataFrame) -> list[str]:
         said.append(f"It adds to {counted(earlier, 'unit')} of an earlier sample.")
     if 1 < len(table) <= _LISTED:
         each = [f"{n:,} in {name}" for name, n in zip(_names(plan, table), table["n"], strict=True)]
-        said.append(f"By stratum, the sample has {listed(each)}.")
+        said.append(f"The units are shared out as {listed(each)}.")
     elif len(table) > 1:
         said.append(f"A stratum has {span(table['n'])} sampled units.")
     if "population" in table and (whole := table["n"] == table["population"]).any():
@@ -151,12 +160,12 @@ def _takes(table: pd.DataFrame) -> list[str]:
     return [*said, f"The take is {take} units per cluster, or all that a smaller one has."]
 
 
-def _allocation(plan: Plan) -> list[str]:
+def _allocation(plan: Plan, rival: str | None) -> list[str]:
     method = line_of(plan.method)
     if plan.design.size_strata is not None:
         said = strata_reasons(plan)[:1]
     elif method.finds_sizes:
-        said = [origin_sentence(plan)]
+        said = [origin_sentence(plan, rival)]
     else:
         return ["The sizes were given."]
     return (

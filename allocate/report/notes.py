@@ -43,13 +43,16 @@ class Explanation:
     details: list[str]  # on request
 
 
-def explanation_of(plan: Plan, inputs: Mapping[str, Any] | None = None) -> Explanation:
+def explanation_of(
+    plan: Plan, inputs: Mapping[str, Any] | None = None, rival: str | None = None
+) -> Explanation:
+    """`rival` is its name among the plans of a page."""
     assumptions = [*assumptions_of(plan, inputs), *recommend.outlook_range(plan)]
     notes = [note for note in words.other_notes(plan) if note not in assumptions]
     reasons = [note for start in _REASONS for note in notes if note.startswith(start)]
     if plan.optimality.proven:
         reasons = [note for note in reasons if note != _SAID_BY_THE_PROOF]
-    reasons = [*_on_the_method(plan), *reasons][:MOST_REASONS]
+    reasons = [*_on_the_method(plan, rival), *reasons][:MOST_REASONS]
     folded = [n for n in notes if n.startswith((*_REASONS, *_WORKINGS)) and n not in reasons]
     shown = [note for note in notes if note not in (*reasons, *folded)]
     further = words.default_selection_lines if _is_stratified(plan) else words.detail_lines
@@ -65,7 +68,7 @@ def _is_stratified(plan: Plan) -> bool:
     return plan.design.size_strata is not None
 
 
-def _on_the_method(plan: Plan) -> list[str]:
+def _on_the_method(plan: Plan, rival: str | None) -> list[str]:
     if _is_stratified(plan):
         return strata_reasons(plan)
     method = line_of(plan.method)
@@ -75,4 +78,4 @@ def _on_the_method(plan: Plan) -> list[str]:
         return []
     claim = plan.optimality
     proof = [f"They are {claim}."] if claim.proven or claim.gap is not None else []
-    return [words.origin_sentence(plan), *proof]
+    return [words.origin_sentence(plan, rival), *proof]

@@ -206,7 +206,10 @@ class TradeOff:
         )
         if self.hardly_matters:
             return f"The choice between the population and the areas hardly matters here: f{span}"
-        return f"{len(self.points):,} plans trade the population against the areas. F{span}"
+        return (
+            f"There are {len(self.points):,} plans that trade the population against the areas. "
+            f"F{span}"
+        )
 
     def beaten_sentence(self) -> str:
         """For a page's own plan that `is_beaten`."""

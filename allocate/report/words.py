@@ -10,7 +10,7 @@ from allocate.data.labels import counted, label_text
 from allocate.errors import Mention
 from allocate.estimators.catalog import ESTIMATORS, estimator_label
 from allocate.planning.area_measure import is_worst
-from allocate.planning.catalog import line_of, plan_in_words, plan_label
+from allocate.planning.catalog import METHODS, line_of, plan_in_words, plan_label
 from allocate.planning.plan import Plan
 from allocate.planning.plan_design import SELECTION_NOTE, selection_note
 from allocate.report.cells import listed, percent, rough
@@ -92,8 +92,15 @@ def detail_lines(plan: Plan) -> list[str]:
     return lines
 
 
-def origin_sentence(plan: Plan) -> str:
-    method = line_of(plan.method).in_words
+def origin_sentence(plan: Plan, rival: str | None = None) -> str:
+    """A `rival` of a recommendation shares its method and estimator, and is named by its rule."""
+    line = line_of(plan.method)
+    method = line.in_words
+    if line.chooses_estimator and not plan.alternatives and "point" not in plan.options:
+        if rival in METHODS:
+            return f"The sizes come from {METHODS[rival].in_words}."
+        if plan.estimator is not None:
+            return f"The sizes were planned for the {estimator_label(plan.estimator.name)}."
     if "point" in plan.options:
         return f"The sizes are point {plan.options['point']} of the trade-offs found by {method}."
     return f"The sizes come from {method}."

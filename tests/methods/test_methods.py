@@ -275,5 +275,5 @@ def test_an_infeasible_limit_names_the_nearest_size():
 
 def test_results_show_themselves():
     plan = allocate.equal(areas([50, 90], area=["<b>", "x"]), 20)
-    assert "n = 20" in repr(plan)
+    assert "Sample 20 units" in repr(plan)
     assert "&lt;b&gt;" in plan._repr_html_()

@@ -1,6 +1,7 @@
 """The methods section, against the frame and the rows that were really drawn."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -172,6 +173,14 @@ def test_without_a_frame_or_a_plan_it_claims_no_selection():
     assert "drawn" not in text
     assert f"All {(sample['kind'] == 'shop').sum()} units in scope" in text
     assert "The 90% intervals" in text
+
+
+def test_a_rival_of_a_recommendation_is_not_said_to_be_recommended():
+    plan = allocate.recommend(FRAME, 60, y="y", estimator="ht", replicates=20)
+    assert "(recommend)" in text_of(plan)
+    rival = replace(plan, alternatives=())
+    assert "same size in every area (equal)" in " ".join(methods_section(rival, rival="equal"))
+    assert "(recommend)" not in text_of(rival)
 
 
 def test_a_table_of_direct_estimates_and_sizes_from_elsewhere():
