@@ -35,42 +35,42 @@ plugins:
             merge_init_into_class: true
 nav:
   - Overview: index.md
-  - Learn:
-      - From a register: tutorial.md
-      - From a margin of error: tutorial-margins.md
-      - A household survey: tutorial-households.md
+  - Tutorials:
+      - tutorials/regions.md
+      - tutorials/households.md
+      - tutorials/register.md
+  - How-to:
       - app.md
-      - from-r.md
+      - how-to/planning.md
+      - how-to/trade-off.md
+      - how-to/drawing.md
+      - how-to/field-lists.md
+      - how-to/estimating.md
+      - how-to/from-r.md
       - upgrading.md
-  - Plan:
-      - choosing.md
-      - units.md
-      - how-to.md
-      - methods.md
-      - two-stage.md
-      - stratify.md
-  - Draw and estimate:
-      - fieldwork.md
-      - field-lists.md
-      - estimating.md
-      - nonresponse.md
-      - estimators.md
-      - carryover.md
-      - intervals.md
-      - simulation.md
-  - Look up:
-      - data.md
-      - files.md
-      - report.md
-      - front.md
-      - commands.md
-      - library.md
-      - reference.md
-      - limits.md
-      - notation.md
+  - Reference:
       - glossary.md
-  - The project:
-      - performance.md
+      - reference/data.md
+      - reference/files.md
+      - reference/commands.md
+      - reference/report.md
+      - reference/library.md
+      - reference/api.md
+      - limits.md
       - architecture.md
-      - Replication: reports/replication.md
+  - Methods:
+      - notation.md
+      - methods/allocation.md
+      - methods/two-stage.md
+      - methods/strata.md
+      - methods/recommendation.md
+      - methods/units.md
+      - methods/nonresponse.md
+      - methods/estimators.md
+      - methods/carryover.md
+      - methods/intervals.md
+      - methods/simulation.md
+  - Validation:
+      - The paper: reports/replication.md
       - proxy_data/README.md
+      - validation/performance.md

@@ -58,7 +58,7 @@ def reference():
 
 def pages():
     """Each page's path, and the text that it should have."""
-    for name, lines in (("commands.md", options), ("reference.md", reference)):
+    for name, lines in (("reference/commands.md", options), ("reference/api.md", reference)):
         opening = (DOCS / name).read_text("utf-8").partition(MARK)[0]
         yield DOCS / name, "\n".join([opening + MARK, "", *lines()])
 

@@ -23,6 +23,11 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    if "/" in page.file.src_uri:
+    """On the site, the pages outside docs/ lie beside those in it."""
+    uri = page.file.src_uri
+    if uri in OUTSIDE:
         return markdown.replace("](../docs/", "](../")
-    return markdown.replace("](../README.md", "](index.md").replace("](../", "](")
+    up = "../" * uri.count("/")
+    return markdown.replace(f"]({up}../README.md", f"]({up}index.md").replace(
+        f"]({up}../", f"]({up}"
+    )

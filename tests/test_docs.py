@@ -21,9 +21,15 @@ from allocate.estimators import catalog as estimators
 from allocate.planning import catalog
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def name_of(page):
+    return "-".join(page.relative_to(ROOT).with_suffix("").parts).removeprefix("docs-")
+
+
 EXAMPLES = {
-    f"{page.stem}-{language}": (language, "\n".join(blocks))
+    f"{name_of(page)}-{language}": (language, "\n".join(blocks))
     for page in PAGES
     for language in ("sh", "python")
     if (blocks := re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
@@ -68,8 +74,8 @@ def test_examples(name, tmp_path, monkeypatch, capsys):
             exec(compile(code, name, "exec"), {})
     printed = capsys.readouterr().out
     assert printed
-    if name == "tutorial-households-sh":  # which shows its output
-        page = (ROOT / "docs/tutorial-households.md").read_text("utf-8")
+    if name == "tutorials-households-sh":  # which shows its output
+        page = (ROOT / "docs/tutorials/households.md").read_text("utf-8")
         for line in "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL)).splitlines():
             assert " ".join(line.split()) in " ".join(printed.split())
 
@@ -98,9 +104,9 @@ def test_the_replication_shows_the_sizes_of_today(tmp_path):
 def test_the_reference_pages_are_those_of_the_code():
     for page, text in runpy.run_path(str(ROOT / "docs/reference_pages.py"))["pages"]():
         assert page.read_text("utf-8") == text, "run python docs/reference_pages.py"
-    listed = re.findall(r"::: allocate\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+    listed = re.findall(r"::: allocate\.(\w+)", (ROOT / "docs/reference/api.md").read_text("utf-8"))
     assert sorted([*listed, "__version__"]) == sorted(allocate.__all__)
-    commands = (ROOT / "docs/commands.md").read_text("utf-8")
+    commands = (ROOT / "docs/reference/commands.md").read_text("utf-8")
     assert [c.name for c in COMMANDS if f"| `{c.name}" not in commands] == []
 
 
@@ -109,7 +115,7 @@ def test_the_tables_of_methods_and_estimators_are_those_of_the_code(table):
     assert any(table.markdown_table() in page.read_text("utf-8") for page in PAGES)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_flags_that_a_page_names_exist(page):
     known = {flag for c in COMMANDS for option in c.options for flag in option.flags}
     others = {"--help", "--help-all", "--version", "--strict", "--resolution", "--maxprocesses"}
@@ -147,7 +153,7 @@ def test_the_citation_is_of_this_version():
     assert f"\nversion: {allocate.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []

@@ -237,7 +237,7 @@ def test_a_model_far_from_the_direct_total_is_flagged():
 
 
 def test_the_manual_shows_the_table_of_estimators():
-    page = Path(__file__).parents[2] / "docs/estimators.md"
+    page = Path(__file__).parents[2] / "docs/methods/estimators.md"
     assert markdown_table() in page.read_text("utf-8")
 
 

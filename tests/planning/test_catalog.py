@@ -18,7 +18,9 @@ def test_a_method_takes_what_its_line_says(name):
 
 
 def test_the_docs_print_the_table():
-    assert markdown_table() in (Path(__file__).parents[2] / "docs/methods.md").read_text("utf-8")
+    assert markdown_table() in (Path(__file__).parents[2] / "docs/methods/allocation.md").read_text(
+        "utf-8"
+    )
 
 
 def test_a_refusal_names_the_methods_that_would_do(april):
