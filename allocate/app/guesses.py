@@ -97,6 +97,11 @@ def _same_variable(y: Summary, other: Summary) -> bool:
     return bool(about_equal or in_step)
 
 
+def _skewness(column: Summary) -> float:
+    """A size measure has a long tail of large units, which codes and ids lack."""
+    return float(np.nan_to_num(pd.Series(column.some).skew()))
+
+
 def twins_of(y: Summary, among: Iterable[Summary]) -> list[str]:
     """Other measurements of y. As covariates they would promise too small an error."""
     return [other.name for other in among if other is not y and _same_variable(y, other)]
@@ -147,7 +152,9 @@ def guess_roles(columns: Sequence[Summary], rows: int, start: str) -> dict[str, 
     complete = (c for c in free if c is not y and c.numeric and not c.missing)
     x = list(islice((c for c in complete if y and not _same_variable(y, c)), _MOST_COVARIATES))
     if start == "business":
-        return {"y": _names(y), "cut_on": _names(found.staff or _first(x, free))}
+        studied = _first(c for c in free if c.called(_STUDIED))
+        others = sorted((c for c in free if c.numeric and c is not studied), key=_skewness)
+        return {"y": _names(studied), "cut_on": _names(found.staff or _first(others[::-1], free))}
     return {"area": _names(area), "y": _names(y), "x": _names(*x), "weight": _names(weight)}
 
 

@@ -149,10 +149,12 @@ def application() -> Starlette:
             finally:
                 space.release_unused()
 
-        def explain(error: AllocateError) -> Event:
+        def explain(error: AllocateError, warnings: list[str]) -> Event:
             names = {role: card.name for role, card in space.files.items()}
             names |= {"pins": PINS_FILE} if entries.pins else {}
-            return wording_for(space, entries).explain(error, entries.counted, names)
+            wording = wording_for(space, entries)
+            told = wording.explain(error, entries.counted, names)
+            return told | {"warnings": [wording.say(line) for line in warnings]}
 
         return StreamingResponse(worker.events(work, explain), media_type="application/x-ndjson")
 

@@ -46,6 +46,8 @@ class Task:
 
 
 Work = Callable[[Task], None]
+Explain = Callable[[AllocateError, list[str]], Event]
+"""Words an error, with the warnings that came before it and may be its cause."""
 
 
 class Worker:
@@ -63,9 +65,7 @@ class Worker:
         while not self._waiting.empty():
             self._waiting.get()()
 
-    async def events(
-        self, work: Work, explain: Callable[[AllocateError], Event]
-    ) -> AsyncIterator[str]:
+    async def events(self, work: Work, explain: Explain) -> AsyncIterator[str]:
         """A line of JSON for each event. To stop reading them cancels the work."""
         loop = asyncio.get_running_loop()
         events: asyncio.Queue[Event | None] = asyncio.Queue()
@@ -89,7 +89,7 @@ class Worker:
             task.cancelled = True
 
 
-def _run(work: Work, task: Task, explain: Callable[[AllocateError], Event]) -> None:
+def _run(work: Work, task: Task, explain: Explain) -> None:
     def keep(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if issubclass(category, AllocateWarning) and str(message) not in task.warnings:
             task.warnings.append(str(message))
@@ -98,12 +98,13 @@ def _run(work: Work, task: Task, explain: Callable[[AllocateError], Event]) -> N
         with warnings.catch_warnings():
             warnings.simplefilter("always", AllocateWarning)
             warnings.showwarning = keep
-            task.watch("Reading")
-            work(task)
+            try:
+                task.watch("Reading")
+                work(task)
+            except AllocateError as error:  # inside, as a fault in explaining it is a fault too
+                task.deliver({"error": explain(error, task.warnings)})
     except CancelledError:
         pass
-    except AllocateError as error:
-        task.deliver({"error": explain(error)})
     except MemoryError:
         message = "There is not enough memory for this. Use fewer rows, columns or areas."
         task.deliver({"error": {"message": message}})

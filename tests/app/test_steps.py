@@ -1,10 +1,12 @@
 """The app's steps against the command line and the library."""
 
 import io
+import json
 import shlex
 from pathlib import Path
 
 import pandas as pd
+import pyreadstat
 import pytest
 from oracles import synthetic_villages, unit_table
 
@@ -67,15 +69,51 @@ def test_a_margin_for_a_proportion(tab):
     assert "±3.0 points" in shown["html"]
 
 
+def test_a_refusal_comes_with_the_question_that_may_explain_it(tab):
+    tab.upload("data", "regions.csv", REGIONS)
+    tab.enter(proportion="12%", margin_area="3%", response_rate="10%")
+    (error,) = tab.attempt("solve")["error"]
+    assert "Did you mean the nonresponse?" in error["warnings"][0]
+
+
+def test_a_map_shows_on_a_plan_that_was_made_before_it_came(tab):
+    tab.upload("data", "regions.csv", REGIONS)
+    tab.enter(method="equal", goal="n", n=90)
+    assert tab.solve()["plan"][-1]["data"]["maps"] == {}
+    shapes = [
+        {"type": "Feature", "properties": {"name": name}}
+        | {"geometry": {"type": "Polygon", "coordinates": [[[k, 0], [k + 1, 0], [k, 1], [k, 0]]]}}
+        for k, name in enumerate(["North", "South", "Islands"])
+    ]
+    tab.upload("map", "map.geojson", json.dumps({"type": "FeatureCollection", "features": shapes}))
+    assert len(tab.step("show")["plan"][-1]["data"]["maps"]["sizes"]["shapes"]) == 3
+    assert tab.out_of_date() == {}
+
+
+@pytest.mark.parametrize("suffix", ["sav", "dta", "xpt"])
+def test_a_statistical_file_is_read_and_a_damaged_one_is_refused_without_the_disk(app, tab, suffix):
+    write = {"sav": "write_sav", "dta": "write_dta", "xpt": "write_xport"}[suffix]
+    getattr(pyreadstat, write)(unit_table(), path := str(app.folder.parent / f"units.{suffix}"))
+    content = Path(path).read_bytes()
+    told = tab.upload("data", f"cut.{suffix}", content[:150])["files"][-1]["data"]
+    assert f"cut.{suffix}" in told["trouble"]["message"]
+    before = app.folder.stat().st_mtime_ns  # which a file that came and went would change
+    assert tab.upload("data", f"units.{suffix}", content)["files"][-1]["data"]["rows"] == 600
+    assert app.folder.stat().st_mtime_ns == before
+
+
 def test_a_sheet_of_districts_is_planned_in_clusters_and_drawn_from_a_later_list(tab):
     villages = synthetic_villages()
     districts = villages.groupby("District", as_index=False)["Households"].sum()
     tab.upload("data", "districts.csv", districts.to_csv(index=False))
-    tab.enter(proportion="20%", margin_area="12%", clustered="yes", take=12, icc=0.05)
+    tab.enter(proportion="20%", margin_area="12%", clustered="yes")
+    assert tab.attempt("solve")["error"][0]["fields"][0] == "take"
+    tab.enter(take=12, icc=0.05)
     tab.solve()
     clusters = table_of(tab, "plan").set_index("area")["psus"]
     assert tab.attempt("draw")["error"][0]["fields"][0] == "draw_frame"
     tab.upload("draw_frame", "villages.csv", villages.to_csv(index=False))
+    assert tab.attempt("draw")["error"][0]["fields"][0] == "draw_psu"
     tab.enter(draw_psu="Village", draw_size_measure="Households")
     tab.step("draw")
     assert table_of(tab, "sample")["District"].value_counts().to_dict() == clusters.to_dict()

@@ -177,14 +177,14 @@ function unfold(inner) {
 }
 
 // At the likeliest of its fields, or else at `place`. Every field that it names is shown.
-function showError({ message, fields: likely = [], named = [] }, place) {
+function showError({ message, fields: likely = [], named = [], warnings = [] }, place) {
   for (const name of named.filter((name) => fields.get(name).hidden)) revealed.add(name);
   showFields();
   named.forEach((name) => unfold(fields.get(name)));
   const field = likely.map((name) => fields.get(name)).find((found) => found && !found.hidden && !found.closest("#planned[hidden]"));
   const line = field?.querySelector(".error") ?? (place.closest("#planned[hidden]") ? byId("page-error") : place);
   const control = field?.querySelector("[aria-describedby]");
-  line.textContent = message;
+  line.replaceChildren(message, ...warnings.map((warning) => element("span", warning)));
   const step = line.closest("[data-step]")?.dataset.step;
   if (step && step !== state.step) go(step);
   unfold(line);

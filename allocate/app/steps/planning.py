@@ -128,13 +128,20 @@ def _to_make_way(space: Workspace) -> str:
     raise InputError(f"A survey keeps {MOST_SCENARIOS} plans, and all are named. Remove one first.")
 
 
+def _marked(space: Workspace, chosen: ChosenPlan, results: Results) -> Results:
+    if not space.is_synthetic(chosen.basis.files.get("data")):
+        return results
+    said = "The example's apartments are synthetic, made to match published Finnish tables."
+    return replace(results, warnings=[said, *results.warnings])
+
+
 def send_plan(
     space: Workspace, scenario: NamedScenario, entries: Entries, task: Task, stage: str = "whole"
 ) -> None:
     """With its front, the page moves to the picked plan itself. Without, it is sent that plan."""
     chosen = ChosenPlan(scenario, entries.pick(scenario.key))
     has_front = scenario.results.front is not None
-    results = scenario.results if has_front else chosen.results
+    results = _marked(space, chosen, scenario.results if has_front else chosen.results)
     view = view_of(
         replace(results, map=boundaries_of(space, entries)), _wording(chosen.basis, entries)
     )
@@ -171,13 +178,15 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
     if len(space.scenarios) >= MOST_SCENARIOS:
         _to_make_way(space)  # which may refuse, and should before the work
     call = call_to_make(space, basis)
-    if space.is_synthetic(basis.files["data"]):
-        warn("The example's apartments are synthetic, made to match published Finnish tables.")
     key = ""
 
     def publish(stage: str, **page: Any) -> None:
         nonlocal key
         check_pins(basis.pins, page["plan"])
+        if "clustered" in basis.values and page["plan"].design.psus is None:
+            raise InputError(
+                "To draw villages first, give `take=`, or `psu_cost=` to find the best."
+            )
         task.watch("Drawing the page")
         results = Results(**page, warnings=list(task.warnings))
         if not key:
@@ -302,7 +311,7 @@ def save_plan(space: Workspace, message: Message, task: Task) -> None:
     chosen = space.chosen(message.entries)
     if message.text == "html":
         results = replace(chosen.results, map=boundaries_of(space, message.entries))
-        download_report(task, "report", results)
+        download_report(task, "report", _marked(space, chosen, results))
     else:
         download_result(task, "plan", chosen.plan, message.text)
 

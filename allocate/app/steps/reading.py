@@ -178,7 +178,7 @@ def guess_for_start(space: Workspace, message: Message, task: Task) -> None:
         name for name in _COLUMN_FIELDS if values.get(name, []) == space.guessed.get(name, [])
     ]
     changed = {name: guesses.get(name, []) for name in untouched}
-    _fill_in(space, values, changed, "as that suits this kind of file", task)
+    _fill_in(space, values, changed, "to suit this kind of file", task)
 
 
 def fill_in_columns(space: Workspace, entries: Entries, task: Task) -> None:
