@@ -394,7 +394,7 @@ def test_the_whole_job_from_the_command_line(run, tmp_path):
     coded.to_csv(tmp_path / "firms.csv", index=False)
     cut = "--x staff --categorical trade --y sales --y crop --area region --strata 4 -n 120"
     shown = run(f"stratify firms.csv {cut} --out plan.json --report plan.html")
-    assert "On held-out units" in shown.out
+    assert "(held out), the" in shown.out
     assert "Better strata may exist" in " ".join(shown.out.split())
     assert "The strata on staff and trade" in (tmp_path / "plan.html").read_text("utf-8")
     for command in (

@@ -120,7 +120,7 @@ def test_front_and_its_points(run):
     plan = run("plan", UNITS, "-n 60 --points 5 --point 2 --format csv").table
     assert plan["n"].tolist() == front.iloc[1, 4:9].tolist()
     assert (
-        "RRMSE"
+        "in 50 simulated samples"
         in run("front", UNITS, "-n 60 --points 3 --simulate --population later.csv --reps 50").out
     )
 
