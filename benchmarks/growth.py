@@ -1,8 +1,7 @@
-"""Time and memory at ten times the rows, columns, areas, n and replicates, each in turn."""
+"""Time and memory at ten times the rows, areas, n and replicates, each in turn."""
 
 import sys
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -92,23 +91,9 @@ def large_samples():
         row(name, duration(few), duration(many), f"{many / few:.1f}", proven)
 
 
-def many_columns():
-    heading("`draw` from 200 rows", "300 columns", "3,000 columns", "Ratio")
-    rng = np.random.default_rng(0)
-    with tempfile.TemporaryDirectory() as folder:
-        for suffix in (".csv", ".xlsx"):
-            times = []
-            for count in (300, 3000):
-                table = pd.DataFrame(rng.integers(1, 6, (200, count))).add_prefix("q")
-                allocate.save(table, path := Path(folder, f"wide{suffix}"))
-                times.append(fastest(partial(allocate.draw, path, n=20), 2, time.process_time)[0])
-            row(suffix, *map(duration, times), f"{times[1] / times[0]:.1f}")
-
-
 def main():
     many_areas()
     large_samples()
-    many_columns()
     heading("Time, memory", "Read", "`pareto`", "`simulate`")
     base = stages(**BASE)
     row(

@@ -13,7 +13,7 @@ from allocate.api.outcome import Observer, ReportContent, optional
 from allocate.arrays import Progress
 from allocate.data.constraints import Constraints
 from allocate.data.register import Register
-from allocate.errors import AllocateError, quietly
+from allocate.errors import AllocateError, quietly, warn
 from allocate.estimators.estimator import Estimator
 from allocate.methods.dispatch import plan_by
 from allocate.methods.pareto.front import Front, pareto_front
@@ -24,6 +24,8 @@ from allocate.planning.plan_estimator import plans_estimator
 from allocate.planning.problem import features_of
 from allocate.simulation.forecast import forecast_replicates
 
+MAX_AREAS_SIMULATED = 10_000
+"""Of a page whose front has simulated errors, and the fronts of other sizes beside it."""
 _OF_THE_FRONT = ("model", "area_measure", "weights", "scale", "points", "variable_weights")
 _OF_ANOTHER_SIZE = 12  # points
 _SHARE_OF_THE_WORK = 0.25  # for simulating the front of another size
@@ -76,6 +78,13 @@ def around(
 ) -> ReportContent:
     """The paper's front with its rivals and other sizes, and with a `forecaster` their errors."""
     others = other_methods(plan, inputs, frame)
+    if len(plan.sizes) > MAX_AREAS_SIMULATED:
+        warn(
+            f"With more than {MAX_AREAS_SIMULATED:,} areas, the page leaves out the fronts of "
+            "other sizes, and its front shows the planning criteria, not simulated errors. For "
+            "another size, make a page of its own."
+        )
+        return {"front": front, "others": others}
     sizes = []
     progress = observer.stage("Finding the fronts of other sizes")
     for done, factor in enumerate(OTHER_SIZES, 1):

@@ -96,8 +96,21 @@ def value_ranks(cells: pd.Series) -> tuple[Floats, pd.Index]:
 
 def locate(wanted: Iterable[Hashable], among: Iterable[Hashable]) -> Ints:
     """The position in `among` of each wanted label, or -1."""
-    position = {label_key(label): index for index, label in enumerate(among)}
-    return np.array([position.get(label_key(label), -1) for label in wanted], dtype=np.int64)
+    known = _keys_of(among)
+    position = {key: index for index, key in enumerate(known)}
+    keys = known if _are_same_texts(wanted, among) else _keys_of(wanted)
+    return np.array([position.get(key, -1) for key in keys], dtype=np.int64)
+
+
+def _keys_of(labels: Iterable[Hashable]) -> list[str]:
+    """An index of text is slow to go through one by one."""
+    return list(map(label_key, labels.tolist() if isinstance(labels, pd.Index) else labels))
+
+
+def _are_same_texts(first: Iterable[Hashable], second: Iterable[Hashable]) -> bool:
+    if not (isinstance(first, pd.Index) and isinstance(second, pd.Index)):
+        return False
+    return bool(first.inferred_type == second.inferred_type == "string" and first.equals(second))
 
 
 def counted(count: int, noun: str) -> str:

@@ -143,3 +143,14 @@ def test_a_map_counts_unpacked(lower, tmp_path):
     for name in ("areas.zip", "areas.gpkg"):
         with pytest.raises(InputError, match=f"{name} holds more than .* simplified outlines"):
             read_map(tmp_path / name)
+
+
+@pytest.mark.parametrize("command", ["front", "plan"])
+def test_a_page_of_many_areas_simulates_no_front(command, units, lower, monkeypatch, tmp_path):
+    lower("api.report_extras", "MAX_AREAS_SIMULATED", 3)
+    work = "allocate.api.report_extras.Forecaster.front"
+    monkeypatch.setattr(work, lambda *_: pytest.fail("The work has begun."))
+    page = tmp_path / "page.html"
+    with pytest.warns(allocate.AllocateWarning, match="more than 3 areas, the page leaves out"):
+        getattr(allocate, command)(units, 40, y="y", report=page)
+    assert "the page leaves out the fronts of other sizes" in page.read_text("utf-8")
