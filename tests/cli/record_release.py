@@ -20,7 +20,7 @@ from allocate.planning.catalog import ALIASES, METHODS
 HERE = Path(__file__).parent
 RECORD = HERE / f"released_{allocate.__version__}.json"
 EARLIER = [json.loads(f.read_text("utf-8")) for f in HERE.glob("released_*.json") if f != RECORD]
-MANUAL = "".join(page.read_text("utf-8") for page in (HERE.parents[1] / "docs").glob("*.md"))
+MANUAL = "".join(page.read_text("utf-8") for page in (HERE.parents[1] / "docs").rglob("*.md"))
 
 
 def parameters(function):
