@@ -15,8 +15,8 @@ INTERVAL_TITLES: dict[Intervals, str] = {
     "normal": "usual limits for large samples",
     "t": "wider limits for small samples",
     "wilson": "limits for shares",
-    "model": "limits that hold on average over the areas",
-    "area": "limits that hold in every area",
+    "model": "limits made for the average over the areas",
+    "area": "limits made for each single area",
 }
 
 

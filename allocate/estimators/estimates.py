@@ -30,8 +30,8 @@ _INTERVALS = {
     ),
     "model": "model intervals, which cover on average over areas, but not in each",
     "area": (
-        "area intervals, which are made to cover in every area. Unlike the standard errors they do "
-        "not trust the model, so they can be lopsided and wider than two standard errors"
+        "area intervals, which aim at their level in each single area. Unlike the standard errors "
+        "they do not trust the model, so they can be lopsided and wider than two standard errors"
     ),
 }
 

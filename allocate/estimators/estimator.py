@@ -37,7 +37,7 @@ class Estimator:
     learnt : Learnt, optional
         For "carryover": what it learnt from the earlier wave.
     intervals : {"area", "model", "normal", "t", "wilson"}, optional
-        "area" intervals are made to cover in every area. "model" intervals, the default of a
+        "area" intervals aim at their level in each area. "model" intervals, the default of a
         model, cover on average over areas. A design-based estimator has "normal" limits by
         default, and "t" or, for a proportion, "wilson" limits on request.
     benchmark : "direct" or float, optional

@@ -24,7 +24,7 @@ class Choices:
         str | None,
         About(
             Group.ESTIMATOR,
-            "area covers in every area, model on average. Direct: normal, t or wilson.",
+            "area aims at each area, model at their average. Direct: normal, t or wilson.",
             "KIND",
         ),
     ] = None

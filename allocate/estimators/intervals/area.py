@@ -1,4 +1,4 @@
-"""Intervals that cover in every area, also in one that the model fits badly.
+"""Intervals that aim at their level in each area, also in one that the model fits badly.
 
 They start from the model's design-based counterpart: its prediction plus the area's weighted mean
 residual. The model only steadies that estimate's variance and decides how the two tails share the
