@@ -71,6 +71,8 @@ nav:
       - methods/intervals.md
       - methods/simulation.md
   - Validation:
+      - validation/recommendation.md
+      - validation/allocations.md
       - The paper: reports/replication.md
       - proxy_data/README.md
       - validation/performance.md
