@@ -159,8 +159,11 @@ class Workspace:
     def awaited(self) -> dict[FileCard, str]:
         """The files that the shown work needs and that are not at hand, each with its label."""
         cards = list(self.files.items())
+        if (shown := self.shown(self.entries)) is not None:
+            cards += (item for item in shown.basis.files.items() if item[1].sha256)
         if self.drawn is not None:
-            cards += self.drawn.basis.files.items()
+            cards += (item for item in self.drawn.chosen.basis.files.items() if item[1].sha256)
+            cards += self.drawn.basis.within(SAMPLE).files.items()
         return {
             FileCard(card.name, card.sha256): LABELS[role]
             for role, card in reversed(cards)

@@ -112,6 +112,13 @@ def test_a_saved_plan_of_any_format_opens_when_it_is_dropped_on_the_data(tab, fi
     assert tab.out_of_date() == {}
 
 
+def test_a_table_of_areas_with_a_column_n_is_data_and_opens_as_sizes_on_request(tab):
+    table = "area,population,n,mean,sd\nNorth,900,20,5,2\nSouth,400,30,6,3\n"
+    assert "plan" not in tab.upload("data", "areas.csv", table)
+    tab.upload("open", "sizes.csv", table.replace("20", "21"))
+    assert plan_of(tab).sizes.to_dict() == {"North": 21, "South": 30}
+
+
 UNITS = "units.csv --y y --x x"
 VILLAGES = "villages.csv --area District --psu Village --size-measure Households --proportion 20%"
 

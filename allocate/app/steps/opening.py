@@ -34,7 +34,8 @@ from allocate.report.view import Results
 OPEN = "open"
 """The role of a file that is given for no field."""
 
-_PLAN_AS_TEXT = re.compile(rb'\W*(\{.*"areas"\s*:|(area|stratum),(\w+,)*?population,n,)', re.DOTALL)
+_PLAN_AS_JSON = re.compile(rb'\W*\{.*"method"\s*:.*"areas"\s*:', re.DOTALL)
+_PLAN_AS_CSV = re.compile(rb"\W*(area|stratum),(.*,)?population,n,(.*,)?weight\b")
 _EXAMPLE_SIZE = "216"
 
 
@@ -44,7 +45,8 @@ def _is_a_plan(upload: Upload) -> bool:
         content = fetch(upload.open())
         if kind_of(content) == "workbook":
             return RECORD_SHEET in Workbook(content).names
-        return _PLAN_AS_TEXT.match(content.read(2**16)) is not None
+        start = content.read(2**16)
+        return bool(_PLAN_AS_JSON.match(start) or _PLAN_AS_CSV.match(start))
     return False
 
 
