@@ -12,7 +12,7 @@ from allocate.estimators.catalog import estimator_label
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, margin, rough
-from allocate.report.precision import is_proportion, leading_measures
+from allocate.report.wording.precision import is_proportion, leading_measures
 
 
 def _entered(chosen: ChosenPlan) -> dict[str, str]:

@@ -14,7 +14,8 @@ from allocate.data.labels import label_text
 
 _FEW_LEVELS = 12
 _MOST_COVARIATES = 3
-_FEWEST_COMPARED, _MOST_COMPARED = 20, 2000  # rows
+_FEWEST_COMPARED = 20
+_MOST_COMPARED = 2000
 _FILLERS = {"of", "in", "per", "the", "n", "num", "number", "total", "mean", "avg", "is", "has"}
 _YES_OR_NO = {"yes", "no", "true", "false"}
 

@@ -24,7 +24,8 @@ def serve(port: int = 0, *, browser: bool = True) -> None:
             f"Cannot listen on port {port}: {reason}. Choose another `port=`, or leave it out."
         ) from None
     with listener:
-        token, port = secrets.token_urlsafe(32), listener.getsockname()[1]
+        token = secrets.token_urlsafe(32)
+        port = listener.getsockname()[1]
         address = f"http://{HOST}:{port}/?token={token}"
         print(address, flush=True)
         from allocate.app.routes import application  # a browser's request waits for it meanwhile

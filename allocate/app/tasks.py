@@ -26,7 +26,8 @@ class Task:
     def __init__(
         self, deliver: Callable[[Event | None], object], let_others_pass: Callable[[], None]
     ) -> None:
-        self.deliver, self._let_others_pass = deliver, let_others_pass
+        self.deliver = deliver
+        self._let_others_pass = let_others_pass
         self.cancelled = False
         self.patient = False  # whether other steps may run between two of its own
         self.progress: Event = {"title": "Waiting for the previous step", "done": 0, "total": 0}

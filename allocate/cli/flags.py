@@ -3,7 +3,7 @@
 from allocate.api.call import shell_word
 from allocate.api.requests.names import flag_of, negated
 from allocate.errors import Mention, reword
-from allocate.report.options import meaning_of
+from allocate.report.wording.options import meaning_of
 
 _COMMANDS = {
     "pareto_front": "front",

@@ -11,7 +11,8 @@ from allocate.cli.flags import in_flags
 from allocate.estimators.catalog import ESTIMATORS
 from allocate.planning.catalog import METHODS, TABLE
 
-_WIDTH, _INDENT = 80, 24
+_WIDTH = 80
+_INDENT = 24
 _COLUMNS_NAMED = 2  # in the short help; the others follow their pattern
 
 

@@ -58,7 +58,8 @@ def _parameters(option: Option) -> Iterator[click.Parameter]:
 def _typed(option: Option, parsed: dict[str, Any]) -> Any:
     if option.kind is not bool:
         return parsed[option.name]
-    on, off = parsed[option.name], parsed.get(f"not_{option.name}")
+    on = parsed[option.name]
+    off = parsed.get(f"not_{option.name}")
     if on and off:
         raise InputError(f"{' and '.join(option.flags)} are both given. Keep one.")
     return bool(on) if on or off else None

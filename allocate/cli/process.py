@@ -55,7 +55,8 @@ def watch_for_interrupts() -> None:
 def _interrupt(number: int, frame: FrameType | None) -> None:
     if not interruption.is_set():  # a second one would break into the cleaning up
         interruption.set()
-        sys.unraisablehook, threading.excepthook = lambda _: None, lambda _: None
+        sys.unraisablehook = lambda _: None
+        threading.excepthook = lambda _: None
         raise KeyboardInterrupt
 
 

@@ -8,10 +8,10 @@ from allocate.cli.tables import print_table
 from allocate.cli.terminal import say, say_unless_warned
 from allocate.estimators.catalog import estimator_label
 from allocate.planning.catalog import plan_label
-from allocate.report import words
 from allocate.report.cells import Column, columns_of
 from allocate.report.summaries import Grid, Part, by_estimator, sample_lines, summary_of
 from allocate.report.tables import study_columns
+from allocate.report.wording import words
 
 if TYPE_CHECKING:
     from allocate.design.sample import Sample

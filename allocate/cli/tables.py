@@ -65,7 +65,8 @@ def print_table(columns: Sequence[Column], keys: int = 1) -> None:
     further table, which repeats the first `keys` columns.
     """
     room = max(width_of(sys.stdout), _NARROWEST)
-    shown, with_total = list(columns), any(column.total for column in columns)
+    shown = list(columns)
+    with_total = any(column.total for column in columns)
     blocks = [_Block.of(column, with_total, room // 2) for column in shown]
     dropped = []
     for place in reversed(range(len(shown))):
@@ -78,7 +79,8 @@ def print_table(columns: Sequence[Column], keys: int = 1) -> None:
                 block if block.width <= widest else _Block.of(column, with_total, widest)
                 for column, block in zip(shown, blocks, strict=True)
             ]
-    first, parts = blocks[:keys], [blocks[:keys]]
+    first = blocks[:keys]
+    parts = [blocks[:keys]]
     for block in blocks[keys:]:
         if len(parts[-1]) > keys and _width([*parts[-1], block]) > room:
             parts.append(list(first))

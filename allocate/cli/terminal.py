@@ -32,7 +32,8 @@ def width_of(stream: TextIO) -> int:
 
 def say(text: str, stream: TextIO | None = None) -> None:
     """One paragraph, wrapped on a terminal and on one line elsewhere."""
-    stream, text = stream or sys.stdout, inert(in_flags(text))
+    stream = stream or sys.stdout
+    text = inert(in_flags(text))
     if stream.isatty():
         width = min(width_of(stream), 110) - 1
         text = textwrap.fill(
@@ -68,7 +69,8 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task, start = bar.add_task(""), time.monotonic()
+    task = bar.add_task("")
+    start = time.monotonic()
 
     def advance(title: str, done: int, total: int) -> None:
         if title != bar.tasks[0].description:

@@ -15,21 +15,21 @@ from allocate.files.writing.text import plain
 from allocate.methods.pareto.front import Front
 from allocate.planning.catalog import line_of, plan_in_words, plan_label
 from allocate.planning.plan import Plan
-from allocate.report import recommend, words
 from allocate.report.blocks import Chart, Explorer, Table
 from allocate.report.cells import Column
 from allocate.report.figures import front as geometry
 from allocate.report.figures.plans import bar_order
-from allocate.report.methods import methods_section
-from allocate.report.notes import explanation_of
-from allocate.report.precision import (
+from allocate.report.tables import pooled_plan_columns
+from allocate.report.trade_off import TradeOff, has_errors
+from allocate.report.wording import recommend, words
+from allocate.report.wording.methods import methods_section
+from allocate.report.wording.notes import explanation_of
+from allocate.report.wording.precision import (
     forecast_sentence,
     leading_measures,
     main_measure,
     precision_sentences,
 )
-from allocate.report.tables import pooled_plan_columns
-from allocate.report.trade_off import TradeOff, has_errors
 
 _MOST_POINTS = 200  # that a page carries
 _RECOMMENDED = "The recommended plan"

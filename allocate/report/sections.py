@@ -9,7 +9,6 @@ from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimates import Estimates
 from allocate.planning.catalog import plan_in_words
 from allocate.planning.plan import Plan
-from allocate.report import recommend, stratify_words, words
 from allocate.report.blocks import (
     Block,
     Chart,
@@ -27,8 +26,9 @@ from allocate.report.figures import estimates as drawn
 from allocate.report.figures.strata import gains_figure, strata_figure
 from allocate.report.figures.style import quantile_figure
 from allocate.report.maps import Boundaries, area_map
-from allocate.report.precision import has_selection
 from allocate.report.tables import curve_columns, estimates_columns, study_columns
+from allocate.report.wording import recommend, stratify_words, words
+from allocate.report.wording.precision import has_selection
 from allocate.simulation.forecast import Forecast
 from allocate.simulation.study import Study
 

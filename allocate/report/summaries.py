@@ -22,13 +22,17 @@ from allocate.methods.pareto.front import Front
 from allocate.planning.area_measure import is_worst
 from allocate.planning.catalog import line_of, plan_in_words
 from allocate.planning.plan import Plan
-from allocate.report import recommend, stratify_words, words
-from allocate.report.assumptions import assumptions_of, planning_assumptions, study_assumptions
 from allocate.report.cells import Column, columns_of, percent
-from allocate.report.notes import explanation_of
-from allocate.report.selection_words import selection_sentences
 from allocate.report.tables import curve_columns, estimates_columns, plan_columns, study_columns
 from allocate.report.trade_off import TradeOff
+from allocate.report.wording import recommend, stratify_words, words
+from allocate.report.wording.assumptions import (
+    assumptions_of,
+    planning_assumptions,
+    study_assumptions,
+)
+from allocate.report.wording.notes import explanation_of
+from allocate.report.wording.selection_words import selection_sentences
 from allocate.simulation.study import Study
 
 _WITHOUT_DETAILS = ("margin", "already_sampled", "respondents", "cost", "bound", "weight")

@@ -14,7 +14,7 @@ from allocate.files.writing.text import flat
 from allocate.planning.catalog import plan_label
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of
-from allocate.report.precision import (
+from allocate.report.wording.precision import (
     has_selection,
     is_proportion,
     leading_measures,

@@ -14,7 +14,7 @@ from allocate.planning.area_measure import is_worst
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
 from allocate.report.cells import decimals_apart, listed, percent, rough
-from allocate.report.precision import worst_area_sentence
+from allocate.report.wording.precision import worst_area_sentence
 from allocate.solvers.undominated import undominated
 
 _NEGLIGIBLE = 0.02  # of the sum of the two errors: a gain that the simulation cannot vouch for

@@ -13,16 +13,17 @@ from allocate.files.writing.results import facts_of
 from allocate.methods.pareto.front import Front
 from allocate.planning.catalog import plan_label
 from allocate.planning.plan import Plan
-from allocate.report import sections, words
-from allocate.report.assumptions import assumptions_of, study_assumptions
+from allocate.report import sections
 from allocate.report.blocks import Methods, Reasons, Section, View
 from allocate.report.explorer import PickablePlan, Surroundings, own_choice, point_choice
 from allocate.report.maps import Boundaries
-from allocate.report.methods import methods_section
-from allocate.report.notes import explanation_of
-from allocate.report.precision import is_proportion
-from allocate.report.stratify_words import strata_sentences
 from allocate.report.trade_off import TradeOff
+from allocate.report.wording import words
+from allocate.report.wording.assumptions import assumptions_of, study_assumptions
+from allocate.report.wording.methods import methods_section
+from allocate.report.wording.notes import explanation_of
+from allocate.report.wording.precision import is_proportion
+from allocate.report.wording.stratify_words import strata_sentences
 from allocate.simulation.study import Study
 from allocate.version import __version__
 

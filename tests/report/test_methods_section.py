@@ -9,7 +9,7 @@ import pytest
 from oracles import unit_table
 
 import allocate
-from allocate.report.methods import methods_section
+from allocate.report.wording.methods import methods_section
 
 FRAME = unit_table().assign(
     size=lambda table: table["x"].round() ** 3 + 1,

@@ -15,9 +15,9 @@ from oracles import unit_table
 import allocate
 from allocate.estimators.catalog import ESTIMATORS
 from allocate.planning.catalog import TABLE
-from allocate.report.notes import explanation_of
 from allocate.report.tables import estimates_columns, plan_columns
 from allocate.report.trade_off import _points
+from allocate.report.wording.notes import explanation_of
 
 NO_WORDS = "nlp|box|pareto|costa|molefe-clark|ht|hajek|greg|eblup|carryover|fay-herriot|srs"
 BARE = re.compile(

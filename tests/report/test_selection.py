@@ -8,9 +8,9 @@ import pytest
 from oracles import unit_table
 
 import allocate
-from allocate.report import words
 from allocate.report.summaries import summary_of
 from allocate.report.tables import plan_columns
+from allocate.report.wording import words
 
 UNITS = unit_table().assign(x=lambda table: table["x"].abs() + 1)
 REGISTER = allocate.read_register(UNITS, y="y", x="x")

@@ -5,10 +5,10 @@ import pandas as pd
 from oracles import unit_table
 
 import allocate
-from allocate.report import recommend, words
 from allocate.report.cells import columns_of
-from allocate.report.recommend import alternatives_table
 from allocate.report.tables import curve_columns, estimates_columns, plan_columns
+from allocate.report.wording import recommend, words
+from allocate.report.wording.recommend import alternatives_table
 
 REGIONS = pd.DataFrame({"area": list("abcd"), "N": [12_000, 34_000, 91_000, 26_000]})
 

@@ -10,8 +10,8 @@ from allocate.app.form import FIELDS, LABELS
 from allocate.app.form.field import StepForm, Values
 from allocate.errors import AllocateError, InfeasibleError, Mention, reword
 from allocate.planning.catalog import TABLE
-from allocate.report.options import meaning_of
-from allocate.report.words import on_a_page
+from allocate.report.wording.options import meaning_of
+from allocate.report.wording.words import on_a_page
 
 _GOALS = ("n", "budget", "margin_area", "margin_total", "cv_area", "cv_total")
 _STEPS = {"draw": "the step Sample", "estimate": "the step Estimates", "plan": "the step Goal"}

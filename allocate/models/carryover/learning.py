@@ -172,7 +172,8 @@ def _term(name: str, values: Floats, link: Link) -> Term:
     values = np.log(values) if logged else values
     centre = float(values.mean())
     scale = float(values.std()) or 1.0
-    low, high = (values.min() - centre) / scale, (values.max() - centre) / scale
+    low = (values.min() - centre) / scale
+    high = (values.max() - centre) / scale
     return Term(name, logged, centre, scale, float(np.floor(low - 0.5)), float(np.ceil(high + 0.5)))
 
 

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from allocate.analysis.curve import Curve
 from allocate.planning.plan import Plan
 from allocate.report.figures import style
-from allocate.report.precision import is_proportion, main_measure
+from allocate.report.wording.precision import is_proportion, main_measure
 
 _CURVES = {
     "forecast_rrmse": ("rrmse", "Expected error"),

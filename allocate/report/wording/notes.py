@@ -10,10 +10,10 @@ from typing import Any
 
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
-from allocate.report import recommend, words
-from allocate.report.assumptions import CLUSTERING_NOTE, assumptions_of
-from allocate.report.precision import loss_lines
-from allocate.report.stratify_words import strata_reasons
+from allocate.report.wording import recommend, words
+from allocate.report.wording.assumptions import CLUSTERING_NOTE, assumptions_of
+from allocate.report.wording.precision import loss_lines
+from allocate.report.wording.stratify_words import strata_reasons
 
 MOST_REASONS = 3
 _REASONS = (

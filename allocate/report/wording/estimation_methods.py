@@ -9,8 +9,8 @@ from allocate.estimators.catalog import INTERVAL_TITLES, Weights
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import Estimator, entry_of
 from allocate.report.cells import listed, span
-from allocate.report.selection_words import first_stage_unit, selection_sentences
-from allocate.report.words import variance_in_words
+from allocate.report.wording.selection_words import first_stage_unit, selection_sentences
+from allocate.report.wording.words import variance_in_words
 from allocate.results import number
 from allocate.version import __version__
 

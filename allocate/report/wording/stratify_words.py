@@ -11,8 +11,8 @@ from allocate.design.strata import SizeStrata
 from allocate.methods.stratify.several import GIVEN_THE_STRATA
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of, listed, percent, rough
-from allocate.report.precision import by_formula, forecast_sentence
 from allocate.report.tables import marked_as_srs
+from allocate.report.wording.precision import by_formula, forecast_sentence
 from allocate.results import number
 from allocate.simulation.forecast import Forecast
 

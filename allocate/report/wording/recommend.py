@@ -8,8 +8,8 @@ from allocate.estimators.catalog import estimator_label
 from allocate.planning.catalog import plan_label
 from allocate.planning.plan import Plan
 from allocate.report.cells import Column, columns_of, rough, span
-from allocate.report.precision import errors_across, leading_measures, margin_sentence
-from allocate.report.words import sample_size
+from allocate.report.wording.precision import errors_across, leading_measures, margin_sentence
+from allocate.report.wording.words import sample_size
 
 _SLIGHT = 0.005  # a change that rounds to no added error
 _NEGLIGIBLE = 0.025  # a gain for which no harder strategy is recommended

@@ -11,7 +11,7 @@ from allocate.data.columns import as_names
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
 from allocate.report.cells import listed, span
-from allocate.report.precision import is_proportion, leading_measures
+from allocate.report.wording.precision import is_proportion, leading_measures
 
 if TYPE_CHECKING:
     from allocate.simulation.study import Study

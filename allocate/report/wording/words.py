@@ -14,15 +14,15 @@ from allocate.planning.catalog import METHODS, line_of, plan_in_words, plan_labe
 from allocate.planning.plan import Plan
 from allocate.planning.plan_design import SELECTION_NOTE, selection_note
 from allocate.report.cells import listed, percent, rough
-from allocate.report.options import PLAIN_OPTIONS, meaning_of
-from allocate.report.precision import (
+from allocate.report.tables import cv_of_total
+from allocate.report.wording.options import PLAIN_OPTIONS, meaning_of
+from allocate.report.wording.precision import (
     errors_across,
     further_measures,
     has_selection,
     precision_sentences,
     worst_area_sentence,
 )
-from allocate.report.tables import cv_of_total
 from allocate.results import number
 
 if TYPE_CHECKING:

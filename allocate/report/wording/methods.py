@@ -13,13 +13,13 @@ from allocate.estimators.estimator import entry_of, intervals_of
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
 from allocate.planning.plan_estimator import plans_estimator
-from allocate.report.assumptions import inputs_of, planning_assumptions
 from allocate.report.cells import listed, margin, span
-from allocate.report.estimation_methods import estimation_paragraphs, estimator_sentence
-from allocate.report.precision import is_proportion, precision_sentences
-from allocate.report.selection_words import first_stage_unit, selection_sentences
-from allocate.report.stratify_words import strata_precision, strata_reasons
-from allocate.report.words import origin_sentence
+from allocate.report.wording.assumptions import inputs_of, planning_assumptions
+from allocate.report.wording.estimation_methods import estimation_paragraphs, estimator_sentence
+from allocate.report.wording.precision import is_proportion, precision_sentences
+from allocate.report.wording.selection_words import first_stage_unit, selection_sentences
+from allocate.report.wording.stratify_words import strata_precision, strata_reasons
+from allocate.report.wording.words import origin_sentence
 from allocate.results import number
 
 _LISTED = 12  # strata whose sizes are given one by one

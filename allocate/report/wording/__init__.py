@@ -1,0 +1,1 @@
+"""The sentences that the screen and the page share."""
