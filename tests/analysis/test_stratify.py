@@ -156,3 +156,20 @@ def test_the_plot_has_a_line_at_each_cut_and_every_unit():
     figure = plan.plot()
     assert [shape.x0 for shape in figure.layout.shapes] == plan.to_frame()["lower"].tolist()[1:]
     assert sum(figure.data[0].y) == 2 * len(FIRMS)
+
+
+def test_a_higher_minimum_is_advised_only_where_units_are_left_to_draw():
+    frame = pd.DataFrame({"staff": [*range(1, 41), 5000]})
+
+    def notes(**bounds):
+        plan = allocate.stratify(
+            frame, x="staff", strata=2, cv_total=0.5, response_rate=0.8, **bounds
+        )
+        return [note for note in plan.notes if note.startswith("Fewer than 2 answers")]
+
+    sampled, giant = notes()
+    assert "'1'" in sampled
+    assert "minimum" in sampled
+    assert "'2'" in giant
+    assert "minimum" not in giant
+    assert notes(minimum=3) == [giant]

@@ -160,3 +160,25 @@ def test_a_misspelt_column_to_draw_by_is_refused_if_the_frame_is_at_hand(option)
     sheet = REGISTER.areas.to_frame().reset_index()
     for more in [{"frame": UNITS.assign(idd=0.5)}, {"frame": sheet[["area", "population"]]}, {}]:
         assert option in allocate.plan(sheet, 12, **wrong, **more).design.selection_options
+
+
+@pytest.mark.parametrize("area", ["Region", "area"])
+def test_a_plan_brings_the_headers_and_the_proportion_of_its_sheet(area, tmp_path):
+    sheet = pd.DataFrame({area: ["a", "b"], "Homes": [10**8, 10**8]})
+    sheet.to_csv(file := tmp_path / "regions.csv", index=False)
+    saved = tmp_path / "plan.xlsx"
+    allocate.plan(
+        file, area=area, population_column="Homes", proportion=0.5, margin_area=0.05, out=saved
+    )
+    textbook = 385  # 1.96² p (1 - p) / 0.05², rounded up
+    assert 2 * textbook in allocate.curve(file, plan=saved).to_frame()["n"].tolist()
+    assert allocate.size(file, plan=saved, margin_area=0.05).n == 2 * textbook
+
+    def cv(data, **more):
+        return allocate.evaluate(data, plan=saved, **more).to_frame()["cv"].iloc[0]
+
+    assert cv(file) == pytest.approx(textbook**-0.5, rel=1e-4)
+    at_a_fifth = pytest.approx(2 * textbook**-0.5, rel=1e-4)
+    assert cv(file, proportion=0.2) == at_a_fifth
+    assert cv(sheet.assign(p=0.2)) == at_a_fifth
+    assert cv(sheet.assign(share=0.2), proportion_column="share") == at_a_fifth

@@ -1,6 +1,6 @@
 """Taking the columns that a request leaves out from a plan."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -10,7 +10,16 @@ from allocate.api.inputs.files import file_options, is_table
 from allocate.api.requests.fields import chosen
 from allocate.api.requests.planning import Request
 from allocate.data.cluster_list import FEW_REPEATS
-from allocate.data.columns import Roles, as_names, column_key, find_column, source_of
+from allocate.data.columns import (
+    STATISTICS,
+    Roles,
+    as_names,
+    column_key,
+    find_column,
+    option_of,
+    source_of,
+    standard_columns,
+)
 from allocate.design.design import LISTS_OF_COLUMNS, Design
 from allocate.files.readers import read_headers
 from allocate.planning.plan import Plan
@@ -28,7 +37,8 @@ def with_columns_of(plan: object, request: AnyRequest) -> AnyRequest:
     cuts = plan.design.size_strata
     if cuts is not None:  # whose size measure is no covariate
         roles = Roles(area=roles.area, y=roles.y or tuple(as_names(cuts.measure)))
-    if roles == Roles():
+    inputs = plan.options.get("inputs", {})
+    if roles == Roles() and not inputs.keys() & {"proportion", *vars(request.columns)}:
         return request
     given = chosen(source)
     area = given.get("area", roles.area)
@@ -54,7 +64,35 @@ def with_columns_of(plan: object, request: AnyRequest) -> AnyRequest:
     }
     if cuts is not None and cuts.areas is None and "area" not in given and not are_there(area):
         taken["area"] = ()
-    return replace(request, source=replace(source, **taken))
+    request = replace(request, source=replace(source, **taken))
+    return request if request.source.y else _with_area_figures(inputs, request, headers)
+
+
+def _with_area_figures(
+    inputs: Mapping[str, Any], request: AnyRequest, headers: set[str]
+) -> AnyRequest:
+    """The headers that were named in the plan's table of areas, and its one proportion.
+
+    A mean, spread or proportion in the request replaces all of the plan's. One in the data
+    replaces the plan's proportion.
+    """
+    source = request.source
+    given = chosen(request.columns)
+    statistics = set(map(option_of, STATISTICS))
+    has_own = source.proportion is not None or bool(statistics & given.keys())
+    free = headers - set(map(column_key, given.values()))
+    named = given | {
+        option: inputs[option]
+        for option in vars(request.columns).keys() - given.keys()
+        if option in inputs and column_key(inputs[option]) in free
+        if not (has_own and option in statistics)
+    }
+    if "proportion" in inputs and not has_own and not statistics & named.keys():
+        others = headers - set(map(column_key, [*source.area, *named.values()]))
+        roles = [role for header in others for role in standard_columns([header], (), "the data")]
+        if not any(role.partition(":")[0] in STATISTICS for role in roles):
+            source = replace(source, proportion=inputs["proportion"])
+    return replace(request, source=source, columns=replace(request.columns, **named))
 
 
 def with_listed_sizes(

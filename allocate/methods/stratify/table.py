@@ -90,10 +90,20 @@ def criteria_of(variance: Floats, totals: Floats) -> dict[str, float]:
 
 
 def few_answers(table: pd.DataFrame) -> list[str]:
+    """A higher minimum helps only the strata that have units left to draw."""
     answers = table.get("respondents", table["n"])
-    if not len(thin := table.index[(answers < 2) & (answers < table["population"])]):
-        return []
-    return [
-        f"Fewer than 2 answers are expected in {name_some(thin)}, which is too few to estimate "
-        "a stratum's variance. `minimum=` prevents that."
-    ]
+    is_thin = (answers < 2) & (answers < table["population"])
+    is_whole = table["n"] >= table["population"]
+    notes = []
+    if len(sampled := table.index[is_thin & ~is_whole]):
+        notes.append(
+            f"Fewer than 2 answers are expected in {name_some(sampled)}, which is too few to "
+            "estimate a stratum's variance. A higher `minimum=` draws more there."
+        )
+    if len(whole := table.index[is_thin & is_whole]):
+        notes.append(
+            f"Fewer than 2 answers are expected in {name_some(whole)}, although every unit there "
+            "is taken. The CVs do not allow for a stratum without any answer, so follow these "
+            "units up until they answer."
+        )
+    return notes
