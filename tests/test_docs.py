@@ -2,26 +2,27 @@
 
 import inspect
 import json
-import os
 import re
 import runpy
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import pytest
 
 import allocate
 from allocate.cli.commands import COMMANDS
-from allocate.cli.main import main
 from allocate.design.selection import SELECTIONS
 from allocate.estimators import catalog as estimators
 from allocate.planning import catalog
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+tutorial_pages = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/tutorial_pages.py")))
+TUTORIALS = tutorial_pages.TUTORIALS
 
 
 def name_of(page):
@@ -31,35 +32,10 @@ def name_of(page):
 EXAMPLES = {
     f"{name_of(page)}-{language}": (language, "\n".join(blocks))
     for page in PAGES
+    if page.resolve() not in TUTORIALS
     for language in ("sh", "python")
     if (blocks := re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 }
-
-
-# The shell expands each `allocate` line and hands it to this process, which saves its start-up.
-HAND_OVER = r"""
-exec 3>&1 4<&0 1>&2
-allocate() { printf '%s\t' "$PWD" "$@" >&3; echo >&3; read -r <&4; }
-"""
-
-
-def run_shell(code):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    with subprocess.Popen(
-        ["bash", "-ec", HAND_OVER + code],
-        env={**os.environ, "PATH": path},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as shell:
-        for line in shell.stdout:
-            folder, *words, _ = line.split("\t")
-            os.chdir(folder)
-            with pytest.raises(SystemExit) as stop:
-                main(words)
-            assert stop.value.code == 0, words
-            print(file=shell.stdin, flush=True)
-    assert shell.returncode == 0
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -68,16 +44,31 @@ def test_examples(name, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "100")
     language, code = EXAMPLES[name]
     if language == "sh":
-        run_shell(code)
+        tutorial_pages.run_shell(code)
     else:
         with mock.patch.dict(SELECTIONS):  # an example adds to it
             exec(compile(code, name, "exec"), {})
-    printed = capsys.readouterr().out
-    assert printed
-    if name == "tutorials-households-sh":  # which shows its output
-        page = (ROOT / "docs/tutorials/households.md").read_text("utf-8")
-        for line in "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL)).splitlines():
-            assert " ".join(line.split()) in " ".join(printed.split())
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_a_tutorial_shows_the_output_of_today(page, tmp_path):
+    text = page.read_text("utf-8")
+    assert tutorial_pages.run_tutorial(page, tmp_path) == text, "run python docs/tutorial_pages.py"
+    for file, part, _ in tutorial_pages.PICTURE.findall(text):
+        source = (tmp_path / file).read_text("utf-8")
+        assert not part.startswith("#") or f'id="{part[1:]}"' in source
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_a_tutorial_quotes_its_own_output(page):
+    """A figure in bold is one that the reader can find in the output."""
+    text = page.read_text("utf-8")
+    output = "".join(re.findall(r"```output\n(.*?)```", text, re.DOTALL))
+    shown = set(re.findall(r"\d+(?:[,.]\d+)*%?", output))
+    assert set(re.findall(r"\*\*([\d,.]+%?)\*\*", text)) - shown == set()
+    assert allocate.__version__ not in output
+    assert len(tutorial_pages.PICTURE.findall(text)) == text.count("](pictures/")
 
 
 def test_the_embedding_program(capsys):
