@@ -14,6 +14,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 markdown_extensions:
+  - md_in_html
   - toc: { permalink: true }
 plugins:
   - search
@@ -39,6 +40,8 @@ nav:
       - tutorials/regions.md
       - tutorials/households.md
       - tutorials/register.md
+      - tutorials/business.md
+      - tutorials/embedding.md
   - How-to:
       - app.md
       - how-to/planning.md
@@ -52,6 +55,7 @@ nav:
       - glossary.md
       - reference/data.md
       - reference/files.md
+      - reference/plan-file.md
       - reference/commands.md
       - reference/report.md
       - reference/library.md
