@@ -45,7 +45,10 @@ nav:
   - How-to:
       - app.md
       - how-to/planning.md
+      - how-to/recommend.md
       - how-to/trade-off.md
+      - how-to/two-stage.md
+      - how-to/strata.md
       - how-to/drawing.md
       - how-to/field-lists.md
       - how-to/estimating.md
@@ -64,7 +67,9 @@ nav:
       - architecture.md
   - Methods:
       - notation.md
+      - methods/planning-data.md
       - methods/allocation.md
+      - methods/trade-off.md
       - methods/two-stage.md
       - methods/strata.md
       - methods/recommendation.md
