@@ -82,6 +82,9 @@ nav:
   - Validation:
       - validation/recommendation.md
       - validation/allocations.md
+      - validation/designs.md
+      - validation/estimators.md
+      - validation/intervals.md
       - The paper: reports/replication.md
       - proxy_data/README.md
       - validation/performance.md
