@@ -52,6 +52,7 @@ nav:
       - how-to/drawing.md
       - how-to/field-lists.md
       - how-to/estimating.md
+      - how-to/simulating.md
       - how-to/from-r.md
       - upgrading.md
   - Reference:
@@ -74,8 +75,12 @@ nav:
       - methods/strata.md
       - methods/recommendation.md
       - methods/units.md
+      - methods/selection.md
+      - methods/variance.md
       - methods/nonresponse.md
       - methods/estimators.md
+      - methods/design-based.md
+      - methods/model-based.md
       - methods/carryover.md
       - methods/intervals.md
       - methods/simulation.md
