@@ -1,5 +1,10 @@
-"""MkDocs hooks that bring the README and the other pages outside docs/ into the site."""
+"""MkDocs hooks that bring the pages outside docs/ into the site, and draw its pictures."""
 
+import logging
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 from mkdocs.structure.files import File
@@ -12,6 +17,26 @@ OUTSIDE = (
     "examples/design_tool.py",
     "allocate/plan.schema.json",
 )
+is_preview = False
+
+
+def on_startup(command, **_):
+    global is_preview
+    is_preview = command == "serve"
+
+
+def on_post_build(config):
+    """A build runs the tutorials for their pictures. A preview keeps the repository's."""
+    if is_preview:
+        return
+    if not (
+        find_spec("playwright") and (shutil.which("chromium") or shutil.which("google-chrome"))
+    ):
+        log = logging.getLogger("mkdocs.hooks.site")
+        log.info("The pictures are the repository's: drawing them needs playwright and Chromium.")
+        return
+    pictures = Path(config.site_dir) / "tutorials" / "pictures"
+    subprocess.run([sys.executable, ROOT / "docs/tutorial_pages.py", pictures], check=True)
 
 
 def on_files(files, config):
