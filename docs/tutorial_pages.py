@@ -32,7 +32,7 @@ TUTORIALS = sorted((DOCS / "tutorials").glob("*.md"))
 BLOCK = re.compile(r"(^```(sh|python)\n(.*?)^```\n)(?:\n```output\n.*?^```\n)?", re.M | re.S)
 PICTURE = re.compile(r"<!-- picture of (\S+): (.+?) -->\s*!\[[^]]+\]\(pictures/(\S+)\)")
 COLUMNS = 80
-WINDOW = {"width": 860, "height": 760}
+WINDOW = {"width": 860, "height": 620}
 # The shell expands each `allocate` line and hands it to this process, which saves its start-up.
 HAND_OVER = r"""
 exec 3>&1 4<&0 1>&2

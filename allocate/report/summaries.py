@@ -32,6 +32,7 @@ from allocate.report.wording.assumptions import (
     study_assumptions,
 )
 from allocate.report.wording.notes import explanation_of
+from allocate.report.wording.precision import is_proportion
 from allocate.report.wording.selection_words import selection_sentences
 from allocate.simulation.study import Study
 
@@ -186,10 +187,11 @@ def _sensitivity(result: Sensitivity, details: bool = False) -> list[Part]:
                 f"The most to be saved is {counted(int(saved.max()), 'unit')}, {saved.idxmax()}."
             )
     legend += [_CRITERION] * ("total_acv" in table)
+    in_points = ("total_margin", "mean_margin", "max_margin") * is_proportion(plan)
     return [
         " ".join(answer),
         " ".join(planning_assumptions(plan)),
-        Grid(columns_of(table)),
+        Grid(columns_of(table, shares=in_points)),
         " ".join(legend),
     ]
 

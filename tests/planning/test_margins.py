@@ -192,3 +192,10 @@ def test_columns_that_the_first_release_lacked_come_last():
     plan = allocate.box(allocate.read_areas(table), 100, constraints=given)
     released = ["population", "n", "weight", "cv", "bound", "continuous", "cost"]
     assert list(plan.to_frame()) == [*released, "margin", "design_effect"]
+
+
+def test_sensitivity_shows_the_margins_of_a_share_in_points():
+    shown = str(allocate.sensitivity(AREAS, margin_area=0.05, resamples=0))
+    assert shown.count("(points)") == 3
+    assert " 5.00" in shown
+    assert "0.05" not in shown
