@@ -19,6 +19,7 @@ File: TypeAlias = PathLike | IO[bytes] | IO[str]
 Codes: TypeAlias = str | float | Sequence[str | float]
 
 MAX_BYTES = 4 * 2**30
+WITH_SHEET = re.compile(r"(.+\.(?:xls[xmb]?|ods))#(.+)", re.IGNORECASE)
 
 
 class FileOptions(TypedDict, total=False):
@@ -78,7 +79,7 @@ class Content:
 def split_sheet(path: PathLike) -> tuple[str, str | None]:
     """`book.xlsx#April` names a sheet, unless a file has that very name."""
     name = os.fspath(path)
-    found = re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", name, re.IGNORECASE)
+    found = WITH_SHEET.fullmatch(name)
     return (found[1], found[2]) if found and not os.path.lexists(name) else (name, None)
 
 

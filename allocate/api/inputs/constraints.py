@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from allocate.api.inputs.files import is_table, one_or_all
+from allocate.api.inputs.files import can_be_read_twice, is_table, one_or_all
 from allocate.data.columns import column_key
 from allocate.data.constraints import Constraints
 from allocate.data.labels import label_key
@@ -39,7 +39,7 @@ def constraints_of(
     side_table = unread_side_table(keywords.get("side_table"), given)
     if side_table is not None:
         labels = area or ["area"]
-        if has_strata and not hasattr(side_table, "read"):
+        if has_strata and can_be_read_twice(side_table):
             found = map(column_key, read_headers(side_table, area[0], **options))
             labels = area if column_key(area[-1]) in found else area[:-1]
         changes["side_table"] = read_side_table(

@@ -44,6 +44,11 @@ def is_table(given: object) -> bool:
     return is_file(given) or isinstance(given, pd.DataFrame)
 
 
+def can_be_read_twice(table: Any) -> bool:
+    """Whether its headers can be looked at first. An open pipe cannot be rewound."""
+    return not hasattr(table, "read") or (hasattr(table, "seekable") and bool(table.seekable()))
+
+
 def plan_of(given: Any, area: Sequence[str], dialect: Dialect) -> Plan:
     if isinstance(given, Plan):
         return given

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from allocate.api.inputs.constraints import constraints_of, unread_side_table
-from allocate.api.inputs.files import file_options, is_file, is_table, one_or_all
+from allocate.api.inputs.files import can_be_read_twice, file_options, is_file, is_table, one_or_all
 from allocate.api.requests.fields import PercentagePoints, chosen, file_name
 from allocate.api.requests.method_options import SearchOptions
 from allocate.api.requests.options import DataSource, SelectionOptions, Simulation
@@ -307,13 +307,9 @@ class Inputs:
         )
 
     def _only_the_frame_has_clusters(self) -> bool:
-        if not self._frame_lists_clusters or not self._can_be_read_twice(self.source.data):
+        if not self._frame_lists_clusters or not can_be_read_twice(self.source.data):
             return False
         return not self._has_header(self.source.data, self.source.psu, first=True)
-
-    @staticmethod
-    def _can_be_read_twice(table: Any) -> bool:
-        return not hasattr(table, "read") and not (isinstance(table, str) and table == "-")
 
     def _has_header(self, table: Any, name: str | None, *, first: bool = False) -> bool:
         options = file_options(self.request.dialect, first=first)
