@@ -111,7 +111,10 @@ def merge_columns(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
         if name in merged and name in _STRICTER:
             merged[name] = _STRICTER[name](merged[name], second[name])
         else:
-            merged[name] = second[name].where(second[name].notna(), merged.get(name, np.nan))
+            own = second[name]
+            if name in merged and isinstance(own.dtype, pd.CategoricalDtype):
+                own = own.astype(object)  # the first may have categories that it lacks
+            merged[name] = own.where(own.notna(), merged.get(name, np.nan))
     return pd.DataFrame(merged, index=first.index)
 
 

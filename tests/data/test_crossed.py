@@ -76,3 +76,9 @@ def test_a_table_that_needs_crossing_is_not_counted_as_units_in_silence(size):
         allocate.read_areas(table, area="region")
     with pytest.warns(allocate.AllocateWarning, match="read as a list of units"):
         allocate.read_frame(table, area="region")
+
+
+def test_a_file_of_settings_may_name_only_some_of_the_combinations(tmp_path):
+    (side := tmp_path / "side.csv").write_text("region,sex,max\nN,f,1\n")
+    options = {"area": CROSS, "y": "y", "method": "equal", "minimum": 1, "no_forecast": True}
+    assert allocate.plan(UNITS, 7, side_table=side, **options).sizes.tolist() == [1, 2, 2, 2]
