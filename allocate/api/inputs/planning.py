@@ -280,7 +280,7 @@ class Inputs:
                     "leave one of them out."
                 )
             _ = self.columns  # refuses a column that no table has
-            return self.register(file, source.y, levels=self._levels(), keep=self.keep)
+            return self._read_units()
         if (source.x or source.categorical) and self.simulation.population is None:
             raise InputError(
                 f"`{'x' if source.x else 'categorical'}=` needs a register with one row per unit. "
@@ -297,6 +297,23 @@ class Inputs:
             **file_options(self.request.dialect, first=True),
             **self.columns["data"],
         )
+
+    def _read_units(self) -> Register:
+        source = self.source
+        try:
+            return self.register(source.data, source.y, levels=self._levels(), keep=self.keep)
+        except InputError as error:
+            is_to_select_by = isinstance(error.got, str) and error.got in self.keep
+            if self.frame_file is None or not is_to_select_by or error.parameter is not None:
+                raise
+            can_skip = hasattr(self.request, "no_forecast")
+            raise InputError(
+                f"{error} The errors to expect are simulated on these data and not on the frame, "
+                f"so they too need the column that the units are selected by. Add it to them"
+                f"{', or give `no_forecast=True`' * can_skip}.",
+                got=error.got,
+                expected=error.expected,
+            ) from None
 
     @property
     def _frame_lists_clusters(self) -> bool:
