@@ -26,6 +26,7 @@ _TOTAL_WORDS = re.compile(
 )
 _TOTAL_OF = re.compile(rf"(.+?)[ ,:(-]+(?:{_TOTAL})\)?|(?:{_TOTAL})[ ,:-]+(?:for |of )?(.+)")
 _PART = re.compile(r'(?:"((?:[^"]|"")*)"|(.*?))(?: / |\Z)', re.DOTALL)
+_MIDNIGHT = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2}) 00:00:00(?= / |$)")
 
 JOIN = " / "
 """What stands between the parts of a crossed label."""
@@ -36,6 +37,11 @@ def label_text(label: object) -> str:
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
     return str(label)
+
+
+def label_to_show(label: object) -> str:
+    """The label for a reader. A day that is held as a timestamp has no time."""
+    return _MIDNIGHT.sub(r"\1", label_text(label))
 
 
 def id_text(cell: object) -> str:
@@ -129,7 +135,7 @@ def name_some(labels: Iterable[Any], *, near: Iterable[Any] = (), most: int = 5)
         close = difflib.get_close_matches(key, list(candidates), n=1, cutoff=0.7)
         match = unpadded.get(key.lstrip("0"), close[0] if close else None)
         hint = "" if match is None else f" (did you mean '{candidates[match]}'?)"
-        names.append(f"'{label_text(label)}'{hint}")
+        names.append(f"'{label_to_show(label)}'{hint}")
     rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
     return ", ".join(names) + rest
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocate.data.labels import label_text
+from allocate.data.labels import label_to_show
 from allocate.files.writing.text import SHARES, flat
 from allocate.results import number
 
@@ -178,7 +178,7 @@ def columns_of(
             cells = ["yes" if value else "" for value in values]
         elif not numeric or (raw and name not in ("inclusion_probability", "weight")):
             gaps = values.isna().tolist()
-            cells = ["" if gap else label_text(v) for v, gap in zip(values, gaps, strict=True)]
+            cells = ["" if gap else label_to_show(v) for v, gap in zip(values, gaps, strict=True)]
         else:
             cells = _numbers(table, name, missing, as_share=name in shares)
         if raw or any(cells):

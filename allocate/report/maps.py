@@ -12,7 +12,7 @@ import numpy as np
 
 from allocate.arrays import Floats
 from allocate.data.columns import column_key
-from allocate.data.labels import label_key, label_text, name_some
+from allocate.data.labels import label_key, label_text, label_to_show, name_some
 from allocate.errors import InputError
 from allocate.files.formats.shapes import read_layers
 from allocate.files.source import Content, File, fetch
@@ -271,7 +271,7 @@ def area_map(boundaries: Boundaries, labels: Sequence[Hashable]) -> AreaMap:
     shapes = [
         Shape(
             "".join(_path((ring - (low[0], high[1])) * (factor, -factor)) for ring in own),
-            name if row < 0 else label_text(labels[row]),
+            name if row < 0 else label_to_show(labels[row]),
             row,
         )
         for own, name, row in zip(rings, names, rows, strict=True)

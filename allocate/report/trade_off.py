@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from allocate.arrays import Floats
-from allocate.data.labels import label_text
+from allocate.data.labels import label_to_show
 from allocate.methods.pareto.front import Front
 from allocate.planning.area_measure import is_worst
 from allocate.planning.catalog import line_of
@@ -253,7 +253,7 @@ class TradeOff:
 
         def described(label: object) -> str:
             errors = f"{rough(before[label])} to {rough(after[label])}"
-            return f"'{label_text(label)}' ({errors}, n\N{NO-BREAK SPACE}{int(added[label]):+,})"
+            return f"'{label_to_show(label)}' ({errors}, n\N{NO-BREAK SPACE}{int(added[label]):+,})"
 
         for verb, sign in (("Gain", -1), ("Lose", 1)):
             change = (sign * (after - before))[added != 0]

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from allocate.analysis.curve import Curve
-from allocate.design.strata import SizeStrata
+from allocate.data.labels import name_some
 from allocate.errors import InputError, Mention, reword
 from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimates import Estimates
@@ -85,13 +85,18 @@ def view_of(results: Results, wording: Callable[[Mention], str] = words.on_a_pag
         view.sections += sections.strata_sections(plan, notes, reasons)
         documented = plan
     elif (own := _own(results)) is not None:
-        others = dict(results.others)
+        others = {name: plan for name, plan in results.others.items() if not _is_stratified(plan)}
         if results.plan is not None:
             others[_name(results)] = own.plan
         is_idle = results.plan is not None and _offers_no_choice(own.plan)
         trade = None if front is None or is_idle else TradeOff.of(front, own.plan)
         if trade is not None and study is None and (results.plan is None or trade.hardly_matters):
             view.opening.append(trade.span_sentence())
+        if trade is not None and (by_strata := [n for n in results.others if n not in others]):
+            view.warnings.append(
+                f"The front leaves out {name_some(by_strata)}: its criteria are for sizes by area, "
+                "not by size strata. `simulate()` compares plans of both kinds."
+            )
         beside = Surroundings(trade, others, results.other_fronts, results.inputs, results.warnings)
         documented = own.plan
         view.sections += sections.plan_sections(own, beside, results.map, in_page_words)
@@ -123,7 +128,7 @@ def map_warnings(view: View) -> list[str]:
 
 
 def _is_stratified(plan: Plan | None) -> bool:
-    return plan is not None and SizeStrata.of(plan.to_frame()) is not None
+    return plan is not None and plan.design.size_strata is not None
 
 
 def _name(results: Results) -> str:

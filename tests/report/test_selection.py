@@ -4,12 +4,15 @@ import html
 import io
 import re
 
+import pandas as pd
 import pytest
 from oracles import unit_table
 
 import allocate
+from allocate.report.page import view_data, view_html
 from allocate.report.summaries import summary_of
 from allocate.report.tables import plan_columns
+from allocate.report.view import Results, view_of
 from allocate.report.wording import words
 
 UNITS = unit_table().assign(x=lambda table: table["x"].abs() + 1)
@@ -78,3 +81,30 @@ def test_the_page_of_strata_has_the_forecast_by_area_and_the_selection(area, tmp
     by_area = page.split("The errors to expect in the areas")[1].split("</table>")[0]
     for label, error in plan.forecast.rrmse.items():
         assert re.search(rf">{label}<[^%]*>{100 * error:.2f}%", by_area)
+
+
+def test_a_column_that_only_the_frame_has_is_refused_with_remedies_that_work():
+    frame = UNITS.assign(street=UNITS["id"] % 7)
+    options = {"y": "y", "method": "equal", "sort": "street", "frame": frame}
+    with pytest.raises(allocate.InputError, match="Add it to them, or give `no_forecast=True`"):
+        allocate.plan(UNITS, 60, **options)
+    assert allocate.plan(UNITS, 60, no_forecast=True, **options).design.sort == ("street",)
+    assert allocate.plan(frame, 60, reps=20, estimator="ht", **options).forecast.replicates == 20
+
+
+def test_a_front_leaves_out_a_plan_by_size_strata_and_says_so():
+    front = allocate.pareto_front(REGISTER, 60, points=3)
+    others = {"cut": allocate.stratify(UNITS, 60, x="x", strata=5), "box": PLAN}
+    view = view_of(Results(front=front, others=others))
+    assert "The front leaves out 'cut'" in view.warnings[0]
+    assert {choice["rival"] for choice in view_data(view)["picker"]["choices"]} == {None, "box"}
+    with pytest.raises(allocate.InputError, match="by size strata has no place on a front"):
+        front.place(others["cut"])
+
+
+def test_a_day_is_shown_without_a_time():
+    days = pd.to_datetime(UNITS["area"].str.replace("a", "2024-01-1"))
+    plan = allocate.box(allocate.read_register(UNITS.assign(area=days), y="y"), 60)
+    view = view_of(Results(plan=plan))
+    shown = f"{view_html(view)} {view_data(view)['figures']} {plan}"
+    assert ("2024-01-10" in shown, "00:00:00" in shown) == (True, False)

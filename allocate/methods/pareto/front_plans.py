@@ -11,7 +11,7 @@ from allocate.arrays import Floats, Ints
 from allocate.data.checks import whole_number
 from allocate.data.labels import label_text, locate
 from allocate.data.register import Register
-from allocate.design.design import as_design
+from allocate.design.design import Design, as_design
 from allocate.errors import InputError
 from allocate.estimators.catalog import estimator_label
 from allocate.estimators.estimator import Estimator, as_estimator, label_of
@@ -159,13 +159,13 @@ class Front(Shown):
 
     def place(self, plan: Plan | pd.Series | Mapping[Any, int]) -> dict[str, float]:
         """The two criteria of any allocation, under this front's model."""
-        (total, mean), by_area = self._trade.place(as_design(plan))
+        (total, mean), by_area = self._trade.place(_by_areas(plan))
         areas = self._trade.criteria.worst_of(by_area) if self._trade.on_worst else mean
         return dict(zip(self._traded("acv"), (total, areas), strict=True))
 
     def _with_acvs(self, plan: Plan) -> Plan:
         """Any plan for these areas, with its ACVs under this front's model."""
-        (total, mean), by_area = self._trade.place(as_design(plan))
+        (total, mean), by_area = self._trade.place(_by_areas(plan))
         rows = locate(plan.sizes.index, self._trade.problem.labels)
         table = plan._table.assign(acv=np.where(rows >= 0, by_area[rows], np.nan))
         criteria = {**plan.criteria, "total_acv": total, "mean_acv": mean}
@@ -218,6 +218,16 @@ class Front(Shown):
         return (
             f"proven optimal for {self._trade.criterion}" if self.proven else "not proven optimal"
         )
+
+
+def _by_areas(plan: Plan | pd.Series | Mapping[Any, int]) -> Design:
+    design = as_design(plan)
+    if design.size_strata is not None:
+        raise InputError(
+            "A plan by size strata has no place on a front, whose criteria are for sizes by area. "
+            "Leave it out, and set it beside the others with `simulate()`."
+        )
+    return design
 
 
 def make_front(

@@ -12,7 +12,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from allocate.arrays import Floats
-from allocate.data.labels import label_text
+from allocate.data.labels import label_to_show
 from allocate.planning.catalog import plan_label
 
 BLUE = "#0072B2"
@@ -57,11 +57,13 @@ _SPARE_SHAPES = ("triangle-left", "triangle-right", "hourglass", "bowtie", "diam
 
 def literal(label: object) -> str:
     """Text that plotly shows as it is, not as HTML or TeX."""
-    return html.escape(label_text(label), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+    return (
+        html.escape(label_to_show(label), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+    )
 
 
 def short(label: object, most: int = 28) -> str:
-    return literal(text if len(text := label_text(label)) <= most else f"{text[: most - 1]}…")
+    return literal(text if len(text := label_to_show(label)) <= most else f"{text[: most - 1]}…")
 
 
 def plan_name(name: str, most: int = 28) -> str:

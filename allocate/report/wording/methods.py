@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from allocate.data.columns import as_names
-from allocate.data.labels import counted, label_text, name_some
+from allocate.data.labels import counted, label_to_show, name_some
 from allocate.estimators.catalog import INTERVAL_TITLES
 from allocate.estimators.estimates import Estimates
 from allocate.estimators.estimator import entry_of, intervals_of
@@ -138,7 +138,7 @@ def _sizes(plan: Plan, table: pd.DataFrame) -> list[str]:
 
 def _names(plan: Plan, table: pd.DataFrame) -> list[str]:
     """The strata, with their cuts if they have any."""
-    labels = [f"'{label_text(label)}'" for label in table.index]
+    labels = [f"'{label_to_show(label)}'" for label in table.index]
     cuts = plan.design.size_strata
     if cuts is None:
         return labels

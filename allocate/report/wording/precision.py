@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from allocate.data.labels import label_text
+from allocate.data.labels import label_to_show
 from allocate.estimators.catalog import ESTIMATORS, estimator_label
 from allocate.planning.catalog import line_of
 from allocate.planning.plan import Plan
@@ -115,7 +115,7 @@ def forecast_sentence(plan: Plan) -> str:
 
 def worst_area_sentence(by_area: pd.Series) -> str:
     """Of the errors that a forecast gives the areas."""
-    return f"The worst area, '{label_text(by_area.idxmax())}', has {rough(by_area.max())}."
+    return f"The worst area, '{label_to_show(by_area.idxmax())}', has {rough(by_area.max())}."
 
 
 def margin_sentence(plan: Plan) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from allocate.data.labels import counted, label_text
+from allocate.data.labels import counted, label_to_show
 from allocate.errors import Mention
 from allocate.estimators.catalog import ESTIMATORS, estimator_label
 from allocate.planning.area_measure import is_worst
@@ -120,8 +120,8 @@ def sizes_sentence(plan: Plan, how: str = "") -> str:
     spread = f"{sizes.min():,} in each"
     if sizes.min() < sizes.max():
         spread = (
-            f"from {sizes.min():,} in '{label_text(sizes.idxmin())}' to {sizes.max():,} in "
-            f"'{label_text(sizes.idxmax())}'"
+            f"from {sizes.min():,} in '{label_to_show(sizes.idxmin())}' to {sizes.max():,} in "
+            f"'{label_to_show(sizes.idxmax())}'"
         )
     cost = "" if plan.cost is None else f" It costs {plan.cost:,.12g}."
     has_strata = "stratum" in plan.options.get("columns", {})
