@@ -38,6 +38,8 @@ def overview(space: Workspace, entries: Entries) -> dict[str, Any]:
     listed = _card(list_to_draw_from(chosen, now))
     sample = _sample(space, entries, chosen, listed)
     sources = EstimateSources.of(space, entries)
+    plan = _plan(space, entries, chosen)
+    design = plan if sources.drawn is None else sample
     responses = [now.files.get(f"estimate_{role}") for role in ("responses", "sample")]
     drawn = space.drawn.columns if space.drawn and sources.joins_the_drawn else []
 
@@ -48,9 +50,9 @@ def overview(space: Workspace, entries: Entries) -> dict[str, Any]:
         "steps": {
             "data": _data(space, now),
             "goal": _goal(now),
-            "plan": _plan(space, entries, chosen),
+            "plan": plan,
             "sample": sample,
-            "estimates": _estimates(space, now, sources, sample_is_stale=bool(sample.get("stale"))),
+            "estimates": _estimates(space, now, sources, design_is_stale=bool(design.get("stale"))),
         },
         "columns": {
             "data": pooled("data"),
@@ -166,17 +168,20 @@ def _sample(
 
 
 def _estimates(
-    space: Workspace, now: Basis, sources: EstimateSources, *, sample_is_stale: bool
+    space: Workspace, now: Basis, sources: EstimateSources, *, design_is_stale: bool
 ) -> dict[str, Any]:
     said = ["The responses are joined to the sample that was drawn here."] * sources.joins_the_drawn
     if sources.chosen is not None:
         said.append(f"The design is that of {sources.chosen.title}.")
-    if sources.drawn is not None and sample_is_stale:
-        said.append("That is the plan of the step Sample, which is out of date.")
+    if sources.chosen is not None and design_is_stale:
+        step = "Plan" if sources.drawn is None else "Sample"
+        said.append(f"That is the plan of the step {step}, which is out of date.")
     if sources.population is None:
         said.append("Without a population's file, the figures come from the weights alone.")
     else:
         said.append(f"The population is that of {sources.population.card.title}.")
+    if sources.codes:
+        said.append(f"As in that file, {_in_words(sources.codes)} in the responses means no value.")
     found = {"source": " ".join(said) if "estimate_responses" in now.files else ""}
     if (estimates := space.estimates) is None:
         return found

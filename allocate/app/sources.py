@@ -33,8 +33,9 @@ def dialect_of(basis: Basis, prefix: str = "", *, is_first: bool = True) -> dict
 
 def planned_on(chosen: ChosenPlan | None, now: Basis) -> Basis:
     """A plan keeps its own files. One that was opened without them has those of the step Data."""
-    data = None if chosen is None else chosen.basis.files.get("data")
-    return now if chosen is None or data is None or data.sha256 is None else chosen.basis
+    if chosen is None or not chosen.basis.files:
+        return now
+    return chosen.basis if all(card.sha256 for card in chosen.basis.files.values()) else now
 
 
 def list_to_draw_from(chosen: ChosenPlan | None, now: Basis) -> Source | None:
@@ -67,6 +68,11 @@ class EstimateSources:
         has_sample = "estimate_sample" in now.files or "estimate_weight" in now.values
         joins = space.drawn is not None and are_answers and not has_sample
         return cls(chosen, drawn, joins, _population(chosen, now, drawn))
+
+    @property
+    def codes(self) -> list[str]:
+        """The population's codes for no value. They hold for every file that `estimate` reads."""
+        return [] if self.population is None else self.population.options.get("missing", [])
 
 
 def _are_answers(columns: list[dict[str, Any]]) -> bool:

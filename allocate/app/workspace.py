@@ -118,6 +118,11 @@ class Workspace:
     def keep(self, scenario: NamedScenario) -> None:
         self.scenarios = {**self.scenarios, scenario.key: scenario}
 
+    def as_it_is_now(self, scenario: NamedScenario) -> NamedScenario | None:
+        """During long work it may be renamed or removed, or another project may take its letter."""
+        current = self.scenarios.get(scenario.key)
+        return current if current is not None and current.plan is scenario.plan else None
+
     def drop(self, key: str) -> None:
         self.scenarios = {own: kept for own, kept in self.scenarios.items() if own != key}
 

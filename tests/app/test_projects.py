@@ -9,6 +9,11 @@ import pytest
 from oracles import synthetic_villages, unit_table
 
 import allocate
+from allocate.app.project_file import read_project
+from allocate.app.steps.planning import explore
+from allocate.app.tasks import Task
+from allocate.app.uploads import Upload
+from allocate.app.workspace import Message
 
 FIXTURES = Path(__file__).parents[1] / "files" / "fixtures"
 PROJECT = FIXTURES / "project_format_1.allocate.json"
@@ -167,3 +172,79 @@ def test_an_opened_plan_knows_other_data_from_its_own(tab, run):
     assert "“Data” has changed" in tab.out_of_date()["plan"]
     tab.give("data", "units.csv")
     assert tab.out_of_date() == {}
+
+
+def test_an_opened_plan_knows_another_frame_from_its_own(tab, run):
+    unit_table().to_csv("units.csv", index=False)
+    unit_table().iloc[::2].to_csv("frame.csv", index=False)
+    run(f"plan {UNITS} -n 60 --frame frame.csv --method box --no-forecast --out saved.json")
+    tab.upload("frame", "other.csv", unit_table().iloc[1::3].to_csv(index=False))
+    tab.give("open", "saved.json")
+    tab.give("open", "units.csv")
+    assert "“Frame” has changed" in tab.out_of_date()["plan"]
+    tab.give("frame", "frame.csv")
+    assert tab.out_of_date() == {}
+    tab.step("draw")
+    assert set(pd.read_csv(io.BytesIO(tab.download("sample")))["id"] % 2) == {0}
+
+
+DISTRICTS = (
+    "districts.csv --area District --population-column Households --proportion 20% "
+    "--margin-area 12% --take 12 --icc 0.05 --psu Village --size-measure Households"
+)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "plan units.csv --y y --area area --area sex -n 90 --side-table side.csv --method box",
+        "plan units.csv --y y -n 60 --method equal --size-measure x",
+        "plan waves.xlsx#April --y y -n 60 --method box --frame waves.xlsx#October",
+        f"plan {DISTRICTS} --psu-list villages.csv",
+        f"plan {DISTRICTS} --frame villages.csv",
+        "recommend units.csv --y y --psu block --take 5 -n 100 --estimator eblup --reps 60",
+    ],
+    ids=["crossed", "by size", "sheets", "list", "frame of clusters", "few samples"],
+)
+def test_an_opened_plan_knows_the_files_that_it_names_and_is_made_again(tab, run, command):
+    units = unit_table().assign(
+        sex=["f", "m"] * 300, block=lambda t: t["area"] + list("abcdefgh") * 75
+    )
+    units.to_csv("units.csv", index=False)
+    with pd.ExcelWriter("waves.xlsx") as writer:
+        units.to_excel(writer, sheet_name="April", index=False)
+        units.iloc[::2].to_excel(writer, sheet_name="October", index=False)
+    villages = synthetic_villages()
+    villages.to_csv("villages.csv", index=False)
+    villages.groupby("District")["Households"].sum().to_csv("districts.csv")
+    Path("side.csv").write_text("area,sex,min\na0,f,9\n")
+    assert run(f"{command} --no-forecast --out saved.json").status == 0
+    tab.give("open", "saved.json")
+    for awaited in sorted(tab.overview()["awaited"]):
+        assert "notice" not in tab.give("open", awaited.split()[0])
+    assert (tab.overview()["awaited"], tab.out_of_date()) == ([], {})
+    tab.solve()
+    assert plan_of(tab).sizes.to_dict() == allocate.read_plan("saved.json").sizes.to_dict()
+
+
+def test_an_opened_plan_knows_its_data_once_they_are_read_as_they_were(tab, run):
+    unit_table().assign(y=lambda t: t["y"].mask(t["id"] == 7, 0)).to_csv("units.csv", index=False)
+    run(f"plan {UNITS} -n 60 --method box --no-forecast --missing 0 --out saved.json")
+    tab.give("open", "saved.json")
+    tab.give("open", "units.csv")
+    assert "“Data” has changed" in tab.out_of_date()["plan"]
+    tab.enter(missing="0")
+    tab.step("read")
+    assert tab.out_of_date() == {}
+
+
+def test_a_front_that_is_found_late_leaves_a_project_that_was_opened_meanwhile():
+    space = read_project(Upload("first.json", PROJECT.read_bytes()))
+    space.hold(Upload("firms.csv", FIRMS.encode()))
+    other = read_project(Upload("second.json", PROJECT.read_bytes())).scenarios
+
+    def open_the_other():
+        space.scenarios = other
+
+    explore(space, Message(space.entries), Task(lambda event: None, open_the_other))
+    assert space.scenarios is other

@@ -249,3 +249,47 @@ def test_a_recommendation_takes_its_selection_and_its_ids_through_to_the_estimat
     tab.upload("estimate_responses", "responses.csv", tab.download("sample"))
     tab.step("estimate")
     assert table_of(tab, "estimates")["total"].sum() == pytest.approx(later["y"].sum(), rel=0.05)
+
+
+def test_pins_join_settings_for_crossed_areas_whose_columns_have_other_names(tab):
+    units = unit_table().rename(columns={"area": "region"}).assign(sex=["f", "m"] * 300)
+    tab.upload("side_table", "side.csv", "region,sex,Floor\na0,f,11\na1,f,12\n")
+    tab.pins = {"a1 / f": "7"}
+    tab.enter(start="register", area=["region", "sex"], y="y", min_column="Floor")
+    planned(tab, units)
+    assert (sizes_of(tab)["a0 / f"], sizes_of(tab)["a1 / f"]) == (11, 7)
+
+
+def test_settings_by_area_hold_for_its_strata(tab):
+    tab.upload("data", "villages.csv", synthetic_villages().to_csv(index=False))
+    tab.upload("side_table", "side.csv", "District,response_rate\nPlain,50%\n")
+    tab.enter(stratum="Type", proportion="20%", margin_area="12%", take=12, icc=0.05)
+    tab.solve()
+    plain = table_of(tab, "plan").query("area.str.startswith('Plain')")
+    assert (plain["respondents"] / plain["n"]).tolist() == [0.5, 0.5]
+
+
+def test_a_covariate_that_is_guessed_for_an_emptied_field_is_announced(tab):
+    tab.upload("data", "units.csv", unit_table().to_csv(index=False))
+    tab.enter(x=None)
+    other = unit_table().rename(columns={"area": "Region"})
+    (notice,) = tab.upload("data", "other.csv", other.to_csv(index=False))["notice"]
+    assert "“Covariates” was empty and is now 'x'" in notice
+
+
+def test_the_responses_are_read_as_the_page_says_and_need_no_map_for_groups(tab):
+    tab.upload("data", "regions.csv", "area,population\nNorth,500\nSouth,300\nTotal,800\n")
+    tab.enter(method="equal", goal="n", n=8, totals_row="yes", missing="99")
+    tab.solve()
+    outline = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [0, 1], [0, 0]]]}
+    shapes = [{"properties": {"name": "North"}, "geometry": outline}]
+    tab.upload("map", "map.geojson", json.dumps({"features": shapes}))
+    answers = {"area": ["North"] * 5 + ["South"] * 4, "y": [1, 2, 6, 99, -9, 4, 5, 6, 9]}
+    responses = pd.DataFrame(answers).assign(sex="f")
+    tab.upload("estimate_responses", "responses.csv", responses.to_csv(index=False))
+    tab.enter(estimate_y="y", estimate_missing="-9", estimate_estimator="hajek", estimate_by="sex")
+    assert "99 in the responses means no value" in tab.overview()["steps"]["estimates"]["source"]
+    tab.step("estimate")
+    assert table_of(tab, "estimates")["mean"].tolist() == pytest.approx([3, 6])
+    tab.enter(n=9)
+    assert "step Plan, which is out of date" in tab.overview()["steps"]["estimates"]["source"]

@@ -1,6 +1,6 @@
 """The entries that make a saved plan again, from its recipe."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -12,10 +12,11 @@ from allocate.api.requests.parsing import options_of
 from allocate.app.form import FIELDS
 from allocate.app.form.goal import usual_method
 from allocate.app.uploads import FileCard, Upload
-from allocate.data.columns import COLUMN_OPTIONS, STANDARD, as_names
+from allocate.data.columns import COLUMN_OPTIONS, STANDARD, as_names, column_key
 from allocate.data.constraints import Constraints
 from allocate.data.labels import label_text
 from allocate.errors import warn
+from allocate.files.source import WITH_SHEET
 from allocate.files.writing.text import csv_text, json_text
 from allocate.planning.catalog import PRECISION
 from allocate.planning.plan import Plan
@@ -35,7 +36,7 @@ def entries_of(plan: Plan) -> tuple[dict[str, list[str]], dict[str, FileCard], l
     given |= {"n": recipe.n, "seed": recipe.seed or None}
     settings = recipe.constraints.to_dict()
     given |= {name: value for name, value in settings.items() if not _is_a_table(name, value)}
-    made = _tables(recipe.constraints)
+    made = _tables(recipe.constraints, recipe.roles.area)
     if (model := given.pop("model", None)) is not None:
         made["model"] = Upload("model_of_the_plan.json", _model_file(model), from_plan=True)
 
@@ -46,13 +47,19 @@ def entries_of(plan: Plan) -> tuple[dict[str, list[str]], dict[str, FileCard], l
 
     is_share = bool(plan.options.get("proportion"))
     values = {name: _texts(name, value, is_share=is_share) for name, value in given.items()}
-    files = {role: FileCard(inputs[key]) for key, role in _FILES.items() if key in inputs}
+    files = {role: _card(inputs[key]) for key, role in _FILES.items() if key in inputs}
     if given["start"] == "business":
         files = {"data": files.get("frame", FileCard(_UNNAMED))}
     files.setdefault("data", FileCard(_UNNAMED))
     files |= {role: upload.card for role, upload in made.items()}
     known = {name: texts for name, texts in values.items() if texts and name in FIELDS}
     return known, files, list(made.values())
+
+
+def _card(title: str) -> FileCard:
+    """`book.xlsx#April` names a sheet."""
+    found = WITH_SHEET.fullmatch(title)
+    return FileCard(title) if found is None else FileCard(found[1], sheet=found[2])
 
 
 def _columns(plan: Plan) -> dict[str, Any]:
@@ -81,6 +88,8 @@ def _method_options(plan: Plan) -> dict[str, Any]:
             options["identifier"] = learnt.panel.identifier
     elif plan.forecast is not None and recipe.method.repeatable and recipe.roles.y:
         options["estimator"] = plan.forecast.estimator.partition("(")[0]
+    if recipe.method.chooses_estimator and plan.forecast is not None:
+        options["reps"] = plan.forecast.replicates  # the choice rests on these very samples
     if recipe.method.chooses_estimator and recipe.roles.y and recipe.roles.psu is None:
         options["selection"] = kind
     return options | selection
@@ -111,7 +120,7 @@ def _is_a_table(name: str, value: object) -> bool:
     return name == "limits" or isinstance(value, Mapping)
 
 
-def _tables(constraints: Constraints) -> dict[str, Upload]:
+def _tables(constraints: Constraints, area: Sequence[str]) -> dict[str, Upload]:
     """The settings by area and the limits by group, as the files that would give them."""
     settings = constraints.to_dict()
     by_area = settings.pop("side_table", {})
@@ -123,6 +132,8 @@ def _tables(constraints: Constraints) -> dict[str, Upload]:
     tables = {}
     if by_area:
         table = pd.DataFrame(by_area).rename(columns=_header).rename(index=label_text)
+        in_the_labels = set(map(column_key, ("area", *area)))
+        table = table[[name for name in table if column_key(name) not in in_the_labels]]
         tables["side_table"] = ("settings_of_the_plan.csv", table.rename_axis("area").reset_index())
     if "limits" in settings:
         tables["limits"] = ("limits_of_the_plan.csv", pd.DataFrame(settings["limits"]))

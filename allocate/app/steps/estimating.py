@@ -41,6 +41,8 @@ def _call(space: Workspace, entries: Entries, task: Task) -> Call:
     if sources.population is not None:
         given["frame"] = space.open(sources.population.card)
         texts |= sources.population.options
+        if texts.get("totals_row") == ["yes"]:  # `estimate` would look for it in the responses
+            del texts["totals_row"]
     if sources.chosen is not None:
         given |= plan_and_its_wave(space, sources.chosen, now)
         if "columns" not in sources.chosen.plan.options and "area" in now.values:
@@ -63,6 +65,8 @@ def _call(space: Workspace, entries: Entries, task: Task) -> Call:
         given["sample"] = responses
 
     texts |= options_from(ESTIMATES, now.values)
+    if sources.codes:
+        texts["missing"] = list(dict.fromkeys([*sources.codes, *texts["missing"]]))
     if "estimate_no_areas" in now.values:
         if "estimate_area" in now.values:
             raise InputError("Without areas, `area=` must be empty. Clear one of the two.")
@@ -84,7 +88,10 @@ def estimate(space: Workspace, message: Message, task: Task) -> None:
 def _with_map(space: Workspace, entries: Entries) -> Results:
     if space.estimates is None:
         raise InputError("There are no estimates yet.")
-    return replace(space.estimates.results, map=boundaries_of(space, entries))
+    results = space.estimates.results
+    if results.estimates is not None and results.estimates.by:  # a map has one figure for an area
+        return results
+    return replace(results, map=boundaries_of(space, entries))
 
 
 def send_estimates(space: Workspace, message: Message, task: Task) -> None:

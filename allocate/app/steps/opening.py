@@ -5,9 +5,6 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-from allocate.api.inputs.planning import Inputs
-from allocate.api.requests.parsing import assemble
-from allocate.api.requests.planning import Request
 from allocate.app.entries import Basis, Entries
 from allocate.app.form import PLANNING
 from allocate.app.form.from_plan import entries_of
@@ -15,20 +12,19 @@ from allocate.app.project_file import SUFFIX, is_project, project_text, read_pro
 from allocate.app.scenarios import NamedScenario
 from allocate.app.steps.downloads import download
 from allocate.app.steps.estimating import send_estimates
-from allocate.app.steps.planning import add_scenario, call_to_make, put_back, send_plan
+from allocate.app.steps.planning import add_scenario, put_back, send_plan
 from allocate.app.steps.reading import fill_in_columns, fill_in_questions, tell_files
+from allocate.app.steps.recognising import READING_FIELDS, recognise
 from allocate.app.steps.sampling import send_sample
 from allocate.app.tasks import Task
 from allocate.app.uploads import FileCard, Upload, example
 from allocate.app.workspace import Message, Workspace
-from allocate.data.areas import fingerprint
-from allocate.errors import AllocateError, InputError, quietly
+from allocate.errors import AllocateError, InputError
 from allocate.files.formats.typed import kind_of
 from allocate.files.formats.workbook import Workbook
 from allocate.files.plans import RECORD_SHEET, read_plan
 from allocate.files.source import fetch
 from allocate.planning.catalog import line_of
-from allocate.planning.merge import areas_of
 from allocate.report.view import Results
 
 OPEN = "open"
@@ -64,10 +60,15 @@ def receive(upload: Upload, space: Workspace, message: Message, task: Task) -> N
     elif role != OPEN:
         _put(upload, role, space, entries, task)
     elif FileCard(upload.name) in awaited:
-        named = (role for role, card in space.files.items() if card == FileCard(upload.name))
-        _put(upload, next(named, "data"), space, entries, task)
+        named = [role for role, card in space.files.items() if _only_names(card, upload)]
+        for own in named or ["data"]:
+            _put(upload, own, space, entries, task)
     else:
         _open_bare_sizes(upload, space, entries, task)
+
+
+def _only_names(card: FileCard, upload: Upload) -> bool:
+    return card.sha256 is None and card.name == upload.name
 
 
 def _put(upload: Upload, role: str, space: Workspace, entries: Entries, task: Task) -> None:
@@ -75,7 +76,7 @@ def _put(upload: Upload, role: str, space: Workspace, entries: Entries, task: Ta
     files = dict(space.files)
     before = files.get(role)
     card = upload.card
-    if before is not None and before.sha256 == upload.sha256:
+    if before is not None and (before.sha256 == upload.sha256 or _only_names(before, upload)):
         card = replace(card, sheet=before.sheet)
     elif before is not None and before.sha256 and not space.has(before):
         task.send(notice=f"{upload.name} is not the {before.name} that the project was made from.")
@@ -85,43 +86,31 @@ def _put(upload: Upload, role: str, space: Workspace, entries: Entries, task: Ta
     space.hold(upload)
     space.files = files | {role: card}
     tell_files(space, entries, task)
-    _recognise(space)
+    recognise(space, entries)
     if role == "data":
         fill_in_columns(space, entries, task)
     if role == "estimate_responses":
         fill_in_questions(space, entries, task)
 
 
-def _recognise(space: Workspace) -> None:
-    """A saved plan only names its files. The data are known by their fingerprint, if it has one."""
-    for scenario in space.scenarios.values():
-        if (basis := scenario.basis) is None:
-            continue
-        for role, card in basis.files.items():
-            given = space.files.get(role)
-            if card.sha256 is not None or given is None or not space.has(given):
-                continue
-            completed = replace(basis, files={**basis.files, role: given})
-            if role != "data" or _are_its_data(space, scenario, completed):
-                basis = completed
-        if basis != scenario.basis:
-            space.keep(replace(scenario, basis=basis))
+def read_again(space: Workspace, message: Message, task: Task) -> None:
+    """After a change of the options that say how a file is read."""
+    before = space.reading("data")
+    tell_files(space, message.entries, task)
+    recognise(space, message.entries)
+    after = space.reading("data")
+    if after is not None and (before is None or before.columns != after.columns):
+        fill_in_columns(space, message.entries, task)
 
 
-def _are_its_data(space: Workspace, scenario: NamedScenario, basis: Basis) -> bool:
-    plan = scenario.plan
-    if plan.fingerprint is None:
-        reading = space.reading("data")
-        return (
-            reading is not None and reading.told.get("rows") == plan.to_frame()["population"].sum()
-        )
-    files = {role: card for role, card in basis.files.items() if space.has(card)}
-    try:
-        with quietly():
-            request = assemble(Request, call_to_make(space, replace(basis, files=files)).options)
-            return fingerprint(areas_of(Inputs(request).data)) == plan.fingerprint
-    except AllocateError:
-        return False
+def choose_sheet(space: Workspace, message: Message, task: Task) -> None:
+    if (card := space.files.get(message.role)) is None:
+        raise InputError("Choose a file first.", parameter=message.role)
+    space.files = {**space.files, message.role: replace(card, sheet=message.text or None)}
+    tell_files(space, message.entries, task)
+    recognise(space, message.entries)
+    if message.role == "data":
+        fill_in_columns(space, message.entries, task)
 
 
 def _open_bare_sizes(upload: Upload, space: Workspace, entries: Entries, task: Task) -> None:
@@ -157,8 +146,12 @@ def _open_plan(upload: Upload, space: Workspace, entries: Entries, task: Task) -
         files = {**basis.files, **{r: c for r, c in at_hand.items() if not basis.files[r].sha256}}
         if Basis(entries.values, space.files).within(PLANNING).values:
             task.send(notice=f"The steps Data and Goal now show the choices of {upload.name}.")
-        entries = put_back(space, replace(basis, files=files), entries, task)
-        _recognise(space)
+        shown = replace(basis, files=files)
+        if files["data"].sha256:  # the data that stay are read as before
+            reading = {name: own for name, own in entries.values.items() if name in READING_FIELDS}
+            shown = replace(shown, values={**basis.values, **reading})
+        entries = put_back(space, shown, entries, task)
+        recognise(space, entries)
     send_plan(space, space.scenarios[scenario.key], entries, task)
     task.send(step="plan")
 

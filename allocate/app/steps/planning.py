@@ -33,6 +33,7 @@ from allocate.report.view import Results, view_of
 
 MOST_SCENARIOS = 12
 _LONGEST_NAME = 60
+_BOUND_COLUMNS = {"minimum": "min_column", "maximum": "max_column"}
 _NO_GOAL = {
     "n": ("n", "Give the number of units to sample."),
     "budget": ("budget", "Give the amount that the sample may cost."),
@@ -76,7 +77,10 @@ def _pins_file(space: Workspace, basis: Basis) -> Upload:
     settings = space.open(basis.files["side_table"]) if "side_table" in basis.files else None
     options = options_of_files(dialect_of(basis, is_first=False))
     areas = basis.values.get("area", [])
-    return with_pins(basis.pins, settings, areas, options)
+    named = {
+        role: basis.first(field) for role, field in _BOUND_COLUMNS.items() if field in basis.values
+    }
+    return with_pins(basis.pins, settings, areas, named, options)
 
 
 def _call(basis: Basis, opened: Callable[[FileCard], BinaryIO], pins: BinaryIO | None) -> Call:
@@ -178,10 +182,10 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
     if len(space.scenarios) >= MOST_SCENARIOS:
         _to_make_way(space)  # which may refuse, and should before the work
     call = call_to_make(space, basis)
-    key = ""
+    published: NamedScenario | None = None
 
     def publish(stage: str, **page: Any) -> None:
-        nonlocal key
+        nonlocal published
         check_pins(basis.pins, page["plan"])
         if "clustered" in basis.values and page["plan"].design.psus is None:
             raise InputError(
@@ -189,11 +193,12 @@ def solve(space: Workspace, message: Message, task: Task) -> None:
             )
         task.watch("Drawing the page")
         results = Results(**page, warnings=list(task.warnings))
-        if not key:
-            key = add_scenario(space, NamedScenario("", "", basis, results), task).key
-        if key in space.scenarios:  # it may have been renamed or removed meanwhile
-            space.keep(replace(space.scenarios[key], results=results, is_complete=stage == "whole"))
-            send_plan(space, space.scenarios[key], replace(entries, picks={}), task, stage)
+        if published is None:
+            published = add_scenario(space, NamedScenario("", "", basis, results), task)
+        if (current := space.as_it_is_now(published)) is not None:
+            published = replace(current, results=results, is_complete=stage == "whole")
+            space.keep(published)
+            send_plan(space, published, replace(entries, picks={}), task, stage)
 
     task.watch("Planning")
     try:
@@ -239,7 +244,7 @@ def explore(space: Workspace, message: Message, task: Task) -> None:
         warn("The front that is found today lacks the picked plan, so that stays as it was saved.")
     elif not outcome.result.sizes.equals(saved.plan.sizes):
         warn("Made again, these entries lead to other sizes. The plan shown is the saved one.")
-    if (current := space.scenarios.get(saved.key)) is not None:
+    if (current := space.as_it_is_now(saved)) is not None:
         results = Results(**page, warnings=list(task.warnings))
         space.keep(replace(current, results=results, is_complete=True, unsaved_warnings=0))
         if space.entries.scenario == saved.key:

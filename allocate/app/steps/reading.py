@@ -24,7 +24,7 @@ from allocate.app.uploads import FileCard
 from allocate.app.workspace import FileReading, Message, Workspace
 from allocate.data.columns import column_key
 from allocate.data.labels import counted
-from allocate.errors import AllocateError, InputError
+from allocate.errors import AllocateError
 from allocate.files.formats.typed import kind_of
 from allocate.files.formats.workbook import Workbook
 from allocate.files.plans import read_model
@@ -36,6 +36,7 @@ from allocate.report.page import table_html
 
 _PREVIEWED = 5
 _FIRST_FILES = ("data", "draw_frame", "estimate_responses")
+_BESIDE_THE_DATA = ("frame", "psu_list", "side_table")  # a field may name one of their columns
 _COLUMN_FIELDS = [field.name for field in DATA if field.control in ("column", "columns")]
 
 
@@ -148,24 +149,6 @@ def tell_files(space: Workspace, entries: Entries, task: Task) -> None:
     task.send(files=told)
 
 
-def read_again(space: Workspace, message: Message, task: Task) -> None:
-    """After a change of the options that say how a file is read."""
-    before = space.reading("data")
-    tell_files(space, message.entries, task)
-    after = space.reading("data")
-    if after is not None and (before is None or before.columns != after.columns):
-        fill_in_columns(space, message.entries, task)
-
-
-def choose_sheet(space: Workspace, message: Message, task: Task) -> None:
-    if (card := space.files.get(message.role)) is None:
-        raise InputError("Choose a file first.", parameter=message.role)
-    space.files = {**space.files, message.role: replace(card, sheet=message.text or None)}
-    tell_files(space, message.entries, task)
-    if message.role == "data":
-        fill_in_columns(space, message.entries, task)
-
-
 def guess_for_start(space: Workspace, message: Message, task: Task) -> None:
     """The file is said to be of another kind. What was only guessed is guessed anew."""
     values = message.entries.values
@@ -187,7 +170,7 @@ def fill_in_columns(space: Workspace, entries: Entries, task: Task) -> None:
     if reading is None or not reading.guesses:
         return
     values = entries.values
-    others = [space.reading(role) for role in ("frame", "psu_list", "side_table")]
+    others = [space.reading(role) for role in _BESIDE_THE_DATA]
     columns = [column for own in (reading, *others) if own is not None for column in own.columns]
     known = {column_key(column["name"]) for column in columns}
 
@@ -196,6 +179,8 @@ def fill_in_columns(space: Workspace, entries: Entries, task: Task) -> None:
 
     chosen = {name: values[name] for name in _COLUMN_FIELDS if name in values}
     kept = {name: list(filter(is_there, texts)) for name, texts in chosen.items()}
+    if any(not space.has(space.files[role]) for role in _BESIDE_THE_DATA if role in space.files):
+        kept |= {name: texts for name, texts in chosen.items() if FIELDS[name].of != "data"}
     if chosen and kept == chosen:
         return
     start = Basis(values).first("start")
@@ -207,7 +192,9 @@ def fill_in_columns(space: Workspace, entries: Entries, task: Task) -> None:
     if "goal" not in values:
         changed["goal"] = ["precision" if start in ("regions", "villages") else "n"]
     why = f"to suit {space.files['data'].name}"
-    _fill_in(space, values, changed, why, task)
+    # Once columns have been chosen, a field that was left empty is a choice too.
+    before: Values = {name: [] for name in _COLUMN_FIELDS if chosen} | dict(values)
+    _fill_in(space, before, changed, why, task)
     if entries.pins and changed["area"] != values.get("area"):
         task.send(entries={"pins": {}}, notice="The pins are taken out: they were for other areas.")
 
