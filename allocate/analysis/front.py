@@ -21,7 +21,7 @@ from allocate.methods.pareto.front_plans import Front, make_front
 from allocate.methods.pareto.problem import ParetoProblem, require_size
 from allocate.methods.recommend.candidates import AT_RANDOM, Candidate
 from allocate.methods.recommend.choice import Judged, judge
-from allocate.methods.recommend.evidence import Effort
+from allocate.methods.recommend.effort import Effort
 from allocate.methods.recommend.front import StrategyFront
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.method import recommend

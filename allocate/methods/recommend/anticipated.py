@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocate.arrays import Floats, Ints, ratio
+from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.design.predicted import PredictedUnits
 from allocate.estimators.catalog import Entry, Need
 from allocate.estimators.model_based.carryover import FrameScores
@@ -24,6 +24,7 @@ from allocate.methods.recommend.by_spread import SpreadGains
 from allocate.models.carryover.learnt import Regression
 from allocate.models.carryover.scores import Score
 from allocate.simulation.next_wave import NextWave
+from allocate.solvers.bisection import first_true_each
 from allocate.solvers.resource import Resource
 from allocate.solvers.shares import spend
 
@@ -138,14 +139,11 @@ class Anticipated:
     def least_sizes(self, sizes: Floats, limits: Floats, resource: Resource) -> Floats:
         """For each area the least whole size that meets its limit, with the others as they are."""
         by_area = self.by_area(sizes)
-        low = resource.lower.copy()
-        high = resource.upper.copy()
-        while (low < high).any():
-            middle = (low + high) // 2
-            short = (by_area(middle) > limits).any(axis=0) & (low < high)
-            low = np.where(short, middle + 1, low)
-            high = np.where(short, high, middle)
-        return low
+
+        def meets(own: Ints) -> Mask:
+            return np.asarray(~(by_area(own) > limits).any(axis=0))
+
+        return first_true_each(meets, resource.lower, resource.upper)
 
 
 def anticipate(

@@ -9,7 +9,8 @@ import numpy as np
 from allocate.arrays import Floats
 from allocate.errors import InfeasibleError
 from allocate.methods.recommend.candidates import Candidate
-from allocate.methods.recommend.evidence import Effort, Evidence, Replicates, Strategy
+from allocate.methods.recommend.effort import Effort
+from allocate.methods.recommend.evidence import Evidence, Replicates, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.tuning import FIXED, FORMULA, TUNED, Loss, starting_sizes, tune
 from allocate.simulation.tally import standard_error

@@ -24,7 +24,7 @@ from allocate.methods.recommend.candidates import (
     require_design_based,
 )
 from allocate.methods.recommend.choice import judge, simplest_of_the_best
-from allocate.methods.recommend.evidence import Effort
+from allocate.methods.recommend.effort import Effort
 from allocate.methods.recommend.outlook import extremes, forecast_of, matching_size, outlook_of
 from allocate.methods.recommend.replan import recommended_plan, without_simulation
 from allocate.methods.recommend.request import RecommendProblem, check_worst_area

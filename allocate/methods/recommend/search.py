@@ -21,7 +21,8 @@ from allocate.methods.recommend.choice import (
     shortlist,
     within_limits,
 )
-from allocate.methods.recommend.evidence import Effort, Evidence, Strategy
+from allocate.methods.recommend.effort import Effort
+from allocate.methods.recommend.evidence import Evidence, Strategy
 from allocate.methods.recommend.limits import ErrorLimits
 from allocate.methods.recommend.request import RecommendProblem, check_workload
 from allocate.methods.recommend.tuning import Loss
