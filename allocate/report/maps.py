@@ -265,7 +265,9 @@ def area_map(boundaries: Boundaries, labels: Sequence[Hashable]) -> AreaMap:
     used = np.vstack([r for own, row in zip(rings, rows, strict=True) if row >= 0 for r in own])
     low = used.min(axis=0)
     high = used.max(axis=0)
-    low, high = low - 0.02 * (high - low).max(), high + 0.02 * (high - low).max()
+    border = 0.02 * (high - low).max()
+    low = low - border
+    high = high + border
     factor = _GRID / ((high - low).max() or 1)
     names = [label_text(own.get(key) or "unnamed") for own in boundaries.properties]
     shapes = [

@@ -21,7 +21,8 @@ def first_true_each(test: Callable[[Ints], Mask], low: Ints, high: Ints) -> Ints
     while (low < high).any():
         middle = (low + high) // 2
         passed = test(middle) | (low == high)
-        low, high = np.where(passed, low, middle + 1), np.where(passed, middle, high)
+        low = np.where(passed, low, middle + 1)
+        high = np.where(passed, middle, high)
     return low
 
 
@@ -31,7 +32,8 @@ def first_true_above(test: Callable[[int], bool], low: int, most: int) -> int | 
     while not test(high):
         if high >= most:
             return None
-        low, high = high + 1, min(max(2 * high, 1), most)
+        low = high + 1
+        high = min(max(2 * high, 1), most)
     return first_true(test, low, high)
 
 

@@ -28,7 +28,8 @@ def minimise_reciprocal(a: Floats, lower: Ints, upper: Ints, total: int) -> Ints
     if lower.sum() == total:
         return lower.copy()
     a = a / a.max()
-    least, most = lower.astype(np.float64), full.astype(np.float64)
+    least = lower.astype(np.float64)
+    most = full.astype(np.float64)
 
     def taken(scale: float) -> Floats:
         sizes = a * (scale * scale)
@@ -37,7 +38,8 @@ def minimise_reciprocal(a: Floats, lower: Ints, upper: Ints, total: int) -> Ints
         sizes += 0.5
         return np.asarray(np.clip(np.floor(sizes, out=sizes), least, most, out=sizes))
 
-    low, high = 0.0, float(most.max() / np.sqrt(a[a > 0].min()))
+    low = 0.0
+    high = float(most.max() / np.sqrt(a[a > 0].min()))
     few = least.sum()
     many = most.sum()
     scale = total / np.sqrt(a).sum()

@@ -102,10 +102,12 @@ class Distance:
 
 def _peak(function: Callable[[Floats, Floats], Floats]) -> float:
     """The largest value on the quarter of the unit circle with x, y >= 0. It has one peak there."""
-    low, high = 0.0, np.pi / 2
+    low = 0.0
+    high = np.pi / 2
     for _ in range(6):
         angle = low + (high - low) * _GRID
         values = function(np.cos(angle), np.sin(angle))
         peak = int(values.argmax())
-        low, high = angle[max(peak - 1, 0)], angle[min(peak + 1, len(_GRID) - 1)]
+        low = angle[max(peak - 1, 0)]
+        high = angle[min(peak + 1, len(_GRID) - 1)]
     return float(values[peak])

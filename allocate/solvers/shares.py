@@ -22,7 +22,8 @@ def scale_shares(
     Items with no share stay at their lower bound until all others are full.
     """
     price = np.ones(len(shares)) if cost is None else cost
-    least, most = np.asarray(lower, dtype=np.float64), np.asarray(upper, dtype=np.float64)
+    least = np.asarray(lower, dtype=np.float64)
+    most = np.asarray(upper, dtype=np.float64)
     idle = shares <= 0
     if idle.any():
         full = np.where(idle, least, most)
@@ -47,7 +48,8 @@ def scale_shares(
         free = free[rest]
         shares = shares[rest]
         price = price[rest]
-        least, most = least[rest], most[rest]
+        least = least[rest]
+        most = most[rest]
     return sizes
 
 
@@ -69,17 +71,20 @@ def balance_slopes(
     slope: Callable[[Floats], Floats], lower: Floats, upper: Floats, amount: float, cost: Floats
 ) -> Floats:
     """The real minimiser of a convex separable sum whose terms fall at the rate `slope`."""
-    least, most = lower.astype(np.float64), upper.astype(np.float64)
+    least = lower.astype(np.float64)
+    most = upper.astype(np.float64)
     rates = np.concatenate([slope(least) / cost, slope(most) / cost])
     rates = rates[rates > 0]
     low, high = (np.log(rates.min()) - 1, np.log(rates.max()) + 1) if len(rates) else (0.0, 0.0)
     for _ in range(50 if len(rates) else 0):
         middle = (low + high) / 2
-        left, right = least, most
+        left = least
+        right = most
         while (right - left > 1e-11 * right).any():
             half = (left + right) / 2
             steep = slope(half) > np.exp(middle) * cost
-            left, right = np.where(steep, half, left), np.where(steep, right, half)
+            left = np.where(steep, half, left)
+            right = np.where(steep, right, half)
         if cost @ left > amount:
             low = middle
             most = right

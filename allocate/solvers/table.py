@@ -65,7 +65,8 @@ class SizeTable:
                 block[:, ~new] = known[:, copied : copied + kept]
                 copied = copied + kept
         self._open = np.flatnonzero(cap < self._upper)
-        first, last = cap[self._open] + 1, self._upper[self._open]
+        first = cap[self._open] + 1
+        last = self._upper[self._open]
         steps = np.linspace(0, 1, _BLOCKS + 1)[:, None]
         self._edges = np.round(first * (last / first) ** steps).astype(np.int64)
         self._tail = np.empty((len(self.values), _BLOCKS, len(self._open)))

@@ -59,7 +59,8 @@ class Tradeoff:
         return Solution(sizes, float(self._table.evaluate(sizes)[axis]), best.bound)
 
     def _chord(self, index: int) -> Floats:
-        left, right = self._hull[index].point, self._hull[index + 1].point
+        left = self._hull[index].point
+        right = self._hull[index + 1].point
         weights = np.array([left[1] - right[1], right[0] - left[0]])
         return np.asarray(weights / (weights @ left))
 

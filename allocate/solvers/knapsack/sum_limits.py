@@ -51,7 +51,8 @@ def least_amount(attempt: Callable[[int], Choice], low: int, most: int) -> Choic
         return 1 - 1 / max(best.value, 1e-3)
 
     while excess(high) > 0 and high < most:
-        low, high = high, min(2 * high, most)
+        low = high
+        high = min(2 * high, most)
     options = found[first_root(excess, low, high)]
     cost = float(options.cost.sum())
     return Choice(options, cost, min(bound, cost))
