@@ -293,3 +293,14 @@ def test_the_responses_are_read_as_the_page_says_and_need_no_map_for_groups(tab)
     assert table_of(tab, "estimates")["mean"].tolist() == pytest.approx([3, 6])
     tab.enter(n=9)
     assert "step Plan, which is out of date" in tab.overview()["steps"]["estimates"]["source"]
+
+
+def test_an_entry_that_no_plan_holds_is_not_cleared_without_a_word(tab):
+    tab.upload("data", "regions.csv", REGIONS)
+    for n in (90, 120):
+        tab.enter(method="equal", goal="n", n=n)
+        tab.solve()
+    assert "notice" not in tab.step("show", scenario="A", restore=True)
+    tab.enter(budget=5000)
+    (notice,) = tab.step("show", scenario="B", restore=True)["notice"]
+    assert ("“Budget”" in notice, "budget" in tab.values) == (True, False)

@@ -11,7 +11,7 @@ from allocate.api.requests import REQUESTS
 from allocate.api.requests.parsing import options_of
 from allocate.app.comparison import sizes_columns, summary_columns
 from allocate.app.entries import Basis, Entries, Pick
-from allocate.app.form import PLANNING
+from allocate.app.form import LABELS, PLANNING
 from allocate.app.form.calls import call_of, options_from
 from allocate.app.form.field import Values
 from allocate.app.form.goal import usual_method
@@ -28,6 +28,7 @@ from allocate.data.labels import counted, label_text
 from allocate.errors import AllocateError, InputError, warn
 from allocate.planning.catalog import PRECISION, TABLE
 from allocate.planning.plan import Plan
+from allocate.report.cells import listed
 from allocate.report.page import table_html, view_data, view_html
 from allocate.report.view import Results, view_of
 
@@ -271,8 +272,19 @@ def show(space: Workspace, message: Message, task: Task) -> None:
     entries = replace(message.entries, scenario=message.scenario or message.entries.scenario)
     scenario = space.chosen(entries).scenario
     if message.restore and scenario.basis is not None:
+        if lost := _in_no_plan(space, entries):
+            task.send(notice=f"No plan had used what was entered in {listed(lost)}, so it is gone.")
         entries = put_back(space, scenario.basis, entries, task)
     send_plan(space, scenario, entries, task)
+
+
+def _in_no_plan(space: Workspace, entries: Entries) -> list[str]:
+    """The labels of the entries, hidden ones too, that no plan could put back."""
+    now = Basis(entries.values, space.files).within(PLANNING)
+    bases = [scenario.basis for scenario in space.scenarios.values() if scenario.basis is not None]
+    used = [entry for basis in bases for entry in (*basis.values.items(), *basis.files.items())]
+    entered = (*now.values.items(), *now.files.items())
+    return [f"“{LABELS[name]}”" for name, held in entered if (name, held) not in used]
 
 
 def keep_pick(space: Workspace, message: Message, task: Task) -> None:
