@@ -1,6 +1,6 @@
-"""`recommend` against the paper's strategy and the simple rules, all judged on the later wave.
+"""`recommend` against the published baseline and the simple rules, all judged on the later wave.
 
-For some parts only: python -m benchmarks.recommend [two_waves] [upsets] [speed]
+For some parts only: python -m benchmarks.recommend [two_waves] [upsets] [unseen] [speed]
 """
 
 import resource
@@ -16,6 +16,7 @@ from benchmarks import registers
 from benchmarks.measure import fastest, heading, row
 
 REPLICATES = 3000
+UNSEEN_SEEDS = (101, 102, 103, 104, 105)
 RULES = ("equal", "proportional", "power", "costa", "box")
 
 
@@ -45,10 +46,10 @@ def judge(earlier, later, n, **options):
     return {
         "Estimator": plan.estimator.name,
         "Error": 100 * own["sum_rrmse"],
-        "The paper's": 100 * paper["sum_rrmse"],
-        "Over the paper's": own["sum_rrmse"] / paper["sum_rrmse"],
-        "Over the best rule's": own["sum_rrmse"] / simple,
-        "Worst area over the paper's": own["max_rrmse"] / paper["max_rrmse"],
+        "Baseline": 100 * paper["sum_rrmse"],
+        "Over the baseline": own["sum_rrmse"] / paper["sum_rrmse"],
+        "Over the best rule": own["sum_rrmse"] / simple,
+        "Worst area over the baseline": own["max_rrmse"] / paper["max_rrmse"],
         "Low": 100 * low,
         "High": 100 * high,
         "CPU seconds": seconds,
@@ -72,14 +73,37 @@ def two_waves():
     show({name: judge(*make()) for name, make in cases.items()})
 
 
-def upsets():
-    cases = {
-        "Area effects stay": registers.changing(0, correlation=1),
-        "Area effects redrawn": registers.changing(0, correlation=0),
-        "One area up 30%": registers.changing(0, correlation=1, shock=0.3),
-        **{kind.capitalize(): registers.changing(1, kind=kind) for kind in registers.KINDS[1:]},
+def synthetic_cases(of_prices, of_others):
+    """The eight kinds, from these two seeds."""
+    kinds = registers.KINDS[1:]
+    return {
+        "Area effects stay": registers.changing(of_prices, correlation=1),
+        "Area effects redrawn": registers.changing(of_prices, correlation=0),
+        "One area up 30%": registers.changing(of_prices, correlation=1, shock=0.3),
+        **{kind.capitalize(): registers.changing(of_others, kind=kind) for kind in kinds},
     }
-    show({f"{name}, synthetic": judge(*case) for name, case in cases.items()})
+
+
+def upsets():
+    show({f"{name}, synthetic": judge(*case) for name, case in synthetic_cases(0, 1).items()})
+
+
+def unseen():
+    """The same kinds, as populations that played no part in the design. Tune nothing to them."""
+    found = pd.DataFrame(
+        {"Case": name, **judge(*case)}
+        for seed in UNSEEN_SEEDS
+        for name, case in synthetic_cases(seed, seed).items()
+    )
+    ratios = ["Over the baseline", "Over the best rule", "Worst area over the baseline"]
+    heading("Case, synthetic", *ratios, "Within the outlook")
+    for name, own in [*found.groupby("Case", sort=False), ("All", found)]:
+        cells = (
+            f"{np.exp(np.log(own[r]).mean()):.2f} ({own[r].min():.2f} to {own[r].max():.2f})"
+            for r in ratios
+        )
+        row(name, *cells, f"{own['Error'].between(own['Low'], own['High']).sum()} of {len(own)}")
+    print(f"Above the outlook's high figure: {(found['Error'] > found['High']).sum()}")
 
 
 def speed():
@@ -107,7 +131,7 @@ def speed():
 
 def main(parts=()):
     warnings.simplefilter("ignore", allocate.AllocateWarning)
-    known = {part.__name__: part for part in (two_waves, upsets, speed)}
+    known = {part.__name__: part for part in (two_waves, upsets, unseen, speed)}
     if set(parts) - set(known):
         sys.exit(__doc__)
     for name in parts or known:
