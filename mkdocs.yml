@@ -85,6 +85,7 @@ nav:
       - methods/intervals.md
       - methods/simulation.md
   - Validation:
+      - validation/index.md
       - validation/recommendation.md
       - validation/allocations.md
       - validation/designs.md
