@@ -155,6 +155,7 @@ def test_the_fields_of_an_opened_plan_make_it_again(tab, run, command):
     assert tab.overview()["awaited"] == [f"{data} (Data)"]
     tab.give("open", data)
     assert (tab.overview()["awaited"], tab.out_of_date()) == ([], {})
+    assert ("notice" in tab.step("project")) == command.startswith("stratify")
     tab.step("draw")
     expected = allocate.draw(data, saved).to_frame()["weight"].tolist()
     assert pd.read_csv(io.BytesIO(tab.download("sample")))["weight"].tolist() == pytest.approx(

@@ -141,3 +141,23 @@ def test_a_real_sample_with_selective_response_is_corrected_and_says_so(lost):
     assert "corrected for nonresponse" in " ".join(found.notes)
     assert "Response depends on 'x'" in " ".join(found.notes)
     assert "g-weights" in " ".join(allocate.estimate(sample, frame, "greg", x="x").notes)
+
+
+def test_silent_giants_in_a_stratum_that_is_taken_whole_are_warned_of_and_the_remedy_works():
+    staff = np.array([*[2.0, 3, 4, 5] * 50, 100, 110, 120, 130, 900])
+    firms = pd.DataFrame({"staff": staff, "sales": 10 * staff})
+    plan = allocate.stratify(firms, 45, x="staff", strata=2)
+    sample = allocate.draw(firms, plan).to_frame()
+    assert sample.loc[sample["weight"] == 1, "staff"].tolist() == [100, 110, 120, 130, 900]
+    silent = sample.assign(sales=sample["sales"].mask(sample["staff"] == 900))
+    gap = (900 - 115) / (sample["weight"] @ sample["staff"])
+    with pytest.warns(AllocateWarning, match=f"'staff' that makes the total {gap:.0%} too low"):
+        allocate.estimate(silent, firms, plan=plan, y="sales")
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        mended = allocate.estimate(silent, firms, "greg-ratio", plan=plan, y="sales", x="staff")
+        small = sample.assign(sales=sample["sales"].mask(sample.index == sample.index[0]))
+        allocate.estimate(small, firms, plan=plan, y="sales")
+    assert mended.overall["total"] == pytest.approx(firms["sales"].sum())
+    assert not any("largest units" in str(warning.message) for warning in caught)

@@ -32,6 +32,10 @@ OPEN = "open"
 
 _PLAN_AS_JSON = re.compile(rb'\W*\{.*"method"\s*:.*"areas"\s*:', re.DOTALL)
 _PLAN_AS_CSV = re.compile(rb"\W*(area|stratum),(.*,)?population,n,(.*,)?weight\b")
+_STRATA_TELL = (
+    "Strata by size say something of single units: their bounds are units' sizes, and a stratum "
+    "of one unit has that unit's mean. Share this project, and the plan, with that in mind."
+)
 _EXAMPLE_SIZE = "216"
 
 
@@ -220,6 +224,8 @@ def save_project(space: Workspace, message: Message, task: Task) -> None:
     stem = re.sub(r"[^\w.-]+", "_", entries.name).strip("_.") or "survey"
     download(task, f"{stem}{SUFFIX}", project_text(space, entries).encode())
     space.saved = space.state(entries)
+    if any(own.plan.design.size_strata is not None for own in space.scenarios.values()):
+        task.send(notice=_STRATA_TELL)
 
 
 def forget(space: Workspace, message: Message, task: Task) -> None:

@@ -26,7 +26,12 @@ from allocate.estimators.survey.checks.changes import Planned, notice_changes
 from allocate.estimators.survey.defaults import supported_default
 from allocate.estimators.survey.drawn.design import Provenance
 from allocate.estimators.survey.drawn.weights import are_constant
-from allocate.estimators.survey.fieldwork.answers import Answers, answers_to, on_selective_response
+from allocate.estimators.survey.fieldwork.answers import (
+    Answers,
+    answers_to,
+    on_selective_response,
+    on_silent_largest_units,
+)
 from allocate.estimators.survey.fieldwork.fielded import as_fielded
 from allocate.estimators.survey.fieldwork.scope import Scope, scope_of
 from allocate.estimators.survey.frame import SurveyColumns, SurveyFrame
@@ -105,6 +110,7 @@ def estimate_sample(
     first, *others = (job.described(name, provenance, fieldwork) for name in names)
     notes += [note for one in (first, *others) for note in one.notes]
     notes += [*job.notes(), *_on_levels(sample, values, (first, *others))]
+    job.check_largest_units(provenance.design)
     notes += handover.on_replicate_weights(as_given)
     y_values = dict(zip(names, values, strict=True))
     changes = notice_changes(sample, (codes, labels), y_values, frame, columns, planned, learnt)
@@ -322,6 +328,16 @@ class _Estimation:
                 "those who did not answer, with an empty y."
             )
         return notes
+
+    def check_largest_units(self, design: Design | None) -> None:
+        """An estimator with covariates knows how large the silent units are, and needs no check."""
+        strata = None if design is None else design.size_strata
+        if strata is None or entry_of(self.estimator).covariates:
+            return
+        for answers in dict.fromkeys(self._answers.values()):
+            on_silent_largest_units(
+                self.areas.survey, answers, strata.numeric_columns, self.areas.known.labels
+            )
 
     def handover(self, sample: pd.DataFrame, kept: Mask, path: str) -> handover.Handover:
         weights = {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from allocate.arrays import Floats, Ints, Mask
+from allocate.arrays import Floats, Ints, Mask, ratio
 from allocate.data.checks import MAX_AREAS
 from allocate.data.columns import find_column, refuse_rows, require_column, source_of
 from allocate.data.labels import counted, label_text, name_some
@@ -13,12 +13,14 @@ from allocate.design.groups import lies_within, renumbered
 from allocate.design.nonresponse import SMALL_CLASS, certain_units, respondents
 from allocate.design.samples import Codes, Samples
 from allocate.errors import InputError, warn
+from allocate.estimators.survey.drawn.unit_sizes import sizes_in
 from allocate.estimators.survey.fieldwork import raising_words
 from allocate.estimators.survey.fieldwork.response import check_response
 from allocate.estimators.survey.fieldwork.scope import Scope
 from allocate.estimators.survey.groups import EMPTY, column_codes, joined, value_codes
 from allocate.estimators.survey.sample import Survey
 
+_LEAST_SIZE_GAP = 0.02  # of an area's total of a size measure
 _MOST_LEVELS = 30  # of a category that response is checked against
 
 
@@ -112,6 +114,47 @@ def on_selective_response(
         clusters=None if cluster is None else cluster.of_place[rows],
         adjusted=adjusted,
     )
+
+
+def on_silent_largest_units(
+    survey: Survey, answers: Answers, measures: tuple[str, ...], areas: pd.Index
+) -> None:
+    """Warns if those who answered in the strata that are taken whole are poor stand-ins.
+
+    A top stratum has no upper bound, so its units can differ manyfold. With x a size measure that
+    the strata were cut on, w_k the design weight and w'_k the raised one, an area's gap is
+
+        sum_{k in s_d, w_k = 1} (w'_k - 1) x_k / sum_{k in s_d} w_k x_k.
+    """
+    is_certain = certain_units(survey.samples)[0]
+    if not (answers.missing & is_certain).any():
+        return
+    source = source_of(survey.table, "the sample")
+    raised_by = np.where(is_certain, answers.samples.weight[0] - survey.weight, 0.0)
+    for name in measures:
+        if (header := find_column(survey.table.columns, name, source)) is None:
+            continue
+        size = sizes_in(survey.table[header])
+        if not (size >= 0).all():
+            continue
+        total = np.bincount(survey.area, survey.weight * size, len(areas))
+        gap = ratio(np.bincount(survey.area, raised_by * size, len(areas)), total)
+        gap[areas.isin(answers.left_out)] = 0
+        worst = int(np.abs(gap).argmax())
+        if abs(gap[worst]) < _LEAST_SIZE_GAP:
+            continue
+        others = np.count_nonzero(np.abs(gap) >= _LEAST_SIZE_GAP) - 1
+        where = f" in '{label_text(areas[worst])}'" * (len(areas) > 1)
+        warn(
+            f"Some of the largest units did not answer, and those that stand in for them are of "
+            f"another size. For '{header}' that makes the total{where} {abs(gap[worst]):.0%} too "
+            f"{'low' if gap[worst] < 0 else 'high'}"
+            + f", and {counted(others, 'other area')} would be off too"
+            * bool(others)
+            + ". Follow these units up, or use `estimator='greg-ratio'` with "
+            f"`x='{header}'`."
+        )
+        return
 
 
 def _found(survey: Survey, what: str, missing: Mask, among: Mask | None = None) -> str:
