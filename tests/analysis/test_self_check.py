@@ -64,7 +64,7 @@ def test_an_area_that_is_closed_is_left_out_of_the_figures(register):
 
 
 def test_swapped_arguments_name_the_right_call(register):
-    with pytest.raises(InputError, match=r"forecast\(register, plan\)"):
+    with pytest.raises(InputError, match="The table comes first, and the plan after it"):
         allocate.forecast(allocate.equal(register, 10), register)
 
 
