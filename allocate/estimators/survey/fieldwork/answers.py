@@ -143,7 +143,7 @@ def on_silent_largest_units(
         worst = int(np.abs(gap).argmax())
         if abs(gap[worst]) < _LEAST_SIZE_GAP:
             continue
-        others = np.count_nonzero(np.abs(gap) >= _LEAST_SIZE_GAP) - 1
+        others = int((np.abs(gap) >= _LEAST_SIZE_GAP).sum()) - 1
         where = f" in '{label_text(areas[worst])}'" * (len(areas) > 1)
         warn(
             f"Some of the largest units did not answer, and those that stand in for them are of "
