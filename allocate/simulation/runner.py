@@ -144,12 +144,15 @@ def tallies(
 ) -> Iterator[list[Tally]]:
     """For each design in turn, a tally for each estimator. All are on one population."""
     population = designs[0].population
-    chunks = [(own, blocks) for own in designs for blocks in _chunks(own, job, workers)]
     work = job.replicates * sum(max(own.width, 8 * len(population.sizes)) for own in designs)
     work += job.replicates * len(designs) * _frame_work(population, job)
+    count = workers.count or ((os.cpu_count() or 1) if work > _WORTH_WORKERS else 1)
+    sends_population = workers.scheduler is None and count > 1
+    least = _UNITS_PER_RECORD * int(population.stored.sum()) * sends_population
+    chunks = [(own, blocks) for own in designs for blocks in _chunks(own, job, workers, least)]
     defined = (population.totals != 0) | (job.drift is not None)
     done = 0
-    with _results(population, job, chunks, workers, work) as results:
+    with _results(population, job, chunks, workers, count) as results:
         for chunk, (_, blocks) in zip(results, chunks, strict=True):
             if blocks[0].start == 0:
                 found = [Tally(job.groups, defined) for _ in job.estimators]
@@ -190,12 +193,12 @@ def _blocks(surveys: SimulatedSurveys, job: Job) -> list[range]:
     return [range(k, min(k + size, job.replicates)) for k in range(0, job.replicates, size)]
 
 
-def _chunks(surveys: SimulatedSurveys, job: Job, workers: Workers) -> list[list[range]]:
+def _chunks(surveys: SimulatedSurveys, job: Job, workers: Workers, least: int) -> list[list[range]]:
+    """Each has about `least` sampled units or more. Its sums are held until it is done."""
     blocks = _blocks(surveys, job)
     size = len(blocks[0])
     load = max(_BLOCK_UNITS, size * surveys.width) + size * _frame_work(surveys.population, job)
-    units = max(_CHUNK_UNITS, _UNITS_PER_RECORD * int(surveys.population.stored.sum()))
-    step = 4 if _is_slow(job) else max(1, units // load)
+    step = 4 if _is_slow(job) else max(1, max(_CHUNK_UNITS, least) // load)
     if workers.chunk_size is not None:
         step = min(-(-workers.chunk_size // size), 4 * step)
     return [blocks[k : k + step] for k in range(0, len(blocks), step)]
@@ -207,9 +210,8 @@ def _results(
     job: Job,
     chunks: list[tuple[SimulatedSurveys, list[range]]],
     workers: Workers,
-    work: int,
+    count: int,
 ) -> Iterator[Iterable[_ChunkSums]]:
-    count = workers.count or ((os.cpu_count() or 1) if work > _WORTH_WORKERS else 1)
     if workers.scheduler is None and count == 1:
         yield (_run_chunk(surveys, job, blocks) for surveys, blocks in chunks)
         return
