@@ -1,4 +1,4 @@
-"""Intervals that hold in every area."""
+"""Intervals that aim at their level in each area."""
 
 import warnings
 
