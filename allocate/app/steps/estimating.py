@@ -89,9 +89,11 @@ def _with_map(space: Workspace, entries: Entries) -> Results:
     if space.estimates is None:
         raise InputError("There are no estimates yet.")
     results = space.estimates.results
-    if results.estimates is not None and results.estimates.by:  # a map has one figure for an area
-        return results
-    return replace(results, map=boundaries_of(space, entries))
+    boundaries = boundaries_of(space, entries)
+    if boundaries is not None and results.estimates is not None and results.estimates.by:
+        said = "The map is left out, since it shows one figure for an area, and these have groups."
+        return replace(results, warnings=[*results.warnings, said])
+    return replace(results, map=boundaries)
 
 
 def send_estimates(space: Workspace, message: Message, task: Task) -> None:
