@@ -28,6 +28,7 @@ _LIGHT = 2  # times as many for estimators that soon reduce the units to sums by
 _CHUNK_UNITS = 4_000_000
 _UNITS_PER_RECORD = 5  # a chunk must outweigh sending the population, which goes with each
 _WORTH_WORKERS = 60_000_000  # below this many sampled units, starting processes costs more
+_WORTH_SENDING = 50  # below this many for each record of the population, sending it costs more
 
 _ChunkSums: TypeAlias = list[list[GroupSums]]
 """By block, and then by estimator."""
@@ -146,9 +147,11 @@ def tallies(
     population = designs[0].population
     work = job.replicates * sum(max(own.width, 8 * len(population.sizes)) for own in designs)
     work += job.replicates * len(designs) * _frame_work(population, job)
-    count = workers.count or ((os.cpu_count() or 1) if work > _WORTH_WORKERS else 1)
+    records = int(population.stored.sum())
+    is_worth_it = work > max(_WORTH_WORKERS, _WORTH_SENDING * records)
+    count = workers.count or ((os.cpu_count() or 1) if is_worth_it else 1)
     sends_population = workers.scheduler is None and count > 1
-    least = _UNITS_PER_RECORD * int(population.stored.sum()) * sends_population
+    least = _UNITS_PER_RECORD * records * sends_population
     chunks = [(own, blocks) for own in designs for blocks in _chunks(own, job, workers, least)]
     defined = (population.totals != 0) | (job.drift is not None)
     done = 0
