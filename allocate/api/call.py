@@ -35,12 +35,16 @@ class Call:
         words = ["allocate", self.command]
         for option, value in self._given():
             if option.is_argument:
-                name = _texts(value, option)[0]
+                name = texts_of(value, option.about.form)[0]
                 words.append(f"./{name}" if name.startswith("-") and name != "-" else name)
             elif isinstance(value, bool):
                 words.append(option.flags[0 if value else 1])
             else:
-                words += [word for t in _texts(value, option) for word in (option.flags[0], t)]
+                words += [
+                    word
+                    for t in texts_of(value, option.about.form)
+                    for word in (option.flags[0], t)
+                ]
         return " ".join(map(shell_word, words))
 
     def for_python(self) -> str:
@@ -72,15 +76,14 @@ def shell_word(text: str) -> str:
     return '"' + subprocess.list2cmdline([f" {text}"])[2:]
 
 
-def _texts(value: Any, option: Option) -> list[str]:
+def texts_of(value: Any, form: Notation) -> list[str]:
     """A text for each time that the flag is given."""
-    form = option.about.form
     if form is Notation.PAIRS:
         return [f"{name}={weight:.15g}" for name, weight in value.items()]
     if form is Notation.NUMBERS:
         return [",".join(f"{part:.15g}" for part in value)]
     if isinstance(value, tuple | list):
-        return [text for item in value for text in _texts(item, option)]
+        return [text for item in value for text in texts_of(item, form)]
     if form is Notation.SHARE or isinstance(value, PercentagePoints):
         return [f"{100 * value:.12g}%"]
     if isinstance(value, int | float):

@@ -10,6 +10,7 @@ from allocate.app.sources import EstimateSources, Source, list_to_draw_from
 from allocate.app.uploads import FileCard
 from allocate.app.workspace import Workspace
 from allocate.data.labels import counted
+from allocate.report.cells import listed
 
 _ROWS = {
     "regions": "region",
@@ -35,8 +36,8 @@ def overview(space: Workspace, entries: Entries) -> dict[str, Any]:
     """It is asked for at every keystroke, while the worker may be busy, so it computes nothing."""
     now = space.basis_of_estimates(entries)
     chosen = space.shown(entries)
-    listed = _card(list_to_draw_from(chosen, now))
-    sample = _sample(space, entries, chosen, listed)
+    to_draw_from = _card(list_to_draw_from(chosen, now))
+    sample = _sample(space, entries, chosen, to_draw_from)
     sources = EstimateSources.of(space, entries)
     plan = _plan(space, entries, chosen)
     design = plan if sources.drawn is None else sample
@@ -58,7 +59,7 @@ def overview(space: Workspace, entries: Entries) -> dict[str, Any]:
             "data": pooled("data"),
             "clusters": pooled("data", "psu_list", "frame"),
             "tables": pooled("data", "frame", "side_table"),
-            "list": space.columns_of(listed),
+            "list": space.columns_of(to_draw_from),
             "responses": _once(
                 [*(c for card in responses for c in space.columns_of(card)), *drawn]
             ),
@@ -88,7 +89,7 @@ def _once(columns: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 def _in_words(parts: Sequence[str]) -> str:
     if len(parts) > _MOST_NAMED:
         parts = [*parts[: _MOST_NAMED - 1], f"{len(parts) - _MOST_NAMED + 1} more"]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return listed(parts)
 
 
 def _out_of_date(then: Basis, now: Basis, since: str) -> str:
@@ -152,15 +153,15 @@ def _plan(space: Workspace, entries: Entries, chosen: ChosenPlan | None) -> dict
 
 
 def _sample(
-    space: Workspace, entries: Entries, chosen: ChosenPlan | None, listed: FileCard | None
+    space: Workspace, entries: Entries, chosen: ChosenPlan | None, to_draw_from: FileCard | None
 ) -> dict[str, Any]:
     if chosen is None:
         source = "There is no plan yet. Make one, or open a saved one."
-    elif listed is None:
+    elif to_draw_from is None:
         source = "A sample is drawn from a list of all units, or of all villages. Choose one here."
     else:
         warning = " That plan is out of date." * bool(plan_out_of_date(space, entries, chosen))
-        source = f"The sample is drawn from {listed.title} by {chosen.title}.{warning}"
+        source = f"The sample is drawn from {to_draw_from.title} by {chosen.title}.{warning}"
     if (drawn := space.drawn) is None:
         return {"source": source}
     stale = _out_of_date(drawn.basis, space.basis_of_sample(entries), "since this sample was drawn")

@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from allocate.api.call import texts_of
 from allocate.api.requests import REQUESTS
-from allocate.api.requests.fields import Notation
+from allocate.api.requests.fields import Notation, PercentagePoints
 from allocate.api.requests.parsing import options_of
 from allocate.app.form import FIELDS
 from allocate.app.form.goal import usual_method
 from allocate.app.uploads import FileCard, Upload
-from allocate.data.columns import COLUMN_OPTIONS, STANDARD, as_names, column_key
+from allocate.data.columns import COLUMN_OPTIONS, STANDARD, column_key
 from allocate.data.constraints import Constraints
 from allocate.data.labels import label_text
 from allocate.errors import warn
@@ -168,15 +169,9 @@ def _model_file(model: Any) -> bytes:
 
 
 def _texts(name: str, value: Any, *, is_share: bool) -> list[str]:
-    form = _FORMS.get(name)
+    form = _FORMS.get(name, Notation.PLAIN)
     if value is None or isinstance(value, bool):
         return ["yes"] * bool(value)
-    if form is Notation.PAIRS:
-        return [f"{variable}={weight:.15g}" for variable, weight in value.items()]
-    if form is Notation.NUMBERS:
-        return [",".join(f"{part:.15g}" for part in value)]
-    if form is Notation.SHARE or (form is Notation.MARGIN and is_share):
-        return [_percent(value)]
-    if isinstance(value, int | float):
-        return [f"{value:.15g}"]
-    return [label_text(text) for text in as_names(value)]
+    return texts_of(
+        PercentagePoints(value) if form is Notation.MARGIN and is_share else value, form
+    )

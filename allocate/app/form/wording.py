@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from allocate.api.requests import REQUESTS
+from allocate.api.requests.names import keywords_of
 from allocate.api.requests.parsing import options_of
 from allocate.app.form import FIELDS, LABELS
 from allocate.app.form.field import StepForm, Values
@@ -33,8 +34,9 @@ class Wording:
         for own in sorted(form, key=lambda own: own.name in hidden):
             if (option := form.option_of(own)) in taken:
                 fields.setdefault(str(option), own.name)
-        for option, name in list(fields.items()):
-            fields.setdefault(_KEYWORDS.get(option, option), name)
+        for option, name in list(fields.items()):  # a message may use any keyword of an option
+            for keyword in keywords_of(option, command, repeats=False):
+                fields.setdefault(keyword, name)
         return cls(fields | others)
 
     def __call__(self, mention: Mention) -> str:
@@ -87,7 +89,3 @@ class Wording:
 
         reword(message, note)
         return {"message": self.say(message), "fields": [*fields, *files], "named": named}
-
-
-_KEYWORDS = {"seed": "rng", "identifier": "id", "psu_list": "clusters", "reps": "replicates"}
-"""The other name by which a message may call an option."""
